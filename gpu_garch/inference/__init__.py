@@ -1,0 +1,1 @@
+"""Samplers, maximum likelihood, diagnostics and model comparison, for batches of windows."""

@@ -1,0 +1,104 @@
+"""Evaluates lanes on a batch of windows. Everything above it is independent of the model and the backend."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.formulas.marks import Array
+from garch_kernels.formulas.priors import Target
+from garch_kernels.steps.likelihood import REPORT_FIELDS, TRAIL_FIELDS, Job, mark_offset
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.starts import typical_start
+
+Evaluator = Callable[..., Array]
+"""From theta[source, parameter, lane] to reports[row, field, lane], both on the backend. `out=` is optional."""
+
+SHORTEST_SHARED = 400
+"""Recursions take about 200 days to meet, so shorter windows gain nothing from following a leader."""
+MARKS = np.array([mark_offset(mark) for mark in range(32)])
+SETTLING_DAYS = 16
+"""No recursion has met another before its longest lag has left the pre-sample."""
+
+
+class Engine:
+    def __init__(self, backend: Backend, windows: Windows, assumptions: Assumptions, seed: int = 0) -> None:
+        self.backend, self.windows, self.assumptions, self.seed = backend, windows, assumptions, seed
+        self.structure = windows.structure
+        self.support = assumptions.support(self.structure)
+        self.free = self.support.free
+        self.floors = np.array([2.0 if self.structure.kinds[place] == "nu" else -np.inf for place in self.free])
+        self._tape = backend.upload(windows.tape)
+        self._no_trail = backend.xp.zeros((1, TRAIL_FIELDS, 1))
+
+    @cached_property
+    def start(self) -> tuple[np.ndarray, np.ndarray]:
+        """(centre, spread), each [window, parameter]."""
+        return typical_start(self.structure, self.assumptions, self.windows.scales)
+
+    @cached_property
+    def target(self) -> Target:
+        priors = self.assumptions.table(self.structure, self.windows.scales)
+        tables = (priors, self.support.bounds, self.support.limits, self.free, self.floors, self.windows.number)
+        return Target._make([*map(self.backend.upload, tables), self.seed])
+
+    def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
+        """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""
+        return self._prepared(who, len(who), **({} if source is None else {"source": source}))
+
+    def group_evaluator(self, who: np.ndarray, source: np.ndarray, leaders: np.ndarray) -> Evaluator:
+        """As `evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.
+
+        Each source's lanes run once along the whole group, and each window only until it has met them.
+        """
+        start, stop = self.windows.start, self.windows.stop
+        shared = stop[leaders] - start[leaders] >= SHORTEST_SHARED
+        # With more variance lags one day's variance is not the whole state, and a singular Jacobian differs by window.
+        if self.structure.variance_lags > 1 or self.structure.returns in ("tukey", "boxcox") or not shared.any():
+            return self.evaluator(who, source)
+        origin, dense, last = start[leaders], stop[leaders], stop[leaders].copy()
+        np.maximum.at(last, source, stop[who])
+        marks = np.searchsorted(MARKS, dense - origin) * shared
+        rows = np.cumsum([0, *(marks + last - dense + 1)])
+        lead = self._prepared(leaders, int(rows[-1]), TRAIL_FIELDS, stop=last, row=rows[:-1], dense=dense, marks=marks)
+        origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]
+        follow = self._prepared(
+            who,
+            len(who),
+            source=source,
+            origin=origin,
+            marks=marks,
+            first_mark=np.minimum(np.searchsorted(MARKS, start[who] + SETTLING_DAYS - origin), marks),
+            trail_start=rows,
+            trail_end=rows + marks + stop[who] - dense,
+        )
+        return lambda theta: follow(theta, lead(theta))
+
+    def reports(self, who: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """`evaluator`, for arrays on the host."""
+        return self.backend.download(self.evaluator(who)(self.backend.upload(theta)))
+
+    def paths(self, window: int, theta: np.ndarray) -> np.ndarray:
+        """[day, field, lane] for theta[parameter, lane]: the report before each day, and after the last."""
+        who = np.array([window])
+        days = int(self.windows.stop[window] - self.windows.start[window])
+        evaluate = self._prepared(who, days + 1, dense=self.windows.start[who])
+        return self.backend.download(evaluate(self.backend.upload(theta[None])))
+
+    def _prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Callable[..., Array]:
+        """Upload the jobs once, for any number of evaluations."""
+        backend, start, stop, order = self.backend, self.windows.start[who], self.windows.stop[who], np.arange(len(who))
+        plain: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
+        columns = Job(*plain)._replace(**changes)
+        jobs = backend.upload(np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.int64))
+        facts, days = backend.upload(self.windows.facts[who]), int(np.max(columns.stop - start))
+
+        def evaluate(theta: Array, trail: Array = self._no_trail, out: Array = None) -> Array:
+            out = backend.xp.empty((rows, fields, theta.shape[2])) if out is None else out
+            backend.likelihood(self.structure, days, self._tape, facts, jobs, theta, trail, out)
+            return out
+
+        return evaluate

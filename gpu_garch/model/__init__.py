@@ -1,0 +1,1 @@
+"""Model names, parameters, priors and error distributions."""

@@ -1,0 +1,20 @@
+"""Limits on the size of a job. They are far above real use, and exist so that a slip is refused at once."""
+
+from gpu_garch.model.errors import InputError
+
+MOST_FILE_BYTES = 1 << 30
+MOST_DAYS = 5_000_000
+MOST_CHAINS = 65_536
+MOST_DRAWS = 10_000_000
+MOST_MODELS = 1024
+MOST_LAGS = 10
+MOST_NAME_LENGTH = 2000
+
+
+def check_memory(needed: float, what: str, cure: str) -> None:
+    """Refuse, before allocating, work that would not fit in the memory that is free now."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {cure}")

@@ -1,0 +1,141 @@
+"""From a name such as `gjr+t+x` to a model's structure, and back to its one canonical name."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.structure import Structure
+from gpu_garch.model.errors import InputError, quoted, suggestion
+from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
+
+EQUATIONS = ("garch", "gjr", "egarch")
+PLACES = ("returns", "lag", "variance")
+TRANSFORM_PARTS = [
+    f"{place}:{name}" for place in PLACES for name in TRANSFORMS if name and (name != "boxcox" or place == "returns")
+]
+KNOWN_PARTS = [*EQUATIONS, "garch(p,q)", "gjr(p,q)", "arch(p)", *ERRORS, "x", "const", "ar(k)", "reg", *TRANSFORM_PARTS]
+
+
+def expand(patterns: str | Iterable[str]) -> list[str]:
+    """The names in one or more patterns, whose braces expand as in a shell."""
+    names: list[str] = []
+    for pattern in patterns if isinstance(patterns, Iterable) and not isinstance(patterns, str) else [patterns]:
+        pending = [_tidy(pattern)]
+        while pending:
+            name = pending.pop()
+            if "{" not in name and "}" not in name:
+                names.append(name)
+            else:
+                pending.extend(reversed(_open_first_braces(name, pattern)))
+            if len(names) + len(pending) > MOST_MODELS:
+                raise InputError(f"{quoted(pattern)} makes more than {MOST_MODELS} models. Split them into several runs.")
+    if not names:
+        raise InputError('No model was given. Name at least one, such as "garch+t".')
+    return names
+
+
+def _tidy(name: Any) -> str:
+    if not isinstance(name, str):
+        raise InputError(f'A model is given by its name, such as "garch+t", not as {quoted(repr(name))}.')
+    if len(name) > MOST_NAME_LENGTH:
+        raise InputError(f"The model name {quoted(name)} is over {MOST_NAME_LENGTH} characters long.")
+    return "".join(name.lower().split())
+
+
+def _open_first_braces(name: str, pattern: str) -> list[str]:
+    opening, depth, cuts = name.find("{"), 0, []
+    for place in range(max(opening, 0), len(name) if opening >= 0 else 0):
+        depth += (name[place] in "{(") - (name[place] in "})")
+        if place == opening or (depth == 1 and name[place] == ","):
+            cuts.append(place)
+        if depth == 0 and name[place] == "}":
+            ends = [*cuts[1:], place]
+            return [name[:opening] + name[cut + 1 : end] + name[place + 1 :] for cut, end in zip(cuts, ends)]
+    raise InputError(f"The braces in {quoted(pattern)} do not pair up. A pattern looks like garch+{{normal,t}}.")
+
+
+def parse(name: str) -> Structure:
+    """The structure of one model, with one column each of `x` and regressors where it has those parts."""
+    names = expand([name])
+    if len(names) > 1:
+        raise InputError(f"{quoted(name)} is {len(names)} models, and one is needed here. `compare` takes several.")
+    fields: dict[str, Any] = {}
+    given: dict[str, str] = {}
+    for part in names[0].split("+"):
+        settings = _read_part(part, name)
+        role = next(iter(settings))
+        if role in given:
+            raise InputError(f"{quoted(name)} has both {quoted(given[role])} and {quoted(part)}. Keep one of them.")
+        given[role] = part
+        fields |= settings
+    if "equation" not in fields:
+        raise InputError(f"{quoted(name)} has no variance equation. Add garch, gjr or egarch, as in garch+t.")
+    structure = Structure(**fields)
+    _check_combination(structure, name)
+    return structure
+
+
+def _read_part(part: str, name: str) -> dict[str, Any]:
+    """The fields that a part sets. The first is its role, which no other part may share."""
+    if part in EQUATIONS:
+        return {"equation": part}
+    if part in ERRORS:
+        return {"errors": part, "error_parameters": ERRORS[part].parameters}
+    if part in TRANSFORM_PARTS:
+        place, transform = part.split(":")
+        return {place: transform} | ({"const": True} if transform == "boxcox" else {})
+    simple: dict[str, dict[str, Any]] = {"x": {"exog": 1}, "const": {"const": True}, "reg": {"reg": 1, "const": True}}
+    if part in simple:
+        return simple[part]
+    if match := re.fullmatch(r"(garch|gjr)\(([0-9]+),([0-9]+)\)", part):
+        return {"equation": match[1], "shock_lags": _lags(match[2], part, 1), "variance_lags": _lags(match[3], part, 0)}
+    if match := re.fullmatch(r"arch\(([0-9]+)\)", part):
+        return {"equation": "garch", "shock_lags": _lags(match[1], part, 1), "variance_lags": 0}
+    if match := re.fullmatch(r"ar\(([0-9]+)\)", part):
+        return {"ar": _lags(match[1], part, 1), "const": True}
+    if part.startswith("egarch("):
+        if part == "egarch(1,1)":
+            return {"equation": "egarch"}
+        raise InputError(f"{quoted(part)} is not offered: egarch has one lag of each kind. Write egarch.")
+    problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
+    raise InputError(f"The model {quoted(name)} has {problem}.{suggestion(part, KNOWN_PARTS)} The parts are {', '.join(KNOWN_PARTS)}.")
+
+
+def _lags(digits: str, part: str, least: int) -> int:
+    if len(digits) > 3 or not least <= int(digits) <= MOST_LAGS:
+        raise InputError(f"{quoted(part)} has a lag order that is not from {least} to {MOST_LAGS}.")
+    return int(digits)
+
+
+def _check_combination(structure: Structure, name: str) -> None:
+    if structure.variance and structure.equation == "egarch":
+        reason = "egarch already models the logarithm of the variance. Use lag: with it, or variance: with garch or gjr"
+    elif structure.variance and structure.lag:
+        reason = "variance: already transforms the lagged variance. Keep one of variance: and lag:"
+    elif structure.lag and not structure.variance_lags:
+        reason = "it has no lagged variance for lag: to transform. Use garch, or drop lag:"
+    else:
+        return
+    raise InputError(f"The parts of {quoted(name)} cannot be combined: {reason}.")
+
+
+def canonical(structure: Structure) -> str:
+    p, q = structure.shock_lags, structure.variance_lags
+    equation = structure.equation + ("" if (p, q) == (1, 1) else f"({p},{q})")
+    implied = structure.ar or structure.reg or structure.returns == "boxcox"
+    parts = [
+        f"arch({p})" if structure.equation == "garch" and not q else equation,
+        structure.errors,
+        "x" if structure.exog else "",
+        "const" if structure.const and not implied else "",
+        f"ar({structure.ar})" if structure.ar else "",
+        "reg" if structure.reg else "",
+        *(f"{place}:{getattr(structure, place)}" for place in PLACES if getattr(structure, place)),
+    ]
+    return "+".join(filter(None, parts))
+
+
+def untransformed(structure: Structure) -> Structure:
+    return structure._replace(returns="", lag="", variance="")

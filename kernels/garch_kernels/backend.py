@@ -1,0 +1,48 @@
+"""What the engine asks of a CPU or a GPU."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.formulas.marks import Array
+from garch_kernels.steps.likelihood import likelihood_kernel
+from garch_kernels.structure import Structure
+
+
+class Cancelled(Exception):
+    """The run was stopped, and this thread's work is no longer wanted."""
+
+
+class Backend(ABC):
+    name: str
+    xp: Any
+    """The array module: NumPy or CuPy."""
+    width: int
+    """Lanes in one item of the likelihood kernel."""
+
+    def __init__(self) -> None:
+        self.cancelled = threading.Event()
+
+    @abstractmethod
+    def upload(self, array: np.ndarray) -> Array:
+        """A contiguous, writable copy that kernels can use."""
+
+    @abstractmethod
+    def download(self, array: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
+        """Call `kernel(item, *arguments)` for every item. `cost` is a rough time for one, in CPU nanoseconds."""
+
+    @abstractmethod
+    def memory_budget(self) -> int:
+        """The bytes that one batch of windows should stay under."""
+
+    def likelihood(self, structure: Structure, days: int, *arguments: Array) -> None:
+        """Run the likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
+        jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
+        cost = days * min(self.width, lanes) * structure.day_cost
+        self.launch(likelihood_kernel(structure, self.width), jobs * -(-lanes // self.width), *arguments, cost=cost)

@@ -1,0 +1,83 @@
+"""Turns a kernel into a compiled loop over items, cached on disk."""
+
+import hashlib
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import llvmlite.binding
+from numba import njit, typeof
+from numba.core import event
+
+import garch_kernels.cpu.polynomials  # noqa: F401  (gives log and exp their CPU form)
+
+logger = logging.getLogger("gpu_garch")
+_compiling = threading.Lock()
+_loops: dict[Callable[..., None], Callable[..., None]] = {}
+
+kernel: Callable[..., None]
+
+
+def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
+    for item in range(first, last):
+        kernel(item, *arguments)  # noqa: F821  (each copy of this function gets its own)
+
+
+@cache
+def _source_digest() -> str:
+    """numba notices edits only to the cached function's own file, so the name carries a hash of all of them."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+
+
+class _Announcer(event.Listener):
+    """numba raises its compile event only when the cache missed."""
+
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not _Announcer.announced:
+            _Announcer.announced = True
+            logger.info("Compiling kernels. This takes a few seconds for each model, once.")
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """`loop(first, last, arguments)`, which releases the GIL. A kernel's argument types never vary."""
+    if body not in _loops:
+        with _compiling:
+            if body not in _loops:
+                _loops[body] = _compile(body, arguments)
+    return _loops[body]
+
+
+def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+    # A global, not a closure: numba's cache key pickles closures, and those pickles differ between processes.
+    loop = FunctionType(_loop.__code__, {**globals(), "kernel": body})
+    loop.__name__ = loop.__qualname__ = f"{body.__name__}_{_source_digest()}"
+    # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
+    dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
+    with suppress(RuntimeError):  # raised when no cache folder is writable
+        dispatcher.enable_caching()
+    signature = (typeof(0), typeof(0), typeof(arguments))
+    with event.install_listener("numba:compile", _Announcer()):
+        try:
+            dispatcher.compile(signature)
+        except OSError:
+            if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
+                raise
+    dispatcher.disable_compile()
+    return dispatcher
+
+
+def vector_bits() -> int:
+    """The width of the widest vector instructions that this processor has."""
+    features = llvmlite.binding.get_host_cpu_features()
+    return 512 if features.get("avx512f") else 256 if features.get("avx") else 128

@@ -1,0 +1,1 @@
+"""Scalar formulas, written once and compiled for both the CPU and the GPU."""

@@ -1,0 +1,159 @@
+"""Moves between arrays, the stack and tuples, unrolled at compile time.
+
+A lane's state is a tuple, so that it lives in registers. Python cannot loop over a tuple without hiding its
+length from the vectoriser, so these few operations emit their instructions directly.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from garch_kernels.structure import MOST_PARAMETERS
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(source), emit
+
+
+@intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    return _reinterpret(types.float64, types.uint64)
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    return _reinterpret(types.uint64, types.float64)
+
+
+@intrinsic
+def select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, with no branch for the optimiser to move a store into."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return types.float64(types.boolean, types.float64, types.float64), emit
+
+
+@intrinsic
+def scratch_vector(_: Any) -> Any:
+    """Room on the stack for one parameter vector, and the few extra numbers that come with its random draws."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        return _reserve(context, builder, MOST_PARAMETERS + 4)
+
+    return types.CPointer(types.float64)(), emit
+
+
+@intrinsic
+def add_products(_: Any, total: Any, weights: Any, values: Any) -> Any:
+    """`total + weights[0] * values[0] + ...`, as far as the shorter tuple goes."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        result = arguments[0]
+        for k in range(min(len(weights), len(values))):
+            pair = (builder.extract_value(argument, k) for argument in arguments[1:])
+            result = builder.fadd(result, builder.fmul(*pair, flags=["contract"]), flags=["contract"])
+        return result
+
+    return types.float64(types.float64, weights, values), emit
+
+
+@intrinsic(prefer_literal=True)
+def repeated(_: Any, value: Any, count: Any) -> Any:
+    """A tuple of `count` copies of `value`. The count is a compile-time constant."""
+    result = types.Tuple([types.float64] * count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_tuple(builder, result, [arguments[0]] * len(result))
+
+    return result(types.float64, count), emit
+
+
+@intrinsic(prefer_literal=True)
+def take(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
+    """`tuple(array.flat[first::stride][:count])` of a contiguous array. The count is a compile-time constant."""
+    result = types.Tuple([array.dtype] * count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        places = _places(builder, data, arguments[1], arguments[2], len(result))
+        return context.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(array, types.intp, types.intp, count), emit
+
+
+class Shelves(NamedTuple):
+    """Stack storage for one record a lane, laid out so that the same field of adjacent lanes is adjacent."""
+
+    shelf: Callable[..., Any]
+    """`shelf(example)`: room for records that are nested tuples of floats, shaped like the example."""
+    put: Callable[..., Any]
+    """`put(shelf, lane, record)`"""
+    get: Callable[..., Any]
+    """`get(shelf, lane)`"""
+
+
+@cache
+def shelves(width: int) -> Shelves:
+    """Storage for `width` lanes. With one lane, as on the GPU, it all becomes registers."""
+
+    def fields(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+        data, stride = builder.extract_value(arguments[0], 0), context.get_constant(types.intp, width)
+        return _places(builder, data, arguments[1], stride, len(list(_paths(signature.args[0][1]))))
+
+    @intrinsic
+    def shelf(_: Any, example: Any) -> Any:
+        result = types.Tuple([types.CPointer(types.float64), example])
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            data = _reserve(context, builder, width * len(list(_paths(example))))
+            return context.make_tuple(builder, result, [data, context.get_constant_null(example)])
+
+        return result(example), emit
+
+    @intrinsic
+    def put(_: Any, shelf: Any, lane: Any, record: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+                builder.store(builder.extract_value(arguments[2], path), place)
+            return context.get_dummy_value()
+
+        return types.none(shelf, types.intp, shelf[1]), emit
+
+    @intrinsic
+    def get(_: Any, shelf: Any, lane: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            record = context.get_constant_null(shelf[1])
+            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+                record = builder.insert_value(record, builder.load(place), path)
+            return record
+
+        return shelf[1](shelf, types.intp), emit
+
+    return Shelves(shelf, put, get)
+
+
+def _reserve(context: Any, builder: Any, count: int) -> Any:
+    return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=count)
+
+
+def _places(builder: Any, data: Any, first: Any, stride: Any, count: int) -> list[Any]:
+    start = builder.gep(data, [first], inbounds=True)
+    return [builder.gep(start, [builder.mul(stride, stride.type(k))], inbounds=True) for k in range(count)]
+
+
+def _paths(record: Any, prefix: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
+    """The indices that lead to each float in a nested tuple type."""
+    if not isinstance(record, types.BaseTuple):
+        yield prefix
+        return
+    for k, field in enumerate(record):
+        yield from _paths(field, (*prefix, k))
