@@ -30,7 +30,6 @@ class Engine:
         self.structure = windows.structure
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
-        self.floors = np.array([2.0 if self.structure.kinds[place] == "nu" else -np.inf for place in self.free])
         self._tape = backend.upload(windows.tape)
         self._no_trail = backend.xp.zeros((1, TRAIL_FIELDS, 1))
 
@@ -42,8 +41,10 @@ class Engine:
     @cached_property
     def target(self) -> Target:
         priors = self.assumptions.table(self.structure, self.windows.scales)
-        tables = (priors, self.support.bounds, self.support.limits, self.free, self.floors, self.windows.number)
-        return Target._make([*map(self.backend.upload, tables), self.seed])
+        tables = (priors, self.support.bounds, self.support.limits, self.free, self.windows.number)
+        nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
+        scaled_omega = nu >= 0 and 0 in self.free and self.structure.equation != "egarch"
+        return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega])
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""

@@ -14,8 +14,8 @@ MOST_ROUNDS = 40
 
 def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     centre, spread = (values[who][:, engine.free] for values in engine.start)
-    logged = np.isfinite(engine.floors)
-    excess = centre[:, logged] - engine.floors[logged]
+    logged = engine.free == engine.target.nu
+    excess = centre[:, logged] - 2
     centre[:, logged], spread[:, logged] = np.log(excess), np.minimum(spread[:, logged] / excess, 1.0)
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(who), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]

@@ -20,11 +20,13 @@ class Target(NamedTuple):
     """[limit]: a weight for each parameter, then the most that their weighted sum may be."""
     free: Array
     """The places of the parameters that are not fixed."""
-    floors: Array
-    """[free parameter]: where this is finite, the mixture sampler's coordinate is log(parameter − floor)."""
     numbers: Array
     """[window]: its number in the run, which addresses its random numbers."""
     seed: int
+    nu: int
+    """The place of nu if it is free, or −1."""
+    scaled_omega: bool
+    """Whether nu and omega are both free, and omega is a variance."""
 
 
 @formula
@@ -76,21 +78,30 @@ def log_posterior(target: Target, window: int, theta: Array, loglik: float) -> f
 
 @formula
 def to_parameters(target: Target, point: Array, theta: Array) -> float:
-    """Fill `theta` from the mixture sampler's coordinates. Returns the log Jacobian."""
+    """Fill `theta` from the mixture sampler's coordinates. Returns the log Jacobian.
+
+    The coordinates are the parameters themselves, except log(nu − 2), and omega·(nu − 2)/nu. As nu nears 2 the data
+    fix the errors' scale and not their variance, so omega itself would open into a funnel.
+    """
     for p in range(theta.shape[0]):
         theta[p] = target.bounds[p, 0]
-    log_jacobian = 0.0
     for d in range(target.free.shape[0]):
-        value = point[d]
-        if target.floors[d] > -math.inf:
-            log_jacobian += value
-            value = target.floors[d] + exp(value)
-        theta[target.free[d]] = value
-    return log_jacobian
+        theta[target.free[d]] = point[d]
+    if target.nu < 0:
+        return 0.0
+    log_excess = theta[target.nu]
+    excess = exp(log_excess)
+    theta[target.nu] = 2 + excess
+    if not target.scaled_omega:
+        return log_excess
+    theta[0] *= (2 + excess) / excess
+    return log(2 + excess)
 
 
 @formula
 def to_coordinates(target: Target, theta: Array, point: Array) -> None:
     for d in range(target.free.shape[0]):
-        value = theta[target.free[d]]
-        point[d] = log(value - target.floors[d]) if target.floors[d] > -math.inf else value
+        p = target.free[d]
+        point[d] = log(theta[p] - 2) if p == target.nu else theta[p]
+    if target.scaled_omega:
+        point[0] *= 1 - 2 / theta[target.nu]

@@ -16,6 +16,8 @@ from garch_kernels.formulas.registers import scratch_vector
 
 EFFECTIVE_SHARE = 0.15
 """Weights are flattened until this share of the valid proposals is effective."""
+FAR_OFF = 0.4
+"""A mixture whose weights had to be raised to a power below this is not worth improving."""
 SMALLEST_SHARE = 0.02
 
 
@@ -71,7 +73,7 @@ def rescale(mixtures: Mixtures, m: int, k: int, like: int, factor: float) -> Non
 def flatten(m: int, log_weights: Array, points: Array, mixtures: Mixtures, weights: Array, efficiency: Array) -> None:
     """Fill in one mixture's flattened weights and its efficiency before flattening, and refit its wide component.
 
-    Where flattening was needed the mixture was far off, so the other components start afresh.
+    Where the mixture was far off, the other components start afresh.
     """
     lanes, size = log_weights.shape[1], points.shape[1]
     top, valid = -math.inf, 0
@@ -96,7 +98,7 @@ def flatten(m: int, log_weights: Array, points: Array, mixtures: Mixtures, weigh
     log_determinant = fit_component(mixtures, m, WIDE, points[m], weights[m], 0.5)
     rescale(mixtures, m, WIDE, WIDE, WIDENING)
     mixtures.log_peak[m, WIDE] = log(WIDE_SHARE) - log_determinant - size * log(WIDENING)
-    if power == 1:
+    if power > FAR_OFF:
         return
     lane, passed = 0, weights[m, 0]
     for k in range(WIDE):
