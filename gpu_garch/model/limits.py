@@ -2,7 +2,7 @@
 
 from gpu_garch.model.errors import InputError
 
-MOST_FILE_BYTES = 1 << 30
+MOST_FILE_BYTES = 1 << 29
 MOST_DAYS = 5_000_000
 MOST_CHAINS = 65_536
 MOST_DRAWS = 10_000_000

@@ -1,0 +1,142 @@
+"""Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.kinds import looks_like_prices
+from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.model.errors import InputError, one_of, quoted
+from gpu_garch.model.limits import MOST_DAYS
+
+UNITS = ("percent", "decimal")
+MISSING = ("error", "drop", "fill")
+ORIGIN = "gpu_garch"
+"""The key in `Series.attrs` under which the reader leaves what it knows."""
+
+
+def as_frame(given: Any, what: str) -> pd.DataFrame:
+    """Floats, in the order given. A list or an array is indexed from 0."""
+    if isinstance(given, str | bytes | Path):
+        raise InputError(f"{what} is the text {quoted(given)}. Pass the numbers; read_returns and read_table read files.")
+    if isinstance(given, Mapping | set) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) not in (1, 2):
+        raise InputError(f"{what} is a {type(given).__name__}, and must be a Series, an array or a list of numbers.")
+    if len(given) > MOST_DAYS:
+        raise InputError(f"{what} has {len(given):,} days, and the limit is {MOST_DAYS:,}.")
+    try:
+        frame = pd.DataFrame(given)
+        if any(dtype.kind in "mMc" for dtype in frame.dtypes):
+            raise ValueError("it holds dates or complex numbers")
+        values = frame.astype("Float64" if any(dtype.kind == "O" for dtype in frame.dtypes) else float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must hold only numbers: {error}.") from None
+    unnamed = isinstance(frame.columns, pd.RangeIndex)
+    names = [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])] if unnamed else list(map(str, frame.columns))
+    return pd.DataFrame(values.to_numpy(float, na_value=np.nan), _clean_index(frame.index, what), names)
+
+
+def _clean_index(index: pd.Index, what: str) -> pd.Index:
+    if isinstance(index, pd.MultiIndex):
+        raise InputError(f"{what} has a MultiIndex. Index it by date alone, with a column for each series.")
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif len(index) and index.dtype.kind not in "iufM":
+        iso = all(re.match(r"\d{4}-\d\d-\d\d", str(label)) for label in index)
+        dates = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce") if iso else None
+        if dates is None or dates.hasnans:
+            raise InputError(
+                f"{what} is indexed by text such as {quoted(index[0])}, so its order in time is unknown. "
+                "Convert the index with pandas.to_datetime, or pass the values alone, oldest first."
+            )
+        index = dates
+    if index.hasnans:
+        raise InputError(f"{what} has a missing date in its index. Remove that row.")
+    if index.has_duplicates:
+        raise InputError(f"{what} has {day_text(index[index.duplicated()][0])} more than once. Keep one row for each day.")
+    return index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
+
+
+def _labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
+    """Rows that can be matched with `index`: pandas objects keep their labels, and lists and arrays take its."""
+    if given is None:
+        return pd.DataFrame(index=index)
+    frame = as_frame(given, what)
+    if not isinstance(given, pd.Series | pd.DataFrame):
+        if len(frame) != len(index):
+            raise InputError(f"{what} has {len(frame):,} rows and the returns have {len(index):,}. Give one for each return.")
+        frame.index = index
+    elif isinstance(index, pd.DatetimeIndex) != isinstance(frame.index, pd.DatetimeIndex):
+        raise InputError(
+            f"Only one of the returns and {what} is indexed by date, and Series are matched by index. "
+            f"Give both the same dates, or pass {what} as an array to match it by position."
+        )
+    elif isinstance(index, pd.DatetimeIndex) and (index.tz is None) != (frame.index.tz is None):
+        raise InputError(f"Only one of the returns and {what} has a time zone. Remove it with tz_localize(None).")
+    return frame.sort_index()
+
+
+def _refuse_non_finite(frame: pd.DataFrame, cure: str) -> None:
+    bad = np.argwhere(~np.isfinite(frame.to_numpy(float)))
+    if len(bad):
+        row, column = bad[0]
+        state = "missing (NaN)" if np.isnan(frame.iat[row, column]) else "infinite"
+        others = f", and {len(bad) - 1:,} more values are not finite" if len(bad) > 1 else ""
+        raise InputError(f"{quoted(frame.columns[column])} is {state} at {day_text(frame.index[row])}{others}. {cure}")
+
+
+def as_sample(returns: Any, x: Any = None, regressors: Any = None, units: str | None = None, missing_x: str = "error") -> Sample:
+    one_of("missing_x", missing_x, MISSING)
+    frame = as_frame(returns, "returns")
+    if frame.shape[1] != 1 or not len(frame):
+        raise InputError(f"One series of returns is needed, and this has {len(frame):,} days in {frame.shape[1]} columns.")
+    outside = [_labelled(x, "x", frame.index), _labelled(regressors, "regressors", frame.index)]
+    frame = frame.sort_index()
+    _refuse_non_finite(frame, "Remove those days, for example with dropna().")
+
+    origin = getattr(returns, "attrs", {}).get(ORIGIN, {})
+    warnings = list(origin.get("warnings", ()))
+    gaps = np.any([part.reindex(frame.index).isna().any(axis=1) for part in outside], axis=0)
+    if gaps.any() and missing_x == "drop":
+        frame = frame[~gaps]
+        warnings.append(f"{gaps.sum():,} days with no x or regressor were dropped.")
+    elif gaps.any() and missing_x == "fill":
+        outside = [part.reindex(part.index.union(frame.index)).sort_index().ffill() for part in outside]
+        warnings.append(f"{gaps.sum():,} days with no x or regressor took the last earlier value.")
+    x, regressors = (part.reindex(frame.index) for part in outside)
+    cure = 'Pass missing_x="drop" (--missing-x drop) to leave such days out'
+    cure += ': there is no earlier value to fill it with.' if missing_x == "fill" else ', or "fill" to carry the last value forward.'
+    for part in (x, regressors):
+        _refuse_non_finite(part, cure)
+
+    values = frame.iloc[:, 0].to_numpy()
+    _check_values(values, frame.columns[0])
+    # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
+    unscaled = 0.1 < root_mean_square(values) / origin.get("size", np.inf) < 10
+    units = one_of("units", units, UNITS) if units is not None else origin.get("units") if unscaled else None
+    arrays = (values, x.to_numpy(float), regressors.to_numpy(float))
+    names = (tuple(x.columns), tuple(regressors.columns))
+    return Sample(frame.columns[0], frame.index, *arrays, *names, units, origin.get("source", "") * unscaled, tuple(warnings))
+
+
+def root_mean_square(values: np.ndarray) -> float:
+    return float(np.hypot.reduce(values) / np.sqrt(len(values))) if len(values) else 0.0
+
+
+def _check_values(values: np.ndarray, name: str) -> None:
+    if len(values) < 2:
+        raise InputError(f"{quoted(name)} has too few days: {len(values)}. Use a longer series.")
+    if np.ptp(values) <= 1e-10 * np.abs(values).max():
+        raise InputError(f"{quoted(name)} is constant ({values[0]:g} every day), so it has no volatility. Check the column.")
+    if not 1e-10 < root_mean_square(values) < 1e10:
+        raise InputError(f"{quoted(name)} has a typical size of {root_mean_square(values):.3g}. Rescale it to percent returns.")
+    if looks_like_prices(values):
+        raise InputError(
+            f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the last. "
+            "Pass 100 * numpy.log(prices).diff().dropna(), or read the file with read_returns."
+        )
+    if len(values) >= 20 and values.min() > 0 and abs(values.mean() - 1) < 0.05 and values.std() < 0.2:
+        raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")

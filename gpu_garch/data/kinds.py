@@ -1,0 +1,74 @@
+"""Tells prices from returns, by a column's name and by its values."""
+
+import re
+import unicodedata
+
+import numpy as np
+
+
+def plain(name: str) -> str:
+    """A name without case, accents, spaces or punctuation."""
+    letters = unicodedata.normalize("NFKD", name.casefold().replace("ł", "l").replace("ı", "i"))
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(map(plain, text.split()))
+
+
+ADJUSTED = _words(
+    "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice adjcloseprice "
+    "adjustedcloseprice cierreajustado cloturejustee clotureajustee coursdeclotureajuste fechamentoajustado "
+    "berschluss bereinigterschlusskurs chiusuraaggiustata 調整後終値 수정종가"
+)
+CLOSE = _words(
+    "close closing closeprice closingprice closelast closevalue closingvalue closingindexvalue pxlast pxclose "
+    "schluss schlusskurs cierre preciodecierre clôture coursdeclôture fermeture chiusura fechamento fecho slot "
+    "slotkoers zamknięcie kurszamknięcia kapanış stängningskurs slutkurs lukkekurs sluttkurs penutupan záróár "
+    "закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가"
+)
+LAST = _words(
+    "last lastprice price prices settle settlement nav último dernier zuletzt letzter laatste ostatnio senaste "
+    "terakhir şimdi kurs koers cours precio preço prezzo preis цена"
+)
+RETURNS = _words(
+    "return returns ret rets logreturn logreturns logret dailyreturn dailyreturns returnpct pctreturn simplereturn "
+    "pctchange rendite rendement rendimiento retorno rendimento"
+)
+OTHER = _words(
+    "open high low volume vol openint openinterest turnover tickvol spread change chg dividends apertura máximo "
+    "mínimo volumen eröffnung hoch tief ouverture"
+)
+DATES = _words(
+    "date dates datetime time timestamp day tradedate tradingday observationdate opentime unix epoch index period "
+    "datum fecha data dato tanggal tarih dátum päivä дата 日期 日付 날짜 일자"
+)
+KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
+
+
+def named(name: str, words: frozenset[str]) -> bool:
+    """Whether a column is one of `words`, perhaps with a ticker, a number or a unit: `SPY.Close`, `Close (USD)`."""
+    parts = [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
+    if {"prev", "previous", "change", "chg", "time", "date", "volume", "open", "high", "low"} & set(parts) and len(parts) > 1:
+        return plain(name) in words
+    return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))
+
+
+def _memory(values: np.ndarray) -> float:
+    """The correlation of each day's rank with the next day's. Ranks, so that a bad tick or a split does not hide it."""
+    ranks = np.searchsorted(np.sort(values), values).astype(float)
+    ranks -= ranks.mean()
+    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
+
+
+def looks_like_prices(values: np.ndarray) -> bool:
+    if len(values) < 20:
+        return False
+    positive = values[values > 0]
+    steady = len(positive) > 1 and np.median(np.abs(np.diff(np.log(positive)))) < 0.2
+    return len(positive) >= 0.9 * len(values) and (_memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05))
+
+
+def looks_like_returns(values: np.ndarray) -> bool:
+    moves = values[values != 0]
+    return len(moves) > 1 and 0.15 <= (moves < 0).mean() <= 0.85 and _memory(moves) < 0.7

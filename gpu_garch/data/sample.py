@@ -1,0 +1,45 @@
+"""One series, checked and ready to fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garch_kernels.structure import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    name: str
+    index: pd.Index
+    """Oldest first."""
+    returns: np.ndarray
+    x: np.ndarray
+    """[day, column], with no columns where there is none. So are the regressors."""
+    regressors: np.ndarray
+    x_names: tuple[str, ...] = ()
+    regressor_names: tuple[str, ...] = ()
+    units: str | None = None
+    source: str = ""
+    """How it was read, in one line."""
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def series(self) -> pd.Series:
+        return pd.Series(self.returns, self.index, name=self.name)
+
+    def tape(self, structure: Structure, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
+        columns = (self.returns[:, None], self.x[:, : structure.exog], self.regressors[:, : structure.reg])
+        tape = np.concatenate([column[start:stop] for column in columns], axis=1)
+        return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
+
+
+def day_text(label: Any) -> str:
+    """A label of the index, as it would be written in a message."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.date()) if label == label.normalize() else str(label)
+    return f"position {label}" if isinstance(label, int | np.integer) else str(label)

@@ -1,0 +1,107 @@
+"""Gets the bytes of a file, a stream or an example series, and unpacks them within the size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpu_garch.model import limits
+from gpu_garch.model.errors import InputError, listed, one_of, quoted
+
+EXAMPLES = ("sp500", "nasdaq", "wti")
+COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+class Content(NamedTuple):
+    name: str
+    data: bytes
+    format: str
+    """One of text, xlsx and parquet."""
+
+
+def fetch(source: Any) -> Content:
+    """The format is decided by the content, since downloads are often misnamed."""
+    name, data = _read(source)
+    for _ in range(3):
+        try:
+            unpacked = _unpack(name, data)
+        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+            raise InputError(f"{name} cannot be unpacked: {error}. Download it again, or unpack it yourself.") from None
+        if unpacked is None:
+            break
+        data = unpacked
+    if not data.strip():
+        raise InputError(f"{name} is empty.")
+    for mark, kind in ((b"\xd0\xcf\x11\xe0", "an old Excel (.xls) or an encrypted file"), (b"\x89HDF", "an HDF5 file"), (b"%PDF", "a PDF")):
+        if data.startswith(mark):
+            raise InputError(f"{name} is {kind}, not a table that can be read. Save the data as CSV, xlsx or Parquet.")
+    return Content(name, data, {b"PK\x03\x04": "xlsx", b"PAR1": "parquet"}.get(data[:4], "text"))
+
+
+def check_size(name: str, size: int) -> None:
+    if size > limits.MOST_FILE_BYTES:
+        raise InputError(f"{name} holds over {limits.MOST_FILE_BYTES >> 20:,} MiB of data, which is the limit. Split it.")
+
+
+def _bounded(name: str, stream: Any) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(1 << 22):
+        chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
+        size += len(chunk)
+        check_size(name, size)
+    return b"".join(chunks)
+
+
+def _read(source: Any) -> tuple[str, bytes]:
+    if hasattr(source, "read"):
+        return "the stream", _bounded("the stream", source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f'A source is a path, an open file, "-" or "example:sp500", not a {type(source).__name__}.')
+    name = os.fsdecode(source)
+    if source == "-":
+        return "standard input", _bounded("standard input", sys.stdin.buffer)
+    if "://" in name:
+        raise InputError(f"{quoted(name)} is an address, and only local files are read. Download it first.")
+    try:
+        path = _example(name) if name.startswith("example:") else Path(name).expanduser()
+        check_size(name, path.stat().st_size)
+        with path.open("rb") as stream:
+            return name, _bounded(name, stream)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{name} cannot be read: {getattr(error, 'strerror', error)}. Check the path.") from None
+
+
+def _example(name: str) -> Path:
+    """Found without importing arch, which takes a second."""
+    series, arch = one_of("The example", name.removeprefix("example:").lower(), EXAMPLES), find_spec("arch")
+    if arch is None or arch.origin is None:
+        raise InputError("The example series come with the package arch. Install it: pip install arch")
+    return Path(arch.origin).parent / "data" / series / f"{series}.csv.gz"
+
+
+def _unpack(name: str, data: bytes) -> bytes | None:
+    for mark, opener in COMPRESSIONS.items():
+        if data.startswith(mark):
+            with opener(io.BytesIO(data)) as stream:
+                # A first pass that keeps nothing, so that a small file cannot fill the memory.
+                check_size(name, stream.seek(limits.MOST_FILE_BYTES + 1))
+                stream.seek(0)
+                return stream.read()
+    if not data.startswith(b"PK\x03\x04"):
+        return None
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    check_size(name, sum(member.file_size for member in archive.infolist()))
+    if "[Content_Types].xml" in archive.namelist():
+        return None
+    files = [file for file in archive.namelist() if not file.endswith("/") and not Path(file).name.startswith(".")]
+    tables = files if len(files) == 1 else [file for file in files if "readme" not in file.lower()]
+    if len(tables) != 1:
+        raise InputError(f"{name} holds {len(files)} files ({listed(files)}), and one table is needed. Unpack that one.")
+    return _bounded(name, archive.open(tables[0]))

@@ -1,0 +1,67 @@
+"""Picks the sampler, and reads its settings from a user's options."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from garch_kernels.structure import Structure
+from gpu_garch.inference import arwm, mixture
+from gpu_garch.inference.diagnostics import FEWEST_DRAWS
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import Posterior, PublishedRule, Sampling
+from gpu_garch.model.errors import InputError, finite_number, listed, one_of, quoted, whole_number
+from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
+
+SAMPLERS = ("mixture", "arwm", "arwm-published")
+DOUBLINGS = 5
+
+
+def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
+    """Every window's posterior, in the order that they finish."""
+    return (mixture if sampling.sampler == "mixture" else arwm).sample(engine, sampling)
+
+
+def read_sampling(
+    structures: list[Structure],
+    sampler: str = "mixture",
+    ess: int = 1000,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    rule: Any = None,
+) -> Sampling:
+    one_of("sampler", sampler, SAMPLERS)
+    ess = whole_number("ess", ess, 10, MOST_DRAWS)
+    chains = whole_number("chains", (64 if sampler == "arwm" else 4) if chains is None else chains, 1, MOST_CHAINS)
+    # Split R-hat passes only if each chain is worth about 100 independent draws, however low the ESS target.
+    usual_draws, usual_warmup = {
+        "mixture": (max(3 * ess // chains, 750) + 2, 16),
+        "arwm": (max(100 * ess // chains, 500) if chains >= 32 else max(100 * ess // chains, 10_000), 1000),
+        "arwm-published": (5000, 1000),
+    }[sampler]
+    if rule is not None and sampler != "arwm-published":
+        raise InputError(f'arwm sets the rule of the sampler "arwm-published", and the sampler is "{sampler}".')
+    return Sampling(
+        sampler,
+        ess,
+        chains,
+        usual_draws if draws is None else whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
+        usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MOST_DRAWS),
+        DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
+        _read_rule({} if rule is None else rule, structures),
+    )
+
+
+def _read_rule(given: Any, structures: list[Structure]) -> PublishedRule:
+    known = [field.name for field in fields(PublishedRule)]
+    if not isinstance(given, Mapping) or not set(given) <= set(known) or not isinstance(given.get("start", {}), Mapping):
+        raise InputError(f"arwm is {quoted(given)}, and must be a mapping with some of the keys {listed(known)}.")
+    parameters = {name for structure in structures for name in structure.parameters}
+    start = {
+        one_of("A starting value's name", name, sorted(parameters)): finite_number(f"The start of {name}", value)
+        for name, value in given.get("start", {}).items()
+    }
+    rule = PublishedRule(**{key: finite_number(key, given[key]) for key in given if key != "start"}, start=start)
+    if not (0 < rule.step_min <= rule.step <= rule.step_max and 0 < rule.eta <= 1):
+        raise InputError(f"arwm needs 0 < step_min <= step <= step_max and 0 < eta <= 1, and it is {dict(given)}.")
+    return rule

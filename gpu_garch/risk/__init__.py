@@ -1,0 +1,1 @@
+"""Forecasts, rolling windows, and the tests and scores that judge them."""

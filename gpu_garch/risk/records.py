@@ -1,0 +1,37 @@
+"""What a backtest keeps for each window: one row of a structured array."""
+
+import numpy as np
+
+from garch_kernels.steps.likelihood import REPORT_FIELDS
+from gpu_garch.risk.predictive import Distribution, value_at_risk
+from gpu_garch.risk.schedule import Settings
+
+BAND = (0.025, 0.5, 0.975)
+"""The posterior quantiles of each parameter that every window keeps."""
+
+
+def record_type(settings: Settings, parameters: int, draws: int) -> np.dtype:
+    """`point` and `draws` hold the parameters, then log L and the next day's variance and mean."""
+    levels, fields = (len(settings.levels),), parameters + REPORT_FIELDS
+    numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "nu_near_2"), ())
+    shapes = numbers | {"VaR": levels, "ES": levels, "point": (fields,), "band": (parameters, len(BAND)), "draws": (fields, draws)}
+    return np.dtype([("status", "S32"), *((name, float, shape) for name, shape in shapes.items())])
+
+
+def blank_records(count: int, dtype: np.dtype) -> np.ndarray:
+    records = np.zeros(count, dtype)
+    for name in (dtype.names or ())[1:]:
+        records[name] = np.nan
+    return records
+
+
+def realized_returns(returns: np.ndarray, side: str) -> np.ndarray:
+    return returns if side == "long" else -returns
+
+
+def fill_forecasts(records: np.ndarray, rows: np.ndarray, distribution: Distribution, realized: np.ndarray, settings: Settings) -> None:
+    for column, level in enumerate(settings.levels):
+        records["VaR"][rows, column], records["ES"][rows, column] = value_at_risk(distribution, level)
+    outcome = distribution.tail(realized)
+    records["volatility"][rows], records["pit"][rows] = distribution.volatility(), np.clip(outcome.probability, 0, 1)
+    records["log_score"][rows] = np.log(np.maximum(outcome.density, np.finfo(float).tiny))
