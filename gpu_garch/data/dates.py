@@ -15,8 +15,42 @@ from gpu_garch.data.kinds import plain
 from gpu_garch.model.errors import InputError, quoted
 
 ORDERS = ("ymd", "dmy", "mdy")
-LANGUAGES = ("de", "de_AT", "fr", "es", "pt", "it", "nl", "pl", "sv", "da", "nb", "fi", "cs", "hu", "ro", "tr", "id", "ru", "uk", "el")
-_ENGLISH = ("january", "february", "march", "april", "may", "june", "july", "august", "september", "october", "november", "december")
+LANGUAGES = (
+    "de",
+    "de_AT",
+    "fr",
+    "es",
+    "pt",
+    "it",
+    "nl",
+    "pl",
+    "sv",
+    "da",
+    "nb",
+    "fi",
+    "cs",
+    "hu",
+    "ro",
+    "tr",
+    "id",
+    "ru",
+    "uk",
+    "el",
+)
+_ENGLISH = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
 _TIME = re.compile(
     r"(?:(?<=[0-9])T|,?\s+|^)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?"
     r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{2,5})?\s*(?:(?P<sign>[-+])(?P<hours>[0-9]{2}):?(?P<minutes>[0-9]{2})?)?"
@@ -38,14 +72,20 @@ def looks_like_date(cell: str) -> bool:
     if not 6 <= len(cell) <= 70:
         return False
     date, time = _without_time(cell)
-    if _NUMERIC.fullmatch(date) or re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date) or (time and re.fullmatch("[0-9]{8}", date)):
+    if (
+        _NUMERIC.fullmatch(date)
+        or re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date)
+        or (time and re.fullmatch("[0-9]{8}", date))
+    ):
         return True
     if re.search(r"[^\w\s,./'’()-]|_", date) or not re.search(r"[^\W\d]", date):
         return False
     tokens = _TOKENS.findall(_FILLERS.sub(" ", date))
     numbers = [token for token in tokens if token.isdigit()]
     words = [token for token in tokens if not token.isdigit()]
-    if not _SHAPES.fullmatch(" ".join("n" if token.isdigit() else "w" for token in tokens)) or any(len(n) > 4 for n in numbers):
+    if not _SHAPES.fullmatch(" ".join("n" if token.isdigit() else "w" for token in tokens)) or any(
+        len(n) > 4 for n in numbers
+    ):
         return False
     if len(numbers) == 3:
         return not words or (len(words) == 1 and bool(re.search(r"[0-9][-/.][0-9]+[-/.][0-9]|[年년]", date)))
@@ -63,7 +103,11 @@ def _months(language: str) -> dict[str, int]:
     if language != "en":
         from babel.dates import get_month_names
 
-        forms = [get_month_names(width, use, language) for width in ("wide", "abbreviated") for use in ("format", "stand-alone")]
+        forms = [
+            get_month_names(width, use, language)
+            for width in ("wide", "abbreviated")
+            for use in ("format", "stand-alone")
+        ]
         names = [(month, plain(name.split()[-1])) for form in forms for month, name in form.items()]
         names += [(3, "mrz")] * language.startswith("de")
     pairs = {(name[:length], month) for month, name in names for length in range(3, len(name) + 1)}
@@ -87,7 +131,9 @@ def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callabl
 
 
 def _not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> InputError:
-    return InputError(f"{where(row)} is {quoted(cells[row])}, which is not a date like the others. Correct or remove the row.")
+    return InputError(
+        f"{where(row)} is {quoted(cells[row])}, which is not a date like the others. Correct or remove the row."
+    )
 
 
 def _assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
@@ -112,7 +158,11 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
     fields = [[int(token) for token in own if token.isascii() and token.isdigit() and len(token) < 5] for own in tokens]
     spelled = [row for row, own in enumerate(fields) if len(own) < 3 and len(own) < len(tokens[row])]
-    months = _month_numbers([tokens[row] for row in spelled], [cells[row] for row in spelled], lambda k: where(spelled[k])) if spelled else []
+    months = (
+        _month_numbers([tokens[row] for row in spelled], [cells[row] for row in spelled], lambda k: where(spelled[k]))
+        if spelled
+        else []
+    )
     for row, month in zip(spelled, months):
         fields[row] = [*fields[row][:1], month, *fields[row][1:]]
     fields = [[*own, 1] if len(own) == 2 and own[0] > 1000 else own for own in fields]  # a month with no day
@@ -136,7 +186,9 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
         readings = {order: readings.get(order, readings["dmy"])}
     valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
     if not valid:
-        raise _not_a_date(int(np.isnat(min(readings.values(), key=lambda days: np.isnat(days).sum())).argmax()), cells, where)
+        raise _not_a_date(
+            int(np.isnat(min(readings.values(), key=lambda days: np.isnat(days).sum())).argmax()), cells, where
+        )
     first, *others = [days for days in valid.values() if _in_order(days)] or list(valid.values())
     for other in others:
         if (other != first).any():
@@ -145,7 +197,9 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
                 f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows do "
                 f"not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
             )
-    return pd.DatetimeIndex(first.astype("datetime64[us]") + np.array(list(map(_microseconds, times)), "timedelta64[us]"))
+    return pd.DatetimeIndex(
+        first.astype("datetime64[us]") + np.array(list(map(_microseconds, times)), "timedelta64[us]")
+    )
 
 
 def _microseconds(time: re.Match[str] | None) -> int:

@@ -44,7 +44,11 @@ class Grid(NamedTuple):
 
 
 def to_grid(content: Content, encoding: str | None, separator: str | None, sheet: str | None) -> Grid:
-    for option, value, suits in (("encoding", encoding, "text"), ("separator", separator, "text"), ("sheet", sheet, "xlsx")):
+    for option, value, suits in (
+        ("encoding", encoding, "text"),
+        ("separator", separator, "text"),
+        ("sheet", sheet, "xlsx"),
+    ):
         if value is not None and content.format != suits:
             raise InputError(f"{option} (--{option}) is for {suits} files, and {content.name} is {content.format}.")
     if content.format == "text":
@@ -54,7 +58,9 @@ def to_grid(content: Content, encoding: str | None, separator: str | None, sheet
     except InputError:
         raise
     except Exception as error:  # the two libraries raise many kinds for a damaged file
-        raise InputError(f"{content.name} cannot be read as {content.format}: {error}. Save or download it again.") from None
+        raise InputError(
+            f"{content.name} cannot be read as {content.format}: {error}. Save or download it again."
+        ) from None
 
 
 def _decode(content: Content, encoding: str | None) -> tuple[str, str]:
@@ -67,7 +73,9 @@ def _decode(content: Content, encoding: str | None) -> tuple[str, str]:
         return data.decode(encoding or marked or "utf-8"), ""
     except (UnicodeError, LookupError, ValueError) as error:
         if encoding or marked:
-            raise InputError(f"{content.name} cannot be read as {encoding or marked}: {error}. Set encoding (--encoding).") from None
+            raise InputError(
+                f"{content.name} cannot be read as {encoding or marked}: {error}. Set encoding (--encoding)."
+            ) from None
     page = _code_page(data)
     return data.decode(page, errors="replace"), f"text taken as {page}"
 
@@ -133,11 +141,17 @@ def _split(name: str, text: str, note: str, separator: str | None) -> Grid:
     try:
         numbered = list(_rows(text, separator))
     except csv.Error as error:
-        raise InputError(f"{name} cannot be split into cells: {error}. Look for a quote that is never closed.") from None
+        raise InputError(
+            f"{name} cannot be split into cells: {error}. Look for a quote that is never closed."
+        ) from None
     for line, row in numbered:
         if any(cell.count("\n") + cell.count("\r") > 4 for cell in row if len(cell) > 40):
-            raise InputError(f"{name}, line {line}: a cell runs over many lines. Look above it for a quote that is never closed.")
-    return Grid([row for _, row in numbered], [line for line, _ in numbered], separator, note, not text.endswith(("\n", "\r")))
+            raise InputError(
+                f"{name}, line {line}: a cell runs over many lines. Look above it for a quote that is never closed."
+            )
+    return Grid(
+        [row for _, row in numbered], [line for line, _ in numbered], separator, note, not text.endswith(("\n", "\r"))
+    )
 
 
 def _text(cell: Any) -> str:
@@ -145,7 +159,9 @@ def _text(cell: Any) -> str:
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float):
-        return "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
+        return (
+            "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
+        )
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell).strip()
 
 
@@ -165,7 +181,9 @@ def _workbook(content: Content, sheet: str | None) -> Grid:
         for page in book.worksheets if sheet is None else [book[one_of("sheet", sheet, book.sheetnames)]]:
             page.reset_dimensions()  # some writers record the wrong size
             grids[page.title] = _typed(page.iter_rows(values_only=True), content.name, f"sheet {quoted(page.title)}")
-    filled = [title for title, grid in grids.items() if sum(any(map(looks_like_number, row)) for row in grid.rows[:100]) > 10]
+    filled = [
+        title for title, grid in grids.items() if sum(any(map(looks_like_number, row)) for row in grid.rows[:100]) > 10
+    ]
     if len(filled) > 1:
         raise InputError(f"{content.name} has data on the sheets {listed(filled)}. Choose one with sheet (--sheet).")
     return grids[filled[0]] if filled else max(grids.values(), key=lambda grid: len(grid.rows))

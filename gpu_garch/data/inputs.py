@@ -22,7 +22,9 @@ ORIGIN = "gpu_garch"
 def as_frame(given: Any, what: str) -> pd.DataFrame:
     """Floats, in the order given. A list or an array is indexed from 0."""
     if isinstance(given, str | bytes | Path):
-        raise InputError(f"{what} is the text {quoted(given)}. Pass the numbers; read_returns and read_table read files.")
+        raise InputError(
+            f"{what} is the text {quoted(given)}. Pass the numbers; read_returns and read_table read files."
+        )
     if isinstance(given, Mapping | set) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) not in (1, 2):
         raise InputError(f"{what} is a {type(given).__name__}, and must be a Series, an array or a list of numbers.")
     if len(given) > MOST_DAYS:
@@ -35,7 +37,9 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold only numbers: {error}.") from None
     unnamed = isinstance(frame.columns, pd.RangeIndex)
-    names = [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])] if unnamed else list(map(str, frame.columns))
+    names = (
+        [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])] if unnamed else list(map(str, frame.columns))
+    )
     return pd.DataFrame(values.to_numpy(float, na_value=np.nan), _clean_index(frame.index, what), names)
 
 
@@ -56,18 +60,22 @@ def _clean_index(index: pd.Index, what: str) -> pd.Index:
     if index.hasnans:
         raise InputError(f"{what} has a missing date in its index. Remove that row.")
     if index.has_duplicates:
-        raise InputError(f"{what} has {day_text(index[index.duplicated()][0])} more than once. Keep one row for each day.")
+        raise InputError(
+            f"{what} has {day_text(index[index.duplicated()][0])} more than once. Keep one row for each day."
+        )
     return index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
 
 
-def _labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
+def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
     """Rows that can be matched with `index`: pandas objects keep their labels, and lists and arrays take its."""
     if given is None:
         return pd.DataFrame(index=index)
     frame = as_frame(given, what)
     if not isinstance(given, pd.Series | pd.DataFrame):
         if len(frame) != len(index):
-            raise InputError(f"{what} has {len(frame):,} rows and the returns have {len(index):,}. Give one for each return.")
+            raise InputError(
+                f"{what} has {len(frame):,} rows and the returns have {len(index):,}. Give one for each return."
+            )
         frame.index = index
     elif isinstance(index, pd.DatetimeIndex) != isinstance(frame.index, pd.DatetimeIndex):
         raise InputError(
@@ -88,13 +96,23 @@ def _refuse_non_finite(frame: pd.DataFrame, cure: str) -> None:
         raise InputError(f"{quoted(frame.columns[column])} is {state} at {day_text(frame.index[row])}{others}. {cure}")
 
 
-def as_sample(returns: Any, x: Any = None, regressors: Any = None, units: str | None = None, missing_x: str = "error") -> Sample:
+def as_sample(
+    returns: Any,
+    x: Any = None,
+    regressors: Any = None,
+    units: str | None = None,
+    missing_x: str = "error",
+    name: str | None = None,
+) -> Sample:
+    """With a `name`, the series is one of a panel, where a blank is a day without trading."""
     one_of("missing_x", missing_x, MISSING)
     frame = as_frame(returns, "returns")
     if frame.shape[1] != 1 or not len(frame):
-        raise InputError(f"One series of returns is needed, and this has {len(frame):,} days in {frame.shape[1]} columns.")
-    outside = [_labelled(x, "x", frame.index), _labelled(regressors, "regressors", frame.index)]
-    frame = frame.sort_index()
+        raise InputError(
+            f"One series of returns is needed, and this has {len(frame):,} days in {frame.shape[1]} columns."
+        )
+    outside = [labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)]
+    frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
     _refuse_non_finite(frame, "Remove those days, for example with dropna().")
 
     origin = getattr(returns, "attrs", {}).get(ORIGIN, {})
@@ -108,7 +126,11 @@ def as_sample(returns: Any, x: Any = None, regressors: Any = None, units: str | 
         warnings.append(f"{gaps.sum():,} days with no x or regressor took the last earlier value.")
     x, regressors = (part.reindex(frame.index) for part in outside)
     cure = 'Pass missing_x="drop" (--missing-x drop) to leave such days out'
-    cure += ': there is no earlier value to fill it with.' if missing_x == "fill" else ', or "fill" to carry the last value forward.'
+    cure += (
+        ": there is no earlier value to fill it with."
+        if missing_x == "fill"
+        else ', or "fill" to carry the last value forward.'
+    )
     for part in (x, regressors):
         _refuse_non_finite(part, cure)
 
@@ -119,7 +141,9 @@ def as_sample(returns: Any, x: Any = None, regressors: Any = None, units: str | 
     units = one_of("units", units, UNITS) if units is not None else origin.get("units") if unscaled else None
     arrays = (values, x.to_numpy(float), regressors.to_numpy(float))
     names = (tuple(x.columns), tuple(regressors.columns))
-    return Sample(frame.columns[0], frame.index, *arrays, *names, units, origin.get("source", "") * unscaled, tuple(warnings))
+    return Sample(
+        frame.columns[0], frame.index, *arrays, *names, units, origin.get("source", "") * unscaled, tuple(warnings)
+    )
 
 
 def root_mean_square(values: np.ndarray) -> float:
@@ -130,9 +154,13 @@ def _check_values(values: np.ndarray, name: str) -> None:
     if len(values) < 2:
         raise InputError(f"{quoted(name)} has too few days: {len(values)}. Use a longer series.")
     if np.ptp(values) <= 1e-10 * np.abs(values).max():
-        raise InputError(f"{quoted(name)} is constant ({values[0]:g} every day), so it has no volatility. Check the column.")
+        raise InputError(
+            f"{quoted(name)} is constant ({values[0]:g} every day), so it has no volatility. Check the column."
+        )
     if not 1e-10 < root_mean_square(values) < 1e10:
-        raise InputError(f"{quoted(name)} has a typical size of {root_mean_square(values):.3g}. Rescale it to percent returns.")
+        raise InputError(
+            f"{quoted(name)} has a typical size of {root_mean_square(values):.3g}. Rescale it to percent returns."
+        )
     if looks_like_prices(values):
         raise InputError(
             f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the last. "
@@ -140,3 +168,40 @@ def _check_values(values: np.ndarray, name: str) -> None:
         )
     if len(values) >= 20 and values.min() > 0 and abs(values.mean() - 1) < 0.05 and values.std() < 0.2:
         raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")
+
+
+def outside_data(days: int, x: Any, regressors: Any) -> Sample:
+    """x and regressors for days whose returns are not known yet, and are 0 here."""
+    indexed = [part for part in (x, regressors) if isinstance(part, pd.Series | pd.DataFrame)]
+    index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
+    if len(index) != days:
+        raise InputError(f"x and the regressors need a row for each of the {days:,} days, and have {len(index):,}.")
+    x, regressors = (
+        labelled(part, what, index).reindex(index) for part, what in ((x, "x"), (regressors, "regressors"))
+    )
+    for part in (x, regressors):
+        _refuse_non_finite(part, "Give a value for every day.")
+    return Sample(
+        "return",
+        index,
+        np.zeros(days),
+        x.to_numpy(float),
+        regressors.to_numpy(float),
+        tuple(x.columns),
+        tuple(regressors.columns),
+    )
+
+
+def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
+    """The series in a DataFrame or a mapping, and those that the reader left out."""
+    origin = getattr(returns, "attrs", {}).get(ORIGIN, {})
+    members = {}
+    for label, values in returns.items():
+        if str(label) in members:
+            raise InputError(f"Two series are named {quoted(label)}. Rename one.")
+        if isinstance(returns, pd.DataFrame):
+            values.attrs = {ORIGIN: origin.get("series", {}).get(str(label), origin)}
+        members[str(label)] = values
+    if not members:
+        raise InputError("returns holds no series.")
+    return members, dict(origin.get("skipped", {}))

@@ -49,7 +49,9 @@ KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 def named(name: str, words: frozenset[str]) -> bool:
     """Whether a column is one of `words`, perhaps with a ticker, a number or a unit: `SPY.Close`, `Close (USD)`."""
     parts = [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
-    if {"prev", "previous", "change", "chg", "time", "date", "volume", "open", "high", "low"} & set(parts) and len(parts) > 1:
+    if {"prev", "previous", "change", "chg", "time", "date", "volume", "open", "high", "low"} & set(parts) and len(
+        parts
+    ) > 1:
         return plain(name) in words
     return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))
 
@@ -66,7 +68,9 @@ def looks_like_prices(values: np.ndarray) -> bool:
         return False
     positive = values[values > 0]
     steady = len(positive) > 1 and np.median(np.abs(np.diff(np.log(positive)))) < 0.2
-    return len(positive) >= 0.9 * len(values) and (_memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05))
+    return len(positive) >= 0.9 * len(values) and (
+        _memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
+    )
 
 
 def looks_like_returns(values: np.ndarray) -> bool:

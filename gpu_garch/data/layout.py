@@ -59,14 +59,29 @@ def find_table(grid: Grid, name: str) -> Layout:
 
     # A row at the edge that has numbers and a damaged date is data, not a title or a footer.
     edges = [k for k in (first - 1, last) if dated and 0 <= k < len(rows) and (k == last or not any(names))]
-    damaged = [k for k in edges if has_number(rows[k]) and not rows[k][dated[0]][:1].isalpha() and rows[k][dated[0]][:1] != "#"]
+    damaged = [
+        k for k in edges if has_number(rows[k]) and not rows[k][dated[0]][:1].isalpha() and rows[k][dated[0]][:1] != "#"
+    ]
     headers = {tuple(row) for row in rows[:first]}
-    strays = [k for k in range(first, last) if not inside[k] and tuple(rows[k]) not in headers and not rows[k][0].startswith("#")]
+    strays = [
+        k
+        for k in range(first, last)
+        if not inside[k] and tuple(rows[k]) not in headers and not rows[k][0].startswith("#")
+    ]
     for k in sorted([*damaged, *(k for k in strays if dated)]):
-        raise InputError(f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row.")
+        raise InputError(
+            f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row."
+        )
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
-    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, len(rows) - len(kept) - any(names))
+    return Layout(
+        names,
+        [rows[k] for k in kept],
+        [grid.lines[k] for k in kept],
+        dated,
+        numeric,
+        len(rows) - len(kept) - any(names),
+    )
 
 
 def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
@@ -87,12 +102,15 @@ def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]
     full = [row for row in above[-6:] if 2 * sum(bool(row[column]) for column in numeric) >= len(numeric)]
     if not full:
         return [""] * width
-    main = max(reversed(full), key=lambda row: (sum(named(cell, KNOWN) for cell in row if cell) + len(set(row) - {""})))
+    main = max(reversed(full), key=lambda row: sum(named(cell, KNOWN) for cell in row if cell) + len(set(row) - {""}))
     names = [" ".join(cell.split()) for cell in main]
     for other in reversed(full):
         repeats = Counter(names)
         if other is not main and any(repeats[names[column]] > 1 and names[column] for column in numeric):
-            names = [f"{own} {more}".strip() if place in numeric else own for place, (own, more) in enumerate(zip(names, other))]
+            names = [
+                f"{own} {more}".strip() if place in numeric else own
+                for place, (own, more) in enumerate(zip(names, other))
+            ]
     for row in above[-2:]:
         if row[0] and not any(row[1:]) and above.index(row) > above.index(main):
             names[0] = row[0]
@@ -113,5 +131,9 @@ def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) ->
             )
         short = len(row) < min(usual, named_columns or usual)
         if short and any(map(looks_like_number, row[1:])):
-            cause = "The file may have been cut short" if grid.cut and k == kept[-1] else "It is unclear which is missing"
-            raise InputError(f"{name}, line {grid.lines[k]} has {len(row)} cells, and the others have {usual}. {cause}: correct or remove the row.")
+            cause = (
+                "The file may have been cut short" if grid.cut and k == kept[-1] else "It is unclear which is missing"
+            )
+            raise InputError(
+                f"{name}, line {grid.lines[k]} has {len(row)} cells, and the others have {usual}. {cause}: correct or remove the row."
+            )

@@ -8,7 +8,28 @@ import numpy as np
 from gpu_garch.model.errors import InputError, quoted
 
 MISSING = frozenset(
-    ("", ".", "..", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nil", "nd", "n/d", "<na>")
+    (
+        "",
+        ".",
+        "..",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "nil",
+        "nd",
+        "n/d",
+        "<na>",
+    )
 )
 _CURRENCY = r"(?:(?:[A-Z]{1,2})?[$€£¥₹₩₽₺₪฿₫¤￥]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|IDR|PLN|SEK|NOK|DKK|BRL|Rp\.?|Rs\.?|kr\.?|zł|Kč|Ft|円|元)"
 _NUMBER = re.compile(
@@ -43,7 +64,9 @@ def _value(cell: str, decimal: str) -> float | None:
     if "_" in whole and match["exponent"]:
         return None
     negative = opened or match["close"] == "-" or any(match[part] not in (None, "+") for part in ("sign", "inner"))
-    return float(f"{'-' * negative}0{whole.replace('_', '')}.{fraction}0{match['exponent'] or ''}") * _SIZES[match["size"]]
+    return (
+        float(f"{'-' * negative}0{whole.replace('_', '')}.{fraction}0{match['exponent'] or ''}") * _SIZES[match["size"]]
+    )
 
 
 def looks_like_number(cell: str) -> bool:
@@ -56,7 +79,9 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     return {marks.pop() for marks in readable if len(marks) == 1}
 
 
-def parse_numbers(cells: Sequence[str], where: Callable[[int], str], decimal: str | None, hint: Callable[[], str | None]) -> np.ndarray:
+def parse_numbers(
+    cells: Sequence[str], where: Callable[[int], str], decimal: str | None, hint: Callable[[], str | None]
+) -> np.ndarray:
     """NaN where a cell is missing. `where(row)` begins a message; `hint()` is the mark of the rest of the file."""
     rows = [row for row, cell in enumerate(cells) if not is_missing(cell)]
     readings: dict[str, list[float]] = {}
@@ -73,8 +98,14 @@ def parse_numbers(cells: Sequence[str], where: Callable[[int], str], decimal: st
     if not readings:
         row = next((row for row in rows if not looks_like_number(cells[row])), max(failures.values()))
         if not looks_like_number(cells[row]):
-            raise InputError(f"{where(row)} is {quoted(cells[row])}, which is not a number. Correct it, or leave it blank.")
-        other = f"decimal is {quoted(decimal)}" if decimal else f"an earlier row has {quoted(cells[min(failures.values())])}"
+            raise InputError(
+                f"{where(row)} is {quoted(cells[row])}, which is not a number. Correct it, or leave it blank."
+            )
+        other = (
+            f"decimal is {quoted(decimal)}"
+            if decimal
+            else f"an earlier row has {quoted(cells[min(failures.values())])}"
+        )
         raise InputError(f"{where(row)} is {quoted(cells[row])}, and {other}. Use one decimal mark throughout.")
     chosen: str | None = next(iter(readings))
     if len(readings) == 2 and readings["."] != readings[","]:

@@ -36,17 +36,23 @@ def default_column(table: Table) -> int:
             break
     else:
         found = series_columns(table)
-        found = [place for place in found if not kinds.named(table.names[place], kinds.OTHER)] if len(found) > 1 else found
+        found = (
+            [place for place in found if not kinds.named(table.names[place], kinds.OTHER)] if len(found) > 1 else found
+        )
     if len(found) != 1:
         names = listed(table.names[place] for place in table.numeric) or "none"
-        raise InputError(f"It is unclear which column of {table.name} to use. Choose one with column (--column): {names}.")
+        raise InputError(
+            f"It is unclear which column of {table.name} to use. Choose one with column (--column): {names}."
+        )
     return found[0]
 
 
 def series_columns(table: Table) -> list[int]:
     """The numeric columns, but for any that only counts the rows."""
     counts = [[str(first + row) for row in range(len(table.lines))] for first in (0, 1)]
-    return [place for place in table.numeric if table.cells(place) not in counts and table.cells(place)[::-1] not in counts]
+    return [
+        place for place in table.numeric if table.cells(place) not in counts and table.cells(place)[::-1] not in counts
+    ]
 
 
 def _kind(table: Table, values: pd.Series, choice: Choice) -> str:
@@ -59,7 +65,9 @@ def _kind(table: Table, values: pd.Series, choice: Choice) -> str:
     prices = kinds.looks_like_prices(numbers) or (len(numbers) < 20 and numbers.min() > 0 and not called_returns)
     if prices != (called_returns or kinds.looks_like_returns(numbers)):
         return "prices" if prices else "returns"
-    raise InputError(f'It is unclear whether {quoted(name)} in {table.name} holds prices or returns. Set kind (--kind) to "prices" or "returns".')
+    raise InputError(
+        f'It is unclear whether {quoted(name)} in {table.name} holds prices or returns. Set kind (--kind) to "prices" or "returns".'
+    )
 
 
 def _boundary(option: str, given: Any) -> Any:
@@ -87,7 +95,9 @@ def between(index: pd.Index, start: Any, end: Any, name: str) -> np.ndarray:
     if end is not None:
         kept &= index <= _boundary("end", end)
     if not kept.any():
-        raise InputError(f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no day between start and end.")
+        raise InputError(
+            f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no day between start and end."
+        )
     return kept
 
 
@@ -102,7 +112,9 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
     kind, kept = _kind(table, values, choice), between(values.index, choice.start, choice.end, table.name)
     if kind == "prices":
         if choice.simple or units == "decimal":
-            raise InputError(f'{what} holds prices, which always give percent log returns. Drop simple (--simple) and units (--units).')
+            raise InputError(
+                f"{what} holds prices, which always give percent log returns. Drop simple (--simple) and units (--units)."
+            )
         kept[max(int(kept.argmax()) - 1, 0)] = True  # the first return needs the price before it
         values, lines = values[kept], lines[kept]
         for row in np.flatnonzero(values <= 0):
@@ -122,9 +134,9 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
         if choice.simple:
             returns, how = _from_simple(returns, lines, units, table.name), "{:,} simple returns, made log returns"
     dated = isinstance(returns.index, pd.DatetimeIndex)
-    if not dated:
-        returns.index = returns.index - (kind == "prices")
-    span = f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
+    span = (
+        f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
+    )
     notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", table.note]
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
@@ -137,10 +149,14 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
 
 def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name: str) -> pd.Series:
     if units is None:
-        raise InputError('Turning simple returns into log returns needs their units. Set units (--units) to "percent" or "decimal".')
+        raise InputError(
+            'Turning simple returns into log returns needs their units. Set units (--units) to "percent" or "decimal".'
+        )
     whole = 100 if units == "percent" else 1
     for row in np.flatnonzero(returns <= -whole):
-        raise InputError(f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check the row and the units.")
+        raise InputError(
+            f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check the row and the units."
+        )
     return whole * np.log1p(returns / whole)
 
 
@@ -159,7 +175,9 @@ def _suspicions(returns: pd.Series, kind: str) -> list[str]:
     days = np.arange(len(values))
     run = days - np.maximum.accumulate(np.where(values == 0, -1, days))
     if run.max() >= LONG_RUN:
-        found.append(f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may be stale.")
+        found.append(
+            f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may be stale."
+        )
     if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
         found.append("has several rows a day, so each forecast is for one row ahead, not one day.")
     return found

@@ -1,5 +1,6 @@
 """One series, checked and ready to fit."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,24 @@ class Sample:
 
     def series(self) -> pd.Series:
         return pd.Series(self.returns, self.index, name=self.name)
+
+    def contents(self) -> dict[str, np.ndarray]:
+        """Every number that a result can depend on, by day."""
+        labels = self.index.asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
+        return {"dates": labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
+
+    def fingerprint(self, *parts: str) -> str:
+        """A short hash of some of the contents, or of all."""
+        arrays = [
+            np.ascontiguousarray(values) for part, values in self.contents().items() if part in parts or not parts
+        ]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+    def sized(self, structure: Structure) -> Structure:
+        """The model with a parameter for each column of x and regressors, if it has those parts."""
+        return structure._replace(
+            exog=structure.exog and self.x.shape[1], reg=structure.reg and self.regressors.shape[1]
+        )
 
     def tape(self, structure: Structure, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""

@@ -32,25 +32,45 @@ def fetch(source: Any) -> Content:
     for _ in range(3):
         try:
             unpacked = _unpack(name, data)
-        except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, NotImplementedError) as error:
+        except (
+            OSError,
+            EOFError,
+            zlib.error,
+            lzma.LZMAError,
+            zipfile.BadZipFile,
+            RuntimeError,
+            NotImplementedError,
+        ) as error:
             raise InputError(f"{name} cannot be unpacked: {error}. Download it again, or unpack it yourself.") from None
         if unpacked is None:
             break
         data = unpacked
     if not data.strip():
         raise InputError(f"{name} is empty.")
-    for mark, kind in ((b"\xd0\xcf\x11\xe0", "an old Excel (.xls) or an encrypted file"), (b"\x89HDF", "an HDF5 file"), (b"%PDF", "a PDF")):
+    for mark, kind in (
+        (b"\xd0\xcf\x11\xe0", "an old Excel (.xls) or an encrypted file"),
+        (b"\x89HDF", "an HDF5 file"),
+        (b"%PDF", "a PDF"),
+    ):
         if data.startswith(mark):
             raise InputError(f"{name} is {kind}, not a table that can be read. Save the data as CSV, xlsx or Parquet.")
     return Content(name, data, {b"PK\x03\x04": "xlsx", b"PAR1": "parquet"}.get(data[:4], "text"))
 
 
+def series_name(source: Any) -> str:
+    """What the one series in a file is called among those of other files."""
+    name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "stream"))
+    return Path(name.removeprefix("example:").removesuffix(".gz").removesuffix(".zip")).stem
+
+
 def check_size(name: str, size: int) -> None:
     if size > limits.MOST_FILE_BYTES:
-        raise InputError(f"{name} holds over {limits.MOST_FILE_BYTES >> 20:,} MiB of data, which is the limit. Split it.")
+        raise InputError(
+            f"{name} holds over {limits.MOST_FILE_BYTES >> 20:,} MiB of data, which is the limit. Split it."
+        )
 
 
-def _bounded(name: str, stream: Any) -> bytes:
+def read_bounded(name: str, stream: Any) -> bytes:
     chunks, size = [], 0
     while chunk := stream.read(1 << 22):
         chunks.append(chunk.encode() if isinstance(chunk, str) else chunk)
@@ -61,19 +81,20 @@ def _bounded(name: str, stream: Any) -> bytes:
 
 def _read(source: Any) -> tuple[str, bytes]:
     if hasattr(source, "read"):
-        return "the stream", _bounded("the stream", source)
+        name = str(getattr(source, "name", "the stream"))
+        return name, read_bounded(name, source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f'A source is a path, an open file, "-" or "example:sp500", not a {type(source).__name__}.')
     name = os.fsdecode(source)
     if source == "-":
-        return "standard input", _bounded("standard input", sys.stdin.buffer)
+        return "standard input", read_bounded("standard input", sys.stdin.buffer)
     if "://" in name:
         raise InputError(f"{quoted(name)} is an address, and only local files are read. Download it first.")
     try:
         path = _example(name) if name.startswith("example:") else Path(name).expanduser()
         check_size(name, path.stat().st_size)
         with path.open("rb") as stream:
-            return name, _bounded(name, stream)
+            return name, read_bounded(name, stream)
     except (OSError, RuntimeError) as error:
         raise InputError(f"{name} cannot be read: {getattr(error, 'strerror', error)}. Check the path.") from None
 
@@ -103,5 +124,7 @@ def _unpack(name: str, data: bytes) -> bytes | None:
     files = [file for file in archive.namelist() if not file.endswith("/") and not Path(file).name.startswith(".")]
     tables = files if len(files) == 1 else [file for file in files if "readme" not in file.lower()]
     if len(tables) != 1:
-        raise InputError(f"{name} holds {len(files)} files ({listed(files)}), and one table is needed. Unpack that one.")
-    return _bounded(name, archive.open(tables[0]))
+        raise InputError(
+            f"{name} holds {len(files)} files ({listed(files)}), and one table is needed. Unpack that one."
+        )
+    return read_bounded(name, archive.open(tables[0]))

@@ -31,7 +31,10 @@ class Table:
     """Columns are read only when asked for, so a fault in an unused one does no harm."""
 
     def __init__(self, source: Any, options: Format) -> None:
-        for option, value, choices in (("date_order", options.date_order, dates.ORDERS), ("decimal", options.decimal, (".", ","))):
+        for option, value, choices in (
+            ("date_order", options.date_order, dates.ORDERS),
+            ("decimal", options.decimal, (".", ",")),
+        ):
             if value is not None:
                 one_of(option, value, choices)
         content = fetch(source)
@@ -60,7 +63,9 @@ class Table:
                 raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
         names = [self.names[place] for place in among]
         problem = f"{quoted(name)} holds no numbers" if name in self.names else f"there is no column {quoted(name)}"
-        raise InputError(f"In {self.name}, {problem}.{suggestion(name, names)} The columns to choose from are {listed(names)}.")
+        raise InputError(
+            f"In {self.name}, {problem}.{suggestion(name, names)} The columns to choose from are {listed(names)}."
+        )
 
     @cached_property
     def _usual_mark(self) -> str | None:
@@ -92,7 +97,9 @@ class Table:
         cells = self.cells(place)
         if place + 1 < len(self.names) and dates.is_time(self.layout.rows[0][place + 1]) and ":" not in cells[0]:
             cells = [f"{date} {time}".strip() for date, time in zip(cells, self.cells(place + 1))]
-        self.numeric = [other for other in self.numeric if not kinds.named(self.names[other], kinds.DATES - {"index", "data"})]
+        self.numeric = [
+            other for other in self.numeric if not kinds.named(self.names[other], kinds.DATES - {"index", "data"})
+        ]
         return dates.parse_dates(cells, lambda row: self.where(place, row), self.options.date_order)
 
     def _numbered_dates(self) -> pd.DatetimeIndex | None:
@@ -101,7 +108,9 @@ class Table:
             named = kinds.named(name, kinds.DATES - {"index", "data", "day", "period", "time"})
             if place not in self.numeric:
                 if named and any(self.cells(place)):
-                    raise InputError(f"{self.where(place, 0)} is {quoted(self.cells(place)[0])}, which is not a known way to write a date. Use the form 2020-01-31.")
+                    raise InputError(
+                        f"{self.where(place, 0)} is {quoted(self.cells(place)[0])}, which is not a known way to write a date. Use the form 2020-01-31."
+                    )
             elif len(self.numeric) > 1 and (named or place == 0):
                 values = self.numbers(place)
                 stamps, steps = dates.numeric_dates(values), np.diff(values)
@@ -110,7 +119,9 @@ class Table:
                     self.numeric.remove(place)
                     return stamps
                 if named and not np.isin(np.abs(steps), 1).all():
-                    raise InputError(f"In {self.name}, {quoted(name)} holds numbers that are not all dates. Use the form 2020-01-31.")
+                    raise InputError(
+                        f"In {self.name}, {quoted(name)} holds numbers that are not all dates. Use the form 2020-01-31."
+                    )
         return None
 
     def column(self, place: int, rows: np.ndarray | None = None) -> tuple[pd.Series, np.ndarray]:

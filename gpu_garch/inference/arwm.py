@@ -67,18 +67,32 @@ class RandomWalkChains:
     def started(cls, engine: Engine, sampling: Sampling, who: np.ndarray) -> Self:
         shape, groups = (len(who), len(engine.free), sampling.chains), sampling.start_groups
         if sampling.sampler == "arwm-published":
-            starts, variance = published_start(engine, who, sampling)[..., 0 * groups], np.full(shape, sampling.published.step)
+            starts, variance = (
+                published_start(engine, who, sampling)[..., 0 * groups],
+                np.full(shape, sampling.published.step),
+            )
         else:
             starts = dispersed_starts(engine, who, groups.max() + 1)[..., groups]
             variance = np.broadcast_to((engine.start[1][who][:, engine.free, None] / 4) ** 2, shape)
         chains, xp = empty_chains(engine, len(who), sampling.chains), engine.backend.xp
         upload = engine.backend.upload
-        walk = Walk(upload(starts), xp.zeros(chains.report.shape), xp.zeros(chains.height.shape), upload(variance), xp.zeros(shape))
+        walk = Walk(
+            upload(starts),
+            xp.zeros(chains.report.shape),
+            xp.zeros(chains.height.shape),
+            upload(variance),
+            xp.zeros(shape),
+        )
         return cls(engine, sampling, who, chains, walk)
 
     def select(self, rows: np.ndarray) -> Self:
         backend = self.engine.backend
-        return replace(self, who=self.who[rows], chains=take_rows(backend, self.chains, rows), walk=take_rows(backend, self.walk, rows))
+        return replace(
+            self,
+            who=self.who[rows],
+            chains=take_rows(backend, self.chains, rows),
+            walk=take_rows(backend, self.walk, rows),
+        )
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(len(ess), bool), np.zeros(len(ess), bool)
@@ -90,8 +104,12 @@ class RandomWalkChains:
         """Run `burn_in` sweeps, and then keep `count` draws, one every `thin` sweeps."""
         engine, backend, walk, published = self.engine, self.engine.backend, self.walk, self.sampling.published
         size, items = len(engine.free), len(self.who) * self.sampling.chains
-        draws = backend.xp.empty((len(self.who), len(engine.structure.kinds) + REPORT_FIELDS, self.sampling.chains, count))
-        rule = Adaptation(self.sampling.sampler == "arwm-published", published.eta, published.step_min, published.step_max)
+        draws = backend.xp.empty(
+            (len(self.who), len(engine.structure.kinds) + REPORT_FIELDS, self.sampling.chains, count)
+        )
+        rule = Adaptation(
+            self.sampling.sampler == "arwm-published", published.eta, published.step_min, published.step_max
+        )
         evaluate, who = engine.evaluator(self.who), backend.upload(self.who)
         begin = max(self.steps, 1) - 1 + burn_in * size
         end = begin + count * thin * size

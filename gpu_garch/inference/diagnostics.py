@@ -87,7 +87,9 @@ def nested_rhat(means: np.ndarray, variances: np.ndarray, groups: np.ndarray) ->
     """From each chain's mean and variance, [..., chain], and its group (Margossian and others, 2024)."""
     members = [groups == group for group in np.unique(groups)]
     between = np.var([means[..., own].mean(axis=-1) for own in members], axis=0, ddof=1)
-    spreads = [means[..., own].var(axis=-1, ddof=int(own.sum() > 1)) + variances[..., own].mean(axis=-1) for own in members]
+    spreads = [
+        means[..., own].var(axis=-1, ddof=int(own.sum() > 1)) + variances[..., own].mean(axis=-1) for own in members
+    ]
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(1 + between / np.mean(spreads, axis=0))
 

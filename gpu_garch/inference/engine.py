@@ -11,6 +11,8 @@ from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
 from garch_kernels.steps.likelihood import REPORT_FIELDS, TRAIL_FIELDS, Job, mark_offset
 from gpu_garch.inference.windows import Windows
+from gpu_garch.model.errors import InputError
+from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.starts import typical_start
 
@@ -28,6 +30,10 @@ class Engine:
     def __init__(self, backend: Backend, windows: Windows, assumptions: Assumptions, seed: int = 0) -> None:
         self.backend, self.windows, self.assumptions, self.seed = backend, windows, assumptions, seed
         self.structure = windows.structure
+        if reason := backend.refusal(self.structure):
+            raise InputError(
+                f'The backend "{backend.name}" cannot run {canonical(self.structure)}: {reason}. Use "cuda".'
+            )
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
         self._tape = backend.upload(windows.tape)
@@ -41,7 +47,8 @@ class Engine:
     @cached_property
     def target(self) -> Target:
         priors = self.assumptions.table(self.structure, self.windows.scales)
-        tables = (priors, self.support.bounds, self.support.limits, self.free, self.windows.number)
+        limits = np.pad(self.support.limits, [(0, 1), (0, 0)])  # 0 <= 0, since an empty array has no device address
+        tables = (priors, self.support.bounds, limits, self.free, self.windows.number)
         nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
         scaled_omega = nu >= 0 and 0 in self.free and self.structure.equation != "egarch"
         return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega])
@@ -89,7 +96,9 @@ class Engine:
         evaluate = self._prepared(who, days + 1, dense=self.windows.start[who])
         return self.backend.download(evaluate(self.backend.upload(theta[None])))
 
-    def _prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Callable[..., Array]:
+    def _prepared(
+        self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any
+    ) -> Callable[..., Array]:
         """Upload the jobs once, for any number of evaluations."""
         backend, start, stop, order = self.backend, self.windows.start[who], self.windows.stop[who], np.arange(len(who))
         plain: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)

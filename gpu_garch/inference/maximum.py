@@ -46,7 +46,10 @@ class Search:
         largest = np.array([LARGEST.get(kind, np.inf) for kind in engine.structure.kinds])
         self.low, self.high = low, np.where(low < largest, np.minimum(high, largest), high)
         own, limits, names = np.eye(len(low))[self.free], engine.support.limits, engine.structure.parameters
-        rows, most = np.r_[-own, own, limits[:, :-1]], np.r_[-low[self.free], self.high[self.free], limits[:, -1] - 1e-12]
+        rows, most = (
+            np.r_[-own, own, limits[:, :-1]],
+            np.r_[-low[self.free], self.high[self.free], limits[:, -1] - 1e-12],
+        )
         labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *engine.support.rules])
         binding = np.isfinite(most) & rows[:, self.free].any(axis=1)
         self.rows, self.limits, self.labels = rows[binding], most[binding], labels[binding]
@@ -69,11 +72,15 @@ class Search:
         size, steps = len(self.free), self.differences(theta, scale)
         first, second = np.triu_indices(size, 1)
         half = np.c_[np.eye(size), np.eye(size)[:, first] + np.eye(size)[:, second]]
-        values = self.engine.reports(who, self.moved(theta, steps[..., None] * np.c_[np.zeros(size), half, -half]))[:, LOGLIK]
+        values = self.engine.reports(who, self.moved(theta, steps[..., None] * np.c_[np.zeros(size), half, -half]))[
+            :, LOGLIK
+        ]
         up, down = np.split(values[:, 1:] - values[:, :1], 2, axis=1)
         bend = -(up + down)
         curvature = bend[:, :size, None] * np.eye(size)
-        curvature[:, first, second] = curvature[:, second, first] = (bend[:, size:] - bend[:, first] - bend[:, second]) / 2
+        curvature[:, first, second] = curvature[:, second, first] = (
+            bend[:, size:] - bend[:, first] - bend[:, second]
+        ) / 2
         return (up - down)[:, :size] / (2 * steps), curvature / (steps[:, :, None] * steps[:, None, :])
 
     def scores(self, window: int, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -83,7 +90,9 @@ class Search:
         up, down = np.split(np.diff(self.engine.paths(window, lanes)[:, LOGLIK], axis=0), 2, axis=1)
         return (up - down) / (2 * steps)
 
-    def best_step(self, theta: np.ndarray, gradient: np.ndarray, curvature: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    def best_step(
+        self, theta: np.ndarray, gradient: np.ndarray, curvature: np.ndarray, scale: np.ndarray
+    ) -> np.ndarray:
         """The top of the quadratic model within the region, with any upward bend in it turned down."""
         values, vectors = np.linalg.eigh(curvature * scale[:, :, None] * scale[:, None, :])
         whitening = scale[:, :, None] * vectors / np.sqrt(np.maximum(np.abs(values), 1e-7))[:, None, :]
@@ -118,20 +127,31 @@ def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Ma
             break
         if method == "bhhh":
             scores = [search.scores(who[row], theta[row], scale[row]) for row in rows]
-            gradient, curvature = np.array([own.sum(axis=0) for own in scores]), np.array([own.T @ own for own in scores])
+            gradient, curvature = (
+                np.array([own.sum(axis=0) for own in scores]),
+                np.array([own.T @ own for own in scores]),
+            )
         else:
             gradient, curvature = search.derivatives(who[rows], theta[rows], scale[rows])
         usable = np.isfinite(curvature).all(axis=(1, 2))
         scale[rows[~usable]] /= 10  # a difference reached an invalid variance
         gradient[~usable], curvature[~usable] = 0, 0
         bend = np.abs(np.diagonal(curvature[usable], axis1=1, axis2=2))
-        scale[rows[usable]] = np.minimum(1 / np.sqrt(bend), np.maximum(widest, np.abs(theta[:, search.free]))[rows[usable]])
+        scale[rows[usable]] = np.minimum(
+            1 / np.sqrt(bend), np.maximum(widest, np.abs(theta[:, search.free]))[rows[usable]]
+        )
 
         step = search.best_step(theta[rows], gradient, curvature, scale[rows])
-        tried = np.clip(search.moved(theta[rows], step[..., None] * FRACTIONS), search.low[:, None], search.high[:, None])
+        tried = np.clip(
+            search.moved(theta[rows], step[..., None] * FRACTIONS), search.low[:, None], search.high[:, None]
+        )
         values = engine.reports(who[rows], tried)[:, LOGLIK]
         values[~engine.support.contains(tried.swapaxes(1, 2))] = -np.inf
-        best, gain, promised = values.argmax(axis=1), values.max(axis=1) - loglik[rows], (gradient * step).sum(axis=1) / 2
+        best, gain, promised = (
+            values.argmax(axis=1),
+            values.max(axis=1) - loglik[rows],
+            (gradient * step).sum(axis=1) / 2,
+        )
         better = usable & (gain > 0)
         theta[rows[better]], loglik[rows[better]] = tried[better, :, best[better]], values[better, best[better]]
         finished = usable & ((promised < GAIN) | (gain < GAIN / 10))
@@ -143,12 +163,17 @@ def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Ma
 def maximise(engine: Engine, method: str = "newton", starts: int = 4, given: np.ndarray | None = None) -> Maxima:
     """The best of several climbs in each window: from the typical start, scattered ones, and given[window, parameter]."""
     search, count = Search(engine), len(engine.windows)
-    points = np.concatenate([engine.start[0][..., None], dispersed_starts(engine, np.arange(count), starts)[..., 1:]], axis=2)
+    points = np.concatenate(
+        [engine.start[0][..., None], dispersed_starts(engine, np.arange(count), starts)[..., 1:]], axis=2
+    )
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)
     each, size = points.shape[2], points.shape[1]
     who, points = np.repeat(np.arange(count), each), np.minimum(points.swapaxes(1, 2).reshape(-1, size), search.high)
     with np.errstate(all="ignore"):
-        parts = [climb(search, who[rows], points[rows], method) for rows in portions(np.arange(len(who)), engine.backend, 32 * size**3)]
+        parts = [
+            climb(search, who[rows], points[rows], method)
+            for rows in portions(np.arange(len(who)), engine.backend, 32 * size**3)
+        ]
     climbs = Maxima(*(np.concatenate(field) for field in zip(*parts)))
     # Among climbs that reached the same top, prefer one that knew it had.
     best = (climbs.loglik + ROUGH_GAIN * climbs.converged).reshape(count, each).argmax(axis=1) + each * np.arange(count)

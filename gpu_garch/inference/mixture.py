@@ -88,7 +88,18 @@ class IndependenceChains:
         stride = WALK_EVERY if self.stage.walks else min(steps, 4096)
         for first in range(0, steps, stride):
             span = (first, min(first + stride, steps), burn_in)
-            backend.launch(independence.accept, items, source, proposals, reports, weights, span, self.chains, draws, cost=30.0 * stride)
+            backend.launch(
+                independence.accept,
+                items,
+                source,
+                proposals,
+                reports,
+                weights,
+                span,
+                self.chains,
+                draws,
+                cost=30.0 * stride,
+            )
             if self.stage.walks:
                 walk = (engine.target, who, self.mixtures, self.steps + first, self.chains)
                 backend.launch(independence.propose_walk, items, *walk, candidates, cost=300.0)
@@ -110,7 +121,9 @@ def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
     tail = max(3, int(min(total / 5, 3 * np.sqrt(total), 400))) + 1
     each = sampling.bytes_per_window(len(engine.structure.kinds))
     for stage in STAGES:
-        proposal.warm_up(engine, owners, mixtures, stage.stream + 1, stage.lanes * max(len(engine.free), 3), stage.good_rounds)
+        proposal.warm_up(
+            engine, owners, mixtures, stage.stream + 1, stage.lanes * max(len(engine.free), 3), stage.good_rounds
+        )
         chains, largest = empty_chains(engine, len(who), sampling.chains), np.full((len(who), tail), -np.inf)
         everyone = IndependenceChains(engine, sampling, stage, who, source, owners, mixtures, chains, largest)
         left: list[int] = []

@@ -36,7 +36,9 @@ def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, first_l
 
 def weigh(engine: Engine, who: Array, source: Array, proposals: Proposals, reports: Array) -> Array:
     weights = engine.backend.xp.empty((len(who), reports.shape[2]))
-    engine.backend.launch(independence.weigh, weights.size, engine.target, who, source, proposals, reports, weights, cost=20.0)
+    engine.backend.launch(
+        independence.weigh, weights.size, engine.target, who, source, proposals, reports, weights, cost=20.0
+    )
     return weights
 
 

@@ -127,7 +127,11 @@ def until_converged(
     settled = converged | last_resort | (valid & ~untrusted & ~hopeless & (sampling.doublings == 0))
     for row in np.flatnonzero(settled & ~more):
         window, status = int(sampler.who[row]), OK if converged[row] else NOT_CONVERGED
-        yield Posterior(window, draws[row], ess[row], rhat[row], status) if valid[row] else no_fit(engine, window, NO_VALID)
+        yield (
+            Posterior(window, draws[row], ess[row], rhat[row], status)
+            if valid[row]
+            else no_fit(engine, window, NO_VALID)
+        )
     left = sampler.who[~settled & ~more].tolist()
     for rows in portions(np.flatnonzero(more), engine.backend, sampling.bytes_per_window(size, 2 * count)):
         left += yield from until_converged(engine, sampler.select(rows), sampling, last_resort, draws[rows])
@@ -136,5 +140,5 @@ def until_converged(
 
 def portions(rows: np.ndarray, backend: Backend, bytes_each: int) -> list[np.ndarray]:
     """`rows`, cut into pieces that fit the backend's memory budget."""
-    step = max(1, backend.memory_budget() // bytes_each)
+    step = max(1, backend.budget // bytes_each)
     return [rows[first : first + step] for first in range(0, len(rows), step)]

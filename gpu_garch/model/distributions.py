@@ -20,10 +20,12 @@ class BellTail(NamedTuple):
     """The inverse of `probability`."""
     moment: Callable[..., np.ndarray]
     """E[U; U > u], given also the density at u."""
+    second_moment: Callable[..., np.ndarray]
+    """E[U²; U > u], given also the density and the probability."""
 
 
-def _power_moment(u: np.ndarray, kappa: np.ndarray, _: np.ndarray) -> np.ndarray:
-    return special.gammaincc(2 / kappa, u**kappa) * special.poch(1 / kappa, 1 / kappa) / 2
+def _power_moment(order: int, u: np.ndarray, kappa: np.ndarray) -> np.ndarray:
+    return special.gammaincc((order + 1) / kappa, u**kappa) * special.poch(1 / kappa, order / kappa) / 2
 
 
 BELLS = {
@@ -31,16 +33,19 @@ BELLS = {
         lambda u, _: special.erfc(u) / 2,
         lambda p, _: special.erfcinv(2 * p),
         lambda u, _, density: density / 2,
+        lambda u, _, density, p: (u * density + p) / 2,
     ),
     "student": BellTail(
         lambda u, nu: special.stdtr(nu, -u * np.sqrt(nu)),
         lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu),
         lambda u, nu, density: (1 + u * u) * density / (nu - 1),
+        lambda u, nu, density, p: (u * (1 + u * u) * density + p) / (nu - 2),
     ),
     "power": BellTail(
-        lambda u, kappa: special.gammaincc(1 / kappa, u**kappa) / 2,
+        lambda u, kappa: _power_moment(0, u, kappa),
         lambda p, kappa: special.gammainccinv(1 / kappa, 2 * p) ** (1 / kappa),
-        _power_moment,
+        lambda u, kappa, _: _power_moment(1, u, kappa),
+        lambda u, kappa, *_: _power_moment(2, u, kappa),
     ),
 }
 
@@ -100,3 +105,20 @@ class ErrorLaws:
             whole = 2 * (right - left) * self._bell.moment(np.zeros_like(tail), tail, np.exp(self.law[4]) * half)
             moment += np.where(offset < 0, 0.0, whole)
         return offset * cdf - moment
+
+    def downside_square(self) -> np.ndarray:
+        """E[z²·1(z < 0)]."""
+        mode, tail, (left, right) = self.law[0], self.law[3], self._widths
+
+        def beyond(u: np.ndarray, width: np.ndarray) -> np.ndarray:
+            """E[z²] over the z = mode + width·U with U > u."""
+            half = (left + right) / 2
+            density, probability = np.exp(self.log_density(mode + width * u)) * half, self._bell.probability(u, tail)
+            first, second = self._bell.moment(u, tail, density), self._bell.second_moment(u, tail, density, probability)
+            return np.abs(width) / half * (mode**2 * probability + 2 * mode * width * first + width**2 * second)
+
+        return (
+            beyond(np.maximum(mode, 0) / left, -left)
+            + beyond(0 * mode, right)
+            - beyond(np.maximum(-mode, 0) / right, right)
+        )

@@ -30,7 +30,9 @@ def suggestion(given: Any, choices: Iterable[str]) -> str:
 
 def one_of(option: str, given: Any, choices: Collection[str]) -> str:
     if not isinstance(given, str) or given not in choices:
-        raise InputError(f"{option} is {quoted(given)}, and must be one of {listed(choices)}.{suggestion(given, choices)}")
+        raise InputError(
+            f"{option} is {quoted(given)}, and must be one of {listed(choices)}.{suggestion(given, choices)}"
+        )
     return given
 
 

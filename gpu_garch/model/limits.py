@@ -17,4 +17,6 @@ def check_memory(needed: float, what: str, cure: str) -> None:
 
     free = psutil.virtual_memory().available
     if needed > free:
-        raise InputError(f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {cure}")
+        raise InputError(
+            f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {cure}"
+        )

@@ -30,7 +30,9 @@ def expand(patterns: str | Iterable[str]) -> list[str]:
             else:
                 pending.extend(reversed(_open_first_braces(name, pattern)))
             if len(names) + len(pending) > MOST_MODELS:
-                raise InputError(f"{quoted(pattern)} makes more than {MOST_MODELS} models. Split them into several runs.")
+                raise InputError(
+                    f"{quoted(pattern)} makes more than {MOST_MODELS} models. Split them into several runs."
+                )
     if not names:
         raise InputError('No model was given. Name at least one, such as "garch+t".')
     return names
@@ -56,15 +58,18 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
     raise InputError(f"The braces in {quoted(pattern)} do not pair up. A pattern looks like garch+{{normal,t}}.")
 
 
-def parse(name: str) -> Structure:
-    """The structure of one model, with one column each of `x` and regressors where it has those parts."""
+def parse(name: str, others: Iterable[str] = ()) -> Structure:
+    """The structure of one model, with one column each of `x` and regressors where it has those parts.
+
+    `others` are names that the caller takes too, to suggest after a slip.
+    """
     names = expand([name])
     if len(names) > 1:
         raise InputError(f"{quoted(name)} is {len(names)} models, and one is needed here. `compare` takes several.")
     fields: dict[str, Any] = {}
     given: dict[str, str] = {}
     for part in names[0].split("+"):
-        settings = _read_part(part, name)
+        settings = _read_part(part, name, others)
         role = next(iter(settings))
         if role in given:
             raise InputError(f"{quoted(name)} has both {quoted(given[role])} and {quoted(part)}. Keep one of them.")
@@ -77,7 +82,7 @@ def parse(name: str) -> Structure:
     return structure
 
 
-def _read_part(part: str, name: str) -> dict[str, Any]:
+def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
     """The fields that a part sets. The first is its role, which no other part may share."""
     if part in EQUATIONS:
         return {"equation": part}
@@ -100,7 +105,9 @@ def _read_part(part: str, name: str) -> dict[str, Any]:
             return {"equation": "egarch"}
         raise InputError(f"{quoted(part)} is not offered: egarch has one lag of each kind. Write egarch.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
-    raise InputError(f"The model {quoted(name)} has {problem}.{suggestion(part, KNOWN_PARTS)} The parts are {', '.join(KNOWN_PARTS)}.")
+    raise InputError(
+        f"The model {quoted(name)} has {problem}.{suggestion(part, [*KNOWN_PARTS, *others])} The parts are {', '.join(KNOWN_PARTS)}."
+    )
 
 
 def _lags(digits: str, part: str, least: int) -> int:

@@ -72,7 +72,9 @@ class Assumptions:
         """[window, parameter, field], as in `Prior.row`."""
         table = np.zeros((len(scales.returns), len(structure.kinds), 5))
         table[..., 0] = families.NORMAL
-        table[..., 2] = math.sqrt(10) if self.preset == "study-2023" else math.sqrt(1000) * prior_units(structure, scales)
+        table[..., 2] = (
+            math.sqrt(10) if self.preset == "study-2023" else math.sqrt(1000) * prior_units(structure, scales)
+        )
         for place, name in enumerate(structure.parameters):
             if name in self.priors:
                 table[:, place] = self.priors[name].row

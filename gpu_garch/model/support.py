@@ -38,7 +38,9 @@ class Support:
 def no_effect_values(structure: Structure) -> dict[str, float]:
     """The value at which each power, gamma and skew drops out of the model."""
     values = {"gamma": 0.0, "skew": 1.0 if structure.errors.startswith("fst") else 0.0}
-    values |= {f"lambda_{place}": NO_EFFECT.get(getattr(structure, place), 1.0) for place in ("returns", "lag", "variance")}
+    values |= {
+        f"lambda_{place}": NO_EFFECT.get(getattr(structure, place), 1.0) for place in ("returns", "lag", "variance")
+    }
     return {name: value for name, value in values.items() if name in structure.parameters}
 
 

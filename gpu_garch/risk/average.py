@@ -39,7 +39,9 @@ class Blend:
 
     def weighted(self, values: Iterable[np.ndarray]) -> np.ndarray:
         """A member with no forecast has weight 0 and value NaN."""
-        return sum((np.where(weight > 0, weight * value, 0) for weight, value in zip(self.weights, values)), np.zeros(1))
+        return sum(
+            (np.where(weight > 0, weight * value, 0) for weight, value in zip(self.weights, values)), np.zeros(1)
+        )
 
     def tail(self, value: np.ndarray) -> Tail:
         return Tail(*(self.weighted(field) for field in zip(*(member.tail(value) for member in self.members))))
@@ -80,8 +82,12 @@ class Averager:
         rows = np.flatnonzero(weights.any(axis=0))
         if len(rows):
             sampled = settings.method == "predictive"
-            draws = [member["draws"] if sampled and member["draws"].size else member["point"][..., None] for member in own]
-            members = [Predictive.of(model.structure, kept[rows], settings.side) for model, kept in zip(self.members, draws)]
+            draws = [
+                member["draws"] if sampled and member["draws"].size else member["point"][..., None] for member in own
+            ]
+            members = [
+                Predictive.of(model.structure, kept[rows], settings.side) for model, kept in zip(self.members, draws)
+            ]
             blend = Blend(members, weights[:, rows], np.array([member["volatility"][rows] for member in own]))
             fill_forecasts(records, rows, blend, realized[rows], settings)
             scores = np.array([member["log_score"][rows] for member in own])

@@ -29,7 +29,9 @@ def independence(hits: np.ndarray, known: np.ndarray) -> np.ndarray:
     return np.maximum(2 * (markov - _best_loglik(ends, total)), 0)
 
 
-def dynamic_quantile(hits: np.ndarray, known: np.ndarray, value_at_risk: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def dynamic_quantile(
+    hits: np.ndarray, known: np.ndarray, value_at_risk: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Can the VaR and the last four days' hits predict a breach (Engle and Manganelli, 2004)? χ², and its degrees."""
     days = DQ_LAGS + np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known, DQ_LAGS + 1).all(axis=1))
     forecast = value_at_risk[days] - value_at_risk[days].mean()

@@ -139,7 +139,9 @@ def solve(distribution: Distribution, probability: float) -> tuple[np.ndarray, n
     return value, mean_below
 
 
-def _area(distribution: Distribution, low: np.ndarray, high: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _area(
+    distribution: Distribution, low: np.ndarray, high: np.ndarray, scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """∫F(r) dr and ∫(high − r)·F(r) dr from low to high, with nodes that thin out into the tail."""
     span = np.log1p((high - low) / scale)
     area = moment = np.zeros(len(low))

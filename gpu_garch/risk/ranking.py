@@ -23,7 +23,9 @@ def diebold_mariano(differences: np.ndarray) -> tuple[float, float]:
     if days < FEWEST_DAYS or not np.ptp(differences) > 0:
         return np.nan, np.nan
     centred, lags = differences - differences.mean(), int(4 * (days / 100) ** (2 / 9))
-    variance = centred @ centred + 2 * sum((1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1))
+    variance = centred @ centred + 2 * sum(
+        (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
+    )
     statistic = float(differences.sum() / np.sqrt(variance))
     return statistic, float(2 * special.ndtr(-abs(statistic)))
 

@@ -14,7 +14,13 @@ def record_type(settings: Settings, parameters: int, draws: int) -> np.dtype:
     """`point` and `draws` hold the parameters, then log L and the next day's variance and mean."""
     levels, fields = (len(settings.levels),), parameters + REPORT_FIELDS
     numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "nu_near_2"), ())
-    shapes = numbers | {"VaR": levels, "ES": levels, "point": (fields,), "band": (parameters, len(BAND)), "draws": (fields, draws)}
+    shapes = numbers | {
+        "VaR": levels,
+        "ES": levels,
+        "point": (fields,),
+        "band": (parameters, len(BAND)),
+        "draws": (fields, draws),
+    }
     return np.dtype([("status", "S32"), *((name, float, shape) for name, shape in shapes.items())])
 
 
@@ -29,7 +35,9 @@ def realized_returns(returns: np.ndarray, side: str) -> np.ndarray:
     return returns if side == "long" else -returns
 
 
-def fill_forecasts(records: np.ndarray, rows: np.ndarray, distribution: Distribution, realized: np.ndarray, settings: Settings) -> None:
+def fill_forecasts(
+    records: np.ndarray, rows: np.ndarray, distribution: Distribution, realized: np.ndarray, settings: Settings
+) -> None:
     for column, level in enumerate(settings.levels):
         records["VaR"][rows, column], records["ES"][rows, column] = value_at_risk(distribution, level)
     outcome = distribution.tail(realized)

@@ -67,7 +67,9 @@ def forecast_pieces(
         tick(len(rows))
     elif len(rows):
         engine = Engine(backend, windows[rows], settings.assumptions, settings.seed)
-        fits = maximum.as_posteriors(engine) if settings.estimator == "ml" else posterior.sample(engine, settings.sampling)
+        fits = (
+            maximum.as_posteriors(engine) if settings.estimator == "ml" else posterior.sample(engine, settings.sampling)
+        )
         summaries = _summarised(fits, engine, records, rows, settings)
         while chunk := list(islice(summaries, FORECAST_ROWS)):
             _forecast([entry for entry in chunk if entry[1].size], engine, records, rows, settings)

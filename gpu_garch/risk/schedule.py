@@ -9,6 +9,8 @@ from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.errors import InputError, finite_number, quoted
 from gpu_garch.model.priors import Assumptions
 
+METHODS, SIDES, ESTIMATORS = ("predictive", "plugin"), ("long", "short"), ("bayes", "ml")
+
 
 @dataclass(frozen=True)
 class Settings:

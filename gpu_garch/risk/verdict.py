@@ -39,10 +39,15 @@ class Record(NamedTuple):
 
 def _statistics(hits: np.ndarray, pit: np.ndarray, known: np.ndarray, level: float) -> dict[str, np.ndarray]:
     """Those whose null distribution depends only on the days and the level."""
-    kupiec, independence = coverage.kupiec(hits.sum(axis=1), int(known.sum()), level), coverage.independence(hits, known)
+    kupiec, independence = (
+        coverage.kupiec(hits.sum(axis=1), int(known.sum()), level),
+        coverage.independence(hits, known),
+    )
     mean, memory = shortfall.du_escanciano(pit[:, known], level)
     names = (*TESTS[:3], *TESTS[4:])
-    return dict(zip(names, (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory)))
+    return dict(
+        zip(names, (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory))
+    )
 
 
 def _uniforms(days: int) -> Iterator[np.ndarray]:
@@ -74,7 +79,10 @@ def _obstacles(record: Record, breaches: int) -> dict[str, str]:
         "a breach": (breaches > 0, ["dq", "du_escanciano_conditional"]),
         "two breaches": (breaches > 1, ["duration"]),
         "each day's PIT": (record.pit is not None and np.isfinite(record.pit[known]).all(), list(TESTS[5:])),
-        "a negative ES on each day": (record.shortfall is not None and (record.shortfall[known] < 0).all(), ["acerbi_szekely"]),
+        "a negative ES on each day": (
+            record.shortfall is not None and (record.shortfall[known] < 0).all(),
+            ["acerbi_szekely"],
+        ),
     }
     return {test: need for need, (met, tests) in needs.items() if not met for test in tests}
 
@@ -105,13 +113,18 @@ def run_tests(record: Record) -> dict[str, Any]:
 
     obstacles, simulated = _obstacles(record, breaches), len(known) <= LONGEST_SIMULATED
     pit = np.full(len(known), np.nan) if record.pit is None else record.pit
-    observed, null = _statistics(hits, pit[None], known, level), dict(_null(known.tobytes(), level)) if simulated else {}
+    observed, null = (
+        _statistics(hits, pit[None], known, level),
+        dict(_null(known.tobytes(), level)) if simulated else {},
+    )
     degrees = {"conditional": 2, "du_escanciano_conditional": shortfall.AUTOCORRELATION_LAGS}
     if "dq" not in obstacles:
         observed["dq"], (degrees["dq"],) = coverage.dynamic_quantile(hits, known, record.value_at_risk, level)
         if simulated:
             samples = ((pit < level) & known for pit in _uniforms(len(known)))
-            null["dq"] = np.concatenate([coverage.dynamic_quantile(own, known, record.value_at_risk, level)[0] for own in samples])
+            null["dq"] = np.concatenate(
+                [coverage.dynamic_quantile(own, known, record.value_at_risk, level)[0] for own in samples]
+            )
     for name in observed.keys() - obstacles.keys():
         power = 2 if name == "du_escanciano" else 1  # the square of a normal is χ²(1)
         result[name] = float(observed[name][0])
@@ -122,7 +135,9 @@ def run_tests(record: Record) -> dict[str, Any]:
         forecasts = (record.value_at_risk[known], record.shortfall[known], level)
         result["acerbi_szekely"] = float(shortfall.acerbi_szekely(record.realized[None, known], *forecasts)[0])
         if simulated:
-            scores = [shortfall.acerbi_szekely(shortfall.tail_returns(pit, *forecasts), *forecasts) for pit in _uniforms(days)]
+            scores = [
+                shortfall.acerbi_szekely(shortfall.tail_returns(pit, *forecasts), *forecasts) for pit in _uniforms(days)
+            ]
             result["acerbi_szekely_p_mc"] = _share_as_extreme(-np.concatenate(scores), -result["acerbi_szekely"])
 
     reasons = [f"{test} needs {need}" for test, need in obstacles.items()]

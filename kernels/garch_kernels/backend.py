@@ -18,13 +18,29 @@ class Cancelled(Exception):
 
 class Backend(ABC):
     name: str
-    xp: Any
-    """The array module: NumPy or CuPy."""
+    description: str
     width: int
     """Lanes in one item of the likelihood kernel."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: int, threads: int = 1) -> None:
+        self.budget = budget
+        """The bytes that one batch of windows should stay under."""
+        self.threads = threads
         self.cancelled = threading.Event()
+
+    def shrink(self) -> bool:
+        """Halve the budget after running out of memory. False if it is already too small to help."""
+        self.budget //= 2
+        return self.budget >= 1 << 20
+
+    def refusal(self, structure: Structure) -> str:
+        """Why this backend cannot run a model, if it cannot."""
+        return ""
+
+    @property
+    @abstractmethod
+    def xp(self) -> Any:
+        """The array module: NumPy or CuPy."""
 
     @abstractmethod
     def upload(self, array: np.ndarray) -> Array:
@@ -36,10 +52,6 @@ class Backend(ABC):
     @abstractmethod
     def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
         """Call `kernel(item, *arguments)` for every item. `cost` is a rough time for one, in CPU nanoseconds."""
-
-    @abstractmethod
-    def memory_budget(self) -> int:
-        """The bytes that one batch of windows should stay under."""
 
     def likelihood(self, structure: Structure, days: int, *arguments: Array) -> None:
         """Run the likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""

@@ -29,21 +29,18 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 class CpuBackend(Backend):
     name = "cpu"
+    description = "this machine's cores"
     xp = np
     width = 64
 
     def __init__(self, threads: int | None = None) -> None:
-        super().__init__()
-        self.threads = threads or cores()
+        super().__init__(128 << 20, threads or cores())
 
     def upload(self, array: np.ndarray) -> np.ndarray:
         return np.array(array, order="C")
 
     def download(self, array: np.ndarray) -> np.ndarray:
         return array
-
-    def memory_budget(self) -> int:
-        return 128 << 20
 
     def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
         loop = compiled(kernel, arguments)

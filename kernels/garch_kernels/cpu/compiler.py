@@ -1,13 +1,9 @@
 """Turns a kernel into a compiled loop over items, cached on disk."""
 
-import hashlib
 import logging
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import llvmlite.binding
@@ -15,6 +11,7 @@ from numba import njit, typeof
 from numba.core import event
 
 import garch_kernels.cpu.polynomials  # noqa: F401  (gives log and exp their CPU form)
+from garch_kernels.formulas.marks import bound_copy
 
 logger = logging.getLogger("gpu_garch")
 _compiling = threading.Lock()
@@ -26,13 +23,6 @@ kernel: Callable[..., None]
 def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
     for item in range(first, last):
         kernel(item, *arguments)  # noqa: F821  (each copy of this function gets its own)
-
-
-@cache
-def _source_digest() -> str:
-    """numba notices edits only to the cached function's own file, so the name carries a hash of all of them."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
 
 
 class _Announcer(event.Listener):
@@ -59,9 +49,7 @@ def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
 
 
 def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-    # A global, not a closure: numba's cache key pickles closures, and those pickles differ between processes.
-    loop = FunctionType(_loop.__code__, {**globals(), "kernel": body})
-    loop.__name__ = loop.__qualname__ = f"{body.__name__}_{_source_digest()}"
+    loop = bound_copy(_loop, body)
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     with suppress(RuntimeError):  # raised when no cache folder is writable

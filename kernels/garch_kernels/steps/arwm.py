@@ -33,7 +33,15 @@ class Adaptation(NamedTuple):
 
 @formula
 def arwm_step(
-    item: int, target: Target, who: Array, rule: Adaptation, step: int, slot: int, chains: Chains, walk: Walk, draws: Array
+    item: int,
+    target: Target,
+    who: Array,
+    rule: Adaptation,
+    step: int,
+    slot: int,
+    chains: Chains,
+    walk: Walk,
+    draws: Array,
 ) -> None:
     """Accept or reject the candidate of `step`, keep the state if `slot` is not negative, and propose the next.
 

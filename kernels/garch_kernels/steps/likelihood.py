@@ -223,14 +223,19 @@ def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
                 met = True
                 for i in range(used):
                     lane, state = get(lanes, i), get(states, i)
-                    met &= has_met(variance_of(lane.theta, state.memory), state, lane.mean_square, trail, mark, first + i)
+                    met &= has_met(
+                        variance_of(lane.theta, state.memory), state, lane.mean_square, trail, mark, first + i
+                    )
                 if not met:
                     continue
             tomorrow = read_day(tape, today)
             for i in range(count):
                 lane, state = get(lanes, i), get(states, i)
                 loglik = log_likelihood(state.tally, lane.law, today - job.start)
-                variance, centre = variance_of(lane.theta, state.memory), mean(lane.theta, state.memory.earlier_y, tomorrow)
+                variance, centre = (
+                    variance_of(lane.theta, state.memory),
+                    mean(lane.theta, state.memory.earlier_y, tomorrow),
+                )
                 put(reports, i, (loglik, variance, centre, state.lowest, state.highest))
             for i in range(used):
                 report = joined(get(reports, i), trail, mark, job.trail_end, first + i) if joining else get(reports, i)

@@ -1,0 +1,5 @@
+"""`python -m gpu_garch` is the `gpu-garch` command."""
+
+from gpu_garch.cli import main
+
+main()

@@ -1,0 +1,108 @@
+"""Checks that a model and its data suit each other, and the warnings that a result should carry."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.structure import MOST_PARAMETERS, Structure
+from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.errors import InputError, quoted, whole_number
+from gpu_garch.model.limits import check_memory
+from gpu_garch.model.names import canonical, expand, parse
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.risk.baselines import BASELINES
+
+NEAR_2 = "has over 1% of its draws of nu below 2.1, where the posterior mean is set by omega's prior"
+
+
+def read_seed(seed: Any) -> int:
+    return whole_number("seed", seed, 0, 2**63 - 1)
+
+
+def read_model(name: Any) -> Structure:
+    if expand([name])[0] in BASELINES:
+        raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. It can be listed in a backtest only.")
+    return parse(name)
+
+
+def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structure]:
+    """The models, sized for the sample's x and regressors, once it is clear that each has what it needs."""
+    for part, field, option, given in (
+        ("x", "exog", "x (--x)", sample.x),
+        ("reg", "reg", "regressors (--regressor)", sample.regressors),
+    ):
+        users = [structure for structure in structures if getattr(structure, field)]
+        if users and not given.shape[1]:
+            raise InputError(
+                f"{canonical(users[0])} has the part {part}, and no data were given for it. Pass {option}, or drop +{part}."
+            )
+        if given.shape[1] and not users:
+            raise InputError(f"{option} was given, and no model uses it. Add +{part} to a model, or leave it out.")
+    sized = [sample.sized(structure) for structure in structures]
+    for structure in sized:
+        if len(structure.kinds) > MOST_PARAMETERS:
+            raise InputError(
+                f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use fewer columns."
+            )
+        if structure.exog and structure.equation != "egarch" and (sample.x < 0).any():
+            day, column = np.argwhere(sample.x < 0)[0]
+            raise InputError(
+                f"{quoted(sample.x_names[column])} is {sample.x[day, column]:g} at {day_text(sample.index[day])}. In "
+                f"{canonical(structure)} x adds to a variance, so it cannot be negative. Use its size or square, or egarch."
+            )
+    return sized
+
+
+def fewest_days(structure: Structure) -> int:
+    return max(30, 3 * len(structure.kinds))
+
+
+def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions) -> None:
+    if len(sample) < fewest_days(structure):
+        raise InputError(
+            f"{quoted(sample.name)} has too few days: {len(sample)}, and {canonical(structure)} needs at least "
+            f"{fewest_days(structure)}. Use a longer series; a year or more is better."
+        )
+    if not len(assumptions.support(structure).free):
+        raise InputError(
+            f"Every parameter of {canonical(structure)} is fixed, so there is nothing to estimate. Free one of them."
+        )
+
+
+def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_once: int = 1) -> None:
+    size = max(len(structure.kinds) for structure in structures)
+    steps = sampling.draws + sampling.warmup * (sampling.sampler == "mixture")
+    what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
+    check_memory(
+        at_once * sampling.bytes_per_window(size, steps),
+        what,
+        "Lower chains, draws or ess, or use converge, which thins.",
+    )
+
+
+def model_warnings(structure: Structure, sample: Sample) -> list[str]:
+    found, name, deviation = [], canonical(structure), sample.returns.std()
+    if (
+        structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
+    ) and not 0.1 <= deviation <= 10:
+        found.append(
+            f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is {deviation:.3g}. "
+            "The published models are for percent returns."
+        )
+    zeros = int((np.abs(sample.returns) < 1e-6 * np.sqrt(np.mean(sample.returns**2))).sum())
+    if TRANSFORMS[structure.returns].singular_at_zero and zeros:
+        found.append(
+            f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of returns:{structure.returns}."
+        )
+    return found
+
+
+def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
+    if sampling.sampler == "arwm-published" and not 0.1 <= sample.returns.std() <= 10:
+        return [
+            f'arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler "arwm".'
+        ]
+    return []

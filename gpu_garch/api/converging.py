@@ -1,0 +1,131 @@
+"""`converge`: a convergence study with many independent chains."""
+
+from dataclasses import replace
+from typing import Any, BinaryIO, Self
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gpu_garch.api.checks import sampler_warnings
+from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.results import Result, settings_text, span_text
+from gpu_garch.data.inputs import as_sample
+from gpu_garch.inference.diagnostics import RHAT_LIMIT
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.sampling import NOT_CONVERGED, OK, STALE, Sampling
+from gpu_garch.inference.study import Study, enough_burn_in, run_study
+from gpu_garch.model.errors import one_of, whole_number
+from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
+from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import as_json, sampling_from
+
+
+def converge(
+    returns: Any,
+    model: str,
+    *,
+    chains: int = 4096,
+    sweeps: int = 2000,
+    sampler: str = "arwm",
+    x: Any = None,
+    regressors: Any = None,
+    missing_x: str = "error",
+    arwm: Any = None,
+    priors: Any = None,
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+    progress: bool = False,
+) -> "Convergence":
+    """Run independent ARWM chains from dispersed starts, and judge the second half of the run each time it doubles.
+
+    With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
+    """
+    (problem,) = pose(
+        as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed, backend
+    )
+    chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
+    sampling = read_sampling(
+        [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm
+    )
+    sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
+    with bars.progress(progress, sweeps, "sweeps") as tick:
+        return Convergence(problem, sampling, run_study(problem.engine(), sampling, sweeps, tick))
+
+
+class Convergence(Result):
+    """A convergence study. `burn_in` is the number of sweeps that it shows to be enough, or None."""
+
+    def __init__(self, problem: Problem, sampling: Sampling, study: Study) -> None:
+        self._problem, self._sampling, self._table = problem, sampling, study.table
+        self._judge = "nested_rhat" if sampling.nested else "rhat"
+        self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
+        self.burn_in = enough_burn_in(study.table, self._judge)
+        self.status = STALE if problem.engine().windows.stale[0] else NOT_CONVERGED if self.burn_in is None else OK
+        self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
+        """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each parameter in each stretch of sweeps, which runs from `after` (exclusive) to `sweep`."""
+        return self._table.copy()
+
+    @property
+    def warnings(self) -> list[str]:
+        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.sample)
+        longest = self._table.tail(len(self.draws))["iact"].max()
+        if self._sampling.draws < 50 * longest:
+            found.append(
+                f"The last stretch has {self._sampling.draws:,} sweeps, under 50 times the IACT of {longest:.0f}, so it understates that."
+            )
+        return found
+
+    def plot(self) -> Any:
+        """A matplotlib figure of R-hat against sweeps."""
+        from gpu_garch.reporting import plots
+
+        return plots.convergence(self._table, self._judge, RHAT_LIMIT)
+
+    def _document(self, whole: bool) -> Document:
+        problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
+        judge = "nested R-hat" if sampling.nested else "R-hat"
+        finding = (
+            f"A burn-in of {self.burn_in:,} sweeps is enough"
+            if self.burn_in
+            else "The chains have not mixed; run more sweeps"
+        )
+        columns = {"rhat": "largest\nR-hat", "nested_rhat": "largest\nnested R-hat", "iact": "largest\nIACT"}
+        table = stretches[list(columns)].max().rename(columns=columns).assign(acceptance=stretches["acceptance"].mean())
+        steps = self._table.pivot(index=["after", "sweep"], columns="parameter", values="step_size")[list(self.draws)]
+        last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
+        return Document(
+            f"{sampling.chains:,} chains of {self.model} on {problem.sample.name}, {span_text(problem.sample.index)}",
+            f"Status: {self.status}. {finding}, by {judge} at most {RHAT_LIMIT}, on the {self.backend} backend.",
+            self.status == OK,
+            [Section("Each stretch of sweeps", table.reset_index()), Section("The last stretch", last)],
+            self.warnings,
+            [Plot("R-hat against sweeps", self.plot)],
+            [Section("Median step size", steps.reset_index())],
+            settings_text(
+                [problem.sample],
+                problem.assumptions,
+                sampling,
+                {"model": self.model, "seed": self.seed, **problem.origin},
+            ),
+        )
+
+    def _write(self, stream: BinaryIO) -> None:
+        with hdf5.writing(
+            stream, "convergence", self._problem.about() | {"sampling": as_json(self._sampling)}, [self._problem.sample]
+        ) as file:
+            hdf5.write_table(file, "stretches", self._table)
+            hdf5.write_draws(file, "posterior", self.draws)
+
+    @classmethod
+    def _read(cls, file: h5py.File) -> Self:
+        table = hdf5.read_table(file, "stretches")
+        draws = np.array([hdf5.read_array(file["posterior"][name]) for name in table["parameter"].unique()])
+        return cls(Problem.read(file), sampling_from(hdf5.read_about(file)["sampling"]), Study(table, draws))

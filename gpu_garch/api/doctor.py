@@ -1,0 +1,81 @@
+"""`doctor`: what is installed, what it runs on, and whether a GPU gives the CPU's numbers."""
+
+import platform
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import PackageNotFoundError, version
+
+import numpy as np
+import pandas as pd
+
+from garch_kernels.cpu.backend import cores
+from garch_kernels.cpu.compiler import vector_bits
+from garch_kernels.cuda import has_gpu
+from gpu_garch.api.backends import select_backend
+from gpu_garch.api.fitting import fit
+from gpu_garch.api.likelihood import log_likelihood, simulate
+from gpu_garch.model.errors import InputError
+from gpu_garch.storage.hdf5 import versions
+
+MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}
+DAYS, LANES, CHAINS = 2000, 65_536, 4096
+TOLERANCE = 1e-7
+"""Looser than a likelihood needs, because a sampler's warm-up carries rounding from round to round."""
+
+
+def doctor(*, backend: str = "auto") -> pd.DataFrame:
+    """A table of `item`, `value` and `ok`: versions, cores, vector width and device.
+
+    With a GPU it also runs every kernel there and on the CPU, and gives the largest difference and the speed ratio.
+    """
+    rows = [(name, number, True) for name, number in versions().items()]
+    for name in ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
+        try:
+            rows.append((name, version(name), True))
+        except PackageNotFoundError:
+            continue
+    rows += [("system", f"{platform.system()} {platform.machine()}", True), ("cores", str(cores()), True)]
+    rows.append(("vector width", f"{vector_bits()} bits", True))
+    name = "cuda" if backend == "auto" else backend
+    try:
+        device = select_backend(name)
+        rows.append(("device", device.description, True))
+    except InputError as error:
+        if backend != "auto":
+            raise
+        rows.append(("device", f"none, so jobs run on the CPU. {error}", not has_gpu()))
+    else:
+        rows += _comparisons(name.partition("+")[0]) if device.name != "cpu" else []
+    return pd.DataFrame(rows, columns=["item", "value", "ok"])
+
+
+def _comparisons(device: str) -> list[tuple[str, str, bool]]:
+    returns = simulate(MODEL, PARAMS, DAYS, backend="cpu")
+
+    def likelihood(lanes: int, backend: str) -> np.ndarray:
+        return log_likelihood(returns, MODEL, PARAMS | {"beta": np.linspace(0.5, 0.89, lanes)}, backend=backend)
+
+    def draws(sampler: str, chains: int, count: int, backend: str) -> np.ndarray:
+        return fit(returns, MODEL, sampler=sampler, chains=chains, draws=count, warmup=8, backend=backend).draws["beta"]
+
+    checks: dict[str, tuple[Callable[[str], np.ndarray], str]] = {
+        f"likelihood, a thread for each of {LANES:,} lanes": (partial(likelihood, LANES), "+thread"),
+        "likelihood, a warp for each of 256 lanes": (partial(likelihood, 256), "+warp"),
+        "mixture sampler": (partial(draws, "mixture", 4, CHAINS), ""),
+        f"arwm, {CHAINS:,} chains": (partial(draws, "arwm", CHAINS, 8), ""),
+        "simulation, one path": (lambda backend: simulate(MODEL, PARAMS, DAYS, backend=backend).to_numpy(), ""),
+    }
+    rows = []
+    for item, (run, kernel) in checks.items():
+        (expected, cpu_seconds), (found, gpu_seconds) = _timed(run, "cpu"), _timed(run, device + kernel)
+        difference = np.abs(found - expected).max() / np.abs(expected).max()
+        value = f"largest relative difference {difference:.1e}; {cpu_seconds / gpu_seconds:.3g} times the CPU's speed"
+        rows.append((item, value, bool(difference < TOLERANCE)))
+    return rows
+
+
+def _timed(run: Callable[[str], np.ndarray], backend: str) -> tuple[np.ndarray, float]:
+    run(backend)  # compiles
+    start = time.perf_counter()
+    return run(backend), time.perf_counter() - start

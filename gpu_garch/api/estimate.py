@@ -1,0 +1,172 @@
+"""What can be asked of an estimated model, whether it is a posterior or a maximum."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garch_kernels.cpu.arrays import elementwise
+from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.steps.likelihood import MEAN, VARIANCE
+from gpu_garch.api import forecasting
+from gpu_garch.api.problem import Problem
+from gpu_garch.api.results import Result
+from gpu_garch.inference.residuals import residual_checks
+from gpu_garch.model.distributions import ErrorLaws
+from gpu_garch.model.errors import InputError, finite_number
+from gpu_garch.model.parameters import persistence
+from gpu_garch.reporting.document import Plot, Section
+from gpu_garch.risk.predictive import thinned
+
+
+def read_probability(probability: Any) -> float:
+    if not 0 < finite_number("probability", probability) < 1:
+        raise InputError(f"probability is {probability}, and must lie between 0 and 1, such as 0.95.")
+    return float(probability)
+
+
+def _band(values: np.ndarray, probability: float, index: pd.Index) -> pd.DataFrame:
+    tail = (1 - read_probability(probability)) / 2
+    return pd.DataFrame(np.quantile(values, [0.5, tail, 1 - tail], axis=1).T, index, ["volatility", "low", "high"])
+
+
+class Estimate(Result):
+    def __init__(self, problem: Problem, theta: np.ndarray, status: str) -> None:
+        """theta is [parameter, chain, draw], with no draws where there is no fit."""
+        self._problem, self._all_theta = problem, theta
+        self.model, self.status, self.seed = problem.model, status, problem.seed
+        self.backend: str = problem.origin["backend"]
+        self.units = problem.sample.units
+
+    @property
+    def returns(self) -> pd.Series:
+        """The returns that were fitted, oldest first."""
+        return self._problem.sample.series()
+
+    @property
+    def _theta(self) -> np.ndarray:
+        if not self._all_theta.size:
+            raise InputError(
+                f"{self.model} has no fit to work from: {self.status}. Check the data, the priors and the fixed values."
+            )
+        return self._all_theta
+
+    def _some(self, most: int) -> np.ndarray:
+        """[parameter, draw]. Fewer on a very long series, so that their paths fit in memory."""
+        return thinned(self._theta, min(most, self._theta[0].size, max(16, 10_000_000 // len(self._problem.sample))))
+
+    def forecast(
+        self,
+        *,
+        levels: Any = (0.01, 0.05),
+        horizon: Any = 1,
+        method: str = "predictive",
+        side: str = "long",
+        position: float | None = None,
+        units: str | None = None,
+        future_x: Any = None,
+        future_regressors: Any = None,
+        paths: int = 100_000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Volatility, VaR and ES of the cumulative return, in the data's units, for each horizon and level.
+
+        `horizon` is a number of days, which gives every day up to it, or a list. One day is exact, and has the 95%
+        credible interval of VaR; more come from `paths` simulated paths, and `exploded` is the share of them whose
+        variance left its valid range. `position` adds both figures in money, as positive losses. `future_x` and
+        `future_regressors` are a row for each day after the data, or one number for all.
+        """
+        problem, horizons = self._problem, forecasting.read_horizons(horizon)
+        held = forecasting.read_position(position, side, units, self.units)
+        tape = forecasting.future_tape(problem, horizons[-1], future_x, future_regressors)
+        seed = problem.seed if seed is None else seed
+        return forecasting.forecast(problem, self._theta, tape, levels, horizons, method, side, held, paths, seed)
+
+    def _paths(self) -> tuple[np.ndarray, np.ndarray]:
+        """σ and the shock e, each [day, draw]."""
+        structure, theta = self._problem.structure, self._some(400)
+        paths = self._problem.engine().paths(0, theta)[:-1]
+        y = self._problem.sample.returns[:, None]
+        if structure.returns:
+            y = elementwise(TRANSFORMS[structure.returns].forward, y, theta[structure.span("lambda_returns")[0]])
+        return np.sqrt(paths[:, VARIANCE]), y - paths[:, MEAN]
+
+    def volatility(self, *, probability: float = 0.95) -> pd.DataFrame:
+        """Each day's median σ and its central credible band. Under `returns:` it is of the transformed returns."""
+        return _band(self._paths()[0], probability, self._problem.sample.index)
+
+    def residuals(self) -> pd.Series:
+        """Each day's standardised residual z: its posterior median, or its value at the maximum."""
+        sigma, shock = self._paths()
+        return pd.Series(np.median(shock / sigma, axis=1), self._problem.sample.index, name="z")
+
+    def residual_checks(self, *, lags: int = 10) -> pd.DataFrame:
+        """A statistic and p-value for each test of the residuals' normality and independence."""
+        return residual_checks(self.residuals().to_numpy(), lags)
+
+    def persistence(self, *, probability: float = 0.95, nominal: bool = False) -> pd.DataFrame:
+        """Median, central interval and share of infinite draws, of persistence, half-life and long-run variance.
+
+        Under `lag:` and `variance:` they are not properties of the model; `nominal=True` gives the formulas anyway.
+        """
+        structure, tail = self._problem.structure, (1 - read_probability(probability)) / 2
+        is_nominal = bool(structure.lag or structure.variance)
+        if is_nominal and not nominal:
+            raise InputError(
+                f"{self.model} transforms its variance, so it has no persistence. nominal=True gives the usual formulas anyway."
+            )
+        values = persistence(structure, self._theta.reshape(len(self._theta), -1), self._problem.sample.x.mean(axis=0))
+        rows = [
+            [*np.quantile(own, [0.5, tail, 1 - tail], method="inverted_cdf"), np.isinf(own).mean()]
+            for own in values.values()
+        ]
+        table = pd.DataFrame(rows, pd.Index(list(values), name="quantity"), ["median", "low", "high", "infinite"])
+        return table.assign(nominal=is_nominal)
+
+    def plot_volatility(self) -> Any:
+        """A matplotlib figure of the volatility and its 95% band."""
+        from gpu_garch.reporting import plots
+
+        (sigma, shock), index = self._paths(), self._problem.sample.index
+        return plots.volatility(_band(sigma, 0.95, index), pd.Series(np.median(shock, axis=1), index), self.model)
+
+    def plot_qq(self) -> Any:
+        """A matplotlib figure of the residuals against the fitted error distribution."""
+        from gpu_garch.reporting import plots
+
+        observed = np.sort(self.residuals())
+        law = ErrorLaws.of(self._problem.structure, np.median(self._some(1000), axis=1, keepdims=True))
+        return plots.quantiles(law.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model)
+
+    def plot_news_impact(self) -> Any:
+        """A matplotlib figure of the next day's volatility, had the last day's return been another."""
+        from gpu_garch.reporting import plots
+
+        problem, theta = self._problem, self._some(200)
+        tape, grid = problem.sample.tape(problem.structure), np.linspace(-4, 4, 41) * problem.sample.returns.std()
+        variances = []
+        for value in grid:
+            tape[-2, 0] = value
+            variances.append(problem.engine(tape).reports(np.array([0]), theta[None])[0, VARIANCE])
+        return plots.news_impact(_band(np.sqrt(np.abs(variances)), 0.95, pd.Index(grid)), self.model)
+
+    def _page_parts(self, whole: bool) -> tuple[list[Plot], list[Section]]:
+        if not whole or not self._all_theta.size:
+            return [], []
+        plots = [
+            Plot("Volatility", self.plot_volatility),
+            Plot("Residuals against the error distribution", self.plot_qq),
+            Plot("News impact", self.plot_news_impact),
+        ]
+        structure, sections = self._problem.structure, []
+        if not structure.reg:
+            table = self.forecast().drop(columns=["horizon", "exploded"]).dropna(axis=1).astype({"level": str})
+            sections.append(Section("The next day", table, "In the units of the returns."))
+        if not (structure.lag or structure.variance):
+            sections.append(
+                Section(
+                    "Persistence", self.persistence().drop(columns="nominal").reset_index(), "The half-life is in days."
+                )
+            )
+        note = "The first three test for normality, which only normal errors promise. A small p in the others means that structure is left."
+        return plots, [*sections, Section("Residual checks", self.residual_checks().reset_index(), note)]

@@ -1,0 +1,182 @@
+"""`fit`: the posterior of one model on one series."""
+
+from typing import Any, BinaryIO, Self
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gpu_garch.api.checks import check_sampling_fits, sampler_warnings
+from gpu_garch.api.estimate import Estimate, read_probability
+from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.results import settings_text, span_text
+from gpu_garch.data.inputs import as_sample
+from gpu_garch.inference import diagnostics, posterior
+from gpu_garch.inference.sampling import OK, STALE, Sampling
+from gpu_garch.model.support import no_effect_values
+from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import as_json, sampling_from
+
+EXCLUSION_LEVELS = (90, 95, 99)
+
+
+def fit(
+    returns: Any,
+    model: str,
+    *,
+    x: Any = None,
+    regressors: Any = None,
+    missing_x: str = "error",
+    units: str | None = None,
+    sampler: str = "mixture",
+    ess: int = 1000,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    arwm: Any = None,
+    priors: Any = None,
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+) -> "Fit":
+    """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns.
+
+    Sampling goes on until every parameter has a bulk ESS of `ess` and an R-hat of at most 1.01, or reaches a cap.
+    `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
+    names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. docs/python.md has the rest.
+    """
+    (problem,) = pose(
+        as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed, backend
+    )
+    sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
+    check_sampling_fits([problem.structure], sampling)
+    return sample_posterior(problem, sampling)
+
+
+def sample_posterior(problem: Problem, sampling: Sampling) -> "Fit":
+    engine, size = problem.engine(), len(problem.structure.kinds)
+    (found,) = posterior.sample(engine, sampling)
+    status = STALE if found.draws.size and engine.windows.stale[0] else found.status
+    return Fit(problem, sampling, found.draws[:size], found.draws[size], status)
+
+
+class Fit(Estimate):
+    """A posterior. `status` is "ok", "not converged", "stale prices", or why there is no fit."""
+
+    def __init__(
+        self, problem: Problem, sampling: Sampling, theta: np.ndarray, loglik: np.ndarray, status: str
+    ) -> None:
+        super().__init__(problem, theta, status)
+        self._sampling, self._loglik = sampling, loglik
+        self.sampler = sampling.sampler
+        self.draws: dict[str, np.ndarray] = dict(zip(problem.structure.parameters, theta))
+        """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""
+
+    def summary(self, *, probability: float = 0.95) -> pd.DataFrame:
+        """A row for each parameter: mean, sd, HPD interval, ESS, IACT, R-hat and the mean's Monte Carlo error.
+
+        A model with a power, gamma or skew also gets `no_effect`, and whether each of three HPD intervals excludes it.
+        """
+        problem, theta = self._problem, self._theta
+        flat, free = theta.reshape(len(theta), -1), problem.assumptions.support(problem.structure).free
+        low, high = diagnostics.hpd(flat, read_probability(probability))
+        names = pd.Index(problem.structure.parameters, name="parameter")
+        moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
+        table = pd.DataFrame(
+            {
+                "mean": flat[:, 0] + moved.mean(axis=1),
+                "sd": moved.std(axis=1, ddof=1),
+                "hpd_low": low,
+                "hpd_high": high,
+            },
+            names,
+        )
+        rows = [(*diagnostics.ess_and_rhat(own), diagnostics.iact(own), diagnostics.mcse(own)) for own in theta[free]]
+        table = table.join(
+            pd.DataFrame(np.array(rows), names[free], ["ess", "rhat", "iact", "mcse"])[["ess", "iact", "rhat", "mcse"]]
+        )
+        if self._sampling.nested:
+            nested = diagnostics.nested_rhat(
+                theta[free].mean(axis=-1), theta[free].var(axis=-1, ddof=1), self._sampling.start_groups
+            )
+            table["nested_rhat"] = pd.Series(nested, names[free])
+        neutral = pd.Series(no_effect_values(problem.structure), dtype=float).reindex(names[free]).reindex(names)
+        if neutral.notna().any():
+            table["no_effect"] = neutral
+            for percent in EXCLUSION_LEVELS:
+                low, high = diagnostics.hpd(flat, percent / 100)
+                table[f"excludes_{percent}"] = (
+                    ((neutral < low) | (neutral > high)).astype("boolean").where(neutral.notna())
+                )
+        return table
+
+    @property
+    def warnings(self) -> list[str]:
+        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.sample)
+        times = [float(diagnostics.iact(own)) for own in self._all_theta if own.size and np.ptp(own) > 0]
+        if times and self._all_theta.shape[-1] < 50 * max(times):
+            found.append(
+                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {max(times):.0f}, so they understate it."
+            )
+        return found
+
+    def plot_traces(self) -> Any:
+        """A matplotlib figure of each parameter's first chains and its posterior density."""
+        from gpu_garch.reporting import plots
+
+        free = self._problem.assumptions.support(self._problem.structure).free
+        return plots.traces({self._problem.structure.parameters[place]: self._theta[place] for place in free})
+
+    def _document(self, whole: bool) -> Document:
+        problem, (_, chains, count) = self._problem, self._all_theta.shape
+        title = f"{self.model} fitted to {problem.sample.name}, {span_text(problem.sample.index)}"
+        verdict = f"Status: {self.status}. {chains} chains of {count:,} draws by {self.sampler}, on the {self.backend} backend."
+        plots, details = self._page_parts(whole)
+        settings = settings_text(
+            [problem.sample],
+            problem.assumptions,
+            self._sampling,
+            {"model": self.model, "seed": self.seed, **problem.origin},
+        )
+        sections = [_posterior_section(self.summary())] if count else []
+        plots += [Plot("Traces and densities", self.plot_traces)] if plots else []
+        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, settings)
+
+    def _write(self, stream: BinaryIO) -> None:
+        about = self._problem.about() | {"sampling": as_json(self._sampling), "status": self.status}
+        with hdf5.writing(stream, "fit", about, [self._problem.sample]) as file:
+            hdf5.write_draws(file, "posterior", self.draws)
+            hdf5.write_draws(file, "sample_stats", {"loglik": self._loglik})
+
+    @classmethod
+    def _read(cls, file: h5py.File) -> Self:
+        problem, about = Problem.read(file), hdf5.read_about(file)
+        theta = np.array([hdf5.read_array(file["posterior"][name]) for name in problem.structure.parameters])
+        return cls(
+            problem,
+            sampling_from(about["sampling"]),
+            theta,
+            hdf5.read_array(file["sample_stats/loglik"]),
+            about["status"],
+        )
+
+
+def _posterior_section(summary: pd.DataFrame) -> Section:
+    names = {
+        "hpd_low": "95% HPD\nlow",
+        "hpd_high": "95% HPD\nhigh",
+        "ess": "ESS",
+        "iact": "IACT",
+        "rhat": "R-hat",
+        "mcse": "MCSE",
+        "nested_rhat": "nested\nR-hat",
+    }
+    table = summary.filter(["mean", "sd", *names]).round({"ess": 0}).rename(columns=names).reset_index()
+    findings = []
+    for name, row in summary[summary.get("no_effect", summary["mean"] * np.nan).notna()].iterrows():
+        widest = [percent for percent in EXCLUSION_LEVELS if row[f"excludes_{percent}"]]
+        finding = f"the {widest[-1]}% HPD interval excludes" if widest else "even the 90% HPD interval includes"
+        findings.append(f"{name}: {finding} {row['no_effect']:g}, the value with no effect.")
+    return Section("", table, " ".join(findings))

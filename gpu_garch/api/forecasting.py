@@ -1,0 +1,129 @@
+"""The work behind `forecast`: checking what it is told of the future, and choosing exact or simulated."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garch_kernels.steps.likelihood import LOGLIK
+from gpu_garch.api.checks import NEAR_2, read_seed, with_inputs
+from gpu_garch.api.problem import Problem
+from gpu_garch.data.inputs import UNITS, as_frame
+from gpu_garch.data.sample import Sample
+from gpu_garch.model.errors import InputError, finite_number, listed, one_of, whole_number
+from gpu_garch.model.limits import check_memory
+from gpu_garch.risk.horizon import Position, from_paths, one_day, simulate_returns
+from gpu_garch.risk.predictive import Predictive, thinned
+from gpu_garch.risk.schedule import METHODS, SIDES, read_levels
+
+LONGEST_HORIZON = 250
+MIXED_DRAWS, SIMULATED_DRAWS = 8192, 2000
+COLUMNS = ["horizon", "level", "volatility", "VaR", "ES", "VaR_low", "VaR_high", "exploded"]
+
+
+def read_horizons(horizon: Any) -> list[int]:
+    if np.ndim(horizon) == 0 or not len(horizon):
+        return list(range(1, whole_number("horizon", horizon, 1, LONGEST_HORIZON) + 1))
+    return sorted({whole_number("horizon", days, 1, LONGEST_HORIZON) for days in horizon})
+
+
+def read_position(size: Any, side: str, units: str | None, known: str | None) -> Position | None:
+    one_of("side", side, SIDES)
+    if units is not None and one_of("units", units, UNITS) != (known or units):
+        raise InputError(f"units is {units}, and these returns are known to be {known}. Leave it out.")
+    if size is None:
+        return None
+    if finite_number("position", size) <= 0:
+        raise InputError(
+            f'position is {size}, and must be positive. For a short position, give its size and side="short" (--side short).'
+        )
+    if not (units or known):
+        raise InputError(
+            'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or "decimal".'
+        )
+    return Position(float(size), side, 100.0 if (units or known) == "percent" else 1.0)
+
+
+def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem: Problem) -> np.ndarray:
+    """[day, column] for the days after the data."""
+    flag = f"{option} (--{option.replace('_', '-').removesuffix('s')})"
+    if not names or not days:
+        if given is not None:
+            raise InputError(f"{flag} was given, and this forecast of {problem.model} does not use it. Leave it out.")
+        return np.zeros((days, len(names)))
+    if given is None:
+        raise InputError(
+            f"This forecast of {problem.model} needs {listed(names)} for the next {days} days. Pass {flag}."
+        )
+    frame = as_frame([[given] * len(names)] * days if np.isscalar(given) else given, option).sort_index()
+    if isinstance(frame.index, pd.DatetimeIndex) and isinstance(problem.sample.index, pd.DatetimeIndex):
+        frame = frame[frame.index.tz_localize(None) > problem.sample.index[-1].tz_localize(None)]
+    frame = frame[list(names)] if set(names) <= set(frame.columns) else frame
+    values = frame.to_numpy()[:days]
+    if values.shape != (days, len(names)) or not np.isfinite(values).all():
+        raise InputError(
+            f"{flag} needs finite values of {listed(names)} for each of the next {days} days, and has {len(frame)} rows of {frame.shape[1]}."
+        )
+    return values
+
+
+def future_tape(problem: Problem, days: int, x: Any, regressors: Any) -> np.ndarray:
+    """The data, then a row for each day ahead. A day's x moves the next day, so the last day's is never needed."""
+    sample, structure = problem.sample, problem.structure
+    x = np.pad(_future(x, "future_x", sample.x_names[: structure.exog], days - 1, problem), [(0, 1), (0, 0)])
+    regressors = _future(regressors, "future_regressors", sample.regressor_names[: structure.reg], days, problem)
+    future = Sample("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, sample.x_names)
+    with_inputs([structure], future)
+    return np.r_[sample.tape(structure, 0, len(sample)), future.tape(structure, 0, days)]
+
+
+def forecast(
+    problem: Problem,
+    draws: np.ndarray,
+    tape: np.ndarray,
+    levels: Any,
+    horizons: list[int],
+    method: str,
+    side: str,
+    position: Position | None,
+    paths: int,
+    seed: int,
+) -> pd.DataFrame:
+    """From draws[parameter, chain, draw]. A point estimate is one draw."""
+    structure, engine, levels = problem.structure, problem.engine(tape), read_levels(levels)
+    paths, seed = whole_number("paths", paths, 1000, 100_000_000), read_seed(seed)
+
+    def predictive(theta: np.ndarray) -> Predictive:
+        reports = engine.reports(np.array([0]), theta[None])
+        if not np.isfinite(reports[0, LOGLIK]).all():
+            raise InputError(
+                'The posterior mean gives an invalid variance, so there is no plug-in forecast. Use method="predictive".'
+            )
+        return Predictive.of(structure, np.concatenate([theta[None], reports], axis=1), side)
+
+    theta = thinned(draws, min(MIXED_DRAWS, draws[0].size))
+    posterior = chosen = predictive(theta)
+    if one_of("method", method, METHODS) == "plugin":
+        if "nu" in structure.kinds and draws[0].size > 1 and (draws[structure.kinds.index("nu")] < 2.1).mean() > 0.01:
+            warnings.warn(f'{problem.model} {NEAR_2}. Use method="predictive".', stacklevel=3)
+        theta = draws.mean(axis=(1, 2))[:, None]
+        chosen = predictive(theta)
+    rows = one_day(chosen, posterior if draws[0].size > 1 else None, levels, position) if horizons[0] == 1 else []
+    if horizons[-1] > 1:
+        check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
+        lanes = min(SIMULATED_DRAWS, paths)
+        arguments = (tape, engine.windows.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
+        outcomes = simulate_returns(problem.backend, structure, *arguments)
+        total = np.zeros(outcomes.shape[1])
+        for day, returns in enumerate(outcomes, 1):
+            total += returns if side == "long" else -returns
+            rows += from_paths(total, day, levels, position) if day > 1 and day in horizons else []
+    table = pd.DataFrame(rows, columns=COLUMNS + ["VaR_money", "ES_money"] * bool(position))
+    if table["VaR"].isna().any():
+        day, share = table.loc[table["VaR"].isna(), ["horizon", "exploded"]].iloc[0]
+        warnings.warn(
+            f"By day {day:.0f} the variance has exploded on {share:.2%} of paths, too many for a VaR at some level.",
+            stacklevel=3,
+        )
+    return table

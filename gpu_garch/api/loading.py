@@ -1,0 +1,20 @@
+"""`load`: any saved result."""
+
+from typing import Any
+
+from gpu_garch.api.comparing import Comparison
+from gpu_garch.api.converging import Convergence
+from gpu_garch.api.fitting import Fit
+from gpu_garch.api.maximizing import Maximum
+from gpu_garch.api.runs import Backtest
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.files import as_path
+
+KINDS: dict[str, Any] = {"fit": Fit, "maximum": Maximum, "comparison": Comparison, "convergence": Convergence}
+
+
+def load(path: Any) -> Fit | Maximum | Comparison | Convergence | Backtest:
+    """The result that was saved at `path`. Loading runs no code from the file, and follows no link out of it."""
+    with hdf5.reading(as_path(path)) as file:
+        kind = file.attrs["kind"]
+        return Backtest(as_path(path).absolute(), file) if kind == "backtest" else KINDS[kind]._read(file)

@@ -1,0 +1,70 @@
+"""One series and its models, checked and ready for an estimator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import h5py
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.structure import Structure
+from gpu_garch.api.backends import select_backend
+from gpu_garch.api.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
+from gpu_garch.data.sample import Sample
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.names import canonical
+from gpu_garch.model.priors import Assumptions, read_assumptions
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import as_json, assumptions_from, structure_from
+
+
+@dataclass(frozen=True)
+class Problem:
+    sample: Sample
+    structure: Structure
+    assumptions: Assumptions
+    seed: int
+    backend: Backend
+    """Where any further work runs. For a loaded result that is the CPU, wherever it was first made."""
+    origin: dict[str, Any]
+    """The backend and the versions that made the result."""
+
+    @property
+    def model(self) -> str:
+        return canonical(self.structure)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.sample.warnings, *model_warnings(self.structure, self.sample)]
+
+    def engine(self, tape: np.ndarray | None = None) -> Engine:
+        tape = self.sample.tape(self.structure) if tape is None else tape
+        return Engine(self.backend, Windows.whole(self.structure, tape, len(self.sample)), self.assumptions, self.seed)
+
+    def with_model(self, structure: Structure) -> Self:
+        return replace(self, structure=structure)
+
+    def about(self) -> dict[str, Any]:
+        return {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
+
+    @classmethod
+    def read(cls, file: h5py.File) -> Self:
+        about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
+        origin = {name: about[name] for name in ("backend", "versions")}
+        structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
+        return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin)
+
+
+def pose(
+    sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int, backend: str
+) -> list[Problem]:
+    """A problem for each distinct model. One model alone is checked here; of several, each is checked as it runs."""
+    structures = with_inputs(list(dict.fromkeys(map(read_model, models))), sample)
+    assumptions = read_assumptions(priors, fixed, stationary, structures)
+    if len(structures) == 1:
+        check_estimable(structures[0], sample, assumptions)
+    seed, device = read_seed(seed), select_backend(backend)
+    origin = {"backend": device.name, "versions": hdf5.versions()}
+    return [Problem(sample, structure, assumptions, seed, device, origin) for structure in structures]

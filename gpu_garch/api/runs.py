@@ -1,0 +1,225 @@
+"""A finished backtest."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gpu_garch.api.checks import NEAR_2, model_warnings, sampler_warnings
+from gpu_garch.api.results import Result, settings_text, span_text
+from gpu_garch.inference.sampling import OK
+from gpu_garch.model.errors import InputError, listed, one_of, quoted
+from gpu_garch.model.names import canonical, parse
+from gpu_garch.reporting import backtests
+from gpu_garch.reporting.document import Document, Plot
+from gpu_garch.risk.average import AVERAGE, has_density
+from gpu_garch.risk.baselines import BASELINES
+from gpu_garch.risk.records import realized_returns
+from gpu_garch.risk.summary import across_series, summarise
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.runs import read_field, read_plan
+
+MOST_PLOTS = 6
+
+
+class Backtest(Result):
+    """`forecasts` has a row for each series, model, target day and level. The draws stay in the run file until asked for."""
+
+    def __init__(self, source: Path | bytes, file: h5py.File) -> None:
+        """`source` is the run file, on disk or in memory, and `file` is that file, open."""
+        self._source, self._header, self._plan = source, file.attrs["about"], read_plan(file)
+        self._summaries: dict[str, pd.DataFrame] = {}
+        plan = self._plan
+        self.series, self.models, self.levels = (
+            [sample.name for sample in plan.samples],
+            plan.names,
+            plan.settings.levels,
+        )
+        self.seed, self.backend = plan.settings.seed, plan.backend
+        self.skipped: dict[str, str] = dict(plan.skipped)
+        """Why each series that could not be run was not."""
+        pairs = [(series, model) for series in range(len(self.series)) for model in range(len(self.models))]
+        self.forecasts: pd.DataFrame = pd.concat([self._table(file, *pair) for pair in pairs], ignore_index=True)
+        self.warnings: list[str] = self._warnings(file, pairs)
+
+    def _table(self, file: h5py.File, series: int, model: int) -> pd.DataFrame:
+        sample, schedule, count = self._plan.samples[series], self._plan.schedules[series], len(self.levels)
+        targets = np.arange(len(sample))[schedule.targets].repeat(count)
+        realized = realized_returns(sample.returns[targets], self._plan.settings.side)
+        daily = {
+            name: read_field(file, series, model, name).repeat(count)
+            for name in ("volatility", "ess", "rhat", "status", "pit", "log_score")
+        }
+        value_at_risk, shortfall = (read_field(file, series, model, name).ravel() for name in ("VaR", "ES"))
+        columns = {
+            "series": sample.name,
+            "model": self.models[model],
+            "origin": sample.index[targets - 1],
+            "target": sample.index[targets],
+            "level": np.tile(self.levels, schedule.count),
+            "realized": realized,
+            "volatility": daily.pop("volatility"),
+            "VaR": value_at_risk,
+            "ES": shortfall,
+            "breach": pd.arrays.BooleanArray(realized < value_at_risk, np.isnan(value_at_risk)),
+        }
+        return pd.DataFrame(columns | daily | {"status": daily["status"].astype(str)})
+
+    def _warnings(self, file: h5py.File, pairs: list[tuple[int, int]]) -> list[str]:
+        plan, settings = self._plan, self._plan.settings
+        found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
+        for sample in plan.samples:
+            found += [*sample.warnings, *sampler_warnings(settings.sampling, sample)]
+            found += [warning for model in plan.models for warning in model_warnings(model.structure, sample)]
+        for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
+            if count := (read_field(file, series, model, "nu_near_2") > 0.01).sum():
+                found.append(
+                    f'In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use method="predictive".'
+                )
+        if settings.average and (left_out := [model.name for model in plan.models if not has_density(model)]):
+            found.append(f"The average leaves out {listed(left_out)}, for want of a density to score.")
+        return list(dict.fromkeys(found))
+
+    @contextmanager
+    def _open(self) -> Iterator[h5py.File]:
+        with hdf5.reading(self._source) as file:
+            if file.attrs["about"] != self._header:
+                raise InputError(f"{self._source!s} has been replaced since this run was read. Load it again.")
+            yield file
+
+    def _model(self, name: str | None) -> str:
+        if name is None or name in self.models:
+            return name or self.models[0]
+        return one_of("model", name if name in (*BASELINES, AVERAGE) else canonical(parse(name)), self.models)
+
+    def _series(self, name: Any) -> str:
+        if name is None and len(self.series) > 1:
+            raise InputError(f"This run has several series. Choose one with series=: {listed(self.series)}.")
+        return self.series[0] if name is None else one_of("series", str(name), self.series)
+
+    def summary(self, *, benchmark: str | None = None) -> pd.DataFrame:
+        """A row for each series, model and level: the verdict, every test, and the scores that rank the models.
+
+        `dm` and `dm_p` test each model's quantile loss against that of `benchmark`, which is the first by default.
+        """
+        benchmark = self._model(benchmark)
+        if benchmark not in self._summaries:
+            self._summaries[benchmark] = summarise(self.forecasts, benchmark)
+        return self._summaries[benchmark].copy()
+
+    def ranking(self) -> pd.DataFrame:
+        """A row for each level and model, best first, over all the series."""
+        return across_series(self.summary())
+
+    def _field(self, name: str, model: str | None, series: Any) -> tuple[np.ndarray, list[str], int]:
+        model, number = self._model(model), self.series.index(self._series(series))
+        if model in (*BASELINES, AVERAGE):
+            raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
+        with self._open() as file:
+            values = read_field(file, number, self.models.index(model), name)
+        return values, self._plan.models[self.models.index(model)].structure.parameters, number
+
+    def draws(self, model: str | None = None, *, series: Any = None) -> dict[str, np.ndarray]:
+        """Each parameter's thinned draws, as an array [window, draw]. The model is the first by default."""
+        values, names, _ = self._field("draws", model, series)
+        if not values.size:
+            raise InputError(
+                "This run kept no draws: keep_draws was 0, or it used maximum likelihood. Use parameters()."
+            )
+        return dict(zip(names, values.swapaxes(0, 1)))
+
+    def parameters(self, model: str | None = None, *, series: Any = None) -> pd.DataFrame:
+        """A row for each window and parameter: its posterior mean or ML estimate, median and central 95% interval."""
+        (band, names, number), point = self._field("band", model, series), self._field("point", model, series)[0]
+        origins = self._plan.samples[number].index[self._plan.schedules[number].first_target - 1 : -1]
+        columns = {
+            "origin": origins.repeat(len(names)),
+            "parameter": names * len(origins),
+            "estimate": point[:, : len(names)].ravel(),
+        }
+        return pd.DataFrame(columns | dict(zip(("low", "median", "high"), band.reshape(-1, 3).T)))
+
+    def plot(self, model: str | None = None, *, series: Any = None, level: float | None = None) -> Any:
+        """A matplotlib figure of returns, VaR, ES and breaches. The model and the level are the first by default."""
+        from gpu_garch.reporting import plots
+
+        model, series, level = self._model(model), self._series(series), self.levels[0] if level is None else level
+        if level not in self.levels:
+            raise InputError(f"level is {level}, and this run has {listed(self.levels)}.")
+        table = self.forecasts
+        days = table[(table["series"] == series) & (table["model"] == model) & (table["level"] == level)]
+        return plots.breaches(days, f"{series}: {model}, {backtests.level_name(level)}")
+
+    def plot_parameters(self, model: str | None = None, *, series: Any = None) -> Any:
+        """A matplotlib figure of each parameter's median and 95% interval across the windows."""
+        from gpu_garch.reporting import plots
+
+        return plots.parameters(self.parameters(model, series=series))
+
+    def _plots(self, summary: pd.DataFrame) -> list[Plot]:
+        """The best model at each level, then the next best; of a panel, the series with the least likely breach counts."""
+        if len(self.series) > 1:
+            rows = (
+                summary[summary["rank"] == 1]
+                .sort_values("kupiec_p_exact")
+                .drop_duplicates("series")
+                .head(MOST_PLOTS // 2)
+            )
+            titles = [f"Among the hardest to forecast: {name}" for name in rows["series"]]
+        else:
+            rows = summary.sort_values(["rank", "level"], kind="stable").head(max(MOST_PLOTS // 2, len(self.levels)))
+            titles = [
+                f"Returns against the {backtests.level_name(row.level)} of {row.model}" for row in rows.itertuples()
+            ]
+        plots = [
+            Plot(title, partial(self.plot, row.model, series=row.series, level=row.level))
+            for title, row in zip(titles, rows.itertuples())
+        ]
+        estimated = summary[~summary["model"].isin([*BASELINES, AVERAGE])].sort_values("rank", kind="stable")["model"]
+        if len(self.series) == 1 and len(estimated):
+            title = f"Parameters of {estimated.iloc[0]} across windows: median and 95% interval"
+            plots.append(Plot(title, partial(self.plot_parameters, estimated.iloc[0])))
+        return plots
+
+    def _document(self, whole: bool) -> Document:
+        plan, settings, summary = self._plan, self._plan.settings, self.summary()
+        statuses = self.forecasts["status"].iloc[:: len(self.levels)].value_counts()
+        sample, schedule = plan.samples[0], plan.schedules[0]
+        subject = (
+            f"{sample.name}, {span_text(sample.index[schedule.targets])}"
+            if len(plan.samples) == 1
+            else f"{len(plan.samples)} series"
+        )
+        size = f"{schedule.size:,}-day " if len({own.size for own in plan.schedules}) == 1 else ""
+        how = "maximum likelihood" if settings.estimator == "ml" else f"Bayesian {settings.method}"
+        title = f"One-day VaR backtest of {subject}: {how}, {settings.side}, {'expanding' if settings.expanding else 'rolling'} {size}windows"
+        options = {
+            name: getattr(settings, name)
+            for name in ("windows", "window_size", "expanding", "levels", "method", "side", "estimator", "seed")
+        }
+        about = {"models": " ".join(self.models), **options, "backend": plan.backend, "versions": plan.versions}
+        return Document(
+            title,
+            f"{backtests.verdict(summary, statuses)} Backend: {plan.backend}.",
+            bool((summary["verdict"] == "pass").all() and list(statuses.index) == [OK] and not plan.skipped),
+            backtests.verdict_sections(summary),
+            self.warnings,
+            self._plots(summary) if whole else [],
+            backtests.detail_sections(summary) if whole else [],
+            settings_text(
+                plan.samples, settings.assumptions, settings.sampling if settings.estimator == "bayes" else None, about
+            ),
+        )
+
+    def _write(self, stream: BinaryIO) -> None:
+        if isinstance(self._source, bytes):
+            stream.write(self._source)
+            return
+        with self._open(), self._source.open("rb") as saved:
+            shutil.copyfileobj(saved, stream)

@@ -1,0 +1,98 @@
+"""Cuts a backtest into tasks, and runs them in this process."""
+
+from collections.abc import Container, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from gpu_garch.api.backends import side_by_side
+from gpu_garch.data.sample import Sample
+from gpu_garch.reporting.progress import Tick
+from gpu_garch.risk.rolling import Forecaster, Piece, forecast_pieces
+from gpu_garch.risk.schedule import Schedule, Settings
+from gpu_garch.storage.parts import Key
+from gpu_garch.storage.runs import Plan
+
+Records = dict[Key, np.ndarray]
+
+
+class Task(NamedTuple):
+    """Groups of one model, from any series, that share launches."""
+
+    model: Forecaster
+    keys: list[Key]
+    schedules: list[Schedule]
+
+    @property
+    def windows(self) -> int:
+        return sum(len(schedule.numbers(group)) for (_, _, group), schedule in zip(self.keys, self.schedules))
+
+
+def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
+    """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
+    total = len(plan.models) * sum(schedule.count for schedule in plan.schedules)
+    size, tasks = most_windows if workers == 1 else min(most_windows, total // (8 * workers)), []
+    for number, model in enumerate(plan.models):
+        filled = size
+        for series, schedule in enumerate(plan.schedules):
+            for key in [(series, number, group) for group in schedule.groups if (series, number, group) not in done]:
+                if filled + schedule.group_size > size:
+                    tasks.append(Task(model, [], []))
+                    filled = 0
+                tasks[-1].keys.append(key)
+                tasks[-1].schedules.append(schedule)
+                filled += schedule.group_size
+    return tasks
+
+
+def windows_at_once(plan: Plan, backend: Backend) -> int:
+    """On the CPU, a second or so of work; on a GPU, what its memory holds."""
+    if backend.name == "cpu":
+        return 128 if plan.settings.sampling.sampler == "mixture" else 2
+    size = max(len(model.structure.kinds) for model in plan.models)
+    return max(1, min(4096, backend.budget // plan.settings.sampling.bytes_per_window(size)))
+
+
+def run_task(
+    backend: Backend, task: Task, samples: Mapping[int, Sample] | Sequence[Sample], settings: Settings, tick: Tick
+) -> Records:
+    """After running out of memory, it tries again in two halves."""
+    counted = 0
+
+    def count(windows: int) -> None:
+        nonlocal counted
+        counted += windows
+        tick(windows)
+
+    pieces = [
+        Piece(samples[series], schedule, group) for (series, _, group), schedule in zip(task.keys, task.schedules)
+    ]
+    try:
+        return dict(zip(task.keys, forecast_pieces(backend, task.model, pieces, settings, count)))
+    except MemoryError:
+        if not backend.shrink():
+            raise
+    tick(-counted)
+    half = -(-len(pieces) // 2)
+    halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
+    return {
+        key: records
+        for own in halves
+        if own.keys
+        for key, records in run_task(backend, own, samples, settings, tick).items()
+    }
+
+
+class Local:
+    """Runs a plan on this machine."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.backend_name = backend, backend.name
+
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Iterator[Records]:
+        tasks = cut_into_tasks(plan, done, windows_at_once(plan, self.backend), self.backend.threads)
+        for _, records in side_by_side(
+            self.backend, lambda task: run_task(self.backend, task, plan.samples, plan.settings, tick), tasks
+        ):
+            yield records

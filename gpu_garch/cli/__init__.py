@@ -1,0 +1,47 @@
+"""The command line: it parses, calls the public API and prints."""
+
+import logging
+import os
+import signal
+import sys
+import warnings
+from typing import Any
+
+from gpu_garch.cli.commands import app
+from gpu_garch.cli.output import BAD_INPUT, INTERRUPTED, note
+from gpu_garch.model.errors import InputError
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def _stop(*_: Any) -> None:
+    """Saved work is safe at every moment, so there is nothing to wait for, not even the compiler."""
+    show_cursor = "\x1b[?25h" if os.isatty(2) else ""
+    os.write(
+        2,
+        f"{show_cursor}\nStopped. A backtest with --out keeps its finished work, and the same command resumes it.\n".encode(),
+    )
+    os._exit(INTERRUPTED)
+
+
+def main() -> None:
+    # The matrices here are tiny, and BLAS threads would only fight the kernels for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    logger = logging.getLogger("gpu_garch")
+    logger.addHandler(_Notes())
+    logger.setLevel(logging.INFO)
+    warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+    try:
+        app(prog_name="gpu-garch")
+    except InputError as error:
+        note(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        note("Error: the job ran out of memory. Lower --chains, --draws or --ess, or run fewer series at a time.")
+        sys.exit(BAD_INPUT)

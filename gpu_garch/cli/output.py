@@ -1,0 +1,67 @@
+"""Results go to standard output, and everything else to standard error."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from typer import Exit
+
+from gpu_garch.cli.options import OutputOptions
+from gpu_garch.model.errors import InputError, one_of
+
+BAD_INPUT, NOT_OK, INTERRUPTED = 2, 3, 130
+_said: set[str] = set()
+
+
+def note(text: str) -> None:
+    """Each thing once: a warning from the reader comes again with the result."""
+    from gpu_garch.reporting.text import printable
+
+    if text not in _said:
+        _said.add(text)
+        print(printable(text), file=sys.stderr, flush=True)
+
+
+def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
+    """Refuse now what would fail after the work."""
+    one_of("--format", format_, ("table", "csv", "json"))
+    if (
+        output.out is not None
+        and output.report is not None
+        and Path(output.out).resolve() == Path(output.report).resolve()
+    ):
+        raise InputError("--out and --report name the same file. Give each its own.")
+    for path in (output.report, None if out_is_checked else output.out):
+        if path is not None:
+            from gpu_garch.storage.files import as_path, check_writable
+
+            check_writable(as_path(path), output.force)
+
+
+def show(table: Any, format_: str) -> None:
+    from gpu_garch.reporting import text
+
+    print({"table": text.as_text, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
+
+
+def present(result: Any, table: Any, format_: str) -> None:
+    """A result in words, or `table()` for a program."""
+    document = result._document(whole=False)
+    if format_ == "table":
+        print(document.text(warnings=False), flush=True)
+    else:
+        note(document.verdict)
+        show(table(), format_)
+
+
+def finish(result: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
+    """Warn, write the files that were asked for, and end with the right status."""
+    for warning in result.warnings:
+        note(f"Warning: {warning}")
+    if output.out is not None and not saved:
+        result.save(output.out, force=output.force)
+    if output.report is not None:
+        result.report(output.report, force=output.force)
+    for path in filter(None, (output.out, output.report)):
+        note(f"Wrote {path}.")
+    raise Exit(0 if ok else NOT_OK)

@@ -1,0 +1,97 @@
+"""Standard errors, information criteria and tests between nested models, on an engine with one window."""
+
+import numpy as np
+from scipy import special
+
+from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.structure import Structure
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.maximum import Search
+from gpu_garch.model.support import no_effect_values
+
+FIRST = np.array([0])
+WIDER_ERRORS = {
+    "normal": ("t", "hst", "fst", "fst-raw", "ged", "sged"),
+    "t": ("hst", "fst", "fst-raw"),
+    "ged": ("sged",),
+}
+
+
+def on_bounds(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Which of the search's inequalities hold with equality."""
+    return search.slack(theta) <= 1e-5 * (np.abs(search.rows[:, search.free]) @ scale)
+
+
+def _directions(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """[free parameter, direction]: the moves that stay on every bound that theta is on."""
+    bound = search.rows[on_bounds(search, theta, scale)][:, search.free] * scale
+    along = np.linalg.svd(bound)[2][np.linalg.matrix_rank(bound) :].T if len(bound) else np.eye(len(scale))
+    return scale[:, None] * np.where(np.abs(along) < 1e-12, 0, along)
+
+
+def standard_errors(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """[free parameter]: Hessian, outer-product and robust. They hold any bound fixed, so are NaN for a value on one."""
+    along = _directions(search, theta, scale)
+    with np.errstate(all="ignore"):
+        curvature = along.T @ search.derivatives(FIRST, theta[None], scale[None])[1][0] @ along
+        scores = search.scores(0, theta, scale) @ along
+        outer = scores.T @ scores
+        inverse = _inverse(curvature)
+        variances = np.array(
+            [np.diag(along @ matrix @ along.T) for matrix in (inverse, _inverse(outer), inverse @ outer @ inverse)]
+        )
+        return np.where(variances > 0, np.sqrt(variances), np.nan).T
+
+
+def _inverse(matrix: np.ndarray) -> np.ndarray:
+    definite = np.isfinite(matrix).all() and (np.linalg.eigvalsh(matrix) > 1e-10).all()
+    return np.linalg.inv(matrix) if definite else np.full(matrix.shape, np.nan)
+
+
+def embedded(wide: Structure, narrow: Structure, theta: np.ndarray) -> np.ndarray:
+    """An untransformed model's parameters, as the point of the transformed model that has the same likelihood."""
+    values = no_effect_values(wide) | dict(zip(narrow.parameters, theta))
+    if wide.returns == "boxcox":
+        values["mu"] -= 1 - theta[slice(*narrow.span("ar"))].sum()
+    return np.array([values[name] for name in wide.parameters])
+
+
+def lagrange_multiplier(search: Search, theta: np.ndarray, scale: np.ndarray) -> float:
+    """1′S(S′S)⁻¹S′1, from the wider model's scores at the narrower one's maximum."""
+    scores = search.scores(0, theta, scale) @ _directions(search, theta, scale)
+    return (
+        float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)))[0])
+        if np.isfinite(scores).all()
+        else np.nan
+    )
+
+
+def is_nested(narrow: Structure, wide: Structure) -> bool:
+    same_or_absent = all(getattr(narrow, part) in ("", getattr(wide, part)) for part in ("returns", "lag", "variance"))
+    return (
+        (narrow.equation == wide.equation or (narrow.equation, wide.equation) == ("garch", "gjr"))
+        and wide.errors in (narrow.errors, *WIDER_ERRORS.get(narrow.errors, ()))
+        and set(narrow.parameters) - {"nu", "kappa"} <= set(wide.parameters)
+        and same_or_absent
+    )
+
+
+def chi_squared(statistic: float, degrees: int) -> dict[str, float]:
+    return {"statistic": statistic, "df": degrees, "p": float(special.chdtrc(degrees, max(statistic, 0)))}
+
+
+def waic(engine: Engine, theta: np.ndarray) -> float:
+    """From theta[parameter, draw], a few draws at a time."""
+    days = int(engine.windows.stop[0] - engine.windows.start[0])
+    count, step = theta.shape[1], max(1, min(64, 2_000_000 // days))
+    first = density = total = squares = np.zeros(days)
+    for start in range(0, count, step):
+        terms = np.diff(engine.paths(0, theta[:, start : start + step])[:, LOGLIK], axis=0)
+        first = first if start else terms[:, 0].copy()
+        terms -= first[:, None]  # so that no sum overflows or cancels
+        density, total, squares = (
+            density + np.exp(terms).sum(axis=1),
+            total + terms.sum(axis=1),
+            squares + (terms**2).sum(axis=1),
+        )
+    return float(-2 * (first + np.log(density / count) - (squares - total**2 / count) / (count - 1)).sum())

@@ -1,0 +1,56 @@
+"""Descriptive statistics, and tests of whether standardised residuals are independent noise."""
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.model.errors import whole_number
+
+MOST_BDS_DAYS = 6000
+"""statsmodels' BDS test holds every pair of days in memory, so a longer series is tested on its last days."""
+
+
+def describe(values: np.ndarray) -> dict[str, float]:
+    """Kurtosis is 3 for a normal distribution."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.stats.stattools import jarque_bera
+
+    statistic, p, skewness, kurtosis = jarque_bera(values) if np.ptp(values) > 0 else [np.nan] * 4
+    table = {
+        "n": len(values),
+        "mean": values.mean(),
+        "sd": values.std(ddof=1),
+        "min": values.min(),
+        "median": np.median(values),
+    }
+    table |= {
+        "max": values.max(),
+        "skewness": skewness,
+        "kurtosis": kurtosis,
+        "jarque_bera": statistic,
+        "jarque_bera_p": p,
+    }
+    for name, series in (("ljung_box", values), ("ljung_box_squares", values**2)):
+        testable = len(series) > 11 and np.ptp(series) > 0
+        table[name], table[f"{name}_p"] = acorr_ljungbox(series, [10]).iloc[0] if testable else (np.nan, np.nan)
+    return table
+
+
+def residual_checks(z: np.ndarray, lags: int) -> pd.DataFrame:
+    from scipy import stats
+    from statsmodels.regression.linear_model import OLS
+    from statsmodels.stats import diagnostic, stattools
+    from statsmodels.tsa.stattools import bds
+
+    lags = whole_number("lags", lags, 1, len(z) // 2 - 2)
+    jarque_bera, p, skewness, kurtosis = stattools.jarque_bera(z)
+    rows = {
+        "jarque_bera": (jarque_bera, p),
+        "skewness": (skewness, stats.skewtest(z).pvalue),
+        "kurtosis": (kurtosis, stats.kurtosistest(z).pvalue),
+        "ljung_box": tuple(diagnostic.acorr_ljungbox(z, [lags]).iloc[0]),
+        "ljung_box_squares": tuple(diagnostic.acorr_ljungbox(z**2, [lags]).iloc[0]),
+        "arch_lm": diagnostic.het_arch(z, nlags=lags)[:2],
+        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(OLS(z, np.ones(len(z))).fit(), nlags=lags)[:2],
+        "bds": tuple(map(float, bds(z[-MOST_BDS_DAYS:]))),
+    }
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), ["statistic", "p"])

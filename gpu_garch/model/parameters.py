@@ -1,0 +1,42 @@
+"""Parameter vectors from a user's mapping, and the quantities that follow from them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.structure import Structure
+from gpu_garch.model.distributions import ErrorLaws
+from gpu_garch.model.errors import InputError, listed, suggestion
+from gpu_garch.model.names import canonical
+
+
+def read_parameters(structure: Structure, given: Any) -> np.ndarray:
+    """theta[parameter, ...], from a mapping of names to numbers, or to arrays that broadcast."""
+    names, model = structure.parameters, canonical(structure)
+    if not isinstance(given, Mapping) and not hasattr(given, "keys"):
+        raise InputError(f"params must map names to values. Those of {model} are {listed(names)}.")
+    given = dict(given)
+    if extra := [name for name in given if name not in names]:
+        raise InputError(
+            f"{model} has no parameter {listed(extra)}.{suggestion(extra[0], names)} It has {listed(names)}."
+        )
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"{model} also needs a value for {listed(missing)}.")
+    try:
+        return np.array(np.broadcast_arrays(*(np.asarray(given[name], float) for name in names)))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"params must hold numbers, or arrays of one shape: {error}") from None
+
+
+def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
+    """For theta[parameter, draw]: the persistence, the half-life in days, and for garch and gjr the long-run variance."""
+    alpha, gamma, beta, exog = (theta[slice(*structure.span(kind))] for kind in ("alpha", "gamma", "beta", "exog"))
+    egarch = structure.equation == "egarch"
+    phi = beta[0] if egarch else alpha.sum(axis=0) + beta.sum(axis=0)
+    if structure.equation == "gjr":
+        phi = phi + gamma[0] * ErrorLaws.of(structure, theta).downside_square()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = {"persistence": phi, "half_life": np.where(phi < 1, np.log(0.5) / np.log(phi), np.inf)}
+        long_run = np.where(phi < 1, (theta[0] + x_means[: len(exog)] @ exog) / (1 - phi), np.inf)
+    return values if egarch else values | {"long_run_variance": long_run}

@@ -1,0 +1,45 @@
+"""What a result has to say, before it becomes terminal text, a notebook's table or a page."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gpu_garch.reporting.text import as_text, printable
+
+
+class Section(NamedTuple):
+    title: str
+    table: pd.DataFrame
+    note: str = ""
+
+
+class Plot(NamedTuple):
+    title: str
+    draw: Callable[[], Any]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    verdict: str
+    good: bool
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+    plots: Sequence[Plot] = ()
+    details: Sequence[Section] = ()
+    """Tables for the page only."""
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def text(self, warnings: bool = True) -> str:
+        parts = [_wrapped(self.title) + "\n" + _wrapped(self.verdict)]
+        for title, table, note in self.sections:
+            parts += ["\n".join(filter(None, [_wrapped(title), as_text(table)])), _wrapped(note)]
+        parts += [_wrapped(f"Warning: {warning}") for warning in self.warnings if warnings]
+        return "\n\n".join(filter(None, parts))
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False)

@@ -1,0 +1,74 @@
+"""Text for terminals and spreadsheets, in which a user's names cannot act as markup, escape codes or formulas."""
+
+import io
+import json
+import math
+from typing import Any
+
+import pandas as pd
+
+from gpu_garch.data.sample import day_text
+
+
+def printable(text: Any) -> str:
+    """With every control character written out as its escape."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+
+
+def cell_text(value: Any) -> str:
+    if pd.isna(value):
+        return "n/a"
+    if isinstance(value, float):
+        return f"{value:.0f}" if value.is_integer() else f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
+    return day_text(value) if isinstance(value, pd.Timestamp) else printable(value)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether it should be aligned on the right."""
+    return column.dtype.kind in "iuf" or all(
+        cell_text(value).lstrip("-<")[:1].isdigit() or cell_text(value) == "n/a" for value in column
+    )
+
+
+def as_text(table: pd.DataFrame) -> str:
+    """Aligned columns, never wrapped or cut. A newline in a heading starts its second row."""
+    from rich.cells import cell_len
+
+    depth = max(str(name).count("\n") for name in table.columns) + 1
+    columns = []
+    for name, values in table.items():
+        heading = [*[""] * depth, *map(printable, str(name).split("\n"))][-depth:]
+        cells = list(map(cell_text, values))
+        width, right = max(map(cell_len, heading + cells)), is_numeric(values)
+        gaps = [(cell, " " * (width - cell_len(cell))) for cell in [*heading, "-" * width, *cells]]
+        columns.append([gap + cell if right else cell + gap for cell, gap in gaps])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns))
+
+
+def _inert(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return ("'" if value.lstrip().startswith(("=", "+", "-", "@")) else "") + printable(value)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    table = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column).rename(
+        columns=_inert
+    )
+    table.to_csv(stream := io.StringIO(), index=False, lineterminator="\n")
+    return stream.getvalue().removesuffix("\n")
+
+
+def _json_value(value: Any) -> Any:
+    if pd.isna(value):
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return str(value)
+    return day_text(value) if isinstance(value, pd.Timestamp) else value
+
+
+def as_json(table: pd.DataFrame) -> str:
+    return json.dumps(
+        [{name: _json_value(value) for name, value in row.items()} for row in table.to_dict("records")], indent=1
+    )

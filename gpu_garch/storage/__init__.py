@@ -1,0 +1,1 @@
+"""HDF5 run files, and the parts from which a stopped backtest resumes."""

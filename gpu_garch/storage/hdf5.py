@@ -1,0 +1,187 @@
+"""What every saved file shares: its header, its series and its tables. docs/file-format.md describes them."""
+
+import io
+import json
+import platform
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import timedelta, timezone
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.sample import Sample
+from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.model.limits import check_memory
+from gpu_garch.version import __version__
+
+FORMAT, FORMAT_VERSION = "gpu-garch", 1
+SAMPLE_ARRAYS = ("returns", "x", "regressors")
+SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings")
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", "pandas", "h5py")}
+    return {"gpu-garch": __version__, "python": platform.python_version(), **libraries}
+
+
+class _Forgiving:
+    """A stream that remembers a failed write and hides it from HDF5, which can crash when one fails."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self.stream = stream
+        self.error: OSError | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        def call(*arguments: Any) -> Any:
+            try:
+                return 0 if self.error else getattr(self.stream, name)(*arguments)
+            except OSError as error:
+                self.error = error
+                return 0
+
+        return call
+
+
+@contextmanager
+def writing(stream: BinaryIO, kind: str, about: dict[str, Any], samples: Sequence[Sample]) -> Iterator[h5py.File]:
+    """Users' names go only into JSON, never into the names of groups or datasets."""
+    forgiving = _Forgiving(stream)
+    try:
+        with h5py.File(forgiving, "w") as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind, about=json.dumps(about))
+            for number, sample in enumerate(samples):
+                _write_sample(file.create_group(f"series/{number}"), sample)
+            yield file
+    finally:
+        if forgiving.error:
+            raise forgiving.error
+
+
+@contextmanager
+def reading(source: Path | bytes) -> Iterator[h5py.File]:
+    if isinstance(source, Path):
+        try:
+            with source.open("rb") as stream:
+                signature = stream.read(4)
+        except OSError as error:
+            unfinished = source.with_name(source.name + ".parts").exists()
+            cure = (
+                "The run that writes it has not finished: repeat its command to resume."
+                if unfinished
+                else "Check the path."
+            )
+            raise InputError(f"{source} cannot be read: {error.strerror}. {cure}") from None
+        if signature != b"\x89HDF":
+            raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
+    try:
+        with h5py.File(source if isinstance(source, Path) else io.BytesIO(source), "r", locking=False) as file:
+            _check(file, source)
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+        raise InputError(f"{source!s} is cut short or damaged ({error}). Copy it again, or repeat the run.") from None
+
+
+def _check(file: h5py.File, source: Any) -> None:
+    if str(file.attrs.get("format")) != FORMAT:
+        raise InputError(f"{source} is not a gpu-garch file: it is HDF5 from another program.")
+    if file.attrs["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{source} has the newer format {file.attrs['format_version']}, and gpu-garch {__version__} reads up to "
+            f"format {FORMAT_VERSION}. Upgrade gpu-garch."
+        )
+
+    def foreign(name: str, link: Any) -> str | None:
+        """A link, storage in another file, or a filter, which HDF5 would load as a plugin."""
+        if not isinstance(link, h5py.HardLink):
+            return name
+        item = file[name]
+        if not isinstance(item, h5py.Dataset):
+            return None
+        properties = item.id.get_create_plist()
+        built_in = all(
+            properties.get_filter(k)[0] <= h5py.h5z.FILTER_FLETCHER32 for k in range(properties.get_nfilters())
+        )
+        return name if item.is_virtual or item.external or not built_in else None
+
+    if name := file.visititems_links(foreign):
+        raise InputError(
+            f"{source} refers outside itself at {quoted(name)}. gpu-garch never writes that, and will not follow it."
+        )
+
+
+def read_array(dataset: h5py.Dataset) -> np.ndarray:
+    if dataset.nbytes > 1e8:
+        check_memory(dataset.nbytes, f"Reading {dataset.name}", "Open the file with h5py, and read it in pieces.")
+    return dataset[()]
+
+
+def read_about(file: h5py.Group) -> dict[str, Any]:
+    return json.loads(file.attrs["about"])
+
+
+def _write_sample(group: h5py.Group, sample: Sample) -> None:
+    index, about = sample.index, {name: getattr(sample, name) for name in SAMPLE_TEXTS}
+    dated = isinstance(index, pd.DatetimeIndex)
+    zone = index.tz if dated else None
+    offset = zone.utcoffset(None) if zone else None
+    about |= {"dated": dated, "time_zone": offset.total_seconds() if offset is not None else zone and _zone_name(zone)}
+    group.attrs["about"] = json.dumps(about | {"index_name": None if index.name is None else str(index.name)})
+    group["index"] = index.asi8 if dated else index.to_numpy()
+    for name in SAMPLE_ARRAYS:
+        group[name] = getattr(sample, name)
+
+
+def _zone_name(zone: Any) -> str:
+    filename = getattr(zone, "_filename", None)  # dateutil's zones have no public name
+    return filename.split("zoneinfo/")[-1] if filename else str(zone)
+
+
+def read_samples(file: h5py.File) -> list[Sample]:
+    return [_read_sample(file[f"series/{number}"]) for number in range(len(file["series"]))]
+
+
+def _read_sample(group: h5py.Group) -> Sample:
+    about, values = read_about(group), read_array(group["index"])
+    index = pd.Index(values.astype("datetime64[us]") if about["dated"] else values, name=about["index_name"])
+    if (zone := about["time_zone"]) is not None:
+        index = index.tz_localize("UTC").tz_convert(
+            zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
+        )
+    texts: dict[str, Any] = {
+        name: tuple(about[name]) if isinstance(about[name], list) else about[name] for name in SAMPLE_TEXTS
+    }
+    return Sample(index=index, **{name: read_array(group[name]) for name in SAMPLE_ARRAYS}, **texts)
+
+
+def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:
+    """A dataset for each column. The index is not kept."""
+    group = file.create_group(f"tables/{name}", track_order=True)
+    for column, values in table.items():
+        group[column] = (
+            values.to_numpy() if values.dtype.kind in "biuf" else values.to_numpy(object).astype(h5py.string_dtype())
+        )
+
+
+def read_table(file: h5py.File, name: str) -> pd.DataFrame:
+    columns = file[f"tables/{name}"].items()
+    return pd.DataFrame(
+        {name: column.asstr()[()] if column.dtype.kind == "O" else read_array(column) for name, column in columns}
+    )
+
+
+def write_draws(file: h5py.File, name: str, draws: dict[str, np.ndarray]) -> None:
+    """A netCDF-4 group of arrays [chain, draw], as ArviZ reads it."""
+    group = file.create_group(name, track_order=True)
+    for dimension, size in zip(("chain", "draw"), next(iter(draws.values())).shape):
+        group.create_dataset(dimension, data=np.arange(size)).make_scale(dimension)
+    for variable, values in draws.items():
+        dataset = group.create_dataset(variable, data=values)
+        for axis, dimension in zip(dataset.dims, ("chain", "draw")):
+            axis.attach_scale(group[dimension])

@@ -1,0 +1,78 @@
+"""Holds a backtest's finished groups: in memory, or in a folder from which the run can resume.
+
+HDF5 written in place does not survive a kill, so each task's records go to a file of their own, renamed into place
+once whole. The run file is assembled from them at the end.
+"""
+
+import json
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_garch.model.errors import InputError
+from gpu_garch.storage.files import beside, cannot_write, replacing
+from gpu_garch.storage.settings import differences
+
+Key = tuple[int, int, int]
+"""The numbers of a series, a model and a group."""
+
+
+class Parts:
+    def __init__(self, out: Path, identity: dict[str, Any], force: bool) -> None:
+        """Takes up an earlier run's parts if its identity is the same. With `force`, others are discarded."""
+        self.folder = beside(out, ".parts")
+        self.places: dict[Key, Path] = {}
+        manifest = self.folder / "identity.json"
+        try:
+            files = sorted(self.folder.glob("*.npz"))
+            changes = differences(json.loads(manifest.read_text()), identity) if files else []
+        except (OSError, ValueError):
+            changes = ["its record of the settings cannot be read"]
+        if changes and not force:
+            raise InputError(
+                f"{self.folder} holds an unfinished run that differs from this one: {'; '.join(changes[:6])}. Repeat the "
+                "earlier command to finish it, or start afresh with force=True (--force)."
+            )
+        if changes or not files:
+            self.discard()
+            try:
+                self.folder.mkdir(exist_ok=True)
+            except OSError as error:
+                raise cannot_write(self.folder, error) from None
+            with replacing(manifest) as stream:
+                stream.write(json.dumps(identity).encode())
+        for file in [] if changes else files:
+            self._index(file)
+
+    def _index(self, file: Path) -> None:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                names = [] if archive.testzip() else archive.namelist()
+        except zipfile.BadZipFile:  # damaged, so its groups are computed again
+            names = []
+        for name in names:
+            series, model, group = map(int, name.removesuffix(".npy").split("-"))
+            self.places[series, model, group] = file
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.places
+
+    def __getitem__(self, key: Key) -> np.ndarray:
+        with np.load(self.places[key], allow_pickle=False) as archive:
+            return archive[_name(key)]
+
+    def update(self, records: dict[Key, np.ndarray]) -> None:
+        file = self.folder / f"{_name(next(iter(records)))}.npz"
+        with replacing(file) as stream:
+            np.savez(stream, allow_pickle=False, **{_name(key): value for key, value in records.items()})
+        self.places |= dict.fromkeys(records, file)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _name(key: Key) -> str:
+    return "-".join(map(str, key))

@@ -1,0 +1,102 @@
+"""A backtest's run file."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from gpu_garch.data.sample import Sample
+from gpu_garch.risk.average import AVERAGE
+from gpu_garch.risk.baselines import BASELINES, EWMA_STRUCTURE
+from gpu_garch.risk.rolling import Forecaster
+from gpu_garch.risk.schedule import Schedule, Settings
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import as_json, settings_from, structure_from
+
+Block = tuple[int, int, int, np.ndarray]
+"""The numbers of a series, a model and a first window, and the records from that window on."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a backtest computes, and on what."""
+
+    samples: list[Sample]
+    schedules: list[Schedule]
+    models: list[Forecaster]
+    settings: Settings
+    backend: str
+    versions: dict[str, str]
+    skipped: dict[str, str]
+    """Why each series that could not be run was not."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def names(self) -> list[str]:
+        return [model.name for model in self.models] + [AVERAGE] * self.settings.average
+
+    @property
+    def file_bytes(self) -> int:
+        each = sum(model.record_type(self.settings).itemsize for model in self.models)
+        data = sum(8 * len(sample) * (2 + sample.x.shape[1] + sample.regressors.shape[1]) for sample in self.samples)
+        return data + each * sum(schedule.count for schedule in self.schedules)
+
+    def identity(self) -> dict[str, Any]:
+        """Two runs with the same identity give the same numbers."""
+        data = {
+            f"the fingerprint of the {part} of {sample.name}": sample.fingerprint(part)
+            for sample in self.samples
+            for part in sample.contents()
+        }
+        return {
+            "settings": as_json(self.settings),
+            "models": self.names,
+            "series": [sample.name for sample in self.samples],
+            "data": data,
+            "the first target": [schedule.first_target for schedule in self.schedules],
+            "the backend": self.backend,
+            "the version of gpu-garch": self.versions["gpu-garch"],
+        }
+
+
+def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
+    about = {
+        "models": [model.name for model in plan.models],
+        "settings": as_json(plan.settings),
+        "schedules": [asdict(schedule) for schedule in plan.schedules],
+        **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes")},
+    }
+    with hdf5.writing(stream, "backtest", about, plan.samples) as file:
+        for series, model, first, records in blocks:
+            group = file.require_group(f"results/{series}/{model}")
+            if first == 0 and model < len(plan.models):
+                group.attrs["parameters"] = " ".join(plan.models[model].structure.parameters)
+            for name in records.dtype.names or ():
+                values = records[name]
+                shape = (plan.schedules[series].count, *values.shape[1:])
+                group.require_dataset(name, shape, values.dtype)[first : first + len(values)] = values
+
+
+def read_plan(file: h5py.File) -> Plan:
+    about, samples = hdf5.read_about(file), hdf5.read_samples(file)
+    models = [
+        Forecaster(name, EWMA_STRUCTURE if name in BASELINES else structure_from(name, samples[0]))
+        for name in about["models"]
+    ]
+    schedules = [Schedule(**schedule) for schedule in about["schedules"]]
+    rest = (about["backend"], about["versions"], about["skipped"], tuple(about["notes"]))
+    return Plan(samples, schedules, models, settings_from(about["settings"]), *rest)
+
+
+def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:
+    return hdf5.read_array(file[f"results/{series}/{model}/{name}"])
+
+
+def read_records(file: h5py.File, series: int, model: int, windows: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """The records of some consecutive windows."""
+    records, group = np.empty(len(windows), dtype), file[f"results/{series}/{model}"]
+    for name in dtype.names or ():
+        records[name] = group[name][windows[0] : windows[-1] + 1]
+    return records

@@ -1,0 +1,44 @@
+"""Settings as JSON values, and back."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from garch_kernels.structure import Structure
+from gpu_garch.data.sample import Sample
+from gpu_garch.inference.sampling import PublishedRule, Sampling
+from gpu_garch.model.names import parse
+from gpu_garch.model.priors import Assumptions, Prior
+from gpu_garch.risk.schedule import Settings
+
+
+def as_json(record: Any) -> Any:
+    return json.loads(json.dumps(asdict(record)))
+
+
+def sampling_from(saved: dict[str, Any]) -> Sampling:
+    return Sampling(**saved | {"published": PublishedRule(**saved["published"])})
+
+
+def assumptions_from(saved: dict[str, Any]) -> Assumptions:
+    priors = {
+        name: Prior(text, tuple(row), low, high, tuple(quartiles))
+        for name, (text, row, low, high, quartiles) in saved["priors"].items()
+    }
+    return Assumptions(**saved | {"priors": priors})
+
+
+def settings_from(saved: dict[str, Any]) -> Settings:
+    nested = {"sampling": sampling_from(saved["sampling"]), "assumptions": assumptions_from(saved["assumptions"])}
+    return Settings(**saved | nested | {"levels": tuple(saved["levels"])})
+
+
+def structure_from(name: str, sample: Sample) -> Structure:
+    return sample.sized(parse(name))
+
+
+def differences(old: Any, new: Any, name: str = "") -> list[str]:
+    """What changed between two JSON values, in words."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [change for key in old | new for change in differences(old.get(key), new.get(key), key)]
+    return [] if old == new else [f"{name} was {old} and is now {new}"]
