@@ -13,7 +13,8 @@ from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, has_gpu, open_device
 from gpu_garch.model.errors import InputError, quoted
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 logger = logging.getLogger("gpu_garch")
 
 
@@ -26,8 +27,8 @@ def select_backend(name: Any, threads: int | None = None) -> Backend:
     )
     if match is None:
         raise InputError(
-            f'backend is {quoted(name)}, and must be "auto", "cpu" or "cuda". Add a count of threads as in "cpu:4", a device '
-            'as in "cuda:1", or a kernel as in "cuda+thread" or "cuda+warp".'
+            f'backend is {quoted(name)}, and must be "auto", "cpu" or "cuda". Add a count of threads as in "cpu:4", a'
+            ' device as in "cuda:1", or a kernel as in "cuda+thread" or "cuda+warp".'
         )
     if name.startswith("cpu") or (name == "auto" and not gpu_works()):
         return CpuBackend(int(match[1]) if match[1] else threads)

@@ -71,18 +71,20 @@ def backtest(
 ) -> Backtest:
     """One-day VaR and ES for each of the last `windows` days, each from a fit to the `window_size` days before it.
 
-    `returns` is one series, or a DataFrame of many, and `x` is then a mapping by series. `models` is a pattern or a list
-    of them, and may include the baselines "historical", "ewma" and "filtered-historical". With `out`, finished work is
-    saved as it goes, and the same call resumes after a crash. docs/backtests.md describes every option.
+    `returns` is one series, or a DataFrame of many, and `x` is then a mapping by series. `models` is a pattern or a
+    list of them, and may include the baselines "historical", "ewma" and "filtered-historical". With `out`, finished
+    work is saved as it goes, and the same call resumes after a crash. docs/backtests.md describes every option.
     """
     forecasters = planning.read_forecasters(models)
     panel = planning.read_panel(returns, x, regressors, units, missing_x, forecasters)
     forecasters = [Forecaster(name, panel.samples[0].sized(structure)) for name, structure in forecasters]
     structures = [structure for name, structure in forecasters if name not in BASELINES]
     settings = Settings(
-        "all"
-        if isinstance(windows, str) and windows == "all"
-        else whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS),
+        (
+            "all"
+            if isinstance(windows, str) and windows == "all"
+            else whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
+        ),
         None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
         bool(expanding),
         read_levels(levels),

@@ -37,7 +37,8 @@ def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structu
         users = [structure for structure in structures if getattr(structure, field)]
         if users and not given.shape[1]:
             raise InputError(
-                f"{canonical(users[0])} has the part {part}, and no data were given for it. Pass {option}, or drop +{part}."
+                f"{canonical(users[0])} has the part {part}, and no data were given for it. Pass {option}, or drop"
+                f" +{part}."
             )
         if given.shape[1] and not users:
             raise InputError(f"{option} was given, and no model uses it. Add +{part} to a model, or leave it out.")
@@ -45,13 +46,15 @@ def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structu
     for structure in sized:
         if len(structure.kinds) > MOST_PARAMETERS:
             raise InputError(
-                f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use fewer columns."
+                f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
+                " fewer columns."
             )
         if structure.exog and structure.equation != "egarch" and (sample.x < 0).any():
             day, column = np.argwhere(sample.x < 0)[0]
             raise InputError(
-                f"{quoted(sample.x_names[column])} is {sample.x[day, column]:g} at {day_text(sample.index[day])}. In "
-                f"{canonical(structure)} x adds to a variance, so it cannot be negative. Use its size or square, or egarch."
+                f"{quoted(sample.x_names[column])} is {sample.x[day, column]:g} at {day_text(sample.index[day])}. In"
+                f" {canonical(structure)} x adds to a variance, so it cannot be negative. Use its size or square, or"
+                " egarch."
             )
     return sized
 
@@ -89,13 +92,14 @@ def model_warnings(structure: Structure, sample: Sample) -> list[str]:
         structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
     ) and not 0.1 <= deviation <= 10:
         found.append(
-            f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is {deviation:.3g}. "
-            "The published models are for percent returns."
+            f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is"
+            f" {deviation:.3g}. The published models are for percent returns."
         )
     zeros = int((np.abs(sample.returns) < 1e-6 * np.sqrt(np.mean(sample.returns**2))).sum())
     if TRANSFORMS[structure.returns].singular_at_zero and zeros:
         found.append(
-            f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of returns:{structure.returns}."
+            f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of"
+            f" returns:{structure.returns}."
         )
     return found
 
@@ -103,6 +107,7 @@ def model_warnings(structure: Structure, sample: Sample) -> list[str]:
 def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
     if sampling.sampler == "arwm-published" and not 0.1 <= sample.returns.std() <= 10:
         return [
-            f'arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler "arwm".'
+            f"arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler"
+            ' "arwm".'
         ]
     return []

@@ -39,7 +39,8 @@ def connected(client: Any, backend: str) -> Iterator["Cluster"]:
         own = distributed.Client(client, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
-            f"The Dask scheduler at {quoted(client)} cannot be reached: {error}. Check the address, and that it is running."
+            f"The Dask scheduler at {quoted(client)} cannot be reached: {error}. Check the address, and that it is"
+            " running."
         ) from None
     with own:
         yield Cluster(own, backend)
@@ -48,7 +49,8 @@ def connected(client: Any, backend: str) -> Iterator["Cluster"]:
 def _refuse_version(worker: Any, found: str, wanted: str) -> None:
     if found != wanted:
         raise InputError(
-            f"The worker {quoted(worker)} has gpu-garch {found}, and this process has {wanted}. Install the same version on both."
+            f"The worker {quoted(worker)} has gpu-garch {found}, and this process has {wanted}. Install the same"
+            " version on both."
         )
 
 

@@ -79,7 +79,8 @@ class Convergence(Result):
         longest = self._table.tail(len(self.draws))["iact"].max()
         if self._sampling.draws < 50 * longest:
             found.append(
-                f"The last stretch has {self._sampling.draws:,} sweeps, under 50 times the IACT of {longest:.0f}, so it understates that."
+                f"The last stretch has {self._sampling.draws:,} sweeps, under 50 times the IACT of {longest:.0f}, so it"
+                " understates that."
             )
         return found
 

@@ -113,7 +113,8 @@ class Estimate(Result):
         is_nominal = bool(structure.lag or structure.variance)
         if is_nominal and not nominal:
             raise InputError(
-                f"{self.model} transforms its variance, so it has no persistence. nominal=True gives the usual formulas anyway."
+                f"{self.model} transforms its variance, so it has no persistence. nominal=True gives the usual formulas"
+                " anyway."
             )
         values = persistence(structure, self._theta.reshape(len(self._theta), -1), self._problem.sample.x.mean(axis=0))
         rows = [
@@ -168,5 +169,8 @@ class Estimate(Result):
                     "Persistence", self.persistence().drop(columns="nominal").reset_index(), "The half-life is in days."
                 )
             )
-        note = "The first three test for normality, which only normal errors promise. A small p in the others means that structure is left."
+        note = (
+            "The first three test for normality, which only normal errors promise. A small p in the others means that"
+            " structure is left."
+        )
         return plots, [*sections, Section("Residual checks", self.residual_checks().reset_index(), note)]

@@ -45,7 +45,7 @@ def fit(
 
     Sampling goes on until every parameter has a bulk ESS of `ess` and an R-hat of at most 1.01, or reaches a cap.
     `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
-    names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. docs/python.md has the rest.
+    names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
     """
     (problem,) = pose(
         as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed, backend
@@ -118,7 +118,8 @@ class Fit(Estimate):
         times = [float(diagnostics.iact(own)) for own in self._all_theta if own.size and np.ptp(own) > 0]
         if times and self._all_theta.shape[-1] < 50 * max(times):
             found.append(
-                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {max(times):.0f}, so they understate it."
+                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {max(times):.0f}, so"
+                " they understate it."
             )
         return found
 
@@ -132,7 +133,10 @@ class Fit(Estimate):
     def _document(self, whole: bool) -> Document:
         problem, (_, chains, count) = self._problem, self._all_theta.shape
         title = f"{self.model} fitted to {problem.sample.name}, {span_text(problem.sample.index)}"
-        verdict = f"Status: {self.status}. {chains} chains of {count:,} draws by {self.sampler}, on the {self.backend} backend."
+        verdict = (
+            f"Status: {self.status}. {chains} chains of {count:,} draws by {self.sampler}, on the {self.backend}"
+            " backend."
+        )
         plots, details = self._page_parts(whole)
         settings = settings_text(
             [problem.sample],

@@ -36,11 +36,13 @@ def read_position(size: Any, side: str, units: str | None, known: str | None) ->
         return None
     if finite_number("position", size) <= 0:
         raise InputError(
-            f'position is {size}, and must be positive. For a short position, give its size and side="short" (--side short).'
+            f'position is {size}, and must be positive. For a short position, give its size and side="short" (--side'
+            " short)."
         )
     if not (units or known):
         raise InputError(
-            'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or "decimal".'
+            'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
+            ' "decimal".'
         )
     return Position(float(size), side, 100.0 if (units or known) == "percent" else 1.0)
 
@@ -63,7 +65,8 @@ def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem:
     values = frame.to_numpy()[:days]
     if values.shape != (days, len(names)) or not np.isfinite(values).all():
         raise InputError(
-            f"{flag} needs finite values of {listed(names)} for each of the next {days} days, and has {len(frame)} rows of {frame.shape[1]}."
+            f"{flag} needs finite values of {listed(names)} for each of the next {days} days, and has {len(frame)} rows"
+            f" of {frame.shape[1]}."
         )
     return values
 
@@ -98,7 +101,8 @@ def forecast(
         reports = engine.reports(np.array([0]), theta[None])
         if not np.isfinite(reports[0, LOGLIK]).all():
             raise InputError(
-                'The posterior mean gives an invalid variance, so there is no plug-in forecast. Use method="predictive".'
+                "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
+                ' method="predictive".'
             )
         return Predictive.of(structure, np.concatenate([theta[None], reports], axis=1), side)
 

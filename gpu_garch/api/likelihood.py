@@ -92,8 +92,8 @@ def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> 
     region = narrowed(support(structure, stationary), structure, dict(zip(structure.parameters, zip(theta, theta))))
     if not region.contains(theta):
         raise InputError(
-            f"{canonical(structure)} needs {' and '.join(region.rules)}. Change the parameters, or lift the stationarity "
-            "bound with stationary=False (--no-stationary)."
+            f"{canonical(structure)} needs {' and '.join(region.rules)}. Change the parameters, or lift the"
+            " stationarity bound with stationary=False (--no-stationary)."
         )
 
 

@@ -82,14 +82,18 @@ class Maximum(Estimate):
         found = self._problem.warnings
         if self.on_bound:
             found.append(
-                f"The maximum is on a bound: {listed(self.on_bound)}. The standard errors hold it there, and the usual tests do not apply to it."
+                f"The maximum is on a bound: {listed(self.on_bound)}. The standard errors hold it there, and the usual"
+                " tests do not apply to it."
             )
         return found + ["The search did not converge. Try more starts, or the other method."] * (not self.converged)
 
     def _document(self, whole: bool) -> Document:
         problem = self._problem
         title = f"{self.model} by maximum likelihood on {problem.sample.name}, {span_text(problem.sample.index)}"
-        verdict = f"Status: {self.status}. log L {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, on the {self.backend} backend."
+        verdict = (
+            f"Status: {self.status}. log L {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, on the"
+            f" {self.backend} backend."
+        )
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
         about = {
@@ -142,13 +146,15 @@ def lm_test(
         or (wide.structure.returns == "boxcox" and "mu" in wide.assumptions.fixed)
     ):
         raise InputError(
-            f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave its power free."
+            f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
+            " its power free."
         )
     narrow = wide.with_model(untransformed(wide.structure))
     maxima, engine = maximise(narrow.engine()), wide.engine()
     if not maxima.converged[0]:
         raise InputError(
-            f"The maximum of {narrow.model} was not found, so the test cannot be computed. Check the data with maximize."
+            f"The maximum of {narrow.model} was not found, so the test cannot be computed. Check the data with"
+            " maximize."
         )
     scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
     theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])

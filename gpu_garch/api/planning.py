@@ -35,9 +35,11 @@ class Panel(NamedTuple):
 
 def read_forecasters(models: Any) -> list[Forecaster]:
     found = [
-        Forecaster(name, EWMA_STRUCTURE)
-        if name in BASELINES
-        else Forecaster(canonical(own := parse(name, BASELINES)), own)
+        (
+            Forecaster(name, EWMA_STRUCTURE)
+            if name in BASELINES
+            else Forecaster(canonical(own := parse(name, BASELINES)), own)
+        )
         for name in expand(models)
     ]
     return list(dict.fromkeys(found))
@@ -52,7 +54,8 @@ def _by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, st
     own = {str(name): values for name, values in given.items()}
     if unknown := own.keys() - {*names, *skipped}:
         raise InputError(
-            f"With many series, {what} is a mapping by series, and there is none named {listed(sorted(unknown))}. The series are {listed(names)}."
+            f"With many series, {what} is a mapping by series, and there is none named {listed(sorted(unknown))}. The"
+            f" series are {listed(names)}."
         )
     return own
 
@@ -85,7 +88,7 @@ def read_panel(
 def with_schedules(
     panel: Panel, models: list[Forecaster], settings: Settings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
-    """The series that are long enough, and their windows. Those of a run that is being extended go on to the last day."""
+    """The series that are long enough, and their windows. Those of an extended run go on to the last day."""
     fewest = max(fewest_days(model.structure) for model in models)
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(f"window_size is {settings.window_size}, too few days: these models need at least {fewest}.")
@@ -129,14 +132,10 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         )
     if changes:
         raise InputError(
-            f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True (--force) and no extend."
+            f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"
+            " (--force) and no extend."
         )
-    made = differences(
-        *(
-            {"the version of gpu-garch": own.versions["gpu-garch"], "the backend": own.backend}
-            for own in (earlier, plan)
-        )
-    )
+    made = differences(earlier.maker, plan.maker)
     last = day_text(earlier.samples[0].index[-1])
     notes = [
         f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
@@ -154,6 +153,7 @@ def _revisions(before: Sample, now: Sample) -> list[str]:
         changed = np.argwhere(old != new[: len(old)])
         if len(changed):
             return [
-                f"the history of {quoted(now.name)} was revised: its {part} first differ at {day_text(before.index[changed[0, 0]])}"
+                f"the history of {quoted(now.name)} was revised: its {part} first differ at"
+                f" {day_text(before.index[changed[0, 0]])}"
             ]
     return []

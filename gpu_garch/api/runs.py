@@ -29,7 +29,7 @@ MOST_PLOTS = 6
 
 
 class Backtest(Result):
-    """`forecasts` has a row for each series, model, target day and level. The draws stay in the run file until asked for."""
+    """`forecasts` has a row for each series, model, target day and level. Draws stay in the file until asked for."""
 
     def __init__(self, source: Path | bytes, file: h5py.File) -> None:
         """`source` is the run file, on disk or in memory, and `file` is that file, open."""
@@ -80,7 +80,8 @@ class Backtest(Result):
         for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
             if count := (read_field(file, series, model, "nu_near_2") > 0.01).sum():
                 found.append(
-                    f'In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use method="predictive".'
+                    f"In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use"
+                    ' method="predictive".'
                 )
         if settings.average and (left_out := [model.name for model in plan.models if not has_density(model)]):
             found.append(f"The average leaves out {listed(left_out)}, for want of a density to score.")
@@ -163,7 +164,7 @@ class Backtest(Result):
         return plots.parameters(self.parameters(model, series=series))
 
     def _plots(self, summary: pd.DataFrame) -> list[Plot]:
-        """The best model at each level, then the next best; of a panel, the series with the least likely breach counts."""
+        """The best model at each level, then the next best; of a panel, the series with the oddest breach counts."""
         if len(self.series) > 1:
             rows = (
                 summary[summary["rank"] == 1]
@@ -198,7 +199,10 @@ class Backtest(Result):
         )
         size = f"{schedule.size:,}-day " if len({own.size for own in plan.schedules}) == 1 else ""
         how = "maximum likelihood" if settings.estimator == "ml" else f"Bayesian {settings.method}"
-        title = f"One-day VaR backtest of {subject}: {how}, {settings.side}, {'expanding' if settings.expanding else 'rolling'} {size}windows"
+        title = (
+            f"One-day VaR backtest of {subject}: {how}, {settings.side},"
+            f" {'expanding' if settings.expanding else 'rolling'} {size}windows"
+        )
         options = {
             name: getattr(settings, name)
             for name in ("windows", "window_size", "expanding", "levels", "method", "side", "estimator", "seed")

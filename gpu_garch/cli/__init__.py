@@ -22,7 +22,7 @@ def _stop(*_: Any) -> None:
     show_cursor = "\x1b[?25h" if os.isatty(2) else ""
     os.write(
         2,
-        f"{show_cursor}\nStopped. A backtest with --out keeps its finished work, and the same command resumes it.\n".encode(),
+        f"{show_cursor}\nStopped. With --out, a backtest keeps its work and the same command resumes it.\n".encode(),
     )
     os._exit(INTERRUPTED)
 

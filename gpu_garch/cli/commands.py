@@ -85,7 +85,7 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments = _data(data, file, outside) | assumed.keywords | {"model": model}
+    arguments: dict[str, Any] = _data(data, file, outside) | assumed.keywords | {"model": model}
     if lm_test:
         out.note(
             "LM test of no transform: {statistic:.4g} on {df:.0f} degrees of freedom, p = {p:.4g}.".format(
@@ -117,7 +117,10 @@ def backtest(
         list[str],
         Argument(
             metavar="DATA... MODEL...",
-            help="Files, then models, patterns such as '{garch,gjr}+t', or the baselines historical, ewma and filtered-historical.",
+            help=(
+                "Files, then models, patterns such as '{garch,gjr}+t', or the baselines historical, ewma and"
+                " filtered-historical."
+            ),
         ),
     ],
     risk: RiskOptions,
@@ -215,7 +218,8 @@ def forecast(
         result = gg.load(data)
         if not isinstance(result, gg.Fit | gg.Maximum):
             raise gg.InputError(
-                f"{data} holds a {type(result).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch fit --out"
+                f"{data} holds a {type(result).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch"
+                " fit --out"
             )
     future = given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
     table = result.forecast(
@@ -225,7 +229,8 @@ def forecast(
         **risk.keywords,
     )
     out.note(
-        f"{result.model}, status {result.status}, on the {result.backend} backend. VaR and ES are returns in {result.units or 'the units of the data'}."
+        f"{result.model}, status {result.status}, on the {result.backend} backend. VaR and ES are returns in"
+        f" {result.units or 'the units of the data'}."
     )
     out.show(table, format_)
     out.finish(result, result.status == "ok" and table["VaR"].notna().all(), output)

@@ -19,7 +19,9 @@ def flag(text: str, value: str = "", *names: str) -> Any:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as flags of the command's own."""
     own = inspect.signature(command).parameters.values()
-    groups = {parameter.name: parameter.annotation for parameter in own if is_dataclass(parameter.annotation)}
+    groups: dict[str, Any] = {
+        parameter.name: parameter.annotation for parameter in own if is_dataclass(parameter.annotation)
+    }
     flat = [parameter for parameter in own if parameter.name not in groups]
     flat += [parameter for group in groups.values() for parameter in inspect.signature(group).parameters.values()]
 

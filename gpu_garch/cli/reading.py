@@ -106,7 +106,8 @@ def _by_series(
             return {name: table[[name]] for name in names if name in table}
         if columns is None and table.columns.get_level_values(-1).nunique() > 1:
             raise gg.InputError(
-                f"{options.x_file} has several columns. Choose with --x: {listed(table.columns.get_level_values(-1).unique())}."
+                f"{options.x_file} has several columns. Choose with --x:"
+                f" {listed(table.columns.get_level_values(-1).unique())}."
             )
     elif len(data) > 1 and not ticker:
         files = {series_name(name): name for name in data}

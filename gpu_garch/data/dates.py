@@ -194,8 +194,8 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
         if (other != first).any():
             row = int((other != first).argmax())
             raise InputError(
-                f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows do "
-                f"not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
+                f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows"
+                f" do not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
             )
     return pd.DatetimeIndex(
         first.astype("datetime64[us]") + np.array(list(map(_microseconds, times)), "timedelta64[us]")
@@ -214,7 +214,7 @@ def is_time(cell: str) -> bool:
 
 
 def numeric_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
-    """Dates from yyyymmdd, Excel serials, or seconds to nanoseconds since 1970 (UTC). None if they are none of those."""
+    """Dates from yyyymmdd, Excel serials, or seconds to nanoseconds since 1970 (UTC). Otherwise None."""
     if not np.isfinite(values).all():
         return None
     low, high = values.min(), values.max()

@@ -163,8 +163,8 @@ def _check_values(values: np.ndarray, name: str) -> None:
         )
     if looks_like_prices(values):
         raise InputError(
-            f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the last. "
-            "Pass 100 * numpy.log(prices).diff().dropna(), or read the file with read_returns."
+            f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the"
+            " last. Pass 100 * numpy.log(prices).diff().dropna(), or read the file with read_returns."
         )
     if len(values) >= 20 and values.min() > 0 and abs(values.mean() - 1) < 0.05 and values.std() < 0.2:
         raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")

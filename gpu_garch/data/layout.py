@@ -126,8 +126,8 @@ def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) ->
         row = grid.rows[k]
         if _filled(row) > (named_columns or usual):
             raise InputError(
-                f"{name}, line {grid.lines[k]} has {_filled(row)} cells, and the table has {named_columns or usual} columns. "
-                "Put quotes round any number that holds the separator, or name every column in the header."
+                f"{name}, line {grid.lines[k]} has {_filled(row)} cells, and the table has {named_columns or usual}"
+                " columns. Put quotes round any number that holds the separator, or name every column in the header."
             )
         short = len(row) < min(usual, named_columns or usual)
         if short and any(map(looks_like_number, row[1:])):
@@ -135,5 +135,6 @@ def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) ->
                 "The file may have been cut short" if grid.cut and k == kept[-1] else "It is unclear which is missing"
             )
             raise InputError(
-                f"{name}, line {grid.lines[k]} has {len(row)} cells, and the others have {usual}. {cause}: correct or remove the row."
+                f"{name}, line {grid.lines[k]} has {len(row)} cells, and the others have {usual}. {cause}: correct or"
+                " remove the row."
             )

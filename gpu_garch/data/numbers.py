@@ -31,7 +31,10 @@ MISSING = frozenset(
         "<na>",
     )
 )
-_CURRENCY = r"(?:(?:[A-Z]{1,2})?[$€£¥₹₩₽₺₪฿₫¤￥]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|IDR|PLN|SEK|NOK|DKK|BRL|Rp\.?|Rs\.?|kr\.?|zł|Kč|Ft|円|元)"
+_CURRENCY = (
+    r"(?:(?:[A-Z]{1,2})?[$€£¥₹₩₽₺₪฿₫¤￥]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|IDR|PLN|SEK|NOK|DKK|BRL"
+    r"|Rp\.?|Rs\.?|kr\.?|zł|Kč|Ft|円|元)"
+)
 _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−–])?\s*{_CURRENCY}?\s*(?P<inner>[-+−–(])?"
     r"(?P<digits>[0-9]+(?:[.,'’\s][0-9]+)*[.,]?|[.,][0-9]+)(?P<exponent>[eE][-+]?[0-9]{1,3})?"

@@ -66,7 +66,8 @@ def _kind(table: Table, values: pd.Series, choice: Choice) -> str:
     if prices != (called_returns or kinds.looks_like_returns(numbers)):
         return "prices" if prices else "returns"
     raise InputError(
-        f'It is unclear whether {quoted(name)} in {table.name} holds prices or returns. Set kind (--kind) to "prices" or "returns".'
+        f'It is unclear whether {quoted(name)} in {table.name} holds prices or returns. Set kind (--kind) to "prices"'
+        ' or "returns".'
     )
 
 
@@ -113,7 +114,8 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
     if kind == "prices":
         if choice.simple or units == "decimal":
             raise InputError(
-                f"{what} holds prices, which always give percent log returns. Drop simple (--simple) and units (--units)."
+                f"{what} holds prices, which always give percent log returns. Drop simple (--simple) and units"
+                " (--units)."
             )
         kept[max(int(kept.argmax()) - 1, 0)] = True  # the first return needs the price before it
         values, lines = values[kept], lines[kept]
@@ -155,7 +157,8 @@ def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name:
     whole = 100 if units == "percent" else 1
     for row in np.flatnonzero(returns <= -whole):
         raise InputError(
-            f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check the row and the units."
+            f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check"
+            " the row and the units."
         )
     return whole * np.log1p(returns / whole)
 
@@ -169,14 +172,16 @@ def _suspicions(returns: pd.Series, kind: str) -> list[str]:
         if len(jumps):
             more = f" (and on {len(jumps) - 1} more days)" if len(jumps) > 1 else ""
             found.append(
-                f"{'falls' if values[jumps[0]] < 0 else 'rises'} by a factor of {np.exp(min(sizes[jumps[0]], 700)):.3g} on "
-                f"{day_text(returns.index[jumps[0]])}{more}, like an unadjusted split. If it is one, use adjusted prices."
+                f"{'falls' if values[jumps[0]] < 0 else 'rises'} by a factor of {np.exp(min(sizes[jumps[0]], 700)):.3g}"
+                f" on {day_text(returns.index[jumps[0]])}{more}, like an unadjusted split. If it is one, use adjusted"
+                " prices."
             )
     days = np.arange(len(values))
     run = days - np.maximum.accumulate(np.where(values == 0, -1, days))
     if run.max() >= LONG_RUN:
         found.append(
-            f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may be stale."
+            f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may"
+            " be stale."
         )
     if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
         found.append("has several rows a day, so each forecast is for one row ahead, not one day.")

@@ -109,7 +109,8 @@ class Table:
             if place not in self.numeric:
                 if named and any(self.cells(place)):
                     raise InputError(
-                        f"{self.where(place, 0)} is {quoted(self.cells(place)[0])}, which is not a known way to write a date. Use the form 2020-01-31."
+                        f"{self.where(place, 0)} is {quoted(self.cells(place)[0])}, which is not a known way to write a"
+                        " date. Use the form 2020-01-31."
                     )
             elif len(self.numeric) > 1 and (named or place == 0):
                 values = self.numbers(place)
@@ -136,9 +137,9 @@ class Table:
         for k in repeats[values[rows[repeats]] != values[rows[repeats + 1]]]:
             a, b = rows[k : k + 2]
             raise InputError(
-                f"{self.name}, lines {self.lines[a]} and {self.lines[b]}: {day_text(self.dates[a])} appears twice, with "
-                f"{quoted(self.names[place])} {values[a]:.10g} and {values[b]:.10g}. Remove one of the rows. If the file "
-                "holds several series, name its ticker column with ticker (--ticker)."
+                f"{self.name}, lines {self.lines[a]} and {self.lines[b]}: {day_text(self.dates[a])} appears twice, with"
+                f" {quoted(self.names[place])} {values[a]:.10g} and {values[b]:.10g}. Remove one of the rows. If the"
+                " file holds several series, name its ticker column with ticker (--ticker)."
             )
         rows = np.delete(rows, repeats + 1)
         return pd.Series(values[rows], self.dates[rows].rename("date"), name=self.names[place]), self.lines[rows]

@@ -9,10 +9,11 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from garch_kernels.cpu.ranks import rank_scores
+from garch_kernels.cpu.ranks import rank_scores, short_autocovariance
 
 FEWEST_DRAWS = 4
 RHAT_LIMIT = 1.01
+SHORT_LAGS = 32
 
 
 def _halves(draws: np.ndarray) -> np.ndarray:
@@ -42,22 +43,31 @@ def _rhat(chains: np.ndarray) -> np.ndarray:
         return np.sqrt(means.var(axis=-1, ddof=1) / np.maximum(within, 0) + (n - 1) / n)
 
 
-def _ess(chains: np.ndarray) -> np.ndarray:
-    """By Geyer's initial monotone sequence."""
-    n, total, means = chains.shape[-1], chains.shape[-1] * chains.shape[-2], chains.mean(axis=-1, keepdims=True)
-    covariance = _autocovariance(chains - means)
+def _geyer_time(covariance: np.ndarray, between: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's autocorrelation time by Geyer's initial monotone sequence, and whether the lags given ran out."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        rho = 1 - (covariance[..., :1] * n / (n - 1) - covariance) / (covariance[..., :1] + means.var(axis=-2, ddof=1))
-    rho[..., 0] = 1
-    count = max((n - 1) // 2, 1)
-    pairs = rho[..., : 2 * count : 2] + rho[..., 1 : 2 * count : 2]
-    ended = ~(pairs > 0)
-    ended[..., -1] = True
-    last = ended.argmax(axis=-1)[..., None]
-    kept = np.where(np.arange(count) < last, np.minimum.accumulate(pairs, axis=-1), 0).sum(axis=-1)
-    even, pair = np.take_along_axis(rho, 2 * last, -1)[..., 0], np.take_along_axis(pairs, last, -1)[..., 0]
-    time = 2 * kept - 1 + np.where((pair >= 0) | (even > 0), even, 0)
-    return np.where(np.isnan(rho[..., 1]), np.nan, total / np.maximum(time, 1 / np.log10(total)))
+        rho = 1 - (covariance[:, :1] * n / (n - 1) - covariance) / (covariance[:, :1] + between)
+    rho[:, 0] = 1
+    count = max((rho.shape[1] - 1) // 2, 1)
+    pairs = rho[:, : 2 * count : 2] + rho[:, 1 : 2 * count : 2]
+    ran_out = (pairs > 0).all(axis=1)
+    rows, last = np.arange(len(rho)), np.where(ran_out, count - 1, (pairs > 0).argmin(axis=1))
+    kept = np.where(np.arange(count) < last[:, None], np.minimum.accumulate(pairs, axis=1), 0).sum(axis=1)
+    even = rho[rows, 2 * last]
+    time = 2 * kept - 1 + np.where((pairs[rows, last] >= 0) | (even > 0), even, 0)
+    return np.where(np.isnan(rho[:, 1]), np.nan, time), ran_out
+
+
+def _ess(chains: np.ndarray) -> np.ndarray:
+    """Well-mixed chains need only a few lags, so the Fourier transform is kept for the others."""
+    *leading, count, n = chains.shape
+    chains = chains.reshape(-1, count, n)
+    means = chains.mean(axis=-1, keepdims=True)
+    centred, between = chains - means, means.var(axis=1, ddof=1)
+    time, ran_out = _geyer_time(short_autocovariance(centred, min(n, SHORT_LAGS)), between, n)
+    if n > SHORT_LAGS and ran_out.any():
+        time[ran_out] = _geyer_time(_autocovariance(centred[ran_out]), between[ran_out], n)[0]
+    return (count * n / np.maximum(time, 1 / np.log10(count * n))).reshape(leading)[()]
 
 
 def ess_and_rhat(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

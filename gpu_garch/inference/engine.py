@@ -55,7 +55,7 @@ class Engine:
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""
-        return self._prepared(who, len(who), **({} if source is None else {"source": source}))
+        return self._prepared(who, len(who), source=np.arange(len(who)) if source is None else source)
 
     def group_evaluator(self, who: np.ndarray, source: np.ndarray, leaders: np.ndarray) -> Evaluator:
         """As `evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.

@@ -23,6 +23,8 @@ ROUGH_GAIN = 1e-3
 DIFFERENCE = 2e-3
 """Finite differences span this share of a parameter's conditional standard deviation."""
 FRACTIONS = 0.5 ** np.array([-2, -1, 0, 1, 2, 3, 4, 6, 8, 11, 15, 20])
+PERSISTENCES = ((1.0, 1.0), (1.5, 0.05), (0.1, 1.19))
+"""Factors on the typical alpha and beta."""
 LARGEST = {"nu": 1000.0, "kappa": 50.0}
 """The likelihood can rise for ever in these, as the errors near their limiting distribution."""
 
@@ -157,15 +159,38 @@ def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Ma
         finished = usable & ((promised < GAIN) | (gain < GAIN / 10))
         converged[rows] = finished & (promised < ROUGH_GAIN)
         rows = rows[~finished]
+    own = theta[:, search.free]
+    theta[:, search.free] = np.where((search.low[search.free] == 0) & (own < 1e-12 * scale), 0, own)  # rounding
     return Maxima(theta, loglik, converged, scale)
 
 
-def maximise(engine: Engine, method: str = "newton", starts: int = 4, given: np.ndarray | None = None) -> Maxima:
-    """The best of several climbs in each window: from the typical start, scattered ones, and given[window, parameter]."""
-    search, count = Search(engine), len(engine.windows)
-    points = np.concatenate(
-        [engine.start[0][..., None], dispersed_starts(engine, np.arange(count), starts)[..., 1:]], axis=2
-    )
+def starting_points(engine: Engine, count: int) -> np.ndarray:
+    """[window, parameter, start]: the typical model, then less and more persistent ones, then scattered ones.
+
+    On a short window the likelihood often has a second top with beta near 0, or with alpha near 0 and beta near 1.
+    """
+    structure, typical = engine.structure, engine.start[0]
+    scattered = dispersed_starts(engine, np.arange(len(typical)), count)
+    alpha, beta = (slice(*structure.span(kind)) for kind in ("alpha", "beta"))
+    level = engine.windows.scales.returns**2
+    for start, (shock, memory) in enumerate(PERSISTENCES[:count]):
+        point = typical.copy()
+        point[:, alpha] *= shock
+        point[:, beta] *= memory
+        lost = (typical - point)[:, alpha].sum(axis=1), (typical - point)[:, beta].sum(axis=1)
+        if structure.equation == "egarch":
+            point[:, 0] += 0.8 * lost[0] + lost[1] * np.log(level)
+        else:
+            point[:, 0] = np.maximum(point[:, 0] + (lost[0] + lost[1]) * level, point[:, 0] / 10)
+        point = np.clip(point, *engine.support.bounds.T)
+        inside = engine.support.contains(point)
+        scattered[inside, :, start] = point[inside]
+    return scattered
+
+
+def maximise(engine: Engine, method: str = "newton", starts: int = 3, given: np.ndarray | None = None) -> Maxima:
+    """The best of each window's climbs from `starts` points, and from given[window, parameter]."""
+    search, count, points = Search(engine), len(engine.windows), starting_points(engine, starts)
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)
     each, size = points.shape[2], points.shape[1]
     who, points = np.repeat(np.arange(count), each), np.minimum(points.swapaxes(1, 2).reshape(-1, size), search.high)

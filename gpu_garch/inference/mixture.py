@@ -26,11 +26,12 @@ from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, port
 PARETO_LIMIT = 0.7
 """Chains share the proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
 WALK_EVERY = 4
+SEARCH_LANES = 64
 
 
 class Stage(NamedTuple):
     stream: int
-    """Addresses its random numbers; the warm-up rounds take the next forty."""
+    """Addresses its random numbers; its warm-up rounds take those up to the next stage's."""
     lanes: int
     """In each warm-up round, for each free parameter."""
     good_rounds: int
@@ -39,7 +40,7 @@ class Stage(NamedTuple):
     walks: bool
 
 
-STAGES = (Stage(0, 384, 4, 0.09, False), Stage(100, 256, 2, 0.05, False), Stage(200, 1024, 4, 0.0, True))
+STAGES = (Stage(0, 384, 3, 0.09, False), Stage(100, 256, 2, 0.05, False), Stage(200, 1024, 4, 0.0, True))
 
 
 @dataclass
@@ -121,9 +122,10 @@ def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
     tail = max(3, int(min(total / 5, 3 * np.sqrt(total), 400))) + 1
     each = sampling.bytes_per_window(len(engine.structure.kinds))
     for stage in STAGES:
-        proposal.warm_up(
-            engine, owners, mixtures, stage.stream + 1, stage.lanes * max(len(engine.free), 3), stage.good_rounds
-        )
+        size = max(len(engine.free), 3)
+        if stage is STAGES[0]:  # from a generic start, few lanes are enough to find the posterior
+            proposal.warm_up(engine, owners, mixtures, stage.stream + 50, SEARCH_LANES * size, 1)
+        proposal.warm_up(engine, owners, mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
         chains, largest = empty_chains(engine, len(who), sampling.chains), np.full((len(who), tail), -np.inf)
         everyone = IndependenceChains(engine, sampling, stage, who, source, owners, mixtures, chains, largest)
         left: list[int] = []

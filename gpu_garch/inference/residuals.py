@@ -49,8 +49,10 @@ def residual_checks(z: np.ndarray, lags: int) -> pd.DataFrame:
         "kurtosis": (kurtosis, stats.kurtosistest(z).pvalue),
         "ljung_box": tuple(diagnostic.acorr_ljungbox(z, [lags]).iloc[0]),
         "ljung_box_squares": tuple(diagnostic.acorr_ljungbox(z**2, [lags]).iloc[0]),
-        "arch_lm": diagnostic.het_arch(z, nlags=lags)[:2],
-        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(OLS(z, np.ones(len(z))).fit(), nlags=lags)[:2],
+        "arch_lm": diagnostic.het_arch(z, nlags=lags, result_object=True)[:2],
+        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(
+            OLS(z, np.ones(len(z))).fit(), nlags=lags, result_object=True
+        )[:2],
         "bds": tuple(map(float, bds(z[-MOST_BDS_DAYS:]))),
     }
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), ["statistic", "p"])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from garch_kernels.cpu import arrays
+from garch_kernels.cpu.student import student_tail
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.structure import Structure
 
@@ -36,7 +38,7 @@ BELLS = {
         lambda u, _, density, p: (u * density + p) / 2,
     ),
     "student": BellTail(
-        lambda u, nu: special.stdtr(nu, -u * np.sqrt(nu)),
+        student_tail,
         lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu),
         lambda u, nu, density: (1 + u * u) * density / (nu - 1),
         lambda u, nu, density, p: (u * (1 + u * u) * density + p) / (nu - 2),
@@ -76,9 +78,9 @@ class ErrorLaws:
     def _bell(self) -> BellTail:
         return BELLS[ERRORS[self.errors].bell.name]
 
-    @property
-    def _widths(self) -> np.ndarray:
-        return 1 / np.sqrt(self.law[1:3])
+    @cached_property
+    def _widths(self) -> tuple[np.ndarray, np.ndarray]:
+        return 1 / np.sqrt(self.law[1]), 1 / np.sqrt(self.law[2])
 
     def log_density(self, z: Any) -> np.ndarray:
         return arrays.log_density(self.errors, z, self.law)
@@ -100,7 +102,7 @@ class ErrorLaws:
         """E[max(z − Z, 0)], given the distribution function and the density at z."""
         offset, (left, right), tail = z - self.law[0], self._widths, self.law[3]
         width, half = np.where(offset < 0, left, right), (left + right) / 2
-        moment = -width * width / half * self._bell.moment(np.abs(offset) / width, tail, density * half)
+        moment = -(width**2) / half * self._bell.moment(np.abs(offset) / width, tail, density * half)
         if (offset >= 0).any():
             whole = 2 * (right - left) * self._bell.moment(np.zeros_like(tail), tail, np.exp(self.law[4]) * half)
             moment += np.where(offset < 0, 0.0, whole)

@@ -106,7 +106,8 @@ def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
         raise InputError(f"{quoted(part)} is not offered: egarch has one lag of each kind. Write egarch.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
     raise InputError(
-        f"The model {quoted(name)} has {problem}.{suggestion(part, [*KNOWN_PARTS, *others])} The parts are {', '.join(KNOWN_PARTS)}."
+        f"The model {quoted(name)} has {problem}.{suggestion(part, [*KNOWN_PARTS, *others])} The parts are"
+        f" {', '.join(KNOWN_PARTS)}."
     )
 
 

@@ -30,7 +30,7 @@ def read_parameters(structure: Structure, given: Any) -> np.ndarray:
 
 
 def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
-    """For theta[parameter, draw]: the persistence, the half-life in days, and for garch and gjr the long-run variance."""
+    """For theta[parameter, draw]: persistence, half-life in days, and for garch and gjr the long-run variance."""
     alpha, gamma, beta, exog = (theta[slice(*structure.span(kind))] for kind in ("alpha", "gamma", "beta", "exog"))
     egarch = structure.equation == "egarch"
     phi = beta[0] if egarch else alpha.sum(axis=0) + beta.sum(axis=0)

@@ -80,8 +80,9 @@ def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, structure:
     )
     if not roomiest.success or roomiest.x[-1] < -1e-17 or (roomiest.x[-1] < 1e-12 and (low < high)[limited].any()):
         raise InputError(
-            f"The fixed values and priors leave {canonical(structure)} no room to satisfy {' and '.join(support.rules)}. "
-            "Change them, or lift the stationarity bound with stationary=False (--no-stationary)."
+            f"The fixed values and priors leave {canonical(structure)} no room to satisfy"
+            f" {' and '.join(support.rules)}. Change them, or lift the stationarity bound with stationary=False"
+            " (--no-stationary)."
         )
     for _ in range(200):
         if (weights @ centre[0] <= most - roomiest.x[-1] / 20).all():

@@ -7,8 +7,9 @@ from gpu_garch.risk.ranking import CONFIDENCE_SET_SIZE
 from gpu_garch.risk.summary import across_series
 
 LEGEND = (
-    "A breach is a day that lost more than VaR. The p-values test the number of breaches (Kupiec), whether they come in "
-    "runs (Christoffersen), and whether ES is deep enough (Acerbi-Szekely); under 0.05 fails. Zone is the Basel traffic light."
+    "A breach is a day that lost more than VaR. The p-values test the number of breaches (Kupiec), whether they come in"
+    " runs (Christoffersen), and whether ES is deep enough (Acerbi-Szekely); under 0.05 fails. Zone is the Basel"
+    " traffic light."
 )
 RANK_LEGEND = " Rank is by quantile loss; * marks the models that cannot be told from the best."
 

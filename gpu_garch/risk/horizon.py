@@ -72,7 +72,7 @@ def one_day(
 def from_paths(
     outcomes: np.ndarray, horizon: int, levels: Sequence[float], position: Position | None
 ) -> list[dict[str, float]]:
-    """A row for each level, from each path's cumulative return, which is NaN where its variance left the valid range."""
+    """A row for each level, from each path's cumulative return, which is NaN where its variance exploded."""
     valid = np.sort(outcomes[np.isfinite(outcomes)])
     exploded = 1 - len(valid) / len(outcomes)
     ordered = np.pad(valid, (len(outcomes) - len(valid), 0), mode="edge") if len(valid) else valid

@@ -65,14 +65,14 @@ def schedule(days: int, fewest: int, settings: Settings) -> Schedule:
     if count < 1 or days - count < (size or fewest):
         wanted = f"{count:,} windows" if count > 0 else "windows"
         raise InputError(
-            f"There are {days:,} returns, too few for {wanted} of {f'{size:,}' if size else f'at least {fewest}'} days. "
-            "Lower windows (--windows) or window_size (--window-size), or use a longer series."
+            f"There are {days:,} returns, too few for {wanted} of {f'{size:,}' if size else f'at least {fewest}'} days."
+            " Lower windows (--windows) or window_size (--window-size), or use a longer series."
         )
     size = size or days - count
     # A posterior drifts in proportion to the share of its days that change. ARWM's windows share no work, and are
     # slow, so small groups let it save often.
     shares = settings.sampling.sampler == "mixture" or settings.estimator == "ml"
-    group_size = int(np.clip(2 ** np.floor(np.log2(size / 7)), 8, 64)) if shares else 2
+    group_size = int(np.clip(2 ** np.floor(np.log2(size / 10)), 8, 64)) if shares else 2
     return Schedule(days - count, count, size, settings.expanding, group_size)
 
 

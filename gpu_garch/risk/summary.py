@@ -63,7 +63,7 @@ def _scores(models: dict[str, pd.DataFrame], level: float, benchmark: str) -> di
 
 
 def across_series(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each level and model, best first. Losses are relative, so that no volatile series outweighs the rest."""
+    """A row for each level and model, best first. Losses are relative, so that no series outweighs the rest."""
     best = summary.groupby(["series", "level"])["quantile_loss"].transform("min")
     summary = summary.assign(passed=summary["verdict"] == "pass", relative_loss=summary["quantile_loss"] / best)
     table = summary.groupby(["level", "model"], sort=False).agg(

@@ -22,7 +22,8 @@ def beside(path: Path, suffix: str) -> Path:
 
 def cannot_write(path: Path, error: Exception) -> InputError:
     return InputError(
-        f"{path} cannot be written: {getattr(error, 'strerror', None) or error}. Free some space, or choose another path."
+        f"{path} cannot be written: {getattr(error, 'strerror', None) or error}. Free some space, or choose another"
+        " path."
     )
 
 

@@ -154,10 +154,11 @@ def _read_sample(group: h5py.Group) -> Sample:
         index = index.tz_localize("UTC").tz_convert(
             zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
         )
-    texts: dict[str, Any] = {
+    fields: dict[str, Any] = {
         name: tuple(about[name]) if isinstance(about[name], list) else about[name] for name in SAMPLE_TEXTS
     }
-    return Sample(index=index, **{name: read_array(group[name]) for name in SAMPLE_ARRAYS}, **texts)
+    fields |= {name: read_array(group[name]) for name in SAMPLE_ARRAYS}
+    return Sample(index=index, **fields)
 
 
 def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:

@@ -33,8 +33,8 @@ class Parts:
             changes = ["its record of the settings cannot be read"]
         if changes and not force:
             raise InputError(
-                f"{self.folder} holds an unfinished run that differs from this one: {'; '.join(changes[:6])}. Repeat the "
-                "earlier command to finish it, or start afresh with force=True (--force)."
+                f"{self.folder} holds an unfinished run that differs from this one: {'; '.join(changes[:6])}. Repeat"
+                " the earlier command to finish it, or start afresh with force=True (--force)."
             )
         if changes or not files:
             self.discard()

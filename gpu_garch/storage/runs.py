@@ -43,6 +43,10 @@ class Plan:
         data = sum(8 * len(sample) * (2 + sample.x.shape[1] + sample.regressors.shape[1]) for sample in self.samples)
         return data + each * sum(schedule.count for schedule in self.schedules)
 
+    @property
+    def maker(self) -> dict[str, str]:
+        return {"the backend": self.backend, "the version of gpu-garch": self.versions["gpu-garch"]}
+
     def identity(self) -> dict[str, Any]:
         """Two runs with the same identity give the same numbers."""
         data = {
@@ -56,8 +60,7 @@ class Plan:
             "series": [sample.name for sample in self.samples],
             "data": data,
             "the first target": [schedule.first_target for schedule in self.schedules],
-            "the backend": self.backend,
-            "the version of gpu-garch": self.versions["gpu-garch"],
+            **self.maker,
         }
 
 

@@ -1,7 +1,7 @@
 """Settings as JSON values, and back."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from garch_kernels.structure import Structure
@@ -17,7 +17,7 @@ def as_json(record: Any) -> Any:
 
 
 def sampling_from(saved: dict[str, Any]) -> Sampling:
-    return Sampling(**saved | {"published": PublishedRule(**saved["published"])})
+    return replace(Sampling(**saved), published=PublishedRule(**saved["published"]))
 
 
 def assumptions_from(saved: dict[str, Any]) -> Assumptions:
@@ -25,12 +25,12 @@ def assumptions_from(saved: dict[str, Any]) -> Assumptions:
         name: Prior(text, tuple(row), low, high, tuple(quartiles))
         for name, (text, row, low, high, quartiles) in saved["priors"].items()
     }
-    return Assumptions(**saved | {"priors": priors})
+    return replace(Assumptions(**saved), priors=priors)
 
 
 def settings_from(saved: dict[str, Any]) -> Settings:
-    nested = {"sampling": sampling_from(saved["sampling"]), "assumptions": assumptions_from(saved["assumptions"])}
-    return Settings(**saved | nested | {"levels": tuple(saved["levels"])})
+    sampling, assumptions = sampling_from(saved["sampling"]), assumptions_from(saved["assumptions"])
+    return replace(Settings(**saved), levels=tuple(saved["levels"]), sampling=sampling, assumptions=assumptions)
 
 
 def structure_from(name: str, sample: Sample) -> Structure:

@@ -12,7 +12,8 @@ import numpy as np
 from garch_kernels.backend import Backend, Cancelled
 from garch_kernels.cpu.compiler import compiled
 
-SHORTEST_SHARE, LONGEST_SHARE = 1e5, 1e8
+BUDGET = 128 << 20
+SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
 """Nanoseconds. Waking a thread is not worth less than the first; after the second, check for Ctrl-C."""
 
 
@@ -34,7 +35,7 @@ class CpuBackend(Backend):
     width = 64
 
     def __init__(self, threads: int | None = None) -> None:
-        super().__init__(128 << 20, threads or cores())
+        super().__init__(BUDGET, threads or cores())
 
     def upload(self, array: np.ndarray) -> np.ndarray:
         return np.array(array, order="C")
@@ -44,6 +45,9 @@ class CpuBackend(Backend):
 
     def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
         loop = compiled(kernel, arguments)
+        if items * cost < 2 * SHORTEST_SHARE and not self.cancelled.is_set():
+            loop(0, items, arguments)
+            return
         threads = max(1, min(self.threads, items, int(items * cost / SHORTEST_SHARE)))
         share = max(1, int(min(LONGEST_SHARE / cost, items if threads == 1 else items / (4 * threads))))
         firsts = iter(range(0, items, share))

@@ -54,6 +54,7 @@ def open_device(number: int, kernel: str | None) -> Backend:
         ) from None
     except Exception as error:  # the driver, NVRTC, CuPy and numba-cuda each have their own kinds
         raise Unavailable(
-            f"device {number} failed ({type(error).__name__}: {error}). Check that the extra suits the driver: {INSTALL}"
+            f"device {number} failed ({type(error).__name__}: {error}). Check that the extra suits the driver:"
+            f" {INSTALL}"
         ) from None
     return backend

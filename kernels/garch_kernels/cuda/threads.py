@@ -23,8 +23,11 @@ kernel: Callable[..., None]
 def _use_libdevice(name: str) -> None:
     function = getattr(math, name)
 
+    def call(value: Any) -> Any:
+        return function(value)
+
     def choose(value: Any) -> Any:
-        return lambda value: function(value)
+        return call
 
     overload(getattr(elementary, name), target="cuda", jit_options={"forceinline": True})(choose)
 
@@ -41,7 +44,8 @@ def _threads(first: int, last: int, arguments: tuple[Any, ...]) -> None:
 
 @cache
 def _dispatcher(body: Callable[..., None]) -> Any:
-    dispatcher = cuda.jit(bound_copy(_threads, body))
+    # Everything is inlined already, and without link-time optimisation a device gets the PTX that the tests assemble.
+    dispatcher = cuda.jit(bound_copy(_threads, body), lto=False)
     with suppress(RuntimeError):  # raised when no cache folder is writable
         dispatcher.enable_caching()
     return dispatcher

@@ -22,7 +22,7 @@ class Address(NamedTuple):
 
 
 @formula
-def philox(key: int, a: int, b: int, c: int, d: int) -> tuple[int, int, int, int]:
+def philox(key: int, a: int, b: int, c: int, d: int) -> tuple[uint64, uint64, uint64, uint64]:
     word, shift = uint64(0xFFFFFFFF), uint64(32)
     low, high = uint64(key) & word, uint64(key) >> shift
     w, x, y, z = uint64(a), uint64(b), uint64(c), uint64(d)

@@ -43,6 +43,16 @@ def select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
+def add_in_any_order(_: Any, total: Any, term: Any) -> Any:
+    """`total + term`, where a loop of these may be regrouped into vector sums."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments, flags=["reassoc", "contract"])
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
 def scratch_vector(_: Any) -> Any:
     """Room on the stack for one parameter vector, and the few extra numbers that come with its random draws."""
 

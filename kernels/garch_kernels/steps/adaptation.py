@@ -12,7 +12,7 @@ from garch_kernels.formulas.mixture import (
     component_densities,
     factorise,
 )
-from garch_kernels.formulas.registers import scratch_vector
+from garch_kernels.formulas.registers import add_in_any_order, scratch_vector
 
 EFFECTIVE_SHARE = 0.15
 """Weights are flattened until this share of the valid proposals is effective."""
@@ -46,14 +46,15 @@ def fit_component(mixtures: Mixtures, m: int, k: int, points: Array, weights: Ar
     for row in range(size):
         moment = 0.0
         for lane in range(lanes):
-            moment += weights[lane] * points[row, lane]
+            moment = add_in_any_order(moment, weights[lane] * points[row, lane])
         centre[row] = moment / total if total > 1e-100 else mixtures.centre[m, WIDE, row]
     # Backwards, so that the wide component can be its own anchor: each entry reads only entries not yet replaced.
     for row in range(size - 1, -1, -1):
         for column in range(row, -1, -1):
             moment, anchored, first, second = 0.0, 0.0, centre[row], centre[column]
             for lane in range(lanes):
-                moment += weights[lane] * (points[row, lane] - first) * (points[column, lane] - second)
+                term = weights[lane] * (points[row, lane] - first) * (points[column, lane] - second)
+                moment = add_in_any_order(moment, term)
             for j in range(column + 1):
                 anchored += wide[row, j] * wide[column, j]
             root[row, column] = (1 - pull) * moment / total + pull * anchored / WIDENING**2

@@ -102,7 +102,7 @@ def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
 def stepper(structure: Structure, width: int) -> Callable[..., None]:
     """Takes a tile's states through the days from `start` to `stop`."""
     part = formula_for(f"{structure.label}_{width}")
-    _, put, get = shelves(width)
+    shelf, put, get = shelves(width)
     model, errors = recursion(structure), ERRORS[structure.errors]
     read_day, transformed, mean, log_jacobian = model.read_day, model.transformed, model.mean, model.log_jacobian
     variance_of, next_memory, gap, terms = model.variance, model.next_memory, errors.gap, errors.bell.terms
@@ -110,16 +110,28 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
     unrolled = width > 1 and structure.linear
 
     @part
-    def step(lane: Lane, state: State, day: Day, facts: Facts) -> State:
-        variance, y = variance_of(lane.theta, state.memory), transformed(lane.theta, day.value)
-        shock = y - mean(lane.theta, state.memory.earlier_y, day)
+    def observe(lane: Lane, state: State, day: Day) -> Floats:
+        """The day's variance, transformed return and shock."""
+        y = transformed(lane.theta, day.value)
+        return variance_of(lane.theta, state.memory), y, y - mean(lane.theta, state.memory.earlier_y, day)
+
+    @part
+    def scored(lane: Lane, state: State, seen: Floats, day: Day, facts: Facts) -> State:
+        variance, _, shock = seen
         tail, term = terms(gap(shock, variance, lane.law), variance, lane.law)
-        return State(
-            next_memory(lane.theta, state.memory, y, shock, variance, day.x),
-            with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, facts)),
-            lesser(state.lowest, variance),
-            greater(state.highest, variance),
-        )
+        tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, facts))
+        return State(state.memory, tally, lesser(state.lowest, variance), greater(state.highest, variance))
+
+    @part
+    def moved_on(lane: Lane, state: State, seen: Floats, day: Day) -> State:
+        variance, y, shock = seen
+        memory = next_memory(lane.theta, state.memory, y, shock, variance, day.x)
+        return State(memory, state.tally, state.lowest, state.highest)
+
+    @part
+    def step(lane: Lane, state: State, day: Day, facts: Facts) -> State:
+        seen = observe(lane, state, day)
+        return moved_on(lane, scored(lane, state, seen, day, facts), seen, day)
 
     @part
     def settled(state: State) -> State:
@@ -139,10 +151,16 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
                     state = four_steps(lane, get(states, i), tape, start, facts)
                     put(states, i, settled(four_steps(lane, state, tape, start + 4, facts)))
                 start += RESCALE_DAYS
+        seen = shelf((0.0, 0.0, 0.0))
         for t in range(start, stop):
+            # Three short loops, since the processor overlaps successive lanes only while their chains are short.
             day = read_day(tape, t)
             for i in range(count):
-                put(states, i, step(get(lanes, i), get(states, i), day, facts))
+                put(seen, i, observe(get(lanes, i), get(states, i), day))
+            for i in range(count):
+                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, facts))
+            for i in range(count):
+                put(states, i, moved_on(get(lanes, i), get(states, i), get(seen, i), day))
             if (stop - 1 - t) % RESCALE_DAYS == 0:
                 for i in range(count):
                     put(states, i, settled(get(states, i)))
@@ -152,10 +170,11 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
 
 @formula
 def has_met(variance: float, state: State, mean_square: float, trail: Array, row: int, lane: int) -> bool:
-    """Whether the rest of a lane is known: it is already invalid, or it runs with a leader valid by its bounds."""
+    """Whether the rest of a lane is known: it is already invalid, or it runs with a leader that is valid."""
     invalid = (variance != variance) | (not in_range(state.lowest, state.highest, mean_square))
     close = abs(variance - trail[row, VARIANCE, lane]) <= MET * variance
-    return invalid | (close & in_range(trail[row, LOWEST, lane], trail[row, HIGHEST, lane], mean_square))
+    sound = in_range(trail[row, LOWEST, lane], trail[row, HIGHEST, lane], mean_square)
+    return invalid | (close & sound & (abs(trail[row, UNCHECKED_LOGLIK, lane]) < math.inf))
 
 
 @formula

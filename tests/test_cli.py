@@ -1,0 +1,178 @@
+"""The command line, as a user runs it."""
+
+import io
+import json
+import shlex
+import signal
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import gpu_garch as gg
+from cases import cli, garch_returns, python
+from gpu_garch.cli import logging, main, output
+
+DAYS = pd.bdate_range("2020-01-01", periods=400, name="Date")
+CLOSE = 100 * np.exp(np.cumsum(garch_returns(400)) / 100)
+SPREAD = np.random.default_rng(0).uniform(0.002, 0.02, 400)
+TABLE = pd.DataFrame(
+    {"Close": CLOSE, "High": CLOSE * (1 + SPREAD), "Low": CLOSE * (1 - SPREAD), "rv": 80 * SPREAD}, DAYS
+)
+RETURNS = 100 * np.log(TABLE["Close"]).diff().dropna()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs a command in this process, in a folder with prices.csv, and gives its status and two streams."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    TABLE.to_csv("prices.csv")
+
+    def call(line):
+        monkeypatch.setattr(sys, "argv", ["gpu-garch", *shlex.split(line)])
+        monkeypatch.setattr(logging.getLogger("gpu_garch"), "handlers", [])
+        output._said.clear()
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def table(run, line):
+    status, out, err = run(f"{line} --format csv")
+    assert status == 0, err
+    return pd.read_csv(io.StringIO(out))
+
+
+def test_the_main_job(tmp_path):
+    done = cli("backtest", "example:sp500", "garch+t", "--out", tmp_path / "run.h5")
+    assert done.returncode == 0 and "252 ok" in done.stdout and "99% VaR" in done.stdout
+    assert '"Adj Close" as prices, giving 5,030 percent log returns, 1999-01-05 to 2018-12-31' in done.stderr
+    assert "252/252 windows" in done.stderr and len(gg.load(tmp_path / "run.h5").forecasts) == 504
+
+
+def test_standard_input_can_give_both_returns_and_x():
+    done = cli("fit", "-", "garch+x", "--x", "rv", "--estimator", "ml", "--format", "json", input=TABLE.to_csv())
+    expected = gg.maximize(RETURNS, "garch+x", x=TABLE["rv"]).params
+    assert [row["estimate"] for row in json.loads(done.stdout)] == pytest.approx(list(expected), rel=1e-4, abs=1e-7)
+
+
+def test_help_loads_no_numerical_library():
+    assert python("import sys, gpu_garch.cli; print({'numpy', 'pandas', 'numba'} & set(sys.modules))") == "set()\n"
+
+
+def test_flags_reach_the_api(run):
+    found = table(run, "fit prices.csv garch+t --fix nu=8 --prior 'beta=beta(20, b=2)' --seed 4 --ess 1500")
+    expected = gg.fit(
+        RETURNS, "garch+t", fixed={"nu": 8}, priors={"beta": stats.beta(20, 2)}, seed=4, ess=1500
+    ).summary()
+    np.testing.assert_allclose(found["mean"], expected["mean"], rtol=1e-6)
+    found = table(
+        run,
+        "backtest prices.csv garch+t --windows 4 --window-size 300 --expanding --level 0.1 --side short --method plugin"
+        " --forecasts",
+    )
+    expected = gg.backtest(
+        RETURNS, "garch+t", windows=4, window_size=300, expanding=True, levels=0.1, side="short", method="plugin"
+    )
+    np.testing.assert_allclose(found["VaR"], expected.forecasts["VaR"], rtol=1e-6)
+
+
+def test_x_from_another_file_a_range_or_intraday_prices(run):
+    TABLE[["rv"]][::-1].to_csv("x.csv", sep=";", decimal=",", date_format="%d.%m.%Y")
+    times = DAYS.repeat(2) + pd.to_timedelta(np.tile([10, 11], 400), "h")
+    pd.Series(np.c_[np.ones(400), np.exp(TABLE["rv"] / 100)].ravel(), times, name="Last").to_csv("ticks.csv")
+    command = "fit prices.csv garch+x --estimator ml --fix exog=0.2"
+    expected = table(run, f"{command} --x rv")["estimate"]
+    for flags in ("--x-file x.csv", "--x-intraday ticks.csv"):
+        np.testing.assert_allclose(table(run, f"{command} {flags}")["estimate"], expected, rtol=1e-5, atol=1e-9)
+    ranged = gg.maximize(RETURNS, "garch+x", fixed={"exog": 0.2}, x=gg.range_volatility(TABLE["High"], TABLE["Low"]))
+    np.testing.assert_allclose(table(run, f"{command} --x-range")["estimate"], ranged.params, rtol=1e-5, atol=1e-9)
+
+
+def test_panels_from_wide_long_and_several_files(run):
+    parts = {"a": TABLE, "b": TABLE[:350].assign(Close=CLOSE[50:], rv=SPREAD[50:])}
+    pd.concat(parts, names=["ticker"]).to_csv("long.csv")
+    for column in ("Close", "rv"):
+        pd.DataFrame({name: part[column] for name, part in parts.items()}).to_csv(f"{column}.csv")
+    for name, part in parts.items():
+        part.to_csv(f"{name}.csv")
+    rest = "garch+x --estimator ml --fix exog=0.2 --windows 3 --forecasts"
+    expected = table(run, f"backtest a.csv b.csv {rest} --x rv")
+    assert list(expected["series"].unique()) == ["a", "b"]
+    for data, flags in (
+        ("long.csv", "--ticker ticker --x rv"),
+        ("Close.csv", "--all-columns --x-file rv.csv"),
+        ("Close.csv", "--column a --column b --x-file rv.csv"),
+    ):
+        assert table(run, f"backtest {data} {rest} {flags}").equals(expected)
+
+
+def test_the_other_commands(run, tmp_path):
+    assert run("fit prices.csv garch+t --out fit.h5 --report fit.html")[0] == 0
+    assert table(run, "forecast fit.h5 --horizon 2 --position 100").equals(
+        table(run, "forecast prices.csv garch+t --horizon 2 --position 100")
+    )
+    assert set(table(run, "compare prices.csv garch{,+t}")["model"]) == {"garch+normal", "garch+t"}
+    assert table(run, "describe prices.csv")["sd"][0] == pytest.approx(RETURNS.std())
+    assert "arch_lm" in set(table(run, "fit prices.csv garch+t --checks")["test"])
+    assert "LM test" in run("fit prices.csv garch+returns:tukey --estimator ml --lm-test")[2]
+    simulated = table(run, "simulate garch --param omega=0.1 --param alpha=0.1 --param beta=0.8 -n 7 --seed 2")[
+        "return"
+    ]
+    np.testing.assert_allclose(simulated, gg.simulate("garch", {"omega": 0.1, "alpha": 0.1, "beta": 0.8}, 7, seed=2))
+    assert "vector width" in run("doctor")[1]
+    assert run("report fit.h5")[0] == 2 and run("report fit.h5 --force")[0] == 0 and (tmp_path / "fit.html").exists()
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "backtest prices.csv garch+t --windows 2 --draws 10",
+        "fit prices.csv garch+t --draws 10",
+        "converge prices.csv garch+t --chains 8 --sweeps 16",
+    ],
+)
+def test_a_result_that_is_not_ok_is_written_with_status_3(run, tmp_path, line):
+    status, out, _ = run(f"{line} --out result.h5")
+    assert status == 3 and "not converged" in out and (tmp_path / "result.h5").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit prices.csv garhc", 'Did you mean "garch"'),
+        ("fit nothing.csv garch", "No such file"),
+        ("fit example:sp50 garch", 'Did you mean "sp500"'),
+        ("backtest prices.csv garch --level 0.95", "use 0.05"),
+        ("backtest prices.csv garch --windows many", "whole number"),
+        ("backtest prices.csv", "then a model"),
+        ("backtest prices.csv garch+x", "--x"),
+        ("backtest prices.csv garch --x rv", "no model uses it"),
+        ("fit prices.csv garch --fix beta", "nu=8"),
+        ("fit prices.csv garch --prior 'beta=beta(open(1),2)'", "must look like"),
+        ("fit prices.csv garch --estimator ml --chains 3", "no sampler"),
+        ("fit prices.csv garch --out missing/fit.h5", "cannot be written"),
+        ("fit prices.csv garch --end 2020-01-20", "too few days"),
+        ("fit prices.csv garch --end 20/01/2020", "such as 2020-01-31"),
+        ("fit prices.csv garch --format xml", "must be one of"),
+        ("forecast prices.csv", "data and a model"),
+        ("report prices.csv", "not a gpu-garch file"),
+    ],
+)
+def test_bad_input_exits_with_2_and_prints_no_result(run, line, message):
+    status, out, err = run(line)
+    assert (status, out) == (2, "") and message in err
+
+
+def test_names_stay_text(run):
+    TABLE[["Close"]].set_axis(["=HYPERLINK(1)[red]\x1b[2J"], axis=1).to_csv("odd.csv")
+    _, out, err = run("backtest odd.csv ewma --out run.h5")
+    assert "\x1b" not in out + err and r"=HYPERLINK(1)[red]\x1b[2J" in out
+    assert table(run, "backtest odd.csv ewma")["series"][0].startswith("'=")
+    assert gg.load("run.h5").series == ["=HYPERLINK(1)[red]\x1b[2J"]

@@ -1,0 +1,231 @@
+"""Posteriors against quadrature and each other, and diagnostics against ArviZ."""
+
+import arviz
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+import gpu_garch as gg
+from cases import EVERY_PART, garch_returns, inputs, parameters
+from gpu_garch.inference import diagnostics, mixture
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.sampling import judge
+from gpu_garch.model.priors import FAMILIES
+
+RETURNS = garch_returns(300)
+Z = 4.5
+"""Monte Carlo standard errors. Over the few hundred comparisons here, chance alone passes it once in 500 runs."""
+
+
+def quadrature(axes, fixed, log_prior):
+    """Posterior means and standard deviations on a grid of midpoints."""
+    grids = dict(zip(axes, np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in axes.values()), indexing="ij")))
+    volume = np.prod(np.meshgrid(*map(np.diff, axes.values()), indexing="ij"), axis=0)
+    heights = gg.log_likelihood(RETURNS, "garch+t", grids | fixed) + log_prior(**grids)
+    weights = np.exp(heights - heights.max()) * volume
+    means = {name: np.average(grid, weights=weights) for name, grid in grids.items()}
+    return means, {
+        name: np.sqrt(np.average((grid - means[name]) ** 2, weights=weights)) for name, grid in grids.items()
+    }
+
+
+def assert_posterior(fit, means, deviations):
+    for name, mean in means.items():
+        draws, row = fit.draws[name], fit.summary().loc[name]
+        assert abs(row["mean"] - mean) < Z * row["mcse"], name
+        squares = (draws - mean) ** 2
+        assert abs(squares.mean() - deviations[name] ** 2) < Z * diagnostics.mcse(squares), name
+
+
+@pytest.fixture(scope="module")
+def exact():
+    unit = np.sqrt(1000) * np.mean(RETURNS**2)
+    axes = {
+        "omega": np.linspace(0, 1.2, 100) ** 2,
+        "alpha": np.linspace(0, 0.3, 61),
+        "nu": 2 + np.geomspace(0.02, 2000, 120),
+    }
+    return quadrature(
+        axes, {"beta": 0.7}, lambda omega, alpha, nu: -((omega / unit) ** 2) / 2 - alpha**2 / 2000 - nu / 100
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"ess": 20_000},
+        {"sampler": "arwm", "ess": 4000},
+        {"sampler": "arwm-published", "chains": 32, "draws": 20_000, "arwm": {"step_max": 1e4}},
+    ],
+    ids=["mixture", "arwm", "arwm-published"],
+)
+def test_each_sampler_matches_quadrature(exact, options):
+    fit = gg.fit(RETURNS, "garch+t", fixed={"beta": 0.7}, **options)
+    assert_posterior(fit, *exact)
+    assert (fit.draws["beta"] == 0.7).all()
+
+
+def test_the_rescue_stage_matches_quadrature(exact, monkeypatch):
+    monkeypatch.setattr(mixture, "PARETO_LIMIT", -np.inf)
+    monkeypatch.setattr(mixture, "WALK_EVERY", 1)
+    assert_posterior(gg.fit(RETURNS, "garch+t", fixed={"beta": 0.7}, ess=10_000), *exact)
+
+
+PRIORS = [
+    stats.norm(0.1, 0.02),
+    stats.halfnorm(scale=0.05),
+    stats.truncnorm(-1, 2, 0.1, 0.02),
+    stats.uniform(0.02, 0.05),
+    stats.beta(2, 40),
+    stats.gamma(3, scale=0.02),
+    stats.expon(0.01, 0.03),
+    stats.truncexpon(2, scale=0.05),
+    stats.invgamma(a=4, scale=0.2),
+    stats.lognorm(0.4, scale=0.05),
+    stats.t(3, 0.05, 0.01),
+    stats.cauchy(0.05, 0.01),
+    stats.halfcauchy(scale=0.02),
+    stats.laplace(0.05, 0.02),
+]
+
+
+@pytest.mark.parametrize("prior", PRIORS, ids=lambda prior: prior.dist.name)
+def test_users_priors_match_quadrature(prior):
+    assert {own.dist.name for own in PRIORS} == set(FAMILIES)
+    fixed = {"omega": 0.1, "beta": 0.8, "nu": 7}
+    fit = gg.fit(RETURNS, "garch+t", fixed=fixed, priors={"alpha": prior}, ess=5000)
+    assert_posterior(fit, *quadrature({"alpha": np.linspace(0, 0.2, 4001)}, fixed, lambda alpha: prior.logpdf(alpha)))
+
+
+def test_the_studys_preset_is_not_rescaled():
+    fixed, returns = {"alpha": 0.1, "beta": 0.5, "nu": 7}, RETURNS * 10
+    preset, own = (
+        gg.fit(returns, "garch+t", fixed=fixed, priors=priors).summary().loc["omega"]
+        for priors in ("study-2023", {"omega": stats.norm(0, 10**0.5)})
+    )
+    assert abs(preset["mean"] - own["mean"]) < Z * np.hypot(preset["mcse"], own["mcse"])
+    assert preset["mean"] < gg.fit(returns, "garch+t", fixed=fixed).summary().loc["omega", "hpd_low"]
+
+
+@pytest.mark.parametrize("model", ["garch+t", "gjr+t"])
+def test_mixture_and_arwm_agree_on_real_data(sp500, model):
+    fits = [gg.fit(sp500[-1000:], model, sampler=sampler) for sampler in ("mixture", "arwm")]
+    assert [fit.status for fit in fits] == ["ok", "ok"]
+    first, second = (fit.summary() for fit in fits)
+    assert (abs(first["mean"] - second["mean"]) < Z * np.hypot(first["mcse"], second["mcse"])).all()
+    np.testing.assert_allclose(first["sd"], second["sd"], rtol=Z / np.sqrt(1000))
+
+
+@pytest.mark.parametrize("model", EVERY_PART)
+def test_fitting_recovers_the_simulated_parameters(model):
+    truth, own = parameters(model), inputs(model, 4000)
+    returns = gg.simulate(model, truth, 4000, **own)
+    fit = gg.fit(returns, model, **own)
+    assert fit.status == "ok"
+    summary = fit.summary()
+    assert (abs(summary["mean"] - list(truth.values())) < 4 * summary["sd"]).all()
+    assert gg.maximize(returns, model, starts=2, **own).loglik >= max(
+        fit._loglik.max(), gg.log_likelihood(returns, model, truth, **own)
+    )
+
+
+@pytest.mark.parametrize("sampler", ["arwm", "arwm-published"])
+@pytest.mark.parametrize("model", EVERY_PART)
+def test_arwm_climbs_on_every_part(model, sampler):
+    truth, own = parameters(model), inputs(model, 300)
+    returns = gg.simulate(model, truth, 300, **own)
+    fit = gg.fit(returns, model, sampler=sampler, chains=4, draws=200, warmup=600, **own)
+    reached = gg.log_likelihood(returns, model, fit.draws, **own)
+    assert np.median(reached) > gg.log_likelihood(returns, model, truth, **own) - 2 * len(truth)
+
+
+def test_more_draws_are_taken_until_the_cap_and_then_it_says_so(sp500, monkeypatch):
+    assert gg.fit(RETURNS, "garch+t", draws=40).status == "not converged"
+    assert gg.fit(RETURNS, "garch+t", draws=40).draws["alpha"].shape == (4, 40)
+    monkeypatch.setattr("gpu_garch.inference.sampling.RHAT_LIMIT", 0.9)
+    monkeypatch.setattr("gpu_garch.inference.posterior.DOUBLINGS", 2)
+    capped = gg.fit(RETURNS, "garch+t")
+    assert capped.status == "not converged" and capped.draws["alpha"].shape[1] == 4 * read_sampling([]).draws
+    table = gg.backtest(RETURNS, "garch+t", windows=3, levels=0.05).forecasts
+    assert list(table["status"]) == ["not converged"] * 3 and table["VaR"].notna().all()
+
+
+@pytest.mark.parametrize("zeros", [slice(None, None, 3), slice(400, 430)], ids=["a third", "a halt"])
+def test_stale_prices_give_a_finite_fit_that_says_so(zeros):
+    returns = garch_returns(1000)
+    returns[zeros] = 0
+    fit = gg.fit(returns, "garch+t")
+    assert fit.status == gg.maximize(returns, "garch+t").status == "stale prices"
+    assert np.isfinite(fit.summary()["mean"]).all() and np.isfinite(fit.forecast()["VaR"]).all()
+
+
+def test_a_model_with_no_valid_parameters_says_so():
+    fit = gg.fit(RETURNS, "garch+t", fixed={"omega": 1e12})
+    assert fit.status == "no valid parameters" and "no valid parameters" in repr(fit)
+    with pytest.raises(gg.InputError, match="no fit"):
+        fit.forecast()
+
+
+def autoregression(rho, shape):
+    return signal.lfilter([1], [1, -rho], np.random.default_rng(0).normal(size=shape))
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (3, 501), (2, 9), (16, 50)])
+@pytest.mark.parametrize("rho", [-0.5, 0.0, 0.8, 0.995])
+def test_diagnostics_match_arviz(shape, rho):
+    draws = np.exp(autoregression(rho, shape) / 5).round(2)  # skewed, and with ties
+    ess, rhat = diagnostics.ess_and_rhat(draws)
+    assert (ess, rhat, diagnostics.mcse(draws)) == pytest.approx(
+        (arviz.ess(draws), arviz.rhat(draws), arviz.mcse(draws).item()), rel=1e-9
+    )
+    assert diagnostics.hpd(draws.ravel(), 0.9) == pytest.approx(arviz.hdi(draws.ravel(), 0.9))
+
+
+def test_ranks_tell_apart_draws_that_differ_in_their_last_bits():
+    draws = 1 + 1e-14 * autoregression(0.7, (4, 500))
+    assert diagnostics.ess_and_rhat(draws) == pytest.approx((arviz.ess(draws), arviz.rhat(draws)), rel=1e-9)
+
+
+def test_iact_matches_the_closed_form():
+    assert diagnostics.iact(autoregression(0.9, (16, 50_000))) == pytest.approx(19, rel=Z * np.sqrt(12 * 19 / 800_000))
+
+
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_k_matches_arviz(shape):
+    logs = np.log(stats.genpareto(shape).rvs(4096, random_state=0))
+    assert diagnostics.pareto_k(np.sort(logs)[None, -193:])[0] == pytest.approx(arviz.psislw(logs)[1], abs=1e-6)
+
+
+def test_nested_rhat_matches_its_definition():
+    draws = autoregression(0.5, (3, 4, 20)) + np.arange(3)[:, None, None]
+    within = (draws.mean(axis=2).var(axis=1, ddof=1) + draws.var(axis=2, ddof=1).mean(axis=1)).mean()
+    flat = draws.reshape(12, 20)
+    found = diagnostics.nested_rhat(flat.mean(axis=1), flat.var(axis=1, ddof=1), np.arange(12) // 4)
+    assert found == pytest.approx(np.sqrt(1 + draws.mean(axis=(1, 2)).var(ddof=1) / within))
+
+
+@pytest.mark.parametrize("chains", [4, 64])
+def test_chains_in_two_modes_are_not_converged(chains):
+    sampling, draws = read_sampling([], "arwm", chains=chains), autoregression(0.0, (1, 1, chains, 2000))
+    assert judge(draws, sampling)[1] < 1.01 < judge(draws + sampling.start_groups[:, None] % 2, sampling)[1]
+
+
+def test_a_convergence_study_finds_the_burn_in(monkeypatch):
+    monkeypatch.setattr("gpu_garch.inference.study.MOST_KEPT", 50_000)
+    returns = garch_returns(1500)
+    early, late = (gg.converge(returns, "garch+t", chains=512, sweeps=sweeps) for sweeps in (16, 1600))
+    assert (early.status, early.burn_in) == ("not converged", None)
+    assert late.status == "ok" and 16 < late.burn_in <= 800 and late.draws["beta"].size <= 50_000
+    last, fitted = late.summary().tail(4).set_index("parameter"), gg.fit(returns, "garch+t", ess=10_000).summary()
+    assert (abs(last["mean"] - fitted["mean"]) < Z * np.hypot(last["sd"] / np.sqrt(last["ess"]), fitted["mcse"]))[
+        :3
+    ].all()
+    np.testing.assert_allclose(last["acceptance"], 0.44, atol=0.03)
+
+
+def test_published_steps_stay_within_their_bounds():
+    rule = {"step": 1e-3, "step_min": 1e-3, "step_max": 2e-3}
+    sizes = gg.converge(RETURNS, "garch+t", chains=8, sweeps=200, sampler="arwm-published", arwm=rule).summary()[
+        "step_size"
+    ]
+    assert (sizes.min() ** 2, sizes.max() ** 2) == pytest.approx((1e-3, 2e-3))
