@@ -37,7 +37,7 @@ def read(content, **options):
 def zipped(content, *names):
     with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name in names:
-            archive.writestr(name, content)
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return stream.getvalue()
 
 
@@ -92,7 +92,7 @@ KINDS = {
     "a row counter": text(",date,XYZ", lambda d, p: f"{DAYS.get_loc(d)},{d:%Y-%m-%d},{p}"),
     "missing prices": text()
     + "".join(f"1999-11-{day},{mark}\n" for day, mark in zip((13, 14, 20, 21, 27), ("null", ".", "N/A", "#N/A", ""))),
-    "gzip": gzip.compress(text().encode()),
+    "gzip": gzip.compress(text().encode(), mtime=0),
     "zip": zipped(text(), "prices.csv", "__MACOSX/._prices.csv"),
     "xlsx": typed("to_excel", startrow=3, startcol=1),
     "Parquet": typed("to_parquet"),

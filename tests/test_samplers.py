@@ -97,6 +97,20 @@ def test_users_priors_match_quadrature(prior):
     assert_posterior(fit, *quadrature({"alpha": np.linspace(0, 0.2, 4001)}, fixed, lambda alpha: prior.logpdf(alpha)))
 
 
+def test_the_weak_preset_is_the_documented_prior():
+    returns = RETURNS / 100
+    own = {
+        "omega": stats.norm(0, 0.15 * np.mean(returns**2)),
+        "alpha": stats.norm(0.08, 0.08),
+        "beta": stats.norm(0.87, 0.08),
+    }
+    first, second = (
+        gg.fit(returns, "garch+t", priors=priors, ess=5000).summary()
+        for priors in ("weak", own | {"nu": stats.gamma(3, 2, 2.5)})
+    )
+    assert (abs(first["mean"] - second["mean"]) < Z * np.hypot(first["mcse"], second["mcse"])).all()
+
+
 def test_the_studys_preset_is_not_rescaled():
     fixed, returns = {"alpha": 0.1, "beta": 0.5, "nu": 7}, RETURNS * 10
     preset, own = (

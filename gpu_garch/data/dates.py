@@ -121,7 +121,7 @@ def _calendars() -> Iterator[dict[str, int]]:
 def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
     """For dates with a month's name, in the one language that fits the most. A weekday comes before its month."""
     words = [tuple(plain(token) for token in reversed(own) if not token.isdigit()) for own in tokens]
-    best: list[int] = []
+    best = [0] * len(words)
     for months in _calendars():
         found = {own: next((months[word] for word in own if word in months), 0) for own in set(words)}
         best = max(best, [found[own] for own in words], key=np.count_nonzero)

@@ -32,6 +32,8 @@ def fetch(source: Any) -> Content:
     for _ in range(3):
         try:
             unpacked = _unpack(name, data)
+        except InputError:
+            raise
         except (
             OSError,
             EOFError,
@@ -39,6 +41,7 @@ def fetch(source: Any) -> Content:
             lzma.LZMAError,
             zipfile.BadZipFile,
             RuntimeError,
+            ValueError,
             NotImplementedError,
         ) as error:
             raise InputError(f"{name} cannot be unpacked: {error}. Download it again, or unpack it yourself.") from None

@@ -10,7 +10,7 @@ import numpy as np
 from garch_kernels.formulas import priors as families
 from garch_kernels.structure import Structure
 from gpu_garch.model.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.support import Support, narrowed, support
+from gpu_garch.model.support import Support, narrowed, no_effect_values, support
 
 
 class Prior(NamedTuple):
@@ -50,7 +50,12 @@ FAMILIES: dict[str, Callable[..., tuple[float, ...]]] = {
     "laplace": lambda: (families.LAPLACE, 0, 0),
 }
 
-PRESETS = ("default", "study-2023")
+PRESETS = ("default", "weak", "study-2023")
+
+WEAK = {"omega": (0.0, 0.15), "alpha": (0.08, 0.08), "gamma": (0.0, 0.2), "beta": (0.87, 0.08), "skew": (0.0, 0.15)}
+WEAK_EGARCH = {"alpha": (0.15, 0.1), "gamma": (0.0, 0.2), "beta": (0.96, 0.04), "skew": (0.0, 0.15)}
+"""Normal means and standard deviations, in natural units, that cover what daily returns usually show."""
+WEAK_NU = (families.GAMMA, 2, 2.5, 3, 0)
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,18 @@ class Assumptions:
         table[..., 2] = (
             math.sqrt(10) if self.preset == "study-2023" else math.sqrt(1000) * prior_units(structure, scales)
         )
+        weak = WEAK_EGARCH if structure.equation == "egarch" else WEAK
+        if structure.variance_lags != 1:  # those values of omega and alpha rest on one large beta
+            weak = {name: weak[name] for name in ("gamma", "skew")}
         for place, name in enumerate(structure.parameters):
             if name in self.priors:
                 table[:, place] = self.priors[name].row
+            elif self.preset == "weak" and name == "nu":
+                table[:, place] = WEAK_NU
+            elif self.preset == "weak" and name in weak:
+                centre, spread = weak[name]
+                neutral = no_effect_values(structure).get(name, 0)
+                table[:, place, 1:3] = np.outer(natural_units(structure, scales)[:, place], [neutral + centre, spread])
             elif name in ("nu", "kappa"):
                 table[:, place] = families.GAMMA, 2 * (name == "nu"), 100, 1, 0
         return table

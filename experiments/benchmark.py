@@ -1,0 +1,321 @@
+"""The product and its peers, side by side in one run. Every figure is a ratio: its median, and its range over repeats.
+
+The peers come from the extra `peers`. They use one core, and the product uses all unless a line says otherwise.
+With --data, the sections `studies` and `panel` also run, on sp500-2000-2020.csv, smi-2000-2017.csv and
+31-indices-2000-2021.csv. The sections `panel` and `arwm_backtest` take minutes, and run only when named.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the peers are quicker so
+
+import argparse
+import platform
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import garch_x_2023
+import gpu_garch as gg
+import lagged_variance_2021
+import peers
+from garch_kernels.cpu import backend as cpu
+from side_by_side import data_file, parser
+
+Job = Callable[[], Any]
+
+
+def seconds(job: Job) -> float:
+    start = time.perf_counter()
+    job()
+    return time.perf_counter() - start
+
+
+def process(*arguments: str, **environment: str) -> Job:
+    return partial(
+        subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, env=os.environ | environment
+    )
+
+
+def peak_gigabytes(code: str) -> str:
+    """What `code` prints in a fresh process, and that process's peak memory."""
+    peak = "import resource; print(f'peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB')"
+    return "; ".join(process("-c", f"import gpu_garch as gg\n{code}\n{peak}")().stdout.decode().splitlines())
+
+
+class Benchmark:
+    def __init__(self, options: argparse.Namespace) -> None:
+        self.options, self.backend = options, options.backend
+        self.repeats, self.windows = (1, 8) if options.small else (options.repeats, 252)
+        self.series = gg.read_returns("example:sp500")[-1100 if options.small else 0 :]
+        self.returns, self.days = self.series.to_numpy(), len(self.series)
+        self.backtest = partial(gg.backtest, backend=self.backend)
+        self.arch = partial(
+            peers.arch_loop, self.returns, self.days - self.windows, range(self.days - self.windows, self.days)
+        )
+        self.backtest(self.series, "garch+t", windows=2)
+        peers.arch_loop(self.returns, 500, range(500, 502))
+
+    def ratio(self, label: str, above: Job, below: Job, factor: float = 1) -> None:
+        """The two alternate, so that a change in the machine's speed touches both."""
+        times = np.array([(factor * seconds(above), seconds(below)) for _ in range(self.repeats)])
+        ratios, (first, second) = times[:, 0] / times[:, 1], np.median(times, axis=0)
+        print(
+            f"{label}: {np.median(ratios):.3g} ({ratios.min():.3g} to {ratios.max():.3g}); {first:.3g} s /"
+            f" {second:.3g} s",
+            flush=True,
+        )
+
+    def kernels(self) -> None:
+        garch = {"omega": 0.02, "alpha": 0.1, "beta": 0.85, "nu": 7.0}
+        egarch = {
+            "omega": -0.1,
+            "alpha": 0.12,
+            "gamma": -0.1,
+            "beta": 0.95,
+            "kappa": 1.4,
+            "skew": -0.1,
+            "lambda_lag": 0.98,
+        }
+        for model, values, scalar, extra in (
+            ("garch+t", garch, peers.scalar_garch_t, [1.0]),
+            ("garch+t+variance:tukey", garch | {"lambda_variance": 0.8}, peers.scalar_garch_t, []),
+            ("egarch+sged+lag:yj", egarch, peers.scalar_egarch_sged_yj, []),
+        )[: 2 if self.options.small else 3]:
+            lanes = {name: np.full(16_384, value) for name, value in values.items()}
+            ours = partial(
+                gg.log_likelihood,
+                self.returns,
+                model,
+                lanes,
+                backend="cpu:1" if self.backend == "cpu" else self.backend,
+            )
+            theirs = partial(scalar, self.returns, *values.values(), *extra)
+            np.testing.assert_allclose(ours(), theirs(), atol=1e-6, rtol=0)
+            self.ratio(
+                f"scalar loop / kernel on one core, {model}",
+                lambda theirs=theirs: [theirs() for _ in range(1024)],
+                ours,
+                16,
+            )
+
+    def main_job(self) -> None:
+        ours = partial(self.backtest, self.series, "garch+t", windows=self.windows)
+        print(
+            f"main job: {ours().forecasts['status'].eq('ok').mean():.1%} ok;",
+            peak_gigabytes("gg.backtest(gg.read_returns('example:sp500'), 'garch+t')"),
+        )
+        self.ratio(f"arch / ours, {self.windows} windows", self.arch, ours)
+
+    def scivol(self) -> None:
+        theirs = partial(peers.scivol_loop, *self.arch.args)
+        np.testing.assert_allclose(
+            peers.scivol_loop(self.returns, 2000, range(2000, 2001)),
+            peers.arch_loop(self.returns, 2000, range(2000, 2001)),
+            rtol=0.02,
+        )
+        self.ratio("scivol / ours", theirs, partial(self.backtest, self.series, "garch+t", windows=self.windows))
+
+    def all_windows(self) -> None:
+        """arch runs on 8 stretches of 32 windows, spread over the series, and its time is scaled up."""
+        for size in (1000, 252):
+            firsts, runs = np.linspace(size, self.days - 32, 8).astype(int), []
+
+            def ours(size: int = size, runs: list[gg.Backtest] = runs) -> None:
+                runs.append(self.backtest(self.series, "garch+t", windows="all", window_size=size))
+
+            def theirs(size: int = size, firsts: np.ndarray = firsts) -> None:
+                for first in firsts:
+                    peers.arch_loop(self.returns, size, range(first, first + 32))
+
+            self.ratio(
+                f"arch / ours, all {self.days - size} windows of {size} days", theirs, ours, (self.days - size) / 256
+            )
+            print(f"  {runs[0].forecasts['status'].eq('ok').mean():.2%} ok")
+
+    def nuts(self) -> None:
+        fit = partial(gg.fit, self.series, "garch+t", ess=20_000, backend=self.backend)
+        ess = fit().summary()["ess"].min()
+        rates = np.array(
+            [(ess / seconds(fit), peers.nuts_ess_per_second(self.returns, 2000)) for _ in range(self.repeats)]
+        )
+        ratios = rates[:, 0] / rates[:, 1]
+        print(
+            f"ESS a second, ours / NUTS: {np.median(ratios):.3g} ({ratios.min():.3g} to {ratios.max():.3g});"
+            f" {np.median(rates, axis=0).round()}"
+        )
+
+    def arwm(self) -> None:
+        """The likelihood alone is the time that the same run spends inside that kernel, on one core."""
+        fit = partial(
+            gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
+        )
+        fit(draws=4, warmup=0)
+        ratios = []
+        for _ in range(self.repeats):
+            inside = self._time_in_kernels(fit)[1]
+            ratios.append(seconds(fit) / sum(own for name, own in inside.items() if name.startswith("likelihood")))
+        print(f"arwm / its likelihoods alone: {np.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})")
+
+    @staticmethod
+    def _time_in_kernels(job: Job) -> tuple[float, dict[str, float]]:
+        spent: dict[str, float] = {}
+
+        def timed(loop: Callable[..., None], name: str, *arguments: Any) -> None:
+            start = time.perf_counter()
+            loop(*arguments)
+            spent[name] = spent.get(name, 0) + time.perf_counter() - start
+
+        from garch_kernels.cpu.compiler import _loops
+
+        with mock.patch.dict(
+            _loops, {kernel: partial(timed, loop, kernel.__name__) for kernel, loop in _loops.items()}
+        ):
+            return seconds(job), spent
+
+    def threads(self) -> None:
+        run = partial(gg.backtest, self.series, "garch+t", windows=4 * self.windows)
+        self.ratio("one thread / two", partial(run, backend="cpu:1"), partial(run, backend="cpu:2"))
+        whole, inside = self._time_in_kernels(partial(run, backend="cpu:1"))
+        print(f"  {1 - sum(inside.values()) / whole:.0%} of one thread's time is NumPy and Python, outside the kernels")
+
+    def start_up(self) -> None:
+        fit, arch = (
+            ("-m", "gpu_garch", "fit", "example:sp500", "garch+t", "--backend", self.backend),
+            process("-c", peers.ARCH_SCRIPT),
+        )
+
+        def cold() -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                assert b"Compiling" in process(*fit, NUMBA_CACHE_DIR=folder)().stderr
+
+        self.ratio("fit command / arch script, cache warm", process(*fit), arch)
+        self.ratio("fit command / arch script, cache empty", cold, arch)
+        self.ratio("--help / import numpy", process("-m", "gpu_garch", "--help"), process("-c", "import numpy"))
+
+    def scaling(self) -> None:
+        run = partial(self.backtest, models="garch+t", window_size=1000)
+        last = self.series[-1128:]
+        self.ratio(
+            "10 times the windows / once",
+            partial(run, self.series, windows=2560),
+            partial(run, self.series, windows=256),
+        )
+        self.ratio(
+            "10 times the series / once",
+            partial(run, dict.fromkeys(range(10), last), windows=128),
+            partial(run, last, windows=128),
+        )
+        self.ratio(
+            "10 times the window length / once", *(partial(run, self.series, window_size=size) for size in (4500, 450))
+        )
+
+    def cluster(self) -> None:
+        from distributed import Client, LocalCluster
+
+        run = partial(gg.backtest, self.series, "garch+t", windows=2048, window_size=1000)
+        with (
+            LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as own,
+            Client(own) as client,
+        ):
+            run(client=client, backend="cpu")
+            self.ratio(
+                "two threads in process / two one-thread workers",
+                partial(run, backend="cpu:2"),
+                partial(run, client=client, backend="cpu"),
+            )
+
+    def studies(self) -> None:
+        table, swiss = (
+            gg.read_table(data_file(self.options, "sp500-2000-2020.csv")),
+            gg.read_returns(data_file(self.options, "smi-2000-2017.csv")),
+        )
+        sixteen = partial(self.backtest, table["return"], garch_x_2023.MODELS, x=table["rv10"], levels=0.05)
+        run = sixteen()
+        print(f"16 models: {run.forecasts['status'].eq('ok').mean():.2%} ok")
+        self.ratio(
+            "16 models / arch's one",
+            sixteen,
+            partial(peers.arch_loop, table["return"].to_numpy(), len(table) - 252, range(len(table) - 252, len(table))),
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            run.save(saved := Path(folder, "run.h5"))
+            self.ratio(
+                "their report command / their backtest",
+                process("-m", "gpu_garch", "report", str(saved), "--force"),
+                sixteen,
+            )
+            print(f"  the page has {saved.with_suffix('.html').stat().st_size / 1e6:.2f} MB")
+        compare = partial(gg.compare, swiss, lagged_variance_2021.MODELS, backend=self.backend)
+        print(f"52 models: {compare()['status'].eq('ok').sum()} ok")
+        self.ratio("52 models / arch's 252 refits", compare, self.arch)
+
+    def panel(self) -> None:
+        """Run it alone: the peak memory is this process's."""
+        indices, run = gg.read_panel(data_file(self.options, "31-indices-2000-2021.csv")), []
+        self.backtest(self.series, "gjr+t", windows=2)
+        with tempfile.TemporaryDirectory() as folder:
+            ours = seconds(
+                lambda: run.append(
+                    self.backtest(indices, "gjr+t", windows="all", window_size=1000, out=Path(folder, "run.h5"))
+                )
+            )
+        statuses, peak = run[0].forecasts["status"][::2], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        columns = [indices[name].dropna().to_numpy() for name in indices]
+        firsts = [np.random.default_rng(k).integers(1000, len(own) - 16) for k, own in enumerate(columns)]
+        theirs = seconds(
+            lambda: [peers.arch_loop(own, 1000, range(first, first + 16), True) for own, first in zip(columns, firsts)]
+        )
+        print(
+            f"panel: {len(statuses):,} windows in {ours:.0f} s, peak {peak:.2f} GB, {statuses.value_counts().to_dict()}"
+        )
+        print(f"windows a second, ours / arch: {len(statuses) / ours / (16 * len(columns) / theirs):.3g}")
+
+    def arwm_backtest(self) -> None:
+        start, walked = (
+            time.perf_counter(),
+            self.backtest(self.series, "garch+t", windows=self.windows, sampler="arwm").forecasts,
+        )
+        took, default = (
+            time.perf_counter() - start,
+            self.backtest(self.series, "garch+t", windows=self.windows).forecasts,
+        )
+        print(
+            f"arwm: {walked['status'].eq('ok').mean():.1%} ok in {took:.0f} s; VaR differs by at most"
+            f" {(walked['VaR'] / default['VaR'] - 1).abs().max():.2%}"
+        )
+
+
+USUAL = ["kernels", "main_job", "scivol", "all_windows", "nuts", "arwm", "threads", "start_up", "scaling", "cluster"]
+
+if __name__ == "__main__":
+    arguments = parser(__doc__)
+    arguments.add_argument("--backend", default="cpu")
+    arguments.add_argument("--repeats", type=int, default=3)
+    arguments.add_argument("--only", nargs="+", choices=[*USUAL, "studies", "panel", "arwm_backtest"])
+    chosen = arguments.parse_args()
+    facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
+    processor = (
+        next(
+            (line.split(": ")[1] for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line), ""
+        )
+        if sys.platform == "linux"
+        else platform.processor()
+    )
+    print(
+        f"{processor}, {cpu.cores()} cores, {facts['vector width']} vectors, backend {chosen.backend}; the peers use"
+        " one core"
+    )
+    benchmark = Benchmark(chosen)
+    for section in chosen.only or (USUAL[:2] if chosen.small else USUAL + ["studies"] * bool(chosen.data)):
+        getattr(benchmark, section)()

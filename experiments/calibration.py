@@ -1,0 +1,136 @@
+"""Simulation-based calibration (Talts and others, 2018) of the samplers. It needs no data.
+
+Draw parameters from a proper prior, simulate a series, and fit it. If the sampler is right, the rank of each true
+value among the draws is uniform. This uses the engine below the public interface, to fit all series in one batch and
+to plant faults.
+"""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from scipy import stats
+
+import gpu_garch as gg
+from garch_kernels.cpu.backend import CpuBackend
+from gpu_garch.inference import posterior, proposal
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.names import parse
+from gpu_garch.model.priors import read_assumptions
+from gpu_garch.model.support import no_effect_values, support
+from gpu_garch.risk.predictive import thinned
+
+MODELS = [
+    "garch+t",
+    "garch+fst-raw",
+    "arch(2)+normal+ar(1)+reg+returns:boxcox",
+    "gjr+hst+x+variance:tukey",
+    "egarch+fst+lag:yj",
+    "garch(2,1)+sged+const+returns:exp",
+]
+BINS = 9
+SAMPLERS = {"mixture": ({}, 11 * BINS - 1), "arwm": ({"chains": BINS - 1, "warmup": 300, "draws": 4}, BINS - 1)}
+"""Each sampler's options, and the draws to rank among. ARWM gives one from each independent chain."""
+
+
+def priors_of(model: str) -> dict[str, Any]:
+    structure = parse(model)
+    kinds = {
+        "omega": stats.gamma(10, scale=0.02 if structure.variance_lags else 0.06),
+        "alpha": stats.beta(6, 40),
+        "gamma": stats.norm(0.05, 0.04),
+        "beta": stats.beta(24, 16),
+        "nu": stats.gamma(2, loc=4, scale=4),
+        "kappa": stats.lognorm(0.15, scale=1.5),
+        "exog": stats.gamma(4, scale=0.02),
+        "mu": stats.norm(-1 if structure.returns == "boxcox" else 0, 0.1),
+    }
+    kinds |= {"omega": stats.norm(-0.1, 0.05)} if structure.equation == "egarch" else {}
+    kinds |= {
+        name: stats.norm(value, 0.02 if structure.returns == "exp" else 0.08)
+        for name, value in no_effect_values(structure).items()
+        if name != "gamma"
+    }
+    return {name: kinds.get(kind, stats.norm(0, 0.1)) for name, kind in zip(structure.parameters, structure.kinds)}
+
+
+def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
+    """The true parameters, [series, parameter], and the series."""
+    structure, priors, generator = parse(model), priors_of(model), np.random.default_rng(days)
+    truths = np.array([prior.rvs(2 * count + 20, random_state=generator) for prior in priors.values()]).T
+    truths = truths[support(structure).contains(truths)][:count]
+    inputs = {"x": generator.lognormal(0, 0.5, days)} if structure.exog else {}
+    inputs |= {"regressors": generator.normal(size=days)} if structure.reg else {}
+    series = [
+        gg.simulate(model, dict(zip(priors, truth)), days, seed=seed, backend="cpu", **inputs)
+        for seed, truth in enumerate(truths)
+    ]
+    tape = np.concatenate([np.column_stack([own, *inputs.values()]) for own in [*series, series[0]]])
+    numbers = np.arange(count)
+    return truths, Windows(structure, tape, numbers * days, (numbers + 1) * days, numbers)
+
+
+def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: str) -> np.ndarray:
+    """[parameter, bin]"""
+    (options, kept), structures = SAMPLERS[sampler], [windows.structure]
+    engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, structures), seed=2**40)
+    counts = np.zeros((truths.shape[1], BINS), int)
+    for fit in posterior.sample(engine, posterior.read_sampling(structures, sampler, **options)):
+        ranks = (thinned(fit.draws[: len(counts)], kept) < truths[fit.window, :, None]).sum(axis=1)
+        counts[np.arange(len(counts)), ranks * BINS // (kept + 1)] += 1
+    return counts
+
+
+def uniformity(counts: np.ndarray) -> float:
+    """The smallest χ² p-value among the parameters, times their number."""
+    return min(1.0, len(counts) * stats.chisquare(counts, axis=1).pvalue.min())
+
+
+@contextmanager
+def fault(name: str) -> Iterator[None]:
+    """Drop the Jacobian or the proposal density from the weights of the mixture sampler on garch+t."""
+    draw = proposal.draw
+
+    def faulty(*arguments: Any) -> Any:
+        drawn = draw(*arguments)
+        log_jacobian = np.log(drawn.theta[:, 3])
+        drawn.log_density[:] = drawn.log_density + log_jacobian if name == "Jacobian" else -log_jacobian
+        return drawn
+
+    with mock.patch.object(proposal, "draw", faulty):
+        yield
+
+
+def check(model: str, days: int, count: int, cases: list[tuple[str, str]]) -> list[float]:
+    """A p-value for each (sampler, fault to plant)."""
+    truths, windows = simulated(model, days, count)
+    found = []
+    for sampler, dropped in cases:
+        with fault(dropped) if dropped else nullcontext():
+            counts = rank_histograms(model, truths, windows, sampler)
+        found.append(uniformity(counts))
+        worst = stats.chisquare(counts, axis=1).pvalue.argmin()
+        label = sampler + (f" without its {dropped}" if dropped else "")
+        print(
+            f"{model}, {days} days, {label}: p = {found[-1]:.2g}; least uniform {windows.structure.parameters[worst]}"
+            f" {counts[worst]}",
+            flush=True,
+        )
+    return found
+
+
+SOUND, FAULTY = [("mixture", ""), ("arwm", "")], [("mixture", "Jacobian"), ("mixture", "proposal density")]
+
+if __name__ == "__main__":
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument("--series", type=int, default=1000)
+    arguments.add_argument("--days", type=int, nargs="+", default=[252, 2000])
+    arguments.add_argument("--models", nargs="+", default=MODELS)
+    options = arguments.parse_args()
+    for length in options.days:
+        for name in options.models:
+            check(name, length, options.series, SOUND + FAULTY * ((name, length) == ("garch+t", 252)))

@@ -1,0 +1,77 @@
+"""The docs' commands, the experiments' small modes, the calibration check and the wheel."""
+
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import calibration
+import gpu_garch as gg
+from cases import cli, python
+
+ROOT = Path(__file__).parents[1]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorials_commands_run(tmp_path):
+    gg.read_table("example:sp500").to_csv(tmp_path / "prices.csv")
+    commands = [shlex.split(line) for block in blocks("docs/tutorial.md", "sh") for line in block.splitlines()]
+    assert len(commands) >= 5
+    for name, *arguments in commands:
+        done = cli(*arguments, cwd=tmp_path)
+        assert name == "gpu-garch" and done.returncode == 0, done.stderr
+    assert "Data and settings" in (tmp_path / "run.html").read_text()
+
+
+def test_the_readmes_python_runs():
+    (code,) = blocks("README.md", "python")
+    assert "VaR" in python(code)
+
+
+def test_ci_calls_the_readmes_test_command():
+    (command,) = [line for block in blocks("README.md", "sh") for line in block.splitlines() if "pytest" in line]
+    assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_every_public_name_is_documented():
+    manual = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in gg.__all__ if f"`{name}" not in manual or getattr(gg, name) is None] == []
+
+
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [
+        ("garch_x_2023", "Table 8"),
+        ("transformed_returns_2021", "Table 7"),
+        ("lagged_variance_2021", "Table VI"),
+        ("tukey_2019", "Table 6"),
+        ("box_cox_2000", "LM test"),
+        ("burn_in", "error of mean"),
+        ("forecast_quality", "the other half"),
+        ("benchmark", "arch / ours"),
+    ],
+)
+def test_each_experiment_has_a_small_mode(script, printed):
+    done = subprocess.run(
+        [sys.executable, ROOT / "experiments" / f"{script}.py", "--small"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and printed in done.stdout, done.stderr
+
+
+def test_the_samplers_are_calibrated_and_planted_faults_are_not():
+    mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
+    assert min(mixture, arwm) > 1e-3 > max(faulty)
+
+
+def test_the_wheel_holds_both_packages_and_their_data(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    assert {"garch_kernels/cuda/scan.cu", "gpu_garch/reporting/templates/page.html", "gpu_garch/py.typed"} <= names
+    assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"gpu_garch", "garch_kernels"}
