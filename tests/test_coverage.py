@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import vartests
+from arch import univariate
 from scipy import optimize, stats
 
 import gpu_garch as gg
@@ -17,6 +18,26 @@ def run_on(hits, level=0.05):
 
 HITS = np.random.default_rng(0).random(500) < 0.07
 HITS[100:104] = True
+
+
+@pytest.mark.parametrize(
+    "hits", [HITS, HITS[:30], np.zeros(250, bool), np.ones(250, bool), np.tile(HITS, 200)], ids=len
+)
+def test_coverage_tests_match_arch(hits):
+    found, data = run_on(hits), (np.where(hits, -2.0, 0.0), np.ones(len(hits)))  # arch's VaR is a positive loss
+    peers = {
+        "kupiec": univariate.kupiec_pof(*data, p=0.05),
+        "independence": univariate.christoffersen_independence(*data),
+        "conditional": univariate.christoffersen_conditional_coverage(*data, p=0.05),
+    }
+    for name, peer in peers.items():
+        assert (found[name], found[f"{name}_p"]) == pytest.approx((peer.stat, peer.pval), abs=1e-8)
+    assert found["traffic_light"] == univariate.traffic_light(*data, p=0.05, window=len(hits)).zone
+
+
+def test_var_given_as_a_positive_loss_is_warned_of():
+    with pytest.warns(UserWarning, match="negative for a loss"):
+        gg.coverage_tests([0.1, -0.2], [1.0, 1.0], 0.05)
 
 
 def test_kupiec_and_duration_match_vartests():

@@ -186,6 +186,11 @@ def test_a_bad_file_is_refused_with_the_cause(message):
         read(REFUSED[message])
 
 
+def test_high_and_low_are_found_in_other_languages():
+    content = io.StringIO(text("Fecha,Máximo,Mínimo", "{d:%Y-%m-%d},{q},{p}"))
+    assert list(gg.read_table(content, columns=["low", "high"])) == ["Mínimo", "Máximo"]
+
+
 def test_column_names_match_regardless_of_case_and_spaces():
     content = text("Date,Adj Close,Última Cotação", "{d:%Y-%m-%d},{s},{p}")
     np.testing.assert_allclose(read(content, column="ultimacotacao"), EXPECTED)

@@ -1,36 +1,27 @@
-"""`backtest`: refit in every window, forecast the next day, and keep the results safe on the way."""
+"""`backtest`: refit in every window, and forecast the next day."""
 
-import io
-import logging
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from gpu_garch.api import planning
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import check_sampling_fits, read_seed
+from gpu_garch.api.executing import earlier_plan, run_in_memory, run_to_file
 from gpu_garch.api.runs import Backtest
-from gpu_garch.api.tasks import Local
+from gpu_garch.api.tasks import Local, Runner
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.errors import InputError, one_of, whole_number
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.priors import read_assumptions
-from gpu_garch.reporting import progress as bars
-from gpu_garch.risk.average import Averager, has_density
+from gpu_garch.risk.average import has_density
 from gpu_garch.risk.baselines import BASELINES
-from gpu_garch.risk.records import realized_returns
 from gpu_garch.risk.rolling import Forecaster
 from gpu_garch.risk.schedule import ESTIMATORS, METHODS, SIDES, Settings, read_levels
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.files import as_path, beside, check_writable, claimed, replacing
-from gpu_garch.storage.parts import Key, Parts
-from gpu_garch.storage.runs import Block, Plan, read_plan, read_records, write_run
+from gpu_garch.storage.files import as_path, claimed
+from gpu_garch.storage.runs import Plan
 
-logger = logging.getLogger("gpu_garch")
-BLOCK_BYTES = 32 << 20
 ROW_BYTES = 400
 """A row of the forecast table, with the copies made while it is built."""
 
@@ -106,10 +97,10 @@ def backtest(
         earlier = None
         if path is not None:
             stack.enter_context(claimed(path))
-            earlier = _earlier_plan(path) if extend else None
+            earlier = earlier_plan(path) if extend else None
         panel, schedules = planning.with_schedules(panel, forecasters, settings, earlier)
         if client is None:
-            runner: Any = Local(select_backend(backend))
+            runner: Runner = Local(select_backend(backend))
         else:
             from gpu_garch.api.cluster import connected
 
@@ -120,9 +111,9 @@ def backtest(
         plan = planning.as_extension(plan, earlier, path) if earlier else plan
         _check_size(plan, path)
         source = (
-            _run_in_memory(plan, runner, progress)
+            run_in_memory(plan, runner, progress)
             if path is None
-            else _run_to_file(plan, runner, progress, path, force, earlier)
+            else run_to_file(plan, runner, progress, path, force, earlier)
         )
         with hdf5.reading(source) as file:
             return Backtest(source, file)
@@ -154,102 +145,3 @@ def _check_size(plan: Plan, path: Path | None) -> None:
     )
     check_memory(rows * ROW_BYTES + (0 if path else 2 * plan.file_bytes), f"{rows:,} forecasts", cure)
     check_sampling_fits([model.structure for model in plan.models], plan.settings.sampling)
-
-
-def _earlier_plan(path: Path) -> Plan:
-    with hdf5.reading(path) as file:
-        if file.attrs["kind"] != "backtest":
-            raise InputError(f"{path} holds a {file.attrs['kind']}, and only a backtest can be extended.")
-        return read_plan(file)
-
-
-def _compute(plan: Plan, runner: Any, store: Any, kept: set[Key], progress: bool) -> None:
-    """Fill the store with every group that neither it nor an earlier run has."""
-    sizes = {
-        (series, model, group): len(schedule.numbers(group))
-        for series, schedule in enumerate(plan.schedules)
-        for model in range(len(plan.models))
-        for group in schedule.groups
-    }
-    done = {key for key in sizes if key in store or key in kept}
-    total, finished = sum(sizes.values()), sum(sizes[key] for key in done)
-    if finished:
-        logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
-    with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, done, tick)) as results:
-        for records in results:
-            store.update(records)
-
-
-def _run_in_memory(plan: Plan, runner: Any, progress: bool) -> bytes:
-    store: dict[Key, np.ndarray] = {}
-    _compute(plan, runner, store, set(), progress)
-    write_run(stream := io.BytesIO(), plan, _blocks(plan, store.pop))
-    return stream.getvalue()
-
-
-def _run_to_file(plan: Plan, runner: Any, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Path:
-    identity = plan.identity()
-    # A run killed just after its file was renamed into place has left its parts, and is complete.
-    if not earlier and path.exists() and beside(path, ".parts").exists() and _holds(path, identity):
-        Parts(path, identity, force).discard()
-        return path.absolute()
-    check_writable(path, force or earlier is not None)
-    logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
-    parts, kept = Parts(path, identity, force), _reusable(plan, earlier)
-    try:
-        _compute(plan, runner, parts, set(kept), progress)
-        with replacing(path) as stream, ExitStack() as stack:
-            old = stack.enter_context(hdf5.reading(path)) if kept else None
-
-            def records(key: Key) -> np.ndarray:
-                series, model, group = key
-                numbers, dtype = plan.schedules[series].numbers(group), plan.models[model].record_type(plan.settings)
-                return read_records(old, kept[key], model, numbers, dtype) if key in kept else parts[key]
-
-            write_run(stream, plan, _blocks(plan, records))
-    except BaseException as error:
-        if not parts.places:
-            parts.discard()
-        elif isinstance(error, InputError):
-            raise InputError(
-                f"{error} The finished work is kept in {parts.folder}, and the same command resumes from it."
-            ) from None
-        raise
-    parts.discard()
-    return path.absolute()
-
-
-def _holds(path: Path, identity: dict[str, Any]) -> bool:
-    try:
-        return _earlier_plan(path).identity() == identity
-    except InputError:
-        return False
-
-
-def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
-    """The groups that an earlier run has whole, each with the number of its series there."""
-    numbers = {sample.name: number for number, sample in enumerate(earlier.samples)} if earlier else {}
-    return {
-        (series, model, group): numbers[sample.name]
-        for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules))
-        if earlier and sample.name in numbers
-        for group in schedule.groups
-        if schedule.numbers(group)[-1] < earlier.schedules[numbers[sample.name]].count
-        for model in range(len(plan.models))
-    }
-
-
-def _blocks(plan: Plan, records: Any) -> Iterator[Block]:
-    """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
-    members = [number for number, model in enumerate(plan.models) if has_density(model)]
-    each = sum(model.record_type(plan.settings).itemsize for model in plan.models)
-    for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
-        averager = Averager([plan.models[number] for number in members], plan.settings)
-        realized = realized_returns(sample.returns[schedule.targets], plan.settings.side)
-        step = max(1, BLOCK_BYTES // (each * schedule.group_size))
-        for group in schedule.groups[::step]:
-            groups, first = schedule.groups[group : group + step], group * schedule.group_size
-            own = [np.concatenate([records((series, model, k)) for k in groups]) for model in range(len(plan.models))]
-            if plan.settings.average:
-                own.append(averager.records([own[number] for number in members], realized[first : first + len(own[0])]))
-            yield from ((series, model, first, block) for model, block in enumerate(own))

@@ -1,7 +1,7 @@
 """Runs a backtest's tasks on Dask workers. Scheduling and retries are Dask's own."""
 
 import uuid
-from collections.abc import Container, Iterator
+from collections.abc import Container, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
@@ -95,7 +95,7 @@ class Cluster:
             sorted({name for name, _ in client.run(_describe_worker, backend, None).values()})
         )
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Iterator[Records]:
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
         client, run = self.client, uuid.uuid4().hex
         outline = replace(plan, samples=[], schedules=[])
         size = min(windows for _, windows in client.run(_describe_worker, self.backend, outline).values())

@@ -143,8 +143,11 @@ class Comparison(pd.DataFrame, Result):
         verdict = f"{best}{good} of {len(self)} models are ok, on the {problem.origin['backend']} backend."
         names = {"loglik": "maximum\nlog L", "mean_loglik": "mean\nlog L", **{name: name.upper() for name in CRITERIA}}
         table = self[list(names)].map("{:.1f}".format, na_action="ignore").rename(columns=names)
-        table = table.assign(**{"LR\np": self["lr_p"].map("{:.3f}".format, na_action="ignore")}, status=self["status"])
-        note = "Lower AIC, BIC, DIC and WAIC are better. LR p tests a transform against the same model without it."
+        note = "Lower AIC, BIC, DIC and WAIC are better."
+        if self["lr_p"].notna().any():
+            table["LR\np"] = self["lr_p"].map("{:.3f}".format, na_action="ignore")
+            note += " LR p tests a transform against the same model without it."
+        table["status"] = self["status"]
         about = {"models": " ".join(self._about["models"]), "seed": problem.seed, **problem.origin}
         return Document(
             f"{len(self)} models compared on {problem.sample.name}, {span_text(problem.sample.index)}",

@@ -54,7 +54,9 @@ def converge(
     )
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
     with bars.progress(progress, sweeps, "sweeps") as tick:
-        return Convergence(problem, sampling, run_study(problem.engine(), sampling, sweeps, tick))
+        engine = problem.engine()
+        engine.tick = lambda finished, _: tick(finished)
+        return Convergence(problem, sampling, run_study(engine, sampling, sweeps))
 
 
 class Convergence(Result):

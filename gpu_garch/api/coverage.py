@@ -1,5 +1,6 @@
 """`coverage_tests`: a backtest's tests, for anyone's forecasts."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -38,4 +39,8 @@ def coverage_tests(
         raise InputError("realized is missing (NaN) on a day that has a forecast. Remove that day from both.")
     if pit is not None and ((pit < 0) | (pit > 1)).any():
         raise InputError("pit must lie between 0 and 1.")
+    if (forecasts > 0).any() and not (forecasts <= 0).any():
+        warnings.warn(
+            "Every VaR is positive. Here VaR is a return, negative for a loss: change its sign.", stacklevel=2
+        )
     return pd.Series(run_tests(Record(returns, forecasts, levels[0], shortfall, pit)))

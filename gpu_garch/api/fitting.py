@@ -14,6 +14,7 @@ from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import diagnostics, posterior
 from gpu_garch.inference.sampling import OK, STALE, Sampling
 from gpu_garch.model.support import no_effect_values
+from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
@@ -40,6 +41,7 @@ def fit(
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
+    progress: bool = False,
 ) -> "Fit":
     """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns.
 
@@ -52,12 +54,13 @@ def fit(
     )
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
-    return sample_posterior(problem, sampling)
+    return sample_posterior(problem, sampling, progress)
 
 
-def sample_posterior(problem: Problem, sampling: Sampling) -> "Fit":
+def sample_posterior(problem: Problem, sampling: Sampling, progress: bool = False) -> "Fit":
     engine, size = problem.engine(), len(problem.structure.kinds)
-    (found,) = posterior.sample(engine, sampling)
+    with bars.progress(progress, 0, "steps") as engine.tick:
+        (found,) = posterior.sample(engine, sampling)
     status = STALE if found.draws.size and engine.windows.stale[0] else found.status
     return Fit(problem, sampling, found.draws[:size], found.draws[size], status)
 

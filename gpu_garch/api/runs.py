@@ -175,9 +175,7 @@ class Backtest(Result):
             titles = [f"Among the hardest to forecast: {name}" for name in rows["series"]]
         else:
             rows = summary.sort_values(["rank", "level"], kind="stable").head(max(MOST_PLOTS // 2, len(self.levels)))
-            titles = [
-                f"Returns against the {backtests.level_name(row.level)} of {row.model}" for row in rows.itertuples()
-            ]
+            titles = [f"Ranked {row.rank:.0f} at level {row.level:g}: {row.model}" for row in rows.itertuples()]
         plots = [
             Plot(title, partial(self.plot, row.model, series=row.series, level=row.level))
             for title, row in zip(titles, rows.itertuples())
@@ -225,5 +223,7 @@ class Backtest(Result):
         if isinstance(self._source, bytes):
             stream.write(self._source)
             return
-        with self._open(), self._source.open("rb") as saved:
+        with self._open():
+            saved = self._source.open("rb")
+        with saved:
             shutil.copyfileobj(saved, stream)

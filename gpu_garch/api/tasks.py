@@ -1,7 +1,7 @@
 """Cuts a backtest into tasks, and runs them in this process."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Container, Generator, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -84,13 +84,20 @@ def run_task(
     }
 
 
+class Runner(Protocol):
+    backend_name: str
+
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
+        """The records of every group that is not `done`, a task at a time."""
+
+
 class Local:
     """Runs a plan on this machine."""
 
     def __init__(self, backend: Backend) -> None:
         self.backend, self.backend_name = backend, backend.name
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Iterator[Records]:
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
         tasks = cut_into_tasks(plan, done, windows_at_once(plan, self.backend), self.backend.threads)
         for _, records in side_by_side(
             self.backend, lambda task: run_task(self.backend, task, plan.samples, plan.settings, tick), tasks

@@ -63,7 +63,7 @@ def _estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], 
             else "--estimator ml uses no sampler and no prior"
         )
         raise gg.InputError(f"{unused}. Leave those options out.")
-    return gg.fit(**arguments, **sampling.keywords) if bayes else gg.maximize(**arguments, **search)
+    return gg.fit(progress=True, **arguments, **sampling.keywords) if bayes else gg.maximize(**arguments, **search)
 
 
 @app.command()

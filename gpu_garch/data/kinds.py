@@ -35,9 +35,19 @@ RETURNS = _words(
     "return returns ret rets logreturn logreturns logret dailyreturn dailyreturns returnpct pctreturn simplereturn "
     "pctchange rendite rendement rendimiento retorno rendimento"
 )
-OTHER = _words(
-    "open high low volume vol openint openinterest turnover tickvol spread change chg dividends apertura máximo "
-    "mínimo volumen eröffnung hoch tief ouverture"
+EXTREMES = {
+    "high": _words(
+        "high pxhigh máximo máxima hoch haut plushaut massimo hoog najwyższy tertinggi максимум 最高 高値 고가"
+    ),
+    "low": _words("low pxlow mínimo mínima tief bas plusbas minimo laag najniższy terendah минимум 最低 安値 저가"),
+}
+OTHER = (
+    EXTREMES["high"]
+    | EXTREMES["low"]
+    | _words(
+        "open volume vol openint openinterest turnover tickvol spread change chg dividends apertura volumen eröffnung"
+        " ouverture"
+    )
 )
 DATES = _words(
     "date dates datetime time timestamp day tradedate tradingday observationdate opentime unix epoch index period "

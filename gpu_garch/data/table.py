@@ -61,6 +61,9 @@ class Table:
                 return found[0]
             if found:
                 raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+        translated = [place for place in among if kinds.plain(self.names[place]) in kinds.EXTREMES.get(name, ())]
+        if len(translated) == 1:
+            return translated[0]
         names = [self.names[place] for place in among]
         problem = f"{quoted(name)} holds no numbers" if name in self.names else f"there is no column {quoted(name)}"
         raise InputError(

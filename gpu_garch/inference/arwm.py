@@ -113,11 +113,14 @@ class RandomWalkChains:
         evaluate, who = engine.evaluator(self.who), backend.upload(self.who)
         begin = max(self.steps, 1) - 1 + burn_in * size
         end = begin + count * thin * size
+        engine.tick(0, burn_in + count * thin)
         for step in range(self.steps, end + 1):
             kept, rest = divmod(step - begin, thin * size)
             evaluate(walk.candidate, out=walk.report)
             slot = kept - 1 if rest == 0 else -1
             backend.launch(arwm_step, items, engine.target, who, rule, step, slot, self.chains, walk, draws, cost=120.0)
+            if step and step % size == 0:
+                engine.tick(1, 0)
         self.steps = end + 1
         return backend.download(draws)
 

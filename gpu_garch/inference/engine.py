@@ -36,6 +36,8 @@ class Engine:
             )
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
+        self.tick: Callable[[int, int], None] = lambda finished, added: None
+        """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self._tape = backend.upload(windows.tape)
         self._no_trail = backend.xp.zeros((1, TRAIL_FIELDS, 1))
 

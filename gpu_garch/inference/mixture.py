@@ -75,6 +75,7 @@ class IndependenceChains:
         engine, backend, n_chains = self.engine, self.engine.backend, self.sampling.chains
         burn_in = 0 if self.steps else self.sampling.warmup
         steps, who, source = burn_in + count, backend.upload(self.who), backend.upload(self.source)
+        engine.tick(0, steps)
         lanes = (self.steps * n_chains, steps * n_chains)
         proposals = proposal.draw(engine, backend.upload(self.owners), self.mixtures, self.stage.stream, *lanes)
         if self.stage is STAGES[0] and engine.windows.group is not None:
@@ -105,6 +106,7 @@ class IndependenceChains:
                 walk = (engine.target, who, self.mixtures, self.steps + first, self.chains)
                 backend.launch(independence.propose_walk, items, *walk, candidates, cost=300.0)
                 backend.launch(independence.accept_walk, items, *walk, (candidates, evaluate(candidates)), cost=400.0)
+            engine.tick(span[1] - first, 0)
         self.steps += steps
 
         tail = self.largest.shape[1]

@@ -1,6 +1,5 @@
 """A convergence study: how many independent random-walk chains forget where they started."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,20 +27,15 @@ def stretches(sweeps: int) -> list[tuple[int, int]]:
     return list(zip([ends[0] // 2, *ends], ends))
 
 
-def run_study(engine: Engine, sampling: Sampling, sweeps: int, tick: Callable[[int], None]) -> Study:
+def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
     chains = RandomWalkChains.started(engine, sampling, np.array([0]))
     spans, tables = stretches(sweeps), []
     chains.sweep(1, burn_in=spans[0][0] - 1)
-    tick(spans[0][0])
     for first, last in spans:
         before = engine.backend.download(chains.walk.accepted)[0].mean(axis=1)
         thin = -(-(last - first) * sampling.chains // MOST_KEPT)
         count, rest = divmod(last - first, thin)
-        parts = []
-        for done in range(0, count, 32):
-            parts.append(chains.sweep(min(32, count - done), burn_in=0 if done else rest, thin=thin)[0, engine.free])
-            tick(parts[-1].shape[-1] * thin + (0 if done else rest))
-        draws = np.concatenate(parts, axis=-1)
+        draws = chains.sweep(count, burn_in=rest, thin=thin)[0, engine.free]
         ess, rhat = np.array([diagnostics.ess_and_rhat(own) for own in draws]).T
         columns = {
             "after": first,

@@ -94,6 +94,7 @@ def traces(draws: Mapping[str, np.ndarray]) -> Figure:
             values.ravel(), bins=50, range=tuple(np.quantile(values, [0.001, 0.995])), color=BLUE, histtype="stepfilled"
         )
         density.set_yticks([])
+        density.locator_params(axis="x", nbins=5)
     grid[0].set_title("first chains, by draw", loc="left", fontsize=10)
     grid[1].set_title("posterior density", loc="left", fontsize=10)
     return figure

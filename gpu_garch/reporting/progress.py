@@ -7,15 +7,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-Tick = Callable[[int], None]
+Tick = Callable[..., None]
+"""`tick(finished)`, or `tick(finished, added)` where the job has grown. Any thread may call it."""
 LOG_SECONDS = 10
 
 
 @contextmanager
 def progress(shown: bool, total: int, unit: str, done: int = 0) -> Iterator[Tick]:
-    """A function that any thread can call with the units it has just finished."""
     if not shown:
-        yield lambda _: None
+        yield lambda *_: None
     elif sys.stderr.isatty():
         from rich import progress as bars
         from rich.console import Console
@@ -24,23 +24,33 @@ def progress(shown: bool, total: int, unit: str, done: int = 0) -> Iterator[Tick
         with bars.Progress(
             *columns, console=Console(stderr=True), transient=True, speed_estimate_period=600, redirect_stdout=False
         ) as bar:
-            task = bar.add_task("", total=total, completed=done)
-            yield lambda count: bar.advance(task, count)
+            task = bar.add_task("", total=total or None, completed=done)
+
+            def tick(finished: int, added: int = 0) -> None:
+                bar.update(task, advance=finished, total=(bar.tasks[0].total or 0) + added if added else None)
+
+            yield tick
     else:
-        yield _log_lines(total, unit, done)
+        yield _Log(total, unit, done).tick
 
 
-def _log_lines(total: int, unit: str, done_before: int) -> Tick:
-    """For a log file: a line now and then, in place of a bar."""
-    lock, began = threading.Lock(), time.monotonic()
-    done, written = done_before, began
+class _Log:
+    """A line now and then, in place of a bar. The pace is taken from the first finished unit on, after compiling."""
 
-    def tick(count: int) -> None:
-        nonlocal done, written
-        with lock:
-            done, now = done + count, time.monotonic()
-            if count and (now - written > LOG_SECONDS or done == total):
-                written, left = now, (now - began) * (total - done) / (done - done_before)
-                print(f"{done:,}/{total:,} {unit}, {timedelta(seconds=round(left))} left", file=sys.stderr, flush=True)
+    def __init__(self, total: int, unit: str, done: int) -> None:
+        self.total, self.unit, self.done, self.known_total = total, unit, done, bool(total)
+        self.first: tuple[float, int] | None = None
+        self.lock, self.written = threading.Lock(), 0.0
 
-    return tick
+    def tick(self, finished: int, added: int = 0) -> None:
+        with self.lock:
+            self.done, self.total, now = self.done + finished, self.total + added, time.monotonic()
+            if finished <= 0:
+                return
+            if self.first is None:
+                self.first, self.written = (now, self.done), now
+            if now - self.written > LOG_SECONDS or (self.known_total and self.done == self.total):
+                began, before = self.first
+                left = timedelta(seconds=round((now - began) * (self.total - self.done) / max(self.done - before, 1)))
+                print(f"{self.done:,}/{self.total:,} {self.unit}, {left} left", file=sys.stderr, flush=True)
+                self.written = now
