@@ -7,7 +7,7 @@ to plant faults.
 
 import argparse
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 from unittest import mock
 
@@ -62,16 +62,20 @@ def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
     """The true parameters, [series, parameter], and the series."""
     structure, priors, generator = parse(model), priors_of(model), np.random.default_rng(days)
     truths = np.array([prior.rvs(2 * count + 20, random_state=generator) for prior in priors.values()]).T
-    truths = truths[support(structure).contains(truths)][:count]
+    truths = truths[support(structure).contains(truths)]
     inputs = {"x": generator.lognormal(0, 0.5, days)} if structure.exog else {}
     inputs |= {"regressors": generator.normal(size=days)} if structure.reg else {}
-    series = [
-        gg.simulate(model, dict(zip(priors, truth)), days, seed=seed, backend="cpu", **inputs)
-        for seed, truth in enumerate(truths)
-    ]
+    kept, series = [], []
+    for seed, truth in enumerate(truths):
+        if len(kept) < count:
+            with suppress(gg.InputError):  # a variance: model now and then explodes, and has no series to fit
+                series.append(gg.simulate(model, dict(zip(priors, truth)), days, seed=seed, backend="cpu", **inputs))
+                kept.append(seed)
+    if exploded := kept[-1] + 1 - count:
+        print(f"{model}, {days} days: {exploded} series exploded and were replaced")
     tape = np.concatenate([np.column_stack([own, *inputs.values()]) for own in [*series, series[0]]])
     numbers = np.arange(count)
-    return truths, Windows(structure, tape, numbers * days, (numbers + 1) * days, numbers)
+    return truths[kept], Windows(structure, tape, numbers * days, (numbers + 1) * days, numbers)
 
 
 def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: str) -> np.ndarray:

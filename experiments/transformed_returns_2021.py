@@ -4,6 +4,7 @@ Needs five-indices-2000-2017.csv (date, sp500, ftse100, nikkei225, dax, nasdaq10
 holidays, from the Oxford-Man Institute's Realized Library.
 """
 
+import numpy as np
 import pandas as pd
 
 import gpu_garch as gg
@@ -23,6 +24,24 @@ def reproduce(name: str, returns: pd.Series, models: str) -> Values:
     return ours
 
 
+def jacobian_gap(table: pd.DataFrame, panel: pd.DataFrame) -> pd.DataFrame:
+    """The Tukey Jacobian is (λ − 1)·Σ log|R|. How much larger a sum would explain the study's λ, and its log L?"""
+    rows, table = {}, table.set_index(["model", "quantity", "series"]).sort_index()
+    for name in panel:
+        power = table.loc["garch+normal+returns:tukey", "lambda_returns", name]
+        wide, narrow = (
+            table.loc[model, "mean_loglik", name] for model in ("garch+normal+returns:tukey", "garch+normal")
+        )
+        lost = (wide["ours"] - narrow["ours"]) - (wide["published"] - narrow["published"])
+        sizes = panel[name].abs()[lambda own: own > 0]
+        rows[name] = {
+            "implied by lambda": (power["published"] - power["ours"]) / power["our_sd"] ** 2,
+            "implied by log L": lost / (1 - (power["published"] + power["ours"]) / 2),
+            "of log(|R| + 0.01)": np.log1p(0.01 / sizes).sum(),
+        }
+    return pd.DataFrame(rows).T
+
+
 if __name__ == "__main__":
     options = parser(__doc__).parse_args()
     panel = (
@@ -33,4 +52,7 @@ if __name__ == "__main__":
     values: Values = {}
     for series in panel:
         values |= reproduce(series, panel[series].dropna(), "garch{,+returns:tukey}" if options.small else MODELS)
-    show("2021-transformed-returns", values)
+    print(
+        "\nThe excess in the study's sum of"
+        f" log|R|\n{jacobian_gap(show('2021-transformed-returns', values), panel).round()}"
+    )

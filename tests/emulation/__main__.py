@@ -29,10 +29,26 @@ with emulated_gpu("g++") as device:
         print(model, "thread:", registers(lambda own: assembler.numba_usage(device.launches[-1], own)))
         if scan.serves(parse(model)):
             source = scan.source(parse(model))
-            print(model, "warp:", registers(lambda own, source=source: assembler.assemble(assembler.nvrtc_ptx(source, own), own)))
+            print(
+                model,
+                "warp:",
+                registers(lambda own, source=source: assembler.assemble(assembler.nvrtc_ptx(source, own), own)),
+            )
     kernels = set()
-    for options in ({"sampler": "arwm", "warmup": 0, "draws": 10}, {"sampler": "arwm", "warmup": 10, "draws": 10}, {"sampler": "arwm", "warmup": 0, "draws": 20}, {"draws": 750}, {"draws": 1500}):
-        print(options, counted(device, lambda options=options: gg.fit(returns, "garch+t", backend="cuda+thread", **options)))
+    for options in (
+        {"sampler": "arwm", "warmup": 0, "draws": 10},
+        {"sampler": "arwm", "warmup": 10, "draws": 10},
+        {"sampler": "arwm", "warmup": 0, "draws": 20},
+        {"draws": 750},
+        {"draws": 1500},
+    ):
+        print(
+            options,
+            counted(device, lambda options=options: gg.fit(returns, "garch+t", backend="cuda+thread", **options)),
+        )
         kernels |= set(device.launches)
     for library in kernels:
-        print(re.match(r"[a-z_]+", library.name)[0], registers(lambda own, library=library: assembler.numba_usage(library, own)))
+        print(
+            re.match(r"[a-z_]+", library.name)[0],
+            registers(lambda own, library=library: assembler.numba_usage(library, own)),
+        )
