@@ -90,7 +90,16 @@ class Table:
         return parse_numbers(cells, lambda row: self.where(place, row), decimal, hint)
 
     def _dates(self) -> pd.DatetimeIndex | None:
-        stamps = self._written_dates() if self.layout.dated else self._numbered_dates()
+        parts = [
+            place
+            for name in ("year", "month", "day")
+            for place in self.numeric
+            if kinds.plain(self.names[place]) == name
+        ]
+        if self.layout.dated:
+            stamps = self._written_dates()
+        else:
+            stamps = self._dates_in_parts(parts) if len(parts) == 3 else self._numbered_dates()
         if stamps is None or is_intraday(stamps):
             return stamps
         return stamps.normalize()
@@ -105,12 +114,19 @@ class Table:
         ]
         return dates.parse_dates(cells, lambda row: self.where(place, row), self.options.date_order)
 
+    def _dates_in_parts(self, places: list[int]) -> pd.DatetimeIndex:
+        self.numeric = [place for place in self.numeric if place not in places]
+        cells = ["-".join(parts) for parts in zip(*map(self.cells, places))]
+        return dates.parse_dates(cells, lambda row: self.where(places[0], row), "ymd")
+
     def _numbered_dates(self) -> pd.DatetimeIndex | None:
         """A column of numbers is dates if its name says so, or if it comes first and steps like days."""
         for place, name in enumerate(self.names):
             named = kinds.named(name, kinds.DATES - {"index", "data", "day", "period", "time"})
             if place not in self.numeric:
-                if named and any(self.cells(place)):
+                labels = set(self.cells(place))
+                like_dates = place == 0 and len(labels) > len(self.lines) / 2 and all(map(_has_digit, labels))
+                if like_dates or (named and any(labels)):
                     raise InputError(
                         f"{self.where(place, 0)} is {quoted(self.cells(place)[0])}, which is not a known way to write a"
                         " date. Use the form 2020-01-31."
@@ -162,3 +178,7 @@ class Table:
 
 def is_intraday(stamps: pd.DatetimeIndex) -> bool:
     return stamps.nunique() > 1.5 * stamps.normalize().nunique()
+
+
+def _has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
