@@ -78,7 +78,7 @@ def study(choosing: pd.DataFrame, reporting: pd.DataFrame, models: list[str], si
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument("--days", type=int, default=1000, help="how many of each index's last days to forecast")
+    arguments.add_argument("--days", type=int, default=500, help="how many of each index's last days to forecast")
     options = arguments.parse_args()
     if options.small:
         study(example().to_frame(), example(900)[:600].to_frame(), MODELS[:2], 252, 20)

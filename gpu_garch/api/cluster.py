@@ -1,10 +1,13 @@
 """Runs a backtest's tasks on Dask workers. Scheduling and retries are Dask's own."""
 
+import ctypes
+import platform
 import uuid
 from collections.abc import Container, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from itertools import islice
 from typing import Any
 
@@ -23,6 +26,7 @@ try:
 except ImportError:
     raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
 
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 PATIENCE = 5
 """Seconds to wait for a scheduler, and four times that for its first worker."""
 
@@ -69,8 +73,18 @@ def _describe_worker(backend: str, plan: Plan | None) -> tuple[str, int]:
     return own.name, windows_at_once(plan, own) if plan else 0
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Dask tells glibc to hand every freed array back to the system, and faulting them in again costs a third."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)
+
+
 def _work(version: str, backend: str, task: Task, settings: Settings, samples: dict[int, Sample]) -> Records:
     _refuse_version(distributed.get_worker().name, __version__, version)  # it may have joined after the run began
+    _keep_freed_memory()
     return run_task(_backend_of_worker(backend), task, samples, settings, lambda _: None)
 
 

@@ -50,7 +50,9 @@ def find_table(grid: Grid, name: str) -> Layout:
     first = next((k for k, row in enumerate(rows) if inside[k] and has_number(row)), None)
     if first is None:
         raise InputError(f"{name} has no row with both a date and a number.")
-    if not dated and rows[first][:2] == ["", "0"] and any(inside[first + 1 :]):  # the header that pandas gives an unnamed Series
+    if (
+        not dated and rows[first][:2] == ["", "0"] and any(inside[first + 1 :])
+    ):  # the header that pandas gives an unnamed Series
         first += 1
     while dated and first and inside[first - 1]:
         first -= 1
