@@ -172,7 +172,7 @@ REFUSED = {
     "prices or returns": text("Date,Return"),
     "not a known way": text(row="week {s},{p}"),
     "Use the form 2020-01-31": text("When,Close", "{d:%G-W%V-%u},{p}", newest_first=True),
-    "has 1 values": ";0",
+    "unclear which column": ";0",
     "is empty": "",
     "web page": "<!DOCTYPE html><html>Too many requests",
     "no column of numbers": "Date,Close\n",

@@ -42,10 +42,16 @@ def weigh(engine: Engine, who: Array, source: Array, proposals: Proposals, repor
     return weights
 
 
+def _put_rows(engine: Engine, mixtures: Mixtures, rows: np.ndarray, values: Mixtures) -> None:
+    index = engine.backend.upload(rows)
+    for whole, part in zip(mixtures, values):
+        whole[index] = part
+
+
 def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int) -> None:
     """Refit each window's mixture in place, until `good_rounds` rounds have needed no flattening of the weights."""
     backend, xp = engine.backend, engine.backend.xp
-    good, rows = np.zeros(len(who), int), np.arange(len(who))
+    good, restarted, rows = np.zeros(len(who), int), np.zeros(len(who), bool), np.arange(len(who))
     for round_ in range(MOST_ROUNDS):
         own, owners, count = take_rows(backend, mixtures, rows), backend.upload(who[rows]), len(rows)
         proposals = draw(engine, owners, own, stream + round_, 0, lanes)
@@ -57,10 +63,14 @@ def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, la
         for _ in range(2):
             backend.launch(adaptation.apportion, count * lanes, points, weights, own, portions, cost=150.0)
             backend.launch(adaptation.refit, count * WIDE, points, portions, own, cost=cost)
-        index = backend.upload(rows)
-        for whole, part in zip(mixtures, own):
-            whole[index] = part
-        good[rows] += backend.download(efficiency) >= adaptation.EFFECTIVE_SHARE
+        _put_rows(engine, mixtures, rows, own)
+        efficiency = backend.download(efficiency)
+        good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
+        # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
+        lost = rows[(efficiency == 0) & ~restarted[rows]]
+        if len(lost):
+            _put_rows(engine, mixtures, lost, generic_mixtures(engine, who[lost]))
+            restarted[lost] = True
         rows = np.flatnonzero(good < good_rounds)
         if not len(rows):
             return
