@@ -42,7 +42,7 @@ def simulation_study(model: str, seeds: int) -> None:
 def reproduce(name: str, returns: pd.Series, models: list[str]) -> Values:
     ours = plain(name, "", gg.describe(returns).iloc[0])
     for model in models:
-        best, fit = gg.maximize(returns, model), gg.fit(returns, model, sampler="arwm", chains=32, ess=400)
+        best, fit = gg.maximize(returns, model), gg.fit(returns, model, sampler="arwm", chains=32, draws=2000)
         ours |= plain(name, model, {**best.params, "loglik": best.loglik}, " ml") | posterior(name, fit)
         ours[name, model, "mean_loglik"] = (
             gg.log_likelihood(returns, model, {own: draws[:, ::50] for own, draws in fit.draws.items()}).mean(),
