@@ -134,7 +134,9 @@ if __name__ == "__main__":
     arguments.add_argument("--series", type=int, default=1000)
     arguments.add_argument("--days", type=int, nargs="+", default=[252, 2000])
     arguments.add_argument("--models", nargs="+", default=MODELS)
+    arguments.add_argument("--samplers", nargs="+", default=list(SAMPLERS))
     options = arguments.parse_args()
+    sound = [case for case in SOUND if case[0] in options.samplers]
     for length in options.days:
         for name in options.models:
-            check(name, length, options.series, SOUND + FAULTY * ((name, length) == ("garch+t", 252)))
+            check(name, length, options.series, sound + FAULTY * ((name, length) == ("garch+t", 252)))

@@ -42,11 +42,14 @@ def posterior(series: str, fit: gg.Fit) -> Values:
     return {(series, fit.model, name): (row["mean"], row["sd"]) for name, row in fit.summary().iterrows()}
 
 
+def published(study: str) -> pd.DataFrame:
+    path = Path(__file__).with_name("published") / f"{study}.csv"
+    return pd.read_csv(path, dtype={"table": str}).fillna({"model": ""})
+
+
 def show(study: str, ours: Values) -> pd.DataFrame:
     """Print every published number that we have a value for, and return them with the differences."""
-    table = pd.read_csv(Path(__file__).with_name("published") / f"{study}.csv", dtype={"table": str}).fillna(
-        {"model": ""}
-    )
+    table = published(study)
     keys = zip(table["series"], table["model"], table["quantity"])
     table[["ours", "our_sd"]] = [ours.get(key, (NAN, NAN)) for key in keys]
     table = table.dropna(subset="ours").astype({"ours": float, "our_sd": float})

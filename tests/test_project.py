@@ -53,6 +53,7 @@ def test_every_public_name_is_documented():
         ("lagged_variance_2021", "Table VI"),
         ("tukey_2019", "Table 6"),
         ("box_cox_2000", "LM test"),
+        ("misses", "implies"),
         ("burn_in", "error of mean"),
         ("forecast_quality", "the other half"),
         ("benchmark", "arch / ours"),
