@@ -74,12 +74,16 @@ def test_densities_match_arch(name, peer, shape):
 @pytest.mark.parametrize("name", [name for name in TRANSFORMS if name])
 @pytest.mark.parametrize("power", [0.3, 1.0, 1.7])
 def test_inverse_and_jacobian_match_numerical_ones(name, power):
-    values, (forward, inverse, log_slope, _) = np.array([-4, -0.7, -0.01, 0.02, 1, 3]), TRANSFORMS[name]
+    values, (forward, inverse, log_slope, positive_inverse, _) = (
+        np.array([-4, -0.7, -0.01, 0.02, 1, 3]),
+        TRANSFORMS[name],
+    )
     y = arrays.elementwise(forward, values, power)
     np.testing.assert_allclose(
         y, [reference.transform(name, value, power) for value in values.tolist()], rtol=1e-12, atol=1e-15
     )
     np.testing.assert_allclose(arrays.elementwise(inverse, y, power), values, rtol=1e-9)
+    np.testing.assert_allclose(arrays.elementwise(positive_inverse, y[y > 0], power), values[y > 0], rtol=1e-9)
     slope = (
         arrays.elementwise(forward, values + 1e-6, power) - arrays.elementwise(forward, values - 1e-6, power)
     ) / 2e-6

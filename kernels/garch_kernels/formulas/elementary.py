@@ -45,15 +45,16 @@ def greater(kept: float, other: float) -> float:
 
 
 @formula
-def split(value: float, bits: int) -> tuple[float, float]:
-    """(value / 2ᵏ, k), exactly, where k is the binary exponent in `bits`. NaN stays NaN."""
+def binary_scale(bits: int) -> tuple[float, float]:
+    """(2⁻ᵏ, k), where k is the binary exponent in the bits of a positive number."""
     biased = bits >> uint64(52)
     # AVX2 cannot convert 64-bit integers, so the exponent is read off as the low bits of 2**52.
     exponent = from_bits(biased | uint64(0x4330000000000000)) - (2.0**52 + 1023)
-    return value * from_bits((uint64(2046) - biased) << uint64(52)), exponent
+    return from_bits((uint64(2046) - biased) << uint64(52)), exponent
 
 
 @formula
 def normalised(value: float) -> tuple[float, float]:
-    """A positive number's mantissa, in [1, 2), and its binary exponent."""
-    return split(value, to_bits(value))
+    """A positive number's mantissa, in [1, 2), and its binary exponent. NaN stays NaN."""
+    scale, exponent = binary_scale(to_bits(value))
+    return value * scale, exponent

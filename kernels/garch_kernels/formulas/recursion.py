@@ -77,9 +77,10 @@ def recursion(structure: Structure) -> Recursion:
     part = formula_for(structure.label)
     egarch, gjr = structure.equation == "egarch", structure.equation == "gjr"
     has_mean, has_jacobian = structure.const, bool(structure.returns)
-    on_returns, returns_inverse, log_slope, singular = TRANSFORMS[structure.returns]
+    on_returns, returns_inverse, log_slope, _, singular = TRANSFORMS[structure.returns]
     on_lag = TRANSFORMS[structure.lag].forward
-    to_h, to_variance = (logarithm, logarithm_inverse) if egarch else TRANSFORMS[structure.variance][:2]
+    to_h = logarithm if egarch else TRANSFORMS[structure.variance].forward
+    to_variance = logarithm_inverse if egarch else TRANSFORMS[structure.variance].positive_inverse
     error_law = ERRORS[structure.errors].law
 
     # An absent parameter has place 0, where it is read and not used.

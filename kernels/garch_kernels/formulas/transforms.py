@@ -12,6 +12,8 @@ class Transform(NamedTuple):
     forward: Callable[[float, float], float]
     inverse: Callable[[float, float], float]
     log_slope: Callable[[float, float], float]
+    positive_inverse: Callable[[float, float], float]
+    """The inverse of a positive value, which spares a variance the handling of signs."""
     singular_at_zero: bool = False
 
 
@@ -34,13 +36,13 @@ def off_zero(power: float) -> float:
 @formula
 def exponential(value: float, power: float) -> float:
     power = off_zero(power)
-    return expm1(power * value) / power
+    return expm1(power * value) * (1 / power)  # a run of days can share the reciprocal
 
 
 @formula
 def exponential_inverse(value: float, power: float) -> float:
     power = off_zero(power)
-    return log1p(power * value) / power
+    return log1p(power * value) * (1 / power)
 
 
 @formula
@@ -49,8 +51,18 @@ def exponential_log_slope(value: float, power: float) -> float:
 
 
 @formula
+def raised(value: float, power: float) -> float:
+    return exp(power * log(value))
+
+
+@formula
+def root(value: float, power: float) -> float:
+    return raised(value, 1 / power)
+
+
+@formula
 def tukey(value: float, power: float) -> float:
-    size = exp(power * log(greater(abs(value), TINY)))
+    size = raised(greater(abs(value), TINY), power)
     return 0.0 if value == 0 else math.copysign(size, value)
 
 
@@ -86,8 +98,13 @@ def modulus(value: float, power: float) -> float:
 
 
 @formula
+def shifted_root(value: float, power: float) -> float:
+    return expm1(exponential_inverse(value, power))
+
+
+@formula
 def modulus_inverse(value: float, power: float) -> float:
-    return math.copysign(expm1(exponential_inverse(abs(value), power)), value)
+    return math.copysign(shifted_root(abs(value), power), value)
 
 
 @formula
@@ -121,10 +138,10 @@ def logarithm_inverse(value: float, power: float) -> float:
 
 
 TRANSFORMS = {
-    "": Transform(unchanged, unchanged, flat),
-    "tukey": Transform(tukey, tukey_inverse, tukey_log_slope, singular_at_zero=True),
-    "exp": Transform(exponential, exponential_inverse, exponential_log_slope),
-    "modulus": Transform(modulus, modulus_inverse, modulus_log_slope),
-    "yj": Transform(yeo_johnson, yeo_johnson_inverse, yeo_johnson_log_slope),
-    "boxcox": Transform(box_cox, box_cox_inverse, box_cox_log_slope, singular_at_zero=True),
+    "": Transform(unchanged, unchanged, flat, unchanged),
+    "tukey": Transform(tukey, tukey_inverse, tukey_log_slope, root, singular_at_zero=True),
+    "exp": Transform(exponential, exponential_inverse, exponential_log_slope, exponential_inverse),
+    "modulus": Transform(modulus, modulus_inverse, modulus_log_slope, shifted_root),
+    "yj": Transform(yeo_johnson, yeo_johnson_inverse, yeo_johnson_log_slope, shifted_root),
+    "boxcox": Transform(box_cox, box_cox_inverse, box_cox_log_slope, box_cox_inverse, singular_at_zero=True),
 }
