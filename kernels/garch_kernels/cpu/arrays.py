@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.cpu.compiler import compiled
+from garch_kernels.cpu.compiler import for_each
 from garch_kernels.formulas.errors import ERRORS, Bell, Law, empty_tally, skewed_gap, with_day
 from garch_kernels.formulas.marks import formula_for
 from garch_kernels.formulas.registers import take
@@ -17,8 +17,7 @@ LAW_FIELDS = len(Law._fields)
 def _apply(kernel: Callable[..., None], outputs: int, *inputs: Any) -> np.ndarray:
     stacked = np.array(np.broadcast_arrays(*inputs), dtype=float, order="C")
     out = np.empty((outputs, stacked[0].size))
-    arguments = (stacked.reshape(len(inputs), -1), out)
-    compiled(kernel, arguments)(0, out.shape[1], arguments)
+    for_each(kernel, out.shape[1], stacked.reshape(len(inputs), -1), out)
     return out.reshape(outputs, *stacked.shape[1:])
 
 

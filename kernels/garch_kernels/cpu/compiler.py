@@ -48,6 +48,11 @@ def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     return _loops[body]
 
 
+def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
+    """`body(item, *arguments)` for every item, on this thread."""
+    compiled(body, arguments)(0, items, arguments)
+
+
 def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
     loop = bound_copy(_loop, body)
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from garch_kernels.cpu.compiler import compiled
+from garch_kernels.cpu.compiler import for_each
 from garch_kernels.formulas.elementary import exp, lesser, log1p
 from garch_kernels.formulas.errors import log_student_peak
 from garch_kernels.formulas.marks import formula
@@ -45,6 +45,6 @@ def student_tail(u: np.ndarray, nu: np.ndarray) -> np.ndarray:
     u, nu = np.broadcast_arrays(u, nu)
     inputs = np.ones((2, -(-u.size // BLOCK), BLOCK))
     inputs.reshape(2, -1)[:, : u.size] = u.ravel(), nu.ravel()
-    arguments = (inputs, np.empty(inputs.shape[1:]))
-    compiled(tail_block, arguments)(0, inputs.shape[1], arguments)
-    return arguments[1].ravel()[: u.size].reshape(u.shape)
+    out = np.empty(inputs.shape[1:])
+    for_each(tail_block, len(out), inputs, out)
+    return out.ravel()[: u.size].reshape(u.shape)
