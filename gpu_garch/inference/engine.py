@@ -9,6 +9,7 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
+from garch_kernels.steps import ordering
 from garch_kernels.steps.likelihood import REPORT_FIELDS, TRAIL_FIELDS, Job, mark_offset
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.errors import InputError
@@ -19,6 +20,8 @@ from gpu_garch.model.starts import typical_start
 Evaluator = Callable[..., Array]
 """From theta[source, parameter, lane] to reports[row, field, lane], both on the backend. `out=` is optional."""
 
+ROOTED = ["omega", "alpha", "exog"]
+"""The kinds of parameter whose posteriors tend to pile up against 0."""
 SHORTEST_SHARED = 400
 """Recursions take about 200 days to meet, so shorter windows gain nothing from following a leader."""
 MARKS = np.array([mark_offset(mark) for mark in range(32)])
@@ -36,6 +39,7 @@ class Engine:
             )
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
+        self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)
         self.tick: Callable[[int, int], None] = lambda finished, added: None
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self._tape = backend.upload(windows.tape)
@@ -50,7 +54,7 @@ class Engine:
     def target(self) -> Target:
         priors = self.assumptions.table(self.structure, self.windows.scales)
         limits = np.pad(self.support.limits, [(0, 1), (0, 0)])  # 0 <= 0, since an empty array has no device address
-        tables = (priors, self.support.bounds, limits, self.free, self.windows.number)
+        tables = (priors, self.support.bounds, limits, self.free, self.rooted.astype(np.int64), self.windows.number)
         nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
         scaled_omega = nu >= 0 and 0 in self.free and self.structure.equation != "egarch"
         return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega])
@@ -85,7 +89,21 @@ class Engine:
             trail_start=rows,
             trail_end=rows + marks + stop[who] - dense,
         )
-        return lambda theta: follow(theta, lead(theta))
+        return self._in_order_of_beta(lambda theta: follow(theta, lead(theta)), source)
+
+    def _in_order_of_beta(self, evaluate: Evaluator, source: np.ndarray) -> Evaluator:
+        """A tile, or a warp, runs until its most persistent lane has met the leader, so like lanes go together."""
+        backend, xp, sources = self.backend, self.backend.xp, self.backend.upload(source)
+
+        def in_order(theta: Array) -> Array:
+            order, ordered = xp.argsort(theta[:, self.structure.span("beta")[0]], axis=1), xp.empty(theta.shape)
+            backend.launch(ordering.gather, order.size, order, theta, ordered, cost=10.0)
+            reports = evaluate(ordered)
+            out = xp.empty(reports.shape)
+            backend.launch(ordering.scatter, len(source) * order.shape[1], order, sources, reports, out, cost=5.0)
+            return out
+
+        return in_order
 
     def reports(self, who: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """`evaluator`, for arrays on the host."""

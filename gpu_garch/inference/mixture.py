@@ -1,11 +1,12 @@
 """The default sampler: independence Metropolis–Hastings from a fitted mixture of multivariate t distributions.
 
 Its proposals do not depend on the chains, so thousands go through the likelihood kernel in one launch. A window
-tries up to three stages, each a fresh start, and stops at the first that converges:
+tries up to four stages, each a fresh start, and stops at the first that converges:
 
 1. its group's proposal, fitted to the group's first window;
-2. that proposal refitted to this window;
-3. a more careful refit, with random-walk steps among the independent ones.
+2. that proposal refitted to the first window of the group for which it failed;
+3. that one refitted to this window;
+4. a more careful refit, with random-walk steps among the independent ones.
 """
 
 from collections.abc import Iterator
@@ -26,7 +27,8 @@ from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, port
 PARETO_LIMIT = 0.7
 """Chains share the proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
 WALK_EVERY = 4
-SEARCH_LANES = 64
+SEARCH_STREAM, SEARCH_LANES = 50, 64
+"""From a generic start, few lanes for each parameter are enough to find the posterior."""
 
 
 class Stage(NamedTuple):
@@ -37,10 +39,17 @@ class Stage(NamedTuple):
     good_rounds: int
     least_efficiency: float
     """With less ESS than this for each draw, a refit is cheaper than more draws."""
-    walks: bool
+    shared: bool = False
+    """Whether the windows of a group have one proposal."""
+    walks: bool = False
 
 
-STAGES = (Stage(0, 384, 3, 0.09, False), Stage(100, 256, 2, 0.05, False), Stage(200, 1024, 4, 0.0, True))
+STAGES = (
+    Stage(0, 384, 3, 0.09, shared=True),
+    Stage(100, 384, 2, 0.09, shared=True),
+    Stage(200, 256, 2, 0.05),
+    Stage(300, 1024, 4, 0.0, walks=True),
+)
 
 
 @dataclass
@@ -78,7 +87,7 @@ class IndependenceChains:
         engine.tick(0, steps)
         lanes = (self.steps * n_chains, steps * n_chains)
         proposals = proposal.draw(engine, backend.upload(self.owners), self.mixtures, self.stage.stream, *lanes)
-        if self.stage is STAGES[0] and engine.windows.group is not None:
+        if self.stage.shared and engine.windows.group is not None:
             reports = engine.group_evaluator(self.who, self.source, self.owners)(proposals.theta)
         else:
             reports = engine.evaluator(self.who)(proposals.theta)
@@ -116,17 +125,18 @@ class IndependenceChains:
 
 
 def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
-    backend, who = engine.backend, np.arange(len(engine.windows))
+    backend, who, size = engine.backend, np.arange(len(engine.windows)), max(len(engine.free), 3)
     groups = who if engine.windows.group is None else engine.windows.group
-    _, owners, source = np.unique(groups, return_index=True, return_inverse=True)
-    mixtures = proposal.generic_mixtures(engine, owners)
     total = sampling.chains * sampling.draws
     tail = max(3, int(min(total / 5, 3 * np.sqrt(total), 400))) + 1
     each = sampling.bytes_per_window(len(engine.structure.kinds))
+
+    _, owners, source = np.unique(groups, return_index=True, return_inverse=True)
+    mixtures = proposal.generic_mixtures(engine, owners)
+    proposal.warm_up(engine, owners, mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in STAGES:
-        size = max(len(engine.free), 3)
-        if stage is STAGES[0]:  # from a generic start, few lanes are enough to find the posterior
-            proposal.warm_up(engine, owners, mixtures, stage.stream + 50, SEARCH_LANES * size, 1)
+        _, firsts, sharing = np.unique(groups[who] if stage.shared else who, return_index=True, return_inverse=True)
+        mixtures, owners, source = take_rows(backend, mixtures, source[firsts]), who[firsts], sharing
         proposal.warm_up(engine, owners, mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
         chains, largest = empty_chains(engine, len(who), sampling.chains), np.full((len(who), tail), -np.inf)
         everyone = IndependenceChains(engine, sampling, stage, who, source, owners, mixtures, chains, largest)
@@ -135,6 +145,5 @@ def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
             left += yield from until_converged(engine, everyone.select(rows), sampling, last_resort=stage.walks)
         if not left:
             return
-        rows = np.flatnonzero(np.isin(who, left))
-        mixtures = take_rows(backend, mixtures, source[rows])
-        who, owners, source = who[rows], who[rows], np.arange(len(rows))
+        failed = np.isin(who, left)
+        who, source = who[failed], source[failed]

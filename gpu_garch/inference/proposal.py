@@ -10,6 +10,8 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import take_rows
 
 MOST_ROUNDS = 40
+EM_STEPS = 3
+"""Steps of expectation–maximisation on each round's proposals."""
 
 
 def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
@@ -17,6 +19,8 @@ def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     logged = engine.free == engine.target.nu
     excess = centre[:, logged] - 2
     centre[:, logged], spread[:, logged] = np.log(excess), np.minimum(spread[:, logged] / excess, 1.0)
+    roots = np.sqrt(centre[:, engine.rooted])
+    centre[:, engine.rooted], spread[:, engine.rooted] = roots, np.sqrt(roots**2 + spread[:, engine.rooted]) - roots
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(who), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))
@@ -60,7 +64,7 @@ def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, la
         weights, efficiency, portions = xp.empty((count, lanes)), xp.empty(count), xp.empty((count, WIDE, lanes))
         points, cost = proposals.points, 2.0 * lanes * len(engine.free) ** 2
         backend.launch(adaptation.flatten, count, log_weights, points, own, weights, efficiency, cost=3 * cost)
-        for _ in range(2):
+        for _ in range(EM_STEPS):
             backend.launch(adaptation.apportion, count * lanes, points, weights, own, portions, cost=150.0)
             backend.launch(adaptation.refit, count * WIDE, points, portions, own, cost=cost)
         _put_rows(engine, mixtures, rows, own)

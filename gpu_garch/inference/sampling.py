@@ -118,7 +118,7 @@ def until_converged(
     draws = sampler.advance(sampling.draws if earlier is None else earlier.shape[-1])
     draws = draws if earlier is None else np.concatenate([earlier, draws], axis=-1)
     count = draws.shape[-1]
-    ess, rhat = judge(draws[:, engine.free], sampling)
+    ess, rhat = judge(draws[:, :size] if len(engine.free) == size else draws[:, engine.free], sampling)
     valid = np.isfinite(draws[:, size + LOGLIK]).all(axis=(1, 2))
     untrusted, hopeless = sampler.doubts(ess, count)
     converged = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT) & ~untrusted

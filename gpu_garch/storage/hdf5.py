@@ -6,7 +6,7 @@ import platform
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta, timezone
-from importlib.metadata import version
+from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -25,7 +25,7 @@ SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnin
 
 
 def versions() -> dict[str, str]:
-    libraries = {name: version(name) for name in ("numpy", "numba", "scipy", "pandas", "h5py")}
+    libraries = {name: import_module(name).__version__ for name in ("numpy", "numba", "scipy", "pandas", "h5py")}
     return {"gpu-garch": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -45,7 +45,7 @@ class DeviceArray:
         return DeviceArray(self.host.take(index.host, axis))
 
     def __getitem__(self, slices):
-        assert all(isinstance(part, slice) for part in slices)
+        assert all(isinstance(part, slice | int) for part in slices)
         return DeviceArray(self.host[slices])
 
     def __setitem__(self, index, values):
@@ -85,6 +85,9 @@ class FakeCupy:
 
     def zeros(self, shape):
         return self.full(shape, 0.0)
+
+    def argsort(self, array, axis):
+        return DeviceArray(np.argsort(array.host, axis))
 
     def partition(self, array, kth, axis):
         return DeviceArray(np.partition(array.host, kth, axis))

@@ -20,6 +20,8 @@ class Target(NamedTuple):
     """[limit]: a weight for each parameter, then the most that their weighted sum may be."""
     free: Array
     """The places of the parameters that are not fixed."""
+    rooted: Array
+    """[free parameter]: 1 where the mixture sampler works in its square root."""
     numbers: Array
     """[window]: its number in the run, which addresses its random numbers."""
     seed: int
@@ -78,24 +80,26 @@ def log_posterior(target: Target, window: int, theta: Array, loglik: float) -> f
 
 @formula
 def to_parameters(target: Target, point: Array, theta: Array) -> float:
-    """Fill `theta` from the mixture sampler's coordinates. Returns the log Jacobian.
+    """Fill `theta` from the mixture sampler's coordinates. Returns the log Jacobian, up to a constant.
 
-    The coordinates are the parameters themselves, except log(nu − 2), and omega·(nu − 2)/nu. As nu nears 2 the data
-    fix the errors' scale and not their variance, so omega itself would open into a funnel.
+    The coordinates are the parameters themselves, with three exceptions. nu is log(nu − 2). omega is scaled by
+    (nu − 2)/nu: as nu nears 2 the data fix the errors' scale and not their variance, so omega itself would open into
+    a funnel. And a parameter that tends to pile up against 0 is its square root, which is nearly bell-shaped.
     """
     for p in range(theta.shape[0]):
         theta[p] = target.bounds[p, 0]
+    jacobian = 1.0
     for d in range(target.free.shape[0]):
-        theta[target.free[d]] = point[d]
-    if target.nu < 0:
-        return 0.0
-    log_excess = theta[target.nu]
-    excess = exp(log_excess)
-    theta[target.nu] = 2 + excess
-    if not target.scaled_omega:
-        return log_excess
-    theta[0] *= (2 + excess) / excess
-    return log(2 + excess)
+        factor = abs(point[d]) if target.rooted[d] else 1.0
+        theta[target.free[d]] = factor * point[d]
+        jacobian *= factor
+    if target.nu >= 0:
+        excess = exp(theta[target.nu])
+        theta[target.nu] = 2 + excess
+        jacobian *= 2 + excess if target.scaled_omega else excess
+        if target.scaled_omega:
+            theta[0] *= (2 + excess) / excess
+    return log(jacobian)
 
 
 @formula
@@ -105,3 +109,6 @@ def to_coordinates(target: Target, theta: Array, point: Array) -> None:
         point[d] = log(theta[p] - 2) if p == target.nu else theta[p]
     if target.scaled_omega:
         point[0] *= 1 - 2 / theta[target.nu]
+    for d in range(target.free.shape[0]):
+        if target.rooted[d]:
+            point[d] = math.sqrt(point[d])

@@ -68,8 +68,8 @@ class State(NamedTuple):
 
 @formula
 def mark_offset(mark: int) -> int:
-    """Marks thin out: 64, 100, 144, ... days after the origin."""
-    return 4 * (mark + 4) * (mark + 4)
+    """Days after the origin. The first marks are 32 days apart, and later ones thin out."""
+    return 32 * (mark + 1) + 8 * (mark * mark * mark // 128)
 
 
 @cache
@@ -212,6 +212,14 @@ def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
     vector = min(width, 4)
 
     @formula_for(f"{structure.label}_{width}")
+    def all_have_met(lanes: Array, states: Array, count: int, trail: Array, mark: int, first: int) -> bool:
+        for i in range(count - 1, -1, -1):  # the last is likely the slowest
+            lane, state = get(lanes, i), get(states, i)
+            if not has_met(variance_of(lane.theta, state.memory), state, lane.mean_square, trail, mark, first + i):
+                return False
+        return True
+
+    @formula_for(f"{structure.label}_{width}")
     def likelihood(item: int, tape: Array, windows: Array, jobs: Array, theta: Array, trail: Array, out: Array) -> None:
         n_lanes = theta.shape[2]
         tiles = (n_lanes + width - 1) // width
@@ -238,15 +246,8 @@ def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
             until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
             advance(lanes, states, count, tape, today, until, facts)
             today, joining, mark = until, follows and k < job.marks, job.trail_start + k
-            if joining:
-                met = True
-                for i in range(used):
-                    lane, state = get(lanes, i), get(states, i)
-                    met &= has_met(
-                        variance_of(lane.theta, state.memory), state, lane.mean_square, trail, mark, first + i
-                    )
-                if not met:
-                    continue
+            if joining and not all_have_met(lanes, states, used, trail, mark, first):
+                continue
             tomorrow = read_day(tape, today)
             for i in range(count):
                 lane, state = get(lanes, i), get(states, i)
