@@ -48,7 +48,7 @@ def process(*arguments: str, **environment: str) -> Job:
 
 
 def peak_gigabytes(code: str) -> str:
-    """What `code` prints in a fresh process, and that process's peak memory."""
+    """What `code` prints in a fresh process, and its peak memory. Linux counts the parent's, so call this early."""
     peak = "import resource; print(f'peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB')"
     return "; ".join(process("-c", f"import gpu_garch as gg\n{code}\n{peak}")().stdout.decode().splitlines())
 
@@ -186,6 +186,11 @@ class Benchmark:
     def threads(self) -> None:
         run = partial(gg.backtest, self.series, "garch+t", windows=4 * self.windows)
         self.ratio("one thread / two", partial(run, backend="cpu:1"), partial(run, backend="cpu:2"))
+        lanes = {"omega": 0.02, "alpha": 0.1, "beta": np.linspace(0.8, 0.89, 1 << 19), "nu": 7.0}
+        alone = partial(gg.log_likelihood, self.returns, "garch+t", lanes)
+        self.ratio(
+            "  the same for the likelihood alone", partial(alone, backend="cpu:1"), partial(alone, backend="cpu:2")
+        )
         whole, inside = self._time_in_kernels(partial(run, backend="cpu:1"))
         print(f"  {1 - sum(inside.values()) / whole:.0%} of one thread's time is NumPy and Python, outside the kernels")
 
@@ -296,7 +301,7 @@ class Benchmark:
         )
 
 
-USUAL = ["kernels", "main_job", "scivol", "all_windows", "nuts", "arwm", "threads", "start_up", "scaling", "cluster"]
+USUAL = ["main_job", "kernels", "scivol", "all_windows", "nuts", "arwm", "threads", "start_up", "scaling", "cluster"]
 
 if __name__ == "__main__":
     arguments = parser(__doc__)

@@ -18,11 +18,11 @@ import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend
 from gpu_garch.inference import posterior, proposal
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import thinned
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import read_assumptions
 from gpu_garch.model.support import no_effect_values, support
-from gpu_garch.risk.predictive import thinned
 
 MODELS = [
     "garch+t",
@@ -101,7 +101,7 @@ def fault(name: str) -> Iterator[None]:
 
     def faulty(*arguments: Any) -> Any:
         drawn = draw(*arguments)
-        log_jacobian = np.log(drawn.theta[:, 3])
+        log_jacobian = np.log(np.abs(drawn.points[:, 0] * drawn.points[:, 1]) * drawn.theta[:, 3])
         drawn.log_density[:] = drawn.log_density + log_jacobian if name == "Jacobian" else -log_jacobian
         return drawn
 

@@ -13,13 +13,16 @@ if TYPE_CHECKING:
     from gpu_garch.api.comparing import Comparison, compare
     from gpu_garch.api.converging import Convergence, converge
     from gpu_garch.api.coverage import coverage_tests
+    from gpu_garch.api.describing import describe
     from gpu_garch.api.doctor import doctor
     from gpu_garch.api.fitting import Fit, fit
-    from gpu_garch.api.likelihood import log_likelihood, simulate
+    from gpu_garch.api.likelihood import log_likelihood
     from gpu_garch.api.loading import load
-    from gpu_garch.api.maximizing import Maximum, lm_test, lr_test, maximize
-    from gpu_garch.api.reading import describe, read_panel, read_returns, read_table
+    from gpu_garch.api.maximizing import Maximum, maximize
+    from gpu_garch.api.nested import lm_test, lr_test
+    from gpu_garch.api.reading import read_panel, read_returns, read_table
     from gpu_garch.api.runs import Backtest
+    from gpu_garch.api.simulating import simulate
     from gpu_garch.data.volatility import range_volatility, realized_volatility
     from gpu_garch.model.errors import InputError
 
@@ -56,13 +59,16 @@ _MODULES = {
     "api.comparing": ("compare", "Comparison"),
     "api.converging": ("converge", "Convergence"),
     "api.coverage": ("coverage_tests",),
+    "api.describing": ("describe",),
     "api.doctor": ("doctor",),
     "api.fitting": ("fit", "Fit"),
-    "api.likelihood": ("log_likelihood", "simulate"),
+    "api.likelihood": ("log_likelihood",),
     "api.loading": ("load",),
-    "api.maximizing": ("maximize", "Maximum", "lm_test", "lr_test"),
-    "api.reading": ("read_table", "read_returns", "read_panel", "describe"),
+    "api.maximizing": ("maximize", "Maximum"),
+    "api.nested": ("lm_test", "lr_test"),
+    "api.reading": ("read_table", "read_returns", "read_panel"),
     "api.runs": ("Backtest",),
+    "api.simulating": ("simulate",),
     "data.volatility": ("realized_volatility", "range_volatility"),
     "model.errors": ("InputError",),
 }

@@ -8,6 +8,7 @@ from scipy import special, stats
 import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs
+from gpu_garch.inference import mixture
 
 DAYS = pd.bdate_range("2015-01-01", periods=700)
 RETURNS = pd.Series(garch_returns(700), DAYS, name="a")
@@ -101,6 +102,25 @@ def test_no_look_ahead(size, options):
         forecasts(RETURNS.mask(later, -9 * RETURNS), X.mask(later, 50.0), 40), expected, check_exact=True
     )
     pd.testing.assert_frame_equal(forecasts(RETURNS[:681], X[:681], 21), expected, check_exact=True)
+
+
+def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monkeypatch):
+    """Windows 11 and later are made to fail the first stage, so they share a proposal refitted to window 11."""
+    returns, doubts, seen = sp500[2000:2680], mixture.IndependenceChains.doubts, {}
+
+    def forced(chains, ess, draws):
+        seen.setdefault(mixture.STAGES.index(chains.stage), (list(chains.owners), list(chains.who)))
+        untrusted, hopeless = doubts(chains, ess, draws)
+        return untrusted | ((chains.who >= 11) & (chains.stage is mixture.STAGES[0])), hopeless
+
+    monkeypatch.setattr(mixture.IndependenceChains, "doubts", forced)
+    run = gg.backtest(returns, "garch+t", windows=32, window_size=640, levels=0.05)
+    assert seen == {0: ([0], list(range(32))), 1: ([11], list(range(11, 32)))}
+    shorter = gg.backtest(returns[:668], "garch+t", windows=20, window_size=640, levels=0.05)
+    pd.testing.assert_frame_equal(shorter.forecasts, run.forecasts[:20], check_exact=True)
+    fresh = gg.fit(returns[39:679], "garch+t", ess=20_000).summary()
+    means = run.parameters()["estimate"].to_numpy()[-4:]
+    assert (abs(means - fresh["mean"]) < 4.5 * fresh["sd"] / np.sqrt(1000)).all()
 
 
 @pytest.mark.parametrize("size", [100, 500])

@@ -18,6 +18,7 @@ from garch_kernels.cuda import backend as cuda_backend
 from garch_kernels.cuda import scan
 from gpu_garch.api import backends
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sharing import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
@@ -86,7 +87,7 @@ def test_thread_kernel_matches_the_cpu(device, model):
 def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     start, stop, theta = np.arange(5) * 9, 600 + np.arange(5) * 9, scattered(model, 1, 37)
     gpu, who, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)
-    found = gpu.backend.download(gpu.group_evaluator(who, source, who[:1])(gpu.backend.upload(theta)))
+    found = gpu.backend.download(group_evaluator(gpu, who, source, who[:1])(gpu.backend.upload(theta)))
     assert_same_reports(found, engine(model, "cpu", start, stop).reports(who, theta.repeat(5, axis=0)))
 
 

@@ -16,7 +16,8 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.risk.horizon import from_paths, simulate_returns
-from gpu_garch.risk.predictive import Predictive, value_at_risk
+from gpu_garch.risk.measures import value_at_risk
+from gpu_garch.risk.predictive import Predictive
 
 RETURNS = garch_returns(600)
 

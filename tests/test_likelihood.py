@@ -17,6 +17,7 @@ from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.formulas import elementary
 from garch_kernels.formulas.random import philox
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sharing import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
@@ -181,7 +182,7 @@ def test_following_a_leader_equals_the_full_pass(model, expanding):
     if "beta" in values:
         theta[0, list(values).index("beta"), 130:] = np.linspace(0.9, 0.9999, 70)
     engine = Engine(CpuBackend(), windows, Assumptions())
-    found, expected = engine.group_evaluator(who, 0 * who, who[:1])(theta), engine.evaluator(who, 0 * who)(theta)
+    found, expected = group_evaluator(engine, who, 0 * who, who[:1])(theta), engine.evaluator(who, 0 * who)(theta)
     valid = np.isfinite(expected[:, 0])
     assert valid.any()
     np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-12, atol=1e-6)

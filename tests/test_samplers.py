@@ -7,7 +7,8 @@ from scipy import signal, stats
 
 import gpu_garch as gg
 from cases import EVERY_PART, garch_returns, inputs, parameters
-from gpu_garch.inference import diagnostics, mixture
+from garch_kernels.steps.jobs import LOGLIK
+from gpu_garch.inference import diagnostics, mixture, proposal
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import judge
 from gpu_garch.model.priors import FAMILIES
@@ -17,11 +18,11 @@ Z = 4.5
 """Monte Carlo standard errors. Over the few hundred comparisons here, chance alone passes it once in 500 runs."""
 
 
-def quadrature(axes, fixed, log_prior):
+def quadrature(axes, fixed, log_prior, returns=RETURNS):
     """Posterior means and standard deviations on a grid of midpoints."""
     grids = dict(zip(axes, np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in axes.values()), indexing="ij")))
     volume = np.prod(np.meshgrid(*map(np.diff, axes.values()), indexing="ij"), axis=0)
-    heights = gg.log_likelihood(RETURNS, "garch+t", grids | fixed) + log_prior(**grids)
+    heights = gg.log_likelihood(returns, "garch+t", grids | fixed) + log_prior(**grids)
     weights = np.exp(heights - heights.max()) * volume
     means = {name: np.average(grid, weights=weights) for name, grid in grids.items()}
     return means, {
@@ -69,6 +70,29 @@ def test_the_rescue_stage_matches_quadrature(exact, monkeypatch):
     monkeypatch.setattr(mixture, "PARETO_LIMIT", -np.inf)
     monkeypatch.setattr(mixture, "WALK_EVERY", 1)
     assert_posterior(gg.fit(RETURNS, "garch+t", fixed={"beta": 0.7}, ess=10_000), *exact)
+
+
+@pytest.mark.parametrize("pareto_limit", [0.7, -np.inf], ids=["first stage", "rescue stage"])
+def test_a_posterior_piled_against_zero_matches_quadrature(pareto_limit, monkeypatch):
+    monkeypatch.setattr(mixture, "PARETO_LIMIT", pareto_limit)
+    returns, fixed = np.sin(2.0 * np.arange(300)) * np.tile([2, 0.5], 150), {"omega": 1.0, "beta": 0.1, "nu": 7}
+    means, deviations = quadrature(
+        {"alpha": np.linspace(0, 0.4, 4001)}, fixed, lambda alpha: -(alpha**2) / 2000, returns
+    )
+    assert means["alpha"] < 1.2 * deviations["alpha"]
+    assert_posterior(gg.fit(returns, "garch+t", fixed=fixed, ess=10_000), means, deviations)
+
+
+def test_a_chain_with_no_warm_up_skips_invalid_first_proposals(monkeypatch):
+    weigh = proposal.weigh
+
+    def spoiled(engine, who, source, proposals, reports):
+        reports[:, LOGLIK, :8] = -np.inf
+        return weigh(engine, who, source, proposals, reports)
+
+    monkeypatch.setattr(proposal, "weigh", spoiled)
+    fit = gg.fit(RETURNS, "garch+t", warmup=0)
+    assert fit.status == "ok" and np.isfinite(gg.log_likelihood(RETURNS, "garch+t", fit.draws)).all()
 
 
 PRIORS = [
@@ -214,7 +238,7 @@ def test_nested_rhat_matches_its_definition():
     draws = autoregression(0.5, (3, 4, 20)) + np.arange(3)[:, None, None]
     within = (draws.mean(axis=2).var(axis=1, ddof=1) + draws.var(axis=2, ddof=1).mean(axis=1)).mean()
     flat = draws.reshape(12, 20)
-    found = diagnostics.nested_rhat(flat.mean(axis=1), flat.var(axis=1, ddof=1), np.arange(12) // 4)
+    found = diagnostics.nested_rhat(flat, np.arange(12) // 4)
     assert found == pytest.approx(np.sqrt(1 + draws.mean(axis=(1, 2)).var(ddof=1) / within))
 
 

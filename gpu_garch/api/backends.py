@@ -2,19 +2,14 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import cache
-from itertools import islice
-from typing import Any, TypeVar
+from typing import Any
 
 from garch_kernels.backend import Backend
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, has_gpu, open_device
 from gpu_garch.model.errors import InputError, quoted
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
 logger = logging.getLogger("gpu_garch")
 
 
@@ -49,32 +44,3 @@ def gpu_works() -> bool:
         logger.warning("There is a GPU, but the CPU will be used: %s", error)
         return False
     return True
-
-
-def side_by_side(
-    backend: Backend, work: Callable[[Task], Result], tasks: Sequence[Task]
-) -> Iterator[tuple[Task, Result]]:
-    """Each task with its result, as they finish.
-
-    On the CPU each core takes whole tasks, so that one's Python overlaps another's kernels. The cores go to the
-    kernels themselves only when there are fewer tasks than cores.
-    """
-    if backend.threads == 1 or len(tasks) == 1:
-        yield from ((task, work(task)) for task in tasks)
-        return
-    cores, waiting = backend.threads, iter(tasks)
-    pool = ThreadPoolExecutor(cores, thread_name_prefix="gpu-garch-task")
-    running: dict[Future[Result], Task] = {}
-    try:
-        while True:
-            running |= {pool.submit(work, task): task for task in islice(waiting, 2 * cores - len(running))}
-            if not running:
-                return
-            backend.threads = max(1, cores // len(running))
-            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
-    finally:
-        backend.threads = cores
-        if running:
-            backend.cancelled.set()
-        pool.shutdown(wait=False, cancel_futures=True)

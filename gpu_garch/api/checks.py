@@ -7,15 +7,15 @@ import numpy as np
 
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import MOST_PARAMETERS, Structure
+from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.errors import InputError, quoted, whole_number
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.risk.baselines import BASELINES
-
-NEAR_2 = "has over 1% of its draws of nu below 2.1, where the posterior mean is set by omega's prior"
 
 
 def read_seed(seed: Any) -> int:
@@ -86,16 +86,19 @@ def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_
     )
 
 
+def _looks_like_percent(sample: Sample) -> bool:
+    return 0.1 <= sample.returns.std() <= 10
+
+
 def model_warnings(structure: Structure, sample: Sample) -> list[str]:
-    found, name, deviation = [], canonical(structure), sample.returns.std()
-    if (
-        structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
-    ) and not 0.1 <= deviation <= 10:
+    found, name = [], canonical(structure)
+    depends_on_units = structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
+    if depends_on_units and not _looks_like_percent(sample):
         found.append(
             f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is"
-            f" {deviation:.3g}. The published models are for percent returns."
+            f" {sample.returns.std():.3g}. The published models are for percent returns."
         )
-    zeros = int((np.abs(sample.returns) < 1e-6 * np.sqrt(np.mean(sample.returns**2))).sum())
+    zeros = int((np.abs(sample.returns) < ZERO_SHARE * root_mean_square(sample.returns)).sum())
     if TRANSFORMS[structure.returns].singular_at_zero and zeros:
         found.append(
             f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of"
@@ -105,7 +108,7 @@ def model_warnings(structure: Structure, sample: Sample) -> list[str]:
 
 
 def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
-    if sampling.sampler == "arwm-published" and not 0.1 <= sample.returns.std() <= 10:
+    if sampling.sampler == "arwm-published" and not _looks_like_percent(sample):
         return [
             f"arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler"
             ' "arwm".'

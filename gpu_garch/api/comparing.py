@@ -6,22 +6,22 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.likelihood import LOGLIK
-from gpu_garch.api.backends import side_by_side
-from gpu_garch.api.checks import NEAR_2, check_estimable, check_sampling_fits, sampler_warnings
+from garch_kernels.steps.jobs import LOGLIK
+from gpu_garch.api.checks import check_estimable, check_sampling_fits, sampler_warnings
 from gpu_garch.api.fitting import sample_posterior
 from gpu_garch.api.problem import Problem, pose
-from gpu_garch.api.results import Result, settings_text, span_text
+from gpu_garch.api.results import Result, span_text
+from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import criteria
 from gpu_garch.inference.maximum import maximise
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.sampling import NOT_CONVERGED, OK, Sampling
+from gpu_garch.inference.sampling import NOT_CONVERGED, OK, Sampling, thinned
 from gpu_garch.model.errors import InputError, one_of
 from gpu_garch.model.names import canonical, expand, untransformed
+from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
-from gpu_garch.risk.predictive import thinned
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
@@ -100,17 +100,17 @@ def _assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
     engine, theta = problem.engine(), fit._theta.reshape(len(fit._theta), -1)
     maxima = maximise(engine, starts=1, given=theta[None, :, fit._loglik.argmax()])
     loglik, mean_loglik, count = maxima.loglik[0], fit._loglik.mean(), len(engine.free)
-    at_mean = engine.reports(np.array([0]), theta.mean(axis=1)[None, :, None])[0, LOGLIK, 0]
+    at_mean = problem.reports(theta.mean(axis=1, keepdims=True))[LOGLIK, 0]
     return {
         "loglik": loglik,
         "mean_loglik": mean_loglik,
-        "aic": 2 * count - 2 * loglik,
-        "bic": count * np.log(len(problem.sample)) - 2 * loglik,
+        "aic": criteria.aic(loglik, count),
+        "bic": criteria.bic(loglik, count, len(problem.sample)),
         "dic": -4 * mean_loglik + 2 * at_mean if np.isfinite(at_mean) else np.nan,
         "waic": criteria.waic(engine, thinned(fit._theta, min(WAIC_DRAWS, theta.shape[1]))),
         "parameters": count,
         "status": NOT_CONVERGED if fit.status == OK and not maxima.converged[0] else fit.status,
-        "near_2": "nu" in fit.draws and (fit.draws["nu"] < 2.1).mean() > 0.01,
+        "near_2": share_near_2(problem.structure, theta) > MOST_NEAR_2,
     }
 
 
@@ -148,7 +148,6 @@ class Comparison(pd.DataFrame, Result):
             table["LR\np"] = self["lr_p"].map("{:.3f}".format, na_action="ignore")
             note += " LR p tests a transform against the same model without it."
         table["status"] = self["status"]
-        about = {"models": " ".join(self._about["models"]), "seed": problem.seed, **problem.origin}
         return Document(
             f"{len(self)} models compared on {problem.sample.name}, {span_text(problem.sample.index)}",
             verdict,
@@ -156,15 +155,11 @@ class Comparison(pd.DataFrame, Result):
             [Section("", table.reset_index(), note)],
             self.warnings,
             [Plot("Distance from the best model", self.plot)] if ranked else [],
-            settings=settings_text(
-                [problem.sample], problem.assumptions, sampling_from(self._about["sampling"]), about
-            ),
+            settings=problem.settings(sampling_from(self._about["sampling"]), models=" ".join(self._about["models"])),
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        with hdf5.writing(
-            stream, "comparison", self._problem.about() | {"comparison": self._about}, [self._problem.sample]
-        ) as file:
+        with self._problem.writing(stream, "comparison", comparison=self._about) as file:
             hdf5.write_table(file, "models", self[COLUMNS].reset_index())
 
     @classmethod

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_garch.api.checks import sampler_warnings
 from gpu_garch.api.problem import Problem, pose
-from gpu_garch.api.results import Result, settings_text, span_text
+from gpu_garch.api.results import Result, span_text
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.posterior import read_sampling
@@ -112,18 +112,11 @@ class Convergence(Result):
             self.warnings,
             [Plot("R-hat against sweeps", self.plot)],
             [Section("Median step size", steps.reset_index())],
-            settings_text(
-                [problem.sample],
-                problem.assumptions,
-                sampling,
-                {"model": self.model, "seed": self.seed, **problem.origin},
-            ),
+            problem.settings(sampling, model=self.model),
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        with hdf5.writing(
-            stream, "convergence", self._problem.about() | {"sampling": as_json(self._sampling)}, [self._problem.sample]
-        ) as file:
+        with self._problem.writing(stream, "convergence", sampling=as_json(self._sampling)) as file:
             hdf5.write_table(file, "stretches", self._table)
             hdf5.write_draws(file, "posterior", self.draws)
 

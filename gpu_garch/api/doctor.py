@@ -14,7 +14,8 @@ from garch_kernels.cpu.compiler import vector_bits
 from garch_kernels.cuda import has_gpu
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.fitting import fit
-from gpu_garch.api.likelihood import log_likelihood, simulate
+from gpu_garch.api.likelihood import log_likelihood
+from gpu_garch.api.simulating import simulate
 from gpu_garch.model.errors import InputError
 from gpu_garch.storage.hdf5 import versions
 

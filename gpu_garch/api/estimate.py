@@ -7,16 +7,16 @@ import pandas as pd
 
 from garch_kernels.cpu.arrays import elementwise
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps.likelihood import MEAN, VARIANCE
+from garch_kernels.steps.jobs import MEAN, VARIANCE
 from gpu_garch.api import forecasting
 from gpu_garch.api.problem import Problem
 from gpu_garch.api.results import Result
 from gpu_garch.inference.residuals import residual_checks
+from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.errors import InputError, finite_number
 from gpu_garch.model.parameters import persistence
 from gpu_garch.reporting.document import Plot, Section
-from gpu_garch.risk.predictive import thinned
 
 
 def read_probability(probability: Any) -> float:
@@ -148,7 +148,7 @@ class Estimate(Result):
         variances = []
         for value in grid:
             tape[-2, 0] = value
-            variances.append(problem.engine(tape).reports(np.array([0]), theta[None])[0, VARIANCE])
+            variances.append(problem.reports(theta, tape)[VARIANCE])
         return plots.news_impact(_band(np.sqrt(np.abs(variances)), 0.95, pd.Index(grid)), self.model)
 
     def _page_parts(self, whole: bool) -> tuple[list[Plot], list[Section]]:

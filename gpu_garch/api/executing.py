@@ -16,7 +16,7 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.risk.average import Averager, has_density
 from gpu_garch.risk.records import realized_returns
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.files import beside, check_writable, replacing
+from gpu_garch.storage.files import check_writable, parts_folder, replacing
 from gpu_garch.storage.parts import Key, Parts
 from gpu_garch.storage.runs import Block, Plan, read_plan, read_records, write_run
 
@@ -58,7 +58,7 @@ def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> bytes:
 def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Path:
     identity = plan.identity()
     # A run killed just after its file was renamed into place has left its parts, and is complete.
-    if not earlier and path.exists() and beside(path, ".parts").exists() and _holds(path, identity):
+    if not earlier and path.exists() and parts_folder(path).exists() and _holds(path, identity):
         Parts(path, identity, force).discard()
         return path.absolute()
     check_writable(path, force or earlier is not None)

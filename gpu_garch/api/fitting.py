@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_garch.api.checks import check_sampling_fits, sampler_warnings
 from gpu_garch.api.estimate import Estimate, read_probability
 from gpu_garch.api.problem import Problem, pose
-from gpu_garch.api.results import settings_text, span_text
+from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import diagnostics, posterior
 from gpu_garch.inference.sampling import OK, STALE, Sampling
@@ -101,9 +101,7 @@ class Fit(Estimate):
             pd.DataFrame(np.array(rows), names[free], ["ess", "rhat", "iact", "mcse"])[["ess", "iact", "rhat", "mcse"]]
         )
         if self._sampling.nested:
-            nested = diagnostics.nested_rhat(
-                theta[free].mean(axis=-1), theta[free].var(axis=-1, ddof=1), self._sampling.start_groups
-            )
+            nested = diagnostics.nested_rhat(theta[free], self._sampling.start_groups)
             table["nested_rhat"] = pd.Series(nested, names[free])
         neutral = pd.Series(no_effect_values(problem.structure), dtype=float).reindex(names[free]).reindex(names)
         if neutral.notna().any():
@@ -141,19 +139,13 @@ class Fit(Estimate):
             " backend."
         )
         plots, details = self._page_parts(whole)
-        settings = settings_text(
-            [problem.sample],
-            problem.assumptions,
-            self._sampling,
-            {"model": self.model, "seed": self.seed, **problem.origin},
-        )
+        settings = problem.settings(self._sampling, model=self.model)
         sections = [_posterior_section(self.summary())] if count else []
         plots += [Plot("Traces and densities", self.plot_traces)] if plots else []
         return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, settings)
 
     def _write(self, stream: BinaryIO) -> None:
-        about = self._problem.about() | {"sampling": as_json(self._sampling), "status": self.status}
-        with hdf5.writing(stream, "fit", about, [self._problem.sample]) as file:
+        with self._problem.writing(stream, "fit", sampling=as_json(self._sampling), status=self.status) as file:
             hdf5.write_draws(file, "posterior", self.draws)
             hdf5.write_draws(file, "sample_stats", {"loglik": self._loglik})
 

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.likelihood import LOGLIK
-from gpu_garch.api.checks import NEAR_2, read_seed, with_inputs
+from garch_kernels.steps.jobs import LOGLIK
+from gpu_garch.api.checks import read_seed, with_inputs
 from gpu_garch.api.problem import Problem
 from gpu_garch.data.inputs import UNITS, as_frame
 from gpu_garch.data.sample import Sample
+from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.model.limits import check_memory
+from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
 from gpu_garch.risk.horizon import Position, from_paths, one_day, simulate_returns
-from gpu_garch.risk.predictive import Predictive, thinned
+from gpu_garch.risk.predictive import Predictive
 from gpu_garch.risk.schedule import METHODS, SIDES, read_levels
 
 LONGEST_HORIZON = 250
@@ -94,22 +96,22 @@ def forecast(
     seed: int,
 ) -> pd.DataFrame:
     """From draws[parameter, chain, draw]. A point estimate is one draw."""
-    structure, engine, levels = problem.structure, problem.engine(tape), read_levels(levels)
+    structure, levels = problem.structure, read_levels(levels)
     paths, seed = whole_number("paths", paths, 1000, 100_000_000), read_seed(seed)
 
     def predictive(theta: np.ndarray) -> Predictive:
-        reports = engine.reports(np.array([0]), theta[None])
-        if not np.isfinite(reports[0, LOGLIK]).all():
+        reports = problem.reports(theta, tape)
+        if not np.isfinite(reports[LOGLIK]).all():
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
                 ' method="predictive".'
             )
-        return Predictive.of(structure, np.concatenate([theta[None], reports], axis=1), side)
+        return Predictive.of(structure, np.r_[theta, reports][None], side)
 
     theta = thinned(draws, min(MIXED_DRAWS, draws[0].size))
     posterior = chosen = predictive(theta)
     if one_of("method", method, METHODS) == "plugin":
-        if "nu" in structure.kinds and draws[0].size > 1 and (draws[structure.kinds.index("nu")] < 2.1).mean() > 0.01:
+        if draws[0].size > 1 and share_near_2(structure, draws) > MOST_NEAR_2:
             warnings.warn(f'{problem.model} {NEAR_2}. Use method="predictive".', stacklevel=3)
         theta = draws.mean(axis=(1, 2))[:, None]
         chosen = predictive(theta)
@@ -117,7 +119,14 @@ def forecast(
     if horizons[-1] > 1:
         check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)
-        arguments = (tape, engine.windows.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
+        arguments = (
+            tape,
+            problem.engine(tape).windows.facts,
+            len(problem.sample),
+            thinned(theta, lanes),
+            -(-paths // lanes),
+            seed,
+        )
         outcomes = simulate_returns(problem.backend, structure, *arguments)
         total = np.zeros(outcomes.shape[1])
         for day, returns in enumerate(outcomes, 1):

@@ -1,4 +1,4 @@
-"""`maximize`, and the tests between nested models that rest on it."""
+"""`maximize`: the maximum-likelihood estimate of one model on one series."""
 
 from typing import Any, BinaryIO, Self
 
@@ -8,13 +8,12 @@ import pandas as pd
 
 from gpu_garch.api.estimate import Estimate
 from gpu_garch.api.problem import Problem, pose
-from gpu_garch.api.results import settings_text, span_text
+from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import criteria
 from gpu_garch.inference.maximum import METHODS, Search, maximise
 from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, STALE
-from gpu_garch.model.errors import InputError, listed, one_of, whole_number
-from gpu_garch.model.names import untransformed
+from gpu_garch.model.errors import listed, one_of, whole_number
 from gpu_garch.reporting.document import Document, Section
 from gpu_garch.storage import hdf5
 
@@ -70,8 +69,8 @@ class Maximum(Estimate):
         self.loglik: float = outcome["loglik"]
         self.converged: bool = outcome["converged"]
         self.on_bound: list[str] = outcome["on_bound"]
-        self.aic = 2 * self._estimated - 2 * self.loglik
-        self.bic = self._estimated * float(np.log(len(problem.sample))) - 2 * self.loglik
+        self.aic = criteria.aic(self.loglik, self._estimated)
+        self.bic = criteria.bic(self.loglik, self._estimated, len(problem.sample))
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter: the estimate, and its Hessian, outer-product and robust standard errors."""
@@ -96,22 +95,15 @@ class Maximum(Estimate):
         )
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
-        about = {
-            "model": self.model,
-            "method": self._outcome["method"],
-            "starts": self._outcome["starts"],
-            "seed": self.seed,
-            **problem.origin,
-        }
-        settings = settings_text([problem.sample], problem.assumptions, None, about)
+        settings = problem.settings(
+            None, model=self.model, method=self._outcome["method"], starts=self._outcome["starts"]
+        )
         return Document(
             title, verdict, self.status == OK, [Section("", table)], self.warnings, *self._page_parts(whole), settings
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        with hdf5.writing(
-            stream, "maximum", self._problem.about() | {"outcome": self._outcome}, [self._problem.sample]
-        ) as file:
+        with self._problem.writing(stream, "maximum", outcome=self._outcome) as file:
             hdf5.write_table(file, "estimates", self._table.reset_index())
 
     @classmethod
@@ -121,61 +113,3 @@ class Maximum(Estimate):
             hdf5.read_table(file, "estimates").set_index("parameter"),
             hdf5.read_about(file)["outcome"],
         )
-
-
-def lm_test(
-    returns: Any,
-    model: str,
-    *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    fixed: Any = None,
-    stationary: bool = True,
-    seed: int = 0,
-    backend: str = "auto",
-) -> pd.Series:
-    """The Lagrange-multiplier test that the transforms in `model` have no effect: `statistic`, `df` and `p`."""
-    (wide,) = pose(
-        as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed, backend
-    )
-    powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
-    if (
-        not powers
-        or set(powers) & set(wide.assumptions.fixed)
-        or (wide.structure.returns == "boxcox" and "mu" in wide.assumptions.fixed)
-    ):
-        raise InputError(
-            f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
-            " its power free."
-        )
-    narrow = wide.with_model(untransformed(wide.structure))
-    maxima, engine = maximise(narrow.engine()), wide.engine()
-    if not maxima.converged[0]:
-        raise InputError(
-            f"The maximum of {narrow.model} was not found, so the test cannot be computed. Check the data with"
-            " maximize."
-        )
-    scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
-    theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])
-    return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
-
-
-def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
-    """The likelihood-ratio test between two results of `maximize` on the same data: `statistic`, `df` and `p`."""
-    if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
-        raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
-    small, large = narrow._problem, wide._problem
-    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
-    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
-        raise InputError("The two maxima are of different data. Fit both to the same days.")
-    degrees = wide._estimated - narrow._estimated
-    freer = (
-        large.assumptions.fixed.items() <= small.assumptions.fixed.items()
-        and large.assumptions.stationary <= small.assumptions.stationary
-    )
-    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
-        raise InputError(
-            f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
-        )
-    return pd.Series(criteria.chi_squared(2 * (wide.loglik - narrow.loglik), degrees))

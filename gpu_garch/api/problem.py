@@ -1,8 +1,9 @@
 """One series and its models, checked and ready for an estimator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, BinaryIO, Self
 
 import h5py
 import numpy as np
@@ -11,8 +12,10 @@ from garch_kernels.backend import Backend
 from garch_kernels.structure import Structure
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
+from gpu_garch.api.results import settings_text
 from gpu_garch.data.sample import Sample
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions, read_assumptions
@@ -43,11 +46,18 @@ class Problem:
         tape = self.sample.tape(self.structure) if tape is None else tape
         return Engine(self.backend, Windows.whole(self.structure, tape, len(self.sample)), self.assumptions, self.seed)
 
-    def with_model(self, structure: Structure) -> Self:
-        return replace(self, structure=structure)
+    def reports(self, theta: np.ndarray, tape: np.ndarray | None = None) -> np.ndarray:
+        """[field, lane], from theta[parameter, lane]."""
+        return self.engine(tape).reports(np.array([0]), theta[None])[0]
 
-    def about(self) -> dict[str, Any]:
-        return {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
+    def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
+        """For a result's page."""
+        return settings_text([self.sample], self.assumptions, sampling, {**about, "seed": self.seed, **self.origin})
+
+    def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
+        """A result's file, begun with what `read` needs."""
+        own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
+        return hdf5.writing(stream, kind, own | about, [self.sample])
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.inputs import ORIGIN, as_frame
+from gpu_garch.data.inputs import ORIGIN
 from gpu_garch.data.returns import Choice, between, default_column, series_columns, to_returns
 from gpu_garch.data.sources import series_name
 from gpu_garch.data.table import Format, Table
-from gpu_garch.inference import residuals
 from gpu_garch.model.errors import InputError, quoted
 
 
@@ -146,18 +145,3 @@ def _warned(returns: pd.Series) -> pd.Series:
     for warning in returns.attrs[ORIGIN]["warnings"]:
         warnings.warn(warning, stacklevel=3)
     return returns
-
-
-def describe(returns: Any) -> pd.DataFrame:
-    """A row of descriptive statistics for each series, without its missing days.
-
-    Kurtosis is 3 for a normal distribution. The Ljung–Box tests, of the values and of their squares, use 10 lags.
-    """
-    rows = []
-    frame = as_frame(returns, "returns").sort_index()
-    for name, column in frame.items():
-        values = column.dropna().to_numpy()
-        if len(values) < 4 or not np.isfinite(values).all():
-            raise InputError(f"{quoted(name)} needs at least 4 values, and none infinite, to be described.")
-        rows.append(residuals.describe(values))
-    return pd.DataFrame(rows, frame.columns.rename("series"))

@@ -11,11 +11,12 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.api.checks import NEAR_2, model_warnings, sampler_warnings
+from gpu_garch.api.checks import model_warnings, sampler_warnings
 from gpu_garch.api.results import Result, settings_text, span_text
 from gpu_garch.inference.sampling import OK
 from gpu_garch.model.errors import InputError, listed, one_of, quoted
 from gpu_garch.model.names import canonical, parse
+from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtests
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.risk.average import AVERAGE, has_density
@@ -78,7 +79,7 @@ class Backtest(Result):
             found += [*sample.warnings, *sampler_warnings(settings.sampling, sample)]
             found += [warning for model in plan.models for warning in model_warnings(model.structure, sample)]
         for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
-            if count := (read_field(file, series, model, "nu_near_2") > 0.01).sum():
+            if count := (read_field(file, series, model, "nu_near_2") > MOST_NEAR_2).sum():
                 found.append(
                     f"In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use"
                     ' method="predictive".'

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from garch_kernels.backend import Backend
-from gpu_garch.api.backends import side_by_side
+from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.sample import Sample
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.risk.rolling import Forecaster, Piece, forecast_pieces

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from gpu_garch.model.errors import InputError, one_of, quoted
 
@@ -215,3 +215,8 @@ class OutputOptions:
 
 Format = Annotated[str, flag("How to print the result. Default: table.", "table|csv|json", "--format")]
 Estimator = Annotated[str, flag("The posterior (the default), or maximum likelihood.", "bayes|ml")]
+Data = Annotated[
+    str, Argument(metavar="DATA", help="A file of prices or returns, - for standard input, or example:sp500.")
+]
+Model = Annotated[str, Argument(metavar="MODEL", help="Parts joined by +, such as garch+t or gjr+hst+x.")]
+Models = Annotated[list[str], Argument(metavar="MODEL...", help="Models or patterns, such as '{garch,gjr}+t'.")]

@@ -61,6 +61,10 @@ def any_series(data: list[str], file: FileOptions, panel: PanelOptions) -> pd.Se
     return returns
 
 
+def _names(returns: Any) -> list[str]:
+    return list(returns.columns) if returns.ndim == 2 else [returns.name]
+
+
 def outside(
     data: list[str], returns: Any, file: FileOptions, options: OutsideOptions, ticker: str | None = None
 ) -> dict[str, Any]:
@@ -71,7 +75,7 @@ def outside(
     tables = {part: _by_series(data, returns, names, file, options, ticker) for part, names in wanted.items() if names}
     if options.x_file and not tables:
         tables["x"] = _by_series(data, returns, None, file, options, ticker)
-    x, names = [tables["x"]] if "x" in tables else [], list(returns.columns) if returns.ndim == 2 else [returns.name]
+    x, names = [tables["x"]] if "x" in tables else [], _names(returns)
     if options.x_range:
         x.append({name: gg.range_volatility(own.iloc[:, 0], own.iloc[:, 1]) for name, own in tables["range"].items()})
     if options.x_intraday:
@@ -97,7 +101,7 @@ def _by_series(
     options: OutsideOptions,
     ticker: str | None,
 ) -> dict[str, pd.DataFrame]:
-    names = list(returns.columns) if returns.ndim == 2 else [returns.name]
+    names = _names(returns)
     if options.x_file:
         if not isinstance(returns.index, pd.DatetimeIndex):
             raise gg.InputError("--x-file is matched by date, and the returns have no dates. Put x in the same file.")

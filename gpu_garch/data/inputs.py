@@ -10,6 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.kinds import looks_like_prices
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.stillness import is_constant
 from gpu_garch.model.errors import InputError, one_of, quoted
 from gpu_garch.model.limits import MOST_DAYS
 
@@ -153,7 +154,7 @@ def root_mean_square(values: np.ndarray) -> float:
 def _check_values(values: np.ndarray, name: str) -> None:
     if len(values) < 2:
         raise InputError(f"{quoted(name)} has too few days: {len(values)}. Use a longer series.")
-    if np.ptp(values) <= 1e-10 * np.abs(values).max():
+    if is_constant(values.min(), values.max()):
         raise InputError(
             f"{quoted(name)} is constant ({values[0]:g} every day), so it has no volatility. Check the column."
         )

@@ -9,12 +9,12 @@ import pandas as pd
 from gpu_garch.data import kinds
 from gpu_garch.data.inputs import ORIGIN, UNITS, root_mean_square
 from gpu_garch.data.sample import day_text
+from gpu_garch.data.stillness import LONG_RUN, zero_runs
 from gpu_garch.data.table import Table, is_intraday
 from gpu_garch.model.errors import InputError, listed, one_of, quoted
 
 KINDS = ("prices", "returns")
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
-LONG_RUN = 5
 
 
 @dataclass(frozen=True)
@@ -176,8 +176,7 @@ def _suspicions(returns: pd.Series, kind: str) -> list[str]:
                 f" on {day_text(returns.index[jumps[0]])}{more}, like an unadjusted split. If it is one, use adjusted"
                 " prices."
             )
-    days = np.arange(len(values))
-    run = days - np.maximum.accumulate(np.where(values == 0, -1, days))
+    run = zero_runs(values)
     if run.max() >= LONG_RUN:
         found.append(
             f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may"

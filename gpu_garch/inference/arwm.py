@@ -8,7 +8,7 @@ import numpy as np
 
 from garch_kernels.steps.arwm import Adaptation, Walk, arwm_step
 from garch_kernels.steps.chains import Chains
-from garch_kernels.steps.likelihood import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, portions, take_rows, until_converged
 from gpu_garch.model.errors import InputError

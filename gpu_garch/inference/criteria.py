@@ -1,9 +1,11 @@
 """Standard errors, information criteria and tests between nested models, on an engine with one window."""
 
+import math
+
 import numpy as np
 from scipy import special
 
-from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.maximum import Search
@@ -78,6 +80,14 @@ def is_nested(narrow: Structure, wide: Structure) -> bool:
 
 def chi_squared(statistic: float, degrees: int) -> dict[str, float]:
     return {"statistic": statistic, "df": degrees, "p": float(special.chdtrc(degrees, max(statistic, 0)))}
+
+
+def aic(loglik: float, parameters: int) -> float:
+    return 2 * parameters - 2 * loglik
+
+
+def bic(loglik: float, parameters: int, days: int) -> float:
+    return parameters * math.log(days) - 2 * loglik
 
 
 def waic(engine: Engine, theta: np.ndarray) -> float:

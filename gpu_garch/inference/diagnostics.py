@@ -93,8 +93,9 @@ def iact(draws: np.ndarray) -> np.ndarray:
     return np.take_along_axis(running, cut.argmax(axis=-1)[..., None], -1)[..., 0]
 
 
-def nested_rhat(means: np.ndarray, variances: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """From each chain's mean and variance, [..., chain], and its group (Margossian and others, 2024)."""
+def nested_rhat(draws: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """R-hat between groups of chains (Margossian and others, 2024). `groups` has a label for each chain."""
+    means, variances = draws.mean(axis=-1), draws.var(axis=-1, ddof=1)
     members = [groups == group for group in np.unique(groups)]
     between = np.var([means[..., own].mean(axis=-1) for own in members], axis=0, ddof=1)
     spreads = [

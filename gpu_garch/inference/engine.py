@@ -9,8 +9,7 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
-from garch_kernels.steps import ordering
-from garch_kernels.steps.likelihood import REPORT_FIELDS, TRAIL_FIELDS, Job, mark_offset
+from garch_kernels.steps.jobs import REPORT_FIELDS, TRAIL_FIELDS, Job
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
@@ -22,11 +21,6 @@ Evaluator = Callable[..., Array]
 
 ROOTED = ["omega", "alpha", "exog"]
 """The kinds of parameter whose posteriors tend to pile up against 0."""
-SHORTEST_SHARED = 400
-"""Recursions take about 200 days to meet, so shorter windows gain nothing from following a leader."""
-MARKS = np.array([mark_offset(mark) for mark in range(32)])
-SETTLING_DAYS = 16
-"""No recursion has met another before its longest lag has left the pre-sample."""
 
 
 class Engine:
@@ -61,49 +55,7 @@ class Engine:
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""
-        return self._prepared(who, len(who), source=np.arange(len(who)) if source is None else source)
-
-    def group_evaluator(self, who: np.ndarray, source: np.ndarray, leaders: np.ndarray) -> Evaluator:
-        """As `evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.
-
-        Each source's lanes run once along the whole group, and each window only until it has met them.
-        """
-        start, stop = self.windows.start, self.windows.stop
-        shared = stop[leaders] - start[leaders] >= SHORTEST_SHARED
-        # With more variance lags one day's variance is not the whole state, and a singular Jacobian differs by window.
-        if self.structure.variance_lags > 1 or self.structure.returns in ("tukey", "boxcox") or not shared.any():
-            return self.evaluator(who, source)
-        origin, dense, last = start[leaders], stop[leaders], stop[leaders].copy()
-        np.maximum.at(last, source, stop[who])
-        marks = np.searchsorted(MARKS, dense - origin) * shared
-        rows = np.cumsum([0, *(marks + last - dense + 1)])
-        lead = self._prepared(leaders, int(rows[-1]), TRAIL_FIELDS, stop=last, row=rows[:-1], dense=dense, marks=marks)
-        origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]
-        follow = self._prepared(
-            who,
-            len(who),
-            source=source,
-            origin=origin,
-            marks=marks,
-            first_mark=np.minimum(np.searchsorted(MARKS, start[who] + SETTLING_DAYS - origin), marks),
-            trail_start=rows,
-            trail_end=rows + marks + stop[who] - dense,
-        )
-        return self._in_order_of_beta(lambda theta: follow(theta, lead(theta)), source)
-
-    def _in_order_of_beta(self, evaluate: Evaluator, source: np.ndarray) -> Evaluator:
-        """A tile, or a warp, runs until its most persistent lane has met the leader, so like lanes go together."""
-        backend, xp, sources = self.backend, self.backend.xp, self.backend.upload(source)
-
-        def in_order(theta: Array) -> Array:
-            order, ordered = xp.argsort(theta[:, self.structure.span("beta")[0]], axis=1), xp.empty(theta.shape)
-            backend.launch(ordering.gather, order.size, order, theta, ordered, cost=10.0)
-            reports = evaluate(ordered)
-            out = xp.empty(reports.shape)
-            backend.launch(ordering.scatter, len(source) * order.shape[1], order, sources, reports, out, cost=5.0)
-            return out
-
-        return in_order
+        return self.prepared(who, len(who), source=np.arange(len(who)) if source is None else source)
 
     def reports(self, who: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """`evaluator`, for arrays on the host."""
@@ -113,13 +65,11 @@ class Engine:
         """[day, field, lane] for theta[parameter, lane]: the report before each day, and after the last."""
         who = np.array([window])
         days = int(self.windows.stop[window] - self.windows.start[window])
-        evaluate = self._prepared(who, days + 1, dense=self.windows.start[who])
+        evaluate = self.prepared(who, days + 1, dense=self.windows.start[who])
         return self.backend.download(evaluate(self.backend.upload(theta[None])))
 
-    def _prepared(
-        self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any
-    ) -> Callable[..., Array]:
-        """Upload the jobs once, for any number of evaluations."""
+    def prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Callable[..., Array]:
+        """Upload the jobs once, for any number of evaluations. `changes` are the fields of `Job` that are not plain."""
         backend, start, stop, order = self.backend, self.windows.start[who], self.windows.stop[who], np.arange(len(who))
         plain: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
         columns = Job(*plain)._replace(**changes)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.inference.arwm import dispersed_starts
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, Posterior, no_fit, portions

@@ -18,11 +18,12 @@ import numpy as np
 from garch_kernels.formulas.mixture import Mixtures
 from garch_kernels.steps import independence
 from garch_kernels.steps.chains import Chains
-from garch_kernels.steps.likelihood import REPORT_FIELDS
+from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference import proposal
 from gpu_garch.inference.diagnostics import pareto_k
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, portions, take_rows, until_converged
+from gpu_garch.inference.sharing import group_evaluator
 
 PARETO_LIMIT = 0.7
 """Chains share the proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
@@ -88,7 +89,7 @@ class IndependenceChains:
         lanes = (self.steps * n_chains, steps * n_chains)
         proposals = proposal.draw(engine, backend.upload(self.owners), self.mixtures, self.stage.stream, *lanes)
         if self.stage.shared and engine.windows.group is not None:
-            reports = engine.group_evaluator(self.who, self.source, self.owners)(proposals.theta)
+            reports = group_evaluator(engine, self.who, self.source, self.owners)(proposals.theta)
         else:
             reports = engine.evaluator(self.who)(proposals.theta)
         weights = proposal.weigh(engine, who, source, proposals, reports)

@@ -8,7 +8,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.steps.chains import Chains
-from garch_kernels.steps.likelihood import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
 from gpu_garch.inference.diagnostics import RHAT_LIMIT, ess_and_rhat, nested_rhat
 from gpu_garch.inference.engine import Engine
 
@@ -103,7 +103,7 @@ def judge(draws: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, np.ndarray
     parts = [ess_and_rhat(draws[first : first + step]) for first in range(0, len(draws), step)]
     ess, rhat = np.concatenate(parts, axis=1)
     if sampling.nested:
-        rhat = nested_rhat(draws.mean(axis=-1), draws.var(axis=-1, ddof=1), sampling.start_groups)
+        rhat = nested_rhat(draws, sampling.start_groups)
     return ess.min(axis=1), rhat.max(axis=1)
 
 
@@ -142,3 +142,9 @@ def portions(rows: np.ndarray, backend: Backend, bytes_each: int) -> list[np.nda
     """`rows`, cut into pieces that fit the backend's memory budget."""
     step = max(1, backend.budget // bytes_each)
     return [rows[first : first + step] for first in range(0, len(rows), step)]
+
+
+def thinned(draws: np.ndarray, count: int) -> np.ndarray:
+    """[field, count] from [field, chain, draw], evenly spaced. Draws repeat if there are too few."""
+    flat = draws.reshape(len(draws), -1)
+    return flat[:, np.arange(count) * flat.shape[1] // max(count, 1)]

@@ -44,9 +44,7 @@ def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
             "mean": draws.mean(axis=(1, 2)),
             "sd": draws.std(axis=(1, 2)),
             "rhat": rhat,
-            "nested_rhat": diagnostics.nested_rhat(
-                draws.mean(axis=-1), draws.var(axis=-1, ddof=1), sampling.start_groups
-            ),
+            "nested_rhat": diagnostics.nested_rhat(draws, sampling.start_groups),
             "ess": ess,
             "iact": [thin * float(diagnostics.iact(own)) for own in draws],
             "acceptance": (engine.backend.download(chains.walk.accepted)[0].mean(axis=1) - before) / (last - first),

@@ -9,6 +9,7 @@ import numpy as np
 
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
+from gpu_garch.data.stillness import LONG_RUN, ZERO_SHARE, is_constant, zero_runs
 from gpu_garch.model.priors import Scales
 
 
@@ -64,7 +65,7 @@ class Windows:
     def facts(self) -> np.ndarray:
         """[window]: the kernels' `Facts`."""
         means, root = self._means(self.tape[:, : 1 + self.structure.exog]), self.scales.returns
-        zero, tick = 1e-6 * root, np.zeros(len(self))
+        zero, tick = ZERO_SHARE * root, np.zeros(len(self))
         if TRANSFORMS[self.structure.returns].singular_at_zero:
             for w, (start, stop) in enumerate(zip(self.start, self.stop)):
                 sizes = np.abs(self.tape[start:stop, 0])
@@ -75,16 +76,14 @@ class Windows:
     @cached_property
     def constant(self) -> np.ndarray:
         returns = self.tape[:, 0]
-        highest, lowest = self._reduce(np.maximum, returns), self._reduce(np.minimum, returns)
-        return highest - lowest <= 1e-10 * np.abs(highest)
+        return is_constant(self._reduce(np.minimum, returns), self._reduce(np.maximum, returns))
 
     @cached_property
     def stale(self) -> np.ndarray:
         """Over 10% zeros, or a run of zeros that is at least 5 days and 2% of the window."""
-        zeros, days, length = self.tape[:, 0] == 0, np.arange(len(self.tape)), self.stop - self.start
-        run = days - np.maximum.accumulate(np.where(zeros, -1, days))
-        stale = self._reduce(np.add, zeros.astype(int)) > 0.1 * length
-        for w in np.flatnonzero(~stale & (self._reduce(np.maximum, run) >= 5)):
+        run, length = zero_runs(self.tape[:, 0]), self.stop - self.start
+        stale = self._reduce(np.add, np.sign(run)) > 0.1 * length
+        for w in np.flatnonzero(~stale & (self._reduce(np.maximum, run) >= LONG_RUN)):
             inside = np.minimum(run[self.start[w] : self.stop[w]], 1 + np.arange(length[w]))
-            stale[w] = inside.max() >= max(5, 0.02 * length[w])
+            stale[w] = inside.max() >= max(LONG_RUN, 0.02 * length[w])
         return stale

@@ -10,6 +10,9 @@ from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 
+MOST_NEAR_2 = 0.01
+NEAR_2 = "has over 1% of its draws of nu below 2.1, where the posterior mean is set by omega's prior"
+
 
 def read_parameters(structure: Structure, given: Any) -> np.ndarray:
     """theta[parameter, ...], from a mapping of names to numbers, or to arrays that broadcast."""
@@ -40,3 +43,8 @@ def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) ->
         values = {"persistence": phi, "half_life": np.where(phi < 1, np.log(0.5) / np.log(phi), np.inf)}
         long_run = np.where(phi < 1, (theta[0] + x_means[: len(exog)] @ exog) / (1 - phi), np.inf)
     return values if egarch else values | {"long_run_variance": long_run}
+
+
+def share_near_2(structure: Structure, theta: np.ndarray) -> float:
+    """The share of theta[parameter, ...] that `NEAR_2` speaks of."""
+    return float((theta[structure.kinds.index("nu")] < 2.1).mean()) if "nu" in structure.kinds else 0.0

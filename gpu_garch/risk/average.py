@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import softmax
 
 from gpu_garch.inference.sampling import NOT_CONVERGED, OK, STALE
-from gpu_garch.risk.predictive import Predictive, Tail
+from gpu_garch.risk.measures import Tail
+from gpu_garch.risk.predictive import Predictive
 from gpu_garch.risk.records import blank_records, fill_forecasts, record_type
 from gpu_garch.risk.rolling import Forecaster
 from gpu_garch.risk.schedule import Settings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from garch_kernels.steps.likelihood import VARIANCE
+from garch_kernels.steps.jobs import VARIANCE
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine
 from gpu_garch.risk.predictive import Predictive

@@ -9,7 +9,8 @@ from garch_kernels.backend import Backend
 from garch_kernels.steps.simulation import simulation_kernel
 from garch_kernels.structure import Structure
 from gpu_garch.inference.diagnostics import hpd
-from gpu_garch.risk.predictive import CLIPPED, TRIMMED_SHARE, Predictive, solve, value_at_risk
+from gpu_garch.risk.measures import CLIPPED, TRIMMED_SHARE, solve, value_at_risk
+from gpu_garch.risk.predictive import Predictive
 
 
 class Position(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from garch_kernels.steps.likelihood import REPORT_FIELDS
-from gpu_garch.risk.predictive import Distribution, value_at_risk
+from garch_kernels.steps.jobs import REPORT_FIELDS
+from gpu_garch.risk.measures import Distribution, value_at_risk
 from gpu_garch.risk.schedule import Settings
 
 BAND = (0.025, 0.5, 0.975)

@@ -8,16 +8,17 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import CONSTANT, OK, STALE, Posterior
+from gpu_garch.inference.sampling import CONSTANT, OK, STALE, Posterior, thinned
 from gpu_garch.inference.windows import Windows
+from gpu_garch.model.parameters import share_near_2
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.risk.baselines import BASELINES, fill_baseline
-from gpu_garch.risk.predictive import Predictive, thinned
+from gpu_garch.risk.predictive import Predictive
 from gpu_garch.risk.records import BAND, blank_records, fill_forecasts, realized_returns, record_type
 from gpu_garch.risk.schedule import Schedule, Settings
 
@@ -82,7 +83,6 @@ def _summarised(
     fits: Iterator[Posterior], engine: Engine, records: np.ndarray, rows: np.ndarray, settings: Settings
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Record each fit, and pass on only its window and the few draws that the forecast needs."""
-    names = engine.structure.parameters
     count = 1 if settings.estimator == "ml" else max(FORECAST_DRAWS, settings.sampling.ess)
     for fit in fits:
         record = records[rows[fit.window]]
@@ -90,7 +90,7 @@ def _summarised(
         if fit.draws.size:
             record["point"] = fit.draws.mean(axis=(1, 2))
             record["draws"] = thinned(fit.draws, record["draws"].shape[1])
-            record["nu_near_2"] = (fit.draws[names.index("nu")] < 2.1).mean() if "nu" in names else 0
+            record["nu_near_2"] = share_near_2(engine.structure, fit.draws)
         yield fit.window, thinned(fit.draws, count) if fit.draws.size else fit.draws
 
 

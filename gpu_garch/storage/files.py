@@ -20,6 +20,11 @@ def beside(path: Path, suffix: str) -> Path:
     return path.with_name(path.name + suffix)
 
 
+def parts_folder(path: Path) -> Path:
+    """Where an unfinished backtest keeps its work."""
+    return beside(path, ".parts")
+
+
 def cannot_write(path: Path, error: Exception) -> InputError:
     return InputError(
         f"{path} cannot be written: {getattr(error, 'strerror', None) or error}. Free some space, or choose another"

@@ -17,6 +17,7 @@ import pandas as pd
 from gpu_garch.data.sample import Sample
 from gpu_garch.model.errors import InputError, quoted
 from gpu_garch.model.limits import check_memory
+from gpu_garch.storage.files import parts_folder
 from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 1
@@ -69,7 +70,7 @@ def reading(source: Path | bytes) -> Iterator[h5py.File]:
             with source.open("rb") as stream:
                 signature = stream.read(4)
         except OSError as error:
-            unfinished = source.with_name(source.name + ".parts").exists()
+            unfinished = parts_folder(source).exists()
             cure = (
                 "The run that writes it has not finished: repeat its command to resume."
                 if unfinished

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpu_garch.model.errors import InputError
-from gpu_garch.storage.files import beside, cannot_write, replacing
+from gpu_garch.storage.files import cannot_write, parts_folder, replacing
 from gpu_garch.storage.settings import differences
 
 Key = tuple[int, int, int]
@@ -23,7 +23,7 @@ Key = tuple[int, int, int]
 class Parts:
     def __init__(self, out: Path, identity: dict[str, Any], force: bool) -> None:
         """Takes up an earlier run's parts if its identity is the same. With `force`, others are discarded."""
-        self.folder = beside(out, ".parts")
+        self.folder = parts_folder(out)
         self.places: dict[Key, Path] = {}
         manifest = self.folder / "identity.json"
         try:

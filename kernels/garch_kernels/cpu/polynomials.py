@@ -29,7 +29,7 @@ LEAST, MOST = 1 << 52, 2045 << 52
 def _economised(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
     """Fewer coefficients that do as well between low and high, by dropping Chebyshev terms (Lanczos)."""
     chebyshev = Polynomial(series).convert(domain=(low, high), kind=Chebyshev)
-    return tuple(chebyshev.truncate(terms).convert(kind=Polynomial).coef.tolist())
+    return tuple(map(float, chebyshev.truncate(terms).convert(kind=Polynomial).coef))
 
 
 ATANH = _economised([2 / (2 * k + 3) for k in range(10)], 0, (3 - math.sqrt(8)) ** 2, 6)

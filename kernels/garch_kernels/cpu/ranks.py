@@ -18,7 +18,7 @@ INDEX = np.uint32
 
 
 class Runs(NamedTuple):
-    count: np.ndarray
+    counts: np.ndarray
     """[row]"""
     values: np.ndarray
     """[row, run]. After the last run they are huge, so that a sort leaves the runs in front."""
@@ -35,7 +35,7 @@ def find_runs(row: int, draws: np.ndarray, runs: Runs) -> None:
     for k in range(n):
         runs.values[row, count], runs.starts[row, count + 1], runs.of_draw[row, k] = draws[row, k], k + 1, count
         count += (draws[row, k] != draws[row, min(k + 1, n - 1)]) | (k == n - 1)
-    runs.count[row], runs.starts[row, 0] = count, 0
+    runs.counts[row], runs.starts[row, 0] = count, 0
     for k in range(count, n):
         runs.values[row, k] = HUGE
 
@@ -57,7 +57,7 @@ def score_sorted(keys: np.ndarray, order: np.ndarray, starts: np.ndarray, table:
 @formula
 def rank_row(row: int, runs: Runs, orders: np.ndarray, table: np.ndarray, work: tuple, out: np.ndarray) -> None:
     """One sort serves both the draws and their distances from the median."""
-    n, count, values, starts, order = out.shape[2], runs.count[row], runs.values[row], runs.starts[row], orders[row]
+    n, count, values, starts, order = out.shape[2], runs.counts[row], runs.values[row], runs.starts[row], orders[row]
     keys, distances, outwards, scores = work[0][:count], work[1][:count], work[2], work[3]
     for k in range(count):  # an insertion sort, of what is already in order but for near ties
         place, run = k, order[k]
@@ -101,7 +101,7 @@ def rank_scores(draws: np.ndarray, table: np.ndarray) -> np.ndarray:
     runs = Runs(np.empty(rows, int), np.empty((rows, n)), np.empty((rows, n + 1), INDEX), np.empty((rows, n), INDEX))
     for_each(find_runs, rows, draws, runs)
     work, out = (np.empty(n), np.empty(n), np.empty(n, INDEX), np.empty((2, n))), np.empty((2, rows, n))
-    for_each(rank_row, rows, runs, _nearly_sorting(runs.values[:, : runs.count.max()]), table, work, out)
+    for_each(rank_row, rows, runs, _nearly_sorting(runs.values[:, : runs.counts.max()]), table, work, out)
     return out
 
 

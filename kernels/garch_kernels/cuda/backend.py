@@ -11,7 +11,7 @@ from garch_kernels.backend import Backend, Cancelled
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, scan, threads
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.likelihood import REPORT_FIELDS, TRAIL_FIELDS, Job
+from garch_kernels.steps.jobs import REPORT_FIELDS, TRAIL_FIELDS, Job
 from garch_kernels.structure import Structure
 
 LONGEST_LAUNCH = 5e8

@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from garch_kernels.formulas.recursion import SUMMARIES, VARIANCE_RANGE
-from garch_kernels.steps.likelihood import JOB_FIELDS, REPORT_FIELDS, Job
+from garch_kernels.steps.jobs import JOB_FIELDS, REPORT_FIELDS, Job
 from garch_kernels.structure import Structure
 
 ENTRY = "scan_likelihood"

@@ -8,7 +8,7 @@ from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.priors import Target, in_support, log_posterior
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.steps.chains import Chains, keep, move
-from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK
 
 BEST_ACCEPTANCE = 0.44
 

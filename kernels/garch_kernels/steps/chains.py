@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from garch_kernels.formulas.marks import Array, formula
-from garch_kernels.steps.likelihood import REPORT_FIELDS
+from garch_kernels.steps.jobs import REPORT_FIELDS
 
 
 class Chains(NamedTuple):

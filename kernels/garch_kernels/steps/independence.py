@@ -13,7 +13,7 @@ from garch_kernels.formulas.priors import Target, in_support, log_posterior, to_
 from garch_kernels.formulas.random import Address, uniforms
 from garch_kernels.formulas.registers import scratch_vector
 from garch_kernels.steps.chains import Chains, keep, move
-from garch_kernels.steps.likelihood import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK
 
 ATTEMPTS = 200
 """A proposal outside the support is redrawn this often, and then counts as rejected."""
@@ -77,6 +77,11 @@ def accept(
     row, chain = divmod(item, n_chains)
     first, last, burn_in = steps
     m = source[row]
+    if chains.height[row, chain] == -math.inf:  # start at the first valid proposal, so that no kept draw is invalid
+        for lane in range(first * n_chains + chain, weights.shape[1], n_chains):
+            if weights[row, lane] > -math.inf:
+                move(chains, row, chain, proposals.theta[m, :, lane], reports[row, :, lane], weights[row, lane])
+                break
     for step in range(first, last):
         lane = step * n_chains + chain
         if weights[row, lane] - chains.height[row, chain] > proposals.threshold[m, lane]:

@@ -9,7 +9,7 @@ from garch_kernels.formulas.marks import Array, formula_for
 from garch_kernels.formulas.random import Address, uniforms
 from garch_kernels.formulas.recursion import in_range, recursion
 from garch_kernels.formulas.registers import shelves, take
-from garch_kernels.steps.likelihood import Lane, State, mean_squares, stepper
+from garch_kernels.steps.tiles import Lane, State, mean_squares, stepper
 from garch_kernels.structure import Structure
 
 ATTEMPTS = 1000

@@ -1,0 +1,73 @@
+"""Tests between nested models, which rest on their maxima."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.api.maximizing import Maximum
+from gpu_garch.api.problem import pose
+from gpu_garch.data.inputs import as_sample
+from gpu_garch.inference import criteria
+from gpu_garch.inference.maximum import Search, maximise
+from gpu_garch.model.errors import InputError
+from gpu_garch.model.names import untransformed
+
+
+def lm_test(
+    returns: Any,
+    model: str,
+    *,
+    x: Any = None,
+    regressors: Any = None,
+    missing_x: str = "error",
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+) -> pd.Series:
+    """The Lagrange-multiplier test that the transforms in `model` have no effect: `statistic`, `df` and `p`."""
+    (wide,) = pose(
+        as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed, backend
+    )
+    powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
+    if (
+        not powers
+        or set(powers) & set(wide.assumptions.fixed)
+        or (wide.structure.returns == "boxcox" and "mu" in wide.assumptions.fixed)
+    ):
+        raise InputError(
+            f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
+            " its power free."
+        )
+    narrow = replace(wide, structure=untransformed(wide.structure))
+    maxima, engine = maximise(narrow.engine()), wide.engine()
+    if not maxima.converged[0]:
+        raise InputError(
+            f"The maximum of {narrow.model} was not found, so the test cannot be computed. Check the data with"
+            " maximize."
+        )
+    scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
+    theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])
+    return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
+
+
+def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
+    """The likelihood-ratio test between two results of `maximize` on the same data: `statistic`, `df` and `p`."""
+    if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
+        raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
+    small, large = narrow._problem, wide._problem
+    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
+    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
+        raise InputError("The two maxima are of different data. Fit both to the same days.")
+    degrees = wide._estimated - narrow._estimated
+    freer = (
+        large.assumptions.fixed.items() <= small.assumptions.fixed.items()
+        and large.assumptions.stationary <= small.assumptions.stationary
+    )
+    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
+        raise InputError(
+            f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
+        )
+    return pd.Series(criteria.chi_squared(2 * (wide.loglik - narrow.loglik), degrees))

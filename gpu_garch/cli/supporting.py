@@ -1,0 +1,97 @@
+"""The commands that estimate nothing."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit
+
+import gpu_garch as gg
+from gpu_garch.cli import output as out
+from gpu_garch.cli.options import (
+    FileOptions,
+    Format,
+    Model,
+    OutputOptions,
+    PanelOptions,
+    flag,
+    given,
+    pairs,
+    with_groups,
+)
+
+
+@with_groups
+def describe(
+    data: Annotated[list[str], Argument(metavar="DATA...")],
+    file: FileOptions,
+    panel: PanelOptions,
+    format_: Format = "table",
+) -> None:
+    """Show what was read, with descriptive statistics."""
+    from gpu_garch.cli import reading
+
+    out.check(format_, OutputOptions())
+    table = gg.describe(reading.any_series(data, file, panel))
+    out.show(
+        table.T.rename_axis("").reset_index() if format_ == "table" and len(table) < 6 else table.reset_index(), format_
+    )
+
+
+@with_groups
+def simulate(
+    model: Model,
+    param: Annotated[list[str], flag("A parameter's value, as in omega=0.05. One for each.", "NAME=VALUE")],
+    days: Annotated[int, flag("How many returns. Default: 1000.", "N", "--days", "-n")] = 1000,
+    warmup: Annotated[int | None, flag("Days to drop first. Default: 500.", "N")] = None,
+    x_file: Annotated[str | None, flag("A file with a row for each day, for --x and --regressor.", "FILE")] = None,
+    x: Annotated[list[str] | None, flag("A column of --x-file, for +x. Repeatable.", "NAME", "--x")] = None,
+    regressor: Annotated[list[str] | None, flag("A column of --x-file, for +reg. Repeatable.", "NAME")] = None,
+    no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False,
+    seed: Annotated[int | None, flag("Default: 0.", "N")] = None,
+    backend: Annotated[str | None, flag("As for fit.", "NAME")] = None,
+    format_: Annotated[str, flag("Default: csv.", "table|csv|json", "--format")] = "csv",
+) -> None:
+    """Print returns simulated from a model."""
+    from gpu_garch.cli import reading
+
+    out.check(format_, OutputOptions())
+    if bool(x_file) != bool(x or regressor):
+        raise gg.InputError("--x and --regressor name columns of --x-file. Give the file and its columns together.")
+    inputs = {
+        part: gg.read_table(reading.source(str(x_file)), columns=names)
+        for part, names in given(x=x, regressors=regressor).items()
+    }
+    options = given(warmup=warmup, seed=seed, backend=backend)
+    table = gg.simulate(
+        model, pairs("--param", param), days, stationary=not no_stationary, **inputs, **options
+    ).to_frame()
+    table = table.join(list(inputs.values())) if inputs else table
+    out.show(table.reset_index(drop=table.index.name is None), format_)
+
+
+def report(
+    saved: Annotated[str, Argument(metavar="FILE", help="A saved backtest, fit, comparison or convergence study.")],
+    page: Annotated[
+        str | None, flag("The page to write. Default: the same name, ending in .html.", "FILE", "--out")
+    ] = None,
+    force: Annotated[bool, flag("Replace an existing page.", "", "--force")] = False,
+) -> None:
+    """Write a saved result as one self-contained HTML page."""
+    result, page = gg.load(saved), str(Path(saved).with_suffix(".html")) if page is None else page
+    out.check("table", OutputOptions(saved, page, force), out_is_checked=True)
+    result.report(page, force=force)
+    out.note(f"Wrote {page}.")
+
+
+def doctor(
+    backend: Annotated[str, flag("The device to check, such as cuda:1.", "NAME")] = "auto", format_: Format = "table"
+) -> None:
+    """Show versions and hardware, and check a GPU against the CPU."""
+    out.check(format_, OutputOptions())
+    table = gg.doctor(backend=backend)
+    if format_ == "table":
+        for item, value, ok in table.itertuples(index=False):
+            print(f"{item:<13} {value}{'' if ok else '  FAILED'}")
+    else:
+        out.show(table, format_)
+    raise Exit(0 if table["ok"].all() else out.NOT_OK)

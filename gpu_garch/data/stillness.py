@@ -1,0 +1,18 @@
+"""What counts as returns that do not move."""
+
+import numpy as np
+
+ZERO_SHARE = 1e-6
+"""Where a Jacobian is singular at 0, a return under this share of the root mean square counts as 0."""
+LONG_RUN = 5
+"""A run of zeros this long suggests stale prices."""
+
+
+def is_constant(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    return highest - lowest <= 1e-10 * np.abs(highest)
+
+
+def zero_runs(returns: np.ndarray) -> np.ndarray:
+    """For each day, how many zeros in a row end on it."""
+    days = np.arange(len(returns))
+    return days - np.maximum.accumulate(np.where(returns == 0, -1, days))

@@ -1,0 +1,43 @@
+"""What the likelihood kernel is asked for, and what it gives back.
+
+A job reports at its *stops*: first its marks, then every day from `dense` to `stop`. An ordinary job has one stop,
+its end. A path has a stop on every day. A *leader* runs along a whole group of overlapping windows and leaves its
+reports as a trail. A *follower* is one of those windows: at each mark it checks whether its recursion has met the
+leader's, and if so takes the rest of its likelihood from the trail. If it never does, it has made the full pass.
+"""
+
+from typing import NamedTuple
+
+from garch_kernels.formulas.marks import formula
+
+LOGLIK, VARIANCE, MEAN, UNCHECKED_LOGLIK, LOWEST, HIGHEST = range(6)
+"""The fields of a report. The variance and mean are the next day's. Only a trail has the last three."""
+REPORT_FIELDS, TRAIL_FIELDS = 3, 6
+
+
+class Job(NamedTuple):
+    """A row of `jobs`. Days are rows of the tape, and `stop` is one past the window's last."""
+
+    start: int
+    stop: int
+    source: int
+    """The row of `theta` that holds this job's lanes."""
+    row: int
+    """The row of `out` for its first report."""
+    dense: int
+    origin: int
+    """The day from which marks are counted."""
+    first_mark: int
+    marks: int
+    trail_start: int
+    """A follower's rows of the trail: the leader's first mark, and this window's end. −1 for other jobs."""
+    trail_end: int
+
+
+JOB_FIELDS = len(Job._fields)
+
+
+@formula
+def mark_offset(mark: int) -> int:
+    """Days after the origin. The first marks are 32 days apart, and later ones thin out."""
+    return 32 * (mark + 1) + 8 * (mark * mark * mark // 128)
