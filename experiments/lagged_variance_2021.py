@@ -14,9 +14,7 @@ RULE = {"eta": 0.6, "step_min": 1e-4, "step_max": 1000}
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
-    arguments.add_argument(
-        "--iact", default="+hst", help="run the study's ARWM for models whose name has this; '' for all (an hour)"
-    )
+    arguments.add_argument("--iact", default="+hst", help="run the study's ARWM on models named so; '' for all 52")
     options = arguments.parse_args()
     returns = example() if options.small else gg.read_returns(data_file(options, "smi-2000-2017.csv"))
     table = gg.compare(returns, "garch+t{,+lag:exp}" if options.small else MODELS, rank_by="dic")

@@ -7,6 +7,7 @@ forecast_quality.py. arch is the independent check on our code.
 import numpy as np
 import pandas as pd
 from arch import arch_model
+from scipy import special
 
 import gpu_garch as gg
 from side_by_side import data_file, example, parser, published
@@ -50,6 +51,18 @@ def asymmetry(returns: pd.Series) -> dict[str, float]:
     }
 
 
+def printed_sged(returns: pd.Series) -> None:
+    """The Swiss study's SGED, as printed, has variance Γ(3/κ)² in place of 1. In gjr that only rescales three
+    parameters, but it ties κ to them, and a chain that moves one parameter at a time slows by about that factor."""
+    ours = pd.DataFrame({name: own.ravel() for name, own in gg.fit(returns, "gjr+sged").draws.items()})
+    printed = ours.copy()
+    printed[["omega", "alpha", "gamma"]] /= special.gamma(3 / ours[["kappa"]].to_numpy()) ** 2
+    print()
+    for name, draws in (("standardised", ours), ("as printed", printed)):
+        tie = np.diag(np.linalg.inv(draws.corr()))[draws.columns.get_loc("kappa")]
+        print(f"SGED {name}: kappa's variance is {tie:.1f} times what it is given the other parameters")
+
+
 def missing_days(percent: pd.Series) -> None:
     """Sarkar does not give his count of days. His log L and his standard error of ar each imply one."""
     model, days = "garch+normal+ar(1)", len(percent)
@@ -79,4 +92,5 @@ if __name__ == "__main__":
     table = table.join(study.pivot_table("published", "model", "quantity").add_suffix(", published"))
     print(table.sort_index(axis=1).round(3).to_string(), end="\n\n")
     print(pd.DataFrame({name: asymmetry(returns) for name, returns in series.items()}).T.round(3).to_string())
+    printed_sged(next(iter(series.values())))
     missing_days(sensex)

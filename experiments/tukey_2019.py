@@ -39,10 +39,10 @@ def simulation_study(model: str, seeds: int) -> None:
     )
 
 
-def reproduce(name: str, returns: pd.Series, models: list[str], ess: int = 1000) -> Values:
+def reproduce(name: str, returns: pd.Series, models: list[str], draws: int | None = None) -> Values:
     ours = plain(name, "", gg.describe(returns).iloc[0])
     for model in models:
-        best, fit = gg.maximize(returns, model), gg.fit(returns, model, sampler="arwm", ess=ess)
+        best, fit = gg.maximize(returns, model), gg.fit(returns, model, sampler="arwm", draws=draws)
         ours |= plain(name, model, {**best.params, "loglik": best.loglik}, " ml") | posterior(name, fit)
         ours[name, model, "mean_loglik"] = (
             gg.log_likelihood(returns, model, {own: draws[:, ::50] for own, draws in fit.draws.items()}).mean(),
@@ -58,7 +58,7 @@ if __name__ == "__main__":
     for simulated in SIMULATIONS:
         simulation_study(simulated, 3 if options.small else 200)
     if options.small:
-        show("2019-tukey", reproduce("ftse100", example(300), MODELS[:1], ess=100))
+        show("2019-tukey", reproduce("ftse100", example(300), MODELS[:1], draws=500))
     else:
         rupiah = gg.read_returns(data_file(options, "investing_en_USDIDR.csv"), start="2010", end="2017")
         ftse = gg.read_returns(data_file(options, "five-indices-2000-2017.csv"), column="ftse100", end="2013")

@@ -105,6 +105,7 @@ def test_ctrl_c_in_python_stops_the_threads():
 import os, signal, threading, gpu_garch as gg
 returns = gg.read_returns("example:sp500")
 gg.fit(returns, "garch+t", sampler="arwm", draws=4, warmup=0)
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits an ignored SIGINT
 threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
 try:
     gg.backtest(returns, "garch+t", sampler="arwm", warmup=10**7, backend="cpu:2")

@@ -8,7 +8,6 @@ from typing import TypeVar
 from garch_kernels.backend import Backend
 
 Task = TypeVar("Task")
-
 Result = TypeVar("Result")
 
 
