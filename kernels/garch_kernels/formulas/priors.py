@@ -88,18 +88,21 @@ def to_parameters(target: Target, point: Array, theta: Array) -> float:
     """
     for p in range(theta.shape[0]):
         theta[p] = target.bounds[p, 0]
-    jacobian = 1.0
+    log_jacobian = 0.0
     for d in range(target.free.shape[0]):
-        factor = abs(point[d]) if target.rooted[d] else 1.0
-        theta[target.free[d]] = factor * point[d]
-        jacobian *= factor
-    if target.nu >= 0:
-        excess = exp(theta[target.nu])
-        theta[target.nu] = 2 + excess
-        jacobian *= 2 + excess if target.scaled_omega else excess
-        if target.scaled_omega:
-            theta[0] *= (2 + excess) / excess
-    return log(jacobian)
+        theta[target.free[d]] = point[d]
+        if target.rooted[d]:
+            theta[target.free[d]] *= abs(point[d])  # a negative root lands outside the support
+            log_jacobian += log(abs(point[d]))
+    if target.nu < 0:
+        return log_jacobian
+    log_excess = theta[target.nu]
+    excess = exp(log_excess)
+    theta[target.nu] = 2 + excess
+    if not target.scaled_omega:
+        return log_jacobian + log_excess
+    theta[0] *= (2 + excess) / excess
+    return log_jacobian + log(2 + excess)
 
 
 @formula
