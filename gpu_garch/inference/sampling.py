@@ -15,6 +15,9 @@ from gpu_garch.inference.engine import Engine
 OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"
 
+JUDGED_AT_ONCE = 1 << 18
+"""Draws. More would fall out of the processor's cache, and fewer would make threads queue for the interpreter."""
+
 Record = TypeVar("Record", bound=tuple)
 
 
@@ -99,7 +102,7 @@ def no_fit(engine: Engine, window: int, status: str) -> Posterior:
 
 def judge(draws: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]:
     """The smallest ESS and largest R-hat in each row of draws[row, free parameter, chain, draw]."""
-    step = max(1, (1 << 16) // draws[0].size)  # a few rows at a time stay in the processor's cache
+    step = max(1, JUDGED_AT_ONCE // draws[0].size)
     parts = [ess_and_rhat(draws[first : first + step]) for first in range(0, len(draws), step)]
     ess, rhat = np.concatenate(parts, axis=1)
     if sampling.nested:
@@ -147,4 +150,4 @@ def portions(rows: np.ndarray, backend: Backend, bytes_each: int) -> list[np.nda
 def thinned(draws: np.ndarray, count: int) -> np.ndarray:
     """[field, count] from [field, chain, draw], evenly spaced. Draws repeat if there are too few."""
     flat = draws.reshape(len(draws), -1)
-    return flat[:, np.arange(count) * flat.shape[1] // max(count, 1)]
+    return flat.take(np.arange(count) * flat.shape[1] // max(count, 1), axis=1)

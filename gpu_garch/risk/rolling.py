@@ -25,7 +25,8 @@ from gpu_garch.risk.schedule import Schedule, Settings
 INVALID_MEAN = "invalid posterior mean"
 FORECAST_DRAWS = 1024
 """A forecast mixes this many evenly spaced draws, or as many as the ESS target if that is more."""
-FORECAST_ROWS = 16
+FORECAST_AT_ONCE = 1 << 16
+"""Draws, over all the windows that are forecast together."""
 
 
 class Forecaster(NamedTuple):
@@ -71,8 +72,9 @@ def forecast_pieces(
         fits = (
             maximum.as_posteriors(engine) if settings.estimator == "ml" else posterior.sample(engine, settings.sampling)
         )
-        summaries = _summarised(fits, engine, records, rows, settings)
-        while chunk := list(islice(summaries, FORECAST_ROWS)):
+        count = 1 if settings.estimator == "ml" else max(FORECAST_DRAWS, settings.sampling.ess)
+        summaries = _summarised(fits, engine, records, rows, count)
+        while chunk := list(islice(summaries, max(1, FORECAST_AT_ONCE // count))):
             _forecast([entry for entry in chunk if entry[1].size], engine, records, rows, settings)
             tick(len(chunk))
     records["status"][windows.stale & np.isfinite(records["VaR"][:, 0])] = STALE
@@ -80,10 +82,9 @@ def forecast_pieces(
 
 
 def _summarised(
-    fits: Iterator[Posterior], engine: Engine, records: np.ndarray, rows: np.ndarray, settings: Settings
+    fits: Iterator[Posterior], engine: Engine, records: np.ndarray, rows: np.ndarray, count: int
 ) -> Iterator[tuple[int, np.ndarray]]:
-    """Record each fit, and pass on only its window and the few draws that the forecast needs."""
-    count = 1 if settings.estimator == "ml" else max(FORECAST_DRAWS, settings.sampling.ess)
+    """Record each fit, and pass on only its window and the `count` draws that the forecast needs."""
     for fit in fits:
         record = records[rows[fit.window]]
         record["status"], record["ess"], record["rhat"] = fit.status, fit.ess, fit.rhat
