@@ -189,6 +189,8 @@ def test_every_sampler_kernel_runs_and_compiles(emulated, monkeypatch):
     found, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
     np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
     gg.fit(RETURNS[:100], "garch+t", sampler="arwm", draws=4, warmup=0, backend="cuda+thread")
+    gpu, who = engine("garch+t", "cuda+thread", np.array([0, 1]), np.array([600, 601])), np.arange(2)
+    group_evaluator(gpu, who, 0 * who, who[:1])(gpu.backend.upload(scattered("garch+t", 1, 37)))
     names = {re.match(r"[a-z_]+?(?=_garch|_[0-9a-f]{12})", library.name)[0] for library in emulated.launches}
     assert names == {
         "likelihood",
@@ -201,6 +203,8 @@ def test_every_sampler_kernel_runs_and_compiles(emulated, monkeypatch):
         "apportion",
         "refit",
         "arwm_step",
+        "gather",
+        "scatter",
     }
     for library in set(emulated.launches):
         assert all(assembler.numba_usage(library, own).registers <= 255 for own in assembler.ARCHITECTURES)
