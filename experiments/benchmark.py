@@ -30,6 +30,7 @@ import gpu_garch as gg
 import lagged_variance_2021
 import peers
 from garch_kernels.cpu import backend as cpu
+from garch_kernels.cpu import compiler
 from side_by_side import data_file, parser
 
 Job = Callable[[], Any]
@@ -156,32 +157,35 @@ class Benchmark:
         )
 
     def arwm(self) -> None:
-        """The likelihood alone is the time that the same run spends inside that kernel, on one core."""
+        """A whole fit on one core, diagnostics included, over the time that the same run spends in the likelihood."""
         fit = partial(
             gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
         )
         fit(draws=4, warmup=0)
-        ratios = []
-        for _ in range(self.repeats):
-            inside = self._time_in_kernels(fit)[1]
-            ratios.append(seconds(fit) / sum(own for name, own in inside.items() if name.startswith("likelihood")))
+        ratios, inside, likelihood = [], [], cpu.CpuBackend.likelihood
+
+        def timed(*arguments: Any) -> None:
+            start = time.perf_counter()
+            likelihood(*arguments)
+            inside.append(time.perf_counter() - start)
+
+        with mock.patch.object(cpu.CpuBackend, "likelihood", timed):
+            for _ in range(self.repeats):
+                inside.clear()
+                ratios.append(seconds(fit) / sum(inside))
         print(f"arwm / its likelihoods alone: {np.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})")
 
     @staticmethod
-    def _time_in_kernels(job: Job) -> tuple[float, dict[str, float]]:
-        spent: dict[str, float] = {}
+    def _share_in_kernels(job: Job) -> float:
+        inside = []
 
-        def timed(loop: Callable[..., None], name: str, *arguments: Any) -> None:
-            start = time.perf_counter()
-            loop(*arguments)
-            spent[name] = spent.get(name, 0) + time.perf_counter() - start
+        def timed(loop: Callable[..., None], *arguments: Any) -> None:
+            inside.append(seconds(partial(loop, *arguments)))
 
-        from garch_kernels.cpu.compiler import _loops
-
-        with mock.patch.dict(
-            _loops, {kernel: partial(timed, loop, kernel.__name__) for kernel, loop in _loops.items()}
-        ):
-            return seconds(job), spent
+        loops = compiler._loops
+        with mock.patch.dict(loops, {kernel: partial(timed, loop) for kernel, loop in loops.items()}):
+            whole = seconds(job)
+        return sum(inside) / whole
 
     def threads(self) -> None:
         run = partial(gg.backtest, self.series, "garch+t", windows=4 * self.windows)
@@ -191,8 +195,8 @@ class Benchmark:
         self.ratio(
             "  the same for the likelihood alone", partial(alone, backend="cpu:1"), partial(alone, backend="cpu:2")
         )
-        whole, inside = self._time_in_kernels(partial(run, backend="cpu:1"))
-        print(f"  {1 - sum(inside.values()) / whole:.0%} of one thread's time is NumPy and Python, outside the kernels")
+        outside = 1 - self._share_in_kernels(partial(run, backend="cpu:1"))
+        print(f"  {outside:.0%} of one thread's time is NumPy and Python, outside the kernels")
 
     def start_up(self) -> None:
         fit, arch = (

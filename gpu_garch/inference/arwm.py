@@ -111,6 +111,7 @@ class RandomWalkChains:
             self.sampling.sampler == "arwm-published", published.eta, published.step_min, published.step_max
         )
         evaluate, who = engine.evaluator(self.who), backend.upload(self.who)
+        take_step = backend.repeater(arwm_step, items, engine.target, who, rule, self.chains, walk, draws, cost=120.0)
         begin = max(self.steps, 1) - 1 + burn_in * size
         end = begin + count * thin * size
         engine.tick(0, burn_in + count * thin)
@@ -118,7 +119,7 @@ class RandomWalkChains:
             kept, rest = divmod(step - begin, thin * size)
             evaluate(walk.candidate, out=walk.report)
             slot = kept - 1 if rest == 0 else -1
-            backend.launch(arwm_step, items, engine.target, who, rule, step, slot, self.chains, walk, draws, cost=120.0)
+            take_step(step, slot)
             if step and step % size == 0:
                 engine.tick(1, 0)
         self.steps = end + 1

@@ -53,6 +53,10 @@ class Backend(ABC):
     def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
         """Call `kernel(item, *arguments)` for every item. `cost` is a rough time for one, in CPU nanoseconds."""
 
+    def repeater(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> Callable[..., None]:
+        """A launch to make many times. The integers that it is called with come before `arguments`."""
+        return lambda *integers: self.launch(kernel, items, *integers, *arguments, cost=cost)
+
     def likelihood(self, structure: Structure, days: int, *arguments: Array) -> None:
         """Run the likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]

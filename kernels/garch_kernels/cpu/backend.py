@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from garch_kernels.backend import Backend, Cancelled
-from garch_kernels.cpu.compiler import compiled
+from garch_kernels.cpu.compiler import compiled, unchecked
 
 BUDGET = 128 << 20
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
@@ -66,3 +66,19 @@ class CpuBackend(Backend):
                 pass
         for other in others:
             other.result()
+
+    def repeater(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> Callable[..., None]:
+        """numba takes half as long to check the types of an ARWM step as to run it, so they are checked once."""
+        if items * cost >= 2 * SHORTEST_SHARE:
+            return super().repeater(kernel, items, *arguments, cost=cost)
+        loop = None
+
+        def again(*integers: int) -> None:
+            nonlocal loop
+            if self.cancelled.is_set():
+                raise Cancelled
+            own = integers + arguments
+            loop = loop or unchecked(kernel, own)
+            loop(0, items, own)
+
+        return again

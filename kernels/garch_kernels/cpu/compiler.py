@@ -48,6 +48,16 @@ def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     return _loops[body]
 
 
+def unchecked(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """As `compiled`, but it checks the types of these arguments only, and trusts later ones to have the same."""
+    loop: Any = compiled(body, arguments)
+    return loop.get_overload(_signature(arguments))
+
+
+def _signature(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return typeof(0), typeof(0), typeof(arguments)
+
+
 def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
     """`body(item, *arguments)` for every item, on this thread."""
     compiled(body, arguments)(0, items, arguments)
@@ -59,10 +69,9 @@ def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     with suppress(RuntimeError):  # raised when no cache folder is writable
         dispatcher.enable_caching()
-    signature = (typeof(0), typeof(0), typeof(arguments))
     with event.install_listener("numba:compile", _Announcer()):
         try:
-            dispatcher.compile(signature)
+            dispatcher.compile(_signature(arguments))
         except OSError:
             if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
                 raise

@@ -34,11 +34,11 @@ class Adaptation(NamedTuple):
 @formula
 def arwm_step(
     item: int,
+    step: int,
+    slot: int,
     target: Target,
     who: Array,
     rule: Adaptation,
-    step: int,
-    slot: int,
     chains: Chains,
     walk: Walk,
     draws: Array,
