@@ -42,6 +42,17 @@ def seconds(job: Job) -> float:
     return time.perf_counter() - start
 
 
+def timed(function: Callable[..., None], spent: list[float]) -> Callable[..., None]:
+    """`function`, which now adds the time of each call to `spent`."""
+
+    def call(*arguments: Any) -> None:
+        start = time.perf_counter()
+        function(*arguments)
+        spent.append(time.perf_counter() - start)
+
+    return call
+
+
 def process(*arguments: str, **environment: str) -> Job:
     return partial(
         subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, env=os.environ | environment
@@ -162,14 +173,8 @@ class Benchmark:
             gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
         )
         fit(draws=4, warmup=0)
-        ratios, inside, likelihood = [], [], cpu.CpuBackend.likelihood
-
-        def timed(*arguments: Any) -> None:
-            start = time.perf_counter()
-            likelihood(*arguments)
-            inside.append(time.perf_counter() - start)
-
-        with mock.patch.object(cpu.CpuBackend, "likelihood", timed):
+        ratios, inside = [], []
+        with mock.patch.object(cpu.CpuBackend, "likelihood", timed(cpu.CpuBackend.likelihood, inside)):
             for _ in range(self.repeats):
                 inside.clear()
                 ratios.append(seconds(fit) / sum(inside))
@@ -177,13 +182,8 @@ class Benchmark:
 
     @staticmethod
     def _share_in_kernels(job: Job) -> float:
-        inside = []
-
-        def timed(loop: Callable[..., None], *arguments: Any) -> None:
-            inside.append(seconds(partial(loop, *arguments)))
-
-        loops = compiler._loops
-        with mock.patch.dict(loops, {kernel: partial(timed, loop) for kernel, loop in loops.items()}):
+        inside, loops = [], compiler._loops
+        with mock.patch.dict(loops, {kernel: timed(loop, inside) for kernel, loop in loops.items()}):
             whole = seconds(job)
         return sum(inside) / whole
 

@@ -96,11 +96,11 @@ def forecast(
     seed: int,
 ) -> pd.DataFrame:
     """From draws[parameter, chain, draw]. A point estimate is one draw."""
-    structure, levels = problem.structure, read_levels(levels)
+    structure, engine, levels = problem.structure, problem.engine(tape), read_levels(levels)
     paths, seed = whole_number("paths", paths, 1000, 100_000_000), read_seed(seed)
 
     def predictive(theta: np.ndarray) -> Predictive:
-        reports = problem.reports(theta, tape)
+        reports = engine.reports(np.array([0]), theta[None])[0]
         if not np.isfinite(reports[LOGLIK]).all():
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
@@ -119,14 +119,7 @@ def forecast(
     if horizons[-1] > 1:
         check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)
-        arguments = (
-            tape,
-            problem.engine(tape).windows.facts,
-            len(problem.sample),
-            thinned(theta, lanes),
-            -(-paths // lanes),
-            seed,
-        )
+        arguments = (tape, engine.windows.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
         outcomes = simulate_returns(problem.backend, structure, *arguments)
         total = np.zeros(outcomes.shape[1])
         for day, returns in enumerate(outcomes, 1):
