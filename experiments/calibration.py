@@ -18,7 +18,6 @@ import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend
 from gpu_garch.inference import posterior, proposal
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import thinned
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import read_assumptions
@@ -83,9 +82,9 @@ def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: s
     (options, kept), structures = SAMPLERS[sampler], [windows.structure]
     engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, structures), seed=2**40)
     counts = np.zeros((truths.shape[1], BINS), int)
-    for fit in posterior.sample(engine, posterior.read_sampling(structures, sampler, **options)):
-        ranks = (thinned(fit.draws[: len(counts)], kept) < truths[fit.window, :, None]).sum(axis=1)
-        counts[np.arange(len(counts)), ranks * BINS // (kept + 1)] += 1
+    for fits in posterior.sample(engine, posterior.read_sampling(structures, sampler, **options)):
+        ranks = (fits.thinned(engine.backend, kept)[:, : len(counts)] < truths[fits.windows, :, None]).sum(axis=2)
+        np.add.at(counts, (np.arange(len(counts)), ranks * BINS // (kept + 1)), 1)
     return counts
 
 
@@ -101,8 +100,9 @@ def fault(name: str) -> Iterator[None]:
 
     def faulty(*arguments: Any) -> Any:
         drawn = draw(*arguments)
-        log_jacobian = np.log(np.abs(drawn.points[:, 0] * drawn.points[:, 1]) * drawn.theta[:, 3])
-        drawn.log_density[:] = drawn.log_density + log_jacobian if name == "Jacobian" else -log_jacobian
+        theta, log_density = drawn.pool
+        log_jacobian = np.log(np.abs(drawn.points[:, 0] * drawn.points[:, 1]) * theta[:, 3])
+        log_density[:] = log_density + log_jacobian if name == "Jacobian" else -log_jacobian
         return drawn
 
     with mock.patch.object(proposal, "draw", faulty):

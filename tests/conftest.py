@@ -1,12 +1,15 @@
 import os
 import shutil
+import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+import garch_kernels.cuda
 import gpu_garch as gg
+from gpu_garch.api import backends
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -30,3 +33,52 @@ def program():
         return path
 
     return find
+
+
+@pytest.fixture(scope="session", autouse=True)
+def fake_driver(request):
+    """It must be loaded before anything looks for the real one, which only the tests marked `gpu` want."""
+    if sys.platform == "linux" and shutil.which("g++") and request.config.option.markexpr != "gpu":
+        from fake_gpu.library import driver
+
+        driver()
+
+
+def forget_devices():
+    garch_kernels.cuda.driver_status.cache_clear()
+    backends.gpu_works.cache_clear()
+
+
+@pytest.fixture
+def fake(program):
+    """A fake GPU, on which every array is a block of its own, so that a write outside it is seen."""
+    if sys.platform != "linux":
+        pytest.skip("the fake GPU needs Linux")
+    program("g++")
+    from fake_gpu import fake_gpu
+
+    device = fake_gpu()
+    device.plug_in()
+    forget_devices()
+    import cupy
+
+    cupy.cuda.set_allocator(None)
+    backends.select_backend("cuda")
+    device.reset_counts()
+    yield device
+    device.unplug()
+    forget_devices()
+    assert device.counts.stray_writes == 0
+
+
+@pytest.fixture(params=["fake", pytest.param("real", marks=pytest.mark.gpu)])
+def device(request):
+    if request.param == "fake":
+        request.getfixturevalue("fake")
+
+
+@pytest.fixture(params=["cpu", "fake", pytest.param("real", marks=pytest.mark.gpu)])
+def backend(request):
+    if request.param == "fake":
+        request.getfixturevalue("fake")
+    return backends.select_backend("cpu" if request.param == "cpu" else "cuda")

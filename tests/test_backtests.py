@@ -109,7 +109,7 @@ def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monke
     returns, doubts, seen = sp500[2000:2680], mixture.IndependenceChains.doubts, {}
 
     def forced(chains, ess, draws):
-        seen.setdefault(mixture.STAGES.index(chains.stage), (list(chains.owners), list(chains.who)))
+        seen.setdefault(mixture.STAGES.index(chains.stage), (list(np.unique(chains.owner)), list(chains.who)))
         untrusted, hopeless = doubts(chains, ess, draws)
         return untrusted | ((chains.who >= 11) & (chains.stage is mixture.STAGES[0])), hopeless
 

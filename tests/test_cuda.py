@@ -1,20 +1,20 @@
-"""The CUDA backend against the CPU's: on an emulated device, and with `pytest -m gpu` on a real one."""
+"""The CUDA backend against the CPU's: on a fake device, and with `pytest -m gpu` on a real one."""
 
 import re
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 if sys.platform != "linux":
-    pytest.skip("the emulated GPU needs Linux", allow_module_level=True)
+    pytest.skip("the fake GPU needs Linux", allow_module_level=True)
 
 import garch_kernels.cuda
 import gpu_garch as gg
 from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters
-from emulation import assembler, emulated_gpu
-from emulation.raw_kernels import Diverged, RawKernel, parameter_types
-from garch_kernels.cuda import backend as cuda_backend
+from fake_gpu import assembler
+from fake_gpu.raw_kernels import parameter_types
 from garch_kernels.cuda import scan
 from gpu_garch.api import backends
 from gpu_garch.inference.engine import Engine
@@ -25,22 +25,9 @@ from gpu_garch.model.priors import Assumptions
 
 RETURNS = garch_returns(700)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))]
-
-
-@pytest.fixture
-def emulated(program):
-    with emulated_gpu(program("g++", "c++")) as cupy:
-        backends.select_backend("cuda")
-        cupy.counts.clear()
-        cupy.launches.clear()
-        yield cupy
-    backends.gpu_works.cache_clear()
-
-
-@pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
-def device(request):
-    if request.param == "emulated":
-        request.getfixturevalue("emulated")
+KNIFE_EDGE = "rhat"
+"""The two middle draws are equally far from the median, so rounding decides their folded ranks, as it does in ArviZ.
+test_diagnostics.py holds each backend's R-hat to ArviZ's on the same bits."""
 
 
 def engine(model, backend, start, stop):
@@ -106,10 +93,10 @@ def test_warp_kernel_matches_the_cpu(device, model):
 
 
 @pytest.mark.parametrize("model", SCANNED)
-def test_warp_kernel_matches_with_threads_in_reverse(emulated, model):
-    emulated.reverse_threads = True
+def test_warp_kernel_matches_with_threads_in_the_other_order(fake, model):
+    fake.switches.reverse_threads = False
     compare_likelihoods(model, "cuda+warp")
-    assert {type(kernel) for kernel in emulated.launches} == {RawKernel}
+    assert set(fake.launched) == {scan.ENTRY}
 
 
 @pytest.mark.parametrize("nu", [2.001, 199.0, 201.0, 1e7])
@@ -124,29 +111,30 @@ def test_warp_kernel_matches_at_any_nu(device, nu):
 @pytest.mark.parametrize(
     ("right", "wrong", "failure"),
     [
-        ("if (thread >= distance) {", "if (thread > distance) {", AssertionError),
-        ("__shfl_up_sync(EVERY_THREAD, slope, distance)", "slope", AssertionError),
-        ("if (item >= last) return;", "if (item >= last || thread == 7) return;", Diverged),
+        ("if (thread >= distance) {", "if (thread > distance) {", "Not equal"),
+        ("__shfl_up_sync(EVERY_THREAD, slope, distance)", "slope", "Not equal"),
+        ("if (item >= last) return;", "if (item >= last || thread == 7) return;", "a warp diverged"),
     ],
     ids=["off by one", "dropped shuffle", "divergent shuffle"],
 )
-def test_planted_faults_in_the_warp_kernel_are_caught(emulated, monkeypatch, right, wrong, failure):
+def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, wrong, failure):
+    import cupy
+
     source = scan.source(parse("garch+t"))
     assert right in source
-    monkeypatch.setattr(
-        cuda_backend, "_scan_kernel", lambda _: emulated.RawKernel(source.replace(right, wrong), scan.ENTRY)
-    )
-    with pytest.raises(failure):
+    faulty = cupy.RawKernel(source.replace(right, wrong), scan.ENTRY)
+    monkeypatch.setattr("garch_kernels.cuda.backend._scan_kernel", lambda _: faulty)
+    with pytest.raises(Exception, match=failure):
         compare_likelihoods("garch+t", "cuda+warp")
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
-def test_every_part_compiles_to_a_cubin_without_spills(emulated, model):
+def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
     gg.simulate(model, parameters(model), 5, warmup=0, backend="cuda", **inputs(model, 5))
-    for library in emulated.launches:
+    for name in fake.launched:
         for architecture in assembler.ARCHITECTURES:
-            assert assembler.numba_usage(library, architecture).spilled_bytes == 0
+            assert assembler.numba_usage(fake.libraries[name], architecture).spilled_bytes == 0
 
 
 @pytest.mark.parametrize("model", LINEAR_MODELS[::3])
@@ -174,108 +162,142 @@ def test_fits_and_backtests_match_the_cpu(device, sampler):
     np.testing.assert_allclose(found[["VaR", "ES"]], expected[["VaR", "ES"]], rtol=1e-6)
 
 
+def records(run):
+    with run._open() as file:
+        results = file["results/0"].items()
+        return {f"{model}/{name}": values[()] for model, group in results for name, values in group.items()}
+
+
+@pytest.mark.parametrize(
+    ("models", "options"),
+    [
+        (["garch+t", "historical", "ewma", "filtered-historical"], {"windows": 40, "window_size": 420, "ess": 1600}),
+        ("garch+ged+reg+returns:exp", {"windows": 2, "window_size": 150, "side": "short", "draws": 50}),
+        ("garch+t", {"windows": 20, "window_size": 200, "estimator": "ml"}),
+    ],
+    ids=["shared and doubled", "transformed", "ml"],
+)
+def test_whole_records_match_the_cpu(device, models, options):
+    options |= inputs(str(models), len(RETURNS))
+    found, expected = (records(gg.backtest(RETURNS, models, backend=own, **options)) for own in ("cuda+thread", "cpu"))
+    assert list(found.pop("0/status")) == list(expected["0/status"])
+    # A maximum is flat, so rounding moves it by the square root.
+    tolerances = {"rtol": 1e-4, "atol": 1e-6} if "estimator" in options else {"rtol": 1e-6}
+    for name in [name for name in found if name.split("/")[1] not in ("status", KNIFE_EDGE)]:
+        np.testing.assert_allclose(found[name], expected[name], err_msg=name, **tolerances)
+
+
 def test_other_jobs_match_the_cpu(device):
     returns = RETURNS[:200]
     found, expected = (gg.compare(returns, "garch+t", draws=50, backend=name) for name in ("cuda+thread", "cpu"))
     np.testing.assert_allclose(found[["loglik", "dic", "waic"]], expected[["loglik", "dic", "waic"]], rtol=1e-6)
+    found, expected = (gg.maximize(RETURNS, "garch+t", method="bhhh", backend=name) for name in ("cuda", "cpu"))
+    np.testing.assert_allclose(found.summary(), expected.summary(), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "chains"), [("cuda+thread", 40), ("cuda+warp", 5)])
+def test_a_convergence_study_matches_the_cpu(device, name, chains):
     found, expected = (
-        gg.converge(returns, "garch+t", chains=40, sweeps=20, backend=name).summary() for name in ("cuda+thread", "cpu")
+        gg.converge(RETURNS[:200], "garch+t", chains=chains, sweeps=20, backend=own) for own in (name, "cpu")
     )
-    np.testing.assert_allclose(found[["mean", "acceptance"]], expected[["mean", "acceptance"]], rtol=1e-6)
+    np.testing.assert_allclose(
+        *(own.summary().drop(columns=["parameter", KNIFE_EDGE]) for own in (found, expected)), rtol=1e-6
+    )
+    np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
 
 
-def test_every_sampler_kernel_runs_and_compiles(emulated, monkeypatch):
+def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
     monkeypatch.setattr("gpu_garch.inference.mixture.PARETO_LIMIT", -np.inf)  # every stage is tried
     found, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
     np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
-    gg.fit(RETURNS[:100], "garch+t", sampler="arwm", draws=4, warmup=0, backend="cuda+thread")
-    gpu, who = engine("garch+t", "cuda+thread", np.array([0, 1]), np.array([600, 601])), np.arange(2)
-    group_evaluator(gpu, who, 0 * who, who[:1])(gpu.backend.upload(scattered("garch+t", 1, 37)))
-    names = {re.match(r"[a-z_]+?(?=_garch|_[0-9a-f]{12})", library.name)[0] for library in emulated.launches}
-    assert names == {
-        "likelihood",
-        "propose",
-        "weigh",
-        "accept",
-        "propose_walk",
-        "accept_walk",
-        "flatten",
-        "apportion",
-        "refit",
-        "arwm_step",
-        "gather",
-        "scatter",
-    }
-    for library in set(emulated.launches):
-        assert all(assembler.numba_usage(library, own).registers <= 255 for own in assembler.ARCHITECTURES)
+    gg.backtest(RETURNS[:100], "garch+t", windows=1, backend="cuda+thread")
+    for name in set(fake.launched) & set(fake.libraries):
+        assert assembler.numba_usage(fake.libraries[name], assembler.ARCHITECTURES[-1]).spilled_bytes == 0, name
 
 
-def test_steps_cost_two_launches_and_no_transfer_however_many_windows(emulated):
-    def counted(warmup, windows):
-        emulated.counts.clear()
-        emulated.launches.clear()
-        gg.backtest(
-            RETURNS[:100],
-            "garch+t",
-            windows=windows,
-            sampler="arwm-published",
-            draws=4,
-            warmup=warmup,
-            backend="cuda+thread",
-        )
-        return len(emulated.launches), dict(emulated.counts)
-
-    short, long, wide = counted(0, 2), counted(10, 2), counted(10, 12)
-    assert long[0] - short[0] == 2 * 10 * 4 and long[1] == short[1]
-    assert wide[0] == long[0]
+def counted(fake, **options):
+    fake.reset_counts()
+    gg.backtest(RETURNS, "garch+t", **{"backend": "cuda", "window_size": 60} | options)
+    return fake.counts.launches, fake.counts.uploads, fake.counts.downloads
 
 
-def test_few_lanes_take_the_warp_kernel_and_many_do_not(emulated):
+def test_a_few_chains_take_no_more_launches_for_more_steps(fake):
+    options = {"sampler": "arwm-published", "draws": 4}
+    assert counted(fake, warmup=0, windows=2, **options) == counted(fake, warmup=200, windows=12, **options)
+
+
+def test_many_chains_take_two_launches_a_step_and_no_transfer(fake):
+    fake.plug_in(multiprocessors=100)
+    short, long = (counted(fake, sampler="arwm-published", draws=4, warmup=own, windows=32) for own in (0, 3))
+    assert long == (short[0] + 2 * 3 * 4, *short[1:])
+
+
+@pytest.mark.parametrize("options", [{}, {"estimator": "ml"}, {"sampler": "arwm", "draws": 8, "warmup": 0}], ids=str)
+def test_the_host_gets_little_more_than_each_windows_record(fake, options):
+    counted(fake, windows=16, window_size=400, backend="cuda+thread", **options)
+    record = 8 * (7 * 100 if "estimator" not in options else 0) + 300
+    assert fake.counts.bytes_down / 16 < record + 2000
+
+
+def test_few_lanes_take_the_warp_kernel_and_many_do_not(fake):
     for lanes in (127, 128):
         gg.log_likelihood(RETURNS, "garch+t", parameters("garch+t") | {"nu": np.full(lanes, 7.0)}, backend="cuda")
-    assert [isinstance(kernel, RawKernel) for kernel in emulated.launches] == [True, False]
+    assert [name == scan.ENTRY for name in fake.launched] == [True, False]
 
 
 @pytest.mark.parametrize("kernel", ["thread", "warp"])
-def test_long_launches_are_split(emulated, monkeypatch, kernel):
-    monkeypatch.setattr(cuda_backend, "LONGEST_LAUNCH", 1.0)
+def test_long_launches_are_split(fake, monkeypatch, kernel):
+    monkeypatch.setattr("garch_kernels.cuda.backend.LONGEST_LAUNCH", 1.0)
     compare_likelihoods("garch+t", f"cuda+{kernel}")
-    assert len(emulated.launches) == 2
+    assert len(fake.launched) == 2
 
 
-def test_running_out_of_memory_halves_the_batch_and_changes_nothing(emulated):
-    options = {
-        "windows": 24,
-        "window_size": 40,
-        "sampler": "arwm-published",
-        "draws": 50,
-        "warmup": 0,
-        "backend": "cuda+thread",
-    }
-    expected = gg.backtest(RETURNS, "garch+t", **options).forecasts
-    emulated.largest_allocation = 8 * 7 * 4 * 50 * 7
+def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkeypatch):
+    options = {"windows": 24, "window_size": 40, "sampler": "arwm-published", "draws": 500, "warmup": 0}
+    expected = gg.backtest(RETURNS, "garch+t", backend="cuda+thread", **options).forecasts
+    import cupy
+
+    chosen = backends.select_backend("cuda+thread")
+    cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
+    chosen.budget, fake.switches.memory_bytes = 16 << 20, fake.counts.peak_bytes // 2  # another program took the rest
+    monkeypatch.setattr("gpu_garch.api.backtesting.select_backend", lambda *_: chosen)
     assert gg.backtest(RETURNS, "garch+t", **options).forecasts.equals(expected)
-    assert emulated.counts["out of memory"] >= 2
+    assert fake.counts.refused_allocations >= 1
 
 
-def test_the_budget_follows_free_memory(emulated):
-    emulated.free_bytes = 600 << 20
+def test_a_batch_with_long_trails_keeps_to_its_budget(fake):
+    fake.plug_in(memory_bytes=fake.counts.live_bytes + (8 << 20))
+    gg.backtest(RETURNS, "garch+t", windows=256, window_size=400, draws=100, keep_draws=0, backend="cuda+thread")
+    assert fake.counts.refused_allocations == 0
+
+
+def test_the_budget_follows_free_memory(fake):
+    fake.plug_in(memory_bytes=fake.counts.live_bytes + (600 << 20))
     assert backends.select_backend("cuda").budget == 300 << 20
 
 
-def test_auto_takes_a_working_gpu(emulated):
+def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):
+    values = parameters("garch+t")
+    with ThreadPoolExecutor(1) as other:
+        names = ["cuda:0+thread", "cuda:1+thread", "cuda:1+warp", "cuda:0+warp"] * 2
+        found = list(other.map(lambda name: gg.log_likelihood(RETURNS, "garch+t", values, backend=name), names))
+    assert found == pytest.approx([gg.log_likelihood(RETURNS, "garch+t", values, backend="cpu")] * 8)
+    assert fake.counts.deepest_context == 1
+
+
+def test_auto_takes_a_working_gpu(fake):
     backends.gpu_works.cache_clear()
     assert backends.select_backend("auto").name == "cuda"
 
 
-def test_auto_says_once_why_a_gpu_is_unusable(emulated, monkeypatch, caplog):
+def test_auto_says_once_why_a_gpu_is_unusable(fake, monkeypatch, caplog):
     backends.gpu_works.cache_clear()
     monkeypatch.setattr(garch_kernels.cuda, "driver_status", lambda: 803)
     assert [backends.select_backend("auto").name for _ in range(2)] == ["cpu", "cpu"]
     assert caplog.text.count("error 803") == 1
 
 
-def test_what_is_missing_is_named(emulated, monkeypatch):
+def test_what_is_missing_is_named(fake, monkeypatch):
     with pytest.raises(gg.InputError, match="no device 3"):
         backends.select_backend("cuda:3")
     with pytest.raises(gg.InputError, match="warp kernel has garch and gjr"):

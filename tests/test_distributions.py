@@ -1,18 +1,20 @@
 """Error distributions and transforms, against quadrature, finite differences and arch."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
 from arch.univariate import GeneralizedError, SkewStudent, StudentsT
+from numba import njit
 from scipy import integrate, special, stats
 
 import gpu_garch as gg
 import reference
 from cases import EVERY_PART, inputs, parameters
 from garch_kernels.cpu import arrays
-from garch_kernels.cpu.student import student_tail
-from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.distribution import distribution, signed
+from garch_kernels.formulas.errors import ERRORS, Law
 from garch_kernels.formulas.transforms import TRANSFORMS
 from gpu_garch.model.distributions import ErrorLaws
 
@@ -33,11 +35,24 @@ def laws(name, tail, skew):
     return ErrorLaws(name, arrays.laws(name, [tail], [skew]))
 
 
+@cache
+def compiled_below(bell):
+    below, drift, _ = distribution(bell)
+    return njit(error_model="numpy")(lambda z, law: below(z, law, drift(law)))
+
+
+def below(law, z, sign=1.0):
+    """The probability, density and shortfall at z, of sign times the error."""
+    return compiled_below(ERRORS[law.errors].bell)(float(z), compiled_signed(Law(*law.law[:, 0]), sign))
+
+
+compiled_signed = njit(lambda law, sign: signed(law, sign))
+
+
 def integral(law, function, upper=np.inf):
     ends = [-np.inf, *([law.law[0, 0]] if law.law[0, 0] < upper else []), upper]
     return sum(
-        integrate.quad(lambda z: function(z) * np.exp(law.log_density(z)[0]), a, b)[0]
-        for a, b in itertools.pairwise(ends)
+        integrate.quad(lambda z: function(z) * below(law, z).density, *own)[0] for own in itertools.pairwise(ends)
     )
 
 
@@ -54,11 +69,11 @@ def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
     )
     assert law.downside_square()[0] == pytest.approx(integral(law, lambda z: z * z, 0), abs=1e-6)
     for level in (0.001, 0.05, 0.45, 0.9):
-        point = law.quantile(level)
-        assert integral(law, lambda _: 1, point[0]) == pytest.approx(level, rel=1e-6)
-        assert law.cdf(point) == pytest.approx(level) and law.mirrored().cdf(-point) == pytest.approx(1 - level)
-        shortfall = law.shortfall(point, law.cdf(point), np.exp(law.log_density(point)))
-        assert shortfall[0] == pytest.approx(integral(law, lambda z, q=point[0]: q - z, point[0]), rel=1e-6)
+        (point,) = law.quantile(level)
+        assert integral(law, lambda _: 1, point) == pytest.approx(level, rel=1e-6)
+        assert below(law, point).probability == pytest.approx(level)
+        assert below(law, -point, -1.0).probability == pytest.approx(1 - level)
+        assert below(law, point).shortfall == pytest.approx(integral(law, lambda z, q=point: q - z, point), rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -66,9 +81,9 @@ def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
     [("t", StudentsT, [5.0]), ("hst", SkewStudent, [6.0, -0.3]), ("ged", GeneralizedError, [1.3])],
 )
 def test_densities_match_arch(name, peer, shape):
-    z = np.linspace(-6, 6, 41)
+    z, law = np.linspace(-6, 6, 41), laws(name, shape[0], shape[-1])
     expected = peer().loglikelihood(shape, z, np.ones(41), individual=True)
-    np.testing.assert_allclose(laws(name, shape[0], shape[-1]).log_density(z), expected, rtol=1e-10)
+    np.testing.assert_allclose(np.log([below(law, own).density for own in z]), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize("name", [name for name in TRANSFORMS if name])
@@ -97,7 +112,8 @@ def test_simulated_returns_have_the_models_errors(model):
     returns = gg.simulate(model, values, 20_000, **own)
     _, variances, shocks = reference.run(returns, model, values, own.get("x"), own.get("regressors"))
     law = laws(reference.errors_of(model), values.get("nu", values.get("kappa", 0)), values.get("skew", 0))
-    assert stats.kstest(law.cdf(shocks / np.sqrt(variances[:-1]))[200:], "uniform").pvalue > 1e-3
+    uniforms = [below(law, z).probability for z in (shocks / np.sqrt(variances[:-1]))[200:]]
+    assert stats.kstest(uniforms, "uniform").pvalue > 1e-3
 
 
 def test_simulation_is_seeded_and_names_the_day_that_it_explodes():
@@ -110,5 +126,16 @@ def test_simulation_is_seeded_and_names_the_day_that_it_explodes():
 
 
 def test_the_student_tail_matches_scipy():
-    nu, t = 2 + np.geomspace(1e-6, 1e6, 150)[:, None], np.r_[0, np.geomspace(1e-4, 1e4, 400), np.inf]
-    np.testing.assert_allclose(student_tail(t / np.sqrt(nu), nu), special.stdtr(nu, -t), rtol=1e-8, atol=1e-250)
+    t = np.r_[0, np.geomspace(1e-4, 1e4, 400), np.inf]
+    for nu in 2 + np.geomspace(1e-6, 1e6, 150):
+        law = laws("t", nu, 0)
+        found = [below(law, z).probability for z in -t * np.sqrt((nu - 2) / nu)]
+        np.testing.assert_allclose(found, special.stdtr(nu, -t), rtol=1e-8, atol=1e-250)
+
+
+@pytest.mark.parametrize("kappa", [0.25, 0.7, 1, 2, 5.5, 50, 900])
+def test_the_power_tail_matches_scipy(kappa):
+    law, peer = laws("ged", kappa, 0), stats.gennorm(kappa, scale=1 / stats.gennorm(kappa).std())
+    z = np.r_[peer.ppf(np.geomspace(1e-200, 0.3, 200)), -np.inf]
+    found = [below(law, own).probability for own in z]
+    np.testing.assert_allclose(found, peer.cdf(z), rtol=1e-9, atol=1e-250)

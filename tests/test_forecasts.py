@@ -16,7 +16,6 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.risk.horizon import from_paths, simulate_returns
-from gpu_garch.risk.measures import value_at_risk
 from gpu_garch.risk.predictive import Predictive
 
 RETURNS = garch_returns(600)
@@ -73,20 +72,21 @@ def test_var_and_es_of_a_mixture_match_integration(model, side):
         return optimize.brentq(lambda q: integral(mixed, -np.inf, q) - p, -200, 200, xtol=1e-10)
 
     array = np.array([[*own.values(), 0.0, variance, mean] for own, variance, mean in parts]).T[None]
-    predictive = Predictive.of(parse(model), array, side)
-    (found_var,), (found_es,) = value_at_risk(predictive, 0.025)
+    found = Predictive.of(CpuBackend(), parse(model), array.copy()).measures([0.025], side, np.array([-1.3]))
+    found_var, found_es = found.VaR[0, 0], found.ES[0, 0]
     expected, far = quantile(0.025), quantile(0.025e-3) if transform else -np.inf
     assert found_var == pytest.approx(expected, rel=1e-6)
     assert found_es == pytest.approx(
         integral(lambda r: r * mixed(r), far, expected) / integral(mixed, far, expected), rel=1e-5
     )
-    assert predictive.tail(np.array([-1.3])).density[0] == pytest.approx(mixed(-1.3), rel=1e-6)
+    assert np.exp(found.log_score[0]) == pytest.approx(mixed(-1.3), rel=1e-6)
+    assert found.pit[0] == pytest.approx(integral(mixed, -np.inf, -1.3), rel=1e-6)
     if transform:
         low, high = quantile(1e-4), quantile(1 - 1e-4)
         first, second = (
             integral(lambda r, k=k: r**k * mixed(r), low, high) + 1e-4 * (low**k + high**k) for k in (1, 2)
         )
-        assert predictive.volatility()[0] == pytest.approx(np.sqrt(second - first**2), rel=1e-3)
+        assert found.volatility[0] == pytest.approx(np.sqrt(second - first**2), rel=1e-3)
 
 
 def test_a_fits_forecast_mixes_its_draws():
@@ -141,10 +141,11 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
     values |= {"lambda_returns": -0.3, "omega": 0.6} if "returns:exp" in model else {}  # so that truncation matters
     tape, theta = np.c_[RETURNS, *inputs(model, 600).values()], np.array(list(values.values()))[:, None]
     engine = Engine(CpuBackend(), Windows.whole(structure, tape, 599), Assumptions())
-    exact = Predictive.of(structure, np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1))
+    draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
+    exact = Predictive.of(engine.backend, structure, draw).measures([0.01, 0.3], "long").VaR[0]
     (outcomes,) = simulate_returns(engine.backend, structure, tape, engine.windows.facts, 599, theta, 200_000, 0)
-    for level in (0.01, 0.3):
-        assert stats.binomtest(int((outcomes < value_at_risk(exact, level)[0]).sum()), 200_000, level).pvalue > 1e-3
+    for level, quantile in zip((0.01, 0.3), exact):
+        assert stats.binomtest(int((outcomes < quantile).sum()), 200_000, level).pvalue > 1e-3
 
 
 def test_exploded_paths_are_counted_as_the_worst():

@@ -1,16 +1,15 @@
-"""Posteriors against quadrature and each other, and diagnostics against ArviZ."""
+"""Posteriors against quadrature and each other."""
 
 import arviz
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import stats
 
 import gpu_garch as gg
 from cases import EVERY_PART, garch_returns, inputs, parameters
 from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.inference import diagnostics, mixture, proposal
+from gpu_garch.inference import mixture, proposal
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.sampling import judge
 from gpu_garch.model.priors import FAMILIES
 
 RETURNS = garch_returns(300)
@@ -35,7 +34,7 @@ def assert_posterior(fit, means, deviations):
         draws, row = fit.draws[name], fit.summary().loc[name]
         assert abs(row["mean"] - mean) < Z * row["mcse"], name
         squares = (draws - mean) ** 2
-        assert abs(squares.mean() - deviations[name] ** 2) < Z * diagnostics.mcse(squares), name
+        assert abs(squares.mean() - deviations[name] ** 2) < Z * arviz.mcse(squares), name
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +67,6 @@ def test_each_sampler_matches_quadrature(exact, options):
 
 def test_the_rescue_stage_matches_quadrature(exact, monkeypatch):
     monkeypatch.setattr(mixture, "PARETO_LIMIT", -np.inf)
-    monkeypatch.setattr(mixture, "WALK_EVERY", 1)
     assert_posterior(gg.fit(RETURNS, "garch+t", fixed={"beta": 0.7}, ess=10_000), *exact)
 
 
@@ -86,13 +84,13 @@ def test_a_posterior_piled_against_zero_matches_quadrature(pareto_limit, monkeyp
 def test_a_chain_with_no_warm_up_skips_invalid_first_proposals(monkeypatch):
     weigh = proposal.weigh
 
-    def spoiled(engine, who, source, proposals, reports):
-        reports[:, LOGLIK, :8] = -np.inf
-        return weigh(engine, who, source, proposals, reports)
+    def spoiled(engine, who, source, pool, reports):
+        reports[:, LOGLIK, ::3] = -np.inf
+        return weigh(engine, who, source, pool, reports)
 
     monkeypatch.setattr(proposal, "weigh", spoiled)
-    fit = gg.fit(RETURNS, "garch+t", warmup=0)
-    assert fit.status == "ok" and np.isfinite(gg.log_likelihood(RETURNS, "garch+t", fit.draws)).all()
+    fit = gg.fit(RETURNS, "garch+t", warmup=0, chains=32)
+    assert fit.status == "ok" and np.isfinite(fit._loglik).all()
 
 
 PRIORS = [
@@ -202,50 +200,6 @@ def test_a_model_with_no_valid_parameters_says_so():
     assert fit.status == "no valid parameters" and "no valid parameters" in repr(fit)
     with pytest.raises(gg.InputError, match="no fit"):
         fit.forecast()
-
-
-def autoregression(rho, shape):
-    return signal.lfilter([1], [1, -rho], np.random.default_rng(0).normal(size=shape))
-
-
-@pytest.mark.parametrize("shape", [(4, 1000), (3, 501), (2, 9), (16, 50)])
-@pytest.mark.parametrize("rho", [-0.5, 0.0, 0.8, 0.995])
-def test_diagnostics_match_arviz(shape, rho):
-    draws = np.exp(autoregression(rho, shape) / 5).round(2)  # skewed, and with ties
-    ess, rhat = diagnostics.ess_and_rhat(draws)
-    assert (ess, rhat, diagnostics.mcse(draws)) == pytest.approx(
-        (arviz.ess(draws), arviz.rhat(draws), arviz.mcse(draws).item()), rel=1e-9
-    )
-    assert diagnostics.hpd(draws.ravel(), 0.9) == pytest.approx(arviz.hdi(draws.ravel(), 0.9))
-
-
-def test_ranks_tell_apart_draws_that_differ_in_their_last_bits():
-    draws = 1 + 1e-14 * autoregression(0.7, (4, 500))
-    assert diagnostics.ess_and_rhat(draws) == pytest.approx((arviz.ess(draws), arviz.rhat(draws)), rel=1e-9)
-
-
-def test_iact_matches_the_closed_form():
-    assert diagnostics.iact(autoregression(0.9, (16, 50_000))) == pytest.approx(19, rel=Z * np.sqrt(12 * 19 / 800_000))
-
-
-@pytest.mark.parametrize("shape", [0.2, 0.9])
-def test_pareto_k_matches_arviz(shape):
-    logs = np.log(stats.genpareto(shape).rvs(4096, random_state=0))
-    assert diagnostics.pareto_k(np.sort(logs)[None, -193:])[0] == pytest.approx(arviz.psislw(logs)[1], abs=1e-6)
-
-
-def test_nested_rhat_matches_its_definition():
-    draws = autoregression(0.5, (3, 4, 20)) + np.arange(3)[:, None, None]
-    within = (draws.mean(axis=2).var(axis=1, ddof=1) + draws.var(axis=2, ddof=1).mean(axis=1)).mean()
-    flat = draws.reshape(12, 20)
-    found = diagnostics.nested_rhat(flat, np.arange(12) // 4)
-    assert found == pytest.approx(np.sqrt(1 + draws.mean(axis=(1, 2)).var(ddof=1) / within))
-
-
-@pytest.mark.parametrize("chains", [4, 64])
-def test_chains_in_two_modes_are_not_converged(chains):
-    sampling, draws = read_sampling([], "arwm", chains=chains), autoregression(0.0, (1, 1, chains, 2000))
-    assert judge(draws, sampling)[1] < 1.01 < judge(draws + sampling.start_groups[:, None] % 2, sampling)[1]
 
 
 def test_a_convergence_study_finds_the_burn_in(monkeypatch):

@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from gpu_garch.api.backends import select_backend
 from gpu_garch.api.tasks import Records, Runner
 from gpu_garch.model.errors import InputError
 from gpu_garch.reporting import progress as bars
@@ -112,7 +113,7 @@ def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]
     members = [number for number, model in enumerate(plan.models) if has_density(model)]
     each = sum(model.record_type(plan.settings).itemsize for model in plan.models)
     for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
-        averager = Averager([plan.models[number] for number in members], plan.settings)
+        averager = Averager(select_backend("cpu"), [plan.models[number] for number in members], plan.settings)
         realized = realized_returns(sample.returns[schedule.targets], plan.settings.side)
         step = max(1, BLOCK_BYTES // (each * schedule.group_size))
         for group in schedule.groups[::step]:

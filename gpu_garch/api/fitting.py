@@ -1,18 +1,20 @@
 """`fit`: the posterior of one model on one series."""
 
+from functools import cached_property
 from typing import Any, BinaryIO, Self
 
 import h5py
 import numpy as np
 import pandas as pd
 
+from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.checks import check_sampling_fits, sampler_warnings
 from gpu_garch.api.estimate import Estimate, read_probability
 from gpu_garch.api.problem import Problem, pose
 from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import diagnostics, posterior
-from gpu_garch.inference.sampling import OK, STALE, Sampling
+from gpu_garch.inference.sampling import NO_VALID, OK, STALE, Sampling
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
@@ -61,8 +63,11 @@ def sample_posterior(problem: Problem, sampling: Sampling, progress: bool = Fals
     engine, size = problem.engine(), len(problem.structure.kinds)
     with bars.progress(progress, 0, "steps") as engine.tick:
         (found,) = posterior.sample(engine, sampling)
-    status = STALE if found.draws.size and engine.windows.stale[0] else found.status
-    return Fit(problem, sampling, found.draws[:size], found.draws[size], status)
+    (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
+    if status == NO_VALID:
+        return Fit(problem, sampling, np.empty((size, 0, 0)), np.empty((0, 0)), status)
+    draws = found.thinned(problem.backend, chains * count).reshape(-1, chains, count)
+    return Fit(problem, sampling, draws[:size], draws[size + LOGLIK], STALE if engine.windows.stale[0] else status)
 
 
 class Fit(Estimate):
@@ -76,6 +81,14 @@ class Fit(Estimate):
         self.sampler = sampling.sampler
         self.draws: dict[str, np.ndarray] = dict(zip(problem.structure.parameters, theta))
         """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        """A row for each free parameter."""
+        structure, backend = self._problem.structure, self._problem.backend
+        draws, free = diagnostics.as_draws(backend, self._theta), self._problem.assumptions.support(structure).free
+        columns = diagnostics.table(backend, draws, free, self._sampling.start_groups)
+        return pd.DataFrame(columns, np.array(structure.parameters)[free])
 
     def summary(self, *, probability: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: mean, sd, HPD interval, ESS, IACT, R-hat and the mean's Monte Carlo error.
@@ -96,13 +109,7 @@ class Fit(Estimate):
             },
             names,
         )
-        rows = [(*diagnostics.ess_and_rhat(own), diagnostics.iact(own), diagnostics.mcse(own)) for own in theta[free]]
-        table = table.join(
-            pd.DataFrame(np.array(rows), names[free], ["ess", "rhat", "iact", "mcse"])[["ess", "iact", "rhat", "mcse"]]
-        )
-        if self._sampling.nested:
-            nested = diagnostics.nested_rhat(theta[free], self._sampling.start_groups)
-            table["nested_rhat"] = pd.Series(nested, names[free])
+        table = table.join(self._diagnostics[["ess", "iact", "rhat", "mcse", *["nested_rhat"] * self._sampling.nested]])
         neutral = pd.Series(no_effect_values(problem.structure), dtype=float).reindex(names[free]).reindex(names)
         if neutral.notna().any():
             table["no_effect"] = neutral
@@ -116,10 +123,10 @@ class Fit(Estimate):
     @property
     def warnings(self) -> list[str]:
         found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.sample)
-        times = [float(diagnostics.iact(own)) for own in self._all_theta if own.size and np.ptp(own) > 0]
-        if times and self._all_theta.shape[-1] < 50 * max(times):
+        longest = self._diagnostics["iact"].max() if self._all_theta.size else 0
+        if self._all_theta.shape[-1] < 50 * longest:
             found.append(
-                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {max(times):.0f}, so"
+                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {longest:.0f}, so"
                 " they understate it."
             )
         return found

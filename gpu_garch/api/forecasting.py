@@ -99,23 +99,27 @@ def forecast(
     structure, engine, levels = problem.structure, problem.engine(tape), read_levels(levels)
     paths, seed = whole_number("paths", paths, 1000, 100_000_000), read_seed(seed)
 
-    def predictive(theta: np.ndarray) -> Predictive:
+    def with_reports(theta: np.ndarray) -> np.ndarray:
         reports = engine.reports(np.array([0]), theta[None])[0]
         if not np.isfinite(reports[LOGLIK]).all():
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
                 ' method="predictive".'
             )
-        return Predictive.of(structure, np.r_[theta, reports][None], side)
+        return np.r_[theta, reports]
+
+    def predictive(fields: np.ndarray) -> Predictive:
+        return Predictive.of(problem.backend, structure, problem.backend.upload(fields))
 
     theta = thinned(draws, min(MIXED_DRAWS, draws[0].size))
-    posterior = chosen = predictive(theta)
+    posterior = chosen = with_reports(theta)
     if one_of("method", method, METHODS) == "plugin":
         if draws[0].size > 1 and share_near_2(structure, draws) > MOST_NEAR_2:
             warnings.warn(f'{problem.model} {NEAR_2}. Use method="predictive".', stacklevel=3)
         theta = draws.mean(axis=(1, 2))[:, None]
-        chosen = predictive(theta)
-    rows = one_day(chosen, posterior if draws[0].size > 1 else None, levels, position) if horizons[0] == 1 else []
+        chosen = with_reports(theta)
+    each_draw = predictive(posterior.T[..., None]) if draws[0].size > 1 else None
+    rows = one_day(predictive(chosen[None]), each_draw, levels, side, position) if horizons[0] == 1 else []
     if horizons[-1] > 1:
         check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)

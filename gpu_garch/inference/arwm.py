@@ -6,33 +6,20 @@ from typing import Self
 
 import numpy as np
 
-from garch_kernels.steps.arwm import Adaptation, Walk, arwm_step
-from garch_kernels.steps.chains import Chains
+from garch_kernels.backend import Launch
+from garch_kernels.steps.arwm import Adaptation, Chains, Keeping, arwm_step
+from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, portions, take_rows, until_converged
+from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_converged
+from gpu_garch.inference.starts import dispersed_starts
 from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
 from gpu_garch.model.support import no_effect_values
 
 PUBLISHED_START = {"omega": 0.01, "alpha": 0.2, "beta": 0.7, "exog": 0.1, "nu": 10.0, "kappa": 2.0}
-
-
-def dispersed_starts(engine: Engine, who: np.ndarray, count: int) -> np.ndarray:
-    """[row, parameter, start]: valid points scattered about the typical one, or that one where none is found."""
-    centre, spread = (values[who, :, None] for values in engine.start)
-    is_free = np.isin(np.arange(centre.shape[1]), engine.free)[:, None]
-    generators = [np.random.Generator(np.random.Philox([engine.seed, number])) for number in engine.windows.number[who]]
-    starts, missing = np.repeat(centre, count, axis=2), np.ones((len(who), count), bool)
-    for attempt in range(60):
-        noise = np.array([generator.standard_normal(starts.shape[1:]) for generator in generators])
-        tried = centre + 0.9**attempt * spread * is_free * noise
-        found = missing & engine.support.contains(tried.swapaxes(1, 2))
-        found &= np.isfinite(engine.reports(who, tried)[:, LOGLIK])
-        starts, missing = np.where(found[:, None], tried, starts), missing & ~found
-        if not missing.any():
-            break
-    return starts
+TICK_COST = 1e8
+"""Progress is told after about this many nanoseconds of one CPU core's work."""
 
 
 def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.ndarray:
@@ -59,74 +46,83 @@ class RandomWalkChains:
     engine: Engine
     sampling: Sampling
     who: np.ndarray
+    places: np.ndarray
+    """[row]: where its chains are."""
     chains: Chains
-    walk: Walk
-    steps: int = 0
+    sweeps: int = 0
+    lanes: int = 0
+    """The draws that each window has kept."""
 
     @classmethod
     def started(cls, engine: Engine, sampling: Sampling, who: np.ndarray) -> Self:
-        shape, groups = (len(who), len(engine.free), sampling.chains), sampling.start_groups
         if sampling.sampler == "arwm-published":
-            starts, variance = (
-                published_start(engine, who, sampling)[..., 0 * groups],
-                np.full(shape, sampling.published.step),
-            )
+            starts, variance = published_start(engine, who, sampling), np.array(sampling.published.step)
         else:
-            starts = dispersed_starts(engine, who, groups.max() + 1)[..., groups]
-            variance = np.broadcast_to((engine.start[1][who][:, engine.free, None] / 4) ** 2, shape)
-        chains, xp = empty_chains(engine, len(who), sampling.chains), engine.backend.xp
-        upload = engine.backend.upload
-        walk = Walk(
-            upload(starts),
-            xp.zeros(chains.report.shape),
-            xp.zeros(chains.height.shape),
-            upload(variance),
-            xp.zeros(shape),
+            starts = dispersed_starts(engine, who, sampling.start_groups)
+            variance = (engine.start[1][who][:, engine.free, None] / 4) ** 2
+        theta = starts[..., np.arange(sampling.chains) % starts.shape[2]]
+        each, by_field, by_free = (
+            (len(who), *lines, sampling.chains) for lines in ((), (REPORT_FIELDS,), (len(engine.free),))
         )
-        return cls(engine, sampling, who, chains, walk)
+        chains = Chains(
+            theta=theta,
+            report=np.zeros(by_field),
+            height=np.full(each, -np.inf),
+            candidate=theta,
+            candidate_report=np.zeros(by_field),
+            threshold=np.zeros(each),
+            step_variance=np.broadcast_to(variance, by_free),
+            accepted=np.zeros(by_free),
+            steps=np.zeros(each, int),
+        )
+        return cls(engine, sampling, who, np.arange(len(who)), Chains(*map(engine.backend.upload, chains)))
 
     def select(self, rows: np.ndarray) -> Self:
-        backend = self.engine.backend
-        return replace(
-            self,
-            who=self.who[rows],
-            chains=take_rows(backend, self.chains, rows),
-            walk=take_rows(backend, self.walk, rows),
-        )
+        return replace(self, who=self.who[rows], places=self.places[rows])
+
+    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+        return _portions(self.engine, self.sampling, rows, count)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(len(ess), bool), np.zeros(len(ess), bool)
 
-    def advance(self, count: int) -> np.ndarray:
-        return self.sweep(count, burn_in=0 if self.steps else self.sampling.warmup)
+    def advance(self, count: int) -> Draws:
+        draws = self.sweep(count, burn_in=0 if self.sweeps else self.sampling.warmup)
+        self.lanes += count * self.sampling.chains
+        return draws
 
-    def sweep(self, count: int, burn_in: int = 0, thin: int = 1) -> np.ndarray:
+    def sweep(self, count: int, burn_in: int = 0, thin: int = 1) -> Draws:
         """Run `burn_in` sweeps, and then keep `count` draws, one every `thin` sweeps."""
-        engine, backend, walk, published = self.engine, self.engine.backend, self.walk, self.sampling.published
-        size, items = len(engine.free), len(self.who) * self.sampling.chains
-        draws = backend.xp.empty(
-            (len(self.who), len(engine.structure.kinds) + REPORT_FIELDS, self.sampling.chains, count)
-        )
-        rule = Adaptation(
-            self.sampling.sampler == "arwm-published", published.eta, published.step_min, published.step_max
-        )
-        evaluate, who = engine.evaluator(self.who), backend.upload(self.who)
-        take_step = backend.repeater(arwm_step, items, engine.target, who, rule, self.chains, walk, draws, cost=120.0)
-        begin = max(self.steps, 1) - 1 + burn_in * size
-        end = begin + count * thin * size
-        engine.tick(0, burn_in + count * thin)
-        for step in range(self.steps, end + 1):
-            kept, rest = divmod(step - begin, thin * size)
-            evaluate(walk.candidate, out=walk.report)
-            slot = kept - 1 if rest == 0 else -1
-            take_step(step, slot)
-            if step and step % size == 0:
-                engine.tick(1, 0)
-        self.steps = end + 1
-        return backend.download(draws)
+        engine, backend, chains, published = self.engine, self.engine.backend, self.chains, self.sampling.published
+        rows, size, free = len(self.who), len(engine.structure.kinds), len(engine.free)
+        lanes, items = self.sampling.chains * count, rows * self.sampling.chains
+        picks, source = backend.empty(rows, self.sampling.chains, count, dtype=int), backend.upload(np.arange(rows))
+        draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, REPORT_FIELDS, lanes), picks)
+
+        is_published = self.sampling.sampler == "arwm-published"
+        rule = Adaptation(is_published, published.eta, published.step_min, published.step_max)
+        keeping = Keeping((self.sweeps + burn_in + thin) * free, thin * free, self.lanes)
+        evaluator = engine.prepared(self.who, rows, source=self.places, row=self.places)
+        likelihood = evaluator.launch(chains.candidate, chains.candidate_report)
+        arguments = (engine.target, backend.upload(self.who), backend.upload(self.places), rule, chains, keeping, draws)
+        take_steps = backend.cycle([likelihood, Launch(arwm_step, items, arguments, cost=120.0)], strands=items)
+
+        sweeps = burn_in + count * thin
+        engine.tick(0, sweeps)
+        at_once, start = max(1, int(TICK_COST / (free * likelihood.items * likelihood.cost))), int(not self.sweeps)
+        for done in range(0, sweeps, at_once):
+            now = min(at_once, sweeps - done)
+            take_steps(now * free + (0 if done else start))
+            engine.tick(now, 0)
+        self.sweeps += sweeps
+        return draws
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
-    each = sampling.bytes_per_window(len(engine.structure.kinds))
-    for who in portions(np.arange(len(engine.windows)), engine.backend, each):
-        yield from until_converged(engine, RandomWalkChains.started(engine, sampling, who), sampling, last_resort=True)
+def _portions(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
+    return portions(rows, engine.backend.budget, sampling.bytes_per_window(len(engine.structure.kinds), count))
+
+
+def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+    for who in _portions(engine, sampling, np.arange(len(engine.windows)), sampling.draws):
+        chains = RandomWalkChains.started(engine, sampling, who)
+        yield from until_converged(engine, chains, sampling, chains.advance(sampling.draws), last_resort=True)

@@ -8,10 +8,9 @@ from scipy import special
 from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.maximum import Search
+from gpu_garch.inference.maximum import METHODS, Search
 from gpu_garch.model.support import no_effect_values
 
-FIRST = np.array([0])
 WIDER_ERRORS = {
     "normal": ("t", "hst", "fst", "fst-raw", "ged", "sged"),
     "t": ("hst", "fst", "fst-raw"),
@@ -35,9 +34,7 @@ def standard_errors(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.
     """[free parameter]: Hessian, outer-product and robust. They hold any bound fixed, so are NaN for a value on one."""
     along = _directions(search, theta, scale)
     with np.errstate(all="ignore"):
-        curvature = along.T @ search.derivatives(FIRST, theta[None], scale[None])[1][0] @ along
-        scores = search.scores(0, theta, scale) @ along
-        outer = scores.T @ scores
+        curvature, outer = (along.T @ search.derivatives(theta, scale, method)[1] @ along for method in METHODS)
         inverse = _inverse(curvature)
         variances = np.array(
             [np.diag(along @ matrix @ along.T) for matrix in (inverse, _inverse(outer), inverse @ outer @ inverse)]
@@ -60,12 +57,10 @@ def embedded(wide: Structure, narrow: Structure, theta: np.ndarray) -> np.ndarra
 
 def lagrange_multiplier(search: Search, theta: np.ndarray, scale: np.ndarray) -> float:
     """1′S(S′S)⁻¹S′1, from the wider model's scores at the narrower one's maximum."""
-    scores = search.scores(0, theta, scale) @ _directions(search, theta, scale)
-    return (
-        float(scores.sum(axis=0) @ np.linalg.lstsq(scores, np.ones(len(scores)))[0])
-        if np.isfinite(scores).all()
-        else np.nan
-    )
+    along, (total, outer) = _directions(search, theta, scale), search.derivatives(theta, scale, "bhhh")
+    if not (np.isfinite(outer).all() and outer.any()):
+        return np.nan
+    return float(total @ along @ np.linalg.lstsq(along.T @ outer @ along, total @ along)[0])
 
 
 def is_nested(narrow: Structure, wide: Structure) -> bool:

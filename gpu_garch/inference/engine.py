@@ -1,26 +1,50 @@
 """Evaluates lanes on a batch of windows. Everything above it is independent of the model and the backend."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from garch_kernels.backend import Backend
+from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
-from garch_kernels.steps.jobs import REPORT_FIELDS, TRAIL_FIELDS, Job
+from garch_kernels.steps.jobs import REPORT_FIELDS, Job
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.starts import typical_start
 
-Evaluator = Callable[..., Array]
-"""From theta[source, parameter, lane] to reports[row, field, lane], both on the backend. `out=` is optional."""
-
 ROOTED = ["omega", "alpha", "exog"]
 """The kinds of parameter whose posteriors tend to pile up against 0."""
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Jobs for the likelihood kernel, uploaded once for any number of evaluations."""
+
+    engine: "Engine"
+    facts: Array
+    jobs: Array
+    days: int
+    """Of the longest job."""
+    shape: tuple[int, int]
+    """The rows and fields of its reports."""
+    plain: bool
+    """Whether each job runs alone, and reports only at its end."""
+
+    def launch(self, theta: Array, out: Array, trail: Array = None) -> Launch:
+        engine = self.engine
+        arguments = (engine.tape, self.facts, self.jobs, theta, out if trail is None else trail, out)
+        return engine.backend.likelihood(engine.structure, self.days, self.plain, *arguments)
+
+    def __call__(self, theta: Array, trail: Array = None) -> Array:
+        """reports[row, field, lane] from theta[source, parameter, lane], both on the backend."""
+        out = self.engine.backend.empty(*self.shape, theta.shape[2])
+        self.engine.backend.run(self.launch(theta, out, trail))
+        return out
 
 
 class Engine:
@@ -36,8 +60,7 @@ class Engine:
         self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)
         self.tick: Callable[[int, int], None] = lambda finished, added: None
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
-        self._tape = backend.upload(windows.tape)
-        self._no_trail = backend.xp.zeros((1, TRAIL_FIELDS, 1))
+        self.tape = backend.upload(windows.tape)
 
     @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
@@ -61,24 +84,23 @@ class Engine:
         """`evaluator`, for arrays on the host."""
         return self.backend.download(self.evaluator(who)(self.backend.upload(theta)))
 
+    def path_evaluator(self, who: np.ndarray, shared_lanes: bool = False) -> Evaluator:
+        """For one window after another, the report before each day and after the last."""
+        start, stop = self.windows.start[who], self.windows.stop[who]
+        rows, source = np.cumsum([0, *(stop - start + 1)]), np.arange(len(who)) * (not shared_lanes)
+        return self.prepared(who, int(rows[-1]), source=source, row=rows[:-1], dense=start)
+
     def paths(self, window: int, theta: np.ndarray) -> np.ndarray:
-        """[day, field, lane] for theta[parameter, lane]: the report before each day, and after the last."""
-        who = np.array([window])
-        days = int(self.windows.stop[window] - self.windows.start[window])
-        evaluate = self.prepared(who, days + 1, dense=self.windows.start[who])
-        return self.backend.download(evaluate(self.backend.upload(theta[None])))
+        """[day, field, lane] for theta[parameter, lane], on the host."""
+        return self.backend.download(self.path_evaluator(np.array([window]))(self.backend.upload(theta[None])))
 
-    def prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Callable[..., Array]:
-        """Upload the jobs once, for any number of evaluations. `changes` are the fields of `Job` that are not plain."""
-        backend, start, stop, order = self.backend, self.windows.start[who], self.windows.stop[who], np.arange(len(who))
-        plain: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
-        columns = Job(*plain)._replace(**changes)
-        jobs = backend.upload(np.stack(np.broadcast_arrays(*columns), axis=1).astype(np.int64))
-        facts, days = backend.upload(self.windows.facts[who]), int(np.max(columns.stop - start))
-
-        def evaluate(theta: Array, trail: Array = self._no_trail, out: Array = None) -> Array:
-            out = backend.xp.empty((rows, fields, theta.shape[2])) if out is None else out
-            backend.likelihood(self.structure, days, self._tape, facts, jobs, theta, trail, out)
-            return out
-
-        return evaluate
+    def prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Evaluator:
+        """`changes` are the fields of `Job` that differ from a plain job on each of these windows."""
+        start, stop, order = self.windows.start[who], self.windows.stop[who], np.arange(len(who))
+        usual: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
+        columns, jobs = Job(*usual)._replace(**changes), np.empty((len(who), len(usual)), np.int64)
+        for place, column in enumerate(columns):
+            jobs[:, place] = column
+        facts, days = self.backend.upload(self.windows.facts[who]), int((columns.stop - start).max())
+        plain = changes.keys() <= {"source", "row"}
+        return Evaluator(self, facts, self.backend.upload(jobs), days, (rows, fields), plain)

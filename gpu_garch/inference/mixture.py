@@ -6,30 +6,33 @@ tries up to four stages, each a fresh start, and stops at the first that converg
 1. its group's proposal, fitted to the group's first window;
 2. that proposal refitted to the first window of the group for which it failed;
 3. that one refitted to this window;
-4. a more careful refit, with random-walk steps among the independent ones.
+4. a more careful refit.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.mixture import Mixtures
-from garch_kernels.steps import independence
-from garch_kernels.steps.chains import Chains
+from garch_kernels.steps import independence, pareto
+from garch_kernels.steps.draws import Draws
+from garch_kernels.steps.independence import Standing
 from garch_kernels.steps.jobs import REPORT_FIELDS
-from gpu_garch.inference import proposal
-from gpu_garch.inference.diagnostics import pareto_k
+from gpu_garch.inference import proposal, sharing
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Posterior, Sampling, empty_chains, portions, take_rows, until_converged
-from gpu_garch.inference.sharing import group_evaluator
+from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_converged
 
 PARETO_LIMIT = 0.7
 """Chains share the proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
-WALK_EVERY = 4
 SEARCH_STREAM, SEARCH_LANES = 50, 64
 """From a generic start, few lanes for each parameter are enough to find the posterior."""
+ROW_BYTES = 2 * 8 * (REPORT_FIELDS + 2)
+"""A lane's report, weight and pick in one window, and their copies when draws are doubled."""
+POOL_COPIES = 4
+"""Proposals are put in order, joined to earlier ones and sorted, and a sort on the GPU takes room of its own."""
 
 
 class Stage(NamedTuple):
@@ -42,109 +45,117 @@ class Stage(NamedTuple):
     """With less ESS than this for each draw, a refit is cheaper than more draws."""
     shared: bool = False
     """Whether the windows of a group have one proposal."""
-    walks: bool = False
 
 
 STAGES = (
     Stage(0, 384, 3, 0.09, shared=True),
     Stage(100, 384, 2, 0.09, shared=True),
     Stage(200, 256, 2, 0.05),
-    Stage(300, 1024, 4, 0.0, walks=True),
+    Stage(300, 1024, 4, 0.0),
 )
 
 
 @dataclass
 class IndependenceChains:
+    """The arrays on the backend have a row for every window of the batch, so `select` copies none of them."""
+
     engine: Engine
     sampling: Sampling
     stage: Stage
     who: np.ndarray
-    source: np.ndarray
-    owners: np.ndarray
-    """For each mixture, the window that it was fitted to."""
+    owner: np.ndarray
+    """[row]: the window whose mixture it uses."""
     mixtures: Mixtures
-    chains: Chains
-    largest: np.ndarray
-    """[row]: the largest log weights so far, in rising order."""
-    steps: int = 0
+    standing: Standing
+    largest: Array
+    """[window]: the largest log weights so far."""
+    lanes: int = 0
+    """The proposals that each window has tried."""
+    pareto_k: np.ndarray = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def started(
+        cls, engine: Engine, sampling: Sampling, stage: Stage, who: np.ndarray, owner: np.ndarray, mixtures: Mixtures
+    ) -> Self:
+        upload, count, total = engine.backend.upload, len(engine.windows), sampling.chains * sampling.draws
+        tail = max(3, int(min(total / 5, 3 * np.sqrt(total), 400))) + 1
+        shape = (count, sampling.chains)
+        standing = Standing(upload(np.zeros(shape, int)), upload(np.full(shape, -np.inf)))
+        return cls(engine, sampling, stage, who, owner, mixtures, standing, upload(np.full((count, tail), -np.inf)))
+
+    @property
+    def _shares(self) -> bool:
+        return self.stage.shared and self.engine.windows.group is not None
 
     def select(self, rows: np.ndarray) -> Self:
-        used, source = np.unique(self.source[rows], return_inverse=True)
-        backend = self.engine.backend
-        mixtures, chains = take_rows(backend, self.mixtures, used), take_rows(backend, self.chains, rows)
-        who, owners, largest = self.who[rows], self.owners[used], self.largest[rows]
-        return replace(self, who=who, source=source, owners=owners, mixtures=mixtures, chains=chains, largest=largest)
+        return replace(self, who=self.who[rows], owner=self.owner[rows])
+
+    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+        if not len(rows):
+            return []
+        engine, owner, lanes = self.engine, self.owner[rows], (self.sampling.warmup + count) * self.sampling.chains
+        trail = sharing.trail_bytes(engine, self.who[rows], owner) if self._shares else 0
+        pool = lanes * (POOL_COPIES * proposal.lane_bytes(engine) + trail)
+        new_pool = np.r_[False, owner[1:] != owner[:-1]]
+        # Any piece needs its first pool. Were there then no room for windows, each would redo the leader's work.
+        budget = max(engine.backend.budget - pool, engine.backend.budget // 4)
+        return portions(rows, budget, lanes * ROW_BYTES + pool * new_pool)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        if self.stage.walks:
+        inefficient = ~(ess >= self.stage.least_efficiency * draws * self.sampling.chains)
+        if self.stage is STAGES[-1]:
             return np.zeros(len(ess), bool), np.zeros(len(ess), bool)
-        efficient = ess >= self.stage.least_efficiency * draws * self.sampling.chains
-        return pareto_k(self.largest) > PARETO_LIMIT, ~efficient
+        return self.pareto_k > PARETO_LIMIT, inefficient
 
-    def advance(self, count: int) -> np.ndarray:
-        engine, backend, n_chains = self.engine, self.engine.backend, self.sampling.chains
-        burn_in = 0 if self.steps else self.sampling.warmup
-        steps, who, source = burn_in + count, backend.upload(self.who), backend.upload(self.source)
+    def advance(self, count: int) -> Draws:
+        engine, backend, chains = self.engine, self.engine.backend, self.sampling.chains
+        steps = count + (0 if self.lanes else self.sampling.warmup)
         engine.tick(0, steps)
-        lanes = (self.steps * n_chains, steps * n_chains)
-        proposals = proposal.draw(engine, backend.upload(self.owners), self.mixtures, self.stage.stream, *lanes)
-        if self.stage.shared and engine.windows.group is not None:
-            reports = group_evaluator(engine, self.who, self.source, self.owners)(proposals.theta)
+        owners, sources = np.unique(self.owner, return_inverse=True)
+        who, source, lanes = backend.upload(self.who), backend.upload(sources), steps * chains
+
+        proposals = proposal.draw(engine, backend.upload(owners), self.mixtures, self.stage.stream, self.lanes, lanes)
+        pool, turns = proposal.in_order_of_beta(engine, proposals)
+        if self._shares:
+            reports = sharing.group_evaluator(engine, self.who, sources, owners)(pool.theta)
         else:
-            reports = engine.evaluator(self.who)(proposals.theta)
-        weights = proposal.weigh(engine, who, source, proposals, reports)
+            reports = engine.evaluator(self.who, sources)(pool.theta)
+        weights = proposal.weigh(engine, who, source, pool, reports)
 
-        size = len(engine.structure.kinds)
-        draws, items = backend.xp.empty((len(who), size + REPORT_FIELDS, n_chains, count)), len(who) * n_chains
-        candidates, evaluate = backend.xp.empty((len(who), size, n_chains)), engine.evaluator(self.who)
-        stride = WALK_EVERY if self.stage.walks else min(steps, 4096)
-        for first in range(0, steps, stride):
-            span = (first, min(first + stride, steps), burn_in)
-            backend.launch(
-                independence.accept,
-                items,
-                source,
-                proposals,
-                reports,
-                weights,
-                span,
-                self.chains,
-                draws,
-                cost=30.0 * stride,
-            )
-            if self.stage.walks:
-                walk = (engine.target, who, self.mixtures, self.steps + first, self.chains)
-                backend.launch(independence.propose_walk, items, *walk, candidates, cost=300.0)
-                backend.launch(independence.accept_walk, items, *walk, (candidates, evaluate(candidates)), cost=400.0)
-            engine.tick(span[1] - first, 0)
-        self.steps += steps
-
-        tail = self.largest.shape[1]
-        largest = backend.download(backend.xp.partition(weights, weights.shape[1] - tail, axis=1)[:, -tail:])
-        self.largest = np.sort(np.c_[self.largest, largest], axis=1)[:, -tail:]
-        return backend.download(draws)
+        picks = backend.empty(len(who), chains, count, dtype=int)
+        arguments = (who, source, turns, proposals.threshold, weights, self.lanes, self.standing, picks)
+        backend.launch(independence.accept, len(who) * chains, *arguments, cost=4.0 * steps)
+        shapes, room = backend.empty(len(who)), pareto.pareto_room(lanes, self.largest.shape[1])
+        backend.launch(pareto.pareto_k, len(who), who, weights, self.largest, shapes, cost=1e4 + 4 * lanes, room=room)
+        self.lanes, self.pareto_k = self.lanes + lanes, backend.download(shapes)
+        engine.tick(steps, 0)
+        return Draws(pool.theta, source, reports, picks)
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
-    backend, who, size = engine.backend, np.arange(len(engine.windows)), max(len(engine.free), 3)
+def _first_of_each(labels: np.ndarray) -> np.ndarray:
+    """For each row, the first with the same label."""
+    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
+    return firsts[which]
+
+
+def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+    who, size = np.arange(len(engine.windows)), max(len(engine.free), 3)
     groups = who if engine.windows.group is None else engine.windows.group
-    total = sampling.chains * sampling.draws
-    tail = max(3, int(min(total / 5, 3 * np.sqrt(total), 400))) + 1
-    each = sampling.bytes_per_window(len(engine.structure.kinds))
-
-    _, owners, source = np.unique(groups, return_index=True, return_inverse=True)
-    mixtures = proposal.generic_mixtures(engine, owners)
-    proposal.warm_up(engine, owners, mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
+    mixtures, owner = proposal.generic_mixtures(engine, who), _first_of_each(groups)
+    proposal.warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in STAGES:
-        _, firsts, sharing = np.unique(groups[who] if stage.shared else who, return_index=True, return_inverse=True)
-        mixtures, owners, source = take_rows(backend, mixtures, source[firsts]), who[firsts], sharing
-        proposal.warm_up(engine, owners, mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
-        chains, largest = empty_chains(engine, len(who), sampling.chains), np.full((len(who), tail), -np.inf)
-        everyone = IndependenceChains(engine, sampling, stage, who, source, owners, mixtures, chains, largest)
+        first = _first_of_each(groups[who] if stage.shared else who)
+        heirs = np.unique(first)
+        proposal.copy(engine, mixtures, owner[heirs], mixtures, who[heirs])
+        proposal.warm_up(engine, who[heirs], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
+        owner = who[first]
+        everyone = IndependenceChains.started(engine, sampling, stage, who, owner, mixtures)
         left: list[int] = []
-        for rows in portions(np.arange(len(who)), backend, each):
-            left += yield from until_converged(engine, everyone.select(rows), sampling, last_resort=stage.walks)
+        for rows in everyone.portions(np.arange(len(who)), sampling.draws):
+            chains = everyone.select(rows)
+            draws = chains.advance(sampling.draws)
+            left += yield from until_converged(engine, chains, sampling, draws, last_resort=stage is STAGES[-1])
         if not left:
             return
         failed = np.isin(who, left)
-        who, source = who[failed], source[failed]
+        who, owner = who[failed], owner[failed]

@@ -8,7 +8,7 @@ from garch_kernels.structure import Structure
 from gpu_garch.inference import arwm, mixture
 from gpu_garch.inference.diagnostics import FEWEST_DRAWS
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Posterior, PublishedRule, Sampling
+from gpu_garch.inference.sampling import Posteriors, PublishedRule, Sampling
 from gpu_garch.model.errors import InputError, finite_number, listed, one_of, quoted, whole_number
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 
@@ -16,7 +16,7 @@ SAMPLERS = ("mixture", "arwm", "arwm-published")
 DOUBLINGS = 5
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posterior]:
+def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
     """Every window's posterior, in the order that they finish."""
     return (mixture if sampling.sampler == "mixture" else arwm).sample(engine, sampling)
 

@@ -1,20 +1,22 @@
-"""The mixture sampler's proposal: where it starts, how it is drawn from, and how warm-up fits it."""
+"""The mixture sampler's proposal: where it starts, how it is drawn from, and how warm-up fits it.
+
+A batch has a mixture for each window, in one `Mixtures`. Only those of the *owners* are in use at any time.
+"""
 
 import numpy as np
 
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.mixture import COMPONENTS, WIDE, WIDE_SHARE, WIDENING, Mixtures
 from garch_kernels.steps import adaptation, independence
-from garch_kernels.steps.independence import Proposals
+from garch_kernels.steps.independence import Pool, Proposals
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import take_rows
+from gpu_garch.inference.sampling import portions
 
 MOST_ROUNDS = 40
-EM_STEPS = 3
-"""Steps of expectation–maximisation on each round's proposals."""
 
 
 def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
+    """One for each of these windows, around a typical model."""
     centre, spread = (values[who][:, engine.free] for values in engine.start)
     logged = engine.free == engine.target.nu
     excess = centre[:, logged] - 2
@@ -28,52 +30,72 @@ def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     return Mixtures(*map(engine.backend.upload, arrays))
 
 
-def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, first_lane: int, lanes: int) -> Proposals:
-    """Lanes from each mixture, with the random numbers of the window that owns it."""
-    xp, count = engine.backend.xp, len(owners)
-    shapes = ((len(engine.structure.kinds),), (len(engine.free),), (), ())
-    out = Proposals(*(xp.empty((count, *shape, lanes)) for shape in shapes))
-    arguments = (engine.target, owners, mixtures, stream, first_lane, out)
-    engine.backend.launch(independence.propose, count * lanes, *arguments, cost=100.0 * len(engine.free))
+def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, takers: np.ndarray) -> None:
+    backend = engine.backend
+    arguments = (given, backend.upload(givers), out, backend.upload(takers))
+    backend.launch(adaptation.copy_mixture, len(takers), *arguments, cost=10.0 * len(engine.free) ** 2, room=(1, 1))
+
+
+def lane_bytes(engine: Engine) -> int:
+    """One lane of `Proposals`."""
+    return 8 * (len(engine.structure.kinds) + len(engine.free) + 3)
+
+
+def _empty_pool(engine: Engine, sources: int, lanes: int) -> Pool:
+    return Pool(engine.backend.empty(sources, len(engine.structure.kinds), lanes), engine.backend.empty(sources, lanes))
+
+
+def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int) -> Proposals:
+    """Lanes from each owner's mixture, with its random numbers: those of a stream, after the `skipped` ones."""
+    backend, sources, size = engine.backend, len(owners), len(engine.free)
+    points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
+    out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
+    arguments = (engine.target, owners, mixtures, stream, skipped, engine.structure.span("beta")[0], out)
+    backend.launch(independence.propose, sources * backend.tiles(lanes), *arguments, cost=30.0 * size * backend.width)
     return out
 
 
-def weigh(engine: Engine, who: Array, source: Array, proposals: Proposals, reports: Array) -> Array:
-    weights = engine.backend.xp.empty((len(who), reports.shape[2]))
-    engine.backend.launch(
-        independence.weigh, weights.size, engine.target, who, source, proposals, reports, weights, cost=20.0
-    )
+def in_order_of_beta(engine: Engine, proposals: Proposals) -> tuple[Pool, Array]:
+    """The pool, and turns[source], which leads through its lanes in the order that they were drawn."""
+    backend, (sources, lanes) = engine.backend, proposals.memory.shape
+    order, turns = backend.argsort(proposals.memory), backend.empty(sources, lanes, dtype=int)
+    pool = _empty_pool(engine, sources, lanes)
+    backend.launch(independence.arrange, sources * lanes, order, proposals.pool, pool, turns, cost=10.0)
+    return pool, turns
+
+
+def weigh(engine: Engine, who: Array, source: Array, pool: Pool, reports: Array) -> Array:
+    """[row, lane]: the log weights."""
+    backend, (rows, _, lanes) = engine.backend, reports.shape
+    weights = backend.empty(rows, lanes)
+    arguments = (engine.target, who, source, pool, reports, weights)
+    backend.launch(independence.weigh, rows * backend.tiles(lanes), *arguments, cost=3.0 * backend.width)
     return weights
 
 
-def _put_rows(engine: Engine, mixtures: Mixtures, rows: np.ndarray, values: Mixtures) -> None:
-    index = engine.backend.upload(rows)
-    for whole, part in zip(mixtures, values):
-        whole[index] = part
+def _refit(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
+    """One round. Returns each mixture's efficiency before it."""
+    backend, owners = engine.backend, engine.backend.upload(who)
+    proposals = draw(engine, owners, mixtures, stream, 0, lanes)
+    reports = engine.evaluator(who)(proposals.pool.theta)
+    weights = weigh(engine, owners, backend.upload(np.arange(len(who))), proposals.pool, reports)
+    efficiency, cost = backend.empty(len(who)), 8.0 * lanes * len(engine.free) ** 2
+    arguments = (owners, proposals.points, weights, mixtures, efficiency)
+    backend.launch(adaptation.refit, len(who), *arguments, cost=cost, room=(COMPONENTS, lanes))
+    return backend.download(efficiency)
 
 
 def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int) -> None:
-    """Refit each window's mixture in place, until `good_rounds` rounds have needed no flattening of the weights."""
-    backend, xp = engine.backend, engine.backend.xp
+    """Refit these windows' mixtures, until `good_rounds` rounds have needed no flattening of the weights."""
     good, restarted, rows = np.zeros(len(who), int), np.zeros(len(who), bool), np.arange(len(who))
     for round_ in range(MOST_ROUNDS):
-        own, owners, count = take_rows(backend, mixtures, rows), backend.upload(who[rows]), len(rows)
-        proposals = draw(engine, owners, own, stream + round_, 0, lanes)
-        reports = engine.evaluator(who[rows])(proposals.theta)
-        log_weights = weigh(engine, owners, backend.upload(np.arange(count)), proposals, reports)
-        weights, efficiency, portions = xp.empty((count, lanes)), xp.empty(count), xp.empty((count, WIDE, lanes))
-        points, cost = proposals.points, 2.0 * lanes * len(engine.free) ** 2
-        backend.launch(adaptation.flatten, count, log_weights, points, own, weights, efficiency, cost=3 * cost)
-        for _ in range(EM_STEPS):
-            backend.launch(adaptation.apportion, count * lanes, points, weights, own, portions, cost=150.0)
-            backend.launch(adaptation.refit, count * WIDE, points, portions, own, cost=cost)
-        _put_rows(engine, mixtures, rows, own)
-        efficiency = backend.download(efficiency)
+        pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
+        efficiency = np.concatenate([_refit(engine, own, mixtures, stream + round_, lanes) for own in pieces])
         good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]
         if len(lost):
-            _put_rows(engine, mixtures, lost, generic_mixtures(engine, who[lost]))
+            copy(engine, generic_mixtures(engine, who[lost]), np.arange(len(lost)), mixtures, who[lost])
             restarted[lost] = True
         rows = np.flatnonzero(good < good_rounds)
         if not len(rows):

@@ -2,23 +2,21 @@
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol, TypeVar
+from itertools import pairwise
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.steps.chains import Chains
-from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
-from gpu_garch.inference.diagnostics import RHAT_LIMIT, ess_and_rhat, nested_rhat
+from garch_kernels.formulas.marks import Array
+from garch_kernels.steps.draws import Draws, join, thin
+from garch_kernels.steps.jobs import REPORT_FIELDS
+from gpu_garch.inference import diagnostics
+from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 
 OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"
-
-JUDGED_AT_ONCE = 1 << 18
-"""Draws. More would fall out of the processor's cache, and fewer would make threads queue for the interpreter."""
-
-Record = TypeVar("Record", bound=tuple)
 
 
 @dataclass(frozen=True)
@@ -45,9 +43,9 @@ class Sampling:
     published: PublishedRule = field(default_factory=PublishedRule)
 
     @property
-    def start_groups(self) -> np.ndarray:
-        """For each chain, the group whose starting point it shares."""
-        return np.arange(self.chains) % (int(np.sqrt(self.chains)) + 3 if self.nested else self.chains)
+    def start_groups(self) -> int:
+        """How many starting points there are. The chains take them in turn."""
+        return int(np.sqrt(self.chains)) + 3 if self.nested else self.chains
 
     @property
     def nested(self) -> bool:
@@ -59,14 +57,26 @@ class Sampling:
         return 4 * 8 * (parameters + REPORT_FIELDS) * self.chains * (draws or self.draws)
 
 
-class Posterior(NamedTuple):
-    window: int
-    """Its place in the batch."""
-    draws: np.ndarray
-    """[parameter and then report field, chain, draw]. It has no draws where there is no fit."""
-    ess: float
-    rhat: float
-    status: str
+class Posteriors(NamedTuple):
+    """Some windows that are finished. The arrays have an entry for each."""
+
+    windows: np.ndarray
+    """Their places in the batch."""
+    ess: np.ndarray
+    rhat: np.ndarray
+    status: np.ndarray
+    rows: np.ndarray
+    """Their rows of `draws`, which mean nothing where the status is `NO_VALID`."""
+    draws: Draws
+    """On the backend."""
+
+    def thinned(self, backend: Backend, count: int) -> np.ndarray:
+        """[window, parameter and then report field, draw] on the host: evenly spaced, one chain after another."""
+        fields = self.draws.theta.shape[1] + REPORT_FIELDS
+        out = backend.empty(len(self.rows), fields, count)
+        arguments = (self.draws, backend.upload(self.rows), out)
+        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, 1))
+        return backend.download(out)
 
 
 class Sampler(Protocol):
@@ -74,80 +84,67 @@ class Sampler(Protocol):
 
     who: np.ndarray
 
-    def advance(self, count: int) -> np.ndarray:
-        """The next draws, [row, parameter and then report field, chain, draw], on the host."""
+    def advance(self, count: int) -> Draws:
+        """The next draws of every chain."""
 
     def select(self, rows: np.ndarray) -> "Sampler": ...
+
+    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+        """`rows`, cut into pieces in which `count` draws a chain fit the backend's memory budget."""
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """Which rows cannot be trusted whatever their R-hat, and which are not worth more of these draws."""
 
 
-def empty_chains(engine: Engine, rows: int, chains: int) -> Chains:
-    xp = engine.backend.xp
-    theta = xp.zeros((rows, len(engine.structure.kinds), chains))
-    return Chains(theta, xp.full((rows, REPORT_FIELDS, chains), -np.inf), xp.full((rows, chains), -np.inf))
+def joined(backend: Backend, earlier: Draws, rows: np.ndarray, later: Draws) -> Draws:
+    def both(field: str) -> Array:
+        first, second = getattr(earlier, field), getattr(later, field)
+        return backend.empty(*second.shape[:2], first.shape[2] + second.shape[2], dtype=second.dtype)
 
-
-def take_rows(backend: Backend, record: Record, rows: np.ndarray) -> Record:
-    """A copy of some rows of a named tuple of the backend's arrays."""
-    index = backend.upload(rows)
-    arrays: Any = (array.take(index, axis=0) for array in record)
-    return type(record)(*arrays)
-
-
-def no_fit(engine: Engine, window: int, status: str) -> Posterior:
-    return Posterior(window, np.empty((len(engine.structure.kinds) + REPORT_FIELDS, 0, 0)), np.nan, np.nan, status)
-
-
-def judge(draws: np.ndarray, sampling: Sampling) -> tuple[np.ndarray, np.ndarray]:
-    """The smallest ESS and largest R-hat in each row of draws[row, free parameter, chain, draw]."""
-    step = max(1, JUDGED_AT_ONCE // draws[0].size)
-    parts = [ess_and_rhat(draws[first : first + step]) for first in range(0, len(draws), step)]
-    ess, rhat = np.concatenate(parts, axis=1)
-    if sampling.nested:
-        rhat = nested_rhat(draws, sampling.start_groups)
-    return ess.min(axis=1), rhat.max(axis=1)
+    whole = Draws(both("theta"), later.source, both("reports"), both("picks"))
+    cost = 5.0 * whole.reports.shape[2]
+    backend.launch(join, len(rows), earlier, backend.upload(rows), later, whole, cost=cost, room=(1, 1))
+    return whole
 
 
 def until_converged(
-    engine: Engine, sampler: Sampler, sampling: Sampling, last_resort: bool, earlier: np.ndarray | None = None
-) -> Generator[Posterior, None, list[int]]:
-    """Yield each window as it converges, doubling the draws of the rest. Returns the windows that need another way.
+    engine: Engine, sampler: Sampler, sampling: Sampling, draws: Draws, last_resort: bool
+) -> Generator[Posteriors, None, list[int]]:
+    """Yield the windows whose draws have converged, and double those of the rest. Returns those that need another way.
 
     As a last resort it yields those too, marked as not converged.
     """
-    size = len(engine.structure.kinds)
-    draws = sampler.advance(sampling.draws if earlier is None else earlier.shape[-1])
-    draws = draws if earlier is None else np.concatenate([earlier, draws], axis=-1)
-    count = draws.shape[-1]
-    ess, rhat = judge(draws[:, :size] if len(engine.free) == size else draws[:, engine.free], sampling)
-    valid = np.isfinite(draws[:, size + LOGLIK]).all(axis=(1, 2))
+    backend, free, count = engine.backend, engine.target.free, draws.picks.shape[2]
+    valid, ess, rhat = diagnostics.judge(backend, draws, free)
+    if sampling.nested:
+        rhat = diagnostics.describe(backend, draws, free, sampling.start_groups).nested_rhat
+    ess, rhat = np.where(valid, ess.min(axis=1), np.nan), np.where(valid, rhat.max(axis=1), np.nan)
     untrusted, hopeless = sampler.doubts(ess, count)
-    converged = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT) & ~untrusted
-    more = valid & ~converged & ~untrusted & ~hopeless & (count < sampling.draws << sampling.doublings)
+    sound = valid & ~untrusted
+    converged = sound & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
+    more = sound & ~converged & ~hopeless & (count < sampling.draws << sampling.doublings)
     # With the number of draws set by the user, a sound sampler has done all that was asked of it.
-    settled = converged | last_resort | (valid & ~untrusted & ~hopeless & (sampling.doublings == 0))
-    for row in np.flatnonzero(settled & ~more):
-        window, status = int(sampler.who[row]), OK if converged[row] else NOT_CONVERGED
-        yield (
-            Posterior(window, draws[row], ess[row], rhat[row], status)
-            if valid[row]
-            else no_fit(engine, window, NO_VALID)
-        )
+    settled = ~more & (converged | last_resort | (sound & ~hopeless & (sampling.doublings == 0)))
+    if settled.any():
+        status, rows = np.where(converged, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
+        yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], status[rows], rows, draws)
     left = sampler.who[~settled & ~more].tolist()
-    for rows in portions(np.flatnonzero(more), engine.backend, sampling.bytes_per_window(size, 2 * count)):
-        left += yield from until_converged(engine, sampler.select(rows), sampling, last_resort, draws[rows])
+    for rows in sampler.portions(np.flatnonzero(more), 2 * count):
+        rest = sampler.select(rows)
+        doubled = joined(backend, draws, rows, rest.advance(count))
+        left += yield from until_converged(engine, rest, sampling, doubled, last_resort)
     return left
 
 
-def portions(rows: np.ndarray, backend: Backend, bytes_each: int) -> list[np.ndarray]:
-    """`rows`, cut into pieces that fit the backend's memory budget."""
-    step = max(1, backend.budget // bytes_each)
-    return [rows[first : first + step] for first in range(0, len(rows), step)]
+def portions(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
+    """`rows`, cut into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
+    ends, cuts = np.cumsum(np.r_[0, np.broadcast_to(sizes, len(rows))]), [0]
+    while cuts[-1] < len(rows):
+        cuts.append(max(cuts[-1] + 1, int(ends.searchsorted(ends[cuts[-1]] + budget, "right")) - 1))
+    return [rows[first:last] for first, last in pairwise(cuts)]
 
 
 def thinned(draws: np.ndarray, count: int) -> np.ndarray:
-    """[field, count] from [field, chain, draw], evenly spaced. Draws repeat if there are too few."""
+    """`Posteriors.thinned`, for draws[field, chain, draw] that are on the host."""
     flat = draws.reshape(len(draws), -1)
     return flat.take(np.arange(count) * flat.shape[1] // max(count, 1), axis=1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from garch_kernels.steps.arwm import describe_steps
 from gpu_garch.inference import diagnostics
 from gpu_garch.inference.arwm import RandomWalkChains
 from gpu_garch.inference.engine import Engine
@@ -27,31 +28,38 @@ def stretches(sweeps: int) -> list[tuple[int, int]]:
     return list(zip([ends[0] // 2, *ends], ends))
 
 
+def _steps_so_far(chains: RandomWalkChains) -> tuple[np.ndarray, np.ndarray]:
+    """For each free parameter: the mean number of accepted steps, and the median step's standard deviation."""
+    backend, size = chains.engine.backend, len(chains.engine.free)
+    out = backend.empty(size, 2)
+    backend.launch(describe_steps, size, chains.chains, out, cost=20.0 * chains.sampling.chains, room=(1, 1))
+    accepted, variance = backend.download(out).T
+    return accepted, np.sqrt(variance)
+
+
 def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
     chains = RandomWalkChains.started(engine, sampling, np.array([0]))
     spans, tables = stretches(sweeps), []
     chains.sweep(1, burn_in=spans[0][0] - 1)
+    accepted, _ = _steps_so_far(chains)
     for first, last in spans:
-        before = engine.backend.download(chains.walk.accepted)[0].mean(axis=1)
         thin = -(-(last - first) * sampling.chains // MOST_KEPT)
         count, rest = divmod(last - first, thin)
-        draws = chains.sweep(count, burn_in=rest, thin=thin)[0, engine.free]
-        ess, rhat = np.array([diagnostics.ess_and_rhat(own) for own in draws]).T
+        draws = chains.sweep(count, burn_in=rest, thin=thin)
+        found = diagnostics.table(engine.backend, draws, engine.free, sampling.start_groups)
+        before, (accepted, step_size) = accepted, _steps_so_far(chains)
         columns = {
             "after": first,
             "sweep": last,
             "parameter": np.array(engine.structure.parameters)[engine.free],
-            "mean": draws.mean(axis=(1, 2)),
-            "sd": draws.std(axis=(1, 2)),
-            "rhat": rhat,
-            "nested_rhat": diagnostics.nested_rhat(draws, sampling.start_groups),
-            "ess": ess,
-            "iact": [thin * float(diagnostics.iact(own)) for own in draws],
-            "acceptance": (engine.backend.download(chains.walk.accepted)[0].mean(axis=1) - before) / (last - first),
-            "step_size": np.sqrt(np.median(engine.backend.download(chains.walk.step_variance)[0], axis=1)),
+            **{name: found[name] for name in ("mean", "sd", "rhat", "nested_rhat", "ess")},
+            "iact": thin * found["iact"],
+            "acceptance": (accepted - before) / (last - first),
+            "step_size": step_size,
         }
         tables.append(pd.DataFrame(columns))
-    return Study(pd.concat(tables, ignore_index=True), draws)
+    theta = engine.backend.download(draws.theta)[0, engine.free]  # ARWM's pool is its draws, one chain after another
+    return Study(pd.concat(tables, ignore_index=True), theta.reshape(len(theta), sampling.chains, count))
 
 
 def enough_burn_in(table: pd.DataFrame, judge: str) -> int | None:

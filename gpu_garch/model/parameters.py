@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from garch_kernels.steps.summaries import LOW_NU
 from garch_kernels.structure import Structure
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 
 MOST_NEAR_2 = 0.01
-NEAR_2 = "has over 1% of its draws of nu below 2.1, where the posterior mean is set by omega's prior"
+NEAR_2 = f"has over 1% of its draws of nu below {LOW_NU}, where the posterior mean is set by omega's prior"
 
 
 def read_parameters(structure: Structure, given: Any) -> np.ndarray:
@@ -47,4 +48,4 @@ def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) ->
 
 def share_near_2(structure: Structure, theta: np.ndarray) -> float:
     """The share of theta[parameter, ...] that `NEAR_2` speaks of."""
-    return float((theta[structure.kinds.index("nu")] < 2.1).mean()) if "nu" in structure.kinds else 0.0
+    return float((theta[structure.kinds.index("nu")] < LOW_NU).mean()) if "nu" in structure.kinds else 0.0

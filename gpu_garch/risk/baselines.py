@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from garch_kernels.steps.jobs import VARIANCE
+from garch_kernels.steps.jobs import REPORT_FIELDS
+from garch_kernels.steps.scenarios import historical
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine
-from gpu_garch.risk.predictive import Predictive
+from gpu_garch.inference.sampling import portions
+from gpu_garch.risk.predictive import Measures, Predictive, empty_measures
 from gpu_garch.risk.records import fill_forecasts, realized_returns
 from gpu_garch.risk.schedule import Settings
 
@@ -18,21 +20,29 @@ EWMA = np.array([0.0, 0.06, 0.94])
 
 def fill_baseline(name: str, engine: Engine, records: np.ndarray, rows: np.ndarray, settings: Settings) -> None:
     """Forecast each of the engine's windows into its row of `records`."""
-    windows = engine.windows
+    backend, windows, everyone = engine.backend, engine.windows, np.arange(len(rows))
     returns = realized_returns(windows.tape[:, 0], settings.side)
     if name == "ewma":
         theta = np.tile(EWMA[:, None], (len(windows), 1, 1))
-        points = np.concatenate([theta, engine.reports(np.arange(len(windows)), theta)], axis=1)
+        points = np.concatenate([theta, engine.reports(everyone, theta)], axis=1)
         records["point"][rows] = points[..., 0]
-        fill_forecasts(records, rows, Predictive.of(EWMA_STRUCTURE, points), returns[windows.stop], settings)
+        predictive = Predictive.of(backend, EWMA_STRUCTURE, backend.upload(points))
+        fill_forecasts(records, rows, predictive.measures(settings.levels, settings.side, returns[windows.stop]))
         return
-    for window, row in enumerate(rows):
-        scenarios, realized = returns[windows.start[window] : windows.stop[window]], returns[windows.stop[window]]
-        volatility = scenarios.std(ddof=1)
-        if name == "filtered-historical":
-            sigma = np.sqrt(engine.paths(window, EWMA[:, None])[:, VARIANCE, 0])
-            scenarios, volatility = scenarios / sigma[:-1] * sigma[-1], sigma[-1]
-        quantiles = np.quantile(scenarios, settings.levels)
-        records["VaR"][row], records["volatility"][row] = quantiles, volatility
-        records["ES"][row] = [scenarios[scenarios <= quantile].mean() for quantile in quantiles]
-        records["pit"][row] = ((scenarios < realized).sum() + 0.5) / (len(scenarios) + 1)
+    for who in portions(everyone, backend.budget, 8 * REPORT_FIELDS * (windows.stop - windows.start + 1)):
+        fill_forecasts(records, rows[who], _historical(engine, who, returns, settings.levels, name != "historical"))
+
+
+def _historical(
+    engine: Engine, who: np.ndarray, returns: np.ndarray, levels: tuple[float, ...], filtered: bool
+) -> Measures:
+    backend, start, stop = engine.backend, engine.windows.start[who], engine.windows.stop[who]
+    paths = backend.empty(1, 1, 1)
+    if filtered:
+        paths = engine.path_evaluator(who, shared_lanes=True)(backend.upload(EWMA[None, :, None]))
+    lengths = stop - start + 1
+    spans, out = np.c_[start, stop, lengths.cumsum() - lengths], empty_measures(backend, len(who), levels)
+    arguments = (backend.upload(returns), backend.upload(spans), paths, filtered, backend.upload(np.array(levels)), out)
+    days = int(lengths.max())
+    backend.launch(historical, len(who), *arguments, cost=10.0 * days * len(levels), room=(1, days))
+    return Measures.of(backend.download(out))

@@ -1,15 +1,15 @@
 """Forecasts from one fit, for one day exactly and for more by simulating paths, and in money."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.steps.measures import CLIPPED, TRIMMED_SHARE
 from garch_kernels.steps.simulation import simulation_kernel
 from garch_kernels.structure import Structure
 from gpu_garch.inference.diagnostics import hpd
-from gpu_garch.risk.measures import CLIPPED, TRIMMED_SHARE, solve, value_at_risk
 from gpu_garch.risk.predictive import Predictive
 
 
@@ -38,34 +38,33 @@ def simulate_returns(
 ) -> np.ndarray:
     """[day, path] for the tape's rows after the first `days`, with `paths` from each of theta[parameter, draw]."""
     ahead, lanes = len(tape) - days, theta.shape[1]
-    out = backend.xp.empty((ahead, lanes, paths))
+    out = backend.empty(ahead, lanes, paths)
     arguments = (backend.upload(tape), backend.upload(facts), days, backend.upload(theta), seed, out)
     backend.launch(simulation_kernel(structure), lanes, *arguments, cost=30.0 * days + 100.0 * ahead * paths)
     return backend.download(out).reshape(ahead, -1)
 
 
-def _tail_mean(quantile: Callable[[float], np.ndarray], level: float, share: float) -> float:
-    """The mean of a quantile function from level·share to level, with nodes even in the logarithm."""
+def _mean_loss(forecast: Predictive, level: float, position: Position) -> float:
+    """The mean loss in money beyond VaR, from the quantiles at nodes that are even in the probability's logarithm."""
+    # A short position can lose without limit, and under t errors its mean loss is infinite.
+    left_out = 1e-9 if forecast.has_moments and position.side == "long" else TRIMMED_SHARE
     nodes, weights = np.polynomial.legendre.leggauss(24)
-    probabilities = level * share ** ((nodes + 1) / 2)
-    return float(np.average([quantile(p)[0] for p in probabilities], weights=weights * probabilities))
+    probabilities = level * left_out ** ((nodes + 1) / 2)
+    losses = position.loss(forecast.measures(list(probabilities), position.side).VaR[0])
+    return float(np.average(losses, weights=weights * probabilities))
 
 
 def one_day(
-    forecast: Predictive, posterior: Predictive | None, levels: Sequence[float], position: Position | None
+    forecast: Predictive, each_draw: Predictive | None, levels: Sequence[float], side: str, position: Position | None
 ) -> list[dict[str, float]]:
-    """A row for each level. The interval is the 95% HPD of each posterior draw's own VaR."""
-    rows, volatility = [], float(forecast.volatility()[0])
-    for level in levels:
-        quantile, mean_below = value_at_risk(forecast, level)
-        low, high = (np.nan, np.nan) if posterior is None else map(float, hpd(posterior.draw_quantiles(level)[0], 0.95))
-        row = {"horizon": 1, "level": level, "volatility": volatility, "VaR": quantile[0], "ES": mean_below[0]}
+    """A row for each level. The interval is the 95% HPD of the VaRs in `each_draw`, which has a window for each."""
+    measures, rows = forecast.measures(levels, side), []
+    lows, highs = hpd(each_draw.measures(levels, side).VaR.T, 0.95) if each_draw else np.full((2, len(levels)), np.nan)
+    for level, quantile, mean_below, low, high in zip(levels, measures.VaR[0], measures.ES[0], lows, highs):
+        row = {"horizon": 1, "level": level, "volatility": measures.volatility[0], "VaR": quantile, "ES": mean_below}
         row |= {"VaR_low": low, "VaR_high": high, "exploded": 0.0}
         if position:
-            # A short position can lose without limit, and under t errors its mean loss is infinite.
-            share = 1e-9 if forecast.has_moments and position.side == "long" else TRIMMED_SHARE
-            row["VaR_money"] = position.loss(quantile)[0]
-            row["ES_money"] = _tail_mean(lambda p: position.loss(solve(forecast, p)[0]), level, share)
+            row |= {"VaR_money": position.loss(quantile), "ES_money": _mean_loss(forecast, level, position)}
         rows.append(row)
     return rows
 

@@ -1,85 +1,93 @@
 """The next day's return distribution in each of many windows."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from garch_kernels.cpu.arrays import elementwise
-from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.backend import Backend
+from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.jobs import MEAN, VARIANCE
+from garch_kernels.steps.measures import DAILY, measures_kernel, measures_room
+from garch_kernels.steps.predictive import Kind, Places
 from garch_kernels.structure import Structure
-from gpu_garch.model.distributions import ErrorLaws
-from gpu_garch.risk.measures import (
-    Tail,
-    clipped_deviation,
-)
+
+TAIL_COST = 30.0
+"""Rough CPU nanoseconds to evaluate one draw's distribution once."""
+
+
+class Measures(NamedTuple):
+    """Each array has a row for each window. The names are those of a backtest's records."""
+
+    volatility: np.ndarray
+    pit: np.ndarray
+    log_score: np.ndarray
+    VaR: np.ndarray
+    """[window, level], as is ES."""
+    ES: np.ndarray
+
+    @classmethod
+    def of(cls, table: np.ndarray) -> Self:
+        """From what the kernels write."""
+        volatility, pit, log_score = table[:, :DAILY].T
+        return cls(volatility, pit, log_score, table[:, DAILY::2], table[:, DAILY + 1 :: 2])
+
+
+def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> Array:
+    return backend.empty(windows, DAILY + 2 * len(levels))
+
+
+def _places(structure: Structure) -> Places:
+    tail, skew, power = (structure.span(*kinds)[0] for kinds in (("nu", "kappa"), ("skew",), ("lambda_returns",)))
+    return Places(tail, skew, power, len(structure.kinds) + VARIANCE, len(structure.kinds) + MEAN)
 
 
 @dataclass(frozen=True)
 class Predictive:
-    """The equal mixture of each draw's own forecast distribution. Arrays are [window, draw]."""
+    """In each window, a mixture of each draw's own forecast distribution."""
 
-    transform: str
-    laws: ErrorLaws
-    mean: np.ndarray
-    sigma: np.ndarray
-    power: np.ndarray
-    sign: float = 1.0
+    backend: Backend
+    kinds: list[Kind]
+    """Of each member. One model is one member, whose draws weigh the same."""
+    counts: list[int]
+    """Each member's draws."""
+    draws: Array
+    """[window, field, draw] on the backend, one member after another."""
+    places: Places
+    who: np.ndarray
+    """The windows to forecast."""
+    weights: np.ndarray
+    """[row, member]"""
 
     @classmethod
-    def of(cls, structure: Structure, draws: np.ndarray, side: str = "long") -> Self:
-        """From draws[window, parameter and then report field, draw]."""
-        theta, report = np.split(draws.swapaxes(0, 1), [len(structure.kinds)])
-        power = theta[structure.span("lambda_returns")[0]]
-        own = cls(structure.returns, ErrorLaws.of(structure, theta), report[MEAN], np.sqrt(report[VARIANCE]), power)
-        return own if side == "long" else own.mirrored()
+    def of(cls, backend: Backend, structure: Structure, draws: Array, who: np.ndarray | None = None) -> Self:
+        """From draws[window, parameter and then report field, draw] on the backend."""
+        who = np.arange(len(draws)) if who is None else who
+        kind, weights = Kind(structure.errors, structure.returns), np.ones((len(who), 1))
+        return cls(backend, [kind], [draws.shape[2]], draws, _places(structure), who, weights)
+
+    @classmethod
+    def blend(cls, backend: Backend, members: Sequence[tuple[Structure, np.ndarray]], weights: np.ndarray) -> Self:
+        """From each model's draws on the host."""
+        kinds = [Kind(structure.errors, structure.returns) for structure, _ in members]
+        fields = np.concatenate([draws[:, list(_places(structure))] for structure, draws in members], axis=2)
+        counts, places = [draws.shape[2] for _, draws in members], Places(*range(len(Places._fields)))
+        return cls(backend, kinds, counts, backend.upload(fields), places, np.arange(len(fields)), weights)
 
     @property
     def has_moments(self) -> bool:
-        return not self.transform
+        return not any(kind.transform for kind in self.kinds)
 
-    def __getitem__(self, rows: np.ndarray | tuple[slice, slice]) -> Self:
-        return replace(self, laws=self.laws[rows], mean=self.mean[rows], sigma=self.sigma[rows], power=self.power[rows])
-
-    def mirrored(self) -> Self:
-        return replace(self, laws=self.laws.mirrored(), mean=-self.mean, sign=-self.sign)
-
-    def _standardised(self, value: np.ndarray | float) -> np.ndarray:
-        if self.transform:
-            value = self.sign * elementwise(TRANSFORMS[self.transform].forward, self.sign * value, self.power)
-        with np.errstate(over="ignore"):
-            return (value - self.mean) / self.sigma
-
-    @cached_property
-    def _truncation(self) -> tuple[np.ndarray, np.ndarray]:
-        """The errors' probability below the transform's range, and within it."""
-        below, up_to = (self.laws.cdf(self._standardised(end)) for end in (-1e300, 1e300))
-        return below, up_to - below
-
-    def tail(self, value: np.ndarray) -> Tail:
-        z = self._standardised(value[:, None])
-        probability, density = self.laws.cdf(z), np.exp(self.laws.log_density(z))
-        if self.transform:
-            below, within = self._truncation
-            slope = np.exp(elementwise(TRANSFORMS[self.transform].log_slope, self.sign * value[:, None], self.power))
-            probability, density, shortfall = (probability - below) / within, density * slope / within, np.nan * z
-        else:
-            shortfall = self.sigma * self.laws.shortfall(z, probability, density)
-        return Tail(probability.mean(axis=1), (density / self.sigma).mean(axis=1), shortfall.mean(axis=1))
-
-    def draw_quantiles(self, probability: float) -> np.ndarray:
-        """[window, draw]: each draw's own quantile."""
-        if not self.transform:
-            return self.mean + self.sigma * self.laws.quantile(probability)
-        below, within = self._truncation
-        y = self.mean + self.sigma * self.laws.quantile(below + probability * within)
-        return self.sign * elementwise(TRANSFORMS[self.transform].inverse, self.sign * y, self.power)
-
-    def rough_quantile(self, probability: float) -> np.ndarray:
-        few = self[:, :: max(1, self.mean.shape[1] // 32)]
-        return np.median(np.nan_to_num(few.draw_quantiles(probability)), axis=1)
-
-    def volatility(self) -> np.ndarray:
-        return np.median(self.sigma, axis=1) if self.has_moments else clipped_deviation(self)
+    def measures(self, levels: Sequence[float], side: str, realized: np.ndarray | None = None) -> Measures:
+        """Of the return, or for the short side of minus the return, which `realized` then is too."""
+        backend, upload, rows, count = self.backend, self.backend.upload, len(self.who), sum(self.counts)
+        distinct = tuple(sorted(set(self.kinds)))
+        members = np.c_[[distinct.index(kind) for kind in self.kinds], np.cumsum([0, *self.counts[:-1]]), self.counts]
+        mixture = (self.draws, upload(self.who), self.places, upload(members), upload(self.weights))
+        outcomes = upload(np.zeros(rows) if realized is None else realized)
+        questions = (1.0 if side == "long" else -1.0, upload(np.array(levels, float)), outcomes)
+        out, evaluations = empty_measures(backend, rows, levels), (2 + len(levels)) * (2 if self.has_moments else 25)
+        cost, room = TAIL_COST * evaluations * (count + 10), measures_room(count)
+        backend.launch(measures_kernel(distinct), rows, *mixture, *questions, out, cost=cost, room=room)
+        return Measures.of(backend.download(out))

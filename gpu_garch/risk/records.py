@@ -3,11 +3,9 @@
 import numpy as np
 
 from garch_kernels.steps.jobs import REPORT_FIELDS
-from gpu_garch.risk.measures import Distribution, value_at_risk
+from garch_kernels.steps.summaries import BAND
+from gpu_garch.risk.predictive import Measures
 from gpu_garch.risk.schedule import Settings
-
-BAND = (0.025, 0.5, 0.975)
-"""The posterior quantiles of each parameter that every window keeps."""
 
 
 def record_type(settings: Settings, parameters: int, draws: int) -> np.dtype:
@@ -35,11 +33,6 @@ def realized_returns(returns: np.ndarray, side: str) -> np.ndarray:
     return returns if side == "long" else -returns
 
 
-def fill_forecasts(
-    records: np.ndarray, rows: np.ndarray, distribution: Distribution, realized: np.ndarray, settings: Settings
-) -> None:
-    for column, level in enumerate(settings.levels):
-        records["VaR"][rows, column], records["ES"][rows, column] = value_at_risk(distribution, level)
-    outcome = distribution.tail(realized)
-    records["volatility"][rows], records["pit"][rows] = distribution.volatility(), np.clip(outcome.probability, 0, 1)
-    records["log_score"][rows] = np.log(np.maximum(outcome.density, np.finfo(float).tiny))
+def fill_forecasts(records: np.ndarray, rows: np.ndarray, measures: Measures) -> None:
+    for name, values in measures._asdict().items():
+        records[name][rows] = values

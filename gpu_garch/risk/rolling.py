@@ -1,32 +1,30 @@
 """One task of a backtest: fit some groups of windows with one model, and forecast the day after each."""
 
-from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.summaries import Summaries, summarise
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import CONSTANT, OK, STALE, Posterior, thinned
+from gpu_garch.inference.sampling import CONSTANT, NO_VALID, OK, STALE
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.parameters import share_near_2
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.risk.baselines import BASELINES, fill_baseline
 from gpu_garch.risk.predictive import Predictive
-from gpu_garch.risk.records import BAND, blank_records, fill_forecasts, realized_returns, record_type
+from gpu_garch.risk.records import blank_records, fill_forecasts, realized_returns, record_type
 from gpu_garch.risk.schedule import Schedule, Settings
 
 INVALID_MEAN = "invalid posterior mean"
 FORECAST_DRAWS = 1024
 """A forecast mixes this many evenly spaced draws, or as many as the ESS target if that is more."""
-FORECAST_AT_ONCE = 1 << 16
-"""Draws, over all the windows that are forecast together."""
 
 
 class Forecaster(NamedTuple):
@@ -69,51 +67,61 @@ def forecast_pieces(
         tick(len(rows))
     elif len(rows):
         engine = Engine(backend, windows[rows], settings.assumptions, settings.seed)
-        fits = (
-            maximum.as_posteriors(engine) if settings.estimator == "ml" else posterior.sample(engine, settings.sampling)
-        )
-        count = 1 if settings.estimator == "ml" else max(FORECAST_DRAWS, settings.sampling.ess)
-        summaries = _summarised(fits, engine, records, rows, count)
-        while chunk := list(islice(summaries, max(1, FORECAST_AT_ONCE // count))):
-            _forecast([entry for entry in chunk if entry[1].size], engine, records, rows, settings)
-            tick(len(chunk))
+        records[rows] = _model_records(engine, records[rows], settings, tick)
     records["status"][windows.stale & np.isfinite(records["VaR"][:, 0])] = STALE
     return np.split(records, np.cumsum([len(part) for part in parts])[:-1])
 
 
 def _summarised(
-    fits: Iterator[Posterior], engine: Engine, records: np.ndarray, rows: np.ndarray, count: int
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Record each fit, and pass on only its window and the `count` draws that the forecast needs."""
+    engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
+) -> tuple[np.ndarray, Summaries]:
+    """Fit every window, and record how that went. Returns those that have a fit, and what is kept of their draws."""
+    backend, count, size = engine.backend, len(records), len(engine.structure.kinds)
+    if settings.estimator == "ml":
+        fits, mixed = maximum.as_posteriors(engine), 1
+    else:
+        fits, mixed = posterior.sample(engine, settings.sampling), max(FORECAST_DRAWS, settings.sampling.ess)
+    summaries = Summaries(
+        mean=backend.empty(count, size, 1),
+        band=backend.empty(*records["band"].shape),
+        near_2=backend.empty(count),
+        kept=backend.empty(*records["draws"].shape),
+        mixed=backend.empty(count, size + REPORT_FIELDS, mixed),
+    )
+    nu = engine.structure.kinds.index("nu") if "nu" in engine.structure.kinds else -1
     for fit in fits:
-        record = records[rows[fit.window]]
-        record["status"], record["ess"], record["rhat"] = fit.status, fit.ess, fit.rhat
-        if fit.draws.size:
-            record["point"] = fit.draws.mean(axis=(1, 2))
-            record["draws"] = thinned(fit.draws, record["draws"].shape[1])
-            record["nu_near_2"] = share_near_2(engine.structure, fit.draws)
-        yield fit.window, thinned(fit.draws, count) if fit.draws.size else fit.draws
+        for name in ("status", "ess", "rhat"):
+            records[name][fit.windows] = getattr(fit, name)
+        if (valid := fit.status != NO_VALID).any():
+            rows, who = backend.upload(fit.rows[valid]), backend.upload(fit.windows[valid])
+            cost = size * (math.prod(fit.draws.picks.shape[1:]) + 10.0 * mixed)
+            backend.launch(summarise, len(rows), fit.draws, rows, who, nu, summaries, cost=cost, room=(1, 1))
+        tick(len(fit.windows))
+    return np.flatnonzero(records["status"] != NO_VALID.encode()), summaries
 
 
-def _forecast(
-    chunk: list[tuple[int, np.ndarray]], engine: Engine, records: np.ndarray, rows: np.ndarray, settings: Settings
-) -> None:
-    if not chunk:
-        return
-    windows, size = engine.windows, len(engine.structure.kinds)
-    who, draws = (np.array(column) for column in zip(*chunk))
-    ordered = np.sort(draws[:, :size], axis=-1)
-    records["band"][rows[who]] = ordered[..., (np.array(BAND) * ordered.shape[-1]).astype(int)]
-    records["point"][rows[who], size:] = engine.reports(who, records["point"][rows[who], :size, None])[..., 0]
+def _model_records(engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]) -> np.ndarray:
+    """Fill in a blank record for each of the engine's windows."""
+    backend, windows, size = engine.backend, engine.windows, len(engine.structure.kinds)
+    who, summaries = _summarised(engine, records, settings, tick)
+    if not len(who):
+        return records
+    for name, values in (("band", summaries.band), ("nu_near_2", summaries.near_2), ("draws", summaries.kept)):
+        records[name][who] = backend.download(values)[who]
+    records["point"][who, :size] = backend.download(summaries.mean)[who, :, 0]
+    records["point"][who, size:] = backend.download(engine.evaluator(who, who)(summaries.mean))[..., 0]
+
+    draws = summaries.mixed
     if settings.method == "plugin":
-        valid = np.isfinite(records["point"][rows[who], size + LOGLIK])
-        records["status"][rows[who[~valid]]] = INVALID_MEAN
-        who = who[valid]
-        draws = records["point"][rows[who], :, None]
+        valid = np.isfinite(records["point"][who, size + LOGLIK])
+        records["status"][who[~valid]] = INVALID_MEAN
+        who, draws = who[valid], backend.upload(records["point"][..., None])
     realized = realized_returns(windows.tape[windows.stop[who], 0], settings.side)
     if TRANSFORMS[engine.structure.returns].singular_at_zero:
         # The density is infinite at 0, so a move below one tick is scored as in the likelihood.
-        zero, tick = windows.facts[who, 2], windows.facts[who, 3]
-        realized = np.where(np.abs(realized) < zero, tick, realized)
+        zero, tick_size = windows.facts[who, 2], windows.facts[who, 3]
+        realized = np.where(np.abs(realized) < zero, tick_size, realized)
     if len(who):
-        fill_forecasts(records, rows[who], Predictive.of(engine.structure, draws, settings.side), realized, settings)
+        predictive = Predictive.of(backend, engine.structure, draws, who)
+        fill_forecasts(records, who, predictive.measures(settings.levels, settings.side, realized))
+    return records

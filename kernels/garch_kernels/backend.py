@@ -2,8 +2,8 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,16 +11,32 @@ from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.likelihood import likelihood_kernel
 from garch_kernels.structure import Structure
 
+Kernel = Callable[..., None]
+
 
 class Cancelled(Exception):
     """The run was stopped, and this thread's work is no longer wanted."""
+
+
+class Launch(NamedTuple):
+    """`kernel(item, *arguments)` for every item. A kernel's arguments have the same types in every launch."""
+
+    kernel: Kernel
+    items: int
+    arguments: tuple[Any, ...]
+    cost: float
+    """A rough time for one item, in CPU nanoseconds."""
+    room: tuple[int, int] | None = None
+    """With this, a team takes each item, and `kernel(item, room, *arguments)` gets scratch memory of this shape."""
+    plain_likelihood: Structure | None = None
+    """The model, where the kernel is its likelihood with one report a job. A backend may have another way to that."""
 
 
 class Backend(ABC):
     name: str
     description: str
     width: int
-    """Lanes in one item of the likelihood kernel."""
+    """Lanes in a tile."""
 
     def __init__(self, budget: int, threads: int = 1) -> None:
         self.budget = budget
@@ -37,10 +53,8 @@ class Backend(ABC):
         """Why this backend cannot run a model, if it cannot."""
         return ""
 
-    @property
     @abstractmethod
-    def xp(self) -> Any:
-        """The array module: NumPy or CuPy."""
+    def empty(self, *shape: int, dtype: type = float) -> Array: ...
 
     @abstractmethod
     def upload(self, array: np.ndarray) -> Array:
@@ -50,15 +64,29 @@ class Backend(ABC):
     def download(self, array: Array) -> np.ndarray: ...
 
     @abstractmethod
-    def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
-        """Call `kernel(item, *arguments)` for every item. `cost` is a rough time for one, in CPU nanoseconds."""
+    def argsort(self, array: Array) -> Array:
+        """Along the last axis, with NaN last."""
 
-    def repeater(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> Callable[..., None]:
-        """A launch to make many times. The integers that it is called with come before `arguments`."""
-        return lambda *integers: self.launch(kernel, items, *integers, *arguments, cost=cost)
+    @abstractmethod
+    def run(self, launch: Launch) -> None: ...
 
-    def likelihood(self, structure: Structure, days: int, *arguments: Array) -> None:
-        """Run the likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
+    @abstractmethod
+    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
+        """A function that makes these launches in turn, as many times over as it is told.
+
+        Each launch's items fall into `strands` equal runs, and a run reads only what the same run of the others wrote.
+        """
+
+    def launch(
+        self, kernel: Kernel, items: int, *arguments: Any, cost: float, room: tuple[int, int] | None = None
+    ) -> None:
+        self.run(Launch(kernel, items, arguments, cost, room))
+
+    def tiles(self, lanes: int) -> int:
+        return -(-lanes // self.width)
+
+    def likelihood(self, structure: Structure, days: int, plain: bool, *arguments: Array) -> Launch:
+        """The likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
-        cost = days * min(self.width, lanes) * structure.day_cost
-        self.launch(likelihood_kernel(structure, self.width), jobs * -(-lanes // self.width), *arguments, cost=cost)
+        kernel, cost = likelihood_kernel(structure, self.width), days * min(self.width, lanes) * structure.day_cost
+        return Launch(kernel, jobs * self.tiles(lanes), arguments, cost, plain_likelihood=structure if plain else None)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 MOST_PARAMETERS = 60
-"""Kernels keep one parameter vector on the stack."""
+"""Kernels keep a tile's parameters on the stack, and draw normal numbers for them four at a time."""
 
 
 class Structure(NamedTuple):

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.cpu.compiler import for_each
-from garch_kernels.formulas.errors import ERRORS, Bell, Law, empty_tally, skewed_gap, with_day
+from garch_kernels.formulas.distribution import distribution
+from garch_kernels.formulas.errors import ERRORS, Bell, Law
 from garch_kernels.formulas.marks import formula_for
 from garch_kernels.formulas.registers import take
 
@@ -40,16 +41,14 @@ def _law_kernel(law: Callable[[float, float], Law]) -> Callable[..., None]:
 
 
 @cache
-def _density_kernel(bell: Bell) -> Callable[..., None]:
-    terms, log_likelihood = bell.terms, bell.log_likelihood
+def _downside_kernel(bell: Bell) -> Callable[..., None]:
+    downside_square = distribution(bell).downside_square
 
     @formula_for(bell.name)
-    def densities(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        law = Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS))
-        tail, term = terms(skewed_gap(inputs[LAW_FIELDS, item], 1.0, law), 1.0, law)
-        out[0, item] = log_likelihood(with_day(empty_tally(), 1.0, tail, term), law, 1)
+    def downside_squares(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
+        out[0, item] = downside_square(Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS)))
 
-    return densities
+    return downside_squares
 
 
 def elementwise(function: Callable[[float, float], float], value: Any, power: Any) -> np.ndarray:
@@ -62,5 +61,5 @@ def laws(errors: str, tail: Any, skew: Any) -> np.ndarray:
     return _apply(_law_kernel(ERRORS[errors].law), LAW_FIELDS, tail, skew)
 
 
-def log_density(errors: str, z: Any, law: np.ndarray) -> np.ndarray:
-    return _apply(_density_kernel(ERRORS[errors].bell), 1, *law, z)[0]
+def downside_squares(errors: str, law: np.ndarray) -> np.ndarray:
+    return _apply(_downside_kernel(ERRORS[errors].bell), 1, *law)[0]

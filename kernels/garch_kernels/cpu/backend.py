@@ -1,16 +1,17 @@
 """Runs kernels on this machine's cores."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
 import numpy as np
 
-from garch_kernels.backend import Backend, Cancelled
+from garch_kernels.backend import Backend, Cancelled, Launch
 from garch_kernels.cpu.compiler import compiled, unchecked
+from garch_kernels.formulas.pointers import CPU_TILE
 
 BUDGET = 128 << 20
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
@@ -28,57 +29,74 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(cores(), os.cpu_count() or 1), thread_name_prefix="gpu-garch-kernel")
 
 
+def _own_arguments(launch: Launch) -> tuple[Any, ...]:
+    """For one thread. It uses one room for all its items, which therefore stays in the processor's cache."""
+    return launch.arguments if launch.room is None else (np.empty(launch.room), *launch.arguments)
+
+
+def _is_brief(launch: Launch) -> bool:
+    return launch.items * launch.cost < 2 * SHORTEST_SHARE
+
+
 class CpuBackend(Backend):
     name = "cpu"
     description = "this machine's cores"
-    xp = np
-    width = 64
+    width = CPU_TILE
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(BUDGET, threads or cores())
+
+    def empty(self, *shape: int, dtype: type = float) -> np.ndarray:
+        return np.empty(shape, dtype)
 
     def upload(self, array: np.ndarray) -> np.ndarray:
         return np.array(array, order="C")
 
     def download(self, array: np.ndarray) -> np.ndarray:
-        return array
+        return array.copy()
 
-    def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
-        loop = compiled(kernel, arguments)
-        if items * cost < 2 * SHORTEST_SHARE and not self.cancelled.is_set():
-            loop(0, items, arguments)
-            return
-        threads = max(1, min(self.threads, items, int(items * cost / SHORTEST_SHARE)))
+    def argsort(self, array: np.ndarray) -> np.ndarray:
+        return array.argsort()
+
+    def _check_cancelled(self) -> None:
+        if self.cancelled.is_set():
+            raise Cancelled
+
+    def run(self, launch: Launch) -> None:
+        items, cost, arguments = launch.items, launch.cost, _own_arguments(launch)
+        loop = compiled(launch.kernel, arguments)
+        threads = 1 if _is_brief(launch) else min(self.threads, items, int(items * cost / SHORTEST_SHARE))
         share = max(1, int(min(LONGEST_SHARE / cost, items if threads == 1 else items / (4 * threads))))
         firsts = iter(range(0, items, share))
 
-        def work() -> None:
+        def work(own: tuple[Any, ...]) -> None:
             for first in firsts:
-                if self.cancelled.is_set():
-                    raise Cancelled
-                loop(first, min(first + share, items), arguments)
+                self._check_cancelled()
+                loop(first, min(first + share, items), own)
 
-        others = [_pool(os.getpid()).submit(work) for _ in range(threads - 1)]
+        others = [_pool(os.getpid()).submit(work, _own_arguments(launch)) for _ in range(threads - 1)]
         try:
-            work()
+            work(arguments)
         finally:
             for _ in firsts:  # after Ctrl-C, leave the other threads nothing to take
                 pass
         for other in others:
             other.result()
 
-    def repeater(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> Callable[..., None]:
+    def _prepared(self, launch: Launch) -> Callable[[], None]:
         """numba takes half as long to check the types of an ARWM step as to run it, so they are checked once."""
-        if items * cost >= 2 * SHORTEST_SHARE:
-            return super().repeater(kernel, items, *arguments, cost=cost)
-        loop = None
+        if not _is_brief(launch):
+            return partial(self.run, launch)
+        arguments = _own_arguments(launch)
+        return partial(unchecked(launch.kernel, arguments), 0, launch.items, arguments)
 
-        def again(*integers: int) -> None:
-            nonlocal loop
-            if self.cancelled.is_set():
-                raise Cancelled
-            own = integers + arguments
-            loop = loop or unchecked(kernel, own)
-            loop(0, items, own)
+    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
+        calls = [self._prepared(launch) for launch in launches]
 
-        return again
+        def repeat(times: int) -> None:
+            for _ in range(times):
+                self._check_cancelled()
+                for call in calls:
+                    call()
+
+        return repeat

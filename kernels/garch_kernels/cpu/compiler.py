@@ -9,15 +9,23 @@ from typing import Any
 import llvmlite.binding
 from numba import njit, typeof
 from numba.core import event
+from numba.core.registry import cpu_target
 
-import garch_kernels.cpu.polynomials  # noqa: F401  (gives log and exp their CPU form)
-from garch_kernels.formulas.marks import bound_copy
+from garch_kernels.cpu import polynomials
+from garch_kernels.formulas import elementary, teams
+from garch_kernels.formulas.marks import bound_copy, implement
 
 logger = logging.getLogger("gpu_garch")
 _compiling = threading.Lock()
 _loops: dict[Callable[..., None], Callable[..., None]] = {}
 
 kernel: Callable[..., None]
+
+_form: Callable[..., Any]
+for _form in (polynomials.log, polynomials.log1p, polynomials.exp, polynomials.expm1):
+    implement(getattr(elementary, _form.__name__), _form, "cpu")
+for _form in (teams.team_size, teams.team_rank, teams.from_member, teams.team_wait):
+    implement(_form, _form, "cpu")
 
 
 def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
@@ -64,7 +72,7 @@ def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
 
 
 def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-    loop = bound_copy(_loop, body)
+    loop = bound_copy(_loop, body, processor=str(cpu_target.target_context.codegen().magic_tuple()))
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     with suppress(RuntimeError):  # raised when no cache folder is writable

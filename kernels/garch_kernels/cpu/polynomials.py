@@ -5,13 +5,10 @@ instructions.
 """
 
 import math
-from typing import Any
 
-from numba.extending import overload
 from numpy import uint64
 from numpy.polynomial import Chebyshev, Polynomial
 
-from garch_kernels.formulas import elementary
 from garch_kernels.formulas.elementary import LOG_2, binary_scale, greater, lesser
 from garch_kernels.formulas.marks import formula
 from garch_kernels.formulas.registers import from_bits, select, to_bits
@@ -63,31 +60,19 @@ def exp_parts(value: float) -> tuple[float, float]:
     return from_bits(to_bits(rounded) << uint64(52)), f + f2 * series
 
 
-def log(value: Any) -> Any:
+def log(value: float) -> float:
     return log_of_sum(value, -0.0)  # adding −0.0 compiles to nothing
 
 
-def log1p(value: Any) -> Any:
+def log1p(value: float) -> float:
     return log_of_sum(value, 1.0)
 
 
-def exp(value: Any) -> Any:
+def exp(value: float) -> float:
     scale, rest = exp_parts(value)
     return scale * (1 + rest)
 
 
-def expm1(value: Any) -> Any:
+def expm1(value: float) -> float:
     scale, rest = exp_parts(value)
     return math.inf if scale == math.inf else scale * rest + (scale - 1)
-
-
-def _implement(function: Any) -> None:
-    def choose(value: Any) -> Any:
-        return function
-
-    options = {"forceinline": True, "error_model": "numpy"}
-    overload(getattr(elementary, function.__name__), target="cpu", jit_options=options)(choose)
-
-
-for _function in (log, log1p, exp, expm1):
-    _implement(_function)

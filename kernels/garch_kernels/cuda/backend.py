@@ -1,30 +1,50 @@
-"""Runs kernels on an NVIDIA GPU. CuPy owns the memory, and nothing but a download waits for the device."""
+"""Runs kernels on an NVIDIA GPU. CuPy owns the memory, and nothing but a download or a sort waits for the device."""
 
-from collections.abc import Callable, Iterator
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import cupy
 import numpy as np
+from cuda import core
 
-from garch_kernels.backend import Backend, Cancelled
+from garch_kernels.backend import Backend, Cancelled, Launch
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, scan, threads
+from garch_kernels.cuda.threads import WARP
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.jobs import REPORT_FIELDS, TRAIL_FIELDS, Job
 from garch_kernels.structure import Structure
 
+BLOCK = 128
+"""Threads in a block. Even at the limit of 255 registers each, such a block fits every device."""
 LONGEST_LAUNCH = 5e8
 """The work in one launch, in nanoseconds of one CPU core. A display's watchdog ends a launch after two seconds."""
-LARGEST_BUDGET = 2 << 30
-"""Kept draws come to the host, so a batch must fit there too."""
+THREAD_SLOWNESS = 100
+"""A cautious guess at how much slower one of the device's threads is than a CPU's core."""
+LARGEST_BUDGET = 4 << 30
 FILLING_LANES = 64
 """With fewer lanes than this for each multiprocessor, a thread a lane leaves most of the device idle."""
+RESIDENT_WARPS = 16
+"""About how many warps a multiprocessor holds at once. More teams than that would need rooms, and gain nothing."""
+HANDFUL = 128
+"""Fewer lanes than this are not worth a launch at each turn of a cycle."""
+
+Call = Callable[[], None]
 
 
 @cache
 def _scan_kernel(structure: Structure) -> Any:
     return cupy.RawKernel(scan.source(structure), scan.ENTRY)
+
+
+def _blocks(thread_count: int) -> int:
+    return -(-thread_count // BLOCK)
+
+
+def _spans(items: int, cost: float) -> list[tuple[int, int]]:
+    step = max(BLOCK, int(LONGEST_LAUNCH / cost) // BLOCK * BLOCK)
+    return [(first, min(first + step, items)) for first in range(0, items, step)]
 
 
 class CudaBackend(Backend):
@@ -34,31 +54,40 @@ class CudaBackend(Backend):
         count = cupy.cuda.runtime.getDeviceCount()
         if number >= count:
             raise Unavailable(f"there is no device {number}. This machine has {count}, numbered from 0.")
-        threads.select_device(number)
         self.device, self.kernel = cupy.cuda.Device(number), kernel
         self.name = "cuda" + (f"+{kernel}" if kernel else "")
         properties = cupy.cuda.runtime.getDeviceProperties(number)
         self.description = (
             f"{properties['name'].decode()}, compute capability {properties['major']}.{properties['minor']}"
         )
-        self.filling_lanes = FILLING_LANES * properties["multiProcessorCount"]
+        self.multiprocessors = properties["multiProcessorCount"]
+        self._streams = cache(core.Stream.from_handle)
         # Blocks that CuPy's pool holds for reuse are not free to the driver, but they are to us.
-        free = self.xp.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
+        free = self._cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         super().__init__(min(free // 2, LARGEST_BUDGET))
 
     @property
-    def xp(self) -> Any:
-        self.device.use()  # the current device belongs to the calling thread
+    def _cupy(self) -> Any:
+        """CuPy, with this device as the calling thread's. numba-cuda and cuda.core follow that choice."""
+        self.device.use()
         return cupy
 
+    def empty(self, *shape: int, dtype: type = float) -> Array:
+        return self._cupy.empty(shape, dtype)
+
     def upload(self, array: np.ndarray) -> Array:
-        return self.xp.asarray(np.array(array, order="C"))
+        copy = self._cupy.empty(array.shape, array.dtype)
+        copy.set(np.ascontiguousarray(array))
+        return copy
 
     def download(self, array: Array) -> np.ndarray:
-        return self.xp.asnumpy(array)
+        return self._cupy.asnumpy(array)
+
+    def argsort(self, array: Array) -> Array:
+        return self._cupy.argsort(array)
 
     def shrink(self) -> bool:
-        self.xp.get_default_memory_pool().free_all_blocks()
+        self._cupy.get_default_memory_pool().free_all_blocks()
         return super().shrink()
 
     def refusal(self, structure: Structure) -> str:
@@ -66,32 +95,67 @@ class CudaBackend(Backend):
             return "the warp kernel has garch and gjr of order (1,1), normal and t errors, x and variance: only"
         return ""
 
-    def _spans(self, items: int, cost: float) -> Iterator[tuple[int, int]]:
-        step = max(threads.BLOCK, int(LONGEST_LAUNCH / cost) // threads.BLOCK * threads.BLOCK)
-        for first in range(0, items, step):
+    def run(self, launch: Launch) -> None:
+        self._make(self._calls(launch))
+
+    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
+        """One kernel that loops, unless a turn is worth its own launches: it is long, or the warp kernel serves it."""
+        scanned = any(self._scans(own) and (self.kernel or own.items >= HANDFUL) for own in launches)
+        work = sum(own.items * own.cost for own in launches)
+        if scanned or work > LONGEST_LAUNCH:
+            calls = [call for own in launches for call in self._calls(own)]
+            return lambda times: self._make(calls * times)
+
+        strands_each = max(1, WARP * strands // max(own.items for own in launches))
+        parts = tuple((own.items // strands * strands_each, own.items, own.arguments) for own in launches)
+        kernel, bundles = threads.looping(tuple(own.kernel for own in launches)), -(-strands // strands_each)
+        wait = THREAD_SLOWNESS * sum(-(-each // WARP) * own.cost for (each, _, _), own in zip(parts, launches))
+        most_turns = max(1, int(LONGEST_LAUNCH / max(work, wait)))
+
+        def repeat(times: int) -> None:
+            for done in range(0, times, most_turns):
+                self.launch(kernel, bundles, min(most_turns, times - done), parts, cost=work / bundles, room=(1, 1))
+
+        return repeat
+
+    def _make(self, calls: Sequence[Call]) -> None:
+        self.device.use()
+        for call in calls:
             if self.cancelled.is_set():
                 raise Cancelled
-            yield first, min(first + step, items)
+            call()
 
-    def launch(self, kernel: Callable[..., None], items: int, *arguments: Any, cost: float) -> None:
-        stream, views = self.xp.cuda.get_current_stream().ptr, threads.handed_over(arguments)
-        for first, last in self._spans(items, cost):
-            threads.launch(kernel, first, last, views, stream)
+    def _scans(self, launch: Launch) -> bool:
+        if launch.plain_likelihood is None or not scan.serves(launch.plain_likelihood):
+            return False
+        return self.kernel == "warp" if self.kernel else launch.items < FILLING_LANES * self.multiprocessors
 
-    def likelihood(self, structure: Structure, days: int, *arguments: Array) -> None:
-        tape, windows, jobs, theta, _, out = arguments
-        lanes = theta.shape[2]
-        items = len(jobs) * lanes
-        # The scan gives one report a job, so paths and trails always take a thread a lane.
-        suits = scan.serves(structure) and out.shape[:2] == (len(jobs), REPORT_FIELDS)
-        if not suits or (self.kernel or ("warp" if items < self.filling_lanes else "thread")) == "thread":
-            super().likelihood(structure, days, *arguments)
-            return
-        self.device.use()
-        for first, last in self._spans(items, 2 * days * structure.day_cost):
-            blocks = -(-(last - first) * scan.WARP // threads.BLOCK)
-            numbers = (np.int64(first), np.int64(last), np.int64(lanes))
-            _scan_kernel(structure)((blocks,), (threads.BLOCK,), (*numbers, tape, windows, jobs, theta, out))
+    def _calls(self, launch: Launch) -> list[Call]:
+        """A launch in pieces that are short enough, each with its arguments packed."""
+        if self._scans(launch):
+            return [self._scan_call(launch, *span) for span in _spans(launch.items, 2 * launch.cost)]
+        return [self._numba_call(launch, *span) for span in _spans(launch.items, launch.cost)]
+
+    def _scan_call(self, launch: Launch, first: int, last: int) -> Call:
+        tape, windows, jobs, theta, _, out = launch.arguments
+        arguments = (*map(np.int64, (first, last, theta.shape[2])), tape, windows, jobs, theta, out)
+        return partial(_scan_kernel(launch.plain_likelihood), (_blocks((last - first) * WARP),), (BLOCK,), arguments)
+
+    def _numba_call(self, launch: Launch, first: int, last: int) -> Call:
+        template: Callable[..., None] = threads.a_thread_each
+        arguments: tuple[Any, ...] = (first, last, launch.arguments)
+        thread_count = last - first
+        if launch.room is not None:
+            affordable = max(1, self.budget // 4 // (8 * launch.room[0] * launch.room[1]))
+            warps = min(last - first, RESIDENT_WARPS * self.multiprocessors, affordable)
+            template, thread_count = threads.a_warp_each, warps * WARP
+            arguments = (first, last, self.empty(warps, *launch.room), launch.arguments)
+        stream = self._streams(self._cupy.cuda.get_current_stream().ptr)  # so that one stream orders all the work
+        kernel = threads.loaded(template, launch.kernel, arguments, self.device.id)
+        shape = core.LaunchConfig(grid=_blocks(thread_count), block=BLOCK)
+        call: Any = partial(core.launch, stream, shape, kernel, *threads.packed(arguments, []))
+        call.arrays = arguments  # the packed addresses alone would not keep them alive
+        return call
 
 
 @cache
@@ -109,7 +173,7 @@ def check_device(number: int) -> None:
     results = {}
     for backend in (CpuBackend(1), CudaBackend(number, "thread"), CudaBackend(number, "warp")):
         arguments = [backend.upload(array) for array in inputs]
-        backend.likelihood(structure, days, *arguments)
+        backend.run(backend.likelihood(structure, days, True, *arguments))
         results[backend.name] = backend.download(arguments[-1]).ravel()
         if not np.allclose(results[backend.name], results["cpu"], rtol=1e-9, atol=0):
             raise Unavailable(

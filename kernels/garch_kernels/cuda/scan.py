@@ -7,7 +7,6 @@ from garch_kernels.steps.jobs import JOB_FIELDS, REPORT_FIELDS, Job
 from garch_kernels.structure import Structure
 
 ENTRY = "scan_likelihood"
-WARP = 32
 
 
 def serves(structure: Structure) -> bool:

@@ -14,6 +14,8 @@ from garch_kernels.formulas.registers import from_bits, select, to_bits
 
 LOG_2 = math.log(2)
 TINY = 1e-300
+SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10, -1, -1))
+"""sin(2πy) is y times this polynomial in y², highest power first, for y up to a quarter."""
 
 
 def log(value: float) -> float:
@@ -45,12 +47,37 @@ def greater(kept: float, other: float) -> float:
 
 
 @formula
+def sine_of_turns(turns: float) -> float:
+    """sin(2π·turns), from −½ to 1½ turns. A library call would not vectorise."""
+    y = select(turns > 0.5, turns - 1, turns)
+    y = select(abs(y) > 0.25, math.copysign(0.5, y) - y, y)
+    series = 0.0
+    for coefficient in SINE:
+        series = series * (y * y) + coefficient
+    return y * series
+
+
+@formula
+def cosine_of_turns(turns: float) -> float:
+    return sine_of_turns(turns + 0.25)
+
+
+@formula
+def raised(value: float, power: float) -> float:
+    return exp(power * log(value))
+
+
+@formula
+def as_float(whole: uint64, addend: float) -> float:
+    """`whole + addend`, for a number below 2⁵². AVX2 cannot convert 64 bits, so they become the low bits of 2⁵²."""
+    return from_bits(whole | uint64(0x4330000000000000)) - (2.0**52 - addend)
+
+
+@formula
 def binary_scale(bits: int) -> tuple[float, float]:
     """(2⁻ᵏ, k), where k is the binary exponent in the bits of a positive number."""
     biased = bits >> uint64(52)
-    # AVX2 cannot convert 64-bit integers, so the exponent is read off as the low bits of 2**52.
-    exponent = from_bits(biased | uint64(0x4330000000000000)) - (2.0**52 + 1023)
-    return from_bits((uint64(2046) - biased) << uint64(52)), exponent
+    return from_bits((uint64(2046) - biased) << uint64(52)), as_float(biased, -1023.0)
 
 
 @formula

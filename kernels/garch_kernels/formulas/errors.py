@@ -7,9 +7,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import LOG_2, TINY, exp, expm1, greater, log, normalised
+from garch_kernels.formulas.elementary import LOG_2, TINY, exp, expm1, greater, log, normalised, raised
 from garch_kernels.formulas.marks import formula
 from garch_kernels.formulas.random import Address, gamma_variate, normal_pair, uniforms
+from garch_kernels.formulas.tails import NORMAL_TAIL, POWER_TAIL, STUDENT_TAIL, Tail
 
 
 class Law(NamedTuple):
@@ -75,7 +76,7 @@ def student_terms(gap: float, variance: float, law: Law) -> tuple[float, float]:
 @formula
 def power_terms(gap: float, variance: float, law: Law) -> tuple[float, float]:
     """exp(−|u|^kappa)"""
-    return 1.0, -exp(law.tail / 2 * log(greater(gap / variance, TINY)))
+    return 1.0, -raised(greater(gap / variance, TINY), law.tail / 2)
 
 
 @formula
@@ -99,8 +100,8 @@ def student_size(law: Law, address: Address, block: int) -> tuple[float, int]:
 
 @formula
 def power_size(law: Law, address: Address, block: int) -> tuple[float, int]:
-    raised, block = gamma_variate(1 / law.tail, address, block)
-    return exp(log(greater(raised, TINY)) / law.tail), block
+    gamma, block = gamma_variate(1 / law.tail, address, block)
+    return raised(greater(gamma, TINY), 1 / law.tail), block
 
 
 class Bell(NamedTuple):
@@ -109,11 +110,12 @@ class Bell(NamedTuple):
     log_likelihood: Callable[[Tally, Law, int], float]
     size: Callable[[Law, Address, int], tuple[float, int]]
     """A random |u|, and the next unused block."""
+    tail: Tail
 
 
-NORMAL = Bell("normal", normal_terms, summed, normal_size)
-STUDENT = Bell("student", student_terms, student_summed, student_size)
-POWER = Bell("power", power_terms, summed, power_size)
+NORMAL = Bell("normal", normal_terms, summed, normal_size, NORMAL_TAIL)
+STUDENT = Bell("student", student_terms, student_summed, student_size, STUDENT_TAIL)
+POWER = Bell("power", power_terms, summed, power_size, POWER_TAIL)
 
 
 @formula
@@ -211,7 +213,12 @@ ERRORS = {
 
 
 @formula
+def widths(law: Law) -> tuple[float, float]:
+    return 1 / math.sqrt(law.steep_left), 1 / math.sqrt(law.steep_right)
+
+
+@formula
 def signed_error(size: float, side: float, law: Law) -> float:
     """The error z at |u| = size, on the side of the mode that the uniform number `side` picks."""
-    left, right = 1 / math.sqrt(law.steep_left), 1 / math.sqrt(law.steep_right)
+    left, right = widths(law)
     return law.mode + size * (-left if side * (left + right) < left else right)

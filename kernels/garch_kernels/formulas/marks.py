@@ -7,7 +7,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar
 
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,28 +22,40 @@ def formula(function: Function) -> Function:
     return register_jitable(forceinline=True, error_model="numpy")(function)
 
 
-def formula_for(label: str) -> Callable[[Function], Function]:
-    """`formula`, for closures. numba tells compiled functions apart by name, so each needs its own."""
+def formula_for(label: str, inline: bool = True) -> Callable[[Function], Function]:
+    """`formula`, for closures. numba tells compiled functions apart by name, so each needs its own.
+
+    A long one that is called from many places compiles much sooner without `inline`.
+    """
 
     def mark(function: Function) -> Function:
         function.__name__ = function.__qualname__ = f"{function.__name__}_{label}"
-        return formula(function)
+        return formula(function) if inline else register_jitable(error_model="numpy")(function)
 
     return mark
+
+
+def implement(function: Callable[..., Any], form: Callable[..., Any], target: str) -> None:
+    """Compile calls of `function` as `form`, on the target "cpu" or "cuda"."""
+    options = {"forceinline": True, "error_model": "numpy"} if target == "cpu" else {"forceinline": True}
+    overload(function, target=target, jit_options=options, strict=False)(lambda *_: form)
 
 
 @cache
 def _source_digest() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def bound_copy(template: Callable[..., None], kernel: Callable[..., None]) -> Callable[..., None]:
+def bound_copy(template: Callable[..., None], kernel: Callable[..., None], processor: str) -> Callable[..., None]:
     """A copy of `template` that calls `kernel`, and that numba can safely cache.
 
     The kernel is a global of the copy, since numba's cache key pickles a closure, and the pickle differs between
-    processes. The name holds a hash of all the kernels' source, since numba notices edits to one file only.
+    processes. The name holds a hash of all the kernels' source, since numba notices edits to one file only. It holds
+    the processor too: numba numbers the files of one name without a lock, so two kinds that compile at once into a
+    shared cache could each load the other's machine code.
     """
     copy = FunctionType(template.__code__, {**template.__globals__, "kernel": kernel})
-    copy.__name__ = copy.__qualname__ = f"{kernel.__name__}_{_source_digest()}"
+    digest = hashlib.sha256(f"{_source_digest()} {processor}".encode()).hexdigest()[:12]
+    copy.__name__ = copy.__qualname__ = f"{kernel.__name__}_{digest}"
     return copy

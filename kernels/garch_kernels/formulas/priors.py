@@ -1,10 +1,10 @@
 """The support and the prior of any model, as tables of numbers."""
 
-import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import exp, log, log1p
 from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.pointers import Pointer, at, tile_row
 
 FLAT, NORMAL, GAMMA, BETA, INVERSE_GAMMA, LOG_NORMAL, STUDENT, LAPLACE = range(8)
 
@@ -32,19 +32,24 @@ class Target(NamedTuple):
 
 
 @formula
-def log_density(family: float, u: float, a: float, b: float) -> float:
+def is_plain(family: float, a: float) -> bool:
+    """Whether a density needs no logarithm. Those of the default priors do not."""
+    return family in (FLAT, NORMAL, LAPLACE) or (family == GAMMA and a == 1)
+
+
+@formula
+def plain_log_density(family: float, u: float) -> float:
     """A standardised density, up to a constant, inside its support."""
-    if family == NORMAL:
-        return -u * u / 2
-    if family == FLAT:
-        return 0.0
-    if family == LAPLACE:
-        return -abs(u)
+    return -u * u / 2 if family == NORMAL else (0.0 if family == FLAT else -abs(u))
+
+
+@formula
+def other_log_density(family: float, u: float, a: float, b: float) -> float:
     if family == STUDENT:
         return -(a + 1) / 2 * log1p(u * u / a)
-    if family == GAMMA:
-        return -u if a == 1 else (a - 1) * log(u) - u
     log_u = log(u)
+    if family == GAMMA:
+        return (a - 1) * log_u - u
     if family == BETA:
         return (a - 1) * log_u + (b - 1) * log1p(-u)
     if family == INVERSE_GAMMA:
@@ -52,66 +57,63 @@ def log_density(family: float, u: float, a: float, b: float) -> float:
     return -log_u - log_u * log_u / (2 * a * a)
 
 
+# Below, parameter p of lane i is theta[p * stride + i].
+
+
 @formula
-def in_support(target: Target, theta: Array) -> bool:
-    size = theta.shape[0]
+def in_support(target: Target, theta: Pointer, stride: int) -> bool:
+    size, inside = target.bounds.shape[0], True
     for p in range(size):
-        if not target.bounds[p, 0] <= theta[p] <= target.bounds[p, 1]:
-            return False
+        bounds = at(target.bounds, p)
+        inside &= (theta[p * stride] >= bounds[0]) & (theta[p * stride] <= bounds[1])
     for limit in range(target.limits.shape[0]):
-        total = 0.0
+        weights, total = at(target.limits, limit), 0.0
         for p in range(size):
-            total += target.limits[limit, p] * theta[p]
-        if total > target.limits[limit, size]:
-            return False
-    return True
+            total += weights[p] * theta[p * stride]
+        inside &= total <= weights[size]
+    return inside
 
 
 @formula
-def log_posterior(target: Target, window: int, theta: Array, loglik: float) -> float:
-    """Up to a constant, for a point in the support. Never NaN."""
-    total, priors = loglik, target.priors
+def add_log_prior(target: Target, window: int, theta: Pointer, stride: int, count: int, totals: Pointer) -> None:
+    """Up to a constant, for lanes in the support."""
     for d in range(target.free.shape[0]):
-        p = target.free[d]
-        u = (theta[p] - priors[window, p, 1]) / priors[window, p, 2]
-        total += log_density(priors[window, p, 0], u, priors[window, p, 3], priors[window, p, 4])
-    return total if abs(total) < math.inf else -math.inf
+        values, prior = at(theta, target.free[d] * stride), at(target.priors, window, target.free[d])
+        family, location, precision, a, b = prior[0], prior[1], 1 / prior[2], prior[3], prior[4]
+        if is_plain(family, a):
+            for i in range(count):
+                totals[i] += plain_log_density(family, (values[i] - location) * precision)
+        else:
+            for i in range(count):
+                totals[i] += other_log_density(family, (values[i] - location) * precision, a, b)
 
 
 @formula
-def to_parameters(target: Target, point: Array, theta: Array) -> float:
-    """Fill `theta` from the mixture sampler's coordinates. Returns the log Jacobian, up to a constant.
+def to_parameters(target: Target, points: Pointer, count: int, theta: Pointer, log_jacobians: Pointer) -> None:
+    """Fill a tile's `theta` from the mixture sampler's coordinates, and its log Jacobians, up to a constant.
 
     The coordinates are the parameters themselves, with three exceptions. nu is log(nu − 2). omega is scaled by
     (nu − 2)/nu: as nu nears 2 the data fix the errors' scale and not their variance, so omega itself would open into
     a funnel. And a parameter that tends to pile up against 0 is its square root, which is nearly bell-shaped.
     """
-    for p in range(theta.shape[0]):
-        theta[p] = target.bounds[p, 0]
-    log_jacobian = 0.0
+    for p in range(target.bounds.shape[0]):
+        values, fixed = tile_row(theta, p), target.bounds[p, 0]
+        for i in range(count):
+            values[i] = fixed
+    for i in range(count):
+        log_jacobians[i] = 0.0
     for d in range(target.free.shape[0]):
-        theta[target.free[d]] = point[d]
-        if target.rooted[d]:
-            theta[target.free[d]] *= abs(point[d])  # a negative root lands outside the support
-            log_jacobian += log(abs(point[d]))
+        values, coordinates, rooted = tile_row(theta, target.free[d]), tile_row(points, d), target.rooted[d]
+        for i in range(count):
+            values[i] = coordinates[i]
+        for i in range(count if rooted else 0):
+            log_jacobians[i] += log(abs(values[i]))
+            values[i] *= abs(values[i])  # a negative root lands outside the support
     if target.nu < 0:
-        return log_jacobian
-    log_excess = theta[target.nu]
-    excess = exp(log_excess)
-    theta[target.nu] = 2 + excess
-    if not target.scaled_omega:
-        return log_jacobian + log_excess
-    theta[0] *= (2 + excess) / excess
-    return log_jacobian + log(2 + excess)
-
-
-@formula
-def to_coordinates(target: Target, theta: Array, point: Array) -> None:
-    for d in range(target.free.shape[0]):
-        p = target.free[d]
-        point[d] = log(theta[p] - 2) if p == target.nu else theta[p]
-    if target.scaled_omega:
-        point[0] *= 1 - 2 / theta[target.nu]
-    for d in range(target.free.shape[0]):
-        if target.rooted[d]:
-            point[d] = math.sqrt(point[d])
+        return
+    omega, nu = tile_row(theta, 0), tile_row(theta, target.nu)
+    for i in range(count):
+        excess = exp(nu[i])
+        widening = (2 + excess) / excess if target.scaled_omega else 1.0
+        log_jacobians[i] += nu[i] + log(widening)
+        omega[i], nu[i] = omega[i] * widening, 2 + excess

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from garch_kernels.formulas.elementary import exp, log
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.elementary import as_float, cosine_of_turns, log, raised, sine_of_turns
+from garch_kernels.formulas.marks import formula
 
 
 class Address(NamedTuple):
@@ -19,6 +19,11 @@ class Address(NamedTuple):
     window: int
     lane: int
     step: int
+
+
+@formula
+def in_lane(address: Address, lane: int) -> Address:
+    return Address(address.seed, address.window, lane, address.step)
 
 
 @formula
@@ -34,28 +39,22 @@ def philox(key: int, a: int, b: int, c: int, d: int) -> tuple[uint64, uint64, ui
 
 
 @formula
+def fraction(word: uint64) -> float:
+    return as_float(word, 0.5) / 2.0**32
+
+
+@formula
 def uniforms(address: Address, block: int) -> tuple[float, float, float, float]:
     """Four numbers strictly between 0 and 1."""
     w, x, y, z = philox(address.seed, block, address.step, address.lane, address.window)
-    return (w + 0.5) / 2.0**32, (x + 0.5) / 2.0**32, (y + 0.5) / 2.0**32, (z + 0.5) / 2.0**32
+    return fraction(w), fraction(x), fraction(y), fraction(z)
 
 
 @formula
 def normal_pair(radial: float, angular: float) -> tuple[float, float]:
     """Two independent standard normals from two uniforms (Box and Muller)."""
-    radius, cosine = math.sqrt(-2 * log(radial)), math.cos(2 * math.pi * angular)
-    return radius * cosine, math.copysign(radius * math.sqrt(1 - cosine * cosine), 0.5 - angular)
-
-
-@formula
-def fill_normals(address: Address, block: int, out: Array, count: int) -> int:
-    """Write `count` standard normals, rounded up to a multiple of four. Returns the next unused block."""
-    for k in range(0, count, 4):
-        a, b, c, d = uniforms(address, block)
-        out[k], out[k + 1] = normal_pair(a, b)
-        out[k + 2], out[k + 3] = normal_pair(c, d)
-        block += 1
-    return block
+    radius = math.sqrt(-2 * log(radial))
+    return radius * cosine_of_turns(angular), radius * sine_of_turns(angular)
 
 
 @formula
@@ -69,4 +68,4 @@ def gamma_variate(shape: float, address: Address, block: int) -> tuple[float, in
         root = 1 + normal / math.sqrt(9 * offset)
         cube = root * root * root
         if root > 0 and log(check) < normal * normal / 2 + offset * (1 - cube + log(cube)):
-            return offset * cube * exp(log(shrink) / shape), block
+            return offset * cube * raised(shrink, 1 / shape), block

@@ -12,8 +12,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from garch_kernels.structure import MOST_PARAMETERS
-
 
 def _reinterpret(source: Any, target: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -34,12 +32,15 @@ def from_bits(_: Any, bits: Any) -> Any:
 
 @intrinsic
 def select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen if condition else otherwise`, with no branch for the optimiser to move a store into."""
+    """`chosen if condition else otherwise`, with no branch to mispredict, or for the optimiser to move a store into."""
+    kind = types.intp if isinstance(chosen, types.Integer) and isinstance(otherwise, types.Integer) else types.float64
 
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.select(*arguments)
+        result = builder.select(*arguments)
+        result.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return result
 
-    return types.float64(types.boolean, types.float64, types.float64), emit
+    return kind(types.boolean, kind, kind), emit
 
 
 @intrinsic
@@ -53,13 +54,27 @@ def add_in_any_order(_: Any, total: Any, term: Any) -> Any:
 
 
 @intrinsic
-def scratch_vector(_: Any) -> Any:
-    """Room on the stack for one parameter vector, and the few extra numbers that come with its random draws."""
+def greater_in_any_order(_: Any, kept: Any, other: Any) -> Any:
+    """The maximum of two numbers that are not NaN, where a loop of these may be regrouped into vectors."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        flags = [] if on_gpu(builder) else ["nnan", "nsz"]  # NVVM's older dialect has no flags on a select
+        return builder.select(builder.fcmp_ordered(">", *arguments, flags=flags), *arguments, flags=flags)
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def prefer_wide_vectors(_: Any) -> Any:
+    """Let the calling function's loops use 512-bit vectors, which on Intel's processors LLVM avoids unless asked."""
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
-        return _reserve(context, builder, MOST_PARAMETERS + 4)
+        if not on_gpu(builder):
+            # llvmlite refuses to add an attribute that it does not know, but prints whatever is in its set.
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
 
-    return types.CPointer(types.float64)(), emit
+    return types.none(), emit
 
 
 @intrinsic
@@ -124,7 +139,7 @@ def shelves(width: int) -> Shelves:
         result = types.Tuple([types.CPointer(types.float64), example])
 
         def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-            data = _reserve(context, builder, width * len(list(_paths(example))))
+            data = reserve(context, builder, width * len(list(_paths(example))))
             return context.make_tuple(builder, result, [data, context.get_constant_null(example)])
 
         return result(example), emit
@@ -151,7 +166,11 @@ def shelves(width: int) -> Shelves:
     return Shelves(shelf, put, get)
 
 
-def _reserve(context: Any, builder: Any, count: int) -> Any:
+def on_gpu(builder: Any) -> bool:
+    return builder.module.triple.startswith("nvptx")
+
+
+def reserve(context: Any, builder: Any, count: int) -> Any:
     return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=count)
 
 

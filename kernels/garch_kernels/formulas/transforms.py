@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import TINY, exp, expm1, greater, log, log1p
+from garch_kernels.formulas.elementary import TINY, exp, expm1, greater, log, log1p, raised
 from garch_kernels.formulas.marks import formula
 
 
@@ -48,11 +48,6 @@ def exponential_inverse(value: float, power: float) -> float:
 @formula
 def exponential_log_slope(value: float, power: float) -> float:
     return power * value
-
-
-@formula
-def raised(value: float, power: float) -> float:
-    return exp(power * log(value))
 
 
 @formula

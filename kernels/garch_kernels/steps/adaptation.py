@@ -1,140 +1,180 @@
-"""Kernels that refit mixtures to weighted proposals: flatten the weights, then expectation–maximisation."""
+"""Refits a mixture to weighted proposals: flatten the weights, then expectation–maximisation. A team takes each."""
 
 import math
+from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import TINY, exp, greater, log
+from garch_kernels.formulas.elementary import TINY, exp
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.mixture import (
+    COMPONENTS,
     WIDE,
     WIDE_SHARE,
     WIDENING,
+    Densities,
     Mixtures,
-    component_densities,
     factorise,
+    fill_densities,
+    set_share,
 )
-from garch_kernels.formulas.registers import add_in_any_order, scratch_vector
+from garch_kernels.formulas.pointers import Pointer, at, tile_count, tile_row, tile_scratch, tile_span
+from garch_kernels.formulas.registers import add_in_any_order, greater_in_any_order, select
+from garch_kernels.formulas.teams import leads, shared, team_max, team_sum, team_wait
 
 EFFECTIVE_SHARE = 0.15
 """Weights are flattened until this share of the valid proposals is effective."""
 FAR_OFF = 0.4
 """A mixture whose weights had to be raised to a power below this is not worth improving."""
 SMALLEST_SHARE = 0.02
+EM_STEPS = 3
+
+
+class Cloud(NamedTuple):
+    """Coordinate d of a lane is points[d * lanes + lane]."""
+
+    points: Pointer
+    size: int
+    lanes: int
 
 
 @formula
-def raise_weights(weights: Array, top: float, power: float) -> float:
-    """The effective number of proposals, with weights raised to a power."""
+def sums(weights: Pointer, lanes: int) -> tuple[float, float]:
+    """The total of some weights, and the number of equal ones that they are worth."""
     total = squares = 0.0
-    for lane in range(weights.shape[0]):
-        weight = exp(power * (weights[lane] - top))
-        total, squares = total + weight, squares + weight * weight
-    return total * total / squares
+    for lane in shared(lanes):
+        total, squares = add_in_any_order(total, weights[lane]), add_in_any_order(squares, weights[lane] ** 2)
+    total = team_sum(total) + TINY
+    return total, total * total / (team_sum(squares) + TINY)
 
 
 @formula
-def fit_component(mixtures: Mixtures, m: int, k: int, points: Array, weights: Array, anchor: float) -> float:
-    """Set a component's centre and root to weighted moments. Returns the root's log determinant.
+def flatten(log_weights: Pointer, cloud: Cloud, weights: Pointer) -> tuple[float, float]:
+    """Fill in the flattened weights. Returns their efficiency beforehand, and the power that they were raised to.
+
+    Where nearly all are invalid, the weights and the efficiency are 0.
+    """
+    top, valid = -math.inf, 0
+    for lane in shared(cloud.lanes):
+        top, valid = greater_in_any_order(top, log_weights[lane]), valid + (log_weights[lane] > -math.inf)
+    top, valid, power, efficiency = team_max(top), team_sum(valid), 1.0, 0.0
+    while True:
+        for lane in shared(cloud.lanes):
+            weights[lane] = select(valid > cloud.size, exp(power * (log_weights[lane] - top)), 0.0)
+        effective = sums(weights, cloud.lanes)[1]
+        efficiency = effective / cloud.lanes if power == 1 else efficiency
+        if valid <= cloud.size or effective >= EFFECTIVE_SHARE * valid:
+            return efficiency, power
+        power *= 0.7
+
+
+@formula
+def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Pointer, anchor: float) -> None:
+    """Set a component's centre and root to weighted moments.
 
     The wide component counts as `anchor` extra points, which keeps a starved component alive and positive definite.
     """
-    size, lanes = points.shape
-    total, squares = TINY, TINY
-    for lane in range(lanes):
-        total, squares = total + weights[lane], squares + weights[lane] * weights[lane]
-    pull = anchor / (anchor + total * total / squares)
-    centre, root, wide = mixtures.centre[m, k], mixtures.root[m, k], mixtures.root[m, WIDE]
+    (total, effective), size = sums(weights, cloud.lanes), cloud.size
+    pull = anchor / (anchor + effective)
+    centre, root, wide = at(mixtures.centre, m, k), at(mixtures.root, m, k), at(mixtures.root, m, WIDE)
     for row in range(size):
-        moment = 0.0
-        for lane in range(lanes):
-            moment = add_in_any_order(moment, weights[lane] * points[row, lane])
-        centre[row] = moment / total if total > 1e-100 else mixtures.centre[m, WIDE, row]
+        across, moment = at(cloud.points, row * cloud.lanes), 0.0
+        for lane in shared(cloud.lanes):
+            moment = add_in_any_order(moment, weights[lane] * across[lane])
+        moment = team_sum(moment)
+        if leads():
+            centre[row] = moment / total if total > 1e-100 else at(mixtures.centre, m, WIDE)[row]
+    team_wait()
     # Backwards, so that the wide component can be its own anchor: each entry reads only entries not yet replaced.
     for row in range(size - 1, -1, -1):
         for column in range(row, -1, -1):
-            moment, anchored, first, second = 0.0, 0.0, centre[row], centre[column]
-            for lane in range(lanes):
-                term = weights[lane] * (points[row, lane] - first) * (points[column, lane] - second)
-                moment = add_in_any_order(moment, term)
-            for j in range(column + 1):
-                anchored += wide[row, j] * wide[column, j]
-            root[row, column] = (1 - pull) * moment / total + pull * anchored / WIDENING**2
-    return factorise(root)
+            across, down = at(cloud.points, row * cloud.lanes), at(cloud.points, column * cloud.lanes)
+            moment, first, second = 0.0, centre[row], centre[column]
+            for lane in shared(cloud.lanes):
+                moment = add_in_any_order(moment, weights[lane] * (across[lane] - first) * (down[lane] - second))
+            moment, anchored = team_sum(moment), 0.0
+            if leads():
+                for j in range(column + 1):
+                    anchored += wide[row * size + j] * wide[column * size + j]
+                root[row * size + column] = (1 - pull) * moment / total + pull * anchored / WIDENING**2
+    if leads():
+        factorise(root, size)
 
 
 @formula
-def rescale(mixtures: Mixtures, m: int, k: int, like: int, factor: float) -> None:
-    """Give component k the root of component `like`, times a factor."""
-    size = mixtures.centre.shape[2]
-    for row in range(size):
-        for column in range(row + 1):
-            mixtures.root[m, k, row, column] = factor * mixtures.root[m, like, row, column]
+def rescale(mixtures: Mixtures, m: int, k: int, factor: float, share: float) -> None:
+    """Give component k the wide one's root, times a factor."""
+    for entry in range(mixtures.centre.shape[2] ** 2):
+        at(mixtures.root, m, k)[entry] = factor * at(mixtures.root, m, WIDE)[entry]
+    set_share(mixtures, m, k, share)
 
 
 @formula
-def flatten(m: int, log_weights: Array, points: Array, mixtures: Mixtures, weights: Array, efficiency: Array) -> None:
-    """Fill in one mixture's flattened weights and its efficiency before flattening, and refit its wide component.
-
-    Where the mixture was far off, the other components start afresh.
-    """
-    lanes, size = log_weights.shape[1], points.shape[1]
-    top, valid = -math.inf, 0
-    for lane in range(lanes):
-        top, valid = greater(top, log_weights[m, lane]), valid + (log_weights[m, lane] > -math.inf)
-    if valid <= size:
-        # Nearly all were invalid: draw in towards the centre, and give the next kernels nothing to move it by.
-        efficiency[m] = 0.0
-        for lane in range(lanes):
-            weights[m, lane] = 0.0
-        rescale(mixtures, m, WIDE, WIDE, 0.3)
-        return
-    effective = raise_weights(log_weights[m], top, 1.0)
-    efficiency[m], wanted, power = effective / lanes, EFFECTIVE_SHARE * valid, 1.0
-    while effective < wanted:
-        power *= 0.7
-        effective = raise_weights(log_weights[m], top, power)
-    total = 0.0
-    for lane in range(lanes):
-        weights[m, lane] = exp(power * (log_weights[m, lane] - top))
-        total += weights[m, lane]
-    log_determinant = fit_component(mixtures, m, WIDE, points[m], weights[m], 0.5)
-    rescale(mixtures, m, WIDE, WIDE, WIDENING)
-    mixtures.log_peak[m, WIDE] = log(WIDE_SHARE) - log_determinant - size * log(WIDENING)
-    if power > FAR_OFF:
-        return
-    lane, passed = 0, weights[m, 0]
+def start_afresh(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, total: float) -> None:
+    """Put each narrow component half way from the wide one's centre to a proposal that is chosen by weight."""
+    lane, passed = 0, weights[0]
     for k in range(WIDE):
         while passed < total * (k + 0.5) / WIDE:
             lane += 1
-            passed += weights[m, lane]
-        for d in range(size):
-            mixtures.centre[m, k, d] = (mixtures.centre[m, WIDE, d] + points[m, d, lane]) / 2
-        rescale(mixtures, m, k, WIDE, 1 / WIDENING)
-        mixtures.log_peak[m, k] = log((1 - WIDE_SHARE) / WIDE) - log_determinant
+            passed += weights[lane]
+        for d in range(cloud.size):
+            at(mixtures.centre, m, k)[d] = (at(mixtures.centre, m, WIDE)[d] + cloud.points[d * cloud.lanes + lane]) / 2
+        rescale(mixtures, m, k, 1 / WIDENING, (1 - WIDE_SHARE) / WIDE)
 
 
 @formula
-def apportion(item: int, points: Array, weights: Array, mixtures: Mixtures, portions: Array) -> None:
-    """The expectation step: share out one proposal's weight. A t component discounts its own outliers."""
-    m, lane = divmod(item, weights.shape[1])
-    stretches, densities = scratch_vector(), scratch_vector()
-    counts = weights[m, lane] > 1e-5
-    if counts:
-        component_densities(mixtures, m, points[m, :, lane], stretches, densities)
-    for k in range(WIDE):
-        portions[m, k, lane] = weights[m, lane] * densities[k] / stretches[k] if counts else 0.0
+def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portions: Array) -> float:
+    """The expectation step: share out each weight, and return the total. A t component discounts its own outliers."""
+    densities = Densities(tile_scratch(COMPONENTS), tile_scratch(COMPONENTS), tile_scratch(1), tile_scratch(1))
+    total = 0.0
+    for tile in shared(tile_count(cloud.lanes)):
+        first, count = tile_span(tile, cloud.lanes)
+        fill_densities(mixtures, m, at(cloud.points, first), cloud.lanes, count, densities)
+        for k in range(WIDE):
+            own, parts, stretches = (
+                at(portions, k, first),
+                tile_row(densities.parts, k),
+                tile_row(densities.stretches, k),
+            )
+            for i in range(count):
+                weight = weights[first + i]
+                own[i] = select(weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0)
+                total = add_in_any_order(total, own[i])
+    team_wait()
+    return team_sum(total) + WIDE * TINY
 
 
 @formula
-def refit(item: int, points: Array, portions: Array, mixtures: Mixtures) -> None:
-    """The maximisation step, for one component."""
-    m, k = divmod(item, WIDE)
-    own, total = TINY, WIDE * TINY
-    for lane in range(portions.shape[2]):
-        own += portions[m, k, lane]
-        whole = 0.0
-        for other in range(WIDE):
-            whole += portions[m, other, lane]
-        total += whole
-    share = SMALLEST_SHARE + (1 - WIDE_SHARE - WIDE * SMALLEST_SHARE) * own / total
-    log_determinant = fit_component(mixtures, m, k, points[m], portions[m, k], 1.0 + points.shape[1] / 2)
-    mixtures.share[m, k], mixtures.log_peak[m, k] = share, log(share) - log_determinant
+def refit(
+    source: int, room: Array, owners: Array, points: Array, log_weights: Array, mixtures: Mixtures, out: Array
+) -> None:
+    """out[source] is the mixture's efficiency before the refit. The room has a row of lanes for each component."""
+    m, cloud, weights = owners[source], Cloud(at(points, source), points.shape[1], points.shape[2]), at(room, WIDE)
+    efficiency, power = flatten(at(log_weights, source), cloud, weights)
+    if efficiency > 0:
+        fit_component(mixtures, m, WIDE, cloud, weights, 0.5)
+    total = sums(weights, cloud.lanes)[0]
+    team_wait()
+    if leads():
+        out[source] = efficiency
+        # With nothing valid to learn from, it draws in towards its centre.
+        rescale(mixtures, m, WIDE, WIDENING if efficiency > 0 else 0.3, WIDE_SHARE)
+        if power <= FAR_OFF:
+            start_afresh(mixtures, m, cloud, weights, total)
+    for _ in range(EM_STEPS):
+        team_wait()
+        total = apportion(mixtures, m, cloud, weights, room)
+        for k in range(WIDE):
+            fit_component(mixtures, m, k, cloud, at(room, k), 1.0 + cloud.size / 2)
+            share = sums(at(room, k), cloud.lanes)[0] / total
+            if leads():
+                set_share(mixtures, m, k, SMALLEST_SHARE + (1 - WIDE_SHARE - WIDE * SMALLEST_SHARE) * share)
+
+
+@formula
+def copy_mixture(item: int, room: Array, given: Mixtures, givers: Array, out: Mixtures, takers: Array) -> None:
+    giver, taker, size = givers[item], takers[item], out.centre.shape[2]
+    for k in shared(COMPONENTS):
+        out.share[taker, k], out.log_peak[taker, k] = given.share[giver, k], given.log_peak[giver, k]
+    for entry in shared(COMPONENTS * size):
+        at(out.centre, taker)[entry] = at(given.centre, giver)[entry]
+    for entry in shared(COMPONENTS * size * size):
+        at(out.root, taker)[entry] = at(given.root, giver)[entry]

@@ -1,27 +1,36 @@
-"""The kernel of adaptive random-walk Metropolis, which updates one parameter at a time."""
+"""Kernels of adaptive random-walk Metropolis, which updates one parameter at a time."""
 
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import exp, greater, lesser, log
+from garch_kernels.formulas.elementary import exp, greater, lesser, log, raised
 from garch_kernels.formulas.marks import Array, formula
-from garch_kernels.formulas.priors import Target, in_support, log_posterior
+from garch_kernels.formulas.pointers import at, tile_scratch
+from garch_kernels.formulas.priors import Target, add_log_prior, in_support
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
-from garch_kernels.steps.chains import Chains, keep, move
-from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.formulas.selection import quantile
+from garch_kernels.formulas.teams import leads, shared, team_sum
+from garch_kernels.steps.draws import Draws
+from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
 
 BEST_ACCEPTANCE = 0.44
 
 
-class Walk(NamedTuple):
-    """What ARWM keeps beside the chains. Each array is indexed [row, ..., chain]."""
+class Chains(NamedTuple):
+    """Each array is indexed [place, ..., chain]."""
 
-    candidate: Array
+    theta: Array
     report: Array
+    height: Array
+    """The log posterior. −∞ until the chain has a valid state."""
+    candidate: Array
+    candidate_report: Array
     threshold: Array
     step_variance: Array
     """Δ, for each free parameter."""
     accepted: Array
+    steps: Array
+    """Step 0 is the starting point, and step s updates free parameter (s − 1) mod their number."""
 
 
 class Adaptation(NamedTuple):
@@ -31,47 +40,87 @@ class Adaptation(NamedTuple):
     largest: float
 
 
+class Keeping(NamedTuple):
+    """Which steps are kept as draws."""
+
+    first: int
+    every: int
+    skipped: int
+    """The lanes that earlier draws took."""
+
+
+@formula
+def candidate_height(target: Target, window: int, chains: Chains, place: int, chain: int) -> float:
+    candidate, stride, height = at(chains.candidate, place, 0, chain), chains.height.shape[1], tile_scratch(1)
+    if not in_support(target, candidate, stride):
+        return -math.inf
+    height[0] = chains.candidate_report[place, LOGLIK, chain]
+    add_log_prior(target, window, candidate, stride, 1, height)
+    return height[0] if abs(height[0]) < math.inf else -math.inf
+
+
+@formula
+def adapted(variance: float, rule: Adaptation, sweep: int, accepted: float, gain: float) -> float:
+    pace = raised(float(sweep), -rule.decay)
+    if rule.published:
+        return lesser(greater(variance + (accepted / sweep - BEST_ACCEPTANCE) * pace, rule.smallest), rule.largest)
+    return variance * exp((exp(lesser(gain, 0.0)) - BEST_ACCEPTANCE) * pace)
+
+
+@formula
+def keep(chains: Chains, place: int, chain: int, out: Draws, row: int, slot: int, skipped: int) -> None:
+    lane = chain * out.picks.shape[2] + slot
+    for p in range(chains.theta.shape[1]):
+        at(out.theta, row, p)[lane] = at(chains.theta, place, p)[chain]
+    for field in range(REPORT_FIELDS):
+        at(out.reports, row, field)[lane] = at(chains.report, place, field)[chain]
+    at(out.picks, row, chain)[slot] = skipped + lane
+
+
 @formula
 def arwm_step(
-    item: int,
-    step: int,
-    slot: int,
-    target: Target,
-    who: Array,
-    rule: Adaptation,
-    chains: Chains,
-    walk: Walk,
-    draws: Array,
+    item: int, target: Target, who: Array, places: Array, rule: Adaptation, chains: Chains, keeping: Keeping, out: Draws
 ) -> None:
-    """Accept or reject the candidate of `step`, keep the state if `slot` is not negative, and propose the next.
+    """Accept or reject a chain's candidate, keep its state if that is due, and propose the next.
 
-    Step 0 is the starting point, and step s updates free parameter (s − 1) mod their number.
+    Row r of `out` is window `who[r]`, whose chains are at `places[r]`.
     """
     row, chain = divmod(item, chains.height.shape[1])
-    size, candidate = target.free.shape[0], walk.candidate[row, :, chain]
-    height = -math.inf
-    if in_support(target, candidate):
-        height = log_posterior(target, who[row], candidate, walk.report[row, LOGLIK, chain])
-    gain = height - chains.height[row, chain] if height > -math.inf else -math.inf
-    accepted = step == 0 or gain > walk.threshold[row, chain]
+    place, size, free = places[row], chains.theta.shape[1], target.free.shape[0]
+    step, height = chains.steps[place, chain], candidate_height(target, who[row], chains, place, chain)
+    gain = height - chains.height[place, chain] if height > -math.inf else -math.inf
+    accepted = step == 0 or gain > chains.threshold[place, chain]
     if accepted:
-        move(chains, row, chain, candidate, walk.report[row, :, chain], height)
+        for p in range(size):
+            at(chains.theta, place, p)[chain] = at(chains.candidate, place, p)[chain]
+        for field in range(REPORT_FIELDS):
+            report = at(chains.candidate_report, place, field)[chain]
+            at(chains.report, place, field)[chain] = report if height > -math.inf else -math.inf
+        chains.height[place, chain] = height
     if step > 0:
-        sweep, d = (step - 1) // size + 1, (step - 1) % size
-        walk.accepted[row, d, chain] += accepted
-        pace, variance = exp(-rule.decay * log(float(sweep))), walk.step_variance[row, d, chain]
-        if rule.published:
-            variance += (walk.accepted[row, d, chain] / sweep - BEST_ACCEPTANCE) * pace
-            variance = lesser(greater(variance, rule.smallest), rule.largest)
-        else:
-            variance *= exp((exp(lesser(gain, 0.0)) - BEST_ACCEPTANCE) * pace)
-        walk.step_variance[row, d, chain] = variance
-    if slot >= 0:
-        keep(chains, row, chain, draws, slot)
+        sweep, d = divmod(step - 1, free)
+        count, variance = at(chains.accepted, place, d, chain), at(chains.step_variance, place, d, chain)
+        count[0] += accepted
+        variance[0] = adapted(variance[0], rule, sweep + 1, count[0], gain)
+    slot, rest = divmod(step - keeping.first, keeping.every)
+    if slot >= 0 and rest == 0:
+        keep(chains, place, chain, out, row, slot, keeping.skipped)
 
     a, b, c, _ = uniforms(Address(target.seed, target.numbers[who[row]], chain, step), 0)
-    for p in range(candidate.shape[0]):
-        candidate[p] = chains.theta[row, p, chain]
-    d = step % size
-    candidate[target.free[d]] += math.sqrt(walk.step_variance[row, d, chain]) * normal_pair(a, b)[0]
-    walk.threshold[row, chain] = log(c)
+    for p in range(size):
+        at(chains.candidate, place, p)[chain] = at(chains.theta, place, p)[chain]
+    d = step % free
+    move = math.sqrt(at(chains.step_variance, place, d)[chain]) * normal_pair(a, b)[0]
+    at(chains.candidate, place, target.free[d])[chain] += move
+    chains.threshold[place, chain], chains.steps[place, chain] = log(c), step + 1
+
+
+@formula
+def describe_steps(d: int, room: Array, chains: Chains, out: Array) -> None:
+    """out[d] is the mean number of accepted steps in the first window's chains, and their median Δ."""
+    count, total = chains.height.shape[1], 0.0
+    for chain in shared(count):
+        total += chains.accepted[0, d, chain]
+    mean, median = team_sum(total) / count, quantile(at(chains.step_variance, 0, d), count, 0.5)
+    if leads():
+        out[d, 0], out[d, 1] = mean, median

@@ -1,128 +1,146 @@
-"""Kernels of the mixture sampler: propose, weigh and accept, and the random-walk step that rescues hard windows.
+"""Kernels of the mixture sampler: propose, put in order, weigh and accept.
 
-`who[row]` is the batch's window that a row of an array belongs to, and `source[row]` is the mixture that it uses.
+`who[row]` is the batch's window that a row belongs to, and `source[row]` is the pool of proposals that it tries.
+`owners[source]` is the window whose mixture and random numbers made that pool.
 """
 
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import exp, log
+from garch_kernels.formulas.elementary import log
 from garch_kernels.formulas.marks import Array, formula
-from garch_kernels.formulas.mixture import Mixtures, draw_offset, log_proposal_density
-from garch_kernels.formulas.priors import Target, in_support, log_posterior, to_coordinates, to_parameters
-from garch_kernels.formulas.random import Address, uniforms
-from garch_kernels.formulas.registers import scratch_vector
-from garch_kernels.steps.chains import Chains, keep, move
+from garch_kernels.formulas.mixture import COMPONENTS, Densities, Mixtures, draw_points, fill_densities
+from garch_kernels.formulas.pointers import as_integers, at, tile_count, tile_row, tile_scratch, tile_span, tile_width
+from garch_kernels.formulas.priors import Target, add_log_prior, in_support, to_parameters
+from garch_kernels.formulas.random import Address, in_lane, uniforms
+from garch_kernels.formulas.registers import select
 from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.structure import MOST_PARAMETERS
 
 ATTEMPTS = 200
 """A proposal outside the support is redrawn this often, and then counts as rejected."""
 
 
-class Proposals(NamedTuple):
-    """Each array is indexed [mixture, ..., lane]."""
+class Pool(NamedTuple):
+    """Each array is indexed [source, ..., lane]."""
 
     theta: Array
+    """Its omega is NaN where no draw fell in the support."""
+    log_density: Array
+
+
+class Proposals(NamedTuple):
+    """Each array is indexed [source, ..., lane]."""
+
+    pool: Pool
     points: Array
     """In the sampler's own coordinates."""
-    log_density: Array
-    """Of `theta`. Infinite where no draw fell in the support."""
     threshold: Array
     """The log of the uniform number that will decide acceptance."""
+    memory: Array
+    """A copy of beta, to sort by."""
+
+
+class Standing(NamedTuple):
+    """Where each chain is. Both arrays are indexed [window, chain]."""
+
+    lane: Array
+    weight: Array
+    """−∞ until the chain has a valid state."""
 
 
 @formula
 def propose(
-    item: int, target: Target, owners: Array, mixtures: Mixtures, stream: int, first_lane: int, out: Proposals
+    item: int, target: Target, owners: Array, mixtures: Mixtures, stream: int, skipped: int, beta: int, out: Proposals
 ) -> None:
-    m, lane = divmod(item, out.theta.shape[2])
-    address = Address(target.seed, target.numbers[owners[m]], first_lane + lane, stream)
-    point, theta, block = scratch_vector(), out.theta[m, :, lane], 0
-    out.log_density[m, lane] = math.inf
+    """An item is a tile. Its lanes are numbered after the `skipped` ones that this stream has already given."""
+    lanes, size, free = out.points.shape[2], out.pool.theta.shape[1], out.points.shape[1]
+    source, tile = divmod(item, tile_count(lanes))
+    first, count = tile_span(tile, lanes)
+    owner, log_density = owners[source], at(out.pool.log_density, source)
+    address = Address(target.seed, target.numbers[owner], 0, stream)
+
+    pending = as_integers(tile_scratch(1))
+    points, theta, log_jacobians = tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS), tile_scratch(1)
+    for i in range(count):
+        pending[i] = skipped + first + i
+        at(out.threshold, source, first)[i] = log(uniforms(in_lane(address, pending[i]), 0)[0])
+    waiting, block = count, 1
     for _ in range(ATTEMPTS):
-        k, block, spare = draw_offset(mixtures, m, address, block, point)
-        for d in range(out.points.shape[1]):
-            point[d] += mixtures.centre[m, k, d]
-            out.points[m, d, lane] = point[d]
-        log_jacobian = to_parameters(target, point, theta)
-        if in_support(target, theta):
-            out.log_density[m, lane] = log_proposal_density(mixtures, m, point) - log_jacobian
+        block = draw_points(mixtures, owner, address, block, pending, waiting, points)
+        to_parameters(target, points, waiting, theta, log_jacobians)
+        drawn, waiting = waiting, 0
+        for i in range(drawn):
+            lane = pending[i] - skipped
+            for d in range(free):
+                at(out.points, source, d)[lane] = tile_row(points, d)[i]
+            for p in range(size):
+                at(out.pool.theta, source, p)[lane] = tile_row(theta, p)[i]
+            log_density[lane], pending[waiting] = -log_jacobians[i], pending[i]
+            waiting += not in_support(target, at(theta, i), tile_width())
+        if waiting == 0:
             break
-    out.threshold[m, lane] = log(spare)
+    for i in range(waiting):
+        at(out.pool.theta, source, 0)[pending[i] - skipped] = math.nan
+
+    densities = Densities(tile_scratch(COMPONENTS), tile_scratch(COMPONENTS), tile_scratch(1), tile_scratch(1))
+    fill_densities(mixtures, owner, at(out.points, source, 0, first), lanes, count, densities)
+    for i in range(count):
+        log_density[first + i] += densities.logs[i]
+        at(out.memory, source, first)[i] = at(out.pool.theta, source, beta, first)[i]
 
 
 @formula
-def weigh(
-    item: int, target: Target, who: Array, source: Array, proposals: Proposals, reports: Array, weights: Array
-) -> None:
-    """weights[row, lane] is the log of posterior over proposal density."""
-    row, lane = divmod(item, weights.shape[1])
-    height = log_posterior(target, who[row], proposals.theta[source[row], :, lane], reports[row, LOGLIK, lane])
-    weights[row, lane] = height - proposals.log_density[source[row], lane]
+def arrange(item: int, order: Array, drawn: Pool, out: Pool, turns: Array) -> None:
+    """Put lane `order[source, place]` at each place. `turns[source]` then leads through them as they were drawn."""
+    source, place = divmod(item, order.shape[1])
+    lane = order[source, place]
+    for p in range(out.theta.shape[1]):
+        at(out.theta, source, p)[place] = at(drawn.theta, source, p)[lane]
+    at(out.log_density, source)[place], at(turns, source)[lane] = at(drawn.log_density, source)[lane], place
+
+
+@formula
+def weigh(item: int, target: Target, who: Array, source: Array, pool: Pool, reports: Array, out: Array) -> None:
+    """An item is a tile. out[row, lane] is the log of posterior over proposal density, and never NaN."""
+    lanes = out.shape[1]
+    row, tile = divmod(item, tile_count(lanes))
+    first, count = tile_span(tile, lanes)
+    weights, logliks = at(out, row, first), at(reports, row, LOGLIK, first)
+    log_densities = at(pool.log_density, source[row], first)
+    for i in range(count):
+        weights[i] = logliks[i] - log_densities[i]
+    add_log_prior(target, who[row], at(pool.theta, source[row], 0, first), lanes, count, weights)
+    for i in range(count):
+        weights[i] = select(abs(weights[i]) < math.inf, weights[i], -math.inf)
 
 
 @formula
 def accept(
     item: int,
+    who: Array,
     source: Array,
-    proposals: Proposals,
-    reports: Array,
-    weights: Array,
-    steps: tuple[int, int, int],
-    chains: Chains,
-    draws: Array,
+    turns: Array,
+    thresholds: Array,
+    all_weights: Array,
+    skipped: int,
+    standing: Standing,
+    picks: Array,
 ) -> None:
-    """Take one chain through steps (first, last, burn-in). The chains of a window take the proposals in turn."""
-    n_chains = chains.height.shape[1]
-    row, chain = divmod(item, n_chains)
-    first, last, burn_in = steps
-    m = source[row]
-    if chains.height[row, chain] == -math.inf:  # start at the first valid proposal, so that no kept draw is invalid
-        for lane in range(first * n_chains + chain, weights.shape[1], n_chains):
-            if weights[row, lane] > -math.inf:
-                move(chains, row, chain, proposals.theta[m, :, lane], reports[row, :, lane], weights[row, lane])
-                break
-    for step in range(first, last):
-        lane = step * n_chains + chain
-        if weights[row, lane] - chains.height[row, chain] > proposals.threshold[m, lane]:
-            move(chains, row, chain, proposals.theta[m, :, lane], reports[row, :, lane], weights[row, lane])
-        if step >= burn_in:
-            keep(chains, row, chain, draws, step - burn_in)
-
-
-@formula
-def walk_address(target: Target, window: int, chain: int, step: int) -> Address:
-    """The top bit of the step keeps these numbers apart from the independent proposals'."""
-    return Address(target.seed, target.numbers[window], chain, step + 2**31)
-
-
-@formula
-def propose_walk(
-    item: int, target: Target, who: Array, mixtures: Mixtures, step: int, chains: Chains, candidates: Array
-) -> None:
-    """A symmetric step, shaped like a random component, and from a tenth of its size to the whole."""
-    row, chain = divmod(item, chains.height.shape[1])
-    point, offset = scratch_vector(), scratch_vector()
-    to_coordinates(target, chains.theta[row, :, chain], point)
-    _, _, spare = draw_offset(mixtures, row, walk_address(target, who[row], chain, step), 1, offset)
-    for d in range(target.free.shape[0]):
-        point[d] += exp(-2.3 * spare) * offset[d]
-    to_parameters(target, point, candidates[row, :, chain])
-
-
-@formula
-def accept_walk(
-    item: int, target: Target, who: Array, mixtures: Mixtures, step: int, chains: Chains, walked: tuple[Array, Array]
-) -> None:
-    """A chain's height is its weight, so the proposal's density is taken out of it for this test and put back."""
-    row, chain = divmod(item, chains.height.shape[1])
-    candidate, report = walked[0][row, :, chain], walked[1][row, :, chain]
-    if not in_support(target, candidate):
-        return
-    point = scratch_vector()
-    to_coordinates(target, chains.theta[row, :, chain], point)
-    before = chains.height[row, chain] + log_proposal_density(mixtures, row, point)
-    to_coordinates(target, candidate, point)
-    after = to_parameters(target, point, candidate) + log_posterior(target, who[row], candidate, report[LOGLIK])
-    if after - before > log(uniforms(walk_address(target, who[row], chain, step), 0)[0]):
-        move(chains, row, chain, candidate, report, after - log_proposal_density(mixtures, row, point))
+    """Take one chain through a pool, and keep its last steps. The chains of a window take the proposals in turn."""
+    chains, kept = picks.shape[1], picks.shape[2]
+    row, chain = divmod(item, chains)
+    steps, weights, own_picks = turns.shape[1] // chains, at(all_weights, row), at(picks, row, chain)
+    own_turns, own_thresholds = at(turns, source[row], chain), at(thresholds, source[row], chain)
+    lane, weight = standing.lane[who[row], chain] - skipped, standing.weight[who[row], chain]
+    for step in range(steps):  # start at the first valid proposal, so that no kept draw is invalid
+        if weight > -math.inf:
+            break
+        lane = own_turns[step * chains]
+        weight = weights[lane]
+    for step in range(steps):
+        offered = own_turns[step * chains]
+        moves = weights[offered] - own_thresholds[step * chains] > weight
+        lane, weight = select(moves, offered, lane), select(moves, weights[offered], weight)
+        own_picks[max(step - (steps - kept), 0)] = skipped + lane
+    standing.lane[who[row], chain], standing.weight[who[row], chain] = skipped + lane, weight

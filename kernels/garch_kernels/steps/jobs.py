@@ -16,7 +16,7 @@ REPORT_FIELDS, TRAIL_FIELDS = 3, 6
 
 
 class Job(NamedTuple):
-    """A row of `jobs`. Days are rows of the tape, and `stop` is one past the window's last."""
+    """A row of `jobs`. Days are rows of the tape, and `stop` is one past the last. A job with none is skipped."""
 
     start: int
     stop: int

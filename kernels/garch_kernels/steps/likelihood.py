@@ -8,7 +8,7 @@ from garch_kernels.formulas.elementary import greater, lesser
 from garch_kernels.formulas.errors import ERRORS, Law, empty_tally
 from garch_kernels.formulas.marks import Array, Floats, formula, formula_for
 from garch_kernels.formulas.recursion import in_range, recursion
-from garch_kernels.formulas.registers import shelves, take
+from garch_kernels.formulas.registers import prefer_wide_vectors, shelves, take
 from garch_kernels.steps.jobs import (
     HIGHEST,
     JOB_FIELDS,
@@ -24,8 +24,8 @@ from garch_kernels.steps.jobs import (
 from garch_kernels.steps.tiles import Lane, State, mean_squares, stepper
 from garch_kernels.structure import Structure
 
-MET = 1e-10
-"""Two recursions have met when their variances differ by less than this share."""
+MET = 1e-8
+"""Two recursions have met when their variances differ by less than this share. log L then errs by under 1e-6."""
 
 
 @formula
@@ -81,10 +81,13 @@ def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
 
     @formula_for(f"{structure.label}_{width}")
     def likelihood(item: int, tape: Array, windows: Array, jobs: Array, theta: Array, trail: Array, out: Array) -> None:
+        prefer_wide_vectors()
         n_lanes = theta.shape[2]
         tiles = (n_lanes + width - 1) // width
         number, first = item // tiles, item % tiles * width
         job, facts = Job(*take(jobs, number * JOB_FIELDS, 1, JOB_FIELDS)), read_facts(windows, number)
+        if job.start == job.stop:
+            return
         used = 1 if width == 1 else min(width, n_lanes - first)
         count = (used + vector - 1) // vector * vector
 

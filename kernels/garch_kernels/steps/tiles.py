@@ -11,7 +11,7 @@ from garch_kernels.formulas.elementary import greater, lesser
 from garch_kernels.formulas.errors import ERRORS, Law, Tally, rescaled, with_day
 from garch_kernels.formulas.marks import Array, Floats, formula_for
 from garch_kernels.formulas.recursion import Day, Facts, Memory, pushed, recursion
-from garch_kernels.formulas.registers import shelves
+from garch_kernels.formulas.registers import prefer_wide_vectors, shelves
 from garch_kernels.structure import Structure
 
 RESCALE_DAYS = 8
@@ -40,6 +40,7 @@ def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
 
     @formula_for(f"{structure.label}_{width}")
     def measure(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+        prefer_wide_vectors()
         sums = shelf((0.0, presample_y(get(lanes, 0).theta, facts)))
         for i in range(count):
             put(sums, i, (0.0, presample_y(get(lanes, i).theta, facts)))
@@ -103,6 +104,7 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
 
     @part
     def advance(lanes: Array, states: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+        prefer_wide_vectors()
         if unrolled:
             while start + RESCALE_DAYS <= stop:
                 for i in range(count):

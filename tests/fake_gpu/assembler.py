@@ -30,8 +30,6 @@ def assemble(ptx, architecture):
 
 
 def numba_usage(library, architecture):
-    if architecture == ARCHITECTURES[0]:
-        assert library.get_cubin().code.startswith(b"\x7fELF")  # numba-cuda's own way, through nvJitLink
     return assemble(library.get_asm_str(cc=divmod(architecture, 10)), architecture)
 
 

@@ -1,0 +1,63 @@
+"""Draws, as every sampler leaves them: a pool of lanes, and the lane that each chain stood on at each draw.
+
+The windows of a group share their proposals, so they share one pool of parameters, and it is sorted only once.
+"""
+
+from typing import NamedTuple
+
+from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.pointers import Pointer, at
+from garch_kernels.formulas.teams import shared
+
+
+class Draws(NamedTuple):
+    theta: Array
+    """[source, parameter, lane]"""
+    source: Array
+    """[row]: the pool that it draws from. Rows with the same one are adjacent."""
+    reports: Array
+    """[row, field, lane]"""
+    picks: Array
+    """[row, chain, draw]: a lane. No two chains of a row pick the same one."""
+
+
+@formula
+def field_of(draws: Draws, row: int, field: int) -> Pointer:
+    """A row's lanes of one field. The fields are the parameters and then their report."""
+    size = draws.theta.shape[1]
+    return at(draws.theta, draws.source[row], field) if field < size else at(draws.reports, row, field - size)
+
+
+@formula
+def thin_row(draws: Draws, row: int, out: Array, place: int) -> None:
+    """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few."""
+    picks, total, count = at(draws.picks, row), draws.picks.shape[1] * draws.picks.shape[2], out.shape[2]
+    for k in shared(count):
+        lane = picks[k * total // count]
+        for field in range(out.shape[1]):
+            at(out, place, field)[k] = field_of(draws, row, field)[lane]
+
+
+@formula
+def thin(item: int, room: Array, draws: Draws, rows: Array, out: Array) -> None:
+    thin_row(draws, rows[item], out, item)
+
+
+@formula
+def append(earlier: Array, old: int, later: Array, whole: Array, new: int) -> None:
+    """whole[new] is earlier[old] and then later[new], along the last axis."""
+    for line in range(whole.shape[1]):
+        first, second, both = at(earlier, old, line), at(later, new, line), at(whole, new, line)
+        for k in shared(earlier.shape[2]):
+            both[k] = first[k]
+        for k in shared(later.shape[2]):
+            both[earlier.shape[2] + k] = second[k]
+
+
+@formula
+def join(row: int, room: Array, earlier: Draws, rows: Array, later: Draws, whole: Draws) -> None:
+    """Add to the draws of some `rows`. The later picks count their lanes from the start of the earlier pool."""
+    if row == 0 or later.source[row] != later.source[row - 1]:
+        append(earlier.theta, earlier.source[rows[row]], later.theta, whole.theta, later.source[row])
+    append(earlier.reports, rows[row], later.reports, whole.reports, row)
+    append(earlier.picks, rows[row], later.picks, whole.picks, row)

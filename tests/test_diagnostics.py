@@ -1,0 +1,140 @@
+"""The kernels that judge and summarise draws, against ArviZ and NumPy, on the CPU and on a GPU."""
+
+import arviz
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from garch_kernels.steps import pareto
+from garch_kernels.steps.autocorrelation import DIRECT_LAGS
+from garch_kernels.steps.draws import Draws
+from garch_kernels.steps.summaries import BAND, Summaries, summarise
+from gpu_garch.inference import diagnostics
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.sampling import joined, portions, thinned
+
+
+def autoregression(rho, shape):
+    return signal.lfilter([1], [1, -rho], np.random.default_rng(0).normal(size=shape))
+
+
+def diagnose(backend, draws, groups=2):
+    table = diagnostics.table(backend, diagnostics.as_draws(backend, draws[None]), np.array([0]), groups)
+    return {name: values[0] for name, values in table.items()}
+
+
+def assert_matches_arviz(backend, draws):
+    found = diagnose(backend, draws)
+    expected = (arviz.ess(draws), arviz.rhat(draws), arviz.mcse(draws).item(), draws.mean(), draws.std(ddof=1))
+    assert [found[name] for name in ("ess", "rhat", "mcse", "mean", "sd")] == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(4, 1000), (3, 501), (2, 9), (16, 50), (70, 4)])
+@pytest.mark.parametrize("rho", [-0.5, 0.0, 0.8, 0.995])
+def test_diagnostics_match_arviz(backend, shape, rho):
+    draws = np.exp(autoregression(rho, shape) / 5).round(2)  # skewed, and with ties
+    assert_matches_arviz(backend, draws)
+    assert diagnostics.hpd(draws.ravel(), 0.9) == pytest.approx(arviz.hdi(draws.ravel(), 0.9))
+
+
+def test_chains_that_never_mix_take_every_lag(backend):
+    assert_matches_arviz(backend, autoregression(0.999, (3, 3 * DIRECT_LAGS + 1)) + 30 * np.arange(3)[:, None])
+
+
+def test_ranks_tell_apart_draws_that_differ_in_their_last_bits(backend):
+    draws = 1 + 1e-14 * autoregression(0.7, (4, 500))
+    found = diagnose(backend, draws)
+    assert (found["ess"], found["rhat"]) == pytest.approx((arviz.ess(draws), arviz.rhat(draws)), rel=1e-9)
+
+
+def test_draws_that_never_move_have_no_diagnostics(backend):
+    found = diagnose(backend, np.full((4, 100), 0.1))
+    assert np.isnan([found["ess"], found["rhat"], found["iact"]]).all() and (found["mean"], found["sd"]) == (0.1, 0)
+
+
+def pooled(seed, rows, steps):
+    """Sticky chains on two shared pools, some of whose lanes are NaN and never picked."""
+    generator, lanes = np.random.default_rng(seed), 4 * steps
+    theta, reports = generator.gamma(2, size=(2, 3, lanes)) + 1, generator.normal(size=(rows, 3, lanes))
+    moves = generator.uniform(size=(rows, 4, steps)) < np.linspace(0.1, 0.9, rows)[:, None, None]
+    moves[..., 7::9], theta[:, 0, 4 * 7 :: 4 * 9] = False, np.nan
+    picks = 4 * np.maximum.accumulate(np.arange(steps) * moves, axis=2) + np.arange(4)[:, None]
+    return Draws(theta, np.arange(rows) * 2 // rows, reports, picks)
+
+
+def written_out(draws):
+    """[row, field, chain, draw]"""
+    fields = np.concatenate([draws.theta[draws.source], draws.reports], axis=1)
+    return np.array([own[:, picks] for own, picks in zip(fields, draws.picks)])
+
+
+def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
+    earlier, later, rows = pooled(0, 6, 101), pooled(1, 4, 100), np.array([0, 2, 3, 5])
+    expected = np.concatenate([written_out(earlier)[rows], written_out(later)], axis=3)
+    later = later._replace(picks=later.picks + earlier.theta.shape[2])
+    earlier.reports[2, 0, earlier.picks[2, 3, 0]] = -np.inf
+    draws = joined(backend, Draws(*map(backend.upload, earlier)), rows, Draws(*map(backend.upload, later)))
+    valid, ess, rhat = diagnostics.judge(backend, draws, backend.upload(np.array([0, 2])))
+    assert list(valid) == [True, False, True, True]
+    for found, function in ((ess, arviz.ess), (rhat, arviz.rhat)):
+        np.testing.assert_allclose(found[valid], [list(map(function, own[[0, 2]])) for own in expected[valid]], 1e-9)
+
+
+@pytest.mark.parametrize(("kept", "mixed"), [(0, 1), (100, 1024), (1000, 77)])
+def test_summaries_match_numpy(backend, kept, mixed):
+    draws, rows, who = pooled(0, 5, 150), np.array([1, 4]), np.array([1, 0])
+    shapes = ((3, 1), (3, len(BAND)), (), (6, kept), (6, mixed))
+    out = Summaries(*(backend.empty(2, *shape) for shape in shapes))
+    arguments = (Draws(*map(backend.upload, draws)), backend.upload(rows), backend.upload(who), 1, out)
+    backend.launch(summarise, 2, *arguments, cost=1.0, room=(1, 1))
+    found = Summaries(*map(backend.download, out))
+    for window, own in zip(who, written_out(draws)[rows]):
+        np.testing.assert_allclose(found.mean[window, :, 0], own[:3].mean(axis=(1, 2)), rtol=1e-13)
+        assert (found.kept[window] == thinned(own, kept)).all() and (found.mixed[window] == thinned(own, mixed)).all()
+        assert (found.band[window] == np.sort(thinned(own[:3], mixed))[:, (np.array(BAND) * mixed).astype(int)]).all()
+        assert found.near_2[window] == (own[1] < 2.1).mean() > 0
+
+
+def test_iact_matches_the_closed_form(backend):
+    found = diagnose(backend, autoregression(0.9, (16, 50_000)))["iact"]
+    assert found == pytest.approx(19, rel=4.5 * np.sqrt(12 * 19 / 800_000))
+
+
+def test_a_long_iact_matches_its_definition(backend):
+    draws = autoregression(0.999, (2, 6000))
+    covariance = sum(np.correlate(own, own, "full")[5999:] for own in draws - draws.mean())
+    running = 2 * np.cumsum(covariance / covariance[0]) - 1
+    cut = (np.arange(6000) > 3 * running).argmax()
+    assert cut > DIRECT_LAGS and diagnose(backend, draws)["iact"] == pytest.approx(running[cut], rel=1e-9)
+
+
+@pytest.mark.parametrize("pieces", [1, 4])
+@pytest.mark.parametrize("shape", [0.2, 0.9])
+def test_pareto_k_matches_arviz(backend, shape, pieces):
+    logs = np.log(stats.genpareto(shape).rvs(4096, random_state=0))
+    logs[::50] = -np.inf
+    who, largest, out = backend.upload(np.array([1, 0])), backend.upload(np.full((2, 193), -np.inf)), backend.empty(2)
+    for own in np.split(logs, pieces):
+        weights, room = backend.upload(np.array([own, np.full(len(own), -np.inf)])), pareto.pareto_room(len(own), 193)
+        backend.launch(pareto.pareto_k, 2, who, weights, largest, out, cost=1.0, room=room)
+    assert list(backend.download(out)) == pytest.approx([arviz.psislw(logs)[1].item(), np.inf], abs=1e-6)
+
+
+def test_nested_rhat_matches_its_definition(backend):
+    draws = autoregression(0.5, (14, 20)) + np.arange(14)[:, None] % 3
+    groups = [draws[group::3] for group in range(3)]
+    within = np.mean([own.mean(axis=1).var(ddof=1) + own.var(axis=1, ddof=1).mean() for own in groups])
+    between = np.var([own.mean() for own in groups], ddof=1)
+    assert diagnose(backend, draws, 3)["nested_rhat"] == pytest.approx(np.sqrt(1 + between / within))
+
+
+@pytest.mark.parametrize(("chains", "rhat"), [(4, "rhat"), (64, "nested_rhat")])
+def test_chains_in_two_modes_are_not_converged(backend, chains, rhat):
+    groups, draws = read_sampling([], "arwm", chains=chains).start_groups, autoregression(0.0, (chains, 2000))
+    apart = draws + np.arange(chains)[:, None] % groups % 2
+    assert diagnose(backend, draws, groups)[rhat] < 1.01 < diagnose(backend, apart, groups)[rhat]
+
+
+def test_portions_fit_their_budget():
+    pieces = portions(np.arange(6), 10, np.array([4, 6, 1, 30, 5, 5]))
+    assert [list(own) for own in pieces] == [[0, 1], [2], [3], [4, 5]] and portions(np.arange(0), 10, 3) == []
