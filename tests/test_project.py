@@ -1,5 +1,6 @@
 """The docs' commands, the experiments' small modes, the calibration check and the wheel."""
 
+import ast
 import re
 import shlex
 import subprocess
@@ -69,6 +70,14 @@ def test_each_experiment_has_a_small_mode(script, printed):
 def test_the_samplers_are_calibrated_and_planted_faults_are_not():
     mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
     assert min(mixture, arwm) > 1e-3 > max(faulty)
+
+
+def test_no_kernel_raises_a_variable_to_a_power():
+    """Its last bit would depend on what the process had compiled before, and then be cached. See `squared`."""
+    trees = [ast.parse(path.read_text()) for path in (ROOT / "kernels").rglob("*.py")]
+    functions = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    powers = [node for own in functions for node in ast.walk(own) if isinstance(getattr(node, "op", None), ast.Pow)]
+    assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
 
 
 def test_the_wheel_holds_both_packages_and_their_data(tmp_path):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import exp, greater, lesser
+from garch_kernels.formulas.elementary import exp, greater, lesser, squared
 from garch_kernels.formulas.errors import Bell, Law, empty_tally, widths, with_day
 from garch_kernels.formulas.marks import formula, formula_for
 from garch_kernels.formulas.registers import select
@@ -73,9 +73,9 @@ def distribution(bell: Bell) -> Distribution:
         left_start, right_end = greater(law.mode, 0.0) / left, greater(-law.mode, 0.0) / right
         for u, width, sign in ((left_start, -left, 1.0), (0.0, right, 1.0), (right_end, right, -1.0)):
             density = density_at(u, law) * half
-            square = law.mode**2 * probability_of(u, law.tail, density)
+            square = squared(law.mode) * probability_of(u, law.tail, density)
             square += 2 * law.mode * width * moment_of(u, law.tail, density)
-            square += width**2 * second_moment_of(u, law.tail, density)
+            square += squared(width) * second_moment_of(u, law.tail, density)
             total += sign * abs(width) / half * square
         return total
 

@@ -47,6 +47,12 @@ def greater(kept: float, other: float) -> float:
 
 
 @formula
+def squared(value: float) -> float:
+    """numba compiles `**` once a process, with the rounding of whoever used it first, so kernels never use that."""
+    return value * value
+
+
+@formula
 def sine_of_turns(turns: float) -> float:
     """sin(2π·turns), from −½ to 1½ turns. A library call would not vectorise."""
     y = select(turns > 0.5, turns - 1, turns)

@@ -16,10 +16,13 @@ Array = Any
 
 Floats = tuple[float, ...]
 
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+"""A wrapper for C would be a second copy of every formula for LLVM to optimise."""
+
 
 def formula(function: Function) -> Function:
     """Inline `function` wherever a kernel calls it. Division by zero gives infinity, never an exception."""
-    return register_jitable(forceinline=True, error_model="numpy")(function)
+    return register_jitable(forceinline=True, **OPTIONS)(function)
 
 
 def formula_for(label: str, inline: bool = True) -> Callable[[Function], Function]:
@@ -30,15 +33,14 @@ def formula_for(label: str, inline: bool = True) -> Callable[[Function], Functio
 
     def mark(function: Function) -> Function:
         function.__name__ = function.__qualname__ = f"{function.__name__}_{label}"
-        return formula(function) if inline else register_jitable(error_model="numpy")(function)
+        return formula(function) if inline else register_jitable(**OPTIONS)(function)
 
     return mark
 
 
 def implement(function: Callable[..., Any], form: Callable[..., Any], target: str) -> None:
     """Compile calls of `function` as `form`, on the target "cpu" or "cuda"."""
-    options = {"forceinline": True, "error_model": "numpy"} if target == "cpu" else {"forceinline": True}
-    overload(function, target=target, jit_options=options, strict=False)(lambda *_: form)
+    overload(function, target=target, jit_options=OPTIONS | {"forceinline": True}, strict=False)(lambda *_: form)
 
 
 @cache

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import TINY, exp
+from garch_kernels.formulas.elementary import TINY, exp, squared
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.mixture import (
     COMPONENTS,
@@ -41,7 +41,7 @@ def sums(weights: Pointer, lanes: int) -> tuple[float, float]:
     """The total of some weights, and the number of equal ones that they are worth."""
     total = squares = 0.0
     for lane in shared(lanes):
-        total, squares = add_in_any_order(total, weights[lane]), add_in_any_order(squares, weights[lane] ** 2)
+        total, squares = add_in_any_order(total, weights[lane]), add_in_any_order(squares, squared(weights[lane]))
     total = team_sum(total) + TINY
     return total, total * total / (team_sum(squares) + TINY)
 
@@ -94,7 +94,7 @@ def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Poi
             if leads():
                 for j in range(column + 1):
                     anchored += wide[row * size + j] * wide[column * size + j]
-                root[row * size + column] = (1 - pull) * moment / total + pull * anchored / WIDENING**2
+                root[row * size + column] = (1 - pull) * moment / total + pull * anchored / squared(WIDENING)
     if leads():
         factorise(root, size)
 
@@ -102,7 +102,8 @@ def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Poi
 @formula
 def rescale(mixtures: Mixtures, m: int, k: int, factor: float, share: float) -> None:
     """Give component k the wide one's root, times a factor."""
-    for entry in range(mixtures.centre.shape[2] ** 2):
+    size = mixtures.centre.shape[2]
+    for entry in range(size * size):
         at(mixtures.root, m, k)[entry] = factor * at(mixtures.root, m, WIDE)[entry]
     set_share(mixtures, m, k, share)
 

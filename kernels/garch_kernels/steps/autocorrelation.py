@@ -7,7 +7,7 @@ Fourier transform gives all the rest.
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import cosine_of_turns, lesser, sine_of_turns
+from garch_kernels.formulas.elementary import cosine_of_turns, lesser, sine_of_turns, squared
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.registers import add_in_any_order
@@ -69,7 +69,7 @@ def all_products(series: Series, room: Array) -> None:
         result = transform(room, size)
         real, imaginary = at(room, result), at(room, result + 1)
         for k in shared(size):
-            spectrum[k] = real[k] / size if is_last else spectrum[k] + real[k] ** 2 + imaginary[k] ** 2
+            spectrum[k] = real[k] / size if is_last else spectrum[k] + squared(real[k]) + squared(imaginary[k])
     team_wait()
 
 

@@ -7,9 +7,11 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.marks import formula
-from garch_kernels.formulas.pointers import Pointer
+from garch_kernels.formulas.pointers import Pointer, as_integers, tile_scratch
 from garch_kernels.formulas.registers import select
-from garch_kernels.formulas.teams import own_stretch, team_before, team_max, team_sum, team_wait
+from garch_kernels.formulas.teams import own_stretch, team_before, team_max, team_rank, team_size, team_sum, team_wait
+
+MERGES = 4
 
 
 class Line(NamedTuple):
@@ -68,20 +70,39 @@ def score(line: Line, count: int, stays: Pointer, draws: int, table: Pointer, ou
 
 
 @formula
-def fold(line: Line, count: int, median: float, out: Line) -> None:
-    """The same lanes in order of their distance from the median, by merging inwards from the line's two ends."""
-    first, last = own_stretch(count)
-    low, most = 0, first
-    while low < most:  # find how many of the `first` farthest lie at the low end
-        middle = (low + most) // 2
-        if median - line.keys[middle] > line.keys[count - first + middle] - median:
-            low = middle + 1
+def is_farther(line: Line, low: int, high: int, median: float) -> bool:
+    return median - line.keys[low] > line.keys[high] - median
+
+
+@formula
+def low_ones(line: Line, count: int, median: float, taken: int) -> int:
+    """How many of the `taken` lanes that are farthest from the median lie at the line's low end."""
+    least, most = 0, taken
+    while least < most:
+        middle = (least + most) // 2
+        if is_farther(line, middle, count - taken + middle, median):
+            least = middle + 1
         else:
             most = middle
-    high = count - 1 - (first - low)
-    for taken in range(first, last):
-        from_below = median - line.keys[low] > line.keys[high] - median
-        place = select(from_below, low, high)
-        out.keys[count - 1 - taken], out.lanes[count - 1 - taken] = abs(line.keys[place] - median), line.lanes[place]
-        low, high = low + from_below, high - 1 + from_below
+    return least
+
+
+@formula
+def fold(line: Line, count: int, median: float, out: Line) -> None:
+    """The same lanes in order of their distance from the median, by merging inwards from the line's two ends.
+
+    Each step of a merge waits for the one before, so a member makes several at once. The last ones may overlap.
+    """
+    length = (count - 1) // (MERGES * team_size()) + 1
+    starts, lows = as_integers(tile_scratch(MERGES)), as_integers(tile_scratch(MERGES))
+    for merge in range(MERGES):
+        starts[merge] = min((team_rank() * MERGES + merge) * length, count - length)
+        lows[merge] = low_ones(line, count, median, starts[merge])
+    for step in range(length):
+        for merge in range(MERGES):
+            slot, low = count - 1 - (starts[merge] + step), lows[merge]
+            from_below = is_farther(line, low, slot + low, median)
+            place = select(from_below, low, slot + low)
+            out.keys[slot], out.lanes[slot] = abs(line.keys[place] - median), line.lanes[place]
+            lows[merge] = low + from_below
     team_wait()

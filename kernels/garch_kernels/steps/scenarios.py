@@ -2,6 +2,7 @@
 
 import math
 
+from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.registers import add_in_any_order, select
@@ -30,7 +31,7 @@ def historical(
     team_wait()
     mean, squares = team_sum(total) / days, 0.0
     for day in shared(days):
-        squares = add_in_any_order(squares, (scenarios[day] - mean) ** 2)
+        squares = add_in_any_order(squares, squared(scenarios[day] - mean))
     variance = paths[first + days, VARIANCE, 0] if filtered else team_sum(squares) / (days - 1)
     own, pit = at(out, row), (team_sum(lower) + 0.5) / (days + 1)
     if leads():

@@ -112,6 +112,11 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
                     state = four_steps(lane, get(states, i), tape, start, facts)
                     put(states, i, settled(four_steps(lane, state, tape, start + 4, facts)))
                 start += RESCALE_DAYS
+            for t in range(start, stop):
+                day = read_day(tape, t)
+                for i in range(count):
+                    put(states, i, settled(step(get(lanes, i), get(states, i), day, facts)))
+            return
         seen = shelf((0.0, 0.0, 0.0))
         for t in range(start, stop):
             # Three short loops, since the processor overlaps successive lanes only while their chains are short.
