@@ -101,7 +101,7 @@ def fault(name: str) -> Iterator[None]:
     def faulty(*arguments: Any) -> Any:
         drawn = draw(*arguments)
         theta, log_density = drawn.pool
-        log_jacobian = np.log(np.abs(drawn.points[:, 0] * drawn.points[:, 1]) * theta[:, 3])
+        log_jacobian = np.log(np.abs(drawn.points[:, :3].prod(axis=1)) * theta[:, 3])
         log_density[:] = log_density + log_jacobian if name == "Jacobian" else -log_jacobian
         return drawn
 

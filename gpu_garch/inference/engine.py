@@ -58,6 +58,10 @@ class Engine:
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
         self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)
+        beta = self.structure.span("beta")[0]
+        self.bounded_beta = beta if beta and beta in self.free and self.support.limits[:1, beta].any() else -1
+        """Its place, where the mixture sampler works in the root of 1 − persistence instead."""
+        self.rooted |= self.free == self.bounded_beta
         self.tick: Callable[[int, int], None] = lambda finished, added: None
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self.tape = backend.upload(windows.tape)
@@ -74,7 +78,7 @@ class Engine:
         tables = (priors, self.support.bounds, limits, self.free, self.rooted.astype(np.int64), self.windows.number)
         nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
         scaled_omega = nu >= 0 and 0 in self.free and self.structure.equation != "egarch"
-        return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega])
+        return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega, self.bounded_beta])
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""

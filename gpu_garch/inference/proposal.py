@@ -18,6 +18,11 @@ MOST_ROUNDS = 40
 def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     """One for each of these windows, around a typical model."""
     centre, spread = (values[who][:, engine.free] for values in engine.start)
+    if engine.bounded_beta >= 0:
+        *weights, most = engine.support.limits[0]
+        centre[:, engine.free == engine.bounded_beta] = most - (engine.start[0][who] * weights).sum(
+            axis=1, keepdims=True
+        )
     logged = engine.free == engine.target.nu
     excess = centre[:, logged] - 2
     centre[:, logged], spread[:, logged] = np.log(excess), np.minimum(spread[:, logged] / excess, 1.0)

@@ -29,6 +29,8 @@ class Target(NamedTuple):
     """The place of nu if it is free, or −1."""
     scaled_omega: bool
     """Whether nu and omega are both free, and omega is a variance."""
+    beta: int
+    """The place of beta if it is free and the first limit is on persistence, or −1."""
 
 
 @formula
@@ -92,9 +94,11 @@ def add_log_prior(target: Target, window: int, theta: Pointer, stride: int, coun
 def to_parameters(target: Target, points: Pointer, count: int, theta: Pointer, log_jacobians: Pointer) -> None:
     """Fill a tile's `theta` from the mixture sampler's coordinates, and its log Jacobians, up to a constant.
 
-    The coordinates are the parameters themselves, with three exceptions. nu is log(nu − 2). omega is scaled by
+    The coordinates are the parameters themselves, with four exceptions. nu is log(nu − 2). omega is scaled by
     (nu − 2)/nu: as nu nears 2 the data fix the errors' scale and not their variance, so omega itself would open into
-    a funnel. And a parameter that tends to pile up against 0 is its square root, which is nearly bell-shaped.
+    a funnel. A parameter that tends to pile up against 0 is its square root, which is nearly bell-shaped. And beta
+    gives way to the square root of 1 − persistence. The posterior has a long ridge along which omega is in proportion
+    to that, and with only omega under a root, the ridge would curve away from every component's tail.
     """
     for p in range(target.bounds.shape[0]):
         values, fixed = tile_row(theta, p), target.bounds[p, 0]
@@ -109,6 +113,14 @@ def to_parameters(target: Target, points: Pointer, count: int, theta: Pointer, l
         for i in range(count if rooted else 0):
             log_jacobians[i] += log(abs(values[i]))
             values[i] *= abs(values[i])  # a negative root lands outside the support
+    if target.beta >= 0:
+        beta, weights = tile_row(theta, target.beta), at(target.limits, 0)
+        for i in range(count):
+            beta[i] = weights[target.bounds.shape[0]] - beta[i]
+        for p in range(target.bounds.shape[0]):
+            others, weight = tile_row(theta, p), weights[p]
+            for i in range(count if weight != 0 and p != target.beta else 0):
+                beta[i] -= weight * others[i]
     if target.nu < 0:
         return
     omega, nu = tile_row(theta, 0), tile_row(theta, target.nu)
