@@ -94,7 +94,7 @@ class RandomWalkChains:
     def sweep(self, count: int, burn_in: int = 0, thin: int = 1) -> Draws:
         """Run `burn_in` sweeps, and then keep `count` draws, one every `thin` sweeps."""
         engine, backend, chains, published = self.engine, self.engine.backend, self.chains, self.sampling.published
-        rows, size, free = len(self.who), len(engine.structure.kinds), len(engine.free)
+        rows, size, free = len(self.who), engine.size, len(engine.free)
         lanes, items = self.sampling.chains * count, rows * self.sampling.chains
         picks, source = backend.empty(rows, self.sampling.chains, count, dtype=int), backend.upload(np.arange(rows))
         draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, REPORT_FIELDS, lanes), picks)
@@ -119,7 +119,7 @@ class RandomWalkChains:
 
 
 def _portions(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
-    return portions(rows, engine.backend.budget, sampling.bytes_per_window(len(engine.structure.kinds), count))
+    return portions(rows, engine.backend.budget, sampling.bytes_per_window(engine.size, count))
 
 
 def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:

@@ -55,6 +55,8 @@ class Engine:
             raise InputError(
                 f'The backend "{backend.name}" cannot run {canonical(self.structure)}: {reason}. Use "cuda".'
             )
+        self.size = len(self.structure.kinds)
+        """The number of parameters, fixed ones included."""
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
         self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)

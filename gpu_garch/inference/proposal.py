@@ -43,11 +43,11 @@ def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, tak
 
 def lane_bytes(engine: Engine) -> int:
     """One lane of `Proposals`."""
-    return 8 * (len(engine.structure.kinds) + len(engine.free) + 3)
+    return 8 * (engine.size + len(engine.free) + 3)
 
 
 def _empty_pool(engine: Engine, sources: int, lanes: int) -> Pool:
-    return Pool(engine.backend.empty(sources, len(engine.structure.kinds), lanes), engine.backend.empty(sources, lanes))
+    return Pool(engine.backend.empty(sources, engine.size, lanes), engine.backend.empty(sources, lanes))
 
 
 def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int) -> Proposals:
@@ -78,24 +78,33 @@ def weigh(engine: Engine, who: Array, source: Array, pool: Pool, reports: Array)
     return weights
 
 
-def _refit(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
-    """One round. Returns each mixture's efficiency before it."""
-    backend, owners = engine.backend, engine.backend.upload(who)
-    proposals = draw(engine, owners, mixtures, stream, 0, lanes)
-    reports = engine.evaluator(who)(proposals.pool.theta)
-    weights = weigh(engine, owners, backend.upload(np.arange(len(who))), proposals.pool, reports)
-    efficiency, cost = backend.empty(len(who)), 8.0 * lanes * len(engine.free) ** 2
-    arguments = (owners, proposals.points, weights, mixtures, efficiency)
-    backend.launch(adaptation.refit, len(who), *arguments, cost=cost, room=(COMPONENTS, lanes))
-    return backend.download(efficiency)
+class Refit:
+    """Rounds of refitting some windows' mixtures, with what stays the same from one to the next uploaded once."""
+
+    def __init__(self, engine: Engine, who: np.ndarray) -> None:
+        self.engine, self.evaluate = engine, engine.evaluator(who)
+        self.owners, self.source = engine.backend.upload(who), engine.backend.upload(np.arange(len(who)))
+
+    def __call__(self, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
+        """Returns each mixture's efficiency before this round."""
+        engine, backend, count = self.engine, self.engine.backend, len(self.owners)
+        proposals = draw(engine, self.owners, mixtures, stream, 0, lanes)
+        weights = weigh(engine, self.owners, self.source, proposals.pool, self.evaluate(proposals.pool.theta))
+        efficiency, cost = backend.empty(count), 8.0 * lanes * len(engine.free) ** 2
+        arguments = (self.owners, proposals.points, weights, mixtures, efficiency)
+        backend.launch(adaptation.refit, count, *arguments, cost=cost, room=(COMPONENTS, lanes))
+        return backend.download(efficiency)
 
 
 def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int) -> None:
     """Refit these windows' mixtures, until `good_rounds` rounds have needed no flattening of the weights."""
     good, restarted, rows = np.zeros(len(who), int), np.zeros(len(who), bool), np.arange(len(who))
+    refits: list[Refit] = []
     for round_ in range(MOST_ROUNDS):
-        pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
-        efficiency = np.concatenate([_refit(engine, own, mixtures, stream + round_, lanes) for own in pieces])
+        if sum(len(own.owners) for own in refits) != len(rows):
+            pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
+            refits = [Refit(engine, own) for own in pieces]
+        efficiency = np.concatenate([refit(mixtures, stream + round_, lanes) for refit in refits])
         good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]

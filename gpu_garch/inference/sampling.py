@@ -138,7 +138,9 @@ def until_converged(
 
 def portions(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
     """`rows`, cut into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
-    ends, cuts = np.cumsum(np.r_[0, np.broadcast_to(sizes, len(rows))]), [0]
+    ends, cuts = np.zeros(len(rows) + 1), [0]
+    ends[1:] = sizes
+    ends = ends.cumsum()
     while cuts[-1] < len(rows):
         cuts.append(max(cuts[-1] + 1, int(ends.searchsorted(ends[cuts[-1]] + budget, "right")) - 1))
     return [rows[first:last] for first, last in pairwise(cuts)]

@@ -14,7 +14,7 @@ def dispersed_starts(engine: Engine, who: np.ndarray, count: int) -> np.ndarray:
     """[row, parameter, start]: valid points scattered about the typical one, or that one where none is found."""
     backend, upload, rows = engine.backend, engine.backend.upload, len(who)
     starts, reports = (
-        backend.empty(rows, len(engine.structure.kinds), count),
+        backend.empty(rows, engine.size, count),
         np.full((rows, REPORT_FIELDS, count), -np.inf),
     )
     typical, reports = tuple(upload(values[who]) for values in engine.start), upload(reports)

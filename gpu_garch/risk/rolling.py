@@ -76,7 +76,7 @@ def _summarised(
     engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
 ) -> tuple[np.ndarray, Summaries]:
     """Fit every window, and record how that went. Returns those that have a fit, and what is kept of their draws."""
-    backend, count, size = engine.backend, len(records), len(engine.structure.kinds)
+    backend, count, size = engine.backend, len(records), engine.size
     if settings.estimator == "ml":
         fits, mixed = maximum.as_posteriors(engine), 1
     else:
@@ -102,7 +102,7 @@ def _summarised(
 
 def _model_records(engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]) -> np.ndarray:
     """Fill in a blank record for each of the engine's windows."""
-    backend, windows, size = engine.backend, engine.windows, len(engine.structure.kinds)
+    backend, windows, size = engine.backend, engine.windows, engine.size
     who, summaries = _summarised(engine, records, settings, tick)
     if not len(who):
         return records

@@ -81,7 +81,8 @@ def reading(source: Path | bytes) -> Iterator[h5py.File]:
             raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
     try:
         with h5py.File(source if isinstance(source, Path) else io.BytesIO(source), "r", locking=False) as file:
-            _check(file, source)
+            if isinstance(source, Path):  # bytes are what this process has just written
+                _check(file, source)
             yield file
     except InputError:
         raise
