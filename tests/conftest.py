@@ -45,7 +45,7 @@ def fake_driver(request):
 
 
 def forget_devices():
-    garch_kernels.cuda.driver_status.cache_clear()
+    garch_kernels.cuda.driver.cache_clear()
     backends.gpu_works.cache_clear()
 
 

@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
+import logging
 import os
 import signal
 import socket
@@ -8,17 +9,27 @@ import time
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 
 import gpu_garch as gg
 from cases import cli
+from gpu_garch.api import backends, workers
 from test_long_runs import ARGUMENTS, started
+
+LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(**options) as cluster, Client(cluster) as own:
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as own:
+        yield own
+
+
+@pytest.fixture
+def threaded():
+    """Workers in this process, which see its fake GPU and its patches."""
+    options = {"n_workers": 3, "processes": False, "protocol": "tcp://", "silence_logs": logging.CRITICAL}
+    with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as own:
         yield own
 
 
@@ -72,3 +83,81 @@ def test_an_unreachable_scheduler_is_an_input_error(sp500, monkeypatch):
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(gg.InputError, match="cannot be reached"):
             gg.backtest(sp500, "ewma", client=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+
+
+def test_a_scheduler_with_another_version_is_refused(client, sp500, monkeypatch):
+    """The scheduler is in this process, so the client is the one that is made to differ."""
+    monkeypatch.setattr("gpu_garch.api.roster.__version__", "0.0.1")
+    with pytest.raises(gg.InputError, match=rf"scheduler has gpu-garch {gg.__version__}, and this process has 0\.0\.1"):
+        gg.backtest(sp500, "ewma", client=client)
+
+
+def test_a_worker_that_dies_as_it_is_set_up_is_left_out(client, sp500):
+    def doom():
+        import gpu_garch.api.backends
+
+        gpu_garch.api.backends.select_backend = lambda *_, **__: os._exit(1)
+
+    client.wait_for_workers(2)
+    client.run(doom, workers=[victim := min(client.nthreads())])
+    assert gg.backtest(sp500, "ewma", client=client).forecasts.equals(gg.backtest(sp500, "ewma").forecasts)
+    assert victim not in client.nthreads()
+    client.wait_for_workers(2)
+
+
+def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, monkeypatch, tmp_path):
+    def close_all_after_a_task(*arguments, run_task=workers.run_task):
+        if list(tmp_path.glob("*.parts/*.npz")):
+            threaded.loop.add_callback(get_worker().close, executor_wait=False)
+            time.sleep(1)
+        return run_task(*arguments)
+
+    monkeypatch.setattr("gpu_garch.api.cluster.PATIENCE", 0.25)
+    monkeypatch.setattr(workers, "run_task", close_all_after_a_task)
+    with pytest.raises(gg.InputError, match=r"worker has stopped.*finished work is kept"):
+        gg.backtest(sp500, "ewma", windows="all", window_size=100, client=threaded, out=tmp_path / "run.h5")
+
+
+@pytest.fixture
+def openings(fake, monkeypatch):
+    """The worker and the thread of each opening of the GPU, which `auto` now takes for any job."""
+    seen = []
+
+    def noted(*arguments, open_device=backends.open_device):
+        seen.append((get_worker().address, threading.current_thread().name))
+        return open_device(*arguments)
+
+    monkeypatch.setattr(backends, "open_device", noted)
+    monkeypatch.setattr(backends, "REPAYING_SECONDS", 0)
+    monkeypatch.setattr(backends, "FEWEST_LANES", 0)
+    return seen
+
+
+@pytest.mark.parametrize(("backend", "name"), [("auto", "cpu and cuda"), ("cuda", "cuda")])
+def test_one_worker_opens_each_gpu_and_not_on_its_event_loop(openings, threaded, sp500, backend, name):
+    run = gg.backtest(sp500, "historical", windows=64, window_size=100, client=threaded, backend=backend)
+    addresses, threads = map(set, zip(*openings))
+    assert run.backend == name and len(addresses) == 1 and all("Dask-Default" in own for own in threads)
+
+
+def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, monkeypatch, tmp_path):
+    threaded.cluster.scale(1)
+    while len(threaded.nthreads()) > 1:
+        time.sleep(0.05)
+    (first,), joined = threaded.nthreads(), threading.Event()
+    monkeypatch.setattr(backends, "gpu_works", lambda _: get_worker().address != first)
+
+    def slow_without_a_gpu(backend, *arguments, run_task=workers.run_task):
+        if not joined.is_set():
+            joined.set()
+            threaded.cluster.scale(2)
+        time.sleep(0.2 * (backend.name == "cpu"))
+        return run_task(backend, *arguments)
+
+    monkeypatch.setattr(workers, "run_task", slow_without_a_gpu)
+    monkeypatch.setattr("gpu_garch.api.cluster.windows_at_once", lambda *_: 8)
+    run = gg.backtest(sp500, "historical", windows=400, window_size=100, client=threaded, out=tmp_path / "run.h5")
+    assert run.backend == "cpu and cuda" and openings
+    pd.testing.assert_frame_equal(
+        run.forecasts, gg.backtest(sp500, "historical", windows=400, window_size=100, backend="cpu").forecasts
+    )

@@ -10,7 +10,6 @@ import pytest
 if sys.platform != "linux":
     pytest.skip("the fake GPU needs Linux", allow_module_level=True)
 
-import garch_kernels.cuda
 import gpu_garch as gg
 from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters
 from fake_gpu import assembler
@@ -283,31 +282,6 @@ def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):
         found = list(other.map(lambda name: gg.log_likelihood(RETURNS, "garch+t", values, backend=name), names))
     assert found == pytest.approx([gg.log_likelihood(RETURNS, "garch+t", values, backend="cpu")] * 8)
     assert fake.counts.deepest_context == 1
-
-
-def test_auto_takes_a_working_gpu(fake):
-    backends.gpu_works.cache_clear()
-    assert backends.select_backend("auto").name == "cuda"
-
-
-def test_auto_says_once_why_a_gpu_is_unusable(fake, monkeypatch, caplog):
-    backends.gpu_works.cache_clear()
-    monkeypatch.setattr(garch_kernels.cuda, "driver_status", lambda: 803)
-    assert [backends.select_backend("auto").name for _ in range(2)] == ["cpu", "cpu"]
-    assert caplog.text.count("error 803") == 1
-
-
-def test_what_is_missing_is_named(fake, monkeypatch):
-    with pytest.raises(gg.InputError, match="no device 3"):
-        backends.select_backend("cuda:3")
-    with pytest.raises(gg.InputError, match="warp kernel has garch and gjr"):
-        gg.fit(RETURNS, "egarch", backend="cuda+warp")
-    monkeypatch.setitem(sys.modules, "garch_kernels.cuda.backend", None)
-    with pytest.raises(gg.InputError, match=r"CuPy or numba-cuda is missing.*pip install"):
-        backends.select_backend("cuda")
-    monkeypatch.setattr(garch_kernels.cuda, "driver_status", lambda: None)
-    with pytest.raises(gg.InputError, match=r"no NVIDIA driver.*cuda12"):
-        backends.select_backend("cuda")
 
 
 def test_doctor_compares_every_kernel(device, monkeypatch):

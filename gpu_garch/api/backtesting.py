@@ -1,6 +1,7 @@
 """`backtest`: refit in every window, and forecast the next day."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import check_sampling_fits, read_seed
 from gpu_garch.api.executing import earlier_plan, run_in_memory, run_to_file
 from gpu_garch.api.runs import Backtest
-from gpu_garch.api.tasks import Local, Runner
+from gpu_garch.api.tasks import Local, Runner, work_of
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.errors import InputError, one_of, whole_number
 from gpu_garch.model.limits import MOST_DAYS, check_memory
@@ -20,6 +21,7 @@ from gpu_garch.risk.rolling import Forecaster
 from gpu_garch.risk.schedule import ESTIMATORS, METHODS, SIDES, Settings, read_levels
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.files import as_path, claimed
+from gpu_garch.storage.parts import unfinished_backend
 from gpu_garch.storage.runs import Plan
 
 ROW_BYTES = 400
@@ -99,15 +101,15 @@ def backtest(
             stack.enter_context(claimed(path))
             earlier = earlier_plan(path) if extend else None
         panel, schedules = planning.with_schedules(panel, forecasters, settings, earlier)
+        plan = Plan(panel.samples, schedules, forecasters, settings, "", hdf5.versions(), panel.skipped)
+        kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:
-            runner: Runner = Local(select_backend(backend))
+            runner: Runner = Local(select_backend(backend, work_of(plan), kept))
         else:
-            from gpu_garch.api.cluster import connected
+            from gpu_garch.api.cluster import Cluster, connected
 
-            runner = stack.enter_context(connected(client, backend))
-        plan = Plan(
-            panel.samples, schedules, forecasters, settings, runner.backend_name, hdf5.versions(), panel.skipped
-        )
+            runner = Cluster(stack.enter_context(connected(client)), backend, work_of(plan), kept)
+        plan = replace(plan, backend=runner.backend_name)
         plan = planning.as_extension(plan, earlier, path) if earlier else plan
         _check_size(plan, path)
         source = (

@@ -1,24 +1,21 @@
 """Runs a backtest's tasks on Dask workers. Scheduling and retries are Dask's own."""
 
-import ctypes
-import platform
+import queue
+import threading
+import time
 import uuid
+from collections import deque
 from collections.abc import Container, Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cache
-from itertools import islice
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.tasks import Records, Task, cut_into_tasks, run_task, windows_at_once
-from gpu_garch.data.sample import Sample
+from gpu_garch.api.tasks import Finished, Task, cut_into_tasks, windows_at_once
+from gpu_garch.inference.work import Work
 from gpu_garch.model.errors import InputError, quoted
 from gpu_garch.reporting.progress import Tick
-from gpu_garch.risk.schedule import Settings
 from gpu_garch.storage.parts import Key
-from gpu_garch.storage.runs import Plan
+from gpu_garch.storage.runs import Plan, backend_text
 from gpu_garch.version import __version__
 
 try:
@@ -26,16 +23,18 @@ try:
 except ImportError:
     raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+from gpu_garch.api import workers
+from gpu_garch.api.roster import POLL_SECONDS, Roster
+
 PATIENCE = 5
-"""Seconds to wait for a scheduler, and four times that for its first worker."""
+"""Seconds to wait for a scheduler, and four times that for a worker when there is none."""
 
 
 @contextmanager
-def connected(client: Any, backend: str) -> Iterator["Cluster"]:
-    """From a `distributed.Client`, or the address of a scheduler."""
+def connected(client: Any) -> Iterator[Any]:
+    """A `distributed.Client`, from one or from the address of a scheduler."""
     if isinstance(client, distributed.Client):
-        yield Cluster(client, backend)
+        yield client
         return
     if not isinstance(client, str) or not client:
         raise InputError(f"client is {quoted(client)}, and must be a distributed.Client or a scheduler's address.")
@@ -47,100 +46,111 @@ def connected(client: Any, backend: str) -> Iterator["Cluster"]:
             " running."
         ) from None
     with own:
-        yield Cluster(own, backend)
+        yield own
 
 
-def _refuse_version(worker: Any, found: str, wanted: str) -> None:
-    if found != wanted:
-        raise InputError(
-            f"The worker {quoted(worker)} has gpu-garch {found}, and this process has {wanted}. Install the same"
-            " version on both."
-        )
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except (CancelledError, distributed.KilledWorker, OSError) as error:
+        raise InputError(f"The cluster stopped working: {error}. With out (--out), the same command resumes.") from None
 
 
-def _keep(sample: Sample) -> Sample:
-    """A series as a task's result. Workers fetch it once, and Dask can remake it if they die, unlike scattered data."""
-    return sample
+class Inbox:
+    """Fetches results on a thread of its own. One that is lost with its worker is waited for, perhaps for ever."""
 
+    def __init__(self) -> None:
+        self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._fetched: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._fetch, name="gpu-garch-inbox", daemon=True).start()
 
-def _backend_of_worker(backend: str) -> Any:
-    """One thread for each task, since Dask already runs a task on each of the worker's threads."""
-    return select_backend(backend, threads=1)
+    def _fetch(self) -> None:
+        while (future := self._ended.get()) is not None:
+            try:
+                self._fetched.put((future, future.result()))
+            except BaseException as error:
+                self._fetched.put((future, error))
 
+    def expect(self, future: Any) -> None:
+        future.add_done_callback(self._ended.put)
 
-def _describe_worker(backend: str, plan: Plan | None) -> tuple[str, int]:
-    own = _backend_of_worker(backend)
-    return own.name, windows_at_once(plan, own) if plan else 0
+    def next(self) -> tuple[Any, Any]:
+        """A future with its result or its error, or two Nones if nothing comes soon."""
+        try:
+            return self._fetched.get(timeout=POLL_SECONDS)
+        except queue.Empty:
+            return None, None
 
-
-@cache
-def _keep_freed_memory() -> None:
-    """Dask tells glibc to hand every freed array back to the system, and faulting them in again costs a third."""
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(M_TRIM_THRESHOLD, 128 << 20)
-
-
-def _work(version: str, backend: str, task: Task, settings: Settings, samples: dict[int, Sample]) -> Records:
-    _refuse_version(distributed.get_worker().name, __version__, version)  # it may have joined after the run began
-    _keep_freed_memory()
-    return run_task(_backend_of_worker(backend), task, samples, settings, lambda _: None)
+    def close(self) -> None:
+        self._ended.put(None)
 
 
 class Cluster:
-    def __init__(self, client: Any, backend: str) -> None:
-        def installed(
-            dask_worker: Any,
-        ) -> tuple[Any, str]:  # nested, so that it travels to workers that lack the package
-            try:
-                return dask_worker.name, __import__("gpu_garch").__version__
-            except ImportError:
-                return dask_worker.name, "not installed"
+    def __init__(self, client: Any, backend: str, work: Work, earlier: str | None) -> None:
+        with _explained():
+            self.client, self.roster = client, Roster(client, backend, work, earlier)
+            self._muster("The Dask scheduler has no workers, or they die as they are set up.")
+        found = {worker.name for worker in self.roster.working.values()}
+        goes_on = self.roster.is_auto and earlier is not None and self.roster.wanted in found
+        self.backend_name = str(earlier) if goes_on else backend_text(found)
 
-        self.client, self.backend = client, backend
-        try:
-            client.wait_for_workers(1, timeout=4 * PATIENCE)
-        except TimeoutError:
-            raise InputError("The Dask scheduler has no workers. Start some with: dask worker ADDRESS") from None
-        for worker, version in client.run(installed).values():
-            _refuse_version(worker, version, __version__)
-        self.backend_name = " and ".join(
-            sorted({name for name, _ in client.run(_describe_worker, backend, None).values()})
-        )
+    def _muster(self, problem: str) -> None:
+        """Bring the roster up to date, and wait a while if nobody on it can work."""
+        self.roster.refresh()
+        deadline = time.monotonic() + 4 * PATIENCE
+        while not self.roster.working:
+            if time.monotonic() > deadline:
+                raise InputError(f"{problem} See the scheduler's log, and start some with: dask worker ADDRESS.")
+            time.sleep(POLL_SECONDS)
+            self.roster.refresh()
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
-        client, run = self.client, uuid.uuid4().hex
-        outline = replace(plan, samples=[], schedules=[])
-        size = min(windows for _, windows in client.run(_describe_worker, self.backend, outline).values())
-        threads = sum(client.nthreads().values())
-        waiting = iter(cut_into_tasks(plan, done, size, threads))
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+        client, roster, run = self.client, self.roster, uuid.uuid4().hex
+        size = min(windows_at_once(plan, worker.name, worker.budget) for worker in roster.working.values())
+        waiting = deque(cut_into_tasks(plan, done, size, sum(roster.threads[address] for address in roster.working)))
         series = [
-            client.submit(_keep, sample, key=f"series-{run}-{number}") for number, sample in enumerate(plan.samples)
+            client.submit(workers.keep, sample, key=f"series-{run}-{number}")
+            for number, sample in enumerate(plan.samples)
         ]
-        running = distributed.as_completed(loop=client.loop)
-        tasks: dict[Any, Task] = {}
+        running: dict[Any, Task] = {}
+        inbox = Inbox()
 
         def top_up() -> None:
             """Only a few tasks ahead of the workers, so that unsaved results never pile up."""
-            for task in islice(waiting, 4 * threads + 64 - len(tasks)):
+            backends = {address: worker.backend for address, worker in roster.working.items()}
+            while waiting and len(running) < 4 * sum(roster.threads.values()) + 64:
+                task = waiting.popleft()
                 own = {number: series[number] for number, _, _ in task.keys}
-                future = client.submit(_work, __version__, self.backend, task, plan.settings, own, pure=False)
-                tasks[future] = task
-                running.add(future)
+                arguments = (__version__, backends, task, plan.settings, own)
+                allowed = list(backends) if roster.only_gpus else None
+                running[future := client.submit(workers.work, *arguments, workers=allowed, pure=False)] = task
+                inbox.expect(future)
+
+        def take_back() -> None:
+            """A task is sent with the GPUs that it may use, so those not yet finished are sent again."""
+            for future in [own for own in running if not own.done()]:
+                waiting.appendleft(running.pop(future))
+                future.cancel()
 
         try:
-            top_up()
-            for future in running:
-                records = future.result()
-                tick(tasks.pop(future).windows)
-                future.release()
-                top_up()
-                yield records
-        except (CancelledError, distributed.KilledWorker, OSError) as error:
-            raise InputError(
-                f"The cluster stopped working: {error}. With out (--out), the same command resumes."
-            ) from None
+            with _explained():
+                gpus, looked = roster.gpus, time.monotonic()
+                while waiting or running:
+                    top_up()
+                    future, finished = inbox.next()
+                    if future in running:
+                        if isinstance(finished, BaseException):
+                            raise finished
+                        tick(running.pop(future).windows)
+                        future.release()
+                        yield finished
+                    if running and time.monotonic() > looked + POLL_SECONDS:
+                        self._muster("Every Dask worker has stopped.")
+                        if roster.gpus != gpus:
+                            take_back()
+                        gpus, looked = roster.gpus, time.monotonic()
         finally:
-            for future in [*tasks, *series]:
-                future.release()
+            inbox.close()
+            with suppress(CancelledError, OSError, RuntimeError):  # the scheduler may be what has gone
+                client.cancel([*running, *series])

@@ -9,11 +9,11 @@ import pandas as pd
 from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.checks import check_estimable, check_sampling_fits, sampler_warnings
 from gpu_garch.api.fitting import sample_posterior
-from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import Result, span_text
 from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import criteria
+from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import maximise
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import NOT_CONVERGED, OK, Sampling, thinned
@@ -58,12 +58,12 @@ def compare(
     """
     one_of("rank_by", rank_by, CRITERIA)
     problems = pose(
-        as_sample(returns, x, regressors, missing_x=missing_x), expand(models), priors, fixed, stationary, seed, backend
+        as_sample(returns, x, regressors, missing_x=missing_x), expand(models), priors, fixed, stationary, seed
     )
     structures = [problem.structure for problem in problems]
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
-    rows = {}
+    problems, rows = placed(problems, backend, work.of_posteriors, sampling), {}
     with bars.progress(progress, len(problems), "models") as tick:
         for problem, row in side_by_side(problems[0].backend, lambda problem: _assess(problem, sampling), problems):
             rows[problem.model] = row

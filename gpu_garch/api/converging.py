@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.checks import sampler_warnings
-from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import Result, span_text
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.inference import work
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import NOT_CONVERGED, OK, STALE, Sampling
@@ -45,14 +46,13 @@ def converge(
 
     With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
     """
-    (problem,) = pose(
-        as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed, backend
-    )
+    (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
     chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
     sampling = read_sampling(
         [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm
     )
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
+    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()
         engine.tick = lambda finished, _: tick(finished)

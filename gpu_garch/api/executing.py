@@ -4,6 +4,7 @@ import io
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +12,15 @@ import h5py
 import numpy as np
 
 from gpu_garch.api.backends import select_backend
-from gpu_garch.api.tasks import Records, Runner
+from gpu_garch.api.tasks import Runner
 from gpu_garch.model.errors import InputError
 from gpu_garch.reporting import progress as bars
 from gpu_garch.risk.average import Averager, has_density
 from gpu_garch.risk.records import realized_returns
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.files import check_writable, parts_folder, replacing
-from gpu_garch.storage.parts import Key, Parts
-from gpu_garch.storage.runs import Block, Plan, read_plan, read_records, write_run
+from gpu_garch.storage.parts import InMemory, Key, Parts
+from gpu_garch.storage.runs import Block, Plan, backend_text, read_plan, read_records, write_run
 
 logger = logging.getLogger("gpu_garch")
 BLOCK_BYTES = 32 << 20
@@ -32,8 +33,8 @@ def earlier_plan(path: Path) -> Plan:
         return read_plan(file)
 
 
-def _compute(plan: Plan, runner: Runner, store: Parts | Records, kept: set[Key], progress: bool) -> None:
-    """Fill the store with every group that neither it nor an earlier run has."""
+def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key], progress: bool) -> Plan:
+    """Fill the store with every group that neither it nor an earlier run has. The plan then names their backends."""
     sizes = {
         (series, model, group): len(schedule.numbers(group))
         for series, schedule in enumerate(plan.schedules)
@@ -45,13 +46,14 @@ def _compute(plan: Plan, runner: Runner, store: Parts | Records, kept: set[Key],
     if finished:
         logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
     with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, done, tick)) as results:
-        for records in results:
-            store.update(records)
+        for records, backend in results:
+            store.add(records, backend)
+    return replace(plan, backend=backend_text([plan.backend, *store.backends]))
 
 
 def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> bytes:
-    store: dict[Key, np.ndarray] = {}
-    _compute(plan, runner, store, set(), progress)
+    store = InMemory()
+    plan = _compute(plan, runner, store, set(), progress)
     write_run(stream := io.BytesIO(), plan, _blocks(plan, store.pop))
     return stream.getvalue()
 
@@ -66,7 +68,7 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
     logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
     parts, kept = Parts(path, identity, force), _reusable(plan, earlier)
     try:
-        _compute(plan, runner, parts, set(kept), progress)
+        plan = _compute(plan, runner, parts, set(kept), progress)
         with replacing(path) as stream, ExitStack() as stack:
             old = stack.enter_context(h5py.File(path, "r", locking=False)) if kept else None
 

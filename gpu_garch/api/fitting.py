@@ -10,10 +10,10 @@ import pandas as pd
 from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.checks import check_sampling_fits, sampler_warnings
 from gpu_garch.api.estimate import Estimate, read_probability
-from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import diagnostics, posterior
+from gpu_garch.inference import diagnostics, posterior, work
 from gpu_garch.inference.sampling import NO_VALID, OK, STALE, Sampling
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting import progress as bars
@@ -51,11 +51,10 @@ def fit(
     `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
     names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
     """
-    (problem,) = pose(
-        as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed, backend
-    )
+    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed)
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
+    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
     return sample_posterior(problem, sampling, progress)
 
 

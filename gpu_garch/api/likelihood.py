@@ -8,6 +8,7 @@ from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import read_model, with_inputs
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.inference import work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.parameters import read_parameters
@@ -32,8 +33,9 @@ def log_likelihood(
     sample = as_sample(returns, x, regressors, missing_x=missing_x)
     (structure,) = with_inputs([read_model(model)], sample)
     theta, windows = read_parameters(structure, params), Windows.whole(structure, sample.tape(structure), len(sample))
-    engine = Engine(select_backend(backend), windows, Assumptions(stationary=stationary))
     lanes = theta.reshape(len(theta), -1)
+    chosen = select_backend(backend, work.of_likelihood(structure, len(sample), lanes.shape[1]))
+    engine = Engine(chosen, windows, Assumptions(stationary=stationary))
     values, inside = np.full(lanes.shape[1], -np.inf), engine.support.contains(lanes.T)
     if inside.any():
         values[inside] = engine.reports(np.array([0]), lanes[None, :, inside])[0, LOGLIK]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.estimate import Estimate
-from gpu_garch.api.problem import Problem, pose
+from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import criteria
+from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import METHODS, Search, maximise
 from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, STALE
 from gpu_garch.model.errors import listed, one_of, whole_number
@@ -36,11 +36,10 @@ def maximize(
     backend: str = "auto",
 ) -> "Maximum":
     """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
-    (problem,) = pose(
-        as_sample(returns, x, regressors, units, missing_x), [model], None, fixed, stationary, seed, backend
-    )
-    engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
+    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], None, fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
+    (problem,) = placed([problem], backend, work.of_maxima, starts)
+    engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.maximizing import Maximum
-from gpu_garch.api.problem import pose
+from gpu_garch.api.problem import placed, pose
 from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import criteria
-from gpu_garch.inference.maximum import Search, maximise
+from gpu_garch.inference import criteria, work
+from gpu_garch.inference.maximum import USUAL_STARTS, Search, maximise
 from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import untransformed
 
@@ -28,9 +28,7 @@ def lm_test(
     backend: str = "auto",
 ) -> pd.Series:
     """The Lagrange-multiplier test that the transforms in `model` have no effect: `statistic`, `df` and `p`."""
-    (wide,) = pose(
-        as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed, backend
-    )
+    (wide,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
     powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
     if (
         not powers
@@ -41,6 +39,7 @@ def lm_test(
             f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
             " its power free."
         )
+    (wide,) = placed([wide], backend, work.of_maxima, USUAL_STARTS)
     narrow = replace(wide, structure=untransformed(wide.structure))
     maxima, engine = maximise(narrow.engine()), wide.engine()
     if not maxima.converged[0]:

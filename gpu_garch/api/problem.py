@@ -1,8 +1,8 @@
 """One series and its models, checked and ready for an estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Self
 
 import h5py
@@ -14,6 +14,7 @@ from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
 from gpu_garch.api.results import settings_text
 from gpu_garch.data.sample import Sample
+from gpu_garch.inference import work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
@@ -67,14 +68,21 @@ class Problem:
         return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin)
 
 
-def pose(
-    sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int, backend: str
-) -> list[Problem]:
-    """A problem for each distinct model. One model alone is checked here; of several, each is checked as it runs."""
+def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:
+    """A problem for each distinct model, on the CPU until it is `placed`.
+
+    One model alone is checked here; of several, each is checked as it runs.
+    """
     structures = with_inputs(list(dict.fromkeys(map(read_model, models))), sample)
     assumptions = read_assumptions(priors, fixed, stationary, structures)
     if len(structures) == 1:
         check_estimable(structures[0], sample, assumptions)
-    seed, device = read_seed(seed), select_backend(backend)
-    origin = {"backend": device.name, "versions": hdf5.versions()}
-    return [Problem(sample, structure, assumptions, seed, device, origin) for structure in structures]
+    seed, cpu = read_seed(seed), select_backend("cpu")
+    origin = {"backend": cpu.name, "versions": hdf5.versions()}
+    return [Problem(sample, structure, assumptions, seed, cpu, origin) for structure in structures]
+
+
+def placed(problems: Sequence[Problem], backend: str, size: Callable[..., work.Work], *how: Any) -> list[Problem]:
+    """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
+    chosen = select_backend(backend, work.total(size(own.structure, len(own.sample), *how) for own in problems))
+    return [replace(own, backend=chosen, origin=own.origin | {"backend": chosen.name}) for own in problems]

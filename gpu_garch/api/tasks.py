@@ -8,13 +8,23 @@ import numpy as np
 from garch_kernels.backend import Backend
 from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.sample import Sample
+from gpu_garch.inference import work
+from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.reporting.progress import Tick
+from gpu_garch.risk.baselines import BASELINES
 from gpu_garch.risk.rolling import Forecaster, Piece, forecast_pieces
 from gpu_garch.risk.schedule import Schedule, Settings
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
 
 Records = dict[Key, np.ndarray]
+
+
+class Finished(NamedTuple):
+    """A task's result."""
+
+    records: Records
+    backend: str
 
 
 class Task(NamedTuple):
@@ -46,12 +56,21 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
     return tasks
 
 
-def windows_at_once(plan: Plan, backend: Backend) -> int:
-    """On the CPU, a second or so of work; on a GPU, what its memory holds."""
-    if backend.name == "cpu":
-        return 128 if plan.settings.sampling.sampler == "mixture" else 2
-    size = max(len(model.structure.kinds) for model in plan.models)
-    return max(1, min(4096, backend.budget // plan.settings.sampling.bytes_per_window(size)))
+def windows_at_once(plan: Plan, backend: str, budget: int) -> int:
+    """On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
+    sampling, size = plan.settings.sampling, max(len(model.structure.kinds) for model in plan.models)
+    most = 4096 if backend != "cpu" else 128 if sampling.sampler == "mixture" else 2
+    return max(1, min(most, budget // sampling.bytes_per_window(size)))
+
+
+def work_of(plan: Plan) -> work.Work:
+    """Baselines cost too little to count."""
+    count = sum(schedule.count for schedule in plan.schedules)
+    days = sum(own.count * (own.size + own.expanding * own.count // 2) for own in plan.schedules) // count
+    structures = [model.structure for model in plan.models if model.name not in BASELINES]
+    if plan.settings.estimator == "ml":
+        return work.total(work.of_maxima(own, days, count * USUAL_STARTS) for own in structures)
+    return work.total(work.of_posteriors(own, days, plan.settings.sampling, count) for own in structures)
 
 
 def run_task(
@@ -87,7 +106,7 @@ def run_task(
 class Runner(Protocol):
     backend_name: str
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         """The records of every group that is not `done`, a task at a time."""
 
 
@@ -97,9 +116,11 @@ class Local:
     def __init__(self, backend: Backend) -> None:
         self.backend, self.backend_name = backend, backend.name
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Records, None, None]:
-        tasks = cut_into_tasks(plan, done, windows_at_once(plan, self.backend), self.backend.threads)
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+        tasks = cut_into_tasks(
+            plan, done, windows_at_once(plan, self.backend.name, self.backend.budget), self.backend.threads
+        )
         for _, records in side_by_side(
             self.backend, lambda task: run_task(self.backend, task, plan.samples, plan.settings, tick), tasks
         ):
-            yield records
+            yield Finished(records, self.backend.name)

@@ -19,6 +19,7 @@ from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, Posteriors
 from gpu_garch.inference.starts import starting_points
 
 METHODS = ("newton", "bhhh")
+USUAL_STARTS = 3
 MOST_STEPS = 400
 FIRST_TURNS = 12
 LARGEST = {"nu": 1000.0, "kappa": 50.0}
@@ -118,7 +119,9 @@ def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Ma
     return Maxima(theta, state[:, climbing.HEIGHT], state[:, climbing.OUTCOME] == climbing.CONVERGED, scale)
 
 
-def maximise(engine: Engine, method: str = "newton", starts: int = 3, given: np.ndarray | None = None) -> Maxima:
+def maximise(
+    engine: Engine, method: str = "newton", starts: int = USUAL_STARTS, given: np.ndarray | None = None
+) -> Maxima:
     """The best of each window's climbs from `starts` points, and from given[window, parameter]."""
     search, count, points = Search(engine), len(engine.windows), starting_points(engine, starts)
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)

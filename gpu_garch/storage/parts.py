@@ -18,6 +18,27 @@ from gpu_garch.storage.settings import differences
 
 Key = tuple[int, int, int]
 """The numbers of a series, a model and a group."""
+BACKEND = "the backend"
+"""Its key in a run's identity."""
+MANIFEST = "identity.json"
+
+
+def unfinished_backend(out: Path) -> str | None:
+    """The backend of the stopped run that was writing this file, if it saved any work."""
+    folder = parts_folder(out)
+    try:
+        return str(json.loads((folder / MANIFEST).read_text())[BACKEND]) if any(folder.glob("*.npz")) else None
+    except (OSError, ValueError, KeyError, TypeError):  # `Parts` says what is wrong
+        return None
+
+
+class InMemory(dict[Key, np.ndarray]):
+    def __init__(self) -> None:
+        self.backends: set[str] = set()
+
+    def add(self, records: dict[Key, np.ndarray], backend: str) -> None:
+        self.update(records)
+        self.backends.add(backend)
 
 
 class Parts:
@@ -25,7 +46,9 @@ class Parts:
         """Takes up an earlier run's parts if its identity is the same. With `force`, others are discarded."""
         self.folder = parts_folder(out)
         self.places: dict[Key, Path] = {}
-        manifest = self.folder / "identity.json"
+        self.backends: set[str] = set()
+        """Those that made the parts."""
+        manifest = self.folder / MANIFEST
         try:
             files = sorted(self.folder.glob("*.npz"))
             changes = differences(json.loads(manifest.read_text()), identity) if files else []
@@ -56,6 +79,7 @@ class Parts:
         for name in names:
             series, model, group = map(int, name.removesuffix(".npy").split("-"))
             self.places[series, model, group] = file
+            self.backends.add(file.stem.partition("-on-")[2])
 
     def __contains__(self, key: object) -> bool:
         return key in self.places
@@ -64,11 +88,12 @@ class Parts:
         with np.load(self.places[key], allow_pickle=False) as archive:
             return archive[_name(key)]
 
-    def update(self, records: dict[Key, np.ndarray]) -> None:
-        file = self.folder / f"{_name(next(iter(records)))}.npz"
+    def add(self, records: dict[Key, np.ndarray], backend: str) -> None:
+        file = self.folder / f"{_name(next(iter(records)))}-on-{backend}.npz"
         with replacing(file) as stream:
             np.savez(stream, allow_pickle=False, **{_name(key): value for key, value in records.items()})
         self.places |= dict.fromkeys(records, file)
+        self.backends.add(backend)
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -13,6 +13,7 @@ from gpu_garch.risk.baselines import BASELINES, EWMA_STRUCTURE
 from gpu_garch.risk.rolling import Forecaster
 from gpu_garch.risk.schedule import Schedule, Settings
 from gpu_garch.storage import hdf5
+from gpu_garch.storage.parts import BACKEND
 from gpu_garch.storage.settings import as_json, settings_from, structure_from
 
 Block = tuple[int, int, int, np.ndarray]
@@ -45,7 +46,7 @@ class Plan:
 
     @property
     def maker(self) -> dict[str, str]:
-        return {"the backend": self.backend, "the version of gpu-garch": self.versions["gpu-garch"]}
+        return {BACKEND: self.backend, "the version of gpu-garch": self.versions["gpu-garch"]}
 
     def identity(self) -> dict[str, Any]:
         """Two runs with the same identity give the same numbers."""
@@ -62,6 +63,11 @@ class Plan:
             "the first target": [schedule.first_target for schedule in self.schedules],
             **self.maker,
         }
+
+
+def backend_text(names: Iterable[str]) -> str:
+    """A cluster's workers may have several backends. Any of `names` may itself be such a text."""
+    return " and ".join(sorted({own for name in names for own in name.split(" and ")}))
 
 
 def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:

@@ -1,0 +1,44 @@
+"""Rough sizes of jobs, from which `backend="auto"` decides whether a GPU would repay its start-up."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from garch_kernels.steps.climbing import FRACTIONS, probe_count
+from garch_kernels.structure import Structure
+from gpu_garch.inference.sampling import Sampling
+from gpu_garch.inference.sharing import SHORTEST_SHARED
+
+LANE_COST = 200.0
+"""Nanoseconds to propose, weigh and judge one of the mixture sampler's lanes."""
+USUAL_STEPS = 15
+"""Of a climb to a maximum."""
+
+
+class Work(NamedTuple):
+    seconds: float = 0.0
+    """On one CPU core."""
+    lanes: int = 0
+    """How many can run at once."""
+
+
+def total(parts: Iterable[Work]) -> Work:
+    """Of jobs that run one after another."""
+    seconds, lanes = zip(Work(), *parts)
+    return Work(sum(seconds), max(lanes))
+
+
+def of_likelihood(structure: Structure, days: int, lanes: int, times: int = 1) -> Work:
+    return Work(1e-9 * structure.day_cost * days * lanes * times, lanes)
+
+
+def of_maxima(structure: Structure, days: int, climbs: int) -> Work:
+    lanes = probe_count(len(structure.kinds), by_days=False) + len(FRACTIONS)
+    return of_likelihood(structure, days, climbs * lanes, USUAL_STEPS)
+
+
+def of_posteriors(structure: Structure, days: int, sampling: Sampling, windows: int = 1) -> Work:
+    steps, chains = sampling.warmup + sampling.draws, sampling.chains * windows
+    if sampling.sampler != "mixture":
+        return of_likelihood(structure, days, chains, steps * len(structure.kinds))
+    seconds, lanes = of_likelihood(structure, days if windows == 1 else min(days, SHORTEST_SHARED), chains * steps)
+    return Work(seconds + 1e-9 * LANE_COST * lanes, lanes)
