@@ -2,7 +2,8 @@
 
 The peers come from the extra `peers`. They use one core, and the product uses all unless a line says otherwise.
 With --data, the sections `studies` and `panel` also run, on sp500-2000-2020.csv, smi-2000-2017.csv and
-31-indices-2000-2021.csv. The sections `panel` and `arwm_backtest` take minutes, and run only when named.
+31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel` and `arwm_backtest` take minutes, and run only when
+named.
 """
 
 import os
@@ -29,8 +30,8 @@ import garch_x_2023
 import gpu_garch as gg
 import lagged_variance_2021
 import peers
+import releases
 from garch_kernels.cpu import backend as cpu
-from garch_kernels.cpu import compiler
 from side_by_side import data_file, parser
 
 Job = Callable[[], Any]
@@ -129,6 +130,38 @@ class Benchmark:
         )
         self.ratio(f"arch / ours, {self.windows} windows", self.arch, ours)
 
+    def release(self) -> None:
+        jobs = {
+            "252 long windows": {},
+            "all 1000-day windows": {"windows": "all", "window_size": 1000},
+            "all 252-day windows": {"windows": "all", "window_size": 252},
+        }
+        with releases.backtests_at(self.options.against) as earlier:
+            for name, options in jobs.items():
+                ours = partial(self.backtest, self.series, "garch+t", **options)
+                theirs = partial(earlier, backend=self.backend, **options)
+                print(f"{name}: {theirs():.2%} ok then, {ours().forecasts['status'].eq('ok').mean():.2%} now")
+                self.ratio(f"  {self.options.against} / this", theirs, ours)
+
+    def gpu_host(self) -> None:
+        """Run it alone: the fake driver lasts as long as the process."""
+        import gpu_host
+
+        for name, windows, job, warm_up in (
+            ("the main job", 252, gpu_host.backtest(252, self.days - 252), None),
+            ("1024 windows of 1000 days", 1024, gpu_host.backtest(1024, 1000), None),
+            ("the same by maximum likelihood", 1024, gpu_host.backtest(1024, 1000, estimator="ml"), None),
+            ("converge, 4096 chains", 1, gpu_host.converge(4096, self.days, 128), gpu_host.converge(4096, 100, 16)),
+        ):
+            share = gpu_host.measure(job, 1 if warm_up else self.repeats, warm_up)
+            print(
+                f"one core / a GPU's host, {name}: {np.median(share.ceilings):.3g} ({share.ceilings.min():.3g} to"
+                f" {share.ceilings.max():.3g}); {share.cpu_seconds:.3g} s / {share.host_seconds:.3g} s;"
+                f" {share.launches.total()} launches, {share.bytes_down // windows:,} bytes a window,"
+                f" difference {share.difference:.1e}",
+                flush=True,
+            )
+
     def scivol(self) -> None:
         theirs = partial(peers.scivol_loop, *self.arch.args)
         np.testing.assert_allclose(
@@ -173,17 +206,22 @@ class Benchmark:
             gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
         )
         fit(draws=4, warmup=0)
-        ratios, inside = [], []
-        with mock.patch.object(cpu.CpuBackend, "likelihood", timed(cpu.CpuBackend.likelihood, inside)):
-            for _ in range(self.repeats):
-                inside.clear()
-                ratios.append(seconds(fit) / sum(inside))
+        ratios = [1 / self._share_in_kernels(fit, "likelihood") for _ in range(self.repeats)]
         print(f"arwm / its likelihoods alone: {np.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})")
 
     @staticmethod
-    def _share_in_kernels(job: Job) -> float:
-        inside, loops = [], compiler._loops
-        with mock.patch.dict(loops, {kernel: timed(loop, inside) for kernel, loop in loops.items()}):
+    def _share_in_kernels(job: Job, name: str = "") -> float:
+        """In the compiled loops of the kernels whose names begin so. Sorts, and a launch's Python, are outside."""
+        inside: list[float] = []
+
+        def watched(find: Callable[..., Callable[..., None]]) -> Callable[..., Callable[..., None]]:
+            def loop(kernel: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+                found = find(kernel, arguments)
+                return timed(found, inside) if kernel.__name__.startswith(name) else found
+
+            return loop
+
+        with mock.patch.multiple(cpu, compiled=watched(cpu.compiled), unchecked=watched(cpu.unchecked)):
             whole = seconds(job)
         return sum(inside) / whole
 
@@ -195,8 +233,14 @@ class Benchmark:
         self.ratio(
             "  the same for the likelihood alone", partial(alone, backend="cpu:1"), partial(alone, backend="cpu:2")
         )
-        outside = 1 - self._share_in_kernels(partial(run, backend="cpu:1"))
-        print(f"  {outside:.0%} of one thread's time is NumPy and Python, outside the kernels")
+
+    def outside(self) -> None:
+        run = partial(gg.backtest, self.series, "garch+t", backend="cpu:1")
+        for size, windows in ((self.days - 252, 252), (1000, "all"), (252, "all")):
+            job = partial(run, windows=windows, window_size=size)
+            job()
+            shares = [1 - self._share_in_kernels(job) for _ in range(self.repeats)]
+            print(f"one thread's time outside the kernels, {windows} windows of {size} days: {np.median(shares):.1%}")
 
     def start_up(self) -> None:
         fit, arch = (
@@ -305,13 +349,28 @@ class Benchmark:
         )
 
 
-USUAL = ["main_job", "kernels", "scivol", "all_windows", "nuts", "arwm", "threads", "start_up", "scaling", "cluster"]
+USUAL = [
+    "main_job",
+    "kernels",
+    "scivol",
+    "all_windows",
+    "nuts",
+    "arwm",
+    "threads",
+    "outside",
+    "start_up",
+    "scaling",
+    "cluster",
+]
 
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--backend", default="cpu")
+    arguments.add_argument("--against", default="676a203", help="the git revision for `release`; this one is 0.2.0")
     arguments.add_argument("--repeats", type=int, default=3)
-    arguments.add_argument("--only", nargs="+", choices=[*USUAL, "studies", "panel", "arwm_backtest"])
+    arguments.add_argument(
+        "--only", nargs="+", choices=[*USUAL, "studies", "release", "gpu_host", "panel", "arwm_backtest"]
+    )
     chosen = arguments.parse_args()
     facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
     processor = (

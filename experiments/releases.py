@@ -1,0 +1,41 @@
+"""Another revision of the package, in a process of its own, so that the benchmark can time it beside this one."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[1]
+SERVER = """
+import json, sys, gpu_garch as gg
+returns = gg.read_returns("example:sp500")
+print(json.dumps(gg.__file__), flush=True)
+for line in sys.stdin:
+    print(gg.backtest(returns, "garch+t", **json.loads(line)).forecasts["status"].eq("ok").mean(), flush=True)
+"""
+
+
+@contextmanager
+def backtests_at(revision: str) -> Iterator[Callable[..., float]]:
+    """A function that runs `garch+t` on the S&P 500 with some options, and returns the share of windows that are ok."""
+    archive = subprocess.run(["git", "archive", revision], cwd=ROOT, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(Path(folder, "kernels"))])}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=environment, **pipes) as server:
+            if not Path(json.loads(server.stdout.readline())).resolve().is_relative_to(Path(folder).resolve()):
+                raise RuntimeError(f"The process for {revision} imported another copy of the package.")
+
+            def backtest(**options: Any) -> float:
+                print(json.dumps(options), file=server.stdin, flush=True)
+                return float(server.stdout.readline())
+
+            yield backtest
