@@ -2,8 +2,8 @@
 
 The peers come from the extra `peers`. They use one core, and the product uses all unless a line says otherwise.
 With --data, the sections `studies` and `panel` also run, on sp500-2000-2020.csv, smi-2000-2017.csv and
-31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel` and `arwm_backtest` take minutes, and run only when
-named.
+31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel` and `arwm_backtest` take minutes, and run only
+when named.
 """
 
 import os

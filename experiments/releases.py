@@ -27,7 +27,8 @@ def backtests_at(revision: str) -> Iterator[Callable[..., float]]:
     """A function that runs `garch+t` on the S&P 500 with some options, and returns the share of windows that are ok."""
     archive = subprocess.run(["git", "archive", revision], cwd=ROOT, capture_output=True, check=True).stdout
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         environment = os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(Path(folder, "kernels"))])}
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=environment, **pipes) as server:

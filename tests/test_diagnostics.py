@@ -12,6 +12,9 @@ from garch_kernels.steps.summaries import BAND, Summaries, summarise
 from gpu_garch.inference import diagnostics
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import joined, portions, thinned
+from gpu_garch.inference.survey import survey
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.names import parse
 
 
 def autoregression(rho, shape):
@@ -133,6 +136,22 @@ def test_chains_in_two_modes_are_not_converged(backend, chains, rhat):
     groups, draws = read_sampling([], "arwm", chains=chains).start_groups, autoregression(0.0, (chains, 2000))
     apart = draws + np.arange(chains)[:, None] % groups % 2
     assert diagnose(backend, draws, groups)[rhat] < 1.01 < diagnose(backend, apart, groups)[rhat]
+
+
+def test_the_survey_matches_numpy(backend):
+    tape = np.random.default_rng(0).normal(size=(1000, 3))
+    tape[100:105, 0] = tape[300:304, 0] = tape[500:600:5, 0] = tape[800:900, 0] = 0
+    start, stop = np.array([(0, 200), (0, 300), (101, 200), (250, 400), (500, 600), (810, 880), (0, 790)]).T
+    windows = Windows(parse("garch+x+reg+returns:tukey"), tape, start, stop, np.arange(7))
+    found = survey(backend, windows, backend.upload(tape))
+    assert list(np.flatnonzero(found.stale)) == [0, 4, 5] and list(np.flatnonzero(found.constant)) == [5]
+    for window in np.flatnonzero(~found.constant):
+        days = tape[start[window] : stop[window]]
+        roots, moves = np.sqrt((days**2).mean(axis=0)), np.sort(np.abs(days[days[:, 0] != 0, 0]))
+        tick = moves[int(np.ceil(len(moves) / 100)) - 1] / 2
+        expected = [roots[0] ** 2, days[:, 0].mean(), 1e-6 * roots[0], tick, days[:, 1].mean()]
+        np.testing.assert_allclose(found.facts[window], expected, rtol=1e-12)
+        np.testing.assert_allclose(np.hstack([own[window] for own in found.scales]), roots, rtol=1e-12)
 
 
 def test_portions_fit_their_budget():

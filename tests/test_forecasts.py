@@ -143,7 +143,7 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
     engine = Engine(CpuBackend(), Windows.whole(structure, tape, 599), Assumptions())
     draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
     exact = Predictive.of(engine.backend, structure, draw).measures([0.01, 0.3], "long").VaR[0]
-    (outcomes,) = simulate_returns(engine.backend, structure, tape, engine.windows.facts, 599, theta, 200_000, 0)
+    (outcomes,) = simulate_returns(engine.backend, structure, tape, engine.survey.facts, 599, theta, 200_000, 0)
     for level, quantile in zip((0.01, 0.3), exact):
         assert stats.binomtest(int((outcomes < quantile).sum()), 200_000, level).pvalue > 1e-3
 

@@ -67,7 +67,7 @@ class Convergence(Result):
         self._judge = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
         self.burn_in = enough_burn_in(study.table, self._judge)
-        self.status = STALE if problem.engine().windows.stale[0] else NOT_CONVERGED if self.burn_in is None else OK
+        self.status = STALE if problem.engine().survey.stale[0] else NOT_CONVERGED if self.burn_in is None else OK
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
 

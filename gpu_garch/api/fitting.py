@@ -66,7 +66,7 @@ def sample_posterior(problem: Problem, sampling: Sampling, progress: bool = Fals
     if status == NO_VALID:
         return Fit(problem, sampling, np.empty((size, 0, 0)), np.empty((0, 0)), status)
     draws = found.thinned(problem.backend, chains * count).reshape(-1, chains, count)
-    return Fit(problem, sampling, draws[:size], draws[size + LOGLIK], STALE if engine.windows.stale[0] else status)
+    return Fit(problem, sampling, draws[:size], draws[size + LOGLIK], STALE if engine.survey.stale[0] else status)
 
 
 class Fit(Estimate):

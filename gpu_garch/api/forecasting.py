@@ -123,7 +123,7 @@ def forecast(
     if horizons[-1] > 1:
         check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)
-        arguments = (tape, engine.windows.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
+        arguments = (tape, engine.survey.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
         outcomes = simulate_returns(problem.backend, structure, *arguments)
         total = np.zeros(outcomes.shape[1])
         for day, returns in enumerate(outcomes, 1):

@@ -47,7 +47,7 @@ def maximize(
         table["estimate"] = theta
         table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
         bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
-        status = STALE if engine.windows.stale[0] else OK if converged else NOT_CONVERGED
+        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
     return Maximum(
         problem,
         table,

@@ -11,6 +11,7 @@ from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
 from garch_kernels.steps.jobs import REPORT_FIELDS, Job
+from gpu_garch.inference.survey import Survey, survey
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
@@ -69,13 +70,17 @@ class Engine:
         self.tape = backend.upload(windows.tape)
 
     @cached_property
+    def survey(self) -> Survey:
+        return survey(self.backend, self.windows, self.tape)
+
+    @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
         """(centre, spread), each [window, parameter]."""
-        return typical_start(self.structure, self.assumptions, self.windows.scales)
+        return typical_start(self.structure, self.assumptions, self.survey.scales)
 
     @cached_property
     def target(self) -> Target:
-        priors = self.assumptions.table(self.structure, self.windows.scales)
+        priors = self.assumptions.table(self.structure, self.survey.scales)
         limits = np.pad(self.support.limits, [(0, 1), (0, 0)])  # 0 <= 0, since an empty array has no device address
         tables = (priors, self.support.bounds, limits, self.free, self.rooted.astype(np.int64), self.windows.number)
         nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
@@ -107,6 +112,6 @@ class Engine:
         columns, jobs = Job(*usual)._replace(**changes), np.empty((len(who), len(usual)), np.int64)
         for place, column in enumerate(columns):
             jobs[:, place] = column
-        facts, days = self.backend.upload(self.windows.facts[who]), int((columns.stop - start).max())
+        facts, days = self.backend.upload(self.survey.facts[who]), int((columns.stop - start).max())
         plain = changes.keys() <= {"source", "row"}
         return Evaluator(self, facts, self.backend.upload(jobs), days, (rows, fields), plain)

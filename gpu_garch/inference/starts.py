@@ -36,7 +36,7 @@ def starting_points(engine: Engine, count: int) -> np.ndarray:
     structure, typical = engine.structure, engine.start[0]
     scattered = dispersed_starts(engine, np.arange(len(typical)), count)
     alpha, beta = (slice(*structure.span(kind)) for kind in ("alpha", "beta"))
-    level = engine.windows.scales.returns**2
+    level = engine.survey.scales.returns**2
     for start, (shock, memory) in enumerate(PERSISTENCES[:count]):
         point = typical.copy()
         point[:, alpha] *= shock

@@ -59,16 +59,19 @@ def forecast_pieces(
     parts = [piece.windows(model.structure) for piece in pieces]
     windows = Windows.joined(parts)
     records = blank_records(len(windows), model.record_type(settings))
-    records["status"] = np.where(windows.constant, CONSTANT, OK)
-    rows = np.flatnonzero(~windows.constant)
-    tick(len(windows) - len(rows))
-    if len(rows) and model.name in BASELINES:
-        fill_baseline(model.name, Engine(backend, windows[rows], Assumptions()), records, rows, settings)
+    is_baseline = model.name in BASELINES
+    engine = Engine(backend, windows, Assumptions() if is_baseline else settings.assumptions, settings.seed)
+    _, _, constant, stale = engine.survey
+    records["status"], rows = np.where(constant, CONSTANT, OK), np.flatnonzero(~constant)
+    if constant.any():
+        engine = Engine(backend, windows[rows], engine.assumptions, engine.seed)
+        tick(int(constant.sum()))
+    if len(rows) and is_baseline:
+        fill_baseline(model.name, engine, records, rows, settings)
         tick(len(rows))
     elif len(rows):
-        engine = Engine(backend, windows[rows], settings.assumptions, settings.seed)
         records[rows] = _model_records(engine, records[rows], settings, tick)
-    records["status"][windows.stale & np.isfinite(records["VaR"][:, 0])] = STALE
+    records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
     return np.split(records, np.cumsum([len(part) for part in parts])[:-1])
 
 
@@ -119,7 +122,7 @@ def _model_records(engine: Engine, records: np.ndarray, settings: Settings, tick
     realized = realized_returns(windows.tape[windows.stop[who], 0], settings.side)
     if TRANSFORMS[engine.structure.returns].singular_at_zero:
         # The density is infinite at 0, so a move below one tick is scored as in the likelihood.
-        zero, tick_size = windows.facts[who, 2], windows.facts[who, 3]
+        zero, tick_size = engine.survey.facts[who, 2:4].T
         realized = np.where(np.abs(realized) < zero, tick_size, realized)
     if len(who):
         predictive = Predictive.of(backend, engine.structure, draws, who)
