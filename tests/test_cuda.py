@@ -162,9 +162,9 @@ def test_fits_and_backtests_match_the_cpu(device, sampler):
 
 
 def records(run):
-    with run._open() as file:
-        results = file["results/0"].items()
-        return {f"{model}/{name}": values[()] for model, group in results for name, values in group.items()}
+    names = run._plan.models[0].record_type(run._plan.settings).names
+    with run._holder.fields() as field:
+        return {f"{model}/{name}": field(0, model, name) for model in range(len(run.models)) for name in names}
 
 
 @pytest.mark.parametrize(

@@ -112,13 +112,9 @@ def backtest(
         plan = replace(plan, backend=runner.backend_name)
         plan = planning.as_extension(plan, earlier, path) if earlier else plan
         _check_size(plan, path)
-        source = (
-            run_in_memory(plan, runner, progress)
-            if path is None
-            else run_to_file(plan, runner, progress, path, force, earlier)
-        )
-        with hdf5.reading(source) as file:
-            return Backtest(source, file)
+        if path is None:
+            return Backtest(run_in_memory(plan, runner, progress))
+        return Backtest(run_to_file(plan, runner, progress, path, force, earlier))
 
 
 def _check_together(settings: Settings, models: list[Forecaster], priors: Any, extend: bool) -> None:

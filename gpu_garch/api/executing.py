@@ -1,6 +1,5 @@
 """Carries out a backtest's plan: computes what is missing, keeps it safe, and assembles the run file."""
 
-import io
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
@@ -19,6 +18,7 @@ from gpu_garch.risk.average import Averager, has_density
 from gpu_garch.risk.records import realized_returns
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.files import check_writable, parts_folder, replacing
+from gpu_garch.storage.holders import Holder, SavedRun, UnsavedRun
 from gpu_garch.storage.parts import InMemory, Key, Parts
 from gpu_garch.storage.runs import Block, Plan, backend_text, read_plan, read_records, write_run
 
@@ -51,19 +51,18 @@ def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key]
     return replace(plan, backend=backend_text([plan.backend, *store.backends]))
 
 
-def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> bytes:
+def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> Holder:
     store = InMemory()
     plan = _compute(plan, runner, store, set(), progress)
-    write_run(stream := io.BytesIO(), plan, _blocks(plan, store.pop))
-    return stream.getvalue()
+    return UnsavedRun(plan, _blocks(plan, store.pop))
 
 
-def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Path:
+def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Holder:
     identity = plan.identity()
     # A run killed just after its file was renamed into place has left its parts, and is complete.
     if not earlier and path.exists() and parts_folder(path).exists() and _holds(path, identity):
         Parts(path, identity, force).discard()
-        return path.absolute()
+        return _saved(path)
     check_writable(path, force or earlier is not None)
     logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
     parts, kept = Parts(path, identity, force), _reusable(plan, earlier)
@@ -87,7 +86,12 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
             ) from None
         raise
     parts.discard()
-    return path.absolute()
+    return _saved(path)
+
+
+def _saved(path: Path) -> SavedRun:
+    with hdf5.reading(path) as file:
+        return SavedRun(path, file)
 
 
 def _holds(path: Path, identity: dict[str, Any]) -> bool:

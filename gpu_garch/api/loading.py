@@ -9,6 +9,7 @@ from gpu_garch.api.maximizing import Maximum
 from gpu_garch.api.runs import Backtest
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.files import as_path
+from gpu_garch.storage.holders import SavedRun
 
 KINDS: dict[str, Any] = {"fit": Fit, "maximum": Maximum, "comparison": Comparison, "convergence": Convergence}
 
@@ -17,4 +18,4 @@ def load(path: Any) -> Fit | Maximum | Comparison | Convergence | Backtest:
     """The result that was saved at `path`. Loading runs no code from the file, and follows no link out of it."""
     with hdf5.reading(as_path(path)) as file:
         kind = file.attrs["kind"]
-        return Backtest(as_path(path).absolute(), file) if kind == "backtest" else KINDS[kind]._read(file)
+        return Backtest(SavedRun(as_path(path), file)) if kind == "backtest" else KINDS[kind]._read(file)

@@ -1,13 +1,8 @@
 """A finished backtest."""
 
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any, BinaryIO
 
-import h5py
 import numpy as np
 import pandas as pd
 
@@ -23,8 +18,7 @@ from gpu_garch.risk.average import AVERAGE, has_density
 from gpu_garch.risk.baselines import BASELINES
 from gpu_garch.risk.records import realized_returns
 from gpu_garch.risk.summary import across_series, summarise
-from gpu_garch.storage import hdf5
-from gpu_garch.storage.runs import read_field, read_plan
+from gpu_garch.storage.holders import Fields, Holder
 
 MOST_PLOTS = 6
 
@@ -32,9 +26,8 @@ MOST_PLOTS = 6
 class Backtest(Result):
     """`forecasts` has a row for each series, model, target day and level. Draws stay in the file until asked for."""
 
-    def __init__(self, source: Path | bytes, file: h5py.File) -> None:
-        """`source` is the run file, on disk or in memory, and `file` is that file, open."""
-        self._source, self._header, self._plan = source, file.attrs["about"], read_plan(file)
+    def __init__(self, holder: Holder) -> None:
+        self._holder, self._plan = holder, holder.plan
         self._summaries: dict[str, pd.DataFrame] = {}
         plan = self._plan
         self.series, self.models, self.levels = (
@@ -46,18 +39,20 @@ class Backtest(Result):
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Why each series that could not be run was not."""
         pairs = [(series, model) for series in range(len(self.series)) for model in range(len(self.models))]
-        self.forecasts: pd.DataFrame = pd.concat([self._table(file, *pair) for pair in pairs], ignore_index=True)
-        self.warnings: list[str] = self._warnings(file, pairs)
+        with holder.fields() as field:
+            tables = [self._table(field, *pair) for pair in pairs]
+            self.warnings: list[str] = self._warnings(field, pairs)
+        self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
 
-    def _table(self, file: h5py.File, series: int, model: int) -> pd.DataFrame:
+    def _table(self, field: Fields, series: int, model: int) -> pd.DataFrame:
         sample, schedule, count = self._plan.samples[series], self._plan.schedules[series], len(self.levels)
         targets = np.arange(len(sample))[schedule.targets].repeat(count)
         realized = realized_returns(sample.returns[targets], self._plan.settings.side)
         daily = {
-            name: read_field(file, series, model, name).repeat(count)
+            name: field(series, model, name).repeat(count)
             for name in ("volatility", "ess", "rhat", "status", "pit", "log_score")
         }
-        value_at_risk, shortfall = (read_field(file, series, model, name).ravel() for name in ("VaR", "ES"))
+        value_at_risk, shortfall = (field(series, model, name).ravel() for name in ("VaR", "ES"))
         columns = {
             "series": sample.name,
             "model": self.models[model],
@@ -72,14 +67,14 @@ class Backtest(Result):
         }
         return pd.DataFrame(columns | daily | {"status": daily["status"].astype(str)})
 
-    def _warnings(self, file: h5py.File, pairs: list[tuple[int, int]]) -> list[str]:
+    def _warnings(self, field: Fields, pairs: list[tuple[int, int]]) -> list[str]:
         plan, settings = self._plan, self._plan.settings
         found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
         for sample in plan.samples:
             found += [*sample.warnings, *sampler_warnings(settings.sampling, sample)]
             found += [warning for model in plan.models for warning in model_warnings(model.structure, sample)]
         for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
-            if count := (read_field(file, series, model, "nu_near_2") > MOST_NEAR_2).sum():
+            if count := (field(series, model, "nu_near_2") > MOST_NEAR_2).sum():
                 found.append(
                     f"In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use"
                     ' method="predictive".'
@@ -87,13 +82,6 @@ class Backtest(Result):
         if settings.average and (left_out := [model.name for model in plan.models if not has_density(model)]):
             found.append(f"The average leaves out {listed(left_out)}, for want of a density to score.")
         return list(dict.fromkeys(found))
-
-    @contextmanager
-    def _open(self) -> Iterator[h5py.File]:
-        with hdf5.reading(self._source) as file:
-            if file.attrs["about"] != self._header:
-                raise InputError(f"{self._source!s} has been replaced since this run was read. Load it again.")
-            yield file
 
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
@@ -123,8 +111,8 @@ class Backtest(Result):
         model, number = self._model(model), self.series.index(self._series(series))
         if model in (*BASELINES, AVERAGE):
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
-        with self._open() as file:
-            values = read_field(file, number, self.models.index(model), name)
+        with self._holder.fields() as field:
+            values = field(number, self.models.index(model), name)
         return values, self._plan.models[self.models.index(model)].structure.parameters, number
 
     def draws(self, model: str | None = None, *, series: Any = None) -> dict[str, np.ndarray]:
@@ -221,10 +209,4 @@ class Backtest(Result):
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        if isinstance(self._source, bytes):
-            stream.write(self._source)
-            return
-        with self._open():
-            saved = self._source.open("rb")
-        with saved:
-            shutil.copyfileobj(saved, stream)
+        self._holder.write(stream)

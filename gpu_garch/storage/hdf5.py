@@ -1,6 +1,5 @@
 """What every saved file shares: its header, its series and its tables. docs/file-format.md describes them."""
 
-import io
 import json
 import platform
 from collections.abc import Iterator, Sequence
@@ -64,33 +63,31 @@ def writing(stream: BinaryIO, kind: str, about: dict[str, Any], samples: Sequenc
 
 
 @contextmanager
-def reading(source: Path | bytes) -> Iterator[h5py.File]:
-    if isinstance(source, Path):
-        try:
-            with source.open("rb") as stream:
-                signature = stream.read(4)
-        except OSError as error:
-            unfinished = parts_folder(source).exists()
-            cure = (
-                "The run that writes it has not finished: repeat its command to resume."
-                if unfinished
-                else "Check the path."
-            )
-            raise InputError(f"{source} cannot be read: {error.strerror}. {cure}") from None
-        if signature != b"\x89HDF":
-            raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
+def reading(source: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(source if isinstance(source, Path) else io.BytesIO(source), "r", locking=False) as file:
-            if isinstance(source, Path):  # bytes are what this process has just written
-                _check(file, source)
+        with source.open("rb") as stream:
+            signature = stream.read(4)
+    except OSError as error:
+        unfinished = parts_folder(source).exists()
+        cure = (
+            "The run that writes it has not finished: repeat its command to resume."
+            if unfinished
+            else "Check the path."
+        )
+        raise InputError(f"{source} cannot be read: {error.strerror}. {cure}") from None
+    if signature != b"\x89HDF":
+        raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
+    try:
+        with h5py.File(source, "r", locking=False) as file:
+            _check(file, source)
             yield file
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise InputError(f"{source!s} is cut short or damaged ({error}). Copy it again, or repeat the run.") from None
+        raise InputError(f"{source} is cut short or damaged ({error}). Copy it again, or repeat the run.") from None
 
 
-def _check(file: h5py.File, source: Any) -> None:
+def _check(file: h5py.File, source: Path) -> None:
     if str(file.attrs.get("format")) != FORMAT:
         raise InputError(f"{source} is not a gpu-garch file: it is HDF5 from another program.")
     if file.attrs["format_version"] > FORMAT_VERSION:
