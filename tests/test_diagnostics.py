@@ -5,6 +5,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from garch_kernels.formulas.marks import formula
+from garch_kernels.formulas.pointers import at
+from garch_kernels.formulas.selection import order_statistic
+from garch_kernels.formulas.teams import leads
 from garch_kernels.steps import pareto
 from garch_kernels.steps.autocorrelation import DIRECT_LAGS
 from garch_kernels.steps.draws import Draws
@@ -89,7 +93,7 @@ def test_summaries_match_numpy(backend, kept, mixed):
     shapes = ((3, 1), (3, len(BAND)), (), (6, kept), (6, mixed))
     out = Summaries(*(backend.empty(2, *shape) for shape in shapes))
     arguments = (Draws(*map(backend.upload, draws)), backend.upload(rows), backend.upload(who), 1, out)
-    backend.launch(summarise, 2, *arguments, cost=1.0, room=(1, 1))
+    backend.launch(summarise, 2, *arguments, cost=1.0, room=(1, max(kept, mixed)))
     found = Summaries(*map(backend.download, out))
     for window, own in zip(who, written_out(draws)[rows]):
         np.testing.assert_allclose(found.mean[window, :, 0], own[:3].mean(axis=(1, 2)), rtol=1e-13)
@@ -136,6 +140,21 @@ def test_chains_in_two_modes_are_not_converged(backend, chains, rhat):
     groups, draws = read_sampling([], "arwm", chains=chains).start_groups, autoregression(0.0, (chains, 2000))
     apart = draws + np.arange(chains)[:, None] % groups % 2
     assert diagnose(backend, draws, groups)[rhat] < 1.01 < diagnose(backend, apart, groups)[rhat]
+
+
+@formula
+def every_order_statistic(rank, room, values, out):
+    value = order_statistic(at(values, 0), values.shape[0], rank)
+    if leads():
+        out[rank] = value
+
+
+def test_order_statistics_of_ties_zeros_and_extremes_match_a_sort(backend):
+    ordinary, wild = np.random.default_rng(0).normal(size=60).round(1), np.geomspace(1e-300, 1e300, 20)
+    values = np.r_[ordinary, wild, -wild, -np.inf, -np.inf, np.inf, np.inf, 0.0, -0.0, 1 + 2e-16 * np.arange(5)]
+    out = backend.empty(len(values))
+    backend.launch(every_order_statistic, len(values), backend.upload(values), out, cost=1.0, room=(1, 1))
+    assert (backend.download(out) == np.sort(values)).all()
 
 
 def test_the_survey_matches_numpy(backend):

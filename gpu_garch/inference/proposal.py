@@ -104,7 +104,8 @@ def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, la
         if sum(len(own.owners) for own in refits) != len(rows):
             pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
             refits = [Refit(engine, own) for own in pieces]
-        efficiency = np.concatenate([refit(mixtures, stream + round_, lanes) for refit in refits])
+        own_lanes = lanes if round_ >= good_rounds - 1 else lanes // 2  # this round cannot be the last
+        efficiency = np.concatenate([refit(mixtures, stream + round_, own_lanes) for refit in refits])
         good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]

@@ -75,7 +75,7 @@ class Posteriors(NamedTuple):
         fields = self.draws.theta.shape[1] + REPORT_FIELDS
         out = backend.empty(len(self.rows), fields, count)
         arguments = (self.draws, backend.upload(self.rows), out)
-        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, 1))
+        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, count))
         return backend.download(out)
 
 

@@ -91,6 +91,7 @@ def _summarised(
         kept=backend.empty(*records["draws"].shape),
         mixed=backend.empty(count, size + REPORT_FIELDS, mixed),
     )
+    room = (1, max(mixed, settings.keep_draws))
     nu = engine.structure.kinds.index("nu") if "nu" in engine.structure.kinds else -1
     for fit in fits:
         for name in ("status", "ess", "rhat"):
@@ -98,7 +99,7 @@ def _summarised(
         if (valid := fit.status != NO_VALID).any():
             rows, who = backend.upload(fit.rows[valid]), backend.upload(fit.windows[valid])
             cost = size * (math.prod(fit.draws.picks.shape[1:]) + 10.0 * mixed)
-            backend.launch(summarise, len(rows), fit.draws, rows, who, nu, summaries, cost=cost, room=(1, 1))
+            backend.launch(summarise, len(rows), fit.draws, rows, who, nu, summaries, cost=cost, room=room)
         tick(len(fit.windows))
     return np.flatnonzero(records["status"] != NO_VALID.encode()), summaries
 

@@ -10,26 +10,40 @@ from garch_kernels.formulas.registers import greater_in_any_order
 from garch_kernels.formulas.teams import shared, team_max, team_sum
 
 LARGEST = sys.float_info.max
-MOST_HALVINGS = 2200
-"""Enough to cross the whole range of a double. A dozen is usual."""
+USUAL_HALVINGS, MOST_HALVINGS = 14, 2200
+"""The second is enough to cross the whole range of a double."""
+
+
+@formula
+def neighbours(values: Pointer, count: int, pivot: float) -> tuple[float, float]:
+    """The largest value up to the pivot, and the smallest above it."""
+    below = minus_above = -math.inf
+    for k in shared(count):
+        # The optimiser would turn a plain select back into a branch, and leave the loop scalar.
+        cap = math.copysign(math.inf, (pivot + 0.0) - values[k])
+        below = greater_in_any_order(below, lesser(cap, values[k]))
+        minus_above = greater_in_any_order(minus_above, lesser(-cap, -values[k]))
+    return team_max(below), -team_max(minus_above)
 
 
 @formula
 def order_statistic(values: Pointer, count: int, rank: int) -> float:
-    """`sorted(values)[rank]`. The answer stays between `low` and `high`, which close in on it from value to value."""
+    """`sorted(values)[rank]`, by bisection. The answer stays between `low` and `high`.
+
+    Moving an end on to an actual value takes four times as long as counting. It pays at first, when the ends are
+    infinite, and after many halvings, when ties must be keeping the count from coming out even.
+    """
     low, high = -math.inf, math.inf
-    for _ in range(MOST_HALVINGS):
+    for halving in range(MOST_HALVINGS):
         middle = greater(low / 2 + lesser(high, LARGEST) / 2, -LARGEST)
-        pivot = (middle if middle < high else low) + 0.0  # never −0, since the sign of a difference is used
-        under, below, minus_above = 0, -math.inf, -math.inf
+        pivot, under = middle if middle < high else low, 0
         for k in shared(count):
-            # The optimiser would turn a plain select back into a branch, and leave the loop scalar.
-            value, cap = values[k], math.copysign(math.inf, pivot - values[k])
-            under += value <= pivot
-            below = greater_in_any_order(below, lesser(cap, value))
-            minus_above = greater_in_any_order(minus_above, lesser(-cap, -value))
-        under, below, above = team_sum(under), team_max(below), -team_max(minus_above)
-        if under == rank or under == rank + 1:
+            under += values[k] <= pivot
+        under, below, above = team_sum(under), pivot, pivot
+        is_beside = rank <= under <= rank + 1
+        if is_beside or not 2 <= halving < USUAL_HALVINGS:
+            below, above = neighbours(values, count, pivot)
+        if is_beside:
             return above if under == rank else below
         low, high = (low, below) if under > rank else (above, high)
         if not low < high:

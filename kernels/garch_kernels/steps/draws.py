@@ -6,7 +6,7 @@ The windows of a group share their proposals, so they share one pool of paramete
 from typing import NamedTuple
 
 from garch_kernels.formulas.marks import Array, formula
-from garch_kernels.formulas.pointers import Pointer, at
+from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.teams import shared
 
 
@@ -29,18 +29,24 @@ def field_of(draws: Draws, row: int, field: int) -> Pointer:
 
 
 @formula
-def thin_row(draws: Draws, row: int, out: Array, place: int) -> None:
-    """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few."""
+def thin_row(room: Array, draws: Draws, row: int, out: Array, place: int) -> None:
+    """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few.
+
+    The room has a place for each.
+    """
     picks, total, count = at(draws.picks, row), draws.picks.shape[1] * draws.picks.shape[2], out.shape[2]
+    lanes = as_integers(at(room, 0))
     for k in shared(count):
-        lane = picks[k * total // count]
-        for field in range(out.shape[1]):
-            at(out, place, field)[k] = field_of(draws, row, field)[lane]
+        lanes[k] = picks[k * total // count]
+    for field in range(out.shape[1]):
+        values, own = field_of(draws, row, field), at(out, place, field)
+        for k in shared(count):
+            own[k] = values[lanes[k]]
 
 
 @formula
 def thin(item: int, room: Array, draws: Draws, rows: Array, out: Array) -> None:
-    thin_row(draws, rows[item], out, item)
+    thin_row(room, draws, rows[item], out, item)
 
 
 @formula

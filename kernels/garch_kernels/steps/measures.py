@@ -20,6 +20,8 @@ CLIPPED = 1e-4
 """...and volatility clips the return at this probability on each side."""
 FEW_DRAWS = 64
 """A quantile is first found roughly, from this many."""
+LAST_MISS = 4e-4
+"""From this near in log F, one more step leaves under a ten-millionth."""
 SMALLEST_DENSITY = sys.float_info.min
 DAILY_FIELDS = ("volatility", "pit", "log_score")
 DAILY = len(DAILY_FIELDS)
@@ -39,7 +41,7 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
         """A quantile and the mean return below it, by Newton's method on log F inside a bracket."""
         scale = typical_sigma(mixture)
         value = mean_below = -scale
-        for most, tolerance in ((FEW_DRAWS, 1e-2), (mixture.parts.shape[1], 1e-4)):
+        for most, tolerance in ((FEW_DRAWS, 1e-2), (mixture.parts.shape[1], LAST_MISS)):
             low, high, reach = -math.inf, math.inf, greater(abs(value), scale)
             for _ in range(300):
                 there = below(mixture, sign, value, most)

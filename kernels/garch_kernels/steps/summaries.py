@@ -33,7 +33,7 @@ def summarise(item: int, room: Array, draws: Draws, rows: Array, who: Array, nu:
     """Row `rows[item]` of the draws is window `who[item]`. `nu` is its place, or −1."""
     row, window, total = rows[item], who[item], draws.picks.shape[1] * draws.picks.shape[2]
     for thinned in (out.kept, out.mixed):
-        thin_row(draws, row, thinned, window)
+        thin_row(room, draws, row, thinned, window)
     team_wait()
     picks, count, near_2 = at(draws.picks, row), out.mixed.shape[2], 0
     for p in range(draws.theta.shape[1]):
