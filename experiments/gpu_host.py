@@ -26,7 +26,7 @@ import numpy as np
 import gpu_garch as gg
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from fake_gpu import fake_gpu
+from fake_gpu import assembler, fake_gpu
 
 Job = Callable[[str], np.ndarray]
 """From a backend's name to the job's results."""
@@ -59,6 +59,13 @@ def short_name(kernel: str) -> str:
     return re.sub(r"^.*threads\d+|_(garch|gjr|egarch|t|normal)_.*|_[0-9a-f]{12}B.*", "", kernel)
 
 
+def registers(kernel: str) -> str:
+    if (library := fake_gpu().libraries.get(kernel)) is None:
+        return ""
+    usages = [assembler.numba_usage(library, architecture) for architecture in assembler.ARCHITECTURES]
+    return f"registers {[own.registers for own in usages]}, spilled bytes {max(own.spilled_bytes for own in usages)}"
+
+
 def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
     """The two sides alternate, after a run of each that compiles."""
     device = fake_gpu()
@@ -78,7 +85,7 @@ def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
         seconds.append((cpu, host))
     device.unplug()
     cpu, host = np.array(seconds).T
-    launches, difference = Counter(map(short_name, device.launched)), np.abs(found / expected - 1).max()
+    launches, difference = Counter(device.launched), np.abs(found / expected - 1).max()
     return Share(np.median(cpu), np.median(host), cpu / host, launches, device.counts.bytes_down, difference)
 
 
@@ -89,10 +96,11 @@ if __name__ == "__main__":
     arguments.add_argument("--model", default="garch+t")
     arguments.add_argument("--estimator", default="bayes")
     arguments.add_argument("--repeats", type=int, default=1)
+    arguments.add_argument("--registers", action="store_true", help="assemble each numba kernel, to count them")
     options = arguments.parse_args()
     share = measure(backtest(options.windows, options.window_size, options.model, options.estimator), options.repeats)
     for name, count in share.launches.most_common():
-        print(f"{count:6} {name}")
+        print(f"{count:6} {short_name(name):28}", registers(name) if options.registers else "")
     print(f"one CPU core {share.cpu_seconds:.3f} s, the GPU's host {share.host_seconds:.3f} s")
     print(
         f"ceiling {np.median(share.ceilings):.1f} launches {share.launches.total()}"

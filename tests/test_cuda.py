@@ -285,7 +285,7 @@ def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):
 
 
 def test_doctor_compares_every_kernel(device, monkeypatch):
-    for name, size in {"DAYS": 100, "LANES": 200, "CHAINS": 40}.items():
+    for name, size in {"DAYS": 100, "LANES": 200, "CHAINS": 40, "WINDOWS": 2}.items():
         monkeypatch.setattr(f"gpu_garch.api.doctor.{name}", size)
     table = gg.doctor()
-    assert table["ok"].all() and table["value"].str.contains("largest relative difference").sum() == 5
+    assert table["ok"].all() and table["value"].str.contains("largest relative difference").sum() == 7

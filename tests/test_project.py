@@ -67,6 +67,18 @@ def test_each_experiment_has_a_small_mode(script, printed):
     assert done.returncode == 0 and printed in done.stdout, done.stderr
 
 
+def test_the_gpu_hosts_share_ends_with_its_four_figures(program):
+    program("g++")
+    done = subprocess.run(
+        [sys.executable, ROOT / "experiments" / "gpu_host.py", "4", "100"], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    words = done.stdout.splitlines()[-1].split()
+    figures = dict(zip(words[::2], map(float, words[1::2])))
+    assert list(figures) == ["ceiling", "launches", "bytes_a_window", "difference"]
+    assert 5600 < figures["bytes_a_window"] < 12_000 and figures["difference"] < 1e-9
+
+
 def test_the_samplers_are_calibrated_and_planted_faults_are_not():
     mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
     assert min(mixture, arwm) > 1e-3 > max(faulty)

@@ -13,14 +13,16 @@ from garch_kernels.cpu.backend import cores
 from garch_kernels.cpu.compiler import vector_bits
 from garch_kernels.cuda import has_gpu
 from gpu_garch.api.backends import select_backend
+from gpu_garch.api.backtesting import backtest
 from gpu_garch.api.fitting import fit
 from gpu_garch.api.likelihood import log_likelihood
+from gpu_garch.api.maximizing import maximize
 from gpu_garch.api.simulating import simulate
 from gpu_garch.model.errors import InputError
 from gpu_garch.storage.hdf5 import versions
 
 MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}
-DAYS, LANES, CHAINS = 2000, 65_536, 4096
+DAYS, LANES, CHAINS, WINDOWS = 2000, 65_536, 4096, 256
 TOLERANCE = 1e-7
 """Looser than a likelihood needs, because a sampler's warm-up carries rounding from round to round."""
 
@@ -28,7 +30,7 @@ TOLERANCE = 1e-7
 def doctor(*, backend: str = "auto") -> pd.DataFrame:
     """A table of `item`, `value` and `ok`: versions, cores, vector width and device.
 
-    With a GPU it also runs every kernel there and on the CPU, and gives the largest difference and the speed ratio.
+    With a GPU it also runs each kind of job there and on the CPU, and gives the largest difference and the speed ratio.
     """
     rows = [(name, number, True) for name, number in versions().items()]
     for name in ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
@@ -60,10 +62,15 @@ def _comparisons(device: str) -> list[tuple[str, str, bool]]:
     def draws(sampler: str, chains: int, count: int, backend: str) -> np.ndarray:
         return fit(returns, MODEL, sampler=sampler, chains=chains, draws=count, warmup=8, backend=backend).draws["beta"]
 
+    def value_at_risk(backend: str) -> np.ndarray:
+        return backtest(returns, MODEL, windows=WINDOWS, backend=backend).forecasts["VaR"].to_numpy()
+
     checks: dict[str, tuple[Callable[[str], np.ndarray], str]] = {
         f"likelihood, a thread for each of {LANES:,} lanes": (partial(likelihood, LANES), "+thread"),
         "likelihood, a warp for each of 256 lanes": (partial(likelihood, 256), "+warp"),
         "mixture sampler": (partial(draws, "mixture", 4, CHAINS), ""),
+        f"backtest, {WINDOWS} windows": (value_at_risk, ""),
+        "maximum likelihood": (lambda backend: np.array(maximize(returns, MODEL, backend=backend).loglik), ""),
         f"arwm, {CHAINS:,} chains": (partial(draws, "arwm", CHAINS, 8), ""),
         "simulation, one path": (lambda backend: simulate(MODEL, PARAMS, DAYS, backend=backend).to_numpy(), ""),
     }

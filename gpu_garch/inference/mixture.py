@@ -6,7 +6,7 @@ tries up to four stages, each a fresh start, and stops at the first that converg
 1. its group's proposal, fitted to the group's first window;
 2. that proposal refitted to the first window of the group for which it failed;
 3. that one refitted to this window;
-4. a more careful refit.
+4. a more careful refit, after which only more draws can help.
 """
 
 from collections.abc import Iterator
@@ -103,8 +103,6 @@ class IndependenceChains:
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         inefficient = ~(ess >= self.stage.least_efficiency * draws * self.sampling.chains)
-        if self.stage is STAGES[-1]:
-            return np.zeros(len(ess), bool), np.zeros(len(ess), bool)
         return self.pareto_k > PARETO_LIMIT, inefficient
 
     def advance(self, count: int) -> Draws:

@@ -112,7 +112,7 @@ def until_converged(
 ) -> Generator[Posteriors, None, list[int]]:
     """Yield the windows whose draws have converged, and double those of the rest. Returns those that need another way.
 
-    As a last resort it yields those too, marked as not converged.
+    As a last resort, any doubt is met with more draws, and at the cap a window is yielded with the status it has earned.
     """
     backend, free, count = engine.backend, engine.target.free, draws.picks.shape[2]
     valid, ess, rhat = diagnostics.judge(backend, draws, free)
@@ -120,13 +120,13 @@ def until_converged(
         rhat = diagnostics.describe(backend, draws, free, sampling.start_groups).nested_rhat
     ess, rhat = np.where(valid, ess.min(axis=1), np.nan), np.where(valid, rhat.max(axis=1), np.nan)
     untrusted, hopeless = sampler.doubts(ess, count)
-    sound = valid & ~untrusted
-    converged = sound & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
-    more = sound & ~converged & ~hopeless & (count < sampling.draws << sampling.doublings)
+    meets_rule = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
+    converged, promising = meets_rule & ~untrusted, valid & (last_resort | ~(untrusted | hopeless))
+    more = promising & ~converged & (count < sampling.draws << sampling.doublings)
     # With the number of draws set by the user, a sound sampler has done all that was asked of it.
-    settled = ~more & (converged | last_resort | (sound & ~hopeless & (sampling.doublings == 0)))
+    settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
-        status, rows = np.where(converged, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
+        status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
         yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], status[rows], rows, draws)
     left = sampler.who[~settled & ~more].tolist()
     for rows in sampler.portions(np.flatnonzero(more), 2 * count):

@@ -37,6 +37,8 @@ class Backend(ABC):
     description: str
     width: int
     """Lanes in a tile."""
+    vector: int
+    """Lanes in one of the likelihood's instructions."""
 
     def __init__(self, budget: int, threads: int = 1) -> None:
         self.budget = budget
@@ -88,5 +90,6 @@ class Backend(ABC):
     def likelihood(self, structure: Structure, days: int, plain: bool, *arguments: Array) -> Launch:
         """The likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
-        kernel, cost = likelihood_kernel(structure, self.width), days * min(self.width, lanes) * structure.day_cost
+        kernel = likelihood_kernel(structure, self.width, self.vector)
+        cost = days * min(self.width, lanes) * structure.day_cost
         return Launch(kernel, jobs * self.tiles(lanes), arguments, cost, plain_likelihood=structure if plain else None)

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from garch_kernels.backend import Backend, Cancelled, Launch
-from garch_kernels.cpu.compiler import compiled, unchecked
+from garch_kernels.cpu.compiler import compiled, unchecked, vector_bits
 from garch_kernels.formulas.pointers import CPU_TILE
 
 BUDGET = 128 << 20
@@ -42,6 +42,7 @@ class CpuBackend(Backend):
     name = "cpu"
     description = "this machine's cores"
     width = CPU_TILE
+    vector = max(4, vector_bits() // 64)
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(BUDGET, threads or cores())

@@ -48,7 +48,7 @@ def _spans(items: int, cost: float) -> list[tuple[int, int]]:
 
 
 class CudaBackend(Backend):
-    width = 1
+    width = vector = 1
 
     def __init__(self, number: int = 0, kernel: str | None = None) -> None:
         count = cupy.cuda.runtime.getDeviceCount()

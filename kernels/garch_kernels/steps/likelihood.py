@@ -78,8 +78,11 @@ def write_trail(report: Report, out: Array, row: int, lane: int) -> None:
 
 
 @cache
-def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
-    """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support."""
+def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable[..., None]:
+    """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support.
+
+    A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time.
+    """
     shelf, put, get = shelves(width)
     model = recursion(structure)
     read_day, read_facts, law, mean = model.read_day, model.read_facts, model.law, model.mean
@@ -87,7 +90,6 @@ def likelihood_kernel(structure: Structure, width: int) -> Callable[..., None]:
     log_likelihood = ERRORS[structure.errors].bell.log_likelihood
     measure, advance = mean_squares(structure, width), stepper(structure, width)
     size, shocks_vary = len(structure.kinds), structure.const or bool(structure.returns)
-    vector = min(width, 4)
 
     @formula_for(f"{structure.label}_{width}")
     def all_have_met(lanes: Array, states: Array, count: int, trail: Array, mark: int, first: int, days: int) -> bool:
