@@ -184,6 +184,18 @@ def test_the_average_weights_by_past_log_scores():
     assert any("leaves out" in warning for warning in run.warnings)
 
 
+def test_the_average_of_unlike_distributions_has_their_mixed_tail():
+    models = ["garch+t", "garch+fst-raw+returns:tukey+lag:tukey", "ewma"]
+    run = gg.backtest(RETURNS, models, windows=5, levels=0.05, draws=25, average=True, side="short")
+    wide = run.forecasts.pivot(index="target", columns="model")
+    scores, pits = (wide[name][models].to_numpy(float) for name in ("log_score", "pit"))
+    weights = np.array([special.softmax(0.99 ** np.arange(day)[::-1] @ scores[:day]) for day in range(5)])
+    # A model's own PIT repeats its 100 draws unevenly to make 1024, and the average takes each once.
+    np.testing.assert_allclose(wide["pit"]["average"].astype(float), (weights * pits).sum(axis=1), atol=1e-3)
+    own = wide["VaR"][models].to_numpy(float)
+    assert wide["VaR"]["average"].astype(float).between(own.min(axis=1), own.max(axis=1)).all()
+
+
 def test_the_summary_ranks_against_a_chosen_model(sp500):
     run = gg.backtest(sp500[:2600], ["historical", "ewma"], windows=1500, levels=0.05)
     summary = run.summary(benchmark="ewma").set_index("model")

@@ -16,6 +16,8 @@ Array = Any
 
 Floats = tuple[float, ...]
 
+LONGEST_NAME = 80
+"""A kernel's name becomes that of its files in the cache."""
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 """A wrapper for C would be a second copy of every formula for LLVM to optimise."""
 
@@ -58,6 +60,6 @@ def bound_copy(template: Callable[..., None], kernel: Callable[..., None], proce
     shared cache could each load the other's machine code.
     """
     copy = FunctionType(template.__code__, {**template.__globals__, "kernel": kernel})
-    digest = hashlib.sha256(f"{_source_digest()} {processor}".encode()).hexdigest()[:12]
-    copy.__name__ = copy.__qualname__ = f"{kernel.__name__}_{digest}"
+    digest = hashlib.sha256(f"{_source_digest()} {processor} {kernel.__name__}".encode()).hexdigest()[:12]
+    copy.__name__ = copy.__qualname__ = f"{kernel.__name__[:LONGEST_NAME]}_{digest}"
     return copy

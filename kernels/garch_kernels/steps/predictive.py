@@ -106,13 +106,15 @@ def _member(kind: Kind) -> Member:
 
 def _by_number(functions: list[Callable[..., Any]]) -> Callable[..., Any]:
     """`call(number, arguments)` calls one of these."""
-    head, rest = functions[0], _by_number(functions[1:]) if functions[1:] else None
+    half, only = len(functions) // 2, functions[0]
+    # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
+    lower, upper = (_by_number(functions[:half]), _by_number(functions[half:])) if half else (None, None)
 
     @formula_for("_".join(own.__name__ for own in functions))
     def call(number: int, arguments: tuple[Any, ...]) -> Any:
-        if rest is not None and number > 0:
-            return rest(number - 1, arguments)
-        return head(*arguments)
+        if lower is None or upper is None:
+            return only(*arguments)
+        return lower(number, arguments) if number < half else upper(number - half, arguments)
 
     return call
 
