@@ -63,6 +63,7 @@ def fake(program):
     import cupy
 
     cupy.cuda.set_allocator(None)
+    cupy.get_default_memory_pool().free_all_blocks()
     backends.select_backend("cuda")
     device.reset_counts()
     yield device

@@ -119,11 +119,11 @@ def test_a_run_that_resumes_or_extends_keeps_its_backend(fake, monkeypatch, tmp_
         monkeypatch.setattr(backends, limit, 0 if first == "cpu" else np.inf)
     options, run_task, calls = {"window_size": 60, "out": tmp_path / "run.h5"}, tasks.run_task, []
 
-    def fail_second_task(backend, *arguments):
+    def fail_second_task(backend, task, **rest):
         calls.append(backend.name)
         if len(calls) == 2:
             raise KeyboardInterrupt
-        return run_task(backend, *arguments)
+        return run_task(backend, task, **rest)
 
     monkeypatch.setattr(tasks, "run_task", fail_second_task)
     monkeypatch.setattr(tasks, "windows_at_once", lambda *_: 8)

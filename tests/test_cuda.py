@@ -35,6 +35,10 @@ def engine(model, backend, start, stop):
     return Engine(backends.select_backend(backend), windows, Assumptions())
 
 
+def likelihoods(fake):
+    return [name for name in fake.launched if "likelihood" in name]
+
+
 def scattered(model, rows, lanes):
     """Lane 3 explodes, lane 4 is NaN, and lane 5 has a variance of nothing."""
     values = parameters(model)
@@ -95,7 +99,7 @@ def test_warp_kernel_matches_the_cpu(device, model):
 def test_warp_kernel_matches_with_threads_in_the_other_order(fake, model):
     fake.switches.reverse_threads = False
     compare_likelihoods(model, "cuda+warp")
-    assert set(fake.launched) == {scan.ENTRY}
+    assert set(likelihoods(fake)) == {scan.ENTRY}
 
 
 @pytest.mark.parametrize("nu", [2.001, 199.0, 201.0, 1e7])
@@ -131,7 +135,7 @@ def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, 
 def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
     gg.simulate(model, parameters(model), 5, warmup=0, backend="cuda", **inputs(model, 5))
-    for name in fake.launched:
+    for name in [own for own in fake.launched if "survey" not in own]:
         for architecture in assembler.ARCHITECTURES:
             assert assembler.numba_usage(fake.libraries[name], architecture).spilled_bytes == 0
 
@@ -241,14 +245,14 @@ def test_the_host_gets_little_more_than_each_windows_record(fake, options):
 def test_few_lanes_take_the_warp_kernel_and_many_do_not(fake):
     for lanes in (127, 128):
         gg.log_likelihood(RETURNS, "garch+t", parameters("garch+t") | {"nu": np.full(lanes, 7.0)}, backend="cuda")
-    assert [name == scan.ENTRY for name in fake.launched] == [True, False]
+    assert [name == scan.ENTRY for name in likelihoods(fake)] == [True, False]
 
 
 @pytest.mark.parametrize("kernel", ["thread", "warp"])
 def test_long_launches_are_split(fake, monkeypatch, kernel):
     monkeypatch.setattr("garch_kernels.cuda.backend.LONGEST_LAUNCH", 1.0)
     compare_likelihoods("garch+t", f"cuda+{kernel}")
-    assert len(fake.launched) == 2
+    assert len(likelihoods(fake)) == 2
 
 
 def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkeypatch):

@@ -1,6 +1,7 @@
 """Cuts a backtest into tasks, and runs them in this process."""
 
 from collections.abc import Container, Generator, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -59,7 +60,8 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
 def windows_at_once(plan: Plan, backend: str, budget: int) -> int:
     """On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
     sampling, size = plan.settings.sampling, max(len(model.structure.kinds) for model in plan.models)
-    most = 4096 if backend != "cpu" else 128 if sampling.sampler == "mixture" else 2
+    on_a_core = 128 if sampling.sampler == "mixture" else 2
+    most = on_a_core if backend == "cpu" else 4096
     return max(1, min(most, budget // sampling.bytes_per_window(size)))
 
 
@@ -117,10 +119,8 @@ class Local:
         self.backend, self.backend_name = backend, backend.name
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
-        tasks = cut_into_tasks(
-            plan, done, windows_at_once(plan, self.backend.name, self.backend.budget), self.backend.threads
-        )
-        for _, records in side_by_side(
-            self.backend, lambda task: run_task(self.backend, task, plan.samples, plan.settings, tick), tasks
-        ):
-            yield Finished(records, self.backend.name)
+        backend = self.backend
+        tasks = cut_into_tasks(plan, done, windows_at_once(plan, backend.name, backend.budget), backend.threads)
+        run = partial(run_task, backend, samples=plan.samples, settings=plan.settings, tick=tick)
+        for _, records in side_by_side(backend, run, tasks):
+            yield Finished(records, backend.name)

@@ -11,7 +11,7 @@ import numpy as np
 
 from garch_kernels.backend import Launch
 from garch_kernels.steps import climbing
-from garch_kernels.steps.climbing import CURVATURE, GRADIENT, SCALE, WIDEST, Climbs, Region
+from garch_kernels.steps.climbing import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Climbs, Region
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference.engine import Engine
@@ -59,54 +59,56 @@ class Search:
     def slack(self, theta: np.ndarray) -> np.ndarray:
         return self.limits - (theta[..., None, :] * self.rows).sum(axis=-1)
 
-    def started(
-        self, who: np.ndarray, theta: np.ndarray, scale: np.ndarray | None, method: str
-    ) -> tuple[Climbs, Callable[[int], None]]:
-        """A climb from each theta[row] on window `who[row]`, and a function that takes them all through some turns."""
-        engine, backend, rows, size = self.engine, self.engine.backend, len(who), len(self.free)
-        local = np.zeros((rows, CURVATURE + size, size))
-        local[:, WIDEST] = 30 * engine.start[1][who][:, self.free]
+    def started(self, who: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Climbs:
+        """A climb from each theta[row], on window `who[row]`."""
+        size = len(self.free)
+        local = np.zeros((len(who), CURVATURE + size, size))
+        local[:, WIDEST] = 30 * self.engine.start[1][who][:, self.free]
         local[:, SCALE] = local[:, WIDEST] / 300 if scale is None else scale
-        state = np.tile([-np.inf, np.nan, climbing.CLIMBING], (rows, 1))
-        climbs = Climbs(*map(backend.upload, (theta, state, local)))
+        state = np.tile([-np.inf, np.nan, climbing.CLIMBING], (len(who), 1))
+        return Climbs(*map(self.engine.backend.upload, (theta, state, local)))
 
-        by_days, lanes = method == "bhhh", len(climbing.FRACTIONS)
+    def turns(self, who: np.ndarray, theta: np.ndarray, climbs: Climbs, method: str) -> Callable[[int], None]:
+        """A function that takes those climbs through some turns. Their first trials are all `theta` itself."""
+        engine, backend, rows, size = self.engine, self.engine.backend, len(who), len(self.free)
         of_trials = engine.evaluator(who)
-        trials, reports = (
-            backend.upload(theta[..., None].repeat(lanes, axis=2)),
-            backend.empty(rows, REPORT_FIELDS, lanes),
-        )
-        of_probes, lanes = engine.path_evaluator(who) if by_days else of_trials, climbing.probe_count(size, by_days)
-        probes, probed = backend.empty(rows, theta.shape[1], lanes), backend.empty(*of_probes.shape, lanes)
-        work, days = backend.empty(rows, climbing.work_size(size, len(self.limits))), of_probes.days * by_days
+        trials = backend.upload(theta[..., None].repeat(len(FRACTIONS), axis=2))
+        tried = backend.empty(*of_trials.shape, len(FRACTIONS))
 
-        taking = (engine.target, self.region, trials, reports, climbs, probes, (of_trials.jobs, of_probes.jobs))
+        by_days = method == "bhhh"
+        of_probes, lanes = engine.path_evaluator(who) if by_days else of_trials, climbing.probe_count(size, by_days)
+        probes, probed = backend.empty(rows, engine.size, lanes), backend.empty(*of_probes.shape, lanes)
+
+        days, work = of_probes.days * by_days, backend.empty(rows, climbing.work_size(size, len(self.limits)))
+        taking = (engine.target, self.region, trials, tried, climbs, probes, (of_trials.jobs, of_probes.jobs))
         planning = (self.region, probed, days, climbs, work, trials)
         turn = [
-            of_trials.launch(trials, reports),
+            of_trials.launch(trials, tried),
             Launch(climbing.take_step, rows, taking, cost=2.0 * size * lanes + 200),
             of_probes.launch(probes, probed),
             Launch(climbing.plan_step, rows, planning, cost=(50.0 * size + days) * size**2),
         ]
-        return climbs, backend.cycle(turn, strands=rows)
+        return backend.cycle(turn, strands=rows)
 
     def derivatives(self, theta: np.ndarray, scale: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
         """On the first window: the gradient, and minus the Hessian ("newton") or the scores' outer product ("bhhh")."""
-        climbs, turn = self.started(np.array([0]), theta[None], scale[None], method)
-        turn(1)
+        first = np.array([0])
+        climbs = self.started(first, theta[None], scale[None])
+        self.turns(first, theta[None], climbs, method)(1)
         local = self.engine.backend.download(climbs.local)[0]
         return local[GRADIENT], local[CURVATURE:]
 
     def climb_bytes(self, method: str) -> int:
         size, windows, by_days = len(self.free), self.engine.windows, method == "bhhh"
         reports = REPORT_FIELDS * (int((windows.stop - windows.start).max()) + 1 if by_days else 1)
-        lanes = climbing.probe_count(size, by_days) + len(climbing.FRACTIONS)
+        lanes = climbing.probe_count(size, by_days) + len(FRACTIONS)
         return 8 * (lanes * (len(self.low) + reports) + 2 * climbing.work_size(size, len(self.limits)))
 
 
 def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
     """From each row of theta[row, parameter] to the nearest maximum of window who[row]."""
-    download, (climbs, turn) = search.engine.backend.download, search.started(who, theta, None, method)
+    download, climbs = search.engine.backend.download, search.started(who, theta)
+    turn = search.turns(who, theta, climbs, method)
     left, turns = MOST_STEPS + 1, FIRST_TURNS
     while True:  # a climb that has ended costs almost nothing, so look ever less often
         turn(min(turns, left))

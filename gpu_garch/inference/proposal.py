@@ -20,9 +20,8 @@ def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     centre, spread = (values[who][:, engine.free] for values in engine.start)
     if engine.bounded_beta >= 0:
         *weights, most = engine.support.limits[0]
-        centre[:, engine.free == engine.bounded_beta] = most - (engine.start[0][who] * weights).sum(
-            axis=1, keepdims=True
-        )
+        persistence = (engine.start[0][who] * weights).sum(axis=1, keepdims=True)
+        centre[:, engine.free == engine.bounded_beta] = most - persistence
     logged = engine.free == engine.target.nu
     excess = centre[:, logged] - 2
     centre[:, logged], spread[:, logged] = np.log(excess), np.minimum(spread[:, logged] / excess, 1.0)

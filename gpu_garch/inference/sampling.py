@@ -112,7 +112,7 @@ def until_converged(
 ) -> Generator[Posteriors, None, list[int]]:
     """Yield the windows whose draws have converged, and double those of the rest. Returns those that need another way.
 
-    As a last resort, any doubt is met with more draws, and at the cap a window is yielded with the status it has earned.
+    As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
     """
     backend, free, count = engine.backend, engine.target.free, draws.picks.shape[2]
     valid, ess, rhat = diagnostics.judge(backend, draws, free)

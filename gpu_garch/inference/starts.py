@@ -13,11 +13,9 @@ PERSISTENCES = ((1.0, 1.0), (1.5, 0.05), (0.1, 1.19))
 def dispersed_starts(engine: Engine, who: np.ndarray, count: int) -> np.ndarray:
     """[row, parameter, start]: valid points scattered about the typical one, or that one where none is found."""
     backend, upload, rows = engine.backend, engine.backend.upload, len(who)
-    starts, reports = (
-        backend.empty(rows, engine.size, count),
-        np.full((rows, REPORT_FIELDS, count), -np.inf),
-    )
-    typical, reports = tuple(upload(values[who]) for values in engine.start), upload(reports)
+    starts = backend.empty(rows, engine.size, count)
+    reports = upload(np.full((rows, REPORT_FIELDS, count), -np.inf))
+    typical = tuple(upload(values[who]) for values in engine.start)
     arguments = (engine.target, upload(who), typical, reports, upload(np.zeros((rows, count), int)), starts)
     likelihood = engine.evaluator(who).launch(starts, reports)
     for _ in range(ATTEMPTS + 1):

@@ -61,7 +61,7 @@ def forecast_pieces(
     records = blank_records(len(windows), model.record_type(settings))
     is_baseline = model.name in BASELINES
     engine = Engine(backend, windows, Assumptions() if is_baseline else settings.assumptions, settings.seed)
-    _, _, constant, stale = engine.survey
+    constant, stale = engine.survey.constant, engine.survey.stale
     records["status"], rows = np.where(constant, CONSTANT, OK), np.flatnonzero(~constant)
     if constant.any():
         engine = Engine(backend, windows[rows], engine.assumptions, engine.seed)
