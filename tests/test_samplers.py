@@ -17,11 +17,11 @@ Z = 4.5
 """Monte Carlo standard errors. Over the few hundred comparisons here, chance alone passes it once in 500 runs."""
 
 
-def quadrature(axes, fixed, log_prior, returns=RETURNS):
+def quadrature(axes, fixed, log_prior, returns=RETURNS, stationary=True):
     """Posterior means and standard deviations on a grid of midpoints."""
     grids = dict(zip(axes, np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in axes.values()), indexing="ij")))
     volume = np.prod(np.meshgrid(*map(np.diff, axes.values()), indexing="ij"), axis=0)
-    heights = gg.log_likelihood(returns, "garch+t", grids | fixed) + log_prior(**grids)
+    heights = gg.log_likelihood(returns, "garch+t", grids | fixed, stationary=stationary) + log_prior(**grids)
     weights = np.exp(heights - heights.max()) * volume
     means = {name: np.average(grid, weights=weights) for name, grid in grids.items()}
     return means, {
@@ -79,6 +79,22 @@ def test_a_posterior_piled_against_zero_matches_quadrature(pareto_limit, monkeyp
     )
     assert means["alpha"] < 1.2 * deviations["alpha"]
     assert_posterior(gg.fit(returns, "garch+t", fixed=fixed, ess=10_000), means, deviations)
+
+
+@pytest.mark.parametrize("stationary", [True, False])
+def test_a_long_ridge_is_sampled_to_its_end_without_sticking(sp500, stationary):
+    """In these calm years the returns barely cluster, so beta can be anything if omega makes up for it."""
+    returns, fixed = sp500[1147:2147].to_numpy(), {"nu": 12}
+    axes = {"omega": np.linspace(0, 0.8, 161) ** 2, "alpha": np.linspace(0, 0.16, 65), "beta": np.linspace(0, 1, 301)}
+    unit = np.sqrt(1000) * np.mean(returns**2)
+
+    def log_prior(omega, alpha, beta):
+        return -((omega / unit) ** 2) / 2 - (alpha**2 + beta**2) / 2000
+
+    fits = [gg.fit(returns, "garch+t", fixed=fixed, ess=10_000, stationary=stationary, seed=own) for own in range(8)]
+    assert_posterior(fits[0], *quadrature(axes, fixed, log_prior, returns, stationary))
+    # A proposal that leaves the ridge on a tangent gives a median over 25.
+    assert np.median([fit.summary().loc["beta", "iact"] for fit in fits]) < 10
 
 
 def test_a_chain_with_no_warm_up_skips_invalid_first_proposals(monkeypatch):

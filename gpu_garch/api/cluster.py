@@ -54,7 +54,10 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except (CancelledError, distributed.KilledWorker, OSError) as error:
-        raise InputError(f"The cluster stopped working: {error}. With out (--out), the same command resumes.") from None
+        reason = " ".join(str(error).split()).rstrip(".")
+        raise InputError(
+            f"The cluster stopped working: {reason}. With out (--out), the same command resumes."
+        ) from None
 
 
 class Inbox:

@@ -62,9 +62,14 @@ class Engine:
         self.free = self.support.free
         self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)
         beta = self.structure.span("beta")[0]
-        self.bounded_beta = beta if beta and beta in self.free and self.support.limits[:1, beta].any() else -1
+        has_ridge = beta > 0 and beta in self.free
+        self.bounded_beta = beta if has_ridge and self.support.limits[:1, beta].any() else -1
         """Its place, where the mixture sampler works in the root of 1 − persistence instead."""
         self.rooted |= self.free == self.bounded_beta
+        if (
+            has_ridge and self.bounded_beta < 0
+        ):  # persistence may pass 1, so only a plain omega keeps the ridge straight
+            self.rooted[self.free == 0] = False
         self.tick: Callable[[int, int], None] = lambda finished, added: None
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self.tape = backend.upload(windows.tape)
