@@ -43,13 +43,14 @@ def seconds(job: Job) -> float:
     return time.perf_counter() - start
 
 
-def timed(function: Callable[..., None], spent: list[float]) -> Callable[..., None]:
+def timed(function: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
     """`function`, which now adds the time of each call to `spent`."""
 
-    def call(*arguments: Any) -> None:
+    def call(*arguments: Any) -> Any:
         start = time.perf_counter()
-        function(*arguments)
+        result = function(*arguments)
         spent.append(time.perf_counter() - start)
+        return result
 
     return call
 
@@ -239,8 +240,19 @@ class Benchmark:
         for size, windows in ((self.days - 252, 252), (1000, "all"), (252, "all")):
             job = partial(run, windows=windows, window_size=size)
             job()
-            shares = [1 - self._share_in_kernels(job) for _ in range(self.repeats)]
-            print(f"one thread's time outside the kernels, {windows} windows of {size} days: {np.median(shares):.1%}")
+            shares = np.median([self._shares_outside(job) for _ in range(self.repeats)], axis=0)
+            print(
+                f"one thread's time outside the backend's launches, {windows} windows of {size} days: {shares[0]:.1%};"
+                f" with its sorts too, {shares[1]:.1%}"
+            )
+
+    def _shares_outside(self, job: Job) -> tuple[float, float]:
+        """Of the compiled loops and the backend's sorts, and of the loops alone."""
+        sorts: list[float] = []
+        whole: list[float] = []
+        with mock.patch.object(cpu.CpuBackend, "argsort", timed(cpu.CpuBackend.argsort, sorts)):
+            outside = 1 - self._share_in_kernels(timed(job, whole))
+        return outside - sum(sorts) / sum(whole), outside
 
     def start_up(self) -> None:
         fit, arch = (
