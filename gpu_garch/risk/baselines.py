@@ -18,19 +18,19 @@ EWMA = np.array([0.0, 0.06, 0.94])
 """RiskMetrics is GARCH with these omega, alpha and beta, and normal errors."""
 
 
-def fill_baseline(name: str, engine: Engine, records: np.ndarray, rows: np.ndarray, settings: Settings) -> None:
+def fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Settings) -> None:
     """Forecast each of the engine's windows into its row of `records`."""
-    backend, windows, everyone = engine.backend, engine.windows, np.arange(len(rows))
+    backend, windows, everyone = engine.backend, engine.windows, np.arange(len(records))
     returns = realized_returns(windows.tape[:, 0], settings.side)
     if name == "ewma":
         theta = np.tile(EWMA[:, None], (len(windows), 1, 1))
         points = np.concatenate([theta, engine.reports(everyone, theta)], axis=1)
-        records["point"][rows] = points[..., 0]
+        records["point"] = points[..., 0]
         predictive = Predictive.of(backend, EWMA_STRUCTURE, backend.upload(points))
-        fill_forecasts(records, rows, predictive.measures(settings.levels, settings.side, returns[windows.stop]))
+        fill_forecasts(records, everyone, predictive.measures(settings.levels, settings.side, returns[windows.stop]))
         return
     for who in portions(everyone, backend.budget, 8 * REPORT_FIELDS * (windows.stop - windows.start + 1)):
-        fill_forecasts(records, rows[who], _historical(engine, who, returns, settings.levels, name != "historical"))
+        fill_forecasts(records, who, _historical(engine, who, returns, settings.levels, name != "historical"))
 
 
 def _historical(

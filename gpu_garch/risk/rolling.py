@@ -59,20 +59,29 @@ def forecast_pieces(
     parts = [piece.windows(model.structure) for piece in pieces]
     windows = Windows.joined(parts)
     records = blank_records(len(windows), model.record_type(settings))
-    is_baseline = model.name in BASELINES
-    engine = Engine(backend, windows, Assumptions() if is_baseline else settings.assumptions, settings.seed)
+    engine = Engine(backend, windows, Assumptions() if model.name in BASELINES else settings.assumptions, settings.seed)
     constant, stale = engine.survey.constant, engine.survey.stale
-    records["status"], rows = np.where(constant, CONSTANT, OK), np.flatnonzero(~constant)
-    if constant.any():
-        engine = Engine(backend, windows[rows], engine.assumptions, engine.seed)
-        tick(int(constant.sum()))
-    if len(rows) and is_baseline:
-        fill_baseline(model.name, engine, records, rows, settings)
-        tick(len(rows))
-    elif len(rows):
-        records[rows] = _model_records(engine, records[rows], settings, tick)
+    records["status"] = np.where(constant, CONSTANT, OK)
+    if not constant.any():
+        _fill(model, engine, records, settings, tick)
+    elif len(rows := np.flatnonzero(~constant)):
+        others = records[rows]
+        _fill(model, Engine(backend, windows[rows], engine.assumptions, engine.seed), others, settings, tick)
+        records[rows] = others
+    tick(int(constant.sum()))
     records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
     return np.split(records, np.cumsum([len(part) for part in parts])[:-1])
+
+
+def _fill(
+    model: Forecaster, engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
+) -> None:
+    """Fill in a blank record for each of the engine's windows."""
+    if model.name in BASELINES:
+        fill_baseline(model.name, engine, records, settings)
+        tick(len(records))
+    else:
+        _forecast(engine, records, settings, *_summarised(engine, records, settings, tick))
 
 
 def _summarised(
@@ -104,14 +113,15 @@ def _summarised(
     return np.flatnonzero(records["status"] != NO_VALID.encode()), summaries
 
 
-def _model_records(engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]) -> np.ndarray:
-    """Fill in a blank record for each of the engine's windows."""
+def _forecast(engine: Engine, records: np.ndarray, settings: Settings, who: np.ndarray, summaries: Summaries) -> None:
+    """Record the summaries and the forecasts of the windows `who`. The other windows' summaries were never written."""
     backend, windows, size = engine.backend, engine.windows, engine.size
-    who, summaries = _summarised(engine, records, settings, tick)
     if not len(who):
-        return records
+        return
+    unfitted = np.setdiff1d(np.arange(len(records)), who, assume_unique=True)
     for name, values in (("band", summaries.band), ("nu_near_2", summaries.near_2), ("draws", summaries.kept)):
-        records[name][who] = backend.download(values)[who]
+        records[name] = backend.download(values)
+        records[name][unfitted] = np.nan
     records["point"][who, :size] = backend.download(summaries.mean)[who, :, 0]
     records["point"][who, size:] = backend.download(engine.evaluator(who, who)(summaries.mean))[..., 0]
 
@@ -128,4 +138,3 @@ def _model_records(engine: Engine, records: np.ndarray, settings: Settings, tick
     if len(who):
         predictive = Predictive.of(backend, engine.structure, draws, who)
         fill_forecasts(records, who, predictive.measures(settings.levels, settings.side, realized))
-    return records
