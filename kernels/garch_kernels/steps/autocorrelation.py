@@ -7,16 +7,15 @@ Fourier transform gives all the rest.
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import cosine_of_turns, lesser, sine_of_turns, squared
+from garch_kernels.formulas.elementary import cosine_of_turns, lesser, squared
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.teams import shared, team_sum, team_wait
 
-DIRECT_LAGS = 512
-FOURIER_ROWS = 5
-"""The room's first rows: real and imaginary parts, twice, and then the spectrum."""
-SPECTRUM = FOURIER_ROWS - 1
+DIRECT_LAGS = 256
+SPECTRUM, COSINES, FOURIER_ROWS = 4, 5, 6
+"""The room's first rows: real and imaginary parts, twice, and then these two."""
 
 
 class Series(NamedTuple):
@@ -39,14 +38,14 @@ def fourier_size(length: int) -> int:
 @formula
 def transform(room: Array, size: int) -> int:
     """Stockham's fast Fourier transform of the room's first two rows. Returns the row where its result begins."""
-    given, span = 0, 1
+    given, span, cosines = 0, 1, at(room, COSINES)
     while span < size:
         team_wait()
         real, imaginary = at(room, given), at(room, given + 1)
         new_real, new_imaginary = at(room, 2 - given), at(room, 3 - given)
         for k in shared(size // 2):
             turn, other = k - (k & (span - 1)), k + size // 2
-            cosine, sine = cosine_of_turns(turn / size), sine_of_turns(turn / size)
+            cosine, sine = cosines[turn], cosines[abs(turn - size // 4)]
             x, y = real[k] - real[other], imaginary[k] - imaginary[other]
             new_real[k + turn], new_imaginary[k + turn] = real[k] + real[other], imaginary[k] + imaginary[other]
             new_real[k + turn + span], new_imaginary[k + turn + span] = x * cosine + y * sine, y * cosine - x * sine
@@ -57,15 +56,22 @@ def transform(room: Array, size: int) -> int:
 
 @formula
 def all_products(series: Series, room: Array) -> None:
-    """Leave every lag's sum of products in the spectrum's row. The last transform is that of the spectrum itself."""
-    size, spectrum = fourier_size(series.length), at(room, SPECTRUM)
+    """Leave every lag's sum of products in the spectrum's row.
+
+    Chains go in pairs, as real and imaginary parts. The last transform is that of the spectrum itself.
+    """
+    size, spectrum, pairs = fourier_size(series.length), at(room, SPECTRUM), (series.chains + 1) // 2
     for k in shared(size):
-        spectrum[k] = 0.0
-    for chain in range(series.chains + 1):
-        is_last = chain == series.chains
-        values, length = (spectrum, size) if is_last else (at(series.values, chain * series.length), series.length)
-        for k in shared(size):
-            at(room, 0)[k], at(room, 1)[k] = values[k] if k < length else 0.0, 0.0
+        spectrum[k], at(room, COSINES)[k] = 0.0, cosine_of_turns(k / size)
+    for pair in range(pairs + 1):
+        is_last = pair == pairs
+        for part in range(2):
+            chain = 2 * pair + part
+            values, length = at(series.values, chain * series.length), series.length if chain < series.chains else 0
+            if is_last and part == 0:
+                values, length = spectrum, size
+            for k in shared(size):
+                at(room, part)[k] = values[k] if k < length else 0.0
         result = transform(room, size)
         real, imaginary = at(room, result), at(room, result + 1)
         for k in shared(size):
