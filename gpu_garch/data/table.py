@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data import dates, kinds
-from gpu_garch.data.grids import to_grid
+from gpu_garch.data.formats import to_grid
 from gpu_garch.data.layout import find_table
 from gpu_garch.data.numbers import is_missing, parse_numbers, proven_marks
 from gpu_garch.data.sample import day_text
