@@ -2,56 +2,59 @@
 
 import gzip
 import io
+import json
 import warnings
-import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+import xlwt
 from arch.data import sp500, wti
 from babel.dates import format_date
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_garch as gg
-from cases import garch_returns
-
-DAYS = pd.bdate_range("1999-11-01", periods=70)
-PRICES = (1010 * np.exp(np.cumsum(garch_returns(70)) / 100)).round(2)
-EXPECTED = 100 * np.diff(np.log(PRICES))
-
-
-def text(header="Date,Close", row="{d:%Y-%m-%d},{p}", swap=False, newest_first=False, end="\n"):
-    rows = [
-        row(d, p) if callable(row) else row.format(d=d, p=p, q=2 * p, s=int(d.timestamp()))
-        for d, p in zip(DAYS, PRICES)
-    ]
-    rows = [own.translate(str.maketrans(".,", ",.")) if swap else own for own in rows]
-    return end.join([*filter(None, [header]), *(rows[::-1] if newest_first else rows)]) + end
-
-
-def read(content, **options):
-    return gg.read_returns(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
-
-
-def zipped(content, *names):
-    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name in names:
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return stream.getvalue()
-
-
-def typed(method, **options):
-    getattr(pd.DataFrame({"Volume": 5, "PX_LAST": PRICES}, DAYS.rename("Date")), method)(
-        stream := io.BytesIO(), **options
-    )
-    return stream.getvalue()
+from files import DAYS, EXPECTED, PRICES, assert_right, read, text, typed, zipped
 
 
 def in_language(locale, pattern):
     return text("Date;Close", lambda d, p: f"{format_date(d, pattern, locale)};{p}")
 
 
+def old_workbook():
+    book = xlwt.Workbook()
+    book.add_sheet("Contents").write(0, 0, "Spot prices")
+    sheet = book.add_sheet("Data 1")
+    for line, row in enumerate([("Back to Contents",), ("Sourcekey", "RWTC"), ("Date", "Spot (Dollars per Barrel)")]):
+        for place, cell in enumerate(row):
+            sheet.write(line, place, cell)
+    for line, (day, price) in enumerate(zip(DAYS, PRICES), 3):
+        sheet.write(line, 0, day, xlwt.easyxf(num_format_str="mmm dd, yyyy"))
+        sheet.write(line, 1, price)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+FRAME = pd.DataFrame({"Volume": 5, "Close": PRICES}, DAYS.rename("Date"))
+ROWS = [(f"{day:%Y-%m-%d}", price) for day, price in zip(DAYS, PRICES.tolist())]
+SECONDS = [int(day.timestamp()) for day in DAYS]
+TREES = {
+    "keyed by date": {
+        "Meta": {"1. Symbol": "X"},
+        "Daily": {d: {"1. open": "1.5", "4. close": f"{p:.3f}"} for d, p in ROWS},
+    },
+    "of values by date": {"rates": dict(ROWS[::-1]), "disclaimer": "None"},
+    "of records": {"count": 70, "rows": [{"date": d, "price": {"close": p}, "tags": ["a", "b"]} for d, p in ROWS]},
+    "of records after a header": [{"page": 1}, [{"date": d, "value": p} for d, p in ROWS]],
+    "of rows with their names": {
+        "set": {"column_names": ["Date", "Open", "Close"], "data": [[d, 1, p] for d, p in ROWS]}
+    },
+    "of pairs": [[1000 * s, p] for s, (_, p) in zip(SECONDS, ROWS)],
+    "of columns at several depths": {
+        "result": [{"meta": {"ranges": ["1d", "5d"]}, "timestamp": SECONDS, "quote": [{"close": PRICES.tolist()}]}]
+    },
+}
 KINDS = {
     "plain": text(),
     "adjusted close first": text("Date,Close,Adj Close,Volume", "{d:%Y-%m-%d},{s},{p},0"),
@@ -97,14 +100,29 @@ KINDS = {
     "zip": zipped(text(), "prices.csv", "__MACOSX/._prices.csv"),
     "xlsx": typed("to_excel", startrow=3, startcol=1),
     "Parquet": typed("to_parquet"),
+    "xls": old_workbook(),
+    **{
+        f"Stata {version}": typed("to_stata", version=version, convert_dates={"Date": "td"}, time_stamp=DAYS[0])
+        for version in (114, 118)
+    },
+    **{f"JSON {shape}": json.dumps(tree) for shape, tree in TREES.items()},
+    **{
+        f"JSON by {way}": FRAME.to_json(orient=way, date_format="iso") for way in ("columns", "index", "split", "table")
+    },
+    "JSON lines": FRAME.reset_index().to_json(orient="records", lines=True, date_format="iso"),
+    "names in square brackets": text("[Date],[Close]"),
+    "spaces for one tab": text("Date\tClose\tOpen", "{d:%Y%m%d}\t{p}\t{q}").replace("19991110\t", "19991110    "),
+    "a title and a header on each page": text("Prices\nDate,Close").replace(
+        "1999-12-01", "\nPrices\nDate,Close\n1999-12-01"
+    ),
+    "facts above the title": text("Count,70\nLow,900\nHigh,1100\n\nPrices\nDate,Close"),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_file_gives_the_same_returns(kind):
-    returns = read(KINDS[kind])
-    np.testing.assert_allclose(returns, EXPECTED, atol=1e-10)
-    assert list(returns.index) == list(DAYS[1:])
+    with warnings.catch_warnings(action="error"):
+        assert_right(read(KINDS[kind]))
 
 
 def test_the_examples_match_archs_own_reading():
@@ -179,7 +197,16 @@ REFUSED = {
     "cannot be unpacked": gzip.compress(text().encode())[:-30],
     "holds 2 files": zipped(text(), "a.csv", "b.csv"),
     "cannot be read as parquet": typed("to_parquet")[:-30],
-    "old Excel": b"\xd0\xcf\x11\xe0" + bytes(100),
+    "cannot be read as xls": old_workbook()[:2000],
+    "encrypted": b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"),
+    "cannot be read as Stata": typed("to_stata", version=118)[:900],
+    "is a Feather file": typed("to_feather"),
+    "is a Python pickle": typed("to_pickle"),
+    "is an OpenDocument file": zipped("application/vnd.oasis", "mimetype", "content.xml"),
+    "JSON with no table.*25 requests a day": '{"Note": "The limit is 25 requests a day."}',
+    "JSON that is damaged": json.dumps(TREES["of records"])[:-40],
+    "nested too deeply": "[" * 100_000,
+    '"2020-01-02" appears twice': '{"2020-01-01": 5, "2020-01-02": 6, "2020-01-02": 7}',
 }
 
 
@@ -208,6 +235,42 @@ def test_the_size_limit_holds_after_unpacking(monkeypatch, pack):
     monkeypatch.setattr("gpu_garch.model.limits.MOST_FILE_BYTES", 1 << 20)
     with pytest.raises(gg.InputError, match="over 1 MiB"):
         read(pack(b"1\n" * (1 << 20)))
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "xls", "Parquet", "Stata 118", "JSON of records"])
+def test_the_limit_on_rows_holds_in_every_format(monkeypatch, kind):
+    monkeypatch.setattr("gpu_garch.model.limits.MOST_DAYS", 50)
+    with pytest.raises(gg.InputError, match="over 50 rows"):
+        read(KINDS[kind])
+
+
+def test_a_small_file_cannot_stand_for_too_many_cells(monkeypatch):
+    monkeypatch.setattr("gpu_garch.model.limits.MOST_FILE_BYTES", 1 << 20)
+    with pytest.raises(gg.InputError, match="over 1 MiB"):
+        read(json.dumps([{f"name {number}": 1} for number in range(1000)]))
+
+
+@pytest.mark.parametrize(
+    ("content", "titles"),
+    [
+        (
+            text("Value Weighted\n,Close", "{d:%Y%m%d},{p}") + text("\nEqual Weighted\n,Close", "{d:%Y%m%d},{s}"),
+            ("Value Weighted", "Equal Weighted"),
+        ),
+        (
+            json.dumps({"prices": TREES["of pairs"], "volumes": [[1000 * own, own] for own in SECONDS]}),
+            ("prices", "volumes"),
+        ),
+    ],
+    ids=["text", "JSON"],
+)
+def test_of_several_tables_the_first_is_read_and_the_others_are_named(content, titles):
+    with pytest.warns(UserWarning, match=f'"{titles[0]}" was read. To read "{titles[1]}".*--sheet 2'):
+        assert_right(read(content))
+    for sheet in (titles[1], "2"):
+        assert list(gg.read_table(io.StringIO(content), sheet=sheet).iloc[:, 0]) == SECONDS
+    with pytest.raises(gg.InputError, match=titles[1]):
+        read(content, sheet="3")
 
 
 def test_splits_and_stale_runs_are_warned_of():

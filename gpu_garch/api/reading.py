@@ -43,6 +43,8 @@ def read_table(
         if rows is None
         else pd.concat({name: table.frame(places, own) for name, own in rows.items()}, axis=1, sort=True)
     )
+    for warning in table.warnings:
+        warnings.warn(warning, stacklevel=2)
     return frame[between(frame.index, start, end, table.name)]
 
 

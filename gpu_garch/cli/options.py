@@ -96,7 +96,7 @@ class FileOptions:
     decimal: Annotated[str | None, flag("The decimal mark.", ".|,")] = None
     separator: Annotated[str | None, flag("What separates the cells: a character, tab, space or none.", "MARK")] = None
     encoding: Annotated[str | None, flag("The text encoding, such as cp1250.", "NAME")] = None
-    sheet: Annotated[str | None, flag("The sheet of a workbook.", "NAME")] = None
+    sheet: Annotated[str | None, flag("The sheet of a workbook, or one of a file's tables.", "NAME")] = None
 
     @property
     def marks(self) -> dict[str, Any]:

@@ -84,11 +84,12 @@ def _fitness(text: str, separator: str) -> tuple[float, bool]:
 
 
 def split(name: str, text: str, note: str, separator: str | None) -> Grid:
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{name} is not a text file, an xlsx workbook or Parquet. Save the data as one of those.")
-    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "{", "[")):
-        raise InputError(f"{name} is a web page, XML or JSON, not a table. If it is a download, it may have failed.")
+        raise InputError(f"{name} is not text, a workbook, Parquet or Stata. Save the data as one of those.")
+    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+        raise InputError(
+            f"{name} is a web page or XML. If it is a download, it may have failed; if not, save it as CSV."
+        )
     check_rows(name, max(text.count("\n"), text.count("\r")))
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         separator, text = separator or declared[1], text[declared.end() :]
@@ -110,6 +111,17 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
             raise InputError(
                 f"{name}, line {line}: a cell runs over many lines. Look above it for a quote that is never closed."
             )
-    return Grid(
-        [row for _, row in numbered], [line for line, _ in numbered], separator, note, not text.endswith(("\n", "\r"))
-    )
+    lines, rows = [line for line, _ in numbered], [row for _, row in numbered]
+    rows = _spaces_as_tabs(rows) if separator == "\t" else rows
+    return Grid(rows, lines, separator, note, not text.endswith(("\n", "\r")))
+
+
+def _spaces_as_tabs(rows: list[list[str]]) -> list[list[str]]:
+    """An editor can turn a tab into spaces. They are taken for one where that gives a short row the usual width."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+    def mended(row: list[str]) -> list[str]:
+        pieces = [piece for cell in row for piece in ([cell] if not cell or is_value(cell) else cell.split())]
+        return pieces if len(pieces) == usual and any(map(is_value, pieces)) else row
+
+    return [row if len(row) >= usual else mended(row) for row in rows]

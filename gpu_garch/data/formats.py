@@ -1,26 +1,42 @@
 """From a file of any format to the grid of the table that is wanted."""
 
-from gpu_garch.data import delimited, typed
+from gpu_garch.data import delimited, sections, trees, typed
 from gpu_garch.data.grids import Grid
 from gpu_garch.data.sources import Content
 from gpu_garch.model.errors import InputError
 
+WORKBOOKS = {"xlsx": typed.xlsx, "xls": typed.xls}
+SINGLE_TABLES = {"parquet": typed.parquet, "Stata": typed.stata}
+
 
 def to_grid(content: Content, encoding: str | None, separator: str | None, sheet: str | None) -> Grid:
-    for option, value, suits in (
-        ("encoding", encoding, "text"),
-        ("separator", separator, "text"),
-        ("sheet", sheet, "xlsx"),
-    ):
-        if value is not None and content.format != suits:
-            raise InputError(f"{option} (--{option}) is for {suits} files, and {content.name} is {content.format}.")
-    if content.format == "text":
-        return delimited.split(content.name, *delimited.decode(content, encoding), separator)
+    name = content.name
+    if content.format != "text":
+        _refuse_unused(name, content.format, encoding=encoding, separator=separator)
+        return _typed(content, sheet)
+    text, note = delimited.decode(content, encoding)
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if trees.is_json(text):
+        _refuse_unused(name, "JSON", separator=separator)
+        return sections.choose(name, trees.tables(name, text), sheet)
+    return sections.choose(name, sections.titled_tables(delimited.split(name, text, note, separator)), sheet)
+
+
+def _refuse_unused(name: str, format_: str, **options: str | None) -> None:
+    for option, value in options.items():
+        if value is not None:
+            raise InputError(f"{option} (--{option}) is for text files, and {name} is {format_}.")
+
+
+def _typed(content: Content, sheet: str | None) -> Grid:
     try:
-        return typed.workbook(content, sheet) if content.format == "xlsx" else typed.parquet(content)
+        if content.format in WORKBOOKS:
+            return WORKBOOKS[content.format](content, sheet)
+        return sections.choose(content.name, [("", SINGLE_TABLES[content.format](content))], sheet)
     except InputError:
         raise
-    except Exception as error:  # the two libraries raise many kinds for a damaged file
+    except Exception as error:  # the libraries raise many kinds for a damaged file
+        cause = str(error) or type(error).__name__
         raise InputError(
-            f"{content.name} cannot be read as {content.format}: {error}. Save or download it again."
+            f"{content.name} cannot be read as {content.format}: {cause}. Save or download it again."
         ) from None

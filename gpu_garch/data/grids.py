@@ -25,6 +25,7 @@ class Grid(NamedTuple):
     note: str = ""
     cut: bool = False
     """Whether the text stops with no line ending."""
+    warnings: tuple[str, ...] = ()
 
 
 def is_value(cell: str) -> bool:

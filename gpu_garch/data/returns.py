@@ -144,7 +144,7 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
-        "warnings": tuple(f"{what} {text}" for text in _suspicions(returns, kind)),
+        "warnings": (*table.warnings, *(f"{what} {text}" for text in _suspicions(returns, kind))),
     }
     return returns
 

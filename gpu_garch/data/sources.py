@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import sys
 import zipfile
 import zlib
@@ -17,13 +18,34 @@ from gpu_garch.model.errors import InputError, listed, one_of, quoted
 
 EXAMPLES = ("sp500", "nasdaq", "wti")
 COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+FORMATS = {
+    "xlsx": rb"PK\x03\x04",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "parquet": rb"PAR1",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[\x00\x01]",
+}
+UNREAD_FORMATS = {
+    "an HDF5 file": rb"\x89HDF",
+    "a PDF": rb"%PDF",
+    "an OpenDocument file": rb"PK\x03\x04.{26}mimetype",
+    "a Feather file": rb"ARROW1|FEA1",
+    "a Python pickle": rb"\x80[\x02-\x05]",
+    "a NumPy array": rb"\x93NUMPY",
+    "an R data file": rb"RD[AX][23]\n|X\n\x00",
+    "a SAS data set": rb"\x00{12}\xc2\xea\x81\x60",
+    "an SPSS file": rb"\$FL[23]",
+    "a MATLAB file": rb"MATLAB \d",
+    "an SQLite database": rb"SQLite format",
+    "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd",
+}
+"""Both tables give how such a file begins."""
 
 
 class Content(NamedTuple):
     name: str
     data: bytes
     format: str
-    """One of text, xlsx and parquet."""
+    """One of `FORMATS`, or text."""
 
 
 def fetch(source: Any) -> Content:
@@ -50,14 +72,13 @@ def fetch(source: Any) -> Content:
         data = unpacked
     if not data.strip():
         raise InputError(f"{name} is empty.")
-    for mark, kind in (
-        (b"\xd0\xcf\x11\xe0", "an old Excel (.xls) or an encrypted file"),
-        (b"\x89HDF", "an HDF5 file"),
-        (b"%PDF", "a PDF"),
-    ):
-        if data.startswith(mark):
-            raise InputError(f"{name} is {kind}, not a table that can be read. Save the data as CSV, xlsx or Parquet.")
-    return Content(name, data, {b"PK\x03\x04": "xlsx", b"PAR1": "parquet"}.get(data[:4], "text"))
+    if unread := _format(data, UNREAD_FORMATS):
+        raise InputError(f"{name} is {unread}, which is not read. Save the data as CSV, xlsx or Parquet.")
+    return Content(name, data, _format(data, FORMATS) or "text")
+
+
+def _format(data: bytes, beginnings: dict[str, bytes]) -> str | None:
+    return next((name for name, beginning in beginnings.items() if re.match(beginning, data, re.DOTALL)), None)
 
 
 def series_name(source: Any) -> str:
@@ -118,7 +139,7 @@ def _unpack(name: str, data: bytes) -> bytes | None:
                 check_size(name, stream.seek(limits.MOST_FILE_BYTES + 1))
                 stream.seek(0)
                 return stream.read()
-    if not data.startswith(b"PK\x03\x04"):
+    if not data.startswith(b"PK\x03\x04") or _format(data, UNREAD_FORMATS):
         return None
     archive = zipfile.ZipFile(io.BytesIO(data))
     check_size(name, sum(member.file_size for member in archive.infolist()))

@@ -40,6 +40,7 @@ class Table:
         content = fetch(source)
         grid = to_grid(content, options.encoding, options.separator, options.sheet)
         self.name, self.options, self.separator, self.note = content.name, options, grid.separator, grid.note
+        self.warnings = list(grid.warnings)
         self.layout = find_table(grid, self.name)
         self.names = [name or f"column {place + 1}" for place, name in enumerate(self.layout.names)]
         self.numeric = list(self.layout.numeric)
