@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.columns import Format
 from gpu_garch.data.inputs import ORIGIN
 from gpu_garch.data.returns import Choice, between, default_column, series_columns, to_returns
 from gpu_garch.data.sources import series_name
-from gpu_garch.data.table import Format, Table
+from gpu_garch.data.table import Table
 from gpu_garch.model.errors import InputError, quoted
 
 
@@ -26,14 +27,15 @@ def read_table(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
 ) -> pd.DataFrame:
     """A file's numeric columns, or those named, oldest row first and dated where the file is.
 
     `source` is a path, an open file, "-" for standard input, or "example:sp500", "example:nasdaq" or "example:wti".
     With `ticker`, the column that names each row's series in a long file, the columns are (series, column) pairs.
-    The last five options are needed only where the file itself does not settle them.
+    The last six options are needed only where the file itself does not settle them.
     """
-    table = Table(source, Format(date_order, decimal, separator, encoding, sheet))
+    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column))
     rows = None if ticker is None else table.tickers(ticker)
     places = table.numeric if columns is None else [table.find(name) for name in _names(columns)]
     if not places:
@@ -62,6 +64,7 @@ def read_returns(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
 ) -> pd.Series:
     """One column as returns, oldest first. Prices give percent log returns, and returns are kept as they are.
 
@@ -69,7 +72,7 @@ def read_returns(
     values leave a doubt. `simple=True` turns simple returns into log returns, in their `units`. A likely split or a
     long run of unchanged prices raises a UserWarning. The other options are those of `read_table`.
     """
-    table = Table(source, Format(date_order, decimal, separator, encoding, sheet))
+    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column))
     place = default_column(table) if column is None else table.find(column)
     return _warned(to_returns(table, place, Choice(kind, simple, units, start, end)))
 
@@ -89,6 +92,7 @@ def read_panel(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_column: str | None = None,
 ) -> pd.DataFrame:
     """Many series of returns, a column each, with NaN on the days that one did not trade.
 
@@ -97,7 +101,10 @@ def read_panel(
     read raises a UserWarning and is left out, and `backtest` reports it. The other options are those of `read_returns`.
     """
     several = isinstance(sources, list | tuple)
-    layout, choice = Format(date_order, decimal, separator, encoding, sheet), Choice(kind, simple, units, start, end)
+    layout, choice = (
+        Format(date_order, decimal, separator, encoding, sheet, date_column),
+        Choice(kind, simple, units, start, end),
+    )
     found: dict[str, pd.Series] = {}
     skipped: dict[str, str] = {}
     for source in sources if several else [sources]:

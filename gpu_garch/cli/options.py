@@ -92,6 +92,7 @@ class FileOptions:
     units: Annotated[str | None, flag("The units of a column of returns.", "percent|decimal")] = None
     start: Annotated[str | None, flag("The first day to use.", "YYYY-MM-DD")] = None
     end: Annotated[str | None, flag("The last day to use.", "YYYY-MM-DD")] = None
+    date_column: Annotated[str | None, flag("The column of dates, where that is in doubt.", "NAME|none")] = None
     date_order: Annotated[str | None, flag("The order of the fields in a date.", "ymd|dmy|mdy")] = None
     decimal: Annotated[str | None, flag("The decimal mark.", ".|,")] = None
     separator: Annotated[str | None, flag("What separates the cells: a character, tab, space or none.", "MARK")] = None
@@ -104,7 +105,9 @@ class FileOptions:
 
     @property
     def layout(self) -> dict[str, Any]:
-        return self.marks | given(separator=self.separator, encoding=self.encoding, sheet=self.sheet)
+        return self.marks | given(
+            separator=self.separator, encoding=self.encoding, sheet=self.sheet, date_column=self.date_column
+        )
 
     @property
     def choice(self) -> dict[str, Any]:

@@ -13,10 +13,11 @@ import pandas as pd
 import gpu_garch as gg
 from gpu_garch.cli.options import FileOptions, OutsideOptions, PanelOptions, given
 from gpu_garch.cli.output import note
+from gpu_garch.data.columns import Format
 from gpu_garch.data.inputs import ORIGIN
 from gpu_garch.data.returns import default_column
 from gpu_garch.data.sources import read_bounded, series_name
-from gpu_garch.data.table import Format, Table
+from gpu_garch.data.table import Table
 from gpu_garch.model.errors import listed
 
 

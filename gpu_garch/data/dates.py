@@ -59,16 +59,18 @@ _TIME = re.compile(
 _SHAPES = re.compile(r"(?:w )?(?:n n n|(?:n )?(?:w )+n(?: n)?|n n w|n w n w|n w n w n(?: w)?)(?: w)?")
 _FILLERS = re.compile(r"(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:de|del|of)\b|[年月日년월일]|\b[гr]\.?$", re.IGNORECASE)
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
+_COMPACT = re.compile(r"^([0-9]{8})[ T_-]([0-9]{2})([0-9]{2})([0-9]{2})")
 _NUMERIC = re.compile(r"[0-9]{1,4}([-/.]) ?[0-9]{1,2}\1 ?[0-9]{1,4}\.?")
 
 
 def _without_time(cell: str) -> tuple[str, re.Match[str] | None]:
+    cell = _COMPACT.sub(r"\1 \2:\3:\4", cell)
     time = _TIME.search(cell) if ":" in cell else None
     return (cell[: time.start()] + cell[time.end() :] if time else cell).strip("\"'= "), time
 
 
 def looks_like_date(cell: str) -> bool:
-    """By its shape alone. Dates that are plain numbers are found by `numeric_dates`."""
+    """By its shape alone. Dates that are plain numbers are found in `numbered`."""
     if not 6 <= len(cell) <= 70:
         return False
     date, time = _without_time(cell)
@@ -89,10 +91,10 @@ def looks_like_date(cell: str) -> bool:
         return False
     if len(numbers) == 3:
         return not words or (len(words) == 1 and bool(re.search(r"[0-9][-/.][0-9]+[-/.][0-9]|[年년]", date)))
-    return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(_is_month, words))
+    return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(is_month, words))
 
 
-def _is_month(word: str) -> bool:
+def is_month(word: str) -> bool:
     return len(word) > 2 and any(plain(word) in months for months in _calendars())
 
 
@@ -127,16 +129,16 @@ def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callabl
         best = max(best, [found[own] for own in words], key=np.count_nonzero)
         if all(best):
             return best
-    raise _not_a_date(best.index(0), cells, where)
+    raise not_a_date(best.index(0), cells, where)
 
 
-def _not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> InputError:
+def not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> InputError:
     return InputError(
         f"{where(row)} is {quoted(cells[row])}, which is not a date like the others. Correct or remove the row."
     )
 
 
-def _assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """NaT where there is no such day. A two-digit year is the latest one that is not after next year."""
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
@@ -168,12 +170,12 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     fields = [[*own, 1] if len(own) == 2 and own[0] > 1000 else own for own in fields]  # a month with no day
     for row, own in enumerate(fields):
         if len(own) != 3:
-            raise _not_a_date(row, cells, where)
+            raise not_a_date(row, cells, where)
     a, b, c = np.array(fields).T
     named = np.isin(np.arange(len(cells)), spelled)
-    ymd, dmy = _assemble(a, b, c), _assemble(c, b, a)
+    ymd, dmy = assemble(a, b, c), assemble(c, b, a)
     # A four-digit year in front, or a month's name, means the same in any order.
-    mdy = np.where(named, dmy, _assemble(c, a, b))
+    mdy = np.where(named, dmy, assemble(c, a, b))
     readings = {"dmy": np.where(a > 1000, ymd, dmy), "mdy": np.where(a > 1000, ymd, mdy)}
     return readings if named.all() else readings | {"ymd": ymd}
 
@@ -186,7 +188,7 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
         readings = {order: readings.get(order, readings["dmy"])}
     valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
     if not valid:
-        raise _not_a_date(
+        raise not_a_date(
             int(np.isnat(min(readings.values(), key=lambda days: np.isnat(days).sum())).argmax()), cells, where
         )
     first, *others = [days for days in valid.values() if _in_order(days)] or list(valid.values())
@@ -213,20 +215,22 @@ def is_time(cell: str) -> bool:
     return bool(_TIME.fullmatch(cell))
 
 
-def numeric_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
-    """Dates from yyyymmdd, Excel serials, or seconds to nanoseconds since 1970 (UTC). Otherwise None."""
-    if not np.isfinite(values).all():
-        return None
-    low, high = values.min(), values.max()
-    if low > 16_000_000 and high < 24_000_000 and (values % 1 == 0).all():
-        whole = values.astype(int)
-        days = _assemble(whole // 10_000, whole // 100 % 100, whole % 100)
-        return None if np.isnat(days).any() else pd.DatetimeIndex(days.astype("datetime64[us]"))
-    if low > 7000 and high < 80_000:
-        return pd.DatetimeIndex(np.round((values - 25_569) * 86_400).astype("datetime64[s]")).as_unit("us")
-    # Some vendors change unit part way through a file, so each value is judged by its own size.
-    per_second = 1000.0 ** np.digitize(np.abs(values), [1e10, 1e13, 1e16])
-    seconds = values / per_second
-    if np.abs(seconds).max() < 1e8 or np.abs(seconds).max() > 5e9:
-        return None
-    return pd.DatetimeIndex(np.round(seconds * 1e3).astype("datetime64[ms]")).as_unit("us")
+def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.DatetimeIndex, str]:
+    """Where the clocks go back and times come round again, all are put on the earliest row's clock, with a note."""
+    if not any(map(_offset, cells[:: max(1, len(cells) // 500)])):
+        return stamps, ""
+    offsets = pd.to_timedelta(list(map(_offset, cells)), "min")
+    instants = stamps - offsets
+    order = instants.argsort()
+    later, behind = np.diff(instants[order].asi8) > 0, np.diff(stamps[order].asi8) <= 0
+    if not (later & behind).any():
+        return stamps, ""
+    return instants + offsets[order[0]], f"all times given in {datetime.timezone(offsets[order[0]])}"
+
+
+def _offset(cell: str) -> int:
+    """Minutes ahead of UTC."""
+    time = _without_time(cell)[1]
+    if time is None or not time["sign"]:
+        return 0
+    return int(time["sign"] + "1") * min(60 * int(time["hours"]) + int(time["minutes"] or 0), 1439)

@@ -53,6 +53,11 @@ DATES = _words(
     "date dates datetime time timestamp day tradedate tradingday observationdate opentime unix epoch index period "
     "datum fecha data dato tanggal tarih dátum päivä дата 日期 日付 날짜 일자"
 )
+SURE_DATES = DATES - {"index", "data", "day", "period", "time"}
+TIMES = _words("time hour hhmm hhmmss uhrzeit zeit hora heure ora tijd czas saat время 时间 時刻 시간")
+IDENTIFIERS = _words(
+    "id code ticker symbol permno permco gvkey cusip sedol isin ric figi wkn cik 代码 股票代码 证券代码 コード 종목코드"
+)
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from gpu_garch.data import kinds
 from gpu_garch.data.inputs import ORIGIN, UNITS, root_mean_square
+from gpu_garch.data.periods import is_intraday
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.stillness import LONG_RUN, zero_runs
-from gpu_garch.data.table import Table, is_intraday
+from gpu_garch.data.table import Table
 from gpu_garch.model.errors import InputError, listed, one_of, quoted
 
 KINDS = ("prices", "returns")
@@ -139,7 +140,7 @@ def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None
     span = (
         f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
     )
-    notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", table.note]
+    notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "units": units,

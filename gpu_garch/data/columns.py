@@ -1,0 +1,107 @@
+"""A file's table as named columns of cells, in the file's own order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data import dates, kinds
+from gpu_garch.data.formats import to_grid
+from gpu_garch.data.layout import find_table
+from gpu_garch.data.numbers import is_missing, parse_numbers, proven_marks
+from gpu_garch.data.sources import fetch
+from gpu_garch.model.errors import InputError, listed, one_of, quoted, suggestion
+
+NONE = "none"
+"""As the name of a column, it says that the file has no such column."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """What a user can say about a file that does not settle it by itself."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    date_column: str | None = None
+    ticker: str | None = None
+    series: str | None = None
+
+
+class Columns:
+    """Columns are read only when asked for, so a fault in an unused one does no harm."""
+
+    def __init__(self, source: Any, options: Format) -> None:
+        for option, value, choices in (
+            ("date_order", options.date_order, dates.ORDERS),
+            ("decimal", options.decimal, (".", ",")),
+        ):
+            if value is not None:
+                one_of(option, value, choices)
+        content = fetch(source)
+        grid = to_grid(content, options.encoding, options.separator, options.sheet)
+        self.name, self.options, self.separator = content.name, options, grid.separator
+        self.notes, self.warnings = [grid.note], list(grid.warnings)
+        self.layout = find_table(grid, self.name)
+        self.names = [name or f"column {place + 1}" for place, name in enumerate(self.layout.names)]
+        self.places = list(range(len(self.names)))
+        self.numeric = list(self.layout.numeric)
+        self.lines = np.array(self.layout.lines)
+        self._numbers: dict[int, np.ndarray] = {}
+
+    def cells(self, place: int) -> list[str]:
+        return [row[place] for row in self.layout.rows]
+
+    def where(self, place: int, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}: {quoted(self.names[place])}"
+
+    def find(self, name: Any, among: list[int] | None = None) -> int:
+        """The column of that name: exactly if there is one, or else regardless of case, spaces and accents."""
+        among, name = self.numeric if among is None else among, str(name)
+        for same in (str, lambda text: "".join(text.casefold().split()), kinds.plain):
+            found = [place for place in among if same(self.names[place]) == same(name) and same(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+        translated = [place for place in among if kinds.plain(self.names[place]) in kinds.EXTREMES.get(name, ())]
+        if len(translated) == 1:
+            return translated[0]
+        names = [self.names[place] for place in among]
+        problem = f"{quoted(name)} holds no numbers" if name in self.names else f"there is no column {quoted(name)}"
+        raise InputError(
+            f"In {self.name}, {problem}.{suggestion(name, names)} The columns to choose from are {listed(names)}."
+        )
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        marks = proven_marks(row[place] for row in self.layout.rows[:2000] for place in self.numeric)
+        return marks.pop() if len(marks) == 1 else None
+
+    def numbers(self, place: int) -> np.ndarray:
+        """NaN where a cell is missing."""
+        if place not in self._numbers:
+            self._numbers[place] = self._parsed(place, self.cells(place))
+        return self._numbers[place]
+
+    def numbers_if_any(self, place: int) -> np.ndarray:
+        """For judging a column that was not asked for: NaN also where a cell is no number."""
+        try:
+            return self.numbers(place)
+        except InputError:
+            return pd.to_numeric(pd.Series(self.cells(place)), errors="coerce").to_numpy(float)
+
+    def _parsed(self, place: int, cells: list[str]) -> np.ndarray:
+        def hint() -> str | None:
+            # Where commas separate the cells and every number has a point, the point is not for thousands.
+            pointed = self.separator == "," and all("." in cell for cell in cells if not is_missing(cell))
+            return self._usual_mark or ("." if pointed else None)
+
+        decimal = self.options.decimal
+        if not self.separator and decimal == "," and any("e" in cell for cell in cells):
+            cells = [cell.replace(".", ",") if "e" in cell else cell for cell in cells]  # typed cells among text ones
+        return parse_numbers(cells, lambda row: self.where(place, row), decimal, hint)

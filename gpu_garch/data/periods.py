@@ -1,0 +1,47 @@
+"""How far apart the rows of a series are, and what to call that."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+MINUTE, HOUR, DAY = 60, 3600, 86_400
+NAMED_STEPS = {"minute": MINUTE, "hour": HOUR, "day": DAY, "week": 7 * DAY}
+NAMED_STEPS |= {"month": 30 * DAY, "quarter": 91 * DAY, "year": 365 * DAY}
+OTHER_STEPS = [
+    *(MINUTE * count for count in (2, 3, 5, 10, 15, 20, 30)),
+    *(HOUR * count for count in (2, 3, 4, 6, 8, 12)),
+]
+STEP = "step"
+"""The name of any other period, and of that of undated rows."""
+
+
+class Period(NamedTuple):
+    name: str
+    seconds: float
+    """A day, where there are no dates."""
+    even: bool
+    """Whether most rows lie one period apart, and data are commonly published at that period."""
+
+    def counted(self, returns: int) -> str:
+        return f"{returns:,} {'return' if self.name == STEP else self.name}s"
+
+
+def period(index: pd.Index) -> Period:
+    stamps = index.unique().sort_values()
+    if not isinstance(stamps, pd.DatetimeIndex) or len(stamps) < 2:
+        return Period(STEP, DAY, False)
+    steps = (stamps[1:] - stamps[:-1]).total_seconds().to_numpy()
+    usual = float(np.sort(steps)[(len(steps) - 1) // 2])
+    name = next((name for name, seconds in NAMED_STEPS.items() if _near(usual, seconds)), STEP)
+    common = name != STEP or any(_near(usual, seconds) for seconds in OTHER_STEPS)
+    return Period(name, usual, common and bool(_near(steps, usual).mean() >= 0.5))
+
+
+def _near(steps: np.ndarray | float, seconds: float) -> np.ndarray:
+    """Loose enough for months of any length, and for the day on which clocks change."""
+    return np.abs(np.asarray(steps) / seconds - 1) <= (0.11 if seconds > 20 * DAY else 0.05)
+
+
+def is_intraday(stamps: pd.DatetimeIndex) -> bool:
+    return stamps.nunique() > 1.5 * stamps.normalize().nunique()
