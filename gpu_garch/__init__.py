@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.loading import load
     from gpu_garch.api.maximizing import Maximum, maximize
     from gpu_garch.api.nested import lm_test, lr_test
-    from gpu_garch.api.reading import read_panel, read_returns, read_table
+    from gpu_garch.api.reading import read_inputs, read_panel, read_returns, read_table
     from gpu_garch.api.runs import Backtest
     from gpu_garch.api.simulating import simulate
     from gpu_garch.data.volatility import range_volatility, realized_volatility
@@ -47,6 +47,7 @@ __all__ = [
     "lr_test",
     "maximize",
     "range_volatility",
+    "read_inputs",
     "read_panel",
     "read_returns",
     "read_table",
@@ -66,7 +67,7 @@ _MODULES = {
     "api.loading": ("load",),
     "api.maximizing": ("maximize", "Maximum"),
     "api.nested": ("lm_test", "lr_test"),
-    "api.reading": ("read_table", "read_returns", "read_panel"),
+    "api.reading": ("read_table", "read_returns", "read_panel", "read_inputs"),
     "api.runs": ("Backtest",),
     "api.simulating": ("simulate",),
     "data.volatility": ("realized_volatility", "range_volatility"),

@@ -1,18 +1,20 @@
 """Reading files."""
 
-import warnings
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from gpu_garch.data.columns import Format
-from gpu_garch.data.inputs import ORIGIN
-from gpu_garch.data.returns import Choice, between, default_column, series_columns, to_returns
-from gpu_garch.data.sources import series_name
+from gpu_garch.data.columns import NONE, Format
+from gpu_garch.data.members import all_members, one_member
+from gpu_garch.data.origin import origin_of, side_by_side, warned
+from gpu_garch.data.outside import Outside
+from gpu_garch.data.returns import Choice, between
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.model.errors import InputError
+
+logger = logging.getLogger("gpu_garch")
 
 
 def read_table(
@@ -20,6 +22,7 @@ def read_table(
     *,
     columns: Sequence[str] | str | None = None,
     ticker: str | None = None,
+    series: str | None = None,
     start: Any = None,
     end: Any = None,
     date_order: str | None = None,
@@ -32,28 +35,25 @@ def read_table(
     """A file's numeric columns, or those named, oldest row first and dated where the file is.
 
     `source` is a path, an open file, "-" for standard input, or "example:sp500", "example:nasdaq" or "example:wti".
-    With `ticker`, the column that names each row's series in a long file, the columns are (series, column) pairs.
+    With `ticker`, the column that names each row's series in a long file, the columns are (series, column) pairs,
+    unless `series` chooses one. `ticker="none"` joins them into one.
     The last six options are needed only where the file itself does not settle them.
     """
-    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column))
-    rows = None if ticker is None else table.tickers(ticker)
+    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series))
     places = table.numeric if columns is None else [table.find(name) for name in _names(columns)]
     if not places:
         raise InputError(f"{table.name} has no column of numbers to read.")
-    frame = (
-        table.frame(places)
-        if rows is None
-        else pd.concat({name: table.frame(places, own) for name, own in rows.items()}, axis=1, sort=True)
-    )
-    for warning in table.warnings:
-        warnings.warn(warning, stacklevel=2)
-    return frame[between(frame.index, start, end, table.name)]
+    frames = {name: table.frame(places, rows) for name, rows in table.owners.items()}
+    frame = frames[""] if "" in frames else side_by_side(list(frames.values()), keys=list(frames))
+    return warned(frame[between(frame.index, start, end, table.name)])
 
 
 def read_returns(
     source: Any,
     *,
     column: str | None = None,
+    ticker: str | None = None,
+    series: str | None = None,
     kind: str | None = None,
     simple: bool = False,
     units: str | None = None,
@@ -72,9 +72,8 @@ def read_returns(
     values leave a doubt. `simple=True` turns simple returns into log returns, in their `units`. A likely split or a
     long run of unchanged prices raises a UserWarning. The other options are those of `read_table`.
     """
-    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column))
-    place = default_column(table) if column is None else table.find(column)
-    return _warned(to_returns(table, place, Choice(kind, simple, units, start, end)))
+    layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
+    return warned(one_member(source, layout, column).returns(Choice(kind, simple, units, start, end)))
 
 
 def read_panel(
@@ -82,6 +81,7 @@ def read_panel(
     *,
     columns: Sequence[str] | str | None = None,
     ticker: str | None = None,
+    series: str | None = None,
     kind: str | None = None,
     simple: bool = False,
     units: str | None = None,
@@ -100,57 +100,69 @@ def read_panel(
     column, and a list of files gives one for each file; `columns` then names the one to read. A series that cannot be
     read raises a UserWarning and is left out, and `backtest` reports it. The other options are those of `read_returns`.
     """
-    several = isinstance(sources, list | tuple)
-    layout, choice = (
-        Format(date_order, decimal, separator, encoding, sheet, date_column),
-        Choice(kind, simple, units, start, end),
-    )
-    found: dict[str, pd.Series] = {}
-    skipped: dict[str, str] = {}
-    for source in sources if several else [sources]:
-        stem = series_name(source) if several else ""
-        try:
-            table = Table(source, layout)
-            series = list(_series_in(table, stem, None if columns is None else _names(columns), ticker))
-        except InputError as error:
-            if not several:
-                raise
-            skipped[stem], series = str(error), []
-        for name, place, rows in series:
-            if name in found or name in skipped:
-                raise InputError(f"Two series would both be named {quoted(name)}. Rename a file or a column.")
-            try:
-                found[name] = _warned(to_returns(table, place, choice, rows))
-            except InputError as error:
-                skipped[name] = str(error)
-    if not found:
-        raise InputError(next(iter(skipped.values()), "No series was given."))
-    if len({isinstance(own.index, pd.DatetimeIndex) for own in found.values()}) > 1:
-        raise InputError("Some of the files have dates and some do not. Run the two kinds apart.")
-    for name, reason in skipped.items():
-        warnings.warn(f"{quoted(name)} was left out: {reason}", stacklevel=2)
-    panel = pd.concat(found, axis=1, sort=True)
-    panel.attrs = {ORIGIN: {"series": {name: own.attrs[ORIGIN] for name, own in found.items()}, "skipped": skipped}}
-    return panel
+    layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
+    return warned(all_members(sources, layout, _names(columns)).returns(Choice(kind, simple, units, start, end)))
 
 
-def _names(given: Sequence[str] | str) -> list[str]:
-    return [given] if isinstance(given, str) else list(given)
+def read_inputs(
+    sources: Any,
+    *,
+    columns: Sequence[str] | str | None = None,
+    all_columns: bool = False,
+    x: Sequence[str] | str | None = None,
+    regressors: Sequence[str] | str | None = None,
+    x_file: Any = None,
+    x_range: bool = False,
+    x_intraday: Any = None,
+    x_interval: str | None = None,
+    ticker: str | None = None,
+    series: str | None = None,
+    kind: str | None = None,
+    simple: bool = False,
+    units: str | None = None,
+    start: Any = None,
+    end: Any = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+) -> dict[str, Any]:
+    """`returns`, and any `x` and `regressors`, from one reading of the files, as arguments for `fit` or `backtest`.
+
+    A list of files, several `columns`, `all_columns` or `ticker` give a panel, as `read_panel` does; otherwise there is
+    one series. `x` and `regressors` name columns beside the series, or in `x_file`. `x_range` adds the range volatility
+    to x, and `x_intraday` the realized volatility of a file of intraday prices, taken every `x_interval`.
+    """
+    layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
+    choice, names = Choice(kind, simple, units, start, end), _names(columns)
+    split = isinstance(sources, list | tuple) or (ticker not in (None, NONE) and series is None)
+    if all_columns and (names or split):
+        raise InputError(
+            "all_columns (--all-columns) is for one wide file. Leave out --column, --ticker and the other files."
+        )
+    is_panel = split or all_columns or len(names) > 1
+    if is_panel:
+        members = all_members(sources, layout, names)
+        returns = members.returns(choice)
+        found = {name: members.found[name] for name in returns}
+    else:
+        member = one_member(sources, layout, names[0] if names else None)
+        returns = member.returns(choice)
+        found = {returns.name: member}
+    for name, own in found.items():
+        origin = origin_of(returns)["series"][name] if is_panel else origin_of(returns)
+        logger.info("Read %s%s.", f"{name} from " if own.ticker else "", origin["source"])
+    outside = Outside(_names(x), _names(regressors), x_file, x_range, x_intraday, x_interval)
+    inputs = {"returns": warned(returns)}
+    for part, frames in zip(("x", "regressors"), outside.read(found, layout)):
+        for frame in frames.values():
+            warned(frame)
+        if frames:
+            inputs[part] = frames if is_panel else frames[returns.name]
+    return inputs
 
 
-def _series_in(
-    table: Table, stem: str, names: list[str] | None, ticker: str | None
-) -> Iterator[tuple[str, int, np.ndarray | None]]:
-    """Each series' name, column and rows."""
-    owners: dict[str, Any] = {stem: None} if ticker is None else table.tickers(ticker)
-    everything = series_columns(table) if not stem and ticker is None else None
-    places = [table.find(name) for name in names] if names else everything or [default_column(table)]
-    for owner, rows in owners.items():
-        for place in places:
-            yield owner if owner and len(places) == 1 else f"{owner} {table.names[place]}".strip(), place, rows
-
-
-def _warned(returns: pd.Series) -> pd.Series:
-    for warning in returns.attrs[ORIGIN]["warnings"]:
-        warnings.warn(warning, stacklevel=3)
-    return returns
+def _names(given: Sequence[str] | str | None) -> list[str]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)

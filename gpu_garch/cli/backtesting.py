@@ -7,6 +7,7 @@ from typer import Argument
 
 import gpu_garch as gg
 from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
 from gpu_garch.cli.options import (
     Estimator,
     FileOptions,
@@ -70,26 +71,20 @@ def backtest(
 ) -> None:
     """Refit in every window, and test the one-day VaR and ES."""
     from gpu_garch.api.planning import read_forecasters
-    from gpu_garch.cli import reading
 
     out.check(format_, output, out_is_checked=True)
     data, models = _split_words(words)
     names = [model.name for model in read_forecasters(models)]
     if benchmark is not None and not (average and benchmark == "average"):
         one_of("--benchmark", read_forecasters(benchmark)[0].name, names)
-    returns = reading.any_series(data, file, panel)
     run = gg.backtest(
-        returns,
-        models,
+        models=models,
         windows=int(windows) if windows.isdecimal() and len(windows) < 20 else windows,
         estimator=estimator,
         progress=True,
         **given(window_size=window_size, expanding=expanding, average=average, keep_draws=keep_draws),
         **given(out=output.out, force=output.force, extend=extend, client=scheduler),
-        **reading.outside(data, returns, file, outside, panel.ticker)
-        | risk.keywords
-        | assumed.keywords
-        | sampling.keywords,
+        **reading.any_series(data, file, panel, outside) | risk.keywords | assumed.keywords | sampling.keywords,
     )
     if forecasts:
         out.note(f"Backend: {run.backend}.")

@@ -6,6 +6,7 @@ from typer import Argument
 
 import gpu_garch as gg
 from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
 from gpu_garch.cli.options import (
     ChainOptions,
     Data,
@@ -24,13 +25,6 @@ from gpu_garch.cli.options import (
     with_groups,
 )
 from gpu_garch.model.errors import one_of
-
-
-def _data(data: str, file: FileOptions, outside: OutsideOptions) -> dict[str, Any]:
-    from gpu_garch.cli import reading
-
-    returns = reading.one_series(data, file)
-    return {"returns": returns, **reading.outside([data], returns, file, outside)}
 
 
 def _estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], **arguments: Any) -> Any:
@@ -63,7 +57,7 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments: dict[str, Any] = _data(data, file, outside) | assumed.keywords | {"model": model}
+    arguments: dict[str, Any] = reading.one_series(data, file, outside) | assumed.keywords | {"model": model}
     if lm_test:
         out.note(
             "LM test of no transform: {statistic:.4g} on {df:.0f} degrees of freedom, p = {p:.4g}.".format(
@@ -100,11 +94,10 @@ def forecast(
     format_: Format = "table",
 ) -> None:
     """Volatility, VaR and ES for the days after the data."""
-    from gpu_garch.cli import reading
-
     out.check(format_, output)
     if model is not None:
-        result = _estimate(estimator, sampling, {}, model=model, **_data(data, file, outside), **assumed.keywords)
+        inputs = reading.one_series(data, file, outside)
+        result = _estimate(estimator, sampling, {}, model=model, **inputs, **assumed.keywords)
     else:
         unused = given(
             **vars(file) | vars(outside) | vars(assumed) | vars(sampling), estimator=estimator != "bayes"
@@ -152,7 +145,7 @@ def compare(
         models=models,
         rank_by=rank_by,
         progress=True,
-        **_data(data, file, outside),
+        **reading.one_series(data, file, outside),
         **assumed.keywords,
         **sampling.keywords,
     )
@@ -178,7 +171,7 @@ def converge(
         model=model,
         progress=True,
         **given(sweeps=sweeps),
-        **_data(data, file, outside),
+        **reading.one_series(data, file, outside),
         **assumed.keywords,
         **sampling.keywords,
     )

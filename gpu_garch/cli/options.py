@@ -85,6 +85,8 @@ class FileOptions:
     column: Annotated[
         list[str] | None, flag("The column to use. Default: an adjusted close, then a close.", "NAME")
     ] = None
+    ticker: Annotated[str | None, flag("In a long file, the column that names each row's series.", "NAME|none")] = None
+    series: Annotated[str | None, flag("In a long file, the one series to use.", "NAME")] = None
     kind: Annotated[
         str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns")
     ] = None
@@ -100,18 +102,9 @@ class FileOptions:
     sheet: Annotated[str | None, flag("The sheet of a workbook, or one of a file's tables.", "NAME")] = None
 
     @property
-    def marks(self) -> dict[str, Any]:
-        return given(date_order=self.date_order, decimal=self.decimal)
-
-    @property
-    def layout(self) -> dict[str, Any]:
-        return self.marks | given(
-            separator=self.separator, encoding=self.encoding, sheet=self.sheet, date_column=self.date_column
-        )
-
-    @property
-    def choice(self) -> dict[str, Any]:
-        return given(kind=self.kind, simple=self.simple, units=self.units, start=self.start, end=self.end)
+    def keywords(self) -> dict[str, Any]:
+        options = given(**vars(self))
+        return given(columns=options.pop("column", None), **options)
 
 
 @dataclass(frozen=True)
@@ -136,11 +129,16 @@ class OutsideOptions:
         str | None, flag("What to do with a day that has no x. Default: error.", "error|drop|fill")
     ] = None
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those for the reader."""
+        columns = given(x=self.x, regressors=self.regressor, x_file=self.x_file, x_range=self.x_range)
+        return columns | given(x_intraday=self.x_intraday, x_interval=self.x_interval)
+
 
 @dataclass(frozen=True)
 class PanelOptions:
     all_columns: Annotated[bool, flag("Every numeric column is a series.", "", "--all-columns")] = False
-    ticker: Annotated[str | None, flag("In a long file, the column that names each row's series.", "NAME")] = None
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from typer import Argument, Exit
 
 import gpu_garch as gg
 from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
 from gpu_garch.cli.options import (
     FileOptions,
     Format,
@@ -28,10 +29,8 @@ def describe(
     format_: Format = "table",
 ) -> None:
     """Show what was read, with descriptive statistics."""
-    from gpu_garch.cli import reading
-
     out.check(format_, OutputOptions())
-    table = gg.describe(reading.any_series(data, file, panel))
+    table = gg.describe(reading.any_series(data, file, panel)["returns"])
     out.show(
         table.T.rename_axis("").reset_index() if format_ == "table" and len(table) < 6 else table.reset_index(), format_
     )
@@ -52,15 +51,15 @@ def simulate(
     format_: Annotated[str, flag("Default: csv.", "table|csv|json", "--format")] = "csv",
 ) -> None:
     """Print returns simulated from a model."""
-    from gpu_garch.cli import reading
-
     out.check(format_, OutputOptions())
     if bool(x_file) != bool(x or regressor):
         raise gg.InputError("--x and --regressor name columns of --x-file. Give the file and its columns together.")
-    inputs = {
-        part: gg.read_table(reading.source(str(x_file)), columns=names)
-        for part, names in given(x=x, regressors=regressor).items()
-    }
+    inputs = {}
+    if x_file:
+        count = len(x or [])
+        columns = gg.read_table(x_file, columns=[*(x or []), *(regressor or [])])
+        parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
+        inputs = {part: own for part, own in parts.items() if own.shape[1]}
     options = given(warmup=warmup, seed=seed, backend=backend)
     table = gg.simulate(
         model, pairs("--param", param), days, stationary=not no_stationary, **inputs, **options

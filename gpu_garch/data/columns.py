@@ -30,6 +30,11 @@ class Format:
     date_column: str | None = None
     ticker: str | None = None
     series: str | None = None
+    is_companion: bool = False
+    """A file of x, which may serve all the series and name none."""
+
+    def for_companion(self) -> "Format":
+        return Format(self.date_order, self.decimal, ticker=self.ticker, series=self.series, is_companion=True)
 
 
 class Columns:
@@ -42,7 +47,7 @@ class Columns:
         ):
             if value is not None:
                 one_of(option, value, choices)
-        content = fetch(source)
+        self.source, content = source, fetch(source)
         grid = to_grid(content, options.encoding, options.separator, options.sheet)
         self.name, self.options, self.separator = content.name, options, grid.separator
         self.notes, self.warnings = [grid.note], list(grid.warnings)

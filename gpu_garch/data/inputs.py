@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.kinds import looks_like_prices
+from gpu_garch.data.origin import ORIGIN, origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import is_constant
 from gpu_garch.model.errors import InputError, one_of, quoted
@@ -16,8 +17,6 @@ from gpu_garch.model.limits import MOST_DAYS
 
 UNITS = ("percent", "decimal")
 MISSING = ("error", "drop", "fill")
-ORIGIN = "gpu_garch"
-"""The key in `Series.attrs` under which the reader leaves what it knows."""
 
 
 def as_frame(given: Any, what: str) -> pd.DataFrame:
@@ -116,8 +115,9 @@ def as_sample(
     frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
     _refuse_non_finite(frame, "Remove those days, for example with dropna().")
 
-    origin = getattr(returns, "attrs", {}).get(ORIGIN, {})
-    warnings = list(origin.get("warnings", ()))
+    origin = origin_of(returns)
+    origin = origin.get("series", {}).get(frame.columns[0], origin)  # a column taken from a panel
+    warnings = list(dict.fromkeys((*origin.get("warnings", ()), *warnings_of(x, regressors))))
     gaps = np.any([part.reindex(frame.index).isna().any(axis=1) for part in outside], axis=0)
     if gaps.any() and missing_x == "drop":
         frame = frame[~gaps]
@@ -195,7 +195,7 @@ def outside_data(days: int, x: Any, regressors: Any) -> Sample:
 
 def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """The series in a DataFrame or a mapping, and those that the reader left out."""
-    origin = getattr(returns, "attrs", {}).get(ORIGIN, {})
+    origin = origin_of(returns)
     members = {}
     for label, values in returns.items():
         if str(label) in members:

@@ -58,6 +58,11 @@ TIMES = _words("time hour hhmm hhmmss uhrzeit zeit hora heure ora tijd czas saat
 IDENTIFIERS = _words(
     "id code ticker symbol permno permco gvkey cusip sedol isin ric figi wkn cik 代码 股票代码 证券代码 コード 종목코드"
 )
+NAMES = _words(
+    "name series asset instrument security stock company fund pair contract currency coin country market item variable"
+    " ativo titre wertpapier 名称 股票名称 銘柄"
+)
+"""As text, these name a series. `IDENTIFIERS` do so as numbers too."""
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 
 

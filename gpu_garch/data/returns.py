@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data import kinds
-from gpu_garch.data.inputs import ORIGIN, UNITS, root_mean_square
+from gpu_garch.data.inputs import UNITS, root_mean_square
+from gpu_garch.data.origin import ORIGIN
 from gpu_garch.data.periods import is_intraday
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.stillness import LONG_RUN, zero_runs
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError, listed, one_of, quoted
+from gpu_garch.model.errors import InputError, one_of, quoted
 
 KINDS = ("prices", "returns")
 SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
@@ -27,33 +28,6 @@ class Choice:
     units: str | None = None
     start: Any = None
     end: Any = None
-
-
-def default_column(table: Table) -> int:
-    """An adjusted close, then a close, a last price, a column of returns, or the only column there is."""
-    for words in (kinds.ADJUSTED, kinds.CLOSE, kinds.LAST, kinds.RETURNS):
-        found = [place for place in table.numeric if kinds.named(table.names[place], words)]
-        if found:
-            break
-    else:
-        found = series_columns(table)
-        found = (
-            [place for place in found if not kinds.named(table.names[place], kinds.OTHER)] if len(found) > 1 else found
-        )
-    if len(found) != 1:
-        names = listed(table.names[place] for place in table.numeric) or "none"
-        raise InputError(
-            f"It is unclear which column of {table.name} to use. Choose one with column (--column): {names}."
-        )
-    return found[0]
-
-
-def series_columns(table: Table) -> list[int]:
-    """The numeric columns, but for any that only counts the rows."""
-    counts = [[str(first + row) for row in range(len(table.lines))] for first in (0, 1)]
-    return [
-        place for place in table.numeric if table.cells(place) not in counts and table.cells(place)[::-1] not in counts
-    ]
 
 
 def _kind(table: Table, values: pd.Series, choice: Choice) -> str:
@@ -103,13 +77,13 @@ def between(index: pd.Index, start: Any, end: Any, name: str) -> np.ndarray:
     return kept
 
 
-def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray | None = None) -> pd.Series:
+def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray) -> pd.Series:
     """Percent log returns from prices, or the column's own returns. `attrs` holds what was found."""
     values, lines = table.column(place, rows)
     what = f"{quoted(values.name)} in {table.name}"
     if len(values) < 2:
         raise InputError(f"{what} has {len(values)} values, too few to use.")
-    skipped = table.layout.skipped + len(table.lines if rows is None else rows) - len(values)
+    skipped = table.layout.skipped + len(rows) - len(values)
     units = None if choice.units is None else one_of("units", choice.units, UNITS)
     kind, kept = _kind(table, values, choice), between(values.index, choice.start, choice.end, table.name)
     if kind == "prices":

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.columns import Columns, Format
+from gpu_garch.data.origin import side_by_side, with_warnings
+from gpu_garch.data.owners import find_owners, several_series
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.timeline import find_timeline
 from gpu_garch.model.errors import InputError, quoted
@@ -19,11 +21,12 @@ class Table(Columns):
         if timeline:
             self.numeric = [place for place in self.numeric if place not in timeline.places]
             self.notes.append(timeline.note)
+        self.naming, self.owners = find_owners(self, self.dates)
+        self.numeric = [place for place in self.numeric if place != self.naming]
 
-    def column(self, place: int, rows: np.ndarray | None = None) -> tuple[pd.Series, np.ndarray]:
+    def column(self, place: int, rows: np.ndarray) -> tuple[pd.Series, np.ndarray]:
         """A column's values, oldest first with one row a date and none missing, and the line of each."""
         values = self.numbers(place)
-        rows = np.arange(len(values)) if rows is None else rows
         rows = rows[~np.isnan(values[rows])]
         if self.dates is None:
             return pd.Series(values[rows], pd.Index(rows), name=self.names[place]), self.lines[rows]
@@ -39,14 +42,12 @@ class Table(Columns):
         rows = np.delete(rows, repeats + 1)
         return pd.Series(values[rows], self.dates[rows].rename("date"), name=self.names[place]), self.lines[rows]
 
-    def frame(self, places: list[int], rows: np.ndarray | None = None) -> pd.DataFrame:
-        return pd.concat([self.column(place, rows)[0] for place in places], axis=1, sort=True)
+    def frame(self, places: list[int], rows: np.ndarray) -> pd.DataFrame:
+        columns = [self.column(place, rows)[0] for place in places]
+        return with_warnings(side_by_side(columns), self.warnings)
 
-    def tickers(self, name: str) -> dict[str, np.ndarray]:
-        """The rows of each series in a long file."""
-        place = self.find(name, list(range(len(self.names))))
-        self.numeric = [other for other in self.numeric if other != place]
-        cells = pd.Series(self.cells(place))
-        if (cells == "").any():
-            raise InputError(f"{self.where(place, int((cells == '').argmax()))} is blank. Give every row its ticker.")
-        return dict(cells.groupby(cells, sort=False).indices)
+    def only_series(self) -> np.ndarray:
+        """The rows of the one series that is wanted."""
+        if self.naming is not None and len(self.owners) > 1:
+            raise several_series(self, self.naming, self.owners)
+        return next(iter(self.owners.values()))

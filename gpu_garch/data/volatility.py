@@ -51,3 +51,7 @@ def range_volatility(high: Any, low: Any) -> pd.Series:
     for label in spread.index[spread < 0]:
         raise InputError(f"The high is below the low at {day_text(label)}. Correct or remove that row.")
     return (spread / np.sqrt(4 * np.log(2))).rename("range volatility")
+
+
+def ranges(bars: pd.DataFrame, name: str) -> pd.Series:
+    return range_volatility(bars.iloc[:, 0], bars.iloc[:, 1])
