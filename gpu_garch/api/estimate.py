@@ -77,7 +77,7 @@ class Estimate(Result):
         `future_regressors` are a row for each day after the data, or one number for all.
         """
         problem, horizons = self._problem, forecasting.read_horizons(horizon)
-        held = forecasting.read_position(position, side, units, self.units)
+        held = forecasting.read_position(position, side, units, problem.sample)
         tape = forecasting.future_tape(problem, horizons[-1], future_x, future_regressors)
         seed = problem.seed if seed is None else seed
         return forecasting.forecast(problem, self._theta, tape, levels, horizons, method, side, held, paths, seed)

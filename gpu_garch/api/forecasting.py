@@ -9,8 +9,9 @@ import pandas as pd
 from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.checks import read_seed, with_inputs
 from gpu_garch.api.problem import Problem
-from gpu_garch.data.inputs import UNITS, as_frame
+from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
 from gpu_garch.data.sample import Sample
+from gpu_garch.data.suspicions import doubted_units
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.model.limits import check_memory
@@ -30,8 +31,14 @@ def read_horizons(horizon: Any) -> list[int]:
     return sorted({whole_number("horizon", days, 1, LONGEST_HORIZON) for days in horizon})
 
 
-def read_position(size: Any, side: str, units: str | None, known: str | None) -> Position | None:
+def read_position(size: Any, side: str, units: str | None, sample: Sample) -> Position | None:
     one_of("side", side, SIDES)
+    known = sample.units
+    if known == LEVELS and (size is not None or units is not None):
+        raise InputError(
+            "These are changes in levels, so VaR and ES are in the data's own units. Leave out position (--position)"
+            " and units (--units), and multiply by what one unit is worth."
+        )
     if units is not None and one_of("units", units, UNITS) != (known or units):
         raise InputError(f"units is {units}, and these returns are known to be {known}. Leave it out.")
     if size is None:
@@ -46,6 +53,8 @@ def read_position(size: Any, side: str, units: str | None, known: str | None) ->
             'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
             ' "decimal".'
         )
+    for doubt in doubted_units(sample.series(), units or known):
+        warnings.warn(doubt, stacklevel=3)
     return Position(float(size), side, 100.0 if (units or known) == "percent" else 1.0)
 
 

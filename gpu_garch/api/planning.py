@@ -10,6 +10,7 @@ import pandas as pd
 from gpu_garch.api.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.volatility import is_replaced_range
 from gpu_garch.model.errors import InputError, listed, quoted
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.risk.baselines import BASELINES, EWMA_STRUCTURE
@@ -124,7 +125,8 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     changes = differences(as_json(old) | {"models": earlier.names}, as_json(new) | {"models": plan.names})
     samples = {sample.name: sample for sample in plan.samples}
     for before in earlier.samples:
-        now = samples.get(before.name)
+        if now := samples.get(before.name):
+            now = samples[before.name] = _with_stored_ranges(before, now)
         changes += (
             _revisions(before, now)
             if now
@@ -141,7 +143,19 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
         for change in made
     ]
-    return replace(plan, settings=new, notes=(*earlier.notes, *notes))
+    return replace(plan, samples=list(samples.values()), settings=new, notes=(*earlier.notes, *notes))
+
+
+def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
+    """A run that was made on a bad tick keeps it, since its forecasts rest on it."""
+    x = now.x.copy()
+    old_days = x[: len(before)]
+    if old_days.shape != before.x.shape or not (stored := is_replaced_range(before.x, old_days)).any():
+        return now
+    old_days[stored] = before.x[stored]
+    first = day_text(before.index[stored.any(axis=1)][0])
+    warning = f"The saved run keeps the x that it stored for {quoted(now.name)} at {first}. Run afresh to replace it."
+    return replace(now, x=x, warnings=(*now.warnings, warning))
 
 
 def _revisions(before: Sample, now: Sample) -> list[str]:

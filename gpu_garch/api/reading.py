@@ -69,7 +69,8 @@ def read_returns(
     """One column as returns, oldest first. Prices give percent log returns, and returns are kept as they are.
 
     `column` defaults to an adjusted close, then a close. `kind` is "prices" or "returns", where the column's name and
-    values leave a doubt. `simple=True` turns simple returns into log returns, in their `units`. A likely split or a
+    values leave a doubt, or "levels" for the changes of a yield, a spread or a running total in its own units.
+    `simple=True` turns simple returns into log returns, in their `units`. A likely split or a
     long run of unchanged prices raises a UserWarning. The other options are those of `read_table`.
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)

@@ -119,10 +119,8 @@ def forecast(
         **given(position=position, units=file.units, paths=paths, seed=assumed.seed),
         **risk.keywords,
     )
-    out.note(
-        f"{result.model}, status {result.status}, on the {result.backend} backend. VaR and ES are returns in"
-        f" {result.units or 'the units of the data'}."
-    )
+    measure = f"returns in {result.units}" if result.units in ("percent", "decimal") else "in the units of the data"
+    out.note(f"{result.model}, status {result.status}, on the {result.backend} backend. VaR and ES are {measure}.")
     out.show(table, format_)
     out.finish(result, result.status == "ok" and table["VaR"].notna().all(), output)
 

@@ -88,7 +88,7 @@ class FileOptions:
     ticker: Annotated[str | None, flag("In a long file, the column that names each row's series.", "NAME|none")] = None
     series: Annotated[str | None, flag("In a long file, the one series to use.", "NAME")] = None
     kind: Annotated[
-        str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns")
+        str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
     ] = None
     simple: Annotated[bool, flag("The returns are simple ones; make them log returns.", "", "--simple")] = False
     units: Annotated[str | None, flag("The units of a column of returns.", "percent|decimal")] = None

@@ -7,15 +7,18 @@ from gpu_garch.model.errors import InputError, listed
 
 def default_column(table: Table) -> int:
     """An adjusted close, then a close, a last price, a column of returns, or the only column there is."""
+    if "close" in table.roles:
+        return table.roles["close"]
     for words in (kinds.ADJUSTED, kinds.CLOSE, kinds.LAST, kinds.RETURNS):
         found = [place for place in table.numeric if kinds.named(table.names[place], words)]
         if found:
             break
     else:
         found = series_columns(table)
-        found = (
-            [place for place in found if not kinds.named(table.names[place], kinds.OTHER)] if len(found) > 1 else found
-        )
+        if len(found) > 1:
+            found = [place for place in found if not _is_another_thing(table, place)]
+    if 1 < len(found) < 10:
+        found = [place for place in found if not any(_lags(table, place, other) for other in found)]
     if len(found) != 1:
         names = listed(table.names[place] for place in table.numeric) or "none"
         raise InputError(
@@ -30,3 +33,15 @@ def series_columns(table: Table) -> list[int]:
     return [
         place for place in table.numeric if table.cells(place) not in counts and table.cells(place)[::-1] not in counts
     ]
+
+
+def _is_another_thing(table: Table, place: int) -> bool:
+    return kinds.named(table.names[place], kinds.OTHER | kinds.IDENTIFIERS) or len(set(table.cells(place))) == 1
+
+
+def _lags(table: Table, place: int, other: int) -> bool:
+    """Whether a column mostly repeats the other's row before, as a previous close does but for dividends."""
+    rows = table.in_time(next(iter(table.owners.values())))
+    own, others = table.numbers_if_any(place)[rows], table.numbers_if_any(other)[rows]
+    moved = others[1:] != others[:-1]
+    return bool(moved.any() and (own[1:] == others[:-1])[moved].mean() > 0.8)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data import dates, kinds
+from gpu_garch.data.codes import LETTER
 from gpu_garch.data.formats import to_grid
 from gpu_garch.data.layout import find_table
 from gpu_garch.data.numbers import is_missing, parse_numbers, proven_marks
@@ -56,6 +57,8 @@ class Columns:
         self.places = list(range(len(self.names)))
         self.numeric = list(self.layout.numeric)
         self.lines = np.array(self.layout.lines)
+        self.roles: dict[str, int] = {}
+        """Which unnamed columns are the open, the close and so on."""
         self._numbers: dict[int, np.ndarray] = {}
 
     def cells(self, place: int) -> list[str]:
@@ -73,6 +76,8 @@ class Columns:
                 return found[0]
             if found:
                 raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+        if name in self.roles:
+            return self.roles[name]
         translated = [place for place in among if kinds.plain(self.names[place]) in kinds.EXTREMES.get(name, ())]
         if len(translated) == 1:
             return translated[0]
@@ -90,8 +95,16 @@ class Columns:
     def numbers(self, place: int) -> np.ndarray:
         """NaN where a cell is missing."""
         if place not in self._numbers:
-            self._numbers[place] = self._parsed(place, self.cells(place))
+            cells = self.cells(place)
+            without_letters = ["" if len(cell) <= 2 and LETTER.fullmatch(cell) else cell for cell in cells]
+            values = self._parsed(place, without_letters)
+            if without_letters != cells and not self._holds_returns(place, values):
+                values = self._parsed(place, cells)
+            self._numbers[place] = values
         return self._numbers[place]
+
+    def _holds_returns(self, place: int, values: np.ndarray) -> bool:
+        return kinds.named(self.names[place], kinds.RETURNS) or kinds.looks_like_returns(values[~np.isnan(values)])
 
     def numbers_if_any(self, place: int) -> np.ndarray:
         """For judging a column that was not asked for: NaN also where a cell is no number."""

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.kinds import looks_like_prices
+from gpu_garch.data.kinds import looks_like_levels, looks_like_prices
 from gpu_garch.data.origin import ORIGIN, origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import is_constant
+from gpu_garch.data.suspicions import doubted_units, impossible_returns
 from gpu_garch.model.errors import InputError, one_of, quoted
 from gpu_garch.model.limits import MOST_DAYS
 
 UNITS = ("percent", "decimal")
+LEVELS = "levels"
+"""As units, it marks changes in the data's own units, which are no returns."""
 MISSING = ("error", "drop", "fill")
 
 
@@ -113,6 +116,7 @@ def as_sample(
         )
     outside = [labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)]
     frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
+    frame = frame[frame.iloc[:, 0].notna().cummax()]  # pct_change and diff leave NaN at the start
     _refuse_non_finite(frame, "Remove those days, for example with dropna().")
 
     origin = origin_of(returns)
@@ -139,12 +143,18 @@ def as_sample(
     _check_values(values, frame.columns[0])
     # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
     unscaled = 0.1 < root_mean_square(values) / origin.get("size", np.inf) < 10
-    units = one_of("units", units, UNITS) if units is not None else origin.get("units") if unscaled else None
+    known = origin.get("units") if unscaled or origin.get("units") == LEVELS else None
+    if units is not None and known == LEVELS:
+        raise InputError(f"units is {quoted(units)}, and these are changes in levels, not returns. Leave it out.")
+    series = frame.iloc[:, 0]
+    warnings += doubted_units(series, None if units is None else one_of("units", units, UNITS))
+    units = units or known
+    if "source" not in origin:  # the reader has looked already
+        warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units)]
     arrays = (values, x.to_numpy(float), regressors.to_numpy(float))
     names = (tuple(x.columns), tuple(regressors.columns))
-    return Sample(
-        frame.columns[0], frame.index, *arrays, *names, units, origin.get("source", "") * unscaled, tuple(warnings)
-    )
+    source = origin.get("source", "") * unscaled
+    return Sample(series.name, frame.index, *arrays, *names, units, source, tuple(dict.fromkeys(warnings)))
 
 
 def root_mean_square(values: np.ndarray) -> float:
@@ -166,6 +176,11 @@ def _check_values(values: np.ndarray, name: str) -> None:
         raise InputError(
             f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the"
             " last. Pass 100 * numpy.log(prices).diff().dropna(), or read the file with read_returns."
+        )
+    if looks_like_levels(values):
+        raise InputError(
+            f"{quoted(name)} looks like levels, not returns: each value is near the last. Pass its changes, as diff()"
+            ' gives them, or read the file with kind="levels" (--kind levels).'
         )
     if len(values) >= 20 and values.min() > 0 and abs(values.mean() - 1) < 0.05 and values.std() < 0.2:
         raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")

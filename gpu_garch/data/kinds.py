@@ -28,11 +28,11 @@ CLOSE = _words(
     "закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가"
 )
 LAST = _words(
-    "last lastprice price prices settle settlement nav último dernier zuletzt letzter laatste ostatnio senaste "
+    "last lastprice price prices prc settle settlement nav último dernier zuletzt letzter laatste ostatnio senaste "
     "terakhir şimdi kurs koers cours precio preço prezzo preis цена"
 )
 RETURNS = _words(
-    "return returns ret rets logreturn logreturns logret dailyreturn dailyreturns returnpct pctreturn simplereturn "
+    "return returns ret rets rtn logreturn logreturns logret dailyreturn dailyreturns returnpct pctreturn simplereturn "
     "pctchange rendite rendement rendimiento retorno rendimento"
 )
 EXTREMES = {
@@ -63,15 +63,17 @@ NAMES = _words(
     " ativo titre wertpapier 名称 股票名称 銘柄"
 )
 """As text, these name a series. `IDENTIFIERS` do so as numbers too."""
+LEVELS = _words("yield yld spread pnl")
+"""These are seldom prices, though they may be positive."""
+NOT_ITSELF = {"pre", "prev", "previous", "prior", "change", "chg", "time", "date", "volume", "open", "high", "low"}
+"""Beside another word, these name another thing than that word does."""
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 
 
 def named(name: str, words: frozenset[str]) -> bool:
     """Whether a column is one of `words`, perhaps with a ticker, a number or a unit: `SPY.Close`, `Close (USD)`."""
     parts = [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
-    if {"prev", "previous", "change", "chg", "time", "date", "volume", "open", "high", "low"} & set(parts) and len(
-        parts
-    ) > 1:
+    if NOT_ITSELF & set(parts) and len(parts) > 1:
         return plain(name) in words
     return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))
 
@@ -91,6 +93,10 @@ def looks_like_prices(values: np.ndarray) -> bool:
     return len(positive) >= 0.9 * len(values) and (
         _memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
     )
+
+
+def looks_like_levels(values: np.ndarray) -> bool:
+    return len(values) >= 20 and _memory(values) > 0.9
 
 
 def looks_like_returns(values: np.ndarray) -> bool:

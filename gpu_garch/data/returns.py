@@ -1,22 +1,22 @@
-"""From a table's column to returns: which column, prices or returns, and what looks wrong with them."""
+"""From a table's column to returns, by what the column holds."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data import kinds
-from gpu_garch.data.inputs import UNITS, root_mean_square
+from gpu_garch.data.codes import coded
+from gpu_garch.data.inputs import LEVELS, UNITS, root_mean_square
 from gpu_garch.data.origin import ORIGIN
-from gpu_garch.data.periods import is_intraday
+from gpu_garch.data.prices import has_midpoints, suspended
 from gpu_garch.data.sample import day_text
-from gpu_garch.data.stillness import LONG_RUN, zero_runs
+from gpu_garch.data.suspicions import doubted_units, suspicions
 from gpu_garch.data.table import Table
 from gpu_garch.model.errors import InputError, one_of, quoted
 
-KINDS = ("prices", "returns")
-SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
+LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."
 
 
 @dataclass(frozen=True)
@@ -30,20 +30,36 @@ class Choice:
     end: Any = None
 
 
-def _kind(table: Table, values: pd.Series, choice: Choice) -> str:
+class _Reading(NamedTuple):
+    returns: pd.Series
+    units: str | None
+    how: str
+    """What was made of the column, with a place for the count."""
+    rows_used: int
+    warnings: list[str]
+
+
+def _kind(table: Table, place: int, values: np.ndarray, choice: Choice) -> str:
     if choice.kind is not None:
         return one_of("kind", choice.kind, KINDS)
-    name, numbers = str(values.name), values.to_numpy()
+    name = table.names[place]
     called_returns = kinds.named(name, kinds.RETURNS) or choice.simple
-    if not called_returns and kinds.named(name, kinds.ADJUSTED | kinds.CLOSE | kinds.LAST):
+    called_prices = kinds.named(name, kinds.ADJUSTED | kinds.CLOSE | kinds.LAST) or place in table.roles.values()
+    if called_prices and not called_returns:
         return "prices"
-    prices = kinds.looks_like_prices(numbers) or (len(numbers) < 20 and numbers.min() > 0 and not called_returns)
-    if prices != (called_returns or kinds.looks_like_returns(numbers)):
+    prices = kinds.looks_like_prices(values) or (len(values) < 20 and values.min() >= 0 and not called_returns)
+    if not prices and kinds.looks_like_levels(values):
+        raise _plainly_levels(table, place)
+    if prices != (called_returns or kinds.looks_like_returns(values)):
         return "prices" if prices else "returns"
     raise InputError(
-        f'It is unclear whether {quoted(name)} in {table.name} holds prices or returns. Set kind (--kind) to "prices"'
-        ' or "returns".'
+        f'It is unclear whether {table.title(place)} holds prices or returns. Set kind (--kind) to "prices", "returns"'
+        ' or "levels".'
     )
+
+
+def _plainly_levels(table: Table, place: int) -> InputError:
+    return InputError(f"{table.title(place)} holds levels, not returns: each value is near the last. {LEVELS_CURE}")
 
 
 def _boundary(option: str, given: Any) -> Any:
@@ -77,51 +93,95 @@ def between(index: pd.Index, start: Any, end: Any, name: str) -> np.ndarray:
     return kept
 
 
-def to_returns(table: Table, place: int, choice: Choice, rows: np.ndarray) -> pd.Series:
-    """Percent log returns from prices, or the column's own returns. `attrs` holds what was found."""
-    values, lines = table.column(place, rows)
-    what = f"{quoted(values.name)} in {table.name}"
+def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
+    """Percent log returns of prices, changes of levels, or the column's own returns. `attrs` holds what was found."""
+    if choice.units is not None:
+        one_of("units", choice.units, UNITS)
+    rows, title = table.ordered(place, all_rows), table.title(place)
+    values, warnings = table.column(place, rows), list(table.warnings)
+    if choice.kind in (None, "prices") and has_midpoints(table, place, rows):
+        count, values = (values < 0).sum(), values.abs()
+        warnings.append(
+            f"{title} is negative in {count:,} of its rows, which its returns show to be bid-ask midpoints."
+        )
+    is_code = coded(values.to_numpy())
+    warnings += table.code_warnings(place, all_rows, values[is_code].to_numpy())
+    values, rows = values[~is_code], rows[~is_code]
     if len(values) < 2:
-        raise InputError(f"{what} has {len(values)} values, too few to use.")
-    skipped = table.layout.skipped + len(rows) - len(values)
-    units = None if choice.units is None else one_of("units", choice.units, UNITS)
-    kind, kept = _kind(table, values, choice), between(values.index, choice.start, choice.end, table.name)
-    if kind == "prices":
-        if choice.simple or units == "decimal":
-            raise InputError(
-                f"{what} holds prices, which always give percent log returns. Drop simple (--simple) and units"
-                " (--units)."
-            )
-        kept[max(int(kept.argmax()) - 1, 0)] = True  # the first return needs the price before it
-        values, lines = values[kept], lines[kept]
-        for row in np.flatnonzero(values <= 0):
-            raise InputError(
-                f"{table.name}, line {lines[row]}: {quoted(values.name)} is {values.iloc[row]:g}, and a return needs a "
-                "positive price. Remove the row, or, if the column holds returns, set kind (--kind) to returns."
-            )
-        returns, units, how = 100 * np.log(values).diff().iloc[1:], "percent", "prices, giving {:,} percent log returns"
-        if not len(returns):
-            raise InputError(f"{what} has only one price between start and end, and a return needs two.")
-    else:
-        returns, lines, how = values[kept], lines[kept], "{:,} returns"
-        if any(cell.endswith("%") for cell in table.cells(place)):
-            if units == "decimal":
-                raise InputError(f"{what} has percent signs, and units is decimal. Drop units (--units).")
-            units = "percent"
-        if choice.simple:
-            returns, how = _from_simple(returns, lines, units, table.name), "{:,} simple returns, made log returns"
+        raise InputError(f"{title} has {len(values)} values, too few to use.")
+    kind = _kind(table, place, values.to_numpy(), choice)
+    returns, units, how, rows_used, more = KINDS[kind](table, place, rows, values, choice)
     dated = isinstance(returns.index, pd.DatetimeIndex)
     span = (
         f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
     )
+    skipped = table.layout.skipped + len(all_rows) - rows_used
     notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
+    warnings += [f"{title} {text}" for text in (*more, *suspicions(returns, units, kind == "prices"))]
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
-        "warnings": (*table.warnings, *(f"{what} {text}" for text in _suspicions(returns, kind))),
+        "warnings": (*warnings, *doubted_units(returns, choice.units if kind == "returns" else None)),
     }
     return returns
+
+
+def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Choice) -> np.ndarray:
+    """Which values the changes from `start` to `end` need."""
+    kept = between(values.index, choice.start, choice.end, table.name)
+    kept[max(int(kept.argmax()) - 1, 0)] = True
+    if kept.sum() < 2:
+        raise InputError(f"{table.title(place)} has only one value between start and end, and a return needs two.")
+    return kept
+
+
+def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if choice.simple or choice.units == "decimal":
+        raise InputError(
+            f"{table.title(place)} holds prices, which always give percent log returns. Drop simple (--simple) and"
+            " units (--units)."
+        )
+    warnings, idle = [], suspended(table, place, rows)
+    if idle.any():
+        warnings.append(f"is 0 in {idle.sum():,} of its rows, which were left out as times without trading.")
+        values, rows = values[~idle], rows[~idle]
+    kept = _with_the_one_before(table, place, values, choice)
+    for row in rows[kept & (values <= 0).to_numpy()]:
+        raise InputError(
+            f"{table.where(place, row)} is {table.numbers(place)[row]:g}, and a return needs a positive price. If that"
+            f" is a fault, remove the row. {LEVELS_CURE}"
+        )
+    if choice.kind is None and kinds.named(table.names[place], kinds.LEVELS):
+        warnings.append(f"was read as prices. {LEVELS_CURE}")
+    returns = 100 * np.log(values[kept]).diff().iloc[1:]
+    return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings)
+
+
+def _of_levels(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if choice.simple or choice.units:
+        raise InputError("Changes in levels keep the data's own units. Drop simple (--simple) and units (--units).")
+    changes = values[_with_the_one_before(table, place, values, choice)].diff().iloc[1:]
+    if not np.isfinite(changes).all():
+        raise InputError(f"{table.title(place)} has values too large to subtract. Check the column.")
+    return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [])
+
+
+def _of_returns(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if kinds.looks_like_levels(values.to_numpy()):
+        raise _plainly_levels(table, place)
+    kept, units = between(values.index, choice.start, choice.end, table.name), choice.units
+    if any(cell.endswith("%") for cell in table.cells(place)):
+        if units == "decimal":
+            raise InputError(f"{table.title(place)} has percent signs, and units is decimal. Drop units (--units).")
+        units = "percent"
+    if not choice.simple:
+        return _Reading(values[kept], units, "{:,} returns", len(rows), [])
+    returns = _from_simple(values[kept], table.lines[rows[kept]], units, table.name)
+    return _Reading(returns, units, "{:,} simple returns, made log returns", len(rows), [])
+
+
+KINDS = {"prices": _of_prices, "returns": _of_returns, LEVELS: _of_levels}
 
 
 def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name: str) -> pd.Series:
@@ -136,27 +196,3 @@ def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name:
             " the row and the units."
         )
     return whole * np.log1p(returns / whole)
-
-
-def _suspicions(returns: pd.Series, kind: str) -> list[str]:
-    values, found = returns.to_numpy(), []
-    if kind == "prices" and values.any():
-        sizes, typical = np.abs(values) / 100, np.median(np.abs(values[values != 0])) / 100
-        near_split = np.abs(sizes[:, None] - np.log(SPLITS)).min(axis=1) < 0.03 + 2 * typical
-        jumps = np.flatnonzero((near_split | (sizes > np.log(2))) & (sizes > 15 * typical))
-        if len(jumps):
-            more = f" (and on {len(jumps) - 1} more days)" if len(jumps) > 1 else ""
-            found.append(
-                f"{'falls' if values[jumps[0]] < 0 else 'rises'} by a factor of {np.exp(min(sizes[jumps[0]], 700)):.3g}"
-                f" on {day_text(returns.index[jumps[0]])}{more}, like an unadjusted split. If it is one, use adjusted"
-                " prices."
-            )
-    run = zero_runs(values)
-    if run.max() >= LONG_RUN:
-        found.append(
-            f"is unchanged for {run.max()} days in a row, up to {day_text(returns.index[run.argmax()])}. The prices may"
-            " be stale."
-        )
-    if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
-        found.append("has several rows a day, so each forecast is for one row ahead, not one day.")
-    return found

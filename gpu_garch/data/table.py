@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.bars import find_bars
+from gpu_garch.data.codes import LETTER, coded
 from gpu_garch.data.columns import Columns, Format
 from gpu_garch.data.origin import side_by_side, with_warnings
 from gpu_garch.data.owners import find_owners, several_series
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.timeline import find_timeline
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.model.errors import InputError, listed, quoted
 
 
 class Table(Columns):
@@ -23,14 +25,19 @@ class Table(Columns):
             self.notes.append(timeline.note)
         self.naming, self.owners = find_owners(self, self.dates)
         self.numeric = [place for place in self.numeric if place != self.naming]
+        if not any(self.layout.names) and len(self.numeric) >= 4:
+            rows = self.in_time(next(iter(self.owners.values())))
+            self.roles = find_bars({place: self.numbers_if_any(place)[rows] for place in self.numeric[:12]})
 
-    def column(self, place: int, rows: np.ndarray) -> tuple[pd.Series, np.ndarray]:
-        """A column's values, oldest first with one row a date and none missing, and the line of each."""
+    def in_time(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.dates is None else rows[np.argsort(self.dates[rows], kind="stable")]
+
+    def ordered(self, place: int, rows: np.ndarray) -> np.ndarray:
+        """The rows that have a value in this column, oldest first, with one for each date."""
         values = self.numbers(place)
-        rows = rows[~np.isnan(values[rows])]
+        rows = self.in_time(rows[~np.isnan(values[rows])])
         if self.dates is None:
-            return pd.Series(values[rows], pd.Index(rows), name=self.names[place]), self.lines[rows]
-        rows = rows[np.argsort(self.dates[rows], kind="stable")]
+            return rows
         repeats = np.flatnonzero(self.dates[rows[1:]] == self.dates[rows[:-1]])
         for k in repeats[values[rows[repeats]] != values[rows[repeats + 1]]]:
             a, b = rows[k : k + 2]
@@ -39,11 +46,33 @@ class Table(Columns):
                 f" {quoted(self.names[place])} {values[a]:.10g} and {values[b]:.10g}. Remove one of the rows. If the"
                 " file holds several series, name its ticker column with ticker (--ticker)."
             )
-        rows = np.delete(rows, repeats + 1)
-        return pd.Series(values[rows], self.dates[rows].rename("date"), name=self.names[place]), self.lines[rows]
+        return np.delete(rows, repeats + 1)
+
+    def column(self, place: int, rows: np.ndarray) -> pd.Series:
+        index = pd.Index(rows) if self.dates is None else self.dates[rows].rename("date")
+        return pd.Series(self.numbers(place)[rows], index, name=self.names[place])
+
+    def title(self, place: int) -> str:
+        return f"{quoted(self.names[place])} in {self.name}"
+
+    def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
+        """Counts the letters among `rows`, and the numbers `codes`, that stand for missing values."""
+        blank = rows[np.isnan(self.numbers(place)[rows])]
+        letters = [cell for row in blank if LETTER.fullmatch(cell := self.layout.rows[row][place])]
+        found = [*(f"{code:.12g}" for code in codes), *letters]
+        if not found:
+            return []
+        return [
+            f"{self.title(place)} has a code for a missing value in {len(found):,} of its rows, which were left out:"
+            f" {listed(dict.fromkeys(found), 6)}."
+        ]
 
     def frame(self, places: list[int], rows: np.ndarray) -> pd.DataFrame:
-        columns = [self.column(place, rows)[0] for place in places]
+        columns = []
+        for place in places:
+            values = self.column(place, self.ordered(place, rows))
+            is_code = coded(values.to_numpy())
+            columns.append(with_warnings(values[~is_code], self.code_warnings(place, rows, values[is_code].to_numpy())))
         return with_warnings(side_by_side(columns), self.warnings)
 
     def only_series(self) -> np.ndarray:

@@ -6,15 +6,30 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.inputs import as_frame
+from gpu_garch.data.origin import side_by_side, warned, warnings_of, with_warnings
 from gpu_garch.data.sample import day_text
 from gpu_garch.model.errors import InputError, quoted
 
 
-def _log_prices(given: Any, what: str) -> pd.Series:
+def _parkinson(high: Any, low: Any) -> Any:
+    return (100 * np.log(high) - 100 * np.log(low)) / np.sqrt(4 * np.log(2))
+
+
+WIDEST_RATIO = 8
+"""Of a day's high to its low."""
+DOUBLING = _parkinson(2, 1)
+"""No range below this is doubted."""
+
+
+def _one_series(given: Any, what: str) -> pd.Series:
     frame = as_frame(given, what).sort_index()
     if frame.shape[1] != 1:
         raise InputError(f"{what} must be one series, and it has {frame.shape[1]} columns.")
-    prices = frame.iloc[:, 0].dropna()
+    return frame.iloc[:, 0]
+
+
+def _log_prices(given: Any, what: str) -> pd.Series:
+    prices = _one_series(given, what).dropna()
     for label, price in prices[~((prices > 0) & np.isfinite(prices))].items():
         raise InputError(f"{what} is {price:g} at {day_text(label)}, and a price must be positive. Remove that row.")
     return 100 * np.log(prices)
@@ -46,12 +61,35 @@ def realized_volatility(prices: Any, *, interval: str = "10min") -> pd.Series:
 
 
 def range_volatility(high: Any, low: Any) -> pd.Series:
-    """Parkinson's (1980) estimate from each day's high and low: 100·log(high/low) / √(4·log 2)."""
-    spread = _log_prices(high, "high") - _log_prices(low, "low")
-    for label in spread.index[spread < 0]:
-        raise InputError(f"The high is below the low at {day_text(label)}. Correct or remove that row.")
-    return (spread / np.sqrt(4 * np.log(2))).rename("range volatility")
+    """Parkinson's (1980) estimate from each day's high and low: 100·log(high/low) / √(4·log 2).
+
+    A range that cannot be right gives way to the median of the 20 before it, with a UserWarning.
+    """
+    bars = side_by_side([_one_series(high, "high"), _one_series(low, "low")])
+    return warned(ranges(bars, ""))
 
 
 def ranges(bars: pd.DataFrame, name: str) -> pd.Series:
-    return range_volatility(bars.iloc[:, 0], bars.iloc[:, 1])
+    """From a high and a low. Whether a day's range is replaced, and by what, rests on no later day."""
+    high, low = (own for _, own in bars.dropna().items())
+    if (high < low).sum() > len(high) / 2:
+        raise InputError("The high is below the low on most days. Swap them.")
+    is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
+    volatility = _parkinson(high.where(is_possible), low.where(is_possible))
+    usual = volatility.dropna().rolling(20, min_periods=1).median().reindex(high.index).shift().ffill().fillna(0)
+    is_bad = ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * usual))
+    volatility = volatility.where(~is_bad, usual).reindex(bars.index).rename("range volatility")
+    volatility.attrs, found = {}, list(warnings_of(bars))
+    if is_bad.any():
+        first, *others = high.index[is_bad]
+        more = f" So were {len(others):,} more: {', '.join(map(day_text, others[:5]))}." if others else ""
+        found.append(
+            f"The range{f' of {quoted(name)}' * bool(name)} at {day_text(first)}, from {low[first]:g} to"
+            f" {high[first]:g}, cannot be right, and was replaced by the median of those before it.{more}"
+        )
+    return with_warnings(volatility, found)
+
+
+def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Where an x that was saved earlier is a bad tick's range, and the new one its replacement."""
+    return (stored > DOUBLING) & (now < stored / 2)
