@@ -3,9 +3,11 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gpu_garch as gg
+from cases import garch_returns
 
 NAME = "<script>console.error(1)</script>$x^$"
 
@@ -75,3 +77,12 @@ def test_the_news_impact_curve_of_gjr_is_the_models(sp500):
     shocks, volatility = best.plot_news_impact().axes[0].lines[0].get_data()
     expected = (best.params["alpha"] + best.params["gamma"] * (shocks < 0)) * shocks**2
     np.testing.assert_allclose(volatility**2 - volatility[20] ** 2, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("frequency", "word"), [("ME", "month"), ("W", "week"), ("h", "hour"), ("15min", "return")])
+def test_other_periods_are_not_called_days(frequency, word, tmp_path):
+    returns = pd.Series(garch_returns(300), pd.date_range("1990-01-01", periods=300, freq=frequency))
+    for result in (gg.maximize(returns, "garch"), gg.backtest(returns, "ewma", windows=5)):
+        result.report(tmp_path / "page.html", force=True)
+        words = re.sub(r"(?s)<(style|svg).*?</\1>|<[^>]*>", " ", (tmp_path / "page.html").read_text())
+        assert f" {word}s, " in repr(result) and not re.search(r"\bdays?\b", words + repr(result))

@@ -120,7 +120,7 @@ def backtest(
 def _check_together(settings: Settings, models: list[Forecaster], priors: Any, extend: bool) -> None:
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
-            'windows="all" needs the number of days in each. Set window_size (--window-size), such as 1000.'
+            'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
         )
     if settings.estimator == "ml" and (priors is not None or settings.sampling != read_sampling([])):
         raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import MOST_PARAMETERS, Structure
 from gpu_garch.data.inputs import root_mean_square
+from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.inference.sampling import Sampling
@@ -66,8 +67,8 @@ def fewest_days(structure: Structure) -> int:
 def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions) -> None:
     if len(sample) < fewest_days(structure):
         raise InputError(
-            f"{quoted(sample.name)} has too few days: {len(sample)}, and {canonical(structure)} needs at least "
-            f"{fewest_days(structure)}. Use a longer series; a year or more is better."
+            f"{quoted(sample.name)} has too few {period(sample.index).row}s: {len(sample)}, and {canonical(structure)} "
+            f"needs at least {fewest_days(structure)}. Use a longer series; 250 or more are better."
         )
     if not len(assumptions.support(structure).free):
         raise InputError(

@@ -11,6 +11,7 @@ from garch_kernels.steps.jobs import MEAN, VARIANCE
 from gpu_garch.api import forecasting
 from gpu_garch.api.problem import Problem
 from gpu_garch.api.results import Result
+from gpu_garch.data.periods import period
 from gpu_garch.inference.residuals import residual_checks
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.distributions import ErrorLaws
@@ -160,13 +161,16 @@ class Estimate(Result):
             Plot("News impact", self.plot_news_impact),
         ]
         structure, sections = self._problem.structure, []
+        step = period(self._problem.sample.index).name
         if not structure.reg:
             table = self.forecast().drop(columns=["horizon", "exploded"]).dropna(axis=1).astype({"level": str})
-            sections.append(Section("The next day", table, "In the units of the returns."))
+            sections.append(Section(f"The next {step}", table, "In the units of the returns."))
         if not (structure.lag or structure.variance):
             sections.append(
                 Section(
-                    "Persistence", self.persistence().drop(columns="nominal").reset_index(), "The half-life is in days."
+                    "Persistence",
+                    self.persistence().drop(columns="nominal").reset_index(),
+                    f"The half-life is in {step}s.",
                 )
             )
         note = (

@@ -10,6 +10,7 @@ from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.api.checks import read_seed, with_inputs
 from gpu_garch.api.problem import Problem
 from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
+from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
 from gpu_garch.data.suspicions import doubted_units
 from gpu_garch.inference.sampling import thinned
@@ -61,14 +62,13 @@ def read_position(size: Any, side: str, units: str | None, sample: Sample) -> Po
 def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem: Problem) -> np.ndarray:
     """[day, column] for the days after the data."""
     flag = f"{option} (--{option.replace('_', '-').removesuffix('s')})"
+    ahead = period(problem.sample.index).counted(days)
     if not names or not days:
         if given is not None:
             raise InputError(f"{flag} was given, and this forecast of {problem.model} does not use it. Leave it out.")
         return np.zeros((days, len(names)))
     if given is None:
-        raise InputError(
-            f"This forecast of {problem.model} needs {listed(names)} for the next {days} days. Pass {flag}."
-        )
+        raise InputError(f"This forecast of {problem.model} needs {listed(names)} for the next {ahead}. Pass {flag}.")
     frame = as_frame([[given] * len(names)] * days if np.isscalar(given) else given, option).sort_index()
     if isinstance(frame.index, pd.DatetimeIndex) and isinstance(problem.sample.index, pd.DatetimeIndex):
         frame = frame[frame.index.tz_localize(None) > problem.sample.index[-1].tz_localize(None)]
@@ -76,7 +76,7 @@ def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem:
     values = frame.to_numpy()[:days]
     if values.shape != (days, len(names)) or not np.isfinite(values).all():
         raise InputError(
-            f"{flag} needs finite values of {listed(names)} for each of the next {days} days, and has {len(frame)} rows"
+            f"{flag} needs finite values of {listed(names)} for each of the next {ahead}, and has {len(frame)} rows"
             f" of {frame.shape[1]}."
         )
     return values
@@ -130,7 +130,7 @@ def forecast(
     each_draw = predictive(posterior.T[..., None]) if draws[0].size > 1 else None
     rows = one_day(predictive(chosen[None]), each_draw, levels, side, position) if horizons[0] == 1 else []
     if horizons[-1] > 1:
-        check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} days", "Lower paths.")
+        check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} steps", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)
         arguments = (tape, engine.survey.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
         outcomes = simulate_returns(problem.backend, structure, *arguments)
@@ -142,7 +142,7 @@ def forecast(
     if table["VaR"].isna().any():
         day, share = table.loc[table["VaR"].isna(), ["horizon", "exploded"]].iloc[0]
         warnings.warn(
-            f"By day {day:.0f} the variance has exploded on {share:.2%} of paths, too many for a VaR at some level.",
+            f"By step {day:.0f} the variance has exploded on {share:.2%} of paths, too many for a VaR at some level.",
             stacklevel=3,
         )
     return table

@@ -92,7 +92,9 @@ def with_schedules(
     """The series that are long enough, and their windows. Those of an extended run go on to the last day."""
     fewest = max(fewest_days(model.structure) for model in models)
     if settings.window_size is not None and settings.window_size < fewest:
-        raise InputError(f"window_size is {settings.window_size}, too few days: these models need at least {fewest}.")
+        raise InputError(
+            f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
+        )
     before = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)} if earlier else {}
     samples, schedules, skipped = [], [], dict(panel.skipped)
     for sample in panel.samples:
@@ -160,7 +162,7 @@ def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
 
 def _revisions(before: Sample, now: Sample) -> list[str]:
     if len(now) < len(before):
-        return [f"{quoted(now.name)} had {len(before):,} days and now has {len(now):,}"]
+        return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
     for (part, old), new in zip(before.contents().items(), now.contents().values()):
         if old.shape[1:] != new.shape[1:]:
             return [f"{quoted(now.name)} has another number of columns of {part}"]

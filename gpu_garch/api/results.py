@@ -6,6 +6,7 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.priors import Assumptions
@@ -39,9 +40,10 @@ class Result(ABC):
         return as_fragment(self._document(whole=False))
 
 
-def span_text(index: pd.Index) -> str:
+def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
+    index = whole[part]
     dates = f", {day_text(index[0])} to {day_text(index[-1])}" if isinstance(index, pd.DatetimeIndex) else ""
-    return f"{len(index):,} days{dates}"
+    return period(whole).counted(len(index)) + dates
 
 
 def _pairs(values: Any) -> str:

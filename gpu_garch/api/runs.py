@@ -8,6 +8,7 @@ import pandas as pd
 
 from gpu_garch.api.checks import model_warnings, sampler_warnings
 from gpu_garch.api.results import Result, settings_text, span_text
+from gpu_garch.data.periods import shared_period
 from gpu_garch.inference.sampling import OK
 from gpu_garch.model.errors import InputError, listed, one_of, quoted
 from gpu_garch.model.names import canonical, parse
@@ -180,14 +181,15 @@ class Backtest(Result):
         statuses = self.forecasts["status"].iloc[:: len(self.levels)].value_counts()
         sample, schedule = plan.samples[0], plan.schedules[0]
         subject = (
-            f"{sample.name}, {span_text(sample.index[schedule.targets])}"
+            f"{sample.name}, {span_text(sample.index, schedule.targets)}"
             if len(plan.samples) == 1
             else f"{len(plan.samples)} series"
         )
-        size = f"{schedule.size:,}-day " if len({own.size for own in plan.schedules}) == 1 else ""
+        step = shared_period(own.index for own in plan.samples)
+        size = f"{schedule.size:,}-{step.row} " if len({own.size for own in plan.schedules}) == 1 else ""
         how = "maximum likelihood" if settings.estimator == "ml" else f"Bayesian {settings.method}"
         title = (
-            f"One-day VaR backtest of {subject}: {how}, {settings.side},"
+            f"One-{step.name} VaR backtest of {subject}: {how}, {settings.side},"
             f" {'expanding' if settings.expanding else 'rolling'} {size}windows"
         )
         options = {
@@ -197,12 +199,12 @@ class Backtest(Result):
         about = {"models": " ".join(self.models), **options, "backend": plan.backend, "versions": plan.versions}
         return Document(
             title,
-            f"{backtests.verdict(summary, statuses)} Backend: {plan.backend}.",
+            f"{backtests.verdict(summary, statuses, step.row)} Backend: {plan.backend}.",
             bool((summary["verdict"] == "pass").all() and list(statuses.index) == [OK] and not plan.skipped),
-            backtests.verdict_sections(summary),
+            backtests.verdict_sections(summary, step.row),
             self.warnings,
             self._plots(summary) if whole else [],
-            backtests.detail_sections(summary) if whole else [],
+            backtests.detail_sections(summary, step.row) if whole else [],
             settings_text(
                 plan.samples, settings.assumptions, settings.sampling if settings.estimator == "bayes" else None, about
             ),

@@ -31,7 +31,7 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
     if isinstance(given, Mapping | set) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) not in (1, 2):
         raise InputError(f"{what} is a {type(given).__name__}, and must be a Series, an array or a list of numbers.")
     if len(given) > MOST_DAYS:
-        raise InputError(f"{what} has {len(given):,} days, and the limit is {MOST_DAYS:,}.")
+        raise InputError(f"{what} has {len(given):,} rows, and the limit is {MOST_DAYS:,}.")
     try:
         frame = pd.DataFrame(given)
         if any(dtype.kind in "mMc" for dtype in frame.dtypes):
@@ -112,12 +112,12 @@ def as_sample(
     frame = as_frame(returns, "returns")
     if frame.shape[1] != 1 or not len(frame):
         raise InputError(
-            f"One series of returns is needed, and this has {len(frame):,} days in {frame.shape[1]} columns."
+            f"One series of returns is needed, and this has {len(frame):,} rows in {frame.shape[1]} columns."
         )
     outside = [labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)]
     frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
     frame = frame[frame.iloc[:, 0].notna().cummax()]  # pct_change and diff leave NaN at the start
-    _refuse_non_finite(frame, "Remove those days, for example with dropna().")
+    _refuse_non_finite(frame, "Remove those rows, for example with dropna().")
 
     origin = origin_of(returns)
     origin = origin.get("series", {}).get(frame.columns[0], origin)  # a column taken from a panel
@@ -125,12 +125,12 @@ def as_sample(
     gaps = np.any([part.reindex(frame.index).isna().any(axis=1) for part in outside], axis=0)
     if gaps.any() and missing_x == "drop":
         frame = frame[~gaps]
-        warnings.append(f"{gaps.sum():,} days with no x or regressor were dropped.")
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor were dropped.")
     elif gaps.any() and missing_x == "fill":
         outside = [part.reindex(part.index.union(frame.index)).sort_index().ffill() for part in outside]
-        warnings.append(f"{gaps.sum():,} days with no x or regressor took the last earlier value.")
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor took the last earlier value.")
     x, regressors = (part.reindex(frame.index) for part in outside)
-    cure = 'Pass missing_x="drop" (--missing-x drop) to leave such days out'
+    cure = 'Pass missing_x="drop" (--missing-x drop) to leave such returns out'
     cure += (
         ": there is no earlier value to fill it with."
         if missing_x == "fill"
@@ -163,10 +163,10 @@ def root_mean_square(values: np.ndarray) -> float:
 
 def _check_values(values: np.ndarray, name: str) -> None:
     if len(values) < 2:
-        raise InputError(f"{quoted(name)} has too few days: {len(values)}. Use a longer series.")
+        raise InputError(f"{quoted(name)} has too few returns: {len(values)}. Use a longer series.")
     if is_constant(values.min(), values.max()):
         raise InputError(
-            f"{quoted(name)} is constant ({values[0]:g} every day), so it has no volatility. Check the column."
+            f"{quoted(name)} is constant ({values[0]:g} throughout), so it has no volatility. Check the column."
         )
     if not 1e-10 < root_mean_square(values) < 1e10:
         raise InputError(

@@ -1,5 +1,6 @@
 """How far apart the rows of a series are, and what to call that."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,13 @@ class Period(NamedTuple):
     even: bool
     """Whether most rows lie one period apart, and data are commonly published at that period."""
 
+    @property
+    def row(self) -> str:
+        """What one row of returns is called."""
+        return "return" if self.name == STEP else self.name
+
     def counted(self, returns: int) -> str:
-        return f"{returns:,} {'return' if self.name == STEP else self.name}s"
+        return f"{returns:,} {self.row}{'s' * (returns != 1)}"
 
 
 def period(index: pd.Index) -> Period:
@@ -36,6 +42,11 @@ def period(index: pd.Index) -> Period:
     name = next((name for name, seconds in NAMED_STEPS.items() if _near(usual, seconds)), STEP)
     common = name != STEP or any(_near(usual, seconds) for seconds in OTHER_STEPS)
     return Period(name, usual, common and bool(_near(steps, usual).mean() >= 0.5))
+
+
+def shared_period(indexes: Iterable[pd.Index]) -> Period:
+    first, *others = map(period, indexes)
+    return first if all(own.name == first.name for own in others) else first._replace(name=STEP)
 
 
 def _near(steps: np.ndarray | float, seconds: float) -> np.ndarray:

@@ -88,7 +88,7 @@ def between(index: pd.Index, start: Any, end: Any, name: str) -> np.ndarray:
         kept &= index <= _boundary("end", end)
     if not kept.any():
         raise InputError(
-            f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no day between start and end."
+            f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no row between start and end."
         )
     return kept
 

@@ -1,4 +1,4 @@
-"""A backtest's summary in a risk analyst's words."""
+"""A backtest's summary in a risk analyst's words. `row` is what one of its returns is called, such as a day."""
 
 import pandas as pd
 
@@ -7,7 +7,7 @@ from gpu_garch.risk.ranking import CONFIDENCE_SET_SIZE
 from gpu_garch.risk.summary import across_series
 
 LEGEND = (
-    "A breach is a day that lost more than VaR. The p-values test the number of breaches (Kupiec), whether they come in"
+    "A breach is a loss beyond VaR. The p-values test the number of breaches (Kupiec), whether they come in"
     " runs (Christoffersen), and whether ES is deep enough (Acerbi-Szekely); under 0.05 fails. Zone is the Basel"
     " traffic light."
 )
@@ -22,12 +22,12 @@ def _p(values: pd.Series) -> pd.Series:
     return values.map(lambda p: "n/a" if p != p else "<.001" if p < 0.001 else f"{p:.3f}")
 
 
-def _verdicts(rows: pd.DataFrame, by: str, ranked: bool) -> pd.DataFrame:
+def _verdicts(rows: pd.DataFrame, by: str, ranked: bool, row: str) -> pd.DataFrame:
     best = (rows["mcs_p"] > CONFIDENCE_SET_SIZE).map({True: "*", False: " "})
     columns = {
-        "verdict": rows["verdict"],
+        "verdict": rows["verdict"].str.replace("day", row),
         by: rows[by],
-        "breaches\n/ days": rows["breaches"].astype(str) + "/" + rows["forecasts"].astype(str),
+        f"breaches\n/ {row}s": rows["breaches"].astype(str) + "/" + rows["forecasts"].astype(str),
         "zone": rows["traffic_light"],
         "count\np": _p(rows["kupiec_p_exact"]),
         "runs\np": _p(rows["independence_p_mc"].fillna(rows["independence_p"])),
@@ -37,7 +37,7 @@ def _verdicts(rows: pd.DataFrame, by: str, ranked: bool) -> pd.DataFrame:
     return pd.DataFrame(columns | ({"rank": ranks + best.where(rows["rank"].notna(), "")} if ranked else {}))
 
 
-def verdict_sections(summary: pd.DataFrame) -> list[Section]:
+def verdict_sections(summary: pd.DataFrame, row: str) -> list[Section]:
     """One table for each level: of models for one series, of series for one model, and otherwise of both in sum."""
     many_models, many_series = summary["model"].nunique() > 1, summary["series"].nunique() > 1
     if many_models and many_series:
@@ -45,7 +45,8 @@ def verdict_sections(summary: pd.DataFrame) -> list[Section]:
     sections = []
     for level, rows in summary.groupby("level", sort=False):
         expected = "" if many_series else f": {rows['expected'].max():.1f} breaches expected"
-        table = _verdicts(rows.sort_values("rank", kind="stable"), "series" if many_series else "model", many_models)
+        ranked = rows.sort_values("rank", kind="stable")
+        table = _verdicts(ranked, "series" if many_series else "model", many_models, row)
         sections.append(Section(level_name(level) + expected, table))
     return [*sections[:-1], sections[-1]._replace(note=LEGEND + RANK_LEGEND * many_models)]
 
@@ -65,7 +66,7 @@ def _across(summary: pd.DataFrame) -> Section:
     )
 
 
-def verdict(summary: pd.DataFrame, statuses: pd.Series) -> str:
+def verdict(summary: pd.DataFrame, statuses: pd.Series, row: str) -> str:
     """`statuses` counts the windows with each status."""
     passed, total = int((summary["verdict"] == "pass").sum()), len(summary)
     checks = (
@@ -78,16 +79,16 @@ def verdict(summary: pd.DataFrame, statuses: pd.Series) -> str:
     checks = f"The backtest does not pass: {summary['verdict'].iloc[0]}" if total == 1 and not passed else checks
     windows = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     missing = int(summary.drop_duplicates(["series", "model"])["no_forecast"].sum())
-    return f"{checks}. Windows: {windows}." + (f" {missing:,} had no forecast." if missing else "")
+    return f"{checks.replace('day', row)}. Windows: {windows}." + (f" {missing:,} had no forecast." if missing else "")
 
 
-def detail_sections(summary: pd.DataFrame) -> list[Section]:
+def detail_sections(summary: pd.DataFrame, row: str) -> list[Section]:
     """For the page: the overview by series of a panel, or else every test and score."""
     summary = summary.assign(level=summary["level"].map("{:g}".format))
     if summary["series"].nunique() > 1:
         best = summary.sort_values("rank", kind="stable").groupby(["series", "level"], sort=False).head(1).sort_index()
         passed = summary["verdict"].eq("pass").groupby([summary["series"], summary["level"]]).transform("sum")
-        table = _verdicts(best, "series", False).assign(level=best["level"], best=best["model"], passing=passed)
+        table = _verdicts(best, "series", False, row).assign(level=best["level"], best=best["model"], passing=passed)
         order = ["series", "level", "passing", "best", *table.columns.drop(["series", "level", "passing", "best"])]
         names = {"passing": "models\npassing", "best": "best model"}
         return [
@@ -104,7 +105,7 @@ def detail_sections(summary: pd.DataFrame) -> list[Section]:
     }
     scores = {"quantile_loss": "quantile\nloss", "joint_loss": "joint VaR\nand ES loss", "log_score": "log\nscore"}
     keys, reasons = summary[["model", "level"]], dict.fromkeys("; ".join(summary["untested"]).split("; "))
-    untested = "; ".join(filter(None, reasons))
+    untested = "; ".join(filter(None, reasons)).replace("day", row)
     p_values = summary[list(tests)].apply(_p).rename(columns=tests)
     losses = summary[list(scores)].rename(columns=scores)
     losses["Diebold-Mariano\np"], losses["confidence\nset p"] = _p(summary["dm_p"]), _p(summary["mcs_p"])

@@ -108,7 +108,7 @@ def quantiles(expected: np.ndarray, observed: np.ndarray, title: str) -> Figure:
 
 
 def news_impact(curve: pd.DataFrame, title: str) -> Figure:
-    figure, axes = _single(title, "return on the last day", "next day's volatility")
+    figure, axes = _single(title, "last return", "next volatility")
     axes.fill_between(curve.index, curve["low"], curve["high"], color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(curve["volatility"], color=BLUE)
     return figure

@@ -65,7 +65,7 @@ def schedule(days: int, fewest: int, settings: Settings) -> Schedule:
     if count < 1 or days - count < (size or fewest):
         wanted = f"{count:,} windows" if count > 0 else "windows"
         raise InputError(
-            f"There are {days:,} returns, too few for {wanted} of {f'{size:,}' if size else f'at least {fewest}'} days."
+            f"There are {days:,} returns, too few for {wanted} of {f'{size:,}' if size else f'at least {fewest}'}."
             " Lower windows (--windows) or window_size (--window-size), or use a longer series."
         )
     size = size or days - count
