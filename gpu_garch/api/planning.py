@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.checks import check_estimable, fewest_days, with_inputs
+from gpu_garch.data.indexes import as_pandas, has_labels
 from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.volatility import is_replaced_range
@@ -48,6 +49,7 @@ def read_forecasters(models: Any) -> list[Forecaster]:
 
 def _by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
     """A mapping or a DataFrame has an entry for each series. Anything else is shared by all."""
+    given = as_pandas(given) if has_labels(given) else given
     if not isinstance(given, Mapping | pd.DataFrame) or (
         isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given
     ):
@@ -64,7 +66,7 @@ def _by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, st
 def read_panel(
     returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[Forecaster]
 ) -> Panel:
-    structures = [model.structure for model in models]
+    returns, structures = as_pandas(returns), [model.structure for model in models]
     if not isinstance(returns, pd.DataFrame | Mapping):
         panel = Panel([as_sample(returns, x, regressors, units, missing_x)], {})
         with_inputs(structures, panel.samples[0])

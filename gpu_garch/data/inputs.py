@@ -1,6 +1,5 @@
 """Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.indexes import as_pandas, has_labels, plain_index
 from gpu_garch.data.kinds import looks_like_levels, looks_like_prices
 from gpu_garch.data.origin import ORIGIN, origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
@@ -24,6 +24,7 @@ MISSING = ("error", "drop", "fill")
 
 def as_frame(given: Any, what: str) -> pd.DataFrame:
     """Floats, in the order given. A list or an array is indexed from 0."""
+    given = as_pandas(given)
     if isinstance(given, str | bytes | Path):
         raise InputError(
             f"{what} is the text {quoted(given)}. Pass the numbers; read_returns and read_table read files."
@@ -43,30 +44,7 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
     names = (
         [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])] if unnamed else list(map(str, frame.columns))
     )
-    return pd.DataFrame(values.to_numpy(float, na_value=np.nan), _clean_index(frame.index, what), names)
-
-
-def _clean_index(index: pd.Index, what: str) -> pd.Index:
-    if isinstance(index, pd.MultiIndex):
-        raise InputError(f"{what} has a MultiIndex. Index it by date alone, with a column for each series.")
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif len(index) and index.dtype.kind not in "iufM":
-        iso = all(re.match(r"\d{4}-\d\d-\d\d", str(label)) for label in index)
-        dates = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce") if iso else None
-        if dates is None or dates.hasnans:
-            raise InputError(
-                f"{what} is indexed by text such as {quoted(index[0])}, so its order in time is unknown. "
-                "Convert the index with pandas.to_datetime, or pass the values alone, oldest first."
-            )
-        index = dates
-    if index.hasnans:
-        raise InputError(f"{what} has a missing date in its index. Remove that row.")
-    if index.has_duplicates:
-        raise InputError(
-            f"{what} has {day_text(index[index.duplicated()][0])} more than once. Keep one row for each day."
-        )
-    return index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
+    return pd.DataFrame(values.to_numpy(float, na_value=np.nan), plain_index(frame.index, what), names)
 
 
 def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
@@ -74,7 +52,7 @@ def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
     if given is None:
         return pd.DataFrame(index=index)
     frame = as_frame(given, what)
-    if not isinstance(given, pd.Series | pd.DataFrame):
+    if not has_labels(given):
         if len(frame) != len(index):
             raise InputError(
                 f"{what} has {len(frame):,} rows and the returns have {len(index):,}. Give one for each return."
@@ -188,7 +166,7 @@ def _check_values(values: np.ndarray, name: str) -> None:
 
 def outside_data(days: int, x: Any, regressors: Any) -> Sample:
     """x and regressors for days whose returns are not known yet, and are 0 here."""
-    indexed = [part for part in (x, regressors) if isinstance(part, pd.Series | pd.DataFrame)]
+    indexed = [part for part in (x, regressors) if has_labels(part)]
     index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
     if len(index) != days:
         raise InputError(f"x and the regressors need a row for each of the {days:,} days, and have {len(index):,}.")

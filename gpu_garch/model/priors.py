@@ -130,8 +130,9 @@ def read_assumptions(priors: Any, fixed: Any, stationary: bool, structures: list
 def _by_parameter(option: str, given: Any, structures: list[Structure]) -> dict[str, Any]:
     if given is None:
         return {}
-    if not isinstance(given, Mapping):
+    if not hasattr(given, "keys"):
         raise InputError(f"{option} must map parameter names to values, and it is {quoted(repr(given))}.")
+    given = dict(given)
     known = list(dict.fromkeys(name for structure in structures for name in structure.parameters))
     for name in given:
         if name not in known:
@@ -139,7 +140,7 @@ def _by_parameter(option: str, given: Any, structures: list[Structure]) -> dict[
                 f"{option} names {quoted(name)}, which is not a parameter here.{suggestion(name, known)} "
                 f"The parameters are {listed(known) or 'none'}."
             )
-    return dict(given)
+    return given
 
 
 def _read_prior(name: str, prior: Any) -> Prior:

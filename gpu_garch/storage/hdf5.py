@@ -8,6 +8,7 @@ from datetime import timedelta, timezone
 from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
+from zoneinfo import ZoneInfo
 
 import h5py
 import numpy as np
@@ -138,8 +139,13 @@ def _write_sample(group: h5py.Group, sample: Sample) -> None:
 
 
 def _zone_name(zone: Any) -> str:
+    """UTC, for a zone that could not be found again by its name."""
     filename = getattr(zone, "_filename", None)  # dateutil's zones have no public name
-    return filename.split("zoneinfo/")[-1] if filename else str(zone)
+    name = filename.split("zoneinfo/")[-1] if filename else str(zone)
+    try:
+        return ZoneInfo(name).key
+    except (KeyError, ValueError, OSError):
+        return "UTC"
 
 
 def read_samples(file: h5py.File) -> list[Sample]:

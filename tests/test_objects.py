@@ -1,0 +1,94 @@
+"""Python's objects, in and out: indexes, other libraries' tables, and copies of results."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from dateutil import tz
+
+import gpu_garch as gg
+from cases import garch_returns
+
+VALUES = garch_returns(200)
+DAYS = pd.bdate_range("2020-01-01", periods=200, name="date")
+RETURNS = pd.Series(VALUES, DAYS, name="r")
+BERLIN, NUMBERS = DAYS.tz_localize("Europe/Berlin"), pd.Index(range(5, 205))
+HOURS = pd.date_range("2020-10-20", periods=200, freq="h", tz="Europe/Berlin")
+INDEXES = {
+    "seconds": (DAYS.as_unit("s"), DAYS),
+    "nanoseconds": (DAYS.as_unit("ns"), DAYS),
+    "zone": (BERLIN, BERLIN),
+    "dateutil's zone": (DAYS.tz_localize(tz.gettz("Europe/Berlin")), BERLIN),
+    "unnamed zone": (BERLIN.tz_convert(tz.tzlocal()), BERLIN),
+    "Arrow times": (DAYS.astype("timestamp[ns][pyarrow]"), DAYS),
+    "Arrow zone": (BERLIN.astype(pd.ArrowDtype(pa.timestamp("us", "Europe/Berlin"))), BERLIN),
+    "Arrow dates": (pd.Index(DAYS.date, dtype="date32[pyarrow]"), DAYS),
+    "Arrow text": (DAYS.astype(str).astype(pd.ArrowDtype(pa.string())), DAYS),
+    "Arrow numbers": (NUMBERS.astype("int64[pyarrow]"), NUMBERS),
+    "dates": (pd.Index(DAYS.date), DAYS),
+    "two offsets": (BERLIN.astype(str), DAYS),
+    "a repeated hour": (HOURS.astype(str), HOURS),
+    "periods": (DAYS.to_period("D"), DAYS),
+    "categories": (pd.CategoricalIndex(DAYS, categories=DAYS[::-1], ordered=True), DAYS),
+    "intervals": (pd.IntervalIndex.from_arrays(DAYS - pd.Timedelta("1h"), DAYS), DAYS),
+    "one level": (pd.MultiIndex.from_arrays([DAYS]), DAYS),
+    "durations": (pd.to_timedelta(NUMBERS, "s"), NUMBERS),
+    "nullable": (NUMBERS.astype("Int64"), NUMBERS),
+    "objects": (NUMBERS.astype(object), NUMBERS),
+    "floats": (NUMBERS / 4, NUMBERS / 4),
+}
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return gg.fit(RETURNS, "garch"), gg.backtest(RETURNS, "ewma", windows=3).forecasts
+
+
+@pytest.mark.parametrize("kind", INDEXES)
+def test_every_kind_of_index_is_fitted_saved_and_loaded(kind, expected, tmp_path):
+    index, labels = INDEXES[kind]
+    backwards = pd.Series(VALUES, index).iloc[::-1]
+    gg.fit(backwards, "garch").save(tmp_path / "fit.h5")
+    gg.backtest(backwards, "ewma", windows=3, out=tmp_path / "run.h5")
+    fit, run = gg.load(tmp_path / "fit.h5"), gg.load(tmp_path / "run.h5")
+    assert list(fit.returns.index) == list(labels) and list(run.forecasts["target"][::2]) == list(labels[-3:])
+    assert fit.summary().equals(expected[0].summary()) and run.forecasts["VaR"].equals(expected[1]["VaR"])
+
+
+TABLES = {
+    "xarray": xr.DataArray,
+    "xarray with a second coordinate": lambda series: xr.DataArray(series.to_numpy(), {"t": ("n", series.index)}, "n"),
+    "xarray, a series a row": lambda series: xr.DataArray(series.to_frame().T),
+    "xarray's Dataset": lambda series: series.to_frame().to_xarray(),
+    "polars": lambda series: pl.DataFrame({"r": series.to_numpy(), "date": list(series.index.date)}),
+    "polars with text": lambda series: pl.DataFrame({"date": list(series.index.astype(str)), "r": series.to_numpy()}),
+    "Arrow": lambda series: pa.table({"date": series.index, "r": series.to_numpy()}),
+    "pandas with a column": lambda series: series.reset_index(),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_the_dates_of_other_libraries_order_the_rows_and_match_x(kind, expected):
+    table, x = TABLES[kind], RETURNS.abs()
+    run = gg.backtest(table(RETURNS[::-1]), "ewma", windows=3)
+    assert run.forecasts[["target", "VaR"]].equals(expected[1][["target", "VaR"]])
+    params = {"omega": 0.1, "alpha": 0.1, "beta": 0.7, "exog": 0.2}
+    found = gg.log_likelihood(table(RETURNS[:0:-1]), "garch+x", params, x=table(x.sample(frac=1, random_state=0)))
+    assert found == gg.log_likelihood(RETURNS[1:], "garch+x", params, x=x)
+
+
+def test_a_leading_nan_is_dropped_and_a_later_one_refused():
+    changes = (1 + RETURNS / 100).cumprod().pct_change()
+    assert gg.maximize(changes, "garch").returns.equals(gg.maximize(changes[1:], "garch").returns)
+    assert len(gg.maximize(changes.to_numpy(), "garch+x", x=np.abs(VALUES)).returns) == 199
+    with pytest.raises(gg.InputError, match=r"missing .* at 2020-01-08"):
+        gg.maximize(changes.where(DAYS != "2020-01-08"), "garch")
+
+
+def test_parameters_may_be_a_series():
+    best = gg.maximize(RETURNS, "garch")
+    assert gg.log_likelihood(RETURNS, "garch", best.params) == pytest.approx(best.loglik)
+    assert gg.maximize(RETURNS, "garch", fixed=best.params[1:]).params["beta"] == best.params["beta"]
+    assert gg.simulate("garch", best.params, 5).equals(gg.simulate("garch", dict(best.params), 5))
