@@ -1,5 +1,8 @@
 """Python's objects, in and out: indexes, other libraries' tables, and copies of results."""
 
+import copy
+import pickle
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -92,3 +95,14 @@ def test_parameters_may_be_a_series():
     assert gg.log_likelihood(RETURNS, "garch", best.params) == pytest.approx(best.loglik)
     assert gg.maximize(RETURNS, "garch", fixed=best.params[1:]).params["beta"] == best.params["beta"]
     assert gg.simulate("garch", best.params, 5).equals(gg.simulate("garch", dict(best.params), 5))
+
+
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda result: pickle.loads(pickle.dumps(result))])
+def test_every_result_can_be_copied(clone, expected, tmp_path):
+    for estimate in (expected[0], gg.maximize(RETURNS, "garch")):
+        assert clone(estimate).forecast(horizon=2, paths=1000).equals(estimate.forecast(horizon=2, paths=1000))
+    runs = [gg.backtest(RETURNS, "garch", windows=2, out=out) for out in (None, tmp_path / "run.h5")]
+    assert all(clone(run).parameters().equals(run.parameters()) for run in runs)
+    for result in (*runs, gg.compare(RETURNS, "garch"), gg.converge(RETURNS, "garch", chains=8, sweeps=32)):
+        clone(result).save(tmp_path / "copy.h5", force=True)
+        assert repr(gg.load(tmp_path / "copy.h5")) == repr(result)

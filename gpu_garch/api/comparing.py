@@ -1,5 +1,6 @@
 """`compare`: many models on one series, ranked."""
 
+from copy import deepcopy
 from typing import Any, BinaryIO, ClassVar, Self
 
 import h5py
@@ -124,6 +125,12 @@ class Comparison(pd.DataFrame, Result):
         comparison = cls(table)
         comparison._problem, comparison._about = problem, about
         return comparison
+
+    def __copy__(self) -> Self:
+        return self._of(self.copy(deep=False), self._problem, self._about)
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self._of(self.copy(), self._problem, deepcopy(self._about, memo))
 
     @property
     def warnings(self) -> list[str]:

@@ -35,6 +35,10 @@ class Problem:
     origin: dict[str, Any]
     """The backend and the versions that made the result."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A backend belongs to its process, so a copy works on the CPU, as a loaded result does."""
+        return _on_cpu, (self.sample, self.structure, self.assumptions, self.seed, self.origin)
+
     @property
     def model(self) -> str:
         return canonical(self.structure)
@@ -66,6 +70,12 @@ class Problem:
         origin = {name: about[name] for name in ("backend", "versions")}
         structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
         return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin)
+
+
+def _on_cpu(
+    sample: Sample, structure: Structure, assumptions: Assumptions, seed: int, origin: dict[str, Any]
+) -> Problem:
+    return Problem(sample, structure, assumptions, seed, select_backend("cpu"), origin)
 
 
 def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:
