@@ -154,3 +154,22 @@ gg.backtest(gg.read_returns("example:sp500")[:300], "garch+t", windows=3, backen
 print([name for name in ("cupy", "dask", "distributed", "matplotlib", "statsmodels", "arch") if name in sys.modules])
 """
     assert python(code) == "[]\n"
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("gjrGARCH", "gjr"),
+        ("GJR-GARCH(1,1)", "gjr"),
+        ("sGARCH", "garch"),
+        ("riskmetrics", "ewma"),
+        ("hs", "historical"),
+        ("FHS", "filtered-historical"),
+        ("garch+std", "t"),
+        ("garch+sstd", "fst"),
+        ("garch+skewt", "hst"),
+    ],
+)
+def test_a_peers_name_points_to_ours(theirs, ours):
+    with pytest.raises(gg.InputError, match=f'Did you mean "{ours}"'):
+        gg.backtest(garch_returns(300), theirs)

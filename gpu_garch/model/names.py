@@ -9,6 +9,7 @@ from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
 from gpu_garch.model.errors import InputError, quoted, suggestion
 from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
+from gpu_garch.model.peers import our_name
 
 EQUATIONS = ("garch", "gjr", "egarch")
 PLACES = ("returns", "lag", "variance")
@@ -105,10 +106,8 @@ def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
             return {"equation": "egarch"}
         raise InputError(f"{quoted(part)} is not offered: egarch has one lag of each kind. Write egarch.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
-    raise InputError(
-        f"The model {quoted(name)} has {problem}.{suggestion(part, [*KNOWN_PARTS, *others])} The parts are"
-        f" {', '.join(KNOWN_PARTS)}."
-    )
+    hint = f" Did you mean {quoted(ours)}?" if (ours := our_name(part)) else suggestion(part, [*KNOWN_PARTS, *others])
+    raise InputError(f"The model {quoted(name)} has {problem}.{hint} The parts are {', '.join(KNOWN_PARTS)}.")
 
 
 def _lags(digits: str, part: str, least: int) -> int:
