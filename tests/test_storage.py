@@ -1,6 +1,8 @@
 """Saved files: round trips, ArviZ, old formats, damage, and extending a run."""
 
+import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import arviz
 import h5py
@@ -153,3 +155,20 @@ def test_extending_names_what_changed(tmp_path, monkeypatch):
     assert options["out"].read_bytes() == before
     monkeypatch.setattr("gpu_garch.storage.hdf5.__version__", "99.0")
     assert "is now 99.0" in gg.backtest(RETURNS, "ewma", extend=True, **options).warnings[0]
+
+
+def test_a_denied_folder_is_tried_once(tmp_path, monkeypatch):
+    """As under a Windows ACL, where the folder claims to be writable."""
+    result, tries = gg.backtest(garch_returns(300), "ewma", windows=2), []
+
+    def denied(*arguments):
+        tries.append(arguments)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr("os.open", denied)
+    monkeypatch.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr("tempfile._O_TMPFILE_WORKS", False)
+    monkeypatch.setattr("tempfile.TMP_MAX", 50)
+    with pytest.raises(gg.InputError, match="Access is denied"):
+        result.save(tmp_path / "run.h5")
+    assert len(tries) == 1

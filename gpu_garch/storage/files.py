@@ -1,12 +1,12 @@
 """Writes files so that a crash, a full disk or a second process never leaves half of one."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from garch_kernels.folders import try_writing
 from gpu_garch.model.errors import InputError
 
 
@@ -39,7 +39,7 @@ def check_writable(path: Path, force: bool) -> None:
             raise InputError(f"{path} is a folder or a device. Give the name of a file.")
         if path.exists() and not force:
             raise InputError(f"{path} already exists. Choose another name, or replace it with force=True (--force).")
-        tempfile.TemporaryFile(dir=path.parent).close()
+        try_writing(path.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
 

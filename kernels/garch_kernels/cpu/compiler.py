@@ -3,15 +3,15 @@
 import logging
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import llvmlite.binding
-from numba import njit, typeof
+from numba import config, njit, typeof
 from numba.core import event
 from numba.core.registry import cpu_target
 
 from garch_kernels.cpu import polynomials
+from garch_kernels.folders import enable_caching
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, implement
 
@@ -75,8 +75,7 @@ def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     loop = bound_copy(_loop, body, processor=str(cpu_target.target_context.codegen().magic_tuple()))
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
-    with suppress(RuntimeError):  # raised when no cache folder is writable
-        dispatcher.enable_caching()
+    enable_caching(dispatcher, config)
     with event.install_listener("numba:compile", _Announcer()):
         try:
             dispatcher.compile(_signature(arguments))

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from garch_kernels.backend import Backend
+from garch_kernels.folders import has_room
 
 NO_DEVICE, STUB_LIBRARY = 100, 34
 INSTALL = 'from the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver).'
@@ -62,11 +63,8 @@ def _find_room_for_cupy() -> None:
     """CuPy cannot be imported without a folder for its compiled kernels, and a container may have no writable home."""
     if "CUPY_CACHE_DIR" in os.environ or "cupy" in sys.modules:
         return
-    try:
-        usual = Path("~/.cupy/kernel_cache").expanduser()
-        usual.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=usual).close()
-    except (OSError, RuntimeError):  # the second, where the user has no home at all
+    usual = Path(os.path.expanduser("~/.cupy/kernel_cache"))  # noqa: PTH111  (a user may have no home at all)
+    if not (usual.is_absolute() and has_room(usual)):
         os.environ["CUPY_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="gpu-garch-cupy-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
 

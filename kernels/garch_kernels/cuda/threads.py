@@ -6,7 +6,6 @@ cuda.core launches what it compiled.
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -15,6 +14,7 @@ import numpy as np
 from numba import cuda, typeof
 
 from garch_kernels.backend import Kernel
+from garch_kernels.folders import enable_caching
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, formula_for, implement
 
@@ -98,8 +98,7 @@ def loaded(template: Kernel, body: Kernel, arguments: tuple[Any, ...], device: i
         copy = bound_copy(template, body, processor=str(cuda.get_current_device().compute_capability))
         # Everything is inlined already, and without link-time optimisation a device gets the PTX that tests assemble.
         dispatcher = cuda.jit(copy, lto=False)
-        with suppress(RuntimeError):  # raised when no cache folder is writable
-            dispatcher.enable_caching()
+        enable_caching(dispatcher, cuda.config)
         compiled = dispatcher.compile(tuple(typeof(_stand_in(argument)) for argument in arguments))
         _loaded[body, device] = compiled.library.get_cufunc()
     return _loaded[body, device].kernel
