@@ -8,6 +8,7 @@ import sys
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from scipy import stats
@@ -176,3 +177,45 @@ def test_names_stay_text(run):
     assert "\x1b" not in out + err and r"=HYPERLINK(1)[red]\x1b[2J" in out
     assert table(run, "backtest odd.csv ewma")["series"][0].startswith("'=")
     assert gg.load("run.h5").series == ["=HYPERLINK(1)[red]\x1b[2J"]
+
+
+@pytest.mark.parametrize(
+    ("name", "read"), [("a.csv", pd.read_csv), ("a.parquet", pd.read_parquet), ("a.XLSX", pd.read_excel)]
+)
+@pytest.mark.parametrize(
+    "line",
+    [
+        "backtest prices.csv ewma --forecasts",
+        "backtest prices.csv ewma",
+        "forecast prices.csv garch",
+        "fit prices.csv garch+t",
+        "compare prices.csv garch",
+    ],
+)
+def test_out_writes_the_table_that_its_name_says(run, line, name, read):
+    printed = table(run, f"{line} --out {name}")
+    written = read(name)
+    numbers = printed.select_dtypes("number").dropna(axis=1, how="all").columns
+    assert list(written) == list(printed) and run(f"{line} --out {name}")[0] == 2
+    np.testing.assert_allclose(written[numbers].astype(float), printed[numbers], rtol=1e-12)
+
+
+def test_a_workbook_keeps_names_as_text(run):
+    TABLE[["Close"]].set_axis(["=1+1\x07"], axis=1).to_csv("odd.csv")
+    assert run("backtest odd.csv ewma --out a.xlsx")[0] == 0
+    cell = openpyxl.load_workbook("a.xlsx").active["A2"]
+    assert (cell.value, cell.data_type) == (r"=1+1\x07", "s")
+
+
+def test_a_run_file_with_a_tables_name_still_loads_and_extends(run):
+    with pytest.warns(UserWarning, match="is an HDF5 file"):
+        gg.backtest(gg.read_returns("prices.csv")[:-2], "ewma", out="old.csv")
+    assert run("backtest prices.csv ewma --out old.csv --extend")[0] == 0
+    assert gg.load("old.csv").forecasts["target"].nunique() == 254
+    assert "names a table" in run("backtest prices.csv ewma --out new.csv --extend")[2]
+
+
+def test_csv_is_utf_8_on_any_console(tmp_path, monkeypatch):
+    TABLE[["Close"]].set_axis(["日経é"], axis=1).to_csv(tmp_path / "a.csv")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    assert "日経é" in cli("describe", tmp_path / "a.csv", "--format", "csv", errors="replace").stdout

@@ -125,7 +125,7 @@ def test_days_with_no_x_can_be_dropped_or_filled():
     assert gg.log_likelihood(R, "garch+x", values, x=gappy, missing_x="fill") == gg.log_likelihood(
         R, "garch+x", values, x=gappy.reindex(R.index).ffill()
     )
-    assert "2 days" in gg.maximize(R, "garch+x", x=gappy, missing_x="drop").warnings[0]
+    assert "2 returns" in gg.maximize(R, "garch+x", x=gappy, missing_x="drop").warnings[0]
 
 
 def test_a_fixed_value_moves_the_start_into_the_support():

@@ -9,6 +9,7 @@ from gpu_garch.api import planning
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.checks import check_sampling_fits, read_seed
 from gpu_garch.api.executing import earlier_plan, run_in_memory, run_to_file
+from gpu_garch.api.results import warn_if_misnamed
 from gpu_garch.api.runs import Backtest
 from gpu_garch.api.tasks import Local, Runner, work_of
 from gpu_garch.inference.posterior import read_sampling
@@ -92,6 +93,8 @@ def backtest(
     )
     _check_together(settings, forecasters, priors, extend)
     path = None if out is None else as_path(out)
+    if path is not None and not extend:
+        warn_if_misnamed(path)
     if extend and path is None:
         raise InputError("extend adds to an earlier run. Name its file with out (--out).")
 

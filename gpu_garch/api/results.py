@@ -1,5 +1,6 @@
 """What all results share: how they print, show in a notebook, and become a page or a file."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, BinaryIO
@@ -12,6 +13,7 @@ from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.page import as_fragment, as_page
+from gpu_garch.reporting.sheets import table_writer
 from gpu_garch.storage.files import creating
 
 
@@ -27,6 +29,7 @@ class Result(ABC):
         """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
         with creating(path, force) as stream:
             self._write(stream)
+        warn_if_misnamed(path)
 
     def report(self, path: Any, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
@@ -38,6 +41,14 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return as_fragment(self._document(whole=False))
+
+
+def warn_if_misnamed(path: Any) -> None:
+    if table_writer(path):
+        warnings.warn(
+            f"{path} is an HDF5 file, whatever its name says. For a table, use pandas, as in summary().to_csv(path).",
+            stacklevel=3,
+        )
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:

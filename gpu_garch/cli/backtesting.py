@@ -72,7 +72,10 @@ def backtest(
     """Refit in every window, and test the one-day VaR and ES."""
     from gpu_garch.api.planning import read_forecasters
 
-    out.check(format_, output, out_is_checked=True)
+    is_run_file = not out.names_table(output.out) or (extend and reading.is_saved(str(output.out)))
+    if extend and not is_run_file:
+        raise gg.InputError(f"--extend adds to a saved run, and {output.out} names a table. Use a name such as run.h5.")
+    out.check(format_, output, out_is_checked=is_run_file)
     data, models = _split_words(words)
     names = [model.name for model in read_forecasters(models)]
     if benchmark is not None and not (average and benchmark == "average"):
@@ -83,15 +86,16 @@ def backtest(
         estimator=estimator,
         progress=True,
         **given(window_size=window_size, expanding=expanding, average=average, keep_draws=keep_draws),
-        **given(out=output.out, force=output.force, extend=extend, client=scheduler),
+        **given(out=output.out if is_run_file else None, force=output.force, extend=extend, client=scheduler),
         **reading.any_series(data, file, panel, outside) | risk.keywords | assumed.keywords | sampling.keywords,
     )
+    table = run.forecasts if forecasts else run.summary(benchmark=benchmark)
     if forecasts:
         out.note(f"Backend: {run.backend}.")
-        out.show(run.forecasts, format_)
+        out.show(table, format_)
     else:
-        out.present(run, lambda: run.summary(benchmark=benchmark), format_)
+        out.present(run, table, format_)
         if benchmark is not None and format_ == "table":
             print(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
-            out.show(run.summary(benchmark=benchmark)[["series", "model", "level", "dm", "dm_p"]], format_)
-    out.finish(run, (run.forecasts["status"] == "ok").all() and not run.skipped, output, saved=True)
+            out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
+    out.finish(run, table, (run.forecasts["status"] == "ok").all() and not run.skipped, output, saved=is_run_file)

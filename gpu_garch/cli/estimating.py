@@ -67,10 +67,11 @@ def fit(
     result = _estimate(estimator, sampling, given(method=optimizer, starts=starts), **arguments)
     if checks:
         out.note(f"Status: {result.status}.")
-        out.show(result.residual_checks().reset_index(), format_)
+        out.show(table := result.residual_checks().reset_index(), format_)
     else:
-        out.present(result, lambda: result.summary().reset_index(), format_)
-    out.finish(result, result.status == "ok", output)
+        wanted = format_ != "table" or out.names_table(output.out)  # a result with no fit has words, and no table
+        out.present(result, table := result.summary().reset_index() if wanted else None, format_)
+    out.finish(result, table, result.status == "ok", output)
 
 
 @with_groups
@@ -122,7 +123,7 @@ def forecast(
     measure = f"returns in {result.units}" if result.units in ("percent", "decimal") else "in the units of the data"
     out.note(f"{result.model}, status {result.status}, on the {result.backend} backend. VaR and ES are {measure}.")
     out.show(table, format_)
-    out.finish(result, result.status == "ok" and table["VaR"].notna().all(), output)
+    out.finish(result, table, result.status == "ok" and table["VaR"].notna().all(), output)
 
 
 @with_groups
@@ -147,8 +148,8 @@ def compare(
         **assumed.keywords,
         **sampling.keywords,
     )
-    out.present(table, table.reset_index, format_)
-    out.finish(table, (table["status"] == "ok").all(), output)
+    out.present(table, table.reset_index(), format_)
+    out.finish(table, table.reset_index(), (table["status"] == "ok").all(), output)
 
 
 @with_groups
@@ -173,5 +174,5 @@ def converge(
         **assumed.keywords,
         **sampling.keywords,
     )
-    out.present(study, study.summary, format_)
-    out.finish(study, study.status == "ok", output)
+    out.present(study, study.summary(), format_)
+    out.finish(study, study.summary(), study.status == "ok", output)

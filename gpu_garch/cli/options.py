@@ -209,7 +209,10 @@ class RiskOptions:
 
 @dataclass(frozen=True)
 class OutputOptions:
-    out: Annotated[str | None, flag("Save the result, or a forecast's fit, to this HDF5 file.", "FILE")] = None
+    out: Annotated[
+        str | None,
+        flag("Write the table, if FILE ends in .csv, .parquet or .xlsx. Otherwise save the result as HDF5.", "FILE"),
+    ] = None
     report: Annotated[str | None, flag("Write a self-contained HTML page.", "FILE")] = None
     force: Annotated[bool, flag("Replace existing files.", "", "--force")] = False
 

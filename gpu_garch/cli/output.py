@@ -38,28 +38,43 @@ def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> 
             check_writable(as_path(path), output.force)
 
 
+def names_table(path: str | None) -> bool:
+    from gpu_garch.reporting.sheets import table_writer
+
+    return path is not None and table_writer(path) is not None
+
+
 def show(table: Any, format_: str) -> None:
     from gpu_garch.reporting import text
 
+    if format_ != "table":  # for a program, whatever the console's code page
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
     print({"table": text.as_text, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
 
 
 def present(result: Any, table: Any, format_: str) -> None:
-    """A result in words, or `table()` for a program."""
+    """A result in words, or its table for a program."""
     document = result._document(whole=False)
     if format_ == "table":
         print(document.text(warnings=False), flush=True)
     else:
         note(document.verdict)
-        show(table(), format_)
+        show(table, format_)
 
 
-def finish(result: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
-    """Warn, write the files that were asked for, and end with the right status."""
+def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
+    """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown."""
+    from gpu_garch.reporting.sheets import table_writer
+    from gpu_garch.storage.files import creating
+
     for warning in result.warnings:
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
-        result.save(output.out, force=output.force)
+        if write := table_writer(output.out):
+            with creating(output.out, output.force) as stream:
+                write(table, stream)
+        else:
+            result.save(output.out, force=output.force)
     if output.report is not None:
         result.report(output.report, force=output.force)
     for path in filter(None, (output.out, output.report)):
