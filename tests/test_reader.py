@@ -181,6 +181,7 @@ REFUSED = {
     r"line 5.*1999-11-31.*not a date": changed(5, "1999-11-31,1000.5"),
     r"line 5.*is not a date": changed(5, "soon,1000.5"),
     r"line 71.*is not a date": changed(71, ",1000.5"),
+    'line 2: "Close" is "about 5"': text(row="{d:%Y%m%d},{p}").replace(str(PRICES[0]), "about 5", 1),
     "line 5 has 3 cells": changed(5, "1999-11-04,1,010.5"),
     "one decimal mark": changed(5, '1999-11-04,"1010,5"'),
     "cut short": text("Date,Close,Volume", "{d:%Y-%m-%d},{p},5") + "2000-03-01,10",

@@ -56,6 +56,8 @@ def find_table(grid: Grid, name: str) -> Layout:
         first += 1
     while dated and first and inside[first - 1]:
         first -= 1
+    if not dated and first > 1 and has_number(rows[first - 1]) and rows[first - 2][numeric[-1]]:
+        first -= 1  # below the header, so a row with a damaged cell
     last = len(rows) - inside[::-1].index(True)
     names = _header(rows[:first], numeric, width)
 
