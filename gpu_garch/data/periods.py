@@ -30,7 +30,7 @@ class Period(NamedTuple):
         return "return" if self.name == STEP else self.name
 
     def counted(self, returns: int) -> str:
-        return f"{returns:,} {self.row}{'s' * (returns != 1)}"
+        return f"{returns:,} {self.row}{'' if returns == 1 else 's'}"
 
 
 def period(index: pd.Index) -> Period:
