@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.runs import Backtest
     from gpu_garch.api.simulating import simulate
     from gpu_garch.data.volatility import range_volatility, realized_volatility
-    from gpu_garch.model.errors import InputError
+    from gpu_garch.errors import InputError
 
 __all__ = [
     "Backtest",

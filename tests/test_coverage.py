@@ -9,7 +9,7 @@ from arch import univariate
 from scipy import optimize, stats
 
 import gpu_garch as gg
-from gpu_garch.risk import ranking
+from gpu_garch.validation import ranking
 
 
 def run_on(hits, level=0.05):

@@ -11,12 +11,12 @@ import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs, parameters
 from garch_kernels.cpu.backend import CpuBackend
+from gpu_garch.forecasting.horizon import from_paths, simulate_returns
+from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.risk.horizon import from_paths, simulate_returns
-from gpu_garch.risk.predictive import Predictive
 
 RETURNS = garch_returns(600)
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from garch_kernels.backend import Backend
 from garch_kernels.cpu.backend import CpuBackend, cores
 from garch_kernels.cuda import Unavailable, has_gpu, open_device
+from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.work import Work
-from gpu_garch.model.errors import InputError, quoted
 
 logger = logging.getLogger("gpu_garch")
 

@@ -12,16 +12,16 @@ from gpu_garch.api.executing import earlier_plan, run_in_memory, run_to_file
 from gpu_garch.api.results import warn_if_misnamed
 from gpu_garch.api.runs import Backtest
 from gpu_garch.api.tasks import Local, Runner, work_of
+from gpu_garch.errors import InputError, one_of, whole_number
+from gpu_garch.files import as_path, claimed
+from gpu_garch.forecasting.average import has_density
+from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, SIDES, Settings, read_levels
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.model.errors import InputError, one_of, whole_number
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.priors import read_assumptions
-from gpu_garch.risk.average import has_density
-from gpu_garch.risk.baselines import BASELINES
-from gpu_garch.risk.rolling import Forecaster
-from gpu_garch.risk.schedule import ESTIMATORS, METHODS, SIDES, Settings, read_levels
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.files import as_path, claimed
 from gpu_garch.storage.parts import unfinished_backend
 from gpu_garch.storage.runs import Plan
 

@@ -11,12 +11,12 @@ from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
+from gpu_garch.errors import InputError, quoted, whole_number
+from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.model.errors import InputError, quoted, whole_number
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.risk.baselines import BASELINES
 
 
 def read_seed(seed: Any) -> int:

@@ -11,8 +11,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from gpu_garch.api.tasks import Finished, Task, cut_into_tasks, windows_at_once
+from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.work import Work
-from gpu_garch.model.errors import InputError, quoted
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan, backend_text

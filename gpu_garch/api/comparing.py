@@ -14,15 +14,16 @@ from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import Result, span_text
 from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.errors import InputError, one_of
 from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import maximise
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.sampling import NOT_CONVERGED, OK, Sampling, thinned
-from gpu_garch.model.errors import InputError, one_of
+from gpu_garch.inference.sampling import Sampling, thinned
 from gpu_garch.model.names import canonical, expand, untransformed
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.statuses import NOT_CONVERGED, OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 

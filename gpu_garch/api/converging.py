@@ -11,15 +11,16 @@ from gpu_garch.api.checks import sampler_warnings
 from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import Result, span_text
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.errors import one_of, whole_number
 from gpu_garch.inference import work
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.sampling import NOT_CONVERGED, OK, STALE, Sampling
+from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.study import Study, enough_burn_in, run_study
-from gpu_garch.model.errors import one_of, whole_number
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.inputs import as_frame, labelled
-from gpu_garch.model.errors import InputError
-from gpu_garch.risk.schedule import read_levels
-from gpu_garch.risk.verdict import Record, run_tests
+from gpu_garch.errors import InputError
+from gpu_garch.forecasting.schedule import read_levels
+from gpu_garch.validation.verdict import Record, run_tests
 
 
 def coverage_tests(

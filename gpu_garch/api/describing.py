@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.inputs import as_frame
+from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference import residuals
-from gpu_garch.model.errors import InputError, quoted
 
 
 def describe(returns: Any) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from gpu_garch.api.fitting import fit
 from gpu_garch.api.likelihood import log_likelihood
 from gpu_garch.api.maximizing import maximize
 from gpu_garch.api.simulating import simulate
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 from gpu_garch.storage.hdf5 import versions
 
 MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}

@@ -12,10 +12,10 @@ from gpu_garch.api import forecasting
 from gpu_garch.api.problem import Problem
 from gpu_garch.api.results import Result
 from gpu_garch.data.periods import period
+from gpu_garch.errors import InputError, finite_number
 from gpu_garch.inference.residuals import residual_checks
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.distributions import ErrorLaws
-from gpu_garch.model.errors import InputError, finite_number
 from gpu_garch.model.parameters import persistence
 from gpu_garch.reporting.document import Plot, Section
 

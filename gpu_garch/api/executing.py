@@ -12,12 +12,12 @@ import numpy as np
 
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.tasks import Runner
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
+from gpu_garch.files import check_writable, parts_folder, replacing
+from gpu_garch.forecasting.average import Averager, has_density
+from gpu_garch.forecasting.records import realized_returns
 from gpu_garch.reporting import progress as bars
-from gpu_garch.risk.average import Averager, has_density
-from gpu_garch.risk.records import realized_returns
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.files import check_writable, parts_folder, replacing
 from gpu_garch.storage.holders import Holder, SavedRun, UnsavedRun
 from gpu_garch.storage.parts import InMemory, Key, Parts
 from gpu_garch.storage.runs import Block, Plan, backend_text, read_plan, read_records, write_run

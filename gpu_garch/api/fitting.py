@@ -14,10 +14,11 @@ from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import diagnostics, posterior, work
-from gpu_garch.inference.sampling import NO_VALID, OK, STALE, Sampling
+from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.statuses import NO_VALID, OK, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 

@@ -13,13 +13,13 @@ from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
 from gpu_garch.data.suspicions import doubted_units
+from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
+from gpu_garch.forecasting.horizon import Position, from_paths, one_day, simulate_returns
+from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.forecasting.schedule import METHODS, SIDES, read_levels
 from gpu_garch.inference.sampling import thinned
-from gpu_garch.model.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
-from gpu_garch.risk.horizon import Position, from_paths, one_day, simulate_returns
-from gpu_garch.risk.predictive import Predictive
-from gpu_garch.risk.schedule import METHODS, SIDES, read_levels
 
 LONGEST_HORIZON = 250
 MIXED_DRAWS, SIMULATED_DRAWS = 8192, 2000

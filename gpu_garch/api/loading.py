@@ -7,8 +7,8 @@ from gpu_garch.api.converging import Convergence
 from gpu_garch.api.fitting import Fit
 from gpu_garch.api.maximizing import Maximum
 from gpu_garch.api.runs import Backtest
+from gpu_garch.files import as_path
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.files import as_path
 from gpu_garch.storage.holders import SavedRun
 
 KINDS: dict[str, Any] = {"fit": Fit, "maximum": Maximum, "comparison": Comparison, "convergence": Convergence}

@@ -10,11 +10,11 @@ from gpu_garch.api.estimate import Estimate
 from gpu_garch.api.problem import Problem, placed, pose
 from gpu_garch.api.results import span_text
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.errors import listed, one_of, whole_number
 from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import METHODS, Search, maximise
-from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, STALE
-from gpu_garch.model.errors import listed, one_of, whole_number
 from gpu_garch.reporting.document import Document, Section
+from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
 from gpu_garch.storage import hdf5
 
 ERROR_KINDS = ["hessian", "opg", "robust"]

@@ -9,9 +9,9 @@ import pandas as pd
 from gpu_garch.api.maximizing import Maximum
 from gpu_garch.api.problem import placed, pose
 from gpu_garch.data.inputs import as_sample
+from gpu_garch.errors import InputError
 from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import USUAL_STARTS, Search, maximise
-from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import untransformed
 
 

@@ -12,11 +12,11 @@ from gpu_garch.data.indexes import as_pandas, has_labels
 from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.volatility import is_replaced_range
-from gpu_garch.model.errors import InputError, listed, quoted
+from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.schedule import Schedule, Settings, schedule
 from gpu_garch.model.names import canonical, expand, parse
-from gpu_garch.risk.baselines import BASELINES, EWMA_STRUCTURE
-from gpu_garch.risk.rolling import Forecaster
-from gpu_garch.risk.schedule import Schedule, Settings, schedule
 from gpu_garch.storage.runs import Plan
 from gpu_garch.storage.settings import as_json, differences
 

@@ -12,7 +12,7 @@ from gpu_garch.data.origin import origin_of, side_by_side, warned
 from gpu_garch.data.outside import Outside
 from gpu_garch.data.returns import Choice, between
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 
 logger = logging.getLogger("gpu_garch")
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.files import creating
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.page import as_fragment, as_page
 from gpu_garch.reporting.sheets import table_writer
-from gpu_garch.storage.files import creating
 
 
 class Result(ABC):

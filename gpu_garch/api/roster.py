@@ -11,8 +11,8 @@ import distributed
 
 from gpu_garch.api.backends import preferred, read_backend
 from gpu_garch.api.workers import refuse_version
+from gpu_garch.errors import quoted
 from gpu_garch.inference.work import Work
-from gpu_garch.model.errors import quoted
 from gpu_garch.version import __version__
 
 POLL_SECONDS = 0.5

@@ -9,17 +9,17 @@ import pandas as pd
 from gpu_garch.api.checks import model_warnings, sampler_warnings
 from gpu_garch.api.results import Result, settings_text, span_text
 from gpu_garch.data.periods import shared_period
-from gpu_garch.inference.sampling import OK
-from gpu_garch.model.errors import InputError, listed, one_of, quoted
+from gpu_garch.errors import InputError, listed, one_of, quoted
+from gpu_garch.forecasting.average import AVERAGE, has_density
+from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.records import realized_returns
 from gpu_garch.model.names import canonical, parse
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtests
 from gpu_garch.reporting.document import Document, Plot
-from gpu_garch.risk.average import AVERAGE, has_density
-from gpu_garch.risk.baselines import BASELINES
-from gpu_garch.risk.records import realized_returns
-from gpu_garch.risk.summary import across_series, summarise
+from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
+from gpu_garch.validation.summary import across_series, summarise
 
 MOST_PLOTS = 6
 

@@ -9,12 +9,12 @@ import numpy as np
 from garch_kernels.backend import Backend
 from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.rolling import Forecaster, Piece, forecast_pieces
+from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.reporting.progress import Tick
-from gpu_garch.risk.baselines import BASELINES
-from gpu_garch.risk.rolling import Forecaster, Piece, forecast_pieces
-from gpu_garch.risk.schedule import Schedule, Settings
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
 

@@ -10,8 +10,8 @@ import distributed
 from gpu_garch.api.backends import select_backend
 from gpu_garch.api.tasks import Finished, Task, run_task
 from gpu_garch.data.sample import Sample
-from gpu_garch.model.errors import InputError, quoted
-from gpu_garch.risk.schedule import Settings
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.version import __version__
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3

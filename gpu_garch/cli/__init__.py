@@ -9,7 +9,7 @@ from typing import Any
 
 from gpu_garch.cli.commands import app
 from gpu_garch.cli.output import BAD_INPUT, INTERRUPTED, note
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 
 
 class _Notes(logging.Handler):

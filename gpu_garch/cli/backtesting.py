@@ -22,7 +22,7 @@ from gpu_garch.cli.options import (
     given,
     with_groups,
 )
-from gpu_garch.model.errors import one_of
+from gpu_garch.errors import one_of
 
 
 def _split_words(words: list[str]) -> tuple[list[str], list[str]]:

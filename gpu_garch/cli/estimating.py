@@ -24,7 +24,7 @@ from gpu_garch.cli.options import (
     given,
     with_groups,
 )
-from gpu_garch.model.errors import one_of
+from gpu_garch.errors import one_of
 
 
 def _estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], **arguments: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpu_garch.model.errors import InputError, one_of, quoted
+from gpu_garch.errors import InputError, one_of, quoted
 
 
 def flag(text: str, value: str = "", *names: str) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 from typer import Exit
 
 from gpu_garch.cli.options import OutputOptions
-from gpu_garch.model.errors import InputError, one_of
+from gpu_garch.errors import InputError, one_of
 
 BAD_INPUT, NOT_OK, INTERRUPTED = 2, 3, 130
 _said: set[str] = set()
@@ -33,7 +33,7 @@ def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> 
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in (output.report, None if out_is_checked else output.out):
         if path is not None:
-            from gpu_garch.storage.files import as_path, check_writable
+            from gpu_garch.files import as_path, check_writable
 
             check_writable(as_path(path), output.force)
 
@@ -64,8 +64,8 @@ def present(result: Any, table: Any, format_: str) -> None:
 
 def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
     """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown."""
+    from gpu_garch.files import creating
     from gpu_garch.reporting.sheets import table_writer
-    from gpu_garch.storage.files import creating
 
     for warning in result.warnings:
         note(f"Warning: {warning}")

@@ -2,7 +2,7 @@
 
 from gpu_garch.data import kinds
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError, listed
+from gpu_garch.errors import InputError, listed
 
 
 def default_column(table: Table) -> int:

@@ -13,7 +13,7 @@ from gpu_garch.data.formats import to_grid
 from gpu_garch.data.layout import find_table
 from gpu_garch.data.numbers import is_missing, parse_numbers, proven_marks
 from gpu_garch.data.sources import fetch
-from gpu_garch.model.errors import InputError, listed, one_of, quoted, suggestion
+from gpu_garch.errors import InputError, listed, one_of, quoted, suggestion
 
 NONE = "none"
 """As the name of a column, it says that the file has no such column."""

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.kinds import plain
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 ORDERS = ("ymd", "dmy", "mdy")
 LANGUAGES = (

@@ -11,7 +11,7 @@ from itertools import islice
 from gpu_garch.data.grids import Grid, check_rows, is_value
 from gpu_garch.data.kinds import KNOWN, plain
 from gpu_garch.data.sources import Content
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -3,7 +3,7 @@
 from gpu_garch.data import delimited, sections, trees, typed
 from gpu_garch.data.grids import Grid
 from gpu_garch.data.sources import Content
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 
 WORKBOOKS = {"xlsx": typed.xlsx, "xls": typed.xls}
 SINGLE_TABLES = {"parquet": typed.parquet, "Stata": typed.stata}

@@ -9,8 +9,8 @@ import pandas as pd
 from gpu_garch.data.dates import looks_like_date
 from gpu_garch.data.numbers import looks_like_number
 from gpu_garch.data.sources import check_size
+from gpu_garch.errors import InputError
 from gpu_garch.model import limits
-from gpu_garch.model.errors import InputError
 
 CELL_BYTES = 8
 """What a cell counts for against the size limit, beside its text."""

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gpu_garch.data.sample import day_text
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _OFFSET = r"(\d:\d\d.*?)\s*(?:Z|[-+]\d\d:?\d\d)$"

@@ -13,7 +13,7 @@ from gpu_garch.data.origin import ORIGIN, origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import is_constant
 from gpu_garch.data.suspicions import doubted_units, impossible_returns
-from gpu_garch.model.errors import InputError, one_of, quoted
+from gpu_garch.errors import InputError, one_of, quoted
 from gpu_garch.model.limits import MOST_DAYS
 
 UNITS = ("percent", "decimal")

@@ -7,7 +7,7 @@ from gpu_garch.data.dates import looks_like_date
 from gpu_garch.data.grids import Grid
 from gpu_garch.data.kinds import KNOWN, named
 from gpu_garch.data.numbers import is_missing, looks_like_number
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 
 class Layout(NamedTuple):

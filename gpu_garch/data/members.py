@@ -12,7 +12,7 @@ from gpu_garch.data.origin import ORIGIN
 from gpu_garch.data.returns import Choice, to_returns
 from gpu_garch.data.sources import series_name
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 
 class Member(NamedTuple):

@@ -12,7 +12,7 @@ from gpu_garch.data.members import Member
 from gpu_garch.data.origin import side_by_side
 from gpu_garch.data.table import Table
 from gpu_garch.data.volatility import ranges, realized_volatility
-from gpu_garch.model.errors import InputError, listed
+from gpu_garch.errors import InputError, listed
 
 BySeries = dict[str, pd.DataFrame]
 

@@ -9,7 +9,7 @@ from gpu_garch.data import kinds
 from gpu_garch.data.columns import NONE, Columns
 from gpu_garch.data.dates import is_month, is_time
 from gpu_garch.data.numbers import is_missing
-from gpu_garch.model.errors import InputError, listed, one_of, quoted
+from gpu_garch.errors import InputError, listed, one_of, quoted
 
 Owners = dict[str, np.ndarray]
 """The rows of each series, by its name."""

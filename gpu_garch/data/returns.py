@@ -14,7 +14,7 @@ from gpu_garch.data.prices import has_midpoints, suspended
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.suspicions import doubted_units, suspicions
 from gpu_garch.data.table import Table
-from gpu_garch.model.errors import InputError, one_of, quoted
+from gpu_garch.errors import InputError, one_of, quoted
 
 LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."
 

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from gpu_garch.data.grids import Grid, is_value
-from gpu_garch.model.errors import InputError, listed, quoted
+from gpu_garch.errors import InputError, listed, quoted
 
 FEWEST_ROWS = 3
 SMALL_SHARE = 0.1

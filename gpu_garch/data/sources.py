@@ -13,8 +13,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.model import limits
-from gpu_garch.model.errors import InputError, listed, one_of, quoted
 
 EXAMPLES = ("sp500", "nasdaq", "wti")
 COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}

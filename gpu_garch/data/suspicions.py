@@ -6,7 +6,7 @@ import pandas as pd
 from gpu_garch.data.periods import DAY, is_intraday, period
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.stillness import LONG_RUN, zero_runs
-from gpu_garch.model.errors import quoted
+from gpu_garch.errors import quoted
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
 """Either way. Three for two is common too, and is never reversed."""

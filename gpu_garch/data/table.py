@@ -12,7 +12,7 @@ from gpu_garch.data.origin import side_by_side, with_warnings
 from gpu_garch.data.owners import find_owners, several_series
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.timeline import find_timeline
-from gpu_garch.model.errors import InputError, listed, quoted
+from gpu_garch.errors import InputError, listed, quoted
 
 
 class Table(Columns):

@@ -8,7 +8,7 @@ import pandas as pd
 from gpu_garch.data import dates, kinds, numbered
 from gpu_garch.data.columns import NONE, Columns
 from gpu_garch.data.periods import is_intraday, period
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 STEADY = 0.9
 """The share of steps that go one way. A long file starts again for each series."""

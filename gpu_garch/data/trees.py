@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from gpu_garch.data.grids import CELL_BYTES, Grid, check_rows, from_typed, is_value
 from gpu_garch.data.sources import check_size
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 Path = tuple[str, ...]
 Columns = dict[Path, dict[Any, Any]]

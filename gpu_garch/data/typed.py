@@ -11,7 +11,7 @@ import pandas as pd
 from gpu_garch.data.grids import CELL_BYTES, Grid, check_rows, from_typed
 from gpu_garch.data.numbers import looks_like_number
 from gpu_garch.data.sources import Content, check_size
-from gpu_garch.model.errors import InputError, listed, one_of, quoted
+from gpu_garch.errors import InputError, listed, one_of, quoted
 
 Rows = Iterable[Iterable[Any]]
 FEWEST_ON_A_SHEET = 11

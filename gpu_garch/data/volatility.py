@@ -8,7 +8,7 @@ import pandas as pd
 from gpu_garch.data.inputs import as_frame
 from gpu_garch.data.origin import side_by_side, warned, warnings_of, with_warnings
 from gpu_garch.data.sample import day_text
-from gpu_garch.model.errors import InputError, quoted
+from gpu_garch.errors import InputError, quoted
 
 
 def _parkinson(high: Any, low: Any) -> Any:

@@ -10,10 +10,10 @@ from garch_kernels.backend import Launch
 from garch_kernels.steps.arwm import Adaptation, Chains, Keeping, arwm_step
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
+from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_converged
 from gpu_garch.inference.starts import dispersed_starts
-from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
 from gpu_garch.model.support import no_effect_values
 

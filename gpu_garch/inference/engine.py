@@ -11,9 +11,9 @@ from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.priors import Target
 from garch_kernels.steps.jobs import REPORT_FIELDS, Job
+from gpu_garch.errors import InputError
 from gpu_garch.inference.survey import Survey, survey
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.errors import InputError
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.starts import typical_start

@@ -15,8 +15,9 @@ from garch_kernels.steps.climbing import CURVATURE, FRACTIONS, GRADIENT, SCALE, 
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import NO_VALID, NOT_CONVERGED, OK, Posteriors, portions
+from gpu_garch.inference.sampling import Posteriors, portions
 from gpu_garch.inference.starts import starting_points
+from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 METHODS = ("newton", "bhhh")
 USUAL_STARTS = 3

@@ -5,11 +5,11 @@ from dataclasses import fields
 from typing import Any
 
 from garch_kernels.structure import Structure
+from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
 from gpu_garch.inference import arwm, mixture
 from gpu_garch.inference.diagnostics import FEWEST_DRAWS
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, PublishedRule, Sampling
-from gpu_garch.model.errors import InputError, finite_number, listed, one_of, quoted, whole_number
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 
 SAMPLERS = ("mixture", "arwm", "arwm-published")

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gpu_garch.model.errors import whole_number
+from gpu_garch.errors import whole_number
 
 MOST_BDS_DAYS = 6000
 """statsmodels' BDS test holds every pair of days in memory, so a longer series is tested on its last days."""

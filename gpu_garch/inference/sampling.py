@@ -14,9 +14,7 @@ from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference import diagnostics
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
-
-OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
-CONSTANT, NO_VALID = "constant returns", "no valid parameters"
+from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Limits on the size of a job. They are far above real use, and exist so that a slip is refused at once."""
 
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 
 MOST_FILE_BYTES = 1 << 29
 MOST_DAYS = 5_000_000

@@ -7,7 +7,7 @@ from typing import Any
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
-from gpu_garch.model.errors import InputError, quoted, suggestion
+from gpu_garch.errors import InputError, quoted, suggestion
 from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
 from gpu_garch.model.peers import our_name
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from garch_kernels.steps.summaries import LOW_NU
 from garch_kernels.structure import Structure
+from gpu_garch.errors import InputError, listed, suggestion
 from gpu_garch.model.distributions import ErrorLaws
-from gpu_garch.model.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 
 MOST_NEAR_2 = 0.01

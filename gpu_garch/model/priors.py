@@ -9,7 +9,7 @@ import numpy as np
 
 from garch_kernels.formulas import priors as families
 from garch_kernels.structure import Structure
-from gpu_garch.model.errors import InputError, finite_number, listed, one_of, quoted, suggestion
+from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
 from gpu_garch.model.support import Support, narrowed, no_effect_values, support
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from garch_kernels.structure import Structure
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions, Scales, natural_units
 from gpu_garch.model.support import Support, no_effect_values

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from garch_kernels.structure import Structure
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 
 ABOVE_ZERO, BELOW_ONE = 1e-300, float(np.nextafter(1, 0))

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from gpu_garch.reporting.document import Section
-from gpu_garch.risk.ranking import CONFIDENCE_SET_SIZE
-from gpu_garch.risk.summary import across_series
+from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
+from gpu_garch.validation.summary import across_series
 
 LEGEND = (
     "A breach is a loss beyond VaR. The p-values test the number of breaches (Kupiec), whether they come in"

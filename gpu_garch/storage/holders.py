@@ -11,7 +11,7 @@ from typing import BinaryIO, Protocol
 import h5py
 import numpy as np
 
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.runs import Block, Plan, read_field, read_plan, write_run
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_garch.model.errors import InputError
-from gpu_garch.storage.files import cannot_write, parts_folder, replacing
+from gpu_garch.errors import InputError
+from gpu_garch.files import cannot_write, parts_folder, replacing
 from gpu_garch.storage.settings import differences
 
 Key = tuple[int, int, int]

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from gpu_garch.data.sample import Sample
-from gpu_garch.risk.average import AVERAGE
-from gpu_garch.risk.baselines import BASELINES, EWMA_STRUCTURE
-from gpu_garch.risk.rolling import Forecaster
-from gpu_garch.risk.schedule import Schedule, Settings
+from gpu_garch.forecasting.average import AVERAGE
+from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import BACKEND
 from gpu_garch.storage.settings import as_json, settings_from, structure_from

@@ -6,10 +6,10 @@ from typing import Any
 
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.inference.sampling import PublishedRule, Sampling
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions, Prior
-from gpu_garch.risk.schedule import Settings
 
 
 def as_json(record: Any) -> Any:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_garch.risk import coverage, shortfall
+from gpu_garch.validation import coverage, shortfall
 
 SIGNIFICANCE = 0.05
 SIMULATIONS = 999

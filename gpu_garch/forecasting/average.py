@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import softmax
 
 from garch_kernels.backend import Backend
-from gpu_garch.inference.sampling import NOT_CONVERGED, OK, STALE
-from gpu_garch.risk.predictive import Predictive
-from gpu_garch.risk.records import blank_records, fill_forecasts, record_type
-from gpu_garch.risk.rolling import Forecaster
-from gpu_garch.risk.schedule import Settings
+from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 
 AVERAGE = "average"
 NO_MEMBER = "no model had a forecast"

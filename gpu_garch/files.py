@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from garch_kernels.folders import try_writing
-from gpu_garch.model.errors import InputError
+from gpu_garch.errors import InputError
 
 
 def as_path(given: Any) -> Path:

@@ -12,15 +12,15 @@ from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
 from garch_kernels.steps.summaries import Summaries, summarise
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.baselines import BASELINES, fill_baseline
+from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.forecasting.records import blank_records, fill_forecasts, realized_returns, record_type
+from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import CONSTANT, NO_VALID, OK, STALE
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.risk.baselines import BASELINES, fill_baseline
-from gpu_garch.risk.predictive import Predictive
-from gpu_garch.risk.records import blank_records, fill_forecasts, realized_returns, record_type
-from gpu_garch.risk.schedule import Schedule, Settings
+from gpu_garch.statuses import CONSTANT, NO_VALID, OK, STALE
 
 INVALID_MEAN = "invalid posterior mean"
 FORECAST_DRAWS = 1024

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gpu_garch.errors import InputError, finite_number, quoted
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.model.errors import InputError, finite_number, quoted
 from gpu_garch.model.priors import Assumptions
 
 METHODS, SIDES, ESTIMATORS = ("predictive", "plugin"), ("long", "short"), ("bayes", "ml")

@@ -9,8 +9,8 @@ from garch_kernels.backend import Backend
 from garch_kernels.steps.measures import CLIPPED, TRIMMED_SHARE
 from garch_kernels.steps.simulation import simulation_kernel
 from garch_kernels.structure import Structure
+from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference.diagnostics import hpd
-from gpu_garch.risk.predictive import Predictive
 
 
 class Position(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.inference.sampling import OK
-from gpu_garch.risk import ranking
-from gpu_garch.risk.verdict import Record, run_tests
+from gpu_garch.statuses import OK
+from gpu_garch.validation import ranking
+from gpu_garch.validation.verdict import Record, run_tests
 
 
 def summarise(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:

@@ -5,11 +5,11 @@ import numpy as np
 from garch_kernels.steps.jobs import REPORT_FIELDS
 from garch_kernels.steps.scenarios import historical
 from garch_kernels.structure import Structure
+from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
+from gpu_garch.forecasting.records import fill_forecasts, realized_returns
+from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import portions
-from gpu_garch.risk.predictive import Measures, Predictive, empty_measures
-from gpu_garch.risk.records import fill_forecasts, realized_returns
-from gpu_garch.risk.schedule import Settings
 
 BASELINES = ("historical", "ewma", "filtered-historical")
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from garch_kernels.steps.jobs import REPORT_FIELDS
 from garch_kernels.steps.summaries import BAND
-from gpu_garch.risk.predictive import Measures
-from gpu_garch.risk.schedule import Settings
+from gpu_garch.forecasting.predictive import Measures
+from gpu_garch.forecasting.schedule import Settings
 
 
 def record_type(settings: Settings, parameters: int, draws: int) -> np.dtype:

@@ -1,0 +1,1 @@
+"""Forecast distributions, rolling windows, paths and baselines."""

@@ -1,1 +1,0 @@
-"""Forecasts, rolling windows, and the tests and scores that judge them."""

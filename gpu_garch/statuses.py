@@ -1,0 +1,4 @@
+"""What a fit or a window can end as."""
+
+OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
+CONSTANT, NO_VALID = "constant returns", "no valid parameters"

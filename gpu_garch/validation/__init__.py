@@ -1,0 +1,1 @@
+"""Tests, scores and verdicts of anyone's forecasts. It knows no model."""
