@@ -6,25 +6,35 @@ The names in `__all__` are public. Every module below this one is internal, and 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpu_garch.errors import InputError
 from gpu_garch.version import __version__
 
 if TYPE_CHECKING:
-    from gpu_garch.api.backtesting import backtest
-    from gpu_garch.api.comparing import Comparison, compare
-    from gpu_garch.api.converging import Convergence, converge
-    from gpu_garch.api.coverage import coverage_tests
-    from gpu_garch.api.describing import describe
+    from gpu_garch.api.backtest import backtest
+    from gpu_garch.api.compare import compare
+    from gpu_garch.api.converge import converge
+    from gpu_garch.api.coverage_tests import coverage_tests
+    from gpu_garch.api.describe import describe
     from gpu_garch.api.doctor import doctor
-    from gpu_garch.api.fitting import Fit, fit
-    from gpu_garch.api.likelihood import log_likelihood
-    from gpu_garch.api.loading import load
-    from gpu_garch.api.maximizing import Maximum, maximize
-    from gpu_garch.api.nested import lm_test, lr_test
-    from gpu_garch.api.reading import read_inputs, read_panel, read_returns, read_table
-    from gpu_garch.api.runs import Backtest
-    from gpu_garch.api.simulating import simulate
-    from gpu_garch.data.volatility import range_volatility, realized_volatility
-    from gpu_garch.errors import InputError
+    from gpu_garch.api.fit import fit
+    from gpu_garch.api.lm_test import lm_test
+    from gpu_garch.api.load import load
+    from gpu_garch.api.log_likelihood import log_likelihood
+    from gpu_garch.api.lr_test import lr_test
+    from gpu_garch.api.maximize import maximize
+    from gpu_garch.api.model_names import model_names
+    from gpu_garch.api.range_volatility import range_volatility
+    from gpu_garch.api.read_inputs import read_inputs
+    from gpu_garch.api.read_panel import read_panel
+    from gpu_garch.api.read_returns import read_returns
+    from gpu_garch.api.read_table import read_table
+    from gpu_garch.api.realized_volatility import realized_volatility
+    from gpu_garch.api.simulate import simulate
+    from gpu_garch.results.backtest import Backtest
+    from gpu_garch.results.comparison import Comparison
+    from gpu_garch.results.convergence import Convergence
+    from gpu_garch.results.fit import Fit
+    from gpu_garch.results.maximum import Maximum
 
 __all__ = [
     "Backtest",
@@ -46,6 +56,7 @@ __all__ = [
     "log_likelihood",
     "lr_test",
     "maximize",
+    "model_names",
     "range_volatility",
     "read_inputs",
     "read_panel",
@@ -55,32 +66,13 @@ __all__ = [
     "simulate",
 ]
 
-_MODULES = {
-    "api.backtesting": ("backtest",),
-    "api.comparing": ("compare", "Comparison"),
-    "api.converging": ("converge", "Convergence"),
-    "api.coverage": ("coverage_tests",),
-    "api.describing": ("describe",),
-    "api.doctor": ("doctor",),
-    "api.fitting": ("fit", "Fit"),
-    "api.likelihood": ("log_likelihood",),
-    "api.loading": ("load",),
-    "api.maximizing": ("maximize", "Maximum"),
-    "api.nested": ("lm_test", "lr_test"),
-    "api.reading": ("read_table", "read_returns", "read_panel", "read_inputs"),
-    "api.runs": ("Backtest",),
-    "api.simulating": ("simulate",),
-    "data.volatility": ("realized_volatility", "range_volatility"),
-    "model.errors": ("InputError",),
-}
-
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `gpu-garch --help` loads neither numba nor pandas."""
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"gpu_garch.{module}"), name)
-    raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
+    room = "results" if name[0].isupper() else "api"
+    return getattr(import_module(f"gpu_garch.{room}.{name.lower()}"), name)
 
 
 def __dir__() -> list[str]:

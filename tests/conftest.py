@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import garch_kernels.cuda
 import gpu_garch as gg
-from gpu_garch.api import backends
+from gpu_garch.running import backends
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

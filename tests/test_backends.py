@@ -12,8 +12,8 @@ import garch_kernels.cuda
 import gpu_garch as gg
 from cases import garch_returns, python
 from garch_kernels.cuda import Driver
-from gpu_garch.api import backends, tasks
 from gpu_garch.inference.work import Work
+from gpu_garch.running import backends, tasks
 
 RETURNS = garch_returns(120)
 LARGE = Work(seconds=1e6, lanes=10**6)

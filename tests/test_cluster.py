@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster, get_worker
 
 import gpu_garch as gg
 from cases import cli
-from gpu_garch.api import backends, workers
+from gpu_garch.running import backends, workers
 from test_long_runs import ARGUMENTS, started
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -78,7 +78,7 @@ def test_a_worker_with_another_version_is_refused_by_name(client, sp500):
 
 
 def test_an_unreachable_scheduler_is_an_input_error(sp500, monkeypatch):
-    monkeypatch.setattr("gpu_garch.api.cluster.PATIENCE", 1)
+    monkeypatch.setattr("gpu_garch.running.cluster.PATIENCE", 1)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(gg.InputError, match="cannot be reached"):
@@ -87,16 +87,16 @@ def test_an_unreachable_scheduler_is_an_input_error(sp500, monkeypatch):
 
 def test_a_scheduler_with_another_version_is_refused(client, sp500, monkeypatch):
     """The scheduler is in this process, so the client is the one that is made to differ."""
-    monkeypatch.setattr("gpu_garch.api.roster.__version__", "0.0.1")
+    monkeypatch.setattr("gpu_garch.running.roster.__version__", "0.0.1")
     with pytest.raises(gg.InputError, match=rf"scheduler has gpu-garch {gg.__version__}, and this process has 0\.0\.1"):
         gg.backtest(sp500, "ewma", client=client)
 
 
 def test_a_worker_that_dies_as_it_is_set_up_is_left_out(client, sp500):
     def doom():
-        import gpu_garch.api.backends
+        import gpu_garch.running.backends
 
-        gpu_garch.api.backends.select_backend = lambda *_, **__: os._exit(1)
+        gpu_garch.running.backends.select_backend = lambda *_, **__: os._exit(1)
 
     client.wait_for_workers(2)
     client.run(doom, workers=[victim := min(client.nthreads())])
@@ -112,7 +112,7 @@ def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, mo
             time.sleep(1)
         return run_task(*arguments)
 
-    monkeypatch.setattr("gpu_garch.api.cluster.PATIENCE", 0.25)
+    monkeypatch.setattr("gpu_garch.running.cluster.PATIENCE", 0.25)
     monkeypatch.setattr(workers, "run_task", close_all_after_a_task)
     with pytest.raises(gg.InputError, match=r"worker has stopped.*finished work is kept"):
         gg.backtest(sp500, "ewma", windows="all", window_size=100, client=threaded, out=tmp_path / "run.h5")
@@ -155,7 +155,7 @@ def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, m
         return run_task(backend, *arguments)
 
     monkeypatch.setattr(workers, "run_task", slow_without_a_gpu)
-    monkeypatch.setattr("gpu_garch.api.cluster.windows_at_once", lambda *_: 8)
+    monkeypatch.setattr("gpu_garch.running.cluster.windows_at_once", lambda *_: 8)
     run = gg.backtest(sp500, "historical", windows=400, window_size=100, client=threaded, out=tmp_path / "run.h5")
     assert run.backend == "cpu and cuda" and openings
     pd.testing.assert_frame_equal(

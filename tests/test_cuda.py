@@ -15,12 +15,12 @@ from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters
 from fake_gpu import assembler
 from fake_gpu.raw_kernels import parameter_types
 from garch_kernels.cuda import scan
-from gpu_garch.api import backends
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sharing import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
+from gpu_garch.running import backends
 
 RETURNS = garch_returns(700)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))]
@@ -263,7 +263,7 @@ def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkey
     chosen = backends.select_backend("cuda+thread")
     cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
     chosen.budget, fake.switches.memory_bytes = 16 << 20, fake.counts.peak_bytes // 2  # another program took the rest
-    monkeypatch.setattr("gpu_garch.api.backtesting.select_backend", lambda *_: chosen)
+    monkeypatch.setattr("gpu_garch.api.backtest.select_backend", lambda *_: chosen)
     assert gg.backtest(RETURNS, "garch+t", **options).forecasts.equals(expected)
     assert fake.counts.refused_allocations >= 1
 

@@ -90,7 +90,7 @@ def test_a_full_disk_loses_nothing(tmp_path, unbroken):
 
 
 def test_paths_are_checked_before_the_work(tmp_path, sp500, monkeypatch):
-    monkeypatch.setattr("gpu_garch.api.tasks.run_task", lambda *_, **__: pytest.fail("the work began"))
+    monkeypatch.setattr("gpu_garch.running.tasks.run_task", lambda *_, **__: pytest.fail("the work began"))
     (tmp_path / "old.h5").write_text("precious")
     for name, message in (("missing/run.h5", "cannot be written"), ("old.h5", "already exists"), (".", "is a folder")):
         with pytest.raises(gg.InputError, match=message):

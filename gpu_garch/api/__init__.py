@@ -1,1 +1,1 @@
-"""The public functions and result classes. `gpu_garch` exports the ones that are meant to last."""
+"""The public functions, one a file. Each reads its arguments, calls, and wraps the result."""

@@ -12,13 +12,13 @@ import pandas as pd
 from garch_kernels.cpu.backend import cores
 from garch_kernels.cpu.compiler import vector_bits
 from garch_kernels.cuda import has_gpu
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.backtesting import backtest
-from gpu_garch.api.fitting import fit
-from gpu_garch.api.likelihood import log_likelihood
-from gpu_garch.api.maximizing import maximize
-from gpu_garch.api.simulating import simulate
+from gpu_garch.api.backtest import backtest
+from gpu_garch.api.fit import fit
+from gpu_garch.api.log_likelihood import log_likelihood
+from gpu_garch.api.maximize import maximize
+from gpu_garch.api.simulate import simulate
 from gpu_garch.errors import InputError
+from gpu_garch.running.backends import select_backend
 from gpu_garch.storage.hdf5 import versions
 
 MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}

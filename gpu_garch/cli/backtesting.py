@@ -70,7 +70,7 @@ def backtest(
     format_: Format = "table",
 ) -> None:
     """Refit in every window, and test the one-day VaR and ES."""
-    from gpu_garch.api.planning import read_forecasters
+    from gpu_garch.running.planning import read_forecasters
 
     is_run_file = not out.names_table(output.out) or (extend and reading.is_saved(str(output.out)))
     if extend and not is_run_file:

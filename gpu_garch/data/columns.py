@@ -1,5 +1,6 @@
 """A file's table as named columns of cells, in the file's own order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -123,3 +124,7 @@ class Columns:
         if not self.separator and decimal == "," and any("e" in cell for cell in cells):
             cells = [cell.replace(".", ",") if "e" in cell else cell for cell in cells]  # typed cells among text ones
         return parse_numbers(cells, lambda row: self.where(place, row), decimal, hint)
+
+
+def as_names(given: Sequence[str] | str | None) -> list[str]:
+    return [] if given is None else [given] if isinstance(given, str) else list(given)

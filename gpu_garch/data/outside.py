@@ -11,7 +11,7 @@ from gpu_garch.data.columns import Format
 from gpu_garch.data.members import Member
 from gpu_garch.data.origin import side_by_side
 from gpu_garch.data.table import Table
-from gpu_garch.data.volatility import ranges, realized_volatility
+from gpu_garch.data.volatility import USUAL_INTERVAL, from_intraday, ranges
 from gpu_garch.errors import InputError, listed
 
 BySeries = dict[str, pd.DataFrame]
@@ -78,6 +78,6 @@ class Outside:
             return []
         table = Table(self.intraday, layout.for_companion())
         prices = table.frame([default_column(table)], table.only_series())
-        volatility = realized_volatility(prices, interval=self.interval or "10min")
+        volatility = from_intraday(prices, self.interval or USUAL_INTERVAL)
         volatility.attrs = prices.attrs
         return [volatility]

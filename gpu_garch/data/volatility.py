@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.inputs import as_frame
-from gpu_garch.data.origin import side_by_side, warned, warnings_of, with_warnings
+from gpu_garch.data.origin import warnings_of, with_warnings
 from gpu_garch.data.sample import day_text
 from gpu_garch.errors import InputError, quoted
 
@@ -15,13 +15,14 @@ def _parkinson(high: Any, low: Any) -> Any:
     return (100 * np.log(high) - 100 * np.log(low)) / np.sqrt(4 * np.log(2))
 
 
+USUAL_INTERVAL = "10min"
 WIDEST_RATIO = 8
 """Of a day's high to its low."""
 DOUBLING = _parkinson(2, 1)
 """No range below this is doubted."""
 
 
-def _one_series(given: Any, what: str) -> pd.Series:
+def one_series(given: Any, what: str) -> pd.Series:
     frame = as_frame(given, what).sort_index()
     if frame.shape[1] != 1:
         raise InputError(f"{what} must be one series, and it has {frame.shape[1]} columns.")
@@ -29,18 +30,13 @@ def _one_series(given: Any, what: str) -> pd.Series:
 
 
 def _log_prices(given: Any, what: str) -> pd.Series:
-    prices = _one_series(given, what).dropna()
+    prices = one_series(given, what).dropna()
     for label, price in prices[~((prices > 0) & np.isfinite(prices))].items():
         raise InputError(f"{what} is {price:g} at {day_text(label)}, and a price must be positive. Remove that row.")
     return 100 * np.log(prices)
 
 
-def realized_volatility(prices: Any, *, interval: str = "10min") -> pd.Series:
-    """The root of each day's sum of squared percent log returns, from intraday prices indexed by time.
-
-    Prices are sampled every `interval` from the day's first, taking the last trade at or before each moment, and the
-    day's last price closes the final interval. No overnight return enters. A day with one price is NaN.
-    """
+def from_intraday(prices: Any, interval: str) -> pd.Series:
     logs = _log_prices(prices, "prices")
     if not isinstance(logs.index, pd.DatetimeIndex):
         raise InputError("prices must be a Series indexed by date and time.")
@@ -58,15 +54,6 @@ def realized_volatility(prices: Any, *, interval: str = "10min") -> pd.Series:
     if variance.isna().all():
         raise InputError("prices has no day with two prices. For daily data, use range_volatility (--x-range).")
     return np.sqrt(variance).rename("realized volatility")
-
-
-def range_volatility(high: Any, low: Any) -> pd.Series:
-    """Parkinson's (1980) estimate from each day's high and low: 100·log(high/low) / √(4·log 2).
-
-    A range that cannot be right gives way to the median of the 20 before it, with a UserWarning.
-    """
-    bars = side_by_side([_one_series(high, "high"), _one_series(low, "low")])
-    return warned(ranges(bars, ""))
 
 
 def ranges(bars: pd.DataFrame, name: str) -> pd.Series:

@@ -5,13 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpu_garch.api import planning
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.checks import check_sampling_fits, read_seed
-from gpu_garch.api.executing import earlier_plan, run_in_memory, run_to_file
-from gpu_garch.api.results import warn_if_misnamed
-from gpu_garch.api.runs import Backtest
-from gpu_garch.api.tasks import Local, Runner, work_of
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.files import as_path, claimed
 from gpu_garch.forecasting.average import has_density
@@ -21,6 +14,14 @@ from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, SIDES, Settings,
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.priors import read_assumptions
+from gpu_garch.results.backtest import Backtest
+from gpu_garch.results.result import warn_if_misnamed
+from gpu_garch.running import planning
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import check_sampling_fits, read_seed
+from gpu_garch.running.execution import earlier_plan, run_in_memory, run_to_file
+from gpu_garch.running.extension import as_extension
+from gpu_garch.running.tasks import Local, Runner, work_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import unfinished_backend
 from gpu_garch.storage.runs import Plan
@@ -109,11 +110,11 @@ def backtest(
         if client is None:
             runner: Runner = Local(select_backend(backend, work_of(plan), kept))
         else:
-            from gpu_garch.api.cluster import Cluster, connected
+            from gpu_garch.running.cluster import Cluster, connected
 
             runner = Cluster(stack.enter_context(connected(client)), backend, work_of(plan), kept)
         plan = replace(plan, backend=runner.backend_name)
-        plan = planning.as_extension(plan, earlier, path) if earlier else plan
+        plan = as_extension(plan, earlier, path) if earlier else plan
         _check_size(plan, path)
         if path is None:
             return Backtest(run_in_memory(plan, runner, progress))

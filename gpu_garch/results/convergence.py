@@ -1,63 +1,22 @@
-"""`converge`: a convergence study with many independent chains."""
+"""A convergence study."""
 
-from dataclasses import replace
 from typing import Any, BinaryIO, Self
 
 import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.api.checks import sampler_warnings
-from gpu_garch.api.problem import Problem, placed, pose
-from gpu_garch.api.results import Result, span_text
-from gpu_garch.data.inputs import as_sample
-from gpu_garch.errors import one_of, whole_number
-from gpu_garch.inference import work
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
-from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.inference.study import Study, enough_burn_in, run_study
-from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
-from gpu_garch.reporting import progress as bars
+from gpu_garch.inference.study import Study, enough_burn_in
+from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.results.result import Result
+from gpu_garch.running.checks import sampler_warnings
+from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
-
-
-def converge(
-    returns: Any,
-    model: str,
-    *,
-    chains: int = 4096,
-    sweeps: int = 2000,
-    sampler: str = "arwm",
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
-    stationary: bool = True,
-    seed: int = 0,
-    backend: str = "auto",
-    progress: bool = False,
-) -> "Convergence":
-    """Run independent ARWM chains from dispersed starts, and judge the second half of the run each time it doubles.
-
-    With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
-    """
-    (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
-    chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
-    sampling = read_sampling(
-        [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm
-    )
-    sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
-    with bars.progress(progress, sweeps, "sweeps") as tick:
-        engine = problem.engine()
-        engine.tick = lambda finished, _: tick(finished)
-        return Convergence(problem, sampling, run_study(engine, sampling, sweeps))
 
 
 class Convergence(Result):

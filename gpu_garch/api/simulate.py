@@ -7,8 +7,6 @@ import pandas as pd
 
 from garch_kernels.formulas.recursion import SUMMARIES
 from garch_kernels.structure import Structure
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.checks import read_model, read_seed, with_inputs
 from gpu_garch.data.inputs import outside_data
 from gpu_garch.errors import InputError, whole_number
 from gpu_garch.forecasting.horizon import simulate_returns
@@ -16,6 +14,8 @@ from gpu_garch.model.limits import MOST_DAYS
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import persistence, read_parameters
 from gpu_garch.model.support import narrowed, support
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import read_model, read_seed, with_inputs
 
 
 def simulate(

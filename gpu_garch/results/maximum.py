@@ -1,4 +1,4 @@
-"""`maximize`: the maximum-likelihood estimate of one model on one series."""
+"""A maximum-likelihood estimate."""
 
 from typing import Any, BinaryIO, Self
 
@@ -6,53 +6,16 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.api.estimate import Estimate
-from gpu_garch.api.problem import Problem, placed, pose
-from gpu_garch.api.results import span_text
-from gpu_garch.data.inputs import as_sample
-from gpu_garch.errors import listed, one_of, whole_number
-from gpu_garch.inference import criteria, work
-from gpu_garch.inference.maximum import METHODS, Search, maximise
+from gpu_garch.errors import listed
+from gpu_garch.inference import criteria
+from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Section
-from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
+from gpu_garch.results.estimate import Estimate
+from gpu_garch.running.problem import Problem
+from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
 ERROR_KINDS = ["hessian", "opg", "robust"]
-
-
-def maximize(
-    returns: Any,
-    model: str,
-    *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    method: str = "newton",
-    starts: int = 8,
-    fixed: Any = None,
-    stationary: bool = True,
-    seed: int = 0,
-    backend: str = "auto",
-) -> "Maximum":
-    """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
-    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], None, fixed, stationary, seed)
-    how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
-    (problem,) = placed([problem], backend, work.of_maxima, starts)
-    engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
-    theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
-    table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
-    if np.isfinite(loglik):
-        search = Search(engine)
-        table["estimate"] = theta
-        table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
-        bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
-        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
-    return Maximum(
-        problem,
-        table,
-        how | {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status},
-    )
 
 
 class Maximum(Estimate):

@@ -10,13 +10,13 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.tasks import Runner
 from gpu_garch.errors import InputError
 from gpu_garch.files import check_writable, parts_folder, replacing
 from gpu_garch.forecasting.average import Averager, has_density
 from gpu_garch.forecasting.records import realized_returns
 from gpu_garch.reporting import progress as bars
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.tasks import Runner
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.holders import Holder, SavedRun, UnsavedRun
 from gpu_garch.storage.parts import InMemory, Key, Parts

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.checks import read_model, with_inputs
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.priors import Assumptions
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import read_model, with_inputs
 
 
 def log_likelihood(

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from gpu_garch.api.comparing import Comparison
-from gpu_garch.api.converging import Convergence
-from gpu_garch.api.fitting import Fit
-from gpu_garch.api.maximizing import Maximum
-from gpu_garch.api.runs import Backtest
 from gpu_garch.files import as_path
+from gpu_garch.results.backtest import Backtest
+from gpu_garch.results.comparison import Comparison
+from gpu_garch.results.convergence import Convergence
+from gpu_garch.results.fit import Fit
+from gpu_garch.results.maximum import Maximum
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.holders import SavedRun
 

@@ -1,4 +1,4 @@
-"""The work behind `forecast`: checking what it is told of the future, and choosing exact or simulated."""
+"""One estimate's forecast: checks what it is told of the future, and chooses exact or simulated."""
 
 import warnings
 from typing import Any
@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.api.checks import read_seed, with_inputs
-from gpu_garch.api.problem import Problem
 from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
@@ -20,6 +18,8 @@ from gpu_garch.forecasting.schedule import METHODS, SIDES, read_levels
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
+from gpu_garch.running.checks import read_seed, with_inputs
+from gpu_garch.running.problem import Problem
 
 LONGEST_HORIZON = 250
 MIXED_DRAWS, SIMULATED_DRAWS = 8192, 2000

@@ -9,17 +9,20 @@ import h5py
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
-from gpu_garch.api.results import settings_text
 from gpu_garch.data.sample import Sample
-from gpu_garch.inference import work
+from gpu_garch.inference import posterior, work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions, read_assumptions
+from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import settings_text
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
+from gpu_garch.statuses import NO_VALID, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, assumptions_from, structure_from
 
@@ -54,6 +57,17 @@ class Problem:
     def reports(self, theta: np.ndarray, tape: np.ndarray | None = None) -> np.ndarray:
         """[field, lane], from theta[parameter, lane]."""
         return self.engine(tape).reports(np.array([0]), theta[None])[0]
+
+    def posterior(self, sampling: Sampling, progress: bool = False) -> tuple[np.ndarray, np.ndarray, str]:
+        """theta[parameter, chain, draw], log L[chain, draw] and the status."""
+        engine, size = self.engine(), len(self.structure.kinds)
+        with bars.progress(progress, 0, "steps") as engine.tick:
+            (found,) = posterior.sample(engine, sampling)
+        (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
+        if status == NO_VALID:
+            return np.empty((size, 0, 0)), np.empty((0, 0)), status
+        draws = found.thinned(self.backend, chains * count).reshape(-1, chains, count)
+        return draws[:size], draws[size + LOGLIK], STALE if engine.survey.stale[0] else status
 
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
         """For a result's page."""

@@ -1,4 +1,4 @@
-"""`fit`: the posterior of one model on one series."""
+"""A posterior."""
 
 from functools import cached_property
 from typing import Any, BinaryIO, Self
@@ -7,67 +7,19 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.api.checks import check_sampling_fits, sampler_warnings
-from gpu_garch.api.estimate import Estimate, read_probability
-from gpu_garch.api.problem import Problem, placed, pose
-from gpu_garch.api.results import span_text
-from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import diagnostics, posterior, work
+from gpu_garch.inference import diagnostics
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.support import no_effect_values
-from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
-from gpu_garch.statuses import NO_VALID, OK, STALE
+from gpu_garch.results.estimate import Estimate, read_probability
+from gpu_garch.running.checks import sampler_warnings
+from gpu_garch.running.problem import Problem
+from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
 EXCLUSION_LEVELS = (90, 95, 99)
-
-
-def fit(
-    returns: Any,
-    model: str,
-    *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    sampler: str = "mixture",
-    ess: int = 1000,
-    chains: int | None = None,
-    draws: int | None = None,
-    warmup: int | None = None,
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
-    stationary: bool = True,
-    seed: int = 0,
-    backend: str = "auto",
-    progress: bool = False,
-) -> "Fit":
-    """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns.
-
-    Sampling goes on until every parameter has a bulk ESS of `ess` and an R-hat of at most 1.01, or reaches a cap.
-    `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
-    names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
-    """
-    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed)
-    sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
-    check_sampling_fits([problem.structure], sampling)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
-    return sample_posterior(problem, sampling, progress)
-
-
-def sample_posterior(problem: Problem, sampling: Sampling, progress: bool = False) -> "Fit":
-    engine, size = problem.engine(), len(problem.structure.kinds)
-    with bars.progress(progress, 0, "steps") as engine.tick:
-        (found,) = posterior.sample(engine, sampling)
-    (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
-    if status == NO_VALID:
-        return Fit(problem, sampling, np.empty((size, 0, 0)), np.empty((0, 0)), status)
-    draws = found.thinned(problem.backend, chains * count).reshape(-1, chains, count)
-    return Fit(problem, sampling, draws[:size], draws[size + LOGLIK], STALE if engine.survey.stale[0] else status)
 
 
 class Fit(Estimate):

@@ -6,8 +6,6 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from gpu_garch.api.checks import model_warnings, sampler_warnings
-from gpu_garch.api.results import Result, settings_text, span_text
 from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.average import AVERAGE, has_density
@@ -16,7 +14,10 @@ from gpu_garch.forecasting.records import realized_returns
 from gpu_garch.model.names import canonical, parse
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtests
+from gpu_garch.reporting.captions import settings_text, span_text
 from gpu_garch.reporting.document import Document, Plot
+from gpu_garch.results.result import Result
+from gpu_garch.running.checks import model_warnings, sampler_warnings
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
 from gpu_garch.validation.summary import across_series, summarise

@@ -1,4 +1,4 @@
-"""Tests between nested models, which rest on their maxima."""
+"""`lm_test`: the Lagrange-multiplier test of a model's transforms."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.api.maximizing import Maximum
-from gpu_garch.api.problem import placed, pose
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import InputError
 from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import USUAL_STARTS, Search, maximise
 from gpu_garch.model.names import untransformed
+from gpu_garch.running.problem import placed, pose
 
 
 def lm_test(
@@ -50,23 +49,3 @@ def lm_test(
     scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
     theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])
     return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
-
-
-def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
-    """The likelihood-ratio test between two results of `maximize` on the same data: `statistic`, `df` and `p`."""
-    if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
-        raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
-    small, large = narrow._problem, wide._problem
-    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
-    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
-        raise InputError("The two maxima are of different data. Fit both to the same days.")
-    degrees = wide._estimated - narrow._estimated
-    freer = (
-        large.assumptions.fixed.items() <= small.assumptions.fixed.items()
-        and large.assumptions.stationary <= small.assumptions.stationary
-    )
-    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
-        raise InputError(
-            f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
-        )
-    return pd.Series(criteria.chi_squared(2 * (wide.loglik - narrow.loglik), degrees))

@@ -4,21 +4,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from gpu_garch.api.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.data.indexes import as_pandas, has_labels
 from gpu_garch.data.inputs import as_sample, panel_members
-from gpu_garch.data.sample import Sample, day_text
-from gpu_garch.data.volatility import is_replaced_range
+from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
 from gpu_garch.forecasting.rolling import Forecaster
 from gpu_garch.forecasting.schedule import Schedule, Settings, schedule
 from gpu_garch.model.names import canonical, expand, parse
+from gpu_garch.running.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.storage.runs import Plan
-from gpu_garch.storage.settings import as_json, differences
 
 
 class Panel(NamedTuple):
@@ -113,65 +110,3 @@ def with_schedules(
         if model.name not in BASELINES:
             check_estimable(model.structure, samples[0], settings.assumptions)
     return panel, schedules
-
-
-def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
-    """The plan, once it is clear that it only adds days, or series, to an earlier run."""
-    new, old = plan.settings, earlier.settings
-    # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
-    same_windows = new.windows in (old.windows, "all") or all(new.windows == own.count for own in plan.schedules)
-    same_size = new.window_size is None or all(new.window_size == own.size for own in earlier.schedules)
-    new = replace(
-        new,
-        windows=old.windows if same_windows else new.windows,
-        window_size=old.window_size if same_size else new.window_size,
-    )
-    changes = differences(as_json(old) | {"models": earlier.names}, as_json(new) | {"models": plan.names})
-    samples = {sample.name: sample for sample in plan.samples}
-    for before in earlier.samples:
-        if now := samples.get(before.name):
-            now = samples[before.name] = _with_stored_ranges(before, now)
-        changes += (
-            _revisions(before, now)
-            if now
-            else [f"the series {quoted(before.name)} is missing. {plan.skipped.get(before.name, '')}".strip(" .")]
-        )
-    if changes:
-        raise InputError(
-            f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"
-            " (--force) and no extend."
-        )
-    made = differences(earlier.maker, plan.maker)
-    last = day_text(earlier.samples[0].index[-1])
-    notes = [
-        f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
-        for change in made
-    ]
-    return replace(plan, samples=list(samples.values()), settings=new, notes=(*earlier.notes, *notes))
-
-
-def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
-    """A run that was made on a bad tick keeps it, since its forecasts rest on it."""
-    x = now.x.copy()
-    old_days = x[: len(before)]
-    if old_days.shape != before.x.shape or not (stored := is_replaced_range(before.x, old_days)).any():
-        return now
-    old_days[stored] = before.x[stored]
-    first = day_text(before.index[stored.any(axis=1)][0])
-    warning = f"The saved run keeps the x that it stored for {quoted(now.name)} at {first}. Run afresh to replace it."
-    return replace(now, x=x, warnings=(*now.warnings, warning))
-
-
-def _revisions(before: Sample, now: Sample) -> list[str]:
-    if len(now) < len(before):
-        return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
-    for (part, old), new in zip(before.contents().items(), now.contents().values()):
-        if old.shape[1:] != new.shape[1:]:
-            return [f"{quoted(now.name)} has another number of columns of {part}"]
-        changed = np.argwhere(old != new[: len(old)])
-        if len(changed):
-            return [
-                f"the history of {quoted(now.name)} was revised: its {part} first differ at"
-                f" {day_text(before.index[changed[0, 0]])}"
-            ]
-    return []

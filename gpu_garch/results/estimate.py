@@ -8,9 +8,6 @@ import pandas as pd
 from garch_kernels.cpu.arrays import elementwise
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.steps.jobs import MEAN, VARIANCE
-from gpu_garch.api import forecasting
-from gpu_garch.api.problem import Problem
-from gpu_garch.api.results import Result
 from gpu_garch.data.periods import period
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.inference.residuals import residual_checks
@@ -18,6 +15,9 @@ from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.parameters import persistence
 from gpu_garch.reporting.document import Plot, Section
+from gpu_garch.results.result import Result
+from gpu_garch.running import outlook
+from gpu_garch.running.problem import Problem
 
 
 def read_probability(probability: Any) -> float:
@@ -77,11 +77,11 @@ class Estimate(Result):
         variance left its valid range. `position` adds both figures in money, as positive losses. `future_x` and
         `future_regressors` are a row for each day after the data, or one number for all.
         """
-        problem, horizons = self._problem, forecasting.read_horizons(horizon)
-        held = forecasting.read_position(position, side, units, problem.sample)
-        tape = forecasting.future_tape(problem, horizons[-1], future_x, future_regressors)
+        problem, horizons = self._problem, outlook.read_horizons(horizon)
+        held = outlook.read_position(position, side, units, problem.sample)
+        tape = outlook.future_tape(problem, horizons[-1], future_x, future_regressors)
         seed = problem.seed if seed is None else seed
-        return forecasting.forecast(problem, self._theta, tape, levels, horizons, method, side, held, paths, seed)
+        return outlook.forecast(problem, self._theta, tape, levels, horizons, method, side, held, paths, seed)
 
     def _paths(self) -> tuple[np.ndarray, np.ndarray]:
         """σ and the shock e, each [day, draw]."""

@@ -7,7 +7,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from garch_kernels.backend import Backend
-from gpu_garch.api.threads import side_by_side
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.forecasting.rolling import Forecaster, Piece, forecast_pieces
@@ -15,6 +14,7 @@ from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.reporting.progress import Tick
+from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
 

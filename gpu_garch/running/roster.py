@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import distributed
 
-from gpu_garch.api.backends import preferred, read_backend
-from gpu_garch.api.workers import refuse_version
 from gpu_garch.errors import quoted
 from gpu_garch.inference.work import Work
+from gpu_garch.running.backends import preferred, read_backend
+from gpu_garch.running.workers import refuse_version
 from gpu_garch.version import __version__
 
 POLL_SECONDS = 0.5
@@ -50,8 +50,8 @@ def _introduction() -> Callable[..., tuple[Any, str, tuple[str, str]]]:
 def _set_up() -> Callable[[str, str], tuple[str, int]]:
     def set_up(asked: str, wanted: str) -> tuple[str, int]:
         """Opening a GPU compiles kernels, so this is a task, which runs on one of the worker's threads."""
-        import gpu_garch.api.workers  # noqa: F401
-        from gpu_garch.api.backends import select_backend
+        import gpu_garch.running.workers  # noqa: F401
+        from gpu_garch.running.backends import select_backend
 
         backend = select_backend(asked, earlier=wanted, threads=1)
         return backend.name, backend.budget

@@ -10,10 +10,10 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from gpu_garch.api.tasks import Finished, Task, cut_into_tasks, windows_at_once
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.work import Work
 from gpu_garch.reporting.progress import Tick
+from gpu_garch.running.tasks import Finished, Task, cut_into_tasks, windows_at_once
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan, backend_text
 from gpu_garch.version import __version__
@@ -23,8 +23,8 @@ try:
 except ImportError:
     raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
 
-from gpu_garch.api import workers
-from gpu_garch.api.roster import POLL_SECONDS, Roster
+from gpu_garch.running import workers
+from gpu_garch.running.roster import POLL_SECONDS, Roster
 
 PATIENCE = 5
 """Seconds to wait for a scheduler, and four times that for a worker when there is none."""

@@ -7,11 +7,11 @@ from functools import cache
 
 import distributed
 
-from gpu_garch.api.backends import select_backend
-from gpu_garch.api.tasks import Finished, Task, run_task
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.tasks import Finished, Task, run_task
 from gpu_garch.version import __version__
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3

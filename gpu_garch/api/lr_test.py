@@ -1,0 +1,27 @@
+"""`lr_test`: the likelihood-ratio test between nested models."""
+
+import pandas as pd
+
+from gpu_garch.errors import InputError
+from gpu_garch.inference import criteria
+from gpu_garch.results.maximum import Maximum
+
+
+def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
+    """The likelihood-ratio test between two results of `maximize` on the same data: `statistic`, `df` and `p`."""
+    if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
+        raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
+    small, large = narrow._problem, wide._problem
+    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
+    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
+        raise InputError("The two maxima are of different data. Fit both to the same days.")
+    degrees = wide._estimated - narrow._estimated
+    freer = (
+        large.assumptions.fixed.items() <= small.assumptions.fixed.items()
+        and large.assumptions.stationary <= small.assumptions.stationary
+    )
+    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
+        raise InputError(
+            f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
+        )
+    return pd.Series(criteria.chi_squared(2 * (wide.loglik - narrow.loglik), degrees))

@@ -1,0 +1,49 @@
+"""`maximize`: the maximum-likelihood estimate of one model on one series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.inputs import as_sample
+from gpu_garch.errors import one_of, whole_number
+from gpu_garch.inference import criteria, work
+from gpu_garch.inference.maximum import METHODS, Search, maximise
+from gpu_garch.results.maximum import ERROR_KINDS, Maximum
+from gpu_garch.running.problem import placed, pose
+from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
+
+
+def maximize(
+    returns: Any,
+    model: str,
+    *,
+    x: Any = None,
+    regressors: Any = None,
+    missing_x: str = "error",
+    units: str | None = None,
+    method: str = "newton",
+    starts: int = 8,
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+) -> Maximum:
+    """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
+    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], None, fixed, stationary, seed)
+    how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
+    (problem,) = placed([problem], backend, work.of_maxima, starts)
+    engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
+    theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
+    table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
+    if np.isfinite(loglik):
+        search = Search(engine)
+        table["estimate"] = theta
+        table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
+        bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
+        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
+    return Maximum(
+        problem,
+        table,
+        how | {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status},
+    )

@@ -1,0 +1,1 @@
+"""What the public functions return, one class a file."""

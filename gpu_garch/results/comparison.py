@@ -1,0 +1,79 @@
+"""Many models on one series, ranked."""
+
+from copy import deepcopy
+from typing import Any, BinaryIO, ClassVar, Self
+
+import h5py
+import pandas as pd
+
+from gpu_garch.reporting.captions import span_text
+from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.results.result import Result
+from gpu_garch.running.problem import Problem
+from gpu_garch.statuses import OK
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import sampling_from
+
+CRITERIA = ("aic", "bic", "dic", "waic")
+COLUMNS = ["loglik", "mean_loglik", *CRITERIA, "parameters", "lr", "lr_p", "status"]
+
+
+class Comparison(pd.DataFrame, Result):
+    """A DataFrame that can also be saved and reported. Tables made from it are plain DataFrames."""
+
+    _metadata: ClassVar[list[str]] = ["_problem", "_about"]
+
+    @classmethod
+    def _of(cls, table: pd.DataFrame, problem: Problem, about: dict[str, Any]) -> Self:
+        comparison = cls(table)
+        comparison._problem, comparison._about = problem, about
+        return comparison
+
+    def __copy__(self) -> Self:
+        return self._of(self.copy(deep=False), self._problem, self._about)
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self._of(self.copy(), self._problem, deepcopy(self._about, memo))
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._about["warnings"])
+
+    def plot(self) -> Any:
+        """A matplotlib figure of how far each model is behind the best."""
+        from gpu_garch.reporting import plots
+
+        scores = self[self._about["rank_by"]].dropna()
+        return plots.criteria((scores - scores.min()).head(60), self._about["rank_by"].upper())
+
+    def _document(self, whole: bool) -> Document:
+        problem, criterion, good = self._problem, self._about["rank_by"], int((self["status"] == OK).sum())
+        ranked = self[criterion].notna().any()
+        best = f"Best by {criterion.upper()}: {self[criterion].idxmin()}. " if ranked else ""
+        verdict = f"{best}{good} of {len(self)} models are ok, on the {problem.origin['backend']} backend."
+        names = {"loglik": "maximum\nlog L", "mean_loglik": "mean\nlog L", **{name: name.upper() for name in CRITERIA}}
+        table = self[list(names)].map("{:.1f}".format, na_action="ignore").rename(columns=names)
+        note = "Lower AIC, BIC, DIC and WAIC are better."
+        if self["lr_p"].notna().any():
+            table["LR\np"] = self["lr_p"].map("{:.3f}".format, na_action="ignore")
+            note += " LR p tests a transform against the same model without it."
+        table["status"] = self["status"]
+        return Document(
+            f"{len(self)} models compared on {problem.sample.name}, {span_text(problem.sample.index)}",
+            verdict,
+            good == len(self),
+            [Section("", table.reset_index(), note)],
+            self.warnings,
+            [Plot("Distance from the best model", self.plot)] if ranked else [],
+            settings=problem.settings(sampling_from(self._about["sampling"]), models=" ".join(self._about["models"])),
+        )
+
+    def _write(self, stream: BinaryIO) -> None:
+        with self._problem.writing(stream, "comparison", comparison=self._about) as file:
+            hdf5.write_table(file, "models", self[COLUMNS].reset_index())
+
+    @classmethod
+    def _read(cls, file: h5py.File) -> Self:
+        return cls._of(
+            hdf5.read_table(file, "models").set_index("model"), Problem.read(file), hdf5.read_about(file)["comparison"]
+        )

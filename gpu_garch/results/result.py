@@ -1,0 +1,44 @@
+"""What all results share: how they print, show in a notebook, and become a page or a file."""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, BinaryIO
+
+from gpu_garch.files import creating
+from gpu_garch.reporting.document import Document
+from gpu_garch.reporting.page import as_fragment, as_page
+from gpu_garch.reporting.sheets import table_writer
+
+
+class Result(ABC):
+    @abstractmethod
+    def _document(self, whole: bool) -> Document:
+        """With `whole`, also what only the page shows."""
+
+    @abstractmethod
+    def _write(self, stream: BinaryIO) -> None: ...
+
+    def save(self, path: Any, *, force: bool = False) -> None:
+        """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
+        with creating(path, force) as stream:
+            self._write(stream)
+        warn_if_misnamed(path)
+
+    def report(self, path: Any, *, force: bool = False) -> None:
+        """Write one self-contained HTML page. An existing file is replaced only with `force`."""
+        with creating(path, force) as stream:
+            stream.write(as_page(self._document(whole=True)).encode())
+
+    def __repr__(self) -> str:
+        return self._document(whole=False).text()
+
+    def _repr_html_(self) -> str:
+        return as_fragment(self._document(whole=False))
+
+
+def warn_if_misnamed(path: Any) -> None:
+    if table_writer(path):
+        warnings.warn(
+            f"{path} is an HDF5 file, whatever its name says. For a table, use pandas, as in summary().to_csv(path).",
+            stacklevel=3,
+        )

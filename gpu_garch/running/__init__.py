@@ -1,0 +1,1 @@
+"""Plans, tasks, threads, Dask, resuming, and the choice of backend."""
