@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 import gpu_garch as gg
 import reference
 from cases import EVERY_PART, inputs, parameters
-from garch_kernels.cpu import arrays
+from garch_kernels import host as arrays
 from garch_kernels.formulas.distribution import distribution, signed
 from garch_kernels.formulas.errors import ERRORS, Law
 from garch_kernels.formulas.transforms import TRANSFORMS

@@ -70,16 +70,14 @@ def backtest(
     format_: Format = "table",
 ) -> None:
     """Refit in every window, and test the one-day VaR and ES."""
-    from gpu_garch.running.planning import read_forecasters
-
     is_run_file = not out.names_table(output.out) or (extend and reading.is_saved(str(output.out)))
     if extend and not is_run_file:
         raise gg.InputError(f"--extend adds to a saved run, and {output.out} names a table. Use a name such as run.h5.")
     out.check(format_, output, out_is_checked=is_run_file)
     data, models = _split_words(words)
-    names = [model.name for model in read_forecasters(models)]
+    names = gg.model_names(models)
     if benchmark is not None and not (average and benchmark == "average"):
-        one_of("--benchmark", read_forecasters(benchmark)[0].name, names)
+        one_of("--benchmark", gg.model_names(benchmark)[0], names)
     run = gg.backtest(
         models=models,
         windows=int(windows) if windows.isdecimal() and len(windows) < 20 else windows,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from gpu_garch.errors import InputError, one_of, quoted
+from gpu_garch.errors import InputError, quoted, suggestion
 
 
 def flag(text: str, value: str = "", *names: str) -> Any:
@@ -68,12 +68,13 @@ def _distribution(text: str) -> Any:
     """A SciPy distribution from text such as `beta(20, 2)`. Nothing but numbers is evaluated."""
     from scipy import stats
 
-    from gpu_garch.model.priors import FAMILIES
-
     call = ast.parse(text, mode="eval").body
     if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
         raise ValueError(text)
-    family = getattr(stats, one_of("The family of a prior", call.func.id, FAMILIES))
+    families = {name: own for name, own in vars(stats).items() if isinstance(own, stats.rv_continuous)}
+    if call.func.id not in families:
+        raise InputError(f"SciPy has no distribution {quoted(call.func.id)}.{suggestion(call.func.id, families)}")
+    family = families[call.func.id]
     return family(
         *(float(ast.unparse(value)) for value in call.args),
         **{str(key.arg): float(ast.unparse(key.value)) for key in call.keywords},

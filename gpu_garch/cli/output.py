@@ -22,6 +22,13 @@ def note(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
+def _destinations() -> Any:
+    """Imported late, since it loads pandas."""
+    from gpu_garch.reporting import destinations
+
+    return destinations
+
+
 def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
     """Refuse now what would fail after the work."""
     one_of("--format", format_, ("table", "csv", "json"))
@@ -33,28 +40,20 @@ def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> 
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in (output.report, None if out_is_checked else output.out):
         if path is not None:
-            from gpu_garch.files import as_path, check_writable
-
-            check_writable(as_path(path), output.force)
+            _destinations().check_destination(path, output.force)
 
 
 def names_table(path: str | None) -> bool:
-    from gpu_garch.reporting.sheets import table_writer
-
-    return path is not None and table_writer(path) is not None
+    return path is not None and _destinations().names_table(path)
 
 
 def show(table: Any, format_: str) -> None:
-    from gpu_garch.reporting import text
-
-    if format_ != "table":  # for a program, whatever the console's code page
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    print({"table": text.as_text, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
+    _destinations().print_table(table, format_)
 
 
 def present(result: Any, table: Any, format_: str) -> None:
     """A result in words, or its table for a program."""
-    document = result._document(whole=False)
+    document = _destinations().document_of(result)
     if format_ == "table":
         print(document.text(warnings=False), flush=True)
     else:
@@ -64,15 +63,11 @@ def present(result: Any, table: Any, format_: str) -> None:
 
 def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
     """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown."""
-    from gpu_garch.files import creating
-    from gpu_garch.reporting.sheets import table_writer
-
     for warning in result.warnings:
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
-        if write := table_writer(output.out):
-            with creating(output.out, output.force) as stream:
-                write(table, stream)
+        if names_table(output.out):
+            _destinations().write_table(table, output.out, output.force)
         else:
             result.save(output.out, force=output.force)
     if output.report is not None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from garch_kernels.cpu import arrays
+from garch_kernels import host
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.structure import Structure
 
@@ -31,7 +31,7 @@ class ErrorLaws:
     def of(cls, structure: Structure, theta: np.ndarray) -> Self:
         """For theta[parameter, ...]."""
         tail, skew = theta[structure.span("nu", "kappa")[0]], theta[structure.span("skew")[0]]
-        return cls(structure.errors, arrays.laws(structure.errors, tail, skew))
+        return cls(structure.errors, host.laws(structure.errors, tail, skew))
 
     def quantile(self, p: Any) -> np.ndarray:
         mode, steep_left, steep_right, tail, _ = self.law
@@ -43,4 +43,4 @@ class ErrorLaws:
 
     def downside_square(self) -> np.ndarray:
         """E[z²·1(z < 0)]."""
-        return arrays.downside_squares(self.errors, self.law)
+        return host.downside_squares(self.errors, self.law)

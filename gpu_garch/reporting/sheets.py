@@ -1,8 +1,6 @@
-"""A table as a file for other programs: CSV, Parquet or a workbook, by the file's name."""
+"""A table as a file for other programs: CSV, Parquet or a workbook."""
 
 import math
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any, BinaryIO
 
 import pandas as pd
@@ -47,7 +45,3 @@ def _write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
 
 
 WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
-
-
-def table_writer(path: Any) -> Callable[[pd.DataFrame, BinaryIO], None] | None:
-    return WRITERS.get(Path(path).suffix.lower())

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garch_kernels.cpu.arrays import elementwise
 from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.host import elementwise
 from garch_kernels.steps.jobs import MEAN, VARIANCE
 from gpu_garch.data.periods import period
 from gpu_garch.errors import InputError, finite_number

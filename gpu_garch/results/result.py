@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from typing import Any, BinaryIO
 
 from gpu_garch.files import creating
+from gpu_garch.reporting.destinations import names_table
 from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.page import as_fragment, as_page
-from gpu_garch.reporting.sheets import table_writer
 
 
 class Result(ABC):
@@ -37,7 +37,7 @@ class Result(ABC):
 
 
 def warn_if_misnamed(path: Any) -> None:
-    if table_writer(path):
+    if names_table(path):
         warnings.warn(
             f"{path} is an HDF5 file, whatever its name says. For a table, use pandas, as in summary().to_csv(path).",
             stacklevel=3,
