@@ -16,7 +16,7 @@ from cases import garch_returns
 from gpu_garch.storage.hdf5 import FORMAT_VERSION
 
 RETURNS = pd.Series(garch_returns(520), pd.bdate_range("2019-01-01", periods=520, tz="Asia/Tokyo"), name="../a/b\0<c>")
-SAVED = Path(__file__).with_name("saved")
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture(scope="module")

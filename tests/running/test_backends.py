@@ -60,7 +60,7 @@ def beside_a_fake_gpu(code, **environment):
         "import sys, gpu_garch as gg; from fake_gpu.library import Switches, driver\n"
         "switches = Switches.in_dll(driver(), 'fake_switches'); switches.devices = 1\n"
     )
-    return python(start + code, env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)} | environment)
+    return python(start + code, env=os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])} | environment)
 
 
 def test_a_small_fit_never_imports_cupy(fake):

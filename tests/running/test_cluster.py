@@ -10,11 +10,11 @@ import time
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster, get_worker
+from test_long_runs import ARGUMENTS, started
 
 import gpu_garch as gg
 from cases import cli
 from gpu_garch.running import backends, workers
-from test_long_runs import ARGUMENTS, started
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
