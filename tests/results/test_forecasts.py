@@ -180,7 +180,7 @@ def test_money_needs_units_that_still_hold(sp500):
 def test_future_inputs_are_asked_for_and_used():
     x = inputs("garch+x", 600)
     best = gg.maximize(RETURNS, "garch+x", fixed={"exog": 0.1}, **x)
-    with pytest.raises(gg.InputError, match=r"next 4 days.*future_x"):
+    with pytest.raises(gg.InputError, match=r"next 4 returns.*future_x"):
         best.forecast(horizon=5)
     calm, wild = (best.forecast(levels=0.05, horizon=2, future_x=[value])["volatility"] for value in (0, 30))
     assert calm[0] == wild[0] and wild[1] ** 2 - calm[1] ** 2 == pytest.approx(3, rel=0.05)
