@@ -38,7 +38,9 @@ def parameters(model):
     values |= {
         f"lambda_{own}": -0.04 if getattr(structure, own) == "exp" else 0.9 for own in ("returns", "lag", "variance")
     }
-    return {name: values[kind] / structure.counts[kind] for name, kind in zip(structure.parameters, structure.kinds)}
+    return {
+        name: values[kind] / structure.kinds.count(kind) for name, kind in zip(structure.parameters, structure.kinds)
+    }
 
 
 def garch_returns(days, seed=0):

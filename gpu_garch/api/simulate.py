@@ -12,7 +12,8 @@ from gpu_garch.errors import InputError, whole_number
 from gpu_garch.forecasting.horizon import simulate_returns
 from gpu_garch.model.limits import MOST_DAYS
 from gpu_garch.model.names import canonical
-from gpu_garch.model.parameters import persistence, read_parameters
+from gpu_garch.model.parameters import read_parameters
+from gpu_garch.model.persistence import typical_variance
 from gpu_garch.model.support import narrowed, support
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import read_model, read_seed, with_inputs
@@ -42,11 +43,11 @@ def simulate(
     tape = sample.tape(structure, 0, n)
     means = tape.mean(axis=0)
     x_means = means[1 : 1 + structure.exog]
-    facts = np.r_[_typical_variance(structure, theta, x_means), np.zeros(SUMMARIES - 1), x_means]
+    facts = np.r_[typical_variance(structure, theta, x_means), np.zeros(SUMMARIES - 1), x_means]
     tape = np.r_[np.tile(means, (warmup, 1)), tape]
     values = simulate_returns(
         select_backend(backend), structure, tape, facts[None], 0, theta[:, None], 1, read_seed(seed)
-    )[:, 0]
+    )[0, :, 0]
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1
         when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
@@ -65,15 +66,3 @@ def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> 
             f"{canonical(structure)} needs {' and '.join(region.rules)}. Change the parameters, or lift the"
             " stationarity bound with stationary=False (--no-stationary)."
         )
-
-
-def _typical_variance(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> float:
-    """Where the recursion starts: its long-run level if it had no transform."""
-    values = dict(zip(structure.parameters, theta))
-    level = theta[0] + x_means @ theta[slice(*structure.span("exog"))]
-    gap = max(1 - persistence(structure, theta[:, None], x_means)["persistence"][0], 0.005)
-    return (
-        np.exp(np.clip((level + 0.8 * values["alpha"]) / gap, -50, 50))
-        if structure.equation == "egarch"
-        else level / gap
-    )

@@ -38,7 +38,7 @@ class Averager:
     def records(self, own: list[np.ndarray], realized: np.ndarray) -> np.ndarray:
         """From each member's records for the next group."""
         settings = self.settings
-        records = blank_records(len(realized), record_type(settings, 0, 0))
+        records = blank_records(len(realized), record_type(settings, None, 0))
         weights = self._weights(np.array([member["log_score"] for member in own]))
         records["status"] = np.where(weights.any(axis=0), OK, NO_MEMBER)
         for status in (NOT_CONVERGED, STALE):

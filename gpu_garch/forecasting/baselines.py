@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from garch_kernels.steps.jobs import REPORT_FIELDS
 from garch_kernels.steps.scenarios import historical
 from garch_kernels.structure import Structure
 from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
@@ -29,7 +28,7 @@ def fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Sett
         predictive = Predictive.of(backend, EWMA_STRUCTURE, backend.upload(points))
         fill_forecasts(records, everyone, predictive.measures(settings.levels, settings.side, returns[windows.stop]))
         return
-    for who in portions(everyone, backend.budget, 8 * REPORT_FIELDS * (windows.stop - windows.start + 1)):
+    for who in portions(everyone, backend.budget, 8 * engine.fields * (windows.stop - windows.start + 1)):
         fill_forecasts(records, who, _historical(engine, who, returns, settings.levels, name != "historical"))
 
 

@@ -35,13 +35,17 @@ def simulate_returns(
     theta: np.ndarray,
     paths: int,
     seed: int,
+    with_x: bool = False,
 ) -> np.ndarray:
-    """[day, path] for the tape's rows after the first `days`, with `paths` from each of theta[parameter, draw]."""
+    """[column, day, path] for the tape's rows after the first `days`, with `paths` from each of theta[parameter, draw].
+
+    The columns are the return, and `with_x` those of x as the tape has them.
+    """
     ahead, lanes = len(tape) - days, theta.shape[1]
-    out = backend.empty(ahead, lanes, paths)
+    out = backend.empty(1 + structure.exog * with_x, ahead, lanes, paths)
     arguments = (backend.upload(tape), backend.upload(facts), days, backend.upload(theta), seed, out)
     backend.launch(simulation_kernel(structure), lanes, *arguments, cost=30.0 * days + 100.0 * ahead * paths)
-    return backend.download(out).reshape(ahead, -1)
+    return backend.download(out).reshape(-1, ahead, lanes * paths)
 
 
 def _mean_loss(forecast: Predictive, level: float, position: Position) -> float:

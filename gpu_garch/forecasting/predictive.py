@@ -7,8 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.formulas.errors import TAIL_KINDS
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.jobs import MEAN, VARIANCE
+from garch_kernels.steps.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
 from garch_kernels.steps.measures import DAILY, measures_kernel, measures_room
 from garch_kernels.steps.predictive import Kind, Places
 from garch_kernels.structure import Structure
@@ -39,8 +40,13 @@ def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> A
 
 
 def _places(structure: Structure) -> Places:
-    tail, skew, power = (structure.span(*kinds)[0] for kinds in (("nu", "kappa"), ("skew",), ("lambda_returns",)))
-    return Places(tail, skew, power, len(structure.kinds) + VARIANCE, len(structure.kinds) + MEAN)
+    tail, skew, power = structure.place(*TAIL_KINDS), structure.place("skew"), structure.place("lambda_returns")
+    regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if len(structure.record.regimes) > 1 else (VARIANCE,) * 3
+    return Places(tail, skew, power, *(len(structure.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
+
+
+def _kind(structure: Structure) -> Kind:
+    return Kind(structure.errors, structure.returns, len(structure.record.regimes))
 
 
 @dataclass(frozen=True)
@@ -64,13 +70,13 @@ class Predictive:
     def of(cls, backend: Backend, structure: Structure, draws: Array, who: np.ndarray | None = None) -> Self:
         """From draws[window, parameter and then report field, draw] on the backend."""
         who = np.arange(len(draws)) if who is None else who
-        kind, weights = Kind(structure.errors, structure.returns), np.ones((len(who), 1))
+        kind, weights = _kind(structure), np.ones((len(who), 1))
         return cls(backend, [kind], [draws.shape[2]], draws, _places(structure), who, weights)
 
     @classmethod
     def blend(cls, backend: Backend, members: Sequence[tuple[Structure, np.ndarray]], weights: np.ndarray) -> Self:
         """From each model's draws on the host."""
-        kinds = [Kind(structure.errors, structure.returns) for structure, _ in members]
+        kinds = [_kind(structure) for structure, _ in members]
         fields = np.concatenate([draws[:, list(_places(structure))] for structure, draws in members], axis=2)
         counts, places = [draws.shape[2] for _, draws in members], Places(*range(len(Places._fields)))
         return cls(backend, kinds, counts, backend.upload(fields), places, np.arange(len(fields)), weights)

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from garch_kernels.steps.jobs import REPORT_FIELDS
+from garch_kernels.steps.jobs import report_fields
 from garch_kernels.steps.summaries import BAND
+from garch_kernels.structure import Structure
 from gpu_garch.forecasting.predictive import Measures
 from gpu_garch.forecasting.schedule import Settings
 
 
-def record_type(settings: Settings, parameters: int, draws: int) -> np.dtype:
-    """`point` and `draws` hold the parameters, then log L and the next day's variance and mean."""
-    levels, fields = (len(settings.levels),), parameters + REPORT_FIELDS
+def record_type(settings: Settings, structure: Structure | None, draws: int) -> np.dtype:
+    """`point` and `draws` hold the parameters, then their report. An average has no structure, and no parameters."""
+    parameters = len(structure.kinds) if structure else 0
+    levels, fields = (len(settings.levels),), parameters + report_fields(structure or Structure())
     numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "nu_near_2"), ())
     shapes = numbers | {
         "VaR": levels,

@@ -8,7 +8,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.steps.summaries import Summaries, summarise
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
@@ -35,7 +35,7 @@ class Forecaster(NamedTuple):
 
     def record_type(self, settings: Settings) -> np.dtype:
         sampled = settings.estimator == "bayes" and self.name not in BASELINES
-        return record_type(settings, len(self.structure.kinds), settings.keep_draws * sampled)
+        return record_type(settings, self.structure, settings.keep_draws * sampled)
 
 
 class Piece(NamedTuple):
@@ -98,7 +98,7 @@ def _summarised(
         band=backend.empty(*records["band"].shape),
         near_2=backend.empty(count),
         kept=backend.empty(*records["draws"].shape),
-        mixed=backend.empty(count, size + REPORT_FIELDS, mixed),
+        mixed=backend.empty(count, size + engine.fields, mixed),
     )
     room = (1, max(mixed, settings.keep_draws))
     nu = engine.structure.kinds.index("nu") if "nu" in engine.structure.kinds else -1

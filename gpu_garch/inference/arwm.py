@@ -9,35 +9,39 @@ import numpy as np
 from garch_kernels.backend import Launch
 from garch_kernels.steps.arwm import Adaptation, Chains, Keeping, arwm_step
 from garch_kernels.steps.draws import Draws
-from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_converged
 from gpu_garch.inference.starts import dispersed_starts
 from gpu_garch.model.names import canonical
-from gpu_garch.model.support import no_effect_values
 
-PUBLISHED_START = {"omega": 0.01, "alpha": 0.2, "beta": 0.7, "exog": 0.1, "nu": 10.0, "kappa": 2.0}
 TICK_COST = 1e8
 """Progress is told after about this many nanoseconds of one CPU core's work."""
 
 
 def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.ndarray:
-    """[row, parameter, 1]. Each power starts at 0.5, or at its no-effect value in a window where 0.5 is invalid."""
+    """[row, parameter, 1]. Each power starts at 0.5, or at its no-effect value in a window where 0.5 is invalid.
+
+    A parameter that the studies did not have starts at its typical value.
+    """
     structure, chosen = engine.structure, sampling.published.start
-    plain = PUBLISHED_START | no_effect_values(structure) | dict(chosen)
-    halved = plain | {name: 0.5 for name in plain if name.startswith("lambda")} | dict(chosen)
-    points = np.array([[values.get(name, 0.0) for name in structure.parameters] for values in (halved, plain)])
+    points = np.repeat(engine.start[0][who, None], 2, axis=1)
+    for place, (name, own) in enumerate(structure.table.items()):
+        if name in chosen or own.published is not None:
+            points[..., place] = chosen.get(name, own.published)
+        elif name.startswith("lambda"):
+            points[..., place] = 0.5, own.centre
     low, high = engine.support.bounds.T
     points = np.where(low == high, low, points)
-    if not engine.support.contains(points).any():
-        start = dict(zip(structure.parameters, points[1].tolist()))
+    inside, tried = engine.support.contains(points), points.swapaxes(1, 2)
+    if not inside.any():
+        start = dict(zip(structure.parameters, points[0, 1].tolist()))
         raise InputError(
             f"arwm-published would start {canonical(structure)} at {start}, outside the support or the priors. "
             'Move it with arwm={"start": {...}} (--arwm NAME=VALUE), or use the sampler "arwm".'
         )
-    tried = np.tile(points.T, (len(who), 1, 1))
-    valid = np.isfinite(engine.reports(who, tried)[:, LOGLIK]) & engine.support.contains(points)
+    valid = np.isfinite(engine.reports(who, tried)[:, LOGLIK]) & inside
     return np.where(valid[:, None, :1], tried[..., :1], tried[..., 1:])
 
 
@@ -62,7 +66,7 @@ class RandomWalkChains:
             variance = (engine.start[1][who][:, engine.free, None] / 4) ** 2
         theta = starts[..., np.arange(sampling.chains) % starts.shape[2]]
         each, by_field, by_free = (
-            (len(who), *lines, sampling.chains) for lines in ((), (REPORT_FIELDS,), (len(engine.free),))
+            (len(who), *lines, sampling.chains) for lines in ((), (engine.fields,), (len(engine.free),))
         )
         chains = Chains(
             theta=theta,
@@ -97,7 +101,7 @@ class RandomWalkChains:
         rows, size, free = len(self.who), engine.size, len(engine.free)
         lanes, items = self.sampling.chains * count, rows * self.sampling.chains
         picks, source = backend.empty(rows, self.sampling.chains, count, dtype=int), backend.upload(np.arange(rows))
-        draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, REPORT_FIELDS, lanes), picks)
+        draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, engine.fields, lanes), picks)
 
         is_published = self.sampling.sampler == "arwm-published"
         rule = Adaptation(is_published, published.eta, published.step_min, published.step_max)
@@ -119,7 +123,7 @@ class RandomWalkChains:
 
 
 def _portions(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
-    return portions(rows, engine.backend.budget, sampling.bytes_per_window(engine.size, count))
+    return portions(rows, engine.backend.budget, sampling.bytes_per_window(engine.structure, count))
 
 
 def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from garch_kernels.formulas.equations import SPECIAL_CASES
+from garch_kernels.formulas.errors import TAIL_KINDS
 from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine
@@ -20,12 +22,12 @@ WIDER_ERRORS = {
 
 def on_bounds(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Which of the search's inequalities hold with equality."""
-    return search.slack(theta) <= 1e-5 * (np.abs(search.rows[:, search.free]) @ scale)
+    return search.slack(theta) <= 1e-5 * np.abs(search.normals(theta, scale)).sum(axis=1)
 
 
 def _directions(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """[free parameter, direction]: the moves that stay on every bound that theta is on."""
-    bound = search.rows[on_bounds(search, theta, scale)][:, search.free] * scale
+    bound = search.normals(theta, scale)[on_bounds(search, theta, scale)]
     along = np.linalg.svd(bound)[2][np.linalg.matrix_rank(bound) :].T if len(bound) else np.eye(len(scale))
     return scale[:, None] * np.where(np.abs(along) < 1e-12, 0, along)
 
@@ -66,9 +68,9 @@ def lagrange_multiplier(search: Search, theta: np.ndarray, scale: np.ndarray) ->
 def is_nested(narrow: Structure, wide: Structure) -> bool:
     same_or_absent = all(getattr(narrow, part) in ("", getattr(wide, part)) for part in ("returns", "lag", "variance"))
     return (
-        (narrow.equation == wide.equation or (narrow.equation, wide.equation) == ("garch", "gjr"))
+        narrow.equation in (wide.equation, *SPECIAL_CASES.get(wide.equation, ()))
         and wide.errors in (narrow.errors, *WIDER_ERRORS.get(narrow.errors, ()))
-        and set(narrow.parameters) - {"nu", "kappa"} <= set(wide.parameters)
+        and set(narrow.parameters) - TAIL_KINDS <= set(wide.parameters)
         and same_or_absent
     )
 

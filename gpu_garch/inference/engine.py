@@ -9,17 +9,16 @@ import numpy as np
 
 from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.marks import Array
-from garch_kernels.formulas.priors import Target
-from garch_kernels.steps.jobs import REPORT_FIELDS, Job
+from garch_kernels.formulas.target import Target
+from garch_kernels.steps.jobs import Job, report_fields
 from gpu_garch.errors import InputError
+from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.survey import Survey, survey
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.starts import typical_start
-
-ROOTED = ["omega", "alpha", "exog"]
-"""The kinds of parameter whose posteriors tend to pile up against 0."""
+from gpu_garch.model.units import constant_power, power_place
 
 
 @dataclass(frozen=True)
@@ -60,16 +59,8 @@ class Engine:
         """The number of parameters, fixed ones included."""
         self.support = assumptions.support(self.structure)
         self.free = self.support.free
-        self.rooted = np.isin(self.structure.kinds, ROOTED)[self.free] & (self.support.bounds[self.free, 0] >= 0)
-        beta = self.structure.span("beta")[0]
-        has_ridge = beta > 0 and beta in self.free
-        self.bounded_beta = beta if has_ridge and self.support.limits[:1, beta].any() else -1
-        """Its place, where the mixture sampler works in the root of 1 − persistence instead."""
-        self.rooted |= self.free == self.bounded_beta
-        if (
-            has_ridge and self.bounded_beta < 0
-        ):  # persistence may pass 1, so only a plain omega keeps the ridge straight
-            self.rooted[self.free == 0] = False
+        self.coordinates = Coordinates(self.structure, self.support)
+        self.fields = report_fields(self.structure)
         self.tick: Callable[[int, int], None] = lambda finished, added: None
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self.tape = backend.upload(windows.tape)
@@ -85,12 +76,22 @@ class Engine:
 
     @cached_property
     def target(self) -> Target:
-        priors = self.assumptions.table(self.structure, self.survey.scales)
-        limits = np.pad(self.support.limits, [(0, 1), (0, 0)])  # 0 <= 0, since an empty array has no device address
-        tables = (priors, self.support.bounds, limits, self.free, self.rooted.astype(np.int64), self.windows.number)
-        nu = next((int(place) for place in self.free if self.structure.kinds[place] == "nu"), -1)
-        scaled_omega = nu >= 0 and 0 in self.free and self.structure.equation != "egarch"
-        return Target._make([*map(self.backend.upload, tables), self.seed, nu, scaled_omega, self.bounded_beta])
+        structure, scales, upload = self.structure, self.survey.scales, self.backend.upload
+        spare = [(0, 1), (0, 0)]  # the limit 0 <= 0, since an empty array has no device address
+        return Target(
+            priors=upload(self.assumptions.table(structure, scales)),
+            bounds=upload(self.support.bounds),
+            limits=upload(np.pad(self.support.limits, spare)),
+            forms=upload(np.pad(self.coordinates.forms, spare, constant_values=-1)),
+            free=upload(self.free),
+            roles=upload(self.coordinates.roles),
+            numbers=upload(self.windows.number),
+            seed=self.seed,
+            nu=next((int(place) for place in self.free if structure.kinds[place] == "nu"), -1),
+            power=constant_power(structure),
+            power_place=power_place(structure),
+            log_scales=upload(np.c_[self.coordinates.log_scale(scales), self.assumptions.log_scale(structure, scales)]),
+        )
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""
@@ -110,7 +111,7 @@ class Engine:
         """[day, field, lane] for theta[parameter, lane], on the host."""
         return self.backend.download(self.path_evaluator(np.array([window]))(self.backend.upload(theta[None])))
 
-    def prepared(self, who: np.ndarray, rows: int, fields: int = REPORT_FIELDS, **changes: Any) -> Evaluator:
+    def prepared(self, who: np.ndarray, rows: int, fields: int | None = None, **changes: Any) -> Evaluator:
         """`changes` are the fields of `Job` that differ from a plain job on each of these windows."""
         start, stop, order = self.windows.start[who], self.windows.stop[who], np.arange(len(who))
         usual: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
@@ -119,4 +120,4 @@ class Engine:
             jobs[:, place] = column
         facts, days = self.backend.upload(self.survey.facts[who]), int((columns.stop - start).max())
         plain = changes.keys() <= {"source", "row"}
-        return Evaluator(self, facts, self.backend.upload(jobs), days, (rows, fields), plain)
+        return Evaluator(self, facts, self.backend.upload(jobs), days, (rows, fields or self.fields), plain)

@@ -1,6 +1,6 @@
 """Maximum likelihood for a batch of windows: Newton or BHHH steps that respect the support.
 
-The support is a set of linear inequalities, so each step solves a small quadratic programme, and a maximum on the
+Each step solves a small quadratic programme, with any curved limit taken as its tangent, so a maximum on the
 boundary is reached exactly. Finite differences and the line search are just more lanes.
 """
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Launch
+from garch_kernels.formulas.parameters import LOGARITHMIC
 from garch_kernels.steps import climbing
 from garch_kernels.steps.climbing import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Climbs, Region
 from garch_kernels.steps.draws import Draws
-from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, portions
 from gpu_garch.inference.starts import starting_points
@@ -23,8 +23,6 @@ METHODS = ("newton", "bhhh")
 USUAL_STARTS = 3
 MOST_STEPS = 400
 FIRST_TURNS = 12
-LARGEST = {"nu": 1000.0, "kappa": 50.0}
-"""The likelihood can rise for ever in these, as the errors near their limiting distribution."""
 
 
 class Maxima(NamedTuple):
@@ -38,27 +36,42 @@ class Maxima(NamedTuple):
 
 
 class Search:
-    """The engine's likelihood as a function of the free parameters, and the region rows @ θ <= limits."""
+    """The engine's likelihood as a function of the free parameters, and the walls around it."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.free = engine, engine.free
         low, high = engine.support.bounds.T
-        largest = np.array([LARGEST.get(kind, np.inf) for kind in engine.structure.kinds])
+        table = engine.structure.table.values()
+        largest = np.array([own.largest for own in table])
         self.low, self.high = low, np.where(low < largest, np.minimum(high, largest), high)
-        own, limits, names = np.eye(len(low))[self.free], engine.support.limits, engine.structure.parameters
-        rows, most = (
-            np.r_[-own, own, limits[:, :-1]],
-            np.r_[-low[self.free], self.high[self.free], limits[:, -1] - 1e-12],
+        own, support, names = np.eye(len(low))[self.free], engine.support, engine.structure.parameters
+        rows = np.r_[-own, own, support.limits[:, :-1]]
+        most = np.r_[-low[self.free], self.high[self.free], support.limits[:, -1] - climbing.CLEARANCE]
+        labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *support.rules])
+        curved = np.full(len(most), -1)
+        curved[2 * len(own) + support.curved] = support.curved
+        binding = np.isfinite(most) & (rows[:, self.free].any(axis=1) | (curved >= 0))
+        self.rows, self.limits, self.labels, self.curved = (
+            rows[binding],
+            most[binding],
+            labels[binding],
+            curved[binding],
         )
-        labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *engine.support.rules])
-        binding = np.isfinite(most) & rows[:, self.free].any(axis=1)
-        self.rows, self.limits, self.labels = rows[binding], most[binding], labels[binding]
-        floors = [{"nu": 2.0}.get(kind, -np.inf) for kind in engine.structure.kinds]
-        walls = np.c_[self.rows, self.limits]
-        self.region = Region(*map(engine.backend.upload, (self.free, np.c_[self.low, self.high, floors], walls)))
+        floors = [own.low if own.coordinate == LOGARITHMIC else -np.inf for own in table]
+        box, walls = np.c_[self.low, self.high, floors], np.c_[self.rows, self.limits]
+        self.region = Region(*map(engine.backend.upload, (self.free, box, walls, self.curved)))
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
-        return self.limits - (theta[..., None, :] * self.rows).sum(axis=-1)
+        """[..., wall] for theta[..., parameter]."""
+        slack, curved = self.limits - (theta[..., None, :] * self.rows).sum(axis=-1), self.curved >= 0
+        slack[..., curved] = self.engine.support.slack(theta)[..., self.curved[curved]]
+        return slack
+
+    def normals(self, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        """[wall, free parameter]: the slack that a step of one `scale` would use up."""
+        steps = np.eye(len(theta))[self.free] * (climbing.DIFFERENCE * scale)[:, None]
+        differences = (self.slack(theta - steps) - self.slack(theta + steps)).T / (2 * climbing.DIFFERENCE)
+        return np.where(self.curved[:, None] >= 0, differences, self.rows[:, self.free] * scale)
 
     def started(self, who: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Climbs:
         """A climb from each theta[row], on window `who[row]`."""
@@ -82,7 +95,7 @@ class Search:
 
         days, work = of_probes.days * by_days, backend.empty(rows, climbing.work_size(size, len(self.limits)))
         taking = (engine.target, self.region, trials, tried, climbs, probes, (of_trials.jobs, of_probes.jobs))
-        planning = (self.region, probed, days, climbs, work, trials)
+        planning = (engine.target, self.region, probed, days, climbs, work, trials)
         turn = [
             of_trials.launch(trials, tried),
             Launch(climbing.take_step, rows, taking, cost=2.0 * size * lanes + 200),
@@ -101,7 +114,7 @@ class Search:
 
     def climb_bytes(self, method: str) -> int:
         size, windows, by_days = len(self.free), self.engine.windows, method == "bhhh"
-        reports = REPORT_FIELDS * (int((windows.stop - windows.start).max()) + 1 if by_days else 1)
+        reports = self.engine.fields * (int((windows.stop - windows.start).max()) + 1 if by_days else 1)
         lanes = climbing.probe_count(size, by_days) + len(FRACTIONS)
         return 8 * (lanes * (len(self.low) + reports) + 2 * climbing.work_size(size, len(self.limits)))
 

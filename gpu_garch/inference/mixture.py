@@ -20,7 +20,6 @@ from garch_kernels.formulas.mixture import Mixtures
 from garch_kernels.steps import independence, pareto
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.independence import Standing
-from garch_kernels.steps.jobs import REPORT_FIELDS
 from gpu_garch.inference import proposal, sharing
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_converged
@@ -29,8 +28,6 @@ PARETO_LIMIT = 0.7
 """Chains share the proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
 SEARCH_STREAM, SEARCH_LANES = 50, 64
 """From a generic start, few lanes for each parameter are enough to find the posterior."""
-ROW_BYTES = 2 * 8 * (REPORT_FIELDS + 2)
-"""A lane's report, weight and pick in one window, and their copies when draws are doubled."""
 POOL_COPIES = 4
 """Proposals are put in order, joined to earlier ones and sorted, and a sort on the GPU takes room of its own."""
 
@@ -96,10 +93,11 @@ class IndependenceChains:
         engine, owner, lanes = self.engine, self.owner[rows], (self.sampling.warmup + count) * self.sampling.chains
         trail = sharing.trail_bytes(engine, self.who[rows], owner) if self._shares else 0
         pool = lanes * (POOL_COPIES * proposal.lane_bytes(engine) + trail)
+        row_bytes = 2 * 8 * (engine.fields + 2)  # a report, weight and pick, and their copies when draws are doubled
         new_pool = np.r_[False, owner[1:] != owner[:-1]]
         # Any piece needs its first pool. Were there then no room for windows, each would redo the leader's work.
         budget = max(engine.backend.budget - pool, engine.backend.budget // 4)
-        return portions(rows, budget, lanes * ROW_BYTES + pool * new_pool)
+        return portions(rows, budget, lanes * row_bytes + pool * new_pool)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         inefficient = ~(ess >= self.stage.least_efficiency * draws * self.sampling.chains)
@@ -113,7 +111,7 @@ class IndependenceChains:
         who, source, lanes = backend.upload(self.who), backend.upload(sources), steps * chains
 
         proposals = proposal.draw(engine, backend.upload(owners), self.mixtures, self.stage.stream, self.lanes, lanes)
-        pool, turns = proposal.in_order_of_beta(engine, proposals)
+        pool, turns = proposal.in_order_of_memory(engine, proposals)
         if self._shares:
             reports = sharing.group_evaluator(engine, self.who, sources, owners)(pool.theta)
         else:

@@ -17,16 +17,7 @@ MOST_ROUNDS = 40
 
 def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
     """One for each of these windows, around a typical model."""
-    centre, spread = (values[who][:, engine.free] for values in engine.start)
-    if engine.bounded_beta >= 0:
-        *weights, most = engine.support.limits[0]
-        persistence = (engine.start[0][who] * weights).sum(axis=1, keepdims=True)
-        centre[:, engine.free == engine.bounded_beta] = most - persistence
-    logged = engine.free == engine.target.nu
-    excess = centre[:, logged] - 2
-    centre[:, logged], spread[:, logged] = np.log(excess), np.minimum(spread[:, logged] / excess, 1.0)
-    roots = np.sqrt(centre[:, engine.rooted])
-    centre[:, engine.rooted], spread[:, engine.rooted] = roots, np.sqrt(roots**2 + spread[:, engine.rooted]) - roots
+    centre, spread = (values[who] for values in engine.coordinates.around(*engine.start, engine.survey.scales))
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(who), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))
@@ -54,12 +45,13 @@ def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped
     backend, sources, size = engine.backend, len(owners), len(engine.free)
     points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
     out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
-    arguments = (engine.target, owners, mixtures, stream, skipped, engine.structure.span("beta")[0], out)
+    slowest = engine.structure.place(engine.structure.record.slowest)
+    arguments = (engine.target, owners, mixtures, stream, skipped, slowest, out)
     backend.launch(independence.propose, sources * backend.tiles(lanes), *arguments, cost=30.0 * size * backend.width)
     return out
 
 
-def in_order_of_beta(engine: Engine, proposals: Proposals) -> tuple[Pool, Array]:
+def in_order_of_memory(engine: Engine, proposals: Proposals) -> tuple[Pool, Array]:
     """The pool, and turns[source], which leads through its lanes in the order that they were drawn."""
     backend, (sources, lanes) = engine.backend, proposals.memory.shape
     order, turns = backend.argsort(proposals.memory), backend.empty(sources, lanes, dtype=int)

@@ -10,7 +10,8 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.draws import Draws, join, thin
-from garch_kernels.steps.jobs import REPORT_FIELDS
+from garch_kernels.steps.jobs import report_fields
+from garch_kernels.structure import Structure
 from gpu_garch.inference import diagnostics
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
@@ -50,9 +51,9 @@ class Sampling:
         """Split R-hat needs long chains however many there are, so many ARWM chains are judged in groups."""
         return self.sampler == "arwm" and self.chains >= 32
 
-    def bytes_per_window(self, parameters: int, draws: int | None = None) -> int:
+    def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
         """Draws, the proposals behind them, and the copies made on the way."""
-        return 4 * 8 * (parameters + REPORT_FIELDS) * self.chains * (draws or self.draws)
+        return 4 * 8 * (len(structure.kinds) + report_fields(structure)) * self.chains * (draws or self.draws)
 
 
 class Posteriors(NamedTuple):
@@ -70,7 +71,7 @@ class Posteriors(NamedTuple):
 
     def thinned(self, backend: Backend, count: int) -> np.ndarray:
         """[window, parameter and then report field, draw] on the host: evenly spaced, one chain after another."""
-        fields = self.draws.theta.shape[1] + REPORT_FIELDS
+        fields = self.draws.theta.shape[1] + self.draws.reports.shape[1]
         out = backend.empty(len(self.rows), fields, count)
         arguments = (self.draws, backend.upload(self.rows), out)
         backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, count))

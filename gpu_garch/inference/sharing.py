@@ -6,7 +6,7 @@ import numpy as np
 
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps.jobs import TRAIL_FIELDS, mark_offset
+from garch_kernels.steps.jobs import mark_offset, trail_fields
 from gpu_garch.inference.engine import Engine
 
 SHORTEST_SHARED = 400
@@ -19,8 +19,8 @@ SETTLING_DAYS = 16
 def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
     """Which of these windows are worth following."""
     structure, windows = engine.structure, engine.windows
-    # With more variance lags one day's variance is not the whole state, and a singular Jacobian differs by window.
-    can_meet = structure.variance_lags <= 1 and not TRANSFORMS[structure.returns].singular_at_zero
+    # A singular Jacobian differs from window to window.
+    can_meet = structure.record.forgets and not TRANSFORMS[structure.returns].singular_at_zero
     return can_meet & (windows.stop[leaders] - windows.start[leaders] >= SHORTEST_SHARED)
 
 
@@ -29,7 +29,7 @@ def trail_bytes(engine: Engine, who: np.ndarray, leaders: np.ndarray) -> int:
     if not _leads(engine, leaders).any():
         return 0
     stop = engine.windows.stop
-    return 8 * TRAIL_FIELDS * (len(MARKS) + int((stop[who] - stop[leaders]).max()) + 1)
+    return 8 * trail_fields(engine.structure) * (len(MARKS) + int((stop[who] - stop[leaders]).max()) + 1)
 
 
 def group_evaluator(
@@ -37,7 +37,7 @@ def group_evaluator(
 ) -> Callable[[Array], Array]:
     """As `engine.evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.
 
-    A tile, or a warp, runs until its most persistent lane has met the leader, so lanes are best in order of beta.
+    A tile, or a warp, runs until its most persistent lane has met the leader, so lanes are best in order of memory.
     """
     start, stop, shared = engine.windows.start, engine.windows.stop, _leads(engine, leaders)
     if not shared.any():
@@ -46,7 +46,8 @@ def group_evaluator(
     np.maximum.at(last, source, stop[who])
     marks = np.searchsorted(MARKS, dense - origin) * shared
     rows = np.cumsum([0, *(marks + last - dense + 1)])
-    lead = engine.prepared(leaders, int(rows[-1]), TRAIL_FIELDS, stop=last, row=rows[:-1], dense=dense, marks=marks)
+    fields = trail_fields(engine.structure)
+    lead = engine.prepared(leaders, int(rows[-1]), fields, stop=last, row=rows[:-1], dense=dense, marks=marks)
     origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]
     follow = engine.prepared(
         who,

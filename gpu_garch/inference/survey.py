@@ -10,7 +10,7 @@ from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.steps import survey as kernel
 from gpu_garch.data.stillness import LONG_RUN, ZERO_SHARE, is_constant
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.priors import Scales
+from gpu_garch.model.units import Scales
 
 
 class Survey(NamedTuple):
@@ -35,7 +35,7 @@ def survey(backend: Backend, windows: Windows, tape: Array) -> Survey:
     means, squares = backend.download(moments).transpose(2, 0, 1)
     (lowest, highest, zeros, longest_run, tick), roots = backend.download(out).T, np.sqrt(squares)
     return Survey(
-        scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split:]),
+        scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split:], means[:, 1:split]),
         facts=np.column_stack([squares[:, 0], means[:, 0], ZERO_SHARE * roots[:, 0], tick, means[:, 1:split]]),
         constant=is_constant(lowest, highest),
         stale=(zeros > 0.1 * days) | (longest_run >= np.maximum(LONG_RUN, 0.02 * days)),

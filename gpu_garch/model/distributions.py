@@ -8,15 +8,40 @@ import numpy as np
 from scipy import special
 
 from garch_kernels import host
-from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.errors import ERRORS, TAIL_KINDS
+from garch_kernels.formulas.law import Law
 from garch_kernels.structure import Structure
 
-TAIL_POINTS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
-    "normal": lambda p, _: special.erfcinv(2 * p),
-    "student": lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu),
-    "power": lambda p, kappa: special.gammainccinv(1 / kappa, 2 * p) ** (1 / kappa),
+
+def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Law], np.ndarray]:
+    """`point` gives the u beyond which the bell has a probability p, from p and nu or kappa."""
+
+    def quantile(p: Any, law: Law) -> np.ndarray:
+        left, right = 1 / np.sqrt(law.left), 1 / np.sqrt(law.right)
+        below = p < left / (left + right)
+        width, beyond = np.where(below, -left, right), np.where(below, p, 1 - p)
+        return law.centre + width * point(beyond * (left + right) / (2 * np.abs(width)), np.asarray(law.tail))
+
+    return quantile
+
+
+QUANTILES = {
+    "normal": _two_piece(lambda p, _: special.erfcinv(2 * p)),
+    "student": _two_piece(lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu)),
+    "power": _two_piece(lambda p, kappa: special.gammainccinv(1 / kappa, 2 * p) ** (1 / kappa)),
 }
-"""For each bell, the u beyond which it has a probability p, given nu or kappa."""
+"""Of each family."""
+
+
+class RoughMoments:
+    """Those of normal errors, which are near enough for a starting point, and need nothing compiled."""
+
+    def partial(self, power: Any) -> tuple[Any, Any]:
+        half = 2 ** (power / 2 - 1) * special.gamma((power + 1) / 2) / np.sqrt(np.pi)
+        return half, half
+
+    def downside_square(self) -> float:
+        return 0.5
 
 
 @dataclass(frozen=True)
@@ -30,16 +55,16 @@ class ErrorLaws:
     @classmethod
     def of(cls, structure: Structure, theta: np.ndarray) -> Self:
         """For theta[parameter, ...]."""
-        tail, skew = theta[structure.span("nu", "kappa")[0]], theta[structure.span("skew")[0]]
+        tail, skew = theta[structure.place(*TAIL_KINDS)], theta[structure.place("skew")]
         return cls(structure.errors, host.laws(structure.errors, tail, skew))
 
     def quantile(self, p: Any) -> np.ndarray:
-        mode, steep_left, steep_right, tail, _ = self.law
-        left, right = 1 / np.sqrt(steep_left), 1 / np.sqrt(steep_right)
-        below = p < left / (left + right)
-        width, beyond = np.where(below, -left, right), np.where(below, p, 1 - p)
-        point = TAIL_POINTS[ERRORS[self.errors].bell.name]
-        return mode + width * point(beyond * (left + right) / (2 * np.abs(width)), tail)
+        return QUANTILES[ERRORS[self.errors].family.name](p, Law(*self.law))
+
+    def partial(self, power: Any) -> tuple[np.ndarray, np.ndarray]:
+        """E|z|^power below 0, and above it."""
+        below, above = host.partial_moments(self.errors, self.law, power)
+        return below, above
 
     def downside_square(self) -> np.ndarray:
         """E[z²·1(z < 0)]."""

@@ -4,19 +4,28 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from garch_kernels.formulas.equations import EQUATIONS
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.structure import Structure
+from garch_kernels.structure import PLACES, Structure
 from gpu_garch.errors import InputError, quoted, suggestion
+from gpu_garch.model.combinations import conflict
 from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
 from gpu_garch.model.peers import our_name
 
-EQUATIONS = ("garch", "gjr", "egarch")
-PLACES = ("returns", "lag", "variance")
 TRANSFORM_PARTS = [
     f"{place}:{name}" for place in PLACES for name in TRANSFORMS if name and (name != "boxcox" or place == "returns")
 ]
-KNOWN_PARTS = [*EQUATIONS, "garch(p,q)", "gjr(p,q)", "arch(p)", *ERRORS, "x", "const", "ar(k)", "reg", *TRANSFORM_PARTS]
+WITH_ORDERS = [name for name, equation in EQUATIONS.items() if equation.of_order]
+MEMORYLESS = {equation.memoryless_name: name for name, equation in EQUATIONS.items() if equation.memoryless_name}
+SWITCHES: dict[str, dict[str, Any]] = {
+    "x": {"exog": 1},
+    "const": {"const": True},
+    "inmean": {"inmean": True, "const": True},
+    "reg": {"reg": 1, "const": True},
+}
+KNOWN_PARTS = [*EQUATIONS, *(f"{name}(p,q)" for name in WITH_ORDERS), *(f"{name}(p)" for name in MEMORYLESS), *ERRORS]
+KNOWN_PARTS += [*SWITCHES, "ar(k)", "ma(k)", *TRANSFORM_PARTS]
 
 
 def expand(patterns: str | Iterable[str]) -> list[str]:
@@ -77,9 +86,12 @@ def parse(name: str, others: Iterable[str] = ()) -> Structure:
         given[role] = part
         fields |= settings
     if "equation" not in fields:
-        raise InputError(f"{quoted(name)} has no variance equation. Add garch, gjr or egarch, as in garch+t.")
-    structure = Structure(**fields)
-    _check_combination(structure, name)
+        raise InputError(f"{quoted(name)} has no variance equation. Add one of {', '.join(EQUATIONS)}, as in garch+t.")
+    equation = EQUATIONS[fields["equation"]]
+    implied: dict[str, Any] = {"errors": equation.errors or "normal", "exog": int(bool(equation.measurement))}
+    structure = Structure(**implied | fields)
+    if reason := conflict(structure):
+        raise InputError(f"The parts of {quoted(name)} cannot be combined: {reason}.")
     return structure
 
 
@@ -88,23 +100,23 @@ def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
     if part in EQUATIONS:
         return {"equation": part}
     if part in ERRORS:
-        return {"errors": part, "error_parameters": ERRORS[part].parameters}
+        return {"errors": part}
     if part in TRANSFORM_PARTS:
         place, transform = part.split(":")
         return {place: transform} | ({"const": True} if transform == "boxcox" else {})
-    simple: dict[str, dict[str, Any]] = {"x": {"exog": 1}, "const": {"const": True}, "reg": {"reg": 1, "const": True}}
-    if part in simple:
-        return simple[part]
-    if match := re.fullmatch(r"(garch|gjr)\(([0-9]+),([0-9]+)\)", part):
+    if part in SWITCHES:
+        return SWITCHES[part]
+    if (match := re.fullmatch(r"([a-z]+)\(([0-9]+)\)", part)) and match[1] in ("ar", "ma"):
+        return {match[1]: _lags(match[2], part, 1), "const": True}
+    if match and match[1] in MEMORYLESS:
+        return {"equation": MEMORYLESS[match[1]], "shock_lags": _lags(match[2], part, 1), "variance_lags": 0}
+    if (match := re.fullmatch(r"([a-z]+)\(([0-9]+),([0-9]+)\)", part)) and match[1] in WITH_ORDERS:
         return {"equation": match[1], "shock_lags": _lags(match[2], part, 1), "variance_lags": _lags(match[3], part, 0)}
-    if match := re.fullmatch(r"arch\(([0-9]+)\)", part):
-        return {"equation": "garch", "shock_lags": _lags(match[1], part, 1), "variance_lags": 0}
-    if match := re.fullmatch(r"ar\(([0-9]+)\)", part):
-        return {"ar": _lags(match[1], part, 1), "const": True}
-    if part.startswith("egarch("):
-        if part == "egarch(1,1)":
-            return {"equation": "egarch"}
-        raise InputError(f"{quoted(part)} is not offered: egarch has one lag of each kind. Write egarch.")
+    equation, _, orders = part.partition("(")
+    if equation in EQUATIONS and equation not in WITH_ORDERS:
+        if orders == "1,1)":
+            return {"equation": equation}
+        raise InputError(f"{quoted(part)} is not offered: {equation} has one lag of each kind. Write {equation}.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
     hint = f" Did you mean {quoted(ours)}?" if (ours := our_name(part)) else suggestion(part, [*KNOWN_PARTS, *others])
     raise InputError(f"The model {quoted(name)} has {problem}.{hint} The parts are {', '.join(KNOWN_PARTS)}.")
@@ -116,28 +128,18 @@ def _lags(digits: str, part: str, least: int) -> int:
     return int(digits)
 
 
-def _check_combination(structure: Structure, name: str) -> None:
-    if structure.variance and structure.equation == "egarch":
-        reason = "egarch already models the logarithm of the variance. Use lag: with it, or variance: with garch or gjr"
-    elif structure.variance and structure.lag:
-        reason = "variance: already transforms the lagged variance. Keep one of variance: and lag:"
-    elif structure.lag and not structure.variance_lags:
-        reason = "it has no lagged variance for lag: to transform. Use garch, or drop lag:"
-    else:
-        return
-    raise InputError(f"The parts of {quoted(name)} cannot be combined: {reason}.")
-
-
 def canonical(structure: Structure) -> str:
-    p, q = structure.shock_lags, structure.variance_lags
+    p, q, record = structure.shock_lags, structure.variance_lags, EQUATIONS[structure.equation]
     equation = structure.equation + ("" if (p, q) == (1, 1) else f"({p},{q})")
-    implied = structure.ar or structure.reg or structure.returns == "boxcox"
+    implied = structure.ar or structure.ma or structure.inmean or structure.reg or structure.returns == "boxcox"
     parts = [
-        f"arch({p})" if structure.equation == "garch" and not q else equation,
+        f"{record.memoryless_name}({p})" if record.memoryless_name and not q else equation,
         structure.errors,
-        "x" if structure.exog else "",
+        "x" if structure.exog and not record.measurement else "",
         "const" if structure.const and not implied else "",
         f"ar({structure.ar})" if structure.ar else "",
+        f"ma({structure.ma})" if structure.ma else "",
+        "inmean" if structure.inmean else "",
         "reg" if structure.reg else "",
         *(f"{place}:{getattr(structure, place)}" for place in PLACES if getattr(structure, place)),
     ]

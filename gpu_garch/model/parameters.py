@@ -8,7 +8,6 @@ import numpy as np
 from garch_kernels.steps.summaries import LOW_NU
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError, listed, suggestion
-from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.names import canonical
 
 MOST_NEAR_2 = 0.01
@@ -31,19 +30,6 @@ def read_parameters(structure: Structure, given: Any) -> np.ndarray:
         return np.array(np.broadcast_arrays(*(np.asarray(given[name], float) for name in names)))
     except (TypeError, ValueError) as error:
         raise InputError(f"params must hold numbers, or arrays of one shape: {error}") from None
-
-
-def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
-    """For theta[parameter, draw]: persistence, half-life in days, and for garch and gjr the long-run variance."""
-    alpha, gamma, beta, exog = (theta[slice(*structure.span(kind))] for kind in ("alpha", "gamma", "beta", "exog"))
-    egarch = structure.equation == "egarch"
-    phi = beta[0] if egarch else alpha.sum(axis=0) + beta.sum(axis=0)
-    if structure.equation == "gjr":
-        phi = phi + gamma[0] * ErrorLaws.of(structure, theta).downside_square()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        values = {"persistence": phi, "half_life": np.where(phi < 1, np.log(0.5) / np.log(phi), np.inf)}
-        long_run = np.where(phi < 1, (theta[0] + x_means[: len(exog)] @ exog) / (1 - phi), np.inf)
-    return values if egarch else values | {"long_run_variance": long_run}
 
 
 def share_near_2(structure: Structure, theta: np.ndarray) -> float:

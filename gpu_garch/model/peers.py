@@ -2,9 +2,10 @@
 
 import re
 
+from garch_kernels.formulas.equations import EQUATIONS
+
 _THEIRS = {
-    "garch": "sgarch garch11",
-    "gjr": "gjrgarch gjrarch",
+    **{name: " ".join(equation.peers) for name, equation in EQUATIONS.items()},
     "normal": "norm gaussian gauss stdnormal",
     "t": "std student studentt studentst stdt tdist",
     "fst": "sstd fernandezsteel",
@@ -12,6 +13,8 @@ _THEIRS = {
     "ged": "generalizederror stdged",
     "const": "constant intercept mean",
     "ar(1)": "ar1 arx",
+    "ma(1)": "ma1",
+    "inmean": "archm garchm archinmean garchinmean",
     "ewma": "riskmetrics ewmavariance",
     "historical": "hs hist historicalsimulation",
     "filtered-historical": "fhs filteredhs filteredhistorical filteredhistoricalsimulation",

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from garch_kernels.formulas import priors as families
+from garch_kernels.formulas.priors import Density
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.support import Support, narrowed, no_effect_values, support
+from gpu_garch.model.support import Support, narrowed, support
+from gpu_garch.model.units import Scales, natural_units
 
 
 class Prior(NamedTuple):
@@ -22,14 +24,6 @@ class Prior(NamedTuple):
     low: float
     high: float
     quartiles: tuple[float, ...]
-
-
-class Scales(NamedTuple):
-    """Root mean squares in each window: returns[window], x[window, column] and regressors[window, column]."""
-
-    returns: np.ndarray
-    x: np.ndarray
-    regressors: np.ndarray
 
 
 FAMILIES: dict[str, Callable[..., tuple[float, ...]]] = {
@@ -52,11 +46,6 @@ FAMILIES: dict[str, Callable[..., tuple[float, ...]]] = {
 
 PRESETS = ("default", "weak", "study-2023")
 
-WEAK = {"omega": (0.0, 0.15), "alpha": (0.08, 0.08), "gamma": (0.0, 0.2), "beta": (0.87, 0.08), "skew": (0.0, 0.15)}
-WEAK_EGARCH = {"alpha": (0.15, 0.1), "gamma": (0.0, 0.2), "beta": (0.96, 0.04), "skew": (0.0, 0.15)}
-"""Normal means and standard deviations, in natural units, that cover what daily returns usually show."""
-WEAK_NU = (families.GAMMA, 2, 2.5, 3, 0)
-
 
 @dataclass(frozen=True)
 class Assumptions:
@@ -75,41 +64,24 @@ class Assumptions:
 
     def table(self, structure: Structure, scales: Scales) -> np.ndarray:
         """[window, parameter, field], as in `Prior.row`."""
-        table = np.zeros((len(scales.returns), len(structure.kinds), 5))
+        units, is_study = natural_units(structure, scales), self.preset == "study-2023"
+        table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
-        table[..., 2] = (
-            math.sqrt(10) if self.preset == "study-2023" else math.sqrt(1000) * prior_units(structure, scales)
-        )
-        weak = WEAK_EGARCH if structure.equation == "egarch" else WEAK
-        if structure.variance_lags != 1:  # those values of omega and alpha rest on one large beta
-            weak = {name: weak[name] for name in ("gamma", "skew")}
-        for place, name in enumerate(structure.parameters):
+        table[..., 2] = math.sqrt(10) if is_study else math.sqrt(1000) * np.maximum(units, float(structure.transformed))
+        for place, (name, parameter) in enumerate(structure.table.items()):
             if name in self.priors:
                 table[:, place] = self.priors[name].row
-            elif self.preset == "weak" and name == "nu":
-                table[:, place] = WEAK_NU
-            elif self.preset == "weak" and name in weak:
-                centre, spread = weak[name]
-                neutral = no_effect_values(structure).get(name, 0)
-                table[:, place, 1:3] = np.outer(natural_units(structure, scales)[:, place], [neutral + centre, spread])
-            elif name in ("nu", "kappa"):
-                table[:, place] = families.GAMMA, 2 * (name == "nu"), 100, 1, 0
+            elif density := (self.preset == "weak" and parameter.weak) or parameter.prior:
+                table[:, place] = density
+                table[:, place, 1:3] *= units[:, place, None]
         return table
 
-
-def natural_units(structure: Structure, scales: Scales) -> np.ndarray:
-    """[window, parameter]: what a parameter is measured in."""
-    units = np.ones((len(scales.returns), len(structure.kinds)))
-    size = scales.returns[:, None]
-    variance = 1.0 if structure.equation == "egarch" else size**2
-    x, regressors = (np.where(values > 0, values, 1.0) for values in (scales.x, scales.regressors))
-    for kind, unit in (("omega", variance), ("exog", variance / x), ("mu", size), ("coef", size / regressors)):
-        units[:, slice(*structure.span(kind))] = unit
-    return units
-
-
-def prior_units(structure: Structure, scales: Scales) -> np.ndarray:
-    return np.maximum(natural_units(structure, scales), float(structure.transformed))
+    def log_scale(self, structure: Structure, scales: Scales) -> np.ndarray:
+        """[window]: where h's power is a parameter, the logarithm of the scale whose power omega's prior is in."""
+        log_size = np.log(scales.returns)
+        if self.preset == "study-2023" or "omega" in self.priors:
+            return np.zeros_like(log_size)
+        return np.maximum(log_size, 0) if structure.transformed and self.preset == "default" else log_size
 
 
 def read_assumptions(priors: Any, fixed: Any, stationary: bool, structures: list[Structure]) -> Assumptions:

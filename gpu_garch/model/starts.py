@@ -1,53 +1,55 @@
 """Where a search for any window's parameters begins: a typical daily model, in that window's units."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError
+from gpu_garch.model.distributions import RoughMoments
 from gpu_garch.model.names import canonical
-from gpu_garch.model.priors import Assumptions, Scales, natural_units
-from gpu_garch.model.support import Support, no_effect_values
+from gpu_garch.model.persistence import by_regime
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.support import Support
+from gpu_garch.model.units import Scales, natural_units, power_place
 
-TYPICAL = {
-    # kind: (centre, spread), in natural units. Lags share their kind's.
-    "omega": (0.05, 0.04),
-    "alpha": (0.09, 0.05),
-    "gamma": (0.0, 0.05),
-    "beta": (0.82, 0.1),
-    "nu": (8.0, 3.0),
-    "kappa": (1.5, 0.3),
-    "skew": (0.0, 0.1),
-    "exog": (0.03, 0.04),
-    "mu": (0.0, 0.1),
-    "ar": (0.0, 0.1),
-    "coef": (0.0, 0.1),
-}
-TYPICAL_EGARCH = TYPICAL | {"omega": (-0.09, 0.06), "alpha": (0.12, 0.06), "beta": (0.92, 0.05), "exog": (0.0, 0.03)}
+MARGINS = (1e-2, 1e-4, 1e-8)
+"""A start is the first of these distances inside each limit that the fixed values and priors leave room for."""
+
+
+def _intercepts(structure: Structure, theta: np.ndarray, scales: Scales) -> np.ndarray:
+    """[window, parameter]: the intercepts that would hold each window's h at its own level, and 0 elsewhere."""
+    equation, names, found = structure.record, structure.parameters, np.zeros_like(theta)
+    for ending, own in by_regime(structure, theta.T).items():
+        values, power = dict(own), own.get(str(equation.scale.power), equation.scale.power)
+        h = 2 * np.log(scales.returns) if equation.scale.power == 0 else scales.returns**power
+        if measurement := equation.measurement:
+            name = measurement.parameters[0]
+            values[name] = scales.x_means[:, 0] - measurement.expected(values | {name: 0.0}, h)
+            found[:, names.index(name)] = values[name]
+        gap = 1 - equation.persistence(values, RoughMoments())
+        found[:, names.index(f"omega{ending}")] = gap * h - equation.drift(values)
+    return found
 
 
 def typical_start(structure: Structure, assumptions: Assumptions, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
     """(centre, spread), each [window, parameter]. The centre is strictly inside the support."""
-    table = TYPICAL_EGARCH if structure.equation == "egarch" else TYPICAL
-    values = np.array([table.get(kind, (0.0, 0.15)) for kind in structure.kinds])
-    values /= [[structure.counts[kind]] for kind in structure.kinds]
-    if not structure.variance_lags:
-        values[0], values[slice(*structure.span("alpha"))] = (0.6, 0.3), np.array([0.3, 0.15]) / structure.shock_lags
-    centre, spread = values.T[:, None] * natural_units(structure, scales)
-
-    place = {name: k for k, name in enumerate(structure.parameters)}
-    for name, value in no_effect_values(structure).items():
-        centre[:, place[name]] = value
-    log_size = np.log(scales.returns)
+    table, units = structure.table, natural_units(structure, scales)
+    centre, spread = np.array([(own.centre, own.spread) for own in table.values()]).T[:, None] * units
+    place, is_logged = {name: k for k, name in enumerate(table)}, structure.record.scale.power == 0
     for name, power in (("returns", 1), ("lag", 2), ("variance", 2)):
         if getattr(structure, name):
             # Far from unit scale, a small change of power is a large change of the model.
-            exponential = getattr(structure, name) == "exp" and (name == "returns" or structure.equation != "egarch")
-            reach = 4 * np.maximum(1, scales.returns**power) if exponential else np.maximum(1, power * np.abs(log_size))
-            spread[:, place[f"lambda_{name}"]] /= reach
+            exponential = getattr(structure, name) == "exp" and (name == "returns" or not is_logged)
+            reach = 4 * np.maximum(1, scales.returns**power) if exponential else power * np.abs(np.log(scales.returns))
+            spread[:, place[f"lambda_{name}"]] /= np.maximum(1, reach)
     if structure.returns == "boxcox":
         centre[:, place["mu"]] = -1.0
 
     support = assumptions.support(structure)
+    if (power := power_place(structure)) >= 0:
+        unit = scales.returns ** np.clip(centre[:, power], *support.bounds[power])
+        centre[:, 0], spread[:, 0] = centre[:, 0] * unit, spread[:, 0] * unit
     for name, prior in assumptions.priors.items():
         if name in place:
             low, median, high = prior.quartiles
@@ -55,37 +57,55 @@ def typical_start(structure: Structure, assumptions: Assumptions, scales: Scales
             centre[unlikely, place[name]] = median
             spread[:, place[name]] = np.minimum(spread[:, place[name]], high - low)
     centre = _inside(centre, spread, support, structure)
-    if structure.equation == "egarch" and 0 in support.free and "omega" not in assumptions.priors:
-        centre[:, 0] += (1 - centre[:, place["beta"]]) * 2 * log_size
-        spread[:, 0] += spread[:, place["beta"]] * np.abs(log_size)
+    if is_logged:  # then the data's units move the intercepts, where otherwise they scale them
+        movable = ~np.isin(list(table), [*assumptions.priors, *assumptions.fixed])
+        shifts, steps = _intercepts(structure, centre, scales), np.eye(len(table))[:, None] * spread
+        widening = sum(abs(_intercepts(structure, centre + step, scales) - shifts) for step in steps) / 2
+        centre, spread = centre + movable * shifts, spread + movable * widening
     return centre, spread
+
+
+def restarts(structure: Structure, typical: np.ndarray, scales: Scales) -> Iterator[np.ndarray]:
+    """The typical model and then the equation's other ones, at the same level. They may be outside the support."""
+    yield typical
+    is_positive = np.array([own.low >= 0 and own.unit == "h" for own in structure.table.values()])
+    for factors in structure.record.restarts:
+        point = typical * [factors.get(kind, 1.0) for kind in structure.kinds]
+        moved = point + _intercepts(structure, point, scales) - _intercepts(structure, typical, scales)
+        yield np.where(is_positive, np.maximum(moved, point / 10), moved)
 
 
 def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, structure: Structure) -> np.ndarray:
     low, high = support.bounds.T
     margin = np.minimum(spread / 20, (high - low) / 4)
     centre = np.clip(centre, low + margin, high - margin)
-    # The limits weigh only parameters that have no unit, so one correction serves every window.
-    weights, most = support.limits[:, :-1], support.limits[:, -1]
-    if (weights @ centre[0] < most - 1e-3).all():
+    # The limits have no unit, so one move serves every window.
+    if (support.slack(centre[0]) > 1e-3).all():
         return centre
-    from scipy.optimize import linprog
-
-    limited = weights.any(axis=0)
-    roomiest = linprog(
-        [*np.zeros(limited.sum()), -1],
-        np.c_[weights[:, limited], np.ones(len(most))],
-        most,
-        bounds=[*support.bounds[limited], (None, 1)],
-    )
-    if not roomiest.success or roomiest.x[-1] < -1e-17 or (roomiest.x[-1] < 1e-12 and (low < high)[limited].any()):
+    move = _shortest_move(centre[0], spread[0], support)
+    if move is None:
+        can_lift = any(limit.stationary and limit.rule in support.rules for limit in structure.limits)
+        cure = ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""
         raise InputError(
             f"The fixed values and priors leave {canonical(structure)} no room to satisfy"
-            f" {' and '.join(support.rules)}. Change them, or lift the stationarity bound with stationary=False"
-            " (--no-stationary)."
+            f" {' and '.join(support.rules)}. Change them{cure}."
         )
-    for _ in range(200):
-        if (weights @ centre[0] <= most - roomiest.x[-1] / 20).all():
-            break
-        centre[:, limited] += 0.1 * (roomiest.x[:-1] - centre[:, limited])
-    return np.clip(centre, low, high)
+    return np.clip(centre + move * spread, low, high)
+
+
+def _shortest_move(point: np.ndarray, spread: np.ndarray, support: Support) -> np.ndarray | None:
+    """In spreads, to a point that is clear of every bound and limit that it can move away from."""
+    from scipy.optimize import minimize
+
+    low, high = (support.bounds.T - point) / spread
+    nudged = support.slack(point + np.diag(spread * (low < high) / 100))
+    movable = (nudged != support.slack(point)).any(axis=0)
+    for margin in MARGINS:
+        gap = margin * np.minimum(1, high - low)
+        clear = {"type": "ineq", "fun": lambda move, own=margin: support.slack(point + move * spread)[movable] - own}
+        move, bounds = np.zeros(len(point)), np.c_[low + gap, high - gap]
+        if movable.any():
+            move = minimize(lambda move: move @ move, move, bounds=bounds, constraints=clear, tol=margin / 100).x
+        if (support.slack(point + move * spread) >= movable * margin / 2).all():
+            return move
+    return None

@@ -1,17 +1,15 @@
 """Which parameter values a model allows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from garch_kernels import host
+from garch_kernels.formulas.curves import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
-
-ABOVE_ZERO, BELOW_ONE = 1e-300, float(np.nextafter(1, 0))
-NO_EFFECT = {"tukey": 1.0, "boxcox": 1.0, "exp": 0.0, "modulus": 1.0, "yj": 1.0}
-"""The power at which each transform changes nothing."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,9 @@ class Support:
     bounds: np.ndarray
     """[parameter]: lowest and highest, inclusive. Equal where the parameter is fixed."""
     limits: np.ndarray
-    """[limit]: a weight for each parameter, then the most that their weighted sum may be."""
+    """[limit]: a weight for each parameter, then the most that their weighted sum and its curve may be."""
+    forms: np.ndarray
+    """[limit]: its ridge and its curve, as the kernels read them."""
     rules: tuple[str, ...]
     """Each limit in words."""
 
@@ -27,50 +27,41 @@ class Support:
     def free(self) -> np.ndarray:
         return np.flatnonzero(self.bounds[:, 0] < self.bounds[:, 1])
 
-    def contains(self, theta: np.ndarray) -> np.ndarray:
-        """For theta[..., parameter]."""
+    @property
+    def curved(self) -> np.ndarray:
+        return np.flatnonzero(self.forms[:, CURVE] >= 0)
+
+    def slack(self, theta: np.ndarray) -> np.ndarray:
+        """[..., limit] for theta[..., parameter]: how far it is inside each."""
         with np.errstate(invalid="ignore", over="ignore"):
             sums = (theta[..., None, :] * self.limits[:, :-1]).sum(axis=-1)
+            for limit in self.curved:
+                sums[..., limit] += host.curves(self.forms[limit], theta)
+            return self.limits[:, -1] - sums
+
+    def contains(self, theta: np.ndarray) -> np.ndarray:
+        """For theta[..., parameter]."""
         boxed = (theta >= self.bounds[:, 0]) & (theta <= self.bounds[:, 1]) & np.isfinite(theta)
-        return boxed.all(axis=-1) & (sums <= self.limits[:, -1]).all(axis=-1)
+        return boxed.all(axis=-1) & (self.slack(theta) >= 0).all(axis=-1)
 
 
 def no_effect_values(structure: Structure) -> dict[str, float]:
-    """The value at which each power, gamma and skew drops out of the model."""
-    values = {"gamma": 0.0, "skew": 1.0 if structure.errors.startswith("fst") else 0.0}
-    values |= {
-        f"lambda_{place}": NO_EFFECT.get(getattr(structure, place), 1.0) for place in ("returns", "lag", "variance")
-    }
-    return {name: value for name, value in values.items() if name in structure.parameters}
-
-
-def _bounds(structure: Structure, kind: str, stationary: bool) -> tuple[float, float]:
-    anything, positive = (-np.inf, np.inf), (ABOVE_ZERO, np.inf)
-    egarch = structure.equation == "egarch"
-    if kind.startswith("lambda_"):
-        transform = getattr(structure, kind.removeprefix("lambda_"))
-        needs_positive = transform in ("tukey", "boxcox") or (kind == "lambda_variance" and transform != "exp")
-        return positive if needs_positive else anything
-    return {
-        "omega": anything if egarch else positive,
-        "alpha": (0.0, np.inf),
-        "beta": (0.0, BELOW_ONE if egarch and stationary else np.inf),
-        "exog": anything if egarch else (0.0, np.inf),
-        "nu": (float(np.nextafter(2, 3)), np.inf),
-        "kappa": (0.25, np.inf),
-        "skew": positive if structure.errors.startswith("fst") else (-BELOW_ONE, BELOW_ONE),
-    }.get(kind, anything)
+    """The value at which each power, gamma, skew and premium drops out of the model."""
+    return {name: own.no_effect for name, own in structure.table.items() if own.no_effect is not None}
 
 
 def support(structure: Structure, stationary: bool = True) -> Support:
-    limits = {}
-    if structure.equation != "egarch" and stationary:
-        weights = [{"alpha": 1, "beta": 1, "gamma": 0.5}.get(kind, 0) for kind in structure.kinds]
-        limits["alpha + beta" + " + gamma/2" * (structure.equation == "gjr") + " < 1"] = [*weights, BELOW_ONE]
-    if structure.equation == "gjr":
-        limits["alpha + gamma >= 0"] = [*(-float(name in ("alpha", "gamma")) for name in structure.parameters), 0]
-    bounds = np.array([_bounds(structure, kind, stationary) for kind in structure.kinds])
-    return Support(bounds, np.array(list(limits.values()), float).reshape(-1, len(bounds) + 1), tuple(limits))
+    names, limits = structure.parameters, [limit for limit in structure.limits if stationary or not limit.stationary]
+    bounds = [
+        (own.low, min(own.high, own.stationary_high) if stationary else own.high) for own in structure.table.values()
+    ]
+    weights, forms = np.zeros((len(limits), len(names) + 1)), np.zeros((len(limits), READS + MOST_READS), np.int64)
+    for limit, row, form in zip(limits, weights, forms):
+        row[:] = *(limit.weights.get(name, 0) for name in names), limit.most
+        form[RIDGE] = names.index(limit.ridge) if limit.ridge else -1
+        form[CURVE], form[COUNT] = CURVES.index(limit.curve) if limit.curve else -1, len(limit.reads)
+        form[READS : READS + len(limit.reads)] = [names.index(name) for name in limit.reads]
+    return Support(np.array(bounds, float), weights, forms, tuple(limit.rule for limit in limits))
 
 
 def narrowed(whole: Support, structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> Support:
@@ -84,4 +75,4 @@ def narrowed(whole: Support, structure: Structure, ranges: Mapping[str, tuple[fl
             given = f"is fixed at {low:g}" if low == high else f"has a prior on [{low:g}, {high:g}]"
             allowed = f"between {round(least, 12):g} and {round(most, 12):g}"
             raise InputError(f"{name} {given}, and in {canonical(structure)} it must lie {allowed}.")
-    return Support(bounds, whole.limits, whole.rules)
+    return replace(whole, bounds=bounds)

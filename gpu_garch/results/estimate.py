@@ -13,7 +13,7 @@ from gpu_garch.errors import InputError, finite_number
 from gpu_garch.inference.residuals import residual_checks
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.model.distributions import ErrorLaws
-from gpu_garch.model.parameters import persistence
+from gpu_garch.model.persistence import persistence
 from gpu_garch.reporting.document import Plot, Section
 from gpu_garch.results.result import Result
 from gpu_garch.running import outlook

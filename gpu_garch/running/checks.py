@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.structure import MOST_PARAMETERS, Structure
+from garch_kernels.structure import Structure
 from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
-from gpu_garch.errors import InputError, quoted, whole_number
+from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.combinations import those_that
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
@@ -50,14 +52,26 @@ def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structu
                 f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
                 " fewer columns."
             )
-        if structure.exog and structure.equation != "egarch" and (sample.x < 0).any():
-            day, column = np.argwhere(sample.x < 0)[0]
-            raise InputError(
-                f"{quoted(sample.x_names[column])} is {sample.x[day, column]:g} at {day_text(sample.index[day])}. In"
-                f" {canonical(structure)} x adds to a variance, so it cannot be negative. Use its size or square, or"
-                " egarch."
-            )
+        _check_x(structure, sample)
     return sized
+
+
+def _check_x(structure: Structure, sample: Sample) -> None:
+    equation, x, name = structure.record, sample.x[:, : structure.exog], canonical(structure)
+    if equation.measurement:
+        if structure.exog > 1:
+            raise InputError(f"{name} models one measure of volatility, and x has {listed(sample.x_names)}. Keep one.")
+        wrong, reason = x <= 0, "x is a volatility whose logarithm is modelled, so it must be positive. Fill that day"
+    elif equation.exog and equation.exog.low >= 0:
+        others = those_that(lambda own: own.exog and own.exog.low < 0)
+        what = "variance" if equation.scale.power == 2 else "volatility"
+        wrong, reason = x < 0, f"x adds to a {what}, so it cannot be negative. Use its size or square, or {others}"
+    else:
+        return
+    if wrong.any():
+        day, column = np.argwhere(wrong)[0]
+        where = f"{quoted(sample.x_names[column])} is {x[day, column]:g} at {day_text(sample.index[day])}"
+        raise InputError(f"{where}. In {name} {reason}.")
 
 
 def fewest_days(structure: Structure) -> int:
@@ -77,11 +91,11 @@ def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptio
 
 
 def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_once: int = 1) -> None:
-    size = max(len(structure.kinds) for structure in structures)
+    largest = max(structures, key=lambda structure: len(structure.kinds))
     steps = sampling.draws + sampling.warmup * (sampling.sampler == "mixture")
     what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
     check_memory(
-        at_once * sampling.bytes_per_window(size, steps),
+        at_once * sampling.bytes_per_window(largest, steps),
         what,
         "Lower chains, draws or ess, or use converge, which thins.",
     )

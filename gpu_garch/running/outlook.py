@@ -133,7 +133,7 @@ def forecast(
         check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} steps", "Lower paths.")
         lanes = min(SIMULATED_DRAWS, paths)
         arguments = (tape, engine.survey.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
-        outcomes = simulate_returns(problem.backend, structure, *arguments)
+        (outcomes,) = simulate_returns(problem.backend, structure, *arguments)
         total = np.zeros(outcomes.shape[1])
         for day, returns in enumerate(outcomes, 1):
             total += returns if side == "long" else -returns

@@ -59,10 +59,10 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
 
 def windows_at_once(plan: Plan, backend: str, budget: int) -> int:
     """On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
-    sampling, size = plan.settings.sampling, max(len(model.structure.kinds) for model in plan.models)
+    sampling = plan.settings.sampling
     on_a_core = 128 if sampling.sampler == "mixture" else 2
     most = on_a_core if backend == "cpu" else 4096
-    return max(1, min(most, budget // sampling.bytes_per_window(size)))
+    return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in plan.models)))
 
 
 def work_of(plan: Plan) -> work.Work:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.cpu.compiler import for_each
-from garch_kernels.formulas.distribution import distribution
-from garch_kernels.formulas.errors import ERRORS, Bell, Law
-from garch_kernels.formulas.marks import formula_for
+from garch_kernels.formulas.curves import curve
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.law import LAW_FIELDS, Family, Law, signed
+from garch_kernels.formulas.marks import formula, formula_for
+from garch_kernels.formulas.moments import upper_moment
+from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.registers import take
-
-LAW_FIELDS = len(Law._fields)
 
 
 def _apply(kernel: Callable[..., None], outputs: int, *inputs: Any) -> np.ndarray:
@@ -41,14 +42,31 @@ def _law_kernel(law: Callable[[float, float], Law]) -> Callable[..., None]:
 
 
 @cache
-def _downside_kernel(bell: Bell) -> Callable[..., None]:
-    downside_square = distribution(bell).downside_square
+def _downside_kernel(family: Family) -> Callable[..., None]:
+    downside_square = family.downside_square
 
-    @formula_for(bell.name)
+    @formula_for(family.name)
     def downside_squares(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
         out[0, item] = downside_square(Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS)))
 
     return downside_squares
+
+
+@cache
+def _moment_kernel(family: Family) -> Callable[..., None]:
+    moment = upper_moment(family)
+
+    @formula_for(family.terms.__name__)
+    def partial_moments(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
+        law, power = Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS)), inputs[LAW_FIELDS, item]
+        out[0, item], out[1, item] = moment(signed(law, -1.0), power), moment(law, power)
+
+    return partial_moments
+
+
+@formula
+def _curves(item: int, form: np.ndarray, theta: np.ndarray, out: np.ndarray) -> None:
+    out[item] = curve(at(form, 0), at(theta, item), 1)
 
 
 def elementwise(function: Callable[[float, float], float], value: Any, power: Any) -> np.ndarray:
@@ -62,4 +80,17 @@ def laws(errors: str, tail: Any, skew: Any) -> np.ndarray:
 
 
 def downside_squares(errors: str, law: np.ndarray) -> np.ndarray:
-    return _apply(_downside_kernel(ERRORS[errors].bell), 1, *law)[0]
+    return _apply(_downside_kernel(ERRORS[errors].family), 1, *law)[0]
+
+
+def partial_moments(errors: str, law: np.ndarray, power: Any) -> np.ndarray:
+    """E|z|^power below 0 and above it, along a new first axis."""
+    return _apply(_moment_kernel(ERRORS[errors].family), 2, *law, power)
+
+
+def curves(form: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """One limit's curve, at theta[..., parameter]."""
+    points = np.array(theta, float, order="C").reshape(-1, theta.shape[-1])
+    out = np.empty(len(points))
+    for_each(_curves, len(out), np.array(form), points, out)
+    return out.reshape(theta.shape[:-1])

@@ -1,9 +1,19 @@
 """Which parts a model has, and the order in which kernels expect its parameters."""
 
+import re
+from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
-MOST_PARAMETERS = 60
-"""Kernels keep a tile's parameters on the stack, and draw normal numbers for them four at a time."""
+from garch_kernels.formulas.equations import EQUATIONS
+from garch_kernels.formulas.equations.equation import Equation
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.means import AR, COEF, MA, MU, PREMIUM, invertibility
+from garch_kernels.formulas.parameters import Limit, Parameter, lagged, numbered
+from garch_kernels.formulas.transforms import power_parameter
+
+PLACES = ("returns", "lag", "variance")
+"""Where a transform may go."""
 
 
 class Structure(NamedTuple):
@@ -13,51 +23,55 @@ class Structure(NamedTuple):
     shock_lags: int = 1
     variance_lags: int = 1
     errors: str = "normal"
-    error_parameters: tuple[str, ...] = ()
     exog: int = 0
     const: bool = False
     ar: int = 0
+    ma: int = 0
+    inmean: bool = False
     reg: int = 0
     returns: str = ""
     lag: str = ""
     variance: str = ""
+    returns_only: bool = False
+    """Whether log L leaves out the part that models x."""
 
     @property
-    def counts(self) -> dict[str, int]:
-        """How many parameters there are of each kind, in kernel order."""
-        return {
-            "omega": 1,
-            "alpha": self.shock_lags,
-            "gamma": int(self.equation != "garch"),
-            "beta": self.variance_lags,
-            **{kind: int(kind in self.error_parameters) for kind in ("nu", "kappa", "skew")},
-            "exog": self.exog,
-            "mu": int(self.const),
-            "ar": self.ar,
-            "coef": self.reg,
-            "lambda_returns": int(bool(self.returns)),
-            "lambda_lag": int(bool(self.lag)),
-            "lambda_variance": int(bool(self.variance)),
-        }
+    def record(self) -> Equation:
+        """The variance equation, at this order."""
+        equation = EQUATIONS[self.equation]
+        return equation.of_order(self.shock_lags, self.variance_lags) if equation.of_order else equation
 
     @property
-    def kinds(self) -> list[str]:
-        """The kind of each parameter: `alpha` for both `alpha` and `alpha_2`."""
-        return [kind for kind, count in self.counts.items() for _ in range(count)]
+    def table(self) -> Mapping[str, Parameter]:
+        """Every parameter, in kernel order."""
+        return _table(self)
 
     @property
     def parameters(self) -> list[str]:
-        return [f"{kind}_{k + 1}" if k else kind for kind, count in self.counts.items() for k in range(count)]
+        return list(self.table)
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The kind of each parameter: `alpha` for both `alpha` and `alpha_2`."""
+        return _kinds(self)
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        return (*self.record.limits, invertibility(tuple(numbered("ma", self.ma)))) if self.ma else self.record.limits
 
     def span(self, *kinds: str) -> tuple[int, int]:
         """Where the parameters of some adjacent kinds begin and end. (0, 0) if there are none."""
         places = [place for place, kind in enumerate(self.kinds) if kind in kinds]
         return (places[0], places[-1] + 1) if places else (0, 0)
 
+    def place(self, *kinds: str) -> int:
+        """Of the first parameter of these kinds. An absent one has place 0, where kernels read it and do not use it."""
+        return self.span(*kinds)[0]
+
     @property
     def linear(self) -> bool:
-        """Whether h is linear in its own past."""
-        return self.equation != "egarch" and not self.lag
+        """Whether the state is linear in its own past."""
+        return self.record.linear and not (self.lag or self.inmean)
 
     @property
     def transformed(self) -> bool:
@@ -66,9 +80,32 @@ class Structure(NamedTuple):
     @property
     def day_cost(self) -> float:
         """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
-        return 0.4 if self.linear and not self.transformed else 5.0
+        return max(self.record.day_cost, 5.0 * (self.transformed or self.inmean))
 
     @property
     def label(self) -> str:
         """An identifier that no other structure has."""
-        return "_".join(str(part).replace("-", "") for part in self if not isinstance(part, tuple))
+        return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in self)
+
+
+@cache
+def _table(structure: Structure) -> dict[str, Parameter]:
+    equation = structure.record
+    table = {**equation.parameters, **ERRORS[structure.errors].parameters}
+    for kind, parameter, count in (
+        ("exog", equation.exog, structure.exog),
+        ("mu", MU, structure.const),
+        ("ar", AR, structure.ar),
+        ("coef", COEF, structure.reg),
+        ("ma", MA, structure.ma),
+        ("premium", PREMIUM, structure.inmean),
+    ):
+        if parameter and count:
+            table |= lagged(kind, parameter, count)
+    transforms = {place: getattr(structure, place) for place in PLACES}
+    return table | {f"lambda_{place}": power_parameter(place, name) for place, name in transforms.items() if name}
+
+
+@cache
+def _kinds(structure: Structure) -> tuple[str, ...]:
+    return tuple(re.sub(r"_\d+$", "", name) for name in structure.table)

@@ -13,8 +13,8 @@ import gpu_garch as gg
 import reference
 from cases import EVERY_PART, inputs, parameters
 from garch_kernels import host as arrays
-from garch_kernels.formulas.distribution import distribution, signed
-from garch_kernels.formulas.errors import ERRORS, Law
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.law import Law, signed
 from garch_kernels.formulas.transforms import TRANSFORMS
 from gpu_garch.model.distributions import ErrorLaws
 
@@ -36,14 +36,14 @@ def laws(name, tail, skew):
 
 
 @cache
-def compiled_below(bell):
-    below, drift, _ = distribution(bell)
+def compiled_below(family):
+    below, drift = family.below, family.drift
     return njit(error_model="numpy")(lambda z, law: below(z, law, drift(law)))
 
 
 def below(law, z, sign=1.0):
     """The probability, density and shortfall at z, of sign times the error."""
-    return compiled_below(ERRORS[law.errors].bell)(float(z), compiled_signed(Law(*law.law[:, 0]), sign))
+    return compiled_below(ERRORS[law.errors].family)(float(z), compiled_signed(Law(*law.law[:, 0]), sign))
 
 
 compiled_signed = njit(lambda law, sign: signed(law, sign))

@@ -12,8 +12,9 @@ from garch_kernels.backend import Backend, Cancelled, Launch
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, scan, threads
 from garch_kernels.cuda.threads import WARP
+from garch_kernels.formulas.equations import EQUATIONS
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.jobs import REPORT_FIELDS, TRAIL_FIELDS, Job
+from garch_kernels.steps.jobs import Job, report_fields, trail_fields
 from garch_kernels.structure import Structure
 
 BLOCK = 128
@@ -92,7 +93,8 @@ class CudaBackend(Backend):
 
     def refusal(self, structure: Structure) -> str:
         if self.kernel == "warp" and not scan.serves(structure):
-            return "the warp kernel has garch and gjr of order (1,1), normal and t errors, x and variance: only"
+            equations = " and ".join(name for name, equation in EQUATIONS.items() if equation.scanned)
+            return f"the warp kernel has {equations} of order (1,1), normal and t errors, x and variance: only"
         return ""
 
     def run(self, launch: Launch) -> None:
@@ -161,14 +163,14 @@ class CudaBackend(Backend):
 @cache
 def check_device(number: int) -> None:
     """Compute one likelihood with each kernel, so that a broken set-up is found before it gives anyone a number."""
-    structure, days = Structure(errors="t", error_parameters=("nu",)), 100
+    structure, days = Structure(errors="t"), 100
     inputs = (
         np.sin(np.arange(days + 1.0))[:, None],
         np.array([[0.5, 0, 0, 0]]),
         np.array([Job(0, days, 0, 0, days, 0, 0, 0, -1, -1)], np.int64),
         np.array([0.1, 0.1, 0.8, 7]).reshape(1, -1, 1),
-        np.zeros((1, TRAIL_FIELDS, 1)),
-        np.zeros((1, REPORT_FIELDS, 1)),
+        np.zeros((1, trail_fields(structure), 1)),
+        np.zeros((1, report_fields(structure), 1)),
     )
     results = {}
     for backend in (CpuBackend(1), CudaBackend(number, "thread"), CudaBackend(number, "warp")):

@@ -1,6 +1,6 @@
 // The likelihood with a warp for each lane, for when there are too few lanes to fill the device.
 //
-// In garch and gjr, h is linear in its own past, so a stretch of days maps h to slope * h + offset. Each thread
+// In these equations h is linear in its own past, so a stretch of days maps h to slope * h + offset. Each thread
 // reduces its stretch to such a map, a warp scan joins the maps to give every thread its first h, and a second pass
 // over the stretch sums the likelihood.
 //

@@ -2,18 +2,18 @@
 
 from importlib.resources import files
 
-from garch_kernels.formulas.recursion import SUMMARIES, VARIANCE_RANGE
-from garch_kernels.steps.jobs import JOB_FIELDS, REPORT_FIELDS, Job
+from garch_kernels.formulas.equations.equation import VARIANCE_RANGE
+from garch_kernels.formulas.recursion import SUMMARIES
+from garch_kernels.steps.jobs import JOB_FIELDS, Job, report_fields
 from garch_kernels.structure import Structure
 
 ENTRY = "scan_likelihood"
 
 
 def serves(structure: Structure) -> bool:
-    orders = structure.shock_lags, structure.variance_lags
     return (
-        structure.linear
-        and orders == (1, 1)
+        structure.record.scanned
+        and structure.linear
         and structure.errors in ("normal", "t")
         and not (structure.const or structure.returns)
     )
@@ -25,11 +25,11 @@ def source(structure: Structure) -> str:
         "SIZE": len(structure.kinds),
         "EXOG_COUNT": structure.exog,
         "TRANSFORM": structure.variance.upper() or "IDENTITY",
-        **{name: structure.span(kind)[0] for name, kind in places.items()},
+        **{name: structure.place(kind) for name, kind in places.items()},
         **{f"JOB_{name.upper()}": place for place, name in enumerate(Job._fields)},
         "JOB_FIELDS": JOB_FIELDS,
         "SUMMARIES": SUMMARIES,
-        "REPORT_FIELDS": REPORT_FIELDS,
+        "REPORT_FIELDS": report_fields(structure),
         "VARIANCE_RANGE": VARIANCE_RANGE,
     }
     header = "".join(f"#define {name} {value}\n" for name, value in definitions.items())

@@ -4,8 +4,8 @@ import math
 
 from garch_kernels.formulas.elementary import greater
 from garch_kernels.formulas.marks import formula
+from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, as_integers, at, tile_scratch
-from garch_kernels.structure import MOST_PARAMETERS
 
 MOST_SWEEPS = 30
 

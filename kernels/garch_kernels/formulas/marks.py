@@ -63,3 +63,18 @@ def bound_copy(template: Callable[..., None], kernel: Callable[..., None], proce
     digest = hashlib.sha256(f"{_source_digest()} {processor} {kernel.__name__}".encode()).hexdigest()[:12]
     copy.__name__ = copy.__qualname__ = f"{kernel.__name__[:LONGEST_NAME]}_{digest}"
     return copy
+
+
+def by_number(functions: list[Callable[..., Any]]) -> Callable[..., Any]:
+    """`call(number, arguments)` calls one of these."""
+    half, only = len(functions) // 2, functions[0]
+    # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
+    lower, upper = (by_number(functions[:half]), by_number(functions[half:])) if half else (None, None)
+
+    @formula_for("_".join(own.__name__ for own in functions))
+    def call(number: int, arguments: tuple[Any, ...]) -> Any:
+        if lower is None or upper is None:
+            return only(*arguments)
+        return lower(number, arguments) if number < half else upper(number - half, arguments)
+
+    return call

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import TINY, exp, greater, log
 from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, as_integers, at, tile_row, tile_scratch
 from garch_kernels.formulas.random import Address, in_lane, normal_pair, uniforms
-from garch_kernels.structure import MOST_PARAMETERS
 
 FREEDOM = 6
 COMPONENTS = 5

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.formulas.errors import ERRORS, Law
+from garch_kernels.formulas.equations.equation import VARIANCE_RANGE, Lane, News, Scale
+from garch_kernels.formulas.errors import ERRORS, TAIL_KINDS
 from garch_kernels.formulas.marks import Array, Floats, formula, formula_for
 from garch_kernels.formulas.registers import add_products, repeated, take
-from garch_kernels.formulas.transforms import TRANSFORMS, logarithm, logarithm_inverse
+from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
-
-VARIANCE_RANGE = 1e8
-"""A valid variance is within this factor of the window's mean squared shock."""
 
 SUMMARIES = 4
 """How many columns of a window's facts come before the means of x."""
@@ -38,28 +36,41 @@ class Facts(NamedTuple):
     x: Floats
 
 
-class Memory(NamedTuple):
-    """What one day hands to the next, latest first."""
+class Past(NamedTuple):
+    """What the mean remembers, latest first."""
 
-    h: float
-    earlier_h: Floats
-    """After the `lag:` transform."""
-    earlier_squares: Floats
-    earlier_y: Floats
+    ys: Floats
+    shocks: Floats
+
+
+class Memory(NamedTuple):
+    """What one day hands to the next."""
+
+    state: Floats
+    """The equation's."""
+    past: Past
+
+
+class Mean(NamedTuple):
+    transformed: Callable[[Floats, float], float]
+    untransformed: Callable[[Floats, float], float]
+    log_jacobian: Callable[[Floats, float, Facts], float]
+    first_past: Callable[[Floats, Facts], Past]
+    plain: Callable[[Floats, Past, Day], float]
+    """Without the premium for risk."""
 
 
 class Recursion(NamedTuple):
     read_day: Callable[[Array, int], Day]
     read_facts: Callable[[Array, int], Facts]
-    law: Callable[[Floats], Law]
-    transformed: Callable[[Floats, float], float]
-    untransformed: Callable[[Floats, float], float]
-    log_jacobian: Callable[[Floats, float, Facts], float]
-    mean: Callable[[Floats, Floats, Day], float]
-    variance: Callable[[Floats, Memory], float]
-    presample_y: Callable[[Floats, Facts], Floats]
-    first_memory: Callable[[Floats, float, Facts], Memory]
-    next_memory: Callable[[Floats, Memory, float, float, float, Floats], Memory]
+    lane: Callable[[Floats, float], Lane]
+    """From its parameters and its mean squared shock."""
+    variance: Callable[[Lane, Memory], float]
+    mean: Callable[[Lane, Memory, float, Day], float]
+    news: Callable[[Lane, float, float, float, Floats], News]
+    """From h, the shock, its variance and x."""
+    first_memory: Callable[[Lane, Facts], Memory]
+    next_memory: Callable[[Lane, Memory, float, News], Memory]
 
 
 @formula
@@ -72,29 +83,70 @@ def in_range(lowest: float, highest: float, mean_square: float) -> bool:
     return (lowest >= mean_square / VARIANCE_RANGE) & (highest <= mean_square * VARIANCE_RANGE)
 
 
+@formula
+def next_past(past: Past, y: float, shock: float) -> Past:
+    return Past(pushed(y, past.ys), pushed(shock, past.shocks))
+
+
+@formula
+def hidden(memory: Memory) -> Floats:
+    """What two recursions on the same days can differ in, besides their variance."""
+    return memory.state[1:] + memory.past.shocks
+
+
+@cache
+def mean_equation(structure: Structure) -> Mean:
+    part, has_mean, has_jacobian = formula_for(structure.label), structure.const, bool(structure.returns)
+    forward, inverse, log_slope, _, singular, _ = TRANSFORMS[structure.returns]
+    (ar, ar_end), (coef, coef_end), (ma, ma_end) = (structure.span(kind) for kind in ("ar", "coef", "ma"))
+    mu, power, n_ar, n_ma = structure.place("mu"), structure.place("lambda_returns"), structure.ar, structure.ma
+
+    @part
+    def transformed(theta: Floats, value: float) -> float:
+        return forward(value, theta[power])
+
+    @part
+    def untransformed(theta: Floats, y: float) -> float:
+        return inverse(y, theta[power])
+
+    @part
+    def log_jacobian(theta: Floats, value: float, facts: Facts) -> float:
+        if not has_jacobian:
+            return -0.0
+        return log_slope(facts.tick if singular and abs(value) < facts.zero else value, theta[power])
+
+    @part
+    def first_past(theta: Floats, facts: Facts) -> Past:
+        return Past(repeated(transformed(theta, facts.mean), n_ar), repeated(0.0, n_ma))
+
+    @part
+    def plain(theta: Floats, past: Past, day: Day) -> float:
+        if not has_mean:
+            return 0.0
+        total = add_products(add_products(theta[mu], theta[ar:ar_end], past.ys), theta[coef:coef_end], day.regressors)
+        return add_products(total, theta[ma:ma_end], past.shocks)
+
+    return Mean(transformed, untransformed, log_jacobian, first_past, plain)
+
+
+def _scale(structure: Structure) -> Scale:
+    if not structure.variance:
+        return structure.record.scale
+    transform = TRANSFORMS[structure.variance]
+    return Scale("lambda_variance", transform.forward, transform.positive_inverse)
+
+
 @cache
 def recursion(structure: Structure) -> Recursion:
-    part = formula_for(structure.label)
-    egarch, gjr = structure.equation == "egarch", structure.equation == "gjr"
-    has_mean, has_jacobian = structure.const, bool(structure.returns)
-    on_returns, returns_inverse, log_slope, _, singular = TRANSFORMS[structure.returns]
-    on_lag = TRANSFORMS[structure.lag].forward
-    to_h = logarithm if egarch else TRANSFORMS[structure.variance].forward
-    to_variance = logarithm_inverse if egarch else TRANSFORMS[structure.variance].positive_inverse
-    error_law = ERRORS[structure.errors].law
+    part, dynamics, scale = formula_for(structure.label), structure.record.dynamics, _scale(structure)
+    step, steady, derive, first = dynamics.step, dynamics.steady, dynamics.derive, dynamics.first
+    to_h, to_variance, sigma_of = scale.to_h, scale.to_variance, scale.sigma
+    first_past, plain_mean = mean_equation(structure).first_past, mean_equation(structure).plain
+    on_lag, law = TRANSFORMS[structure.lag].forward, ERRORS[structure.errors].law
 
-    # An absent parameter has place 0, where it is read and not used.
-    alpha, alpha_end = structure.span("alpha")
-    beta, beta_end = structure.span("beta")
-    exog, exog_end = structure.span("exog")
-    ar, ar_end = structure.span("ar")
-    coef, coef_end = structure.span("coef")
-    gamma, mu, skew, lambda_returns, lambda_lag, lambda_variance = (
-        structure.span(kind)[0] for kind in ("gamma", "mu", "skew", "lambda_returns", "lambda_lag", "lambda_variance")
-    )
-    tail = structure.span("nu", "kappa")[0]
-    n_x, n_reg, n_ar = structure.exog, structure.reg, structure.ar
-    n_squares, n_h = structure.shock_lags - 1, max(structure.variance_lags - 1, 0)
+    (exog, exog_end), tail = structure.span("exog"), structure.place(*TAIL_KINDS)
+    skew, premium, power, lambda_lag = map(structure.place, ("skew", "premium", str(scale.power), "lambda_lag"))
+    n_x, n_reg, has_premium = structure.exog, structure.reg, structure.inmean
 
     @part
     def read_day(tape: Array, day: int) -> Day:
@@ -108,60 +160,34 @@ def recursion(structure: Structure) -> Recursion:
         return Facts(mean_square, mean, zero, tick, take(facts, row + SUMMARIES, 1, n_x))
 
     @part
-    def law(theta: Floats) -> Law:
-        return error_law(theta[tail], theta[skew])
+    def lane_of(theta: Floats, mean_square: float) -> Lane:
+        return Lane(theta, law(theta[tail], theta[skew]), mean_square, derive(theta))
 
     @part
-    def transformed(theta: Floats, value: float) -> float:
-        return on_returns(value, theta[lambda_returns])
+    def variance_of(lane: Lane, memory: Memory) -> float:
+        return to_variance(memory.state[0], lane.theta[power])
 
     @part
-    def untransformed(theta: Floats, y: float) -> float:
-        return returns_inverse(y, theta[lambda_returns])
+    def mean(lane: Lane, memory: Memory, variance: float, day: Day) -> float:
+        plain = plain_mean(lane.theta, memory.past, day)
+        return plain + lane.theta[premium] * sigma_of(memory.state[0], variance) if has_premium else plain
 
     @part
-    def log_jacobian(theta: Floats, value: float, facts: Facts) -> float:
-        if not has_jacobian:
-            return -0.0
-        return log_slope(facts.tick if singular and abs(value) < facts.zero else value, theta[lambda_returns])
+    def news_of(lane: Lane, h: float, shock: float, variance: float, x: Floats) -> News:
+        base = add_products(lane.theta[0], lane.theta[exog:exog_end], x)
+        return News(shock, variance, sigma_of(h, variance), base, x)
 
     @part
-    def mean(theta: Floats, earlier_y: Floats, day: Day) -> float:
-        if not has_mean:
-            return 0.0
-        return add_products(add_products(theta[mu], theta[ar:ar_end], earlier_y), theta[coef:coef_end], day.regressors)
+    def next_memory(lane: Lane, memory: Memory, y: float, news: News) -> Memory:
+        lagged = (on_lag(memory.state[0], lane.theta[lambda_lag]),) + memory.state[1:]
+        return Memory(step(lane, lagged, news), next_past(memory.past, y, news.shock))
 
     @part
-    def variance(theta: Floats, memory: Memory) -> float:
-        return to_variance(memory.h, theta[lambda_variance])
+    def first_memory(lane: Lane, facts: Facts) -> Memory:
+        h, shock = to_h(lane.mean_square, lane.theta[power]), math.sqrt(lane.mean_square)
+        before = steady(lane, on_lag(h, lane.theta[lambda_lag]))
+        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, facts.x))
+        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, facts.x))
+        return Memory(first(lane, good, bad), first_past(lane.theta, facts))
 
-    @part
-    def next_memory(theta: Floats, memory: Memory, y: float, shock: float, variance: float, x: Floats) -> Memory:
-        squares = (shock * shock,) + memory.earlier_squares
-        lags = (on_lag(memory.h, theta[lambda_lag]),) + memory.earlier_h
-        h = add_products(theta[0], theta[exog:exog_end], x)
-        if egarch:
-            h += (theta[alpha] * abs(shock) + theta[gamma] * shock) / math.sqrt(variance)
-        else:
-            h = add_products(h, theta[alpha:alpha_end], squares)
-        if gjr:
-            h += theta[gamma] * (squares[0] if shock < 0 else 0.0)
-        return Memory(add_products(h, theta[beta:beta_end], lags), lags[:-1], squares[:-1], pushed(y, memory.earlier_y))
-
-    @part
-    def presample_y(theta: Floats, facts: Facts) -> Floats:
-        return repeated(transformed(theta, facts.mean), n_ar)
-
-    @part
-    def first_memory(theta: Floats, mean_square: float, facts: Facts) -> Memory:
-        """The average of the steps from a typical good day and a typical bad one."""
-        h, shock, ys = to_h(mean_square, theta[lambda_variance]), math.sqrt(mean_square), presample_y(theta, facts)
-        before = Memory(h, repeated(on_lag(h, theta[lambda_lag]), n_h), repeated(mean_square, n_squares), ys)
-        good = next_memory(theta, before, 0.0, shock, mean_square, facts.x)
-        bad = next_memory(theta, before, 0.0, -shock, mean_square, facts.x)
-        return Memory((good.h + bad.h) / 2, good.earlier_h, good.earlier_squares, ys)
-
-    return Recursion(
-        read_day, read_facts, law, transformed, untransformed, log_jacobian, mean, variance,
-        presample_y, first_memory, next_memory,
-    )  # fmt: skip
+    return Recursion(read_day, read_facts, lane_of, variance_of, mean, news_of, first_memory, next_memory)

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from garch_kernels.formulas.marks import Floats, formula_for
+
 
 def _reinterpret(source: Any, target: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -113,6 +115,39 @@ def take(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
         return context.make_tuple(builder, result, [builder.load(place) for place in places])
 
     return result(array, types.intp, types.intp, count), emit
+
+
+@intrinsic
+def give(_: Any, pointer: Any, stride: Any, values: Any) -> Any:
+    """`pointer[::stride] = values`, for a tuple of floats."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        places = _places(builder, arguments[0], context.get_constant(types.intp, 0), arguments[1], len(values))
+        for k, place in enumerate(places):
+            builder.store(builder.extract_value(arguments[2], k), place)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp, values), emit
+
+
+@cache
+def pairwise(function: Callable[[float, float, float], float], count: int) -> Callable[..., Floats]:
+    """`each(firsts, seconds, shared)` is the tuple of `function(first, second, shared)`, for tuples of this length."""
+    half = count // 2
+    # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
+    lower, upper = (pairwise(function, half), pairwise(function, count - half)) if half else (None, None)
+
+    @formula_for(f"{function.__name__}_{count}")
+    def each(firsts: Floats, seconds: Floats, shared: float) -> Floats:
+        if lower is None or upper is None:
+            return (function(firsts[0], seconds[0], shared),)
+        return lower(firsts[:half], seconds[:half], shared) + upper(firsts[half:], seconds[half:], shared)
+
+    @formula_for(function.__name__)
+    def none(firsts: Floats, seconds: Floats, shared: float) -> Floats:
+        return ()
+
+    return each if count else none
 
 
 class Shelves(NamedTuple):

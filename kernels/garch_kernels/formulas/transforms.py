@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import TINY, exp, expm1, greater, log, log1p, raised
 from garch_kernels.formulas.marks import formula
+from garch_kernels.formulas.parameters import ABOVE_ZERO, Parameter
 
 
 class Transform(NamedTuple):
@@ -15,6 +16,8 @@ class Transform(NamedTuple):
     positive_inverse: Callable[[float, float], float]
     """The inverse of a positive value, which spares a variance the handling of signs."""
     singular_at_zero: bool = False
+    no_effect: float = 1.0
+    """The power at which it changes nothing."""
 
 
 @formula
@@ -135,8 +138,15 @@ def logarithm_inverse(value: float, power: float) -> float:
 TRANSFORMS = {
     "": Transform(unchanged, unchanged, flat, unchanged),
     "tukey": Transform(tukey, tukey_inverse, tukey_log_slope, root, singular_at_zero=True),
-    "exp": Transform(exponential, exponential_inverse, exponential_log_slope, exponential_inverse),
+    "exp": Transform(exponential, exponential_inverse, exponential_log_slope, exponential_inverse, no_effect=0.0),
     "modulus": Transform(modulus, modulus_inverse, modulus_log_slope, shifted_root),
     "yj": Transform(yeo_johnson, yeo_johnson_inverse, yeo_johnson_log_slope, shifted_root),
     "boxcox": Transform(box_cox, box_cox_inverse, box_cox_log_slope, box_cox_inverse, singular_at_zero=True),
 }
+
+
+def power_parameter(place: str, name: str) -> Parameter:
+    """The power of a transform on "returns", "lag" or "variance"."""
+    transform = TRANSFORMS[name]
+    is_positive = transform.singular_at_zero or (place == "variance" and name != "exp")
+    return Parameter(transform.no_effect, 0.15, ABOVE_ZERO if is_positive else -math.inf, no_effect=transform.no_effect)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 from garch_kernels.formulas.elementary import exp, greater, lesser, log, raised
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import at, tile_scratch
-from garch_kernels.formulas.priors import Target, add_log_prior, in_support
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.selection import quantile
+from garch_kernels.formulas.target import Target, add_log_prior, in_support
 from garch_kernels.formulas.teams import leads, shared, team_sum
 from garch_kernels.steps.draws import Draws
-from garch_kernels.steps.jobs import LOGLIK, REPORT_FIELDS
+from garch_kernels.steps.jobs import LOGLIK
 
 BEST_ACCEPTANCE = 0.44
 
@@ -72,7 +72,7 @@ def keep(chains: Chains, place: int, chain: int, out: Draws, row: int, slot: int
     lane = chain * out.picks.shape[2] + slot
     for p in range(chains.theta.shape[1]):
         at(out.theta, row, p)[lane] = at(chains.theta, place, p)[chain]
-    for field in range(REPORT_FIELDS):
+    for field in range(chains.report.shape[1]):
         at(out.reports, row, field)[lane] = at(chains.report, place, field)[chain]
     at(out.picks, row, chain)[slot] = skipped + lane
 
@@ -93,7 +93,7 @@ def arwm_step(
     if accepted:
         for p in range(size):
             at(chains.theta, place, p)[chain] = at(chains.candidate, place, p)[chain]
-        for field in range(REPORT_FIELDS):
+        for field in range(chains.report.shape[1]):
             report = at(chains.candidate_report, place, field)[chain]
             at(chains.report, place, field)[chain] = report if height > -math.inf else -math.inf
         chains.height[place, chain] = height

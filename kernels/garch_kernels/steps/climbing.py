@@ -8,12 +8,12 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.algebra import diagonalise, dot, nearest_inside
-from garch_kernels.formulas.elementary import greater, lesser
+from garch_kernels.formulas.elementary import TINY, greater, lesser
 from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, at, tile_scratch
-from garch_kernels.formulas.priors import Target, in_support
+from garch_kernels.formulas.target import Target, in_support, slack
 from garch_kernels.steps.jobs import LOGLIK, Job
-from garch_kernels.structure import MOST_PARAMETERS
 
 GAIN = 1e-11
 """The search stops when a step promises less log L than this."""
@@ -22,6 +22,10 @@ ROUGH_GAIN = 1e-3
 DIFFERENCE = 2e-3
 """Finite differences span this share of a parameter's conditional standard deviation."""
 FRACTIONS = tuple(0.5**halvings for halvings in (-2, -1, 0, 1, 2, 3, 4, 6, 8, 11, 15, 20))
+
+CLEARANCE = 1e-12
+"""A climb stays this far inside each limit, so that rounding cannot take it through."""
+PULLS = 12
 
 HEIGHT, PROMISED, OUTCOME = range(3)
 CLIMBING, CONVERGED, STOPPED = range(3)
@@ -45,6 +49,8 @@ class Region(NamedTuple):
     """[parameter]: the lowest and highest value, and one that a finite difference must stay above."""
     walls: Array
     """[wall]: a weight for each parameter, then the most that their weighted sum may be."""
+    curved: Array
+    """[wall]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
 
 
 def probe_count(size: int, by_days: bool) -> int:
@@ -60,6 +66,11 @@ def work_size(size: int, walls: int) -> int:
 def pair_probe(first: int, second: int, size: int) -> int:
     """The lane that moves both up. The next lane moves both down."""
     return 1 + 2 * (first if first == second else size + first * (first - 1) // 2 + second)
+
+
+@formula
+def boxed(value: float, region: Region, p: int) -> float:
+    return lesser(greater(value, region.box[p, 0]), region.box[p, 1])
 
 
 @formula
@@ -141,12 +152,47 @@ def from_scores(
 
 
 @formula
-def best_step(climbs: Climbs, row: int, region: Region, work: Pointer, step: Pointer) -> None:
+def tangent(target: Target, limit: int, theta: Pointer, spans: Pointer, normal: Pointer) -> float:
+    """Fill in how fast each free parameter uses up a limit's slack, and return that slack."""
+    for d in range(target.free.shape[0]):
+        p, change = target.free[d], 0.0
+        centre = theta[p]
+        for direction in (1.0, -1.0):
+            theta[p] = centre + direction * spans[d]
+            change -= direction * slack(target, limit, theta, 1)
+        theta[p], normal[d] = centre, change / (2 * spans[d])
+    return slack(target, limit, theta, 1)
+
+
+@formula
+def pull_inside(target: Target, region: Region, limit: int, climbs: Climbs, row: int, trials: Array) -> None:
+    """A step along a curved wall's tangent goes through it. Bring such trials back along its normal."""
+    size, lanes, scale = region.free.shape[0], trials.shape[2], at(climbs.local, row, SCALE)
+    normal, back = tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
+    tangent(target, limit, at(climbs.theta, row), at(climbs.local, row, SPAN), normal)
+    for lane in range(lanes):
+        trial = at(trials, row, 0, lane)
+        for _ in range(PULLS):
+            excess = CLEARANCE - slack(target, limit, trial, lanes)
+            if not excess > CLEARANCE / 2:
+                break
+            for d in range(size):
+                p = region.free[d]
+                is_held = trial[p * lanes] <= region.box[p, 0] or trial[p * lanes] >= region.box[p, 1]
+                back[d] = 0.0 if is_held else normal[d] * scale[d] * scale[d]
+            length = excess / dot(back, normal, size)
+            for d in range(size):
+                p = region.free[d]
+                trial[p * lanes] = boxed(trial[p * lanes] - length * back[d], region, p)
+
+
+@formula
+def best_step(target: Target, climbs: Climbs, row: int, region: Region, work: Pointer, step: Pointer) -> None:
     """The top of the quadratic model within the region, with any upward bend in it turned down."""
     size, walls, parameters = region.free.shape[0], region.walls.shape[0], climbs.theta.shape[1]
     scale, curvature = at(climbs.local, row, SCALE), at(climbs.local, row, CURVATURE)
     matrix, axes, normals = work, at(work, 2 * size * size), at(work, 3 * size * size)
-    slack, top, found = at(normals, walls * size), tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
+    gaps, top, found = at(normals, walls * size), tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
     for entry in range(size * size):
         matrix[entry] = curvature[entry] * scale[entry // size] * scale[entry % size]
     diagonalise(matrix, size, axes)
@@ -156,16 +202,19 @@ def best_step(climbs: Climbs, row: int, region: Region, work: Pointer, step: Poi
             axis[d] *= scale[d] * length
         top[j] = dot(axis, at(climbs.local, row, GRADIENT), size)
     for wall in range(walls):
-        weights, normal = at(region.walls, wall), at(normals, wall * size)
+        weights, normal, theta = at(region.walls, wall), at(normals, wall * size), at(climbs.theta, row)
+        gap = weights[parameters] - dot(weights, theta, parameters)
+        for d in range(size):
+            found[d] = weights[region.free[d]]
+        if region.curved[wall] >= 0:
+            gap = tangent(target, region.curved[wall], theta, at(climbs.local, row, SPAN), found) - CLEARANCE
         for j in range(size):
-            normal[j] = 0.0
-            for d in range(size):
-                normal[j] += weights[region.free[d]] * axes[j * size + d]
-        length = math.sqrt(dot(normal, normal, size))
+            normal[j] = dot(found, at(axes, j * size), size)
+        length = greater(math.sqrt(dot(normal, normal, size)), TINY)
         for j in range(size):
             normal[j] /= length
-        slack[wall] = greater(weights[parameters] - dot(weights, at(climbs.theta, row), parameters), 0.0) / length
-    nearest_inside(top, size, normals, slack, walls, matrix, found)
+        gaps[wall] = greater(gap, 0.0) / length
+    nearest_inside(top, size, normals, gaps, walls, matrix, found)
     for d in range(size):
         step[d] = 0.0
         for j in range(size):
@@ -173,7 +222,9 @@ def best_step(climbs: Climbs, row: int, region: Region, work: Pointer, step: Poi
 
 
 @formula
-def plan_step(row: int, region: Region, reports: Array, days: int, climbs: Climbs, work: Array, trials: Array) -> None:
+def plan_step(
+    row: int, target: Target, region: Region, reports: Array, days: int, climbs: Climbs, work: Array, trials: Array
+) -> None:
     """With `days`, the probes' reports are paths of that many, and the step is BHHH's. Otherwise it is Newton's."""
     state, theta, size = at(climbs.state, row), at(climbs.theta, row), region.free.shape[0]
     if state[OUTCOME] != CLIMBING:
@@ -192,10 +243,12 @@ def plan_step(row: int, region: Region, reports: Array, days: int, climbs: Climb
         scale[d] = lesser(1 / math.sqrt(abs(curvature[d * size + d])), widest) if usable else scale[d] / 10
         step[d] = 0.0
     if usable:
-        best_step(climbs, row, region, at(work, row), step)
+        best_step(target, climbs, row, region, at(work, row), step)
     state[PROMISED] = dot(gradient, step, size) / 2 if usable else math.nan
     for d in range(size):
         p = region.free[d]
         for lane in range(len(FRACTIONS)):
-            moved = theta[p] + FRACTIONS[lane] * step[d]
-            at(trials, row, p)[lane] = lesser(greater(moved, region.box[p, 0]), region.box[p, 1])
+            at(trials, row, p)[lane] = boxed(theta[p] + FRACTIONS[lane] * step[d], region, p)
+    for wall in range(region.walls.shape[0]):
+        if region.curved[wall] >= 0:
+            pull_inside(target, region, region.curved[wall], climbs, row, trials)

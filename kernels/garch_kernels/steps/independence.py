@@ -7,15 +7,16 @@
 import math
 from typing import NamedTuple
 
+from garch_kernels.formulas.coordinates import to_parameters
 from garch_kernels.formulas.elementary import log
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.mixture import COMPONENTS, Densities, Mixtures, draw_points, fill_densities
+from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import as_integers, at, tile_count, tile_row, tile_scratch, tile_span, tile_width
-from garch_kernels.formulas.priors import Target, add_log_prior, in_support, to_parameters
 from garch_kernels.formulas.random import Address, in_lane, uniforms
 from garch_kernels.formulas.registers import select
+from garch_kernels.formulas.target import Target, add_log_prior, in_support
 from garch_kernels.steps.jobs import LOGLIK
-from garch_kernels.structure import MOST_PARAMETERS
 
 ATTEMPTS = 200
 """A proposal outside the support is redrawn this often, and then counts as rejected."""
@@ -38,7 +39,7 @@ class Proposals(NamedTuple):
     threshold: Array
     """The log of the uniform number that will decide acceptance."""
     memory: Array
-    """A copy of beta, to sort by."""
+    """A copy of the parameter at the place `slow`, to sort by."""
 
 
 class Standing(NamedTuple):
@@ -51,7 +52,7 @@ class Standing(NamedTuple):
 
 @formula
 def propose(
-    item: int, target: Target, owners: Array, mixtures: Mixtures, stream: int, skipped: int, beta: int, out: Proposals
+    item: int, target: Target, owners: Array, mixtures: Mixtures, stream: int, skipped: int, slow: int, out: Proposals
 ) -> None:
     """An item is a tile. Its lanes are numbered after the `skipped` ones that this stream has already given."""
     lanes, size, free = out.points.shape[2], out.pool.theta.shape[1], out.points.shape[1]
@@ -68,7 +69,7 @@ def propose(
     waiting, block = count, 1
     for _ in range(ATTEMPTS):
         block = draw_points(mixtures, owner, address, block, pending, waiting, points)
-        to_parameters(target, points, waiting, theta, log_jacobians)
+        to_parameters(target, owner, points, waiting, theta, log_jacobians)
         drawn, waiting = waiting, 0
         for i in range(drawn):
             lane = pending[i] - skipped
@@ -87,7 +88,7 @@ def propose(
     fill_densities(mixtures, owner, at(out.points, source, 0, first), lanes, count, densities)
     for i in range(count):
         log_density[first + i] += densities.logs[i]
-        at(out.memory, source, first)[i] = at(out.pool.theta, source, beta, first)[i]
+        at(out.memory, source, first)[i] = at(out.pool.theta, source, slow, first)[i]
 
 
 @formula

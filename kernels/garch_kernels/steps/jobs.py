@@ -9,10 +9,27 @@ leader's, and if so takes the rest of its likelihood from the trail. If it never
 from typing import NamedTuple
 
 from garch_kernels.formulas.marks import formula
+from garch_kernels.structure import Structure
 
-LOGLIK, VARIANCE, MEAN, UNCHECKED_LOGLIK, LOWEST, HIGHEST = range(6)
-"""The fields of a report. The variance and mean are the next day's. Only a trail has the last three."""
-REPORT_FIELDS, TRAIL_FIELDS = 3, 6
+LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
+"""The fields of a report. The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the
+recursion's memory as a forecast needs. A trail has all of that memory, and then its own fields."""
+TRAIL_ONLY = 3
+"""log L before its check, and the lowest and highest variance so far."""
+LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE = range(HIDDEN, HIDDEN + 3)
+"""What a forecast needs of two regimes."""
+
+
+def report_fields(structure: Structure) -> int:
+    return HIGH_CHANCE + 1 if len(structure.record.regimes) > 1 else HIDDEN
+
+
+def hidden_fields(structure: Structure) -> int:
+    return structure.record.dynamics.size - 1 + structure.ma
+
+
+def trail_fields(structure: Structure) -> int:
+    return HIDDEN + hidden_fields(structure) + TRAIL_ONLY
 
 
 class Job(NamedTuple):

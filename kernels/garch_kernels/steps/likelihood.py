@@ -6,24 +6,23 @@ from functools import cache
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import greater, lesser
-from garch_kernels.formulas.errors import ERRORS, Law, empty_tally
-from garch_kernels.formulas.marks import Array, formula, formula_for
+from garch_kernels.formulas.equations.equation import Lane
+from garch_kernels.formulas.law import Law, empty_tally
+from garch_kernels.formulas.marks import Array, Floats, formula, formula_for
 from garch_kernels.formulas.pointers import at
-from garch_kernels.formulas.recursion import in_range, recursion
-from garch_kernels.formulas.registers import prefer_wide_vectors, select, shelves, take
+from garch_kernels.formulas.recursion import hidden, in_range, recursion
+from garch_kernels.formulas.registers import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
 from garch_kernels.steps.jobs import (
-    HIGHEST,
+    HIDDEN,
     JOB_FIELDS,
     LOGLIK,
-    LOWEST,
-    MEAN,
-    TRAIL_FIELDS,
-    UNCHECKED_LOGLIK,
-    VARIANCE,
+    TRAIL_ONLY,
     Job,
+    hidden_fields,
     mark_offset,
+    report_fields,
 )
-from garch_kernels.steps.tiles import Lane, State, mean_squares, stepper
+from garch_kernels.steps.tiles import State, mean_squares, scoring, stepper
 from garch_kernels.structure import Structure
 
 MET = 2e-6
@@ -37,44 +36,64 @@ class Report(NamedTuple):
     loglik: float
     variance: float
     mean: float
+    hidden: Floats
     lowest: float
     highest: float
 
 
 @formula
-def trail_report(trail: Array, row: int, lane: int) -> Report:
-    loglik, variance, mean = at(trail, row, UNCHECKED_LOGLIK), at(trail, row, VARIANCE), at(trail, row, MEAN)
-    return Report(loglik[lane], variance[lane], mean[lane], at(trail, row, LOWEST)[lane], at(trail, row, HIGHEST)[lane])
-
-
-@formula
-def has_met(variance: float, state: State, mean_square: float, leader: Report, tolerance: float) -> bool:
-    """Whether the rest of a lane is known: it is already invalid, or it runs with a leader that is valid."""
-    invalid = (variance != variance) | (not in_range(state.lowest, state.highest, mean_square))
-    close = abs(variance - leader.variance) <= tolerance * variance
-    sound = in_range(leader.lowest, leader.highest, mean_square) & (abs(leader.loglik) < math.inf)
-    return invalid | (close & sound)
+def apart(own: float, leader: float, tolerance: float) -> float:
+    """0 where they have met, and otherwise 1."""
+    return select(abs(own - leader) <= tolerance * abs(own), 0.0, 1.0)
 
 
 @formula
 def joined(own: Report, met: Report, end: Report) -> Report:
     """A follower's report at its end, from its own and the leader's at the mark where they met."""
     loglik = own.loglik + (end.loglik - met.loglik)
-    return Report(loglik, end.variance, end.mean, lesser(own.lowest, end.lowest), greater(own.highest, end.highest))
+    lowest, highest = lesser(own.lowest, end.lowest), greater(own.highest, end.highest)
+    return Report(loglik, end.variance, end.mean, end.hidden, lowest, highest)
 
 
 @formula
-def write(report: Report, mean_square: float, out: Array, row: int, lane: int) -> None:
-    loglik, variance, mean, lowest, highest = report
-    valid = in_range(lesser(variance, lowest), greater(variance, highest), mean_square) & (abs(loglik) < math.inf)
-    at(out, row, LOGLIK)[lane] = select(valid, loglik, -math.inf)
-    at(out, row, VARIANCE)[lane], at(out, row, MEAN)[lane] = variance, mean
+def checked_loglik(report: Report, mean_square: float) -> float:
+    lowest, highest = lesser(report.variance, report.lowest), greater(report.variance, report.highest)
+    return select(in_range(lowest, highest, mean_square) & (abs(report.loglik) < math.inf), report.loglik, -math.inf)
 
 
-@formula
-def write_trail(report: Report, out: Array, row: int, lane: int) -> None:
-    at(out, row, UNCHECKED_LOGLIK)[lane] = report.loglik
-    at(out, row, LOWEST)[lane], at(out, row, HIGHEST)[lane] = report.lowest, report.highest
+class Trails(NamedTuple):
+    read: Callable[[Array, int, int], Report]
+    write: Callable[[Report, Array, int, int], None]
+    has_met: Callable[[float, State, float, Report, float], bool]
+
+
+@cache
+def _trails(count: int) -> Trails:
+    """For recursions with this many hidden fields."""
+    part, each_apart = formula_for(str(count)), pairwise(apart, count)
+
+    @part
+    def read(trail: Array, row: int, lane: int) -> Report:
+        lanes = trail.shape[2]
+        first = row * trail.shape[1] * lanes + lane
+        _, variance, mean = take(trail, first, lanes, HIDDEN)
+        loglik, lowest, highest = take(trail, first + (HIDDEN + count) * lanes, lanes, TRAIL_ONLY)
+        return Report(loglik, variance, mean, take(trail, first + HIDDEN * lanes, lanes, count), lowest, highest)
+
+    @part
+    def write(report: Report, out: Array, row: int, lane: int) -> None:
+        give(at(out, row, HIDDEN, lane), out.shape[2], report.hidden + (report.loglik, report.lowest, report.highest))
+
+    @part
+    def has_met(variance: float, state: State, mean_square: float, leader: Report, tolerance: float) -> bool:
+        """Whether the rest of a lane is known: it is already invalid, or it runs with a leader that is valid."""
+        invalid = (variance != variance) | (not in_range(state.lowest, state.highest, mean_square))
+        gaps = each_apart(hidden(state.memory), leader.hidden, tolerance)
+        close = add_products(apart(variance, leader.variance, tolerance), gaps, gaps) == 0
+        sound = in_range(leader.lowest, leader.highest, mean_square) & (abs(leader.loglik) < math.inf)
+        return invalid | (close & sound)
+
+    return Trails(read, write, has_met)
 
 
 @cache
@@ -84,10 +103,10 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
     A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time.
     """
     shelf, put, get = shelves(width)
-    model = recursion(structure)
-    read_day, read_facts, law, mean = model.read_day, model.read_facts, model.law, model.mean
-    first_memory, variance_of = model.first_memory, model.variance
-    log_likelihood = ERRORS[structure.errors].bell.log_likelihood
+    read_day, read_facts, lane_of, variance_of, mean, _, first_memory, _ = recursion(structure)
+    log_likelihood, shown = scoring(structure).log_likelihood, report_fields(structure) - HIDDEN
+    trail_report, write_trail, has_met = _trails(hidden_fields(structure))
+    derive = structure.record.dynamics.derive
     measure, advance = mean_squares(structure, width), stepper(structure, width)
     size, shocks_vary = len(structure.kinds), structure.const or bool(structure.returns)
 
@@ -96,7 +115,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         met = 0
         for i in range(count):
             lane, state, leader = get(lanes, i), get(states, i), trail_report(trail, mark, first + i)
-            met += has_met(variance_of(lane.theta, state.memory), state, lane.mean_square, leader, MET / days)
+            met += has_met(variance_of(lane, state.memory), state, lane.mean_square, leader, MET / days)
         return met == count
 
     @formula_for(f"{structure.label}_{width}")
@@ -112,21 +131,26 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         count = (used + vector - 1) // vector * vector
 
         base = job.source * size * n_lanes + first
-        example = Lane(take(theta, base, n_lanes, size), Law(0.0, 0.0, 0.0, 0.0, 0.0), facts.mean_square)
+        first_theta = take(theta, base, n_lanes, size)
+        example = Lane(first_theta, Law(0.0, 0.0, 0.0, 0.0, 0.0), facts.mean_square, derive(first_theta))
         lanes = shelf(example)
         for i in range(used):
-            put(lanes, i, Lane(take(theta, base + i, n_lanes, size), example.law, facts.mean_square))
+            put(lanes, i, Lane(take(theta, base + i, n_lanes, size), example.law, facts.mean_square, example.derived))
         for i in range(used, count):
             put(lanes, i, example)
         if shocks_vary:
             measure(lanes, count, tape, job.start, job.stop, facts)
-        states = shelf(State(first_memory(example.theta, 1.0, facts), empty_tally(), 0.0, 0.0))
+        memory = first_memory(example, facts)
+        states, reports = (
+            shelf(State(memory, empty_tally(), 0.0, 0.0)),
+            shelf(Report(0.0, 0.0, 0.0, hidden(memory), 0.0, 0.0)),
+        )
         for i in range(count):
-            lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, law(lane.theta), lane.mean_square))
-            put(states, i, State(first_memory(lane.theta, lane.mean_square, facts), empty_tally(), math.inf, 0.0))
+            lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
+            put(lanes, i, lane)
+            put(states, i, State(first_memory(lane, facts), empty_tally(), math.inf, 0.0))
 
-        reports, follows, today = shelf(Report(0.0, 0.0, 0.0, 0.0, 0.0)), job.trail_start >= 0, job.start
+        follows, today = job.trail_start >= 0, job.start
         for k in range(job.first_mark, job.marks + job.stop - job.dense + 1):
             until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
             advance(lanes, states, count, tape, today, until, facts)
@@ -137,16 +161,18 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
             for i in range(count):
                 lane, state = get(lanes, i), get(states, i)
                 loglik = log_likelihood(state.tally, lane.law, today - job.start)
-                variance = variance_of(lane.theta, state.memory)
-                centre = mean(lane.theta, state.memory.earlier_y, tomorrow)
-                put(reports, i, Report(loglik, variance, centre, state.lowest, state.highest))
+                variance = variance_of(lane, state.memory)
+                centre = mean(lane, state.memory, variance, tomorrow)
+                put(reports, i, Report(loglik, variance, centre, hidden(state.memory), state.lowest, state.highest))
             for i in range(used if joining else 0):
                 met, end = trail_report(trail, mark, first + i), trail_report(trail, job.trail_end, first + i)
                 put(reports, i, joined(get(reports, i), met, end))
             row = job.row if follows else job.row + k
             for i in range(used):
-                write(get(reports, i), get(lanes, i).mean_square, out, row, first + i)
-            for i in range(used if out.shape[1] == TRAIL_FIELDS else 0):
+                report = get(reports, i)
+                fields = (checked_loglik(report, get(lanes, i).mean_square), report.variance, report.mean)
+                give(at(out, row, LOGLIK, first + i), n_lanes, fields + report.hidden[:shown])
+            for i in range(used if out.shape[1] > HIDDEN + shown else 0):
                 write_trail(get(reports, i), out, row, first + i)
             if follows:
                 break

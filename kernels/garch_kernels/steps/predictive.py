@@ -6,20 +6,22 @@ A mixture has *members*, each the equal mixture of one model's draws. Only the a
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from garch_kernels.formulas.distribution import Below, distribution, signed
 from garch_kernels.formulas.elementary import exp
-from garch_kernels.formulas.errors import ERRORS, Law
-from garch_kernels.formulas.marks import Array, formula, formula_for
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.law import LAW_FIELDS, Below, Law, signed
+from garch_kernels.formulas.marks import Array, by_number, formula, formula_for
 from garch_kernels.formulas.pointers import Pointer, at
-from garch_kernels.formulas.registers import add_in_any_order, select, take
+from garch_kernels.formulas.registers import add_in_any_order, give, select, take
 from garch_kernels.formulas.teams import shared, team_sum
 from garch_kernels.formulas.transforms import TRANSFORMS
 
-LAW_FIELDS = len(Law._fields)
-DRIFT, MEAN, SIGMA, POWER, UNDER_RANGE, IN_RANGE, PART_FIELDS = range(LAW_FIELDS, LAW_FIELDS + 7)
-"""The rows of `Mixture.parts`, after the law. The last two are the errors' probability by the transform's range."""
+DRIFT, MEAN, SIGMA, POWER, REGIMES = range(LAW_FIELDS, LAW_FIELDS + 5)
+"""The rows of `Mixture.parts`, after the law. From `REGIMES` on, each regime has these:"""
+OWN_SIGMA, CHANCE, UNDER_RANGE, IN_RANGE, REGIME_FIELDS = range(5)
+"""The last two are the errors' probability by the transform's range."""
+PART_FIELDS = REGIMES + 2 * REGIME_FIELDS
 
 
 class Kind(NamedTuple):
@@ -27,10 +29,11 @@ class Kind(NamedTuple):
 
     errors: str
     transform: str
+    regimes: int
 
     @property
     def label(self) -> str:
-        return f"{self.errors.replace('-', '')}_{self.transform}"
+        return f"{self.errors.replace('-', '')}_{self.transform}_{self.regimes}"
 
 
 class Places(NamedTuple):
@@ -41,6 +44,9 @@ class Places(NamedTuple):
     power: int
     variance: int
     mean: int
+    low_variance: int
+    high_variance: int
+    high_chance: int
 
 
 class Mixture(NamedTuple):
@@ -59,7 +65,7 @@ class Member(NamedTuple):
 @cache
 def _member(kind: Kind) -> Member:
     part, law_of, transformed = formula_for(kind.label), ERRORS[kind.errors].law, bool(kind.transform)
-    error_below, drift_of, _ = distribution(ERRORS[kind.errors].bell)
+    error_below, drift_of, regimes = ERRORS[kind.errors].family.below, ERRORS[kind.errors].family.drift, kind.regimes
     forward, log_slope = TRANSFORMS[kind.transform].forward, TRANSFORMS[kind.transform].log_slope
 
     @part
@@ -67,56 +73,56 @@ def _member(kind: Kind) -> Member:
         for own in shared(count):
             k = first + own
             law = law_of(at(draws, window, places.tail)[k], at(draws, window, places.skew)[k])
-            at(parts, 0)[k], at(parts, 1)[k], at(parts, 2)[k], at(parts, 3)[k], at(parts, 4)[k] = law
-            at(parts, DRIFT)[k] = drift_of(law)
+            give(
+                at(parts, 0, k),
+                parts.shape[1],
+                (law.centre, law.left, law.right, law.tail, law.log_peak, drift_of(law)),
+            )
         for own in shared(count):
             k = first + own
-            mean, sigma = at(draws, window, places.mean)[k], math.sqrt(at(draws, window, places.variance)[k])
-            power = at(draws, window, places.power)[k]
-            at(parts, MEAN)[k], at(parts, SIGMA)[k], at(parts, POWER)[k] = mean, sigma, power
-            if transformed:
-                law, under, up_to = Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), 0.0, 0.0
-                for end in (-1e300, 1e300):
-                    under, up_to = up_to, error_below((forward(end, power) - mean) / sigma, law, 0.0).probability
-                at(parts, UNDER_RANGE)[k], at(parts, IN_RANGE)[k] = under, up_to - under
+            at(parts, MEAN)[k], at(parts, POWER)[k] = (
+                at(draws, window, places.mean)[k],
+                at(draws, window, places.power)[k],
+            )
+            at(parts, SIGMA)[k] = math.sqrt(at(draws, window, places.variance)[k])
+        for regime in range(regimes):
+            rows, variances = REGIMES + regime * REGIME_FIELDS, places.high_variance if regime else places.low_variance
+            for own in shared(count):
+                k = first + own
+                sigma, high = math.sqrt(at(draws, window, variances)[k]), at(draws, window, places.high_chance)[k]
+                at(parts, rows + OWN_SIGMA)[k], at(parts, rows + CHANCE)[k] = sigma, select(regime > 0, high, 1 - high)
+                if transformed:
+                    law, under, up_to = Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), 0.0, 0.0
+                    for end in (-1e300, 1e300):
+                        z = (forward(end, at(parts, POWER)[k]) - at(parts, MEAN)[k]) / sigma
+                        under, up_to = up_to, error_below(z, law, 0.0).probability
+                    at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k] = under, up_to - under
 
     @part
     def below(parts: Array, first: int, count: int, sign: float, value: float) -> Below:
         """The sums over this thread's draws, for the distribution of sign·R. Under a transform, no shortfall."""
         probability = density = shortfall = 0.0
-        for own in shared(count):
-            k = first + own
-            law = signed(Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign)
-            sigma, power = at(parts, SIGMA)[k], at(parts, POWER)[k]
-            z = sign * (forward(sign * value, power) - at(parts, MEAN)[k]) / sigma
-            error = error_below(z, law, sign * at(parts, DRIFT)[k])
-            if transformed:
-                under, within = at(parts, UNDER_RANGE)[k], at(parts, IN_RANGE)[k]
-                under = select(sign > 0, under, 1 - within - under)
-                slope = exp(log_slope(sign * value, power))
-                stretched = select(error.density > 0, error.density * slope, 0.0)
-                error = Below((error.probability - under) / within, stretched / within, 0.0)
-            probability = add_in_any_order(probability, error.probability)
-            density = add_in_any_order(density, error.density / sigma)
-            shortfall = add_in_any_order(shortfall, error.shortfall * sigma)
+        for regime in range(regimes):
+            rows = REGIMES + regime * REGIME_FIELDS
+            for own in shared(count):
+                k = first + own
+                law = signed(Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign)
+                sigma, power = at(parts, rows + OWN_SIGMA)[k], at(parts, POWER)[k]
+                z = sign * (forward(sign * value, power) - at(parts, MEAN)[k]) / sigma
+                error = error_below(z, law, sign * at(parts, DRIFT)[k])
+                if transformed:
+                    under, within = at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k]
+                    under = select(sign > 0, under, 1 - within - under)
+                    slope = exp(log_slope(sign * value, power))
+                    stretched = select(error.density > 0, error.density * slope, 0.0)
+                    error = Below((error.probability - under) / within, stretched / within, 0.0)
+                chance = at(parts, rows + CHANCE)[k] if regimes > 1 else 1.0
+                probability = add_in_any_order(probability, chance * error.probability)
+                density = add_in_any_order(density, chance * error.density / sigma)
+                shortfall = add_in_any_order(shortfall, chance * error.shortfall * sigma)
         return Below(probability, density, shortfall)
 
     return Member(prepare, below)
-
-
-def _by_number(functions: list[Callable[..., Any]]) -> Callable[..., Any]:
-    """`call(number, arguments)` calls one of these."""
-    half, only = len(functions) // 2, functions[0]
-    # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
-    lower, upper = (_by_number(functions[:half]), _by_number(functions[half:])) if half else (None, None)
-
-    @formula_for("_".join(own.__name__ for own in functions))
-    def call(number: int, arguments: tuple[Any, ...]) -> Any:
-        if lower is None or upper is None:
-            return only(*arguments)
-        return lower(number, arguments) if number < half else upper(number - half, arguments)
-
-    return call
 
 
 @formula
@@ -132,8 +138,8 @@ def typical_sigma(mixture: Mixture) -> float:
 def mixture_functions(kinds: tuple[Kind, ...]) -> Member:
     """The same two functions for a whole mixture."""
     label = "_".join(kind.label for kind in kinds)
-    prepare_member = _by_number([_member(kind).prepare for kind in kinds])
-    member_below = _by_number([_member(kind).below for kind in kinds])
+    prepare_member = by_number([_member(kind).prepare for kind in kinds])
+    member_below = by_number([_member(kind).below for kind in kinds])
 
     @formula_for(f"all_{label}")
     def prepare(mixture: Mixture, draws: Array, window: int, places: Places) -> None:

@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from garch_kernels.formulas.errors import ERRORS, empty_tally, signed_error
-from garch_kernels.formulas.marks import Array, formula_for
-from garch_kernels.formulas.random import Address, uniforms
-from garch_kernels.formulas.recursion import in_range, recursion
-from garch_kernels.formulas.registers import shelves, take
-from garch_kernels.steps.tiles import Lane, State, mean_squares, stepper
+from garch_kernels.formulas.equations.equation import Lane
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.law import empty_tally
+from garch_kernels.formulas.marks import Array, Floats, formula_for
+from garch_kernels.formulas.pointers import at
+from garch_kernels.formulas.random import Address, normal_pair, uniforms
+from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion
+from garch_kernels.formulas.registers import give, shelves, take
+from garch_kernels.steps.tiles import State, mean_squares, stepper
 from garch_kernels.structure import Structure
 
 ATTEMPTS = 1000
@@ -18,49 +21,57 @@ ATTEMPTS = 1000
 
 @cache
 def simulation_kernel(structure: Structure) -> Callable[..., None]:
-    """Writes returns to out[day, lane, path]; from the day that a path's variance is invalid, they are NaN.
+    """Writes returns to out[0, day, lane, path], which are NaN from a path's first invalid day, and x to out[1:].
 
     The window is the tape's first `days` rows, and the later rows hold the future x and regressors. With no days,
     the paths start from the mean square in `windows`.
     """
+    part = formula_for(structure.label)
     shelf, put, get = shelves(1)
-    model = recursion(structure)
-    read_day, read_facts, law, mean = model.read_day, model.read_facts, model.law, model.mean
-    first_memory, next_memory, variance_of = model.first_memory, model.next_memory, model.variance
-    untransformed, draw_size = model.untransformed, ERRORS[structure.errors].bell.size
+    read_day, read_facts, lane_of, variance_of, mean, news_of, first_memory, next_memory = recursion(structure)
+    untransformed, draw = mean_equation(structure).untransformed, ERRORS[structure.errors].family.draw
+    drawn_variance, drawn_x = structure.record.dynamics.drawn_variance, structure.record.dynamics.drawn_x
     measure, advance = mean_squares(structure, 1), stepper(structure, 1)
     size = len(structure.kinds)
 
-    @formula_for(structure.label)
+    @part
+    def draw_day(lane: Lane, memory: Memory, day: Day, address: Address) -> tuple[float, Floats, Memory]:
+        """The return, which is not finite if the day is invalid; x; and the next day's memory."""
+        variance, (pick, radial, angular, _) = variance_of(lane, memory), uniforms(address, 0)
+        centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
+        value, z, block = math.nan, 0.0, 0
+        for _ in range(ATTEMPTS if in_range(variance, variance, lane.mean_square) else 0):
+            z, block = draw(lane.law, address, block)
+            value = untransformed(lane.theta, centre + sigma * z)
+            if abs(value) < math.inf:
+                break
+        x = drawn_x(lane, memory.state, z, normal_pair(radial, angular)[0], day.x)
+        news = news_of(lane, memory.state[0], sigma * z, variance, x)
+        return value, x, next_memory(lane, memory, centre + news.shock, news)
+
+    @part
     def simulate(item: int, tape: Array, windows: Array, days: int, theta: Array, seed: int, out: Array) -> None:
-        facts, values = read_facts(windows, 0), take(theta, item, theta.shape[1], size)
-        lane = Lane(values, law(values), facts.mean_square)
+        facts = read_facts(windows, 0)
+        lane = lane_of(take(theta, item, theta.shape[1], size), facts.mean_square)
         lanes = shelf(lane)
         put(lanes, 0, lane)
         if days > 0:
             measure(lanes, 1, tape, 0, days, facts)
         lane = get(lanes, 0)
-        state = State(first_memory(values, lane.mean_square, facts), empty_tally(), 0.0, 0.0)
+        state = State(first_memory(lane, facts), empty_tally(), 0.0, 0.0)
         states = shelf(state)
         put(states, 0, state)
         advance(lanes, states, 1, tape, 0, days, facts)
 
-        for path in range(out.shape[2]):
+        for path in range(out.shape[3]):
             memory, valid = get(states, 0).memory, True
-            for ahead in range(out.shape[0]):
-                day, variance = read_day(tape, days + ahead), variance_of(values, memory)
-                valid &= in_range(variance, variance, lane.mean_square)
-                centre, address = mean(values, memory.earlier_y, day), Address(seed, item, path, ahead)
-                value, shock, block = math.nan, 0.0, 0
-                for _ in range(ATTEMPTS if valid else 0):
-                    side = uniforms(address, block)[3]
-                    drawn, block = draw_size(lane.law, address, block + 1)
-                    shock = math.sqrt(variance) * signed_error(drawn, side, lane.law)
-                    value = untransformed(values, centre + shock)
-                    if abs(value) < math.inf:
-                        break
+            for ahead in range(out.shape[1]):
+                value, x, memory = draw_day(
+                    lane, memory, read_day(tape, days + ahead), Address(seed, item, path, ahead)
+                )
                 valid &= abs(value) < math.inf
-                out[ahead, item, path] = value if valid else math.nan
-                memory = next_memory(values, memory, centre + shock, shock, variance, day.x)
+                out[0, ahead, item, path] = value if valid else math.nan
+                if out.shape[0] > 1:
+                    give(at(out, 1, ahead, item, path), out.size // out.shape[0], x)
 
     return simulate

@@ -5,8 +5,8 @@ import math
 from garch_kernels.formulas.elementary import raised
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import at
-from garch_kernels.formulas.priors import Target, in_support
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
+from garch_kernels.formulas.target import Target, in_support
 from garch_kernels.steps.jobs import LOGLIK
 
 ATTEMPTS = 60

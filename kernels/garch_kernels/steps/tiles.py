@@ -8,20 +8,16 @@ from functools import cache
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import greater, lesser
-from garch_kernels.formulas.errors import ERRORS, Law, Tally, rescaled, with_day
-from garch_kernels.formulas.marks import Array, Floats, formula_for
-from garch_kernels.formulas.recursion import Day, Facts, Memory, pushed, recursion
+from garch_kernels.formulas.equations.equation import Lane, no_term
+from garch_kernels.formulas.errors import ERRORS
+from garch_kernels.formulas.law import Family, Law, Tally, rescaled, with_day
+from garch_kernels.formulas.marks import Array, Floats, formula, formula_for
+from garch_kernels.formulas.recursion import Day, Facts, Memory, mean_equation, next_past, recursion
 from garch_kernels.formulas.registers import prefer_wide_vectors, shelves
 from garch_kernels.structure import Structure
 
 RESCALE_DAYS = 8
 """Running products are rescaled this often, which lets each day's factor be anything from 1e-38 to 1e38."""
-
-
-class Lane(NamedTuple):
-    theta: Floats
-    law: Law
-    mean_square: float
 
 
 class State(NamedTuple):
@@ -31,29 +27,44 @@ class State(NamedTuple):
     highest: float
 
 
+@formula
+def unscored(shock: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+    return 1.0, -0.0
+
+
+@formula
+def plain_total(tally: Tally, law: Law, days: int) -> float:
+    return tally.total
+
+
+def scoring(structure: Structure) -> Family:
+    """The errors' part of log L. It is nothing where the equation mixes the densities itself."""
+    family = ERRORS[structure.errors].family
+    return family._replace(terms=unscored, log_likelihood=plain_total) if len(structure.record.regimes) > 1 else family
+
+
 @cache
 def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
     """Fills in each lane's mean squared shock, which takes a pass of its own where it depends on the parameters."""
     shelf, put, get = shelves(width)
-    model = recursion(structure)
-    read_day, transformed, mean, presample_y = model.read_day, model.transformed, model.mean, model.presample_y
+    read_day, (transformed, _, _, first_past, mean) = recursion(structure).read_day, mean_equation(structure)
 
     @formula_for(f"{structure.label}_{width}")
     def measure(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
         prefer_wide_vectors()
-        sums = shelf((0.0, presample_y(get(lanes, 0).theta, facts)))
+        sums = shelf((0.0, first_past(get(lanes, 0).theta, facts)))
         for i in range(count):
-            put(sums, i, (0.0, presample_y(get(lanes, i).theta, facts)))
+            put(sums, i, (0.0, first_past(get(lanes, i).theta, facts)))
         for t in range(start, stop):
             day = read_day(tape, t)
             for i in range(count):
-                theta, (total, earlier_y) = get(lanes, i).theta, get(sums, i)
+                theta, (total, past) = get(lanes, i).theta, get(sums, i)
                 y = transformed(theta, day.value)
-                shock = y - mean(theta, earlier_y, day)
-                put(sums, i, (total + shock * shock, pushed(y, earlier_y)))
+                shock = y - mean(theta, past, day)
+                put(sums, i, (total + shock * shock, next_past(past, y, shock)))
         for i in range(count):
             lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, lane.law, get(sums, i)[0] / (stop - start)))
+            put(lanes, i, Lane(lane.theta, lane.law, get(sums, i)[0] / (stop - start), lane.derived))
 
     return measure
 
@@ -63,30 +74,36 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
     """Takes a tile's states through the days from `start` to `stop`."""
     part = formula_for(f"{structure.label}_{width}")
     shelf, put, get = shelves(width)
-    model, errors = recursion(structure), ERRORS[structure.errors]
-    read_day, transformed, mean, log_jacobian = model.read_day, model.transformed, model.mean, model.log_jacobian
-    variance_of, next_memory, gap, terms = model.variance, model.next_memory, errors.gap, errors.bell.terms
+    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
+    transformed, _, log_jacobian, _, _ = mean_equation(structure)
+    terms, own_term = (
+        scoring(structure).terms,
+        no_term if structure.returns_only else structure.record.dynamics.own_term,
+    )
     # Where h is linear, successive days barely depend on each other, and the processor can overlap them.
     unrolled = width > 1 and structure.linear
 
     @part
     def observe(lane: Lane, state: State, day: Day) -> Floats:
         """The day's variance, transformed return and shock."""
-        y = transformed(lane.theta, day.value)
-        return variance_of(lane.theta, state.memory), y, y - mean(lane.theta, state.memory.earlier_y, day)
+        variance, y = variance_of(lane, state.memory), transformed(lane.theta, day.value)
+        return variance, y, y - mean(lane, state.memory, variance, day)
 
     @part
     def scored(lane: Lane, state: State, seen: Floats, day: Day, facts: Facts) -> State:
         variance, _, shock = seen
-        tail, term = terms(gap(shock, variance, lane.law), variance, lane.law)
+        sigma = news_of(lane, state.memory.state[0], shock, variance, day.x).sigma
+        tail, term = terms(shock, variance, sigma, lane.law)
         tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, facts))
         return State(state.memory, tally, lesser(state.lowest, variance), greater(state.highest, variance))
 
     @part
     def moved_on(lane: Lane, state: State, seen: Floats, day: Day) -> State:
-        variance, y, shock = seen
-        memory = next_memory(lane.theta, state.memory, y, shock, variance, day.x)
-        return State(memory, state.tally, state.lowest, state.highest)
+        (variance, y, shock), memory = seen, state.memory
+        news = news_of(lane, memory.state[0], shock, variance, day.x)
+        # An equation's own term shares work with its step, and the compiler sees that only within one loop.
+        tally = with_day(state.tally, 1.0, 1.0, own_term(lane, memory.state, news))
+        return State(next_memory(lane, memory, y, news), tally, state.lowest, state.highest)
 
     @part
     def step(lane: Lane, state: State, day: Day, facts: Facts) -> State:

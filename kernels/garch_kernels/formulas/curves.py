@@ -1,0 +1,23 @@
+"""The curved limits of every model, by number, so that the kernels that test a support compile only once."""
+
+from garch_kernels.formulas.equations import EQUATIONS
+from garch_kernels.formulas.marks import by_number, formula_for
+from garch_kernels.formulas.means import invertibility
+from garch_kernels.formulas.pointers import Pointer, tile_scratch
+
+_LIMITS = [invertibility(()), *(limit for equation in EQUATIONS.values() for limit in equation.limits)]
+CURVES = [limit.curve for limit in _LIMITS if limit.curve]
+MOST_READS = 10
+RIDGE, CURVE, COUNT, READS = range(4)
+"""A limit's *form* is a row of integers: the place of its ridge, the number of its curve, how many parameters that
+reads, and then their places. The first two are −1 where there is none."""
+
+_numbered = by_number(CURVES)
+
+
+@formula_for("limit", inline=False)
+def curve(form: Pointer, theta: Pointer, stride: int) -> float:
+    values = tile_scratch(MOST_READS)
+    for k in range(form[COUNT]):
+        values[k] = theta[form[READS + k] * stride]
+    return _numbered(form[CURVE], (values, form[COUNT]))
