@@ -11,6 +11,7 @@ from garch_kernels import host
 from garch_kernels.formulas.errors import ERRORS, TAIL_KINDS
 from garch_kernels.formulas.law import Law
 from garch_kernels.structure import Structure
+from dataclasses import replace
 
 
 def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Law], np.ndarray]:
@@ -40,6 +41,9 @@ class RoughMoments:
         half = 2 ** (power / 2 - 1) * special.gamma((power + 1) / 2) / np.sqrt(np.pi)
         return half, half
 
+    def first_two(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
     def downside_square(self) -> float:
         return 0.5
 
@@ -65,6 +69,12 @@ class ErrorLaws:
         """E|z|^power below 0, and above it."""
         below, above = host.partial_moments(self.errors, self.law, power)
         return below, above
+
+    def first_two(self) -> tuple[np.ndarray, np.ndarray]:
+        """E[z] and E[z²], which not every distribution standardises."""
+        (below, above), (centre, left, right, *rest) = self.partial(1), self.law
+        mirrored = replace(self, law=np.array([-centre, right, left, *rest]))
+        return above - below, self.downside_square() + mirrored.downside_square()
 
     def downside_square(self) -> np.ndarray:
         """E[z²·1(z < 0)]."""

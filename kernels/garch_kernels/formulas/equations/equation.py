@@ -114,6 +114,9 @@ class Moments(Protocol):
     def partial(self, power: Any) -> tuple[Any, Any]:
         """E[|z|^power·1(z < 0)] and E[|z|^power·1(z > 0)]"""
 
+    def first_two(self) -> tuple[Any, Any]:
+        """E[z] and E[z²]"""
+
     def downside_square(self) -> Any:
         """E[z²·1(z < 0)]"""
 

@@ -1,0 +1,41 @@
+"""Engle and Bollerslev's (1986) integrated model, in which a shock never fades.
+
+σ² = omega + alpha·e² + (1 − alpha)·σ² + Σ exog·x
+"""
+
+from garch_kernels.formulas.marks import formula_for
+from garch_kernels.formulas.priors import normal_prior
+from garch_kernels.formulas.parameters import positive
+from garch_kernels.formulas.elementary import squared
+from garch_kernels.formulas.equations.equation import Dynamics
+from garch_kernels.formulas.equations.equation import News
+from garch_kernels.formulas.equations.equation import Lane
+from garch_kernels.formulas.parameters import BELOW_ONE
+from garch_kernels.formulas.equations.equation import Equation
+from garch_kernels.formulas.parameters import ABOVE_ZERO
+from garch_kernels.formulas.marks import Floats
+
+
+@formula_for("igarch")
+def step(lane: Lane, state: Floats, news: News) -> Floats:
+    alpha = lane.theta[1]
+    return (news.base + alpha * squared(news.shock) + (1 - alpha) * state[0],)
+
+
+IGARCH = Equation(
+    "igarch",
+    {
+        "omega": positive(0.01, 0.02, unit="h", weak=normal_prior(0, 0.05)),
+        "alpha": positive(0.09, 0.06, low=ABOVE_ZERO, high=BELOW_ONE, weak=normal_prior(0.08, 0.08)),
+    },
+    limits=(),
+    dynamics=Dynamics(step),
+    persistence=lambda *_: 1.0,
+    reverts=False,
+    restarts=({"omega": 10, "alpha": 5}, {"omega": 0.01, "alpha": 0.1}),
+    exog=positive(0.01, 0.02, unit="h/x"),
+    slowest="alpha",
+    linear=True,
+    day_cost=0.4,
+    peers=("integrated",),
+)

@@ -1,0 +1,69 @@
+"""Engle and Ng's (1993) nonlinear asymmetric model, which shifts the news by a multiple of σ.
+
+σ² = omega + alpha·(e − gamma·σ)² + beta·σ² + Σ exog·x
+"""
+
+from garch_kernels.formulas.marks import formula_for
+from garch_kernels.formulas.parameters import Values
+from garch_kernels.formulas.priors import normal_prior
+import numpy as np
+from garch_kernels.formulas.equations.equation import Moments
+from garch_kernels.formulas.parameters import positive
+from garch_kernels.formulas.elementary import squared
+from typing import Any
+from garch_kernels.formulas.equations.equation import News
+from garch_kernels.formulas.equations.equation import Lane
+from garch_kernels.formulas.pointers import Pointer
+from garch_kernels.formulas.equations.equation import Dynamics
+from garch_kernels.formulas.equations.equation import Equation
+from garch_kernels.formulas.parameters import Limit
+from garch_kernels.formulas.equations.quadratic import RESTARTS
+from garch_kernels.formulas.parameters import intercept
+from garch_kernels.formulas.marks import Floats
+from garch_kernels.formulas.parameters import Parameter
+
+part = formula_for("ngarch")
+
+
+@part
+def step(lane: Lane, state: Floats, news: News) -> Floats:
+    _, alpha, gamma, beta = lane.theta[:4]
+    return (news.base + alpha * squared(news.shock - gamma * news.sigma) + beta * state[0],)
+
+
+@part
+def mean_news(values: Pointer, count: int) -> float:
+    alpha, gamma = values[0], values[1]
+    return alpha * (1 + gamma * gamma)
+
+
+def persistence(values: Values, errors: Moments) -> Any:
+    mean, square = errors.first_two()
+    return values["beta"] + values["alpha"] * (square - 2 * values["gamma"] * mean + np.square(values["gamma"]))
+
+
+NGARCH = Equation(
+    "ngarch",
+    {
+        "omega": intercept(0.05, 0.04, weak=normal_prior(0, 0.15)),
+        "alpha": positive(0.08, 0.04, weak=normal_prior(0.07, 0.06)),
+        "gamma": Parameter(0.5, 0.6, weak=normal_prior(0.5, 0.8), no_effect=0.0),
+        "beta": Parameter(0.82, 0.1, 0.0, weak=normal_prior(0.82, 0.12)),
+    },
+    limits=(
+        Limit(
+            "alpha·(1 + gamma²) + beta < 1",
+            {"beta": 1},
+            curve=mean_news,
+            reads=("alpha", "gamma"),
+            stationary=True,
+            ridge="beta",
+        ),
+    ),
+    dynamics=Dynamics(step),
+    persistence=persistence,
+    restarts=RESTARTS,
+    exog=positive(0.03, 0.04, unit="h/x"),
+    day_cost=1.5,
+    peers=("nagarch",),
+)
