@@ -14,7 +14,7 @@ from gpu_garch.inference.maximum import METHODS, Search
 from gpu_garch.model.support import no_effect_values
 
 WIDER_ERRORS = {
-    "normal": ("t", "hst", "fst", "fst-raw", "ged", "sged"),
+    "normal": ("t", "hst", "fst", "fst-raw", "ged", "sged", "jsu"),
     "t": ("hst", "fst", "fst-raw"),
     "ged": ("sged",),
 }

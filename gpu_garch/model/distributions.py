@@ -26,7 +26,13 @@ def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callabl
     return quantile
 
 
+def _johnson(p: Any, law: Law) -> np.ndarray:
+    g = np.exp(special.ndtri(p) / law.tail)
+    return law.centre + (law.right * g - law.left / g) / 2
+
+
 QUANTILES = {
+    "johnson": _johnson,
     "normal": _two_piece(lambda p, _: special.erfcinv(2 * p)),
     "student": _two_piece(lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu)),
     "power": _two_piece(lambda p, kappa: special.gammainccinv(1 / kappa, 2 * p) ** (1 / kappa)),

@@ -11,6 +11,7 @@ _THEIRS = {
     "fst": "sstd fernandezsteel",
     "hst": "skewt skewstudent skewedt stdskewt hansen",
     "ged": "generalizederror stdged",
+    "jsu": "johnson johnsonsu",
     "const": "constant intercept mean",
     "ar(1)": "ar1 arx",
     "ma(1)": "ma1",

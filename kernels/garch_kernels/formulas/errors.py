@@ -11,6 +11,8 @@ from garch_kernels.formulas.marks import formula
 from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, LOGARITHMIC, Parameter
 from garch_kernels.formulas.priors import gamma_prior, normal_prior
 from garch_kernels.formulas.two_piece import skewed, symmetric, two_piece
+from garch_kernels.formulas.johnson import johnson
+from garch_kernels.formulas.johnson import JOHNSON
 
 
 @formula
@@ -87,6 +89,8 @@ NU = Parameter(
 KAPPA = Parameter(1.5, 0.3, low=0.25, prior=gamma_prior(1, 100), published=2.0, largest=50.0)
 SKEW = Parameter(0.0, 0.1, -BELOW_ONE, BELOW_ONE, weak=normal_prior(0, 0.15), no_effect=0.0, published=0.0)
 SKEW_RATIO = Parameter(1.0, 0.1, ABOVE_ZERO, weak=normal_prior(1, 0.15), no_effect=1.0, published=1.0)
+SHAPE = Parameter(2.0, 0.6, ABOVE_ZERO, coordinate=LOGARITHMIC, weak=gamma_prior(4, 0.5, least=0.3), largest=100.0)
+SKEW_SHIFT = Parameter(0.0, 0.3, weak=normal_prior(0, 0.6), no_effect=0.0)
 
 ERRORS = {
     "normal": Errors(normal, symmetric(NORMAL), {}),
@@ -96,5 +100,6 @@ ERRORS = {
     "fst-raw": Errors(fernandez_steel_raw, skewed(STUDENT), {"nu": NU, "skew": SKEW_RATIO}),
     "ged": Errors(generalised, symmetric(POWER), {"kappa": KAPPA}),
     "sged": Errors(skewed_generalised, skewed(POWER), {"kappa": KAPPA, "skew": SKEW}),
+    "jsu": Errors(johnson, JOHNSON, {"shape": SHAPE, "skew": SKEW_SHIFT}),
 }
 TAIL_KINDS = {next(iter(errors.parameters)) for errors in ERRORS.values() if errors.parameters}

@@ -14,6 +14,10 @@ from garch_kernels.formulas.random import Address
 from garch_kernels.formulas.registers import select
 
 
+FARTHEST = 1e150
+"""A larger error would overflow when it is squared."""
+
+
 class Law(NamedTuple):
     """One distribution of z, as numbers that its family knows how to read. Swapping the sides mirrors it."""
 

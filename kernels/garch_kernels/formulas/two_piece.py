@@ -13,9 +13,8 @@ from garch_kernels.formulas.law import Below, Family, Law, empty_tally, with_day
 from garch_kernels.formulas.marks import formula, formula_for
 from garch_kernels.formulas.random import Address, uniforms
 from garch_kernels.formulas.registers import select
+from garch_kernels.formulas.law import FARTHEST
 
-FARTHEST = 1e150
-"""A larger u would overflow when it is squared."""
 
 
 @formula
