@@ -1,5 +1,6 @@
 """`simulate`: returns from a model at parameters that the user gives."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from gpu_garch.model.limits import MOST_DAYS
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.persistence import typical_variance
-from gpu_garch.model.support import narrowed, support
+from gpu_garch.model.support import lifting, narrowed, support
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import read_model, read_seed, with_inputs
 
@@ -30,31 +31,45 @@ def simulate(
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
-) -> pd.Series:
+) -> pd.Series | pd.DataFrame:
     """`n` returns, after `warmup` days that are dropped. During those, x and the regressors are at their means.
 
-    `x` and `regressors` have a row for each return, and lend it their index. A variance that explodes is an error.
+    `x` and `regressors` have a row for each return, and lend it their index. An equation that models its own x takes
+    none, and gives a table of `return` and `x`. A variance that explodes is an error.
     """
     n, warmup = whole_number("n", n, 1, MOST_DAYS), whole_number("warmup", warmup, 0, MOST_DAYS)
-    sample = outside_data(n, x, regressors)
-    (structure,) = with_inputs([read_model(model)], sample)
+    sample, structure = outside_data(n, x, regressors), read_model(model)
+    if measurement := structure.record.measurement:
+        if x is not None:
+            raise InputError(f"{canonical(structure)} simulates its own x. Leave out x (--x).")
+        sample = replace(sample, x=np.ones((n, 1)), x_names=("x",))
+    (structure,) = with_inputs([structure], sample)
     theta = read_parameters(structure, params)
     _check_inside(structure, theta, stationary)
     tape = sample.tape(structure, 0, n)
     means = tape.mean(axis=0)
-    x_means = means[1 : 1 + structure.exog]
-    facts = np.r_[typical_variance(structure, theta, x_means), np.zeros(SUMMARIES - 1), x_means]
-    tape = np.r_[np.tile(means, (warmup, 1)), tape]
-    values = simulate_returns(
-        select_backend(backend), structure, tape, facts[None], 0, theta[:, None], 1, read_seed(seed)
-    )[0, :, 0]
+    facts, tape = (
+        _typical_facts(structure, theta, means[1 : 1 + structure.exog]),
+        np.r_[np.tile(means, (warmup, 1)), tape],
+    )
+    arguments = (tape, facts[None], 0, theta[:, None], 1, read_seed(seed))
+    values, *own_x = simulate_returns(select_backend(backend), structure, *arguments, with_x=bool(measurement))[..., 0]
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1
         when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
         raise InputError(
             f"The variance of {canonical(structure)} left its valid range on {when}. These parameters are explosive."
         )
-    return pd.Series(values[warmup:], sample.index, name="return")
+    returns = pd.Series(values[warmup:], sample.index, name="return")
+    return returns.to_frame().assign(x=measurement.from_tape(own_x[0][warmup:])) if measurement else returns
+
+
+def _typical_facts(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> np.ndarray:
+    """Those of a window that the model could have given."""
+    variance = typical_variance(structure, theta, x_means)
+    if measurement := structure.record.measurement:
+        x_means = measurement.expected(dict(zip(structure.parameters, theta)), np.log(variance))
+    return np.r_[variance, np.zeros(SUMMARIES - 1), x_means]
 
 
 def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> None:
@@ -62,7 +77,7 @@ def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> 
         raise InputError("simulate needs one finite number for each parameter.")
     region = narrowed(support(structure, stationary), structure, dict(zip(structure.parameters, zip(theta, theta))))
     if not region.contains(theta):
+        broken = [rule for rule, slack in zip(region.rules, region.slack(theta)) if not slack >= 0]
         raise InputError(
-            f"{canonical(structure)} needs {' and '.join(region.rules)}. Change the parameters, or lift the"
-            " stationarity bound with stationary=False (--no-stationary)."
+            f"{canonical(structure)} needs {' and '.join(broken)}. Change the parameters{lifting(structure, broken)}."
         )

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import pandas as pd
 from typer import Argument, Exit
 
 import gpu_garch as gg
@@ -61,9 +62,9 @@ def simulate(
         parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
         inputs = {part: own for part, own in parts.items() if own.shape[1]}
     options = given(warmup=warmup, seed=seed, backend=backend)
-    table = gg.simulate(
-        model, pairs("--param", param), days, stationary=not no_stationary, **inputs, **options
-    ).to_frame()
+    table = pd.DataFrame(
+        gg.simulate(model, pairs("--param", param), days, stationary=not no_stationary, **inputs, **options)
+    )
     table = table.join(list(inputs.values())) if inputs else table
     out.show(table.reset_index(drop=table.index.name is None), format_)
 

@@ -52,8 +52,11 @@ class Sample:
 
     def tape(self, structure: Structure, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
-        columns = (self.returns[:, None], self.x[:, : structure.exog], self.regressors[:, : structure.reg])
-        tape = np.concatenate([column[start:stop] for column in columns], axis=1)
+        days, measurement = slice(start, stop), structure.record.measurement
+        x = self.x[days, : structure.exog]
+        tape = np.c_[
+            self.returns[days], measurement.to_tape(x) if measurement else x, self.regressors[days, : structure.reg]
+        ]
         return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
 
 

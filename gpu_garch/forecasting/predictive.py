@@ -41,7 +41,7 @@ def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> A
 
 def _places(structure: Structure) -> Places:
     tail, skew, power = structure.place(*TAIL_KINDS), structure.place("skew"), structure.place("lambda_returns")
-    regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if len(structure.record.regimes) > 1 else (VARIANCE,) * 3
+    regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if structure.regimes else (VARIANCE,) * 3
     return Places(tail, skew, power, *(len(structure.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
 
 

@@ -72,6 +72,7 @@ def is_nested(narrow: Structure, wide: Structure) -> bool:
         and wide.errors in (narrow.errors, *WIDER_ERRORS.get(narrow.errors, ()))
         and set(narrow.parameters) - TAIL_KINDS <= set(wide.parameters)
         and same_or_absent
+        and narrow.regimes == wide.regimes  # with equal regimes, the chances of staying mean nothing
     )
 
 

@@ -32,4 +32,14 @@ def conflict(structure: Structure) -> str:
         return "variance: already transforms the lagged variance. Keep one of variance: and lag:"
     if structure.lag and not structure.variance_lags:
         return "it has no lagged variance for lag: to transform. Give it one, or drop lag:"
+    return _conflict_with_regimes(structure) if structure.regimes else ""
+
+
+def _conflict_with_regimes(structure: Structure) -> str:
+    if not EQUATIONS[structure.equation].takes_regimes or (structure.shock_lags, structure.variance_lags) != (1, 1):
+        return f"regimes needs {those_that(lambda own: own.takes_regimes)} of order (1,1)"
+    if structure.inmean:
+        return "both regimes share one mean, and inmean would give each its own. Keep one of them"
+    if structure.exog or structure.lag or structure.variance:
+        return "regimes are told apart by their long-run variances, which x, lag: and variance: leave undefined"
     return ""

@@ -1,7 +1,7 @@
 """The error distributions, for arrays of parameters on the host."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,6 @@ from garch_kernels import host
 from garch_kernels.formulas.errors import ERRORS, TAIL_KINDS
 from garch_kernels.formulas.law import Law
 from garch_kernels.structure import Structure
-from dataclasses import replace
 
 
 def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Law], np.ndarray]:

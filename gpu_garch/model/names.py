@@ -23,6 +23,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "const": {"const": True},
     "inmean": {"inmean": True, "const": True},
     "reg": {"reg": 1, "const": True},
+    "regimes": {"regimes": True},
 }
 KNOWN_PARTS = [*EQUATIONS, *(f"{name}(p,q)" for name in WITH_ORDERS), *(f"{name}(p)" for name in MEMORYLESS), *ERRORS]
 KNOWN_PARTS += [*SWITCHES, "ar(k)", "ma(k)", *TRANSFORM_PARTS]
@@ -141,6 +142,7 @@ def canonical(structure: Structure) -> str:
         f"ma({structure.ma})" if structure.ma else "",
         "inmean" if structure.inmean else "",
         "reg" if structure.reg else "",
+        "regimes" if structure.regimes else "",
         *(f"{place}:{getattr(structure, place)}" for place in PLACES if getattr(structure, place)),
     ]
     return "+".join(filter(None, parts))

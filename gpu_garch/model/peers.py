@@ -16,6 +16,7 @@ _THEIRS = {
     "ar(1)": "ar1 arx",
     "ma(1)": "ma1",
     "inmean": "archm garchm archinmean garchinmean",
+    "regimes": "ms msgarch markov switching",
     "ewma": "riskmetrics ewmavariance",
     "historical": "hs hist historicalsimulation",
     "filtered-historical": "fhs filteredhs filteredhistorical filteredhistoricalsimulation",

@@ -10,7 +10,7 @@ from gpu_garch.model.distributions import RoughMoments
 from gpu_garch.model.names import canonical
 from gpu_garch.model.persistence import by_regime
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.model.support import Support
+from gpu_garch.model.support import Support, lifting
 from gpu_garch.model.units import Scales, natural_units, power_place
 
 MARGINS = (1e-2, 1e-4, 1e-8)
@@ -84,11 +84,9 @@ def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, structure:
         return centre
     move = _shortest_move(centre[0], spread[0], support)
     if move is None:
-        can_lift = any(limit.stationary and limit.rule in support.rules for limit in structure.limits)
-        cure = ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""
         raise InputError(
             f"The fixed values and priors leave {canonical(structure)} no room to satisfy"
-            f" {' and '.join(support.rules)}. Change them{cure}."
+            f" {' and '.join(support.rules)}. Change them{lifting(structure, support.rules)}."
         )
     return np.clip(centre + move * spread, low, high)
 

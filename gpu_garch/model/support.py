@@ -1,6 +1,6 @@
 """Which parameter values a model allows."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,3 +76,9 @@ def narrowed(whole: Support, structure: Structure, ranges: Mapping[str, tuple[fl
             allowed = f"between {round(least, 12):g} and {round(most, 12):g}"
             raise InputError(f"{name} {given}, and in {canonical(structure)} it must lie {allowed}.")
     return replace(whole, bounds=bounds)
+
+
+def lifting(structure: Structure, rules: Container[str]) -> str:
+    """The end of a message about these rules, if an option would lift one of them."""
+    can_lift = any(limit.stationary and limit.rule in rules for limit in structure.limits)
+    return ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""

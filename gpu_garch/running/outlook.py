@@ -85,7 +85,9 @@ def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem:
 def future_tape(problem: Problem, days: int, x: Any, regressors: Any) -> np.ndarray:
     """The data, then a row for each day ahead. A day's x moves the next day, so the last day's is never needed."""
     sample, structure = problem.sample, problem.structure
-    x = np.pad(_future(x, "future_x", sample.x_names[: structure.exog], days - 1, problem), [(0, 1), (0, 0)])
+    given_days = 0 if structure.record.measurement else days - 1  # such an equation simulates its own
+    x = _future(x, "future_x", sample.x_names[: structure.exog], given_days, problem)
+    x = np.pad(x, [(0, days - given_days), (0, 0)], constant_values=1)
     regressors = _future(regressors, "future_regressors", sample.regressor_names[: structure.reg], days, problem)
     future = Sample("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, sample.x_names)
     with_inputs([structure], future)

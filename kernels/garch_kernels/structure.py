@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.equations import EQUATIONS
 from garch_kernels.formulas.equations.equation import Equation
+from garch_kernels.formulas.equations.regimes import with_regimes
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.means import AR, COEF, MA, MU, PREMIUM, invertibility
 from garch_kernels.formulas.parameters import Limit, Parameter, lagged, numbered
@@ -29,6 +30,7 @@ class Structure(NamedTuple):
     ma: int = 0
     inmean: bool = False
     reg: int = 0
+    regimes: bool = False
     returns: str = ""
     lag: str = ""
     variance: str = ""
@@ -37,8 +39,10 @@ class Structure(NamedTuple):
 
     @property
     def record(self) -> Equation:
-        """The variance equation, at this order."""
+        """The variance equation, at this order and with any regimes."""
         equation = EQUATIONS[self.equation]
+        if self.regimes:
+            return with_regimes(equation, self.errors)
         return equation.of_order(self.shock_lags, self.variance_lags) if equation.of_order else equation
 
     @property

@@ -1,12 +1,13 @@
 """The curved limits of every model, by number, so that the kernels that test a support compile only once."""
 
 from garch_kernels.formulas.equations import EQUATIONS
+from garch_kernels.formulas.equations.regimes import level_ratio
 from garch_kernels.formulas.marks import by_number, formula_for
-from garch_kernels.formulas.means import invertibility
+from garch_kernels.formulas.means import largest_reflection
 from garch_kernels.formulas.pointers import Pointer, tile_scratch
 
-_LIMITS = [invertibility(()), *(limit for equation in EQUATIONS.values() for limit in equation.limits)]
-CURVES = [limit.curve for limit in _LIMITS if limit.curve]
+_OF_EQUATIONS = [limit.curve for equation in EQUATIONS.values() for limit in equation.limits if limit.curve]
+CURVES = [largest_reflection, level_ratio, *_OF_EQUATIONS]
 MOST_READS = 10
 RIDGE, CURVE, COUNT, READS = range(4)
 """A limit's *form* is a row of integers: the place of its ridge, the number of its curve, how many parameters that

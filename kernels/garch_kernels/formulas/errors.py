@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.bells import NORMAL, POWER, STUDENT
 from garch_kernels.formulas.elementary import exp, log
+from garch_kernels.formulas.johnson import JOHNSON, johnson
 from garch_kernels.formulas.law import Family, Law
 from garch_kernels.formulas.marks import formula
 from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, LOGARITHMIC, Parameter
 from garch_kernels.formulas.priors import gamma_prior, normal_prior
 from garch_kernels.formulas.two_piece import skewed, symmetric, two_piece
-from garch_kernels.formulas.johnson import johnson
-from garch_kernels.formulas.johnson import JOHNSON
 
 
 @formula

@@ -3,24 +3,13 @@
 Its `Law` has the shape as its tail.
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.random import normal_pair
-from garch_kernels.formulas.elementary import log
-from garch_kernels.formulas.random import uniforms
-from garch_kernels.formulas.elementary import expm1
-from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.registers import select
-from garch_kernels.formulas.law import Tally
-from garch_kernels.formulas.law import Below
 import math
-from garch_kernels.formulas.law import Law
-from garch_kernels.formulas.elementary import LOG_2
-from garch_kernels.formulas.elementary import lesser
-from garch_kernels.formulas.law import Family
-from garch_kernels.formulas.random import Address
-from garch_kernels.formulas.law import FARTHEST
-from garch_kernels.formulas.elementary import exp
-from garch_kernels.formulas.elementary import greater
+
+from garch_kernels.formulas.elementary import LOG_2, exp, expm1, greater, lesser, log, squared
+from garch_kernels.formulas.law import FARTHEST, Below, Family, Law, Tally
+from garch_kernels.formulas.marks import formula_for
+from garch_kernels.formulas.random import Address, normal_pair, uniforms
+from garch_kernels.formulas.registers import select
 
 part = formula_for("johnson")
 
@@ -88,7 +77,9 @@ def downside_square(law: Law) -> float:
     normal, up, down = score(0.0, 1.0, 1.0, law)[0], law.right / 2, -law.left / 2
     total = (squared(law.centre) + 2 * up * down) * power_below(0.0, normal, law)
     for power, weight in ((1.0, up), (-1.0, down)):
-        total += weight * (2 * law.centre * power_below(power, normal, law) + weight * power_below(2 * power, normal, law))
+        total += weight * (
+            2 * law.centre * power_below(power, normal, law) + weight * power_below(2 * power, normal, law)
+        )
     return total
 
 

@@ -13,7 +13,6 @@ from garch_kernels.formulas.marks import formula, formula_for
 from garch_kernels.formulas.random import Address
 from garch_kernels.formulas.registers import select
 
-
 FARTHEST = 1e150
 """A larger error would overflow when it is squared."""
 

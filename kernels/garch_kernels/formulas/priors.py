@@ -20,6 +20,10 @@ def normal_prior(mean: float, deviation: float) -> Density:
     return Density(NORMAL, mean, deviation)
 
 
+def beta_prior(a: float, b: float) -> Density:
+    return Density(BETA, 0.0, 1.0, a, b)
+
+
 def gamma_prior(shape: float, scale: float, least: float = 0.0) -> Density:
     return Density(GAMMA, least, scale, shape)
 

@@ -9,12 +9,10 @@ from functools import cache
 
 from garch_kernels.formulas.bells import Bell
 from garch_kernels.formulas.elementary import exp, greater, lesser, log, squared
-from garch_kernels.formulas.law import Below, Family, Law, empty_tally, with_day
+from garch_kernels.formulas.law import FARTHEST, Below, Family, Law, empty_tally, with_day
 from garch_kernels.formulas.marks import formula, formula_for
 from garch_kernels.formulas.random import Address, uniforms
 from garch_kernels.formulas.registers import select
-from garch_kernels.formulas.law import FARTHEST
-
 
 
 @formula

@@ -21,7 +21,7 @@ LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE = range(HIDDEN, HIDDEN + 3)
 
 
 def report_fields(structure: Structure) -> int:
-    return HIGH_CHANCE + 1 if len(structure.record.regimes) > 1 else HIDDEN
+    return HIGH_CHANCE + 1 if structure.regimes else HIDDEN
 
 
 def hidden_fields(structure: Structure) -> int:

@@ -40,7 +40,7 @@ def plain_total(tally: Tally, law: Law, days: int) -> float:
 def scoring(structure: Structure) -> Family:
     """The errors' part of log L. It is nothing where the equation mixes the densities itself."""
     family = ERRORS[structure.errors].family
-    return family._replace(terms=unscored, log_likelihood=plain_total) if len(structure.record.regimes) > 1 else family
+    return family._replace(terms=unscored, log_likelihood=plain_total) if structure.regimes else family
 
 
 @cache

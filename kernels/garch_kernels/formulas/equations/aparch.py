@@ -3,31 +3,19 @@
 h = omega + alpha·(|e| − gamma·e)^delta + beta·h, where h = σ^delta
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.registers import select
-from garch_kernels.formulas.elementary import LOG_2
-from garch_kernels.formulas.marks import Floats
-import numpy as np
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.parameters import BELOW_ONE
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import Limit
-from garch_kernels.formulas.equations.equation import Scale
-from garch_kernels.formulas.parameters import FROM_ONE
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.elementary import raised
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.elementary import exp
-from garch_kernels.formulas.parameters import intercept
-from garch_kernels.formulas.transforms import tukey
-from garch_kernels.formulas.parameters import Values
-from garch_kernels.formulas.equations.equation import Moments
-from garch_kernels.formulas.parameters import positive
-from typing import Any
-from garch_kernels.formulas.pointers import Pointer
 import math
-from garch_kernels.formulas.parameters import Parameter
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.formulas.elementary import LOG_2, exp, raised
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, Moments, News, Scale
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import BELOW_ONE, FROM_ONE, Limit, Parameter, Values, intercept, positive
+from garch_kernels.formulas.pointers import Pointer
+from garch_kernels.formulas.priors import normal_prior
+from garch_kernels.formulas.registers import select
+from garch_kernels.formulas.transforms import tukey
 
 part = formula_for("aparch")
 
@@ -79,7 +67,9 @@ APARCH = Equation(
     {
         "omega": intercept(0.05, 0.04, weak=normal_prior(0, 0.12)),
         "alpha": positive(0.08, 0.04, weak=normal_prior(0.08, 0.06)),
-        "gamma": Parameter(0.3, 0.35, -BELOW_ONE, BELOW_ONE, coordinate=FROM_ONE, weak=normal_prior(0.3, 0.5), no_effect=0.0),
+        "gamma": Parameter(
+            0.3, 0.35, -BELOW_ONE, BELOW_ONE, coordinate=FROM_ONE, weak=normal_prior(0.3, 0.5), no_effect=0.0
+        ),
         "beta": Parameter(0.86, 0.08, 0.0, weak=normal_prior(0.89, 0.08)),
         "delta": Parameter(1.4, 0.4, 0.05, 4.0, weak=normal_prior(1.4, 0.5), no_effect=2.0),
     },

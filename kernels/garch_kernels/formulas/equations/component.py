@@ -3,21 +3,11 @@
 q′ = omega + rho·q + phi·(e² − σ²), and σ²′ = q′ + alpha·(e² − q) + beta·(σ² − q). The state is σ² and q.
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.parameters import positive
 from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.parameters import BELOW_ONE
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import Limit
-from garch_kernels.formulas.parameters import ABOVE_ZERO
-from garch_kernels.formulas.parameters import FROM_ONE
-from garch_kernels.formulas.parameters import intercept
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.parameters import Parameter
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, FROM_ONE, Limit, Parameter, intercept, positive
+from garch_kernels.formulas.priors import normal_prior
 
 part = formula_for("component")
 
@@ -40,7 +30,9 @@ COMPONENT = Equation(
         "omega": intercept(0.02, 0.02, weak=normal_prior(0, 0.05)),
         "alpha": positive(0.07, 0.05, weak=normal_prior(0.07, 0.06)),
         "beta": Parameter(0.7, 0.2, 0.0, weak=normal_prior(0.8, 0.15)),
-        "rho": Parameter(0.98, 0.02, 0.0, stationary_high=BELOW_ONE, coordinate=FROM_ONE, weak=normal_prior(0.99, 0.02)),
+        "rho": Parameter(
+            0.98, 0.02, 0.0, stationary_high=BELOW_ONE, coordinate=FROM_ONE, weak=normal_prior(0.99, 0.02)
+        ),
         "phi": positive(0.03, 0.03, weak=normal_prior(0.03, 0.03)),
     },
     limits=(

@@ -132,7 +132,7 @@ class Measurement(NamedTuple):
     """The mean of x on the tape, given h."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Equation:
     name: str
     parameters: Mapping[str, Parameter]

@@ -8,27 +8,16 @@ trapezoid rule in log v makes that a sum of geometric series in k, each of which
 is σ², then Σ c_k·(e²_k − s²), then those.
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.registers import pairwise
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.elementary import sine_of_turns
-import numpy as np
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.parameters import BELOW_ONE
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import ABOVE_ZERO
-from garch_kernels.formulas.parameters import Limit
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.registers import repeated
-from garch_kernels.formulas.elementary import exp
-from garch_kernels.formulas.registers import add_products
-from garch_kernels.formulas.parameters import intercept
-from garch_kernels.formulas.parameters import positive
-from garch_kernels.formulas.elementary import squared
 import math
-from garch_kernels.formulas.parameters import Parameter
+
+import numpy as np
+
+from garch_kernels.formulas.elementary import exp, sine_of_turns, squared
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, Limit, Parameter, intercept, positive
+from garch_kernels.formulas.priors import normal_prior
+from garch_kernels.formulas.registers import add_products, pairwise, repeated
 
 part = formula_for("figarch")
 

@@ -3,19 +3,13 @@
 h = omega + beta·h + alpha·(u − 1) + gamma·sign(e)·u, where h = log σ² and u = (nu + 1)·z²/(nu − 2 + z²)
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.parameters import positive
-from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.parameters import BELOW_ONE
 import math
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.equations.equation import LOG_SCALE
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.parameters import Parameter
+
+from garch_kernels.formulas.elementary import squared
+from garch_kernels.formulas.equations.equation import LOG_SCALE, Dynamics, Equation, Lane, News
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import BELOW_ONE, Parameter, positive
+from garch_kernels.formulas.priors import normal_prior
 
 
 @formula_for("gas")

@@ -3,17 +3,11 @@
 σ² = omega + alpha·e² + (1 − alpha)·σ² + Σ exog·x
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.parameters import positive
 from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.parameters import BELOW_ONE
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import ABOVE_ZERO
-from garch_kernels.formulas.marks import Floats
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, positive
+from garch_kernels.formulas.priors import normal_prior
 
 
 @formula_for("igarch")

@@ -3,24 +3,17 @@
 σ² = omega + alpha·(e − gamma·σ)² + beta·σ² + Σ exog·x
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.parameters import Values
-from garch_kernels.formulas.priors import normal_prior
-import numpy as np
-from garch_kernels.formulas.equations.equation import Moments
-from garch_kernels.formulas.parameters import positive
-from garch_kernels.formulas.elementary import squared
 from typing import Any
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.pointers import Pointer
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import Limit
+
+import numpy as np
+
+from garch_kernels.formulas.elementary import squared
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, Moments, News
 from garch_kernels.formulas.equations.quadratic import RESTARTS
-from garch_kernels.formulas.parameters import intercept
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.parameters import Parameter
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import Limit, Parameter, Values, intercept, positive
+from garch_kernels.formulas.pointers import Pointer
+from garch_kernels.formulas.priors import normal_prior
 
 part = formula_for("ngarch")
 

@@ -4,24 +4,16 @@ h = omega + beta·h + exog·m, where h = log σ² and m = log x², which is what
 m = xi + phi·h + tau·z + tau_2·(z² − 1) + N(0, sigma_u²), on the same day
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.parameters import LOGARITHMIC
-import numpy as np
-from garch_kernels.formulas.elementary import log
-from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.equations.equation import Dynamics
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
-from garch_kernels.formulas.pointers import Pointer
 import math
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import ABOVE_ZERO
-from garch_kernels.formulas.parameters import Limit
-from garch_kernels.formulas.equations.equation import LOG_SCALE
-from garch_kernels.formulas.equations.equation import Measurement
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.parameters import Parameter
+
+import numpy as np
+
+from garch_kernels.formulas.elementary import log, squared
+from garch_kernels.formulas.equations.equation import LOG_SCALE, Dynamics, Equation, Lane, Measurement, News
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import ABOVE_ZERO, LOGARITHMIC, Limit, Parameter
+from garch_kernels.formulas.pointers import Pointer
+from garch_kernels.formulas.priors import normal_prior
 
 part = formula_for("realized")
 

@@ -3,24 +3,15 @@
 σ = omega + (alpha + gamma·1[e < 0])·|e| + beta·σ + Σ exog·x
 """
 
-from garch_kernels.formulas.marks import formula_for
-from garch_kernels.formulas.parameters import Values
-from garch_kernels.formulas.priors import normal_prior
-from garch_kernels.formulas.elementary import greater
-from garch_kernels.formulas.equations.equation import Moments
-from garch_kernels.formulas.parameters import positive
-from garch_kernels.formulas.equations.equation import Dynamics
-from typing import Any
-from garch_kernels.formulas.equations.equation import News
-from garch_kernels.formulas.equations.equation import Lane
 import math
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.formulas.parameters import Limit
+from typing import Any
+
+from garch_kernels.formulas.elementary import greater
+from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, Moments, News, Scale
 from garch_kernels.formulas.equations.quadratic import BAD_NEWS_COUNTS
-from garch_kernels.formulas.equations.equation import Scale
-from garch_kernels.formulas.parameters import intercept
-from garch_kernels.formulas.marks import Floats
-from garch_kernels.formulas.parameters import Parameter
+from garch_kernels.formulas.marks import Floats, formula_for
+from garch_kernels.formulas.parameters import Limit, Parameter, Values, intercept, positive
+from garch_kernels.formulas.priors import normal_prior
 
 part = formula_for("tarch")
 MEAN_SIZE = math.sqrt(2 / math.pi)
