@@ -73,9 +73,13 @@ class Structure(NamedTuple):
         return self.span(*kinds)[0]
 
     @property
-    def linear(self) -> bool:
-        """Whether the state is linear in its own past."""
-        return self.record.linear and not (self.lag or self.inmean)
+    def unrolled(self) -> bool:
+        return self.record.unrolled and not (self.lag or self.inmean)
+
+    @property
+    def shocks_vary(self) -> bool:
+        """Whether they depend on the parameters."""
+        return self.const or bool(self.returns)
 
     @property
     def transformed(self) -> bool:

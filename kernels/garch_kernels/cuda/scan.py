@@ -13,9 +13,8 @@ ENTRY = "scan_likelihood"
 def serves(structure: Structure) -> bool:
     return (
         structure.record.scanned
-        and structure.linear
         and structure.errors in ("normal", "t")
-        and not (structure.const or structure.returns)
+        and not (structure.const or structure.returns or structure.lag)
     )
 
 

@@ -108,7 +108,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
     trail_report, write_trail, has_met = _trails(hidden_fields(structure))
     derive = structure.record.dynamics.derive
     measure, advance = mean_squares(structure, width), stepper(structure, width)
-    size, shocks_vary = len(structure.kinds), structure.const or bool(structure.returns)
+    size, shocks_vary = len(structure.kinds), structure.shocks_vary
 
     @formula_for(f"{structure.label}_{width}")
     def all_have_met(lanes: Array, states: Array, count: int, trail: Array, mark: int, first: int, days: int) -> bool:

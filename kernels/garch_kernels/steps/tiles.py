@@ -80,8 +80,9 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
         scoring(structure).terms,
         no_term if structure.returns_only else structure.record.dynamics.own_term,
     )
-    # Where h is linear, successive days barely depend on each other, and the processor can overlap them.
-    unrolled = width > 1 and structure.linear
+    unrolled = width > 1 and structure.unrolled
+    common = 0 if structure.shocks_vary else structure.record.dynamics.common
+    own = structure.record.dynamics.size - common
 
     @part
     def observe(lane: Lane, state: State, day: Day) -> Floats:
@@ -120,13 +121,23 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
         return step(lane, step(lane, state, read_day(tape, t + 2), facts), read_day(tape, t + 3), facts)
 
     @part
+    def alike(lane: Lane, state: State, first: State, facts: Facts) -> tuple[Lane, State]:
+        """The same, with what all lanes share taken from the first, so that the compiler computes it only once."""
+        if not common:
+            return lane, state
+        memory = Memory(state.memory.state[:own] + first.memory.state[own:], state.memory.past)
+        shared = Lane(lane.theta, lane.law, facts.mean_square, lane.derived)
+        return shared, State(memory, state.tally, state.lowest, state.highest)
+
+    @part
     def advance(lanes: Array, states: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
         prefer_wide_vectors()
         if unrolled:
             while start + RESCALE_DAYS <= stop:
+                first = get(states, 0)
                 for i in range(count):
-                    lane = get(lanes, i)
-                    state = four_steps(lane, get(states, i), tape, start, facts)
+                    lane, state = alike(get(lanes, i), get(states, i), first, facts)
+                    state = four_steps(lane, state, tape, start, facts)
                     put(states, i, settled(four_steps(lane, state, tape, start + 4, facts)))
                 start += RESCALE_DAYS
             for t in range(start, stop):

@@ -87,5 +87,6 @@ APARCH = Equation(
     persistence=persistence,
     scale=Scale("delta", to_h, to_variance),
     restarts=({"alpha": 1.5, "beta": 0.05}, {"alpha": 0.1, "beta": 1.15}),
+    unrolled=True,
     peers=("apgarch", "pgarch", "parch"),
 )

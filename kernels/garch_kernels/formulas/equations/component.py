@@ -43,7 +43,7 @@ COMPONENT = Equation(
     persistence=lambda values, _: values["rho"],
     restarts=({"beta": 0.2, "phi": 2}, {"beta": 1.25, "rho": 1.015, "phi": 0.3}),
     slowest="rho",
-    linear=True,
+    unrolled=True,
     day_cost=0.6,
     peers=("csgarch", "cgarch", "componentgarch"),
 )

@@ -98,6 +98,8 @@ class Dynamics(NamedTuple):
     """Of the state."""
     derive: Callable[[Floats], Floats] = nothing_derived
     """A lane's constants, from its parameters."""
+    common: int = 0
+    """How many numbers at the end of the state depend on the shocks alone, and on no parameter."""
     first: Callable[[Lane, Floats, Floats], Floats] = h_averaged
     """The first day's state, from the steps after a typical good day and a typical bad one."""
     own_term: Callable[[Lane, Floats, News], float] = no_term
@@ -164,8 +166,8 @@ class Equation:
     slowest: str = "beta"
     """The parameter that sets how long the state takes to forget its start."""
     forgets: bool = True
-    linear: bool = False
-    """Whether the state is linear in its own past, and small."""
+    unrolled: bool = False
+    """Whether a day waits so little on the last that the CPU gains from taking several in one loop."""
     scanned: bool = False
     """Whether `scan.cu` has it, at order (1,1)."""
     day_cost: float = 5.0

@@ -3,16 +3,16 @@
 σ² = omega/(1 − beta) + s² + Σ λ_k·(e²_k − s²), over the window's earlier days, k days ago
 λ_1 = d + phi − beta, and λ_k = beta·λ_(k−1) + c_k − phi·c_(k−1), where (1 − L)^d = 1 − Σ c_k·L^k
 
-A day does not cost a sum over all those lags, since c_k = (sin πd/π)·∫ exp(−v·(k − d))·(1 − exp(−v))^d dv. The
-trapezoid rule in log v makes that a sum of geometric series in k, each of which is one number of the state. The state
-is σ², then Σ c_k·(e²_k − s²), then those.
+A day does not cost a sum over all those lags. Four are taken as they are. For the rest,
+c_k = (sin πd/π)·∫ exp(b·d)·(1 − r)·r^k db, with r = 1/(1 + exp b), and the trapezoid rule in b makes that a sum of
+geometric series in k. Each series is one number of the state, and their weights are the powers of one number.
+
+The state is σ², then Σ c_k·(e²_k − s²), then the last three e² − s², then the series.
 """
 
 import math
 
-import numpy as np
-
-from garch_kernels.formulas.elementary import exp, sine_of_turns, squared
+from garch_kernels.formulas.elementary import exp, expm1, sine_of_turns, squared
 from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
 from garch_kernels.formulas.marks import Floats, formula_for
 from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, Limit, Parameter, intercept, positive
@@ -21,50 +21,57 @@ from garch_kernels.formulas.registers import add_products, pairwise, repeated
 
 part = formula_for("figarch")
 
-NODES = 32
-LOG_RATES, SPACING = np.linspace(-16, 2.6, NODES, retstep=True)
-"""With these, c_2 to c_5000 are right to 1e-4."""
-RATES = np.exp(LOG_RATES)
-DECAYS = tuple(np.exp(-RATES).tolist())
-LOG_WEIGHTS, SLOPES = tuple((np.log(SPACING) + LOG_RATES - 2 * RATES).tolist()), tuple(np.log(np.expm1(RATES)).tolist())
-"""A node's share of c_2 is sin πd/π times exp(log weight + slope·d)."""
-
-
-@part
-def node_weight(log_weight: float, slope: float, d: float) -> float:
-    return exp(log_weight + slope * d)
+NODES, FIRST_NODE, SPACING = 20, -12.7, 0.8
+"""With these, log L of 5000 days is within about 0.002 of the exact sum's."""
+LUMP_RATE = 0.35 * math.exp(FIRST_NODE)
+"""One series, which fades at this rate, stands for all the nodes before the first."""
+DECAYS = (1 - LUMP_RATE, *(1 / (1 + math.exp(FIRST_NODE + SPACING * node)) for node in range(NODES)))
+COMMON = 3 + len(DECAYS)
 
 
 @part
 def decayed(decay: float, series: float, surprise: float) -> float:
-    return decay * series + surprise
+    """The surprise enters as the fifth lag."""
+    return decay * series + SPACING * (1 - decay) * decay * squared(squared(decay)) * surprise
 
 
-each_weight, each_decayed = pairwise(node_weight, NODES), pairwise(decayed, NODES)
+each_decayed = pairwise(decayed, len(DECAYS))
 
 
 @part
 def derive(theta: Floats) -> Floats:
+    """c_1 to c_4, the weights of the lump and of the first node, and the ratio of each node's weight to the last's."""
     d = theta[2]
-    return (sine_of_turns(d / 2) / math.pi,) + each_weight(LOG_WEIGHTS, SLOPES, d)
+    second, first_node = d * (1 - d) / 2, sine_of_turns(d / 2) / math.pi * exp(FIRST_NODE * d)
+    third, lump = second * (2 - d) / 3, first_node * math.exp(FIRST_NODE) / LUMP_RATE / expm1(SPACING * (1 + d))
+    return d, second, third, third * (3 - d) / 4, lump, first_node, exp(SPACING * d)
+
+
+@part
+def polynomial(series: Floats, ratio: float) -> float:
+    """Σ series_j·ratio^j, as four short sums, which can overlap."""
+    square = ratio * ratio
+    powers, fifth = (ratio, square, square * ratio, square * square), square * square * ratio
+    total = add_products(series[15], powers, series[16:])
+    total = add_products(series[10], powers, series[11:]) + fifth * total
+    total = add_products(series[5], powers, series[6:]) + fifth * total
+    return add_products(series[0], powers, series[1:]) + fifth * total
 
 
 @part
 def steady(lane: Lane, h: float) -> Floats:
     omega, _, _, beta = lane.theta[:4]
-    return (h + omega / (1 - beta), 0.0) + repeated(0.0, NODES)
+    return (h + omega / (1 - beta), 0.0) + repeated(0.0, COMMON)
 
 
 @part
 def step(lane: Lane, state: Floats, news: News) -> Floats:
-    (_, phi, d, beta), (variance, fractional), series = lane.theta[:4], state[:2], state[2:]
-    sine, weights, surprise = lane.derived[0], lane.derived[1:], squared(news.shock) - lane.mean_square
-    # Four short sums can overlap, where one long one would wait on itself.
-    slow = add_products(-0.0, weights[:8], series[:8]) + add_products(-0.0, weights[8:16], series[8:16])
-    fast = add_products(-0.0, weights[16:24], series[16:24]) + add_products(-0.0, weights[24:], series[24:])
-    next_fractional = d * surprise + sine * (slow + fast)
-    excess = beta * (variance - lane.mean_square) + (phi - beta) * surprise + next_fractional - phi * fractional
-    return (news.base + lane.mean_square + excess, next_fractional) + each_decayed(DECAYS, series, surprise)
+    (_, phi, _, beta), (variance, fractional), series = lane.theta[:4], state[:2], state[5:]
+    surprises = (squared(news.shock) - lane.mean_square,) + state[2:5]
+    next_fractional = add_products(-0.0, lane.derived, surprises + (series[0], polynomial(series[1:], lane.derived[6])))
+    excess = beta * (variance - lane.mean_square) + (phi - beta) * surprises[0] + next_fractional - phi * fractional
+    next_variance = news.base + lane.mean_square + excess
+    return (next_variance, next_fractional) + surprises[:3] + each_decayed(DECAYS, series, surprises[3])
 
 
 FIGARCH = Equation(
@@ -79,10 +86,12 @@ FIGARCH = Equation(
         Limit("phi <= (1 − d)/2", {"phi": 1, "d": 0.5}, 0.5),
         Limit("beta <= d + phi", {"beta": 1, "d": -1, "phi": -1}, 0.0, ridge="beta"),
     ),
-    dynamics=Dynamics(step, steady, 2 + NODES, derive),
+    dynamics=Dynamics(step, steady, 2 + COMMON, derive, common=COMMON),
     persistence=lambda *_: 1.0,
     reverts=False,
     restarts=({"phi": 0.3, "d": 0.4, "beta": 0.1}, {"phi": 0.3, "d": 2.2, "beta": 2.1}),
     forgets=False,
+    unrolled=True,
+    day_cost=3.0,
     peers=("fractional",),
 )

@@ -29,7 +29,7 @@ IGARCH = Equation(
     restarts=({"omega": 10, "alpha": 5}, {"omega": 0.01, "alpha": 0.1}),
     exog=positive(0.01, 0.02, unit="h/x"),
     slowest="alpha",
-    linear=True,
+    unrolled=True,
     day_cost=0.4,
     peers=("integrated",),
 )

@@ -57,6 +57,7 @@ NGARCH = Equation(
     persistence=persistence,
     restarts=RESTARTS,
     exog=positive(0.03, 0.04, unit="h/x"),
+    unrolled=True,
     day_cost=1.5,
     peers=("nagarch",),
 )

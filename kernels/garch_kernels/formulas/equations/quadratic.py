@@ -74,7 +74,7 @@ def quadratic(name: str, p: int, q: int, asymmetric: bool, **more: Any) -> Equat
         transforms=("lag", "variance"),
         takes_regimes=True,
         slowest="beta" if q else "omega",
-        linear=True,
+        unrolled=True,
         scanned=(p, q) == (1, 1),
         day_cost=0.4,
         **more,

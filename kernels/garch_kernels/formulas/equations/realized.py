@@ -79,6 +79,7 @@ REALIZED = Equation(
         from_tape=lambda m: np.exp(m / 2),
         expected=lambda values, h: values["xi"] + values["phi"] * h,
     ),
-    day_cost=3.0,
+    unrolled=True,
+    day_cost=2.5,
     peers=("realgarch", "realizedgarch", "realised", "rgarch"),
 )

@@ -131,7 +131,7 @@ def with_regimes(equation: Equation, errors: str) -> Equation:
         restarts=({"beta": 0.6}, {"beta" + HIGH: 0.6}),
         regimes=("", HIGH),
         slowest="beta" + HIGH,
-        linear=False,
+        unrolled=False,
         scanned=False,
         day_cost=12.0,
     )
