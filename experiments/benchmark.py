@@ -2,8 +2,8 @@
 
 The peers come from the extra `peers`. They use one core, and the product uses all unless a line says otherwise.
 With --data, the sections `studies` and `panel` also run, on sp500-2000-2020.csv, smi-2000-2017.csv and
-31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel` and `arwm_backtest` take minutes, and run only
-when named.
+31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel`, `regimes` and `arwm_backtest` take minutes,
+and run only when named.
 """
 
 import os
@@ -189,6 +189,21 @@ class Benchmark:
             )
             print(f"  {runs[0].forecasts['status'].eq('ok').mean():.2%} ok")
 
+    def equations(self) -> None:
+        """The last windows of 1000 days, with t errors. `realized` takes the range as its x."""
+        targets = range(self.days - self.windows, self.days)
+        for equation in ("tarch", "aparch", "ngarch", "figarch", "igarch", "component", "gas", "realized"):
+            x = {"x": gg.range_volatility(*peers.sp500_high_and_low())} if equation == "realized" else {}
+            ours = partial(self.backtest, self.series, f"{equation}+t", windows=self.windows, window_size=1000, **x)
+            print(f"{equation}+t: {ours().forecasts['status'].eq('ok').mean():.1%} ok", flush=True)
+            if equation in ("tarch", "aparch", "ngarch", "figarch"):
+                self.ratio("  arch / ours", partial(peers.arch_loop, self.returns, 1000, targets, equation), ours)
+
+    def regimes(self) -> None:
+        for model in ("garch+t+regimes", "gjr+t+regimes"):
+            run = self.backtest(self.series, model, windows=self.windows, window_size=1000)
+            print(f"{model}: {run.forecasts['status'].eq('ok').mean():.1%} ok", flush=True)
+
     def nuts(self) -> None:
         fit = partial(gg.fit, self.series, "garch+t", ess=20_000, backend=self.backend)
         ess = fit().summary()["ess"].min()
@@ -339,7 +354,7 @@ class Benchmark:
         columns = [indices[name].dropna().to_numpy() for name in indices]
         firsts = [np.random.default_rng(k).integers(1000, len(own) - 16) for k, own in enumerate(columns)]
         theirs = seconds(
-            lambda: [peers.arch_loop(own, 1000, range(first, first + 16), True) for own, first in zip(columns, firsts)]
+            lambda: [peers.arch_loop(own, 1000, range(first, first + 16), "gjr") for own, first in zip(columns, firsts)]
         )
         print(
             f"panel: {len(statuses):,} windows in {ours:.0f} s, peak {peak:.2f} GB, {statuses.value_counts().to_dict()}"
@@ -366,6 +381,7 @@ USUAL = [
     "kernels",
     "scivol",
     "all_windows",
+    "equations",
     "nuts",
     "arwm",
     "threads",
@@ -381,7 +397,7 @@ if __name__ == "__main__":
     arguments.add_argument("--against", default="676a203", help="the git revision for `release`; this one is 0.2.0")
     arguments.add_argument("--repeats", type=int, default=3)
     arguments.add_argument(
-        "--only", nargs="+", choices=[*USUAL, "studies", "release", "gpu_host", "panel", "arwm_backtest"]
+        "--only", nargs="+", choices=[*USUAL, "studies", "regimes", "release", "gpu_host", "panel", "arwm_backtest"]
     )
     chosen = arguments.parse_args()
     facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]

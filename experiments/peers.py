@@ -3,8 +3,11 @@
 import math
 import time
 import warnings
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numba import njit
 from scipy import special
 
@@ -21,14 +24,37 @@ def _value_at_risk(variance: float, nu: float) -> np.ndarray:
     return np.sqrt(variance * (nu - 2) / nu) * special.stdtrit(nu, [0.01, 0.05])
 
 
-def arch_loop(returns: np.ndarray, size: int, targets: range, asymmetric: bool = False) -> list[np.ndarray]:
-    """Refit and forecast, each time from the last estimate."""
-    from arch import arch_model
+def arch_equation(name: str) -> Any:
+    """arch's volatility process for one of our equations."""
+    from arch import univariate as arch
+
+    return {
+        "garch": arch.GARCH,
+        "gjr": partial(arch.GARCH, o=1),
+        "egarch": partial(arch.EGARCH, o=1),
+        "tarch": partial(arch.GARCH, o=1, power=1.0),
+        "aparch": arch.APARCH,
+        "ngarch": arch.NGARCH,
+        "figarch": arch.FIGARCH,
+    }[name]()
+
+
+def sp500_high_and_low() -> tuple[pd.Series, pd.Series]:
+    from arch.data import sp500
+
+    prices = sp500.load()
+    return prices["High"], prices["Low"]
+
+
+def arch_loop(returns: np.ndarray, size: int, targets: range, equation: str = "garch") -> list[np.ndarray]:
+    """Refit with t errors and forecast, each time from the last estimate."""
+    from arch.univariate import StudentsT, ZeroMean
 
     forecasts, last = [], None
     with warnings.catch_warnings(action="ignore"):
         for target in targets:
-            model = arch_model(returns[target - size : target], mean="Zero", o=int(asymmetric), dist="t", rescale=False)
+            window, volatility = returns[target - size : target], arch_equation(equation)
+            model = ZeroMean(window, volatility=volatility, distribution=StudentsT(), rescale=False)
             result = model.fit(disp="off", starting_values=last, show_warning=False)
             last = result.params.to_numpy()
             forecasts.append(_value_at_risk(result.forecast(reindex=False).variance.iloc[-1, 0], last[-1]))
