@@ -25,7 +25,8 @@ def report_fields(structure: Structure) -> int:
 
 
 def hidden_fields(structure: Structure) -> int:
-    return structure.record.dynamics.size - 1 + structure.ma
+    """An equation that never forgets its start leads no other window, so its reports need none."""
+    return (structure.record.dynamics.size - 1 + structure.ma) * structure.record.forgets
 
 
 def trail_fields(structure: Structure) -> int:

@@ -105,7 +105,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
     shelf, put, get = shelves(width)
     read_day, read_facts, lane_of, variance_of, mean, _, first_memory, _ = recursion(structure)
     log_likelihood, shown = scoring(structure).log_likelihood, report_fields(structure) - HIDDEN
-    trail_report, write_trail, has_met = _trails(hidden_fields(structure))
+    trail_report, write_trail, has_met = _trails(kept := hidden_fields(structure))
     derive = structure.record.dynamics.derive
     measure, advance = mean_squares(structure, width), stepper(structure, width)
     size, shocks_vary = len(structure.kinds), structure.shocks_vary
@@ -143,7 +143,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         memory = first_memory(example, facts)
         states, reports = (
             shelf(State(memory, empty_tally(), 0.0, 0.0)),
-            shelf(Report(0.0, 0.0, 0.0, hidden(memory), 0.0, 0.0)),
+            shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0)),
         )
         for i in range(count):
             lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
@@ -163,7 +163,8 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
                 loglik = log_likelihood(state.tally, lane.law, today - job.start)
                 variance = variance_of(lane, state.memory)
                 centre = mean(lane, state.memory, variance, tomorrow)
-                put(reports, i, Report(loglik, variance, centre, hidden(state.memory), state.lowest, state.highest))
+                rest = hidden(state.memory)[:kept]
+                put(reports, i, Report(loglik, variance, centre, rest, state.lowest, state.highest))
             for i in range(used if joining else 0):
                 met, end = trail_report(trail, mark, first + i), trail_report(trail, job.trail_end, first + i)
                 put(reports, i, joined(get(reports, i), met, end))

@@ -15,14 +15,14 @@ import math
 from garch_kernels.formulas.elementary import exp, expm1, sine_of_turns, squared
 from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
 from garch_kernels.formulas.marks import Floats, formula_for
-from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, Limit, Parameter, intercept, positive
+from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, FROM_ONE, Limit, Parameter, intercept, positive
 from garch_kernels.formulas.priors import normal_prior
 from garch_kernels.formulas.registers import add_products, pairwise, repeated
 
 part = formula_for("figarch")
 
-NODES, FIRST_NODE, SPACING = 20, -12.7, 0.8
-"""With these, log L of 5000 days is within about 0.002 of the exact sum's."""
+NODES, FIRST_NODE, SPACING = 20, -10.5, 0.7
+"""With these, log L of 5000 days is within 0.001 of the exact sum's, and 0.01 after a crash of 100 σ."""
 LUMP_RATE = 0.35 * math.exp(FIRST_NODE)
 """One series, which fades at this rate, stands for all the nodes before the first."""
 DECAYS = (1 - LUMP_RATE, *(1 / (1 + math.exp(FIRST_NODE + SPACING * node)) for node in range(NODES)))
@@ -79,7 +79,7 @@ FIGARCH = Equation(
     {
         "omega": intercept(0.03, 0.03, weak=normal_prior(0, 0.1)),
         "phi": positive(0.12, 0.1, weak=normal_prior(0.15, 0.15)),
-        "d": Parameter(0.4, 0.15, ABOVE_ZERO, BELOW_ONE, weak=normal_prior(0.45, 0.2)),
+        "d": Parameter(0.4, 0.15, ABOVE_ZERO, BELOW_ONE, coordinate=FROM_ONE, weak=normal_prior(0.45, 0.2)),
         "beta": Parameter(0.4, 0.15, 0.0, BELOW_ONE, weak=normal_prior(0.5, 0.2)),
     },
     limits=(
