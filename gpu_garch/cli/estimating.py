@@ -51,7 +51,7 @@ def fit(
     estimator: Estimator = "bayes",
     optimizer: Annotated[str | None, flag("For --estimator ml. Default: newton.", "newton|bhhh")] = None,
     starts: Annotated[int | None, flag("For --estimator ml: how many starting points. Default: 8.", "N")] = None,
-    checks: Annotated[bool, flag("Print the residual checks in place of the parameters.", "", "--checks")] = False,
+    checks: Annotated[bool, flag("Print residual and stability tests, not the parameters.", "", "--checks")] = False,
     lm_test: Annotated[bool, flag("Also test that the model's transform has no effect.", "", "--lm-test")] = False,
     format_: Format = "table",
 ) -> None:
@@ -67,7 +67,10 @@ def fit(
     result = _estimate(estimator, sampling, given(method=optimizer, starts=starts), **arguments)
     if checks:
         out.note(f"Status: {result.status}.")
-        out.show(table := result.residual_checks().reset_index(), format_)
+        table = result.residual_checks()
+        for name, row in result.stability().iterrows():
+            table.loc[f"nyblom_{name}"] = row
+        out.show(table := table.reset_index(), format_)
     else:
         wanted = format_ != "table" or out.names_table(output.out)  # a result with no fit has words, and no table
         out.present(result, table := result.summary().reset_index() if wanted else None, format_)

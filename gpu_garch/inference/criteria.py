@@ -1,6 +1,7 @@
 """Standard errors, information criteria and tests between nested models, on an engine with one window."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -88,14 +89,19 @@ def bic(loglik: float, parameters: int, days: int) -> float:
     return parameters * math.log(days) - 2 * loglik
 
 
-def waic(engine: Engine, theta: np.ndarray) -> float:
-    """From theta[parameter, draw], a few draws at a time."""
+def pointwise(engine: Engine, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """[day, draw]: each day's term of log L, for a few of theta[parameter, draw] at a time."""
     days = int(engine.windows.stop[0] - engine.windows.start[0])
-    count, step = theta.shape[1], max(1, min(64, 2_000_000 // days))
-    first = density = total = squares = np.zeros(days)
-    for start in range(0, count, step):
-        terms = np.diff(engine.paths(0, theta[:, start : start + step])[:, LOGLIK], axis=0)
-        first = first if start else terms[:, 0].copy()
+    step = max(1, min(64, 2_000_000 // days))
+    for start in range(0, theta.shape[1], step):
+        yield np.diff(engine.paths(0, theta[:, start : start + step])[:, LOGLIK], axis=0)
+
+
+def waic(engine: Engine, theta: np.ndarray) -> float:
+    """From theta[parameter, draw]."""
+    count, first = theta.shape[1], next(pointwise(engine, theta[:, :1]))[:, 0]
+    density = total = squares = np.zeros(len(first))
+    for terms in pointwise(engine, theta):
         terms -= first[:, None]  # so that no sum overflows or cancels
         density, total, squares = (
             density + np.exp(terms).sum(axis=1),

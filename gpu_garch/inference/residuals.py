@@ -35,7 +35,21 @@ def describe(values: np.ndarray) -> dict[str, float]:
     return table
 
 
-def residual_checks(z: np.ndarray, lags: int) -> pd.DataFrame:
+def _sign_bias(z: np.ndarray, shocks: np.ndarray) -> dict[str, tuple[float, float]]:
+    """Engle and Ng's (1993) regression of z² on the sign and the size of the last shock: three t tests, and all."""
+    from statsmodels.regression.linear_model import OLS
+
+    last = shocks[:-1] / shocks.std()
+    columns = np.c_[np.ones(len(last)), last < 0, np.minimum(last, 0), np.maximum(last, 0)]
+    names = ("sign_bias", "negative_size_bias", "positive_size_bias", "joint_bias")
+    if np.linalg.matrix_rank(columns) < columns.shape[1]:
+        return dict.fromkeys(names, (np.nan, np.nan))
+    fitted = OLS(z[1:] ** 2, columns).fit()
+    joint = fitted.wald_test(np.eye(4)[1:], use_f=False, scalar=True)
+    return dict(zip(names, [*zip(fitted.tvalues[1:], fitted.pvalues[1:]), (joint.statistic, float(joint.pvalue))]))
+
+
+def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFrame:
     from scipy import stats
     from statsmodels.regression.linear_model import OLS
     from statsmodels.stats import diagnostic, stattools
@@ -54,5 +68,6 @@ def residual_checks(z: np.ndarray, lags: int) -> pd.DataFrame:
             OLS(z, np.ones(len(z))).fit(), nlags=lags, result_object=True
         )[:2],
         "bds": tuple(map(float, bds(z[-MOST_BDS_DAYS:]))),
+        **_sign_bias(z, shocks),
     }
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), ["statistic", "p"])

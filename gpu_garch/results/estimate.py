@@ -7,11 +7,12 @@ import pandas as pd
 
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.host import elementwise
-from garch_kernels.steps.jobs import MEAN, VARIANCE
+from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.data.periods import period
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.inference.residuals import residual_checks
 from gpu_garch.inference.sampling import thinned
+from gpu_garch.inference.stability import stability
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
 from gpu_garch.reporting.document import Plot, Section
@@ -51,6 +52,12 @@ class Estimate(Result):
                 f"{self.model} has no fit to work from: {self.status}. Check the data, the priors and the fixed values."
             )
         return self._all_theta
+
+    @property
+    def _best(self) -> np.ndarray:
+        """[parameter]: the draw with the highest log L."""
+        theta = self._some(4000)
+        return theta[:, self._problem.reports(theta)[LOGLIK].argmax()]
 
     def _some(self, most: int) -> np.ndarray:
         """[parameter, draw]. Fewer on a very long series, so that their paths fit in memory."""
@@ -102,8 +109,13 @@ class Estimate(Result):
         return pd.Series(np.median(shock / sigma, axis=1), self._problem.sample.index, name="z")
 
     def residual_checks(self, *, lags: int = 10) -> pd.DataFrame:
-        """A statistic and p-value for each test of the residuals' normality and independence."""
-        return residual_checks(self.residuals().to_numpy(), lags)
+        """A statistic and p-value for each test of the residuals' normality, independence and sign bias."""
+        sigma, shock = self._paths()
+        return residual_checks(np.median(shock / sigma, axis=1), np.median(shock, axis=1), lags)
+
+    def stability(self) -> pd.DataFrame:
+        """Nyblom's test that each parameter, and all together, stayed the same: a statistic and a p-value."""
+        return stability(self._problem.engine(), self._best)
 
     def persistence(self, *, probability: float = 0.95, nominal: bool = False) -> pd.DataFrame:
         """Median, central interval and share of infinite draws, of persistence, half-life and long-run variance.
@@ -177,4 +189,6 @@ class Estimate(Result):
             "The first three test for normality, which only normal errors promise. A small p in the others means that"
             " structure is left."
         )
-        return plots, [*sections, Section("Residual checks", self.residual_checks().reset_index(), note)]
+        sections.append(Section("Residual checks", self.residual_checks().reset_index(), note))
+        note = "Nyblom's test. A small p means that the parameter has changed over these data."
+        return plots, [*sections, Section("Stability", self.stability().reset_index(), note)]

@@ -7,8 +7,9 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.inference import diagnostics
+from gpu_garch.inference import criteria, diagnostics
 from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
@@ -71,6 +72,13 @@ class Fit(Estimate):
                     ((neutral < low) | (neutral > high)).astype("boolean").where(neutral.notna())
                 )
         return table
+
+    def pointwise_loglik(self) -> np.ndarray:
+        """[chain, draw, day]: each return's log density given the days before it, as ArviZ's `loo` takes it."""
+        (size, chains, count), days = self._theta.shape, len(self._problem.sample)
+        check_memory(16.0 * chains * count * days, "The pointwise log L", "Fit with fewer draws.")
+        terms = criteria.pointwise(self._problem.of_returns().engine(), self._theta.reshape(size, -1))
+        return np.concatenate([own.T for own in terms]).reshape(chains, count, days)
 
     @property
     def warnings(self) -> list[str]:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.errors import listed
 from gpu_garch.inference import criteria
 from gpu_garch.reporting.captions import span_text
@@ -34,6 +35,11 @@ class Maximum(Estimate):
         self.aic = criteria.aic(self.loglik, self._estimated)
         self.bic = criteria.bic(self.loglik, self._estimated, len(problem.sample))
 
+    @property
+    def returns_loglik(self) -> float:
+        """log L of the returns alone. It is `loglik`, unless the equation also models x."""
+        return float(self._problem.of_returns().reports(self._theta[:, 0])[LOGLIK, 0])
+
     def summary(self) -> pd.DataFrame:
         """A row for each parameter: the estimate, and its Hessian, outer-product and robust standard errors."""
         return self._table.copy()
@@ -51,9 +57,11 @@ class Maximum(Estimate):
     def _document(self, whole: bool) -> Document:
         problem = self._problem
         title = f"{self.model} by maximum likelihood on {problem.sample.name}, {span_text(problem.sample.index)}"
+        is_joint = problem.structure.record.measurement and self._all_theta.size
+        part = f" (of which returns {self.returns_loglik:.3f})" if is_joint else ""
         verdict = (
-            f"Status: {self.status}. log L {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}, on the"
-            f" {self.backend} backend."
+            f"Status: {self.status}. log L {self.loglik:.3f}{part}, AIC {self.aic:.2f}, BIC {self.bic:.2f},"
+            f" on the {self.backend} backend."
         )
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()

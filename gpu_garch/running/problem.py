@@ -50,6 +50,10 @@ class Problem:
     def warnings(self) -> list[str]:
         return [*self.sample.warnings, *model_warnings(self.structure, self.sample)]
 
+    def of_returns(self) -> Self:
+        """With a log L of the returns alone, which is what other models can be ranked against."""
+        return replace(self, structure=self.structure._replace(returns_only=bool(self.structure.record.measurement)))
+
     def engine(self, tape: np.ndarray | None = None) -> Engine:
         tape = self.sample.tape(self.structure) if tape is None else tape
         return Engine(self.backend, Windows.whole(self.structure, tape, len(self.sample)), self.assumptions, self.seed)
