@@ -68,6 +68,11 @@ def compare(
         sampling, problems[0].sample
     )
     warnings += [f"{name} {NEAR_2}, so its DIC is unreliable." for name in names if rows[name].get("near_2")]
+    warnings += [
+        f"{name} also models x. Its figures are of the returns alone, without the parameters of that part."
+        for name, structure in zip(names, structures)
+        if structure.record.measurement
+    ]
     about = {
         "models": list(names),
         "rank_by": rank_by,

@@ -27,15 +27,18 @@ def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
         return {"status": status}
     engine, theta = problem.engine(), draws.reshape(len(draws), -1)
     maxima = maximise(engine, starts=1, given=theta[None, :, logliks.argmax()])
-    loglik, mean_loglik, count = maxima.loglik[0], logliks.mean(), len(engine.free)
-    at_mean = problem.reports(theta.mean(axis=1, keepdims=True))[LOGLIK, 0]
+    ranked, measurement = problem.of_returns(), problem.structure.record.measurement
+    loglik, at_mean = ranked.reports(np.c_[maxima.theta[0], theta.mean(axis=1)])[LOGLIK]
+    mean_loglik = (ranked.reports(theta)[LOGLIK] if measurement else logliks).mean()
+    free = {problem.structure.parameters[place] for place in engine.free}
+    count = len(free.difference(measurement.parameters if measurement else ()))
     return {
         "loglik": loglik,
         "mean_loglik": mean_loglik,
         "aic": criteria.aic(loglik, count),
         "bic": criteria.bic(loglik, count, len(problem.sample)),
         "dic": -4 * mean_loglik + 2 * at_mean if np.isfinite(at_mean) else np.nan,
-        "waic": criteria.waic(engine, thinned(draws, min(WAIC_DRAWS, theta.shape[1]))),
+        "waic": criteria.waic(ranked.engine(), thinned(draws, min(WAIC_DRAWS, theta.shape[1]))),
         "parameters": count,
         "status": NOT_CONVERGED if status == OK and not maxima.converged[0] else status,
         "near_2": share_near_2(problem.structure, theta) > MOST_NEAR_2,
