@@ -30,10 +30,31 @@ MODELS = [
     "gjr+hst+x+variance:tukey",
     "egarch+fst+lag:yj",
     "garch(2,1)+sged+const+returns:exp",
+    "tarch+hst+x",
+    "component+t",
+    "gas+t",
+    "garch+t+regimes",
 ]
 BINS = 9
 SAMPLERS = {"mixture": ({}, 11 * BINS - 1), "arwm": ({"chains": BINS - 1, "warmup": 300, "draws": 4}, BINS - 1)}
 """Each sampler's options, and the draws to rank among. ARWM gives one from each independent chain."""
+
+
+OWN_PRIORS = {
+    "egarch": {"omega": stats.norm(-0.1, 0.05)},
+    "gas": {"omega": stats.norm(0, 0.05), "gamma": stats.norm(-0.05, 0.04)},
+    "component": {"omega": stats.gamma(10, scale=0.01), "rho": stats.beta(90, 10), "phi": stats.beta(3, 60)},
+}
+"""Where an equation's parameter means something other than garch's of that name."""
+
+REGIME_PRIORS = {
+    "omega_high": stats.gamma(10, scale=0.08),
+    "alpha_high": stats.beta(6, 40),
+    "gamma_high": stats.norm(0.05, 0.04),
+    "beta_high": stats.beta(24, 16),
+    "stay": stats.beta(200, 2),
+    "stay_high": stats.beta(200, 2),
+}
 
 
 def priors_of(model: str) -> dict[str, Any]:
@@ -48,11 +69,11 @@ def priors_of(model: str) -> dict[str, Any]:
         "exog": stats.gamma(4, scale=0.02),
         "mu": stats.norm(-1 if structure.returns == "boxcox" else 0, 0.1),
     }
-    kinds |= {"omega": stats.norm(-0.1, 0.05)} if structure.equation == "egarch" else {}
+    kinds |= REGIME_PRIORS | OWN_PRIORS.get(structure.equation, {})
     kinds |= {
         name: stats.norm(value, 0.02 if structure.returns == "exp" else 0.08)
         for name, value in no_effect_values(structure).items()
-        if name != "gamma"
+        if not name.startswith("gamma")
     }
     return {name: kinds.get(kind, stats.norm(0, 0.1)) for name, kind in zip(structure.parameters, structure.kinds)}
 

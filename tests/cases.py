@@ -1,10 +1,12 @@
 """Models, parameters and data that many tests share. Every model costs seconds to compile, so they reuse these."""
 
+import re
 import subprocess
 import sys
 
 import numpy as np
 
+import gpu_garch as gg
 from gpu_garch.model.names import expand, parse
 
 LINEAR_MODELS = expand("{garch,gjr}+{normal,t}{,+x}{,+variance:tukey,+variance:exp,+variance:modulus,+variance:yj}")
@@ -22,19 +24,46 @@ EVERY_PART = [
     "egarch+sged+returns:modulus+lag:modulus",
     "gjr(2,2)+normal+ar(2)+returns:boxcox",
     "arch(3)+normal",
+    "tarch+jsu+x+ma(2)+inmean",
+    "aparch+normal",
+    "ngarch+normal",
+    "igarch+t",
+    "component+normal",
+    "figarch+normal",
+    "gas+t",
+    "realized+normal",
+    "gjr+t+regimes",
 ]
 """Between them these use every part. A new part needs a place here."""
 
 VALUES = {"omega": 0.06, "alpha": 0.08, "gamma": 0.06, "beta": 0.8, "nu": 7.0, "kappa": 1.4, "skew": -0.2, "exog": 0.05}
-VALUES |= {"mu": 0.04, "ar": 0.1, "coef": 0.2}
+VALUES |= {"mu": 0.04, "ar": 0.1, "coef": 0.2, "ma": -0.2, "premium": 0.1, "shape": 1.8, "delta": 1.4}
+OWN_VALUES = {
+    "egarch": {"omega": -0.1, "alpha": 0.15, "gamma": -0.1, "beta": 0.9},
+    "arch": {"omega": 0.5, "alpha": 0.45},
+    "aparch": {"gamma": 0.4},
+    "ngarch": {"gamma": 0.7},
+    "igarch": {"omega": 0.02},
+    "component": {"omega": 0.02, "beta": 0.6, "rho": 0.98, "phi": 0.04},
+    "figarch": {"phi": 0.15, "d": 0.4, "beta": 0.4},
+    "gas": {"omega": -0.01, "gamma": -0.05, "beta": 0.93},
+    "realized": {"beta": 0.6, "exog": 0.3, "xi": -0.2, "phi": 1.05, "tau": -0.1, "sigma_u": 0.6},
+}
+VALUES |= {
+    "omega_high": 0.6,
+    "alpha_high": 0.05,
+    "gamma_high": 0.12,
+    "beta_high": 0.75,
+    "stay": 0.99,
+    "stay_high": 0.98,
+}
 
 
 def parameters(model):
     structure = parse(model)
-    values = VALUES | ({"omega": -0.1, "alpha": 0.15, "gamma": -0.1, "beta": 0.9} if "egarch" in model else {})
+    values = VALUES | OWN_VALUES.get(re.match("[a-z]+", model)[0], {})
     values |= {"skew": 0.85} if "fst" in model else {}
     values |= {"mu": -0.9} if "boxcox" in model else {}
-    values |= {"omega": 0.5, "alpha": 0.45} if model.startswith("arch") else {}
     values |= {
         f"lambda_{own}": -0.04 if getattr(structure, own) == "exp" else 0.9 for own in ("returns", "lag", "variance")
     }
@@ -55,11 +84,23 @@ def garch_returns(days, seed=0):
 def inputs(model, days):
     """The x and regressors that a model needs, as keywords."""
     parts, found = model.split("+"), {}
-    if "x" in parts:
+    if "x" in parts or "realized" in parts:
         found["x"] = np.random.default_rng(1).lognormal(0, 0.7, days)
     if "reg" in parts:
         found["regressors"] = (np.arange(days) % 5 == 0).astype(float)
     return found
+
+
+def simulated(model, days, values=None, **options):
+    """Returns, and the x and regressors that go with them."""
+    own = {} if "realized" in model else inputs(model, days)
+    returns = gg.simulate(model, values or parameters(model), days, **own, **options)
+    return (returns["return"], {"x": returns["x"]}) if "realized" in model else (returns, own)
+
+
+def loglik_tolerance(model):
+    """figarch's long lags are approximate."""
+    return 0.02 if "figarch" in model else 1e-6
 
 
 COMMAND = [sys.executable, "-m", "gpu_garch"]

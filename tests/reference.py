@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,11 @@ def log_density(name, z, p):
     s, gamma = p.get("skew", 0.0), math.gamma
     if name == "normal":
         return -z * z / 2 - math.log(2 * math.pi) / 2
+    if name == "jsu":
+        shape, w = p["shape"], math.exp(p["shape"] ** -2)
+        c = ((w - 1) * (w * math.cosh(2 * s / shape) + 1) / 2) ** -0.5
+        u = z / c + math.sqrt(w) * math.sinh(s / shape)
+        return log_density("normal", shape * math.asinh(u) - s, p) + math.log(shape / c / math.hypot(1, u))
     if name in ("ged", "sged"):
         k = p["kappa"]
         a = gamma(2 / k) / math.sqrt(gamma(1 / k) * gamma(3 / k))
@@ -81,53 +87,139 @@ def lags(p, name):
 
 
 def errors_of(model):
-    return next((part for part in model.split("+") if part in ("t", "hst", "fst", "fst-raw", "ged", "sged")), "normal")
+    names = ("t", "hst", "fst", "fst-raw", "ged", "sged", "jsu")
+    return next((part for part in model.split("+") if part in names), "normal")
+
+
+def finite_memory(name, on, p, s2, mean_push):
+    """Like the other recursions, it yields each day's variance, and is sent that day's shock and Σ exog·x."""
+    alphas, betas, gamma, delta = lags(p, "alpha"), lags(p, "beta"), p.get("gamma", 0), p.get("delta", 1)
+
+    def step(shocks, hs, variance, push):
+        h, e, sigma = p["omega"] + push, shocks[-1], math.sqrt(variance)
+        h += sum(b * transform(on.get("lag"), hs[-j], p.get("lambda_lag")) for j, b in enumerate(betas, 1))
+        match name:
+            case "egarch":
+                return h + (p["alpha"] * abs(e) + gamma * e) / sigma
+            case "tarch":
+                return h + (p["alpha"] + gamma * (e < 0)) * abs(e)
+            case "aparch":
+                return h + p["alpha"] * (abs(e) - gamma * e) ** delta
+            case "ngarch":
+                return h + p["alpha"] * (e - gamma * sigma) ** 2
+            case "igarch":
+                return h + p["alpha"] * e * e + (1 - p["alpha"]) * variance
+            case "gas":
+                u = (p["nu"] + 1) * (e / sigma) ** 2 / (p["nu"] - 2 + (e / sigma) ** 2)
+                return h + p["alpha"] * (u - 1) + gamma * sign(e) * u
+            case "realized":
+                return h
+        return h + sum(a * shocks[-i] ** 2 for i, a in enumerate(alphas, 1)) + gamma * (e < 0) * e * e
+
+    s, logged, powered = math.sqrt(s2), name in ("egarch", "gas", "realized"), name in ("tarch", "aparch")
+    start = (
+        math.log(s2) if logged else s**delta if powered else transform(on.get("variance"), s2, p.get("lambda_variance"))
+    )
+    shocks, hs = [s] * 10, [start] * 10
+    hs.append((step(shocks, hs, s2, mean_push) + step([*shocks, -s], hs, s2, mean_push)) / 2)
+    while True:
+        if logged or powered:
+            variance = math.exp(hs[-1]) if logged else hs[-1] ** (2 / delta)
+        else:
+            variance = variance_from(on.get("variance"), hs[-1], p.get("lambda_variance"))
+        e, push = yield variance
+        shocks.append(e)
+        hs.append(step(shocks, hs, variance, push))
+
+
+def component(p, s2):
+    level = variance = p["omega"] + p["rho"] * s2
+    while True:
+        e, _ = yield variance
+        next_level = p["omega"] + p["rho"] * level + p["phi"] * (e * e - variance)
+        variance, level = next_level + p["alpha"] * (e * e - level) + p["beta"] * (variance - level), next_level
+
+
+def figarch(p, s2):
+    """The exact sum, over every earlier day."""
+    d, phi, beta = p["d"], p["phi"], p["beta"]
+    c, weights, surprises = d, np.array([d + phi - beta]), np.empty(0)
+    while True:
+        e, _ = yield p["omega"] / (1 - beta) + s2 + float(weights[:-1] @ surprises)
+        k = len(weights) + 1
+        c, last_c = c * (k - 1 - d) / k, c
+        weights, surprises = np.append(weights, beta * weights[-1] + c - phi * last_c), np.append(e * e - s2, surprises)
+
+
+def recursions(model, on, p, s2, mean_push):
+    """One for each regime, and the chances of moving between them."""
+    name = re.match("[a-z]+", model)[0]
+    if "regimes" in model:
+        low = {key: value for key, value in p.items() if not key.endswith("_high")}
+        high = {key: p.get(key + "_high") for key in low}
+        moves = [[p["stay"], 1 - p["stay"]], [1 - p["stay_high"], p["stay_high"]]]
+        return [finite_memory(name, on, own, s2, mean_push) for own in (low, high)], moves
+    special = {"component": component, "figarch": figarch}.get(name)
+    return [special(p, s2) if special else finite_memory(name, on, p, s2, mean_push)], [[1.0]]
+
+
+class Run(NamedTuple):
+    terms: np.ndarray
+    """Each day's, of log L."""
+    variances: np.ndarray
+    """With the next day's last."""
+    shocks: np.ndarray
+    of_returns: np.ndarray
+    """The terms, without any part that models x."""
+    regimes: list
+    """For each day and the next, each regime's chance and variance."""
 
 
 def run(returns, model, p, x=None, w=None):
-    """Each day's term of log L, the variances with the next day's last, and the shocks. None if invalid."""
+    """None if a variance is invalid."""
     r, n = [float(value) for value in returns], len(returns)
     on = dict(part.split(":") for part in model.split("+") if ":" in part)
     x, w = (np.zeros((n, 0)) if own is None else np.reshape(np.asarray(own), (n, -1)) for own in (x, w))
-    egarch, alphas, betas, ars = model.startswith("egarch"), lags(p, "alpha"), lags(p, "beta"), lags(p, "ar")
+    x, ars, mas = np.log(x**2) if "realized" in model else x, lags(p, "ar"), lags(p, "ma")
     pushes, pulls = (x @ np.array(lags(p, "exog"))).tolist(), (w @ np.array(lags(p, "coef"))).tolist()
-
     y = [transform(on.get("returns"), value, p.get("lambda_returns")) for value in [np.mean(r).item()] * len(ars) + r]
-    e = [
-        y[t + len(ars)] - p.get("mu", 0) - sum(a * y[t + len(ars) - i] for i, a in enumerate(ars, 1)) - pulls[t]
-        for t in range(n)
-    ]
-    s2, floor = sum(v * v for v in e) / n, 1e-6 * math.sqrt(sum(v * v for v in r) / n)
-    moves = sorted(abs(v) for v in r if abs(v) >= floor)
-    tick = moves[math.ceil(len(moves) / 100) - 1] / 2
 
-    def step(shocks, hs, variance, push):
-        h = p["omega"] + push
-        h += sum(b * transform(on.get("lag"), hs[-j], p.get("lambda_lag")) for j, b in enumerate(betas, 1))
-        if egarch:
-            return h + (p["alpha"] * abs(shocks[-1]) + p["gamma"] * shocks[-1]) / math.sqrt(variance)
-        h += sum(a * shocks[-i] ** 2 for i, a in enumerate(alphas, 1))
-        return h + p.get("gamma", 0) * (shocks[-1] < 0) * shocks[-1] ** 2
+    def residual(t, earlier):
+        mean = p.get("mu", 0) + sum(a * y[t + len(ars) - i] for i, a in enumerate(ars, 1)) + pulls[t]
+        return y[t + len(ars)] - mean - sum(m * earlier[-j] for j, m in enumerate(mas[:t], 1))
 
-    s, errors = math.sqrt(s2), errors_of(model)
-    shocks, hs = (
-        [s] * 10,
-        [math.log(s2) if egarch else transform(on.get("variance"), s2, p.get("lambda_variance"))] * 10,
-    )
-    hs.append((step(shocks, hs, s2, sum(pushes) / n) + step([*shocks, -s], hs, s2, sum(pushes) / n)) / 2)
-    terms, variances = [], []
+    plain = []
+    for t in range(n):
+        plain.append(residual(t, plain))
+    s2, floor = sum(v * v for v in plain) / n, 1e-6 * math.sqrt(sum(v * v for v in r) / n)
+    sizes = sorted(abs(v) for v in r if abs(v) >= floor)
+    tick, errors = sizes[math.ceil(len(sizes) / 100) - 1] / 2, errors_of(model)
+
+    each, moves = recursions(model, on, p, s2, sum(pushes) / n)
+    own = [next(recursion) for recursion in each]
+    chances = [1.0] if len(each) == 1 else [moves[1 - k][k] / (moves[0][1] + moves[1][0]) for k in (0, 1)]
+    terms, measured, variances, e, regimes = [], [], [], [], []
     for t in range(n + 1):
-        v = math.exp(hs[-1]) if egarch else variance_from(on.get("variance"), hs[-1], p.get("lambda_variance"))
-        if not 1e-8 * s2 <= v <= 1e8 * s2:
+        v = sum(chance * variance for chance, variance in zip(chances, own))
+        if not (1e-8 * s2 <= min(own) and v <= 1e8 * s2):
             return None
         variances.append(v)
-        if t < n:
-            value = tick if on.get("returns") in ("tukey", "boxcox") and abs(r[t]) < floor else r[t]
-            slope = log_slope(on.get("returns"), value, p.get("lambda_returns"))
-            terms.append(log_density(errors, e[t] / math.sqrt(v), p) - math.log(v) / 2 + slope)
-            shocks.append(e[t])
-            hs.append(step(shocks, hs, v, pushes[t]))
-    return np.array(terms), np.array(variances), np.array(e)
+        regimes.append(list(zip(chances, own)))
+        if t == n:
+            return Run(np.add(terms, measured), np.array(variances), np.array(e), np.array(terms), regimes)
+        e.append(residual(t, e) - p.get("premium", 0) * math.sqrt(v))
+        logs = [log_density(errors, e[t] / math.sqrt(variance), p) - math.log(variance) / 2 for variance in own]
+        joint = [chance * math.exp(value - max(logs)) for chance, value in zip(chances, logs)]
+        value = tick if on.get("returns") in ("tukey", "boxcox") and abs(r[t]) < floor else r[t]
+        terms.append(max(logs) + math.log(sum(joint)) + log_slope(on.get("returns"), value, p.get("lambda_returns")))
+        measured.append(measurement(p, x[t, 0], v, e[t] / math.sqrt(v)) if "realized" in model else 0.0)
+        chances = [sum(weight * move for weight, move in zip(joint, into)) / sum(joint) for into in zip(*moves)]
+        own = [recursion.send((e[t], pushes[t])) for recursion in each]
+
+
+def measurement(p, m, variance, z):
+    u = m - p["xi"] - p["phi"] * math.log(variance) - p["tau"] * z - p["tau_2"] * (z * z - 1)
+    return log_density("normal", u / p["sigma_u"], p) - math.log(p["sigma_u"])
 
 
 def log_likelihood(returns, model, p, x=None, w=None):
@@ -136,4 +228,4 @@ def log_likelihood(returns, model, p, x=None, w=None):
         result = run(returns, model, {name: float(value) for name, value in p.items()}, x, w)
     except (OverflowError, ValueError):
         return -math.inf
-    return -math.inf if result is None else math.fsum(result[0])
+    return -math.inf if result is None else math.fsum(result.terms)

@@ -13,6 +13,7 @@ import pytest
 import calibration
 import gpu_garch as gg
 from cases import cli, python
+from garch_kernels.formulas.equations import EQUATIONS
 
 ROOT = Path(__file__).parents[1]
 
@@ -57,6 +58,7 @@ def test_every_public_name_is_documented():
         ("misses", "implies"),
         ("burn_in", "error of mean"),
         ("forecast_quality", "the other half"),
+        ("peer_maxima", "from theirs"),
         ("benchmark", "arch / ours"),
     ],
 )
@@ -90,6 +92,18 @@ def test_no_kernel_raises_a_variable_to_a_power():
     functions = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
     powers = [node for own in functions for node in ast.walk(own) if isinstance(getattr(node, "op", None), ast.Pow)]
     assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_no_code_branches_on_an_equations_name(name):
+    """Only its own file has the name as a value. garch is also the default, and `realized` a column of forecasts."""
+    holders = []
+    for path in (*(ROOT / "gpu_garch").rglob("*.py"), *(ROOT / "kernels").rglob("*.py")):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        if name in ("garch", "realized"):
+            nodes = [own for node in nodes if isinstance(node, ast.Compare) for own in node.comparators]
+        holders += [path.name for node in nodes if isinstance(node, ast.Constant) and node.value == name]
+    assert set(holders) <= {f"{name}.py"}
 
 
 def test_the_wheel_holds_both_packages_and_their_data(tmp_path):

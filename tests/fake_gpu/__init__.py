@@ -26,7 +26,7 @@ class FakeGpu:
         self.libraries = {}
         """numba-cuda's library for each of its kernels, by name."""
         self._newest = {}
-        _replace_runtime()
+        replace_runtime()
         self._watch_compilers()
 
     def plug_in(self, multiprocessors=2, memory_bytes=8 << 30):
@@ -86,7 +86,8 @@ def _view(address, dtype, shape):
     return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(ctypes.c_int64)), tuple(shape)).view(dtype)
 
 
-def _replace_runtime():
+@cache
+def replace_runtime():
     """CuPy reaches the CUDA runtime through a table in cuda.bindings, which it copies when it is imported."""
     from cuda.bindings import cyruntime
 

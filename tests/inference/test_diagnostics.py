@@ -170,7 +170,7 @@ def test_the_survey_matches_numpy(backend):
         tick = moves[int(np.ceil(len(moves) / 100)) - 1] / 2
         expected = [roots[0] ** 2, days[:, 0].mean(), 1e-6 * roots[0], tick, days[:, 1].mean()]
         np.testing.assert_allclose(found.facts[window], expected, rtol=1e-12)
-        np.testing.assert_allclose(np.hstack([own[window] for own in found.scales]), roots, rtol=1e-12)
+        np.testing.assert_allclose(np.hstack([own[window] for own in found.scales]), [*roots, expected[-1]], rtol=1e-12)
 
 
 def test_portions_fit_their_budget():

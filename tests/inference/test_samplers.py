@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import gpu_garch as gg
-from cases import EVERY_PART, garch_returns, inputs, parameters
+from cases import EVERY_PART, garch_returns, parameters, simulated
 from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.inference import mixture, proposal
 from gpu_garch.inference.posterior import read_sampling
@@ -170,8 +170,7 @@ def test_mixture_and_arwm_agree_on_real_data(sp500, model):
 
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_fitting_recovers_the_simulated_parameters(model):
-    truth, own = parameters(model), inputs(model, 4000)
-    returns = gg.simulate(model, truth, 4000, **own)
+    truth, (returns, own) = parameters(model), simulated(model, 4000)
     fit = gg.fit(returns, model, **own)
     assert fit.status == "ok"
     summary = fit.summary()
@@ -184,8 +183,7 @@ def test_fitting_recovers_the_simulated_parameters(model):
 @pytest.mark.parametrize("sampler", ["arwm", "arwm-published"])
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_arwm_climbs_on_every_part(model, sampler):
-    truth, own = parameters(model), inputs(model, 300)
-    returns = gg.simulate(model, truth, 300, **own)
+    truth, (returns, own) = parameters(model), simulated(model, 300)
     fit = gg.fit(returns, model, sampler=sampler, chains=4, draws=200, warmup=600, **own)
     reached = gg.log_likelihood(returns, model, fit.draws, **own)
     assert np.median(reached) > gg.log_likelihood(returns, model, truth, **own) - 2 * len(truth)

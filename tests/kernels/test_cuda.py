@@ -11,7 +11,7 @@ if sys.platform != "linux":
     pytest.skip("the fake GPU needs Linux", allow_module_level=True)
 
 import gpu_garch as gg
-from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters
+from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, simulated
 from fake_gpu import assembler
 from fake_gpu.raw_kernels import parameter_types
 from garch_kernels.cuda import scan
@@ -73,7 +73,7 @@ def test_thread_kernel_matches_the_cpu(device, model):
     assert_same_reports(*(engine(model, name, [5], [90]).paths(0, theta[0]) for name in ("cuda+thread", "cpu")))
 
 
-@pytest.mark.parametrize("model", ["garch+t", "egarch+hst+x+lag:yj"])
+@pytest.mark.parametrize("model", ["garch+t", "egarch+hst+x+lag:yj", "component+normal"])
 def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     start, stop, theta = np.arange(5) * 9, 600 + np.arange(5) * 9, scattered(model, 1, 37)
     gpu, who, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)
@@ -83,10 +83,7 @@ def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
 
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_simulation_matches_the_cpu(device, model):
-    found, expected = (
-        gg.simulate(model, parameters(model), 50, warmup=5, backend=name, **inputs(model, 50))
-        for name in ("cuda", "cpu")
-    )
+    found, expected = (simulated(model, 50, warmup=5, backend=name)[0] for name in ("cuda", "cpu"))
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
@@ -134,7 +131,7 @@ def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, 
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
-    gg.simulate(model, parameters(model), 5, warmup=0, backend="cuda", **inputs(model, 5))
+    simulated(model, 5, warmup=0, backend="cuda")
     for name in [own for own in fake.launched if "survey" not in own]:
         for architecture in assembler.ARCHITECTURES:
             assert assembler.numba_usage(fake.libraries[name], architecture).spilled_bytes == 0

@@ -11,7 +11,7 @@ from scipy import integrate, special, stats
 
 import gpu_garch as gg
 import reference
-from cases import EVERY_PART, inputs, parameters
+from cases import EVERY_PART, parameters, simulated
 from garch_kernels import host as arrays
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.law import Law, signed
@@ -28,6 +28,8 @@ SHAPES = [
     ("ged", 0.8, 0),
     ("sged", 1.4, -0.3),
     ("sged", 3, 0.4),
+    ("jsu", 1.5, -0.5),
+    ("jsu", 4, 1.0),
 ]
 
 
@@ -68,6 +70,10 @@ def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
         [1, 0, 1][: 1 if name == "fst-raw" else 3], abs=1e-6
     )
     assert law.downside_square()[0] == pytest.approx(integral(law, lambda z: z * z, 0), abs=1e-6)
+    for power in (1, 1.4):
+        negative, positive = np.ravel(law.partial(power))
+        assert negative == pytest.approx(integral(law, lambda z, k=power: abs(z) ** k, 0), rel=1e-5)
+        assert negative + positive == pytest.approx(integral(law, lambda z, k=power: abs(z) ** k), rel=1e-5)
     for level in (0.001, 0.05, 0.45, 0.9):
         (point,) = law.quantile(level)
         assert integral(law, lambda _: 1, point) == pytest.approx(level, rel=1e-6)
@@ -86,10 +92,19 @@ def test_densities_match_arch(name, peer, shape):
     np.testing.assert_allclose(np.log([below(law, own).density for own in z]), expected, rtol=1e-10)
 
 
+@pytest.mark.parametrize(("shape", "skew"), [(0.8, 0.3), (1.9, -0.4), (30, 2)])
+def test_johnsons_errors_match_scipy(shape, skew):
+    raw, law, z = stats.johnsonsu(-skew, shape), laws("jsu", shape, skew), np.linspace(-6, 6, 41)
+    peer = stats.johnsonsu(-skew, shape, -raw.mean() / raw.std(), 1 / raw.std())
+    found = [below(law, own) for own in z]
+    np.testing.assert_allclose([own.density for own in found], peer.pdf(z), rtol=1e-9)
+    np.testing.assert_allclose([own.probability for own in found], peer.cdf(z), rtol=1e-9)
+
+
 @pytest.mark.parametrize("name", [name for name in TRANSFORMS if name])
 @pytest.mark.parametrize("power", [0.3, 1.0, 1.7])
 def test_inverse_and_jacobian_match_numerical_ones(name, power):
-    values, (forward, inverse, log_slope, positive_inverse, _) = (
+    values, (forward, inverse, log_slope, positive_inverse, *_) = (
         np.array([-4, -0.7, -0.01, 0.02, 1, 3]),
         TRANSFORMS[name],
     )
@@ -108,12 +123,15 @@ def test_inverse_and_jacobian_match_numerical_ones(name, power):
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_simulated_returns_have_the_models_errors(model):
     """The reference recovers z from the returns, so this checks the recursion and the random draws together."""
-    values, own = parameters(model), inputs(model, 20_000)
-    returns = gg.simulate(model, values, 20_000, **own)
-    _, variances, shocks = reference.run(returns, model, values, own.get("x"), own.get("regressors"))
-    law = laws(reference.errors_of(model), values.get("nu", values.get("kappa", 0)), values.get("skew", 0))
-    uniforms = [below(law, z).probability for z in (shocks / np.sqrt(variances[:-1]))[200:]]
-    assert stats.kstest(uniforms, "uniform").pvalue > 1e-3
+    values, (returns, own) = parameters(model), simulated(model, 20_000)
+    found = reference.run(returns, model, values, own.get("x"), own.get("regressors"))
+    tail = next((values[name] for name in ("nu", "kappa", "shape") if name in values), 0)
+    law = laws(reference.errors_of(model), tail, values.get("skew", 0))
+    uniforms = [
+        sum(chance * below(law, shock / variance**0.5).probability for chance, variance in regimes)
+        for shock, regimes in zip(found.shocks, found.regimes)
+    ]
+    assert stats.kstest(uniforms[200:], "uniform").pvalue > 1e-3
 
 
 def test_simulation_is_seeded_and_names_the_day_that_it_explodes():

@@ -12,7 +12,7 @@ from numba import njit
 
 import gpu_garch as gg
 import reference
-from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, python
+from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, loglik_tolerance, parameters, python
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.formulas import elementary
 from garch_kernels.formulas.random import philox
@@ -24,16 +24,19 @@ from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.support import no_effect_values, support
 
 RETURNS = garch_returns(5000)
+OTHER_PATHS = ["figarch+t+ma(1)", "ngarch+hst+x+inmean", "garch+normal+const+regimes"]
+"""Equations that compile otherwise with a mean, x or other errors."""
 
 
 def assert_matches(returns, model, values, finite=True):
     given_inputs = inputs(model, len(returns))
     expected = reference.log_likelihood(returns, model, values, given_inputs.get("x"), given_inputs.get("regressors"))
     assert math.isfinite(expected) or not finite
-    assert gg.log_likelihood(returns, model, values, **given_inputs) == pytest.approx(expected, abs=1e-6, rel=1e-13)
+    found = gg.log_likelihood(returns, model, values, **given_inputs)
+    assert found == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)
 
 
-@pytest.mark.parametrize("model", list(dict.fromkeys(LINEAR_MODELS + EVERY_PART)))
+@pytest.mark.parametrize("model", list(dict.fromkeys(LINEAR_MODELS + EVERY_PART + OTHER_PATHS)))
 def test_every_model_matches_the_reference(model):
     values = parameters(model)
     assert_matches(RETURNS, model, values)
@@ -42,9 +45,10 @@ def test_every_model_matches_the_reference(model):
     crash = RETURNS.copy()
     crash[2500] = -100 * RETURNS.std()
     assert_matches(crash, model, values, finite="exp" not in model and "egarch" not in model)
+    is_variance = parse(model).record.scale.power == 2
     for factor in (0.01, 100):
         scaled = {
-            name: value * factor**2 if name in ("omega", "exog") and "egarch" not in model else value
+            name: value * factor**2 if name.startswith(("omega", "exog")) and is_variance else value
             for name, value in values.items()
         }
         scaled |= {
@@ -155,6 +159,60 @@ def test_a_zero_second_lag_gives_garch():
     )
 
 
+@pytest.mark.parametrize("gamma", [-0.3, 0.6])
+def test_aparch_at_delta_2_is_gjr(gamma):
+    values = parameters("aparch") | {"gamma": gamma, "delta": 2}
+    same = parameters("gjr") | {"alpha": values["alpha"] * (1 - gamma) ** 2, "gamma": 4 * values["alpha"] * gamma}
+    assert gg.log_likelihood(RETURNS, "aparch", values) == pytest.approx(
+        gg.log_likelihood(RETURNS, "gjr", same), abs=1e-6
+    )
+
+
+def test_ngarch_with_no_shift_is_garch():
+    values = parameters("garch")
+    assert gg.log_likelihood(RETURNS, "ngarch", values | {"gamma": 0}) == pytest.approx(
+        gg.log_likelihood(RETURNS, "garch", values), abs=1e-6
+    )
+
+
+def test_two_equal_regimes_are_one():
+    values = parameters("gjr+t")
+    high = {f"{name}_high": values[name] for name in ("omega", "alpha", "gamma", "beta")}
+    assert gg.log_likelihood(RETURNS, "gjr+t+regimes", parameters("gjr+t+regimes") | high) == pytest.approx(
+        gg.log_likelihood(RETURNS, "gjr+t", values), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("d", [0.01, 0.1, 0.3, 0.6, 0.9, 0.99])
+def test_figarch_matches_the_exact_sum_at_any_memory(sp500, d):
+    assert_matches(sp500, "figarch", {"omega": 0.03, "phi": (1 - d) / 4, "d": d, "beta": 0.9 * d})
+
+
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        ("tarch+jsu+x+ma(2)+inmean", {"ma": -0.9}),
+        ("tarch+jsu+x+ma(2)+inmean", {"beta": 0.915}),
+        ("aparch", {"gamma": 1.0}),
+        ("aparch", {"alpha": 0.25}),
+        ("ngarch", {"gamma": -1.3}),
+        ("component", {"beta": 0.91}),
+        ("component", {"beta": 0.03}),
+        ("figarch", {"phi": 0.31}),
+        ("figarch", {"beta": 0.56}),
+        ("realized", {"phi": 1.4}),
+        ("realized", {"phi": -5.4}),
+        ("gjr+t+regimes", {"omega_high": 0.05}),
+        ("gjr+t+regimes", {"beta_high": 0.9}),
+    ],
+    ids=str,
+)
+def test_just_beyond_each_limit_is_minus_infinity(model, change):
+    values, own = parameters(model) | change, inputs(model, 20)
+    assert math.isfinite(reference.log_likelihood(RETURNS[:20], model, values, own.get("x")))
+    assert gg.log_likelihood(RETURNS[:20], model, values, **own) == -np.inf
+
+
 def test_several_columns_of_x_and_regressors():
     x, w = np.random.default_rng(3).lognormal(size=(2, 400, 2))
     values = parameters("garch+x+reg") | {"exog_2": 0.02, "coef_2": -0.1}
@@ -178,9 +236,11 @@ def test_following_a_leader_equals_the_full_pass(model, expanding):
         0.85, 1.1, (1, len(values), 200)
     )
     theta[0, 0, 70] = 1e30
-    theta[0, list(values).index("alpha"), :30] /= 4
-    if "beta" in values:
-        theta[0, list(values).index("beta"), 130:] = np.linspace(0.9, 0.9999, 70)
+    theta[0, 1, :30] /= 4
+    if slowest := list(values).index(parse(model).record.slowest):
+        theta[0, slowest, 130:] = np.linspace(0.9, 0.9999, 70)
+    chances = [name.startswith("stay") for name in values]
+    theta[0, chances] = np.minimum(theta[0, chances], 0.999)
     engine = Engine(CpuBackend(), windows, Assumptions())
     found, expected = group_evaluator(engine, who, 0 * who, who[:1])(theta), engine.evaluator(who, 0 * who)(theta)
     valid = np.isfinite(expected[:, 0])

@@ -140,7 +140,7 @@ def test_the_summary_says_which_intervals_exclude_no_effect(sp500):
 def test_volatility_and_residuals_match_the_reference(fit):
     model = "gjr(2,2)+normal+ar(2)+returns:boxcox"
     best = gg.maximize(RETURNS, model, starts=1)
-    _, variances, shocks = reference.run(RETURNS, model, best.params.to_dict())
+    _, variances, shocks, *_ = reference.run(RETURNS, model, best.params.to_dict())
     np.testing.assert_allclose(best.volatility()["volatility"], np.sqrt(variances[:-1]), rtol=1e-9)
     np.testing.assert_allclose(best.residuals(), shocks / np.sqrt(variances[:-1]), atol=1e-9)
     band, truth = (

@@ -39,6 +39,7 @@ def integral(function, low, high):
         "garch+t",
         "garch+sged",
         "garch+fst-raw",
+        "garch+jsu",
         "garch+hst+returns:tukey",
         "garch+t+returns:exp",
         "garch+returns:boxcox",
@@ -135,7 +136,16 @@ def test_many_days_match_the_closed_form_variance():
     np.testing.assert_allclose(table["volatility"] ** 2, expected, rtol=4 * np.sqrt(4 / 400_000) + 0.003)
 
 
-@pytest.mark.parametrize("model", ["garch+t", "gjr+fst+const+returns:yj+lag:exp", "garch+ged+reg+returns:exp"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        "garch+t",
+        "gjr+fst+const+returns:yj+lag:exp",
+        "garch+ged+reg+returns:exp",
+        "tarch+jsu+x+ma(2)+inmean",
+        "gjr+t+regimes",
+    ],
+)
 def test_one_simulated_day_matches_the_exact_quantile(model):
     structure, values = parse(model), parameters(model)
     values |= {"lambda_returns": -0.3, "omega": 0.6} if "returns:exp" in model else {}  # so that truncation matters

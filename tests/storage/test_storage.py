@@ -1,6 +1,7 @@
 """Saved files: round trips, ArviZ, old formats, damage, and extending a run."""
 
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -142,6 +143,17 @@ def test_an_extended_run_equals_a_fresh_one(tmp_path, size, caplog):
     fresh = gg.backtest(RETURNS, MODELS, windows=100, **options)
     assert extended.forecasts.equals(fresh.forecasts) and (extended.draws()["beta"] == fresh.draws()["beta"]).all()
     assert "128 of 200 windows are already done" in caplog.text
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_run_of_every_released_format_extends(version, tmp_path):
+    path = Path(shutil.copy(SAVED / f"format-{version}" / "backtest.h5", tmp_path))
+    old, returns = gg.load(path), gg.load(SAVED / f"format-{version}" / "maximum.h5").returns
+    later = pd.Series([0.3, -1.1], returns.index[-2:] + pd.offsets.BDay(2), name=returns.name)
+    options = {"windows": 3, "average": True, "keep_draws": 50}
+    new = gg.backtest(pd.concat([returns, later]), old.models[:-1], out=path, extend=True, **options).forecasts
+    assert new["target"].nunique() == 5 and new["VaR"].notna().all()
+    np.testing.assert_allclose(new["VaR"][new["target"] <= returns.index[-1]], old.forecasts["VaR"], rtol=0.03)
 
 
 def test_extending_names_what_changed(tmp_path, monkeypatch):
