@@ -38,7 +38,7 @@ class Sampling:
     """For each chain, at the first check."""
     warmup: int
     doublings: int
-    """How often the draws may double. It is 0 where the user set their number."""
+    """The draws may grow to the first number, doubled this often. It is 0 where the user set their number."""
     published: PublishedRule = field(default_factory=PublishedRule)
 
     @property
@@ -50,6 +50,10 @@ class Sampling:
     def nested(self) -> bool:
         """Split R-hat needs long chains however many there are, so many ARWM chains are judged in groups."""
         return self.sampler == "arwm" and self.chains >= 32
+
+    def added(self, count: int) -> int:
+        """To a chain that is too short. Most fall only a little short, so the first addition is a half."""
+        return min(count // 2 if count == self.draws else count, (self.draws << self.doublings) - count)
 
     def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
         """Draws, the proposals behind them, and the copies made on the way."""
@@ -109,7 +113,7 @@ def joined(backend: Backend, earlier: Draws, rows: np.ndarray, later: Draws) -> 
 def until_converged(
     engine: Engine, sampler: Sampler, sampling: Sampling, draws: Draws, last_resort: bool
 ) -> Generator[Posteriors, None, list[int]]:
-    """Yield the windows whose draws have converged, and double those of the rest. Returns those that need another way.
+    """Yield the windows whose draws have converged, and add to those of the rest. Returns those that need another way.
 
     As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
     """
@@ -121,17 +125,18 @@ def until_converged(
     untrusted, hopeless = sampler.doubts(ess, count)
     meets_rule = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
     converged, promising = meets_rule & ~untrusted, valid & (last_resort | ~(untrusted | hopeless))
-    more = promising & ~converged & (count < sampling.draws << sampling.doublings)
+    more = promising & ~converged & (sampling.added(count) > 0)
     # With the number of draws set by the user, a sound sampler has done all that was asked of it.
     settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
         status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
         yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], status[rows], rows, draws)
     left = sampler.who[~settled & ~more].tolist()
-    for rows in sampler.portions(np.flatnonzero(more), 2 * count):
+    added = sampling.added(count)
+    for rows in sampler.portions(np.flatnonzero(more), count + added):
         rest = sampler.select(rows)
-        doubled = joined(backend, draws, rows, rest.advance(count))
-        left += yield from until_converged(engine, rest, sampling, doubled, last_resort)
+        longer = joined(backend, draws, rows, rest.advance(added))
+        left += yield from until_converged(engine, rest, sampling, longer, last_resort)
     return left
 
 
