@@ -19,10 +19,8 @@ from garch_kernels.formulas.priors import beta_prior
 from garch_kernels.formulas.registers import select
 
 HIGH = "_high"
-STAY = Parameter(
-    0.98, 0.02, ABOVE_ZERO, BELOW_ONE, coordinate=FROM_ONE, prior=beta_prior(50, 1), weak=beta_prior(100, 1)
-)  # fmt: skip
-"""The likelihood has tops at which a regime lasts one day, and the priors favour lasting ones."""
+STAY = Parameter(0.99, 0.01, ABOVE_ZERO, BELOW_ONE, coordinate=FROM_ONE, prior=beta_prior(200, 1))
+"""The likelihood has tops at which a regime lasts one day, and the prior favours lasting ones."""
 
 
 @formula_for("regimes")
