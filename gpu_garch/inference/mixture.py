@@ -134,12 +134,21 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
     return firsts[which]
 
 
+def _stages(engine: Engine) -> list[Stage]:
+    """Where no pass can be shared, every window pays in full for a wasted proposal, so all are fitted with care."""
+    if engine.structure.record.forgets:
+        return list(STAGES)
+    careful = STAGES[-1]._replace(least_efficiency=0.2, shared=True)
+    return [careful._replace(stream=stage.stream) if stage.shared else stage for stage in STAGES]
+
+
 def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
     who, size = np.arange(len(engine.windows)), max(len(engine.free), 3)
     groups = who if engine.windows.group is None else engine.windows.group
     mixtures, owner = proposal.generic_mixtures(engine, who), _first_of_each(groups)
     proposal.warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
-    for stage in STAGES:
+    stages = _stages(engine)
+    for stage in stages:
         first = _first_of_each(groups[who] if stage.shared else who)
         heirs = np.unique(first)
         proposal.copy(engine, mixtures, owner[heirs], mixtures, who[heirs])
@@ -150,7 +159,7 @@ def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
         for rows in everyone.portions(np.arange(len(who)), sampling.draws):
             chains = everyone.select(rows)
             draws = chains.advance(sampling.draws)
-            left += yield from until_converged(engine, chains, sampling, draws, last_resort=stage is STAGES[-1])
+            left += yield from until_converged(engine, chains, sampling, draws, last_resort=stage is stages[-1])
         if not left:
             return
         failed = np.isin(who, left)
