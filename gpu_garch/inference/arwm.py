@@ -56,6 +56,7 @@ class RandomWalkChains:
     sweeps: int = 0
     lanes: int = 0
     """The draws that each window has kept."""
+    first_growth: float = 0.5
 
     @classmethod
     def started(cls, engine: Engine, sampling: Sampling, who: np.ndarray) -> Self:

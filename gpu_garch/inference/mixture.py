@@ -42,6 +42,7 @@ class Stage(NamedTuple):
     """With less ESS than this for each draw, a refit is cheaper than more draws."""
     shared: bool = False
     """Whether the windows of a group have one proposal."""
+    first_growth: float = 0.5
 
 
 STAGES = (
@@ -83,6 +84,10 @@ class IndependenceChains:
     @property
     def _shares(self) -> bool:
         return self.stage.shared and self.engine.windows.group is not None
+
+    @property
+    def first_growth(self) -> float:
+        return self.stage.first_growth
 
     def select(self, rows: np.ndarray) -> Self:
         return replace(self, who=self.who[rows], owner=self.owner[rows])
@@ -135,10 +140,10 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
 
 
 def _stages(engine: Engine) -> list[Stage]:
-    """Where no pass can be shared, every window pays in full for a wasted proposal, so all are fitted with care."""
+    """Where no pass can be shared, every window pays in full for a wasted proposal, so fewer are wasted."""
     if engine.structure.record.forgets:
         return list(STAGES)
-    careful = STAGES[-1]._replace(least_efficiency=0.2, shared=True)
+    careful = STAGES[-1]._replace(least_efficiency=0.15, shared=True, first_growth=0.25)
     return [careful._replace(stream=stage.stream) if stage.shared else stage for stage in STAGES]
 
 

@@ -51,9 +51,10 @@ class Sampling:
         """Split R-hat needs long chains however many there are, so many ARWM chains are judged in groups."""
         return self.sampler == "arwm" and self.chains >= 32
 
-    def added(self, count: int) -> int:
-        """To a chain that is too short. Most fall only a little short, so the first addition is a half."""
-        return min(count // 2 if count == self.draws else count, (self.draws << self.doublings) - count)
+    def added(self, count: int, first_growth: float) -> int:
+        """To a chain that is too short. Most fall only a little short, so it grows by a share before it doubles."""
+        wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
+        return min(wanted, (self.draws << self.doublings) - count)
 
     def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
         """Draws, the proposals behind them, and the copies made on the way."""
@@ -86,6 +87,10 @@ class Sampler(Protocol):
     """The chains of some windows, part way through a run."""
 
     who: np.ndarray
+
+    @property
+    def first_growth(self) -> float:
+        """The share by which short chains grow at first."""
 
     def advance(self, count: int) -> Draws:
         """The next draws of every chain."""
@@ -125,14 +130,14 @@ def until_converged(
     untrusted, hopeless = sampler.doubts(ess, count)
     meets_rule = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
     converged, promising = meets_rule & ~untrusted, valid & (last_resort | ~(untrusted | hopeless))
-    more = promising & ~converged & (sampling.added(count) > 0)
+    added = sampling.added(count, sampler.first_growth)
+    more = promising & ~converged & (added > 0)
     # With the number of draws set by the user, a sound sampler has done all that was asked of it.
     settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
         status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
         yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], status[rows], rows, draws)
     left = sampler.who[~settled & ~more].tolist()
-    added = sampling.added(count)
     for rows in sampler.portions(np.flatnonzero(more), count + added):
         rest = sampler.select(rows)
         longer = joined(backend, draws, rows, rest.advance(added))
