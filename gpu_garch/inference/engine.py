@@ -65,6 +65,12 @@ class Engine:
         """Samplers tell it how many steps of their chains they have finished, and how many more they plan."""
         self.tape = backend.upload(windows.tape)
 
+    def of(self, who: np.ndarray) -> "Engine":
+        """For some of the windows, in order."""
+        if len(who) == len(self.windows):
+            return self
+        return Engine(self.backend, self.windows[who], self.assumptions, self.seed)
+
     @cached_property
     def survey(self) -> Survey:
         return survey(self.backend, self.windows, self.tape)
@@ -114,7 +120,7 @@ class Engine:
     def prepared(self, who: np.ndarray, rows: int, fields: int | None = None, **changes: Any) -> Evaluator:
         """`changes` are the fields of `Job` that differ from a plain job on each of these windows."""
         start, stop, order = self.windows.start[who], self.windows.stop[who], np.arange(len(who))
-        usual: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1)
+        usual: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1, stop)
         columns, jobs = Job(*usual)._replace(**changes), np.empty((len(who), len(usual)), np.int64)
         for place, column in enumerate(columns):
             jobs[:, place] = column

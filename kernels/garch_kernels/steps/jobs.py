@@ -50,6 +50,8 @@ class Job(NamedTuple):
     trail_start: int
     """A follower's rows of the trail: the leader's first mark, and this window's end. −1 for other jobs."""
     trail_end: int
+    measured: int
+    """The recursion starts from the mean squared shock of the days before this one."""
 
 
 JOB_FIELDS = len(Job._fields)

@@ -130,7 +130,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         used = 1 if width == 1 else min(width, n_lanes - first)
         count = (used + vector - 1) // vector * vector
 
-        base = job.source * size * n_lanes + first
+        base = job.source * theta.shape[1] * n_lanes + first
         first_theta = take(theta, base, n_lanes, size)
         example = Lane(first_theta, Law(0.0, 0.0, 0.0, 0.0, 0.0), facts.mean_square, derive(first_theta))
         lanes = shelf(example)
@@ -139,7 +139,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         for i in range(used, count):
             put(lanes, i, example)
         if shocks_vary:
-            measure(lanes, count, tape, job.start, job.stop, facts)
+            measure(lanes, count, tape, job.start, job.measured, facts)
         memory = first_memory(example, facts)
         states, reports = (
             shelf(State(memory, empty_tally(), 0.0, 0.0)),
