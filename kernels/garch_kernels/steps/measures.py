@@ -7,9 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from garch_kernels.formulas.elementary import expm1, greater, lesser, log, log1p
+from garch_kernels.formulas.elementary import expm1, greater, lesser, log1p
 from garch_kernels.formulas.marks import Array, formula_for
 from garch_kernels.formulas.pointers import at
+from garch_kernels.formulas.roots import MOST_STEPS, bracket_at, newton_step
 from garch_kernels.formulas.selection import quantile
 from garch_kernels.formulas.teams import leads, team_wait
 from garch_kernels.steps.predictive import PART_FIELDS, SIGMA, Kind, Mixture, Places, mixture_functions, typical_sigma
@@ -38,25 +39,19 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
 
     @formula_for(label, inline=False)
     def solve(mixture: Mixture, sign: float, probability: float) -> tuple[float, float]:
-        """A quantile and the mean return below it, by Newton's method on log F inside a bracket."""
+        """A quantile and the mean return below it."""
         scale = typical_sigma(mixture)
         value = mean_below = -scale
         for most, tolerance in ((FEW_DRAWS, 1e-2), (mixture.parts.shape[1], LAST_MISS)):
-            low, high, reach = -math.inf, math.inf, greater(abs(value), scale)
-            for _ in range(300):
-                there = below(mixture, sign, value, most)
-                miss = log(there.probability / probability)
-                newton = value - miss * there.probability / there.density
+            bracket = bracket_at(value, scale)
+            for _ in range(MOST_STEPS):
+                there = below(mixture, sign, bracket.value, most)
                 # This form is flat at the quantile (Rockafellar and Uryasev), so it is as accurate as the next step.
-                mean_below = value - there.shortfall / probability
-                if abs(miss) < tolerance and abs(newton - value) <= reach:
-                    value = newton
+                mean_below = bracket.value - there.shortfall / probability
+                bracket, found = newton_step(bracket, there, probability, tolerance)
+                if found:
                     break
-                low, high = (low, value) if miss > 0 else (value, high)
-                least, greatest = greater(low, value - reach), lesser(high, value + reach)
-                value, reach = newton if least < newton < greatest else (least + greatest) / 2, 2 * reach
-                if not greatest - least > 1e-13 * abs(value):
-                    break
+            value = bracket.value
         return value, mean_below
 
     @formula_for(label, inline=False)

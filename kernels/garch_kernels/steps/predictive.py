@@ -60,10 +60,11 @@ class Mixture(NamedTuple):
 class Member(NamedTuple):
     prepare: Callable[..., None]
     below: Callable[..., Below]
+    draw_below: Callable[..., Below]
 
 
 @cache
-def _member(kind: Kind) -> Member:
+def member_functions(kind: Kind) -> Member:
     part, law_of, transformed = formula_for(kind.label), ERRORS[kind.errors].law, bool(kind.transform)
     error_below, drift_of, regimes = ERRORS[kind.errors].family.below, ERRORS[kind.errors].family.drift, kind.regimes
     forward, log_slope = TRANSFORMS[kind.transform].forward, TRANSFORMS[kind.transform].log_slope
@@ -99,30 +100,34 @@ def _member(kind: Kind) -> Member:
                     at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k] = under, up_to - under
 
     @part
+    def draw_below(parts: Array, k: int, regime: int, sign: float, value: float) -> Below:
+        """One draw's distribution of sign·R in one regime, times its chance. Under a transform, no shortfall."""
+        rows, law = REGIMES + regime * REGIME_FIELDS, signed(Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign)
+        sigma, power = at(parts, rows + OWN_SIGMA)[k], at(parts, POWER)[k]
+        z = sign * (forward(sign * value, power) - at(parts, MEAN)[k]) / sigma
+        error = error_below(z, law, sign * at(parts, DRIFT)[k])
+        if transformed:
+            under, within = at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k]
+            under = select(sign > 0, under, 1 - within - under)
+            slope = exp(log_slope(sign * value, power))
+            stretched = select(error.density > 0, error.density * slope, 0.0)
+            error = Below((error.probability - under) / within, stretched / within, 0.0)
+        chance = at(parts, rows + CHANCE)[k] if regimes > 1 else 1.0
+        return Below(chance * error.probability, chance * error.density / sigma, chance * error.shortfall * sigma)
+
+    @part
     def below(parts: Array, first: int, count: int, sign: float, value: float) -> Below:
-        """The sums over this thread's draws, for the distribution of sign·R. Under a transform, no shortfall."""
+        """The sums over this thread's draws."""
         probability = density = shortfall = 0.0
         for regime in range(regimes):
-            rows = REGIMES + regime * REGIME_FIELDS
             for own in shared(count):
-                k = first + own
-                law = signed(Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign)
-                sigma, power = at(parts, rows + OWN_SIGMA)[k], at(parts, POWER)[k]
-                z = sign * (forward(sign * value, power) - at(parts, MEAN)[k]) / sigma
-                error = error_below(z, law, sign * at(parts, DRIFT)[k])
-                if transformed:
-                    under, within = at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k]
-                    under = select(sign > 0, under, 1 - within - under)
-                    slope = exp(log_slope(sign * value, power))
-                    stretched = select(error.density > 0, error.density * slope, 0.0)
-                    error = Below((error.probability - under) / within, stretched / within, 0.0)
-                chance = at(parts, rows + CHANCE)[k] if regimes > 1 else 1.0
-                probability = add_in_any_order(probability, chance * error.probability)
-                density = add_in_any_order(density, chance * error.density / sigma)
-                shortfall = add_in_any_order(shortfall, chance * error.shortfall * sigma)
+                there = draw_below(parts, first + own, regime, sign, value)
+                probability = add_in_any_order(probability, there.probability)
+                density = add_in_any_order(density, there.density)
+                shortfall = add_in_any_order(shortfall, there.shortfall)
         return Below(probability, density, shortfall)
 
-    return Member(prepare, below)
+    return Member(prepare, below, draw_below)
 
 
 @formula
@@ -135,11 +140,11 @@ def typical_sigma(mixture: Mixture) -> float:
 
 
 @cache
-def mixture_functions(kinds: tuple[Kind, ...]) -> Member:
-    """The same two functions for a whole mixture."""
+def mixture_functions(kinds: tuple[Kind, ...]) -> tuple[Callable[..., None], Callable[..., Below]]:
+    """`prepare` and `below`, for a whole mixture."""
     label = "_".join(kind.label for kind in kinds)
-    prepare_member = by_number([_member(kind).prepare for kind in kinds])
-    member_below = by_number([_member(kind).below for kind in kinds])
+    prepare_member = by_number([member_functions(kind).prepare for kind in kinds])
+    member_below = by_number([member_functions(kind).below for kind in kinds])
 
     @formula_for(f"all_{label}")
     def prepare(mixture: Mixture, draws: Array, window: int, places: Places) -> None:
@@ -161,4 +166,4 @@ def mixture_functions(kinds: tuple[Kind, ...]) -> Member:
                 shortfall += weight * own.shortfall
         return Below(team_sum(probability), team_sum(density), team_sum(shortfall))
 
-    return Member(prepare, below)
+    return prepare, below
