@@ -1,7 +1,8 @@
 """Statistics that test a series of VaR breaches.
 
 Each takes hits[sample, day] and known[day], which is False on a day with no forecast. The samples are the real
-series or simulated ones, so a statistic and its Monte Carlo null come from the same code.
+series or simulated ones, so a statistic and its Monte Carlo null come from the same code. Where periods overlap,
+`lag` is their length: the nearest breach that was known when a forecast was made.
 """
 
 import numpy as np
@@ -20,28 +21,29 @@ def kupiec(breaches: np.ndarray, days: int, level: float) -> np.ndarray:
     return np.maximum(2 * (_best_loglik(breaches, days) - promised), 0)
 
 
-def independence(hits: np.ndarray, known: np.ndarray) -> np.ndarray:
+def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarray:
     """Does a breach make one more likely the next day (Christoffersen, 1998)? χ²(1)."""
-    pairs = known[:-1] & known[1:]
-    before, after = hits[:, :-1] & pairs, hits[:, 1:] & pairs
+    pairs = known[:-lag] & known[lag:]
+    before, after = hits[:, :-lag] & pairs, hits[:, lag:] & pairs
     total, starts, ends, repeats = pairs.sum(), before.sum(axis=1), after.sum(axis=1), (before & after).sum(axis=1)
     markov = _best_loglik(repeats, starts) + _best_loglik(ends - repeats, total - starts)
     return np.maximum(2 * (markov - _best_loglik(ends, total)), 0)
 
 
 def dynamic_quantile(
-    hits: np.ndarray, known: np.ndarray, value_at_risk: np.ndarray, level: float
+    hits: np.ndarray, known: np.ndarray, value_at_risk: np.ndarray, level: float, lag: int = 1
 ) -> tuple[np.ndarray, np.ndarray]:
     """Can the VaR and the last four days' hits predict a breach (Engle and Manganelli, 2004)? χ², and its degrees."""
-    days = DQ_LAGS + np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known, DQ_LAGS + 1).all(axis=1))
+    lags = [0, *range(lag, lag + DQ_LAGS)]
+    days = lags[-1] + np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known, lags[-1] + 1).all(axis=1))
     forecast = value_at_risk[days] - value_at_risk[days].mean()
     spread = forecast.std() if forecast.std() > 1e-12 * np.abs(value_at_risk[days]).max() else np.inf
     statistics, degrees = [], []
     for some in np.array_split(hits, -(-hits.size // 200_000) if len(hits) > 1 else 1):
         columns = np.empty((len(some), DQ_LAGS + 3, len(days)))
         columns[:, 0], columns[:, 1] = 1, forecast / spread
-        for lag in range(DQ_LAGS + 1):
-            columns[:, -1 - lag] = some[:, days - lag] - level
+        for place, back in enumerate(lags):
+            columns[:, -1 - place] = some[:, days - back] - level
         moments = columns @ columns.swapaxes(1, 2)
         values, vectors = np.linalg.eigh(moments[:, :-1, :-1])
         kept = values > 1e-10 * values[:, -1:]

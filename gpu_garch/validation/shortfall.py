@@ -6,12 +6,12 @@ AUTOCORRELATION_LAGS = 5
 TAIL_SHAPE = 0.15
 
 
-def du_escanciano(pit: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
+def du_escanciano(pit: np.ndarray, level: float, first_lag: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Du and Escanciano's (2017) tests of cumulative violations: of their mean, N(0, 1), and of their memory, χ²(5)."""
     days = pit.shape[1]
     centred = np.maximum(level - pit, 0) / level - level / 2
     mean = np.sqrt(days / (level * (1 / 3 - level / 4))) * centred.mean(axis=1)
-    lags = range(1, min(AUTOCORRELATION_LAGS + 1, days))
+    lags = range(first_lag, min(first_lag + AUTOCORRELATION_LAGS, days))
     covariances = np.array([(centred[:, lag:] * centred[:, :-lag]).mean(axis=1) for lag in lags]).reshape(-1, len(pit))
     return mean, days * ((covariances / (centred**2).mean(axis=1)) ** 2).sum(axis=0)
 

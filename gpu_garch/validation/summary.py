@@ -10,17 +10,17 @@ from gpu_garch.validation import ranking
 from gpu_garch.validation.verdict import Record, run_tests
 
 
-def summarise(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:
-    """A row for each series, model and level."""
+def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.DataFrame:
+    """A row for each series, model and level. Volatility is scored by the column `proxy`, or else squared returns."""
     rows = []
     for (series, level), table in forecasts.groupby(["series", "level"], sort=False):
         models = {name: own for name, own in table.groupby("model", sort=False)}  # noqa: C416  (a GroupBy has `keys`)
-        scores = _scores(models, level, benchmark)
+        scores = _scores(models, level, benchmark, horizon)
         for name, own in models.items():
             realized, value_at_risk, shortfall, pit = (
                 own[column].to_numpy() for column in ("realized", "VaR", "ES", "pit")
             )
-            tests = run_tests(Record(realized, value_at_risk, level, shortfall, pit))
+            tests = run_tests(Record(realized, value_at_risk, level, shortfall, pit, horizon))
             rows.append(
                 {
                     "series": series,
@@ -36,15 +36,17 @@ def summarise(forecasts: pd.DataFrame, benchmark: str) -> pd.DataFrame:
     return summary.iloc[np.lexsort(order)].reset_index(drop=True)
 
 
-def _scores(models: dict[str, pd.DataFrame], level: float, benchmark: str) -> dict[str, dict[str, Any]]:
+def _scores(models: dict[str, pd.DataFrame], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, Any]]:
     """Mean losses and ranks, on the days when every model that ever has a forecast has one."""
     names = [name for name, own in models.items() if own["VaR"].notna().any()]
-    realized, value_at_risk, shortfall, log_score = (
-        np.array([models[name][column] for name in names]).reshape(len(names), len(models[benchmark]))
-        for column in ("realized", "VaR", "ES", "log_score")
+    first = next(iter(models.values()))
+    realized, value_at_risk, shortfall, log_score, volatility = (
+        np.array([models[name][column] for name in names]).reshape(len(names), len(first))
+        for column in ("realized", "VaR", "ES", "log_score", "volatility")
     )
     shared = np.isfinite(value_at_risk).all(axis=0)
     columns = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]
+    columns += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
     table = pd.DataFrame(np.nan, list(models), columns)
     if names and shared.any():
         losses = ranking.quantile_loss(realized, value_at_risk, level)[:, shared]
@@ -54,10 +56,17 @@ def _scores(models: dict[str, pd.DataFrame], level: float, benchmark: str) -> di
         )
         table.loc[names, "log_score"] = log_score[:, shared].mean(axis=1)
         table["rank"] = table["quantile_loss"].rank(method="min")
-        table.loc[names, "mcs_p"] = ranking.confidence_set(losses.T)
+        table.loc[names, "mcs_p"] = ranking.confidence_set(losses.T, horizon)
+        table.loc[names, "mean_VaR"] = value_at_risk[:, shared].mean(axis=1)
+        table.loc[names, "mean_ES"] = shortfall[:, shared].mean(axis=1)
+        proxy = np.square(first["proxy" if "proxy" in first else "realized"].to_numpy())
+        if (scored := shared & np.isfinite(proxy)).any():
+            variance, proxy = volatility[:, scored] ** 2, proxy[scored]
+            table.loc[names, "qlike"] = ranking.qlike(variance, proxy).mean(axis=1)
+            table.loc[names, "squared_error"] = ((proxy - variance) ** 2).mean(axis=1)
         if benchmark in names:
             table.loc[names, ["dm", "dm_p"]] = [
-                ranking.diebold_mariano(own - losses[names.index(benchmark)]) for own in losses
+                ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses
             ]
     return table.to_dict("index")
 

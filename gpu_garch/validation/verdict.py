@@ -1,6 +1,5 @@
 """Runs every test on one series of forecasts, with p-values that hold when breaches are few, and sums them up."""
 
-from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -8,11 +7,11 @@ import numpy as np
 from scipy import special
 
 from gpu_garch.validation import coverage, shortfall
+from gpu_garch.validation.nulls import right_pits
 
 SIGNIFICANCE = 0.05
-SIMULATIONS = 999
 LONGEST_SIMULATED = 20_000
-"""Days. Beyond this, simulation is slow and χ² is accurate."""
+"""Days. Beyond this, simulation is slow, and χ² is accurate unless periods overlap."""
 
 TESTS = ("kupiec", "independence", "conditional", "dq", "duration", "du_escanciano", "du_escanciano_conditional")
 COLUMNS = [
@@ -31,36 +30,31 @@ class Record(NamedTuple):
     level: float
     shortfall: np.ndarray | None = None
     pit: np.ndarray | None = None
+    horizon: int = 1
+    """Each outcome is the total of this many days, so it overlaps those beside it."""
 
     @property
     def known(self) -> np.ndarray:
         return np.isfinite(self.value_at_risk) & np.isfinite(self.realized)
 
 
-def _statistics(hits: np.ndarray, pit: np.ndarray, known: np.ndarray, level: float) -> dict[str, np.ndarray]:
+def _statistics(
+    hits: np.ndarray, pit: np.ndarray, known: np.ndarray, level: float, horizon: int
+) -> dict[str, np.ndarray]:
     """Those whose null distribution depends only on the days and the level."""
     kupiec, independence = (
         coverage.kupiec(hits.sum(axis=1), int(known.sum()), level),
-        coverage.independence(hits, known),
+        coverage.independence(hits, known, horizon),
     )
-    mean, memory = shortfall.du_escanciano(pit[:, known], level)
-    names = (*TESTS[:3], *TESTS[4:])
-    return dict(
-        zip(names, (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory))
-    )
-
-
-def _uniforms(days: int) -> Iterator[np.ndarray]:
-    """The PITs of right forecasts, from a fixed seed, a few samples at a time."""
-    generator = np.random.Generator(np.random.PCG64(days))
-    for first in range(0, SIMULATIONS, 250):
-        yield 1 - generator.random((min(250, SIMULATIONS - first), days))
+    mean, memory = shortfall.du_escanciano(pit[:, known], level, horizon)
+    statistics = (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory)
+    return dict(zip((*TESTS[:3], *TESTS[4:]), statistics)) | {"breaches": hits.sum(axis=1)}
 
 
 @lru_cache(maxsize=64)
-def _null(known_bytes: bytes, level: float) -> dict[str, np.ndarray]:
+def _null(known_bytes: bytes, level: float, horizon: int) -> dict[str, np.ndarray]:
     known = np.frombuffer(known_bytes, bool)
-    parts = [_statistics((pit < level) & known, pit, known, level) for pit in _uniforms(len(known))]
+    parts = [_statistics((pit < level) & known, pit, known, level, horizon) for pit in right_pits(len(known), horizon)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
@@ -71,13 +65,17 @@ def _share_as_extreme(null: np.ndarray, observed: float) -> float:
 
 def _obstacles(record: Record, breaches: int) -> dict[str, str]:
     """Why each test that cannot be computed cannot."""
-    known = record.known
+    known, lag = record.known, record.horizon
     longest = max(map(len, np.split(known, np.flatnonzero(~known)))) - (not known.all())
     needs = {
-        "two days in a row": ((known[1:] & known[:-1]).any(), ["independence", "conditional"]),
-        "12 days in a row": (longest >= 12, ["dq", "du_escanciano_conditional"]),
+        "two days in a row" if lag == 1 else f"two days that are {lag} apart": (
+            (known[lag:] & known[:-lag]).any(),
+            ["independence", "conditional"],
+        ),
+        f"{11 + lag} days in a row": (longest >= 11 + lag, ["dq", "du_escanciano_conditional"]),
         "a breach": (breaches > 0, ["dq", "du_escanciano_conditional"]),
         "two breaches": (breaches > 1, ["duration"]),
+        "periods that do not overlap": (lag == 1, ["duration"]),
         "each day's PIT": (record.pit is not None and np.isfinite(record.pit[known]).all(), list(TESTS[5:])),
         "a negative ES on each day": (
             record.shortfall is not None and (record.shortfall[known] < 0).all(),
@@ -88,21 +86,33 @@ def _obstacles(record: Record, breaches: int) -> dict[str, str]:
 
 
 def _breach_count(breaches: int, days: int, level: float) -> dict[str, Any]:
-    """The exact binomial results. The zones are the Basel Committee's (1996): 95% and 99.99% cumulative."""
+    """The exact binomial results."""
     counts = np.arange(days + 1)
     statistics = coverage.kupiec(counts, days, level)
     ways = -special.betaln(counts + 1, days - counts + 1) - np.log(days + 1)
     chances = np.exp(ways + counts * np.log(level) + (days - counts) * np.log1p(-level))
-    cumulative = chances[: breaches + 1].sum()
     return {
         "kupiec_p_exact": min(chances[statistics >= statistics[breaches] - 1e-9].sum(), 1.0),
-        "traffic_light": "green" if cumulative < 0.95 or not breaches else "yellow" if cumulative < 0.9999 else "red",
+        "traffic_light": _zone(breaches, chances[: breaches + 1].sum()),
     }
+
+
+def _zone(breaches: int, cumulative: float) -> str:
+    """The Basel Committee's (1996), from the chance of so many breaches or fewer."""
+    return "green" if cumulative < 0.95 or not breaches else "yellow" if cumulative < 0.9999 else "red"
+
+
+def _allowing_for_overlap(result: dict[str, Any], null: dict[str, np.ndarray]) -> dict[str, Any]:
+    """Binomial and χ² p-values assume independent days, so simulated ones take their places."""
+    count = _share_as_extreme(null["kupiec"], result["kupiec"])
+    zone = _zone(result["breaches"], (null["breaches"] <= result["breaches"]).mean())
+    others = {f"{test}_p": result[f"{test}_p_mc"] for test in TESTS[1:]}
+    return {"kupiec_p": count, "kupiec_p_exact": count, "traffic_light": zone, **others}
 
 
 def run_tests(record: Record) -> dict[str, Any]:
     """Every one of `COLUMNS`. A test that cannot be computed is NaN, and `untested` says why."""
-    known, level = record.known, record.level
+    known, level, horizon = record.known, record.level, record.horizon
     hits, days = ((record.realized < record.value_at_risk) & known)[None], int(known.sum())
     breaches = int(hits.sum())
     result: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
@@ -111,21 +121,20 @@ def run_tests(record: Record) -> dict[str, Any]:
         return result | {"verdict": "untested", "traffic_light": "none", "untested": "every test needs a forecast"}
     result |= _breach_count(breaches, days, level)
 
-    obstacles, simulated = _obstacles(record, breaches), len(known) <= LONGEST_SIMULATED
+    obstacles, simulated = _obstacles(record, breaches), len(known) <= LONGEST_SIMULATED or horizon > 1
     pit = np.full(len(known), np.nan) if record.pit is None else record.pit
     observed, null = (
-        _statistics(hits, pit[None], known, level),
-        dict(_null(known.tobytes(), level)) if simulated else {},
+        _statistics(hits, pit[None], known, level, horizon),
+        dict(_null(known.tobytes(), level, horizon)) if simulated else {},
     )
     degrees = {"conditional": 2, "du_escanciano_conditional": shortfall.AUTOCORRELATION_LAGS}
     if "dq" not in obstacles:
-        observed["dq"], (degrees["dq"],) = coverage.dynamic_quantile(hits, known, record.value_at_risk, level)
+        about = (known, record.value_at_risk, level, horizon)
+        observed["dq"], (degrees["dq"],) = coverage.dynamic_quantile(hits, *about)
         if simulated:
-            samples = ((pit < level) & known for pit in _uniforms(len(known)))
-            null["dq"] = np.concatenate(
-                [coverage.dynamic_quantile(own, known, record.value_at_risk, level)[0] for own in samples]
-            )
-    for name in observed.keys() - obstacles.keys():
+            samples = ((pit < level) & known for pit in right_pits(len(known), horizon))
+            null["dq"] = np.concatenate([coverage.dynamic_quantile(own, *about)[0] for own in samples])
+    for name in set(TESTS) - obstacles.keys():
         power = 2 if name == "du_escanciano" else 1  # the square of a normal is χ²(1)
         result[name] = float(observed[name][0])
         result[f"{name}_p"] = float(special.chdtrc(degrees.get(name, 1), result[name] ** power))
@@ -136,9 +145,12 @@ def run_tests(record: Record) -> dict[str, Any]:
         result["acerbi_szekely"] = float(shortfall.acerbi_szekely(record.realized[None, known], *forecasts)[0])
         if simulated:
             scores = [
-                shortfall.acerbi_szekely(shortfall.tail_returns(pit, *forecasts), *forecasts) for pit in _uniforms(days)
+                shortfall.acerbi_szekely(shortfall.tail_returns(pit, *forecasts), *forecasts)
+                for pit in right_pits(days, horizon)
             ]
             result["acerbi_szekely_p_mc"] = _share_as_extreme(-np.concatenate(scores), -result["acerbi_szekely"])
+    if horizon > 1:
+        result |= _allowing_for_overlap(result, null)
 
     reasons = [f"{test} needs {need}" for test, need in obstacles.items()]
     reasons += [] if simulated else [f"Monte Carlo p-values need at most {LONGEST_SIMULATED:,} days"]
