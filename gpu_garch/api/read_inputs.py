@@ -25,6 +25,7 @@ def read_inputs(
     x_range: bool = False,
     x_intraday: Any = None,
     x_interval: str | None = None,
+    proxy: str | None = None,
     ticker: str | None = None,
     series: str | None = None,
     kind: str | None = None,
@@ -42,8 +43,8 @@ def read_inputs(
     """`returns`, and any `x` and `regressors`, from one reading of the files, as arguments for `fit` or `backtest`.
 
     A list of files, several `columns`, `all_columns` or `ticker` give a panel, as `read_panel` does; otherwise there is
-    one series. `x` and `regressors` name columns beside the series, or in `x_file`. `x_range` adds the range volatility
-    to x, and `x_intraday` the realized volatility of a file of intraday prices, taken every `x_interval`.
+    one series. `x`, `regressors` and `proxy` name columns beside the series, or in `x_file`. `x_range` adds the range
+    volatility to x, and `x_intraday` the realized volatility of a file of intraday prices, taken every `x_interval`.
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
     choice, names = Choice(kind, simple, units, start, end), as_names(columns)
@@ -64,9 +65,9 @@ def read_inputs(
     for name, own in found.items():
         origin = origin_of(returns)["series"][name] if is_panel else origin_of(returns)
         logger.info("Read %s%s.", f"{name} from " if own.ticker else "", origin["source"])
-    outside = Outside(as_names(x), as_names(regressors), x_file, x_range, x_intraday, x_interval)
+    outside = Outside(as_names(x), as_names(regressors), x_file, x_range, x_intraday, x_interval, as_names(proxy))
     inputs = {"returns": warned(returns)}
-    for part, frames in zip(("x", "regressors"), outside.read(found, layout)):
+    for part, frames in outside.read(found, layout).items():
         for frame in frames.values():
             warned(frame)
         if frames:

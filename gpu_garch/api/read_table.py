@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_garch.data.columns import Format, as_names
 from gpu_garch.data.origin import side_by_side, warned
-from gpu_garch.data.returns import between
+from gpu_garch.data.spans import between
 from gpu_garch.data.table import Table
 from gpu_garch.errors import InputError
 

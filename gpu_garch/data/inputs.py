@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_garch.data.indexes import as_pandas, has_labels, plain_index
 from gpu_garch.data.kinds import looks_like_levels, looks_like_prices
-from gpu_garch.data.origin import ORIGIN, origin_of, warnings_of
+from gpu_garch.data.origin import ORIGIN, origin_of, quote_at, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import is_constant
 from gpu_garch.data.suspicions import doubted_units, impossible_returns
@@ -84,8 +84,12 @@ def as_sample(
     units: str | None = None,
     missing_x: str = "error",
     name: str | None = None,
+    whole: bool = True,
 ) -> Sample:
-    """With a `name`, the series is one of a panel, where a blank is a day without trading."""
+    """With a `name`, the series is one of a panel, where a blank is a day without trading.
+
+    One that is not `whole` may be a few days, too few to tell whether they are returns.
+    """
     one_of("missing_x", missing_x, MISSING)
     frame = as_frame(returns, "returns")
     if frame.shape[1] != 1 or not len(frame):
@@ -118,7 +122,8 @@ def as_sample(
         _refuse_non_finite(part, cure)
 
     values = frame.iloc[:, 0].to_numpy()
-    _check_values(values, frame.columns[0])
+    if whole or not len(values):
+        check_values(values, frame.columns[0])
     # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
     unscaled = 0.1 < root_mean_square(values) / origin.get("size", np.inf) < 10
     known = origin.get("units") if unscaled or origin.get("units") == LEVELS else None
@@ -132,14 +137,15 @@ def as_sample(
     arrays = (values, x.to_numpy(float), regressors.to_numpy(float))
     names = (tuple(x.columns), tuple(regressors.columns))
     source = origin.get("source", "") * unscaled
-    return Sample(series.name, frame.index, *arrays, *names, units, source, tuple(dict.fromkeys(warnings)))
+    _, last_quote = quote_at(origin, series, "last") or (None, None)
+    return Sample(series.name, frame.index, *arrays, *names, units, source, tuple(dict.fromkeys(warnings)), last_quote)
 
 
 def root_mean_square(values: np.ndarray) -> float:
     return float(np.hypot.reduce(values) / np.sqrt(len(values))) if len(values) else 0.0
 
 
-def _check_values(values: np.ndarray, name: str) -> None:
+def check_values(values: np.ndarray, name: str) -> None:
     if len(values) < 2:
         raise InputError(f"{quoted(name)} has too few returns: {len(values)}. Use a longer series.")
     if is_constant(values.min(), values.max()):
@@ -190,6 +196,9 @@ def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """The series in a DataFrame or a mapping, and those that the reader left out."""
     origin = origin_of(returns)
     members = {}
+    if isinstance(returns, pd.DataFrame):  # pandas would copy every series' attrs into each column
+        returns = returns.copy(deep=False)
+        returns.attrs = {}
     for label, values in returns.items():
         if str(label) in members:
             raise InputError(f"Two series are named {quoted(label)}. Rename one.")

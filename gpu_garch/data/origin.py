@@ -34,3 +34,22 @@ def warned(data: Any) -> Any:
     for text in warnings_of(data):
         warnings.warn(text, stacklevel=3)
     return data
+
+
+def end_quotes(quotes: pd.Series, changes: pd.Series) -> dict[str, Any]:
+    """The first and last price or level, each with the change beside it. It is JSON, as pandas needs to save attrs."""
+    return {
+        name: [quotes.index[end].isoformat(), float(quotes.iloc[end]), _mark(changes, end)]
+        for name, end in (("first", 0), ("last", -1))
+    }
+
+
+def _mark(changes: pd.Series, place: int) -> str:
+    return f"{pd.Timestamp(changes.index[place]).isoformat()} {float(changes.iloc[place])!r}"
+
+
+def quote_at(origin: dict[str, Any], changes: pd.Series, end: str) -> tuple[pd.Timestamp, float] | None:
+    """The "first" or "last" quote with its date, unless that end of the changes has been cut or altered since."""
+    date, quote, mark = (origin.get("quotes") or {}).get(end, (None,) * 3)
+    is_intact = isinstance(changes.index, pd.DatetimeIndex) and mark == _mark(changes, 0 if end == "first" else -1)
+    return (pd.Timestamp(date), quote) if is_intact else None

@@ -27,9 +27,10 @@ class Outside:
     ranges: bool
     intraday: Any
     interval: str | None
+    proxy: list[str]
 
-    def read(self, members: dict[str, Member], layout: Format) -> tuple[BySeries, BySeries]:
-        """x and the regressors. A series that the file of x does not have gets neither."""
+    def read(self, members: dict[str, Member], layout: Format) -> dict[str, BySeries]:
+        """x, the regressors and the proxy. A series that the file of x does not have gets none."""
         homes = self._homes(members, layout)
         x: dict[str, list[pd.DataFrame | pd.Series]] = {name: [] for name in homes}
         realized = self._realized(layout)
@@ -40,12 +41,14 @@ class Outside:
                 bars = table.frame([table.find("high"), table.find("low")], rows)
                 x[name].append(ranges(bars, name))
             x[name] += realized
-        regressors = {
-            name: table.frame([table.find(column) for column in self.regressors], rows)
-            for name, (table, rows) in homes.items()
-            if self.regressors
-        }
-        return {name: side_by_side(parts) for name, parts in x.items() if parts}, regressors
+        found = {"x": {name: side_by_side(parts) for name, parts in x.items() if parts}}
+        for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
+            found[part] = {
+                name: table.frame([table.find(column) for column in columns], rows)
+                for name, (table, rows) in homes.items()
+                if columns
+            }
+        return found
 
     def _homes(self, members: dict[str, Member], layout: Format) -> dict[str, tuple[Table, np.ndarray]]:
         """The table and the rows that hold each series' outside columns."""
@@ -62,7 +65,7 @@ class Outside:
 
     def _x_places(self, table: Table, name: str, everyone: list[str]) -> list[int]:
         """A file of x with no column named has one for each series, or one for all."""
-        if self.x or self.regressors or self.ranges or self.file is None:
+        if self.x or self.regressors or self.proxy or self.ranges or self.file is None:
             return [table.find(column) for column in self.x]
         columns = {table.names[place]: place for place in table.numeric}
         if len(everyone) > 1 and columns.keys() & set(everyone):

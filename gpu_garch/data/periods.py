@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 MINUTE, HOUR, DAY = 60, 3600, 86_400
+YEAR, LONGEST_HOLIDAY = 365.25 * DAY, 14 * DAY
 NAMED_STEPS = {"minute": MINUTE, "hour": HOUR, "day": DAY, "week": 7 * DAY}
 NAMED_STEPS |= {"month": 30 * DAY, "quarter": 91 * DAY, "year": 365 * DAY}
 OTHER_STEPS = [
@@ -56,3 +57,12 @@ def _near(steps: np.ndarray | float, seconds: float) -> np.ndarray:
 
 def is_intraday(stamps: pd.DatetimeIndex) -> bool:
     return stamps.nunique() > 1.5 * stamps.normalize().nunique()
+
+
+def periods_a_year(index: pd.Index) -> float:
+    """How many rows a year has, by the dates and without any long gap in them. NaN where there are no dates."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
+        return np.nan
+    steps = np.diff(index.as_unit("us").asi8) / 1e6
+    steps = steps[steps <= max(LONGEST_HOLIDAY, 3 * np.median(steps))]
+    return float(max(1, round(YEAR / steps.mean())))

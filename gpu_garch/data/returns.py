@@ -9,9 +9,10 @@ import pandas as pd
 from gpu_garch.data import kinds
 from gpu_garch.data.codes import coded
 from gpu_garch.data.inputs import LEVELS, UNITS, root_mean_square
-from gpu_garch.data.origin import ORIGIN
+from gpu_garch.data.origin import ORIGIN, end_quotes
 from gpu_garch.data.prices import has_midpoints, suspended
 from gpu_garch.data.sample import day_text
+from gpu_garch.data.spans import between
 from gpu_garch.data.suspicions import doubted_units, suspicions
 from gpu_garch.data.table import Table
 from gpu_garch.errors import InputError, one_of, quoted
@@ -37,6 +38,8 @@ class _Reading(NamedTuple):
     """What was made of the column, with a place for the count."""
     rows_used: int
     warnings: list[str]
+    quotes: pd.Series | None = None
+    """The prices or levels, of which the returns are the changes."""
 
 
 def _kind(table: Table, place: int, values: np.ndarray, choice: Choice) -> str:
@@ -62,37 +65,6 @@ def _plainly_levels(table: Table, place: int) -> InputError:
     return InputError(f"{table.title(place)} holds levels, not returns: each value is near the last. {LEVELS_CURE}")
 
 
-def _boundary(option: str, given: Any) -> Any:
-    """A year or a month given as text stands for all of it."""
-    try:
-        if isinstance(given, str) and given[:4].isdigit():
-            period = pd.Period(given)
-            return period.start_time if option == "start" else period.end_time
-        if hasattr(given, "year") or isinstance(given, np.datetime64):
-            return pd.Timestamp(given).tz_localize(None)
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f"{option} is {quoted(given)}, and must be a date such as 2020-01-31.")
-
-
-def between(index: pd.Index, start: Any, end: Any, name: str) -> np.ndarray:
-    """Which labels lie from `start` to `end`, inclusive."""
-    kept = np.ones(len(index), bool)
-    if start is None and end is None:
-        return kept
-    if not isinstance(index, pd.DatetimeIndex):
-        raise InputError(f"start and end (--start, --end) choose dates, and {name} has none.")
-    if start is not None:
-        kept &= index >= _boundary("start", start)
-    if end is not None:
-        kept &= index <= _boundary("end", end)
-    if not kept.any():
-        raise InputError(
-            f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no row between start and end."
-        )
-    return kept
-
-
 def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
     """Percent log returns of prices, changes of levels, or the column's own returns. `attrs` holds what was found."""
     if choice.units is not None:
@@ -110,7 +82,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
     if len(values) < 2:
         raise InputError(f"{title} has {len(values)} values, too few to use.")
     kind = _kind(table, place, values.to_numpy(), choice)
-    returns, units, how, rows_used, more = KINDS[kind](table, place, rows, values, choice)
+    returns, units, how, rows_used, more, quotes = KINDS[kind](table, place, rows, values, choice)
     dated = isinstance(returns.index, pd.DatetimeIndex)
     span = (
         f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
@@ -122,6 +94,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
+        "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
         "warnings": (*warnings, *doubted_units(returns, choice.units if kind == "returns" else None)),
     }
     return returns
@@ -134,6 +107,11 @@ def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Ch
     if kept.sum() < 2:
         raise InputError(f"{table.title(place)} has only one value between start and end, and a return needs two.")
     return kept
+
+
+def change(quotes: pd.Series, units: str | None) -> pd.Series:
+    """Of levels as they are, and of prices as percent log returns."""
+    return (quotes.diff() if units == LEVELS else 100 * np.log(quotes).diff()).iloc[1:]
 
 
 def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
@@ -154,17 +132,18 @@ def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, ch
         )
     if choice.kind is None and kinds.named(table.names[place], kinds.LEVELS):
         warnings.append(f"was read as prices. {LEVELS_CURE}")
-    returns = 100 * np.log(values[kept]).diff().iloc[1:]
-    return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings)
+    returns = change(values[kept], "percent")
+    return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings, values[kept])
 
 
 def _of_levels(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
     if choice.simple or choice.units:
         raise InputError("Changes in levels keep the data's own units. Drop simple (--simple) and units (--units).")
-    changes = values[_with_the_one_before(table, place, values, choice)].diff().iloc[1:]
+    levels = values[_with_the_one_before(table, place, values, choice)]
+    changes = change(levels, LEVELS)
     if not np.isfinite(changes).all():
         raise InputError(f"{table.title(place)} has values too large to subtract. Check the column.")
-    return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [])
+    return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [], levels)
 
 
 def _of_returns(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:

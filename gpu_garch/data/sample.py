@@ -25,6 +25,8 @@ class Sample:
     source: str = ""
     """How it was read, in one line."""
     warnings: tuple[str, ...] = ()
+    last_quote: float | None = None
+    """The price or level on the last day, where it is known. A later file's first change is from this."""
 
     def __len__(self) -> int:
         return len(self.returns)

@@ -22,7 +22,7 @@ from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 2
 SAMPLE_ARRAYS = ("returns", "x", "regressors")
-SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings")
+SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote")
 
 
 def versions() -> dict[str, str]:
@@ -160,7 +160,9 @@ def _read_sample(group: h5py.Group) -> Sample:
             zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
         )
     fields: dict[str, Any] = {
-        name: tuple(about[name]) if isinstance(about[name], list) else about[name] for name in SAMPLE_TEXTS
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in about.items()
+        if name in SAMPLE_TEXTS
     }
     fields |= {name: read_array(group[name]) for name in SAMPLE_ARRAYS}
     return Sample(index=index, **fields)
