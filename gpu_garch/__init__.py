@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.describe import describe
     from gpu_garch.api.doctor import doctor
     from gpu_garch.api.fit import fit
+    from gpu_garch.api.forecast import forecast
     from gpu_garch.api.lm_test import lm_test
     from gpu_garch.api.load import load
     from gpu_garch.api.log_likelihood import log_likelihood
@@ -30,19 +31,24 @@ if TYPE_CHECKING:
     from gpu_garch.api.read_table import read_table
     from gpu_garch.api.realized_volatility import realized_volatility
     from gpu_garch.api.simulate import simulate
+    from gpu_garch.api.validate import validate
     from gpu_garch.results.backtest import Backtest
     from gpu_garch.results.comparison import Comparison
     from gpu_garch.results.convergence import Convergence
     from gpu_garch.results.fit import Fit
+    from gpu_garch.results.forecast import Forecast
     from gpu_garch.results.maximum import Maximum
+    from gpu_garch.results.validation import Validation
 
 __all__ = [
     "Backtest",
     "Comparison",
     "Convergence",
     "Fit",
+    "Forecast",
     "InputError",
     "Maximum",
+    "Validation",
     "__version__",
     "backtest",
     "compare",
@@ -51,6 +57,7 @@ __all__ = [
     "describe",
     "doctor",
     "fit",
+    "forecast",
     "lm_test",
     "load",
     "log_likelihood",
@@ -64,6 +71,7 @@ __all__ = [
     "read_table",
     "realized_volatility",
     "simulate",
+    "validate",
 ]
 
 

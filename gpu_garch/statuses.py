@@ -2,3 +2,4 @@
 
 OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"
+INVALID_MEAN, EXPLODED = "invalid posterior mean", "paths exploded"

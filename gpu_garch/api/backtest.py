@@ -1,16 +1,18 @@
-"""`backtest`: refit in every window, and forecast the next day."""
+"""`backtest`: refit in every window, and forecast the days after it."""
 
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gpu_garch.data.spans import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.files import as_path, claimed
 from gpu_garch.forecasting.average import has_density
-from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.paths import WINDOW_PATHS, Simulation
+from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.rolling import Forecaster
-from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, SIDES, Settings, read_levels
+from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.priors import read_assumptions
@@ -18,14 +20,17 @@ from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
 from gpu_garch.running import planning
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_sampling_fits, read_seed
+from gpu_garch.running.checks import check_estimator, check_sampling_fits, read_seed
 from gpu_garch.running.execution import earlier_plan, run_in_memory, run_to_file
 from gpu_garch.running.extension import as_extension
+from gpu_garch.running.future import read_paths
+from gpu_garch.running.rivals import with_given
 from gpu_garch.running.tasks import Local, Runner, work_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import unfinished_backend
 from gpu_garch.storage.runs import Plan
 
+USUAL_WINDOWS = 252
 ROW_BYTES = 400
 """A row of the forecast table, with the copies made while it is built."""
 
@@ -38,14 +43,21 @@ def backtest(
     regressors: Any = None,
     missing_x: str = "error",
     units: str | None = None,
-    windows: int | str = 252,
+    windows: int | str | None = None,
+    first: Any = None,
+    last: Any = None,
     window_size: int | None = None,
     expanding: bool = False,
+    refit_every: int = 1,
+    horizon: int = 1,
+    paths: int | None = None,
     levels: Any = (0.01, 0.05),
     method: str = "predictive",
     side: str = "long",
     estimator: str = "bayes",
     average: bool = False,
+    against: Any = None,
+    proxy: Any = None,
     sampler: str = "mixture",
     ess: int = 1000,
     chains: int | None = None,
@@ -64,22 +76,19 @@ def backtest(
     client: Any = None,
     progress: bool = False,
 ) -> Backtest:
-    """One-day VaR and ES for each of the last `windows` days, each from a fit to the `window_size` days before it.
+    """VaR and ES for each of the last 252 `windows`, or from `first` to `last`, from the `window_size` days before.
 
     `returns` is one series, or a DataFrame of many, and `x` is then a mapping by series. `models` is a pattern or a
     list of them, and may include the baselines "historical", "ewma" and "filtered-historical". With `out`, finished
-    work is saved as it goes, and the same call resumes after a crash. docs/backtests.md describes every option.
+    work is saved as it goes, and the same call resumes after a crash. `against` ranks your own VaR among the models,
+    and `proxy` is a realized volatility to score them by. docs/backtests.md describes every option.
     """
     forecasters = planning.read_forecasters(models)
     panel = planning.read_panel(returns, x, regressors, units, missing_x, forecasters)
     forecasters = [Forecaster(name, panel.samples[0].sized(structure)) for name, structure in forecasters]
-    structures = [structure for name, structure in forecasters if name not in BASELINES]
+    structures = [model.structure for model in forecasters if not model.is_baseline]
     settings = Settings(
-        (
-            "all"
-            if isinstance(windows, str) and windows == "all"
-            else whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
-        ),
+        _read_windows(windows, first, last),
         None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
         bool(expanding),
         read_levels(levels),
@@ -91,8 +100,15 @@ def backtest(
         read_seed(seed),
         read_sampling(structures, sampler, ess, chains, draws, warmup, arwm),
         read_assumptions(priors, fixed, stationary, structures),
+        whole_number("refit_every", refit_every, 1, MOST_DAYS),
+        read_horizon(horizon),
+        WINDOW_PATHS * (horizon != 1) if paths is None else read_paths(paths),
+        read_bound("first", first),
+        read_bound("last", last),
     )
-    _check_together(settings, forecasters, priors, extend)
+    check_estimator(estimator, priors, settings.sampling)
+    _check_together(settings, forecasters, extend)
+    _check_horizon(settings, forecasters)
     path = None if out is None else as_path(out)
     if path is not None and not extend:
         warn_if_misnamed(path)
@@ -106,6 +122,7 @@ def backtest(
             earlier = earlier_plan(path) if extend else None
         panel, schedules = planning.with_schedules(panel, forecasters, settings, earlier)
         plan = Plan(panel.samples, schedules, forecasters, settings, "", hdf5.versions(), panel.skipped)
+        plan = with_given(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:
             runner: Runner = Local(select_backend(backend, work_of(plan), kept))
@@ -121,14 +138,38 @@ def backtest(
         return Backtest(run_to_file(plan, runner, progress, path, force, earlier))
 
 
-def _check_together(settings: Settings, models: list[Forecaster], priors: Any, extend: bool) -> None:
+def _read_windows(windows: Any, first: Any, last: Any) -> int | str | None:
+    if windows is None:
+        return USUAL_WINDOWS if first is None else None
+    if first is not None or last is not None:
+        raise InputError(
+            "first and last (--first, --last) name the targets in place of windows (--windows). Give one or the other."
+        )
+    if isinstance(windows, str) and windows == "all":
+        return windows
+    return whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
+
+
+def _check_horizon(settings: Settings, models: list[Forecaster]) -> None:
+    if settings.horizon == 1:
+        if settings.paths:
+            raise InputError("One day's forecast is exact, so paths (--paths) needs a horizon (--horizon) above 1.")
+        return
+    if settings.average:
+        raise InputError("average weighs models by their densities, which only a horizon of 1 has. Leave out one.")
+    if needy := [model.name for model in models if model.structure.needs_future_x]:
+        raise InputError(
+            f"{needy[0]} needs x on the days ahead, which no window knows, so it has no backtest at a horizon above 1."
+            " Drop +x, or use an equation that simulates its own x."
+        )
+    each = Simulation([settings.horizon], settings.levels, settings.side, settings.paths, settings.seed).bytes_each
+    check_memory(each, f"{settings.paths:,} paths", "Lower paths.")
+
+
+def _check_together(settings: Settings, models: list[Forecaster], extend: bool) -> None:
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
             'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
-        )
-    if settings.estimator == "ml" and (priors is not None or settings.sampling != read_sampling([])):
-        raise InputError(
-            'Maximum likelihood uses no priors and no sampler. Leave those options out, or use estimator="bayes".'
         )
     if settings.average and sum(map(has_density, models)) < 2:
         raise InputError("average needs at least two models with a density: GARCH models or ewma.")

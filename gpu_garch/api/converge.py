@@ -11,6 +11,7 @@ from gpu_garch.inference.study import run_study
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 from gpu_garch.reporting import progress as bars
 from gpu_garch.results.convergence import Convergence
+from gpu_garch.running.checks import check_something_is_free
 from gpu_garch.running.problem import placed, pose
 
 
@@ -37,6 +38,7 @@ def converge(
     With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
     """
     (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
+    check_something_is_free(problem.structure, problem.assumptions)
     chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
     sampling = read_sampling(
         [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm

@@ -8,13 +8,20 @@ from gpu_garch.results.comparison import Comparison
 from gpu_garch.results.convergence import Convergence
 from gpu_garch.results.fit import Fit
 from gpu_garch.results.maximum import Maximum
+from gpu_garch.results.validation import Validation
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.holders import SavedRun
 
-KINDS: dict[str, Any] = {"fit": Fit, "maximum": Maximum, "comparison": Comparison, "convergence": Convergence}
+KINDS: dict[str, Any] = {
+    "fit": Fit,
+    "maximum": Maximum,
+    "comparison": Comparison,
+    "convergence": Convergence,
+    "validation": Validation,
+}
 
 
-def load(path: Any) -> Fit | Maximum | Comparison | Convergence | Backtest:
+def load(path: Any) -> Fit | Maximum | Comparison | Convergence | Backtest | Validation:
     """The result that was saved at `path`. Loading runs no code from the file, and follows no link out of it."""
     with hdf5.reading(as_path(path)) as file:
         kind = file.attrs["kind"]

@@ -12,6 +12,8 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
         raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
     small, large = narrow._problem, wide._problem
+    if small.fitted_to or large.fitted_to:
+        raise InputError("A filtered estimate is not the maximum of its data. Give lr_test results of maximize itself.")
     shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
     if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
         raise InputError("The two maxima are of different data. Fit both to the same days.")

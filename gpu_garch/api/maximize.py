@@ -8,7 +8,7 @@ import pandas as pd
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.inference import criteria, work
-from gpu_garch.inference.maximum import METHODS, Search, maximise
+from gpu_garch.inference.maximum import CAREFUL_STARTS, METHODS, Search, maximise
 from gpu_garch.results.maximum import ERROR_KINDS, Maximum
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
@@ -23,7 +23,7 @@ def maximize(
     missing_x: str = "error",
     units: str | None = None,
     method: str = "newton",
-    starts: int = 8,
+    starts: int = CAREFUL_STARTS,
     fixed: Any = None,
     stationary: bool = True,
     seed: int = 0,
@@ -37,11 +37,12 @@ def maximize(
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):
-        search = Search(engine)
         table["estimate"] = theta
+        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
+    if np.isfinite(loglik) and len(engine.free):
+        search = Search(engine)
         table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
         bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
-        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
     return Maximum(
         problem,
         table,

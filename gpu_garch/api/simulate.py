@@ -10,12 +10,12 @@ from garch_kernels.formulas.recursion import SUMMARIES
 from garch_kernels.structure import Structure
 from gpu_garch.data.inputs import outside_data
 from gpu_garch.errors import InputError, whole_number
-from gpu_garch.forecasting.horizon import simulate_returns
+from gpu_garch.forecasting.paths import one_path
 from gpu_garch.model.limits import MOST_DAYS
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.persistence import typical_variance
-from gpu_garch.model.support import lifting, narrowed, support
+from gpu_garch.model.support import check_inside, narrowed, support
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import read_model, read_seed, with_inputs
 
@@ -52,8 +52,7 @@ def simulate(
         _typical_facts(structure, theta, means[1 : 1 + structure.exog]),
         np.r_[np.tile(means, (warmup, 1)), tape],
     )
-    arguments = (tape, facts[None], 0, theta[:, None], 1, read_seed(seed))
-    values, *own_x = simulate_returns(select_backend(backend), structure, *arguments, with_x=bool(measurement))[..., 0]
+    values, *own_x = one_path(select_backend(backend), structure, tape, facts, theta, read_seed(seed))
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1
         when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
@@ -76,8 +75,4 @@ def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> 
     if theta.ndim > 1 or not np.isfinite(theta).all():
         raise InputError("simulate needs one finite number for each parameter.")
     region = narrowed(support(structure, stationary), structure, dict(zip(structure.parameters, zip(theta, theta))))
-    if not region.contains(theta):
-        broken = [rule for rule, slack in zip(region.rules, region.slack(theta)) if not slack >= 0]
-        raise InputError(
-            f"{canonical(structure)} needs {' and '.join(broken)}. Change the parameters{lifting(structure, broken)}."
-        )
+    check_inside(region, structure, theta)

@@ -1,12 +1,14 @@
 """The forecasts that desks use today, to compare models with. None has a parameter to estimate."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from garch_kernels.steps.scenarios import historical
+from garch_kernels.steps.scenarios import Questions, historical
 from garch_kernels.structure import Structure
+from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
-from gpu_garch.forecasting.records import fill_forecasts, realized_returns
-from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import portions
 
@@ -17,31 +19,41 @@ EWMA = np.array([0.0, 0.06, 0.94])
 """RiskMetrics is GARCH with these omega, alpha and beta, and normal errors."""
 
 
-def fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Settings) -> None:
-    """Forecast each of the engine's windows into its row of `records`."""
-    backend, windows, everyone = engine.backend, engine.windows, np.arange(len(records))
-    returns = realized_returns(windows.tape[:, 0], settings.side)
-    if name == "ewma":
-        theta = np.tile(EWMA[:, None], (len(windows), 1, 1))
-        points = np.concatenate([theta, engine.reports(everyone, theta)], axis=1)
-        records["point"] = points[..., 0]
-        predictive = Predictive.of(backend, EWMA_STRUCTURE, backend.upload(points))
-        fill_forecasts(records, everyone, predictive.measures(settings.levels, settings.side, returns[windows.stop]))
-        return
-    for who in portions(everyone, backend.budget, 8 * engine.fields * (windows.stop - windows.start + 1)):
-        fill_forecasts(records, who, _historical(engine, who, returns, settings.levels, name != "historical"))
+class Scenarios(NamedTuple):
+    """Historical simulation in each of an engine's windows. It answers as a `Predictive` does."""
+
+    engine: Engine
+    filtered: bool
+
+    def measures(self, levels: Sequence[float], side: str, realized: np.ndarray | None = None) -> Measures:
+        nothing = np.zeros(len(self.engine.windows))
+        return Measures.of(self._tables(levels, side, nothing if realized is None else realized, nothing)[0])
+
+    def mean_loss(self, levels: Sequence[float], side: str, rates: np.ndarray) -> np.ndarray:
+        return self._tables(levels, side, np.zeros(len(rates)), rates)[1]
+
+    def _tables(self, levels: Sequence[float], side: str, realized: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
+        """The kernel's two outputs."""
+        engine, backend, upload = self.engine, self.engine.backend, self.engine.backend.upload
+        start, stop, parts = engine.windows.start, engine.windows.stop, []
+        returns, lengths = upload(sign_of(side) * engine.windows.tape[:, 0]), stop - start + 1
+        for who in portions(np.arange(len(start)), backend.budget, 8 * engine.fields * lengths):
+            paths, days = backend.empty(1, 1, 1), int(lengths[who].max())
+            if self.filtered:
+                paths = engine.path_evaluator(who, shared_lanes=True)(upload(EWMA[None, :, None]))
+            spans = upload(np.c_[start[who], stop[who], lengths[who].cumsum() - lengths[who]])
+            questions = Questions(upload(np.array(levels)), upload(realized[who]), upload(rates[who]))
+            outs = empty_measures(backend, len(who), levels), backend.empty(len(who), len(levels))
+            arguments = (returns, spans, paths, self.filtered, questions, *outs)
+            backend.launch(historical, len(who), *arguments, cost=10.0 * days * len(levels), room=(1, days))
+            parts.append([backend.download(own) for own in outs])
+        return [np.concatenate(own) for own in zip(*parts)]
 
 
-def _historical(
-    engine: Engine, who: np.ndarray, returns: np.ndarray, levels: tuple[float, ...], filtered: bool
-) -> Measures:
-    backend, start, stop = engine.backend, engine.windows.start[who], engine.windows.stop[who]
-    paths = backend.empty(1, 1, 1)
-    if filtered:
-        paths = engine.path_evaluator(who, shared_lanes=True)(backend.upload(EWMA[None, :, None]))
-    lengths = stop - start + 1
-    spans, out = np.c_[start, stop, lengths.cumsum() - lengths], empty_measures(backend, len(who), levels)
-    arguments = (backend.upload(returns), backend.upload(spans), paths, filtered, backend.upload(np.array(levels)), out)
-    days = int(lengths.max())
-    backend.launch(historical, len(who), *arguments, cost=10.0 * days * len(levels), room=(1, days))
-    return Measures.of(backend.download(out))
+def baseline(name: str, engine: Engine) -> Predictive | Scenarios:
+    """The next day's distribution in each of the engine's windows."""
+    if name != "ewma":
+        return Scenarios(engine, filtered=name != "historical")
+    theta = np.tile(EWMA[:, None], (len(engine.windows), 1, 1))
+    points = np.concatenate([theta, engine.reports(np.arange(len(theta)), theta)], axis=1)
+    return Predictive.of(engine.backend, EWMA_STRUCTURE, engine.backend.upload(points))

@@ -9,10 +9,15 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.errors import TAIL_KINDS
 from garch_kernels.formulas.marks import Array
+from garch_kernels.formulas.positions import loss_share
+from garch_kernels.host import elementwise
+from garch_kernels.steps.intervals import own_quantiles_kernel, own_quantiles_room
 from garch_kernels.steps.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
-from garch_kernels.steps.measures import DAILY, measures_kernel, measures_room
+from garch_kernels.steps.measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_room
 from garch_kernels.steps.predictive import Kind, Places
 from garch_kernels.structure import Structure
+from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.inference.diagnostics import hpd
 
 TAIL_COST = 30.0
 """Rough CPU nanoseconds to evaluate one draw's distribution once."""
@@ -33,6 +38,11 @@ class Measures(NamedTuple):
         """From what the kernels write."""
         volatility, pit, log_score = table[:, :DAILY].T
         return cls(volatility, pit, log_score, table[:, DAILY::2], table[:, DAILY + 1 :: 2])
+
+    def stretched(self, factor: float) -> Self:
+        """Of the return times a factor."""
+        log_score = self.log_score - np.log(factor)
+        return type(self)(factor * self.volatility, self.pit, log_score, factor * self.VaR, factor * self.ES)
 
 
 def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> Array:
@@ -92,8 +102,33 @@ class Predictive:
         members = np.c_[[distinct.index(kind) for kind in self.kinds], np.cumsum([0, *self.counts[:-1]]), self.counts]
         mixture = (self.draws, upload(self.who), self.places, upload(members), upload(self.weights))
         outcomes = upload(np.zeros(rows) if realized is None else realized)
-        questions = (1.0 if side == "long" else -1.0, upload(np.array(levels, float)), outcomes)
+        questions = (sign_of(side), upload(np.array(levels, float)), outcomes)
         out, evaluations = empty_measures(backend, rows, levels), (2 + len(levels)) * (2 if self.has_moments else 25)
         cost, room = TAIL_COST * evaluations * (count + 10), measures_room(count)
         backend.launch(measures_kernel(distinct), rows, *mixture, *questions, out, cost=cost, room=room)
         return Measures.of(backend.download(out))
+
+    def mean_loss(self, levels: Sequence[float], side: str, rates: np.ndarray) -> np.ndarray:
+        """[row, level]: the mean `loss_share` beyond VaR, from quantiles evenly spaced in log probability."""
+        # A short position can lose without limit, and under t errors its mean loss is infinite.
+        left_out = 1e-9 if self.has_moments and side == "long" else TRIMMED_SHARE
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        shares = left_out ** ((nodes + 1) / 2)
+        quantiles = self.measures(np.outer(levels, shares).ravel().tolist(), side).VaR
+        losses = elementwise(loss_share, quantiles, rates[:, None]).reshape(len(rates), len(levels), -1)
+        return np.average(losses, axis=2, weights=weights * shares)
+
+    def interval(self, levels: Sequence[float], side: str, near: Measures, probability: float) -> np.ndarray:
+        """[end, row, level]: the HPD interval of one model's draws' own VaRs, which lie around those of `near`."""
+        backend, upload, rows, (kind,), (count,) = (
+            self.backend,
+            self.backend.upload,
+            len(self.who),
+            self.kinds,
+            self.counts,
+        )
+        questions = (sign_of(side), upload(np.array(levels, float)), upload(near.VaR / near.volatility[:, None]))
+        out, cost = backend.empty(rows, len(levels), count), 4 * TAIL_COST * len(levels) * count
+        arguments = (self.draws, upload(self.who), self.places, *questions, out)
+        backend.launch(own_quantiles_kernel(kind), rows, *arguments, cost=cost, room=own_quantiles_room(count))
+        return hpd(backend, out.reshape(-1, count), probability).reshape(2, rows, -1)

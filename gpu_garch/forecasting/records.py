@@ -31,10 +31,6 @@ def blank_records(count: int, dtype: np.dtype) -> np.ndarray:
     return records
 
 
-def realized_returns(returns: np.ndarray, side: str) -> np.ndarray:
-    return returns if side == "long" else -returns
-
-
 def fill_forecasts(records: np.ndarray, rows: np.ndarray, measures: Measures) -> None:
     for name, values in measures._asdict().items():
         records[name][rows] = values

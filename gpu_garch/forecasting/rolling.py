@@ -1,4 +1,4 @@
-"""One task of a backtest: fit some groups of windows with one model, and forecast the day after each."""
+"""One task of a backtest: fit some groups of windows with one model, and forecast the days after each."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,22 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.steps.jobs import LOGLIK
-from garch_kernels.steps.summaries import Summaries, summarise
+from garch_kernels.steps.summaries import Summaries
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.baselines import BASELINES, fill_baseline
-from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.forecasting.records import blank_records, fill_forecasts, realized_returns, record_type
-from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.forecasting import paths
+from gpu_garch.forecasting.baselines import BASELINES, baseline
+from gpu_garch.forecasting.carrying import Origins, carried
+from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.predictive import Measures, Predictive
+from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
+from gpu_garch.forecasting.schedule import Schedule, Settings, totals
+from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import portions
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.statuses import CONSTANT, NO_VALID, OK, STALE
+from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 
-INVALID_MEAN = "invalid posterior mean"
 FORECAST_DRAWS = 1024
 """A forecast mixes this many evenly spaced draws, or as many as the ESS target if that is more."""
 
@@ -33,8 +38,16 @@ class Forecaster(NamedTuple):
     name: str
     structure: Structure
 
+    @property
+    def is_baseline(self) -> bool:
+        return self.name in BASELINES
+
+    def ages(self, windows: Windows, settings: Settings) -> np.ndarray:
+        """The days since each window's fit. A baseline has none to keep, and is made afresh each day."""
+        return windows.number % (1 if self.is_baseline else settings.refit_every)
+
     def record_type(self, settings: Settings) -> np.dtype:
-        sampled = settings.estimator == "bayes" and self.name not in BASELINES
+        sampled = settings.estimator == "bayes" and not self.is_baseline
         return record_type(settings, self.structure, settings.keep_draws * sampled)
 
 
@@ -48,7 +61,7 @@ class Piece(NamedTuple):
     def windows(self, structure: Structure) -> Windows:
         """With no day after the last window's target."""
         start, stop = self.schedule.days(self.group)
-        tape = self.sample.tape(structure, start[0], stop[-1] + 1)
+        tape = self.sample.tape(structure, start[0], stop[-1] + self.schedule.horizon)
         return Windows(structure, tape, start - start[0], stop - start[0], self.schedule.numbers(self.group))
 
 
@@ -59,14 +72,15 @@ def forecast_pieces(
     parts = [piece.windows(model.structure) for piece in pieces]
     windows = Windows.joined(parts)
     records = blank_records(len(windows), model.record_type(settings))
-    engine = Engine(backend, windows, Assumptions() if model.name in BASELINES else settings.assumptions, settings.seed)
-    constant, stale = engine.survey.constant, engine.survey.stale
+    engine = Engine(backend, windows, Assumptions() if model.is_baseline else settings.assumptions, settings.seed)
+    fitted = np.arange(len(windows)) - model.ages(windows, settings)
+    constant, stale = engine.survey.constant[fitted], engine.survey.stale | engine.survey.stale[fitted]
     records["status"] = np.where(constant, CONSTANT, OK)
     if not constant.any():
         _fill(model, engine, records, settings, tick)
     elif len(rows := np.flatnonzero(~constant)):
         others = records[rows]
-        _fill(model, Engine(backend, windows[rows], engine.assumptions, engine.seed), others, settings, tick)
+        _fill(model, engine.of(rows), others, settings, tick)
         records[rows] = others
     tick(int(constant.sum()))
     records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
@@ -77,64 +91,104 @@ def _fill(
     model: Forecaster, engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
 ) -> None:
     """Fill in a blank record for each of the engine's windows."""
-    if model.name in BASELINES:
-        fill_baseline(model.name, engine, records, settings)
+    if model.is_baseline:
+        _fill_baseline(model.name, engine, records, settings)
         tick(len(records))
-    else:
-        _forecast(engine, records, settings, *_summarised(engine, records, settings, tick))
+        return
+    ages = model.ages(engine.windows, settings)
+    origins, fits = Origins(np.cumsum(ages == 0) - 1, ages), records[ages == 0]
+    fitter, served = engine.of(np.flatnonzero(ages == 0)), np.bincount(origins.window)
+    summaries = _summarised(fitter, fits, settings, lambda windows: tick(int(served[windows].sum())))
+    records[:] = fits[origins.window]
+    draw_bytes = 8 * (engine.size + 2 * engine.fields) * (summaries.mixed.shape[2] + settings.keep_draws)
+    usable = np.flatnonzero(records["status"] != NO_VALID.encode())
+    for rows in portions(usable, engine.backend.budget, draw_bytes * (settings.refit_every > 1)):
+        own = records[rows]
+        _forecast(fitter, Origins(origins.window[rows], ages[rows]), summaries, own, settings)
+        records[rows] = own
+
+
+def _realized(engine: Engine, stop: np.ndarray, settings: Settings) -> np.ndarray:
+    return sign_of(settings.side) * totals(engine.windows.tape[:, 0], stop, settings.horizon)
+
+
+def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Settings) -> None:
+    forecast, root = baseline(name, engine), math.sqrt(settings.horizon)
+    if isinstance(forecast, Predictive):
+        records["point"] = engine.backend.download(forecast.draws)[..., 0]
+    measures = forecast.measures(
+        settings.levels, settings.side, _realized(engine, engine.windows.stop, settings) / root
+    )
+    fill_forecasts(records, np.arange(len(records)), measures.stretched(root))
 
 
 def _summarised(
-    engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
-) -> tuple[np.ndarray, Summaries]:
-    """Fit every window, and record how that went. Returns those that have a fit, and what is kept of their draws."""
-    backend, count, size = engine.backend, len(records), engine.size
+    engine: Engine, records: np.ndarray, settings: Settings, finished: Callable[[np.ndarray], None]
+) -> Summaries:
+    """Fit every window, and record how that went. A window with no valid parameters has no summaries."""
     if settings.estimator == "ml":
         fits, mixed = maximum.as_posteriors(engine), 1
     else:
         fits, mixed = posterior.sample(engine, settings.sampling), max(FORECAST_DRAWS, settings.sampling.ess)
-    summaries = Summaries(
-        mean=backend.empty(count, size, 1),
-        band=backend.empty(*records["band"].shape),
-        near_2=backend.empty(count),
-        kept=backend.empty(*records["draws"].shape),
-        mixed=backend.empty(count, size + engine.fields, mixed),
-    )
-    room = (1, max(mixed, settings.keep_draws))
-    nu = engine.structure.kinds.index("nu") if "nu" in engine.structure.kinds else -1
+    summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed if len(engine.free) else 1)
     for fit in fits:
         for name in ("status", "ess", "rhat"):
             records[name][fit.windows] = getattr(fit, name)
         if (valid := fit.status != NO_VALID).any():
-            rows, who = backend.upload(fit.rows[valid]), backend.upload(fit.windows[valid])
-            cost = size * (math.prod(fit.draws.picks.shape[1:]) + 10.0 * mixed)
-            backend.launch(summarise, len(rows), fit.draws, rows, who, nu, summaries, cost=cost, room=room)
-        tick(len(fit.windows))
-    return np.flatnonzero(records["status"] != NO_VALID.encode()), summaries
+            summarise(engine, fit.draws, fit.rows[valid], fit.windows[valid], summaries)
+        finished(fit.windows)
+    valid = records["status"] != NO_VALID.encode()
+    for name, values in (("band", summaries.band), ("nu_near_2", summaries.near_2)):
+        records[name][valid] = engine.backend.download(values)[valid]
+    return summaries
 
 
-def _forecast(engine: Engine, records: np.ndarray, settings: Settings, who: np.ndarray, summaries: Summaries) -> None:
-    """Record the summaries and the forecasts of the windows `who`. The other windows' summaries were never written."""
-    backend, windows, size = engine.backend, engine.windows, engine.size
-    if not len(who):
-        return
-    unfitted = np.setdiff1d(np.arange(len(records)), who, assume_unique=True)
-    for name, values in (("band", summaries.band), ("nu_near_2", summaries.near_2), ("draws", summaries.kept)):
-        records[name] = backend.download(values)
-        records[name][unfitted] = np.nan
-    records["point"][who, :size] = backend.download(summaries.mean)[who, :, 0]
-    records["point"][who, size:] = backend.download(engine.evaluator(who, who)(summaries.mean))[..., 0]
-
-    draws = summaries.mixed
+def _forecast(engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: Settings) -> None:
+    """Fill in each origin's record, from the summaries of its fit."""
+    draws, source, valid = _draws_at(engine, origins, summaries, records, settings)
+    records["status"][~valid] = NO_VALID
     if settings.method == "plugin":
-        valid = np.isfinite(records["point"][who, size + LOGLIK])
-        records["status"][who[~valid]] = INVALID_MEAN
-        who, draws = who[valid], backend.upload(records["point"][..., None])
-    realized = realized_returns(windows.tape[windows.stop[who], 0], settings.side)
+        has_mean = np.isfinite(records["point"][:, engine.size + LOGLIK])
+        records["status"][valid & ~has_mean] = INVALID_MEAN
+        draws, source, valid = engine.backend.upload(records["point"][..., None]), np.arange(len(valid)), has_mean
+    if len(rows := np.flatnonzero(valid)):
+        origins, measure = Origins(*(own[rows] for own in origins)), _one_day if settings.horizon == 1 else _many_days
+        measures = measure(engine, origins, draws, source[rows], settings)
+        fill_forecasts(records, rows, measures)
+        records["status"][rows[np.isnan(measures.VaR).any(axis=1)]] = EXPLODED
+
+
+def _draws_at(
+    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: Settings
+) -> tuple[Array, np.ndarray, np.ndarray]:
+    """Record the point and the kept draws. Returns the draws to mix, each origin's row of them, and if any is valid."""
+    download, size, fits = engine.backend.download, engine.size, origins.window
+    if settings.refit_every == 1:  # the sampler has left each draw's report
+        records["point"][:, :size] = download(summaries.mean)[fits, :, 0]
+        records["point"][:, size:] = download(engine.evaluator(fits, fits)(summaries.mean))[..., 0]
+        records["draws"] = download(summaries.kept)[fits]
+        return summaries.mixed, fits, np.ones(len(fits), bool)
+    records["point"] = download(carried(engine, origins, summaries.mean).draws)[..., 0]
+    if records["draws"].size:
+        records["draws"] = download(carried(engine, origins, summaries.kept).draws)
+    mixed = carried(engine, origins, summaries.mixed)
+    return mixed.draws, np.arange(len(fits)), mixed.valid
+
+
+def _one_day(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: Settings) -> Measures:
+    realized = _realized(engine, origins.stop(engine), settings)
     if TRANSFORMS[engine.structure.returns].singular_at_zero:
         # The density is infinite at 0, so a move below one tick is scored as in the likelihood.
-        zero, tick_size = engine.survey.facts[who, 2:4].T
+        zero, tick_size = engine.survey.facts[origins.window, 2:4].T
         realized = np.where(np.abs(realized) < zero, tick_size, realized)
-    if len(who):
-        predictive = Predictive.of(backend, engine.structure, draws, who)
-        fill_forecasts(records, who, predictive.measures(settings.levels, settings.side, realized))
+    predictive = Predictive.of(engine.backend, engine.structure, draws, source)
+    return predictive.measures(settings.levels, settings.side, realized)
+
+
+def _many_days(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: Settings) -> Measures:
+    """Paths have no density, so there is no log score."""
+    how = paths.Simulation([settings.horizon], settings.levels, settings.side, settings.paths, settings.seed)
+    realized = _realized(engine, origins.stop(engine), settings)
+    found = paths.outcomes(engine, origins, draws, source, how, np.zeros(len(source)), realized)
+    volatility = np.fmax.reduce(found.volatility[:, 0], axis=1)
+    return Measures(volatility, found.pit[:, 0, 0], np.full(len(source), np.nan), found.VaR[:, 0], found.ES[:, 0])

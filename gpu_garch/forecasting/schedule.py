@@ -5,18 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from gpu_garch.errors import InputError, finite_number, quoted
+from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.spans import TARGETS, Bound, between
+from gpu_garch.errors import InputError, finite_number, quoted, whole_number
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.priors import Assumptions
 
-METHODS, SIDES, ESTIMATORS = ("predictive", "plugin"), ("long", "short"), ("bayes", "ml")
+METHODS, ESTIMATORS = ("predictive", "plugin"), ("bayes", "ml")
+LONGEST_HORIZON = 250
 
 
 @dataclass(frozen=True)
 class Settings:
     """Everything but the data and the models that decides a backtest's numbers."""
 
-    windows: int | str
+    windows: int | str | None
+    """None where `first` stands in its place."""
     window_size: int | None
     expanding: bool
     levels: tuple[float, ...]
@@ -28,11 +32,18 @@ class Settings:
     seed: int
     sampling: Sampling
     assumptions: Assumptions
+    refit_every: int = 1
+    horizon: int = 1
+    paths: int = 0
+    """In each window, where the horizon needs them."""
+    first: Bound = None
+    last: Bound = None
+    """The targets lie between these two."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """One series' windows. Window k forecasts day `first_target + k`."""
+    """One series' windows. Window k forecasts the `horizon` days that end with day `first_target + k`."""
 
     first_target: int
     count: int
@@ -40,6 +51,8 @@ class Schedule:
     """Of every window, or of the first where they expand."""
     expanding: bool
     group_size: int
+    """A group starts with a window that is fitted."""
+    horizon: int = 1
 
     @property
     def groups(self) -> range:
@@ -49,31 +62,75 @@ class Schedule:
     def targets(self) -> slice:
         return slice(self.first_target, self.first_target + self.count)
 
+    @property
+    def origins(self) -> slice:
+        """Each window's last day."""
+        return slice(self.first_target - self.horizon, self.first_target - self.horizon + self.count)
+
     def numbers(self, group: int) -> np.ndarray:
         return np.arange(group * self.group_size, min((group + 1) * self.group_size, self.count))
 
     def days(self, group: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each window's first day, and its target."""
-        numbers = self.numbers(group)
-        return self.first_target - self.size + numbers * (not self.expanding), self.first_target + numbers
+        """Each window's first day, and the day after its last."""
+        numbers, first_stop = self.numbers(group), self.origins.start + 1
+        return first_stop - self.size + numbers * (not self.expanding), first_stop + numbers
+
+    def totals(self, values: np.ndarray) -> np.ndarray:
+        """[window]: the sum of a series' values over the days that it forecasts."""
+        return totals(values, np.arange(self.count) + self.origins.start + 1, self.horizon)
 
 
-def schedule(days: int, fewest: int, settings: Settings) -> Schedule:
-    """The last `windows` of `days` returns are the targets. A window needs `fewest` days."""
-    size = settings.window_size
-    count = days - (size or 0) if isinstance(settings.windows, str) else settings.windows
-    if count < 1 or days - count < (size or fewest):
-        wanted = f"{count:,} windows" if count > 0 else "windows"
-        raise InputError(
-            f"There are {days:,} returns, too few for {wanted} of {f'{size:,}' if size else f'at least {fewest}'}."
-            " Lower windows (--windows) or window_size (--window-size), or use a longer series."
+def totals(values: np.ndarray, firsts: np.ndarray, days: int) -> np.ndarray:
+    """The sum of so many values from each of `firsts` on."""
+    return sum((values[firsts + ahead] for ahead in range(1, days)), values[firsts])
+
+
+def allowed_targets(sample: Sample, settings: Settings) -> range:
+    """The days from `first` to `last`."""
+    allowed = np.flatnonzero(between(sample.index, settings.first, settings.last, quoted(sample.name), TARGETS))
+    return range(int(allowed[0]), int(allowed[-1]) + 1)
+
+
+def schedule(sample: Sample, fewest: int, settings: Settings) -> Schedule:
+    """A window needs `fewest` days."""
+    allowed, size, lead = allowed_targets(sample, settings), settings.window_size, settings.horizon - 1
+    earliest = (size or fewest) + lead
+    if settings.windows is None:
+        first = allowed.start
+    else:
+        first = earliest if isinstance(settings.windows, str) else allowed.stop - settings.windows
+    if not earliest <= first < allowed.stop:
+        raise _too_short(sample, allowed, earliest, fewest, settings)
+    size = size or first - lead
+    return Schedule(
+        first, allowed.stop - first, size, settings.expanding, _group_size(size, settings), settings.horizon
+    )
+
+
+def _too_short(sample: Sample, allowed: range, earliest: int, fewest: int, settings: Settings) -> InputError:
+    size = f"{settings.window_size:,}" if settings.window_size else f"at least {fewest}"
+    if settings.windows is None:
+        start = f"Start at {day_text(sample.index[earliest])} or later, lower" if earliest < len(sample) else "Lower"
+        return InputError(
+            f"The first target is {day_text(sample.index[allowed.start])}, with {allowed.start:,} returns before it,"
+            f" too few for a window of {size}. {start} window_size (--window-size), or use a longer series."
         )
-    size = size or days - count
-    # A posterior drifts in proportion to the share of its days that change. ARWM's windows share no work, and are
-    # slow, so small groups let it save often.
+    wanted = "windows" if isinstance(settings.windows, str) else f"{settings.windows:,} windows"
+    return InputError(
+        f"There are {allowed.stop:,} returns, too few for {wanted} of {size}. Lower windows (--windows) or window_size"
+        " (--window-size), or use a longer series. To test some dates and still fit on the days before them, use first"
+        " and last (--first, --last), not --start."
+    )
+
+
+def _group_size(window_size: int, settings: Settings) -> int:
+    """A posterior drifts in proportion to the share of its days that change.
+
+    ARWM's windows share no work, and are slow, so small groups let it save often.
+    """
     shares = settings.sampling.sampler == "mixture" or settings.estimator == "ml"
-    group_size = int(np.clip(2 ** np.floor(np.log2(size / 10)), 8, 64)) if shares else 2
-    return Schedule(days - count, count, size, settings.expanding, group_size)
+    wanted = int(np.clip(2 ** np.floor(np.log2(window_size / 10)), 8, 64)) if shares else 2
+    return settings.refit_every * max(1, round(wanted / settings.refit_every))
 
 
 def read_levels(levels: Any) -> tuple[float, ...]:
@@ -89,3 +146,13 @@ def read_levels(levels: Any) -> tuple[float, ...]:
                 f"For a {100 * (1 - meant):g}% VaR, use {meant:g}."
             )
     return values
+
+
+def read_level(level: Any, caller: str) -> float:
+    if len(levels := read_levels(level)) > 1:
+        raise InputError(f"{caller} takes one level: the one that the forecasts were made at.")
+    return levels[0]
+
+
+def read_horizon(horizon: Any) -> int:
+    return whole_number("horizon", horizon, 1, LONGEST_HORIZON)

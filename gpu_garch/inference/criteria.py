@@ -108,4 +108,4 @@ def waic(engine: Engine, theta: np.ndarray) -> float:
             total + terms.sum(axis=1),
             squares + (terms**2).sum(axis=1),
         )
-    return float(-2 * (first + np.log(density / count) - (squares - total**2 / count) / (count - 1)).sum())
+    return float(-2 * (first + np.log(density / count) - (squares - total**2 / count) / max(count - 1, 1)).sum())

@@ -10,6 +10,7 @@ from garch_kernels.backend import Backend, Kernel
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps import diagnostics
 from garch_kernels.steps.draws import Draws
+from garch_kernels.steps.intervals import shortest_span
 
 FEWEST_DRAWS = 4
 RHAT_LIMIT = 1.01
@@ -82,9 +83,8 @@ def table(backend: Backend, draws: Draws, free: np.ndarray, groups: int) -> dict
     return {name: values[0] for name, values in columns.items()}
 
 
-def hpd(values: np.ndarray, probability: float) -> tuple[np.ndarray, np.ndarray]:
-    """The shortest interval that holds a share of values[..., draw] (Chen and Shao, 1999)."""
-    ordered, n = np.sort(values, axis=-1), values.shape[-1]
-    span = min(int(probability * n), n - 1)
-    first = (ordered[..., span:] - ordered[..., : n - span]).argmin(axis=-1)[..., None]
-    return np.take_along_axis(ordered, first, -1)[..., 0], np.take_along_axis(ordered, first + span, -1)[..., 0]
+def hpd(backend: Backend, values: Array, probability: float) -> np.ndarray:
+    """[end, row]: the shortest interval that holds a share of values[row, draw], which are on the backend."""
+    (rows, count), out = values.shape, backend.empty(len(values), 2)
+    backend.launch(shortest_span, rows, values, backend.argsort(values), probability, out, cost=count, room=(1, 1))
+    return backend.download(out).T

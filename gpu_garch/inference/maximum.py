@@ -14,13 +14,15 @@ from garch_kernels.formulas.parameters import LOGARITHMIC
 from garch_kernels.steps import climbing
 from garch_kernels.steps.climbing import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Climbs, Region
 from garch_kernels.steps.draws import Draws
+from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, portions
 from gpu_garch.inference.starts import starting_points
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 METHODS = ("newton", "bhhh")
-USUAL_STARTS = 3
+USUAL_STARTS, CAREFUL_STARTS = 3, 8
+"""For each window of a backtest, and for a series of its own."""
 MOST_STEPS = 400
 FIRST_TURNS = 12
 
@@ -135,10 +137,19 @@ def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Ma
     return Maxima(theta, state[:, climbing.HEIGHT], state[:, climbing.OUTCOME] == climbing.CONVERGED, scale)
 
 
+def _as_fixed(engine: Engine) -> Maxima:
+    everyone = np.arange(len(engine.windows))
+    theta = np.tile(engine.support.bounds[:, 0], (len(everyone), 1))
+    loglik = engine.reports(everyone, theta[..., None])[:, LOGLIK, 0]
+    return Maxima(theta, loglik, np.isfinite(loglik), theta[:, :0])
+
+
 def maximise(
     engine: Engine, method: str = "newton", starts: int = USUAL_STARTS, given: np.ndarray | None = None
 ) -> Maxima:
     """The best of each window's climbs from `starts` points, and from given[window, parameter]."""
+    if not len(engine.free):
+        return _as_fixed(engine)
     search, count, points = Search(engine), len(engine.windows), starting_points(engine, starts)
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)
     each, size = points.shape[2], points.shape[1]
@@ -152,9 +163,9 @@ def maximise(
     return Maxima(*(field[best] for field in climbs))
 
 
-def as_posteriors(engine: Engine) -> Iterator[Posteriors]:
+def as_posteriors(engine: Engine, starts: int = USUAL_STARTS) -> Iterator[Posteriors]:
     """Each window's maximum as a single draw, for code that forecasts from draws."""
-    maxima, upload, who = maximise(engine), engine.backend.upload, np.arange(len(engine.windows))
+    maxima, upload, who = maximise(engine, starts=starts), engine.backend.upload, np.arange(len(engine.windows))
     theta, picks = upload(maxima.theta[..., None]), upload(np.zeros((len(who), 1, 1), int))
     status = np.where(maxima.converged, OK, np.where(np.isfinite(maxima.loglik), NOT_CONVERGED, NO_VALID))
     unknown, draws = np.full(len(who), np.nan), Draws(theta, upload(who), engine.evaluator(who)(theta), picks)

@@ -6,7 +6,7 @@ from typing import Any
 
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
-from gpu_garch.inference import arwm, mixture
+from gpu_garch.inference import arwm, maximum, mixture
 from gpu_garch.inference.diagnostics import FEWEST_DRAWS
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, PublishedRule, Sampling
@@ -18,6 +18,8 @@ DOUBLINGS = 5
 
 def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
     """Every window's posterior, in the order that they finish."""
+    if not len(engine.free):
+        return maximum.as_posteriors(engine)
     return (mixture if sampling.sampler == "mixture" else arwm).sample(engine, sampling)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.jobs import LOGLIK
+from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
 
 STEP = 1e-4
@@ -43,6 +44,8 @@ def bridge_tail(statistic: float, degrees: int) -> float:
 
 def stability(engine: Engine, theta: np.ndarray) -> pd.DataFrame:
     """On the first window, at its best theta[parameter]. Scores are centred, since a bound leaves them a mean."""
+    if not len(engine.free):
+        raise InputError("Every parameter is fixed, so there is none whose stability could be tested.")
     with np.errstate(invalid="ignore", divide="ignore"):
         scores = _scores(engine, theta)
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)

@@ -82,3 +82,11 @@ def lifting(structure: Structure, rules: Container[str]) -> str:
     """The end of a message about these rules, if an option would lift one of them."""
     can_lift = any(limit.stationary and limit.rule in rules for limit in structure.limits)
     return ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""
+
+
+def check_inside(region: Support, structure: Structure, theta: np.ndarray) -> None:
+    """For values that a user gave, which are already within the bounds."""
+    if broken := [rule for rule, slack in zip(region.rules, region.slack(theta)) if not slack >= 0]:
+        raise InputError(
+            f"{canonical(structure)} needs {' and '.join(broken)}. Change the parameters{lifting(structure, broken)}."
+        )

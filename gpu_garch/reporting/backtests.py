@@ -11,6 +11,10 @@ LEGEND = (
     " runs (Christoffersen), and whether ES is deep enough (Acerbi-Szekely); under 0.05 fails. Zone is the Basel"
     " traffic light."
 )
+OVERLAP_LEGEND = (
+    " Periods overlap, so breaches come in runs even when forecasts are right. The p-values and zones allow for that,"
+    " and runs are tested between periods that do not overlap."
+)
 RANK_LEGEND = " Rank is by quantile loss; * marks the models that cannot be told from the best."
 
 
@@ -18,8 +22,16 @@ def level_name(level: float) -> str:
     return f"{100 * (1 - level):g}% VaR (level {level:g})"
 
 
+def span_name(horizon: int, step: str) -> str:
+    return f"{'One' if horizon == 1 else horizon}-{step}"
+
+
 def _p(values: pd.Series) -> pd.Series:
     return values.map(lambda p: "n/a" if p != p else "<.001" if p < 0.001 else f"{p:.3f}")
+
+
+def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, ~(table.isna() | table.eq("n/a")).all()]
 
 
 def _verdicts(rows: pd.DataFrame, by: str, ranked: bool, row: str) -> pd.DataFrame:
@@ -34,10 +46,11 @@ def _verdicts(rows: pd.DataFrame, by: str, ranked: bool, row: str) -> pd.DataFra
         "ES\np": _p(rows["acerbi_szekely_p_mc"]),
     }
     ranks = rows["rank"].map(lambda rank: "n/a" if rank != rank else f"{rank:.0f}")
-    return pd.DataFrame(columns | ({"rank": ranks + best.where(rows["rank"].notna(), "")} if ranked else {}))
+    columns |= {"rank": ranks + best.where(rows["rank"].notna(), "")} if ranked else {}
+    return _without_blanks(pd.DataFrame(columns))
 
 
-def verdict_sections(summary: pd.DataFrame, row: str) -> list[Section]:
+def verdict_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
     """One table for each level: of models for one series, of series for one model, and otherwise of both in sum."""
     many_models, many_series = summary["model"].nunique() > 1, summary["series"].nunique() > 1
     if many_models and many_series:
@@ -48,7 +61,26 @@ def verdict_sections(summary: pd.DataFrame, row: str) -> list[Section]:
         ranked = rows.sort_values("rank", kind="stable")
         table = _verdicts(ranked, "series" if many_series else "model", many_models, row)
         sections.append(Section(level_name(level) + expected, table))
-    return [*sections[:-1], sections[-1]._replace(note=LEGEND + RANK_LEGEND * many_models)]
+    return [
+        *sections[:-1],
+        sections[-1]._replace(note=LEGEND + OVERLAP_LEGEND * (horizon > 1) + RANK_LEGEND * many_models),
+    ]
+
+
+def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
+    """For one series: what each model's forecasts would cost in capital, and the scores of its volatility."""
+    if summary["series"].nunique() > 1:
+        return []
+    by_model = summary.groupby("model", sort=False)
+    columns = {
+        f"mean {name}\nat {level:g}": rows.set_index("model")[f"mean_{name}"]
+        for level, rows in summary.groupby("level", sort=False)
+        for name in ("VaR", "ES")
+    }
+    columns |= {"QLIKE": by_model["qlike"].first(), "squared\nerror": by_model["squared_error"].first()}
+    table = pd.DataFrame(columns, summary["model"].unique()).dropna(axis=1, how="all")
+    note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." * ("QLIKE" in table)
+    return [Section("Mean forecasts", table.rename_axis("model").reset_index(), note)] if table.shape[1] else []
 
 
 def _across(summary: pd.DataFrame) -> Section:
@@ -78,8 +110,9 @@ def verdict(summary: pd.DataFrame, statuses: pd.Series, row: str) -> str:
     )
     checks = f"The backtest does not pass: {summary['verdict'].iloc[0]}" if total == 1 and not passed else checks
     windows = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    windows = f" Windows: {windows}." if windows else ""
     missing = int(summary.drop_duplicates(["series", "model"])["no_forecast"].sum())
-    return f"{checks.replace('day', row)}. Windows: {windows}." + (f" {missing:,} had no forecast." if missing else "")
+    return f"{checks.replace('day', row)}.{windows}" + (f" {missing:,} had no forecast." if missing else "")
 
 
 def detail_sections(summary: pd.DataFrame, row: str) -> list[Section]:
@@ -112,12 +145,12 @@ def detail_sections(summary: pd.DataFrame, row: str) -> list[Section]:
     return [
         Section(
             "More tests",
-            keys.join(p_values),
-            "Monte Carlo p-values." + (f" n/a is not a pass: {untested}." if untested else ""),
+            _without_blanks(keys.join(p_values)),
+            "Monte Carlo p-values." + (f" A test that is missing is not a pass: {untested}." if untested else ""),
         ),
         Section(
             "Scores",
-            keys.join(losses),
+            _without_blanks(keys.join(losses)),
             "Lower losses and higher log scores are better. Diebold-Mariano is against the first model.",
         ),
     ]

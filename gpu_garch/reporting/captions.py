@@ -7,8 +7,10 @@ import pandas as pd
 
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.forecasting.horizon import Question
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.priors import Assumptions
+from gpu_garch.reporting.text import money_text
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
@@ -21,10 +23,7 @@ def _pairs(values: Any) -> str:
     return ", ".join(f"{name}={value}" for name, value in values.items())
 
 
-def settings_text(
-    samples: Sequence[Sample], assumptions: Assumptions, sampling: Sampling | None, about: dict[str, Any]
-) -> dict[str, Any]:
-    """What is needed to repeat a job, for its page."""
+def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
     lines: dict[str, Any] = {}
     for sample in samples:
         inputs = [
@@ -39,7 +38,14 @@ def settings_text(
             f"fingerprint {sample.fingerprint()}",
         ]
         lines[f"series {sample.name}"] = "; ".join([*facts, *([f"read from {sample.source}"] if sample.source else [])])
-    lines |= {"fixed": _pairs(assumptions.fixed) or "none", "stationary": assumptions.stationary}
+    return lines
+
+
+def settings_text(
+    samples: Sequence[Sample], assumptions: Assumptions, sampling: Sampling | None, about: dict[str, Any]
+) -> dict[str, Any]:
+    """What is needed to repeat a job, for its page."""
+    lines = data_text(samples) | {"fixed": _pairs(assumptions.fixed) or "none", "stationary": assumptions.stationary}
     if sampling is not None:
         lines["priors"] = ", ".join(
             [assumptions.preset, *(f"{name} ~ {prior.text}" for name, prior in assumptions.priors.items())]
@@ -50,3 +56,10 @@ def settings_text(
             + (f"; {_pairs(vars(sampling.published))}" if sampling.sampler == "arwm-published" else "")
         )
     return lines | {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
+
+
+def question_text(question: Question, position: float | None) -> dict[str, Any]:
+    """A forecast's part of the settings."""
+    lines = {name: getattr(question, name) for name in ("levels", "horizons", "method", "side")}
+    lines |= {"paths": question.paths, "seed of the paths": question.seed} if question.horizons[-1] > 1 else {}
+    return lines | ({"position": money_text(position, position)} if position else {})

@@ -32,6 +32,8 @@ class Document:
     details: Sequence[Section] = ()
     """Tables for the page only."""
     settings: dict[str, Any] = field(default_factory=dict)
+    table: pd.DataFrame | None = None
+    """For a program, where the result itself is a table with fewer columns."""
 
     def text(self, warnings: bool = True) -> str:
         parts = [_wrapped(self.title) + "\n" + _wrapped(self.verdict)]

@@ -43,17 +43,20 @@ def _legend(figure: Figure) -> None:
     figure.legend(loc="outside lower center", ncols=5, frameon=False)
 
 
-def breaches(days: pd.DataFrame, title: str) -> Figure:
+def breaches(days: pd.DataFrame, title: str, outcome: str = "return") -> Figure:
     """`days` has the columns of a backtest's forecasts, for one series, model and level."""
-    figure, axes = _single(title, "", "return")
+    figure, axes = _single(title, "", outcome)
     days = days.set_index("target")
     hits = days[days["breach"].fillna(False)]
-    axes.vlines(days.index, 0, days["realized"], color=INK, linewidth=1 if len(days) < 600 else 0.4, label="return")
+    axes.vlines(days.index, 0, days["realized"], color=INK, linewidth=1 if len(days) < 600 else 0.4, label=outcome)
     axes.plot(days["VaR"], color=BLUE, linewidth=1.2, label="VaR")
-    axes.plot(days["ES"], color=ORANGE, linewidth=1, label="ES")
+    if days["ES"].notna().any():
+        axes.plot(days["ES"], color=ORANGE, linewidth=1, label="ES")
     axes.plot(hits["realized"], "o", color=RED, markersize=4, label=f"breach ({len(hits)})")
     if len(doubted := days.index[days["status"] != "ok"]):
-        axes.plot(doubted, np.zeros(len(doubted)), "kx", markersize=4, label="window not ok")
+        axes.plot(doubted, np.zeros(len(doubted)), "kx", markersize=4, label="not ok")
+    if days["VaR"].abs().max() > 1000:
+        axes.yaxis.set_major_formatter("{x:,.0f}")
     _date_axis(axes, days.index)
     _legend(figure)
     return figure

@@ -19,14 +19,21 @@ def cell_text(value: Any) -> str:
     if pd.isna(value):
         return "n/a"
     if isinstance(value, float):
+        if 10_000 <= abs(value) < 1e15:
+            return f"{value:,.0f}"
         return f"{value:.0f}" if value.is_integer() else f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
     return day_text(value) if isinstance(value, pd.Timestamp) else printable(value)
+
+
+def money_text(amount: float, position: float) -> str:
+    """With cents only where the position is small."""
+    return f"{amount:,.0f}" if position >= 10_000 else f"{amount:,.2f}"
 
 
 def is_numeric(column: pd.Series) -> bool:
     """Whether it should be aligned on the right."""
     return column.dtype.kind in "iuf" or all(
-        cell_text(value).lstrip("-<")[:1].isdigit() or cell_text(value) == "n/a" for value in column
+        cell_text(value).lstrip("-<")[:1].isdigit() or cell_text(value) in ("n/a", "") for value in column
     )
 
 

@@ -1,28 +1,33 @@
 """A finished backtest."""
 
+from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import product
 from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.average import AVERAGE, has_density
 from gpu_garch.forecasting.baselines import BASELINES
-from gpu_garch.forecasting.records import realized_returns
+from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.names import canonical, parse
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtests
 from gpu_garch.reporting.captions import settings_text, span_text
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.results.result import Result
-from gpu_garch.running.checks import model_warnings, sampler_warnings
+from gpu_garch.running.checks import warnings_of_run
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
 from gpu_garch.validation.summary import across_series, summarise
+from gpu_garch.validation.table import DAILY, tested_table
 
 MOST_PLOTS = 6
+WITHOUT_PARAMETERS = (*BASELINES, AVERAGE, OWN)
 
 
 class Backtest(Result):
@@ -32,49 +37,48 @@ class Backtest(Result):
         self._holder, self._plan = holder, holder.plan
         self._summaries: dict[str, pd.DataFrame] = {}
         plan = self._plan
-        self.series, self.models, self.levels = (
-            [sample.name for sample in plan.samples],
-            plan.names,
-            plan.settings.levels,
-        )
+        self.series, self.levels = [sample.name for sample in plan.samples], plan.settings.levels
+        self.models = plan.names + [OWN] * ("against" in plan.given_kinds)
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Why each series that could not be run was not."""
-        pairs = [(series, model) for series in range(len(self.series)) for model in range(len(self.models))]
         with holder.fields() as field:
-            tables = [self._table(field, *pair) for pair in pairs]
-            self.warnings: list[str] = self._warnings(field, pairs)
+            tables = [table for series in range(len(self.series)) for table in self._tables(field, series)]
+            self.warnings: list[str] = self._warnings(field)
         self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
 
-    def _table(self, field: Fields, series: int, model: int) -> pd.DataFrame:
-        sample, schedule, count = self._plan.samples[series], self._plan.schedules[series], len(self.levels)
-        targets = np.arange(len(sample))[schedule.targets].repeat(count)
-        realized = realized_returns(sample.returns[targets], self._plan.settings.side)
-        daily = {
-            name: field(series, model, name).repeat(count)
-            for name in ("volatility", "ess", "rhat", "status", "pit", "log_score")
-        }
-        value_at_risk, shortfall = (field(series, model, name).ravel() for name in ("VaR", "ES"))
-        columns = {
-            "series": sample.name,
-            "model": self.models[model],
-            "origin": sample.index[targets - 1],
-            "target": sample.index[targets],
-            "level": np.tile(self.levels, schedule.count),
-            "realized": realized,
-            "volatility": daily.pop("volatility"),
-            "VaR": value_at_risk,
-            "ES": shortfall,
-            "breach": pd.arrays.BooleanArray(realized < value_at_risk, np.isnan(value_at_risk)),
-        }
-        return pd.DataFrame(columns | daily | {"status": daily["status"].astype(str)})
+    def _table(self, series: int, model: str, fields: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        sample, schedule, settings = self._plan.samples[series], self._plan.schedules[series], self._plan.settings
+        origins, realized = sample.index[schedule.origins], sign_of(settings.side) * schedule.totals(sample.returns)
+        labels = {"series": sample.name, "model": model, "origin": origins, "target": sample.index[schedule.targets]}
+        table, windows = tested_table(labels, self.levels, realized, fields), np.arange(schedule.count)
+        windows = windows.repeat(len(self.levels))
+        if settings.horizon > 1:
+            table["horizon"] = settings.horizon
+        if settings.refit_every > 1:
+            is_fitted = model not in (*BASELINES, OWN)
+            table["fitted"] = origins[windows - is_fitted * (windows % settings.refit_every)]
+        if "proxy" in self._plan.given_kinds:
+            table["proxy"] = np.sqrt(self._plan.given.get(series, {}).get("proxy", realized**2))[windows]
+        return table
 
-    def _warnings(self, field: Fields, pairs: list[tuple[int, int]]) -> list[str]:
+    def _tables(self, field: Fields, series: int) -> Iterator[pd.DataFrame]:
+        for number, model in enumerate(self._plan.names):
+            yield self._table(series, model, {name: field(series, number, name) for name in ("VaR", "ES", *DAILY)})
+        if "VaR" in (given := self._plan.given.get(series, {})):
+            table = self._table(series, OWN, given)
+            yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]
+
+    def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
         found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
-        for sample in plan.samples:
-            found += [*sample.warnings, *sampler_warnings(settings.sampling, sample)]
-            found += [warning for model in plan.models for warning in model_warnings(model.structure, sample)]
+        found += warnings_of_run(plan.samples, [model.structure for model in plan.models], settings.sampling)
+        found += plan.given_notes
+        if settings.refit_every > 1 and all(model.is_baseline for model in plan.models):
+            found.append(
+                "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
+            )
+        pairs = product(range(len(plan.samples)), range(len(plan.models)))
         for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
             if count := (field(series, model, "nu_near_2") > MOST_NEAR_2).sum():
                 found.append(
@@ -88,7 +92,7 @@ class Backtest(Result):
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
             return name or self.models[0]
-        return one_of("model", name if name in (*BASELINES, AVERAGE) else canonical(parse(name)), self.models)
+        return one_of("model", name if name in WITHOUT_PARAMETERS else canonical(parse(name)), self.models)
 
     def _series(self, name: Any) -> str:
         if name is None and len(self.series) > 1:
@@ -102,7 +106,7 @@ class Backtest(Result):
         """
         benchmark = self._model(benchmark)
         if benchmark not in self._summaries:
-            self._summaries[benchmark] = summarise(self.forecasts, benchmark)
+            self._summaries[benchmark] = summarise(self.forecasts, benchmark, self._plan.settings.horizon)
         return self._summaries[benchmark].copy()
 
     def ranking(self) -> pd.DataFrame:
@@ -111,7 +115,7 @@ class Backtest(Result):
 
     def _field(self, name: str, model: str | None, series: Any) -> tuple[np.ndarray, list[str], int]:
         model, number = self._model(model), self.series.index(self._series(series))
-        if model in (*BASELINES, AVERAGE):
+        if model in WITHOUT_PARAMETERS:
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
         with self._holder.fields() as field:
             values = field(number, self.models.index(model), name)
@@ -129,7 +133,7 @@ class Backtest(Result):
     def parameters(self, model: str | None = None, *, series: Any = None) -> pd.DataFrame:
         """A row for each window and parameter: its posterior mean or ML estimate, median and central 95% interval."""
         (band, names, number), point = self._field("band", model, series), self._field("point", model, series)[0]
-        origins = self._plan.samples[number].index[self._plan.schedules[number].first_target - 1 : -1]
+        origins = self._plan.samples[number].index[self._plan.schedules[number].origins]
         columns = {
             "origin": origins.repeat(len(names)),
             "parameter": names * len(origins),
@@ -146,6 +150,8 @@ class Backtest(Result):
             raise InputError(f"level is {level}, and this run has {listed(self.levels)}.")
         table = self.forecasts
         days = table[(table["series"] == series) & (table["model"] == model) & (table["level"] == level)]
+        if days.empty:
+            raise InputError(f"{quoted(series)} has no forecasts by {model} at level {level:g}.")
         return plots.breaches(days, f"{series}: {model}, {backtests.level_name(level)}")
 
     def plot_parameters(self, model: str | None = None, *, series: Any = None) -> Any:
@@ -171,7 +177,7 @@ class Backtest(Result):
             Plot(title, partial(self.plot, row.model, series=row.series, level=row.level))
             for title, row in zip(titles, rows.itertuples())
         ]
-        estimated = summary[~summary["model"].isin([*BASELINES, AVERAGE])].sort_values("rank", kind="stable")["model"]
+        estimated = summary[~summary["model"].isin(WITHOUT_PARAMETERS)].sort_values("rank", kind="stable")["model"]
         if len(self.series) == 1 and len(estimated):
             title = f"Parameters of {estimated.iloc[0]} across windows: median and 95% interval"
             plots.append(Plot(title, partial(self.plot_parameters, estimated.iloc[0])))
@@ -179,7 +185,8 @@ class Backtest(Result):
 
     def _document(self, whole: bool) -> Document:
         plan, settings, summary = self._plan, self._plan.settings, self.summary()
-        statuses = self.forecasts["status"].iloc[:: len(self.levels)].value_counts()
+        windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
+        statuses = windows["status"].value_counts()
         sample, schedule = plan.samples[0], plan.schedules[0]
         subject = (
             f"{sample.name}, {span_text(sample.index, schedule.targets)}"
@@ -190,19 +197,21 @@ class Backtest(Result):
         size = f"{schedule.size:,}-{step.row} " if len({own.size for own in plan.schedules}) == 1 else ""
         how = "maximum likelihood" if settings.estimator == "ml" else f"Bayesian {settings.method}"
         title = (
-            f"One-{step.name} VaR backtest of {subject}: {how}, {settings.side},"
+            f"{backtests.span_name(settings.horizon, step.name)} VaR backtest of {subject}: {how}, {settings.side},"
             f" {'expanding' if settings.expanding else 'rolling'} {size}windows"
-        )
-        options = {
-            name: getattr(settings, name)
-            for name in ("windows", "window_size", "expanding", "levels", "method", "side", "estimator", "seed")
-        }
+        ) + (f", refitted every {settings.refit_every:,} {step.name}s" if settings.refit_every > 1 else "")
+        names = ("windows", "first", "last", "window_size", "expanding", "refit_every", "horizon", "paths", "levels")
+        options = {name: getattr(settings, name) for name in (*names, "method", "side", "estimator", "seed")}
+        options = {name: value for name, value in options.items() if value is not None}
         about = {"models": " ".join(self.models), **options, "backend": plan.backend, "versions": plan.versions}
         return Document(
             title,
             f"{backtests.verdict(summary, statuses, step.row)} Backend: {plan.backend}.",
             bool((summary["verdict"] == "pass").all() and list(statuses.index) == [OK] and not plan.skipped),
-            backtests.verdict_sections(summary, step.row),
+            [
+                *backtests.verdict_sections(summary, step.row, settings.horizon),
+                *backtests.size_sections(summary, "the proxy" if "proxy" in plan.given_kinds else "squared returns"),
+            ],
             self.warnings,
             self._plots(summary) if whole else [],
             backtests.detail_sections(summary, step.row) if whole else [],

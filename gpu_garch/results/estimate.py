@@ -1,6 +1,10 @@
 """What can be asked of an estimated model, whether it is a posterior or a maximum."""
 
-from typing import Any
+import warnings
+from abc import abstractmethod
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,16 +13,23 @@ from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.host import elementwise
 from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.data.periods import period
+from gpu_garch.data.sequel import sequel
 from gpu_garch.errors import InputError, finite_number
+from gpu_garch.forecasting.paths import USUAL_PATHS
+from gpu_garch.forecasting.table import LABELS
 from gpu_garch.inference.residuals import residual_checks
 from gpu_garch.inference.sampling import thinned
 from gpu_garch.inference.stability import stability
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
+from gpu_garch.reporting.captions import question_text
 from gpu_garch.reporting.document import Plot, Section
+from gpu_garch.results.forecast import Basis, Forecast, doubts
 from gpu_garch.results.result import Result
-from gpu_garch.running import outlook
+from gpu_garch.running import future, outlook
+from gpu_garch.running.filtering import filtered
 from gpu_garch.running.problem import Problem
+from gpu_garch.statuses import INVALID_MEAN
 
 
 def read_probability(probability: Any) -> float:
@@ -41,8 +52,16 @@ class Estimate(Result):
         self.units = problem.sample.units
 
     @property
+    @abstractmethod
+    def warnings(self) -> list[str]: ...
+
+    @abstractmethod
+    def _over(self, problem: Problem, theta: np.ndarray, loglik: np.ndarray, status: str) -> Self:
+        """The same estimate on other data, where its draws have loglik[chain, draw]."""
+
+    @property
     def returns(self) -> pd.Series:
-        """The returns that were fitted, oldest first."""
+        """The returns that were fitted, or that it was filtered over, oldest first."""
         return self._problem.sample.series()
 
     @property
@@ -74,21 +93,48 @@ class Estimate(Result):
         units: str | None = None,
         future_x: Any = None,
         future_regressors: Any = None,
-        paths: int = 100_000,
+        paths: int = USUAL_PATHS,
         seed: int | None = None,
-    ) -> pd.DataFrame:
+    ) -> Forecast:
         """Volatility, VaR and ES of the cumulative return, in the data's units, for each horizon and level.
 
         `horizon` is a number of days, which gives every day up to it, or a list. One day is exact, and has the 95%
         credible interval of VaR; more come from `paths` simulated paths, and `exploded` is the share of them whose
-        variance left its valid range. `position` adds both figures in money, as positive losses. `future_x` and
-        `future_regressors` are a row for each day after the data, or one number for all.
+        variance left its valid range. `position` adds both figures as positive losses, in money and in percent.
+        `future_x` and `future_regressors` are a row for each day after the data, or one number for all.
         """
-        problem, horizons = self._problem, outlook.read_horizons(horizon)
-        held = outlook.read_position(position, side, units, problem.sample)
-        tape = outlook.future_tape(problem, horizons[-1], future_x, future_regressors)
-        seed = problem.seed if seed is None else seed
-        return outlook.forecast(problem, self._theta, tape, levels, horizons, method, side, held, paths, seed)
+        problem, sample, position = self._problem, self._problem.sample, future.read_position(position)
+        question = future.read_question(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
+        rate = future.read_rate(position, side, units, sample)
+        days = future.read_future(sample, [problem.structure], question.horizons[-1], future_x, future_regressors)
+        subject = outlook.Subject(replace(sample, units=sample.units or units), days, rate)
+        found = outlook.of_estimate(problem, self._theta, self.status, subject, question)
+        if found.status == INVALID_MEAN:
+            raise InputError(
+                "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
+                ' method="predictive".'
+            )
+        outlooks = {(sample.name, self.model): found}
+        for doubt in doubts(outlooks, question):
+            warnings.warn(doubt, stacklevel=2)
+        settings = partial(self._settings, **question_text(question, position))
+        basis = Basis([subject], question, position, self.backend, problem.warnings, settings, {})
+        return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
+
+    @abstractmethod
+    def _settings(self, **more: Any) -> dict[str, Any]:
+        """For a page."""
+
+    def filter(
+        self, returns: Any, x: Any = None, *, regressors: Any = None, missing_x: str = "error", units: str | None = None
+    ) -> Self:
+        """The same draws, or the same maximum, run over other data with no refit.
+
+        Days that follow on from the fitted ones are appended to them, so a few new days are enough for the next
+        forecast. Other data stand alone, and need at least 100 days.
+        """
+        sample = sequel(self._problem.sample, returns, x, regressors, units, missing_x)
+        return self._over(*filtered(self._problem, self._theta, self.status, sample))
 
     def _paths(self) -> tuple[np.ndarray, np.ndarray]:
         """σ and the shock e, each [day, draw]."""
@@ -175,8 +221,8 @@ class Estimate(Result):
         structure, sections = self._problem.structure, []
         step = period(self._problem.sample.index).name
         if not structure.reg:
-            table = self.forecast().drop(columns=["horizon", "exploded"]).dropna(axis=1).astype({"level": str})
-            sections.append(Section(f"The next {step}", table, "In the units of the returns."))
+            tomorrow = self.forecast()._document(whole=False)
+            sections.append(Section(f"The next {step}", tomorrow.sections[0].table, tomorrow.verdict))
         if not (structure.lag or structure.variance):
             sections.append(
                 Section(
@@ -191,4 +237,6 @@ class Estimate(Result):
         )
         sections.append(Section("Residual checks", self.residual_checks().reset_index(), note))
         note = "Nyblom's test. A small p means that the parameter has changed over these data."
-        return plots, [*sections, Section("Stability", self.stability().reset_index(), note)]
+        if len(self._problem.free):
+            sections.append(Section("Stability", self.stability().reset_index(), note))
+        return plots, sections

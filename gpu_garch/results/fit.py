@@ -1,6 +1,6 @@
 """A posterior."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, BinaryIO, Self
 
 import h5py
@@ -11,10 +11,9 @@ from gpu_garch.inference import criteria, diagnostics
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
-from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.results.estimate import Estimate, read_probability
-from gpu_garch.running.checks import sampler_warnings
+from gpu_garch.running.checks import check_something_is_free, sampler_warnings
 from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
@@ -39,7 +38,9 @@ class Fit(Estimate):
     def _diagnostics(self) -> pd.DataFrame:
         """A row for each free parameter."""
         structure, backend = self._problem.structure, self._problem.backend
-        draws, free = diagnostics.as_draws(backend, self._theta), self._problem.assumptions.support(structure).free
+        draws, free = diagnostics.as_draws(backend, self._theta), self._problem.free
+        if not len(free):
+            return pd.DataFrame(columns=[*diagnostics.Description._fields, "ess", "rhat"], dtype=float)
         columns = diagnostics.table(backend, draws, free, self._sampling.start_groups)
         return pd.DataFrame(columns, np.array(structure.parameters)[free])
 
@@ -49,14 +50,15 @@ class Fit(Estimate):
         A model with a power, gamma or skew also gets `no_effect`, and whether each of three HPD intervals excludes it.
         """
         problem, theta = self._problem, self._theta
-        flat, free = theta.reshape(len(theta), -1), problem.assumptions.support(problem.structure).free
-        low, high = diagnostics.hpd(flat, read_probability(probability))
+        flat, free = theta.reshape(len(theta), -1), problem.free
+        hpd = partial(diagnostics.hpd, problem.backend, problem.backend.upload(flat))
+        low, high = hpd(read_probability(probability))
         names = pd.Index(problem.structure.parameters, name="parameter")
         moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
         table = pd.DataFrame(
             {
                 "mean": flat[:, 0] + moved.mean(axis=1),
-                "sd": moved.std(axis=1, ddof=1),
+                "sd": moved.std(axis=1, ddof=int(flat.shape[1] > 1)),
                 "hpd_low": low,
                 "hpd_high": high,
             },
@@ -67,7 +69,7 @@ class Fit(Estimate):
         if neutral.notna().any():
             table["no_effect"] = neutral
             for percent in EXCLUSION_LEVELS:
-                low, high = diagnostics.hpd(flat, percent / 100)
+                low, high = hpd(percent / 100)
                 table[f"excludes_{percent}"] = (
                     ((neutral < low) | (neutral > high)).astype("boolean").where(neutral.notna())
                 )
@@ -95,21 +97,27 @@ class Fit(Estimate):
         """A matplotlib figure of each parameter's first chains and its posterior density."""
         from gpu_garch.reporting import plots
 
-        free = self._problem.assumptions.support(self._problem.structure).free
+        check_something_is_free(self._problem.structure, self._problem.assumptions)
+        free = self._problem.free
         return plots.traces({self._problem.structure.parameters[place]: self._theta[place] for place in free})
 
     def _document(self, whole: bool) -> Document:
         problem, (_, chains, count) = self._problem, self._all_theta.shape
-        title = f"{self.model} fitted to {problem.sample.name}, {span_text(problem.sample.index)}"
-        verdict = (
-            f"Status: {self.status}. {chains} chains of {count:,} draws by {self.sampler}, on the {self.backend}"
-            " backend."
+        title = f"{self.model} fitted to {problem.subject}"
+        how = (
+            f"{chains} chains of {count:,} draws by {self.sampler}" if len(problem.free) else "Every parameter is fixed"
         )
+        verdict = f"Status: {self.status}. {how}, on the {self.backend} backend."
         plots, details = self._page_parts(whole)
-        settings = problem.settings(self._sampling, model=self.model)
         sections = [_posterior_section(self.summary())] if count else []
-        plots += [Plot("Traces and densities", self.plot_traces)] if plots else []
-        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, settings)
+        plots += [Plot("Traces and densities", self.plot_traces)] if plots and len(problem.free) else []
+        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, self._settings())
+
+    def _settings(self, **more: Any) -> dict[str, Any]:
+        return self._problem.settings(self._sampling, model=self.model, **more)
+
+    def _over(self, problem: Problem, theta: np.ndarray, loglik: np.ndarray, status: str) -> Self:
+        return type(self)(problem, self._sampling, theta, loglik, status)
 
     def _write(self, stream: BinaryIO) -> None:
         with self._problem.writing(stream, "fit", sampling=as_json(self._sampling), status=self.status) as file:
@@ -140,6 +148,7 @@ def _posterior_section(summary: pd.DataFrame) -> Section:
         "nested_rhat": "nested\nR-hat",
     }
     table = summary.filter(["mean", "sd", *names]).round({"ess": 0}).rename(columns=names).reset_index()
+    table = table.dropna(axis=1, how="all")
     findings = []
     for name, row in summary[summary.get("no_effect", summary["mean"] * np.nan).notna()].iterrows():
         widest = [percent for percent in EXCLUSION_LEVELS if row[f"excludes_{percent}"]]

@@ -9,7 +9,6 @@ import pandas as pd
 from garch_kernels.steps.jobs import LOGLIK
 from gpu_garch.errors import listed
 from gpu_garch.inference import criteria
-from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Section
 from gpu_garch.results.estimate import Estimate
 from gpu_garch.running.problem import Problem
@@ -26,7 +25,7 @@ class Maximum(Estimate):
         theta = table["estimate"].to_numpy()[:, None, None]
         super().__init__(problem, theta[:, :, : int(np.isfinite(theta).all())], outcome["status"])
         self._table, self._outcome = table, outcome
-        self._estimated = len(problem.assumptions.support(problem.structure).free)
+        self._estimated = len(problem.free)
         self.params: pd.Series = table["estimate"].copy()
         self.standard_errors: pd.DataFrame = table[ERROR_KINDS].copy()
         self.loglik: float = outcome["loglik"]
@@ -56,7 +55,7 @@ class Maximum(Estimate):
 
     def _document(self, whole: bool) -> Document:
         problem = self._problem
-        title = f"{self.model} by maximum likelihood on {problem.sample.name}, {span_text(problem.sample.index)}"
+        title = f"{self.model} by maximum likelihood on {problem.subject}"
         is_joint = problem.structure.record.measurement and self._all_theta.size
         part = f" (of which returns {self.returns_loglik:.3f})" if is_joint else ""
         verdict = (
@@ -65,12 +64,16 @@ class Maximum(Estimate):
         )
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
-        settings = problem.settings(
-            None, model=self.model, method=self._outcome["method"], starts=self._outcome["starts"]
-        )
-        return Document(
-            title, verdict, self.status == OK, [Section("", table)], self.warnings, *self._page_parts(whole), settings
-        )
+        table = table.dropna(axis=1, how="all")
+        sections, (plots, details) = [Section("", table)], self._page_parts(whole)
+        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, self._settings())
+
+    def _settings(self, **more: Any) -> dict[str, Any]:
+        search = {"optimizer": self._outcome["method"], "starts": self._outcome["starts"]}
+        return self._problem.settings(None, model=self.model, **search, **more)
+
+    def _over(self, problem: Problem, theta: np.ndarray, loglik: np.ndarray, status: str) -> Self:
+        return type(self)(problem, self._table, self._outcome | {"loglik": float(loglik[0, 0]), "status": status})
 
     def _write(self, stream: BinaryIO) -> None:
         with self._problem.writing(stream, "maximum", outcome=self._outcome) as file:

@@ -10,19 +10,10 @@ from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.page import as_fragment, as_page
 
 
-class Result(ABC):
+class Shown(ABC):
     @abstractmethod
     def _document(self, whole: bool) -> Document:
         """With `whole`, also what only the page shows."""
-
-    @abstractmethod
-    def _write(self, stream: BinaryIO) -> None: ...
-
-    def save(self, path: Any, *, force: bool = False) -> None:
-        """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
-        with creating(path, force) as stream:
-            self._write(stream)
-        warn_if_misnamed(path)
 
     def report(self, path: Any, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
@@ -34,6 +25,17 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return as_fragment(self._document(whole=False))
+
+
+class Result(Shown):
+    @abstractmethod
+    def _write(self, stream: BinaryIO) -> None: ...
+
+    def save(self, path: Any, *, force: bool = False) -> None:
+        """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
+        with creating(path, force) as stream:
+            self._write(stream)
+        warn_if_misnamed(path)
 
 
 def warn_if_misnamed(path: Any) -> None:

@@ -14,11 +14,13 @@ from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.combinations import those_that
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.support import check_inside
 
 
 def read_seed(seed: Any) -> int:
@@ -27,7 +29,7 @@ def read_seed(seed: Any) -> int:
 
 def read_model(name: Any) -> Structure:
     if expand([name])[0] in BASELINES:
-        raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. It can be listed in a backtest only.")
+        raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. List it in a backtest or a forecast.")
     return parse(name)
 
 
@@ -52,11 +54,11 @@ def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structu
                 f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
                 " fewer columns."
             )
-        _check_x(structure, sample)
+        check_x(structure, sample)
     return sized
 
 
-def _check_x(structure: Structure, sample: Sample) -> None:
+def check_x(structure: Structure, sample: Sample) -> None:
     equation, x, name = structure.record, sample.x[:, : structure.exog], canonical(structure)
     if equation.measurement:
         if structure.exog > 1:
@@ -78,15 +80,29 @@ def fewest_days(structure: Structure) -> int:
     return max(30, 3 * len(structure.kinds))
 
 
-def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions) -> None:
+def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions | None, name: str = "") -> None:
+    """A baseline has a name of its own, and no assumptions."""
     if len(sample) < fewest_days(structure):
         raise InputError(
-            f"{quoted(sample.name)} has too few {period(sample.index).row}s: {len(sample)}, and {canonical(structure)} "
-            f"needs at least {fewest_days(structure)}. Use a longer series; 250 or more are better."
+            f"{quoted(sample.name)} has too few {period(sample.index).row}s: {len(sample)}, and"
+            f" {name or canonical(structure)} needs at least {fewest_days(structure)}. Use a longer series; 250 or more"
+            " are better."
         )
+    if assumptions and not len((support := assumptions.support(structure)).free):
+        check_inside(support, structure, support.bounds[:, 0])
+
+
+def check_something_is_free(structure: Structure, assumptions: Assumptions) -> None:
     if not len(assumptions.support(structure).free):
         raise InputError(
             f"Every parameter of {canonical(structure)} is fixed, so there is nothing to estimate. Free one of them."
+        )
+
+
+def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
+    if estimator == "ml" and (priors is not None or sampling != read_sampling([])):
+        raise InputError(
+            'Maximum likelihood uses no priors and no sampler. Leave those options out, or use estimator="bayes".'
         )
 
 
@@ -129,3 +145,11 @@ def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
             ' "arwm".'
         ]
     return []
+
+
+def warnings_of_run(samples: Sequence[Sample], structures: Sequence[Structure], sampling: Sampling) -> list[str]:
+    found = []
+    for sample in samples:
+        found += [*sample.warnings, *sampler_warnings(sampling, sample)]
+        found += [warning for structure in structures for warning in model_warnings(structure, sample)]
+    return found

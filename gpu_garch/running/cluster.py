@@ -13,7 +13,7 @@ from typing import Any
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.work import Work
 from gpu_garch.reporting.progress import Tick
-from gpu_garch.running.tasks import Finished, Task, cut_into_tasks, windows_at_once
+from gpu_garch.running.tasks import Finished, Task, cut_into_tasks, task_size
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan, backend_text
 from gpu_garch.version import __version__
@@ -110,7 +110,7 @@ class Cluster:
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         client, roster, run = self.client, self.roster, uuid.uuid4().hex
-        size = min(windows_at_once(plan, worker.name, worker.budget) for worker in roster.working.values())
+        size = min(task_size(plan, worker.name, worker.budget) for worker in roster.working.values())
         waiting = deque(cut_into_tasks(plan, done, size, sum(roster.threads[address] for address in roster.working)))
         series = [
             client.submit(workers.keep, sample, key=f"series-{run}-{number}")

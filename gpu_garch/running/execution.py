@@ -13,7 +13,7 @@ import numpy as np
 from gpu_garch.errors import InputError
 from gpu_garch.files import check_writable, parts_folder, replacing
 from gpu_garch.forecasting.average import Averager, has_density
-from gpu_garch.forecasting.records import realized_returns
+from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.reporting import progress as bars
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.tasks import Runner
@@ -120,7 +120,7 @@ def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]
     each = sum(model.record_type(plan.settings).itemsize for model in plan.models)
     for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
         averager = Averager(select_backend("cpu"), [plan.models[number] for number in members], plan.settings)
-        realized = realized_returns(sample.returns[schedule.targets], plan.settings.side)
+        realized = sign_of(plan.settings.side) * schedule.totals(sample.returns)
         step = max(1, BLOCK_BYTES // (each * schedule.group_size))
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.volatility import is_replaced_range
 from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.schedule import allowed_targets
 from gpu_garch.storage.runs import Plan
 from gpu_garch.storage.settings import as_json, differences
 
@@ -18,12 +19,21 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
     same_windows = new.windows in (old.windows, "all") or all(new.windows == own.count for own in plan.schedules)
     same_size = new.window_size is None or all(new.window_size == own.size for own in earlier.schedules)
+    schedules = {sample.name: (sample, own) for sample, own in zip(plan.samples, plan.schedules)}
+    pairs = [
+        (*schedules[one.name], own) for one, own in zip(earlier.samples, earlier.schedules) if one.name in schedules
+    ]
+    same_first = new.first is None or all(allowed_targets(one, new).start == own.first_target for one, _, own in pairs)
+    same_windows |= new.windows is None
     new = replace(
         new,
+        first=old.first if same_first else new.first,
         windows=old.windows if same_windows else new.windows,
         window_size=old.window_size if same_size else new.window_size,
     )
-    changes = differences(as_json(old) | {"models": earlier.names}, as_json(new) | {"models": plan.names})
+    changes = differences(
+        as_json(replace(old, last=new.last)) | {"models": earlier.names}, as_json(new) | {"models": plan.names}
+    )
     samples = {sample.name: sample for sample in plan.samples}
     for before in earlier.samples:
         if now := samples.get(before.name):
@@ -33,6 +43,9 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
             if now
             else [f"the series {quoted(before.name)} is missing. {plan.skipped.get(before.name, '')}".strip(" .")]
         )
+    if any(now.count < before.count for _, now, before in pairs) and not changes:
+        changes.append(f"it already goes past last, which is {new.last}")
+    changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]
     if changes:
         raise InputError(
             f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"

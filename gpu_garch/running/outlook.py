@@ -1,150 +1,159 @@
-"""One estimate's forecast: checks what it is told of the future, and chooses exact or simulated."""
+"""Forecasts from the last day of each of some series, whose models are fitted here or were before."""
 
-import warnings
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
-from gpu_garch.data.periods import period
+from garch_kernels.backend import Backend
+from garch_kernels.formulas.marks import Array
+from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
-from gpu_garch.data.suspicions import doubted_units
-from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
-from gpu_garch.forecasting.horizon import Position, from_paths, one_day, simulate_returns
-from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.forecasting.schedule import METHODS, SIDES, read_levels
-from gpu_garch.inference.sampling import thinned
-from gpu_garch.model.limits import check_memory
-from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
-from gpu_garch.running.checks import read_seed, with_inputs
+from gpu_garch.forecasting.carrying import Origins, carried
+from gpu_garch.forecasting.horizon import Figures, Question, baseline_figures, model_figures
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.summaries import empty_summaries, summarise
+from gpu_garch.inference import maximum, posterior
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import Sampling, thinned
+from gpu_garch.inference.windows import Windows
+from gpu_garch.inference.work import Work, of_maxima, of_posteriors
+from gpu_garch.model.parameters import MOST_NEAR_2, share_near_2
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.reporting.progress import Tick
 from gpu_garch.running.problem import Problem
+from gpu_garch.running.tasks import windows_at_once
+from gpu_garch.running.threads import side_by_side
+from gpu_garch.statuses import EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 
-LONGEST_HORIZON = 250
-MIXED_DRAWS, SIMULATED_DRAWS = 8192, 2000
-COLUMNS = ["horizon", "level", "volatility", "VaR", "ES", "VaR_low", "VaR_high", "exploded"]
-
-
-def read_horizons(horizon: Any) -> list[int]:
-    if np.ndim(horizon) == 0 or not len(horizon):
-        return list(range(1, whole_number("horizon", horizon, 1, LONGEST_HORIZON) + 1))
-    return sorted({whole_number("horizon", days, 1, LONGEST_HORIZON) for days in horizon})
+MIXED_DRAWS = 8192
+"""The most that a forecast mixes."""
+SERIES_ON_A_CORE = 32
 
 
-def read_position(size: Any, side: str, units: str | None, sample: Sample) -> Position | None:
-    one_of("side", side, SIDES)
-    known = sample.units
-    if known == LEVELS and (size is not None or units is not None):
-        raise InputError(
-            "These are changes in levels, so VaR and ES are in the data's own units. Leave out position (--position)"
-            " and units (--units), and multiply by what one unit is worth."
-        )
-    if units is not None and one_of("units", units, UNITS) != (known or units):
-        raise InputError(f"units is {units}, and these returns are known to be {known}. Leave it out.")
-    if size is None:
-        return None
-    if finite_number("position", size) <= 0:
-        raise InputError(
-            f'position is {size}, and must be positive. For a short position, give its size and side="short" (--side'
-            " short)."
-        )
-    if not (units or known):
-        raise InputError(
-            'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
-            ' "decimal".'
-        )
-    for doubt in doubted_units(sample.series(), units or known):
-        warnings.warn(doubt, stacklevel=3)
-    return Position(float(size), side, 100.0 if (units or known) == "percent" else 1.0)
+class Subject(NamedTuple):
+    """A series to forecast."""
+
+    sample: Sample
+    future: Sample
+    rate: float
+    """As the formula `loss_share` takes it, or 0 where there is no position."""
+
+    def windows(self, structure: Structure) -> Windows:
+        tape = np.concatenate([own.tape(structure, 0, len(own)) for own in (self.sample, self.future)])
+        return Windows.whole(structure, tape, len(self.sample))
 
 
-def _future(given: Any, option: str, names: tuple[str, ...], days: int, problem: Problem) -> np.ndarray:
-    """[day, column] for the days after the data."""
-    flag = f"{option} (--{option.replace('_', '-').removesuffix('s')})"
-    ahead = period(problem.sample.index).counted(days)
-    if not names or not days:
-        if given is not None:
-            raise InputError(f"{flag} was given, and this forecast of {problem.model} does not use it. Leave it out.")
-        return np.zeros((days, len(names)))
-    if given is None:
-        raise InputError(f"This forecast of {problem.model} needs {listed(names)} for the next {ahead}. Pass {flag}.")
-    frame = as_frame([[given] * len(names)] * days if np.isscalar(given) else given, option).sort_index()
-    if isinstance(frame.index, pd.DatetimeIndex) and isinstance(problem.sample.index, pd.DatetimeIndex):
-        frame = frame[frame.index.tz_localize(None) > problem.sample.index[-1].tz_localize(None)]
-    frame = frame[list(names)] if set(names) <= set(frame.columns) else frame
-    values = frame.to_numpy()[:days]
-    if values.shape != (days, len(names)) or not np.isfinite(values).all():
-        raise InputError(
-            f"{flag} needs finite values of {listed(names)} for each of the next {ahead}, and has {len(frame)} rows"
-            f" of {frame.shape[1]}."
-        )
-    return values
+class Outlook(NamedTuple):
+    """One model's forecast of one series."""
+
+    status: str
+    figures: Figures
+    """Each array is indexed [horizon, level]."""
+    near_2: bool = False
+    """Whether it rests on a posterior mean that is misleading, since nu is near 2."""
+
+    @classmethod
+    def without_figures(cls, status: str, question: Question) -> "Outlook":
+        return cls(status, Figures(*(own[0] for own in Figures.blank(1, question))))
 
 
-def future_tape(problem: Problem, days: int, x: Any, regressors: Any) -> np.ndarray:
-    """The data, then a row for each day ahead. A day's x moves the next day, so the last day's is never needed."""
-    sample, structure = problem.sample, problem.structure
-    given_days = 0 if structure.record.measurement else days - 1  # such an equation simulates its own
-    x = _future(x, "future_x", sample.x_names[: structure.exog], given_days, problem)
-    x = np.pad(x, [(0, days - given_days), (0, 0)], constant_values=1)
-    regressors = _future(regressors, "future_regressors", sample.regressor_names[: structure.reg], days, problem)
-    future = Sample("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, sample.x_names)
-    with_inputs([structure], future)
-    return np.r_[sample.tape(structure, 0, len(sample)), future.tape(structure, 0, days)]
+class Estimator(NamedTuple):
+    sampling: Sampling | None
+    """None for maximum likelihood."""
+    assumptions: Assumptions
+    seed: int
+
+    def work(self, model: Forecaster, samples: Sequence[Sample]) -> Work:
+        if model.is_baseline:
+            return Work()
+        days = sum(map(len, samples)) // len(samples)
+        if self.sampling is None:
+            return of_maxima(model.structure, days, maximum.CAREFUL_STARTS * len(samples))
+        seconds, lanes = of_posteriors(model.structure, days, self.sampling)
+        return Work(seconds * len(samples), lanes * len(samples))
 
 
-def forecast(
-    problem: Problem,
-    draws: np.ndarray,
-    tape: np.ndarray,
-    levels: Any,
-    horizons: list[int],
-    method: str,
-    side: str,
-    position: Position | None,
-    paths: int,
-    seed: int,
-) -> pd.DataFrame:
+def _outlooks(figures: Figures, statuses: np.ndarray, near_2: np.ndarray) -> Iterator[Outlook]:
+    for row, status in enumerate(statuses):
+        own = Figures(*(values[row] for values in figures))
+        yield Outlook(EXPLODED if np.isnan(own.VaR).any() else str(status), own, bool(near_2[row]))
+
+
+def _from_draws(
+    engine: Engine,
+    who: np.ndarray,
+    theta: Array,
+    mean: Array,
+    near_2: np.ndarray,
+    statuses: np.ndarray,
+    question: Question,
+    rates: np.ndarray,
+) -> Iterator[Outlook]:
+    """For the windows `who`. All but `rates` have a row for each, and `theta` and `mean` are on the backend."""
+    origins, rows, is_plugin = Origins.at_ends(who), np.arange(len(who)), question.method == "plugin"
+    whole = carried(engine, origins, theta, rows)
+    chosen = carried(engine, origins, mean, rows) if is_plugin else whole
+    figures = model_figures(engine, who, whole.draws, chosen.draws, question, rates[who])
+    doubted = (near_2 > MOST_NEAR_2) & is_plugin & (theta.shape[2] > 1)
+    for outlook, valid in zip(_outlooks(figures, statuses, doubted), chosen.valid):
+        yield outlook if valid else Outlook.without_figures(INVALID_MEAN if is_plugin else NO_VALID, question)
+
+
+def of_estimate(problem: Problem, draws: np.ndarray, status: str, subject: Subject, question: Question) -> Outlook:
     """From draws[parameter, chain, draw]. A point estimate is one draw."""
-    structure, engine, levels = problem.structure, problem.engine(tape), read_levels(levels)
-    paths, seed = whole_number("paths", paths, 1000, 100_000_000), read_seed(seed)
+    upload, structure = problem.backend.upload, problem.structure
+    engine = problem.engine(subject.windows(structure).tape)
+    theta, mean = thinned(draws, min(MIXED_DRAWS, draws[0].size)), draws.mean(axis=(1, 2))[:, None]
+    about = (np.array([share_near_2(structure, draws)]), np.array([status]), question, np.array([subject.rate]))
+    return next(_from_draws(engine, np.array([0]), upload(theta[None]), upload(mean[None]), *about))
 
-    def with_reports(theta: np.ndarray) -> np.ndarray:
-        reports = engine.reports(np.array([0]), theta[None])[0]
-        if not np.isfinite(reports[LOGLIK]).all():
-            raise InputError(
-                "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
-                ' method="predictive".'
-            )
-        return np.r_[theta, reports]
 
-    def predictive(fields: np.ndarray) -> Predictive:
-        return Predictive.of(problem.backend, structure, problem.backend.upload(fields))
+def _of_batch(
+    backend: Backend, model: Forecaster, subjects: Sequence[Subject], estimator: Estimator, question: Question
+) -> list[Outlook]:
+    """The series share launches, and each gets the numbers that it would alone."""
+    windows = replace(Windows.joined([subject.windows(model.structure) for subject in subjects]), group=None)
+    engine = Engine(backend, windows, Assumptions() if model.is_baseline else estimator.assumptions, estimator.seed)
+    rates, stale = np.array([subject.rate for subject in subjects]), engine.survey.stale
+    if model.is_baseline:
+        figures = baseline_figures(model.name, engine, question, rates)
+        return list(_outlooks(figures, np.where(stale, STALE, OK), np.zeros(len(stale), bool)))
 
-    theta = thinned(draws, min(MIXED_DRAWS, draws[0].size))
-    posterior = chosen = with_reports(theta)
-    if one_of("method", method, METHODS) == "plugin":
-        if draws[0].size > 1 and share_near_2(structure, draws) > MOST_NEAR_2:
-            warnings.warn(f'{problem.model} {NEAR_2}. Use method="predictive".', stacklevel=3)
-        theta = draws.mean(axis=(1, 2))[:, None]
-        chosen = with_reports(theta)
-    each_draw = predictive(posterior.T[..., None]) if draws[0].size > 1 else None
-    rows = one_day(predictive(chosen[None]), each_draw, levels, side, position) if horizons[0] == 1 else []
-    if horizons[-1] > 1:
-        check_memory(8.0 * paths * (horizons[-1] + 4), f"{paths:,} paths of {horizons[-1]} steps", "Lower paths.")
-        lanes = min(SIMULATED_DRAWS, paths)
-        arguments = (tape, engine.survey.facts, len(problem.sample), thinned(theta, lanes), -(-paths // lanes), seed)
-        (outcomes,) = simulate_returns(problem.backend, structure, *arguments)
-        total = np.zeros(outcomes.shape[1])
-        for day, returns in enumerate(outcomes, 1):
-            total += returns if side == "long" else -returns
-            rows += from_paths(total, day, levels, position) if day > 1 and day in horizons else []
-    table = pd.DataFrame(rows, columns=COLUMNS + ["VaR_money", "ES_money"] * bool(position))
-    if table["VaR"].isna().any():
-        day, share = table.loc[table["VaR"].isna(), ["horizon", "exploded"]].iloc[0]
-        warnings.warn(
-            f"By step {day:.0f} the variance has exploded on {share:.2%} of paths, too many for a VaR at some level.",
-            stacklevel=3,
-        )
-    return table
+    found = [Outlook.without_figures(NO_VALID, question)] * len(subjects)
+    sampling = estimator.sampling
+    for fit in (
+        posterior.sample(engine, sampling) if sampling else maximum.as_posteriors(engine, maximum.CAREFUL_STARTS)
+    ):
+        if (valid := fit.status != NO_VALID).any():
+            who, (_, chains, count) = fit.windows[valid], fit.draws.picks.shape
+            own = empty_summaries(engine, len(who), 0, min(MIXED_DRAWS, chains * count))
+            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), own)
+            about = (backend.download(own.near_2), np.where(stale[who], STALE, fit.status[valid]), question, rates)
+            for window, outlook in zip(who, _from_draws(engine, who, own.mixed, own.mean, *about)):
+                found[window] = outlook
+    return found
+
+
+def of_series(
+    backend: Backend,
+    models: Sequence[Forecaster],
+    subjects: Sequence[Subject],
+    estimator: Estimator,
+    question: Question,
+    tick: Tick,
+) -> dict[tuple[str, str], Outlook]:
+    """By the names of each series and model."""
+    most = SERIES_ON_A_CORE if backend.name == "cpu" else len(subjects)
+    if estimator.sampling:
+        most = min(most, windows_at_once(models, estimator.sampling, backend.name, backend.budget))
+    size = min(most, -(-len(subjects) // backend.threads))
+    tasks = [(model, subjects[first : first + size]) for model in models for first in range(0, len(subjects), size)]
+    found: dict[tuple[str, str], Outlook] = {}
+    for (model, own), outlooks in side_by_side(
+        backend, lambda task: _of_batch(backend, *task, estimator, question), tasks
+    ):
+        found |= {(subject.sample.name, model.name): outlook for subject, outlook in zip(own, outlooks)}
+        tick(len(own))
+    return found

@@ -12,7 +12,7 @@ from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
 from gpu_garch.forecasting.rolling import Forecaster
-from gpu_garch.forecasting.schedule import Schedule, Settings, schedule
+from gpu_garch.forecasting.schedule import Schedule, Settings, allowed_targets, schedule
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.running.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.storage.runs import Plan
@@ -44,7 +44,7 @@ def read_forecasters(models: Any) -> list[Forecaster]:
     return list(dict.fromkeys(found))
 
 
-def _by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
+def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
     """A mapping or a DataFrame has an entry for each series. Anything else is shared by all."""
     given = as_pandas(given) if has_labels(given) else given
     if not isinstance(given, Mapping | pd.DataFrame) or (
@@ -70,7 +70,7 @@ def read_panel(
         return panel
     members, skipped = panel_members(returns)
     x, regressors = (
-        _by_series(given, what, list(members), skipped) for given, what in ((x, "x"), (regressors, "regressors"))
+        by_series(given, what, list(members), skipped) for given, what in ((x, "x"), (regressors, "regressors"))
     )
     samples = []
     for name, values in members.items():
@@ -88,7 +88,7 @@ def read_panel(
 def with_schedules(
     panel: Panel, models: list[Forecaster], settings: Settings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
-    """The series that are long enough, and their windows. Those of an extended run go on to the last day."""
+    """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
     fewest = max(fewest_days(model.structure) for model in models)
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(
@@ -99,14 +99,13 @@ def with_schedules(
     for sample in panel.samples:
         try:
             old = before.get(sample.name)
-            schedules.append(
-                replace(old, count=len(sample) - old.first_target) if old else schedule(len(sample), fewest, settings)
-            )
+            end = allowed_targets(sample, settings).stop
+            schedules.append(replace(old, count=end - old.first_target) if old else schedule(sample, fewest, settings))
             samples.append(sample)
         except InputError as error:
             skipped[sample.name] = str(error)
     panel = Panel(samples, skipped).checked()
     for model in models:
-        if model.name not in BASELINES:
+        if not model.is_baseline:
             check_estimable(model.structure, samples[0], settings.assumptions)
     return panel, schedules

@@ -19,7 +19,7 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions, read_assumptions
 from gpu_garch.reporting import progress as bars
-from gpu_garch.reporting.captions import settings_text
+from gpu_garch.reporting.captions import settings_text, span_text
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
 from gpu_garch.statuses import NO_VALID, STALE
@@ -37,14 +37,29 @@ class Problem:
     """Where any further work runs. For a loaded result that is the CPU, wherever it was first made."""
     origin: dict[str, Any]
     """The backend and the versions that made the result."""
+    fitted_to: str = ""
+    """The data that the estimate came from, if they are not the sample."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A backend belongs to its process, so a copy works on the CPU, as a loaded result does."""
-        return _on_cpu, (self.sample, self.structure, self.assumptions, self.seed, self.origin)
+        return _on_cpu, (self.sample, self.structure, self.assumptions, self.seed, self.origin, self.fitted_to)
 
     @property
     def model(self) -> str:
         return canonical(self.structure)
+
+    @property
+    def free(self) -> np.ndarray:
+        return self.assumptions.support(self.structure).free
+
+    @property
+    def data(self) -> str:
+        return f"{self.sample.name}, {span_text(self.sample.index)}"
+
+    @property
+    def subject(self) -> str:
+        """What the estimate is of, for a title."""
+        return f"{self.fitted_to}; run over {self.data}" if self.fitted_to else self.data
 
     @property
     def warnings(self) -> list[str]:
@@ -75,25 +90,28 @@ class Problem:
 
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
         """For a result's page."""
+        about |= {"fitted to": self.fitted_to} if self.fitted_to else {}
         return settings_text([self.sample], self.assumptions, sampling, {**about, "seed": self.seed, **self.origin})
 
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
         """A result's file, begun with what `read` needs."""
         own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
-        return hdf5.writing(stream, kind, own | about, [self.sample])
+        return hdf5.writing(stream, kind, own | {"fitted_to": self.fitted_to} | about, [self.sample])
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
         about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
         origin = {name: about[name] for name in ("backend", "versions")}
         structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
-        return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin)
+        return cls(
+            sample, structure, assumptions, about["seed"], select_backend("cpu"), origin, about.get("fitted_to", "")
+        )
 
 
 def _on_cpu(
-    sample: Sample, structure: Structure, assumptions: Assumptions, seed: int, origin: dict[str, Any]
+    sample: Sample, structure: Structure, assumptions: Assumptions, seed: int, origin: dict[str, Any], fitted_to: str
 ) -> Problem:
-    return Problem(sample, structure, assumptions, seed, select_backend("cpu"), origin)
+    return Problem(sample, structure, assumptions, seed, select_backend("cpu"), origin, fitted_to)
 
 
 def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:

@@ -8,16 +8,19 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.paths import STEP_COST
 from gpu_garch.forecasting.rolling import Forecaster, Piece, forecast_pieces
 from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
+from gpu_garch.inference.sampling import Sampling
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
 
+CARRIED_SHARE = 8
+"""About how many windows are carried forward in the time that one is fitted."""
 Records = dict[Key, np.ndarray]
 
 
@@ -57,22 +60,33 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
     return tasks
 
 
-def windows_at_once(plan: Plan, backend: str, budget: int) -> int:
-    """On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
-    sampling = plan.settings.sampling
+def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
+    """How many to fit. On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
     on_a_core = 128 if sampling.sampler == "mixture" else 2
     most = on_a_core if backend == "cpu" else 4096
-    return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in plan.models)))
+    return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in models)))
+
+
+def task_size(plan: Plan, backend: str, budget: int) -> int:
+    """In windows. Those that are not fitted cost little, unless they have paths."""
+    settings = plan.settings
+    fitted = windows_at_once(plan.models, settings.sampling, backend, budget)
+    return fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
 
 
 def work_of(plan: Plan) -> work.Work:
     """Baselines cost too little to count."""
     count = sum(schedule.count for schedule in plan.schedules)
     days = sum(own.count * (own.size + own.expanding * own.count // 2) for own in plan.schedules) // count
-    structures = [model.structure for model in plan.models if model.name not in BASELINES]
-    if plan.settings.estimator == "ml":
-        return work.total(work.of_maxima(own, days, count * USUAL_STARTS) for own in structures)
-    return work.total(work.of_posteriors(own, days, plan.settings.sampling, count) for own in structures)
+    settings, parts = plan.settings, []
+    fitted = -(-count // settings.refit_every)
+    for structure in [model.structure for model in plan.models if not model.is_baseline]:
+        if settings.estimator == "ml":
+            parts.append(work.of_maxima(structure, days, fitted * USUAL_STARTS))
+        else:
+            parts.append(work.of_posteriors(structure, days, settings.sampling, fitted))
+        parts.append(work.Work(1e-9 * STEP_COST * count * settings.paths * settings.horizon, count * settings.paths))
+    return work.total(parts)
 
 
 def run_task(
@@ -120,7 +134,7 @@ class Local:
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend
-        tasks = cut_into_tasks(plan, done, windows_at_once(plan, backend.name, backend.budget), backend.threads)
+        tasks = cut_into_tasks(plan, done, task_size(plan, backend.name, backend.budget), backend.threads)
         run = partial(run_task, backend, samples=plan.samples, settings=plan.settings, tick=tick)
         for _, records in side_by_side(backend, run, tasks):
             yield Finished(records, backend.name)

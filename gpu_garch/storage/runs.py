@@ -1,7 +1,7 @@
 """A backtest's run file."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, BinaryIO
 
 import h5py
@@ -33,6 +33,14 @@ class Plan:
     skipped: dict[str, str]
     """Why each series that could not be run was not."""
     notes: tuple[str, ...] = ()
+    given: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
+    """By series, with a row for each window: the user's own VaR, ES and pit, and the proxy of the variance."""
+    given_notes: tuple[str, ...] = ()
+
+    @property
+    def given_kinds(self) -> set[str]:
+        """The options that `given` came from."""
+        return {"proxy" if name == "proxy" else "against" for own in self.given.values() for name in own}
 
     @property
     def names(self) -> list[str]:
@@ -75,9 +83,11 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         "models": [model.name for model in plan.models],
         "settings": as_json(plan.settings),
         "schedules": [asdict(schedule) for schedule in plan.schedules],
-        **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes")},
+        **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes")},
     }
     with hdf5.writing(stream, "backtest", about, plan.samples) as file:
+        for series, arrays in plan.given.items():
+            file.create_group(f"given/{series}").update(arrays)
         for series, model, first, records in blocks:
             group = file.require_group(f"results/{series}/{model}")
             if first == 0 and model < len(plan.models):
@@ -96,7 +106,12 @@ def read_plan(file: h5py.File) -> Plan:
     ]
     schedules = [Schedule(**schedule) for schedule in about["schedules"]]
     rest = (about["backend"], about["versions"], about["skipped"], tuple(about["notes"]))
-    return Plan(samples, schedules, models, settings_from(about["settings"]), *rest)
+    given = {
+        int(series): {name: hdf5.read_array(values) for name, values in group.items()}
+        for series, group in file.get("given", {}).items()
+    }
+    settings, given_notes = settings_from(about["settings"]), tuple(about.get("given_notes", ()))
+    return Plan(samples, schedules, models, settings, *rest, given, given_notes)
 
 
 def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:

@@ -82,6 +82,11 @@ class Structure(NamedTuple):
         return self.const or bool(self.returns)
 
     @property
+    def needs_future_x(self) -> bool:
+        """For paths of many days. An equation that models x simulates its own."""
+        return bool(self.exog) and not self.record.measurement
+
+    @property
     def transformed(self) -> bool:
         return bool(self.returns or self.lag or self.variance)
 

@@ -41,7 +41,9 @@ def assert_matches_arviz(backend, draws):
 def test_diagnostics_match_arviz(backend, shape, rho):
     draws = np.exp(autoregression(rho, shape) / 5).round(2)  # skewed, and with ties
     assert_matches_arviz(backend, draws)
-    assert diagnostics.hpd(draws.ravel(), 0.9) == pytest.approx(arviz.hdi(draws.ravel(), 0.9))
+    assert diagnostics.hpd(backend, backend.upload(draws.reshape(1, -1)), 0.9)[:, 0] == pytest.approx(
+        arviz.hdi(draws.ravel(), 0.9)
+    )
 
 
 def test_chains_that_never_mix_take_every_lag(backend):

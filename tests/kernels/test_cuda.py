@@ -174,8 +174,9 @@ def records(run):
         (["garch+t", "historical", "ewma", "filtered-historical"], {"windows": 40, "window_size": 420, "ess": 1600}),
         ("garch+ged+reg+returns:exp", {"windows": 2, "window_size": 150, "side": "short", "draws": 50}),
         ("garch+t", {"windows": 20, "window_size": 200, "estimator": "ml"}),
+        ("garch+t", {"windows": 5, "window_size": 100, "draws": 50, "refit_every": 3, "horizon": 2, "paths": 2000}),
     ],
-    ids=["shared and doubled", "transformed", "ml"],
+    ids=["shared and doubled", "transformed", "ml", "carried paths"],
 )
 def test_whole_records_match_the_cpu(device, models, options):
     options |= inputs(str(models), len(RETURNS))
@@ -185,6 +186,13 @@ def test_whole_records_match_the_cpu(device, models, options):
     tolerances = {"rtol": 1e-4, "atol": 1e-6} if "estimator" in options else {"rtol": 1e-6}
     for name in [name for name in found if name.split("/")[1] not in ("status", KNIFE_EDGE)]:
         np.testing.assert_allclose(found[name], expected[name], err_msg=name, **tolerances)
+
+
+def test_forecasts_of_a_list_match_the_cpu(device):
+    panel, models = {"a": RETURNS[:150], "b": RETURNS[500:]}, ["garch+t", "filtered-historical"]
+    options = {"horizon": 2, "paths": 1000, "position": 1, "units": "percent", "draws": 50}
+    found, expected = (gg.forecast(panel, models, backend=name, **options) for name in ("cuda+thread", "cpu"))
+    np.testing.assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-6)
 
 
 def test_other_jobs_match_the_cpu(device):

@@ -11,7 +11,8 @@ import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs, parameters
 from garch_kernels.cpu.backend import CpuBackend
-from gpu_garch.forecasting.horizon import from_paths, simulate_returns
+from gpu_garch.forecasting import paths
+from gpu_garch.forecasting.carrying import Origins
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
@@ -134,6 +135,7 @@ def test_many_days_match_the_closed_form_variance():
     expected = np.cumsum(long_run + (alpha + beta) ** np.arange(20) * (table["volatility"][0] ** 2 - long_run))
     # Four standard errors at a kurtosis of 5, and 0.3% for the clipped tails.
     np.testing.assert_allclose(table["volatility"] ** 2, expected, rtol=4 * np.sqrt(4 / 400_000) + 0.003)
+    np.testing.assert_allclose(table["volatility_day"] ** 2, np.diff(expected, prepend=0), rtol=4 / np.sqrt(400_000))
 
 
 @pytest.mark.parametrize(
@@ -153,16 +155,49 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
     engine = Engine(CpuBackend(), Windows.whole(structure, tape, 599), Assumptions())
     draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
     exact = Predictive.of(engine.backend, structure, draw).measures([0.01, 0.3], "long").VaR[0]
-    (outcomes,) = simulate_returns(engine.backend, structure, tape, engine.survey.facts, 599, theta, 200_000, 0)
+    how, first = paths.Simulation([1], [0.01], "long", 200_000, 0), np.array([0])
+    outcomes = paths.simulated(engine, Origins.at_ends(first), draw, first, how).ravel()
     for level, quantile in zip((0.01, 0.3), exact):
         assert stats.binomtest(int((outcomes < quantile).sum()), 200_000, level).pvalue > 1e-3
 
 
-def test_exploded_paths_are_counted_as_the_worst():
+def test_the_figures_of_paths_match_numpy(backend):
+    totals, squares = np.random.default_rng(0).standard_t(4, (2, 30_000))
+    values = backend.upload(np.array([totals, squares**2])[:, None, None])
+    found = paths.measured(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
+    tail = np.sort(totals)[1:1500]
+    expected = {
+        "volatility": np.clip(totals, *np.quantile(totals, [1e-4, 1 - 1e-4])).std(),
+        "volatility_day": np.sqrt(np.minimum(squares**2, np.sort(squares**2)[-6]).mean()),
+        "pit": ((totals < -1).sum() + 0.5) / 30_001,
+        "exploded": 0,
+        "VaR": np.quantile(totals, 0.05),
+        "ES": tail.mean(),
+        "mean_loss": 1 - np.exp(tail / 100).mean(),
+    }
+    assert {name: own.item() for name, own in found._asdict().items()} == pytest.approx(expected, rel=1e-9)
+
+
+def test_exploded_paths_are_counted_as_the_worst(backend):
     outcomes = np.r_[np.linspace(-10, 10, 9960), np.full(40, np.nan)]
-    strict, loose = from_paths(outcomes, 5, (0.01, 0.05), None)
-    assert "VaR" not in strict and strict["exploded"] == pytest.approx(0.004)
-    assert loose["VaR"] == pytest.approx(outcomes[460], abs=0.01)
+    found = paths.measured(backend, backend.upload(outcomes[None, None, None]), (0.01, 0.05), np.zeros(1), np.zeros(1))
+    strict, loose = found.VaR.ravel()
+    assert np.isnan(strict) and found.exploded.ravel() == pytest.approx(0.004)
+    assert loose == pytest.approx(outcomes[460], abs=0.01)
+
+
+@pytest.mark.parametrize("side", ["long", "short"])
+@pytest.mark.parametrize("model", ["garch+t", "garch+ged+reg+returns:exp", "gjr+t+regimes"])
+def test_the_interval_is_of_each_draws_own_var(model, side):
+    structure, backend = parse(model), CpuBackend()
+    theta = np.array(list(parameters(model).values()))[:, None] * np.random.default_rng(0).uniform(0.6, 1, (1, 1, 60))
+    engine = Engine(backend, Windows.whole(structure, np.c_[RETURNS, *inputs(model, 600).values()], 599), Assumptions())
+    draws, levels = np.concatenate([theta, engine.reports(np.array([0]), theta)], axis=1), [0.001, 0.3]
+    whole, each = (Predictive.of(backend, structure, np.ascontiguousarray(own)) for own in (draws, draws.T))
+    own = np.sort(each.measures(levels, side).VaR, axis=0)
+    first = (own[54:] - own[:6]).argmin(axis=0)
+    found = whole.interval(levels, side, whole.measures(levels, side), 0.9)[:, 0]
+    np.testing.assert_allclose(found, [own[first, [0, 1]], own[first + 54, [0, 1]]], rtol=1e-6)
 
 
 def test_money(fit):

@@ -52,6 +52,12 @@ def test_a_cluster_gives_the_in_process_result_even_if_a_worker_dies(client, sp5
     client.wait_for_workers(2)
 
 
+def test_a_cluster_carries_draws_and_simulates_paths_as_one_process_does(client, sp500):
+    options = {"first": "2018-06", "window_size": 300, "refit_every": 10, "horizon": 3, "paths": 1000}
+    found, expected = (gg.backtest(sp500, "garch+t", client=own, **options).forecasts for own in (client, None))
+    assert found.equals(expected)
+
+
 def test_a_killed_client_loses_no_saved_work(client, sp500, tmp_path):
     path, scheduler = tmp_path / "run.h5", ["--scheduler", client.scheduler.address]
     process = started(path, *scheduler)

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import LOG_2, TINY, expm1, greater, log, raised
+from garch_kernels.formulas.elementary import LOG_2, TINY, cosine_of_turns, expm1, greater, log, raised
 from garch_kernels.formulas.law import Law, Tally, summed
 from garch_kernels.formulas.marks import formula
 from garch_kernels.formulas.random import Address, gamma_variate, normal_pair, uniforms
@@ -49,7 +49,7 @@ def normal_size(law: Law, address: Address, block: int) -> tuple[float, int]:
 def student_size(law: Law, address: Address, block: int) -> tuple[float, int]:
     """Bailey's polar method (1994)."""
     a, b, _, _ = uniforms(address, block)
-    return math.sqrt(expm1(-2 * log(a) / law.tail)) * math.cos(math.pi / 2 * b), block + 1
+    return math.sqrt(expm1(-2 * log(a) / law.tail)) * cosine_of_turns(b / 4), block + 1
 
 
 @formula

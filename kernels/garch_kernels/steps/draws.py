@@ -3,11 +3,13 @@
 The windows of a group share their proposals, so they share one pool of parameters, and it is sorted only once.
 """
 
+import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
-from garch_kernels.formulas.teams import shared
+from garch_kernels.formulas.teams import leads, shared, team_sum
+from garch_kernels.steps.jobs import LOGLIK
 
 
 class Draws(NamedTuple):
@@ -67,3 +69,25 @@ def join(row: int, room: Array, earlier: Draws, rows: Array, later: Draws, whole
         append(earlier.theta, earlier.source[rows[row]], later.theta, whole.theta, later.source[row])
     append(earlier.reports, rows[row], later.reports, whole.reports, row)
     append(earlier.picks, rows[row], later.picks, whole.picks, row)
+
+
+@formula
+def with_reports(row: int, room: Array, theta: Array, source: Array, reports: Array, out: Array, lost: Array) -> None:
+    """out[row] is the parameters theta[source[row]], and then reports[row]. lost[row] counts the invalid draws.
+
+    The likelihood of those is 0, so each gives its place to the next valid one, if there is any.
+    """
+    count, size, logliks, invalid = out.shape[2], out.shape[1] - reports.shape[1], at(reports, row, LOGLIK), 0
+    for k in shared(count):
+        invalid += not logliks[k] > -math.inf
+    invalid, lanes = team_sum(invalid), as_integers(at(room, 0))
+    for k in shared(count):
+        lanes[k] = k
+        while 0 < invalid < count and not logliks[lanes[k]] > -math.inf:
+            lanes[k] = (lanes[k] + 1) % count
+    for field in range(out.shape[1]):
+        values = at(theta, source[row], field) if field < size else at(reports, row, field - size)
+        for k in shared(count):
+            at(out, row, field)[k] = values[lanes[k]]
+    if leads():
+        lost[row] = invalid

@@ -1,10 +1,12 @@
 """The kernel of historical simulation. A team takes each window, whose own days are its scenarios."""
 
 import math
+from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import at
+from garch_kernels.formulas.positions import loss_share
 from garch_kernels.formulas.registers import add_in_any_order, select
 from garch_kernels.formulas.selection import quantile
 from garch_kernels.formulas.teams import leads, shared, team_sum, team_wait
@@ -12,17 +14,33 @@ from garch_kernels.steps.jobs import VARIANCE
 from garch_kernels.steps.measures import DAILY
 
 
+class Questions(NamedTuple):
+    levels: Array
+    realized: Array
+    """[row]"""
+    rates: Array
+    """[row], as `loss_share` takes them."""
+
+
 @formula
 def historical(
-    row: int, room: Array, returns: Array, spans: Array, paths: Array, filtered: bool, levels: Array, out: Array
+    row: int,
+    room: Array,
+    returns: Array,
+    spans: Array,
+    paths: Array,
+    filtered: bool,
+    questions: Questions,
+    out: Array,
+    mean_losses: Array,
 ) -> None:
-    """out[row] is laid out as `measures_kernel` has it, with no log score.
+    """out[row] is laid out as `measures_kernel` has it, with no log score. mean_losses[row] is by level.
 
-    spans[row] is the window's first day, its target, and its first row in `paths`. If it is `filtered`, each return is
-    rescaled from the variance of its own day there to that of the target.
+    spans[row] is the window's first day, the day after it, and its first row in `paths`. If it is `filtered`, each
+    return is rescaled from the variance of its own day there to that of the day after the window.
     """
     start, days, first, scenarios = spans[row, 0], spans[row, 1] - spans[row, 0], spans[row, 2], at(room, 0)
-    realized, total, lower = returns[start + days], 0.0, 0
+    levels, realized, rate, total, lower = questions.levels, questions.realized[row], questions.rates[row], 0.0, 0
     for day in shared(days):
         value = at(returns, start)[day]
         if filtered:
@@ -44,3 +62,10 @@ def historical(
         shortfall = team_sum(total) / team_sum(count)
         if leads():
             own[DAILY + 2 * column], own[DAILY + 2 * column + 1] = value_at_risk, shortfall
+        if rate:
+            total = 0.0
+            for day in shared(days):
+                total += loss_share(scenarios[day], rate) if scenarios[day] <= value_at_risk else 0.0
+            mean_loss = team_sum(total) / team_sum(count)
+            if leads():
+                mean_losses[row, column] = mean_loss

@@ -1,9 +1,11 @@
-"""The simulation kernel. An item is one parameter vector: it runs through a window, then draws paths beyond it."""
+"""The simulation kernel. An item is a tile of lanes on one job: it runs through a window, then draws paths."""
 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
+from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import Lane
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.law import empty_tally
@@ -11,67 +13,121 @@ from garch_kernels.formulas.marks import Array, Floats, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion
-from garch_kernels.formulas.registers import give, shelves, take
+from garch_kernels.formulas.registers import give, prefer_wide_vectors, select, shelves, take
+from garch_kernels.steps.jobs import JOB_FIELDS, Job
 from garch_kernels.steps.tiles import State, mean_squares, stepper
 from garch_kernels.structure import Structure
 
 ATTEMPTS = 1000
 """How often an error is redrawn because it is outside the range of the returns' transform."""
+TOTAL, SQUARE, RETURN, X = range(4)
+"""The fields of a path on one day: its return so far, the day's variance, the day's return, and each column of x."""
+
+
+class Paths(NamedTuple):
+    """Which paths each job draws."""
+
+    horizons: Array
+    """The days ahead on which they are written down, in order."""
+    numbers: Array
+    """[job]: addresses its random numbers."""
+    seed: int
+    lanes: int
+    """They take the draws evenly, and the paths take them in turn."""
+    sign: float
+    """Of the returns in `TOTAL`."""
+
+
+class Walk(NamedTuple):
+    """A path so far. From its first invalid day on, the total is NaN."""
+
+    memory: Memory
+    total: float
+    square: float
+    value: float
+    x: Floats
 
 
 @cache
-def simulation_kernel(structure: Structure) -> Callable[..., None]:
-    """Writes returns to out[0, day, lane, path], which are NaN from a path's first invalid day, and x to out[1:].
-
-    The window is the tape's first `days` rows, and the later rows hold the future x and regressors. With no days,
-    the paths start from the mean square in `windows`.
-    """
-    part = formula_for(structure.label)
-    shelf, put, get = shelves(1)
-    read_day, read_facts, lane_of, variance_of, mean, news_of, first_memory, next_memory = recursion(structure)
+def _next_day(structure: Structure) -> Callable[[Lane, Walk, Day, Address], Walk]:
+    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
     untransformed, draw = mean_equation(structure).untransformed, ERRORS[structure.errors].family.draw
     drawn_variance, drawn_x = structure.record.dynamics.drawn_variance, structure.record.dynamics.drawn_x
-    measure, advance = mean_squares(structure, 1), stepper(structure, 1)
-    size = len(structure.kinds)
+    transformed = bool(structure.returns)
+    attempts = ATTEMPTS if transformed else 1
 
-    @part
-    def draw_day(lane: Lane, memory: Memory, day: Day, address: Address) -> tuple[float, Floats, Memory]:
-        """The return, which is not finite if the day is invalid; x; and the next day's memory."""
-        variance, (pick, radial, angular, _) = variance_of(lane, memory), uniforms(address, 0)
+    @formula_for(structure.label)
+    def next_day(lane: Lane, walk: Walk, day: Day, address: Address) -> Walk:
+        memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
+        variance = variance_of(lane, memory)
         centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
-        value, z, block = math.nan, 0.0, 0
-        for _ in range(ATTEMPTS if in_range(variance, variance, lane.mean_square) else 0):
+        value, z, block, valid = math.nan, 0.0, 0, in_range(variance, variance, lane.mean_square)
+        for _ in range(attempts):
             z, block = draw(lane.law, address, block)
             value = untransformed(lane.theta, centre + sigma * z)
-            if abs(value) < math.inf:
+            if transformed and (abs(value) < math.inf or not valid):
                 break
+        value = select(valid & (abs(walk.total + value) < math.inf), value, math.nan)
+        # Under a transform the variance is not the return's, so the return's own square stands for it.
+        square = squared(value - untransformed(lane.theta, centre)) if transformed else variance + 0 * value
         x = drawn_x(lane, memory.state, z, normal_pair(radial, angular)[0], day.x)
         news = news_of(lane, memory.state[0], sigma * z, variance, x)
-        return value, x, next_memory(lane, memory, centre + news.shock, news)
+        return Walk(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
 
-    @part
-    def simulate(item: int, tape: Array, windows: Array, days: int, theta: Array, seed: int, out: Array) -> None:
-        facts = read_facts(windows, 0)
-        lane = lane_of(take(theta, item, theta.shape[1], size), facts.mean_square)
-        lanes = shelf(lane)
-        put(lanes, 0, lane)
-        if days > 0:
-            measure(lanes, 1, tape, 0, days, facts)
-        lane = get(lanes, 0)
-        state = State(first_memory(lane, facts), empty_tally(), 0.0, 0.0)
-        states = shelf(state)
-        put(states, 0, state)
-        advance(lanes, states, 1, tape, 0, days, facts)
+    return next_day
 
-        for path in range(out.shape[3]):
-            memory, valid = get(states, 0).memory, True
-            for ahead in range(out.shape[1]):
-                value, x, memory = draw_day(
-                    lane, memory, read_day(tape, days + ahead), Address(seed, item, path, ahead)
-                )
-                valid &= abs(value) < math.inf
-                out[0, ahead, item, path] = value if valid else math.nan
-                if out.shape[0] > 1:
-                    give(at(out, 1, ahead, item, path), out.size // out.shape[0], x)
+
+@cache
+def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
+    """Reads theta[source, parameter, draw], and writes out[field, job, horizon, path] for as many fields as it has.
+
+    The tape's rows from a job's `stop` on hold the future x and regressors. A job with no days starts from the mean
+    square in `windows`.
+    """
+    shelf, put, get = shelves(width)
+    read_day, read_facts, lane_of, _, _, _, first_memory, _ = recursion(structure)
+    measure, advance, next_day = mean_squares(structure, width), stepper(structure, width), _next_day(structure)
+    size, shocks_vary = len(structure.kinds), structure.shocks_vary
+
+    @formula_for(f"{structure.label}_{width}")
+    def simulate(item: int, tape: Array, windows: Array, jobs: Array, theta: Array, paths: Paths, out: Array) -> None:
+        prefer_wide_vectors()
+        tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
+        number, first = item // tiles, item % tiles * width
+        job, facts = Job(*take(jobs, number * JOB_FIELDS, 1, JOB_FIELDS)), read_facts(windows, number)
+        count, base = 1 if width == 1 else min(width, paths.lanes - first), job.source * theta.shape[1] * draws
+
+        example = lane_of(take(theta, base, draws, size), facts.mean_square)
+        state = State(first_memory(example, facts), empty_tally(), 0.0, 0.0)
+        lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, facts.x))
+        for i in range(count):
+            put(
+                lanes,
+                i,
+                lane_of(take(theta, base + (first + i) * draws // paths.lanes, draws, size), facts.mean_square),
+            )
+        if shocks_vary and job.measured > job.start:
+            measure(lanes, count, tape, job.start, job.measured, facts)
+        for i in range(count):
+            put(states, i, State(first_memory(get(lanes, i), facts), empty_tally(), 0.0, 0.0))
+        advance(lanes, states, count, tape, job.start, job.stop, facts)
+
+        window, field_size = paths.numbers[number], out.size // out.shape[0]
+        for path in range(first, out.shape[3], paths.lanes):
+            for i in range(count):
+                put(walks, i, Walk(get(states, i).memory, 0.0, 0.0, 0.0, facts.x))
+            for place in range(out.shape[2]):
+                for ahead in range(paths.horizons[place - 1] if place else 0, paths.horizons[place]):
+                    day = read_day(tape, job.stop + ahead)
+                    for i in range(count):
+                        address = Address(paths.seed, window, path + i, ahead)
+                        put(walks, i, next_day(get(lanes, i), get(walks, i), day, address))
+                for i in range(count):
+                    walk, own = get(walks, i), at(out, TOTAL, number, place, path + i)
+                    own[0] = paths.sign * walk.total
+                    if out.shape[0] > SQUARE:
+                        own[SQUARE * field_size] = walk.square
+                    if out.shape[0] > RETURN:
+                        give(at(own, RETURN * field_size), field_size, (walk.value,) + walk.x)
 
     return simulate

@@ -1,0 +1,97 @@
+"""`forecast`: the risk of the days after the data, for one series or a whole list."""
+
+from functools import partial
+from typing import Any
+
+from gpu_garch.errors import InputError, one_of
+from gpu_garch.forecasting.paths import USUAL_PATHS
+from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.schedule import ESTIMATORS
+from gpu_garch.inference import work
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.model.priors import read_assumptions
+from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import question_text, settings_text
+from gpu_garch.results.forecast import Basis, Forecast
+from gpu_garch.running import future, outlook, planning
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import check_estimable, check_estimator, check_sampling_fits, warnings_of_run
+from gpu_garch.storage import hdf5
+
+
+def forecast(
+    returns: Any,
+    models: Any,
+    *,
+    x: Any = None,
+    levels: Any = (0.01, 0.05),
+    horizon: Any = 1,
+    position: float | None = None,
+    side: str = "long",
+    method: str = "predictive",
+    estimator: str = "bayes",
+    future_x: Any = None,
+    future_regressors: Any = None,
+    paths: int = USUAL_PATHS,
+    regressors: Any = None,
+    missing_x: str = "error",
+    units: str | None = None,
+    sampler: str = "mixture",
+    ess: int = 1000,
+    chains: int | None = None,
+    draws: int | None = None,
+    warmup: int | None = None,
+    arwm: Any = None,
+    priors: Any = None,
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+    progress: bool = False,
+) -> Forecast:
+    """Volatility, VaR and ES after the last day of each series, by each model or baseline, fitted to all of it.
+
+    `returns`, `x` and `models` are as for `backtest`, and the other options are those of `fit` and of a fit's own
+    `forecast`. `position` is the value held in each series. A series that cannot be run keeps its rows, with the reason
+    as their status.
+    """
+    question, position = (
+        future.read_question(levels, horizon, method, side, paths, seed),
+        future.read_position(position),
+    )
+    forecasters = planning.read_forecasters(models)
+    panel = planning.read_panel(returns, x, regressors, units, missing_x, forecasters)
+    forecasters = [Forecaster(name, panel.samples[0].sized(structure)) for name, structure in forecasters]
+    structures = [model.structure for model in forecasters if not model.is_baseline]
+    sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
+    check_estimator(one_of("estimator", estimator, ESTIMATORS), priors, sampling)
+    check_sampling_fits([model.structure for model in forecasters], sampling)
+    assumptions = read_assumptions(priors, fixed, stationary, structures)
+    how = outlook.Estimator(sampling if estimator == "bayes" else None, assumptions, question.seed)
+
+    names = [sample.name for sample in panel.samples]
+    options = {"future_x": future_x, "future_regressors": future_regressors}
+    ahead = [planning.by_series(given, what, names, panel.skipped) for what, given in options.items()]
+    subjects, skipped = [], dict(panel.skipped)
+    for sample in panel.samples:
+        try:
+            for model in forecasters:
+                check_estimable(model.structure, sample, None if model.is_baseline else assumptions, model.name)
+            days = future.read_future(
+                sample, structures, question.horizons[-1], *(own.get(sample.name) for own in ahead)
+            )
+            subjects.append(outlook.Subject(sample, days, future.read_rate(position, side, None, sample)))
+        except InputError as error:
+            skipped[sample.name] = str(error)
+    samples = planning.Panel([subject.sample for subject in subjects], skipped).checked().samples
+
+    chosen = select_backend(backend, work.total(how.work(model, samples) for model in forecasters))
+    with bars.progress(progress, len(subjects) * len(forecasters), "forecasts") as tick:
+        outlooks = outlook.of_series(chosen, forecasters, subjects, how, question, tick)
+    model_names = [model.name for model in forecasters]
+    about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
+    about |= {"backend": chosen.name, "versions": hdf5.versions()}
+    settings = partial(settings_text, samples, assumptions, how.sampling, about)
+    warnings = warnings_of_run(samples, [model.structure for model in forecasters], sampling)
+    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped)
+    return Forecast._of(outlooks, model_names, basis)

@@ -1,0 +1,74 @@
+"""`validate`: a backtest's verdict, plot and page, for anyone's forecasts."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.given import check_pit, doubted_size, on_days, read_outcomes, signed
+from gpu_garch.data.indexes import has_labels
+from gpu_garch.data.inputs import as_frame
+from gpu_garch.data.origin import origin_of, warnings_of
+from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.schedule import read_horizon, read_level
+from gpu_garch.results.validation import Validation
+
+
+def validate(
+    realized: Any,
+    value_at_risk: Any,
+    level: float,
+    expected_shortfall: Any = None,
+    pit: Any = None,
+    *,
+    horizon: int = 1,
+) -> Validation:
+    """Test forecasts that were made elsewhere, as `backtest` tests its own.
+
+    `realized` is each day's P&L or return, negative for a loss, and the others are the forecasts *for* that day, in
+    the same units. Series are matched by index. VaR and ES may be written as positive losses, and NaN marks a day with
+    none. `pit` is each forecast's distribution function at the outcome. With a `horizon`, each row is the total of so
+    many days, and overlaps the rows beside it.
+    """
+    level, horizon, outcomes = read_level(level, "validate"), read_horizon(horizon), read_outcomes(realized, "validate")
+    given, days = outcomes.index, outcomes.dropna().index.sort_values()
+    if not len(days):
+        raise InputError("realized is missing (NaN) on every day.")
+    returns, forecasts = (
+        on_days(outcomes, "realized", given, days),
+        on_days(value_at_risk, "value_at_risk", given, days),
+    )
+    shortfall, pit = (
+        np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
+        for values, what in ((expected_shortfall, "expected_shortfall"), (pit, "pit"))
+    )
+    check_pit(pit)
+    forecasts, shortfall, notes = signed(forecasts, shortfall, days)
+    notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, given, days)]
+    notes += filter(None, [doubted_size(forecasts, returns), _doubted_sign(outcomes)])
+    empty, source = np.empty((len(days), 0)), origin_of(realized).get("source", "")
+    sample = Sample(outcomes.name, days, returns, empty, empty, source=source, warnings=tuple(notes))
+    return Validation(sample, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon)
+
+
+def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[str]:
+    if np.isscalar(value_at_risk):
+        return []
+    frame = as_frame(value_at_risk, "value_at_risk")
+    left = (frame if has_labels(value_at_risk) else frame.set_axis(given)).dropna().index.difference(days)
+    return (
+        [f"{len(left):,} days have a VaR and no outcome, first {day_text(left[0])}. They are left out."]
+        if len(left)
+        else []
+    )
+
+
+def _doubted_sign(outcomes: pd.Series) -> str:
+    name = outcomes.name.lower()
+    if "loss" in name and not re.search("profit|gain", name):
+        return (
+            f"{quoted(outcomes.name)} was taken to be negative for a loss. If its losses are positive, change its sign."
+        )
+    return "No realized value is negative. They must be P&L or returns, not values." if outcomes.min() >= 0 else ""

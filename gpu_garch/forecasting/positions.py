@@ -1,0 +1,13 @@
+"""The two sides of a position, and the rate that turns its outcomes into losses."""
+
+SIDES = ("long", "short")
+
+
+def sign_of(side: str) -> float:
+    """An outcome is the log return times this."""
+    return 1.0 if side == "long" else -1.0
+
+
+def loss_rate(side: str, units: str) -> float:
+    """As the formula `loss_share` takes it."""
+    return sign_of(side) / (100 if units == "percent" else 1)

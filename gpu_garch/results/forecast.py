@@ -1,0 +1,143 @@
+"""Forecasts beyond the data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.periods import periods_a_year, shared_period
+from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.errors import listed, quoted
+from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.horizon import Question
+from gpu_garch.forecasting.table import Entry, forecast_table
+from gpu_garch.model.parameters import NEAR_2
+from gpu_garch.reporting import forecasts
+from gpu_garch.reporting.document import Document
+from gpu_garch.results.result import Shown
+from gpu_garch.running.outlook import Outlook, Subject
+from gpu_garch.statuses import EXPLODED, OK
+
+
+class Basis(NamedTuple):
+    """What some forecasts were made from."""
+
+    subjects: Sequence[Subject]
+    question: Question
+    position: float | None
+    backend: str
+    warnings: Sequence[str]
+    settings: Callable[[], dict[str, Any]]
+    """For the page."""
+    skipped: Mapping[str, str]
+    """Why each of the other series could not be forecast."""
+
+
+def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> list[str]:
+    """About the figures themselves."""
+    found = []
+    for (series, model), outlook in outlooks.items():
+        if outlook.near_2:
+            found.append(f'For {quoted(series)}, {model} {NEAR_2}. Use method="predictive".')
+        if outlook.status == EXPLODED:
+            first = np.isnan(outlook.figures.VaR).any(axis=1).argmax()
+            found.append(
+                f"By step {question.horizons[first]} the variance has exploded on"
+                f" {outlook.figures.exploded[first, 0]:.2%} of the paths of {model} for {quoted(series)}, too many for"
+                " a VaR at some level."
+            )
+    return found
+
+
+def _late(samples: Sequence[Sample]) -> list[str]:
+    dated = {own.name: own.index[-1].tz_localize(None) for own in samples if isinstance(own.index, pd.DatetimeIndex)}
+    latest = max(dated.values(), default=None)
+    behind = [name for name, last in dated.items() if last != latest]
+    return [f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."] * bool(behind)
+
+
+class Forecast(Shown, pd.DataFrame):
+    """A DataFrame that prints in words, and has `report`. Tables made from it are plain DataFrames."""
+
+    _metadata: ClassVar[list[str]] = ["_rows", "_basis", "_doubts"]
+
+    @classmethod
+    def _of(
+        cls,
+        outlooks: Mapping[tuple[str, str], Outlook],
+        models: Sequence[str],
+        basis: Basis,
+        hidden: Sequence[str] = (),
+    ) -> Self:
+        """`hidden` are the columns that only its words and its page show."""
+        entries = []
+        for sample, _, rate in basis.subjects:
+            origin, per_year = sample.index[-1], periods_a_year(sample.index)
+            for model in models:
+                status, figures, _ = outlooks[sample.name, model]
+                entries.append(Entry(sample.name, model, origin, status, figures, rate, per_year))
+        for series, reason in basis.skipped.items():
+            blank = Outlook.without_figures(reason, basis.question).figures
+            entries += [Entry(series, model, None, f"not run: {reason}", blank, 0.0, np.nan) for model in models]
+        rows = forecast_table(entries, basis.question, basis.position)
+        forecast = cls(rows.drop(columns=list(hidden)))
+        forecast._rows, forecast._basis, forecast._doubts = rows, basis, doubts(outlooks, basis.question)
+        return forecast
+
+    def __copy__(self) -> Self:
+        return self._as_copy(deep=False)
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self._as_copy(deep=True)
+
+    def _as_copy(self, deep: bool) -> Self:
+        forecast = type(self)(self.copy(deep=deep))
+        forecast._rows, forecast._basis, forecast._doubts = self._rows, self._basis, self._doubts
+        return forecast
+
+    @property
+    def skipped(self) -> dict[str, str]:
+        """Why each series that could not be forecast was not. Its rows are there, with no figures."""
+        return dict(self._basis.skipped)
+
+    @property
+    def warnings(self) -> list[str]:
+        basis = self._basis
+        skipped = [f"{quoted(name)} was not run: {reason}" for name, reason in basis.skipped.items()]
+        late = _late([subject.sample for subject in basis.subjects])
+        return list(dict.fromkeys((*skipped, *basis.warnings, *late, *self._doubts)))
+
+    @property
+    def _is_as_made(self) -> bool:
+        return set(self) <= set(self._rows) and self._rows[list(self)].equals(pd.DataFrame(self))
+
+    def __repr__(self) -> str:
+        return Shown.__repr__(self) if self._is_as_made else pd.DataFrame.__repr__(self)
+
+    def _repr_html_(self) -> str:
+        return Shown._repr_html_(self) if self._is_as_made else pd.DataFrame._repr_html_(self)
+
+    def _document(self, whole: bool) -> Document:
+        basis, samples = self._basis, [subject.sample for subject in self._basis.subjects]
+        rows, step = (
+            self._rows[~self._rows["series"].isin(list(basis.skipped))],
+            shared_period(s.index for s in samples).name,
+        )
+        statuses = rows.drop_duplicates(["series", "model"])["status"].value_counts().to_dict()
+        statuses |= {"not run": len(basis.skipped)} if basis.skipped else {}
+        counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+        status = f"Status: {next(iter(statuses))}" if sum(statuses.values()) == 1 else f"Forecasts: {counts}"
+        per_year = {periods_a_year(sample.index) for sample in samples}
+        legend = forecasts.legend(rows, {sample.units for sample in samples}, basis.position, per_year, step)
+        if rows["model"].isin(BASELINES).any() and rows["horizon"].max() > 1:
+            legend += " Baselines grow with the square root of time."
+        return Document(
+            forecasts.title(rows, basis.position),
+            f"{status}, on the {basis.backend} backend. {legend}",
+            list(statuses) == [OK],
+            forecasts.sections(rows, basis.position, step),
+            self.warnings,
+            settings=basis.settings() if whole else {},
+            table=self._rows,
+        )
