@@ -1,6 +1,5 @@
-"""The `backtest` command."""
+"""The commands that test forecasts: ours, and the user's own."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -15,23 +14,18 @@ from gpu_garch.cli.options import (
     ModelOptions,
     OutputOptions,
     OutsideOptions,
+    OwnOptions,
     PanelOptions,
     RiskOptions,
     SamplerOptions,
+    TableOptions,
     flag,
     given,
     with_groups,
 )
 from gpu_garch.errors import one_of
 
-
-def _split_words(words: list[str]) -> tuple[list[str], list[str]]:
-    """Data files, then models. A later word is data if it is an example, or has a dot or a slash."""
-    is_data = [word.startswith("example:") or "." in word or Path(word).name != word for word in words]
-    count = next((place for place in range(1, len(words)) if not is_data[place]), len(words))
-    if count == len(words):
-        raise gg.InputError("backtest needs data and then a model, as in: gpu-garch backtest example:sp500 garch+t")
-    return words[:count], words[count:]
+EachDay = Annotated[bool, flag("Print each day's forecast in place of the summary.", "", "--forecasts")]
 
 
 @with_groups
@@ -53,39 +47,50 @@ def backtest(
     outside: OutsideOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
-    windows: Annotated[str, flag("How many of the last days to forecast. Default: 252.", "N|all")] = "252",
+    own: OwnOptions,
+    windows: Annotated[str | None, flag("How many of the last days to forecast. Default: 252.", "N|all")] = None,
+    first: Annotated[str | None, flag("The first day to forecast, in place of --windows.", "YYYY-MM-DD")] = None,
+    last: Annotated[str | None, flag("The last day to forecast.", "YYYY-MM-DD")] = None,
     window_size: Annotated[
         int | None, flag("Days in each window. Default: all before the first forecast.", "N")
     ] = None,
     expanding: Annotated[bool, flag("Let the windows grow, not roll.", "", "--expanding")] = False,
+    refit_every: Annotated[int | None, flag("Fit every K days, and keep the draws between. Default: 1.", "K")] = None,
+    horizon: Annotated[int | None, flag("Forecast the total return of H days. Default: 1.", "H")] = None,
+    paths: Annotated[int | None, flag("Simulated paths in each window, beyond one day. Default: 20000.", "N")] = None,
+    against: Annotated[str | None, flag("Rank your own VaR, from this file, among the models.", "FILE")] = None,
+    proxy: Annotated[str | None, flag("A column of realized volatility to score the models by.", "NAME")] = None,
     estimator: Estimator = "bayes",
     average: Annotated[bool, flag("Add the models' average, weighted by past log scores.", "", "--average")] = False,
     benchmark: Annotated[
         str | None, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")
     ] = None,
-    forecasts: Annotated[bool, flag("Print each day's forecast in place of the summary.", "", "--forecasts")] = False,
+    forecasts: EachDay = False,
     keep_draws: Annotated[int | None, flag("Draws to keep from each window. Default: 100.", "N")] = None,
     extend: Annotated[bool, flag("Add the new days to the run in --out.", "", "--extend")] = False,
     scheduler: Annotated[str | None, flag("Run on this Dask scheduler's workers.", "ADDRESS")] = None,
     format_: Format = "table",
 ) -> None:
-    """Refit in every window, and test the one-day VaR and ES."""
+    """Refit in every window, and test the VaR and ES."""
     is_run_file = not out.names_table(output.out) or (extend and reading.is_saved(str(output.out)))
     if extend and not is_run_file:
         raise gg.InputError(f"--extend adds to a saved run, and {output.out} names a table. Use a name such as run.h5.")
     out.check(format_, output, out_is_checked=is_run_file)
-    data, models = _split_words(words)
+    data, models = reading.split_words("backtest", words)
     names = gg.model_names(models)
-    if benchmark is not None and not (average and benchmark == "average"):
+    if benchmark is not None and benchmark not in ["average"] * average + ["own"] * bool(against):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
+    inputs = reading.any_series(data, file, panel, outside, **given(proxy=proxy))
     run = gg.backtest(
         models=models,
-        windows=int(windows) if windows.isdecimal() and len(windows) < 20 else windows,
+        windows=int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows,
+        against=reading.own_forecasts(against, own, file, is_panel=inputs["returns"].ndim > 1),
+        **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         estimator=estimator,
         progress=True,
         **given(window_size=window_size, expanding=expanding, average=average, keep_draws=keep_draws),
         **given(out=output.out if is_run_file else None, force=output.force, extend=extend, client=scheduler),
-        **reading.any_series(data, file, panel, outside) | risk.keywords | assumed.keywords | sampling.keywords,
+        **inputs | risk.keywords | assumed.keywords | sampling.keywords,
     )
     table = run.forecasts if forecasts else run.summary(benchmark=benchmark)
     if forecasts:
@@ -96,4 +101,37 @@ def backtest(
         if benchmark is not None and format_ == "table":
             print(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
             out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
-    out.finish(run, table, (run.forecasts["status"] == "ok").all() and not run.skipped, output, saved=is_run_file)
+    statuses = run.forecasts["status"][run.forecasts["model"] != "own"]
+    out.finish(run, table, (statuses == "ok").all() and not run.skipped, output, saved=is_run_file)
+
+
+@with_groups
+def validate(
+    data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and the forecast for it.")],
+    realized: Annotated[str, flag("The column of P&L or returns, negative for a loss.", "NAME")],
+    level: Annotated[float, flag("The VaR's tail probability: 0.01 for a 99% VaR.", "P")],
+    own: OwnOptions,
+    file: TableOptions,
+    output: OutputOptions,
+    horizon: Annotated[int | None, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
+    forecasts: EachDay = False,
+    format_: Format = "table",
+) -> None:
+    """Test your own VaR and ES."""
+    out.check(format_, output)
+    if own.var is None:
+        raise gg.InputError("validate needs the column of VaR. Name it with --var.")
+    columns = {"realized": realized} | own.columns
+    if len(set(columns.values())) < len(columns):
+        raise gg.InputError("--realized, --var, --es and --pit must name different columns.")
+    table = gg.read_table(data, columns=list(columns.values()), **file.keywords)
+    if table.columns.nlevels > 1:
+        raise gg.InputError("validate takes one series. Choose it with --series, beside --ticker.")
+    series = {role: table.iloc[:, place] for place, role in enumerate(columns)}
+    parts = (series["realized"], series["VaR"], level, series.get("ES"), series.get("pit"))
+    result = gg.validate(*parts, **given(horizon=horizon))
+    if forecasts:
+        out.show(table := result.forecasts, format_)
+    else:
+        out.present(result, table := result.summary(), format_)
+    out.finish(result, table, True, output)

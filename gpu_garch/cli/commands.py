@@ -5,8 +5,9 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 import gpu_garch as gg
-from gpu_garch.cli.backtesting import backtest
-from gpu_garch.cli.estimating import compare, converge, fit, forecast
+from gpu_garch.cli.backtesting import backtest, validate
+from gpu_garch.cli.estimating import compare, converge, fit
+from gpu_garch.cli.forecasting import forecast
 from gpu_garch.cli.supporting import describe, doctor, report, simulate
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -25,5 +26,5 @@ def about(
     """Bayesian GARCH models and value-at-risk backtests. Try: gpu-garch backtest example:sp500 garch+t"""
 
 
-for command in (fit, backtest, forecast, compare, converge, describe, simulate, report, doctor):
+for command in (fit, backtest, forecast, validate, compare, converge, describe, simulate, report, doctor):
     app.command()(command)

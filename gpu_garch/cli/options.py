@@ -82,17 +82,9 @@ def _distribution(text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class FileOptions:
-    column: Annotated[
-        list[str] | None, flag("The column to use. Default: an adjusted close, then a close.", "NAME")
-    ] = None
+class TableOptions:
     ticker: Annotated[str | None, flag("In a long file, the column that names each row's series.", "NAME|none")] = None
     series: Annotated[str | None, flag("In a long file, the one series to use.", "NAME")] = None
-    kind: Annotated[
-        str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
-    ] = None
-    simple: Annotated[bool, flag("The returns are simple ones; make them log returns.", "", "--simple")] = False
-    units: Annotated[str | None, flag("The units of a column of returns.", "percent|decimal")] = None
     start: Annotated[str | None, flag("The first day to use.", "YYYY-MM-DD")] = None
     end: Annotated[str | None, flag("The last day to use.", "YYYY-MM-DD")] = None
     date_column: Annotated[str | None, flag("The column of dates, where that is in doubt.", "NAME|none")] = None
@@ -101,6 +93,22 @@ class FileOptions:
     separator: Annotated[str | None, flag("What separates the cells: a character, tab, space or none.", "MARK")] = None
     encoding: Annotated[str | None, flag("The text encoding, such as cp1250.", "NAME")] = None
     sheet: Annotated[str | None, flag("The sheet of a workbook, or one of a file's tables.", "NAME")] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return given(**vars(self))
+
+
+@dataclass(frozen=True)
+class FileOptions(TableOptions):
+    column: Annotated[
+        list[str] | None, flag("The column to use. Default: an adjusted close, then a close.", "NAME")
+    ] = None
+    kind: Annotated[
+        str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
+    ] = None
+    simple: Annotated[bool, flag("The returns are simple ones; make them log returns.", "", "--simple")] = False
+    units: Annotated[str | None, flag("The units of a column of returns.", "percent|decimal")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -206,6 +214,17 @@ class RiskOptions:
     @property
     def keywords(self) -> dict[str, Any]:
         return given(levels=self.level, method=self.method, side=self.side)
+
+
+@dataclass(frozen=True)
+class OwnOptions:
+    var: Annotated[str | None, flag("The column of your own VaR, for the day of its row.", "NAME")] = None
+    es: Annotated[str | None, flag("The column of your own expected shortfall.", "NAME")] = None
+    pit: Annotated[str | None, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
+
+    @property
+    def columns(self) -> dict[str, str]:
+        return given(VaR=self.var, ES=self.es, pit=self.pit)
 
 
 @dataclass(frozen=True)

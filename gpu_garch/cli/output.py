@@ -51,6 +51,10 @@ def show(table: Any, format_: str) -> None:
     _destinations().print_table(table, format_)
 
 
+def table_of(result: Any) -> Any:
+    return _destinations().document_of(result).table
+
+
 def present(result: Any, table: Any, format_: str) -> None:
     """A result in words, or its table for a program."""
     document = _destinations().document_of(result)
@@ -61,15 +65,18 @@ def present(result: Any, table: Any, format_: str) -> None:
         show(table, format_)
 
 
-def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False) -> None:
-    """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown."""
+def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False, kept: Any = None) -> None:
+    """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown.
+
+    What is saved is the result, or else the one that is `kept` in its place.
+    """
     for warning in result.warnings:
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
         if names_table(output.out):
             _destinations().write_table(table, output.out, output.force)
         else:
-            result.save(output.out, force=output.force)
+            (result if kept is None else kept).save(output.out, force=output.force)
     if output.report is not None:
         result.report(output.report, force=output.force)
     for path in filter(None, (output.out, output.report)):

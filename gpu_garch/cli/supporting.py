@@ -68,7 +68,7 @@ def simulate(
 
 
 def report(
-    saved: Annotated[str, Argument(metavar="FILE", help="A saved backtest, fit, comparison or convergence study.")],
+    saved: Annotated[str, Argument(metavar="FILE", help="Any saved result, such as a backtest or a fit.")],
     page: Annotated[
         str | None, flag("The page to write. Default: the same name, ending in .html.", "FILE", "--out")
     ] = None,

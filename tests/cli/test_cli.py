@@ -114,6 +114,33 @@ def test_panels_from_wide_long_and_several_files(run):
         assert table(run, f"backtest {data} {rest} {flags}").equals(expected)
 
 
+def test_a_saved_fit_forecasts_from_five_new_days(run):
+    TABLE[-5:].to_csv("new.csv")
+    assert run(f"forecast prices.csv garch+t+x --x rv --end {DAYS[-6].date()} --out fit.h5")[0] == 0
+    found = table(run, "forecast fit.h5 new.csv --x rv")
+    expected = gg.fit(RETURNS[:-5], "garch+t+x", x=TABLE["rv"]).filter(RETURNS, TABLE["rv"]).forecast()
+    assert set(found["origin"]) == {str(DAYS[-1].date())}
+    np.testing.assert_allclose(found["VaR"], expected["VaR"], rtol=1e-6)
+
+
+def test_a_list_is_forecast_though_one_series_is_bad(run):
+    TABLE[:3].to_csv("short.csv")
+    status, out, err = run("forecast prices.csv short.csv historical --start 2020 --end 2020 --format csv")
+    found = pd.read_csv(io.StringIO(out))
+    assert status == 3 and '"short" was not run' in err and list(found["series"]) == ["prices"] * 2 + ["short"] * 2
+    np.testing.assert_allclose(found["VaR"][:2], np.quantile(RETURNS[:"2020"], [0.01, 0.05]))
+
+
+def test_a_banks_own_var_is_tested_and_ranked(run):
+    pd.DataFrame({"P&L": RETURNS, "VaR 99": 2.0, "risk": 2.5}).to_csv("bank.csv")
+    status, out, err = run("validate bank.csv --realized P&L --var 'VaR 99' --es risk --level 0.01 --report bank.html")
+    assert status == 0 and f"{(RETURNS < -2).sum()}/399" in out and "positive loss" in err
+    line = "backtest prices.csv ewma --first 2021 --against bank.csv --proxy rv"
+    for flags, limit in (("", -2), ("--var risk --level 0.05 --benchmark own", -2.5)):
+        row = table(run, f"{line} {flags}").iloc[-1]
+        assert (row["model"], row["mean_VaR"], row["breaches"]) == ("own", limit, (RETURNS["2021":] < limit).sum())
+
+
 def test_the_other_commands(run, tmp_path):
     assert run("fit prices.csv garch+t --out fit.h5 --report fit.html")[0] == 0
     assert table(run, "forecast fit.h5 --horizon 2 --position 100").equals(
@@ -163,6 +190,11 @@ def test_a_result_that_is_not_ok_is_written_with_status_3(run, tmp_path, line):
         ("fit prices.csv garch --end 20/01/2020", "such as 2020-01-31"),
         ("fit prices.csv garch --format xml", "must be one of"),
         ("forecast prices.csv", "data and a model"),
+        ("forecast prices.csv garch ewma --out fit.h5", "one series and one model"),
+        ("forecast fit.h5 --chains 3", "Leave out --chains"),
+        ("backtest prices.csv ewma --var rv", "--against"),
+        ("backtest prices.csv ewma --start 2021 --end 2021", "--first"),
+        ("validate prices.csv --realized rv --level 0.01", "--var"),
         ("report prices.csv", "not a gpu-garch file"),
     ],
 )
