@@ -58,6 +58,7 @@ def test_every_public_name_is_documented():
         ("misses", "implies"),
         ("burn_in", "error of mean"),
         ("forecast_quality", "the other half"),
+        ("overlap", "as if daily"),
         ("peer_maxima", "from theirs"),
         ("benchmark", "arch / ours"),
     ],
