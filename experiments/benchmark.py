@@ -199,6 +199,36 @@ class Benchmark:
             if equation in ("tarch", "aparch", "ngarch", "figarch"):
                 self.ratio("  arch / ours", partial(peers.arch_loop, self.returns, 1000, targets, equation), ours)
 
+    def refits(self) -> None:
+        run = partial(self.backtest, self.series, "garch+t", windows="all", window_size=1000)
+        print(f"refit_every=21: {run(refit_every=21).forecasts['status'].eq('ok').mean():.2%} ok")
+        self.ratio("  daily / that, all 1000-day windows", run, partial(run, refit_every=21))
+        self.ratio(
+            "  the same, the last 252",
+            partial(run, windows=self.windows),
+            partial(run, windows=self.windows, refit_every=21),
+        )
+
+    def lists(self) -> None:
+        """Each series is 1000 days of the S&P 500 or the NASDAQ, and no two start on the same day."""
+        sources, count = (self.returns, gg.read_returns("example:nasdaq").to_numpy()), 10 if self.options.small else 500
+        firsts = np.linspace(0, self.days - 1000, count).astype(int)
+        columns = {f"s{k}": sources[k % 2][first : first + 1000] for k, first in enumerate(firsts)}
+        panel = pd.DataFrame(columns, self.series.index[-1000:])
+        ours = partial(gg.forecast, models="gjr+t", backend=self.backend)
+        print(f"tomorrow's forecast of {count} series: {ours(panel)['status'].eq('ok').mean():.1%} ok")
+        self.ratio("  arch / ours", partial(peers.arch_list, panel), partial(ours, panel))
+        self.ratio("  all of them / a tenth", partial(ours, panel), partial(ours, panel.iloc[:, ::10]))
+
+    def horizon(self) -> None:
+        origins, paths = range(self.days - 9 - self.windows, self.days - 9), 20_000
+        for size in (1000, origins.start):
+            ours = partial(
+                self.backtest, self.series, "garch+t", windows=self.windows, window_size=size, horizon=10, paths=paths
+            )
+            print(f"10 days ahead, from windows of {size}: {ours().forecasts['status'].eq('ok').mean():.1%} ok")
+            self.ratio("  arch / ours", partial(peers.arch_paths, self.returns, size, origins, 10, paths), ours)
+
     def regimes(self) -> None:
         for model in ("garch+t+regimes", "gjr+t+regimes"):
             run = self.backtest(self.series, model, windows=self.windows, window_size=1000)
@@ -382,6 +412,9 @@ USUAL = [
     "scivol",
     "all_windows",
     "equations",
+    "refits",
+    "lists",
+    "horizon",
     "nuts",
     "arwm",
     "threads",

@@ -61,6 +61,27 @@ def arch_loop(returns: np.ndarray, size: int, targets: range, equation: str = "g
     return forecasts
 
 
+def arch_paths(returns: np.ndarray, size: int, origins: range, horizon: int, paths: int) -> list[np.ndarray]:
+    """Refit garch+t, each time from the last estimate, and take the VaR of simulated totals."""
+    from arch import arch_model
+
+    forecasts, last = [], None
+    with warnings.catch_warnings(action="ignore"):
+        for stop in origins:
+            model = arch_model(returns[stop - size : stop], mean="Zero", dist="t", rescale=False)
+            result = model.fit(disp="off", starting_values=last, show_warning=False)
+            last = result.params.to_numpy()
+            future = result.forecast(horizon=horizon, method="simulation", simulations=paths, reindex=False)
+            forecasts.append(np.quantile(future.simulations.values[-1].sum(axis=1), [0.01, 0.05]))
+    return forecasts
+
+
+def arch_list(panel: pd.DataFrame) -> list[np.ndarray]:
+    """Tomorrow's VaR of each column, by gjr+t."""
+    days = range(len(panel), len(panel) + 1)
+    return [arch_loop(returns, len(panel), days, "gjr")[0] for returns in panel.to_numpy().T.copy()]
+
+
 def scivol_loop(returns: np.ndarray, size: int, targets: range) -> list[np.ndarray]:
     import scivol
 
