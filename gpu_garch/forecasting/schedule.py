@@ -130,6 +130,8 @@ def _group_size(window_size: int, settings: Settings) -> int:
     """
     shares = settings.sampling.sampler == "mixture" or settings.estimator == "ml"
     wanted = int(np.clip(2 ** np.floor(np.log2(window_size / 10)), 8, 64)) if shares else 2
+    if settings.refit_every > 1:  # few fits would share the cost of a second proposal, so fewer should need one
+        wanted = 2 * wanted // 3
     return settings.refit_every * max(1, round(wanted / settings.refit_every))
 
 
