@@ -141,7 +141,9 @@ def detail_sections(summary: pd.DataFrame, row: str) -> list[Section]:
     untested = "; ".join(filter(None, reasons)).replace("day", row)
     p_values = summary[list(tests)].apply(_p).rename(columns=tests)
     losses = summary[list(scores)].rename(columns=scores)
-    losses["Diebold-Mariano\np"], losses["confidence\nset p"] = _p(summary["dm_p"]), _p(summary["mcs_p"])
+    compared = summary["model"].nunique() > 1
+    if compared:
+        losses["Diebold-Mariano\np"], losses["confidence\nset p"] = _p(summary["dm_p"]), _p(summary["mcs_p"])
     return [
         Section(
             "More tests",
@@ -151,6 +153,7 @@ def detail_sections(summary: pd.DataFrame, row: str) -> list[Section]:
         Section(
             "Scores",
             _without_blanks(keys.join(losses)),
-            "Lower losses and higher log scores are better. Diebold-Mariano is against the first model.",
+            "Lower losses and higher log scores are better."
+            + " Diebold-Mariano is against the first model." * compared,
         ),
     ]
