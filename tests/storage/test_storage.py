@@ -88,9 +88,10 @@ def test_a_run_file_holds_what_a_run_in_memory_does(tmp_path):
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_files_of_every_released_format_open(version, tmp_path):
     """The files are never remade. Beside each is the table that it gave when it was written."""
-    for kind in ("fit", "maximum", "comparison", "convergence", "backtest"):
+    kinds = ["fit", "maximum", "comparison", "convergence", "backtest"]
+    for kind in kinds + ["filtered", "validation", "backtest-of-many-days"] * (version > 1):
         result = gg.load(SAVED / f"format-{version}" / f"{kind}.h5")
-        table = result if kind == "comparison" else result.forecasts if kind == "backtest" else result.summary()
+        table = result if kind == "comparison" else result.forecasts if "backtest" in kind else result.summary()
         expected = pd.read_csv(SAVED / f"format-{version}" / f"{kind}.csv")
         np.testing.assert_allclose(table[expected.columns].to_numpy(float), expected, rtol=1e-9)
         result.report(tmp_path / f"{kind}.html")
