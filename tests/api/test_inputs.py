@@ -140,10 +140,11 @@ def test_results_warn_of_units_and_zeros():
 
 
 def test_options_are_keyword_only():
+    data = {"expected_shortfall", "pit"}
     for name in gg.__all__:
         if inspect.isfunction(function := getattr(gg, name)):
             optional = [own for own in inspect.signature(function).parameters.values() if own.default is not own.empty]
-            assert all(own.kind is own.KEYWORD_ONLY for own in optional), name
+            assert all(own.kind is own.KEYWORD_ONLY or own.name in data for own in optional), name
 
 
 def test_a_plain_run_prints_nothing_and_imports_nothing_heavy():

@@ -161,7 +161,7 @@ def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, m
         return run_task(backend, *arguments)
 
     monkeypatch.setattr(workers, "run_task", slow_without_a_gpu)
-    monkeypatch.setattr("gpu_garch.running.cluster.windows_at_once", lambda *_: 8)
+    monkeypatch.setattr("gpu_garch.running.cluster.task_size", lambda *_: 8)
     run = gg.backtest(sp500, "historical", windows=400, window_size=100, client=threaded, out=tmp_path / "run.h5")
     assert run.backend == "cpu and cuda" and openings
     pd.testing.assert_frame_equal(
