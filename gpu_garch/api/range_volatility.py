@@ -1,17 +1,33 @@
-"""`range_volatility`: a day's volatility from its high and low."""
+"""`range_volatility`: a day's volatility from its bar."""
 
 from typing import Any
 
 import pandas as pd
 
 from gpu_garch.data.origin import side_by_side, warned
-from gpu_garch.data.volatility import one_series, ranges
+from gpu_garch.data.ranges import from_bars, from_extremes
+from gpu_garch.data.volatility import log_prices, one_series
+from gpu_garch.errors import InputError
 
 
-def range_volatility(high: Any, low: Any) -> pd.Series:
-    """Parkinson's (1980) estimate from each day's high and low: 100·log(high/low) / √(4·log 2).
+def range_volatility(high: Any, low: Any, open: Any = None, close: Any = None, adjusted_close: Any = None) -> pd.Series:
+    """Each day's volatility in percent, to use as `x`.
+
+    From `high` and `low` alone it is Parkinson's (1980) estimate: 100·log(high/low) / √(4·log 2). With `open` and
+    `close` it is the root of the night's gap, squared, plus Garman and Klass's (1980) variance. That has a value for
+    each return, so none for the first day. Give `adjusted_close` where the prices cross splits or dividends.
 
     A range that cannot be right gives way to the median of the 20 before it, with a UserWarning.
     """
-    bars = side_by_side([one_series(high, "high"), one_series(low, "low")])
-    return warned(ranges(bars, ""))
+    given = {"open": open, "high": high, "low": low, "close": close, "adjusted_close": adjusted_close}
+    columns = {name: one_series(values, name) for name, values in given.items() if values is not None}
+    if len({isinstance(own.index, pd.DatetimeIndex) for own in columns.values()}) > 1:
+        raise InputError("Only some of these prices are indexed by date. Give them all the same index.")
+    bars = side_by_side(list(columns.values()), columns)
+    if list(columns) == ["high", "low"]:
+        return warned(from_extremes(bars, ""))
+    if missing := [name for name in ("open", "high", "low", "close") if name not in columns]:
+        raise InputError(f"The night's gap needs {' and '.join(missing)} too. Or give only high and low.")
+    source = "adjusted_close" if "adjusted_close" in columns else "close"
+    returns = log_prices(columns[source], source).diff().iloc[1:]
+    return warned(from_bars(bars, returns, ""))

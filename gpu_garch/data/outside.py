@@ -10,8 +10,9 @@ from gpu_garch.data.choosing import default_column
 from gpu_garch.data.columns import Format
 from gpu_garch.data.members import Member
 from gpu_garch.data.origin import side_by_side
+from gpu_garch.data.ranges import from_extremes
 from gpu_garch.data.table import Table
-from gpu_garch.data.volatility import USUAL_INTERVAL, from_intraday, ranges
+from gpu_garch.data.volatility import USUAL_INTERVAL, from_intraday
 from gpu_garch.errors import InputError, listed
 
 BySeries = dict[str, pd.DataFrame]
@@ -39,7 +40,7 @@ class Outside:
                 x[name].append(table.frame(places, rows))
             if self.ranges:
                 bars = table.frame([table.find("high"), table.find("low")], rows)
-                x[name].append(ranges(bars, name))
+                x[name].append(from_extremes(bars, name))
             x[name] += realized
         found = {"x": {name: side_by_side(parts) for name, parts in x.items() if parts}}
         for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):

@@ -1,4 +1,4 @@
-"""Daily volatility measures to use as `x`, in percent."""
+"""Series of prices, and each day's realized volatility from intraday ones, in percent."""
 
 from typing import Any
 
@@ -6,20 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.inputs import as_frame
-from gpu_garch.data.origin import warnings_of, with_warnings
 from gpu_garch.data.sample import day_text
 from gpu_garch.errors import InputError, quoted
 
-
-def _parkinson(high: Any, low: Any) -> Any:
-    return (100 * np.log(high) - 100 * np.log(low)) / np.sqrt(4 * np.log(2))
-
-
 USUAL_INTERVAL = "10min"
-WIDEST_RATIO = 8
-"""Of a day's high to its low."""
-DOUBLING = _parkinson(2, 1)
-"""No range below this is doubted."""
 
 
 def one_series(given: Any, what: str) -> pd.Series:
@@ -29,7 +19,7 @@ def one_series(given: Any, what: str) -> pd.Series:
     return frame.iloc[:, 0]
 
 
-def _log_prices(given: Any, what: str) -> pd.Series:
+def log_prices(given: Any, what: str) -> pd.Series:
     prices = one_series(given, what).dropna()
     for label, price in prices[~((prices > 0) & np.isfinite(prices))].items():
         raise InputError(f"{what} is {price:g} at {day_text(label)}, and a price must be positive. Remove that row.")
@@ -37,7 +27,7 @@ def _log_prices(given: Any, what: str) -> pd.Series:
 
 
 def from_intraday(prices: Any, interval: str) -> pd.Series:
-    logs = _log_prices(prices, "prices")
+    logs = log_prices(prices, "prices")
     if not isinstance(logs.index, pd.DatetimeIndex):
         raise InputError("prices must be a Series indexed by date and time.")
     try:
@@ -54,29 +44,3 @@ def from_intraday(prices: Any, interval: str) -> pd.Series:
     if variance.isna().all():
         raise InputError("prices has no day with two prices. For daily data, use range_volatility (--x-range).")
     return np.sqrt(variance).rename("realized volatility")
-
-
-def ranges(bars: pd.DataFrame, name: str) -> pd.Series:
-    """From a high and a low. Whether a day's range is replaced, and by what, rests on no later day."""
-    high, low = (own for _, own in bars.dropna().items())
-    if (high < low).sum() > len(high) / 2:
-        raise InputError("The high is below the low on most days. Swap them.")
-    is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
-    volatility = _parkinson(high.where(is_possible), low.where(is_possible))
-    usual = volatility.dropna().rolling(20, min_periods=1).median().reindex(high.index).shift().ffill().fillna(0)
-    is_bad = ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * usual))
-    volatility = volatility.where(~is_bad, usual).reindex(bars.index).rename("range volatility")
-    volatility.attrs, found = {}, list(warnings_of(bars))
-    if is_bad.any():
-        first, *others = high.index[is_bad]
-        more = f" So were {len(others):,} more: {', '.join(map(day_text, others[:5]))}." if others else ""
-        found.append(
-            f"The range{f' of {quoted(name)}' * bool(name)} at {day_text(first)}, from {low[first]:g} to"
-            f" {high[first]:g}, cannot be right, and was replaced by the median of those before it.{more}"
-        )
-    return with_warnings(volatility, found)
-
-
-def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
-    """Where an x that was saved earlier is a bad tick's range, and the new one its replacement."""
-    return (stored > DOUBLING) & (now < stored / 2)

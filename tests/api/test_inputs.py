@@ -140,7 +140,7 @@ def test_results_warn_of_units_and_zeros():
 
 
 def test_options_are_keyword_only():
-    data = {"expected_shortfall", "pit"}
+    data = {"expected_shortfall", "pit", "open", "close", "adjusted_close"}
     for name in gg.__all__:
         if inspect.isfunction(function := getattr(gg, name)):
             optional = [own for own in inspect.signature(function).parameters.values() if own.default is not own.empty]
