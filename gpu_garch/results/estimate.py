@@ -9,8 +9,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.host import elementwise
 from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.data.periods import period
 from gpu_garch.data.sequel import sequel
@@ -26,7 +24,7 @@ from gpu_garch.reporting.captions import question_text
 from gpu_garch.reporting.document import Plot, Section
 from gpu_garch.results.forecast import Basis, Forecast, doubts
 from gpu_garch.results.result import Result
-from gpu_garch.running import future, outlook
+from gpu_garch.running import future, news, outlook
 from gpu_garch.running.filtering import filtered
 from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import INVALID_MEAN
@@ -140,10 +138,7 @@ class Estimate(Result):
         """σ and the shock e, each [day, draw]."""
         structure, theta = self._problem.structure, self._some(400)
         paths = self._problem.engine().paths(0, theta)[:-1]
-        y = self._problem.sample.returns[:, None]
-        if structure.returns:
-            y = elementwise(TRANSFORMS[structure.returns].forward, y, theta[structure.span("lambda_returns")[0]])
-        return np.sqrt(paths[:, VARIANCE]), y - paths[:, MEAN]
+        return np.sqrt(paths[:, VARIANCE]), news.shocks(structure, theta, self._problem.sample.returns, paths[:, MEAN])
 
     def volatility(self, *, probability: float = 0.95) -> pd.DataFrame:
         """Each day's median σ and its central credible band. Under `returns:` it is of the transformed returns."""
@@ -202,13 +197,9 @@ class Estimate(Result):
         """A matplotlib figure of the next day's volatility, had the last day's return been another."""
         from gpu_garch.reporting import plots
 
-        problem, theta = self._problem, self._some(200)
-        tape, grid = problem.sample.tape(problem.structure), np.linspace(-4, 4, 41) * problem.sample.returns.std()
-        variances = []
-        for value in grid:
-            tape[-2, 0] = value
-            variances.append(problem.reports(theta, tape)[VARIANCE])
-        return plots.news_impact(_band(np.sqrt(np.abs(variances)), 0.95, pd.Index(grid)), self.model)
+        grid = np.linspace(-4, 4, 41) * self._problem.sample.returns.std()
+        sigma = news.news_impact(self._problem, self._some(200), grid)
+        return plots.news_impact(_band(sigma, 0.95, pd.Index(grid)), self.model)
 
     def _page_parts(self, whole: bool) -> tuple[list[Plot], list[Section]]:
         if not whole or not self._all_theta.size:

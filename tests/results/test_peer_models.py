@@ -67,7 +67,15 @@ def test_every_job_runs_on_every_new_part(model):
     assert first["VaR"] == pytest.approx(table["VaR"][0], abs=(table["VaR_high"][0] - table["VaR_low"][0]) / 20)
     assert np.isfinite(gg.converge(returns, model, chains=4, sweeps=16, **own).summary()["mean"]).all()
     curve = fit.plot_news_impact().axes[0].lines[0].get_ydata()
-    assert np.isfinite(curve).all() and (np.ptp(curve) == 0) == ("realized" in model)
+    assert np.isfinite(curve).all() and np.ptp(curve) > 0
+
+
+def test_news_reaches_a_realized_model_through_its_measurement():
+    """Hansen, Huang and Shek's curve: z moves the next log variance by exog·(tau·z + tau_2·z²)."""
+    best, _ = held("realized+normal")
+    returns, volatility = best.plot_news_impact().axes[0].lines[0].get_data()
+    z, (exog, tau, tau_2) = returns / best.volatility()["volatility"].iloc[-1], best.params[["exog", "tau", "tau_2"]]
+    np.testing.assert_allclose(2 * np.log(volatility / volatility[20]), exog * (tau * z + tau_2 * z**2), atol=1e-9)
 
 
 def test_the_forecast_of_two_regimes_is_their_mixture():

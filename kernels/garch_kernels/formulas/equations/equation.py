@@ -132,6 +132,8 @@ class Measurement(NamedTuple):
     from_tape: Callable[[Any], Any]
     expected: Callable[[Values, Any], Any]
     """The mean of x on the tape, given h."""
+    response: Callable[[Values, Any], Any]
+    """What the same day's z adds to that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,9 +31,14 @@ def derive(theta: Floats) -> Floats:
 
 
 @part
+def leverage(tau: float, tau_2: float, z: float) -> float:
+    return tau * z + tau_2 * (z * z - 1)
+
+
+@part
 def expected_measure(lane: Lane, h: float, z: float) -> float:
     xi, phi, tau, tau_2 = lane.theta[3:7]
-    return xi + phi * h + tau * z + tau_2 * (z * z - 1)
+    return xi + phi * h + leverage(tau, tau_2, z)
 
 
 @part
@@ -78,6 +83,7 @@ REALIZED = Equation(
         to_tape=lambda x: 2 * np.log(x),
         from_tape=lambda m: np.exp(m / 2),
         expected=lambda values, h: values["xi"] + values["phi"] * h,
+        response=lambda values, z: leverage(values["tau"], values["tau_2"], z),
     ),
     unrolled=True,
     day_cost=2.5,
