@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from garch_kernels.formulas import priors as families
 from garch_kernels.formulas.priors import Density
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
+from gpu_garch.model.learnt import MARKETS, Learnt, Rows, densities, markets
 from gpu_garch.model.support import Support, narrowed, support
 from gpu_garch.model.units import Scales, natural_units
 
@@ -38,13 +39,14 @@ FAMILIES: dict[str, Callable[..., tuple[float, ...]]] = {
     "truncexpon": lambda b: (families.GAMMA, 1, 0),
     "invgamma": lambda a: (families.INVERSE_GAMMA, a, 0),
     "lognorm": lambda s: (families.LOG_NORMAL, s, 0),
+    "fisk": lambda c: (families.LOG_LOGISTIC, c, 0),
     "t": lambda df: (families.STUDENT, df, 0),
     "cauchy": lambda: (families.STUDENT, 1, 0),
     "halfcauchy": lambda: (families.STUDENT, 1, 0),
     "laplace": lambda: (families.LAPLACE, 0, 0),
 }
 
-PRESETS = ("default", "weak", "study-2023")
+PRESETS = ("default", "weak", MARKETS, "study-2023")
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,13 @@ class Assumptions:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     fixed: Mapping[str, float] = field(default_factory=dict)
     stationary: bool = True
+    learnt: Rows = field(default_factory=dict)
+    """The numbers of the preset `markets`. A result keeps them, so that it does not depend on a later release's."""
+
+    def under(self, preset: "str | Learnt") -> Self:
+        if preset == MARKETS or isinstance(preset, Learnt):
+            return replace(self, preset=MARKETS, learnt=(preset if isinstance(preset, Learnt) else markets()).rows)
+        return replace(self, preset=one_of("priors", preset, PRESETS), learnt={})
 
     def support(self, structure: Structure) -> Support:
         ranges = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
@@ -68,10 +77,11 @@ class Assumptions:
         table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
         table[..., 2] = math.sqrt(10) if is_study else math.sqrt(1000) * np.maximum(units, float(structure.transformed))
+        learnt, is_informed = densities(self.learnt, structure), self.preset in ("weak", MARKETS)
         for place, (name, parameter) in enumerate(structure.table.items()):
             if name in self.priors:
                 table[:, place] = self.priors[name].row
-            elif density := (self.preset == "weak" and parameter.weak) or parameter.prior:
+            elif density := learnt.get(name) or (is_informed and parameter.weak) or parameter.prior:
                 table[:, place] = density
                 table[:, place, 1:3] *= units[:, place, None]
         return table
@@ -84,19 +94,23 @@ class Assumptions:
         return np.maximum(log_size, 0) if structure.transformed and self.preset == "default" else log_size
 
 
+def is_preset(priors: Any) -> bool:
+    return isinstance(priors, str | Learnt)
+
+
 def read_assumptions(priors: Any, fixed: Any, stationary: bool, structures: list[Structure]) -> Assumptions:
     """Check the `priors=` and `fixed=` arguments against the models that they are for."""
-    preset = one_of("priors", priors, PRESETS) if isinstance(priors, str) else "default"
-    own = _by_parameter("priors", None if isinstance(priors, str) else priors, structures)
+    own = _by_parameter("priors", None if is_preset(priors) else priors, structures)
     values = _by_parameter("fixed", fixed, structures)
     if both := own.keys() & values.keys():
         raise InputError(f"{listed(both)} has both a prior and a fixed value. Give one of them.")
-    return Assumptions(
-        preset,
+    assumptions = Assumptions(
+        "default",
         {name: _read_prior(name, prior) for name, prior in own.items()},
         {name: finite_number(f"The fixed value of {name}", value) for name, value in values.items()},
         bool(stationary),
     )
+    return assumptions.under(priors) if is_preset(priors) else assumptions
 
 
 def _by_parameter(option: str, given: Any, structures: list[Structure]) -> dict[str, Any]:

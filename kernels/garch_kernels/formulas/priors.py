@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import log, log1p
+from garch_kernels.formulas.elementary import exp, log, log1p
 from garch_kernels.formulas.marks import formula
 
-FLAT, NORMAL, GAMMA, BETA, INVERSE_GAMMA, LOG_NORMAL, STUDENT, LAPLACE = range(8)
+FLAT, NORMAL, GAMMA, BETA, INVERSE_GAMMA, LOG_NORMAL, STUDENT, LAPLACE, LOG_LOGISTIC = range(9)
 
 
 class Density(NamedTuple):
@@ -51,4 +51,6 @@ def other_log_density(family: float, u: float, a: float, b: float) -> float:
         return (a - 1) * log_u + (b - 1) * log1p(-u)
     if family == INVERSE_GAMMA:
         return -(a + 1) * log_u - 1 / u
+    if family == LOG_LOGISTIC:
+        return (a - 1) * log_u - 2 * log1p(exp(a * log_u))
     return -log_u - log_u * log_u / (2 * a * a)
