@@ -5,26 +5,29 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from garch_kernels.structure import Structure
 from gpu_garch.data.spans import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.files import as_path, claimed
 from gpu_garch.forecasting.average import has_density
-from gpu_garch.forecasting.paths import WINDOW_PATHS, Simulation
+from gpu_garch.forecasting.lineup import Lineup, estimated, read_names
+from gpu_garch.forecasting.paths import WINDOW_PATHS
 from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.rolling import Forecaster
 from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
 from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.model.auto import AUTO
 from gpu_garch.model.limits import MOST_DAYS, check_memory
-from gpu_garch.model.priors import read_assumptions
+from gpu_garch.model.names import canonical
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
 from gpu_garch.running import planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimator, check_sampling_fits, read_seed
 from gpu_garch.running.execution import earlier_plan, run_in_memory, run_to_file
-from gpu_garch.running.extension import as_extension
+from gpu_garch.running.extension import as_extension, with_saved_choices
 from gpu_garch.running.future import read_paths
 from gpu_garch.running.rivals import with_given
+from gpu_garch.running.sources import from_files
 from gpu_garch.running.tasks import Local, Runner, work_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import unfinished_backend
@@ -37,7 +40,7 @@ ROW_BYTES = 400
 
 def backtest(
     returns: Any,
-    models: Any,
+    models: Any = AUTO,
     *,
     x: Any = None,
     regressors: Any = None,
@@ -78,15 +81,16 @@ def backtest(
 ) -> Backtest:
     """VaR and ES for each of the last 252 `windows`, or from `first` to `last`, from the `window_size` days before.
 
-    `returns` is one series, or a DataFrame of many, and `x` is then a mapping by series. `models` is a pattern or a
-    list of them, and may include the baselines "historical", "ewma" and "filtered-historical". With `out`, finished
-    work is saved as it goes, and the same call resumes after a crash. `against` ranks your own VaR among the models,
-    and `proxy` is a realized volatility to score them by. docs/backtests.md describes every option.
+    `returns` is one series, a DataFrame of many, or the files to read them from. With many, `x` is a mapping by series.
+    `models` is a pattern or a list of them, and may include the baselines "historical", "ewma" and
+    "filtered-historical". With `out`, finished work is saved as it goes, and the same call resumes after a crash.
+    `against` ranks your own VaR among the models, and `proxy` is a realized volatility to score them by.
+    docs/backtests.md describes every option.
     """
-    forecasters = planning.read_forecasters(models)
-    panel = planning.read_panel(returns, x, regressors, units, missing_x, forecasters)
-    forecasters = [Forecaster(name, panel.samples[0].sized(structure)) for name, structure in forecasters]
-    structures = [model.structure for model in forecasters if not model.is_baseline]
+    names = read_names(models)
+    panel = planning.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
+    lineup = planning.read_lineup(names, panel.samples, priors, fixed, stationary, estimator)
+    structures = estimated(lineup.over(panel.samples))
     settings = Settings(
         _read_windows(windows, first, last),
         None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
@@ -99,16 +103,17 @@ def backtest(
         bool(average),
         read_seed(seed),
         read_sampling(structures, sampler, ess, chains, draws, warmup, arwm),
-        read_assumptions(priors, fixed, stationary, structures),
+        lineup.assumptions,
         whole_number("refit_every", refit_every, 1, MOST_DAYS),
         read_horizon(horizon),
         WINDOW_PATHS * (horizon != 1) if paths is None else read_paths(paths),
         read_bound("first", first),
         read_bound("last", last),
+        lineup.auto,
     )
     check_estimator(estimator, priors, settings.sampling)
-    _check_together(settings, forecasters, extend)
-    _check_horizon(settings, forecasters)
+    _check_together(settings, names, extend)
+    _check_horizon(settings, structures)
     path = None if out is None else as_path(out)
     if path is not None and not extend:
         warn_if_misnamed(path)
@@ -120,8 +125,11 @@ def backtest(
         if path is not None:
             stack.enter_context(claimed(path))
             earlier = earlier_plan(path) if extend else None
-        panel, schedules = planning.with_schedules(panel, forecasters, settings, earlier)
-        plan = Plan(panel.samples, schedules, forecasters, settings, "", hdf5.versions(), panel.skipped)
+        if earlier:
+            settings = with_saved_choices(settings, earlier.settings)
+            lineup = Lineup(names, settings.assumptions, settings.auto)
+        panel, schedules = planning.with_schedules(panel, lineup, settings, earlier)
+        plan = Plan(panel.samples, schedules, names, settings, "", hdf5.versions(), panel.skipped)
         plan = with_given(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:
@@ -150,23 +158,22 @@ def _read_windows(windows: Any, first: Any, last: Any) -> int | str | None:
     return whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
 
 
-def _check_horizon(settings: Settings, models: list[Forecaster]) -> None:
+def _check_horizon(settings: Settings, structures: list[Structure]) -> None:
     if settings.horizon == 1:
         if settings.paths:
             raise InputError("One day's forecast is exact, so paths (--paths) needs a horizon (--horizon) above 1.")
         return
     if settings.average:
         raise InputError("average weighs models by their densities, which only a horizon of 1 has. Leave out one.")
-    if needy := [model.name for model in models if model.structure.needs_future_x]:
+    if needy := [canonical(structure) for structure in structures if structure.needs_future_x]:
         raise InputError(
             f"{needy[0]} needs x on the days ahead, which no window knows, so it has no backtest at a horizon above 1."
-            " Drop +x, or use an equation that simulates its own x."
+            " Drop +x, or use a model that simulates its own x, as auto does."
         )
-    each = Simulation([settings.horizon], settings.levels, settings.side, settings.paths, settings.seed).bytes_each
-    check_memory(each, f"{settings.paths:,} paths", "Lower paths.")
+    check_memory(settings.simulation.bytes_each, f"{settings.paths:,} paths", "Lower paths.")
 
 
-def _check_together(settings: Settings, models: list[Forecaster], extend: bool) -> None:
+def _check_together(settings: Settings, models: list[str], extend: bool) -> None:
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
             'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
@@ -187,4 +194,4 @@ def _check_size(plan: Plan, path: Path | None) -> None:
         "." if path else ", write to a file with out (--out), or lower keep_draws."
     )
     check_memory(rows * ROW_BYTES + (0 if path else 2 * plan.file_bytes), f"{rows:,} forecasts", cure)
-    check_sampling_fits([model.structure for model in plan.models], plan.settings.sampling)
+    check_sampling_fits([model.structure for model in plan.lineup.over(plan.samples)], plan.settings.sampling)

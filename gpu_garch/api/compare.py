@@ -11,6 +11,7 @@ from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.names import canonical, expand, untransformed
 from gpu_garch.model.parameters import NEAR_2
 from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
 from gpu_garch.running.assessment import assess
 from gpu_garch.running.checks import check_sampling_fits, sampler_warnings
@@ -55,9 +56,9 @@ def compare(
     problems, rows = placed(problems, backend, work.of_posteriors, sampling), {}
     with bars.progress(progress, len(problems), "models") as tick:
         for problem, row in side_by_side(problems[0].backend, lambda problem: assess(problem, sampling), problems):
-            rows[problem.model] = row
+            rows[problem.forecaster.name] = row
             tick(1)
-    names = pd.Index([problem.model for problem in problems], name="model")
+    names = pd.Index([problem.forecaster.name for problem in problems], name="model")
     table = pd.DataFrame([rows[name] for name in names], names, COLUMNS)
     for name, structure in zip(names, structures):
         if structure.transformed and (plain := canonical(untransformed(structure))) in rows:
@@ -73,11 +74,12 @@ def compare(
         for name, structure in zip(names, structures)
         if structure.record.measurement
     ]
+    warnings += filter(None, [auto_text([(problems[0].sample, [own.forecaster for own in problems])], has_prior=True)])
     about = {
         "models": list(names),
         "rank_by": rank_by,
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    widest = max(problems, key=lambda problem: len(problem.structure.kinds))
+    widest = max(problems, key=lambda problem: (not problem.is_auto, len(problem.structure.kinds)))
     return Comparison._of(table.sort_values(rank_by, kind="stable"), widest, about)

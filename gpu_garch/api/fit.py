@@ -4,14 +4,16 @@ from typing import Any
 
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import posterior, work
+from gpu_garch.model.auto import AUTO
 from gpu_garch.results.fit import Fit
-from gpu_garch.running.checks import check_sampling_fits
+from gpu_garch.running.checks import check_sampling_fits, read_name
 from gpu_garch.running.problem import placed, pose
+from gpu_garch.running.sources import from_files
 
 
 def fit(
     returns: Any,
-    model: str,
+    model: str = AUTO,
     *,
     x: Any = None,
     regressors: Any = None,
@@ -30,13 +32,14 @@ def fit(
     backend: str = "auto",
     progress: bool = False,
 ) -> Fit:
-    """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns.
+    """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns, or a file.
 
     Sampling goes on until every parameter has a bulk ESS of `ess` and an R-hat of at most 1.01, or reaches a cap.
     `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
     names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
     """
-    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], priors, fixed, stationary, seed)
+    sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    (problem,) = pose(sample, [model], priors, fixed, stationary, seed)
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
     (problem,) = placed([problem], backend, work.of_posteriors, sampling)

@@ -4,24 +4,25 @@ from functools import partial
 from typing import Any
 
 from gpu_garch.errors import InputError, one_of
+from gpu_garch.forecasting.lineup import estimated, read_names
 from gpu_garch.forecasting.paths import USUAL_PATHS
-from gpu_garch.forecasting.rolling import Forecaster
 from gpu_garch.forecasting.schedule import ESTIMATORS
 from gpu_garch.inference import work
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.model.priors import read_assumptions
+from gpu_garch.model.auto import AUTO
 from gpu_garch.reporting import progress as bars
-from gpu_garch.reporting.captions import question_text, settings_text
+from gpu_garch.reporting.captions import auto_text, question_text, settings_text
 from gpu_garch.results.forecast import Basis, Forecast
 from gpu_garch.running import future, outlook, planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, check_estimator, check_sampling_fits, warnings_of_run
+from gpu_garch.running.sources import from_files
 from gpu_garch.storage import hdf5
 
 
 def forecast(
     returns: Any,
-    models: Any,
+    models: Any = AUTO,
     *,
     x: Any = None,
     levels: Any = (0.01, 0.05),
@@ -59,15 +60,16 @@ def forecast(
         future.read_question(levels, horizon, method, side, paths, seed),
         future.read_position(position),
     )
-    forecasters = planning.read_forecasters(models)
-    panel = planning.read_panel(returns, x, regressors, units, missing_x, forecasters)
-    forecasters = [Forecaster(name, panel.samples[0].sized(structure)) for name, structure in forecasters]
-    structures = [model.structure for model in forecasters if not model.is_baseline]
-    sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
-    check_estimator(one_of("estimator", estimator, ESTIMATORS), priors, sampling)
+    model_names = read_names(models)
+    inputs = from_files(returns, x, regressors, units, model_names)
+    panel = planning.read_panel(*inputs, missing_x, model_names)
+    one_of("estimator", estimator, ESTIMATORS)
+    lineup = planning.read_lineup(model_names, panel.samples, priors, fixed, stationary, estimator)
+    forecasters = lineup.over(panel.samples)
+    sampling = read_sampling(estimated(forecasters), sampler, ess, chains, draws, warmup, arwm)
+    check_estimator(estimator, priors, sampling)
     check_sampling_fits([model.structure for model in forecasters], sampling)
-    assumptions = read_assumptions(priors, fixed, stationary, structures)
-    how = outlook.Estimator(sampling if estimator == "bayes" else None, assumptions, question.seed)
+    how = outlook.Estimator(sampling if estimator == "bayes" else None, question.seed)
 
     names = [sample.name for sample in panel.samples]
     options = {"future_x": future_x, "future_regressors": future_regressors}
@@ -75,8 +77,9 @@ def forecast(
     subjects, skipped = [], dict(panel.skipped)
     for sample in panel.samples:
         try:
-            for model in forecasters:
-                check_estimable(model.structure, sample, None if model.is_baseline else assumptions, model.name)
+            for model in lineup.on(sample):
+                check_estimable(model.structure, sample, None if model.is_baseline else model.assumptions, model.name)
+            structures = estimated(lineup.on(sample))
             days = future.read_future(
                 sample, structures, question.horizons[-1], *(own.get(sample.name) for own in ahead)
             )
@@ -85,13 +88,13 @@ def forecast(
             skipped[sample.name] = str(error)
     samples = planning.Panel([subject.sample for subject in subjects], skipped).checked().samples
 
-    chosen = select_backend(backend, work.total(how.work(model, samples) for model in forecasters))
-    with bars.progress(progress, len(subjects) * len(forecasters), "forecasts") as tick:
-        outlooks = outlook.of_series(chosen, forecasters, subjects, how, question, tick)
-    model_names = [model.name for model in forecasters]
+    chosen = select_backend(backend, work.total(how.work(model, samples) for model in lineup.on(samples[0])))
+    with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
+        outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
-    settings = partial(settings_text, samples, assumptions, how.sampling, about)
-    warnings = warnings_of_run(samples, [model.structure for model in forecasters], sampling)
-    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped)
+    settings = partial(settings_text, samples, lineup.assumptions, how.sampling, about)
+    warnings = warnings_of_run(samples, lineup, sampling)
+    choice = auto_text([(own, lineup.on(own)) for own in samples], has_prior=estimator == "bayes")
+    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped, choice)
     return Forecast._of(outlooks, model_names, basis)

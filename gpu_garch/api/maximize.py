@@ -10,7 +10,9 @@ from gpu_garch.errors import one_of, whole_number
 from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import CAREFUL_STARTS, METHODS, Search, maximise
 from gpu_garch.results.maximum import ERROR_KINDS, Maximum
+from gpu_garch.running.checks import read_name
 from gpu_garch.running.problem import placed, pose
+from gpu_garch.running.sources import from_files
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
 
 
@@ -30,7 +32,8 @@ def maximize(
     backend: str = "auto",
 ) -> Maximum:
     """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
-    (problem,) = pose(as_sample(returns, x, regressors, units, missing_x), [model], None, fixed, stationary, seed)
+    sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    (problem,) = pose(sample, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
     (problem,) = placed([problem], backend, work.of_maxima, starts)
     engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")

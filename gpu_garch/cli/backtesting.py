@@ -33,10 +33,10 @@ def backtest(
     words: Annotated[
         list[str],
         Argument(
-            metavar="DATA... MODEL...",
+            metavar="DATA... [MODEL...]",
             help=(
                 "Files, then models, patterns such as '{garch,gjr}+t', or the baselines historical, ewma and"
-                " filtered-historical."
+                " filtered-historical. Default: auto."
             ),
         ),
     ],
@@ -76,11 +76,11 @@ def backtest(
     if extend and not is_run_file:
         raise gg.InputError(f"--extend adds to a saved run, and {output.out} names a table. Use a name such as run.h5.")
     out.check(format_, output, out_is_checked=is_run_file)
-    data, models = reading.split_words("backtest", words)
+    data, models = reading.split_words(words)
     names = gg.model_names(models)
     if benchmark is not None and benchmark not in ["average"] * average + ["own"] * bool(against):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
-    inputs = reading.any_series(data, file, panel, outside, **given(proxy=proxy))
+    inputs = reading.any_series(data, file, panel, outside, models=names, **given(proxy=proxy))
     run = gg.backtest(
         models=models,
         windows=int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows,

@@ -23,7 +23,7 @@ def _print_version(asked: bool) -> None:
 def about(
     version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
-    """Bayesian GARCH models and value-at-risk backtests. Try: gpu-garch backtest example:sp500 garch+t"""
+    """Bayesian GARCH models and value-at-risk backtests. Try: gpu-garch backtest example:sp500"""
 
 
 for command in (fit, backtest, forecast, validate, compare, converge, describe, simulate, report, doctor):

@@ -6,6 +6,7 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.options import (
+    AUTO,
     ChainOptions,
     Data,
     Estimator,
@@ -39,12 +40,12 @@ def estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], *
 @with_groups
 def fit(
     data: Data,
-    model: Model,
     file: FileOptions,
     outside: OutsideOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
+    model: Model = AUTO,
     estimator: Estimator = "bayes",
     optimizer: Annotated[str | None, flag("For --estimator ml. Default: newton.", "newton|bhhh")] = None,
     starts: Annotated[int | None, flag("For --estimator ml: how many starting points. Default: 8.", "N")] = None,
@@ -54,7 +55,9 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments: dict[str, Any] = reading.one_series(data, file, outside) | assumed.keywords | {"model": model}
+    arguments: dict[str, Any] = (
+        reading.one_series(data, file, outside, models=model) | assumed.keywords | {"model": model}
+    )
     if lm_test:
         out.note(
             "LM test of no transform: {statistic:.4g} on {df:.0f} degrees of freedom, p = {p:.4g}.".format(
@@ -92,7 +95,7 @@ def compare(
         models=models,
         rank_by=rank_by,
         progress=True,
-        **reading.one_series(data, file, outside),
+        **reading.one_series(data, file, outside, models=models),
         **assumed.keywords,
         **sampling.keywords,
     )
@@ -118,7 +121,7 @@ def converge(
         model=model,
         progress=True,
         **given(sweeps=sweeps),
-        **reading.one_series(data, file, outside),
+        **reading.one_series(data, file, outside, models=model),
         **assumed.keywords,
         **sampling.keywords,
     )

@@ -38,7 +38,7 @@ def _saved_fit(words: list[str], file: FileOptions, outside: OutsideOptions, unu
             f"{saved} holds a {type(fit).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch fit"
             " --out"
         )
-    return fit.filter(**reading.one_series(data[0], file, outside)) if data else fit
+    return fit.filter(**reading.one_series(data[0], file, outside, x_bars=fit.x_bars)) if data else fit
 
 
 @with_groups
@@ -46,8 +46,8 @@ def forecast(
     words: Annotated[
         list[str],
         Argument(
-            metavar="DATA... MODEL... | FIT [DATA]",
-            help="Files and then models or baselines, as for backtest. Or a saved fit, and any newer data.",
+            metavar="DATA... [MODEL...] | FIT [DATA]",
+            help="Files and then any models, as for backtest. Default: auto. Or a saved fit, and any newer data.",
         ),
     ],
     risk: RiskOptions,
@@ -76,8 +76,9 @@ def forecast(
         fitting = vars(panel) | vars(assumed) | vars(sampling) | {"seed": None, "estimator": estimator != "bayes"}
         fit = _saved_fit(words, file, outside, given(**fitting))
     else:
-        data, models = reading.split_words("forecast", words)
-        names, inputs = gg.model_names(models), reading.any_series(data, file, panel, outside) | assumed.keywords
+        data, models = reading.split_words(words)
+        names = gg.model_names(models)
+        inputs = reading.any_series(data, file, panel, outside, models=names) | assumed.keywords
         if output.out is not None and not out.names_table(output.out):
             if len(names) > 1 or inputs["returns"].ndim > 1:
                 raise gg.InputError(

@@ -11,6 +11,9 @@ from typer import Argument, Option
 
 from gpu_garch.errors import InputError, quoted, suggestion
 
+AUTO = "auto"
+"""The model, where none is named."""
+
 
 def flag(text: str, value: str = "", *names: str) -> Any:
     return Option(*names, help=text, metavar=value or None, show_default=False)
@@ -127,6 +130,10 @@ class OutsideOptions:
     x_range: Annotated[bool, flag("Use range volatility, from the high and low columns, as x.", "", "--x-range")] = (
         False
     )
+    x_bars: Annotated[
+        bool | None,
+        flag("Use each bar's range and gap as x. Default: for auto, if the file has bars.", "", "--x-bars/--no-x-bars"),
+    ] = None
     x_intraday: Annotated[
         str | None, flag("Use realized volatility, from this file of intraday prices, as x.", "FILE")
     ] = None
@@ -142,6 +149,7 @@ class OutsideOptions:
     def keywords(self) -> dict[str, Any]:
         """Those for the reader."""
         columns = given(x=self.x, regressors=self.regressor, x_file=self.x_file, x_range=self.x_range)
+        columns |= {} if self.x_bars is None else {"x_bars": self.x_bars}
         return columns | given(x_intraday=self.x_intraday, x_interval=self.x_interval)
 
 
@@ -242,5 +250,5 @@ Estimator = Annotated[str, flag("The posterior (the default), or maximum likelih
 Data = Annotated[
     str, Argument(metavar="DATA", help="A file of prices or returns, - for standard input, or example:sp500.")
 ]
-Model = Annotated[str, Argument(metavar="MODEL", help="Parts joined by +, such as garch+t or gjr+hst+x.")]
+Model = Annotated[str, Argument(metavar="MODEL", help="auto, or parts joined by +, such as garch+t or gjr+hst+x.")]
 Models = Annotated[list[str], Argument(metavar="MODEL...", help="Models or patterns, such as '{garch,gjr}+t'.")]

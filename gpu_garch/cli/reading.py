@@ -4,18 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import gpu_garch as gg
-from gpu_garch.cli.options import FileOptions, OutsideOptions, OwnOptions, PanelOptions, given
+from gpu_garch.cli.options import AUTO, FileOptions, OutsideOptions, OwnOptions, PanelOptions, given
 
 
-def split_words(command: str, words: list[str]) -> tuple[list[str], list[str]]:
-    """Data files, then models. A later word is data if it is an example, or has a dot or a slash."""
+def split_words(words: list[str]) -> tuple[list[str], list[str]]:
+    """Data files, then any models. A later word is data if it is an example, or has a dot or a slash."""
     is_data = [word.startswith("example:") or "." in word or Path(word).name != word for word in words]
     count = next((place for place in range(1, len(words)) if not is_data[place]), len(words))
-    if count == len(words):
-        raise gg.InputError(
-            f"{command} needs data and a model. Give files and then a model: gpu-garch {command} example:sp500 garch+t"
-        )
-    return words[:count], words[count:]
+    return words[:count], words[count:] or [AUTO]
 
 
 def any_series(
@@ -23,16 +19,16 @@ def any_series(
 ) -> dict[str, Any]:
     outside = outside or OutsideOptions()
     sources = data if len(data) > 1 else data[0]
-    inputs = gg.read_inputs(sources, all_columns=panel.all_columns, **file.keywords, **outside.keywords, **more)
+    inputs = gg.read_inputs(sources, all_columns=panel.all_columns, **file.keywords, **more | outside.keywords)
     return inputs | given(missing_x=outside.missing_x)
 
 
-def one_series(data: str, file: FileOptions, outside: OutsideOptions) -> dict[str, Any]:
+def one_series(data: str, file: FileOptions, outside: OutsideOptions, **more: Any) -> dict[str, Any]:
     if file.column and len(file.column) > 1:
         raise gg.InputError(
             "--column was given more than once, and this command takes one series. backtest and forecast take many."
         )
-    inputs = any_series([data], file, PanelOptions(), outside)
+    inputs = any_series([data], file, PanelOptions(), outside, **more)
     if inputs["returns"].ndim > 1:
         raise gg.InputError("This command takes one series. Choose it with --series, beside --ticker.")
     return inputs

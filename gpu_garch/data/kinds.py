@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import combinations
 
 import numpy as np
 
@@ -41,13 +42,14 @@ EXTREMES = {
     ),
     "low": _words("low pxlow mínimo mínima tief bas plusbas minimo laag najniższy terendah минимум 最低 安値 저가"),
 }
+OPEN = _words(
+    "open pxopen apertura abertura eröffnung erster ouverture ouv otwarcie pembukaan açılış открытие 开盘 始値 시가"
+)
 OTHER = (
     EXTREMES["high"]
     | EXTREMES["low"]
-    | _words(
-        "open volume vol openint openinterest turnover tickvol spread change chg dividends apertura volumen eröffnung"
-        " ouverture"
-    )
+    | OPEN
+    | _words("volume vol openint openinterest turnover tickvol spread change chg dividends volumen")
 )
 DATES = _words(
     "date dates datetime time timestamp day tradedate tradingday observationdate opentime unix epoch index period "
@@ -67,12 +69,29 @@ LEVELS = _words("yield yld spread pnl")
 """These are seldom prices, though they may be positive."""
 NOT_ITSELF = {"pre", "prev", "previous", "prior", "change", "chg", "time", "date", "volume", "open", "high", "low"}
 """Beside another word, these name another thing than that word does."""
+MOST_WORDS = 12
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
+
+
+def _parts(name: str) -> list[str]:
+    return [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
+
+
+def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
+    """What a column's name says beside one of `words`, such as a ticker or a unit. None if it has none of them."""
+    parts = _parts(name)[:MOST_WORDS]
+    runs = [
+        (start, stop) for start, stop in combinations(range(len(parts) + 1), 2) if "".join(parts[start:stop]) in words
+    ]
+    if not runs:
+        return None
+    start, stop = max(runs, key=lambda run: run[1] - run[0])
+    return frozenset(parts[:start] + parts[stop:]) - LAST - CLOSE
 
 
 def named(name: str, words: frozenset[str]) -> bool:
     """Whether a column is one of `words`, perhaps with a ticker, a number or a unit: `SPY.Close`, `Close (USD)`."""
-    parts = [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
+    parts = _parts(name)
     if NOT_ITSELF & set(parts) and len(parts) > 1:
         return plain(name) in words
     return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))

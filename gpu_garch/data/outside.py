@@ -1,5 +1,6 @@
 """x and regressors for the series of some files: from their own rows, or from a file of their own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,13 +23,13 @@ BySeries = dict[str, pd.DataFrame]
 class Outside:
     """Where x and the regressors are to be found."""
 
-    x: list[str]
-    regressors: list[str]
-    file: Any
-    ranges: bool
-    intraday: Any
-    interval: str | None
-    proxy: list[str]
+    x: Sequence[str] = ()
+    regressors: Sequence[str] = ()
+    proxy: Sequence[str] = ()
+    file: Any = None
+    ranges: bool = False
+    intraday: Any = None
+    interval: str | None = None
 
     def read(self, members: dict[str, Member], layout: Format) -> dict[str, BySeries]:
         """x, the regressors and the proxy. A series that the file of x does not have gets none."""

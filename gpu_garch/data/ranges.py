@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.origin import warnings_of, with_warnings
+from gpu_garch.data.bars import ROLES
+from gpu_garch.data.origin import origin_of, warnings_of, with_warnings
 from gpu_garch.data.sample import day_text
 from gpu_garch.errors import InputError, quoted
 
-NAME = "range volatility"
+OF_EXTREMES, OF_BARS = "range volatility", "range and gap"
+"""The names of the two estimates."""
 WIDEST_RATIO = 8
 """Of a day's high to its low."""
 ROUNDING = 0.5
@@ -60,7 +62,6 @@ def _of(name: str) -> str:
 
 
 def _finished(volatility: pd.Series, bars: pd.DataFrame, warnings: list[str]) -> pd.Series:
-    volatility = volatility.rename(NAME)
     volatility.attrs = {}
     return with_warnings(volatility, [*warnings_of(bars), *warnings])
 
@@ -69,7 +70,7 @@ def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
     """Parkinson's estimate, from a column of highs and one of lows."""
     high, low = (own for _, own in bars.dropna().items())
     volatility, _, warnings = _screened(high, low, name)
-    return _finished(volatility.reindex(bars.index), bars, warnings)
+    return _finished(volatility.reindex(bars.index).rename(OF_EXTREMES), bars, warnings)
 
 
 def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
@@ -100,7 +101,21 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
             f"{len(bare):,} of the days{_of(name)}, from {day_text(bare[0])} on, have no range. The size of the return"
             " stands for it."
         )
-    return _finished(np.fmax(volatility, returns.abs().where(~returns.index.isin(sound.index))), bars, warnings)
+    least = returns.abs().where(~returns.index.isin(sound.index))
+    return _finished(np.fmax(volatility, least).rename(OF_BARS), bars, warnings)
+
+
+def first_bar(bars: pd.DataFrame, returns: pd.Series) -> dict[str, list[float]]:
+    """For the origin of x: the bar before the first return, which has no volatility until its own return is known."""
+    return {"first_bar": bars[bars.index < returns.index[0]].tail(1).to_numpy().ravel().tolist()}
+
+
+def with_first_day(x: Any, first_return: pd.Series) -> Any:
+    """x, with the volatility of that day's bar before it, if the reader kept that."""
+    if not (bar := origin_of(x).get("first_bar")) or list(x) != [OF_BARS]:
+        return x
+    first = from_bars(pd.DataFrame([bar], first_return.index, ROLES), first_return, "")
+    return with_warnings(pd.concat([first.to_frame(), x]), warnings_of(first, x))
 
 
 def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:

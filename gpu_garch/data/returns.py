@@ -92,6 +92,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
     warnings += [f"{title} {text}" for text in (*more, *suspicions(returns, units, kind == "prices"))]
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
+        "kind": kind,
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,

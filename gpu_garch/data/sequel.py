@@ -9,6 +9,7 @@ import pandas as pd
 from gpu_garch.data.inputs import LEVELS, as_frame, as_sample, check_values, root_mean_square
 from gpu_garch.data.origin import origin_of, quote_at
 from gpu_garch.data.periods import DAY, period
+from gpu_garch.data.ranges import with_first_day
 from gpu_garch.data.returns import change
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import InputError, listed, quoted
@@ -22,7 +23,9 @@ SIZE_FACTOR = 20
 
 def sequel(history: Sample, returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str) -> Sample:
     """The data to run an estimate of `history` over: with that history before them, if they follow on from it."""
-    returns, notes = _with_first_change(history, returns)
+    linked, notes = _with_first_change(history, returns)
+    if linked is not returns:
+        returns, x = linked, with_first_day(x, linked[:1])
     new = _like(history, as_sample(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
     is_later = not obstacle and new.index[-1] > history.index[-1]

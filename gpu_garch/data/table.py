@@ -29,6 +29,10 @@ class Table(Columns):
             rows = self.in_time(next(iter(self.owners.values())))
             self.roles = find_bars({place: self.numbers_if_any(place)[rows] for place in self.numeric[:12]})
 
+    @property
+    def numeric_names(self) -> dict[int, str]:
+        return {place: self.names[place] for place in self.numeric}
+
     def in_time(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.dates is None else rows[np.argsort(self.dates[rows], kind="stable")]
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import softmax
 
 from garch_kernels.backend import Backend
+from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
-from gpu_garch.forecasting.rolling import Forecaster
 from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 
@@ -16,8 +16,8 @@ MEMORY = 0.99
 """A day's score fades by this factor each day. Without fading, one model would soon take all the weight."""
 
 
-def has_density(model: Forecaster) -> bool:
-    return "historical" not in model.name
+def has_density(model: str) -> bool:
+    return "historical" not in model
 
 
 class Averager:

@@ -36,6 +36,8 @@ class Simulation(NamedTuple):
     seed: int
     each_day: bool = False
     """Whether the last day's own volatility is wanted."""
+    blind: bool = False
+    """Whether the tape has the true x of the days ahead, as a backtest's does, which paths must not see."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -54,7 +56,7 @@ def one_path(
     """[column, day]: the return and then x, as the tape has it, on each of its days."""
     upload, out = backend.upload, backend.empty(X + structure.exog, 1, len(tape), 1)
     job = np.array([Job(0, 0, 0, 0, 0, 0, 0, 0, -1, -1, 0)], np.int64)
-    paths = Paths(upload(np.arange(1, len(tape) + 1)), upload(np.zeros(1, int)), seed, 1, 1.0)
+    paths = Paths(upload(np.arange(1, len(tape) + 1)), upload(np.zeros(1, int)), seed, 1, 1.0, 0)
     arguments = (upload(tape), upload(facts[None]), upload(job), upload(theta[None, :, None]), paths, out)
     backend.launch(simulation_kernel(structure, 1), 1, *arguments, cost=3 * STEP_COST * len(tape))
     return backend.download(out)[RETURN:, 0, :, 0]
@@ -65,7 +67,8 @@ def simulated(engine: Engine, origins: Origins, draws: Array, source: np.ndarray
     backend, rows, (fields, horizons, count) = engine.backend, len(source), how.shape
     jobs = engine.prepared(origins.window, rows, source=source, stop=origins.stop(engine))
     numbers = backend.upload(PATH_NUMBERS + engine.windows.number[origins.window] + origins.age)
-    paths = Paths(backend.upload(np.array(how.horizons)), numbers, how.seed, PATH_LANES, sign_of(how.side))
+    ahead = backend.upload(np.array(how.horizons))
+    paths = Paths(ahead, numbers, how.seed, PATH_LANES, sign_of(how.side), int(how.blind))
     lane_cost = jobs.days * engine.structure.day_cost + STEP_COST * how.horizons[-1] * count / PATH_LANES
     kernel, out = simulation_kernel(engine.structure, backend.width), backend.empty(fields, rows, horizons, count)
     arguments = (engine.tape, jobs.facts, jobs.jobs, draws, paths, out)

@@ -14,41 +14,22 @@ from garch_kernels.steps.summaries import Summaries
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting import paths
-from gpu_garch.forecasting.baselines import BASELINES, baseline
+from gpu_garch.forecasting.baselines import baseline
 from gpu_garch.forecasting.carrying import Origins, carried
+from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive
-from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
+from gpu_garch.forecasting.records import blank_records, fill_forecasts
 from gpu_garch.forecasting.schedule import Schedule, Settings, totals
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import portions
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.priors import Assumptions
 from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 
 FORECAST_DRAWS = 1024
 """A forecast mixes this many evenly spaced draws, or as many as the ESS target if that is more."""
-
-
-class Forecaster(NamedTuple):
-    """A model or a baseline."""
-
-    name: str
-    structure: Structure
-
-    @property
-    def is_baseline(self) -> bool:
-        return self.name in BASELINES
-
-    def ages(self, windows: Windows, settings: Settings) -> np.ndarray:
-        """The days since each window's fit. A baseline has none to keep, and is made afresh each day."""
-        return windows.number % (1 if self.is_baseline else settings.refit_every)
-
-    def record_type(self, settings: Settings) -> np.dtype:
-        sampled = settings.estimator == "bayes" and not self.is_baseline
-        return record_type(settings, self.structure, settings.keep_draws * sampled)
 
 
 class Piece(NamedTuple):
@@ -72,7 +53,7 @@ def forecast_pieces(
     parts = [piece.windows(model.structure) for piece in pieces]
     windows = Windows.joined(parts)
     records = blank_records(len(windows), model.record_type(settings))
-    engine = Engine(backend, windows, Assumptions() if model.is_baseline else settings.assumptions, settings.seed)
+    engine = Engine(backend, windows, model.assumptions, settings.seed)
     fitted = np.arange(len(windows)) - model.ages(windows, settings)
     constant, stale = engine.survey.constant[fitted], engine.survey.stale | engine.survey.stale[fitted]
     records["status"] = np.where(constant, CONSTANT, OK)
@@ -187,8 +168,7 @@ def _one_day(engine: Engine, origins: Origins, draws: Array, source: np.ndarray,
 
 def _many_days(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: Settings) -> Measures:
     """Paths have no density, so there is no log score."""
-    how = paths.Simulation([settings.horizon], settings.levels, settings.side, settings.paths, settings.seed)
     realized = _realized(engine, origins.stop(engine), settings)
-    found = paths.outcomes(engine, origins, draws, source, how, np.zeros(len(source)), realized)
+    found = paths.outcomes(engine, origins, draws, source, settings.simulation, np.zeros(len(source)), realized)
     volatility = np.fmax.reduce(found.volatility[:, 0], axis=1)
     return Measures(volatility, found.pit[:, 0, 0], np.full(len(source), np.nan), found.VaR[:, 0], found.ES[:, 0])

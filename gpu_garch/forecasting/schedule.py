@@ -8,7 +8,9 @@ import numpy as np
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.spans import TARGETS, Bound, between
 from gpu_garch.errors import InputError, finite_number, quoted, whole_number
+from gpu_garch.forecasting.paths import Simulation
 from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.auto import Auto
 from gpu_garch.model.priors import Assumptions
 
 METHODS, ESTIMATORS = ("predictive", "plugin"), ("bayes", "ml")
@@ -39,6 +41,12 @@ class Settings:
     first: Bound = None
     last: Bound = None
     """The targets lie between these two."""
+    auto: Auto | None = None
+    """Where it is among the models."""
+
+    @property
+    def simulation(self) -> Simulation:
+        return Simulation([self.horizon], self.levels, self.side, self.paths, self.seed, blind=True)
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,10 @@ def pushed_intercept(structure: Structure, values: Values, x_means: np.ndarray) 
     return values["omega"] + sum(values[name] * mean for name, mean in zip(numbered("exog", structure.exog), x_means))
 
 
+def _half_life(phi: np.ndarray) -> np.ndarray:
+    return np.where(abs(phi) < 1, np.log(0.5) / np.log(abs(phi)), np.inf)
+
+
 def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
     """For theta[parameter, draw]: persistence, and where they exist, the half-life in days and long-run variance."""
     equation, errors, found = structure.record, ErrorLaws.of(structure, theta), {}
@@ -28,7 +32,12 @@ def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) ->
         phi = found[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])
         with np.errstate(divide="ignore", invalid="ignore"):
             if equation.reverts:
-                found[f"half_life{ending}"] = np.where(abs(phi) < 1, np.log(0.5) / np.log(abs(phi)), np.inf)
+                found[f"half_life{ending}"] = _half_life(phi)
+            if structure.draws_x:
+                # x moves with σ, so it passes on its own share of σ's level.
+                own_share = values["omega"] / pushed_intercept(structure, values, x_means)
+                found["persistence_with_x"] = 1 - own_share * (1 - phi)
+                found["half_life_with_x"] = _half_life(found["persistence_with_x"])
             if equation.reverts and equation.scale.power == 2:
                 level = pushed_intercept(structure, values, x_means) / (1 - phi)
                 found[f"long_run_variance{ending}"] = np.where(phi < 1, level, np.inf)

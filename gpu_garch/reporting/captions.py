@@ -1,14 +1,19 @@
 """A job's data and settings in words."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.horizon import Question
+from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.auto import AUTO
+from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.text import money_text
 
@@ -56,6 +61,18 @@ def settings_text(
             + (f"; {_pairs(vars(sampling.published))}" if sampling.sampler == "arwm-published" else "")
         )
     return lines | {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
+
+
+def auto_text(lineups: Iterable[tuple[Sample, Sequence[Forecaster]]], has_prior: bool) -> str:
+    """What `auto` stood for on these series, or nothing if it is not among their models."""
+    served, preset = defaultdict(list), ""
+    for sample, models in lineups:
+        for model in [model for model in models if model.name == AUTO]:
+            basis = f"with {quoted(sample.x_names[0])} as x" if sample.x_names else "from the returns alone"
+            served[f"{canonical(model.structure)}, {basis}"].append(sample.name)
+            preset = model.assumptions.preset
+    parts = [f"{model}, for {listed(names, 5)}" if len(served) > 1 else model for model, names in served.items()]
+    return f"auto is {'; and '.join(parts)}.{f' Its prior is {preset}.' * has_prior}" if parts else ""
 
 
 def question_text(question: Question, position: float | None) -> dict[str, Any]:

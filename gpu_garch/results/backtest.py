@@ -8,19 +8,20 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
+from garch_kernels.steps.summaries import MEDIAN
 from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.average import AVERAGE, has_density
 from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.forecasting.positions import sign_of
-from gpu_garch.model.names import canonical, parse
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtests
-from gpu_garch.reporting.captions import settings_text, span_text
+from gpu_garch.reporting.captions import auto_text, settings_text, span_text
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.results.result import Result
-from gpu_garch.running.checks import warnings_of_run
+from gpu_garch.running.checks import read_name, warnings_of_run
+from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
 from gpu_garch.validation.summary import across_series, summarise
@@ -42,6 +43,8 @@ class Backtest(Result):
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Why each series that could not be run was not."""
+        self.auto = auto_text(zip(plan.samples, plan.forecasters), has_prior=plan.settings.estimator == "bayes")
+        """The model and prior that `auto` stood for, in words. It is empty if `auto` was not among the models."""
         with holder.fields() as field:
             tables = [table for series in range(len(self.series)) for table in self._tables(field, series)]
             self.warnings: list[str] = self._warnings(field)
@@ -72,9 +75,10 @@ class Backtest(Result):
     def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
         found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
-        found += warnings_of_run(plan.samples, [model.structure for model in plan.models], settings.sampling)
+        found += warnings_of_run(plan.samples, plan.lineup, settings.sampling)
+        found += self._prior_warnings(field)
         found += plan.given_notes
-        if settings.refit_every > 1 and all(model.is_baseline for model in plan.models):
+        if settings.refit_every > 1 and all(model in BASELINES for model in plan.models):
             found.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
             )
@@ -85,14 +89,23 @@ class Backtest(Result):
                     f"In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use"
                     ' method="predictive".'
                 )
-        if settings.average and (left_out := [model.name for model in plan.models if not has_density(model)]):
+        if settings.average and (left_out := [model for model in plan.models if not has_density(model)]):
             found.append(f"The average leaves out {listed(left_out)}, for want of a density to score.")
         return list(dict.fromkeys(found))
+
+    def _prior_warnings(self, field: Fields) -> Iterator[str]:
+        plan = self._plan
+        for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
+            starts, stops = schedule.days(schedule.groups[-1])
+            for number, (_, structure, assumptions) in enumerate(plan.forecasters[series]):
+                if assumptions.learnt:
+                    medians = field(series, number, "band")[-1, :, MEDIAN]
+                    yield from prior_warnings(structure, assumptions, sample, medians, slice(starts[-1], stops[-1]))
 
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
             return name or self.models[0]
-        return one_of("model", name if name in WITHOUT_PARAMETERS else canonical(parse(name)), self.models)
+        return one_of("model", name if name in WITHOUT_PARAMETERS else read_name(name), self.models)
 
     def _series(self, name: Any) -> str:
         if name is None and len(self.series) > 1:
@@ -119,7 +132,7 @@ class Backtest(Result):
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
         with self._holder.fields() as field:
             values = field(number, self.models.index(model), name)
-        return values, self._plan.models[self.models.index(model)].structure.parameters, number
+        return values, self._plan.forecasters[number][self.models.index(model)].structure.parameters, number
 
     def draws(self, model: str | None = None, *, series: Any = None) -> dict[str, np.ndarray]:
         """Each parameter's thinned draws, as an array [window, draw]. The model is the first by default."""
@@ -206,7 +219,7 @@ class Backtest(Result):
         about = {"models": " ".join(self.models), **options, "backend": plan.backend, "versions": plan.versions}
         return Document(
             title,
-            f"{backtests.verdict(summary, statuses, step.row)} Backend: {plan.backend}.",
+            f"{backtests.verdict(summary, statuses, step.row)} Backend: {plan.backend}. {self.auto}".strip(),
             bool((summary["verdict"] == "pass").all() and list(statuses.index) == [OK] and not plan.skipped),
             [
                 *backtests.verdict_sections(summary, step.row, settings.horizon),

@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
+from gpu_garch.data.intake import Wanted
 from gpu_garch.data.periods import period
+from gpu_garch.data.ranges import OF_BARS
 from gpu_garch.data.sequel import sequel
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.forecasting.paths import USUAL_PATHS
@@ -20,13 +22,14 @@ from gpu_garch.inference.sampling import thinned
 from gpu_garch.inference.stability import stability
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
-from gpu_garch.reporting.captions import question_text
+from gpu_garch.reporting.captions import auto_text, question_text
 from gpu_garch.reporting.document import Plot, Section
 from gpu_garch.results.forecast import Basis, Forecast, doubts
 from gpu_garch.results.result import Result
 from gpu_garch.running import future, news, outlook
 from gpu_garch.running.filtering import filtered
 from gpu_garch.running.problem import Problem
+from gpu_garch.running.sources import names_files, read_source
 from gpu_garch.statuses import INVALID_MEAN
 
 
@@ -42,12 +45,23 @@ def _band(values: np.ndarray, probability: float, index: pd.Index) -> pd.DataFra
 
 
 class Estimate(Result):
+    _has_prior = False
+
     def __init__(self, problem: Problem, theta: np.ndarray, status: str) -> None:
         """theta is [parameter, chain, draw], with no draws where there is no fit."""
         self._problem, self._all_theta = problem, theta
         self.model, self.status, self.seed = problem.model, status, problem.seed
         self.backend: str = problem.origin["backend"]
         self.units = problem.sample.units
+        self.x_bars = problem.sample.x_names == (OF_BARS,)
+        """Whether x is the volatility of each day's whole bar."""
+        self.auto = auto_text([(problem.sample, [problem.forecaster])], self._has_prior)
+        """The model and prior that `auto` stood for, in words. It is empty if a model was named."""
+
+    @property
+    def _data_warnings(self) -> list[str]:
+        """Those that bear on a forecast too."""
+        return self._problem.warnings
 
     @property
     @abstractmethod
@@ -116,7 +130,7 @@ class Estimate(Result):
         for doubt in doubts(outlooks, question):
             warnings.warn(doubt, stacklevel=2)
         settings = partial(self._settings, **question_text(question, position))
-        basis = Basis([subject], question, position, self.backend, problem.warnings, settings, {})
+        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, {}, self.auto)
         return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
 
     @abstractmethod
@@ -126,11 +140,14 @@ class Estimate(Result):
     def filter(
         self, returns: Any, x: Any = None, *, regressors: Any = None, missing_x: str = "error", units: str | None = None
     ) -> Self:
-        """The same draws, or the same maximum, run over other data with no refit.
+        """The same draws, or the same maximum, run over other data, or a file of them, with no refit.
 
         Days that follow on from the fitted ones are appended to them, so a few new days are enough for the next
         forecast. Other data stand alone, and need at least 100 days.
         """
+        if names_files(returns):
+            found = read_source(returns, units, Wanted(bars=self.x_bars and x is None))
+            returns, x = found["returns"], found.get("x", x)
         sample = sequel(self._problem.sample, returns, x, regressors, units, missing_x)
         return self._over(*filtered(self._problem, self._theta, self.status, sample))
 
@@ -207,7 +224,10 @@ class Estimate(Result):
         plots = [
             Plot("Volatility", self.plot_volatility),
             Plot("Residuals against the error distribution", self.plot_qq),
-            Plot("News impact", self.plot_news_impact),
+            Plot(
+                "News impact" + ", with that day's x as it was" * self._problem.structure.reads_future_x,
+                self.plot_news_impact,
+            ),
         ]
         structure, sections = self._problem.structure, []
         step = period(self._problem.sample.index).name

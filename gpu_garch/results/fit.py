@@ -14,6 +14,7 @@ from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.results.estimate import Estimate, read_probability
 from gpu_garch.running.checks import check_something_is_free, sampler_warnings
+from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
@@ -25,12 +26,14 @@ EXCLUSION_LEVELS = (90, 95, 99)
 class Fit(Estimate):
     """A posterior. `status` is "ok", "not converged", "stale prices", or why there is no fit."""
 
+    _has_prior = True
+
     def __init__(
         self, problem: Problem, sampling: Sampling, theta: np.ndarray, loglik: np.ndarray, status: str
     ) -> None:
         super().__init__(problem, theta, status)
         self._sampling, self._loglik = sampling, loglik
-        self.sampler = sampling.sampler
+        self.sampler, self.prior = sampling.sampler, problem.assumptions.preset
         self.draws: dict[str, np.ndarray] = dict(zip(problem.structure.parameters, theta))
         """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""
 
@@ -83,8 +86,16 @@ class Fit(Estimate):
         return np.concatenate([own.T for own in terms]).reshape(chains, count, days)
 
     @property
+    def _data_warnings(self) -> list[str]:
+        problem = self._problem
+        if problem.fitted_to or not self._all_theta.size:
+            return problem.warnings
+        medians = np.median(self._all_theta, axis=(1, 2))
+        return problem.warnings + prior_warnings(problem.structure, problem.assumptions, problem.sample, medians)
+
+    @property
     def warnings(self) -> list[str]:
-        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.sample)
+        found = self._data_warnings + sampler_warnings(self._sampling, self._problem.sample)
         longest = self._diagnostics["iact"].max() if self._all_theta.size else 0
         if self._all_theta.shape[-1] < 50 * longest:
             found.append(
@@ -107,7 +118,7 @@ class Fit(Estimate):
         how = (
             f"{chains} chains of {count:,} draws by {self.sampler}" if len(problem.free) else "Every parameter is fixed"
         )
-        verdict = f"Status: {self.status}. {how}, on the {self.backend} backend."
+        verdict = f"Status: {self.status}. {how}, on the {self.backend} backend. {self.auto}".strip()
         plots, details = self._page_parts(whole)
         sections = [_posterior_section(self.summary())] if count else []
         plots += [Plot("Traces and densities", self.plot_traces)] if plots and len(problem.free) else []

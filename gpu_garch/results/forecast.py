@@ -32,12 +32,15 @@ class Basis(NamedTuple):
     """For the page."""
     skipped: Mapping[str, str]
     """Why each of the other series could not be forecast."""
+    auto: str
+    """What `auto` stood for, in words."""
 
 
 def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> list[str]:
     """About the figures themselves."""
-    found = []
+    found: list[str] = []
     for (series, model), outlook in outlooks.items():
+        found += outlook.warnings
         if outlook.near_2:
             found.append(f'For {quoted(series)}, {model} {NEAR_2}. Use method="predictive".')
         if outlook.status == EXPLODED:
@@ -75,8 +78,8 @@ class Forecast(Shown, pd.DataFrame):
         for sample, _, rate in basis.subjects:
             origin, per_year = sample.index[-1], periods_a_year(sample.index)
             for model in models:
-                status, figures, _ = outlooks[sample.name, model]
-                entries.append(Entry(sample.name, model, origin, status, figures, rate, per_year))
+                own = outlooks[sample.name, model]
+                entries.append(Entry(sample.name, model, origin, own.status, own.figures, rate, per_year))
         for series, reason in basis.skipped.items():
             blank = Outlook.without_figures(reason, basis.question).figures
             entries += [Entry(series, model, None, f"not run: {reason}", blank, 0.0, np.nan) for model in models]
@@ -100,6 +103,11 @@ class Forecast(Shown, pd.DataFrame):
     def skipped(self) -> dict[str, str]:
         """Why each series that could not be forecast was not. Its rows are there, with no figures."""
         return dict(self._basis.skipped)
+
+    @property
+    def auto(self) -> str:
+        """The model and prior that `auto` stood for, in words. It is empty if `auto` was not among the models."""
+        return self._basis.auto
 
     @property
     def warnings(self) -> list[str]:
@@ -134,7 +142,7 @@ class Forecast(Shown, pd.DataFrame):
             legend += " Baselines grow with the square root of time."
         return Document(
             forecasts.title(rows, basis.position),
-            f"{status}, on the {basis.backend} backend. {legend}",
+            f"{status}, on the {basis.backend} backend. {legend} {basis.auto}".strip(),
             list(statuses) == [OK],
             forecasts.sections(rows, basis.position, step),
             self.warnings,

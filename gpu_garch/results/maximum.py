@@ -60,8 +60,8 @@ class Maximum(Estimate):
         part = f" (of which returns {self.returns_loglik:.3f})" if is_joint else ""
         verdict = (
             f"Status: {self.status}. log L {self.loglik:.3f}{part}, AIC {self.aic:.2f}, BIC {self.bic:.2f},"
-            f" on the {self.backend} backend."
-        )
+            f" on the {self.backend} backend. {self.auto}"
+        ).strip()
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
         table = table.dropna(axis=1, how="all")

@@ -14,8 +14,10 @@ from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.lineup import Lineup
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.auto import AUTO, Auto
 from gpu_garch.model.combinations import those_that
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
@@ -27,9 +29,16 @@ def read_seed(seed: Any) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
-def read_model(name: Any) -> Structure:
+def read_name(name: Any) -> str:
+    """Of one model to estimate."""
     if expand([name])[0] in BASELINES:
         raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. List it in a backtest or a forecast.")
+    return AUTO if expand([name]) == [AUTO] else canonical(parse(name, [AUTO]))
+
+
+def read_model(name: Any) -> Structure:
+    if read_name(name) == AUTO:
+        raise InputError(f"auto is chosen by a fit. Here, name a model, such as {Auto().without_x}.")
     return parse(name)
 
 
@@ -147,9 +156,9 @@ def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
     return []
 
 
-def warnings_of_run(samples: Sequence[Sample], structures: Sequence[Structure], sampling: Sampling) -> list[str]:
+def warnings_of_run(samples: Sequence[Sample], lineup: Lineup, sampling: Sampling) -> list[str]:
     found = []
     for sample in samples:
         found += [*sample.warnings, *sampler_warnings(sampling, sample)]
-        found += [warning for structure in structures for warning in model_warnings(structure, sample)]
+        found += [warning for model in lineup.on(sample) for warning in model_warnings(model.structure, sample)]
     return found

@@ -73,7 +73,10 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
 
             def records(key: Key) -> np.ndarray:
                 series, model, group = key
-                numbers, dtype = plan.schedules[series].numbers(group), plan.models[model].record_type(plan.settings)
+                numbers, dtype = (
+                    plan.schedules[series].numbers(group),
+                    plan.forecasters[series][model].record_type(plan.settings),
+                )
                 return read_records(old, kept[key], model, numbers, dtype) if key in kept else parts[key]
 
             write_run(stream, plan, _blocks(plan, records))
@@ -117,11 +120,12 @@ def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
 def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]:
     """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
     members = [number for number, model in enumerate(plan.models) if has_density(model)]
-    each = sum(model.record_type(plan.settings).itemsize for model in plan.models)
     for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
-        averager = Averager(select_backend("cpu"), [plan.models[number] for number in members], plan.settings)
+        averager = Averager(
+            select_backend("cpu"), [plan.forecasters[series][number] for number in members], plan.settings
+        )
         realized = sign_of(plan.settings.side) * schedule.totals(sample.returns)
-        step = max(1, BLOCK_BYTES // (each * schedule.group_size))
+        step = max(1, BLOCK_BYTES // (plan.window_bytes(series) * schedule.group_size))
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size
             own = [np.concatenate([records((series, model, k)) for k in groups]) for model in range(len(plan.models))]

@@ -8,9 +8,18 @@ import numpy as np
 from gpu_garch.data.ranges import is_replaced_range
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.schedule import allowed_targets
+from gpu_garch.forecasting.schedule import Settings, allowed_targets
 from gpu_garch.storage.runs import Plan
 from gpu_garch.storage.settings import as_json, differences
+
+
+def with_saved_choices(settings: Settings, earlier: Settings) -> Settings:
+    """`auto` and the prior `markets` stay what they were when the run began, whatever this release makes of them."""
+    if settings.auto and earlier.auto and bool(settings.auto.preset) == bool(earlier.auto.preset):
+        settings = replace(settings, auto=earlier.auto)
+    if settings.assumptions.preset == earlier.assumptions.preset:
+        settings = replace(settings, assumptions=replace(settings.assumptions, learnt=earlier.assumptions.learnt))
+    return settings
 
 
 def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:

@@ -74,7 +74,7 @@ def _ahead(given: Any, option: str, names: tuple[str, ...], days: int, users: li
     if not users or not days:
         if given is not None:
             raise InputError(f"{flag} was given, and this forecast does not use it. Leave it out.")
-        return np.ones((days, len(names)))
+        return np.full((days, len(names)), np.nan)
     ahead = period(sample.index).counted(days)
     if given is None:
         raise InputError(f"This forecast of {users[0]} needs {listed(names)} for the next {ahead}. Pass {flag}.")
@@ -92,8 +92,11 @@ def _ahead(given: Any, option: str, names: tuple[str, ...], days: int, users: li
 
 
 def read_future(sample: Sample, structures: Sequence[Structure], days: int, x: Any, regressors: Any) -> Sample:
-    """The days ahead, with returns of 0. A day's x moves the next day, so the last day's is never needed."""
-    with_x = [structure for structure in structures if structure.needs_future_x]
+    """The days ahead, with returns of 0 and NaN for what is not given.
+
+    A day's x moves the next day, so the last day's is never needed.
+    """
+    with_x = [own for own in structures if own.needs_future_x or (own.reads_future_x and x is not None)]
     x = _ahead(x, "future_x", sample.x_names, days - 1, list(map(canonical, with_x)), sample)
     users = [canonical(structure) for structure in structures if structure.reg]
     regressors = _ahead(regressors, "future_regressors", sample.regressor_names, days, users, sample)

@@ -8,11 +8,12 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
+from garch_kernels.steps.summaries import MEDIAN
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.carrying import Origins, carried
 from gpu_garch.forecasting.horizon import Figures, Question, baseline_figures, model_figures
-from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.lineup import Forecaster, Lineup
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
@@ -20,8 +21,8 @@ from gpu_garch.inference.sampling import Sampling, thinned
 from gpu_garch.inference.windows import Windows
 from gpu_garch.inference.work import Work, of_maxima, of_posteriors
 from gpu_garch.model.parameters import MOST_NEAR_2, share_near_2
-from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.progress import Tick
+from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.running.problem import Problem
 from gpu_garch.running.tasks import windows_at_once
 from gpu_garch.running.threads import side_by_side
@@ -53,6 +54,7 @@ class Outlook(NamedTuple):
     """Each array is indexed [horizon, level]."""
     near_2: bool = False
     """Whether it rests on a posterior mean that is misleading, since nu is near 2."""
+    warnings: Sequence[str] = ()
 
     @classmethod
     def without_figures(cls, status: str, question: Question) -> "Outlook":
@@ -62,7 +64,6 @@ class Outlook(NamedTuple):
 class Estimator(NamedTuple):
     sampling: Sampling | None
     """None for maximum likelihood."""
-    assumptions: Assumptions
     seed: int
 
     def work(self, model: Forecaster, samples: Sequence[Sample]) -> Work:
@@ -115,7 +116,7 @@ def _of_batch(
 ) -> list[Outlook]:
     """The series share launches, and each gets the numbers that it would alone."""
     windows = replace(Windows.joined([subject.windows(model.structure) for subject in subjects]), group=None)
-    engine = Engine(backend, windows, Assumptions() if model.is_baseline else estimator.assumptions, estimator.seed)
+    engine = Engine(backend, windows, model.assumptions, estimator.seed)
     rates, stale = np.array([subject.rate for subject in subjects]), engine.survey.stale
     if model.is_baseline:
         figures = baseline_figures(model.name, engine, question, rates)
@@ -131,25 +132,31 @@ def _of_batch(
             own = empty_summaries(engine, len(who), 0, min(MIXED_DRAWS, chains * count))
             summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), own)
             about = (backend.download(own.near_2), np.where(stale[who], STALE, fit.status[valid]), question, rates)
-            for window, outlook in zip(who, _from_draws(engine, who, own.mixed, own.mean, *about)):
-                found[window] = outlook
+            outlooks, bands = _from_draws(engine, who, own.mixed, own.mean, *about), backend.download(own.band)
+            for window, outlook, medians in zip(who, outlooks, bands[..., MEDIAN]):
+                doubts = prior_warnings(model.structure, model.assumptions, subjects[window].sample, medians)
+                found[window] = outlook._replace(warnings=doubts)
     return found
 
 
 def of_series(
     backend: Backend,
-    models: Sequence[Forecaster],
+    lineup: Lineup,
     subjects: Sequence[Subject],
     estimator: Estimator,
     question: Question,
     tick: Tick,
 ) -> dict[tuple[str, str], Outlook]:
     """By the names of each series and model."""
+    models = lineup.over(subject.sample for subject in subjects)
     most = SERIES_ON_A_CORE if backend.name == "cpu" else len(subjects)
     if estimator.sampling:
         most = min(most, windows_at_once(models, estimator.sampling, backend.name, backend.budget))
     size = min(most, -(-len(subjects) // backend.threads))
-    tasks = [(model, subjects[first : first + size]) for model in models for first in range(0, len(subjects), size)]
+    tasks = []
+    for model in models:
+        served = [subject for subject in subjects if model in lineup.on(subject.sample)]
+        tasks += [(model, served[first : first + size]) for first in range(0, len(served), size)]
     found: dict[tuple[str, str], Outlook] = {}
     for (model, own), outlooks in side_by_side(
         backend, lambda task: _of_batch(backend, *task, estimator, question), tasks

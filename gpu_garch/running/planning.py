@@ -10,10 +10,10 @@ from gpu_garch.data.indexes import as_pandas, has_labels
 from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
-from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
-from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.lineup import Lineup, estimated
 from gpu_garch.forecasting.schedule import Schedule, Settings, allowed_targets, schedule
-from gpu_garch.model.names import canonical, expand, parse
+from gpu_garch.model.auto import AUTO, read_auto
+from gpu_garch.model.priors import read_assumptions
 from gpu_garch.running.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.storage.runs import Plan
 
@@ -32,16 +32,11 @@ class Panel(NamedTuple):
         return self
 
 
-def read_forecasters(models: Any) -> list[Forecaster]:
-    found = [
-        (
-            Forecaster(name, EWMA_STRUCTURE)
-            if name in BASELINES
-            else Forecaster(canonical(own := parse(name, BASELINES)), own)
-        )
-        for name in expand(models)
-    ]
-    return list(dict.fromkeys(found))
+def read_lineup(
+    names: list[str], samples: list[Sample], priors: Any, fixed: Any, stationary: bool, estimator: str
+) -> Lineup:
+    assumptions = read_assumptions(priors, fixed, stationary, estimated(Lineup(names).over(samples)))
+    return Lineup(names, assumptions, read_auto(priors, estimator) if AUTO in names else None)
 
 
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
@@ -60,14 +55,15 @@ def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str
     return own
 
 
-def read_panel(
-    returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[Forecaster]
-) -> Panel:
-    returns, structures = as_pandas(returns), [model.structure for model in models]
+def check_inputs(names: list[str], sample: Sample) -> Sample:
+    with_inputs(Lineup(names).structures(sample), sample)
+    return sample
+
+
+def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str]) -> Panel:
+    returns = as_pandas(returns)
     if not isinstance(returns, pd.DataFrame | Mapping):
-        panel = Panel([as_sample(returns, x, regressors, units, missing_x)], {})
-        with_inputs(structures, panel.samples[0])
-        return panel
+        return Panel([check_inputs(models, as_sample(returns, x, regressors, units, missing_x))], {})
     members, skipped = panel_members(returns)
     x, regressors = (
         by_series(given, what, list(members), skipped) for given, what in ((x, "x"), (regressors, "regressors"))
@@ -76,20 +72,17 @@ def read_panel(
     for name, values in members.items():
         try:
             sample = as_sample(values, x.get(name), regressors.get(name), units, missing_x, name)
-            with_inputs(structures, sample)
-            samples.append(sample)
+            samples.append(check_inputs(models, sample))
         except InputError as error:
             skipped[name] = str(error)
-    if len({(sample.x.shape[1], sample.regressors.shape[1]) for sample in samples}) > 1:
-        raise InputError("The series have different numbers of x columns or regressors. Give each the same number.")
     return Panel(samples, skipped).checked()
 
 
 def with_schedules(
-    panel: Panel, models: list[Forecaster], settings: Settings, earlier: Plan | None
+    panel: Panel, lineup: Lineup, settings: Settings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
     """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
-    fewest = max(fewest_days(model.structure) for model in models)
+    fewest = max(fewest_days(model.structure) for model in lineup.over(panel.samples))
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(
             f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
@@ -105,7 +98,7 @@ def with_schedules(
         except InputError as error:
             skipped[sample.name] = str(error)
     panel = Panel(samples, skipped).checked()
-    for model in models:
+    for model in lineup.on(samples[0]):
         if not model.is_baseline:
-            check_estimable(model.structure, samples[0], settings.assumptions)
+            check_estimable(model.structure, samples[0], model.assumptions)
     return panel, schedules

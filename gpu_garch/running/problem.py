@@ -12,16 +12,19 @@ from garch_kernels.backend import Backend
 from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.inference import posterior, work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
+from gpu_garch.model.auto import AUTO
 from gpu_garch.model.names import canonical
-from gpu_garch.model.priors import Assumptions, read_assumptions
+from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import settings_text, span_text
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_estimable, model_warnings, read_model, read_seed, with_inputs
+from gpu_garch.running.checks import check_estimable, model_warnings, read_name, read_seed
+from gpu_garch.running.planning import check_inputs, read_lineup
 from gpu_garch.statuses import NO_VALID, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, assumptions_from, structure_from
@@ -39,14 +42,20 @@ class Problem:
     """The backend and the versions that made the result."""
     fitted_to: str = ""
     """The data that the estimate came from, if they are not the sample."""
+    is_auto: bool = False
+    """Whether `auto` chose the model."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A backend belongs to its process, so a copy works on the CPU, as a loaded result does."""
-        return _on_cpu, (self.sample, self.structure, self.assumptions, self.seed, self.origin, self.fitted_to)
+        return _on_cpu, ({name: value for name, value in vars(self).items() if name != "backend"},)
 
     @property
     def model(self) -> str:
         return canonical(self.structure)
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(AUTO if self.is_auto else self.model, self.structure, self.assumptions)
 
     @property
     def free(self) -> np.ndarray:
@@ -96,22 +105,21 @@ class Problem:
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
         """A result's file, begun with what `read` needs."""
         own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
-        return hdf5.writing(stream, kind, own | {"fitted_to": self.fitted_to} | about, [self.sample])
+        return hdf5.writing(
+            stream, kind, own | {"fitted_to": self.fitted_to, "auto": self.is_auto} | about, [self.sample]
+        )
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
         about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
         origin = {name: about[name] for name in ("backend", "versions")}
         structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
-        return cls(
-            sample, structure, assumptions, about["seed"], select_backend("cpu"), origin, about.get("fitted_to", "")
-        )
+        later = (about.get("fitted_to", ""), about.get("auto", False))
+        return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin, *later)
 
 
-def _on_cpu(
-    sample: Sample, structure: Structure, assumptions: Assumptions, seed: int, origin: dict[str, Any], fitted_to: str
-) -> Problem:
-    return Problem(sample, structure, assumptions, seed, select_backend("cpu"), origin, fitted_to)
+def _on_cpu(fields: dict[str, Any]) -> Problem:
+    return Problem(**fields, backend=select_backend("cpu"))
 
 
 def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:
@@ -119,13 +127,16 @@ def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, station
 
     One model alone is checked here; of several, each is checked as it runs.
     """
-    structures = with_inputs(list(dict.fromkeys(map(read_model, models))), sample)
-    assumptions = read_assumptions(priors, fixed, stationary, structures)
-    if len(structures) == 1:
-        check_estimable(structures[0], sample, assumptions)
+    names = list(dict.fromkeys(map(read_name, models)))
+    lineup = read_lineup(names, [check_inputs(names, sample)], priors, fixed, stationary, "bayes").on(sample)
+    if len(lineup) == 1:
+        check_estimable(lineup[0].structure, sample, lineup[0].assumptions)
     seed, cpu = read_seed(seed), select_backend("cpu")
     origin = {"backend": cpu.name, "versions": hdf5.versions()}
-    return [Problem(sample, structure, assumptions, seed, cpu, origin) for structure in structures]
+    return [
+        Problem(sample, structure, assumptions, seed, cpu, origin, is_auto=name == AUTO)
+        for name, structure, assumptions in lineup
+    ]
 
 
 def placed(problems: Sequence[Problem], backend: str, size: Callable[..., work.Work], *how: Any) -> list[Problem]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.lineup import Forecaster, estimated
 from gpu_garch.forecasting.paths import STEP_COST
-from gpu_garch.forecasting.rolling import Forecaster, Piece, forecast_pieces
+from gpu_garch.forecasting.rolling import Piece, forecast_pieces
 from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
@@ -47,10 +48,11 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
     """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
     total = len(plan.models) * sum(schedule.count for schedule in plan.schedules)
     size, tasks = most_windows if workers == 1 else min(most_windows, total // (8 * workers)), []
-    for number, model in enumerate(plan.models):
-        filled = size
+    for model in plan.lineup.over(plan.samples):
+        number, filled = plan.models.index(model.name), size
         for series, schedule in enumerate(plan.schedules):
-            for key in [(series, number, group) for group in schedule.groups if (series, number, group) not in done]:
+            groups = schedule.groups if plan.forecasters[series][number].structure == model.structure else []
+            for key in [(series, number, group) for group in groups if (series, number, group) not in done]:
                 if filled + schedule.group_size > size:
                     tasks.append(Task(model, [], []))
                     filled = 0
@@ -70,17 +72,17 @@ def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: s
 def task_size(plan: Plan, backend: str, budget: int) -> int:
     """In windows. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
-    fitted = windows_at_once(plan.models, settings.sampling, backend, budget)
+    fitted = windows_at_once(plan.lineup.over(plan.samples), settings.sampling, backend, budget)
     return fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
 
 
 def work_of(plan: Plan) -> work.Work:
-    """Baselines cost too little to count."""
+    """Roughly, as if every series had the first one's models. Baselines cost too little to count."""
     count = sum(schedule.count for schedule in plan.schedules)
     days = sum(own.count * (own.size + own.expanding * own.count // 2) for own in plan.schedules) // count
     settings, parts = plan.settings, []
     fitted = -(-count // settings.refit_every)
-    for structure in [model.structure for model in plan.models if not model.is_baseline]:
+    for structure in estimated(plan.forecasters[0]):
         if settings.estimator == "ml":
             parts.append(work.of_maxima(structure, days, fitted * USUAL_STARTS))
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, BinaryIO
 
 import h5py
@@ -9,12 +10,11 @@ import numpy as np
 
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.average import AVERAGE
-from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
-from gpu_garch.forecasting.rolling import Forecaster
+from gpu_garch.forecasting.lineup import Forecaster, Lineup
 from gpu_garch.forecasting.schedule import Schedule, Settings
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import BACKEND
-from gpu_garch.storage.settings import as_json, settings_from, structure_from
+from gpu_garch.storage.settings import as_json, settings_from
 
 Block = tuple[int, int, int, np.ndarray]
 """The numbers of a series, a model and a first window, and the records from that window on."""
@@ -26,7 +26,7 @@ class Plan:
 
     samples: list[Sample]
     schedules: list[Schedule]
-    models: list[Forecaster]
+    models: list[str]
     settings: Settings
     backend: str
     versions: dict[str, str]
@@ -38,19 +38,31 @@ class Plan:
     given_notes: tuple[str, ...] = ()
 
     @property
+    def lineup(self) -> Lineup:
+        return Lineup(self.models, self.settings.assumptions, self.settings.auto)
+
+    @cached_property
+    def forecasters(self) -> list[list[Forecaster]]:
+        """[series][model]"""
+        return [self.lineup.on(sample) for sample in self.samples]
+
+    @property
     def given_kinds(self) -> set[str]:
         """The options that `given` came from."""
         return {"proxy" if name == "proxy" else "against" for own in self.given.values() for name in own}
 
     @property
     def names(self) -> list[str]:
-        return [model.name for model in self.models] + [AVERAGE] * self.settings.average
+        return self.models + [AVERAGE] * self.settings.average
 
     @property
     def file_bytes(self) -> int:
-        each = sum(model.record_type(self.settings).itemsize for model in self.models)
         data = sum(8 * len(sample) * (2 + sample.x.shape[1] + sample.regressors.shape[1]) for sample in self.samples)
-        return data + each * sum(schedule.count for schedule in self.schedules)
+        return data + sum(self.window_bytes(series) * own.count for series, own in enumerate(self.schedules))
+
+    def window_bytes(self, series: int) -> int:
+        """Of every model's record."""
+        return sum(model.record_type(self.settings).itemsize for model in self.forecasters[series])
 
     @property
     def maker(self) -> dict[str, str]:
@@ -80,7 +92,7 @@ def backend_text(names: Iterable[str]) -> str:
 
 def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
     about = {
-        "models": [model.name for model in plan.models],
+        "models": plan.models,
         "settings": as_json(plan.settings),
         "schedules": [asdict(schedule) for schedule in plan.schedules],
         **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes")},
@@ -91,7 +103,7 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         for series, model, first, records in blocks:
             group = file.require_group(f"results/{series}/{model}")
             if first == 0 and model < len(plan.models):
-                group.attrs["parameters"] = " ".join(plan.models[model].structure.parameters)
+                group.attrs["parameters"] = " ".join(plan.forecasters[series][model].structure.parameters)
             for name in records.dtype.names or ():
                 values = records[name]
                 shape = (plan.schedules[series].count, *values.shape[1:])
@@ -100,10 +112,6 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
 
 def read_plan(file: h5py.File) -> Plan:
     about, samples = hdf5.read_about(file), hdf5.read_samples(file)
-    models = [
-        Forecaster(name, EWMA_STRUCTURE if name in BASELINES else structure_from(name, samples[0]))
-        for name in about["models"]
-    ]
     schedules = [Schedule(**schedule) for schedule in about["schedules"]]
     rest = (about["backend"], about["versions"], about["skipped"], tuple(about["notes"]))
     given = {
@@ -111,7 +119,7 @@ def read_plan(file: h5py.File) -> Plan:
         for series, group in file.get("given", {}).items()
     }
     settings, given_notes = settings_from(about["settings"]), tuple(about.get("given_notes", ()))
-    return Plan(samples, schedules, models, settings, *rest, given, given_notes)
+    return Plan(samples, schedules, about["models"], settings, *rest, given, given_notes)
 
 
 def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:

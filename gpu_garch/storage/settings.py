@@ -8,6 +8,7 @@ from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.inference.sampling import PublishedRule, Sampling
+from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions, Prior
 
@@ -30,7 +31,9 @@ def assumptions_from(saved: dict[str, Any]) -> Assumptions:
 
 def settings_from(saved: dict[str, Any]) -> Settings:
     sampling, assumptions = sampling_from(saved["sampling"]), assumptions_from(saved["assumptions"])
-    return replace(Settings(**saved), levels=tuple(saved["levels"]), sampling=sampling, assumptions=assumptions)
+    auto = Auto(**saved["auto"]) if saved.get("auto") else None
+    levels = tuple(saved["levels"])
+    return replace(Settings(**saved), levels=levels, sampling=sampling, assumptions=assumptions, auto=auto)
 
 
 def structure_from(name: str, sample: Sample) -> Structure:
@@ -39,6 +42,9 @@ def structure_from(name: str, sample: Sample) -> Structure:
 
 def differences(old: Any, new: Any, name: str = "") -> list[str]:
     """What changed between two JSON values, in words."""
-    if isinstance(old, dict) and isinstance(new, dict):
+    if name == "learnt":
+        return ["the numbers of the prior markets have changed"] * bool(old and new and old != new)
+    if isinstance(old, dict) or isinstance(new, dict):
+        old, new = old or {}, new or {}
         return [change for key in old | new for change in differences(old.get(key), new.get(key), key)]
     return [] if old == new else [f"{name} was {old} and is now {new}"]

@@ -82,9 +82,18 @@ class Structure(NamedTuple):
         return self.const or bool(self.returns)
 
     @property
-    def needs_future_x(self) -> bool:
-        """For paths of many days. An equation that models x simulates its own."""
+    def reads_future_x(self) -> bool:
+        """For paths of many days. An equation that models x always simulates its own."""
         return bool(self.exog) and not self.record.measurement
+
+    @property
+    def draws_x(self) -> bool:
+        """Whether paths can do without the x of the days ahead, by drawing it as a multiple of σ."""
+        return self.exog == 1 and self.record.x_is_volatility
+
+    @property
+    def needs_future_x(self) -> bool:
+        return self.reads_future_x and not self.draws_x
 
     @property
     def transformed(self) -> bool:

@@ -95,3 +95,46 @@ def test_a_day_with_no_range_takes_the_size_of_its_return(price):
 def test_prices_that_do_not_make_bars_are_refused(prices, cause):
     with pytest.raises(gg.InputError, match=cause):
         gg.range_volatility(**prices)
+
+
+def read_x(table, tmp_path, **options):
+    table.rename_axis("date").to_csv(tmp_path / "prices.csv")
+    return gg.read_inputs(tmp_path / "prices.csv", **{"models": "auto"} | options)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Open", "High", "Low", "Close"],
+        ["1. open", "2. high", "3. low", "4. close"],
+        ["SPY.Open", "SPY.High", "SPY.Low", "SPY.Close"],
+        ["Open Price", "High Price", "Low Price", "Close/Last"],
+        ["Apertura", "Máximo", "Mínimo", "Último"],
+    ],
+)
+def test_the_reader_finds_the_bars_for_auto(names, tmp_path):
+    table = BARS.set_axis(names, axis=1).assign(**{"52 Week High": 200.0})
+    np.testing.assert_allclose(read_x(table, tmp_path)["x"].squeeze(), gg.range_volatility(**BARS), rtol=1e-9)
+
+
+def test_the_reader_takes_each_series_own_bars_and_the_adjusted_close(tmp_path):
+    raw = BARS.mul(np.where(BARS.index < DATE, 7, 1), axis=0).assign(adj_close=BARS["close"])
+    np.testing.assert_allclose(read_x(raw, tmp_path)["x"].squeeze(), gg.range_volatility(**BARS), rtol=1e-9)
+    wide = pd.concat([BARS.add_suffix(" 7203.T"), (BARS**2).add_suffix(" 6758.T"), BARS[["close"]]], axis=1)
+    x = read_x(wide, tmp_path, columns=["close 7203.T", "close 6758.T", "close"])["x"]
+    assert list(x) == ["close 7203.T", "close 6758.T"]
+    np.testing.assert_allclose(x["close 6758.T"], 2 * x["close 7203.T"])
+
+
+def test_bars_are_left_alone_unless_auto_can_use_them(tmp_path):
+    for options in ({"models": "garch"}, {"models": ["auto", "garch+x"]}, {"x_bars": False}, {"columns": "open"}):
+        assert "x" not in read_x(BARS, tmp_path, **options)
+    assert list(read_x(BARS, tmp_path, x="open")["x"]) == ["open"]
+    assert "x" not in read_x(BARS.assign(high=BARS["close"], low=BARS["close"]), tmp_path)
+    with pytest.raises(gg.InputError, match="a high and a low"):
+        read_x(BARS[["close"]], tmp_path, x_bars=True)
+
+
+def test_bars_that_do_not_fit_their_close_are_left_out_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="range of .* was not used.*only one of them is adjusted"):
+        assert "x" not in read_x(BARS.assign(close=BARS["close"] / 2), tmp_path)

@@ -15,7 +15,8 @@ from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion
 from garch_kernels.formulas.registers import give, prefer_wide_vectors, select, shelves, take
 from garch_kernels.steps.jobs import JOB_FIELDS, Job
-from garch_kernels.steps.tiles import State, mean_squares, stepper
+from garch_kernels.steps.ratios import Ratio, drawn_if_unknown, learner, never_drawn
+from garch_kernels.steps.tiles import State, mean_squares
 from garch_kernels.structure import Structure
 
 ATTEMPTS = 1000
@@ -36,6 +37,8 @@ class Paths(NamedTuple):
     """They take the draws evenly, and the paths take them in turn."""
     sign: float
     """Of the returns in `TOTAL`."""
+    blind: int
+    """1 where the x of the days ahead is on the tape, but must not be seen. Elsewhere, an unknown x is NaN."""
 
 
 class Walk(NamedTuple):
@@ -49,15 +52,15 @@ class Walk(NamedTuple):
 
 
 @cache
-def _next_day(structure: Structure) -> Callable[[Lane, Walk, Day, Address], Walk]:
+def _next_day(structure: Structure) -> Callable[[Lane, Ratio, Walk, Day, int, Address], Walk]:
     _, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
     untransformed, draw = mean_equation(structure).untransformed, ERRORS[structure.errors].family.draw
     drawn_variance, drawn_x = structure.record.dynamics.drawn_variance, structure.record.dynamics.drawn_x
-    transformed = bool(structure.returns)
+    transformed, unknown_x = bool(structure.returns), drawn_if_unknown if structure.draws_x else never_drawn
     attempts = ATTEMPTS if transformed else 1
 
     @formula_for(structure.label)
-    def next_day(lane: Lane, walk: Walk, day: Day, address: Address) -> Walk:
+    def next_day(lane: Lane, ratio: Ratio, walk: Walk, day: Day, blind: int, address: Address) -> Walk:
         memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
         variance = variance_of(lane, memory)
         centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
@@ -70,7 +73,8 @@ def _next_day(structure: Structure) -> Callable[[Lane, Walk, Day, Address], Walk
         value = select(valid & (abs(walk.total + value) < math.inf), value, math.nan)
         # Under a transform the variance is not the return's, so the return's own square stands for it.
         square = squared(value - untransformed(lane.theta, centre)) if transformed else variance + 0 * value
-        x = drawn_x(lane, memory.state, z, normal_pair(radial, angular)[0], day.x)
+        noise = normal_pair(radial, angular)[0]
+        x = unknown_x(ratio, sigma, z, noise, drawn_x(lane, memory.state, z, noise, day.x), blind)
         news = news_of(lane, memory.state[0], sigma * z, variance, x)
         return Walk(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
 
@@ -86,7 +90,7 @@ def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
     """
     shelf, put, get = shelves(width)
     read_day, read_facts, lane_of, _, _, _, first_memory, _ = recursion(structure)
-    measure, advance, next_day = mean_squares(structure, width), stepper(structure, width), _next_day(structure)
+    measure, learn, next_day = mean_squares(structure, width), learner(structure, width), _next_day(structure)
     size, shocks_vary = len(structure.kinds), structure.shocks_vary
 
     @formula_for(f"{structure.label}_{width}")
@@ -110,7 +114,8 @@ def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
             measure(lanes, count, tape, job.start, job.measured, facts)
         for i in range(count):
             put(states, i, State(first_memory(get(lanes, i), facts), empty_tally(), 0.0, 0.0))
-        advance(lanes, states, count, tape, job.start, job.stop, facts)
+        ratios = shelf(Ratio(0.0, 0.0, 0.0))
+        learn(lanes, states, ratios, count, tape, job.start, job.stop, facts)
 
         window, field_size = paths.numbers[number], out.size // out.shape[0]
         for path in range(first, out.shape[3], paths.lanes):
@@ -121,7 +126,7 @@ def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
                     day = read_day(tape, job.stop + ahead)
                     for i in range(count):
                         address = Address(paths.seed, window, path + i, ahead)
-                        put(walks, i, next_day(get(lanes, i), get(walks, i), day, address))
+                        put(walks, i, next_day(get(lanes, i), get(ratios, i), get(walks, i), day, paths.blind, address))
                 for i in range(count):
                     walk, own = get(walks, i), at(out, TOTAL, number, place, path + i)
                     own[0] = paths.sign * walk.total

@@ -10,6 +10,7 @@ from garch_kernels.formulas.teams import leads, shared, team_sum, team_wait
 from garch_kernels.steps.draws import Draws, field_of, thin_row
 
 BAND = (0.025, 0.5, 0.975)
+MEDIAN = BAND.index(0.5)
 """The posterior quantiles of each parameter that every window keeps."""
 LOW_NU = 2.1
 

@@ -152,6 +152,8 @@ class Equation:
     """Factors on the typical parameters, which lead to the likelihood's other tops."""
     exog: Parameter | None = None
     """The weight of each column of x, if it takes any."""
+    x_is_volatility: bool = False
+    """Whether x is in the units of σ, so that paths can draw it as a multiple of σ."""
     measurement: Measurement | None = None
     transforms: tuple[str, ...] = ()
     """Which of `lag` and `variance` it takes."""

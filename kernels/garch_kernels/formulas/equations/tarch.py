@@ -66,6 +66,7 @@ TARCH = Equation(
     scale=Scale(1, to_h, to_variance, sigma),
     restarts=({"alpha": 1.5, "beta": 0.05}, {"alpha": 0.1, "gamma": 0.1, "beta": 1.15}),
     exog=positive(0.03, 0.04, unit="h/x"),
+    x_is_volatility=True,
     unrolled=True,
     day_cost=0.4,
     peers=("tgarch", "zarch", "avgarch", "threshold"),

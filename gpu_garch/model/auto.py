@@ -1,0 +1,30 @@
+"""The model name `auto`: the model and prior that forecast best, as docs/evidence.md shows."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from gpu_garch.model.learnt import MARKETS, Rows, markets
+from gpu_garch.model.priors import Assumptions, is_preset
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Auto:
+    """What it stands for. A saved run keeps this, so that it goes on as it began under a later release."""
+
+    with_x: str = "tarch+hst+x+const"
+    without_x: str = "tarch+hst+const"
+    preset: str = ""
+    """Empty where the user has named one, or the estimator takes none."""
+    learnt: Rows = field(default_factory=dict)
+
+    def model(self, has_x: bool) -> str:
+        return self.with_x if has_x else self.without_x
+
+    def assumptions(self, users: Assumptions) -> Assumptions:
+        return replace(users, preset=self.preset, learnt=self.learnt) if self.preset else users
+
+
+def read_auto(priors: Any, estimator: str) -> Auto:
+    return Auto() if is_preset(priors) or estimator == "ml" else Auto(preset=MARKETS, learnt=markets().rows)

@@ -1,0 +1,164 @@
+"""The model name `auto`, the prior `markets`, and paths that draw their own x."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import gpu_garch as gg
+from cases import cli
+from gpu_garch.model import auto
+from gpu_garch.model.learnt import Learnt, markets
+
+WITH_X, WITHOUT_X = "tarch+hst+x+const", "tarch+hst+const"
+FEW = {"windows": 8, "window_size": 300, "draws": 100}
+
+
+@pytest.fixture(scope="module")
+def bars():
+    return gg.read_table("example:sp500")[-401:]
+
+
+@pytest.fixture(scope="module")
+def data(bars):
+    x = gg.range_volatility(bars["High"], bars["Low"], bars["Open"], bars["Close"])
+    return {"returns": (100 * np.log(bars["Close"]).diff().dropna()), "x": x, "units": "percent"}
+
+
+@pytest.fixture
+def path(bars, tmp_path):
+    bars.to_csv(tmp_path / "prices.csv")
+    return tmp_path / "prices.csv"
+
+
+def test_it_is_the_model_and_prior_that_it_names(data, path):
+    for found, named in [
+        (gg.fit(path), gg.fit(model=WITH_X, priors="markets", **data)),
+        (gg.fit(data["returns"]), gg.fit(data["returns"], WITHOUT_X, priors="markets")),
+    ]:
+        assert (found.model, found.prior, named.auto) == (named.model, "markets", "")
+        assert named.model in found.auto and "markets" in found.auto and "auto is" in repr(found)
+        np.testing.assert_allclose(found.summary()["mean"], named.summary()["mean"], rtol=1e-6)
+
+
+def test_its_prior_is_its_own_unless_a_preset_is_named(data):
+    def value_at_risk(models, **options):
+        table = gg.backtest(data["returns"], models, **FEW, **options).forecasts
+        return table.groupby("model")["VaR"].sum()
+
+    both = value_at_risk(["auto", WITHOUT_X])
+    assert both[WITHOUT_X] == value_at_risk(WITHOUT_X)[WITHOUT_X] == value_at_risk("auto", priors="default")["auto"]
+    assert both[WITHOUT_X] != both["auto"] == value_at_risk(WITHOUT_X, priors="markets")[WITHOUT_X]
+    assert "prior" not in gg.forecast(data["returns"], estimator="ml").auto
+    assert gg.fit(data["returns"], fixed={"nu": 8}).prior == "markets"
+
+
+def test_each_series_of_a_panel_takes_its_own_range(bars, path, tmp_path):
+    bars[["Close"]].to_csv(plain := tmp_path / "plain.csv")
+    run = gg.backtest([path, plain], ["auto", "ewma"], average=True, out=tmp_path / "run.h5", **FEW)
+    assert f"{WITH_X}, with" in run.auto and f"{WITHOUT_X}, from the returns alone, for" in run.auto
+    assert "exog" in run.draws("auto", series="prices") and "exog" not in run.draws("auto", series="plain")
+    table, tomorrow = gg.load(tmp_path / "run.h5").forecasts, gg.forecast([path, plain])
+    for name, file in (("prices", path), ("plain", plain)):
+        own = table[(table["series"] == name) & (table["model"] == "auto")]
+        np.testing.assert_array_equal(own["VaR"], gg.backtest(file, **FEW).forecasts["VaR"])
+        np.testing.assert_array_equal(tomorrow[tomorrow["series"] == name]["VaR"], gg.forecast(file)["VaR"])
+
+
+def test_a_saved_run_extends_with_what_auto_stood_for_then(data, tmp_path, monkeypatch):
+    options = {"first": "2018-12-01", "window_size": 300, "draws": 100}
+    whole = gg.backtest(data["returns"], **options)
+    gg.backtest(data["returns"][:-5], out=tmp_path / "run.h5", **options)
+    later_release = replace(auto.read_auto(None, "bayes"), without_x="garch+t", learnt={})
+    monkeypatch.setattr("gpu_garch.running.planning.read_auto", lambda *_: later_release)
+    longer = gg.backtest(data["returns"], out=tmp_path / "run.h5", extend=True, **options)
+    pd.testing.assert_frame_equal(longer.forecasts, whole.forecasts)
+    assert longer.auto == whole.auto != gg.backtest(data["returns"], **options).auto
+
+
+def test_the_command_line_needs_no_model_and_reads_the_range(bars, path, tmp_path):
+    def value_at_risk(*words):
+        done = cli("forecast", *words, "--format", "csv")
+        assert done.returncode == 0, done.stderr
+        return pd.read_csv(io.StringIO(done.stdout))["VaR"], done.stderr
+
+    found, notes = value_at_risk(path)
+    assert WITH_X in notes and found.tolist() == pytest.approx(gg.forecast(path)["VaR"].tolist())
+    assert WITHOUT_X in value_at_risk(path, "--no-x-bars")[1]
+    bars[:-3].to_csv(tmp_path / "old.csv")
+    bars[-3:].to_csv(tmp_path / "new.csv")
+    assert cli("fit", tmp_path / "old.csv", "--out", tmp_path / "fit.h5").returncode == 0
+    expected = gg.load(tmp_path / "fit.h5").filter(path).forecast()["VaR"].tolist()
+    assert value_at_risk(tmp_path / "fit.h5", tmp_path / "new.csv")[0].tolist() == pytest.approx(expected)
+
+
+def test_what_it_cannot_do_is_refused(data, path):
+    with pytest.raises(gg.InputError, match="auto takes one x"):
+        gg.fit(data["returns"], x=np.ones((400, 2)))
+    with pytest.raises(gg.InputError, match="name a model"):
+        gg.simulate("auto", {}, 10)
+    with pytest.raises(gg.InputError, match="no data were given"):
+        gg.backtest(path, ["auto", "garch+x"])
+
+
+def test_the_prior_does_not_depend_on_units(data):
+    percent, decimal = (gg.forecast(data["returns"] / size, x=data["x"] * size)["VaR"] * size for size in (1, 100))
+    np.testing.assert_allclose(decimal, percent, rtol=1e-4)
+
+
+def test_the_preset_has_the_densities_that_scipy_gives(data):
+    fixed = {"omega": 0.03, "alpha": 0.01, "gamma": 0.15, "beta": 0.88, "skew": 0, "mu": 0}
+    _, low, scale, shape, _ = markets().rows[WITHOUT_X]["nu"]
+    returns, grid = data["returns"][:40], 2 + np.geomspace(0.01, 1000, 4000)
+    loglik = gg.log_likelihood(returns, WITHOUT_X, fixed | {"nu": grid})
+    weights = np.exp(loglik - loglik.max()) * stats.fisk(shape, low, scale).pdf(grid) * (grid - 2)
+    logs = np.log(gg.fit(returns, fixed=fixed, ess=10_000).draws["nu"] - 2)
+    assert abs(logs.mean() - np.average(np.log(grid - 2), weights=weights)) < 4 * logs.std() / 100
+
+
+def test_unusual_data_overrule_the_prior_with_a_warning(data):
+    truth = {"omega": 0.3, "alpha": 0.35, "gamma": 0.0, "beta": 0.4, "nu": 7, "skew": 0.4, "mu": 0}
+    returns = gg.simulate(WITHOUT_X, truth, 3000)
+    fit = gg.fit(returns)
+    table = fit.summary()
+    assert (abs(table["mean"] - pd.Series(truth)) < 4 * table["sd"]).all()
+    for result in (fit, gg.forecast(returns), gg.backtest(returns, windows=2)):
+        (warning,) = [text for text in result.warnings if "conflicts with the prior" in text]
+        assert "alpha is 0.3" in warning and "nu is" not in warning
+    assert not gg.fit(**data).warnings
+    assert "not learnt for" in gg.fit(data["returns"], priors=Learnt({})).warnings[0]
+
+
+def test_a_drawn_x_that_is_the_size_of_the_return_acts_as_alpha_does(data):
+    returns, shared = data["returns"], {"omega": 0.04, "gamma": 0.1, "beta": 0.8, "nu": 7, "skew": -0.1, "mu": 0}
+    drawn = gg.forecast(returns, WITH_X, x=returns.abs(), fixed=shared | {"alpha": 0.02, "exog": 0.15}, horizon=[10])
+    plain = gg.forecast(returns, WITHOUT_X, fixed=shared | {"alpha": 0.17}, horizon=[10])
+    np.testing.assert_allclose(drawn["VaR"], plain["VaR"], rtol=1e-3)
+
+
+def test_a_drawn_x_has_the_mean_and_spread_of_the_windows_ratios():
+    omega, beta, exog, rng = 0.05, 0.45, 0.5, np.random.default_rng(0)
+    errors, ratios = rng.standard_normal(20_000), rng.lognormal(-0.2, 0.6, 20_000)
+    sigma = [1.0]
+    for ratio in ratios:
+        sigma.append(omega + (beta + exog * ratio) * sigma[-1])
+    fixed = {"omega": omega, "alpha": 0, "gamma": 0, "beta": beta, "exog": exog, "nu": 500, "skew": 0, "mu": 0}
+    fit = gg.fit(sigma[:-1] * errors, WITH_X, x=sigma[:-1] * ratios, fixed=fixed)
+    second_day = np.sqrt(np.mean((omega + (beta + exog * ratios) * sigma[-1]) ** 2))
+    assert fit.forecast(horizon=[2])["volatility_day"][0] == pytest.approx(second_day, rel=0.01)
+    given = omega + beta * sigma[-1] + exog * 3
+    assert fit.forecast(horizon=[2], future_x=3)["volatility_day"][0] == pytest.approx(given)
+    persistence = fit.persistence().loc["persistence_with_x", "median"]
+    assert persistence == pytest.approx(beta + exog * ratios.mean(), abs=0.01)
+
+
+def test_a_backtest_of_many_days_sees_no_later_x(data):
+    wild = data["x"].copy()
+    wild.iloc[-5:] *= 5
+    options = FEW | {"horizon": 5, "paths": 1000, "levels": 0.05}
+    calm, changed = (gg.backtest(data["returns"], x=x, **options).forecasts for x in (data["x"], wild))
+    pd.testing.assert_frame_equal(calm, changed)
+    assert calm["VaR"].notna().all()
