@@ -61,6 +61,18 @@ def arch_loop(returns: np.ndarray, size: int, targets: range, equation: str = "g
     return forecasts
 
 
+def arch_skewed_var(window: np.ndarray, equation: str, level: float) -> float:
+    """The next day's, with a constant mean and skewed t errors."""
+    from arch.univariate import APARCH, ConstantMean, SkewStudent
+
+    volatility = APARCH(o=1) if equation == "aparch" else arch_equation(equation)
+    model = ConstantMean(window, volatility=volatility, distribution=SkewStudent(), rescale=False)
+    with warnings.catch_warnings(action="ignore"):
+        result = model.fit(disp="off", show_warning=False)
+        sigma = math.sqrt(result.forecast(reindex=False).variance.iloc[-1, 0])
+    return result.params["mu"] + sigma * model.distribution.ppf(level, result.params.to_numpy()[-2:])
+
+
 def arch_paths(returns: np.ndarray, size: int, origins: range, horizon: int, paths: int) -> list[np.ndarray]:
     """Refit garch+t, each time from the last estimate, and take the VaR of simulated totals."""
     from arch import arch_model
