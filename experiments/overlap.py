@@ -13,13 +13,7 @@ import gpu_garch as gg
 from side_by_side import parser
 
 HORIZON = 10
-TESTS = {
-    "count": "kupiec_p_exact",
-    "runs": "independence_p_mc",
-    "ES": "acerbi_szekely_p_mc",
-    "DQ": "dq_p_mc",
-    "Du-Escanciano": "du_escanciano_p_mc",
-}
+TESTS = {"verdict": "verdict_p", "count": "kupiec_p_exact", "bursts": "burst_p", "depth": "depth_p"}
 
 
 class Process(NamedTuple):
@@ -64,13 +58,13 @@ def right_forecasts(process: Process, days: int, level: float, samples: int) -> 
 
 
 def rejections(process: Process, days: int, level: float, samples: int) -> dict[str, float]:
-    """The share of series with p under 0.05 in each test, and the count's if overlap is ignored or VaR is too small."""
+    """The share of series with p under 0.05 in each test, and that fail if overlap is ignored or VaR is too small."""
     rows = []
     for forecasts in right_forecasts(process, days, level, samples):
         tests = gg.coverage_tests(level=level, horizon=HORIZON, **forecasts)
         realized, value_at_risk = forecasts["realized"], forecasts["value_at_risk"]
-        naive = gg.coverage_tests(realized, value_at_risk, level)["kupiec_p_exact"]
-        small = gg.coverage_tests(realized, 0.7 * value_at_risk, level, horizon=HORIZON)["kupiec_p_exact"]
+        naive = gg.coverage_tests(realized, value_at_risk, level)["verdict_p"]
+        small = gg.coverage_tests(realized, 0.7 * value_at_risk, level, horizon=HORIZON)["verdict_p"]
         rows.append(
             {name: tests[column] for name, column in TESTS.items()} | {"as if daily": naive, "too small": small}
         )

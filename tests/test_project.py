@@ -60,6 +60,7 @@ def test_every_public_name_is_documented():
         ("forecast_quality", "lower in"),
         ("learn_prior", "exog"),
         ("overlap", "as if daily"),
+        ("verdicts", "planted reason"),
         ("peer_maxima", "from theirs"),
         ("benchmark", "arch / ours"),
     ],

@@ -9,7 +9,8 @@ import pandas as pd
 from gpu_garch.data.given import check_pit, on_days, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.schedule import read_horizon, read_level
-from gpu_garch.validation.verdict import Record, run_tests
+from gpu_garch.validation.battery import run_tests
+from gpu_garch.validation.record import Record
 
 
 def coverage_tests(
@@ -34,7 +35,7 @@ def coverage_tests(
         on_days(value_at_risk, "value_at_risk", given, days),
     )
     shortfall, pit = (
-        None if values is None else on_days(values, what, given, days)
+        np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
         for values, what in ((expected_shortfall, "expected_shortfall"), (pit, "pit"))
     )
     if np.isnan(returns[np.isfinite(forecasts)]).any():

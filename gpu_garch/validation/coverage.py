@@ -5,10 +5,10 @@ series or simulated ones, so a statistic and its Monte Carlo null come from the 
 `lag` is their length: the nearest breach that was known when a forecast was made.
 """
 
-import numpy as np
-from scipy.special import xlogy
+from functools import lru_cache
 
-DQ_LAGS = 4
+import numpy as np
+from scipy.special import betaln, xlogy
 
 
 def _best_loglik(ones: np.ndarray, total: np.ndarray | int) -> np.ndarray:
@@ -21,6 +21,18 @@ def kupiec(breaches: np.ndarray, days: int, level: float) -> np.ndarray:
     return np.maximum(2 * (_best_loglik(breaches, days) - promised), 0)
 
 
+@lru_cache(maxsize=32)
+def exact_kupiec(days: int, level: float) -> np.ndarray:
+    """For each number of breaches, the binomial chance of one whose statistic is at least as large."""
+    counts = np.arange(days + 1)
+    ways = -betaln(counts + 1, days - counts + 1) - np.log(days + 1)
+    chances = np.exp(ways + counts * np.log(level) + (days - counts) * np.log1p(-level))
+    statistics = kupiec(counts, days, level)
+    order = np.argsort(-statistics)
+    as_large = np.searchsorted(-statistics[order], 1e-9 - statistics, side="right")
+    return np.minimum(chances[order].cumsum()[as_large - 1], 1.0)
+
+
 def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarray:
     """Does a breach make one more likely the next day (Christoffersen, 1998)? χ²(1)."""
     pairs = known[:-lag] & known[lag:]
@@ -28,29 +40,6 @@ def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarra
     total, starts, ends, repeats = pairs.sum(), before.sum(axis=1), after.sum(axis=1), (before & after).sum(axis=1)
     markov = _best_loglik(repeats, starts) + _best_loglik(ends - repeats, total - starts)
     return np.maximum(2 * (markov - _best_loglik(ends, total)), 0)
-
-
-def dynamic_quantile(
-    hits: np.ndarray, known: np.ndarray, value_at_risk: np.ndarray, level: float, lag: int = 1
-) -> tuple[np.ndarray, np.ndarray]:
-    """Can the VaR and the last four days' hits predict a breach (Engle and Manganelli, 2004)? χ², and its degrees."""
-    lags = [0, *range(lag, lag + DQ_LAGS)]
-    days = lags[-1] + np.flatnonzero(np.lib.stride_tricks.sliding_window_view(known, lags[-1] + 1).all(axis=1))
-    forecast = value_at_risk[days] - value_at_risk[days].mean()
-    spread = forecast.std() if forecast.std() > 1e-12 * np.abs(value_at_risk[days]).max() else np.inf
-    statistics, degrees = [], []
-    for some in np.array_split(hits, -(-hits.size // 200_000) if len(hits) > 1 else 1):
-        columns = np.empty((len(some), DQ_LAGS + 3, len(days)))
-        columns[:, 0], columns[:, 1] = 1, forecast / spread
-        for place, back in enumerate(lags):
-            columns[:, -1 - place] = some[:, days - back] - level
-        moments = columns @ columns.swapaxes(1, 2)
-        values, vectors = np.linalg.eigh(moments[:, :-1, :-1])
-        kept = values > 1e-10 * values[:, -1:]
-        projected = (vectors * moments[:, :-1, -1:]).sum(axis=1)
-        statistics.append((projected**2 / np.where(kept, values, np.inf)).sum(axis=1) / (level * (1 - level)))
-        degrees.append(kept.sum(axis=1))
-    return np.concatenate(statistics), np.concatenate(degrees)
 
 
 def duration(hits: np.ndarray) -> np.ndarray:

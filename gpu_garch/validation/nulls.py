@@ -1,11 +1,17 @@
 """The PITs of right forecasts, from fixed seeds, for Monte Carlo p-values."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from gpu_garch.validation.record import Breaches, Design
+
 SIMULATIONS = 999
+MANY_SIMULATIONS, MANY_DAYS = 9999, 20_000_000
+"""For the verdict and the zones. Long backtests have fewer, down to `SIMULATIONS`, to keep within so many days."""
+BATCH_DAYS = 500_000
 TAIL_DEGREES = 3
 """One large loss breaches every period that holds it, so heavy tails bunch the breaches of overlapping periods most.
 Days as heavy as this keep the tests within their size for any lighter ones."""
@@ -26,19 +32,24 @@ def _distribution(horizon: int) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[-depths, depths[::-1]], np.r_[lower, 1 - lower[::-1]]
 
 
-def _batches(days: int) -> Iterator[tuple[np.random.Generator, int]]:
-    generator = np.random.Generator(np.random.PCG64(days))
-    return ((generator, min(250, SIMULATIONS - first)) for first in range(0, SIMULATIONS, 250))
-
-
-@lru_cache(maxsize=1)
-def _overlapping(days: int, horizon: int) -> list[np.ndarray]:
-    """These are slow to draw, and every model of a run needs the same."""
-    return [np.interp(_totals(*batch, days, horizon), *_distribution(horizon)) for batch in _batches(days)]
-
-
-def right_pits(days: int, horizon: int = 1) -> Iterable[np.ndarray]:
+def right_pits(days: int, horizon: int, samples: int = SIMULATIONS) -> Iterator[np.ndarray]:
     """[sample, day], a few samples at a time. Each day's period overlaps the next `horizon` − 1."""
-    if horizon > 1:
-        return _overlapping(days, horizon)
-    return (1 - generator.random((samples, days)) for generator, samples in _batches(days))
+    generator, step = np.random.Generator(np.random.PCG64(days)), max(1, BATCH_DAYS // days)
+    for first in range(0, samples, step):
+        count = min(step, samples - first)
+        if horizon == 1:
+            yield 1 - generator.random((count, days))
+        else:
+            yield np.interp(_totals(generator, count, days, horizon), *_distribution(horizon))
+
+
+@lru_cache(maxsize=2)
+def many_right_breaches(design: Design) -> Breaches:
+    days = len(design.known)
+    samples = int(np.clip(MANY_DAYS // days, SIMULATIONS, MANY_SIMULATIONS))
+    return Breaches.among(right_pits(days, design.horizon, samples), design)
+
+
+def share_as_extreme(null: np.ndarray, observed: Any) -> Any:
+    """The Monte Carlo p-value of large statistics, from a sorted null."""
+    return (1 + len(null) - np.searchsorted(null, observed - 1e-9)) / (1 + len(null))

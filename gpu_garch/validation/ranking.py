@@ -1,10 +1,13 @@
 """Losses that rank forecasters, and tests of whether their differences are more than chance."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
 CONFIDENCE_SET_SIZE = 0.10
 FEWEST_DAYS = 10
+RESAMPLES = 1000
 
 
 def quantile_loss(realized: np.ndarray, value_at_risk: np.ndarray, level: float) -> np.ndarray:
@@ -39,16 +42,36 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> tuple[float, f
     return statistic, float(2 * tail)
 
 
-def confidence_set(losses: np.ndarray, horizon: int = 1) -> np.ndarray:
-    """Each column's p-value in the model confidence set (Hansen, Lunde and Nason, 2011), from losses[day, model]."""
-    if len(losses) < FEWEST_DAYS * horizon or not np.isfinite(losses).all():
-        return np.full(losses.shape[1], np.nan)
-    distinct, twin = np.unique(losses, axis=1, return_inverse=True)  # arch divides by zero on identical columns
-    if distinct.shape[1] == 1:
-        return np.ones(losses.shape[1])
-    from arch.bootstrap import MCS
+@lru_cache(maxsize=2)
+def _resamples(days: int, block: int) -> np.ndarray:
+    """[resample, day]: how often the stationary bootstrap (Politis and Romano, 1994) draws each day."""
+    generator, places = np.random.Generator(np.random.PCG64(days)), np.arange(days)
+    counts = np.empty((RESAMPLES, days), np.uint8)
+    for own in counts:
+        block_starts = np.maximum.accumulate(places * (generator.random(days) < 1 / block))
+        drawn = generator.integers(days, size=days)[block_starts] + places - block_starts
+        own[:] = np.bincount(drawn % days, minlength=days)
+    return counts
 
-    block = max(int(np.sqrt(len(losses))), 2 * horizon)
-    models = MCS(distinct, size=CONFIDENCE_SET_SIZE, reps=1000, block_size=block, seed=0)
-    models.compute()
-    return models.pvalues["Pvalue"].sort_index().to_numpy()[twin.ravel()]
+
+def confidence_set(losses: np.ndarray, horizon: int = 1) -> np.ndarray:
+    """Each column's p-value in the model confidence set (Hansen, Lunde and Nason, 2011), from losses[day, model].
+
+    It is their range test. arch's draws its resamples afresh each time, which would take most of a panel's summary.
+    """
+    days, models = losses.shape
+    if days < FEWEST_DAYS * horizon or not np.isfinite(losses).all():
+        return np.full(models, np.nan)
+    counts, means = _resamples(days, max(int(np.sqrt(days)), 2 * horizon)), losses.mean(axis=0)
+    errors = np.concatenate([some @ losses for some in np.split(counts, 10)]) / days - means
+    gaps, gap_errors = means[:, None] - means, errors[:, :, None] - errors[:, None]
+    spreads = np.sqrt((gap_errors**2).mean(axis=0))
+    spreads[spreads <= 1e-12 * np.abs(means).max()] = np.inf  # of a model and itself, or its twin
+    gaps, gap_errors = gaps / spreads, gap_errors / spreads
+    p_values, left, largest = np.ones(models), np.arange(models), 0.0
+    while (own := gaps[left[:, None], left]).max() > 0:
+        null = gap_errors[:, left[:, None], left].max(axis=(1, 2))
+        largest = max(largest, (null > own.max()).mean())
+        worst = np.isclose(own.max(axis=1), own.max(), rtol=1e-9)
+        p_values[left[worst]], left = largest, left[~worst]
+    return p_values

@@ -1,80 +1,73 @@
 """From a backtest's forecasts to its summary: the tests of each model, and the ranking among them."""
 
-from typing import Any
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.statuses import OK
 from gpu_garch.validation import ranking
-from gpu_garch.validation.verdict import Record, run_tests
+from gpu_garch.validation.battery import run_tests
+from gpu_garch.validation.record import Record
+from gpu_garch.validation.verdict import PASS
+
+SCORES = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]
+SCORES += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
+Columns = dict[str, np.ndarray]
 
 
 def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.DataFrame:
     """A row for each series, model and level. Volatility is scored by the column `proxy`, or else squared returns."""
-    rows = []
-    for (series, level), table in forecasts.groupby(["series", "level"], sort=False):
-        models = {name: own for name, own in table.groupby("model", sort=False)}  # noqa: C416  (a GroupBy has `keys`)
+    columns = {name: forecasts[name].to_numpy() for name in ("realized", "VaR", "ES", "pit", "log_score", "volatility")}
+    columns["proxy"] = forecasts.get("proxy", forecasts["realized"]).to_numpy()
+    columns["not_ok"] = (forecasts["status"] != OK).to_numpy()
+    groups = forecasts.groupby(["series", "model", "level"], sort=False).indices
+    keys = sorted(groups, key=lambda key: groups[key][0])
+    contests: dict[tuple[str, float], list[str]] = defaultdict(list)
+    for series, model, level in keys:
+        contests[series, level].append(model)
+    rows = {}
+    for (series, level), names in contests.items():
+        models = {name: {part: own[groups[series, name, level]] for part, own in columns.items()} for name in names}
         scores = _scores(models, level, benchmark, horizon)
         for name, own in models.items():
-            realized, value_at_risk, shortfall, pit = (
-                own[column].to_numpy() for column in ("realized", "VaR", "ES", "pit")
-            )
-            tests = run_tests(Record(realized, value_at_risk, level, shortfall, pit, horizon))
-            rows.append(
-                {
-                    "series": series,
-                    "model": name,
-                    "level": level,
-                    **tests,
-                    "not_ok": int((own["status"] != OK).sum()),
-                    **scores[name],
-                }
-            )
-    summary = pd.DataFrame(rows)
-    order = [pd.factorize(summary[column])[0] for column in ("model", "series")]
-    return summary.iloc[np.lexsort(order)].reset_index(drop=True)
+            tests = run_tests(Record(own["realized"], own["VaR"], level, own["ES"], own["pit"], horizon))
+            labels = {"series": series, "model": name, "level": level}
+            rows[series, name, level] = labels | tests | {"not_ok": int(own["not_ok"].sum())} | scores[name]
+    return pd.DataFrame([rows[key] for key in keys])
 
 
-def _scores(models: dict[str, pd.DataFrame], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, Any]]:
+def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, float]]:
     """Mean losses and ranks, on the days when every model that ever has a forecast has one."""
-    names = [name for name, own in models.items() if own["VaR"].notna().any()]
-    first = next(iter(models.values()))
-    realized, value_at_risk, shortfall, log_score, volatility = (
-        np.array([models[name][column] for name in names]).reshape(len(names), len(first))
-        for column in ("realized", "VaR", "ES", "log_score", "volatility")
+    found = {name: dict.fromkeys(SCORES, np.nan) for name in models}
+    names = [name for name, own in models.items() if np.isfinite(own["VaR"]).any()]
+    if not names or not (shared := np.isfinite([models[name]["VaR"] for name in names]).all(axis=0)).any():
+        return found
+    realized, value_at_risk, shortfall, log_score, volatility, proxy = (
+        np.array([models[name][column][shared] for name in names])
+        for column in ("realized", "VaR", "ES", "log_score", "volatility", "proxy")
     )
-    shared = np.isfinite(value_at_risk).all(axis=0)
-    columns = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]
-    columns += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
-    table = pd.DataFrame(np.nan, list(models), columns)
-    if names and shared.any():
-        losses = ranking.quantile_loss(realized, value_at_risk, level)[:, shared]
-        table.loc[names, "quantile_loss"] = losses.mean(axis=1)
-        table.loc[names, "joint_loss"] = ranking.joint_loss(realized, value_at_risk, shortfall, level)[:, shared].mean(
-            axis=1
-        )
-        table.loc[names, "log_score"] = log_score[:, shared].mean(axis=1)
-        table["rank"] = table["quantile_loss"].rank(method="min")
-        table.loc[names, "mcs_p"] = ranking.confidence_set(losses.T, horizon)
-        table.loc[names, "mean_VaR"] = value_at_risk[:, shared].mean(axis=1)
-        table.loc[names, "mean_ES"] = shortfall[:, shared].mean(axis=1)
-        proxy = np.square(first["proxy" if "proxy" in first else "realized"].to_numpy())
-        if (scored := shared & np.isfinite(proxy)).any():
-            variance, proxy = volatility[:, scored] ** 2, proxy[scored]
-            table.loc[names, "qlike"] = ranking.qlike(variance, proxy).mean(axis=1)
-            table.loc[names, "squared_error"] = ((proxy - variance) ** 2).mean(axis=1)
-        if benchmark in names:
-            table.loc[names, ["dm", "dm_p"]] = [
-                ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses
-            ]
-    return table.to_dict("index")
+    losses = ranking.quantile_loss(realized, value_at_risk, level)
+    daily = {"quantile_loss": losses, "joint_loss": ranking.joint_loss(realized, value_at_risk, shortfall, level)}
+    daily |= {"log_score": log_score, "mean_VaR": value_at_risk, "mean_ES": shortfall}
+    if (scored := np.isfinite(proxy[0])).any():
+        variance, square = volatility[:, scored] ** 2, proxy[:, scored] ** 2
+        daily |= {"qlike": ranking.qlike(variance, square), "squared_error": (square - variance) ** 2}
+    scores = {name: own.mean(axis=1) for name, own in daily.items()}
+    scores["rank"] = 1.0 + (scores["quantile_loss"][:, None] > scores["quantile_loss"]).sum(axis=1)
+    scores["mcs_p"] = ranking.confidence_set(losses.T, horizon)
+    if benchmark in names:
+        tests = [ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses]
+        scores["dm"], scores["dm_p"] = np.transpose(tests)
+    for place, name in enumerate(names):
+        found[name] |= {score: float(own[place]) for score, own in scores.items()}
+    return found
 
 
 def across_series(summary: pd.DataFrame) -> pd.DataFrame:
     """A row for each level and model, best first. Losses are relative, so that no series outweighs the rest."""
     best = summary.groupby(["series", "level"])["quantile_loss"].transform("min")
-    summary = summary.assign(passed=summary["verdict"] == "pass", relative_loss=summary["quantile_loss"] / best)
+    summary = summary.assign(passed=summary["verdict"] == PASS, relative_loss=summary["quantile_loss"] / best)
     table = summary.groupby(["level", "model"], sort=False).agg(
         series=("series", "size"),
         passed=("passed", "sum"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.statuses import OK
+from gpu_garch.validation.basel import rolling_count
 
 NO_FORECAST = "no forecast"
 DAILY = ("volatility", "ess", "rhat", "status", "pit", "log_score")
@@ -21,7 +22,7 @@ def tested_table(
     """
     count, value_at_risk = len(levels), fields["VaR"].ravel()
     daily = {name: np.repeat(fields.get(name, np.full(len(realized), np.nan)), count) for name in DAILY}
-    known = np.isfinite(value_at_risk)
+    known, hits = np.isfinite(value_at_risk), realized[:, None] < value_at_risk.reshape(-1, count)
     daily["status"] = daily["status"].astype(str) if "status" in fields else np.where(known, OK, NO_FORECAST)
     columns = {
         **{name: own if isinstance(own, str) else own.repeat(count) for name, own in labels.items()},
@@ -30,6 +31,7 @@ def tested_table(
         "volatility": daily.pop("volatility"),
         "VaR": value_at_risk,
         "ES": fields["ES"].ravel(),
-        "breach": pd.arrays.BooleanArray(realized.repeat(count) < value_at_risk, ~known),
+        "breach": pd.arrays.BooleanArray(hits.ravel(), ~known),
     }
-    return pd.DataFrame(columns | daily)
+    counts = [rolling_count(*own) for own in zip(hits.T, known.reshape(-1, count).T)]
+    return pd.DataFrame(columns | daily | {"breaches_250": np.ravel(counts, order="F")})

@@ -1,4 +1,8 @@
-"""Runs every test on one series of forecasts, with p-values that hold when breaches are few, and sums them up."""
+"""The verdict: one test of known size, made of three that each look for another fault.
+
+The count is tested as it is, and bursts and depth given the count. The least of the three p-values is then held against
+its own distribution for right forecasts.
+"""
 
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -7,162 +11,112 @@ import numpy as np
 from scipy import special
 
 from gpu_garch.validation import coverage, shortfall
-from gpu_garch.validation.nulls import right_pits
+from gpu_garch.validation.nulls import many_right_breaches, share_as_extreme
+from gpu_garch.validation.record import Breaches, Design, Record
 
 SIGNIFICANCE = 0.05
-LONGEST_SIMULATED = 20_000
-"""Days. Beyond this, simulation is slow, and χ² is accurate unless periods overlap."""
-
-TESTS = ("kupiec", "independence", "conditional", "dq", "duration", "du_escanciano", "du_escanciano_conditional")
-COLUMNS = [
-    *("forecasts", "breaches", "kupiec", "kupiec_p", "independence", "independence_p", "conditional", "conditional_p"),
-    *("verdict", "expected", "no_forecast", "traffic_light", "kupiec_p_exact", "independence_p_mc", "conditional_p_mc"),
-    *(test + suffix for test in TESTS[3:] for suffix in ("", "_p", "_p_mc")),
-    *("acerbi_szekely", "acerbi_szekely_p_mc", "untested"),
-]
-
-
-class Record(NamedTuple):
-    """One forecaster's days, at one level. VaR is NaN on a day with no forecast."""
-
-    realized: np.ndarray
-    value_at_risk: np.ndarray
-    level: float
-    shortfall: np.ndarray | None = None
-    pit: np.ndarray | None = None
-    horizon: int = 1
-    """Each outcome is the total of this many days, so it overlaps those beside it."""
-
-    @property
-    def known(self) -> np.ndarray:
-        return np.isfinite(self.value_at_risk) & np.isfinite(self.realized)
+PASS, TOO_FEW_DAYS, UNTESTED = "pass", "too few days", "untested"
+FAULTS = TOO_MANY, TOO_FEW, CLUSTERED, TOO_MILD = (
+    "too many breaches",
+    "too few breaches",
+    "clustered breaches",
+    "ES too mild",
+)
+PARTS = ("kupiec_p_exact", "burst_p", "depth_p")
+BURST_DAYS = 20
+"""Two breaches that are d days apart add 1/√d to the measure of bursts, up to this distance."""
 
 
-def _statistics(
-    hits: np.ndarray, pit: np.ndarray, known: np.ndarray, level: float, horizon: int
-) -> dict[str, np.ndarray]:
-    """Those whose null distribution depends only on the days and the level."""
-    kupiec, independence = (
-        coverage.kupiec(hits.sum(axis=1), int(known.sum()), level),
-        coverage.independence(hits, known, horizon),
-    )
-    mean, memory = shortfall.du_escanciano(pit[:, known], level, horizon)
-    statistics = (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory)
-    return dict(zip((*TESTS[:3], *TESTS[4:]), statistics)) | {"breaches": hits.sum(axis=1)}
+def _surprise(shape: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Minus the logarithm of a gamma distribution's upper tail. It puts samples with different counts on one scale."""
+    tail = np.where(value > 0, special.gammaincc(shape, value), 1.0)
+    return -np.log(np.maximum(tail, 1e-300))
 
 
-@lru_cache(maxsize=64)
-def _null(known_bytes: bytes, level: float, horizon: int) -> dict[str, np.ndarray]:
-    known = np.frombuffer(known_bytes, bool)
-    parts = [_statistics((pit < level) & known, pit, known, level, horizon) for pit in right_pits(len(known), horizon)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def bursts(breaches: Breaches, design: Design) -> np.ndarray:
+    """How much nearer each other the breaches are than as many on random days. Periods that overlap do not count."""
+    known, distances = design.known, design.horizon + np.arange(BURST_DAYS)
+    weights, beyond = np.zeros(distances[-1] + 2), distances[-1] + 1
+    weights[distances] = 1 / np.sqrt(1 + np.arange(BURST_DAYS))
+    places, nearness = breaches.sample * (len(known) + beyond) + breaches.day, np.zeros(len(breaches.day))
+    for step in range(1, beyond):
+        gaps = np.minimum(places[step:] - places[:-step], beyond)
+        if (gaps == beyond).all():
+            break
+        nearness[step:] += weights[gaps]
+
+    day_pairs = max(special.comb(known.sum(), 2), 1)
+    chances = np.array([(known[gap:] & known[:-gap]).sum() for gap in distances]) / day_pairs
+    mean, square = chances @ weights[distances], chances @ weights[distances] ** 2
+    rate = mean / max(square - mean**2, 1e-12)
+    return _surprise(special.comb(breaches.total(), 2) * mean * rate, breaches.total(nearness) * rate)
 
 
-def _share_as_extreme(null: np.ndarray, observed: float) -> float:
-    null = null[~np.isnan(null)]
-    return (1 + (null >= observed - 1e-9).sum()) / (1 + len(null))
+def depth(breaches: Breaches) -> np.ndarray:
+    """How much deeper the breaches are than the forecasts say that so many should be."""
+    return _surprise(breaches.total(), breaches.total(-np.log(breaches.rarity)))
 
 
-def _obstacles(record: Record, breaches: int) -> dict[str, str]:
-    """Why each test that cannot be computed cannot."""
-    known, lag = record.known, record.horizon
-    longest = max(map(len, np.split(known, np.flatnonzero(~known)))) - (not known.all())
-    needs = {
-        "two days in a row" if lag == 1 else f"two days that are {lag} apart": (
-            (known[lag:] & known[:-lag]).any(),
-            ["independence", "conditional"],
-        ),
-        f"{11 + lag} days in a row": (longest >= 11 + lag, ["dq", "du_escanciano_conditional"]),
-        "a breach": (breaches > 0, ["dq", "du_escanciano_conditional"]),
-        "two breaches": (breaches > 1, ["duration"]),
-        "periods that do not overlap": (lag == 1, ["duration"]),
-        "each day's PIT": (record.pit is not None and np.isfinite(record.pit[known]).all(), list(TESTS[5:])),
-        "a negative ES on each day": (
-            record.shortfall is not None and (record.shortfall[known] < 0).all(),
-            ["acerbi_szekely"],
-        ),
-    }
-    return {test: need for need, (met, tests) in needs.items() if not met for test in tests}
+class _Null(NamedTuple):
+    statistics: list[np.ndarray]
+    """Of each part, sorted."""
+    least: list[np.ndarray]
+    """The least p-value of the first two parts, and of all three, each sorted."""
 
 
-def _breach_count(breaches: int, days: int, level: float) -> dict[str, Any]:
-    """The exact binomial results."""
-    counts = np.arange(days + 1)
-    statistics = coverage.kupiec(counts, days, level)
-    ways = -special.betaln(counts + 1, days - counts + 1) - np.log(days + 1)
-    chances = np.exp(ways + counts * np.log(level) + (days - counts) * np.log1p(-level))
-    return {
-        "kupiec_p_exact": min(chances[statistics >= statistics[breaches] - 1e-9].sum(), 1.0),
-        "traffic_light": _zone(breaches, chances[: breaches + 1].sum()),
-    }
+def _statistics(breaches: Breaches, design: Design) -> list[np.ndarray]:
+    count = coverage.kupiec(breaches.total(), int(design.known.sum()), design.level)
+    return [count, bursts(breaches, design), depth(breaches)]
 
 
-def _zone(breaches: int, cumulative: float) -> str:
-    """The Basel Committee's (1996), from the chance of so many breaches or fewer."""
-    return "green" if cumulative < 0.95 or not breaches else "yellow" if cumulative < 0.9999 else "red"
+def _p_values(breaches: Breaches, design: Design, statistics: list[np.ndarray], null: list[np.ndarray]) -> np.ndarray:
+    """[part, sample]. The count's is exact where periods do not overlap."""
+    found = np.array([share_as_extreme(*own) for own in zip(null, statistics)])
+    if design.horizon == 1:
+        found[0] = coverage.exact_kupiec(int(design.known.sum()), design.level)[breaches.total()]
+    return found
 
 
-def _allowing_for_overlap(result: dict[str, Any], null: dict[str, np.ndarray]) -> dict[str, Any]:
-    """Binomial and χ² p-values assume independent days, so simulated ones take their places."""
-    count = _share_as_extreme(null["kupiec"], result["kupiec"])
-    zone = _zone(result["breaches"], (null["breaches"] <= result["breaches"]).mean())
-    others = {f"{test}_p": result[f"{test}_p_mc"] for test in TESTS[1:]}
-    return {"kupiec_p": count, "kupiec_p_exact": count, "traffic_light": zone, **others}
+@lru_cache(maxsize=32)
+def _null(design: Design) -> _Null:
+    breaches = many_right_breaches(design)
+    statistics = _statistics(breaches, design)
+    ordered = list(map(np.sort, statistics))
+    p_values = _p_values(breaches, design, statistics, ordered)
+    return _Null(ordered, [np.sort(p_values[:parts].min(axis=0)) for parts in (2, 3)])
 
 
-def run_tests(record: Record) -> dict[str, Any]:
-    """Every one of `COLUMNS`. A test that cannot be computed is NaN, and `untested` says why."""
-    known, level, horizon = record.known, record.level, record.horizon
-    hits, days = ((record.realized < record.value_at_risk) & known)[None], int(known.sum())
-    breaches = int(hits.sum())
-    result: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
-    result |= {"forecasts": days, "breaches": breaches, "expected": days * level, "no_forecast": len(known) - days}
-    if not days:
-        return result | {"verdict": "untested", "traffic_light": "none", "untested": "every test needs a forecast"}
-    result |= _breach_count(breaches, days, level)
+def _joint(p_values: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """For each, the chance that right forecasts have some part with one so small.
 
-    obstacles, simulated = _obstacles(record, breaches), len(known) <= LONGEST_SIMULATED or horizon > 1
-    pit = np.full(len(known), np.nan) if record.pit is None else record.pit
-    observed, null = (
-        _statistics(hits, pit[None], known, level, horizon),
-        dict(_null(known.tobytes(), level, horizon)) if simulated else {},
-    )
-    degrees = {"conditional": 2, "du_escanciano_conditional": shortfall.AUTOCORRELATION_LAGS}
-    if "dq" not in obstacles:
-        about = (known, record.value_at_risk, level, horizon)
-        observed["dq"], (degrees["dq"],) = coverage.dynamic_quantile(hits, *about)
-        if simulated:
-            samples = ((pit < level) & known for pit in right_pits(len(known), horizon))
-            null["dq"] = np.concatenate([coverage.dynamic_quantile(own, *about)[0] for own in samples])
-    for name in set(TESTS) - obstacles.keys():
-        power = 2 if name == "du_escanciano" else 1  # the square of a normal is χ²(1)
-        result[name] = float(observed[name][0])
-        result[f"{name}_p"] = float(special.chdtrc(degrees.get(name, 1), result[name] ** power))
-        if name != "kupiec" and simulated:
-            result[f"{name}_p_mc"] = _share_as_extreme(null[name] ** power, result[name] ** power)
-    if "acerbi_szekely" not in obstacles and record.shortfall is not None:
-        forecasts = (record.value_at_risk[known], record.shortfall[known], level)
-        result["acerbi_szekely"] = float(shortfall.acerbi_szekely(record.realized[None, known], *forecasts)[0])
-        if simulated:
-            scores = [
-                shortfall.acerbi_szekely(shortfall.tail_returns(pit, *forecasts), *forecasts)
-                for pit in right_pits(days, horizon)
-            ]
-            result["acerbi_szekely_p_mc"] = _share_as_extreme(-np.concatenate(scores), -result["acerbi_szekely"])
-    if horizon > 1:
-        result |= _allowing_for_overlap(result, null)
-
-    reasons = [f"{test} needs {need}" for test, need in obstacles.items()]
-    reasons += [] if simulated else [f"Monte Carlo p-values need at most {LONGEST_SIMULATED:,} days"]
-    return result | {"untested": "; ".join(reasons), "verdict": _verdict(result, simulated)}
+    Two standard errors of the simulation are added, so that its luck cannot raise the test's size.
+    """
+    share = (1 + np.searchsorted(null, p_values + 1 / len(null), side="right")) / (1 + len(null))
+    return np.minimum(share + 2 * np.sqrt(share * (1 - share) / len(null)), 1.0)
 
 
-def _verdict(result: dict[str, Any], simulated: bool) -> str:
-    if result["kupiec_p_exact"] < SIGNIFICANCE:
-        return "too many breaches" if result["breaches"] > result["expected"] else "too few breaches"
-    if result["independence_p_mc" if simulated else "independence_p"] < SIGNIFICANCE:
-        return "clustered breaches"
-    if result["acerbi_szekely_p_mc"] < SIGNIFICANCE:
-        return "ES too mild"
-    # With less than one breach expected, no model could fail for want of evidence, so none passes.
-    return "pass" if result["expected"] >= 1 and np.isfinite(result["independence"]) else "too few days"
+def _rarities(record: Record) -> np.ndarray | None:
+    hits = record.hits
+    if record.has_pit:
+        pit = record.pit[hits]
+        rounded_away = 0.01 / record.known.sum()
+        return np.minimum(np.where(pit > 0, pit, rounded_away) / record.level, 1.0)
+    if record.has_shortfall:
+        return shortfall.tail_rarity(record.realized[hits], record.value_at_risk[hits], record.shortfall[hits])
+    return None
+
+
+def judge(record: Record) -> dict[str, Any]:
+    """`verdict`, `verdict_p` and the p-values of `PARTS`, for a record that has a forecast."""
+    design, days, rarities = record.design, np.flatnonzero(record.hits), _rarities(record)
+    breaches = Breaches(1, np.zeros_like(days), days, np.ones(len(days)) if rarities is None else rarities)
+    null, parts = _null(design), 2 if rarities is None else 3
+    p_values = _p_values(breaches, design, _statistics(breaches, design), null.statistics)[:parts, 0]
+    joint, known = _joint(p_values, null.least[parts - 2]), record.known
+    expected, fails = known.sum() * record.level, joint < SIGNIFICANCE
+    if fails.any():  # a VaR that is too small has deep breaches too, so the first part to fail gives the reason
+        verdict = (TOO_MANY if len(days) > expected else TOO_FEW, CLUSTERED, TOO_MILD)[fails.argmax()]
+    else:  # with less than one breach expected, no model could fail for want of evidence, so none passes
+        has_pairs = (known[record.horizon :] & known[: -record.horizon]).any()
+        verdict = PASS if expected >= 1 and has_pairs else TOO_FEW_DAYS
+    return {"verdict": verdict, "verdict_p": float(joint.min()), **dict(zip(PARTS, p_values.tolist()))}

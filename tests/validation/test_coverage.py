@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import vartests
-from arch import univariate
+from arch import bootstrap, univariate
 from scipy import optimize, stats
 
 import gpu_garch as gg
@@ -162,3 +162,16 @@ def test_the_confidence_set_drops_a_worse_model_and_copes_with_twins():
     losses = np.random.default_rng(0).normal(size=(500, 3)) + np.array([1, 0, 0.01])
     p = ranking.confidence_set(losses[:, [0, 1, 2, 1]])
     assert p[0] < 0.01 < min(p[1:]) and p[1] == p[3]
+
+
+def test_the_confidence_set_is_archs_on_the_same_resamples(monkeypatch):
+    losses = np.random.default_rng(1).normal(size=(300, 4)) + np.array([0.15, 0, 0.05, 0.25])
+    own = ranking.confidence_set(losses)
+    peer = bootstrap.MCS(losses, size=0.1, reps=1000, block_size=17, seed=0)
+    peer.compute()
+    expected = peer.pvalues["Pvalue"].sort_index()
+    np.testing.assert_allclose(own, expected, atol=4 * np.sqrt(0.5 / 1000))
+    draws = bootstrap.StationaryBootstrap(17, np.arange(300), seed=0)
+    counts = np.array([np.bincount(draws.update_indices(), minlength=300) for _ in range(1000)])
+    monkeypatch.setattr(ranking, "_resamples", lambda *_: counts)
+    np.testing.assert_allclose(ranking.confidence_set(losses), expected)

@@ -1,0 +1,128 @@
+"""Runs every test on one series of forecasts, with p-values that hold when breaches are few."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gpu_garch.validation import basel, coverage, shortfall
+from gpu_garch.validation.dynamic_quantile import DynamicQuantile
+from gpu_garch.validation.nulls import right_pits, share_as_extreme
+from gpu_garch.validation.record import Breaches, Design, Record
+from gpu_garch.validation.verdict import UNTESTED, judge
+
+LONGEST_SIMULATED = 20_000
+"""Days. Beyond this, simulation is slow, and χ² is accurate unless periods overlap."""
+
+TESTS = ("kupiec", "independence", "conditional", "dq", "duration", "du_escanciano", "du_escanciano_conditional")
+COLUMNS = [
+    *("forecasts", "breaches", "kupiec", "kupiec_p", "independence", "independence_p", "conditional", "conditional_p"),
+    *("verdict", "expected", "no_forecast", "traffic_light", "kupiec_p_exact", "independence_p_mc", "conditional_p_mc"),
+    *(test + suffix for test in TESTS[3:] for suffix in ("", "_p", "_p_mc")),
+    *("acerbi_szekely", "acerbi_szekely_p_mc", "untested"),
+    *("verdict_p", "burst_p", "depth_p", "worst_250", "worst_zone", "latest_250", "latest_zone"),
+]
+
+
+def _statistics(hits: np.ndarray, pit: np.ndarray, design: Design) -> dict[str, np.ndarray]:
+    """Those whose null distribution depends only on the design."""
+    known, level, horizon = design.known, design.level, design.horizon
+    kupiec = coverage.kupiec(hits.sum(axis=1), int(known.sum()), level)
+    independence = coverage.independence(hits, known, horizon)
+    mean, memory = shortfall.du_escanciano(pit[:, known], level, horizon)
+    statistics = (kupiec, independence, kupiec + independence, coverage.duration(hits[:, known]), mean, memory)
+    return dict(zip((*TESTS[:3], *TESTS[4:]), statistics))
+
+
+def _as_chi_squared(name: str, statistic: Any) -> Any:
+    """The square of a normal is χ²(1)."""
+    return statistic**2 if name == "du_escanciano" else statistic
+
+
+class _Null(NamedTuple):
+    statistics: dict[str, np.ndarray]
+    """Sorted. Those that depend on the forecasts too come from the other two fields."""
+    breaches: Breaches
+    regressions: DynamicQuantile
+
+
+@lru_cache(maxsize=32)
+def _null(design: Design) -> _Null:
+    batches = list(right_pits(len(design.known), design.horizon))
+    parts = [_statistics((pit < design.level) & design.known, pit, design) for pit in batches]
+    found = {name: _as_chi_squared(name, np.concatenate([part[name] for part in parts])) for name in parts[0]}
+    breaches = Breaches.among(batches, design)
+    statistics = {name: np.sort(own[~np.isnan(own)]) for name, own in found.items()}
+    return _Null(statistics, breaches, DynamicQuantile(breaches, design))
+
+
+def _obstacles(record: Record) -> dict[str, str]:
+    """Why each test that cannot be computed cannot."""
+    known, lag, breaches = record.known, record.horizon, record.hits.sum()
+    longest = np.diff(np.flatnonzero(np.r_[True, ~known, True])).max() - 1
+    needs = {
+        "two days in a row" if lag == 1 else f"two days that are {lag} apart": (
+            (known[lag:] & known[:-lag]).any(),
+            ["independence", "conditional"],
+        ),
+        f"{11 + lag} days in a row": (longest >= 11 + lag, ["dq", "du_escanciano_conditional"]),
+        "a breach": (breaches > 0, ["dq", "du_escanciano_conditional"]),
+        "two breaches": (breaches > 1, ["duration"]),
+        "periods that do not overlap": (lag == 1, ["duration"]),
+        "each day's PIT": (record.has_pit, list(TESTS[5:])),
+        "a negative ES on each day": (record.has_shortfall, ["acerbi_szekely"]),
+        "each day's PIT or ES": (record.has_pit or record.has_shortfall, ["depth"]),
+    }
+    return {test: need for need, (met, tests) in needs.items() if not met for test in tests}
+
+
+def _chi_squared_tests(record: Record, names: set[str], null: _Null | None) -> dict[str, float]:
+    design, hits = record.design, record.hits[None]
+    observed, nulls = _statistics(hits, record.pit[None], design), dict(null.statistics) if null else {}
+    degrees = {"conditional": 2, "du_escanciano_conditional": shortfall.AUTOCORRELATION_LAGS}
+    if "dq" in names:
+        regression = DynamicQuantile(Breaches.among([1.0 - hits], design), design)
+        observed["dq"], (degrees["dq"],) = regression(record.value_at_risk)
+        nulls |= {"dq": np.sort(null.regressions(record.value_at_risk)[0])} if null else {}
+    found = {}
+    for name in names:
+        found[name] = float(observed[name][0])
+        statistic = _as_chi_squared(name, found[name])
+        found[f"{name}_p"] = float(special.chdtrc(degrees.get(name, 1), statistic))
+        if null and name != "kupiec":
+            found[f"{name}_p_mc"] = float(share_as_extreme(nulls[name], statistic))
+    return found
+
+
+def _acerbi_szekely(record: Record, null: _Null | None) -> dict[str, float]:
+    hits, promised = record.hits, record.known.sum() * record.level
+    statistic = shortfall.acerbi_szekely((record.realized[hits] / record.shortfall[hits]).sum(), promised)
+    if null is None:
+        return {"acerbi_szekely": float(statistic)}
+    value_at_risk, expected = record.value_at_risk[null.breaches.day], record.shortfall[null.breaches.day]
+    returns = shortfall.tail_returns(null.breaches.rarity, value_at_risk, expected)
+    scores = shortfall.acerbi_szekely(null.breaches.total(returns / expected), promised)
+    p = share_as_extreme(np.sort(-scores), -statistic)
+    return {"acerbi_szekely": float(statistic), "acerbi_szekely_p_mc": float(p)}
+
+
+def run_tests(record: Record) -> dict[str, Any]:
+    """Every one of `COLUMNS`. A test that cannot be computed is NaN, and `untested` says why."""
+    known, days = record.known, int(record.known.sum())
+    result: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
+    result |= {"forecasts": days, "breaches": int(record.hits.sum())}
+    result |= {"expected": days * record.level, "no_forecast": len(known) - days}
+    if not days:
+        result |= dict.fromkeys(("traffic_light", "worst_zone", "latest_zone"), basel.NO_ZONE)
+        return result | {"verdict": UNTESTED, "untested": "every test needs a forecast"}
+
+    obstacles = _obstacles(record)
+    null = _null(record.design) if len(known) <= LONGEST_SIMULATED or record.horizon > 1 else None
+    result |= judge(record) | basel.zones(record) | _chi_squared_tests(record, set(TESTS) - obstacles.keys(), null)
+    result |= {} if "acerbi_szekely" in obstacles else _acerbi_szekely(record, null)
+    if record.horizon > 1:  # χ² assumes independent days, so simulated p-values take its place
+        result |= {"kupiec_p": result["kupiec_p_exact"]} | {f"{test}_p": result[f"{test}_p_mc"] for test in TESTS[1:]}
+    reasons = [f"{test} needs {need}" for test, need in obstacles.items()]
+    reasons += [] if null else [f"Monte Carlo p-values need at most {LONGEST_SIMULATED:,} days"]
+    return result | {"untested": "; ".join(reasons)}

@@ -1,0 +1,60 @@
+"""Can the VaR and the last four days' hits predict a breach? The test of Engle and Manganelli (2004)."""
+
+import numpy as np
+from scipy import sparse
+
+from gpu_garch.validation.record import Breaches, Design
+
+LAGS = 4
+NEGLIGIBLE = 1e-10
+
+
+class DynamicQuantile:
+    """The regressions of some samples' hits on a constant and their lags, to which any VaR can then be added cheaply.
+
+    Where periods overlap, the lags begin with the nearest breach that was known when a forecast was made.
+    """
+
+    def __init__(self, breaches: Breaches, design: Design) -> None:
+        known, self.level = design.known, design.level
+        self.lags = [*range(design.horizon, design.horizon + LAGS), 0]
+        span = design.horizon + LAGS
+        self.days = np.flatnonzero(np.convolve(known, np.ones(span, int))[: len(known)] == span)
+        cells = (np.ones(len(breaches.day)), (breaches.sample, breaches.day))
+        self.hits = sparse.csr_array(cells, (breaches.samples, len(known)))
+
+        # The columns are a constant, the lagged hits, and the day's own.
+        constant = self._products(np.ones(len(self.days)))
+        columns = [self.hits[:, self.days - lag] for lag in self.lags]
+        moments = np.empty((breaches.samples, LAGS + 2, LAGS + 2))
+        moments[:, 0], moments[:, :, 0] = constant, constant
+        for row, first in enumerate(columns, 1):
+            for column, second in enumerate(columns[:row], 1):
+                moments[:, row, column] = moments[:, column, row] = (first * second).sum(axis=1)
+        values, vectors = np.linalg.eigh(moments[:, :-1, :-1])
+        kept = values > NEGLIGIBLE * values[:, -1:]
+        self.basis, self.rank = vectors / np.sqrt(np.where(kept, values, np.inf))[:, None], kept.sum(axis=1)
+        self.explained = self._projected(moments[:, :-1, -1] - self.level * constant[:, :-1])
+
+    def _products(self, values: np.ndarray) -> np.ndarray:
+        """[sample, column]: each column's product with a regressor that all samples share."""
+        shifted = np.zeros((self.hits.shape[1], len(self.lags)))
+        for place, lag in enumerate(self.lags):
+            shifted[self.days - lag, place] = values
+        return np.c_[np.full(self.hits.shape[0], values.sum()), self.hits @ shifted]
+
+    def _projected(self, products: np.ndarray) -> np.ndarray:
+        return np.einsum("sij,si->sj", self.basis, products)
+
+    def __call__(self, value_at_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's χ², and its degrees of freedom."""
+        forecast = value_at_risk[self.days] - value_at_risk[self.days].mean()
+        varies = forecast.std() > 1e-12 * np.abs(value_at_risk[self.days]).max()
+        forecast = forecast / np.linalg.norm(forecast) if varies else 0 * forecast
+        products = self._products(forecast)
+        shared = self._projected(products[:, :-1])
+        own_square = forecast @ forecast - (shared**2).sum(axis=1)
+        own_product = products[:, -1] - (shared * self.explained).sum(axis=1)
+        adds = own_square > NEGLIGIBLE
+        explained = (self.explained**2).sum(axis=1) + own_product**2 / np.where(adds, own_square, np.inf)
+        return explained / (self.level * (1 - self.level)), self.rank + adds
