@@ -81,8 +81,9 @@ REFUSED = {
     "looks like prices": lambda: gg.fit(100 * np.exp(R.cumsum() / 100), "garch"),
     "price ratios": lambda: gg.fit(np.exp(R / 100), "garch"),
     "more than once": lambda: gg.fit(pd.concat([R, R]), "garch"),
-    "only numbers": lambda: gg.fit(["a", "b"], "garch"),
-    "read_returns": lambda: gg.fit("prices.csv", "garch"),
+    "only numbers": lambda: gg.fit(["a", 1.0], "garch"),
+    "read_returns": lambda: gg.compare("prices.csv", "garch"),
+    "prices.csv cannot be read": lambda: gg.fit("prices.csv"),
     "order in time is unknown": lambda: gg.fit(R.set_axis(R.index.strftime("%d/%m/%Y")), "garch"),
     'fixed names "nu"': lambda: gg.fit(R, "garch", fixed={"nu": 8}),
     "must lie between 2": lambda: gg.fit(R, "garch+t", fixed={"nu": 1}),
@@ -140,7 +141,7 @@ def test_results_warn_of_units_and_zeros():
 
 
 def test_options_are_keyword_only():
-    data = {"expected_shortfall", "pit", "open", "close", "adjusted_close"}
+    data = {"expected_shortfall", "pit", "open", "close", "adjusted_close", "model", "models"}
     for name in gg.__all__:
         if inspect.isfunction(function := getattr(gg, name)):
             optional = [own for own in inspect.signature(function).parameters.values() if own.default is not own.empty]

@@ -120,6 +120,7 @@ PRIORS = [
     stats.truncexpon(2, scale=0.05),
     stats.invgamma(a=4, scale=0.2),
     stats.lognorm(0.4, scale=0.05),
+    stats.fisk(3, scale=0.05),
     stats.t(3, 0.05, 0.01),
     stats.cauchy(0.05, 0.01),
     stats.halfcauchy(scale=0.02),

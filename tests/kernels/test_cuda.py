@@ -163,7 +163,7 @@ def test_fits_and_backtests_match_the_cpu(device, sampler):
 
 
 def records(run):
-    names = run._plan.models[0].record_type(run._plan.settings).names
+    names = run._plan.forecasters[0][0].record_type(run._plan.settings).names
     with run._holder.fields() as field:
         return {f"{model}/{name}": field(0, model, name) for model in range(len(run.models)) for name in names}
 
