@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from garch_kernels.structure import Structure
+from gpu_garch.commands import command
 from gpu_garch.data.spans import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.files import as_path, claimed
@@ -87,6 +88,7 @@ def backtest(
     `against` ranks your own VaR among the models, and `proxy` is a realized volatility to score them by.
     docs/backtests.md describes every option.
     """
+    asked = command(backtest, locals())
     names = read_names(models)
     panel = planning.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
     lineup = planning.read_lineup(names, panel.samples, priors, fixed, stationary, estimator)
@@ -129,7 +131,7 @@ def backtest(
             settings = with_saved_choices(settings, earlier.settings)
             lineup = Lineup(names, settings.assumptions, settings.auto)
         panel, schedules = planning.with_schedules(panel, lineup, settings, earlier)
-        plan = Plan(panel.samples, schedules, names, settings, "", hdf5.versions(), panel.skipped)
+        plan = Plan(panel.samples, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=asked)
         plan = with_given(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of
 from gpu_garch.inference import criteria, work
@@ -46,6 +47,7 @@ def compare(
     `lr` and `lr_p` test a model against itself without transforms, where that is in the list. A model that fails
     keeps its row, with the reason as its status. The other options are those of `fit`.
     """
+    asked = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
     problems = pose(
         as_sample(returns, x, regressors, missing_x=missing_x), expand(models), priors, fixed, stationary, seed
@@ -53,7 +55,7 @@ def compare(
     structures = [problem.structure for problem in problems]
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
-    problems, rows = placed(problems, backend, work.of_posteriors, sampling), {}
+    problems, rows = placed(problems, backend, work.of_posteriors, sampling, command=asked), {}
     with bars.progress(progress, len(problems), "models") as tick:
         for problem, row in side_by_side(problems[0].backend, lambda problem: assess(problem, sampling), problems):
             rows[problem.forecaster.name] = row

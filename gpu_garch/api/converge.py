@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.inference import work
@@ -37,6 +38,7 @@ def converge(
 
     With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
     """
+    asked = command(converge, locals())
     (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
     check_something_is_free(problem.structure, problem.assumptions)
     chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
@@ -44,7 +46,7 @@ def converge(
         [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm
     )
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
+    (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()
         engine.tick = lambda finished, _: tick(finished)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import posterior, work
 from gpu_garch.model.auto import AUTO
@@ -38,9 +39,10 @@ def fit(
     `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
     names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
     """
+    asked = command(fit, locals())
     sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
     (problem,) = pose(sample, [model], priors, fixed, stationary, seed)
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling)
+    (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))

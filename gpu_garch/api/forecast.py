@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from gpu_garch.commands import command
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.forecasting.lineup import estimated, read_names
 from gpu_garch.forecasting.paths import USUAL_PATHS
@@ -56,6 +57,7 @@ def forecast(
     `forecast`. `position` is the value held in each series. A series that cannot be run keeps its rows, with the reason
     as their status.
     """
+    asked = command(forecast, locals())
     question, position = (
         future.read_question(levels, horizon, method, side, paths, seed),
         future.read_position(position),
@@ -93,8 +95,8 @@ def forecast(
         outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
-    settings = partial(settings_text, samples, lineup.assumptions, how.sampling, about)
+    settings = partial(settings_text, samples, lineup.assumptions, how.sampling, about, lineup.auto)
     warnings = warnings_of_run(samples, lineup, sampling)
     choice = auto_text([(own, lineup.on(own)) for own in samples], has_prior=estimator == "bayes")
-    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped, choice)
+    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped, choice, asked)
     return Forecast._of(outlooks, model_names, basis)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.inference import criteria, work
@@ -32,10 +33,11 @@ def maximize(
     backend: str = "auto",
 ) -> Maximum:
     """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
+    asked = command(maximize, locals())
     sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
     (problem,) = pose(sample, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
-    (problem,) = placed([problem], backend, work.of_maxima, starts)
+    (problem,) = placed([problem], backend, work.of_maxima, starts, command=asked)
     engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID

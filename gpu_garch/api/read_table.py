@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gpu_garch.data.columns import Format, as_names
-from gpu_garch.data.origin import side_by_side, warned
+from gpu_garch.data.origin import ORIGIN, origin_of, side_by_side, warned
 from gpu_garch.data.spans import between
 from gpu_garch.data.table import Table
 from gpu_garch.errors import InputError
@@ -40,4 +40,5 @@ def read_table(
         raise InputError(f"{table.name} has no column of numbers to read.")
     frames = {name: table.frame(places, rows) for name, rows in table.owners.items()}
     frame = frames[""] if "" in frames else side_by_side(list(frames.values()), keys=list(frames))
+    frame.attrs[ORIGIN] = origin_of(frame) | {"file": table.name}
     return warned(frame[between(frame.index, start, end, table.name)])

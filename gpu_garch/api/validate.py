@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.commands import command
 from gpu_garch.data.given import check_pit, doubted_size, on_days, read_outcomes, signed
 from gpu_garch.data.indexes import has_labels
 from gpu_garch.data.inputs import as_frame
@@ -32,6 +33,7 @@ def validate(
     none. `pit` is each forecast's distribution function at the outcome. With a `horizon`, each row is the total of so
     many days, and overlaps the rows beside it.
     """
+    asked = command(validate, locals())
     level, horizon, outcomes = read_level(level, "validate"), read_horizon(horizon), read_outcomes(realized, "validate")
     given, days = outcomes.index, outcomes.dropna().index.sort_values()
     if not len(days):
@@ -48,9 +50,10 @@ def validate(
     forecasts, shortfall, notes = signed(forecasts, shortfall, days)
     notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, given, days)]
     notes += filter(None, [doubted_size(forecasts, returns), _doubted_sign(outcomes)])
-    empty, source = np.empty((len(days), 0)), origin_of(realized).get("source", "")
-    sample = Sample(outcomes.name, days, returns, empty, empty, source=source, warnings=tuple(notes))
-    return Validation(sample, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon)
+    empty, origin = np.empty((len(days), 0)), origin_of(realized)
+    read = {name: origin.get(name, "") for name in ("source", "file")}
+    sample = Sample(outcomes.name, days, returns, empty, empty, warnings=tuple(notes), **read)
+    return Validation(sample, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon, asked)
 
 
 def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from gpu_garch.cli.commands import app
 from gpu_garch.cli.output import BAD_INPUT, INTERRUPTED, note
+from gpu_garch.commands import note_command_line
 from gpu_garch.errors import InputError
 
 
@@ -37,6 +38,7 @@ def main() -> None:
     logger.addHandler(_Notes())
     logger.setLevel(logging.INFO)
     warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+    note_command_line(sys.argv[1:])
     try:
         app(prog_name="gpu-garch")
     except InputError as error:

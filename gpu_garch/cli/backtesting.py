@@ -102,7 +102,7 @@ def backtest(
             print(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
             out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
     statuses = run.forecasts["status"][run.forecasts["model"] != "own"]
-    out.finish(run, table, (statuses == "ok").all() and not run.skipped, output, saved=is_run_file)
+    out.finish(run, table, (statuses == "ok").all() and not run.skipped, output, saved=is_run_file, benchmark=benchmark)
 
 
 @with_groups

@@ -51,6 +51,10 @@ def show(table: Any, format_: str) -> None:
     _destinations().print_table(table, format_)
 
 
+def show_turned(table: Any, returns: Any) -> None:
+    print(_destinations().turned(table, returns), flush=True)
+
+
 def table_of(result: Any) -> Any:
     return _destinations().document_of(result).table
 
@@ -61,14 +65,16 @@ def present(result: Any, table: Any, format_: str) -> None:
     if format_ == "table":
         print(document.text(warnings=False), flush=True)
     else:
-        note(document.verdict)
+        note(document.status)
         show(table, format_)
 
 
-def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False, kept: Any = None) -> None:
+def finish(
+    result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False, kept: Any = None, **page: Any
+) -> None:
     """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown.
 
-    What is saved is the result, or else the one that is `kept` in its place.
+    What is saved is the result, or else the one that is `kept` in its place. `page` has the options of its report.
     """
     for warning in result.warnings:
         note(f"Warning: {warning}")
@@ -78,7 +84,7 @@ def finish(result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool
         else:
             (result if kept is None else kept).save(output.out, force=output.force)
     if output.report is not None:
-        result.report(output.report, force=output.force)
+        result.report(output.report, force=output.force, **page)
     for path in filter(None, (output.out, output.report)):
         note(f"Wrote {path}.")
     raise Exit(0 if ok else NOT_OK)

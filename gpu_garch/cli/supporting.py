@@ -30,10 +30,11 @@ def describe(
 ) -> None:
     """Show what was read, with descriptive statistics."""
     out.check(format_, OutputOptions())
-    table = gg.describe(reading.any_series(data, file, panel)["returns"])
-    out.show(
-        table.T.rename_axis("").reset_index() if format_ == "table" and len(table) < 6 else table.reset_index(), format_
-    )
+    table = gg.describe(returns := reading.any_series(data, file, panel)["returns"])
+    if format_ == "table" and len(table) < 6:
+        out.show_turned(table, returns)
+    else:
+        out.show(table.reset_index(), format_)
 
 
 @with_groups

@@ -1,6 +1,7 @@
 """Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -138,7 +139,9 @@ def as_sample(
     names = (tuple(x.columns), tuple(regressors.columns))
     source = origin.get("source", "") * unscaled
     _, last_quote = quote_at(origin, series, "last") or (None, None)
-    return Sample(series.name, frame.index, *arrays, *names, units, source, tuple(dict.fromkeys(warnings)), last_quote)
+    warned, label = tuple(dict.fromkeys(warnings)), origin.get("labels", {}).get(series.name, "")
+    sample = Sample(series.name, frame.index, *arrays, *names, units, source, warned, last_quote)
+    return replace(sample, file=origin.get("file", ""), label=label)
 
 
 def root_mean_square(values: np.ndarray) -> float:

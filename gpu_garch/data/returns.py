@@ -93,6 +93,8 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "kind": kind,
+        "file": table.name,
+        "labels": {values.name: table.label(place)},
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,

@@ -27,6 +27,13 @@ class Sample:
     warnings: tuple[str, ...] = ()
     last_quote: float | None = None
     """The price or level on the last day, where it is known. A later file's first change is from this."""
+    file: str = ""
+    label: str = ""
+    """Its ticker or its file's name, where its own name is only that of a column such as Close."""
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
 
     def __len__(self) -> int:
         return len(self.returns)

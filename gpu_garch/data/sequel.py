@@ -143,6 +143,7 @@ def _appended(history: Sample, new: Sample, notes: list[str]) -> Sample:
         history,
         index=history.index[before].append(new.index).rename(history.index.name),
         source="; then ".join(filter(None, (history.source, new.source))),
+        file=" and ".join(dict.fromkeys(filter(None, (history.file, new.file)))),
         warnings=tuple(dict.fromkeys((*history.warnings, *new.warnings, *notes))),
         units=new.units,
         last_quote=new.last_quote,

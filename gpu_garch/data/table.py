@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data import kinds
 from gpu_garch.data.bars import find_bars
 from gpu_garch.data.codes import LETTER, coded
 from gpu_garch.data.columns import Columns, Format
 from gpu_garch.data.origin import side_by_side, with_warnings
 from gpu_garch.data.owners import find_owners, several_series
 from gpu_garch.data.sample import day_text
+from gpu_garch.data.sources import series_name
 from gpu_garch.data.timeline import find_timeline
 from gpu_garch.errors import InputError, listed, quoted
 
@@ -58,6 +60,13 @@ class Table(Columns):
 
     def title(self, place: int) -> str:
         return f"{quoted(self.names[place])} in {self.name}"
+
+    def label(self, place: int) -> str:
+        """What to call a series whose column's name says nothing of it. Otherwise empty."""
+        if self.options.series is not None:
+            return str(self.options.series)
+        is_generic = kinds.named(self.names[place], kinds.KNOWN) or not self.layout.names[place]
+        return series_name(self.source) if is_generic and self.source != "-" else ""
 
     def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
         """Counts the letters among `rows`, and the numbers `codes`, that stand for missing values."""

@@ -1,5 +1,10 @@
 """The two sides of a position, and the rate that turns its outcomes into losses."""
 
+import numpy as np
+
+from garch_kernels.formulas.positions import loss_share
+from garch_kernels.host import elementwise
+
 SIDES = ("long", "short")
 
 
@@ -11,3 +16,7 @@ def sign_of(side: str) -> float:
 def loss_rate(side: str, units: str) -> float:
     """As the formula `loss_share` takes it."""
     return sign_of(side) / (100 if units == "percent" else 1)
+
+
+def money_lost(outcomes: np.ndarray, position: float, rate: float) -> np.ndarray:
+    return position * elementwise(loss_share, outcomes, rate)

@@ -12,10 +12,11 @@ from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.horizon import Question
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.model.auto import AUTO
+from gpu_garch.model.auto import AUTO, Auto
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.text import money_text
+from gpu_garch.reporting.words import joined
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
@@ -26,6 +27,18 @@ def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
 
 def _pairs(values: Any) -> str:
     return ", ".join(f"{name}={value}" for name, value in values.items())
+
+
+def files_text(samples: Sequence[Sample]) -> str:
+    """The data's files, and the dates that they cover."""
+    files = joined(
+        list(dict.fromkeys(sample.file or sample.source.partition(": ")[0] or "data in memory" for sample in samples))
+    )
+    if len(samples) == 1:
+        return f"{files}: {quoted(samples[0].name)}, {span_text(samples[0].index)}"
+    dated = [sample.index for sample in samples if isinstance(sample.index, pd.DatetimeIndex)]
+    ends = sorted(day_text(index[end]) for index in dated for end in (0, -1))
+    return f"{files}: {len(samples):,} series" + (f", {ends[0]} to {ends[-1]}" if ends else "")
 
 
 def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
@@ -42,25 +55,31 @@ def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
             *inputs,
             f"fingerprint {sample.fingerprint()}",
         ]
-        lines[f"series {sample.name}"] = "; ".join([*facts, *([f"read from {sample.source}"] if sample.source else [])])
+        lines[f"series {sample.title if len(samples) == 1 else sample.name}"] = "; ".join(
+            [*facts, *([f"read from {sample.source}"] if sample.source else [])]
+        )
     return lines
 
 
 def settings_text(
-    samples: Sequence[Sample], assumptions: Assumptions, sampling: Sampling | None, about: dict[str, Any]
+    samples: Sequence[Sample],
+    assumptions: Assumptions,
+    sampling: Sampling | None,
+    about: dict[str, Any],
+    auto: Auto | None = None,
 ) -> dict[str, Any]:
     """What is needed to repeat a job, for its page."""
-    lines = data_text(samples) | {"fixed": _pairs(assumptions.fixed) or "none", "stationary": assumptions.stationary}
+    lines: dict[str, Any] = {"fixed": _pairs(assumptions.fixed) or "none", "stationary": assumptions.stationary}
     if sampling is not None:
-        lines["priors"] = ", ".join(
-            [assumptions.preset, *(f"{name} ~ {prior.text}" for name, prior in assumptions.priors.items())]
-        )
+        preset = assumptions.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
+        lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in assumptions.priors.items())])
         lines["sampler"] = (
             f"{sampling.sampler}: {sampling.chains} chains, {sampling.warmup} warm-up steps, {sampling.draws} draws"
             + (f" and more until ESS is {sampling.ess}" if sampling.doublings else f", ESS target {sampling.ess}")
             + (f"; {_pairs(vars(sampling.published))}" if sampling.sampler == "arwm-published" else "")
         )
-    return lines | {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
+    lines |= {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
+    return lines | data_text(samples)
 
 
 def auto_text(lineups: Iterable[tuple[Sample, Sequence[Forecaster]]], has_prior: bool) -> str:

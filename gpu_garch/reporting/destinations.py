@@ -6,10 +6,12 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from gpu_garch.data.origin import origin_of
 from gpu_garch.files import as_path, check_writable, creating
 from gpu_garch.reporting import text
 from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.sheets import WRITERS
+from gpu_garch.reporting.words import in_words
 
 
 class Documented(Protocol):
@@ -23,7 +25,17 @@ def document_of(result: Documented) -> Document:
 def print_table(table: pd.DataFrame, format_: str) -> None:
     if format_ != "table":  # for a program, whatever the console's code page
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    print({"table": text.as_text, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
+    print({"table": _for_a_reader, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
+
+
+def _for_a_reader(table: pd.DataFrame) -> str:
+    return text.as_text(in_words(table))
+
+
+def turned(table: pd.DataFrame, returns: Any) -> str:
+    """A table about the series in `returns`, with a column for each."""
+    labels = {name: label for name, label in origin_of(returns).get("labels", {}).items() if label}
+    return text.as_text(in_words(table).rename(labels).T.rename_axis("").reset_index())
 
 
 def check_destination(path: str, force: bool) -> None:

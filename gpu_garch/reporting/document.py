@@ -19,24 +19,31 @@ class Section(NamedTuple):
 class Plot(NamedTuple):
     title: str
     draw: Callable[[], Any]
+    note: str = ""
 
 
 @dataclass(frozen=True)
 class Document:
     title: str
-    verdict: str
+    status: str
     good: bool
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
-    plots: Sequence[Plot] = ()
-    details: Sequence[Section] = ()
-    """Tables for the page only."""
+    page: Sequence[Section | Plot] = ()
+    """What only the page shows, after the sections."""
     settings: dict[str, Any] = field(default_factory=dict)
+    findings: Sequence[str] = ()
+    """What a reader should conclude, in plain sentences. They come before the status."""
+    data: str = ""
+    """Its files and dates."""
+    command: str = ""
+    """That repeats it."""
     table: pd.DataFrame | None = None
     """For a program, where the result itself is a table with fewer columns."""
 
     def text(self, warnings: bool = True) -> str:
-        parts = [_wrapped(self.title) + "\n" + _wrapped(self.verdict)]
+        opening = [self.title, *(["", *self.findings, ""] if self.findings else []), self.status]
+        parts = ["\n".join(map(_wrapped, opening))]
         for title, table, note in self.sections:
             parts += ["\n".join(filter(None, [_wrapped(title), as_text(table)])), _wrapped(note)]
         parts += [_wrapped(f"Warning: {warning}") for warning in self.warnings if warnings]

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from gpu_garch.data.sample import day_text
-from gpu_garch.reporting.backtests import level_name
 from gpu_garch.reporting.document import Section
 from gpu_garch.reporting.text import cell_text, money_text
+from gpu_garch.reporting.words import confidence, level_name
 from gpu_garch.statuses import OK
 
 UNITS = {
@@ -86,10 +86,28 @@ def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, p
     return " ".join(words)
 
 
-def title(rows: pd.DataFrame, position: float | None) -> str:
+def title(rows: pd.DataFrame, position: float | None, first_title: str) -> str:
     series, models, origins = (rows[name].dropna().unique() for name in ("series", "model", "origin"))
-    subject = series[0] if len(series) == 1 else f"{len(series):,} series"
+    subject = first_title if len(series) == 1 else f"{len(series):,} series"
     origin = f" from {day_text(origins[0])}" if len(origins) == 1 else ""
     size = f" {money_text(position, position)}" if position else ""
     model = models[0] if len(models) == 1 else f"{len(models)} models"
     return f"Forecast of {subject}{origin}: {model}, {rows['side'].iloc[0]}{size}"
+
+
+def findings(rows: pd.DataFrame, position: float | None, units: set[str | None], step: str) -> list[str]:
+    """The figures at the longest horizon and the strictest level. Of several forecasts, the largest."""
+    last = rows[(rows["horizon"] == rows["horizon"].max()) & (rows["level"] == rows["level"].min())].dropna(
+        subset="VaR"
+    )
+    if last.empty:
+        return []
+    own = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]
+    if position:
+        var, shortfall = (f"a loss of {money_text(own[f'{name}_money'], position)}" for name in ("VaR", "ES"))
+    else:
+        var, shortfall = (cell_text(own[name]) + "%" * (units == {"percent"}) for name in ("VaR", "ES"))
+    span = f"the next {step}" if own["horizon"] == 1 else f"the next {own['horizon']} {step}s"
+    labels = ", ".join(own[name] for name in ("series", "model") if last[name].nunique() > 1)
+    subject = f"largest {confidence(own['level'])} VaR ({labels})" if labels else f"{confidence(own['level'])} VaR"
+    return [f"Over {span}, the {subject} is {var}, and the expected shortfall beyond it is {shortfall}."]

@@ -1,13 +1,30 @@
 """A document as one self-contained HTML page, or as a fragment for a notebook."""
 
 import base64
-import io
-import warnings
+from datetime import datetime
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from gpu_garch.reporting.document import Document, Plot
-from gpu_garch.reporting.text import cell_text, is_numeric, printable
+from gpu_garch.reporting.text import Cell, cell_text, is_numeric, printable
+from gpu_garch.statuses import OK
+from gpu_garch.version import __version__
+
+
+class Picture(NamedTuple):
+    """A PNG has the same size however long the series is, and can hold no script."""
+
+    title: str
+    note: str
+    wide: str
+    narrow: str
+    """Laid out again for a phone, where the wide one's text would be too small."""
+
+
+def _tone(value: Any, column: str) -> str:
+    if isinstance(value, Cell):
+        return value.tone
+    return "" if column != "status" else "good" if value == OK else "bad"
 
 
 @cache
@@ -20,21 +37,22 @@ def _templates() -> Any:
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(cell=cell_text, printable=printable, numeric=is_numeric)
+    environment.filters.update(cell=cell_text, printable=printable, numeric=is_numeric, tone=_tone)
     return environment
 
 
-def _image(plot: Plot) -> str:
-    """A PNG has the same size however long the series is, and can hold no script."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in the reader's own fonts
-        plot.draw().savefig(stream := io.BytesIO(), format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+def _picture(plot: Plot) -> Picture:
+    figure = plot.draw()
+    images = (figure.png(), figure.narrowed().png())
+    return Picture(
+        plot.title, plot.note, *("data:image/png;base64," + base64.b64encode(own).decode() for own in images)
+    )
 
 
 def as_page(document: Document) -> str:
-    images = [(plot.title, _image(plot)) for plot in document.plots]
-    return _templates().get_template("page.html").render(document=document, images=images)
+    parts = [_picture(part) if isinstance(part, Plot) else part for part in document.page]
+    made = f"{datetime.now().astimezone():%Y-%m-%d %H:%M %Z}, by gpu-garch {__version__}"
+    return _templates().get_template("page.html").render(document=document, parts=parts, made=made)
 
 
 def as_fragment(document: Document) -> str:

@@ -3,6 +3,8 @@
 import io
 import json
 import math
+import re
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,9 +12,23 @@ import pandas as pd
 from gpu_garch.data.sample import day_text
 
 
+@dataclass(frozen=True)
+class Cell:
+    """Text that a page colours."""
+
+    text: str
+    tone: str
+    """good, doubtful or bad"""
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def printable(text: Any) -> str:
     """With every control character written out as its escape."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
 def cell_text(value: Any) -> str:
@@ -33,7 +49,7 @@ def money_text(amount: float, position: float) -> str:
 def is_numeric(column: pd.Series) -> bool:
     """Whether it should be aligned on the right."""
     return column.dtype.kind in "iuf" or all(
-        cell_text(value).lstrip("-<")[:1].isdigit() or cell_text(value) in ("n/a", "") for value in column
+        re.fullmatch(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|", cell_text(value)) for value in column
     )
 
 

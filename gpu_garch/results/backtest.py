@@ -16,18 +16,20 @@ from gpu_garch.forecasting.average import AVERAGE, has_density
 from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
-from gpu_garch.reporting import backtests
-from gpu_garch.reporting.captions import auto_text, settings_text, span_text
+from gpu_garch.reporting import backtest_pages, runs
+from gpu_garch.reporting.backtest_pages import Tested
+from gpu_garch.reporting.captions import auto_text, files_text
 from gpu_garch.reporting.document import Document, Plot
-from gpu_garch.results.result import Result
+from gpu_garch.reporting.findings import findings, is_good, tally
+from gpu_garch.reporting.words import level_name, unit_name
+from gpu_garch.results.result import Result, write_page
 from gpu_garch.running.checks import read_name, warnings_of_run
 from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
-from gpu_garch.validation.summary import across_series, summarise
+from gpu_garch.validation.summary import across_series, standings, summarise
 from gpu_garch.validation.table import DAILY, tested_table
 
-MOST_PLOTS = 6
 WITHOUT_PARAMETERS = (*BASELINES, AVERAGE, OWN)
 
 
@@ -156,7 +158,7 @@ class Backtest(Result):
 
     def plot(self, model: str | None = None, *, series: Any = None, level: float | None = None) -> Any:
         """A matplotlib figure of returns, VaR, ES and breaches. The model and the level are the first by default."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import risk_plots
 
         model, series, level = self._model(model), self._series(series), self.levels[0] if level is None else level
         if level not in self.levels:
@@ -165,72 +167,52 @@ class Backtest(Result):
         days = table[(table["series"] == series) & (table["model"] == model) & (table["level"] == level)]
         if days.empty:
             raise InputError(f"{quoted(series)} has no forecasts by {model} at level {level:g}.")
-        return plots.breaches(days, f"{series}: {model}, {backtests.level_name(level)}")
+        sample = self._plan.samples[self.series.index(series)]
+        unit = unit_name(sample.units) + " (short)" * (self._plan.settings.side == "short")
+        return risk_plots.breaches(days, f"{sample.title}: {model}, {level_name(level)}", unit)
 
     def plot_parameters(self, model: str | None = None, *, series: Any = None) -> Any:
         """A matplotlib figure of each parameter's median and 95% interval across the windows."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
-        return plots.parameters(self.parameters(model, series=series))
+        return fit_plots.parameters(self.parameters(model, series=series))
 
-    def _plots(self, summary: pd.DataFrame) -> list[Plot]:
-        """The best model at each level, then the next best; of a panel, the series with the oddest breach counts."""
-        if len(self.series) > 1:
-            rows = (
-                summary[summary["rank"] == 1]
-                .sort_values("kupiec_p_exact")
-                .drop_duplicates("series")
-                .head(MOST_PLOTS // 2)
-            )
-            titles = [f"Among the hardest to forecast: {name}" for name in rows["series"]]
-        else:
-            rows = summary.sort_values(["rank", "level"], kind="stable").head(max(MOST_PLOTS // 2, len(self.levels)))
-            titles = [f"Ranked {row.rank:.0f} at level {row.level:g}: {row.model}" for row in rows.itertuples()]
-        plots = [
-            Plot(title, partial(self.plot, row.model, series=row.series, level=row.level))
-            for title, row in zip(titles, rows.itertuples())
-        ]
-        estimated = summary[~summary["model"].isin(WITHOUT_PARAMETERS)].sort_values("rank", kind="stable")["model"]
-        if len(self.series) == 1 and len(estimated):
-            title = f"Parameters of {estimated.iloc[0]} across windows: median and 95% interval"
-            plots.append(Plot(title, partial(self.plot_parameters, estimated.iloc[0])))
-        return plots
+    def report(self, path: Any, *, force: bool = False, benchmark: str | None = None) -> None:
+        """Write one self-contained HTML page, where losses are set against those of `benchmark`, as in `summary`."""
+        write_page(self._document(whole=True, benchmark=benchmark), path, force)
 
-    def _document(self, whole: bool) -> Document:
-        plan, settings, summary = self._plan, self._plan.settings, self.summary()
+    def _parameter_plots(self, summary: pd.DataFrame) -> list[Plot]:
+        """Of one series' best model."""
+        best = [model for model in standings(summary).index if model not in WITHOUT_PARAMETERS][: len(self.series) == 1]
+        note = "The median and 95% interval in each window."
+        return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
+
+    def _document(self, whole: bool, benchmark: str | None = None) -> Document:
+        plan, summary = self._plan, self.summary(benchmark=benchmark)
         windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
-        statuses = windows["status"].value_counts()
-        sample, schedule = plan.samples[0], plan.schedules[0]
-        subject = (
-            f"{sample.name}, {span_text(sample.index, schedule.targets)}"
-            if len(plan.samples) == 1
-            else f"{len(plan.samples)} series"
+        statuses, step = windows["status"].value_counts(), shared_period(own.index for own in plan.samples)
+        tested = Tested(
+            self.forecasts,
+            summary,
+            plan.settings.horizon,
+            step.row,
+            unit_name(plan.samples[0].units),
+            self._model(benchmark),
+            lambda series, model, level: self.plot(model, series=series, level=level),
         )
-        step = shared_period(own.index for own in plan.samples)
-        size = f"{schedule.size:,}-{step.row} " if len({own.size for own in plan.schedules}) == 1 else ""
-        how = "maximum likelihood" if settings.estimator == "ml" else f"Bayesian {settings.method}"
-        title = (
-            f"{backtests.span_name(settings.horizon, step.name)} VaR backtest of {subject}: {how}, {settings.side},"
-            f" {'expanding' if settings.expanding else 'rolling'} {size}windows"
-        ) + (f", refitted every {settings.refit_every:,} {step.name}s" if settings.refit_every > 1 else "")
-        names = ("windows", "first", "last", "window_size", "expanding", "refit_every", "horizon", "paths", "levels")
-        options = {name: getattr(settings, name) for name in (*names, "method", "side", "estimator", "seed")}
-        options = {name: value for name, value in options.items() if value is not None}
-        about = {"models": " ".join(self.models), **options, "backend": plan.backend, "versions": plan.versions}
+        proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
+        method = runs.method(plan.schedules, plan.settings, step)
         return Document(
-            title,
-            f"{backtests.verdict(summary, statuses, step.row)} Backend: {plan.backend}. {self.auto}".strip(),
-            bool((summary["verdict"] == "pass").all() and list(statuses.index) == [OK] and not plan.skipped),
-            [
-                *backtests.verdict_sections(summary, step.row, settings.horizon),
-                *backtests.size_sections(summary, "the proxy" if "proxy" in plan.given_kinds else "squared returns"),
-            ],
+            runs.title(plan.samples, plan.schedules, plan.settings, step),
+            f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
+            is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
+            backtest_pages.sections(tested, proxy, whole),
             self.warnings,
-            self._plots(summary) if whole else [],
-            backtests.detail_sections(summary, step.row) if whole else [],
-            settings_text(
-                plan.samples, settings.assumptions, settings.sampling if settings.estimator == "bayes" else None, about
-            ),
+            [*backtest_pages.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
+            runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {},
+            findings(summary, step.row) + runs.gaps(statuses, plan.skipped),
+            files_text(plan.samples),
+            plan.command,
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -6,7 +6,6 @@ from typing import Any, BinaryIO, ClassVar, Self
 import h5py
 import pandas as pd
 
-from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.results.result import Result
 from gpu_garch.running.problem import Problem
@@ -15,6 +14,7 @@ from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import sampling_from
 
 CRITERIA = ("aic", "bic", "dic", "waic")
+MOST_BARS = 60
 COLUMNS = ["loglik", "mean_loglik", *CRITERIA, "parameters", "lr", "lr_p", "status"]
 
 
@@ -41,10 +41,10 @@ class Comparison(pd.DataFrame, Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of how far each model is behind the best."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
         scores = self[self._about["rank_by"]].dropna()
-        return plots.criteria((scores - scores.min()).head(60), self._about["rank_by"].upper())
+        return fit_plots.criteria((scores - scores.min()).head(MOST_BARS), self._about["rank_by"].upper())
 
     def _document(self, whole: bool) -> Document:
         problem, criterion, good = self._problem, self._about["rank_by"], int((self["status"] == OK).sum())
@@ -59,13 +59,22 @@ class Comparison(pd.DataFrame, Result):
             note += " LR p tests a transform against the same model without it."
         table["status"] = self["status"]
         return Document(
-            f"{len(self)} models compared on {problem.sample.name}, {span_text(problem.sample.index)}",
+            f"{len(self)} models compared on {problem.data}",
             verdict,
             good == len(self),
             [Section("", table.reset_index(), note)],
             self.warnings,
-            [Plot("Distance from the best model", self.plot)] if ranked else [],
+            [
+                Plot(
+                    "Distance from the best model",
+                    self.plot,
+                    f"The best {MOST_BARS} are shown." * (len(self) > MOST_BARS),
+                )
+            ]
+            if ranked
+            else [],
             settings=problem.settings(sampling_from(self._about["sampling"]), models=" ".join(self._about["models"])),
+            **problem.provenance,
         )
 
     def _write(self, stream: BinaryIO) -> None:

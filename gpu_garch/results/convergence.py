@@ -9,8 +9,8 @@ import pandas as pd
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.study import Study, enough_burn_in
-from gpu_garch.reporting.captions import span_text
 from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.reporting.words import in_words
 from gpu_garch.results.result import Result
 from gpu_garch.running.checks import sampler_warnings
 from gpu_garch.running.problem import Problem
@@ -48,9 +48,9 @@ class Convergence(Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of R-hat against sweeps."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
-        return plots.convergence(self._table, self._judge, RHAT_LIMIT)
+        return fit_plots.convergence(self._table, self._judge, RHAT_LIMIT)
 
     def _document(self, whole: bool) -> Document:
         problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
@@ -65,14 +65,14 @@ class Convergence(Result):
         steps = self._table.pivot(index=["after", "sweep"], columns="parameter", values="step_size")[list(self.draws)]
         last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
         return Document(
-            f"{sampling.chains:,} chains of {self.model} on {problem.sample.name}, {span_text(problem.sample.index)}",
+            f"{sampling.chains:,} chains of {self.model} on {problem.data}",
             f"Status: {self.status}. {finding}, by {judge} at most {RHAT_LIMIT}, on the {self.backend} backend.",
             self.status == OK,
-            [Section("Each stretch of sweeps", table.reset_index()), Section("The last stretch", last)],
+            [Section("Each stretch of sweeps", table.reset_index()), Section("The last stretch", in_words(last))],
             self.warnings,
-            [Plot("R-hat against sweeps", self.plot)],
-            [Section("Median step size", steps.reset_index())],
+            [Plot("R-hat against sweeps", self.plot), Section("Median step size", steps.reset_index())],
             problem.settings(sampling, model=self.model),
+            **problem.provenance,
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
+from gpu_garch.commands import command
 from gpu_garch.data.intake import Wanted
 from gpu_garch.data.periods import period
 from gpu_garch.data.ranges import OF_BARS
@@ -23,14 +25,15 @@ from gpu_garch.inference.stability import stability
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
 from gpu_garch.reporting.captions import auto_text, question_text
-from gpu_garch.reporting.document import Plot, Section
+from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.reporting.words import in_words, size_name, unit_name
 from gpu_garch.results.forecast import Basis, Forecast, doubts
 from gpu_garch.results.result import Result
 from gpu_garch.running import future, news, outlook
 from gpu_garch.running.filtering import filtered
 from gpu_garch.running.problem import Problem
 from gpu_garch.running.sources import names_files, read_source
-from gpu_garch.statuses import INVALID_MEAN
+from gpu_garch.statuses import INVALID_MEAN, OK
 
 
 def read_probability(probability: Any) -> float:
@@ -115,6 +118,7 @@ class Estimate(Result):
         variance left its valid range. `position` adds both figures as positive losses, in money and in percent.
         `future_x` and `future_regressors` are a row for each day after the data, or one number for all.
         """
+        asked = command(self.forecast, locals(), self._problem.command)
         problem, sample, position = self._problem, self._problem.sample, future.read_position(position)
         question = future.read_question(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
         rate = future.read_rate(position, side, units, sample)
@@ -130,7 +134,7 @@ class Estimate(Result):
         for doubt in doubts(outlooks, question):
             warnings.warn(doubt, stacklevel=2)
         settings = partial(self._settings, **question_text(question, position))
-        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, {}, self.auto)
+        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, {}, self.auto, asked)
         return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
 
     @abstractmethod
@@ -145,11 +149,12 @@ class Estimate(Result):
         Days that follow on from the fitted ones are appended to them, so a few new days are enough for the next
         forecast. Other data stand alone, and need at least 100 days.
         """
+        problem = replace(self._problem, command=command(self.filter, locals(), self._problem.command))
         if names_files(returns):
             found = read_source(returns, units, Wanted(bars=self.x_bars and x is None))
             returns, x = found["returns"], found.get("x", x)
         sample = sequel(self._problem.sample, returns, x, regressors, units, missing_x)
-        return self._over(*filtered(self._problem, self._theta, self.status, sample))
+        return self._over(*filtered(problem, self._theta, self.status, sample))
 
     def _paths(self) -> tuple[np.ndarray, np.ndarray]:
         """σ and the shock e, each [day, draw]."""
@@ -197,57 +202,54 @@ class Estimate(Result):
 
     def plot_volatility(self) -> Any:
         """A matplotlib figure of the volatility and its 95% band."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
         (sigma, shock), index = self._paths(), self._problem.sample.index
-        return plots.volatility(_band(sigma, 0.95, index), pd.Series(np.median(shock, axis=1), index), self.model)
+        shocks = pd.Series(np.median(shock, axis=1), index)
+        return fit_plots.volatility(_band(sigma, 0.95, index), shocks, self.model, size_name(self.units))
 
     def plot_qq(self) -> Any:
         """A matplotlib figure of the residuals against the fitted error distribution."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
         observed = np.sort(self.residuals())
         law = ErrorLaws.of(self._problem.structure, np.median(self._some(1000), axis=1, keepdims=True))
-        return plots.quantiles(law.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model)
+        return fit_plots.quantiles(law.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model)
 
     def plot_news_impact(self) -> Any:
         """A matplotlib figure of the next day's volatility, had the last day's return been another."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
         grid = np.linspace(-4, 4, 41) * self._problem.sample.returns.std()
-        sigma = news.news_impact(self._problem, self._some(200), grid)
-        return plots.news_impact(_band(sigma, 0.95, pd.Index(grid)), self.model)
+        curve = _band(news.news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
+        return fit_plots.news_impact(curve, self.model, unit_name(self.units), size_name(self.units))
 
-    def _page_parts(self, whole: bool) -> tuple[list[Plot], list[Section]]:
-        if not whole or not self._all_theta.size:
-            return [], []
-        plots = [
+    def _plots(self) -> list[Plot]:
+        held = "That return's x is held as it was, though a large move would raise it too."
+        return [
             Plot("Volatility", self.plot_volatility),
             Plot("Residuals against the error distribution", self.plot_qq),
-            Plot(
-                "News impact" + ", with that day's x as it was" * self._problem.structure.reads_future_x,
-                self.plot_news_impact,
-            ),
+            Plot("News impact", self.plot_news_impact, held * self._problem.structure.reads_future_x),
         ]
-        structure, sections = self._problem.structure, []
-        step = period(self._problem.sample.index).name
+
+    def _details(self) -> Iterator[Section]:
+        structure, step = self._problem.structure, period(self._problem.sample.index).name
         if not structure.reg:
             tomorrow = self.forecast()._document(whole=False)
-            sections.append(Section(f"The next {step}", tomorrow.sections[0].table, tomorrow.verdict))
+            yield Section(f"The next {step}", tomorrow.sections[0].table, tomorrow.status)
         if not (structure.lag or structure.variance):
-            sections.append(
-                Section(
-                    "Persistence",
-                    self.persistence().drop(columns="nominal").reset_index(),
-                    f"The half-life is in {step}s.",
-                )
-            )
+            table = self.persistence().drop(columns="nominal").reset_index()
+            yield Section("Persistence", in_words(table), f"The half-life is in {step}s.")
         note = (
             "The first three test for normality, which only normal errors promise. A small p in the others means that"
             " structure is left."
         )
-        sections.append(Section("Residual checks", self.residual_checks().reset_index(), note))
-        note = "Nyblom's test. A small p means that the parameter has changed over these data."
+        yield Section("Residual checks", in_words(self.residual_checks().reset_index()), note)
         if len(self._problem.free):
-            sections.append(Section("Stability", self.stability().reset_index(), note))
-        return plots, sections
+            note = "Nyblom's test. A small p means that the parameter has changed over these data."
+            yield Section("Stability", self.stability().reset_index(), note)
+
+    def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
+        page: list[Section | Plot] = [*self._plots(), *self._details()] if whole and self._all_theta.size else []
+        status, about = f"{status} {self.auto}".strip(), self._problem.provenance
+        return Document(title, status, self.status == OK, sections, self.warnings, page, self._settings(), **about)

@@ -16,7 +16,6 @@ from gpu_garch.results.estimate import Estimate, read_probability
 from gpu_garch.running.checks import check_something_is_free, sampler_warnings
 from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.running.problem import Problem
-from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
@@ -106,11 +105,11 @@ class Fit(Estimate):
 
     def plot_traces(self) -> Any:
         """A matplotlib figure of each parameter's first chains and its posterior density."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import fit_plots
 
         check_something_is_free(self._problem.structure, self._problem.assumptions)
         free = self._problem.free
-        return plots.traces({self._problem.structure.parameters[place]: self._theta[place] for place in free})
+        return fit_plots.traces({self._problem.structure.parameters[place]: self._theta[place] for place in free})
 
     def _document(self, whole: bool) -> Document:
         problem, (_, chains, count) = self._problem, self._all_theta.shape
@@ -118,11 +117,13 @@ class Fit(Estimate):
         how = (
             f"{chains} chains of {count:,} draws by {self.sampler}" if len(problem.free) else "Every parameter is fixed"
         )
-        verdict = f"Status: {self.status}. {how}, on the {self.backend} backend. {self.auto}".strip()
-        plots, details = self._page_parts(whole)
         sections = [_posterior_section(self.summary())] if count else []
-        plots += [Plot("Traces and densities", self.plot_traces)] if plots and len(problem.free) else []
-        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, self._settings())
+        return self._document_of(
+            title, f"Status: {self.status}. {how}, on the {self.backend} backend.", sections, whole
+        )
+
+    def _plots(self) -> list[Plot]:
+        return super()._plots() + [Plot("Traces and densities", self.plot_traces)] * bool(len(self._problem.free))
 
     def _settings(self, **more: Any) -> dict[str, Any]:
         return self._problem.settings(self._sampling, model=self.model, **more)

@@ -1,6 +1,7 @@
 """Forecasts beyond the data."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -11,13 +12,18 @@ from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.forecasting.horizon import Question
+from gpu_garch.forecasting.positions import money_lost, sign_of
 from gpu_garch.forecasting.table import Entry, forecast_table
 from gpu_garch.model.parameters import NEAR_2
 from gpu_garch.reporting import forecasts
-from gpu_garch.reporting.document import Document
+from gpu_garch.reporting.captions import files_text
+from gpu_garch.reporting.document import Document, Plot
+from gpu_garch.reporting.words import unit_name
 from gpu_garch.results.result import Shown
 from gpu_garch.running.outlook import Outlook, Subject
 from gpu_garch.statuses import EXPLODED, OK
+
+MOST_FANS, FEWEST_PAST = 6, 5
 
 
 class Basis(NamedTuple):
@@ -34,6 +40,7 @@ class Basis(NamedTuple):
     """Why each of the other series could not be forecast."""
     auto: str
     """What `auto` stood for, in words."""
+    command: str
 
 
 def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> list[str]:
@@ -126,6 +133,23 @@ class Forecast(Shown, pd.DataFrame):
     def _repr_html_(self) -> str:
         return Shown._repr_html_(self) if self._is_as_made else pd.DataFrame._repr_html_(self)
 
+    def _fans(self, rows: pd.DataFrame, step: str) -> list[Plot]:
+        """Of a long list, those with the largest VaR."""
+        from gpu_garch.reporting import risk_plots
+
+        subjects, position = {own.sample.name: own for own in self._basis.subjects}, self._basis.position
+        groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))
+        shown = groups if len(groups) <= MOST_FANS else sorted(groups, key=lambda own: own[1]["VaR"].min())[:MOST_FANS]
+        note = "Each band reaches down to a VaR. " + f"These are the {MOST_FANS} largest." * (len(shown) < len(groups))
+        plots: list[Plot] = []
+        for (series, model), own in shown:
+            sample, _, rate = subjects[series]
+            past = sign_of(self._basis.question.side) * sample.returns[-max(FEWEST_PAST, own["horizon"].max()) :]
+            money = partial(money_lost, position=position, rate=rate) if position else None
+            draw = partial(risk_plots.fan, own, past, step, unit_name(sample.units), money)
+            plots.append(Plot(f"Fan chart of {sample.title}: {model}", draw, "" if plots else note))
+        return plots
+
     def _document(self, whole: bool) -> Document:
         basis, samples = self._basis, [subject.sample for subject in self._basis.subjects]
         rows, step = (
@@ -137,15 +161,20 @@ class Forecast(Shown, pd.DataFrame):
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         status = f"Status: {next(iter(statuses))}" if sum(statuses.values()) == 1 else f"Forecasts: {counts}"
         per_year = {periods_a_year(sample.index) for sample in samples}
-        legend = forecasts.legend(rows, {sample.units for sample in samples}, basis.position, per_year, step)
+        units = {sample.units for sample in samples}
+        legend = forecasts.legend(rows, units, basis.position, per_year, step)
         if rows["model"].isin(BASELINES).any() and rows["horizon"].max() > 1:
             legend += " Baselines grow with the square root of time."
         return Document(
-            forecasts.title(rows, basis.position),
+            forecasts.title(rows, basis.position, samples[0].title),
             f"{status}, on the {basis.backend} backend. {legend} {basis.auto}".strip(),
             list(statuses) == [OK],
             forecasts.sections(rows, basis.position, step),
             self.warnings,
-            settings=basis.settings() if whole else {},
+            self._fans(rows, step) if whole else [],
+            basis.settings() if whole else {},
+            forecasts.findings(rows, basis.position, units, step) + [f"{status}."] * (list(statuses) != [OK]),
+            data=files_text(samples),
+            command=basis.command,
             table=self._rows,
         )

@@ -12,7 +12,6 @@ from gpu_garch.inference import criteria
 from gpu_garch.reporting.document import Document, Section
 from gpu_garch.results.estimate import Estimate
 from gpu_garch.running.problem import Problem
-from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
 ERROR_KINDS = ["hessian", "opg", "robust"]
@@ -60,13 +59,12 @@ class Maximum(Estimate):
         part = f" (of which returns {self.returns_loglik:.3f})" if is_joint else ""
         verdict = (
             f"Status: {self.status}. log L {self.loglik:.3f}{part}, AIC {self.aic:.2f}, BIC {self.bic:.2f},"
-            f" on the {self.backend} backend. {self.auto}"
-        ).strip()
+            f" on the {self.backend} backend."
+        )
         names = {"hessian": "s.e.\nHessian", "opg": "s.e. outer\nproduct", "robust": "s.e.\nrobust"}
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
         table = table.dropna(axis=1, how="all")
-        sections, (plots, details) = [Section("", table)], self._page_parts(whole)
-        return Document(title, verdict, self.status == OK, sections, self.warnings, plots, details, self._settings())
+        return self._document_of(title, verdict, [Section("", table)], whole)
 
     def _settings(self, **more: Any) -> dict[str, Any]:
         search = {"optimizer": self._outcome["method"], "starts": self._outcome["starts"]}

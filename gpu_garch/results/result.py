@@ -10,6 +10,11 @@ from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.page import as_fragment, as_page
 
 
+def write_page(document: Document, path: Any, force: bool) -> None:
+    with creating(path, force) as stream:
+        stream.write(as_page(document).encode())
+
+
 class Shown(ABC):
     @abstractmethod
     def _document(self, whole: bool) -> Document:
@@ -17,8 +22,7 @@ class Shown(ABC):
 
     def report(self, path: Any, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
-        with creating(path, force) as stream:
-            stream.write(as_page(self._document(whole=True)).encode())
+        write_page(self._document(whole=True), path, force)
 
     def __repr__(self) -> str:
         return self._document(whole=False).text()

@@ -1,6 +1,7 @@
 """The tests of forecasts that were made elsewhere."""
 
 from functools import cached_property
+from pathlib import Path
 from typing import Any, BinaryIO, Self
 
 import h5py
@@ -9,9 +10,12 @@ import pandas as pd
 from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
-from gpu_garch.reporting import backtests
-from gpu_garch.reporting.captions import data_text, span_text
-from gpu_garch.reporting.document import Document, Plot
+from gpu_garch.reporting import backtest_pages
+from gpu_garch.reporting.backtest_pages import Tested
+from gpu_garch.reporting.captions import data_text, files_text, span_text
+from gpu_garch.reporting.document import Document
+from gpu_garch.reporting.findings import findings, is_good, tally
+from gpu_garch.reporting.words import level_name, span_name, unit_name
 from gpu_garch.results.result import Result
 from gpu_garch.storage import hdf5
 from gpu_garch.validation.summary import summarise
@@ -21,9 +25,10 @@ from gpu_garch.validation.table import tested_table
 class Validation(Result):
     """`forecasts` has a row for each day, with losses negative."""
 
-    def __init__(self, sample: Sample, given: pd.DataFrame, level: float, horizon: int) -> None:
+    def __init__(self, sample: Sample, given: pd.DataFrame, level: float, horizon: int, command: str) -> None:
         """`given` has VaR, ES and pit for each of the sample's days."""
         self._sample, self._given, self.level, self.horizon = sample, given, level, horizon
+        self._command = command
         self.warnings: list[str] = list(sample.warnings)
         labels = {"series": sample.name, "model": OWN, "target": sample.index}
         self._table = tested_table(labels, [level], sample.returns, {name: given[name].to_numpy() for name in given})
@@ -39,30 +44,36 @@ class Validation(Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of the outcomes, VaR, ES and breaches."""
-        from gpu_garch.reporting import plots
+        from gpu_garch.reporting import risk_plots
 
-        return plots.breaches(self._table, f"{self._sample.name}: {backtests.level_name(self.level)}", "outcome")
+        return risk_plots.breaches(self._table, f"{self._sample.name}: {level_name(self.level)}", unit_name(None))
 
     def _document(self, whole: bool) -> Document:
         sample, summary, step = self._sample, self._summary, period(self._sample.index)
-        span, row = backtests.span_name(self.horizon, step.name), step.row
+        tested = Tested(self._table, summary, self.horizon, step.row, unit_name(None), OWN, lambda *_: self.plot())
+        subject = f"{sample.name} in {Path(sample.file).name}" if sample.file else sample.name
+        subject += f", {span_text(sample.index)}"
         return Document(
-            f"{span} VaR backtest of your own forecasts of {sample.name}, {span_text(sample.index)}",
-            backtests.verdict(summary, pd.Series(), row),
-            summary["verdict"].iloc[0] == "pass",
-            [*backtests.verdict_sections(summary, row, self.horizon), *backtests.size_sections(summary, "")],
+            f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
+            tally(summary, pd.Series(), step.row),
+            is_good(summary),
+            backtest_pages.sections(tested, "", whole),
             self.warnings,
-            [Plot("Outcomes and forecasts", self.plot)],
-            backtests.detail_sections(summary, row) if whole else [],
+            backtest_pages.page(tested, "") if whole else [],
             data_text([sample]) | {"level": self.level, "horizon": self.horizon},
+            findings(summary, step.row),
+            files_text([sample]),
+            self._command,
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        about = {"level": self.level, "horizon": self.horizon, "versions": hdf5.versions()}
+        about = {"level": self.level, "horizon": self.horizon, "command": self._command, "versions": hdf5.versions()}
         with hdf5.writing(stream, "validation", about, [self._sample]) as file:
             hdf5.write_table(file, "forecasts", self._given)
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
         (sample,), about = hdf5.read_samples(file), hdf5.read_about(file)
-        return cls(sample, hdf5.read_table(file, "forecasts"), about["level"], about["horizon"])
+        return cls(
+            sample, hdf5.read_table(file, "forecasts"), about["level"], about["horizon"], about.get("command", "")
+        )

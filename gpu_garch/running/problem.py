@@ -21,7 +21,7 @@ from gpu_garch.model.auto import AUTO
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting import progress as bars
-from gpu_garch.reporting.captions import settings_text, span_text
+from gpu_garch.reporting.captions import files_text, settings_text, span_text
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, model_warnings, read_name, read_seed
 from gpu_garch.running.planning import check_inputs, read_lineup
@@ -44,6 +44,7 @@ class Problem:
     """The data that the estimate came from, if they are not the sample."""
     is_auto: bool = False
     """Whether `auto` chose the model."""
+    command: str = ""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A backend belongs to its process, so a copy works on the CPU, as a loaded result does."""
@@ -63,7 +64,7 @@ class Problem:
 
     @property
     def data(self) -> str:
-        return f"{self.sample.name}, {span_text(self.sample.index)}"
+        return f"{self.sample.title}, {span_text(self.sample.index)}"
 
     @property
     def subject(self) -> str:
@@ -102,11 +103,19 @@ class Problem:
         about |= {"fitted to": self.fitted_to} if self.fitted_to else {}
         return settings_text([self.sample], self.assumptions, sampling, {**about, "seed": self.seed, **self.origin})
 
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """For a result's `Document`."""
+        return {"data": files_text([self.sample]), "command": self.command}
+
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
         """A result's file, begun with what `read` needs."""
         own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
         return hdf5.writing(
-            stream, kind, own | {"fitted_to": self.fitted_to, "auto": self.is_auto} | about, [self.sample]
+            stream,
+            kind,
+            own | {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command} | about,
+            [self.sample],
         )
 
     @classmethod
@@ -114,7 +123,7 @@ class Problem:
         about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
         origin = {name: about[name] for name in ("backend", "versions")}
         structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
-        later = (about.get("fitted_to", ""), about.get("auto", False))
+        later = (about.get("fitted_to", ""), about.get("auto", False), about.get("command", ""))
         return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin, *later)
 
 
@@ -139,7 +148,11 @@ def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, station
     ]
 
 
-def placed(problems: Sequence[Problem], backend: str, size: Callable[..., work.Work], *how: Any) -> list[Problem]:
+def placed(
+    problems: Sequence[Problem], backend: str, size: Callable[..., work.Work], *how: Any, command: str = ""
+) -> list[Problem]:
     """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
     chosen = select_backend(backend, work.total(size(own.structure, len(own.sample), *how) for own in problems))
-    return [replace(own, backend=chosen, origin=own.origin | {"backend": chosen.name}) for own in problems]
+    return [
+        replace(own, backend=chosen, origin=own.origin | {"backend": chosen.name}, command=command) for own in problems
+    ]

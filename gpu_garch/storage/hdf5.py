@@ -22,7 +22,7 @@ from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 2
 SAMPLE_ARRAYS = ("returns", "x", "regressors")
-SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote")
+SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 
 
 def versions() -> dict[str, str]:

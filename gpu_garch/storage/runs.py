@@ -36,6 +36,7 @@ class Plan:
     given: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
     """By series, with a row for each window: the user's own VaR, ES and pit, and the proxy of the variance."""
     given_notes: tuple[str, ...] = ()
+    command: str = ""
 
     @property
     def lineup(self) -> Lineup:
@@ -95,7 +96,7 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         "models": plan.models,
         "settings": as_json(plan.settings),
         "schedules": [asdict(schedule) for schedule in plan.schedules],
-        **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes")},
+        **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes", "command")},
     }
     with hdf5.writing(stream, "backtest", about, plan.samples) as file:
         for series, arrays in plan.given.items():
@@ -119,7 +120,7 @@ def read_plan(file: h5py.File) -> Plan:
         for series, group in file.get("given", {}).items()
     }
     settings, given_notes = settings_from(about["settings"]), tuple(about.get("given_notes", ()))
-    return Plan(samples, schedules, about["models"], settings, *rest, given, given_notes)
+    return Plan(samples, schedules, about["models"], settings, *rest, given, given_notes, about.get("command", ""))
 
 
 def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:

@@ -4,12 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from gpu_garch.statuses import OK
 from gpu_garch.validation import ranking
 from gpu_garch.validation.battery import run_tests
 from gpu_garch.validation.record import Record
-from gpu_garch.validation.verdict import PASS
+from gpu_garch.validation.verdict import FAULTS, PASS, SIGNIFICANCE
 
 SCORES = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]
 SCORES += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
@@ -64,18 +65,49 @@ def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: i
     return found
 
 
+def _compared(summary: pd.DataFrame) -> pd.DataFrame:
+    """Losses are relative, so that no series or level outweighs the rest."""
+    best, verdict = summary.groupby(["series", "level"])["quantile_loss"].transform("min"), summary["verdict"]
+    return summary.assign(
+        passed=verdict == PASS,
+        failed=verdict.isin(FAULTS),
+        chance_failures=SIGNIFICANCE * verdict.isin([PASS, *FAULTS]),
+        relative_loss=summary["quantile_loss"] / best,
+    )
+
+
 def across_series(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each level and model, best first. Losses are relative, so that no series outweighs the rest."""
-    best = summary.groupby(["series", "level"])["quantile_loss"].transform("min")
-    summary = summary.assign(passed=summary["verdict"] == PASS, relative_loss=summary["quantile_loss"] / best)
-    table = summary.groupby(["level", "model"], sort=False).agg(
-        series=("series", "size"),
-        passed=("passed", "sum"),
-        forecasts=("forecasts", "sum"),
-        breaches=("breaches", "sum"),
-        not_ok=("not_ok", "sum"),
-        mean_rank=("rank", "mean"),
-        relative_loss=("relative_loss", "mean"),
+    """A row for each level and model, best first."""
+    table = (
+        _compared(summary)
+        .groupby(["level", "model"], sort=False)
+        .agg(
+            series=("series", "size"),
+            passed=("passed", "sum"),
+            forecasts=("forecasts", "sum"),
+            breaches=("breaches", "sum"),
+            not_ok=("not_ok", "sum"),
+            mean_rank=("rank", "mean"),
+            relative_loss=("relative_loss", "mean"),
+            failed=("failed", "sum"),
+            chance_failures=("chance_failures", "sum"),
+        )
     )
     table.insert(4, "breach_rate", table["breaches"] / table["forecasts"])
     return table.reset_index().sort_values(["level", "mean_rank"], kind="stable", ignore_index=True)
+
+
+def standings(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each model, the one to use first: by its failures beyond what chance explains, and then by its loss.
+
+    For one series, chance excuses none.
+    """
+    by_model = _compared(summary).groupby("model", sort=False)
+    table = by_model[["passed", "failed"]].sum()
+    table["backtests"], table["relative_loss"] = by_model.size(), by_model["relative_loss"].mean()
+    excused = 0.0
+    if summary["series"].nunique() > 1:
+        excused = np.ceil(special.bdtrik(1 - SIGNIFICANCE, table["backtests"], SIGNIFICANCE))
+    table["excess"] = np.maximum(table["failed"] - excused, 0).where(table["relative_loss"].notna(), np.inf)
+    table["is_sound"] = (table["excess"] == 0) & (table["passed"] > 0)
+    return table.sort_values(["excess", "relative_loss"], kind="stable")

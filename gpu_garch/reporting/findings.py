@@ -1,0 +1,146 @@
+"""What a backtest's summary comes to, in plain sentences. `row` is what one of its returns is called, such as a day."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.given import OWN
+from gpu_garch.reporting.words import confidence, joined
+from gpu_garch.validation.basel import YEAR
+from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
+from gpu_garch.validation.summary import standings
+from gpu_garch.validation.verdict import FAULTS, PASS, SIGNIFICANCE, TOO_FEW, TOO_MANY
+
+MOST_FAULTS = 3
+FEW_BREACHES = 10
+
+
+def _name(model: str) -> str:
+    return "your VaR" if model == OWN else model
+
+
+def _sentence(text: str) -> str:
+    return text.replace("your", "Your", 1) if text.startswith("your") else text
+
+
+def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
+    """How the first model's loss stands against the best of the others."""
+    chosen, others = table.iloc[0], table.iloc[1:].dropna(subset="relative_loss")
+    if others.empty or np.isnan(chosen["relative_loss"]):
+        return ""
+    rival = others.loc[others["relative_loss"].idxmin()]
+    gap = chosen["relative_loss"] / rival["relative_loss"] - 1
+    text = f" Its quantile loss is {abs(gap):.1%} {'above' if gap > 0 else 'below'} that of {_name(rival.name)}"
+    if summary["series"].nunique() > 1:
+        losses = summary.pivot_table("quantile_loss", ["series", "level"], "model")
+        lower = (losses[chosen.name] < losses[rival.name]).sum()
+        return f"{text} on average, and lower in {lower:,} of {len(losses):,} backtests."
+    worse = summary[summary["model"] == (chosen.name if gap > 0 else rival.name)]
+    if worse["mcs_p"].isna().all():
+        return f"{text}, over too short a time to judge."
+    clear = [confidence(level) for level in worse["level"][worse["mcs_p"] <= CONFIDENCE_SET_SIZE]]
+    return (
+        f"{text}, which is more than chance for the {joined(clear)} VaR."
+        if clear
+        else f"{text}, which could be chance."
+    )
+
+
+def _choice(summary: pd.DataFrame) -> str:
+    table = standings(summary)
+    best, name = table.iloc[0], _name(table.index[0])
+    where = "at every level" if summary["level"].nunique() > 1 else f"at {confidence(summary['level'].iloc[0])}"
+    if summary["series"].nunique() > 1:
+        record = f"{best['passed']:,.0f} of its {best['backtests']:,.0f} backtests"
+        if len(table) == 1:
+            return ""
+        lead = f"Use {name}: it passes {record}." if best["is_sound"] else f"No model holds up. {name} passes {record}."
+    elif best["passed"] == best["backtests"]:
+        lead = _sentence(f"{name} passes {where}.") if len(table) == 1 else f"Use {name}: it passes {where}."
+    elif len(table) == 1:
+        return ""
+    else:
+        lead = f"No model passes {where}. The nearest is {name}."
+    return lead + _evidence(summary, table)
+
+
+def _fault(test: Any) -> str:
+    counts = f" ({test.breaches:,}, where {test.expected:,.1f} were expected)" * (test.verdict in (TOO_MANY, TOO_FEW))
+    return f"at {confidence(test.level)}: {test.verdict}{counts}"
+
+
+def _faults_of_models(failed: pd.DataFrame) -> list[str]:
+    models = [(model, own.sort_values("level")) for model, own in failed.groupby("model", sort=False)]
+    found = [
+        _sentence(f"{_name(model)} fails {'; and '.join(map(_fault, own.itertuples()))}.")
+        for model, own in models[:MOST_FAULTS]
+    ]
+    others = [model for model, _ in models[MOST_FAULTS:]]
+    return found + [f"Also failing: {joined(others)}."] * bool(others)
+
+
+def _faults_of_panel(summary: pd.DataFrame, failed: pd.DataFrame) -> list[str]:
+    tested = int(summary["verdict"].isin([PASS, *FAULTS]).sum())
+    chance = f"Chance alone would fail up to about {SIGNIFICANCE * tested:,.1f}."
+    if failed.empty:
+        return [f"None of the {tested:,} backtests fails. {chance}"] * bool(tested)
+    worst = failed.iloc[0]
+    return [
+        f"{len(failed):,} of {tested:,} backtests fail, in {joined(list(failed['series'].unique()))}. {chance}",
+        f"The clearest is {_name(worst['model'])} on {worst['series']}, {_fault(worst)}.",
+    ]
+
+
+def _red_years(summary: pd.DataFrame, row: str) -> list[str]:
+    red = summary[summary["worst_zone"] == "red"].sort_values("worst_250", ascending=False, kind="stable")
+    is_panel = summary["series"].nunique() > 1
+    names = [
+        f"{_name(test.model)}{f' on {test.series}' * is_panel} at {confidence(test.level)} ({test.worst_250} breaches)"
+        for test in red.itertuples()
+    ]
+    return [f"The worst {YEAR} {row}s were in Basel's red zone for {joined(names, 3)}."] * bool(names)
+
+
+def _weak_evidence(summary: pd.DataFrame, row: str) -> list[str]:
+    if len(unjudged := summary[~summary["verdict"].isin([PASS, *FAULTS])]):
+        levels = [confidence(level) for level in unjudged["level"].unique()]
+        return [
+            f"{len(unjudged):,} of the {len(summary):,} backtests had too few {row}s to judge, at {joined(levels)}."
+        ]
+    strictest = summary[summary["level"] == summary["level"].min()]
+    expected, level = strictest["expected"].max(), confidence(summary["level"].min())
+    is_weak = expected < FEW_BREACHES and (strictest["verdict"] == PASS).any()
+    return [f"With only {expected:.1f} breaches expected at {level}, a pass there is weak evidence."] * bool(is_weak)
+
+
+def failures(summary: pd.DataFrame) -> pd.DataFrame:
+    """The clearest first."""
+    failed = summary[summary["verdict"].isin(FAULTS)]
+    return failed.sort_values(["verdict_p", "kupiec_p_exact"], kind="stable")
+
+
+def findings(summary: pd.DataFrame, row: str) -> list[str]:
+    """Which model to use, on what evidence, and what is wrong. A panel's begin with its failures."""
+    if summary["series"].nunique() > 1:
+        found = [*_faults_of_panel(summary, failures(summary)), _choice(summary)]
+    else:
+        found = [_choice(summary), *_faults_of_models(failures(summary))]
+    return [text for text in (*found, *_red_years(summary, row), *_weak_evidence(summary, row)) if text]
+
+
+def is_good(summary: pd.DataFrame) -> bool:
+    return bool((summary["verdict"] == PASS).all() and not (summary["worst_zone"] == "red").any())
+
+
+def tally(summary: pd.DataFrame, statuses: pd.Series, row: str) -> str:
+    """`statuses` counts the windows with each status."""
+    passed, total = int((summary["verdict"] == PASS).sum()), len(summary)
+    if total == 1:
+        checks = "The backtest passes" if passed else f"The backtest does not pass: {summary['verdict'].iloc[0]}"
+    else:
+        checks = f"All {total:,} backtests pass" if passed == total else f"{passed:,} of {total:,} backtests pass"
+    windows = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
+    windows = f" Windows: {windows}." if windows else ""
+    missing = int(summary.drop_duplicates(["series", "model"])["no_forecast"].sum())
+    return f"{checks.replace('day', row)}.{windows}" + (f" {missing:,} had no forecast." if missing else "")
