@@ -209,12 +209,26 @@ class Benchmark:
             partial(run, windows=self.windows, refit_every=21),
         )
 
-    def lists(self) -> None:
-        """Each series is 1000 days of the S&P 500 or the NASDAQ, and no two start on the same day."""
-        sources, count = (self.returns, gg.read_returns("example:nasdaq").to_numpy()), 10 if self.options.small else 500
+    def _many_series(self, count: int) -> pd.DataFrame:
+        """Each is 1000 days of the S&P 500 or the NASDAQ, and no two start on the same day."""
+        sources = (self.returns, gg.read_returns("example:nasdaq").to_numpy())
         firsts = np.linspace(0, self.days - 1000, count).astype(int)
         columns = {f"s{k}": sources[k % 2][first : first + 1000] for k, first in enumerate(firsts)}
-        panel = pd.DataFrame(columns, self.series.index[-1000:])
+        return pd.DataFrame(columns, self.series.index[-1000:])
+
+    def reports(self) -> None:
+        """Each report is of a new run, so it includes the summary."""
+        panel, runs = self._many_series(500), []
+        with tempfile.TemporaryDirectory() as folder:
+            self.ratio(
+                "the backtest of 500 series / its summary and report",
+                lambda: runs.append(self.backtest(panel, ["garch+t", "historical"], keep_draws=0)),
+                lambda: runs.pop().report(Path(folder, "run.html"), force=True),
+            )
+            print(f"  the page has {Path(folder, 'run.html').stat().st_size / 1e6:.2f} MB")
+
+    def lists(self) -> None:
+        panel = self._many_series(count := 10 if self.options.small else 500)
         ours = partial(gg.forecast, models="gjr+t", backend=self.backend)
         print(f"tomorrow's forecast of {count} series: {ours(panel)['status'].eq('ok').mean():.1%} ok")
         self.ratio("  arch / ours", partial(peers.arch_list, panel), partial(ours, panel))
@@ -414,6 +428,7 @@ USUAL = [
     "equations",
     "refits",
     "lists",
+    "reports",
     "horizon",
     "nuts",
     "arwm",

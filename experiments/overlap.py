@@ -13,6 +13,8 @@ import gpu_garch as gg
 from side_by_side import parser
 
 HORIZON = 10
+BELOW_THE_TABLE = 0.0002
+"""The typical PIT of an outcome under the lowest tabulated quantile, which is at 0.0005."""
 TESTS = {"verdict": "verdict_p", "count": "kupiec_p_exact", "bursts": "burst_p", "depth": "depth_p"}
 
 
@@ -53,7 +55,7 @@ def right_forecasts(process: Process, days: int, level: float, samples: int) -> 
             "realized": totals,
             "value_at_risk": own[:, tail - 1 : tail + 1].mean(axis=1),
             "expected_shortfall": own[:, :tail].mean(axis=1),
-            "pit": (own < totals[:, None]).mean(axis=1),
+            "pit": np.maximum((own < totals[:, None]).mean(axis=1), BELOW_THE_TABLE),
         }
 
 

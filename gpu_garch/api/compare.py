@@ -76,10 +76,10 @@ def compare(
         for name, structure in zip(names, structures)
         if structure.record.measurement
     ]
-    warnings += filter(None, [auto_text([(problems[0].sample, [own.forecaster for own in problems])], has_prior=True)])
     about = {
         "models": list(names),
         "rank_by": rank_by,
+        "auto": auto_text([(problems[0].sample, [own.forecaster for own in problems])], has_prior=True),
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }

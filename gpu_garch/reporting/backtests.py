@@ -5,11 +5,11 @@ import pandas as pd
 from gpu_garch.reporting.document import Section
 from gpu_garch.reporting.findings import failures
 from gpu_garch.reporting.text import Cell
-from gpu_garch.reporting.words import confidence, level_name, p_text
+from gpu_garch.reporting.words import confidence, level_name, marked, p_text
 from gpu_garch.validation.basel import NO_ZONE, YEAR, ZONES
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
 from gpu_garch.validation.summary import across_series
-from gpu_garch.validation.verdict import FAULTS, PASS, SIGNIFICANCE
+from gpu_garch.validation.verdict import FAULTS, PASS
 
 LEGEND = (
     "A breach is a loss beyond VaR. The verdict is one test, which fails 5% of right forecasts at most. It joins three:"
@@ -37,10 +37,6 @@ def _toned(text: str, key: str) -> Cell:
     return Cell(text, TONES.get(key, "doubtful"))
 
 
-def _marked(p_values: pd.Series) -> pd.Series:
-    return p_values.map(lambda p: Cell(p_text(p) + "!", "bad") if p < SIGNIFICANCE else p_text(p) + " " * (p == p))
-
-
 def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, ~(table.isna() | table.eq("n/a")).all()]
 
@@ -62,7 +58,7 @@ def _verdicts(rows: pd.DataFrame, labels: dict[str, pd.Series], row: str) -> pd.
     columns = {
         **labels,
         "verdict": rows["verdict"].map(lambda verdict: _toned(verdict.replace("day", row), verdict)),
-        "p": _marked(rows["verdict_p"]),
+        "p": marked(rows["verdict_p"]),
         f"breaches\n/ {row}s": rows["breaches"].astype(str) + "/" + rows["forecasts"].astype(str),
         **_zones(rows),
     }
@@ -73,7 +69,7 @@ def _level_section(level: float, rows: pd.DataFrame, row: str) -> Section:
     rows = rows.sort_values("rank", kind="stable")
     parts = {"count\np": "kupiec_p_exact", "bursts\np": "burst_p", "depth\np": "depth_p"}
     table = _verdicts(rows, {"model": rows["model"]}, row).assign(
-        **{name: _marked(rows[p]) for name, p in parts.items()}
+        **{name: marked(rows[p]) for name, p in parts.items()}
     )
     if len(rows) > 1:
         stars = (rows["mcs_p"] > CONFIDENCE_SET_SIZE).map({True: "*", False: " "})
@@ -111,7 +107,7 @@ def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Sec
     keys = summary[["model"]].assign(VaR=summary["level"].map(confidence))
     reasons = dict.fromkeys("; ".join(summary["untested"]).split("; "))
     untested = "; ".join(filter(None, reasons)).replace("day", row).replace("_", " ")
-    p_values = summary[list(OTHER_TESTS)].apply(_marked).rename(columns=OTHER_TESTS)
+    p_values = summary[list(OTHER_TESTS)].apply(marked).rename(columns=OTHER_TESTS)
     scores = {"quantile_loss": "quantile\nloss", "joint_loss": "joint VaR\nand ES loss", "log_score": "log\nscore"}
     losses, note = summary[list(scores)].rename(columns=scores), "Lower losses and higher log scores are better."
     if summary["model"].nunique() > 1:

@@ -26,6 +26,9 @@ class Figure(figure.Figure):
         dpi = (PIXELS if self.get_figwidth() > NARROW_WIDTH else NARROW_PIXELS) / self.get_figwidth()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in the reader's own fonts
+            warnings.filterwarnings(
+                "ignore", "AutoDateLocator"
+            )  # it then draws a tick or two more than it was asked to
             self.savefig(stream := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
         return stream.getvalue()
 
@@ -74,7 +77,7 @@ def single(title: str, x_label: str, y_label: str, height: float = 3.2) -> tuple
 
 
 def _date_ticks(axes: Any, most: int) -> None:
-    locator = dates.AutoDateLocator(minticks=min(most - 2, 3), maxticks=most)
+    locator = dates.AutoDateLocator(minticks=(most - 1) // 2, maxticks=most)
     axes.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator, show_offset=False))
 
 

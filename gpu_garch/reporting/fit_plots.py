@@ -71,6 +71,8 @@ def convergence(table: pd.DataFrame, judge: str, limit: float) -> Figure:
     )
     for parameter, own in table.groupby("parameter", sort=False):
         axes.loglog(own["sweep"], np.maximum(own[judge] - 1, SMALLEST_EXCESS), "o-", markersize=3, label=parameter)
+    axes.set_xticks(sweeps := table["sweep"].unique()[::-2], map(str, sweeps))
+    axes.set_xticks([], minor=True)
     axes.axhline(limit - 1, color=INK, linestyle="--", label=f"limit, {limit}")
     add_legend(figure)
     return figure

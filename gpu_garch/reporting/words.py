@@ -2,6 +2,9 @@
 
 import pandas as pd
 
+from gpu_garch.reporting.text import Cell
+from gpu_garch.validation.verdict import SIGNIFICANCE
+
 WORDS = {
     "n": "returns",
     "sd": "standard deviation",
@@ -78,6 +81,11 @@ def span_name(horizon: int, step: str) -> str:
 
 def p_text(p: float) -> str:
     return "n/a" if p != p else "<.001" if p < 0.001 else f"{p:.3f}"
+
+
+def marked(p_values: pd.Series) -> pd.Series:
+    """With a ! after each test that fails."""
+    return p_values.map(lambda p: Cell(p_text(p) + "!", "bad") if p < SIGNIFICANCE else p_text(p) + " " * (p == p))
 
 
 def joined(parts: list[str], most: int = 4) -> str:

@@ -60,7 +60,7 @@ class Comparison(pd.DataFrame, Result):
         table["status"] = self["status"]
         return Document(
             f"{len(self)} models compared on {problem.data}",
-            verdict,
+            f"{verdict} {self._about.get('auto', '')}".strip(),
             good == len(self),
             [Section("", table.reset_index(), note)],
             self.warnings,

@@ -26,7 +26,7 @@ from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
 from gpu_garch.reporting.captions import auto_text, question_text
 from gpu_garch.reporting.document import Document, Plot, Section
-from gpu_garch.reporting.words import in_words, size_name, unit_name
+from gpu_garch.reporting.words import in_words, marked, size_name, unit_name
 from gpu_garch.results.forecast import Basis, Forecast, doubts
 from gpu_garch.results.result import Result
 from gpu_garch.running import future, news, outlook
@@ -45,6 +45,10 @@ def read_probability(probability: Any) -> float:
 def _band(values: np.ndarray, probability: float, index: pd.Index) -> pd.DataFrame:
     tail = (1 - read_probability(probability)) / 2
     return pd.DataFrame(np.quantile(values, [0.5, tail, 1 - tail], axis=1).T, index, ["volatility", "low", "high"])
+
+
+def _for_a_page(tests: pd.DataFrame) -> pd.DataFrame:
+    return in_words(tests.assign(p=marked(tests["p"])).reset_index())
 
 
 class Estimate(Result):
@@ -244,10 +248,10 @@ class Estimate(Result):
             "The first three test for normality, which only normal errors promise. A small p in the others means that"
             " structure is left."
         )
-        yield Section("Residual checks", in_words(self.residual_checks().reset_index()), note)
+        yield Section("Residual checks", _for_a_page(self.residual_checks()), note)
         if len(self._problem.free):
             note = "Nyblom's test. A small p means that the parameter has changed over these data."
-            yield Section("Stability", self.stability().reset_index(), note)
+            yield Section("Stability", _for_a_page(self.stability()), note)
 
     def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
         page: list[Section | Plot] = [*self._plots(), *self._details()] if whole and self._all_theta.size else []

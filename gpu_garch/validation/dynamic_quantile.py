@@ -20,21 +20,28 @@ class DynamicQuantile:
         self.lags = [*range(design.horizon, design.horizon + LAGS), 0]
         span = design.horizon + LAGS
         self.days = np.flatnonzero(np.convolve(known, np.ones(span, int))[: len(known)] == span)
-        cells = (np.ones(len(breaches.day)), (breaches.sample, breaches.day))
-        self.hits = sparse.csr_array(cells, (breaches.samples, len(known)))
+        ends = np.r_[0, breaches.total().cumsum()]
+        self.hits = sparse.csr_array((np.ones(len(breaches.day)), breaches.day, ends), (breaches.samples, len(known)))
 
         # The columns are a constant, the lagged hits, and the day's own.
-        constant = self._products(np.ones(len(self.days)))
-        columns = [self.hits[:, self.days - lag] for lag in self.lags]
-        moments = np.empty((breaches.samples, LAGS + 2, LAGS + 2))
-        moments[:, 0], moments[:, :, 0] = constant, constant
-        for row, first in enumerate(columns, 1):
-            for column, second in enumerate(columns[:row], 1):
-                moments[:, row, column] = moments[:, column, row] = (first * second).sum(axis=1)
+        constant, moments = self._products(np.ones(len(self.days))), np.empty((breaches.samples, LAGS + 2, LAGS + 2))
+        moments[:, 0], moments[:, :, 0], moments[:, 1:, 1:] = constant, constant, self._coincidences(breaches)
         values, vectors = np.linalg.eigh(moments[:, :-1, :-1])
         kept = values > NEGLIGIBLE * values[:, -1:]
         self.basis, self.rank = vectors / np.sqrt(np.where(kept, values, np.inf))[:, None], kept.sum(axis=1)
         self.explained = self._projected(moments[:, :-1, -1] - self.level * constant[:, :-1])
+
+    def _coincidences(self, breaches: Breaches) -> np.ndarray:
+        """[sample, lag, lag]: on how many of the tested days both lags were breaches."""
+        days, count = self.hits.shape[1], len(self.lags)
+        is_hit, is_tested = np.zeros(self.hits.shape, bool), np.zeros(days + max(self.lags), bool)
+        is_hit[breaches.sample, breaches.day], is_tested[self.days] = True, True
+        found = np.empty((breaches.samples, count, count))
+        for row, lag in enumerate(self.lags):
+            day = breaches.day + lag
+            for column, other in enumerate(self.lags):
+                found[:, row, column] = breaches.total(is_tested[day] & is_hit[breaches.sample, (day - other) % days])
+        return found
 
     def _products(self, values: np.ndarray) -> np.ndarray:
         """[sample, column]: each column's product with a regressor that all samples share."""

@@ -39,7 +39,7 @@ def test_a_page_loads_with_no_error_no_request_and_names_as_text(run, tmp_path, 
         )
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert page.locator(".verdict").bounding_box()["y"] + page.locator(".verdict").bounding_box()["height"] < 700
-        assert page.evaluate("[...document.images].every(image => image.currentSrc != image.src)")  # the narrow ones
+        assert page.locator("img.narrow").first.is_visible() and page.locator("img.wide").first.is_hidden()
     assert not problems and [url for url in requests if not url.startswith("data:")] == [
         (tmp_path / "page.html").as_uri()
     ]
