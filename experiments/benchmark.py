@@ -234,6 +234,22 @@ class Benchmark:
         self.ratio("  arch / ours", partial(peers.arch_list, panel), partial(ours, panel))
         self.ratio("  all of them / a tenth", partial(ours, panel), partial(ours, panel.iloc[:, ::10]))
 
+    def correlations(self) -> None:
+        """arch fits only the margins."""
+        ours, panel = (
+            partial(gg.correlate, model="gjr+t", units="percent", backend=self.backend),
+            self._many_series(500),
+        )
+        hundred, fifty = panel.iloc[:, ::5], panel.iloc[:, ::10]
+        print("correlate, 100 series:", ours(hundred).status, flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            hundred.to_parquet(file := Path(folder, "panel.parquet"))
+            print(" ", peak_gigabytes(f"gg.correlate(gg.read_panel({str(file)!r}), 'gjr+t', units='percent').matrix()"))
+        for estimator in ("bayes", "ml"):
+            job = partial(ours, hundred, estimator=estimator)
+            self.ratio(f"  arch / ours, {estimator}", partial(peers.arch_list, hundred), lambda job=job: job().matrix())
+        self.ratio("  500 series / 50, whose pairs are 10.2 times as many", partial(ours, panel), partial(ours, fifty))
+
     def horizon(self) -> None:
         origins, paths = range(self.days - 9 - self.windows, self.days - 9), 20_000
         for size in (1000, origins.start):
@@ -429,6 +445,7 @@ USUAL = [
     "refits",
     "lists",
     "reports",
+    "correlations",
     "horizon",
     "nuts",
     "arwm",

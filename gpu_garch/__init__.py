@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.backtest import backtest
     from gpu_garch.api.compare import compare
     from gpu_garch.api.converge import converge
+    from gpu_garch.api.correlate import correlate
     from gpu_garch.api.coverage_tests import coverage_tests
     from gpu_garch.api.describe import describe
     from gpu_garch.api.doctor import doctor
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from gpu_garch.results.backtest import Backtest
     from gpu_garch.results.comparison import Comparison
     from gpu_garch.results.convergence import Convergence
+    from gpu_garch.results.correlation import Correlation
     from gpu_garch.results.fit import Fit
     from gpu_garch.results.forecast import Forecast
     from gpu_garch.results.maximum import Maximum
@@ -44,6 +46,7 @@ __all__ = [
     "Backtest",
     "Comparison",
     "Convergence",
+    "Correlation",
     "Fit",
     "Forecast",
     "InputError",
@@ -53,6 +56,7 @@ __all__ = [
     "backtest",
     "compare",
     "converge",
+    "correlate",
     "coverage_tests",
     "describe",
     "doctor",

@@ -40,5 +40,5 @@ def command(function: Callable[..., Any], arguments: Mapping[str, Any], owner: s
             continue
         text = repr(_written(value)) if _is_plain(value) else name
         parts.append(text if parameter.default is parameter.empty else f"{name}={text}")
-    owner = owner if owner.startswith("gg") else "fit"
+    owner = owner if owner.startswith("gg") else "result"
     return f"{owner}.{function.__name__}({', '.join(parts)})"

@@ -7,6 +7,7 @@ from typing import Any
 
 from garch_kernels.structure import Structure
 from gpu_garch.commands import command
+from gpu_garch.data.holdings import read_holdings
 from gpu_garch.data.spans import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.files import as_path, claimed
@@ -23,12 +24,12 @@ from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
 from gpu_garch.running import planning
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_estimator, check_sampling_fits, read_seed
+from gpu_garch.running.books import read_series
+from gpu_garch.running.checks import check_estimator, check_joint_horizon, check_sampling_fits, read_seed
 from gpu_garch.running.execution import earlier_plan, run_in_memory, run_to_file
 from gpu_garch.running.extension import as_extension, with_saved_choices
 from gpu_garch.running.future import read_paths
 from gpu_garch.running.rivals import with_given
-from gpu_garch.running.sources import from_files
 from gpu_garch.running.tasks import Local, Runner, work_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import unfinished_backend
@@ -43,6 +44,8 @@ def backtest(
     returns: Any,
     models: Any = AUTO,
     *,
+    weights: Any = None,
+    positions: Any = None,
     x: Any = None,
     regressors: Any = None,
     missing_x: str = "error",
@@ -86,11 +89,13 @@ def backtest(
     `models` is a pattern or a list of them, and may include the baselines "historical", "ewma" and
     "filtered-historical". With `out`, finished work is saved as it goes, and the same call resumes after a crash.
     `against` ranks your own VaR among the models, and `proxy` is a realized volatility to score them by.
+    With `weights` or `positions`, the series are one portfolio, and a model such as "dcc:gjr+t" can be among the rest.
     docs/backtests.md describes every option.
     """
     asked = command(backtest, locals())
     names = read_names(models)
-    panel = planning.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
+    holdings = read_holdings(weights, positions)
+    panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
     lineup = planning.read_lineup(names, panel.samples, priors, fixed, stationary, estimator)
     structures = estimated(lineup.over(panel.samples))
     settings = Settings(
@@ -115,6 +120,7 @@ def backtest(
     )
     check_estimator(estimator, priors, settings.sampling)
     _check_together(settings, names, extend)
+    check_joint_horizon(names, settings.horizon, method)
     _check_horizon(settings, structures)
     path = None if out is None else as_path(out)
     if path is not None and not extend:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from gpu_garch.commands import command
+from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.forecasting.lineup import estimated, read_names
 from gpu_garch.forecasting.paths import USUAL_PATHS
@@ -16,8 +17,14 @@ from gpu_garch.reporting.captions import auto_text, question_text, settings_text
 from gpu_garch.results.forecast import Basis, Forecast
 from gpu_garch.running import future, outlook, planning
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_estimable, check_estimator, check_sampling_fits, warnings_of_run
-from gpu_garch.running.sources import from_files
+from gpu_garch.running.books import read_series
+from gpu_garch.running.checks import (
+    check_estimable,
+    check_estimator,
+    check_joint_horizon,
+    check_sampling_fits,
+    warnings_of_run,
+)
 from gpu_garch.storage import hdf5
 
 
@@ -25,6 +32,8 @@ def forecast(
     returns: Any,
     models: Any = AUTO,
     *,
+    weights: Any = None,
+    positions: Any = None,
     x: Any = None,
     levels: Any = (0.01, 0.05),
     horizon: Any = 1,
@@ -53,8 +62,9 @@ def forecast(
 ) -> Forecast:
     """Volatility, VaR and ES after the last day of each series, by each model or baseline, fitted to all of it.
 
-    `returns`, `x` and `models` are as for `backtest`, and the other options are those of `fit` and of a fit's own
-    `forecast`. `position` is the value held in each series. A series that cannot be run keeps its rows, with the reason
+    `returns`, `models`, `weights`, `positions` and `x` are as for `backtest`, and the other options are those of `fit`
+    and of a fit's own `forecast`.
+    `position` is the value held in each series. A series that cannot be run keeps its rows, with the reason
     as their status.
     """
     asked = command(forecast, locals())
@@ -63,8 +73,9 @@ def forecast(
         future.read_position(position),
     )
     model_names = read_names(models)
-    inputs = from_files(returns, x, regressors, units, model_names)
-    panel = planning.read_panel(*inputs, missing_x, model_names)
+    check_joint_horizon(model_names, question.horizons[-1], method)
+    holdings = read_holdings(weights, positions)
+    panel = read_series(returns, x, regressors, units, missing_x, model_names, holdings, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
     lineup = planning.read_lineup(model_names, panel.samples, priors, fixed, stationary, estimator)
     forecasters = lineup.over(panel.samples)

@@ -11,6 +11,7 @@ from gpu_garch.cli.options import (
     Estimator,
     FileOptions,
     Format,
+    HoldingOptions,
     ModelOptions,
     OutputOptions,
     OutsideOptions,
@@ -44,6 +45,7 @@ def backtest(
     output: OutputOptions,
     file: FileOptions,
     panel: PanelOptions,
+    held: HoldingOptions,
     outside: OutsideOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
@@ -80,11 +82,11 @@ def backtest(
     names = gg.model_names(models)
     if benchmark is not None and benchmark not in ["average"] * average + ["own"] * bool(against):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
-    inputs = reading.any_series(data, file, panel, outside, models=names, **given(proxy=proxy))
+    inputs = reading.for_models(data, file, panel, outside, names, held, **given(proxy=proxy))
     run = gg.backtest(
         models=models,
         windows=int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows,
-        against=reading.own_forecasts(against, own, file, is_panel=inputs["returns"].ndim > 1),
+        against=reading.own_forecasts(against, own, file, is_panel=inputs["returns"].ndim > 1 and not held.keywords),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         estimator=estimator,
         progress=True,

@@ -6,6 +6,7 @@ from typer import Exit, Option, Typer
 
 import gpu_garch as gg
 from gpu_garch.cli.backtesting import backtest, validate
+from gpu_garch.cli.correlating import correlate
 from gpu_garch.cli.estimating import compare, converge, fit
 from gpu_garch.cli.forecasting import forecast
 from gpu_garch.cli.supporting import describe, doctor, report, simulate
@@ -26,5 +27,5 @@ def about(
     """Bayesian GARCH models and value-at-risk backtests. Try: gpu-garch backtest example:sp500"""
 
 
-for command in (fit, backtest, forecast, validate, compare, converge, describe, simulate, report, doctor):
+for command in (fit, backtest, forecast, correlate, validate, compare, converge, describe, simulate, report, doctor):
     app.command()(command)

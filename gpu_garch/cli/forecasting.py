@@ -12,6 +12,7 @@ from gpu_garch.cli.options import (
     Estimator,
     FileOptions,
     Format,
+    HoldingOptions,
     ModelOptions,
     OutputOptions,
     OutsideOptions,
@@ -53,6 +54,7 @@ def forecast(
     risk: RiskOptions,
     file: FileOptions,
     panel: PanelOptions,
+    held: HoldingOptions,
     outside: OutsideOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
@@ -73,14 +75,20 @@ def forecast(
     question |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
     fit = None
     if reading.is_saved(words[0]):
-        fitting = vars(panel) | vars(assumed) | vars(sampling) | {"seed": None, "estimator": estimator != "bayes"}
+        fitting = (
+            vars(panel)
+            | vars(held)
+            | vars(assumed)
+            | vars(sampling)
+            | {"seed": None, "estimator": estimator != "bayes"}
+        )
         fit = _saved_fit(words, file, outside, given(**fitting))
     else:
         data, models = reading.split_words(words)
         names = gg.model_names(models)
-        inputs = reading.any_series(data, file, panel, outside, models=names) | assumed.keywords
+        inputs = reading.for_models(data, file, panel, outside, names, held) | assumed.keywords
         if output.out is not None and not out.names_table(output.out):
-            if len(names) > 1 or inputs["returns"].ndim > 1:
+            if len(names) > 1 or inputs["returns"].ndim > 1 or held.keywords:
                 raise gg.InputError(
                     f"--out {output.out} would save a fit, which needs one series and one model."
                     " For the table, end the name in .csv, .parquet or .xlsx."

@@ -2,9 +2,11 @@
 
 import ast
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -156,6 +158,36 @@ class OutsideOptions:
 @dataclass(frozen=True)
 class PanelOptions:
     all_columns: Annotated[bool, flag("Every numeric column is a series.", "", "--all-columns")] = False
+
+
+@dataclass(frozen=True)
+class HoldingOptions:
+    weights: Annotated[
+        list[str] | None, flag("A portfolio, in fractions of its value: AAPL=0.6,TLT=0.4 or a file.", "NAME=W|FILE")
+    ] = None
+    positions: Annotated[list[str] | None, flag("The same in money, which gives P&L.", "NAME=AMOUNT|FILE")] = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return {name: _amounts(f"--{name}", texts) for name, texts in given(**vars(self)).items()}
+
+
+def _amounts(option: str, texts: list[str]) -> Any:
+    """A file's name, or pairs. A series' own name may hold an equals sign, as EURUSD=X does."""
+    if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file()):
+        return texts[0]
+    amounts: dict[str, float] = {}
+    for text in [part for own in texts for part in re.split(r",(?=[^,]*=)", own)]:
+        name, _, amount = (part.strip() for part in text.rpartition("="))
+        if name in amounts:
+            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
+        try:
+            amounts[name] = float(amount)
+        except ValueError:
+            raise InputError(
+                f"{option} has {quoted(text)}, and must look like AAPL=0.6, with a plain number."
+            ) from None
+    return amounts
 
 
 @dataclass(frozen=True)

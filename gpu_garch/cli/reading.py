@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import gpu_garch as gg
-from gpu_garch.cli.options import AUTO, FileOptions, OutsideOptions, OwnOptions, PanelOptions, given
+from gpu_garch.cli.options import AUTO, FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions, given
 
 
 def split_words(words: list[str]) -> tuple[list[str], list[str]]:
@@ -21,6 +21,30 @@ def any_series(
     sources = data if len(data) > 1 else data[0]
     inputs = gg.read_inputs(sources, all_columns=panel.all_columns, **file.keywords, **more | outside.keywords)
     return inputs | given(missing_x=outside.missing_x)
+
+
+def for_models(
+    data: list[str],
+    file: FileOptions,
+    panel: PanelOptions,
+    outside: OutsideOptions,
+    names: list[str],
+    held: HoldingOptions,
+    **more: Any,
+) -> dict[str, Any]:
+    """A portfolio's own series has no bars, so its assets' are read only for a correlation model."""
+    if not held.keywords:
+        return any_series(data, file, panel, outside, models=names, **more)
+    joint = [name for name in names if name.startswith(("dcc:", "ccc:"))]
+    return many_series(data, file, panel, outside, **given(models=joint), **more) | held.keywords
+
+
+def many_series(
+    data: list[str], file: FileOptions, panel: PanelOptions, outside: OutsideOptions, **more: Any
+) -> dict[str, Any]:
+    """One file with nothing said of its series is taken to have one in each column."""
+    is_wide = len(data) == 1 and not (file.column or file.ticker or file.series)
+    return any_series(data, file, PanelOptions(panel.all_columns or is_wide), outside, **more)
 
 
 def one_series(data: str, file: FileOptions, outside: OutsideOptions, **more: Any) -> dict[str, Any]:

@@ -20,6 +20,9 @@ from gpu_garch.model.limits import MOST_DAYS
 UNITS = ("percent", "decimal")
 LEVELS = "levels"
 """As units, it marks changes in the data's own units, which are no returns."""
+MONEY = "money"
+"""As units, it marks a portfolio's P&L."""
+WHOLE = {"percent": 100.0, "decimal": 1.0}
 MISSING = ("error", "drop", "fill")
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.data import kinds
 from gpu_garch.data.codes import coded
-from gpu_garch.data.inputs import LEVELS, UNITS, root_mean_square
+from gpu_garch.data.inputs import LEVELS, UNITS, WHOLE, root_mean_square
 from gpu_garch.data.origin import ORIGIN, end_quotes
 from gpu_garch.data.prices import has_midpoints, suspended
 from gpu_garch.data.sample import day_text
@@ -171,7 +171,7 @@ def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name:
         raise InputError(
             'Turning simple returns into log returns needs their units. Set units (--units) to "percent" or "decimal".'
         )
-    whole = 100 if units == "percent" else 1
+    whole = WHOLE[units]
     for row in np.flatnonzero(returns <= -whole):
         raise InputError(
             f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check"

@@ -59,12 +59,27 @@ class Sample:
             exog=structure.exog and self.x.shape[1], reg=structure.reg and self.regressors.shape[1]
         )
 
-    def tape(self, structure: Structure, start: int = 0, stop: int | None = None) -> np.ndarray:
+    @property
+    def first_held(self) -> int:
+        """The first day whose holdings are known."""
+        return 0
+
+    def replayed(self, day: int, days: slice) -> np.ndarray:
+        """The returns on some days, of what was held through that one. Only a portfolio's depend on it."""
+        return self.returns[days]
+
+    def unchanged_since(self, days: np.ndarray) -> np.ndarray:
+        """For each, the first day of its run with the same holdings."""
+        return np.zeros_like(days)
+
+    def tape(self, structure: Structure, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
         """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
         days, measurement = slice(start, stop), structure.record.measurement
         x = self.x[days, : structure.exog]
         tape = np.c_[
-            self.returns[days], measurement.to_tape(x) if measurement else x, self.regressors[days, : structure.reg]
+            self.replayed(held_on, days),
+            measurement.to_tape(x) if measurement else x,
+            self.regressors[days, : structure.reg],
         ]
         return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
 

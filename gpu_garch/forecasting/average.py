@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import softmax
 
 from garch_kernels.backend import Backend
-from gpu_garch.forecasting.lineup import Forecaster
+from garch_kernels.structure import Structure
+from gpu_garch.forecasting.lineup import Forecaster, margin_of
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
 from gpu_garch.forecasting.schedule import Settings
@@ -17,7 +18,8 @@ MEMORY = 0.99
 
 
 def has_density(model: str) -> bool:
-    return "historical" not in model
+    """In its kept draws."""
+    return "historical" not in model and not margin_of(model)
 
 
 class Averager:
@@ -38,7 +40,7 @@ class Averager:
     def records(self, own: list[np.ndarray], realized: np.ndarray) -> np.ndarray:
         """From each member's records for the next group."""
         settings = self.settings
-        records = blank_records(len(realized), record_type(settings, None, 0))
+        records = blank_records(len(realized), record_type(settings, Structure(), 0, 0))
         weights = self._weights(np.array([member["log_score"] for member in own]))
         records["status"] = np.where(weights.any(axis=0), OK, NO_MEMBER)
         for status in (NOT_CONVERGED, STALE):

@@ -7,15 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.structure import Structure
+from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed
 from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
 from gpu_garch.forecasting.records import record_type
 from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import AUTO, Auto
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
+
+CORRELATIONS = ("dcc", "ccc")
+
+
+class JointModel(NamedTuple):
+    dependence: Dependence
+    margins: "Lineup"
+    """Of one model."""
 
 
 class Forecaster(NamedTuple):
@@ -24,6 +34,12 @@ class Forecaster(NamedTuple):
     name: str
     structure: Structure
     assumptions: Assumptions
+    joint: JointModel | None = None
+    """Where it forecasts a portfolio through its assets. The structure and assumptions are then their margins'."""
+
+    @property
+    def parameters(self) -> list[str]:
+        return self.joint.dependence.parameters if self.joint else self.structure.parameters
 
     @property
     def is_baseline(self) -> bool:
@@ -31,11 +47,13 @@ class Forecaster(NamedTuple):
 
     def ages(self, windows: Windows, settings: Settings) -> np.ndarray:
         """The days since each window's fit. A baseline has none to keep, and is made afresh each day."""
-        return windows.number % (1 if self.is_baseline else settings.refit_every)
+        _, firsts, group = np.unique(np.asarray(windows.group), return_index=True, return_inverse=True)
+        since_first = windows.number - windows.number[firsts[group]]
+        return np.minimum(windows.number % (1 if self.is_baseline else settings.refit_every), since_first)
 
     def record_type(self, settings: Settings) -> np.dtype:
         sampled = settings.estimator == "bayes" and not self.is_baseline
-        return record_type(settings, self.structure, settings.keep_draws * sampled)
+        return record_type(settings, self.structure, len(self.parameters), settings.keep_draws * sampled)
 
 
 class Lineup(NamedTuple):
@@ -45,20 +63,29 @@ class Lineup(NamedTuple):
     """It may be None where no name is `auto`."""
 
     def on(self, sample: Sample) -> list[Forecaster]:
-        return [
-            Forecaster(name, sample.sized(structure), self._assumptions(name))
-            for name, structure in zip(self.names, self.structures(sample))
-        ]
+        return [self._joint(name, sample) if margin_of(name) else self._single(name, sample) for name in self.names]
 
-    def structures(self, sample: Sample) -> list[Structure]:
-        """As they are named, whether or not the sample has the x and regressors that they need."""
-        if AUTO in self.names and len(sample.x_names) > 1:
+    def _single(self, name: str, sample: Sample) -> Forecaster:
+        return Forecaster(name, sample.sized(self.structure(name, sample)), self._assumptions(name))
+
+    def _joint(self, name: str, sample: Sample) -> Forecaster:
+        """Its errors are t, unless the margins' are normal."""
+        assert isinstance(sample, Portfolio)
+        margins = self._replace(names=[margin_of(name)])
+        first = max(margins.over(sample.assets), key=lambda own: len(own.parameters))
+        dependence = Dependence(name.partition(":")[0], "normal" if first.structure.errors == "normal" else "t")
+        return first._replace(name=name, joint=JointModel(dependence, margins))
+
+    def structure(self, name: str, sample: Sample) -> Structure:
+        """As it is named, whether or not the sample has the x and regressors that it needs."""
+        if name != AUTO or self.auto is None:
+            return EWMA_STRUCTURE if name in BASELINES else _parsed(name)
+        if len(sample.x_names) > 1:
             raise InputError(
                 f"auto takes one x, which is each day's volatility, and x has {listed(sample.x_names)}. Keep one, or"
                 " name a model."
             )
-        chosen = {AUTO: self.auto.model(has_x=bool(sample.x_names))} if self.auto else {}
-        return [EWMA_STRUCTURE if name in BASELINES else _parsed(chosen.get(name, name)) for name in self.names]
+        return _parsed(self.auto.model(has_x=bool(sample.x_names)))
 
     def _assumptions(self, name: str) -> Assumptions:
         if name in BASELINES:
@@ -73,10 +100,27 @@ class Lineup(NamedTuple):
 _parsed = cache(parse)
 
 
+def margin_of(name: str) -> str:
+    """The model of each series in a name such as dcc:gjr+t. It is empty for any other name."""
+    correlation, _, margin = name.partition(":")
+    return margin if correlation in CORRELATIONS else ""
+
+
+def _canonical(name: str) -> str:
+    if name in CORRELATIONS:
+        name += f":{AUTO}"
+    if margin := margin_of(name):
+        return name.removesuffix(margin) + (margin if margin == AUTO else canonical(parse(margin, [AUTO])))
+    return name if name in (AUTO, *BASELINES) else canonical(parse(name, (AUTO, *BASELINES)))
+
+
 def read_names(models: str | Iterable[str]) -> list[str]:
     """The canonical name of each distinct model or baseline in some patterns."""
-    plain = (AUTO, *BASELINES)
-    return list(dict.fromkeys(name if name in plain else canonical(parse(name, plain)) for name in expand(models)))
+    return list(dict.fromkeys(map(_canonical, expand(models))))
+
+
+def uses_auto(names: Iterable[str]) -> bool:
+    return any(AUTO in (name, margin_of(name)) for name in names)
 
 
 def estimated(models: Iterable[Forecaster]) -> list[Structure]:
@@ -85,4 +129,5 @@ def estimated(models: Iterable[Forecaster]) -> list[Structure]:
 
 def only_auto_reads_x(names: Sequence[str]) -> bool:
     """Then x is the range, where a file has one. Any other model must be told what its x is."""
+    names = list(filter(None, map(margin_of, names))) or names
     return AUTO in names and not any(_parsed(name).exog for name in names if name not in (AUTO, *BASELINES))

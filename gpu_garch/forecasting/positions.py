@@ -4,6 +4,7 @@ import numpy as np
 
 from garch_kernels.formulas.positions import loss_share
 from garch_kernels.host import elementwise
+from gpu_garch.data.inputs import WHOLE
 
 SIDES = ("long", "short")
 
@@ -15,7 +16,7 @@ def sign_of(side: str) -> float:
 
 def loss_rate(side: str, units: str) -> float:
     """As the formula `loss_share` takes it."""
-    return sign_of(side) / (100 if units == "percent" else 1)
+    return sign_of(side) / WHOLE[units]
 
 
 def money_lost(outcomes: np.ndarray, position: float, rate: float) -> np.ndarray:

@@ -9,10 +9,9 @@ from gpu_garch.forecasting.predictive import Measures
 from gpu_garch.forecasting.schedule import Settings
 
 
-def record_type(settings: Settings, structure: Structure | None, draws: int) -> np.dtype:
-    """`point` and `draws` hold the parameters, then their report. An average has no structure, and no parameters."""
-    parameters = len(structure.kinds) if structure else 0
-    levels, fields = (len(settings.levels),), parameters + report_fields(structure or Structure())
+def record_type(settings: Settings, structure: Structure, parameters: int, draws: int) -> np.dtype:
+    """`point` and `draws` hold the parameters, then their report."""
+    levels, fields = (len(settings.levels),), parameters + report_fields(structure)
     numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "nu_near_2"), ())
     shapes = numbers | {
         "VaR": levels,

@@ -16,6 +16,7 @@ from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting import paths
 from gpu_garch.forecasting.baselines import baseline
 from gpu_garch.forecasting.carrying import Origins, carried
+from gpu_garch.forecasting.joint_windows import joint_records
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive
@@ -39,19 +40,23 @@ class Piece(NamedTuple):
     schedule: Schedule
     group: int
 
-    def windows(self, structure: Structure) -> Windows:
-        """With no day after the last window's target."""
-        start, stop = self.schedule.days(self.group)
-        tape = self.sample.tape(structure, start[0], stop[-1] + self.schedule.horizon)
-        return Windows(structure, tape, start - start[0], stop - start[0], self.schedule.numbers(self.group))
+    def windows(self, structure: Structure) -> list[Windows]:
+        """For each run of them with the same holdings. A run has no day after its last window's target."""
+        numbers, found = self.schedule.numbers(self.group), []
+        for own in self.schedule.stretches(self.sample, numbers):
+            start, stop = (days[own - numbers[0]] for days in self.schedule.days(self.group))
+            tape = self.sample.tape(structure, start[0], stop[-1] + self.schedule.horizon, held_on=stop[0])
+            found.append(Windows(structure, tape, start - start[0], stop - start[0], own))
+        return found
 
 
 def forecast_pieces(
     backend: Backend, model: Forecaster, pieces: Sequence[Piece], settings: Settings, tick: Callable[[int], None]
 ) -> list[np.ndarray]:
     """The records of each piece. They share launches, and do not depend on each other. `tick` counts windows."""
-    parts = [piece.windows(model.structure) for piece in pieces]
-    windows = Windows.joined(parts)
+    if model.joint:
+        return [joint_records(backend, model, *piece, settings, tick) for piece in pieces]
+    windows = Windows.joined([part for piece in pieces for part in piece.windows(model.structure)])
     records = blank_records(len(windows), model.record_type(settings))
     engine = Engine(backend, windows, model.assumptions, settings.seed)
     fitted = np.arange(len(windows)) - model.ages(windows, settings)
@@ -65,7 +70,7 @@ def forecast_pieces(
         records[rows] = others
     tick(int(constant.sum()))
     records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
-    return np.split(records, np.cumsum([len(part) for part in parts])[:-1])
+    return np.split(records, np.cumsum([len(own.schedule.numbers(own.group)) for own in pieces])[:-1])
 
 
 def _fill(

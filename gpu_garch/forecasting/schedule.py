@@ -83,6 +83,26 @@ class Schedule:
         numbers, first_stop = self.numbers(group), self.origins.start + 1
         return first_stop - self.size + numbers * (not self.expanding), first_stop + numbers
 
+    def stretches(self, sample: Sample, numbers: np.ndarray) -> list[np.ndarray]:
+        """Some consecutive windows, in runs whose origins have the same holdings."""
+        since = sample.unchanged_since(self.origins.start + 1 + numbers)
+        return np.split(numbers, 1 + np.flatnonzero(np.diff(since)))
+
+    def ages(self, sample: Sample, refit_every: int) -> np.ndarray:
+        """[window]: the days since its fit. New holdings are a new series, so they are fitted afresh."""
+        numbers = np.arange(self.count)
+        days = self.origins.start + 1 + numbers
+        return np.minimum(numbers % refit_every, days - sample.unchanged_since(days))
+
+    def realized(self, sample: Sample) -> np.ndarray:
+        """[window]: the total return over the days that it forecasts, of what was held at its origin."""
+        found = []
+        for numbers in self.stretches(sample, np.arange(self.count)):
+            first = self.origins.start + 1 + numbers[0]
+            returns = sample.replayed(first, slice(first, first + len(numbers) + self.horizon - 1))
+            found.append(totals(returns, np.arange(len(numbers)), self.horizon))
+        return np.concatenate(found)
+
     def totals(self, values: np.ndarray) -> np.ndarray:
         """[window]: the sum of a series' values over the days that it forecasts."""
         return totals(values, np.arange(self.count) + self.origins.start + 1, self.horizon)
@@ -102,13 +122,18 @@ def allowed_targets(sample: Sample, settings: Settings) -> range:
 def schedule(sample: Sample, fewest: int, settings: Settings) -> Schedule:
     """A window needs `fewest` days."""
     allowed, size, lead = allowed_targets(sample, settings), settings.window_size, settings.horizon - 1
-    earliest = (size or fewest) + lead
+    earliest, first_held = (size or fewest) + lead, sample.first_held + lead
     if settings.windows is None:
         first = allowed.start
     else:
-        first = earliest if isinstance(settings.windows, str) else allowed.stop - settings.windows
+        first = max(earliest, first_held) if isinstance(settings.windows, str) else allowed.stop - settings.windows
     if not earliest <= first < allowed.stop:
         raise _too_short(sample, allowed, earliest, fewest, settings)
+    if first < first_held:
+        raise InputError(
+            f"The first target is {day_text(sample.index[first])}, and nothing is held until"
+            f" {day_text(sample.index[sample.first_held - 1])}. Set first (--first), or give earlier holdings."
+        )
     size = size or first - lead
     return Schedule(
         first, allowed.stop - first, size, settings.expanding, _group_size(size, settings), settings.horizon

@@ -36,9 +36,7 @@ class Evaluator:
     """Whether each job runs alone, and reports only at its end."""
 
     def launch(self, theta: Array, out: Array, trail: Array = None) -> Launch:
-        engine = self.engine
-        arguments = (engine.tape, self.facts, self.jobs, theta, out if trail is None else trail, out)
-        return engine.backend.likelihood(engine.structure, self.days, self.plain, *arguments)
+        return self.engine.likelihood(self, theta, out if trail is None else trail, out)
 
     def __call__(self, theta: Array, trail: Array = None) -> Array:
         """reports[row, field, lane] from theta[source, parameter, lane], both on the backend."""
@@ -98,6 +96,10 @@ class Engine:
             power_place=power_place(structure),
             log_scales=upload(np.c_[self.coordinates.log_scale(scales), self.assumptions.log_scale(structure, scales)]),
         )
+
+    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> Launch:
+        arguments = (self.tape, evaluator.facts, evaluator.jobs, theta, trail, out)
+        return self.backend.likelihood(self.structure, evaluator.days, evaluator.plain, *arguments)
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""

@@ -1,12 +1,13 @@
 """A job's data and settings in words."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
 from gpu_garch.data.periods import period
+from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.horizon import Question
@@ -58,7 +59,14 @@ def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
         lines[f"series {sample.title if len(samples) == 1 else sample.name}"] = "; ".join(
             [*facts, *([f"read from {sample.source}"] if sample.source else [])]
         )
+        if isinstance(sample, Portfolio):
+            lines |= {"held at the end": held_text(sample)} | data_text(sample.assets)
     return lines
+
+
+def held_text(portfolio: Portfolio) -> str:
+    amounts = zip(portfolio.assets, portfolio.held[-1])
+    return ", ".join(f"{asset.name} {amount:,.10g}" for asset, amount in amounts if amount)
 
 
 def settings_text(
@@ -82,10 +90,20 @@ def settings_text(
     return lines | data_text(samples)
 
 
+def _with_margins(
+    lineups: Iterable[tuple[Sample, Sequence[Forecaster]]],
+) -> Iterator[tuple[Sample, Sequence[Forecaster]]]:
+    for sample, models in lineups:
+        yield sample, models
+        for model in models:
+            if model.joint and isinstance(sample, Portfolio):
+                yield from ((asset, model.joint.margins.on(asset)) for asset in sample.assets)
+
+
 def auto_text(lineups: Iterable[tuple[Sample, Sequence[Forecaster]]], has_prior: bool) -> str:
     """What `auto` stood for on these series, or nothing if it is not among their models."""
     served, preset = defaultdict(list), ""
-    for sample, models in lineups:
+    for sample, models in _with_margins(lineups):
         for model in [model for model in models if model.name == AUTO]:
             basis = f"with {quoted(sample.x_names[0])} as x" if sample.x_names else "from the returns alone"
             served[f"{canonical(model.structure)}, {basis}"].append(sample.name)

@@ -12,6 +12,7 @@ UNITS = {
     "percent": "log returns in percent",
     "decimal": "log returns, as decimals",
     "levels": "changes in the data's own units",
+    "money": "profit and loss, in the money of the positions",
 }
 
 
@@ -42,6 +43,8 @@ def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
     for name in ("VaR", "ES") if position else ():
         columns[f"loss at\n{name}"] = _cells(rows[f"{name}_money"], lambda loss: money_text(loss, position or 0))
         columns[f"{name} loss\nin %"] = _cells(rows[f"{name}_percent"], "{:.2f}%".format)
+    if "diversification" in rows:
+        columns["VaR,\nundiversified"] = _cells(rows["VaR_undiversified"])
     if (rows["exploded"] > 0).any():
         columns["paths\nexploded"] = _cells(rows["exploded"], "{:.3%}".format)
     return columns | ({"status": rows["status"]} if (rows["status"] != OK).any() else {})

@@ -45,7 +45,7 @@ WORDS = {
 }
 NAMING_COLUMNS = ("test", "quantity")
 """Their cells are identifiers too."""
-UNITS = {"percent": "log return, %", "decimal": "log return", "levels": "change, in the data's units"}
+UNITS = {"percent": "log return, %", "decimal": "log return", "levels": "change, in the data's units", "money": "P&L"}
 
 
 def word(identifier: str) -> str:

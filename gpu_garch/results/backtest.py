@@ -14,6 +14,7 @@ from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.average import AVERAGE, has_density
 from gpu_garch.forecasting.baselines import BASELINES
+from gpu_garch.forecasting.lineup import margin_of, read_names
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtest_pages, runs
@@ -23,7 +24,7 @@ from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.words import level_name, unit_name
 from gpu_garch.results.result import Result, write_page
-from gpu_garch.running.checks import read_name, warnings_of_run
+from gpu_garch.running.checks import warnings_of_run
 from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder
@@ -54,15 +55,19 @@ class Backtest(Result):
 
     def _table(self, series: int, model: str, fields: Mapping[str, np.ndarray]) -> pd.DataFrame:
         sample, schedule, settings = self._plan.samples[series], self._plan.schedules[series], self._plan.settings
-        origins, realized = sample.index[schedule.origins], sign_of(settings.side) * schedule.totals(sample.returns)
+        origins, realized = sample.index[schedule.origins], sign_of(settings.side) * schedule.realized(sample)
         labels = {"series": sample.name, "model": model, "origin": origins, "target": sample.index[schedule.targets]}
         table, windows = tested_table(labels, self.levels, realized, fields), np.arange(schedule.count)
         windows = windows.repeat(len(self.levels))
         if settings.horizon > 1:
             table["horizon"] = settings.horizon
         if settings.refit_every > 1:
-            is_fitted = model not in (*BASELINES, OWN)
-            table["fitted"] = origins[windows - is_fitted * (windows % settings.refit_every)]
+            ages = (
+                np.arange(schedule.count) % settings.refit_every
+                if margin_of(model)
+                else schedule.ages(sample, settings.refit_every)
+            )
+            table["fitted"] = origins[windows - (model not in (*BASELINES, OWN)) * ages[windows]]
         if "proxy" in self._plan.given_kinds:
             table["proxy"] = np.sqrt(self._plan.given.get(series, {}).get("proxy", realized**2))[windows]
         return table
@@ -92,22 +97,22 @@ class Backtest(Result):
                     ' method="predictive".'
                 )
         if settings.average and (left_out := [model for model in plan.models if not has_density(model)]):
-            found.append(f"The average leaves out {listed(left_out)}, for want of a density to score.")
+            found.append(f"The average leaves out {listed(left_out)}, which it cannot mix.")
         return list(dict.fromkeys(found))
 
     def _prior_warnings(self, field: Fields) -> Iterator[str]:
         plan = self._plan
         for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
             starts, stops = schedule.days(schedule.groups[-1])
-            for number, (_, structure, assumptions) in enumerate(plan.forecasters[series]):
-                if assumptions.learnt:
+            for number, (_, structure, assumptions, joint) in enumerate(plan.forecasters[series]):
+                if assumptions.learnt and not joint:
                     medians = field(series, number, "band")[-1, :, MEDIAN]
                     yield from prior_warnings(structure, assumptions, sample, medians, slice(starts[-1], stops[-1]))
 
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
             return name or self.models[0]
-        return one_of("model", name if name in WITHOUT_PARAMETERS else read_name(name), self.models)
+        return one_of("model", name if name in (AVERAGE, OWN) else read_names(name)[0], self.models)
 
     def _series(self, name: Any) -> str:
         if name is None and len(self.series) > 1:
@@ -134,7 +139,7 @@ class Backtest(Result):
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
         with self._holder.fields() as field:
             values = field(number, self.models.index(model), name)
-        return values, self._plan.forecasters[number][self.models.index(model)].structure.parameters, number
+        return values, self._plan.forecasters[number][self.models.index(model)].parameters, number
 
     def draws(self, model: str | None = None, *, series: Any = None) -> dict[str, np.ndarray]:
         """Each parameter's thinned draws, as an array [window, draw]. The model is the first by default."""

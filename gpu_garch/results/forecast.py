@@ -79,8 +79,9 @@ class Forecast(Shown, pd.DataFrame):
         models: Sequence[str],
         basis: Basis,
         hidden: Sequence[str] = (),
+        more: Mapping[str, Any] | None = None,
     ) -> Self:
-        """`hidden` are the columns that only its words and its page show."""
+        """`hidden` are the columns that only its words and its page show, and `more` are further ones."""
         entries = []
         for sample, _, rate in basis.subjects:
             origin, per_year = sample.index[-1], periods_a_year(sample.index)
@@ -90,7 +91,7 @@ class Forecast(Shown, pd.DataFrame):
         for series, reason in basis.skipped.items():
             blank = Outlook.without_figures(reason, basis.question).figures
             entries += [Entry(series, model, None, f"not run: {reason}", blank, 0.0, np.nan) for model in models]
-        rows = forecast_table(entries, basis.question, basis.position)
+        rows = forecast_table(entries, basis.question, basis.position).assign(**more or {})
         forecast = cls(rows.drop(columns=list(hidden)))
         forecast._rows, forecast._basis, forecast._doubts = rows, basis, doubts(outlooks, basis.question)
         return forecast

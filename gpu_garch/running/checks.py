@@ -10,11 +10,13 @@ from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
 from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.periods import period
+from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.forecasting.baselines import BASELINES
-from gpu_garch.forecasting.lineup import Lineup
+from gpu_garch.forecasting.lineup import Lineup, margin_of
+from gpu_garch.inference.joint import is_composite
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.auto import AUTO, Auto
@@ -156,9 +158,28 @@ def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
     return []
 
 
+def composite_warnings(assets: Sequence[Sample]) -> list[str]:
+    text = (
+        f"With {len(assets):,} series, the correlation's parameters maximise the composite likelihood of neighbouring"
+        " pairs, in order of name. They have no posterior."
+    )
+    return [text] * is_composite(len(assets), len(assets[0]))
+
+
+def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None:
+    for name in filter(margin_of, names):
+        if horizon > 1 or method != "predictive":
+            raise InputError(
+                f"{name} forecasts one day, in one way. Leave out horizon (--horizon) and method (--method), or use a"
+                " model of the portfolio's own series."
+            )
+
+
 def warnings_of_run(samples: Sequence[Sample], lineup: Lineup, sampling: Sampling) -> list[str]:
     found = []
     for sample in samples:
         found += [*sample.warnings, *sampler_warnings(sampling, sample)]
-        found += [warning for model in lineup.on(sample) for warning in model_warnings(model.structure, sample)]
+        for model in lineup.on(sample):
+            found += composite_warnings(sample.assets) if model.joint and isinstance(sample, Portfolio) else []
+            found += [] if model.joint else model_warnings(model.structure, sample)
     return found

@@ -124,7 +124,7 @@ def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]
         averager = Averager(
             select_backend("cpu"), [plan.forecasters[series][number] for number in members], plan.settings
         )
-        realized = sign_of(plan.settings.side) * schedule.totals(sample.returns)
+        realized = sign_of(plan.settings.side) * schedule.realized(sample)
         step = max(1, BLOCK_BYTES // (plan.window_bytes(series) * schedule.group_size))
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size

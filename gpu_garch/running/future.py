@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.structure import Structure
-from gpu_garch.data.inputs import LEVELS, UNITS, as_frame
+from gpu_garch.data.inputs import LEVELS, MONEY, UNITS, as_frame
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
 from gpu_garch.data.suspicions import doubted_units
@@ -49,6 +49,8 @@ def read_position(size: Any) -> float | None:
 def read_rate(position: float | None, side: str, units: str | None, sample: Sample) -> float:
     """As the formula `loss_share` takes it, or 0 where there is no position."""
     known = sample.units
+    if known == MONEY and position is not None:
+        raise InputError("positions are money already, so VaR and ES are too. Leave out position (--position).")
     if known == LEVELS and (position is not None or units is not None):
         raise InputError(
             "These are changes in levels, so VaR and ES are in the data's own units. Leave out position (--position)"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,15 @@ from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.summaries import MEDIAN
 from garch_kernels.structure import Structure
+from gpu_garch.data.inputs import MONEY
+from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.carrying import Origins, carried
 from gpu_garch.forecasting.horizon import Figures, Question, baseline_figures, model_figures
+from gpu_garch.forecasting.joint import Joint
+from gpu_garch.forecasting.joint_windows import fit_joint, next_day
 from gpu_garch.forecasting.lineup import Forecaster, Lineup
+from gpu_garch.forecasting.margins import Span
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine
@@ -31,6 +36,7 @@ from gpu_garch.statuses import EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 MIXED_DRAWS = 8192
 """The most that a forecast mixes."""
 SERIES_ON_A_CORE = 32
+Item = TypeVar("Item")
 
 
 class Subject(NamedTuple):
@@ -111,10 +117,28 @@ def of_estimate(problem: Problem, draws: np.ndarray, status: str, subject: Subje
     return next(_from_draws(engine, np.array([0]), upload(theta[None]), upload(mean[None]), *about))
 
 
+def of_joint(joint: Joint, portfolio: Portfolio, rate: float, question: Question) -> Outlook:
+    if not joint.theta.size:
+        return Outlook.without_figures(joint.status, question)
+    figures = next_day(joint, portfolio.held[-1], portfolio.units == MONEY, question, rate)
+    return Outlook(joint.status if np.isfinite(figures.VaR).all() else NO_VALID, figures)
+
+
+def _through_assets(
+    backend: Backend, model: Forecaster, subject: Subject, estimator: Estimator, question: Question
+) -> Outlook:
+    portfolio, days = subject.sample, len(subject.sample)
+    assert isinstance(portfolio, Portfolio)
+    joint = fit_joint(backend, model, portfolio, Span(0, days, days), estimator.sampling, estimator.seed)
+    return of_joint(joint, portfolio, subject.rate, question)
+
+
 def _of_batch(
     backend: Backend, model: Forecaster, subjects: Sequence[Subject], estimator: Estimator, question: Question
 ) -> list[Outlook]:
     """The series share launches, and each gets the numbers that it would alone."""
+    if model.joint:
+        return [_through_assets(backend, model, subject, estimator, question) for subject in subjects]
     windows = replace(Windows.joined([subject.windows(model.structure) for subject in subjects]), group=None)
     engine = Engine(backend, windows, model.assumptions, estimator.seed)
     rates, stale = np.array([subject.rate for subject in subjects]), engine.survey.stale
@@ -139,6 +163,17 @@ def _of_batch(
     return found
 
 
+def batches(
+    backend: Backend, models: Sequence[Forecaster], estimator: Estimator, series: Sequence[Item]
+) -> list[Sequence[Item]]:
+    """As many at a time as suit the backend, and leave no core idle."""
+    most = SERIES_ON_A_CORE if backend.name == "cpu" else len(series)
+    if estimator.sampling:
+        most = min(most, windows_at_once(models, estimator.sampling, backend.name, backend.budget))
+    size = min(most, -(-len(series) // backend.threads))
+    return [series[first : first + size] for first in range(0, len(series), size)]
+
+
 def of_series(
     backend: Backend,
     lineup: Lineup,
@@ -149,14 +184,10 @@ def of_series(
 ) -> dict[tuple[str, str], Outlook]:
     """By the names of each series and model."""
     models = lineup.over(subject.sample for subject in subjects)
-    most = SERIES_ON_A_CORE if backend.name == "cpu" else len(subjects)
-    if estimator.sampling:
-        most = min(most, windows_at_once(models, estimator.sampling, backend.name, backend.budget))
-    size = min(most, -(-len(subjects) // backend.threads))
     tasks = []
     for model in models:
         served = [subject for subject in subjects if model in lineup.on(subject.sample)]
-        tasks += [(model, served[first : first + size]) for first in range(0, len(served), size)]
+        tasks += [(model, batch) for batch in batches(backend, models, estimator, served)]
     found: dict[tuple[str, str], Outlook] = {}
     for (model, own), outlooks in side_by_side(
         backend, lambda task: _of_batch(backend, *task, estimator, question), tasks

@@ -1,6 +1,6 @@
 """From `backtest`'s arguments to its plan: the series that can run, their windows, and the models."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,9 +10,9 @@ from gpu_garch.data.indexes import as_pandas, has_labels
 from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
-from gpu_garch.forecasting.lineup import Lineup, estimated
+from gpu_garch.forecasting.lineup import Lineup, estimated, uses_auto
 from gpu_garch.forecasting.schedule import Schedule, Settings, allowed_targets, schedule
-from gpu_garch.model.auto import AUTO, read_auto
+from gpu_garch.model.auto import read_auto
 from gpu_garch.model.priors import read_assumptions
 from gpu_garch.running.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.storage.runs import Plan
@@ -36,7 +36,7 @@ def read_lineup(
     names: list[str], samples: list[Sample], priors: Any, fixed: Any, stationary: bool, estimator: str
 ) -> Lineup:
     assumptions = read_assumptions(priors, fixed, stationary, estimated(Lineup(names).over(samples)))
-    return Lineup(names, assumptions, read_auto(priors, estimator) if AUTO in names else None)
+    return Lineup(names, assumptions, read_auto(priors, estimator) if uses_auto(names) else None)
 
 
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
@@ -55,8 +55,8 @@ def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str
     return own
 
 
-def check_inputs(names: list[str], sample: Sample) -> Sample:
-    with_inputs(Lineup(names).structures(sample), sample)
+def check_inputs(names: Sequence[str], sample: Sample) -> Sample:
+    with_inputs([Lineup(names).structure(name, sample) for name in names], sample)
     return sample
 
 

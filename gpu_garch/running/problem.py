@@ -144,7 +144,7 @@ def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, station
     origin = {"backend": cpu.name, "versions": hdf5.versions()}
     return [
         Problem(sample, structure, assumptions, seed, cpu, origin, is_auto=name == AUTO)
-        for name, structure, assumptions in lineup
+        for name, structure, assumptions, _ in lineup
     ]
 
 

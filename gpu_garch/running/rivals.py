@@ -71,7 +71,7 @@ def _own_forecasts(
     notes = []
     for place in places:
         found["VaR"][:, place], found["ES"][:, place], own = signed(found["VaR"][:, place], found["ES"][:, place], days)
-        if doubt := doubted_size(found["VaR"][:, place], schedule.totals(sample.returns)):
+        if doubt := doubted_size(found["VaR"][:, place], schedule.realized(sample)):
             raise InputError(f"In against, {doubt} Give it as a return, in the units of the backtest's data.")
         notes += [f"In the user's own forecasts, {note}" for note in own]
         if missing := int(np.isnan(found["VaR"][:, place]).sum()):

@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
@@ -136,6 +137,10 @@ def _write_sample(group: h5py.Group, sample: Sample) -> None:
     group["index"] = index.asi8 if dated else index.to_numpy()
     for name in SAMPLE_ARRAYS:
         group[name] = getattr(sample, name)
+    if isinstance(sample, Portfolio):
+        group["held"] = sample.held
+        for number, asset in enumerate(sample.assets):
+            _write_sample(group.create_group(f"series/{number}"), asset)
 
 
 def _zone_name(zone: Any) -> str:
@@ -148,7 +153,7 @@ def _zone_name(zone: Any) -> str:
         return "UTC"
 
 
-def read_samples(file: h5py.File) -> list[Sample]:
+def read_samples(file: h5py.Group) -> list[Sample]:
     return [_read_sample(file[f"series/{number}"]) for number in range(len(file["series"]))]
 
 
@@ -165,6 +170,8 @@ def _read_sample(group: h5py.Group) -> Sample:
         if name in SAMPLE_TEXTS
     }
     fields |= {name: read_array(group[name]) for name in SAMPLE_ARRAYS}
+    if "held" in group:
+        return Portfolio(index=index, assets=read_samples(group), held=read_array(group["held"]), **fields)
     return Sample(index=index, **fields)
 
 

@@ -104,7 +104,7 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         for series, model, first, records in blocks:
             group = file.require_group(f"results/{series}/{model}")
             if first == 0 and model < len(plan.models):
-                group.attrs["parameters"] = " ".join(plan.forecasters[series][model].structure.parameters)
+                group.attrs["parameters"] = " ".join(plan.forecasters[series][model].parameters)
             for name in records.dtype.names or ():
                 values = records[name]
                 shape = (plan.schedules[series].count, *values.shape[1:])

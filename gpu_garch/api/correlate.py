@@ -1,0 +1,99 @@
+"""`correlate`: how several series move together."""
+
+from typing import Any
+
+from gpu_garch.commands import command
+from gpu_garch.data.holdings import read_holdings
+from gpu_garch.errors import InputError, listed, one_of
+from gpu_garch.forecasting.joint import Joint
+from gpu_garch.forecasting.lineup import CORRELATIONS
+from gpu_garch.forecasting.margins import Margin, Span, fit_margins
+from gpu_garch.forecasting.schedule import ESTIMATORS, read_levels
+from gpu_garch.inference.joint import Dependence
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.model.auto import AUTO
+from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import auto_text, settings_text
+from gpu_garch.results.correlation import About, Correlation
+from gpu_garch.running import books, outlook, planning
+from gpu_garch.running.backends import select_backend
+from gpu_garch.running.checks import check_estimable, check_estimator, composite_warnings, read_name, read_seed
+from gpu_garch.running.sources import from_files
+from gpu_garch.running.threads import side_by_side
+from gpu_garch.statuses import OK, STALE
+from gpu_garch.storage import hdf5
+
+
+def correlate(
+    returns: Any,
+    model: str = AUTO,
+    *,
+    correlation: str = "dcc",
+    errors: str = "t",
+    estimator: str = "bayes",
+    weights: Any = None,
+    positions: Any = None,
+    levels: Any = (0.01, 0.05),
+    x: Any = None,
+    missing_x: str = "error",
+    units: str | None = None,
+    ess: int = 1000,
+    priors: Any = None,
+    fixed: Any = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+    progress: bool = False,
+) -> Correlation:
+    """Fit `model` to each series, and then a dynamic ("dcc") or constant ("ccc") correlation to what it leaves.
+
+    `returns` is a DataFrame, a mapping by name or a list of files. `errors`, "t" or "normal", are the joint ones.
+    `weights` or `positions`, and `levels`, name the portfolio that the result shows unless it is asked about another.
+    `x`, `priors`, `fixed` and `stationary` are for each series' own model, as in `fit`.
+    """
+    asked, name = command(correlate, locals()), read_name(model)
+    dependence = Dependence(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
+    holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
+    books.check_margins([name])
+    returns, x, _, units = from_files(returns, x, None, units, [name])
+    assets, warnings = books.read_assets(returns, x, units, missing_x, [name], None)
+    if len(assets) < 2:
+        raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
+    books.check_distinct(assets)
+    if holdings:
+        holdings.check_names([asset.name for asset in assets])
+    lineup = planning.read_lineup([name], assets, priors, fixed, stationary, one_of("estimator", estimator, ESTIMATORS))
+    (first,), sampling = lineup.on(assets[0]), read_sampling([], ess=ess)
+    check_estimator(estimator, priors, sampling)
+    check_estimable(first.structure, assets[0], first.assumptions)
+    how, days = outlook.Estimator(sampling if estimator == "bayes" else None, seed), len(assets[0])
+
+    chosen, fitted = select_backend(backend, how.work(first, assets)), dict[str, Margin]()
+    batches, span = outlook.batches(chosen, [first], how, assets), Span(0, days, days)
+    with bars.progress(progress, len(assets), "series") as tick:
+        for batch, own in side_by_side(
+            chosen, lambda some: fit_margins(chosen, lineup, some, span, how.sampling, seed), batches
+        ):
+            fitted |= {asset.name: margin for asset, margin in zip(batch, own)}
+            tick(len(batch))
+    margins = {asset.name: fitted[asset.name] for asset in assets}
+    if failed := [series for series, own in margins.items() if not own.parameters]:
+        raise InputError(f"{name} has no fit to {listed(failed, 6)}: {margins[failed[0]].status}. Try another model.")
+    # Stale prices are a fact of one series, which its own status and a warning give.
+    usable = [own._replace(status=OK) if own.status == STALE else own for own in margins.values()]
+    joint = Joint.fitted(chosen, dependence, usable, days, str(assets[0].units), how.sampling, (0, seed))
+    if not joint.theta.size:
+        raise InputError("Some of the series are an exact mix of others, so no correlation model fits. Leave one out.")
+
+    doubted = [f"{series} ({own.status})" for series, own in margins.items() if own.status != OK]
+    warnings += composite_warnings(assets) + [f"These series' own fits are not ok: {', '.join(doubted)}."] * bool(
+        doubted
+    )
+    options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}
+    options |= {"backend": chosen.name, "versions": hdf5.versions()}
+    settings = settings_text([], lineup.assumptions, how.sampling, options, lineup.auto)
+    choice = auto_text([(asset, lineup.on(asset)) for asset in assets], has_prior=estimator == "bayes")
+    rows = [{"status": own.status, **own.parameters} for own in margins.values()]
+    return Correlation(
+        joint, assets, About(name, chosen.name, choice, warnings, settings, asked, rows, levels), holdings
+    )

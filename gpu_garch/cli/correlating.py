@@ -1,0 +1,59 @@
+"""The `correlate` command."""
+
+from typing import Annotated
+
+from typer import Argument
+
+import gpu_garch as gg
+from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
+from gpu_garch.cli.options import (
+    Estimator,
+    FileOptions,
+    Format,
+    HoldingOptions,
+    ModelOptions,
+    OutputOptions,
+    OutsideOptions,
+    PanelOptions,
+    flag,
+    given,
+    with_groups,
+)
+
+
+@with_groups
+def correlate(
+    words: Annotated[
+        list[str], Argument(metavar="DATA... [MODEL]", help="Files, and then the model of each series. Default: auto.")
+    ],
+    held: HoldingOptions,
+    output: OutputOptions,
+    file: FileOptions,
+    panel: PanelOptions,
+    outside: OutsideOptions,
+    assumed: ModelOptions,
+    correlation: Annotated[str | None, flag("Dynamic (the default) or constant.", "dcc|ccc")] = None,
+    errors: Annotated[str | None, flag("The joint distribution. Default: t.", "t|normal")] = None,
+    level: Annotated[list[float] | None, flag("A tail probability for the portfolio. Repeatable.", "P")] = None,
+    prior: Annotated[str | None, flag("The preset prior of each series' model.", "NAME")] = None,
+    ess: Annotated[int | None, flag("Sample until every parameter has this effective size.", "N")] = None,
+    estimator: Estimator = "bayes",
+    format_: Format = "table",
+) -> None:
+    """Tomorrow's correlations, and where a portfolio's risk comes from."""
+    out.check(format_, output)
+    data, models = reading.split_words(words)
+    if len(models) > 1 or outside.regressor:
+        raise gg.InputError("correlate takes one model for all the series, and no --regressor.")
+    if level and not held.keywords:
+        raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
+    result = gg.correlate(
+        model=models[0],
+        estimator=estimator,
+        progress=True,
+        **given(correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
+        **reading.many_series(data, file, panel, outside, models=models) | held.keywords | assumed.keywords,
+    )
+    out.present(result, table := out.table_of(result), format_)
+    out.finish(result, table, result.status == "ok", output)

@@ -1,0 +1,82 @@
+"""A portfolio's forecasts through a correlation model: in the windows of a backtest, or after the data."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.formulas.correlation import A
+from garch_kernels.steps.summaries import BAND
+from gpu_garch.data.inputs import MONEY
+from gpu_garch.data.portfolio import Portfolio
+from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.horizon import Figures, Question
+from gpu_garch.forecasting.joint import Joint
+from gpu_garch.forecasting.lineup import Forecaster
+from gpu_garch.forecasting.margins import Span, fit_margins
+from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.records import blank_records, fill_forecasts
+from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.inference.sampling import Sampling, thinned
+from gpu_garch.statuses import CONSTANT, NO_VALID
+
+
+def fit_joint(
+    backend: Backend, model: Forecaster, portfolio: Portfolio, span: Span, sampling: Sampling | None, seed: int
+) -> Joint:
+    assert model.joint
+    margins = fit_margins(backend, model.joint.margins, portfolio.assets, span, sampling, seed)
+    days, units = span.stop - span.start, str(portfolio.assets[0].units)
+    return Joint.fitted(backend, model.joint.dependence, margins, days, units, sampling, (span.number, seed))
+
+
+def next_day(joint: Joint, amounts: np.ndarray, is_money: bool, question: Question, rate: float) -> Figures:
+    """Each array is indexed [horizon, level]. `rate` is as `loss_share` takes it, or 0."""
+    figures, scale = Figures(*(own[0] for own in Figures.blank(1, question))), joint.scale(is_money)
+    forecast = joint.predictive(amounts[None], is_money)
+    measures = forecast.measures(question.levels, question.side).stretched(scale)
+    figures.VaR[:], figures.ES[:], figures.exploded[:] = measures.VaR, measures.ES, 0.0
+    figures.volatility[:] = figures.volatility_day[:] = measures.volatility
+    if rate:
+        figures.mean_loss[:] = forecast.mean_loss(question.levels, question.side, np.array([rate * scale]))
+    return figures
+
+
+def _fill(joint: Joint, portfolio: Portfolio, targets: np.ndarray, records: np.ndarray, settings: Settings) -> None:
+    """The records of the windows that one fit serves."""
+    records["status"], records["ess"], records["rhat"] = joint.status, joint.ess, joint.rhat
+    if not joint.theta.size:
+        return
+    theta, is_money = joint.theta[A:], portfolio.units == MONEY
+    records["point"][:, : len(theta)], records["band"] = joint.point[A:], np.quantile(theta, BAND, axis=(1, 2)).T
+    records["draws"][:, : len(theta)] = thinned(theta, records["draws"].shape[2])
+    is_held = portfolio.held[targets].any(axis=1)
+    records["status"][~is_held] = CONSTANT
+    if len(ages := np.flatnonzero(is_held)):
+        scale, forecast = joint.scale(is_money), joint.predictive(portfolio.held[targets[ages]], is_money, ages)
+        realized = sign_of(settings.side) * portfolio.returns[targets[ages]] / scale
+        fill_forecasts(records, ages, forecast.measures(settings.levels, settings.side, realized).stretched(scale))
+        records["status"][is_held & np.isnan(records["VaR"]).any(axis=1)] = NO_VALID
+
+
+def joint_records(
+    backend: Backend,
+    model: Forecaster,
+    portfolio: Sample,
+    schedule: Schedule,
+    group: int,
+    settings: Settings,
+    tick: Callable[[int], None],
+) -> np.ndarray:
+    """Of one group of windows. A fit is of the assets, so it outlasts any change in what is held."""
+    assert isinstance(portfolio, Portfolio)
+    numbers, (starts, stops) = schedule.numbers(group), schedule.days(group)
+    records = blank_records(len(numbers), model.record_type(settings))
+    sampling = settings.sampling if settings.estimator == "bayes" else None
+    for first in range(0, len(numbers), settings.refit_every):
+        served = slice(first, first + settings.refit_every)
+        span = Span(int(starts[first]), int(stops[first]), int(stops[served][-1]), int(numbers[first]))
+        joint = fit_joint(backend, model, portfolio, span, sampling, settings.seed)
+        _fill(joint, portfolio, stops[served], records[served], settings)
+        tick(len(stops[served]))
+    return records

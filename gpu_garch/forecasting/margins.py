@@ -1,0 +1,90 @@
+"""The first step of a correlation model: each series by its own model, and the residuals that it leaves."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.steps.portfolios import FIELDS, residuals_kernel
+from gpu_garch.data.sample import Sample
+from gpu_garch.forecasting.lineup import Forecaster, Lineup
+from gpu_garch.forecasting.summaries import empty_summaries, summarise
+from gpu_garch.inference import maximum, posterior
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import Sampling
+from gpu_garch.inference.windows import Windows
+from gpu_garch.statuses import CONSTANT, INVALID_MEAN, NO_VALID, STALE
+
+
+class Span(NamedTuple):
+    """One fit's days. It forecasts each of the days from `stop` to `last`."""
+
+    start: int
+    stop: int
+    last: int
+    number: int = 0
+    """It addresses the fit's random numbers."""
+
+
+class Margin(NamedTuple):
+    """One series, at its maximum or its posterior mean."""
+
+    status: str
+    parameters: dict[str, float]
+    days: np.ndarray
+    """[field, day] from the span's start to its last, as `residuals_kernel` writes them. NaN if there is no fit."""
+
+
+def _at_points(engine: Engine, who: np.ndarray, theta: np.ndarray, span: Span) -> tuple[np.ndarray, np.ndarray]:
+    """days[row, field, day], and whether each row's variance stayed valid, from theta[row, parameter, 1]."""
+    backend, count, start = engine.backend, span.last - span.start + 1, engine.windows.start[who]
+    jobs = engine.prepared(who, count * len(who), row=count * np.arange(len(who)), dense=start, stop=start + count - 1)
+    points, out = backend.upload(theta), backend.empty(len(FIELDS), count * len(who))
+    reports = jobs(points)
+    arguments = (engine.tape, jobs.facts, jobs.jobs, points, reports, out)
+    backend.launch(residuals_kernel(engine.structure), len(who), *arguments, cost=20.0 * count, room=(1, 1))
+    logliks = backend.download(reports)[span.stop - span.start :: count, LOGLIK, 0]
+    return backend.download(out).reshape(len(FIELDS), len(who), count).swapaxes(0, 1), np.isfinite(logliks)
+
+
+def _of_one_model(
+    backend: Backend, model: Forecaster, assets: Sequence[Sample], span: Span, sampling: Sampling | None, seed: int
+) -> list[Margin]:
+    structure, days = model.structure, span.stop - span.start
+    tapes = [asset.tape(structure, span.start)[: span.last - span.start + 1] for asset in assets]
+    windows = Windows.joined([Windows.whole(structure, tape, days) for tape in tapes])
+    engine = Engine(backend, replace(windows, number=windows.number + span.number, group=None), model.assumptions, seed)
+    nothing = np.full((len(FIELDS), len(tapes[0])), np.nan)
+    if engine.survey.constant.any():
+        return [Margin(CONSTANT, {}, nothing)] * len(assets)
+    found = [Margin(NO_VALID, {}, nothing)] * len(assets)
+    for fit in posterior.sample(engine, sampling) if sampling else maximum.as_posteriors(engine):
+        if (valid := fit.status != NO_VALID).any():
+            who, summaries = fit.windows[valid], empty_summaries(engine, int(valid.sum()), 0, 1)
+            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), summaries)
+            theta = backend.download(summaries.mean)
+            statuses = np.where(engine.survey.stale[who], STALE, fit.status[valid])
+            for window, status, point, own, is_valid in zip(
+                who, statuses, theta, *_at_points(engine, who, theta, span)
+            ):
+                parameters = dict(zip(structure.parameters, point[:, 0].tolist()))
+                found[window] = Margin(str(status), parameters, own) if is_valid else Margin(INVALID_MEAN, {}, nothing)
+    return found
+
+
+def fit_margins(
+    backend: Backend, lineup: Lineup, assets: Sequence[Sample], span: Span, sampling: Sampling | None, seed: int
+) -> list[Margin]:
+    """By the lineup's one model. Series for which it has the same structure share launches."""
+    models, alike = [lineup.on(asset)[0] for asset in assets], defaultdict(list)
+    for place, model in enumerate(models):
+        alike[model.structure].append(place)
+    found: dict[int, Margin] = {}
+    for places in alike.values():
+        own = [assets[place] for place in places]
+        found |= dict(zip(places, _of_one_model(backend, models[places[0]], own, span, sampling, seed)))
+    return [found[place] for place in range(len(assets))]

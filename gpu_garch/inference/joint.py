@@ -1,0 +1,82 @@
+"""The second step of a correlation model. Its parameters are GARCH's but for omega, so the same estimators serve."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from garch_kernels.backend import Backend, Launch
+from garch_kernels.formulas.correlation import A, B
+from garch_kernels.formulas.marks import Array
+from garch_kernels.formulas.recursion import SUMMARIES
+from garch_kernels.steps.joint_likelihood import joint_likelihood, work_size
+from garch_kernels.structure import Structure
+from gpu_garch.inference.engine import Engine, Evaluator
+from gpu_garch.inference.survey import Survey
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.units import Scales
+
+MOST_IN_FULL = 30
+"""The full likelihood takes time as the cube of the number of series."""
+TYPICAL, SPREAD = (0.02, 0.9), (0.015, 0.08)
+"""Of a and b."""
+
+
+class Dependence(NamedTuple):
+    """How the series move together."""
+
+    correlation: str
+    errors: str
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(errors=self.errors)
+
+    @property
+    def parameters(self) -> list[str]:
+        return ["a", "b", *self.structure.parameters[B + 1 :]]
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return Assumptions(fixed={"omega": 1.0} | ({"alpha": 0.0, "beta": 0.0} if self.correlation == "ccc" else {}))
+
+
+def is_composite(series: int, days: int) -> bool:
+    return series > 2 and (series > MOST_IN_FULL or days < 3 * series)
+
+
+class JointEngine(Engine):
+    """Its tape is z[series, day]."""
+
+    @classmethod
+    def over(
+        cls, backend: Backend, model: Dependence, z: np.ndarray, days: int, number: int, seed: int
+    ) -> "JointEngine":
+        """Of one window, which is the first `days`."""
+        windows = Windows(model.structure, z, np.array([0]), np.array([days]), np.array([number]))
+        return cls(backend, windows, model.assumptions, seed)
+
+    @property
+    def is_composite(self) -> bool:
+        return is_composite(len(self.windows.tape), int(self.windows.stop[0]))
+
+    @cached_property
+    def survey(self) -> Survey:
+        nothing, no = np.empty((1, 0)), np.zeros(1, bool)
+        return Survey(Scales(np.ones(1), nothing, nothing, nothing), np.zeros((1, SUMMARIES)), no, no)
+
+    @cached_property
+    def start(self) -> tuple[np.ndarray, np.ndarray]:
+        centre, spread = super().start
+        if A in self.free:
+            centre[:, [A, B]], spread[:, [A, B]] = TYPICAL, SPREAD
+        return centre, spread
+
+    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> Launch:
+        series, lanes = len(self.windows.tape), min(self.backend.width, theta.shape[2])
+        size, items = 2 if self.is_composite else series, evaluator.jobs.shape[0] * self.backend.tiles(theta.shape[2])
+        arguments = (self.tape, size, evaluator.jobs, theta, self.backend.empty(items, work_size(size, lanes)), out)
+        return Launch(
+            joint_likelihood, items, arguments, evaluator.days * lanes * (series - size + 1) * (12 + size**3 / 10)
+        )

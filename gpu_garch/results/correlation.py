@@ -1,0 +1,227 @@
+"""A correlation model of several series."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, BinaryIO, NamedTuple, Self
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from garch_kernels.formulas.correlation import A
+from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.steps.portfolios import LOG_SLOPE, SIGMA
+from gpu_garch.commands import command
+from gpu_garch.data.holdings import Holdings, read_holdings
+from gpu_garch.data.portfolio import PORTFOLIO, amounts_now, portfolio
+from gpu_garch.data.sample import Sample
+from gpu_garch.errors import InputError, one_of
+from gpu_garch.forecasting import contributions
+from gpu_garch.forecasting.joint import Joint
+from gpu_garch.forecasting.paths import USUAL_PATHS
+from gpu_garch.forecasting.positions import SIDES
+from gpu_garch.forecasting.schedule import read_level
+from gpu_garch.inference.joint import Dependence
+from gpu_garch.reporting import correlations
+from gpu_garch.reporting.captions import data_text, files_text, question_text, span_text
+from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.results.forecast import Basis, Forecast
+from gpu_garch.results.result import Result, write_page
+from gpu_garch.running import future, outlook
+from gpu_garch.running.backends import select_backend
+from gpu_garch.statuses import OK
+from gpu_garch.storage import hdf5
+
+
+class About(NamedTuple):
+    """What a result keeps in words and plain numbers."""
+
+    model: str
+    backend: str
+    auto: str
+    warnings: list[str]
+    settings: dict[str, Any]
+    command: str
+    margins: list[dict[str, Any]]
+    """Each series' status and parameters."""
+    levels: Sequence[float]
+
+
+class Correlation(Result):
+    """Its series are in order of name. Figures are of the day after the data, unless they are a history."""
+
+    def __init__(self, joint: Joint, assets: Sequence[Sample], about: About, holdings: Holdings | None) -> None:
+        self._joint, self._assets, self._about, self._holdings = joint, assets, about, holdings
+        self.series = [asset.name for asset in assets]
+        self.model, self.auto, self.backend, self.warnings = about.model, about.auto, about.backend, about.warnings
+        self.status, self.composite = joint.status, joint.engine.is_composite
+        self.params = pd.Series(joint.point[A:], joint.model.parameters, name="estimate")
+        """The maximum, or the posterior medians."""
+        self.draws: dict[str, np.ndarray] = (
+            dict(zip(self.params.index, joint.theta[A:])) if joint.theta[0].size > 1 else {}
+        )
+        """Each parameter's, as an array [chain, draw]. A maximum has none."""
+        self.margins = pd.DataFrame(about.margins, pd.Index(self.series, name="series"))
+        """Each series' own status and parameters."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A backend belongs to its process, so a copy works on the CPU."""
+        fields = {name: getattr(self._joint, name) for name in self._joint.__dataclass_fields__ if name != "backend"}
+        return _on_cpu, (fields, self._assets, self._about, self._holdings)
+
+    @cached_property
+    def loglik(self) -> float:
+        """Of the returns, at `params`. If it is `composite`, it is the sum of those of neighbouring pairs."""
+        joint = self._joint
+        slopes = joint.margins[LOG_SLOPE, :, : joint.days].sum(axis=1)
+        of_residuals = joint.engine.reports(np.array([0]), joint.point[None, :, None])[0, LOGLIK, 0]
+        return float(of_residuals + (slopes[1:].sum() + slopes[:-1].sum() if self.composite else slopes.sum()))
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each of a, b and nu: its `estimate`, and from a posterior its sd and central 95% interval."""
+        table = self.params.rename_axis("parameter").to_frame()
+        if self.draws:
+            draws = pd.DataFrame({name: own.ravel() for name, own in self.draws.items()})
+            table = table.assign(sd=draws.std(), low=draws.quantile(0.025), high=draws.quantile(0.975))
+        return table
+
+    def matrix(self, kind: str = "correlation") -> pd.DataFrame:
+        """The "correlation" or the "covariance" of the log returns, in the data's units."""
+        values = self._joint.outlooks.correlations[0].copy()
+        if one_of("kind", kind, ("correlation", "covariance")) == "covariance":
+            values *= np.outer(*[self._joint.margins[SIGMA, :, -1]] * 2)
+        return pd.DataFrame(values, pd.Index(self.series, name="series"), self.series)
+
+    def history(self, first: str, second: str) -> pd.Series:
+        """The correlation of two series on each day of the data, as the days before it gave it."""
+        pair = [self.series.index(one_of("The series", str(name), self.series)) for name in (first, second)]
+        values = self._joint.correlations(np.array([pair]), 0)[:-1, 0]
+        return pd.Series(values, self._assets[0].index, name=f"{first} and {second}")
+
+    def _held(self, weights: Any, positions: Any) -> Holdings:
+        if not (holdings := read_holdings(weights, positions) or self._holdings):
+            raise InputError(
+                'This is of a portfolio. Say what it holds with weights, as in {"AAPL": 0.6}, or positions.'
+            )
+        holdings.check_names(self.series)
+        return holdings
+
+    def forecast(
+        self,
+        weights: Any = None,
+        *,
+        positions: Any = None,
+        levels: Any = None,
+        side: str = "long",
+        position: float | None = None,
+    ) -> Forecast:
+        """A portfolio's volatility, VaR and ES, as a log return for `weights` and as P&L for `positions`.
+
+        `VaR_undiversified` is the sum of its holdings' own, and `diversification` the share of that which cancels.
+        `position` is the value that the weights are fractions of, to give losses in money too.
+        """
+        asked = command(self.forecast, locals(), self._about.command)
+        return self._forecast(self._held(weights, positions), levels, side, future.read_position(position), asked)
+
+    def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, asked: str) -> Forecast:
+        joint, about = self._joint, self._about
+        question = future.read_question(
+            about.levels if levels is None else levels, 1, "predictive", side, USUAL_PATHS, 0
+        )
+        held = portfolio(self._assets, self.warnings, holdings, is_history=False)
+        subject = outlook.Subject(held, held, future.read_rate(position, side, None, held))
+        name, found = f"{joint.model.correlation}:{self.model}", outlook.of_joint(joint, held, subject.rate, question)
+        settings: Any = partial(dict, about.settings | question_text(question, position) | data_text([held]))
+        basis = Basis([subject], question, position, self.backend, held.warnings, settings, {}, self.auto, asked)
+        apart = contributions.alone(joint, held.held[-1], holdings.is_money, question.levels, side).VaR.sum(axis=0)
+        more = {"VaR_undiversified": apart, "diversification": 1 - found.figures.VaR[0] / apart}
+        return Forecast._of({(PORTFOLIO, name): found}, [name], basis, more=more)
+
+    def contributions(
+        self, weights: Any = None, *, positions: Any = None, level: float = 0.025, side: str = "long"
+    ) -> pd.DataFrame:
+        """A row for each series: what it adds to the portfolio's `VaR` and `ES`, which they add up to.
+
+        `share` is its part of the VaR, and is negative for a hedge. `VaR_alone` is its VaR with the rest in cash.
+        """
+        return self._contributions(self._held(weights, positions), read_level(level, "contributions"), side)
+
+    def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
+        amounts = amounts_now(holdings, self._assets)
+        question = (self._joint, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
+        (value_at_risk, shortfall), alone = contributions.contributions(*question), contributions.alone(*question).VaR
+        columns = {
+            "VaR": value_at_risk,
+            "ES": shortfall,
+            "share": value_at_risk / value_at_risk.sum(),
+            "VaR_alone": alone,
+        }
+        table = pd.DataFrame({name: own[:, 0] + 0.0 for name, own in columns.items()}, self.margins.index)
+        return table.assign(**{holdings.option.removesuffix("s"): amounts})
+
+    def plot(self) -> Any:
+        """A matplotlib figure of the correlation matrix."""
+        from gpu_garch.reporting import portfolio_plots
+
+        return portfolio_plots.matrix(self.matrix())
+
+    def report(self, path: Any, weights: Any = None, *, positions: Any = None, force: bool = False) -> None:
+        """Write one self-contained HTML page, with the risk of a portfolio if there is one."""
+        has_holdings = self._holdings or weights is not None or positions is not None
+        shown = type(self)(
+            self._joint, self._assets, self._about, self._held(weights, positions) if has_holdings else None
+        )
+        write_page(shown._document(whole=True), path, force)
+
+    def _document(self, whole: bool) -> Document:
+        joint, matrix, index = self._joint, self.matrix(), self._assets[0].index
+        how = f"{joint.model.correlation.upper()} with {joint.model.errors} errors over {self.model}"
+        likelihood = f"{'Composite log' if self.composite else 'log'} L {self.loglik:.2f}"
+        parameters = correlations.parameter_section(self.summary())
+        page: list[Section | Plot] = [
+            Plot("The next day's correlations", self.plot),
+            *correlations.pair_plots(matrix, self.history),
+        ]
+        document = Document(
+            f"Correlation of {len(self.series):,} series, {span_text(index)}",
+            f"Status: {self.status}. {how}. {likelihood}, on the {self.backend} backend. {self.auto}".strip(),
+            self.status == OK,
+            [parameters, *correlations.matrix_sections(matrix)],
+            self.warnings,
+            [*page, Section("Each series' own model", self.margins.reset_index())] if whole else [],
+            self._about.settings | data_text(self._assets) if whole else {},
+            [correlations.range_text(matrix)],
+            files_text(self._assets),
+            self._about.command,
+            matrix.reset_index(),
+        )
+        if not (holdings := self._holdings):
+            return document
+        forecast = self._forecast(holdings, None, "long", None, "")
+        level = min(self._about.levels)
+        parts = self._contributions(holdings, level, "long")
+        document = correlations.with_portfolio(
+            document, forecast._document(whole=False), parts, level, self._assets[0].units
+        )
+        return replace(document, warnings=forecast.warnings)
+
+    def _write(self, stream: BinaryIO) -> None:
+        joint, holdings = self._joint, self._holdings
+        held = holdings and {holdings.option: dict(zip(self.series, amounts_now(holdings, self._assets)))}
+        outcome = {name: getattr(joint, name) for name in ("days", "units", "status", "ess", "rhat")}
+        about = {"about": self._about._asdict(), "dependence": joint.model._asdict(), "outcome": outcome, "held": held}
+        with hdf5.writing(stream, "correlation", about, self._assets) as file:
+            file["margins"], file["theta"] = joint.margins, joint.theta
+
+    @classmethod
+    def _read(cls, file: h5py.File) -> Self:
+        about = hdf5.read_about(file)
+        arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
+        joint = Joint(select_backend("cpu"), Dependence(**about["dependence"]), **arrays, **about["outcome"])
+        holdings = read_holdings(**{"weights": None, "positions": None} | (about["held"] or {}))
+        return cls(joint, hdf5.read_samples(file), About(**about["about"]), holdings)
+
+
+def _on_cpu(fields: dict[str, Any], *rest: Any) -> Correlation:
+    return Correlation(Joint(select_backend("cpu"), **fields), *rest)
