@@ -61,6 +61,7 @@ def test_every_public_name_is_documented():
         ("learn_prior", "exog"),
         ("overlap", "as if daily"),
         ("verdicts", "planted reason"),
+        ("portfolios", "equally weighted"),
         ("peer_maxima", "from theirs"),
         ("benchmark", "arch / ours"),
     ],

@@ -41,6 +41,11 @@ def _shared_days(samples: Sequence[Sample]) -> tuple[pd.Index, list[str]]:
             f"{quoted(early.name)} ends early, at {day_text(early.index[-1])}, so the others' {after:,} later returns"
             " are left out."
         )
+    elif after:
+        notes.append(
+            f"{quoted(early.name)} has no price after {day_text(early.index[-1])}, so the last {after} of its moves are"
+            " not known yet, and count as 0."
+        )
     return days, notes
 
 

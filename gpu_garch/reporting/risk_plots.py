@@ -105,7 +105,7 @@ def pit_histograms(days: pd.DataFrame, rows: str, has_band: bool) -> Figure:
     figure, cells = grid(pits.shape[1], min(2, pits.shape[1]), 2.0)
     for axes, (model, own) in zip(cells, pits.items()):
         count = own.count()
-        axes.hist(own.dropna(), PIT_BINS, (0, 1), color=BLUE, rwidth=0.9)
+        axes.hist(own.dropna(), PIT_BINS, range=(0, 1), color=BLUE, rwidth=0.9)
         axes.axhline(count / PIT_BINS, color=ORANGE, linewidth=1)
         if has_band:
             band = np.searchsorted(special.bdtr(np.arange(count + 1), count, 1 / PIT_BINS), [0.025, 0.975])

@@ -82,7 +82,7 @@ class Backtest(Result):
     def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
         found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
-        found += warnings_of_run(plan.samples, plan.lineup, settings.sampling)
+        found += warnings_of_run(plan.samples, plan.lineup, settings.sampling, plan.schedules[0].size)
         found += self._prior_warnings(field)
         found += plan.given_notes
         if settings.refit_every > 1 and all(model in BASELINES for model in plan.models):

@@ -158,12 +158,12 @@ def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
     return []
 
 
-def composite_warnings(assets: Sequence[Sample]) -> list[str]:
+def composite_warnings(assets: Sequence[Sample], window: int | None = None) -> list[str]:
     text = (
         f"With {len(assets):,} series, the correlation's parameters maximise the composite likelihood of neighbouring"
         " pairs, in order of name. They have no posterior."
     )
-    return [text] * is_composite(len(assets), len(assets[0]))
+    return [text] * is_composite(len(assets), window or len(assets[0]))
 
 
 def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None:
@@ -175,11 +175,13 @@ def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None
             )
 
 
-def warnings_of_run(samples: Sequence[Sample], lineup: Lineup, sampling: Sampling) -> list[str]:
+def warnings_of_run(
+    samples: Sequence[Sample], lineup: Lineup, sampling: Sampling, window: int | None = None
+) -> list[str]:
     found = []
     for sample in samples:
         found += [*sample.warnings, *sampler_warnings(sampling, sample)]
         for model in lineup.on(sample):
-            found += composite_warnings(sample.assets) if model.joint and isinstance(sample, Portfolio) else []
+            found += composite_warnings(sample.assets, window) if model.joint and isinstance(sample, Portfolio) else []
             found += [] if model.joint else model_warnings(model.structure, sample)
     return found
