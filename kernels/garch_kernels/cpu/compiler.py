@@ -11,6 +11,7 @@ from numba.core import event
 from numba.core.registry import cpu_target
 
 from garch_kernels.cpu import polynomials
+from garch_kernels.cpu.libraries import lean_formulas
 from garch_kernels.folders import enable_caching
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, implement
@@ -76,7 +77,7 @@ def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     enable_caching(dispatcher, config)
-    with event.install_listener("numba:compile", _Announcer()):
+    with event.install_listener("numba:compile", _Announcer()), lean_formulas():
         try:
             dispatcher.compile(_signature(arguments))
         except OSError:

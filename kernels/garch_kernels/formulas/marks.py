@@ -20,11 +20,17 @@ LONGEST_NAME = 80
 """A kernel's name becomes that of its files in the cache."""
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 """A wrapper for C would be a second copy of every formula for LLVM to optimise."""
+FORMULA_NAMES: set[str] = set()
+
+
+def _registered(function: Function, **options: bool) -> Function:
+    FORMULA_NAMES.add(function.__qualname__)
+    return register_jitable(**options, **OPTIONS)(function)
 
 
 def formula(function: Function) -> Function:
     """Inline `function` wherever a kernel calls it. Division by zero gives infinity, never an exception."""
-    return register_jitable(forceinline=True, **OPTIONS)(function)
+    return _registered(function, forceinline=True)
 
 
 def formula_for(label: str, inline: bool = True) -> Callable[[Function], Function]:
@@ -35,13 +41,14 @@ def formula_for(label: str, inline: bool = True) -> Callable[[Function], Functio
 
     def mark(function: Function) -> Function:
         function.__name__ = function.__qualname__ = f"{function.__name__}_{label}"
-        return formula(function) if inline else register_jitable(**OPTIONS)(function)
+        return formula(function) if inline else _registered(function)
 
     return mark
 
 
 def implement(function: Callable[..., Any], form: Callable[..., Any], target: str) -> None:
     """Compile calls of `function` as `form`, on the target "cpu" or "cuda"."""
+    FORMULA_NAMES.add(form.__qualname__)
     overload(function, target=target, jit_options=OPTIONS | {"forceinline": True}, strict=False)(lambda *_: form)
 
 
