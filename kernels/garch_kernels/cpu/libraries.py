@@ -19,8 +19,16 @@ from garch_kernels.formulas.marks import FORMULA_NAMES
 class _LinkedOnly(JITCodeLibrary):
     """Its code is only ever linked into other libraries."""
 
+    _wants_wide_vectors = False
+
+    def add_llvm_module(self, module: Any) -> None:
+        self._wants_wide_vectors |= "prefer-vector-width" in str(module)
+        super().add_llvm_module(module)
+
     def _optimize_final_module(self) -> None:
-        pass
+        """A function's wish for wide vectors is lost when it is inlined, so its loops are vectorised before that."""
+        if self._wants_wide_vectors:
+            super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
