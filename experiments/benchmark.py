@@ -330,18 +330,26 @@ class Benchmark:
         return outside - sum(sorts) / sum(whole), outside
 
     def start_up(self) -> None:
-        fit, arch = (
-            ("-m", "gpu_garch", "fit", "example:sp500", "garch+t", "--backend", self.backend),
-            process("-c", peers.ARCH_SCRIPT),
-        )
+        """Whole processes."""
+        job = ("-m", "gpu_garch", "backtest", "example:sp500", "--backend", self.backend)
+        arch = process("-c", peers.ARCH_SCRIPT)
 
-        def cold() -> None:
+        def cold(*models: str) -> None:
             with tempfile.TemporaryDirectory() as folder:
-                assert b"Compiling" in process(*fit, NUMBA_CACHE_DIR=folder)().stderr
+                assert b"Compiling" in process(*job, *models, NUMBA_CACHE_DIR=folder)().stderr
 
-        self.ratio("fit command / arch script, cache warm", process(*fit), arch)
-        self.ratio("fit command / arch script, cache empty", cold, arch)
+        process(*job, "garch+t")()
+        self.ratio("backtest of garch+t / arch script, cache warm", process(*job, "garch+t"), arch)
+        self.ratio("  the same, cache empty", partial(cold, "garch+t"), arch)
+        self.ratio("  the same for auto", cold, arch)
         self.ratio("--help / import numpy", process("-m", "gpu_garch", "--help"), process("-c", "import numpy"))
+
+    def new_models(self) -> None:
+        job = ("-m", "gpu_garch", "backtest", "example:sp500", "--backend", self.backend)
+        with tempfile.TemporaryDirectory() as folder:
+            process(*job, "garch+t", NUMBA_CACHE_DIR=folder)()
+            eight = process(*job, "{gjr,egarch,tarch,ngarch}+{normal,t}", "--windows", "8", NUMBA_CACHE_DIR=folder)
+            print(f"each of eight new models adds {(seconds(eight) - seconds(eight)) / 8:.2f} s")
 
     def scaling(self) -> None:
         run = partial(self.backtest, models="garch+t", window_size=1000)
@@ -452,6 +460,7 @@ USUAL = [
     "threads",
     "outside",
     "start_up",
+    "new_models",
     "scaling",
     "cluster",
 ]

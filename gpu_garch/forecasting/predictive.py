@@ -55,7 +55,7 @@ def _places(structure: Structure) -> Places:
     return Places(tail, skew, power, *(len(structure.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
 
 
-def _kind(structure: Structure) -> Kind:
+def kind_of(structure: Structure) -> Kind:
     return Kind(structure.errors, structure.returns, len(structure.record.regimes))
 
 
@@ -80,13 +80,13 @@ class Predictive:
     def of(cls, backend: Backend, structure: Structure, draws: Array, who: np.ndarray | None = None) -> Self:
         """From draws[window, parameter and then report field, draw] on the backend."""
         who = np.arange(len(draws)) if who is None else who
-        kind, weights = _kind(structure), np.ones((len(who), 1))
+        kind, weights = kind_of(structure), np.ones((len(who), 1))
         return cls(backend, [kind], [draws.shape[2]], draws, _places(structure), who, weights)
 
     @classmethod
     def blend(cls, backend: Backend, members: Sequence[tuple[Structure, np.ndarray]], weights: np.ndarray) -> Self:
         """From each model's draws on the host."""
-        kinds = [_kind(structure) for structure, _ in members]
+        kinds = [kind_of(structure) for structure, _ in members]
         fields = np.concatenate([draws[:, list(_places(structure))] for structure, draws in members], axis=2)
         counts, places = [draws.shape[2] for _, draws in members], Places(*range(len(Places._fields)))
         return cls(backend, kinds, counts, backend.upload(fields), places, np.arange(len(fields)), weights)

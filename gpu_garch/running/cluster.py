@@ -108,6 +108,9 @@ class Cluster:
             time.sleep(POLL_SECONDS)
             self.roster.refresh()
 
+    def prepare(self, plan: Plan, progress: bool) -> None:
+        """Each worker compiles for itself."""
+
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         client, roster, run = self.client, self.roster, uuid.uuid4().hex
         size = min(task_size(plan, worker.name, worker.budget) for worker in roster.working.values())

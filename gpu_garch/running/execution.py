@@ -45,6 +45,7 @@ def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key]
     total, finished = sum(sizes.values()), sum(sizes[key] for key in done)
     if finished:
         logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
+    runner.prepare(plan, progress)
     with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, done, tick)) as results:
         for records, backend in results:
             store.add(records, backend)

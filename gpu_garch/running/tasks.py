@@ -16,6 +16,7 @@ from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.reporting.progress import Tick
+from gpu_garch.running.preparing import prepare
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
@@ -124,6 +125,9 @@ def run_task(
 class Runner(Protocol):
     backend_name: str
 
+    def prepare(self, plan: Plan, progress: bool) -> None:
+        """Compile what the plan needs, where that can be done beforehand."""
+
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         """The records of every group that is not `done`, a task at a time."""
 
@@ -133,6 +137,10 @@ class Local:
 
     def __init__(self, backend: Backend) -> None:
         self.backend, self.backend_name = backend, backend.name
+
+    def prepare(self, plan: Plan, progress: bool) -> None:
+        sampling = plan.settings.sampling if plan.settings.estimator == "bayes" else None
+        prepare(self.backend, plan.lineup.over(plan.samples), sampling, progress, forecasts=plan.settings.horizon == 1)
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend

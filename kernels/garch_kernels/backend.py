@@ -18,6 +18,16 @@ class Cancelled(Exception):
     """The run was stopped, and this thread's work is no longer wanted."""
 
 
+class Recipe(NamedTuple):
+    """A kernel, as another process can be told of it: itself, or the function that makes it and what that takes."""
+
+    maker: Callable[..., Any]
+    arguments: tuple[Any, ...] | None = None
+
+    def kernel(self) -> Kernel:
+        return self.maker if self.arguments is None else self.maker(*self.arguments)
+
+
 class Launch(NamedTuple):
     """`kernel(item, *arguments)` for every item. A kernel's arguments have the same types in every launch."""
 
@@ -54,6 +64,13 @@ class Backend(ABC):
     def refusal(self, structure: Structure) -> str:
         """Why this backend cannot run a model, if it cannot."""
         return ""
+
+    def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
+        """Those that it would gain from compiling ahead of their first launch."""
+        return []
+
+    def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
+        tick(len(recipes))
 
     @abstractmethod
     def empty(self, *shape: int, dtype: type = float) -> Array: ...

@@ -1,10 +1,18 @@
 """Folders that can be written, for results and for compiled kernels."""
 
+import atexit
 import os
+import re
 import secrets
+import time
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
+
+MONTH = 31 * 86_400
+OUR_FILE = re.compile(r"((?:compiler|threads)\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nbc|\.nbi)")
+"""A kernel has an index and its machine code, whose names begin alike."""
 
 
 def try_writing(folder: Path) -> None:
@@ -40,3 +48,33 @@ def enable_caching(dispatcher: Any, config: Any) -> None:
             dispatcher.enable_caching()
     finally:
         config.CACHE_DIR = chosen
+    if index := index_file(dispatcher):
+        with suppress(OSError):
+            os.utime(index)
+        _prune_at_exit(index.parent, is_shared=bool(folder))
+
+
+def index_file(dispatcher: Any) -> Path | None:
+    """Of its cached code, which need not exist yet. None where nothing is cached."""
+    files = getattr(dispatcher._cache, "_cache_file", None)
+    return Path(files._index_path) if files else None
+
+
+@cache
+def _prune_at_exit(folder: Path, is_shared: bool) -> None:
+    """By then, this process has marked the kernels that it uses. A shared cache has a folder for each installation."""
+    for own in folder.parent.glob(folder.name.partition("_")[0] + "_*") if is_shared else [folder]:
+        atexit.register(prune, own)
+
+
+def prune(folder: Path) -> None:
+    """Remove our kernels that nothing has read or marked for a month."""
+    with suppress(OSError):
+        kernels: dict[str, list[Path]] = {}
+        for path in folder.iterdir():
+            if match := OUR_FILE.fullmatch(path.name):
+                kernels.setdefault(match[1], []).append(path)
+        for paths in kernels.values():
+            if all(max(own.st_atime, own.st_mtime) < time.time() - MONTH for own in map(Path.stat, paths)):
+                for path in paths:
+                    path.unlink()

@@ -9,8 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from garch_kernels.backend import Backend, Cancelled, Launch
-from garch_kernels.cpu.compiler import compiled, unchecked, vector_bits
+from garch_kernels.backend import Backend, Cancelled, Launch, Recipe
+from garch_kernels.cpu.ahead import compile_all
+from garch_kernels.cpu.compiler import compiled, is_compiled, unchecked, vector_bits
 from garch_kernels.formulas.pointers import CPU_TILE
 
 BUDGET = 128 << 20
@@ -46,6 +47,12 @@ class CpuBackend(Backend):
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(BUDGET, threads or cores())
+
+    def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
+        return [recipe for recipe in recipes if not is_compiled(recipe.kernel())]
+
+    def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
+        compile_all(recipes, self.threads, tick)
 
     def empty(self, *shape: int, dtype: type = float) -> np.ndarray:
         return np.empty(shape, dtype)

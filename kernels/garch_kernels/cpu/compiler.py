@@ -3,16 +3,17 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import llvmlite.binding
-from numba import config, njit, typeof
+from numba import config, njit, typeof, types
 from numba.core import event
 from numba.core.registry import cpu_target
 
 from garch_kernels.cpu import polynomials
 from garch_kernels.cpu.libraries import lean_formulas
-from garch_kernels.folders import enable_caching
+from garch_kernels.folders import enable_caching, index_file
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, implement
 
@@ -35,14 +36,15 @@ def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
 
 
 class _Announcer(event.Listener):
-    """numba raises its compile event only when the cache missed."""
+    """numba raises its compile event only when the cache missed, and first for the kernel itself."""
 
-    announced = False
+    def __init__(self, name: str) -> None:
+        self.name = name
 
     def on_start(self, _: Any) -> None:
-        if not _Announcer.announced:
-            _Announcer.announced = True
-            logger.info("Compiling kernels. This takes a few seconds for each model, once.")
+        if self.name:
+            logger.info('Compiling the kernel "%s", once.', self.name)
+        self.name = ""
 
     def on_end(self, _: Any) -> None:
         pass
@@ -51,20 +53,39 @@ class _Announcer(event.Listener):
 def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
     """`loop(first, last, arguments)`, which releases the GIL. A kernel's argument types never vary."""
     if body not in _loops:
-        with _compiling:
-            if body not in _loops:
-                _loops[body] = _compile(body, arguments)
+        _compile(body, typeof(arguments), announced=body.__code__.co_name)
     return _loops[body]
+
+
+def compile_ahead(body: Callable[..., None]) -> None:
+    """From the annotations of its arguments."""
+    _, *annotations = body.__annotations__.items()
+    _compile(body, types.BaseTuple.from_types([_numba_type(own) for name, own in annotations if name != "return"]))
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in (int, float):
+        return typeof(annotation(0))
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types(list(map(_numba_type, annotation.__annotations__.values())), annotation)
+    kind, dimensions = annotation.__metadata__
+    return types.Array(_numba_type(kind), dimensions, "C")
+
+
+def is_compiled(body: Callable[..., None]) -> bool:
+    """In this process, or in the cache."""
+    return body in _loops or bool((index := index_file(_dispatcher(body))) and index.exists())
+
+
+def is_shareable(body: Callable[..., None]) -> bool:
+    """Whether another process can compile it for this one."""
+    return index_file(_dispatcher(body)) is not None
 
 
 def unchecked(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
     """As `compiled`, but it checks the types of these arguments only, and trusts later ones to have the same."""
     loop: Any = compiled(body, arguments)
-    return loop.get_overload(_signature(arguments))
-
-
-def _signature(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    return typeof(0), typeof(0), typeof(arguments)
+    return loop.get_overload((typeof(0), typeof(0), typeof(arguments)))
 
 
 def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
@@ -72,19 +93,29 @@ def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
     compiled(body, arguments)(0, items, arguments)
 
 
-def _compile(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+@cache
+def _dispatcher(body: Callable[..., None]) -> Any:
     loop = bound_copy(_loop, body, processor=str(cpu_target.target_context.codegen().magic_tuple()))
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     enable_caching(dispatcher, config)
-    with event.install_listener("numba:compile", _Announcer()), lean_formulas():
-        try:
-            dispatcher.compile(_signature(arguments))
-        except OSError:
-            if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
-                raise
-    dispatcher.disable_compile()
     return dispatcher
+
+
+def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> None:
+    """Or load it from the cache. `arguments` is their numba type."""
+    with _compiling:
+        if body in _loops:
+            return
+        dispatcher = _dispatcher(body)
+        with event.install_listener("numba:compile", _Announcer(announced)), lean_formulas():
+            try:
+                dispatcher.compile((typeof(0), typeof(0), arguments))
+            except OSError:
+                if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
+                    raise
+        dispatcher.disable_compile()
+        _loops[body] = dispatcher
 
 
 def vector_bits() -> int:

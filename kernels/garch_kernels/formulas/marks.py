@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from numba.extending import overload, register_jitable
 
@@ -13,6 +13,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 Array = Any
 """A NumPy array on the CPU, a device array on the GPU."""
+
+Vector = Annotated[Array, float, 1]
+Matrix = Annotated[Array, float, 2]
+Cube = Annotated[Array, float, 3]
+Cubes = Annotated[Array, float, 4]
+IntVector = Annotated[Array, int, 1]
+IntMatrix = Annotated[Array, int, 2]
+IntCube = Annotated[Array, int, 3]
+"""Arrays whose type and dimensions are given. A kernel with no others can be compiled before it has any arguments."""
 
 Floats = tuple[float, ...]
 

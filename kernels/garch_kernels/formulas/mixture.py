@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import TINY, exp, greater, log
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, Cubes, Matrix, formula
 from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, as_integers, at, tile_row, tile_scratch
 from garch_kernels.formulas.random import Address, in_lane, normal_pair, uniforms
@@ -20,11 +20,11 @@ WIDE_SHARE = 0.06
 class Mixtures(NamedTuple):
     """Each array is indexed [mixture, component, ...]."""
 
-    share: Array
-    centre: Array
-    root: Array
+    share: Matrix
+    centre: Cube
+    root: Cubes
     """The lower Cholesky factor of the scale matrix."""
-    log_peak: Array
+    log_peak: Matrix
     """log(share / determinant of root)"""
 
 

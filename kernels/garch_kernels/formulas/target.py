@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.curves import CURVE, curve
 from garch_kernels.formulas.elementary import exp
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.formulas.pointers import Pointer, at, tile_scratch
 from garch_kernels.formulas.priors import is_plain, other_log_density, plain_log_density
 
@@ -15,19 +15,19 @@ OF_COORDINATES, OF_PRIOR = range(2)
 class Target(NamedTuple):
     """Everything but the likelihood that a sampler needs, for a batch of windows."""
 
-    priors: Array
+    priors: Cube
     """[window, parameter]: a `Density`."""
-    bounds: Array
+    bounds: Matrix
     """[parameter]: lowest and highest value, inclusive. They are equal for a fixed parameter."""
-    limits: Array
+    limits: Matrix
     """[limit]: a weight for each parameter, then the most that their weighted sum and its curve may be."""
-    forms: Array
+    forms: IntMatrix
     """[limit], as `curves` describes it."""
-    free: Array
+    free: IntVector
     """The places of the parameters that are not fixed."""
-    roles: Array
+    roles: Matrix
     """[free parameter]: its coordinate, where that is measured from, and 1 if it has the unit of h."""
-    numbers: Array
+    numbers: IntVector
     """[window]: its number in the run, which addresses its random numbers."""
     seed: int
     nu: int
@@ -36,7 +36,7 @@ class Target(NamedTuple):
     """h is σ to this power, or 0 if it is a logarithm."""
     power_place: int
     """Where the power is a parameter, its place, and otherwise −1."""
-    log_scales: Array
+    log_scales: Matrix
     """[window]: in that case omega is measured in a scale to that power. Its logarithm for the coordinates, and for
     the prior."""
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import TINY, exp, squared
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Array, Cube, IntVector, Matrix, Vector, formula
 from garch_kernels.formulas.mixture import (
     COMPONENTS,
     WIDE,
@@ -145,7 +145,7 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portio
 
 @formula
 def refit(
-    source: int, room: Array, owners: Array, points: Array, log_weights: Array, mixtures: Mixtures, out: Array
+    source: int, room: Matrix, owners: IntVector, points: Cube, log_weights: Matrix, mixtures: Mixtures, out: Vector
 ) -> None:
     """out[source] is the mixture's efficiency before the refit. The room has a row of lanes for each component."""
     m, cloud, weights = owners[source], Cloud(at(points, source), points.shape[1], points.shape[2]), at(room, WIDE)
@@ -171,7 +171,7 @@ def refit(
 
 
 @formula
-def copy_mixture(item: int, room: Array, given: Mixtures, givers: Array, out: Mixtures, takers: Array) -> None:
+def copy_mixture(item: int, room: Matrix, given: Mixtures, givers: IntVector, out: Mixtures, takers: IntVector) -> None:
     giver, taker, size = givers[item], takers[item], out.centre.shape[2]
     for k in shared(COMPONENTS):
         out.share[taker, k], out.log_peak[taker, k] = given.share[giver, k], given.log_peak[giver, k]

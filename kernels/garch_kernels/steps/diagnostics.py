@@ -6,7 +6,7 @@ ESS and R-hat follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), an
 import math
 
 from garch_kernels.formulas.elementary import greater
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.teams import leads, shared, team_sum, team_wait
@@ -92,7 +92,9 @@ def is_valid(draws: Draws, row: int) -> bool:
 
 
 @formula
-def judge(item: int, room: Array, draws: Draws, free: Array, order: Array, normal_scores: Array, out: Array) -> None:
+def judge(
+    item: int, room: Matrix, draws: Draws, free: IntVector, order: IntCube, normal_scores: Vector, out: Cube
+) -> None:
     """out[row, d] is the bulk ESS and the rank-normalised split R-hat of parameter `free[d]`.
 
     Both are NaN for draws that never move, and the ESS is `INVALID` where a draw is. `order` sorts `draws.theta`.

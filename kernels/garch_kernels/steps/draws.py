@@ -6,20 +6,20 @@ The windows of a group share their proposals, so they share one pool of paramete
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, formula
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.teams import leads, shared, team_sum
 from garch_kernels.steps.jobs import LOGLIK
 
 
 class Draws(NamedTuple):
-    theta: Array
+    theta: Cube
     """[source, parameter, lane]"""
-    source: Array
+    source: IntVector
     """[row]: the pool that it draws from. Rows with the same one are adjacent."""
-    reports: Array
+    reports: Cube
     """[row, field, lane]"""
-    picks: Array
+    picks: IntCube
     """[row, chain, draw]: a lane. No two chains of a row pick the same one."""
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.coordinates import to_parameters
 from garch_kernels.formulas.elementary import log
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, IntCube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.formulas.mixture import COMPONENTS, Densities, Mixtures, draw_points, fill_densities
 from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import as_integers, at, tile_count, tile_row, tile_scratch, tile_span, tile_width
@@ -25,34 +25,41 @@ ATTEMPTS = 200
 class Pool(NamedTuple):
     """Each array is indexed [source, ..., lane]."""
 
-    theta: Array
+    theta: Cube
     """Its omega is NaN where no draw fell in the support."""
-    log_density: Array
+    log_density: Matrix
 
 
 class Proposals(NamedTuple):
     """Each array is indexed [source, ..., lane]."""
 
     pool: Pool
-    points: Array
+    points: Cube
     """In the sampler's own coordinates."""
-    threshold: Array
+    threshold: Matrix
     """The log of the uniform number that will decide acceptance."""
-    memory: Array
+    memory: Matrix
     """A copy of the parameter at the place `slow`, to sort by."""
 
 
 class Standing(NamedTuple):
     """Where each chain is. Both arrays are indexed [window, chain]."""
 
-    lane: Array
-    weight: Array
+    lane: IntMatrix
+    weight: Matrix
     """−∞ until the chain has a valid state."""
 
 
 @formula
 def propose(
-    item: int, target: Target, owners: Array, mixtures: Mixtures, stream: int, skipped: int, slow: int, out: Proposals
+    item: int,
+    target: Target,
+    owners: IntVector,
+    mixtures: Mixtures,
+    stream: int,
+    skipped: int,
+    slow: int,
+    out: Proposals,
 ) -> None:
     """An item is a tile. Its lanes are numbered after the `skipped` ones that this stream has already given."""
     lanes, size, free = out.points.shape[2], out.pool.theta.shape[1], out.points.shape[1]
@@ -92,7 +99,7 @@ def propose(
 
 
 @formula
-def arrange(item: int, order: Array, drawn: Pool, out: Pool, turns: Array) -> None:
+def arrange(item: int, order: IntMatrix, drawn: Pool, out: Pool, turns: IntMatrix) -> None:
     """Put lane `order[source, place]` at each place. `turns[source]` then leads through them as they were drawn."""
     source, place = divmod(item, order.shape[1])
     lane = order[source, place]
@@ -102,7 +109,7 @@ def arrange(item: int, order: Array, drawn: Pool, out: Pool, turns: Array) -> No
 
 
 @formula
-def weigh(item: int, target: Target, who: Array, source: Array, pool: Pool, reports: Array, out: Array) -> None:
+def weigh(item: int, target: Target, who: IntVector, source: IntVector, pool: Pool, reports: Cube, out: Matrix) -> None:
     """An item is a tile. out[row, lane] is the log of posterior over proposal density, and never NaN."""
     lanes = out.shape[1]
     row, tile = divmod(item, tile_count(lanes))
@@ -119,14 +126,14 @@ def weigh(item: int, target: Target, who: Array, source: Array, pool: Pool, repo
 @formula
 def accept(
     item: int,
-    who: Array,
-    source: Array,
-    turns: Array,
-    thresholds: Array,
-    all_weights: Array,
+    who: IntVector,
+    source: IntVector,
+    turns: IntMatrix,
+    thresholds: Matrix,
+    all_weights: Matrix,
     skipped: int,
     standing: Standing,
-    picks: Array,
+    picks: IntCube,
 ) -> None:
     """Take one chain through a pool, and keep its last steps. The chains of a window take the proposals in turn."""
     chains, kept = picks.shape[1], picks.shape[2]

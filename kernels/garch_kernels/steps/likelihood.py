@@ -8,7 +8,7 @@ from typing import NamedTuple
 from garch_kernels.formulas.elementary import greater, lesser
 from garch_kernels.formulas.equations.equation import Lane
 from garch_kernels.formulas.law import Law, empty_tally
-from garch_kernels.formulas.marks import Array, Floats, formula, formula_for
+from garch_kernels.formulas.marks import Array, Cube, Floats, IntMatrix, Matrix, formula, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.recursion import hidden, in_range, recursion
 from garch_kernels.formulas.registers import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
@@ -119,7 +119,9 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         return met == count
 
     @formula_for(f"{structure.label}_{width}")
-    def likelihood(item: int, tape: Array, windows: Array, jobs: Array, theta: Array, trail: Array, out: Array) -> None:
+    def likelihood(
+        item: int, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
+    ) -> None:
         prefer_wide_vectors()
         n_lanes = theta.shape[2]
         tiles = (n_lanes + width - 1) // width

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from garch_kernels.formulas.elementary import expm1, greater, lesser, log1p
-from garch_kernels.formulas.marks import Array, formula_for
+from garch_kernels.formulas.marks import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.roots import MOST_STEPS, bracket_at, newton_step
 from garch_kernels.formulas.selection import quantile
@@ -76,16 +76,16 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
     @formula_for(label)
     def measures(
         row: int,
-        room: Array,
-        draws: Array,
-        who: Array,
+        room: Matrix,
+        draws: Cube,
+        who: IntVector,
         places: Places,
-        members: Array,
-        weights: Array,
+        members: IntMatrix,
+        weights: Matrix,
         sign: float,
-        levels: Array,
-        realized: Array,
-        out: Array,
+        levels: Vector,
+        realized: Vector,
+        out: Matrix,
     ) -> None:
         mixture, own, count = Mixture(room, members, at(weights, row)), at(out, row), draws.shape[2]
         prepare(mixture, draws, who[row], places)

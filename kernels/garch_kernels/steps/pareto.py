@@ -6,7 +6,7 @@ It is Zhang and Stephens' (2009) estimate, shrunk towards 0.5 as in Pareto-smoot
 import math
 
 from garch_kernels.formulas.elementary import exp, greater, log, log1p
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import IntVector, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.selection import order_statistic
@@ -59,7 +59,7 @@ def tail_shape(excess: Pointer, count: int, greatest: float, heights: Pointer) -
 
 
 @formula
-def pareto_k(row: int, room: Array, who: Array, log_weights: Array, largest: Array, out: Array) -> None:
+def pareto_k(row: int, room: Matrix, who: IntVector, log_weights: Matrix, largest: Matrix, out: Vector) -> None:
     """`largest[window]` holds the largest log weights so far, and takes in these. out[row] is never NaN."""
     lanes, kept, own, values = log_weights.shape[1], largest.shape[1], at(largest, who[row]), at(room, 0)
     for lane in shared(lanes):

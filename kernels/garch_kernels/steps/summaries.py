@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, IntVector, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.selection import order_statistic
@@ -18,19 +18,19 @@ LOW_NU = 2.1
 class Summaries(NamedTuple):
     """Each array is indexed [window, ...]."""
 
-    mean: Array
+    mean: Cube
     """[window, parameter, 1]"""
-    band: Array
-    near_2: Array
+    band: Cube
+    near_2: Vector
     """The share of draws with nu under `LOW_NU`."""
-    kept: Array
+    kept: Cube
     """[window, field, draw], for the saved file."""
-    mixed: Array
+    mixed: Cube
     """The same, for the forecast and the band."""
 
 
 @formula
-def summarise(item: int, room: Array, draws: Draws, rows: Array, who: Array, nu: int, out: Summaries) -> None:
+def summarise(item: int, room: Matrix, draws: Draws, rows: IntVector, who: IntVector, nu: int, out: Summaries) -> None:
     """Row `rows[item]` of the draws is window `who[item]`. `nu` is its place, or −1."""
     row, window, total = rows[item], who[item], draws.picks.shape[1] * draws.picks.shape[2]
     for thinned in (out.kept, out.mixed):

@@ -3,7 +3,7 @@
 import math
 
 from garch_kernels.formulas.elementary import squared
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, IntMatrix, Matrix, formula
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.registers import add_in_any_order, greater_in_any_order
 from garch_kernels.formulas.selection import order_statistic
@@ -36,7 +36,9 @@ def half_tick(sizes: Pointer, days: int, zero: float) -> float:
 
 
 @formula
-def survey(window: int, room: Array, tape: Array, spans: Array, zero_share: float, moments: Array, out: Array) -> None:
+def survey(
+    window: int, room: Matrix, tape: Matrix, spans: IntMatrix, zero_share: float, moments: Cube, out: Matrix
+) -> None:
     """moments[window, column] is a mean and a mean square, and out[window] is `RETURN_FIELDS`.
 
     The tick is found only with a `zero_share`: a return under that share of the root mean square counts as 0.

@@ -1,0 +1,86 @@
+"""Compiles a job's kernels before it starts, on several cores at once.
+
+numba compiles under one lock, so the others go to helper processes, which leave them in the cache on disk. A helper is
+a fresh interpreter that imports only this package. That is safe in a notebook, on Windows and with no main guard.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from numba import config
+
+from garch_kernels.backend import Recipe
+from garch_kernels.cpu.compiler import compile_ahead, is_shareable
+
+FEWEST_SHARED, MOST_HELPERS = 3, 7
+"""A helper takes a second to start, and 200 MB."""
+SERVE = "import sys; sys.path[:] = sys.argv[1:]; from garch_kernels.cpu.ahead import serve; serve()"
+DONE = b"done\n"
+
+
+def serve() -> None:
+    """A helper's whole life: a recipe comes in, and a line goes out."""
+    with suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
+        while True:
+            compile_ahead(pickle.load(sys.stdin.buffer).kernel())
+            os.write(sys.stdout.fileno(), DONE)
+    os._exit(0)
+
+
+def _start_helper() -> "subprocess.Popen[bytes]":
+    environment = (
+        os.environ | {"OPENBLAS_NUM_THREADS": "1"} | ({"NUMBA_CACHE_DIR": config.CACHE_DIR} if config.CACHE_DIR else {})
+    )
+    pipe, command = subprocess.PIPE, [sys.executable, "-c", SERVE, *map(str, sys.path)]
+    return subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
+
+
+def _feed(helper: "subprocess.Popen[bytes]", waiting: deque[Recipe], tick: Callable[[int], None]) -> None:
+    """What a helper that fails was given is compiled when the job first needs it."""
+    assert helper.stdin and helper.stdout
+    with suppress(IndexError, OSError):
+        while True:
+            helper.stdin.write(pickle.dumps(waiting.popleft()))
+            if DONE not in helper.stdout:
+                return
+            tick(1)
+
+
+def compile_all(recipes: Sequence[Recipe], cores: int, tick: Callable[[int], None]) -> None:
+    """The slowest should come first."""
+    waiting, helpers = deque(recipes), []
+    if (
+        len(recipes) >= FEWEST_SHARED
+        and sys.executable
+        and not hasattr(sys, "frozen")
+        and is_shareable(recipes[0].kernel())
+    ):
+        with suppress(OSError):
+            for _ in range(min(cores - 1, len(recipes) - 1, MOST_HELPERS)):
+                helpers.append(_start_helper())
+    feeders = [threading.Thread(target=_feed, args=(helper, waiting, tick), daemon=True) for helper in helpers]
+    try:
+        for feeder in feeders:
+            feeder.start()
+        while recipe := _next(waiting):
+            compile_ahead(recipe.kernel())
+            tick(1)
+        for feeder in feeders:
+            feeder.join()
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            with helper:
+                helper.kill()
+
+
+def _next(waiting: deque[Recipe]) -> Recipe | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None

@@ -1,0 +1,40 @@
+"""Compiling ahead, side by side, and the cache on disk."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+
+from cases import python
+from garch_kernels import folders
+
+SCRIPT = """
+import logging, sys, gpu_garch as gg
+logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
+print("began", gg.forecast(gg.read_returns("example:sp500")[:300], "garch+t", backend="cpu:2")["status"].iloc[0])
+"""
+
+
+def test_helpers_compile_for_a_script_with_no_main_guard_and_only_once(tmp_path):
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True).stdout
+    assert re.match(r"Compiling 12 kernels, for garch\+t, once", first) and first.count("began ok") == 1
+    assert not {"propose", "refit", "judge", "likelihood", "measures"} & set(re.findall(r'kernel "(\w+)"', first))
+    assert python(script.read_text(), env=environment) == "began ok\n"
+
+
+def test_only_our_files_that_were_not_used_for_a_month_are_removed(tmp_path):
+    ages = {
+        "compiler.judge_0123456789ab-31.py311.nbi": 40,
+        "compiler.judge_0123456789ab-31.py311.1.nbc": 40,
+        "compiler.refit_0123456789ab-31.py311.nbi": 2,
+        "compiler.refit_0123456789ab-31.py311.1.nbc": 40,
+        "theirs.function-12.py311.nbi": 40,
+    }
+    for name, days in ages.items():
+        (tmp_path / name).touch()
+        os.utime(tmp_path / name, (time.time() - days * 86_400,) * 2)
+    folders.prune(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {name for name in ages if "judge" not in name}
