@@ -79,12 +79,16 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that `gpu-garch --help` loads neither numba nor pandas."""
+def _on_first_use(name: str) -> Any:
+    """So that `gpu-garch --help` loads neither numba nor pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
     room = "results" if name[0].isupper() else "api"
     return getattr(import_module(f"gpu_garch.{room}.{name.lower()}"), name)
+
+
+if not TYPE_CHECKING:  # a type checker would take it for leave to use any name
+    __getattr__ = _on_first_use
 
 
 def __dir__() -> list[str]:

@@ -1,11 +1,31 @@
 """`backtest`: refit in every window, and forecast the days after it."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from garch_kernels.structure import Structure
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import (
+    Amounts,
+    BySeries,
+    Client,
+    Day,
+    Estimator,
+    File,
+    Levels,
+    ManyData,
+    Method,
+    Missing,
+    Models,
+    Priors,
+    Sampler,
+    Side,
+    Units,
+    Values,
+)
 from gpu_garch.commands import command
 from gpu_garch.data.holdings import read_holdings
 from gpu_garch.data.spans import read_bound
@@ -40,57 +60,78 @@ ROW_BYTES = 400
 """A row of the forecast table, with the copies made while it is built."""
 
 
+@explained(
+    returns="One series of log returns, a DataFrame or a mapping of many, or the files to read. With "
+    "many, `x` is a mapping by series.",
+    windows='How many of the last days to forecast, 252 by default, or "all" that have a window before them.',
+    first="The first day to forecast, in place of `windows`.",
+    last="The last day to forecast.",
+    window_size="The days in each window. By default, all those before the first forecast.",
+    expanding="Whether the windows grow, and do not roll.",
+    refit_every="Fit only every so many windows, and carry the draws on between.",
+    horizon="Forecast the total return of so many days.",
+    average="Whether to add the models' average, weighted by their past log scores.",
+    against="Your own VaR, and any ES and PITs, to rank among the models.",
+    proxy="A realized volatility to score the models' volatility by.",
+    keep_draws="How many draws to keep from each window.",
+    out="An HDF5 file to save to. Finished work is kept as it goes, and the same call resumes after a crash.",
+    force="Whether to replace `out`.",
+    extend="Whether to add the new days to the run in `out`.",
+    client="A Dask client, or its scheduler's address, to run on.",
+)
 def backtest(
-    returns: Any,
-    models: Any = AUTO,
+    returns: ManyData,
+    models: Models = AUTO,
     *,
-    weights: Any = None,
-    positions: Any = None,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    windows: int | str | None = None,
-    first: Any = None,
-    last: Any = None,
+    weights: Amounts | None = None,
+    positions: Amounts | None = None,
+    x: BySeries | None = None,
+    regressors: BySeries | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
+    windows: int | Literal["all"] | None = None,
+    first: Day | None = None,
+    last: Day | None = None,
     window_size: int | None = None,
     expanding: bool = False,
     refit_every: int = 1,
     horizon: int = 1,
     paths: int | None = None,
-    levels: Any = (0.01, 0.05),
-    method: str = "predictive",
-    side: str = "long",
-    estimator: str = "bayes",
+    levels: Levels = (0.01, 0.05),
+    method: Method = "predictive",
+    side: Side = "long",
+    estimator: Estimator = "bayes",
     average: bool = False,
-    against: Any = None,
-    proxy: Any = None,
-    sampler: str = "mixture",
+    against: BySeries | None = None,
+    proxy: BySeries | None = None,
+    sampler: Sampler = "mixture",
     ess: int = 1000,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
+    arwm: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     keep_draws: int = 100,
-    out: Any = None,
+    out: File | None = None,
     force: bool = False,
     extend: bool = False,
     backend: str = "auto",
-    client: Any = None,
+    client: Client | str | None = None,
     progress: bool = False,
 ) -> Backtest:
-    """VaR and ES for each of the last 252 `windows`, or from `first` to `last`, from the `window_size` days before.
+    """Refit in every window, forecast the VaR and expected shortfall of the day after it, and test them.
 
-    `returns` is one series, a DataFrame of many, or the files to read them from. With many, `x` is a mapping by series.
-    `models` is a pattern or a list of them, and may include the baselines "historical", "ewma" and
-    "filtered-historical". With `out`, finished work is saved as it goes, and the same call resumes after a crash.
-    `against` ranks your own VaR among the models, and `proxy` is a realized volatility to score them by.
-    With `weights` or `positions`, the series are one portfolio, and a model such as "dcc:gjr+t" can be among the rest.
-    docs/backtests.md describes every option.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> run = gg.backtest("example:sp500", ["garch+t", "historical"], levels=0.01)
+    >>> run.summary()[["model", "forecasts", "breaches"]]
+            model  forecasts  breaches
+    0     garch+t        252         7
+    1  historical        252         2
     """
     asked = command(backtest, locals())
     names = read_names(models)

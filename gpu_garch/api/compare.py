@@ -1,9 +1,12 @@
 """`compare`: many models on one series, ranked."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of
@@ -16,36 +19,48 @@ from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
 from gpu_garch.running.assessment import assess
 from gpu_garch.running.checks import check_sampling_fits, sampler_warnings
+from gpu_garch.running.preparing import prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.settings import as_json
 
 
+@explained(
+    models='A pattern such as "{garch,gjr}+{normal,t}", or a list of names or patterns.',
+    rank_by='The criterion: "aic", "bic", "dic" or "waic".',
+)
 def compare(
-    returns: Any,
-    models: Any,
+    returns: Numbers,
+    models: Models,
     *,
-    rank_by: str = "aic",
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    sampler: str = "mixture",
+    rank_by: Literal["aic", "bic", "dic", "waic"] = "aic",
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    sampler: Sampler = "mixture",
     ess: int = 1000,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
+    arwm: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
     progress: bool = False,
 ) -> Comparison:
-    """A DataFrame with a row for each model, best first by `rank_by`. `models` is a pattern or a list of them.
+    """A table with a row for each model, best first.
 
-    `lr` and `lr_p` test a model against itself without transforms, where that is in the list. A model that fails
-    keeps its row, with the reason as its status. The other options are those of `fit`.
+    `lr` and `lr_p` test a model against itself without transforms, where that is in the list. A model that fails keeps
+    its row, with the reason as its status.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> list(gg.compare(returns, "garch+{normal,t}").index)
+    ['garch+t', 'garch+normal']
     """
     asked = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
@@ -56,6 +71,7 @@ def compare(
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
     problems, rows = placed(problems, backend, work.of_posteriors, sampling, command=asked), {}
+    prepare(problems[0].backend, [problem.forecaster for problem in problems], sampling, progress)
     with bars.progress(progress, len(problems), "models") as tick:
         for problem, row in side_by_side(problems[0].backend, lambda problem: assess(problem, sampling), problems):
             rows[problem.forecaster.name] = row

@@ -1,8 +1,11 @@
 """`converge`: a convergence study with many independent chains."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of, whole_number
@@ -16,27 +19,38 @@ from gpu_garch.running.checks import check_something_is_free
 from gpu_garch.running.problem import placed, pose
 
 
+@explained(
+    sweeps="How long each chain runs.",
+    sampler='"arwm", from scattered starts, or "arwm-published", from the studies\' one start.',
+)
 def converge(
-    returns: Any,
+    returns: Numbers,
     model: str,
     *,
     chains: int = 4096,
     sweeps: int = 2000,
-    sampler: str = "arwm",
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
+    sampler: Literal["arwm", "arwm-published"] = "arwm",
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    arwm: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
     progress: bool = False,
 ) -> Convergence:
-    """Run independent ARWM chains from dispersed starts, and judge the second half of the run each time it doubles.
+    """Run many independent random-walk chains, to find the burn-in that they need.
 
-    With `sampler="arwm-published"` every chain has the studies' one start. The other options are those of `fit`.
+    The second half of the run is judged each time it doubles.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> gg.converge(returns[-500:], "garch+t", chains=32, sweeps=100).status
+    'not converged'
     """
     asked = command(converge, locals())
     (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)

@@ -1,7 +1,9 @@
 """`correlate`: how several series move together."""
 
-from typing import Any
+from typing import Literal
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, listed, one_of
@@ -18,44 +20,56 @@ from gpu_garch.results.correlation import About, Correlation
 from gpu_garch.running import books, outlook, planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, check_estimator, composite_warnings, read_name, read_seed
+from gpu_garch.running.preparing import prepare
 from gpu_garch.running.sources import from_files
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.statuses import OK, STALE
 from gpu_garch.storage import hdf5
 
 
+@explained(
+    returns="A DataFrame of log returns, a mapping by name, or a list of files. `x` is a mapping by series.",
+    correlation='"dcc" for a dynamic one, or "ccc" for a constant one.',
+    errors='The joint distribution, "t" or "normal".',
+    weights="The portfolio that the result shows unless it is asked about another, in fractions of its value.",
+)
 def correlate(
-    returns: Any,
+    returns: ManyData,
     model: str = AUTO,
     *,
-    correlation: str = "dcc",
-    errors: str = "t",
-    estimator: str = "bayes",
-    weights: Any = None,
-    positions: Any = None,
-    levels: Any = (0.01, 0.05),
-    x: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
+    correlation: Literal["dcc", "ccc"] = "dcc",
+    errors: Literal["t", "normal"] = "t",
+    estimator: Estimator = "bayes",
+    weights: Amounts | None = None,
+    positions: Amounts | None = None,
+    levels: Levels = (0.01, 0.05),
+    x: BySeries | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
     ess: int = 1000,
-    priors: Any = None,
-    fixed: Any = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
     progress: bool = False,
 ) -> Correlation:
-    """Fit `model` to each series, and then a dynamic ("dcc") or constant ("ccc") correlation to what it leaves.
+    """Fit a model to each series, and then a correlation to what it leaves. `priors` and `fixed` are the model's.
 
-    `returns` is a DataFrame, a mapping by name or a list of files. `errors`, "t" or "normal", are the joint ones.
-    `weights` or `positions`, and `levels`, name the portfolio that the result shows unless it is asked about another.
-    `x`, `priors`, `fixed` and `stationary` are for each series' own model, as in `fit`.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> joint = gg.correlate(["example:sp500", "example:nasdaq"], "garch+t", estimator="ml")
+    >>> round(float(joint.matrix().loc["sp500", "nasdaq"]), 1)
+    1.0
+    >>> joint.contributions({"sp500": 0.5, "nasdaq": 0.5})["share"].round(1).to_dict()
+    {'nasdaq': 0.5, 'sp500': 0.5}
     """
     asked, name = command(correlate, locals()), read_name(model)
     dependence = Dependence(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
     books.check_margins([name])
-    returns, x, _, units = from_files(returns, x, None, units, [name])
+    returns, x, _, _ = from_files(returns, x, None, units, [name])
     assets, warnings = books.read_assets(returns, x, units, missing_x, [name], None)
     if len(assets) < 2:
         raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
@@ -70,6 +84,7 @@ def correlate(
 
     chosen, fitted = select_backend(backend, how.work(first, assets)), dict[str, Margin]()
     batches, span = outlook.batches(chosen, [first], how, assets), Span(0, days, days)
+    prepare(chosen, lineup.over(assets), how.sampling, progress)
     with bars.progress(progress, len(assets), "series") as tick:
         for batch, own in side_by_side(
             chosen, lambda some: fit_margins(chosen, lineup, some, span, how.sampling, seed), batches

@@ -1,11 +1,12 @@
 """`coverage_tests`: a backtest's tests, for anyone's forecasts."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Numbers
 from gpu_garch.data.given import check_pit, on_days, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.schedule import read_horizon, read_level
@@ -13,20 +14,24 @@ from gpu_garch.validation.battery import run_tests
 from gpu_garch.validation.record import Record
 
 
+@explained()
 def coverage_tests(
-    realized: Any,
-    value_at_risk: Any,
+    realized: Numbers,
+    value_at_risk: Numbers | float,
     level: float,
     *,
-    expected_shortfall: Any = None,
-    pit: Any = None,
+    expected_shortfall: Numbers | float | None = None,
+    pit: Numbers | None = None,
     horizon: int = 1,
 ) -> pd.Series:
-    """The statistics and p-values of a backtest's summary, by name.
+    """The statistics and p-values of a backtest's summary, by name. VaR and ES are negative for a loss.
 
-    VaR and ES are returns, so negative for a loss; NaN marks a day with no forecast. Series are matched by index. The
-    ES tests need `expected_shortfall`, and `pit`, each day's forecast distribution function at its realized return.
-    With a `horizon`, each row is the total of so many days, and overlaps the rows beside it.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> gg.coverage_tests(returns[-250:], -3.0, 0.01)[["breaches", "traffic_light"]].tolist()
+    [5, 'yellow']
     """
     level, outcomes = read_level(level, "coverage_tests"), read_outcomes(realized, "coverage_tests")
     given, days = outcomes.index, outcomes.index.sort_values()

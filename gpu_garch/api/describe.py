@@ -1,19 +1,26 @@
 """`describe`: descriptive statistics of returns."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Numbers
 from gpu_garch.data.inputs import as_frame
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference import residuals
 
 
-def describe(returns: Any) -> pd.DataFrame:
+@explained(returns="One series, or a DataFrame of many.")
+def describe(returns: Numbers) -> pd.DataFrame:
     """A row of descriptive statistics for each series, without its missing days.
 
     Kurtosis is 3 for a normal distribution. The Ljung–Box tests, of the values and of their squares, use 10 lags.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.describe(gg.read_returns("example:sp500"))["kurtosis"].round(1).tolist()
+    [11.2]
     """
     rows = []
     frame = as_frame(returns, "returns").sort_index()

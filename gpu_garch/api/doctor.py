@@ -13,10 +13,12 @@ from garch_kernels.cpu.backend import cores
 from garch_kernels.cpu.compiler import vector_bits
 from garch_kernels.cuda import has_gpu
 from gpu_garch.api.backtest import backtest
+from gpu_garch.api.explanations import explained
 from gpu_garch.api.fit import fit
 from gpu_garch.api.log_likelihood import log_likelihood
 from gpu_garch.api.maximize import maximize
 from gpu_garch.api.simulate import simulate
+from gpu_garch.arguments import Sampler
 from gpu_garch.errors import InputError
 from gpu_garch.running.backends import select_backend
 from gpu_garch.storage.hdf5 import versions
@@ -27,10 +29,17 @@ TOLERANCE = 1e-7
 """Looser than a likelihood needs, because a sampler's warm-up carries rounding from round to round."""
 
 
+@explained(backend='The device to check, such as "cuda:1".')
 def doctor(*, backend: str = "auto") -> pd.DataFrame:
     """A table of `item`, `value` and `ok`: versions, cores, vector width and device.
 
     With a GPU it also runs each kind of job there and on the CPU, and gives the largest difference and the speed ratio.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> bool(gg.doctor(backend="cpu")["ok"].all())
+    True
     """
     rows = [(name, number, True) for name, number in versions().items()]
     for name in ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
@@ -59,7 +68,7 @@ def _comparisons(device: str) -> list[tuple[str, str, bool]]:
     def likelihood(lanes: int, backend: str) -> np.ndarray:
         return log_likelihood(returns, MODEL, PARAMS | {"beta": np.linspace(0.5, 0.89, lanes)}, backend=backend)
 
-    def draws(sampler: str, chains: int, count: int, backend: str) -> np.ndarray:
+    def draws(sampler: Sampler, chains: int, count: int, backend: str) -> np.ndarray:
         return fit(returns, MODEL, sampler=sampler, chains=chains, draws=count, warmup=8, backend=backend).draws["beta"]
 
     def value_at_risk(backend: str) -> np.ndarray:

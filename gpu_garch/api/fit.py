@@ -1,43 +1,52 @@
 """`fit`: the posterior of one model on one series."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Data, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import posterior, work
 from gpu_garch.model.auto import AUTO
 from gpu_garch.results.fit import Fit
 from gpu_garch.running.checks import check_sampling_fits, read_name
+from gpu_garch.running.preparing import prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.sources import from_files
 
 
+@explained(returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.")
 def fit(
-    returns: Any,
+    returns: Data,
     model: str = AUTO,
     *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    sampler: str = "mixture",
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
+    sampler: Sampler = "mixture",
     ess: int = 1000,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
+    arwm: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
     progress: bool = False,
 ) -> Fit:
-    """Sample the posterior of `model`, such as "gjr+t", given a Series, array or list of returns, or a file.
+    """The posterior of one model on one series.
 
-    Sampling goes on until every parameter has a bulk ESS of `ess` and an R-hat of at most 1.01, or reaches a cap.
-    `draws` and `warmup` count for each chain, and with `draws` set the run is never extended. `priors` maps parameter
-    names to frozen SciPy distributions, or names a preset, and `fixed` maps them to values. See docs/python.md.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> fit = gg.fit("example:sp500", "garch+t")
+    >>> fit.summary()["mean"][["alpha", "beta"]].round(1).to_dict()
+    {'alpha': 0.1, 'beta': 0.9}
+    >>> tomorrow = fit.forecast(position=1_000_000)
     """
     asked = command(fit, locals())
     sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
@@ -45,4 +54,5 @@ def fit(
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
     (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
+    prepare(problem.backend, [problem.forecaster], sampling, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))

@@ -1,8 +1,26 @@
 """`forecast`: the risk of the days after the data, for one series or a whole list."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import (
+    Amounts,
+    BySeries,
+    Estimator,
+    Horizons,
+    Levels,
+    ManyData,
+    Method,
+    Missing,
+    Models,
+    Priors,
+    Sampler,
+    Side,
+    Units,
+    Values,
+)
 from gpu_garch.commands import command
 from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, one_of
@@ -25,47 +43,60 @@ from gpu_garch.running.checks import (
     check_sampling_fits,
     warnings_of_run,
 )
+from gpu_garch.running.preparing import prepare
 from gpu_garch.storage import hdf5
 
 
+@explained(
+    returns="One series of log returns, a DataFrame or a mapping of many, or the files to read. With "
+    "many, `x` is a mapping by series.",
+    horizon="A number of days, which gives every day up to it, or a list of them.",
+    position="The value held in each series, to give losses in money too.",
+    future_x="x on the days ahead, as one number or a row for each. `auto` needs none.",
+    future_regressors="The regressors on the days ahead, in the same way.",
+)
 def forecast(
-    returns: Any,
-    models: Any = AUTO,
+    returns: ManyData,
+    models: Models = AUTO,
     *,
-    weights: Any = None,
-    positions: Any = None,
-    x: Any = None,
-    levels: Any = (0.01, 0.05),
-    horizon: Any = 1,
+    weights: Amounts | None = None,
+    positions: Amounts | None = None,
+    x: BySeries | None = None,
+    levels: Levels = (0.01, 0.05),
+    horizon: Horizons = 1,
     position: float | None = None,
-    side: str = "long",
-    method: str = "predictive",
-    estimator: str = "bayes",
-    future_x: Any = None,
-    future_regressors: Any = None,
+    side: Side = "long",
+    method: Method = "predictive",
+    estimator: Estimator = "bayes",
+    future_x: BySeries | float | None = None,
+    future_regressors: BySeries | float | None = None,
     paths: int = USUAL_PATHS,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    sampler: str = "mixture",
+    regressors: BySeries | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
+    sampler: Sampler = "mixture",
     ess: int = 1000,
     chains: int | None = None,
     draws: int | None = None,
     warmup: int | None = None,
-    arwm: Any = None,
-    priors: Any = None,
-    fixed: Any = None,
+    arwm: Mapping[str, Any] | None = None,
+    priors: Priors | None = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
     progress: bool = False,
 ) -> Forecast:
-    """Volatility, VaR and ES after the last day of each series, by each model or baseline, fitted to all of it.
+    """Volatility, VaR and expected shortfall after the last day of each series, from all of it.
 
-    `returns`, `models`, `weights`, `positions` and `x` are as for `backtest`, and the other options are those of `fit`
-    and of a fit's own `forecast`.
-    `position` is the value held in each series. A series that cannot be run keeps its rows, with the reason
-    as their status.
+    A series that cannot be run keeps its rows, with the reason as their status.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> table = gg.forecast("example:sp500", "garch+t", levels=0.01, horizon=[1, 10], position=1_000_000)
+    >>> table["VaR_money"].round(-4).tolist()
+    [50000.0, 140000.0]
     """
     asked = command(forecast, locals())
     question, position = (
@@ -102,6 +133,7 @@ def forecast(
     samples = planning.Panel([subject.sample for subject in subjects], skipped).checked().samples
 
     chosen = select_backend(backend, work.total(how.work(model, samples) for model in lineup.on(samples[0])))
+    prepare(chosen, forecasters, how.sampling, progress, forecasts=question.horizons[0] == 1)
     with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
         outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}

@@ -1,11 +1,12 @@
 """`lm_test`: the Lagrange-multiplier test of a model's transforms."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Missing, Numbers, Values
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import InputError
 from gpu_garch.inference import criteria, work
@@ -14,19 +15,28 @@ from gpu_garch.model.names import untransformed
 from gpu_garch.running.problem import placed, pose
 
 
+@explained(model='One with a transform, such as "garch+returns:tukey".')
 def lm_test(
-    returns: Any,
+    returns: Numbers,
     model: str,
     *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    fixed: Any = None,
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
 ) -> pd.Series:
-    """The Lagrange-multiplier test that the transforms in `model` have no effect: `statistic`, `df` and `p`."""
+    """The Lagrange-multiplier test that a model's transforms have no effect: `statistic`, `df` and `p`.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> bool(gg.lm_test(returns, "garch+returns:tukey")["p"] < 0.01)
+    True
+    """
     (wide,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
     powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
     if (

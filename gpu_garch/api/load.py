@@ -1,7 +1,10 @@
 """`load`: any saved result."""
 
-from typing import Any
+from typing import Any, TypeVar, overload
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import File
+from gpu_garch.errors import InputError
 from gpu_garch.files import as_path
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.comparison import Comparison
@@ -9,10 +12,12 @@ from gpu_garch.results.convergence import Convergence
 from gpu_garch.results.correlation import Correlation
 from gpu_garch.results.fit import Fit
 from gpu_garch.results.maximum import Maximum
+from gpu_garch.results.result import Result
 from gpu_garch.results.validation import Validation
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.holders import SavedRun
 
+Saved = TypeVar("Saved", bound=Result)
 KINDS: dict[str, Any] = {
     "fit": Fit,
     "maximum": Maximum,
@@ -23,8 +28,28 @@ KINDS: dict[str, Any] = {
 }
 
 
-def load(path: Any) -> Fit | Maximum | Comparison | Convergence | Correlation | Backtest | Validation:
-    """The result that was saved at `path`. Loading runs no code from the file, and follows no link out of it."""
+@overload
+def load(path: File) -> Any: ...
+
+
+@overload
+def load(path: File, *, kind: type[Saved]) -> Saved: ...
+
+
+@explained(path="The HDF5 file.", kind="The class that it must be, such as `Fit`, which a type checker then knows.")
+def load(path: File, *, kind: type[Result] = Result) -> Result:
+    """A result that was saved. Loading runs no code from the file, and follows no link out of it.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.maximize("example:sp500", "garch+t").save("fit.h5")
+    >>> gg.load("fit.h5", kind=gg.Maximum).model
+    'garch+t'
+    """
     with hdf5.reading(as_path(path)) as file:
-        kind = file.attrs["kind"]
-        return Backtest(SavedRun(as_path(path), file)) if kind == "backtest" else KINDS[kind]._read(file)
+        name = file.attrs["kind"]
+        result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
+    if not isinstance(result, kind):
+        raise InputError(f"{path} holds a {name}, and not the {kind.__name__} that was asked for.")
+    return result

@@ -1,10 +1,13 @@
 """`log_likelihood`: a model's log L at parameters that the user gives."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from garch_kernels.steps.jobs import LOGLIK
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Missing, Numbers, Shaped
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import work
 from gpu_garch.inference.engine import Engine
@@ -15,20 +18,26 @@ from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import read_model, with_inputs
 
 
+@explained(params="A number for each parameter, or arrays of them, which give an array.")
 def log_likelihood(
-    returns: Any,
+    returns: Numbers,
     model: str,
-    params: Any,
+    params: Mapping[str, Numbers | float] | Shaped,
     *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
     stationary: bool = True,
     backend: str = "auto",
 ) -> Any:
-    """log L at `params`, which maps each name to a number, or to an array with one value a lane.
+    """log L at given parameters. It is −∞ outside the support, or where a variance leaves its valid range.
 
-    It is a float or an array to match. It is −∞ outside the support, or where a variance leaves its valid range.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> round(gg.log_likelihood(returns, "garch", {"omega": 0.02, "alpha": 0.1, "beta": 0.88}))
+    -6955
     """
     sample = as_sample(returns, x, regressors, missing_x=missing_x)
     (structure,) = with_inputs([read_model(model)], sample)

@@ -2,13 +2,25 @@
 
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
 from gpu_garch.errors import InputError
 from gpu_garch.inference import criteria
 from gpu_garch.results.maximum import Maximum
 
 
+@explained(
+    narrow="What `maximize` gave for the model with fewer parameters.", wide="The same for the one that holds it."
+)
 def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
-    """The likelihood-ratio test between two results of `maximize` on the same data: `statistic`, `df` and `p`."""
+    """The likelihood-ratio test between two nested models on the same data: `statistic`, `df` and `p`.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> narrow, wide = (gg.maximize("example:sp500", model) for model in ("garch", "garch+t"))
+    >>> bool(gg.lr_test(narrow, wide)["p"] < 0.01)
+    True
+    """
     if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
         raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
     small, large = narrow._problem, wide._problem

@@ -1,10 +1,12 @@
 """`maximize`: the maximum-likelihood estimate of one model on one series."""
 
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Data, Missing, Numbers, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.errors import one_of, whole_number
@@ -17,22 +19,35 @@ from gpu_garch.running.sources import from_files
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
 
 
+@explained(
+    returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.",
+    method='The steps of each climb, "newton" or "bhhh".',
+    starts="How many climbs to take the best of.",
+)
 def maximize(
-    returns: Any,
+    returns: Data,
     model: str,
     *,
-    x: Any = None,
-    regressors: Any = None,
-    missing_x: str = "error",
-    units: str | None = None,
-    method: str = "newton",
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
+    method: Literal["newton", "bhhh"] = "newton",
     starts: int = CAREFUL_STARTS,
-    fixed: Any = None,
+    fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
 ) -> Maximum:
-    """The maximum-likelihood estimate: the best of `starts` climbs by `method`, "newton" or "bhhh"."""
+    """The maximum-likelihood estimate of one model on one series, with standard errors.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> best = gg.maximize("example:sp500", "garch+t")
+    >>> round(best.loglik, 1), round(float(best.params["nu"]), 1)
+    (-6853.6, 6.8)
+    """
     asked = command(maximize, locals())
     sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
     (problem,) = pose(sample, [model], "default", fixed, stationary, seed)

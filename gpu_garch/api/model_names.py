@@ -1,10 +1,18 @@
 """`model_names`: what some patterns stand for."""
 
-from typing import Any
-
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Models
 from gpu_garch.forecasting.lineup import read_names
 
 
-def model_names(models: Any) -> list[str]:
-    """The canonical name of each distinct model or baseline in a pattern, or in a list of patterns."""
+@explained()
+def model_names(models: Models) -> list[str]:
+    """The canonical name of each distinct model or baseline in some patterns.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.model_names("{GARCH,gjr}+const+t")
+    ['garch+t+const', 'gjr+t+const']
+    """
     return read_names(models)

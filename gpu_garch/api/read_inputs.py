@@ -1,8 +1,9 @@
 """`read_inputs`: returns, x and regressors from files."""
 
-from collections.abc import Sequence
 from typing import Any
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import DateOrder, Day, DecimalMark, Kind, Models, Names, Source, Sources, Units
 from gpu_garch.data.columns import Format, as_names
 from gpu_garch.data.intake import Wanted, read_files
 from gpu_garch.data.origin import warned
@@ -11,42 +12,56 @@ from gpu_garch.data.returns import Choice
 from gpu_garch.forecasting.lineup import only_auto_reads_x, read_names
 
 
+@explained(
+    models="Those that the data are for. For `auto`, a series with no other x has its bars read, if it has any.",
+    all_columns="Whether every numeric column is a series.",
+    x="Columns to use as x.",
+    regressors="Columns to use as regressors.",
+    proxy="A column of realized volatility to score a backtest by.",
+    x_file="Another file with those columns, matched by date.",
+    x_range="Whether to add to x the volatility from each day's high and low.",
+    x_bars="Whether to add to x that from its whole bar, with the night's gap.",
+    x_intraday="A file of intraday prices, whose realized volatility is added to x.",
+    x_interval='How often to sample those, "10min" by default.',
+)
 def read_inputs(
-    sources: Any,
+    sources: Sources,
     *,
-    models: Any = None,
-    columns: Sequence[str] | str | None = None,
+    models: Models | None = None,
+    columns: Names | None = None,
     all_columns: bool = False,
-    x: Sequence[str] | str | None = None,
-    regressors: Sequence[str] | str | None = None,
-    x_file: Any = None,
+    x: Names | None = None,
+    regressors: Names | None = None,
+    x_file: Source | None = None,
     x_range: bool = False,
     x_bars: bool | None = None,
-    x_intraday: Any = None,
+    x_intraday: Source | None = None,
     x_interval: str | None = None,
     proxy: str | None = None,
     ticker: str | None = None,
     series: str | None = None,
-    kind: str | None = None,
+    kind: Kind | None = None,
     simple: bool = False,
-    units: str | None = None,
-    start: Any = None,
-    end: Any = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    units: Units | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
     date_column: str | None = None,
 ) -> dict[str, Any]:
-    """`returns`, and any `x` and `regressors`, from one reading of the files, as arguments for `fit` or `backtest`.
+    """`returns`, and any `x`, `regressors` and `proxy`, from one reading of the files, as arguments for a job.
 
-    A list of files, several `columns`, `all_columns` or `ticker` give a panel, as `read_panel` does; otherwise there is
-    one series. `x`, `regressors` and `proxy` name columns beside the series, or in `x_file`. `x_range` adds to x the
-    volatility from each day's high and low, `x_bars` that from its whole bar, and `x_intraday` the realized volatility
-    of a file of intraday prices, taken every `x_interval`.
+    A list of files, several `columns`, `all_columns` or `ticker` give many series, as `read_panel` does.
 
-    Given the `models` that the data are for, a series with no other x has its bars read for `auto`, if it has any.
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> inputs = gg.read_inputs("example:sp500", models="auto", start="2015")
+    >>> gg.fit(**inputs).model
+    'tarch+hst+x+const'
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
     columns_of = {"x": as_names(x), "regressors": as_names(regressors), "proxy": as_names(proxy)}

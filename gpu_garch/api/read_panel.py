@@ -1,29 +1,29 @@
 """`read_panel`: many series from one file or several."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import DateOrder, Day, DecimalMark, Kind, Names, Sources, Units
 from gpu_garch.data.columns import Format, as_names
 from gpu_garch.data.members import all_members
 from gpu_garch.data.origin import warned
 from gpu_garch.data.returns import Choice
 
 
+@explained(columns="Of a wide file, which to read, and by default all. Of a long file or of several, the one to read.")
 def read_panel(
-    sources: Any,
+    sources: Sources,
     *,
-    columns: Sequence[str] | str | None = None,
+    columns: Names | None = None,
     ticker: str | None = None,
     series: str | None = None,
-    kind: str | None = None,
+    kind: Kind | None = None,
     simple: bool = False,
-    units: str | None = None,
-    start: Any = None,
-    end: Any = None,
-    date_order: str | None = None,
-    decimal: str | None = None,
+    units: Units | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -31,9 +31,13 @@ def read_panel(
 ) -> pd.DataFrame:
     """Many series of returns, a column each, with NaN on the days that one did not trade.
 
-    A wide file gives the named `columns`, or all of them. A long file gives a series for each value in its `ticker`
-    column, and a list of files gives one for each file; `columns` then names the one to read. A series that cannot be
-    read raises a UserWarning and is left out, and `backtest` reports it. The other options are those of `read_returns`.
+    A series that cannot be read raises a UserWarning and is left out, and `backtest` reports it.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> list(gg.read_panel(["example:sp500", "example:nasdaq"]))
+    ['sp500', 'nasdaq']
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
     return warned(all_members(sources, layout, as_names(columns)).returns(Choice(kind, simple, units, start, end)))

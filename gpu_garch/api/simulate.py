@@ -1,13 +1,14 @@
 """`simulate`: returns from a model at parameters that the user gives."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from garch_kernels.formulas.recursion import SUMMARIES
 from garch_kernels.structure import Structure
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Numbers, Values
 from gpu_garch.data.inputs import outside_data
 from gpu_garch.errors import InputError, whole_number
 from gpu_garch.forecasting.paths import one_path
@@ -20,22 +21,34 @@ from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import read_model, read_seed, with_inputs
 
 
+@explained(
+    model='A name such as "gjr+t".',
+    params="A number for each parameter.",
+    n="How many returns.",
+    x="A row for each return, for a model with +x. It lends them its index.",
+    warmup="How many days to drop first. On those, x and the regressors are at their means.",
+)
 def simulate(
     model: str,
-    params: Any,
+    params: Values,
     n: int,
     *,
-    x: Any = None,
-    regressors: Any = None,
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
     warmup: int = 500,
     stationary: bool = True,
     seed: int = 0,
     backend: str = "auto",
 ) -> pd.Series | pd.DataFrame:
-    """`n` returns, after `warmup` days that are dropped. During those, x and the regressors are at their means.
+    """Returns from a model at given parameters. A variance that explodes is an error.
 
-    `x` and `regressors` have a row for each return, and lend it their index. An equation that models its own x takes
-    none, and gives a table of `return` and `x`. A variance that explodes is an error.
+    An equation that models its own x takes none, and gives a table of `return` and `x`.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.simulate("garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7}, 500).shape
+    (500,)
     """
     n, warmup = whole_number("n", n, 1, MOST_DAYS), whole_number("warmup", warmup, 0, MOST_DAYS)
     sample, structure = outside_data(n, x, regressors), read_model(model)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.given import check_pit, doubted_size, on_days, read_outcomes, signed
 from gpu_garch.data.indexes import has_labels
@@ -17,21 +19,26 @@ from gpu_garch.forecasting.schedule import read_horizon, read_level
 from gpu_garch.results.validation import Validation
 
 
+@explained()
 def validate(
-    realized: Any,
-    value_at_risk: Any,
+    realized: Numbers,
+    value_at_risk: Numbers | float,
     level: float,
-    expected_shortfall: Any = None,
-    pit: Any = None,
+    expected_shortfall: Numbers | float | None = None,
+    pit: Numbers | None = None,
     *,
     horizon: int = 1,
 ) -> Validation:
     """Test forecasts that were made elsewhere, as `backtest` tests its own.
 
-    `realized` is each day's P&L or return, negative for a loss, and the others are the forecasts *for* that day, in
-    the same units. Series are matched by index. VaR and ES may be written as positive losses, and NaN marks a day with
-    none. `pit` is each forecast's distribution function at the outcome. With a `horizon`, each row is the total of so
-    many days, and overlaps the rows beside it.
+    VaR and ES are in the units of the outcomes, and may be written as positive losses.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> gg.validate(returns, returns.rolling(250).quantile(0.01).shift(), 0.01).summary()["verdict"][0]
+    'too many breaches'
     """
     asked = command(validate, locals())
     level, horizon, outcomes = read_level(level, "validate"), read_horizon(horizon), read_outcomes(realized, "validate")

@@ -83,12 +83,12 @@ def backtest(
     if benchmark is not None and benchmark not in ["average"] * average + ["own"] * bool(against):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
     inputs = reading.for_models(data, file, panel, outside, names, held, **given(proxy=proxy))
+    count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
     run = gg.backtest(
         models=models,
-        windows=int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows,
         against=reading.own_forecasts(against, own, file, is_panel=inputs["returns"].ndim > 1 and not held.keywords),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
-        estimator=estimator,
+        **given(windows=count, estimator=estimator),
         progress=True,
         **given(window_size=window_size, expanding=expanding, average=average, keep_draws=keep_draws),
         **given(out=output.out if is_run_file else None, force=output.force, extend=extend, client=scheduler),

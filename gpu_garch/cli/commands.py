@@ -9,6 +9,7 @@ from gpu_garch.cli.backtesting import backtest, validate
 from gpu_garch.cli.correlating import correlate
 from gpu_garch.cli.estimating import compare, converge, fit
 from gpu_garch.cli.forecasting import forecast
+from gpu_garch.cli.help import GroupedCommand
 from gpu_garch.cli.supporting import describe, doctor, report, simulate
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -28,4 +29,4 @@ def about(
 
 
 for command in (fit, backtest, forecast, correlate, validate, compare, converge, describe, simulate, report, doctor):
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)

@@ -50,9 +50,8 @@ def correlate(
         raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
     result = gg.correlate(
         model=models[0],
-        estimator=estimator,
         progress=True,
-        **given(correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
+        **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
         **reading.many_series(data, file, panel, outside, models=models) | held.keywords | assumed.keywords,
     )
     out.present(result, table := out.table_of(result), format_)

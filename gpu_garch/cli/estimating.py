@@ -93,8 +93,8 @@ def compare(
     out.check(format_, output)
     table = gg.compare(
         models=models,
-        rank_by=rank_by,
         progress=True,
+        **given(rank_by=rank_by),
         **reading.one_series(data, file, outside, models=models),
         **assumed.keywords,
         **sampling.keywords,

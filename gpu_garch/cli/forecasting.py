@@ -96,7 +96,7 @@ def forecast(
             fit = estimate(estimator, sampling, {}, model=names[0], **inputs)
     if fit is None:
         result = gg.forecast(
-            models=names, estimator=estimator, progress=True, **inputs, **sampling.keywords, **question
+            models=names, progress=True, **given(estimator=estimator), **inputs, **sampling.keywords, **question
         )
     else:
         result = fit.forecast(**question, **given(units=file.units, seed=assumed.seed))

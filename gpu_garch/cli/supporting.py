@@ -62,7 +62,7 @@ def simulate(
         parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
         inputs = {part: own for part, own in parts.items() if own.shape[1]}
     options = given(warmup=warmup, seed=seed, backend=backend)
-    table = gg.simulate(model, pairs("--param", param), days, stationary=not no_stationary, **inputs, **options)
+    table = gg.simulate(model, pairs("--param", param) or {}, days, stationary=not no_stationary, **inputs, **options)
     table = table.to_frame() if table.ndim == 1 else table
     table = table.join(list(inputs.values())) if inputs else table
     out.show(table.reset_index(drop=table.index.name is None), format_)

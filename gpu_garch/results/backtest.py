@@ -1,6 +1,6 @@
 """A finished backtest."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
 from itertools import product
 from typing import Any, BinaryIO
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.summaries import MEDIAN
+from gpu_garch.arguments import File
 from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
@@ -141,7 +142,7 @@ class Backtest(Result):
             values = field(number, self.models.index(model), name)
         return values, self._plan.forecasters[number][self.models.index(model)].parameters, number
 
-    def draws(self, model: str | None = None, *, series: Any = None) -> dict[str, np.ndarray]:
+    def draws(self, model: str | None = None, *, series: Hashable = None) -> dict[str, np.ndarray]:
         """Each parameter's thinned draws, as an array [window, draw]. The model is the first by default."""
         values, names, _ = self._field("draws", model, series)
         if not values.size:
@@ -150,7 +151,7 @@ class Backtest(Result):
             )
         return dict(zip(names, values.swapaxes(0, 1)))
 
-    def parameters(self, model: str | None = None, *, series: Any = None) -> pd.DataFrame:
+    def parameters(self, model: str | None = None, *, series: Hashable = None) -> pd.DataFrame:
         """A row for each window and parameter: its posterior mean or ML estimate, median and central 95% interval."""
         (band, names, number), point = self._field("band", model, series), self._field("point", model, series)[0]
         origins = self._plan.samples[number].index[self._plan.schedules[number].origins]
@@ -161,7 +162,7 @@ class Backtest(Result):
         }
         return pd.DataFrame(columns | dict(zip(("low", "median", "high"), band.reshape(-1, 3).T)))
 
-    def plot(self, model: str | None = None, *, series: Any = None, level: float | None = None) -> Any:
+    def plot(self, model: str | None = None, *, series: Hashable = None, level: float | None = None) -> Any:
         """A matplotlib figure of returns, VaR, ES and breaches. The model and the level are the first by default."""
         from gpu_garch.reporting import risk_plots
 
@@ -176,13 +177,13 @@ class Backtest(Result):
         unit = unit_name(sample.units) + " (short)" * (self._plan.settings.side == "short")
         return risk_plots.breaches(days, f"{sample.title}: {model}, {level_name(level)}", unit)
 
-    def plot_parameters(self, model: str | None = None, *, series: Any = None) -> Any:
+    def plot_parameters(self, model: str | None = None, *, series: Hashable = None) -> Any:
         """A matplotlib figure of each parameter's median and 95% interval across the windows."""
         from gpu_garch.reporting import fit_plots
 
         return fit_plots.parameters(self.parameters(model, series=series))
 
-    def report(self, path: Any, *, force: bool = False, benchmark: str | None = None) -> None:
+    def report(self, path: File, *, force: bool = False, benchmark: str | None = None) -> None:
         """Write one self-contained HTML page, where losses are set against those of `benchmark`, as in `summary`."""
         write_page(self._document(whole=True, benchmark=benchmark), path, force)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, BinaryIO, NamedTuple, Self
+from typing import Any, BinaryIO, Literal, NamedTuple, Self
 
 import h5py
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from garch_kernels.formulas.correlation import A
 from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.steps.portfolios import LOG_SLOPE, SIGMA
+from gpu_garch.arguments import Amounts, File, Levels, Side
 from gpu_garch.commands import command
 from gpu_garch.data.holdings import Holdings, read_holdings
 from gpu_garch.data.portfolio import PORTFOLIO, amounts_now, portfolio
@@ -86,7 +87,7 @@ class Correlation(Result):
             table = table.assign(sd=draws.std(), low=draws.quantile(0.025), high=draws.quantile(0.975))
         return table
 
-    def matrix(self, kind: str = "correlation") -> pd.DataFrame:
+    def matrix(self, kind: Literal["correlation", "covariance"] = "correlation") -> pd.DataFrame:
         """The "correlation" or the "covariance" of the log returns, in the data's units."""
         values = self._joint.outlooks.correlations[0].copy()
         if one_of("kind", kind, ("correlation", "covariance")) == "covariance":
@@ -109,11 +110,11 @@ class Correlation(Result):
 
     def forecast(
         self,
-        weights: Any = None,
+        weights: Amounts | None = None,
         *,
-        positions: Any = None,
-        levels: Any = None,
-        side: str = "long",
+        positions: Amounts | None = None,
+        levels: Levels | None = None,
+        side: Side = "long",
         position: float | None = None,
     ) -> Forecast:
         """A portfolio's volatility, VaR and ES, as a log return for `weights` and as P&L for `positions`.
@@ -139,7 +140,12 @@ class Correlation(Result):
         return Forecast._of({(PORTFOLIO, name): found}, [name], basis, more=more)
 
     def contributions(
-        self, weights: Any = None, *, positions: Any = None, level: float = 0.025, side: str = "long"
+        self,
+        weights: Amounts | None = None,
+        *,
+        positions: Amounts | None = None,
+        level: float = 0.025,
+        side: Side = "long",
     ) -> pd.DataFrame:
         """A row for each series: what it adds to the portfolio's `VaR` and `ES`, which they add up to.
 
@@ -166,7 +172,9 @@ class Correlation(Result):
 
         return portfolio_plots.matrix(self.matrix())
 
-    def report(self, path: Any, weights: Any = None, *, positions: Any = None, force: bool = False) -> None:
+    def report(
+        self, path: File, weights: Amounts | None = None, *, positions: Amounts | None = None, force: bool = False
+    ) -> None:
         """Write one self-contained HTML page, with the risk of a portfolio if there is one."""
         has_holdings = self._holdings or weights is not None or positions is not None
         shown = type(self)(

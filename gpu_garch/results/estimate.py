@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
+from gpu_garch.arguments import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
 from gpu_garch.commands import command
 from gpu_garch.data.intake import Wanted
 from gpu_garch.data.periods import period
@@ -104,14 +105,14 @@ class Estimate(Result):
     def forecast(
         self,
         *,
-        levels: Any = (0.01, 0.05),
-        horizon: Any = 1,
-        method: str = "predictive",
-        side: str = "long",
+        levels: Levels = (0.01, 0.05),
+        horizon: Horizons = 1,
+        method: Method = "predictive",
+        side: Side = "long",
         position: float | None = None,
-        units: str | None = None,
-        future_x: Any = None,
-        future_regressors: Any = None,
+        units: Units | None = None,
+        future_x: BySeries | float | None = None,
+        future_regressors: BySeries | float | None = None,
         paths: int = USUAL_PATHS,
         seed: int | None = None,
     ) -> Forecast:
@@ -146,7 +147,13 @@ class Estimate(Result):
         """For a page."""
 
     def filter(
-        self, returns: Any, x: Any = None, *, regressors: Any = None, missing_x: str = "error", units: str | None = None
+        self,
+        returns: Data,
+        x: Numbers | None = None,
+        *,
+        regressors: Numbers | None = None,
+        missing_x: Missing = "error",
+        units: Units | None = None,
     ) -> Self:
         """The same draws, or the same maximum, run over other data, or a file of them, with no refit.
 

@@ -4,6 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, BinaryIO
 
+from gpu_garch.arguments import File
 from gpu_garch.files import creating
 from gpu_garch.reporting.destinations import names_table
 from gpu_garch.reporting.document import Document
@@ -20,7 +21,7 @@ class Shown(ABC):
     def _document(self, whole: bool) -> Document:
         """With `whole`, also what only the page shows."""
 
-    def report(self, path: Any, *, force: bool = False) -> None:
+    def report(self, path: File, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
         write_page(self._document(whole=True), path, force)
 
@@ -35,7 +36,7 @@ class Result(Shown):
     @abstractmethod
     def _write(self, stream: BinaryIO) -> None: ...
 
-    def save(self, path: Any, *, force: bool = False) -> None:
+    def save(self, path: File, *, force: bool = False) -> None:
         """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
         with creating(path, force) as stream:
             self._write(stream)

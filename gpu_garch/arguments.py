@@ -1,0 +1,57 @@
+"""The types of the public arguments. They name no library, so they hold whether or not its stubs are installed."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from os import PathLike
+from typing import IO, Any, Literal, Protocol, SupportsFloat, SupportsIndex
+
+
+class Shaped(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+class ArrayLike(Protocol):
+    def __array__(self) -> Any: ...
+
+
+class Distribution(Protocol):
+    """A frozen one of SciPy's."""
+
+    def support(self) -> Any: ...
+
+
+class Client(Protocol):
+    """A `distributed.Client`."""
+
+    def nthreads(self) -> Any: ...
+
+
+Numbers = Shaped | ArrayLike | Sequence[float] | Sequence[Sequence[float]]
+"""A pandas, NumPy, xarray, polars or Arrow object, or a list."""
+BySeries = Numbers | Mapping[Any, Numbers]
+File = str | PathLike[str]
+Source = File | IO[str] | IO[bytes]
+Sources = Source | Sequence[Source]
+Data = Numbers | File
+ManyData = BySeries | File | Sequence[File]
+
+Models = str | Iterable[str]
+Names = str | Sequence[str]
+Levels = float | Iterable[float]
+Horizons = SupportsIndex | Sequence[int] | Shaped
+Day = str | date | int | ArrayLike
+Values = Mapping[str, SupportsFloat] | Shaped
+"""By parameter, as a mapping or a Series."""
+Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, Distribution]
+Amounts = Mapping[Any, float] | Shaped | File
+
+Side = Literal["long", "short"]
+Method = Literal["predictive", "plugin"]
+Estimator = Literal["bayes", "ml"]
+Sampler = Literal["mixture", "arwm", "arwm-published"]
+Units = Literal["percent", "decimal"]
+Missing = Literal["error", "drop", "fill"]
+Kind = Literal["prices", "returns", "levels"]
+DateOrder = Literal["ymd", "dmy", "mdy"]
+DecimalMark = Literal[".", ","]
