@@ -2,7 +2,6 @@
 
 import ast
 import re
-import shlex
 import subprocess
 import sys
 import zipfile
@@ -12,7 +11,8 @@ import pytest
 
 import calibration
 import gpu_garch as gg
-from cases import cli, python
+import guides
+from cases import python
 from garch_kernels.formulas.equations import EQUATIONS
 
 ROOT = Path(__file__).parents[1]
@@ -22,14 +22,20 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def test_the_tutorials_commands_run(tmp_path):
-    gg.read_table("example:sp500").to_csv(tmp_path / "prices.csv")
-    commands = [shlex.split(line) for block in blocks("docs/tutorial.md", "sh") for line in block.splitlines()]
-    assert len(commands) >= 5
-    for name, *arguments in commands:
-        done = cli(*arguments, cwd=tmp_path)
-        assert name == "gpu-garch" and done.returncode == 0, done.stderr
-    assert "Data and settings" in (tmp_path / "run.html").read_text()
+@pytest.mark.parametrize("page", guides.PAGES, ids=lambda page: page.name)
+def test_the_manuals_commands_run_and_print_what_it_shows(page, tmp_path):
+    """But for the digits, which may differ on another processor."""
+    shown, printed = (re.findall("[A-Za-z]+", text) for text in (page.read_text(), guides.refreshed(page, tmp_path)))
+    assert shown == printed and "```text" in page.read_text()
+
+
+def test_the_manuals_links_lead_somewhere():
+    for page in (ROOT / "README.md", ROOT / "experiments" / "README.md", *(ROOT / "docs").rglob("*.md")):
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            headings = re.findall("(?m)^#+ (.*)", target.read_text()) if anchor else []
+            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            assert target.exists() and (not anchor or anchor in anchors), (page.name, file, anchor)
 
 
 def test_the_readmes_python_runs():

@@ -1,0 +1,46 @@
+"""Runs the commands in the README and the guides, and writes what they print into the pages.
+
+A `text` block after a `sh` block holds the first paragraphs of what its last command prints.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs" / "guides").glob("*.md"))]
+BLOCKS = re.compile(r"(?s)```sh\n(?P<commands>[^`]*)```(?:\n\n```text\n(?P<shown>[^`]*)```)?")
+
+
+def _printed(commands: str, folder: Path) -> str:
+    """Installing is left out."""
+    printed = ""
+    for arguments in re.findall(r"(?m)gpu-garch (.*)$", commands):
+        command = [sys.executable, "-m", "gpu_garch", *shlex.split(arguments, comments=True)]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"gpu-garch {arguments} ended with status {done.returncode}: {done.stderr}")
+        printed = done.stdout
+    return printed
+
+
+def refreshed(page: Path, folder: Path) -> str:
+    """The page's text, with what its commands print today. They run in `folder`."""
+
+    def with_output(block: re.Match[str]) -> str:
+        printed = _printed(block["commands"], folder)
+        if block["shown"] is None:
+            return block[0]
+        shown = "\n\n".join(printed.strip().split("\n\n")[: 1 + block["shown"].count("\n\n")])
+        return f"```sh\n{block['commands']}```\n\n```text\n{shown}\n```"
+
+    return BLOCKS.sub(with_output, page.read_text())
+
+
+if __name__ == "__main__":
+    for own in PAGES:
+        with tempfile.TemporaryDirectory() as scratch:
+            own.write_text(refreshed(own, Path(scratch)))
