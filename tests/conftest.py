@@ -83,3 +83,9 @@ def backend(request):
     if request.param == "fake":
         request.getfixturevalue("fake")
     return backends.select_backend("cpu" if request.param == "cpu" else "cuda")
+
+
+@pytest.fixture(autouse=True)
+def no_command_line(monkeypatch):
+    """A test that runs the command line in this process must not leave its words on later pages."""
+    monkeypatch.setattr("gpu_garch.commands._command_line", [])
