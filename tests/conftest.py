@@ -86,6 +86,11 @@ def backend(request):
 
 
 @pytest.fixture(autouse=True)
-def no_command_line(monkeypatch):
-    """A test that runs the command line in this process must not leave its words on later pages."""
-    monkeypatch.setattr("gpu_garch.commands._command_line", [])
+def no_command_line():
+    """A test that runs the command line in this process must not leave its words on later pages.
+
+    Asking for `monkeypatch` here would keep every test's patches in place while its other fixtures are torn down.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("gpu_garch.commands._command_line", [])
+        yield
