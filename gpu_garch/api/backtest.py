@@ -243,4 +243,4 @@ def _check_size(plan: Plan, path: Path | None) -> None:
         "." if path else ", write to a file with out (--out), or lower keep_draws."
     )
     check_memory(rows * ROW_BYTES + (0 if path else 2 * plan.file_bytes), f"{rows:,} forecasts", cure)
-    check_sampling_fits([model.structure for model in plan.lineup.over(plan.samples)], plan.settings.sampling)
+    check_sampling_fits([model.structure for model in plan.distinct], plan.settings.sampling)

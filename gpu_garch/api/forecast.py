@@ -121,9 +121,10 @@ def forecast(
     subjects, skipped = [], dict(panel.skipped)
     for sample in panel.samples:
         try:
-            for model in lineup.on(sample):
+            own_models = lineup.on(sample)
+            for model in own_models:
                 check_estimable(model.structure, sample, None if model.is_baseline else model.assumptions, model.name)
-            structures = estimated(lineup.on(sample))
+            structures = estimated(own_models)
             days = future.read_future(
                 sample, structures, question.horizons[-1], *(own.get(sample.name) for own in ahead)
             )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.indexes import as_pandas, has_labels, plain_index
 from gpu_garch.data.kinds import looks_like_levels, looks_like_prices
-from gpu_garch.data.origin import ORIGIN, origin_of, quote_at, warnings_of
+from gpu_garch.data.origin import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import is_constant
 from gpu_garch.data.suspicions import doubted_units, impossible_returns
@@ -202,9 +202,8 @@ def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """The series in a DataFrame or a mapping, and those that the reader left out."""
     origin = origin_of(returns)
     members = {}
-    if isinstance(returns, pd.DataFrame):  # pandas would copy every series' attrs into each column
-        returns = returns.copy(deep=False)
-        returns.attrs = {}
+    if isinstance(returns, pd.DataFrame):
+        returns = without_attrs(returns)
     for label, values in returns.items():
         if str(label) in members:
             raise InputError(f"Two series are named {quoted(label)}. Rename one.")

@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_garch.data.bars import ROLES, bar_places
 from gpu_garch.data.columns import NONE, Format
 from gpu_garch.data.members import Member, all_members, one_member
-from gpu_garch.data.origin import ORIGIN, origin_of, side_by_side, with_warnings
+from gpu_garch.data.origin import ORIGIN, origin_of, side_by_side, with_warnings, without_attrs
 from gpu_garch.data.outside import Outside
 from gpu_garch.data.ranges import first_bar, from_bars
 from gpu_garch.data.returns import Choice
@@ -50,7 +50,7 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> 
     for name, own in found.items():
         logger.info("Read %s%s.", f"{name} from " if own.ticker else "", origins[name]["source"])
     parts = wanted.outside.read(found, layout)
-    for name, changes in _columns(returns).items():
+    for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items():
         if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
             try:
                 parts["x"] |= _with_bars(
@@ -64,12 +64,6 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> 
                 with_warnings(returns, [doubt])
     parts = {part: frames for part, frames in parts.items() if frames}
     return {"returns": returns} | {part: frames if is_panel else frames[returns.name] for part, frames in parts.items()}
-
-
-def _columns(returns: pd.Series | pd.DataFrame) -> dict[str, pd.Series]:
-    bare = returns.to_frame() if returns.ndim == 1 else returns.copy(deep=False)
-    bare.attrs = {}  # pandas would copy every series' attrs into each column
-    return {name: own.dropna() for name, own in bare.items()}
 
 
 def _with_bars(

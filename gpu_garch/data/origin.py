@@ -53,3 +53,10 @@ def quote_at(origin: dict[str, Any], changes: pd.Series, end: str) -> tuple[pd.T
     date, quote, mark = (origin.get("quotes") or {}).get(end, (None,) * 3)
     is_intact = isinstance(changes.index, pd.DatetimeIndex) and mark == _mark(changes, 0 if end == "first" else -1)
     return (pd.Timestamp(date), quote) if is_intact else None
+
+
+def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
+    """To take columns from: pandas would copy every series' attrs into each."""
+    bare = frame.copy(deep=False)
+    bare.attrs = {}
+    return bare

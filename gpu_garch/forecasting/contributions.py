@@ -31,7 +31,7 @@ def contributions(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Seq
     more, less = (_risks(joint, amounts + sign * moves, True, levels, side) for sign in (1, -1))
     parts = np.zeros((2, len(amounts), len(levels)))
     parts[:, held] = (more - less) / (more - less).sum(axis=1, keepdims=True)
-    return Split(*parts * _risks(joint, amounts[None], is_money, levels, side) + 0.0)
+    return Split(*parts * _risks(joint, amounts[None], is_money, levels, side))
 
 
 def alone(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:

@@ -47,6 +47,10 @@ class Figures(NamedTuple):
     def blank(cls, windows: int, question: Question) -> Self:
         return cls(*np.full((len(cls._fields), windows, len(question.horizons), len(question.levels)), np.nan))
 
+    def row(self, window: int) -> Self:
+        """One window's, indexed [horizon, level]."""
+        return type(self)(*(values[window] for values in self))
+
 
 def model_figures(
     engine: Engine, who: np.ndarray, posterior: Array, chosen: Array, question: Question, rates: np.ndarray

@@ -32,7 +32,7 @@ def fit_joint(
 
 def next_day(joint: Joint, amounts: np.ndarray, is_money: bool, question: Question, rate: float) -> Figures:
     """Each array is indexed [horizon, level]. `rate` is as `loss_share` takes it, or 0."""
-    figures, scale = Figures(*(own[0] for own in Figures.blank(1, question))), joint.scale(is_money)
+    figures, scale = Figures.blank(1, question).row(0), joint.scale(is_money)
     forecast = joint.predictive(amounts[None], is_money)
     measures = forecast.measures(question.levels, question.side).stretched(scale)
     figures.VaR[:], figures.ES[:], figures.exploded[:] = measures.VaR, measures.ES, 0.0
@@ -72,11 +72,10 @@ def joint_records(
     assert isinstance(portfolio, Portfolio)
     numbers, (starts, stops) = schedule.numbers(group), schedule.days(group)
     records = blank_records(len(numbers), model.record_type(settings))
-    sampling = settings.sampling if settings.estimator == "bayes" else None
     for first in range(0, len(numbers), settings.refit_every):
         served = slice(first, first + settings.refit_every)
         span = Span(int(starts[first]), int(stops[first]), int(stops[served][-1]), int(numbers[first]))
-        joint = fit_joint(backend, model, portfolio, span, sampling, settings.seed)
+        joint = fit_joint(backend, model, portfolio, span, settings.sampling_in_use, settings.seed)
         _fill(joint, portfolio, stops[served], records[served], settings)
         tick(len(stops[served]))
     return records

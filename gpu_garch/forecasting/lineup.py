@@ -106,6 +106,11 @@ def margin_of(name: str) -> str:
     return margin if correlation in CORRELATIONS else ""
 
 
+def margins_of(names: Iterable[str]) -> list[str]:
+    """Of those names that have one."""
+    return list(filter(None, map(margin_of, names)))
+
+
 def _canonical(name: str) -> str:
     if name in CORRELATIONS:
         name += f":{AUTO}"
@@ -129,5 +134,5 @@ def estimated(models: Iterable[Forecaster]) -> list[Structure]:
 
 def only_auto_reads_x(names: Sequence[str]) -> bool:
     """Then x is the range, where a file has one. Any other model must be told what its x is."""
-    names = list(filter(None, map(margin_of, names))) or names
+    names = margins_of(names) or names
     return AUTO in names and not any(_parsed(name).exog for name in names if name not in (AUTO, *BASELINES))

@@ -45,6 +45,11 @@ class Settings:
     """Where it is among the models."""
 
     @property
+    def sampling_in_use(self) -> Sampling | None:
+        """None for maximum likelihood."""
+        return self.sampling if self.estimator == "bayes" else None
+
+    @property
     def simulation(self) -> Simulation:
         return Simulation([self.horizon], self.levels, self.side, self.paths, self.seed, blind=True)
 

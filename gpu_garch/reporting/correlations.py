@@ -35,8 +35,10 @@ def parameter_section(summary: pd.DataFrame) -> Section:
 
 
 def matrix_sections(matrix: pd.DataFrame) -> list[Section]:
+    if len(matrix) > MOST_PRINTED:
+        return []
     table = matrix.map("{:.2f}".format).rename_axis(" ").reset_index()
-    return [Section("The next correlations", table)] if len(matrix) <= MOST_PRINTED else []
+    return [Section("The next correlations", table)]
 
 
 def pair_plots(matrix: pd.DataFrame, history: Callable[[str, str], pd.Series]) -> list[Plot]:

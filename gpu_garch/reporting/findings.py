@@ -10,7 +10,7 @@ from gpu_garch.reporting.words import confidence, joined
 from gpu_garch.validation.basel import YEAR
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
 from gpu_garch.validation.summary import standings
-from gpu_garch.validation.verdict import FAULTS, PASS, SIGNIFICANCE, TOO_FEW, TOO_MANY
+from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE, TOO_FEW, TOO_MANY
 
 MOST_FAULTS = 3
 FEW_BREACHES = 10
@@ -81,7 +81,7 @@ def _faults_of_models(failed: pd.DataFrame) -> list[str]:
 
 
 def _faults_of_panel(summary: pd.DataFrame, failed: pd.DataFrame) -> list[str]:
-    tested = int(summary["verdict"].isin([PASS, *FAULTS]).sum())
+    tested = int(summary["verdict"].isin(JUDGED).sum())
     chance = f"Chance alone would fail up to about {SIGNIFICANCE * tested:,.1f}."
     if failed.empty:
         return [f"None of the {tested:,} backtests fails. {chance}"] * bool(tested)
@@ -103,7 +103,7 @@ def _red_years(summary: pd.DataFrame, row: str) -> list[str]:
 
 
 def _weak_evidence(summary: pd.DataFrame, row: str) -> list[str]:
-    if len(unjudged := summary[~summary["verdict"].isin([PASS, *FAULTS])]):
+    if len(unjudged := summary[~summary["verdict"].isin(JUDGED)]):
         levels = [confidence(level) for level in unjudged["level"].unique()]
         return [
             f"{len(unjudged):,} of the {len(summary):,} backtests had too few {row}s to judge, at {joined(levels)}."

@@ -41,4 +41,4 @@ def settings(
 ) -> dict[str, Any]:
     options = {name.replace("_", " "): getattr(how, name) for name in OPTIONS if getattr(how, name) is not None}
     about = {"models": " ".join(models), **options, "backend": backend, "versions": versions}
-    return settings_text(samples, how.assumptions, how.sampling if how.estimator == "bayes" else None, about, how.auto)
+    return settings_text(samples, how.assumptions, how.sampling_in_use, about, how.auto)

@@ -189,7 +189,9 @@ class Backtest(Result):
 
     def _parameter_plots(self, summary: pd.DataFrame) -> list[Plot]:
         """Of one series' best model."""
-        best = [model for model in standings(summary).index if model not in WITHOUT_PARAMETERS][: len(self.series) == 1]
+        if len(self.series) != 1:
+            return []
+        best = [model for model in standings(summary).index if model not in WITHOUT_PARAMETERS][:1]
         note = "The median and 95% interval in each window."
         return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
 

@@ -163,6 +163,7 @@ class Correlation(Result):
             "share": value_at_risk / value_at_risk.sum(),
             "VaR_alone": alone,
         }
+        # Adding zero keeps a series that is not held from printing as -0.
         table = pd.DataFrame({name: own[:, 0] + 0.0 for name, own in columns.items()}, self.margins.index)
         return table.assign(**{holdings.option.removesuffix("s"): amounts})
 

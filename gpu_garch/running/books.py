@@ -13,7 +13,7 @@ from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.portfolio import PORTFOLIO, assets_of, portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.lineup import margin_of
+from gpu_garch.forecasting.lineup import margin_of, margins_of
 from gpu_garch.model.names import parse
 from gpu_garch.running import planning
 from gpu_garch.running.checks import fewest_days
@@ -67,7 +67,7 @@ def _portfolio(
 ) -> Sample:
     """An x for each series is for the margins. One for all, or for "portfolio", is for the portfolio's own models."""
     returns, x, regressors, units = inputs
-    margins = list(filter(None, map(margin_of, names)))
+    margins = margins_of(names)
     check_margins(margins)
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
     own_x = by_name.pop(PORTFOLIO, None)
@@ -97,7 +97,7 @@ def read_series(
     is_history: bool,
 ) -> Panel:
     """For the models `names`. A portfolio `is_history` where it matters what was held on each day."""
-    margins = list(filter(None, map(margin_of, names)))
+    margins = margins_of(names)
     if holdings is None:
         if margins:
             raise InputError(

@@ -64,7 +64,7 @@ class Outlook(NamedTuple):
 
     @classmethod
     def without_figures(cls, status: str, question: Question) -> "Outlook":
-        return cls(status, Figures(*(own[0] for own in Figures.blank(1, question))))
+        return cls(status, Figures.blank(1, question).row(0))
 
 
 class Estimator(NamedTuple):
@@ -84,7 +84,7 @@ class Estimator(NamedTuple):
 
 def _outlooks(figures: Figures, statuses: np.ndarray, near_2: np.ndarray) -> Iterator[Outlook]:
     for row, status in enumerate(statuses):
-        own = Figures(*(values[row] for values in figures))
+        own = figures.row(row)
         yield Outlook(EXPLODED if np.isnan(own.VaR).any() else str(status), own, bool(near_2[row]))
 
 
@@ -184,9 +184,9 @@ def of_series(
 ) -> dict[tuple[str, str], Outlook]:
     """By the names of each series and model."""
     models = lineup.over(subject.sample for subject in subjects)
-    tasks = []
+    lineups, tasks = [lineup.on(subject.sample) for subject in subjects], []
     for model in models:
-        served = [subject for subject in subjects if model in lineup.on(subject.sample)]
+        served = [subject for subject, own in zip(subjects, lineups) if model in own]
         tasks += [(model, batch) for batch in batches(backend, models, estimator, served)]
     found: dict[tuple[str, str], Outlook] = {}
     for (model, own), outlooks in side_by_side(

@@ -49,7 +49,7 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
     """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
     total = len(plan.models) * sum(schedule.count for schedule in plan.schedules)
     size, tasks = most_windows if workers == 1 else min(most_windows, total // (8 * workers)), []
-    for model in plan.lineup.over(plan.samples):
+    for model in plan.distinct:
         number, filled = plan.models.index(model.name), size
         for series, schedule in enumerate(plan.schedules):
             groups = schedule.groups if plan.forecasters[series][number].structure == model.structure else []
@@ -73,7 +73,7 @@ def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: s
 def task_size(plan: Plan, backend: str, budget: int) -> int:
     """In windows. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
-    fitted = windows_at_once(plan.lineup.over(plan.samples), settings.sampling, backend, budget)
+    fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
     return fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
 
 
@@ -139,8 +139,8 @@ class Local:
         self.backend, self.backend_name = backend, backend.name
 
     def prepare(self, plan: Plan, progress: bool) -> None:
-        sampling = plan.settings.sampling if plan.settings.estimator == "bayes" else None
-        prepare(self.backend, plan.lineup.over(plan.samples), sampling, progress, forecasts=plan.settings.horizon == 1)
+        settings = plan.settings
+        prepare(self.backend, plan.distinct, settings.sampling_in_use, progress, forecasts=settings.horizon == 1)
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend

@@ -47,6 +47,11 @@ class Plan:
         """[series][model]"""
         return [self.lineup.on(sample) for sample in self.samples]
 
+    @cached_property
+    def distinct(self) -> list[Forecaster]:
+        """Each forecaster once, however many series it serves."""
+        return self.lineup.over(self.samples)
+
     @property
     def given_kinds(self) -> set[str]:
         """The options that `given` came from."""

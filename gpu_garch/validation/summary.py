@@ -10,7 +10,7 @@ from gpu_garch.statuses import OK
 from gpu_garch.validation import ranking
 from gpu_garch.validation.battery import run_tests
 from gpu_garch.validation.record import Record
-from gpu_garch.validation.verdict import FAULTS, PASS, SIGNIFICANCE
+from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE
 
 SCORES = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]
 SCORES += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
@@ -71,7 +71,7 @@ def _compared(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.assign(
         passed=verdict == PASS,
         failed=verdict.isin(FAULTS),
-        chance_failures=SIGNIFICANCE * verdict.isin([PASS, *FAULTS]),
+        chance_failures=SIGNIFICANCE * verdict.isin(JUDGED),
         relative_loss=summary["quantile_loss"] / best,
     )
 

@@ -22,6 +22,7 @@ FAULTS = TOO_MANY, TOO_FEW, CLUSTERED, TOO_MILD = (
     "clustered breaches",
     "ES too mild",
 )
+JUDGED = (PASS, *FAULTS)
 PARTS = ("kupiec_p_exact", "burst_p", "depth_p")
 BURST_DAYS = 20
 """Two breaches that are d days apart add 1/√d to the measure of bursts, up to this distance."""
