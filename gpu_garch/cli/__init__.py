@@ -1,5 +1,7 @@
 """The command line: it parses, calls the public API and prints."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -28,7 +30,14 @@ def _stop(*_: Any) -> None:
     os._exit(INTERRUPTED)
 
 
+def _collect_less() -> None:
+    """The libraries' objects live as long as the process. Searching them for garbage took a third of a short run."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_less()
     # The matrices here are tiny, and BLAS threads would only fight the kernels for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGINT, _stop)
