@@ -8,11 +8,10 @@ from typing import Any
 
 import llvmlite.binding
 from numba import config, njit, typeof, types
-from numba.core import event
 from numba.core.registry import cpu_target
 
 from garch_kernels.cpu import polynomials
-from garch_kernels.cpu.libraries import lean_formulas
+from garch_kernels.cpu.shortcuts import lean_compiler, load_cached
 from garch_kernels.folders import enable_caching, index_file
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, implement
@@ -33,21 +32,6 @@ for _form in (teams.team_size, teams.team_rank, teams.from_member, teams.team_wa
 def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
     for item in range(first, last):
         kernel(item, *arguments)  # noqa: F821  (each copy of this function gets its own)
-
-
-class _Announcer(event.Listener):
-    """numba raises its compile event only when the cache missed, and first for the kernel itself."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def on_start(self, _: Any) -> None:
-        if self.name:
-            logger.info('Compiling the kernel "%s", once.', self.name)
-        self.name = ""
-
-    def on_end(self, _: Any) -> None:
-        pass
 
 
 def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
@@ -108,9 +92,13 @@ def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> 
         if body in _loops:
             return
         dispatcher = _dispatcher(body)
-        with event.install_listener("numba:compile", _Announcer(announced)), lean_formulas():
+        signature = (typeof(0), typeof(0), arguments)
+        if not load_cached(dispatcher, signature):
+            if announced:
+                logger.info('Compiling the kernel "%s", once.', announced)
             try:
-                dispatcher.compile((typeof(0), typeof(0), arguments))
+                with lean_compiler():
+                    dispatcher.compile(signature)
             except OSError:
                 if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
                     raise
