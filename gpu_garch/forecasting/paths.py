@@ -7,7 +7,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.jobs import Job
+from garch_kernels.steps.jobs import plain_job
 from garch_kernels.steps.outcomes import Outcomes, path_measures
 from garch_kernels.steps.simulation import RETURN, SQUARE, TOTAL, Paths, X, simulation_kernel
 from garch_kernels.structure import Structure
@@ -55,8 +55,9 @@ def one_path(
 ) -> np.ndarray:
     """[column, day]: the return and then x, as the tape has it, on each of its days."""
     upload, out = backend.upload, backend.empty(X + structure.exog, 1, len(tape), 1)
-    job = np.array([Job(0, 0, 0, 0, 0, 0, 0, 0, -1, -1, 0)], np.int64)
-    paths = Paths(upload(np.arange(1, len(tape) + 1)), upload(np.zeros(1, int)), seed, 1, 1.0, 0)
+    job = np.array([plain_job(0, 0)], np.int64)
+    every_day = upload(np.arange(1, len(tape) + 1))
+    paths = Paths(every_day, upload(np.zeros(1, int)), seed, lanes=1, sign=1.0, blind=0)
     arguments = (upload(tape), upload(facts[None]), upload(job), upload(theta[None, :, None]), paths, out)
     backend.launch(simulation_kernel(structure, 1), 1, *arguments, cost=3 * STEP_COST * len(tape))
     return backend.download(out)[RETURN:, 0, :, 0]

@@ -10,7 +10,7 @@ import numpy as np
 from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.target import Target
-from garch_kernels.steps.jobs import Job, report_fields
+from garch_kernels.steps.jobs import JOB_FIELDS, plain_job, report_fields
 from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.survey import Survey, survey
@@ -121,9 +121,8 @@ class Engine:
 
     def prepared(self, who: np.ndarray, rows: int, fields: int | None = None, **changes: Any) -> Evaluator:
         """`changes` are the fields of `Job` that differ from a plain job on each of these windows."""
-        start, stop, order = self.windows.start[who], self.windows.stop[who], np.arange(len(who))
-        usual: Any = (start, stop, order, order, stop, start, 0, 0, -1, -1, stop)
-        columns, jobs = Job(*usual)._replace(**changes), np.empty((len(who), len(usual)), np.int64)
+        start, jobs = self.windows.start[who], np.empty((len(who), JOB_FIELDS), np.int64)
+        columns = plain_job(start, self.windows.stop[who], np.arange(len(who)))._replace(**changes)
         for place, column in enumerate(columns):
             jobs[:, place] = column
         facts, days = self.backend.upload(self.survey.facts[who]), int((columns.stop - start).max())

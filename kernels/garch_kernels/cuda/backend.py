@@ -14,7 +14,7 @@ from garch_kernels.cuda import Unavailable, scan, threads
 from garch_kernels.cuda.threads import WARP
 from garch_kernels.formulas.equations import EQUATIONS
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.jobs import Job, report_fields, trail_fields
+from garch_kernels.steps.jobs import plain_job, report_fields, trail_fields
 from garch_kernels.structure import Structure
 
 BLOCK = 128
@@ -167,7 +167,7 @@ def check_device(number: int) -> None:
     inputs = (
         np.sin(np.arange(days + 1.0))[:, None],
         np.array([[0.5, 0, 0, 0]]),
-        np.array([Job(0, days, 0, 0, days, 0, 0, 0, -1, -1, days)], np.int64),
+        np.array([plain_job(0, days)], np.int64),
         np.array([0.1, 0.1, 0.8, 7]).reshape(1, -1, 1),
         np.zeros((1, trail_fields(structure), 1)),
         np.zeros((1, report_fields(structure), 1)),

@@ -130,11 +130,8 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portio
         first, count = tile_span(tile, cloud.lanes)
         fill_densities(mixtures, m, at(cloud.points, first), cloud.lanes, count, densities)
         for k in range(WIDE):
-            own, parts, stretches = (
-                at(portions, k, first),
-                tile_row(densities.parts, k),
-                tile_row(densities.stretches, k),
-            )
+            own = at(portions, k, first)
+            parts, stretches = tile_row(densities.parts, k), tile_row(densities.stretches, k)
             for i in range(count):
                 weight = weights[first + i]
                 own[i] = select(weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0)

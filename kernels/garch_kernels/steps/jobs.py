@@ -6,9 +6,10 @@ reports as a trail. A *follower* is one of those windows: at each mark it checks
 leader's, and if so takes the rest of its likelihood from the trail. If it never does, it has made the full pass.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from garch_kernels.formulas.marks import formula
+from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.registers import take
 from garch_kernels.structure import Structure
 
 LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
@@ -55,6 +56,17 @@ class Job(NamedTuple):
 
 
 JOB_FIELDS = len(Job._fields)
+
+
+def plain_job(start: Any, stop: Any, row: Any = 0) -> Job:
+    """One that runs alone, and reports at its end. Arrays give a job for each of their entries."""
+    sharing = {"origin": start, "first_mark": 0, "marks": 0, "trail_start": -1, "trail_end": -1}
+    return Job(start, stop, source=row, row=row, dense=stop, measured=stop, **sharing)
+
+
+@formula
+def job_at(jobs: Array, number: int) -> Job:
+    return Job(*take(jobs, number * JOB_FIELDS, 1, JOB_FIELDS))
 
 
 @formula

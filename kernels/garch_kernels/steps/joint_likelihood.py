@@ -11,8 +11,8 @@ from garch_kernels.formulas.correlation import NU, A, B, covariance, next_entry,
 from garch_kernels.formulas.elementary import log, log1p
 from garch_kernels.formulas.marks import Array, formula
 from garch_kernels.formulas.pointers import Pointer, at, tile_count, tile_scratch, tile_span
-from garch_kernels.formulas.registers import select, take
-from garch_kernels.steps.jobs import JOB_FIELDS, LOGLIK, Job
+from garch_kernels.formulas.registers import select
+from garch_kernels.steps.jobs import LOGLIK, job_at
 
 SINGULAR = 1e10
 """A series that the others explain but for one part in so many has no density."""
@@ -103,10 +103,8 @@ def log_peak(nu: float, size: int) -> float:
 def joint_likelihood(item: int, z: Array, size: int, jobs: Array, theta: Array, work: Array, out: Array) -> None:
     """Reads theta[source, parameter, lane], and writes out[row, field, lane]. Without nu, z is normal."""
     tiles, stride, is_t = tile_count(theta.shape[2]), z.shape[1], theta.shape[1] > NU
-    job, (first, count) = (
-        Job(*take(jobs, item // tiles * JOB_FIELDS, 1, JOB_FIELDS)),
-        tile_span(item % tiles, theta.shape[2]),
-    )
+    job = job_at(jobs, item // tiles)
+    first, count = tile_span(item % tiles, theta.shape[2])
     days, blocks, entries = job.stop - job.start, z.shape[0] - size + 1, triangle(size, 0)
     if days <= 0:
         return

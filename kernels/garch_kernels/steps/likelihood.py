@@ -14,11 +14,10 @@ from garch_kernels.formulas.recursion import hidden, in_range, recursion
 from garch_kernels.formulas.registers import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
 from garch_kernels.steps.jobs import (
     HIDDEN,
-    JOB_FIELDS,
     LOGLIK,
     TRAIL_ONLY,
-    Job,
     hidden_fields,
+    job_at,
     mark_offset,
     report_fields,
 )
@@ -126,7 +125,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         n_lanes = theta.shape[2]
         tiles = (n_lanes + width - 1) // width
         number, first = item // tiles, item % tiles * width
-        job, facts = Job(*take(jobs, number * JOB_FIELDS, 1, JOB_FIELDS)), read_facts(windows, number)
+        job, facts = job_at(jobs, number), read_facts(windows, number)
         if job.start == job.stop:
             return
         used = 1 if width == 1 else min(width, n_lanes - first)
@@ -143,10 +142,8 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         if shocks_vary:
             measure(lanes, count, tape, job.start, job.measured, facts)
         memory = first_memory(example, facts)
-        states, reports = (
-            shelf(State(memory, empty_tally(), 0.0, 0.0)),
-            shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0)),
-        )
+        states = shelf(State(memory, empty_tally(), 0.0, 0.0))
+        reports = shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0))
         for i in range(count):
             lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
             put(lanes, i, lane)

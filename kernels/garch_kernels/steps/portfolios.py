@@ -11,7 +11,7 @@ from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.recursion import mean_equation, recursion
 from garch_kernels.formulas.registers import add_in_any_order, take
 from garch_kernels.formulas.teams import leads, shared, team_sum
-from garch_kernels.steps.jobs import JOB_FIELDS, MEAN, VARIANCE, Job
+from garch_kernels.steps.jobs import MEAN, VARIANCE, job_at
 from garch_kernels.structure import Structure
 
 RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)
@@ -33,7 +33,7 @@ def residuals_kernel(structure: Structure) -> Callable[..., None]:
     def residuals(
         item: int, room: Array, tape: Array, windows: Array, jobs: Array, theta: Array, reports: Array, out: Array
     ) -> None:
-        job, facts = Job(*take(jobs, item * JOB_FIELDS, 1, JOB_FIELDS)), read_facts(windows, item)
+        job, facts = job_at(jobs, item), read_facts(windows, item)
         own = take(theta, job.source * size, 1, size)
         for day in shared(job.stop - job.start + 1):
             row, value = job.row + day, read_day(tape, job.start + day).value
@@ -53,10 +53,8 @@ def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, o
     """
     start, stop, first = span[0], span[1], span[2]
     x, y, draws = at(z, pairs[item, 0]), at(z, pairs[item, 1]), theta.shape[1]
-    x_level, y_level = (
-        covariance(at(x, start), at(x, start), stop - start),
-        covariance(at(y, start), at(y, start), stop - start),
-    )
+    x_level = covariance(at(x, start), at(x, start), stop - start)
+    y_level = covariance(at(y, start), at(y, start), stop - start)
     level = covariance(at(x, start), at(y, start), stop - start)
     for day in range(out.shape[0]):
         out[day, item] = 0.0

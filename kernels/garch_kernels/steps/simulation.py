@@ -14,7 +14,7 @@ from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion
 from garch_kernels.formulas.registers import give, prefer_wide_vectors, select, shelves, take
-from garch_kernels.steps.jobs import JOB_FIELDS, Job
+from garch_kernels.steps.jobs import job_at
 from garch_kernels.steps.ratios import Ratio, drawn_if_unknown, learner, never_drawn
 from garch_kernels.steps.tiles import State, mean_squares
 from garch_kernels.structure import Structure
@@ -98,18 +98,15 @@ def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
         prefer_wide_vectors()
         tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
         number, first = item // tiles, item % tiles * width
-        job, facts = Job(*take(jobs, number * JOB_FIELDS, 1, JOB_FIELDS)), read_facts(windows, number)
+        job, facts = job_at(jobs, number), read_facts(windows, number)
         count, base = 1 if width == 1 else min(width, paths.lanes - first), job.source * theta.shape[1] * draws
 
         example = lane_of(take(theta, base, draws, size), facts.mean_square)
         state = State(first_memory(example, facts), empty_tally(), 0.0, 0.0)
         lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, facts.x))
         for i in range(count):
-            put(
-                lanes,
-                i,
-                lane_of(take(theta, base + (first + i) * draws // paths.lanes, draws, size), facts.mean_square),
-            )
+            draw = (first + i) * draws // paths.lanes
+            put(lanes, i, lane_of(take(theta, base + draw, draws, size), facts.mean_square))
         if shocks_vary and job.measured > job.start:
             measure(lanes, count, tape, job.start, job.measured, facts)
         for i in range(count):
