@@ -63,7 +63,9 @@ def index_file(dispatcher: Any) -> Path | None:
 @cache
 def _prune_at_exit(folder: Path, is_shared: bool) -> None:
     """By then, this process has marked the kernels that it uses. A shared cache has a folder for each installation."""
-    for own in folder.parent.glob(folder.name.partition("_")[0] + "_*") if is_shared else [folder]:
+    package = folder.name.partition("_")[0]
+    folders = folder.parent.glob(f"{package}_*") if is_shared else [folder]
+    for own in folders:
         atexit.register(prune, own)
 
 

@@ -34,9 +34,9 @@ def serve() -> None:
 
 
 def _start_helper() -> "subprocess.Popen[bytes]":
-    environment = (
-        os.environ | {"OPENBLAS_NUM_THREADS": "1"} | ({"NUMBA_CACHE_DIR": config.CACHE_DIR} if config.CACHE_DIR else {})
-    )
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    if config.CACHE_DIR:
+        environment["NUMBA_CACHE_DIR"] = config.CACHE_DIR
     pipe, command = subprocess.PIPE, [sys.executable, "-c", SERVE, *map(str, sys.path)]
     return subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
 
@@ -55,12 +55,8 @@ def _feed(helper: "subprocess.Popen[bytes]", waiting: deque[Recipe], tick: Calla
 def compile_all(recipes: Sequence[Recipe], cores: int, tick: Callable[[int], None]) -> None:
     """The slowest should come first."""
     waiting, helpers = deque(recipes), []
-    if (
-        len(recipes) >= FEWEST_SHARED
-        and sys.executable
-        and not hasattr(sys, "frozen")
-        and is_shareable(recipes[0].kernel())
-    ):
+    has_interpreter = sys.executable and not hasattr(sys, "frozen")
+    if has_interpreter and len(recipes) >= FEWEST_SHARED and is_shareable(recipes[0].kernel()):
         with suppress(OSError):
             for _ in range(min(cores - 1, len(recipes) - 1, MOST_HELPERS)):
                 helpers.append(_start_helper())

@@ -109,4 +109,6 @@ def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> 
 def vector_bits() -> int:
     """The width of the widest vector instructions that this processor has."""
     features = llvmlite.binding.get_host_cpu_features()
-    return 512 if features.get("avx512f") else 256 if features.get("avx") else 128
+    if features.get("avx512f"):
+        return 512
+    return 256 if features.get("avx") else 128

@@ -77,9 +77,8 @@ def downside_square(law: Law) -> float:
     normal, up, down = score(0.0, 1.0, 1.0, law)[0], law.right / 2, -law.left / 2
     total = (squared(law.centre) + 2 * up * down) * power_below(0.0, normal, law)
     for power, weight in ((1.0, up), (-1.0, down)):
-        total += weight * (
-            2 * law.centre * power_below(power, normal, law) + weight * power_below(2 * power, normal, law)
-        )
+        first, second = power_below(power, normal, law), power_below(2 * power, normal, law)
+        total += weight * (2 * law.centre * first + weight * second)
     return total
 
 

@@ -24,7 +24,8 @@ def upper_moment(family: Family) -> Callable[[Law, float], float]:
             before, last = last, exp((power + 1) * log_z + log_density_of(exp(log_z), 1.0, law))
             total += last
         # Beyond the last node, a heavy tail's terms are a geometric series.
-        rest = 0.0 if last == 0 else (last * last / (before - last) if last < before else math.inf)
-        return STEP * (total + rest)
+        if last != 0:
+            total += last * last / (before - last) if last < before else math.inf
+        return STEP * total
 
     return moment

@@ -74,17 +74,12 @@ def member_functions(kind: Kind) -> Member:
         for own in shared(count):
             k = first + own
             law = law_of(at(draws, window, places.tail)[k], at(draws, window, places.skew)[k])
-            give(
-                at(parts, 0, k),
-                parts.shape[1],
-                (law.centre, law.left, law.right, law.tail, law.log_peak, drift_of(law)),
-            )
+            fields = (law.centre, law.left, law.right, law.tail, law.log_peak, drift_of(law))
+            give(at(parts, 0, k), parts.shape[1], fields)
         for own in shared(count):
             k = first + own
-            at(parts, MEAN)[k], at(parts, POWER)[k] = (
-                at(draws, window, places.mean)[k],
-                at(draws, window, places.power)[k],
-            )
+            at(parts, MEAN)[k] = at(draws, window, places.mean)[k]
+            at(parts, POWER)[k] = at(draws, window, places.power)[k]
             at(parts, SIGMA)[k] = math.sqrt(at(draws, window, places.variance)[k])
         for regime in range(regimes):
             rows, variances = REGIMES + regime * REGIME_FIELDS, places.high_variance if regime else places.low_variance

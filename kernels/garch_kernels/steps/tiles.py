@@ -76,10 +76,8 @@ def stepper(structure: Structure, width: int) -> Callable[..., None]:
     shelf, put, get = shelves(width)
     read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
     transformed, _, log_jacobian, _, _ = mean_equation(structure)
-    terms, own_term = (
-        scoring(structure).terms,
-        no_term if structure.returns_only else structure.record.dynamics.own_term,
-    )
+    terms = scoring(structure).terms
+    own_term = no_term if structure.returns_only else structure.record.dynamics.own_term
     unrolled = width > 1 and structure.unrolled
     common = 0 if structure.shocks_vary else structure.record.dynamics.common
     own = structure.record.dynamics.size - common

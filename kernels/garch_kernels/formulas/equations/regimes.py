@@ -45,11 +45,8 @@ def drawn_variance(state: Floats, variance: float, uniform: float) -> float:
 
 
 def _dynamics(equation: Equation, errors: str) -> Dynamics:
-    part, single_step, size = (
-        formula_for(f"regimes_{equation.name}_{errors.replace('-', '')}"),
-        equation.dynamics.step,
-        len(equation.parameters),
-    )
+    part = formula_for(f"regimes_{equation.name}_{errors.replace('-', '')}")
+    single_step, size = equation.dynamics.step, len(equation.parameters)
     log_density_of, stay, stay_high = log_density(ERRORS[errors].family), 2 * size, 2 * size + 1
 
     @part
