@@ -19,7 +19,7 @@ from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
 from gpu_garch.running.assessment import assess
 from gpu_garch.running.checks import check_sampling_fits, sampler_warnings
-from gpu_garch.running.preparing import prepare
+from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.settings import as_json
@@ -71,7 +71,9 @@ def compare(
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
     problems, rows = placed(problems, backend, work.of_posteriors, sampling, command=asked), {}
-    prepare(problems[0].backend, [problem.forecaster for problem in problems], sampling, progress)
+    prepare(
+        problems[0].backend, [problem.forecaster for problem in problems], sampling, Need.DRAWS | Need.MAXIMUM, progress
+    )
     with bars.progress(progress, len(problems), "models") as tick:
         for problem, row in side_by_side(problems[0].backend, lambda problem: assess(problem, sampling), problems):
             rows[problem.forecaster.name] = row

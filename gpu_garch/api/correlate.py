@@ -20,7 +20,7 @@ from gpu_garch.results.correlation import About, Correlation
 from gpu_garch.running import books, outlook, planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, check_estimator, composite_warnings, read_name, read_seed
-from gpu_garch.running.preparing import prepare
+from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.sources import from_files
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.statuses import OK, STALE
@@ -84,7 +84,7 @@ def correlate(
 
     chosen, fitted = select_backend(backend, how.work(first, assets)), dict[str, Margin]()
     batches, span = outlook.batches(chosen, [first], how, assets), Span(0, days, days)
-    prepare(chosen, lineup.over(assets), how.sampling, progress)
+    prepare(chosen, lineup.over(assets), how.sampling, Need.SUMMARIES | Need.DRAWS, progress)
     with bars.progress(progress, len(assets), "series") as tick:
         for batch, own in side_by_side(
             chosen, lambda some: fit_margins(chosen, lineup, some, span, how.sampling, seed), batches

@@ -11,7 +11,7 @@ from gpu_garch.inference import posterior, work
 from gpu_garch.model.auto import AUTO
 from gpu_garch.results.fit import Fit
 from gpu_garch.running.checks import check_sampling_fits, read_name
-from gpu_garch.running.preparing import prepare
+from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.sources import from_files
 
@@ -54,5 +54,5 @@ def fit(
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
     (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
-    prepare(problem.backend, [problem.forecaster], sampling, progress)
+    prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))

@@ -43,7 +43,7 @@ from gpu_garch.running.checks import (
     check_sampling_fits,
     warnings_of_run,
 )
-from gpu_garch.running.preparing import prepare
+from gpu_garch.running.preparing import Need, forecasting, prepare
 from gpu_garch.storage import hdf5
 
 
@@ -134,7 +134,8 @@ def forecast(
     samples = planning.Panel([subject.sample for subject in subjects], skipped).checked().samples
 
     chosen = select_backend(backend, work.total(how.work(model, samples) for model in lineup.on(samples[0])))
-    prepare(chosen, forecasters, how.sampling, progress, forecasts=question.horizons[0] == 1)
+    needs = forecasting(question.horizons, Need.NEXT_DAY | Need.INTERVALS) | Need.CARRYING
+    prepare(chosen, forecasters, how.sampling, needs, progress)
     with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
         outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}

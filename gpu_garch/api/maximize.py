@@ -14,6 +14,7 @@ from gpu_garch.inference import criteria, work
 from gpu_garch.inference.maximum import CAREFUL_STARTS, METHODS, Search, maximise
 from gpu_garch.results.maximum import ERROR_KINDS, Maximum
 from gpu_garch.running.checks import read_name
+from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.sources import from_files
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
@@ -53,6 +54,7 @@ def maximize(
     (problem,) = pose(sample, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
     (problem,) = placed([problem], backend, work.of_maxima, starts, command=asked)
+    prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
     engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID

@@ -1,12 +1,21 @@
-"""Which kernels a job will need, so that those which are new can be compiled side by side before it starts."""
+"""Which kernels a job will need, so that those which are new can be compiled side by side before it starts.
+
+Any that is not named here is compiled on first use.
+"""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from enum import Flag, auto
 
 from garch_kernels.backend import Backend, Recipe
-from garch_kernels.steps import adaptation, diagnostics, independence, pareto, summaries, survey
+from garch_kernels.steps import adaptation, climbing, diagnostics, draws, independence, intervals, pareto
 from garch_kernels.steps.likelihood import likelihood_kernel
 from garch_kernels.steps.measures import measures_kernel
+from garch_kernels.steps.outcomes import path_measures
+from garch_kernels.steps.simulation import simulation_kernel
+from garch_kernels.steps.starts import scatter_start
+from garch_kernels.steps.summaries import summarise
+from garch_kernels.steps.survey import survey
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.predictive import kind_of
 from gpu_garch.inference.sampling import Sampling
@@ -14,30 +23,93 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.words import joined
 
 logger = logging.getLogger("gpu_garch")
-SLOW_STEPS = (independence.propose, adaptation.refit, diagnostics.judge)
-QUICK_STEPS = (independence.weigh, pareto.pareto_k, independence.accept, adaptation.copy_mixture, independence.arrange)
-"""Of the mixture sampler, by the time that they take to compile."""
 
 
-def _own(backend: Backend, model: Forecaster, forecasts: bool) -> list[Recipe]:
-    likelihood = Recipe(likelihood_kernel, (model.structure, backend.width, backend.vector))
-    return [likelihood] + [Recipe(measures_kernel, ((kind_of(model.structure),),))] * (forecasts and not model.joint)
+class Need(Flag):
+    """What a job does."""
+
+    MIXTURE = auto()
+    MAXIMUM = auto()
+    DRAWS = auto()
+    """It keeps them all."""
+    DIAGNOSTICS = auto()
+    SUMMARIES = auto()
+    CARRYING = auto()
+    NEXT_DAY = auto()
+    INTERVALS = auto()
+    PATHS = auto()
+
+
+SLOW_STEPS = {
+    independence.propose: Need.MIXTURE,
+    climbing.plan_step: Need.MAXIMUM,
+    adaptation.refit: Need.MIXTURE,
+    diagnostics.judge: Need.MIXTURE,
+    diagnostics.describe: Need.DIAGNOSTICS,
+}
+QUICK_STEPS = {
+    path_measures: Need.PATHS,
+    climbing.take_step: Need.MAXIMUM,
+    scatter_start: Need.MAXIMUM,
+    summarise: Need.SUMMARIES,
+    independence.weigh: Need.MIXTURE,
+    pareto.pareto_k: Need.MIXTURE,
+    draws.join: Need.MIXTURE,
+    draws.with_reports: Need.CARRYING,
+    draws.thin: Need.DRAWS,
+    intervals.shortest_span: Need.DIAGNOSTICS | Need.INTERVALS,
+    independence.accept: Need.MIXTURE,
+    adaptation.copy_mixture: Need.MIXTURE,
+    independence.arrange: Need.MIXTURE,
+}
+"""Both are in order of the time that they take to compile, so that the cores finish together."""
+
+
+def forecasting(horizons: Sequence[int], next_day: Need = Need.NEXT_DAY) -> Need:
+    needs = Need.SUMMARIES
+    if horizons[0] == 1:
+        needs |= next_day
+    if horizons[-1] > 1:
+        needs |= Need.PATHS
+    return needs
+
+
+def _with_estimator(needs: Need, models: Sequence[Forecaster], sampling: Sampling | None) -> Need:
+    if not any(len(model.assumptions.support(model.structure).free) for model in models):
+        return needs & ~(Need.MAXIMUM | Need.DIAGNOSTICS | Need.INTERVALS)
+    if sampling is None:
+        return needs & ~Need.INTERVALS | Need.MAXIMUM
+    return needs | Need.MIXTURE if sampling.sampler == "mixture" else needs
+
+
+def _likelihood(backend: Backend, model: Forecaster) -> Recipe:
+    return Recipe(likelihood_kernel, (model.structure, backend.width, backend.vector))
+
+
+def _recipes(backend: Backend, models: Sequence[Forecaster], needs: Need) -> Iterator[Recipe]:
+    yield from (_likelihood(backend, model) for model in models)
+    yield from (Recipe(kernel) for kernel, need in SLOW_STEPS.items() if need & needs)
+    for structure in (model.structure for model in models if not model.joint):
+        if Need.PATHS in needs:
+            yield Recipe(simulation_kernel, (structure, backend.width))
+        if Need.NEXT_DAY in needs:
+            yield Recipe(measures_kernel, ((kind_of(structure),),))
+        if Need.INTERVALS in needs:
+            yield Recipe(intervals.own_quantiles_kernel, (kind_of(structure),))
+    yield Recipe(survey)
+    yield from (Recipe(kernel) for kernel, need in QUICK_STEPS.items() if need & needs)
 
 
 def prepare(
-    backend: Backend, models: Sequence[Forecaster], sampling: Sampling | None, progress: bool, forecasts: bool = False
+    backend: Backend, models: Sequence[Forecaster], sampling: Sampling | None, needs: Need, progress: bool
 ) -> None:
-    """`forecasts` says whether the next day's are wanted. Kernels that are not named here compile on first use."""
-    fitted = [model for model in models if not model.is_baseline]
-    is_sampled = any(len(model.assumptions.support(model.structure).free) for model in fitted)
-    is_sampled &= bool(sampling and sampling.sampler == "mixture")
-    slow = SLOW_STEPS * is_sampled
-    quick = (survey.survey, *[summaries.summarise] * (forecasts and bool(fitted)), *QUICK_STEPS * is_sampled)
-    own = {model.name: _own(backend, model, forecasts) for model in fitted}
-    every = [*map(Recipe, slow), *(recipe for recipes in own.values() for recipe in recipes), *map(Recipe, quick)]
-    if missing := backend.uncompiled(list(dict.fromkeys(every))):
-        names = [name for name, recipes in own.items() if recipes[0] in missing]
-        count = f"{len(missing)} kernel{'s' * (len(missing) > 1)}"
-        logger.info("Compiling %s%s, once.", count, f", for {joined(names)}" * bool(names))
+    """`needs` are those beside the estimator's own. With no `sampling`, that is maximum likelihood."""
+    if not (fitted := [model for model in models if not model.is_baseline]):
+        return
+    recipes = dict.fromkeys(_recipes(backend, fitted, _with_estimator(needs, fitted, sampling)))
+    if missing := backend.uncompiled(list(recipes)):
+        names = list(dict.fromkeys(model.name for model in fitted if _likelihood(backend, model) in missing))
+        count = "1 kernel" if len(missing) == 1 else f"{len(missing)} kernels"
+        logger.info("Compiling %s%s, once.", count, f", for {joined(names)}" if names else "")
         with bars.progress(progress, len(missing), "kernels") as tick:
             backend.compile(missing, tick)

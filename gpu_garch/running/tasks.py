@@ -16,7 +16,7 @@ from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.reporting.progress import Tick
-from gpu_garch.running.preparing import prepare
+from gpu_garch.running.preparing import Need, forecasting, prepare
 from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.parts import Key
 from gpu_garch.storage.runs import Plan
@@ -140,7 +140,10 @@ class Local:
 
     def prepare(self, plan: Plan, progress: bool) -> None:
         settings = plan.settings
-        prepare(self.backend, plan.distinct, settings.sampling_in_use, progress, forecasts=settings.horizon == 1)
+        needs = forecasting([settings.horizon])
+        if settings.refit_every > 1:
+            needs |= Need.CARRYING
+        prepare(self.backend, plan.distinct, settings.sampling_in_use, needs, progress)
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend

@@ -6,8 +6,12 @@ import subprocess
 import sys
 import time
 
+import gpu_garch as gg
 from cases import python
 from garch_kernels import folders
+from garch_kernels.cpu.backend import CpuBackend
+from garch_kernels.steps.likelihood import likelihood_kernel
+from gpu_garch.model.names import canonical
 
 SCRIPT = """
 import logging, sys, gpu_garch as gg
@@ -20,8 +24,7 @@ def test_helpers_compile_for_a_script_with_no_main_guard_and_only_once(tmp_path)
     (script := tmp_path / "script.py").write_text(SCRIPT)
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     first = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True).stdout
-    assert re.match(r"Compiling 12 kernels, for garch\+t, once", first) and first.count("began ok") == 1
-    assert not {"propose", "refit", "judge", "likelihood", "measures"} & set(re.findall(r'kernel "(\w+)"', first))
+    assert re.fullmatch(r"Compiling \d+ kernels, for garch\+t, once.\nbegan ok\n", first)
     assert python(script.read_text(), env=environment) == "began ok\n"
 
 
@@ -38,3 +41,11 @@ def test_only_our_files_that_were_not_used_for_a_month_are_removed(tmp_path):
         os.utime(tmp_path / name, (time.time() - days * 86_400,) * 2)
     folders.prune(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {name for name in ages if "judge" not in name}
+
+
+def test_each_model_that_auto_stands_for_is_compiled_ahead(monkeypatch, sp500):
+    asked, returns = [], sp500[:300]
+    monkeypatch.setattr(CpuBackend, "uncompiled", lambda _, recipes: asked.extend(recipes))
+    gg.forecast({"bars": returns, "closes": returns}, x={"bars": returns.abs()})
+    models = {canonical(recipe.arguments[0]) for recipe in asked if recipe.maker is likelihood_kernel}
+    assert models == {"tarch+hst+x+const", "tarch+hst+const"}

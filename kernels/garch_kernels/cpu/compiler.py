@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import llvmlite.binding
 from numba import config, njit, typeof, types
@@ -52,6 +52,8 @@ def _numba_type(annotation: Any) -> Any:
         return typeof(annotation(0))
     if hasattr(annotation, "_fields"):
         return types.BaseTuple.from_types(list(map(_numba_type, annotation.__annotations__.values())), annotation)
+    if get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types(list(map(_numba_type, get_args(annotation))))
     kind, dimensions = annotation.__metadata__
     return types.Array(_numba_type(kind), dimensions, "C")
 

@@ -21,6 +21,7 @@ Cubes = Annotated[Array, float, 4]
 IntVector = Annotated[Array, int, 1]
 IntMatrix = Annotated[Array, int, 2]
 IntCube = Annotated[Array, int, 3]
+IntCubes = Annotated[Array, int, 4]
 """Arrays whose type and dimensions are given. A kernel with no others can be compiled before it has any arguments."""
 
 Floats = tuple[float, ...]

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.algebra import diagonalise, dot, nearest_inside
 from garch_kernels.formulas.elementary import TINY, greater, lesser
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import (
+    Array,
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    formula,
+)
 from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, at, tile_scratch
 from garch_kernels.formulas.target import Target, in_support, slack
@@ -34,22 +41,22 @@ START, STOP = Job._fields.index("start"), Job._fields.index("stop")
 
 
 class Climbs(NamedTuple):
-    theta: Array
+    theta: Matrix
     """[climb, parameter]"""
-    state: Array
+    state: Matrix
     """[climb]: log L, the gain that the planned step promises (NaN if there is none), and the outcome."""
-    local: Array
+    local: Cube
     """[climb, line, free parameter]. The lines are: its conditional standard deviation, roughly; a limit on that; the
     span of its finite differences; the gradient; and from there on, minus the Hessian or the scores' outer product."""
 
 
 class Region(NamedTuple):
-    free: Array
-    box: Array
+    free: IntVector
+    box: Matrix
     """[parameter]: the lowest and highest value, and one that a finite difference must stay above."""
-    walls: Array
+    walls: Matrix
     """[wall]: a weight for each parameter, then the most that their weighted sum may be."""
-    curved: Array
+    curved: IntVector
     """[wall]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
 
 
@@ -92,7 +99,14 @@ def lay_probes(climbs: Climbs, row: int, region: Region, probes: Array) -> None:
 
 @formula
 def take_step(
-    row: int, target: Target, region: Region, trials: Array, reports: Array, climbs: Climbs, probes: Array, jobs: tuple
+    row: int,
+    target: Target,
+    region: Region,
+    trials: Cube,
+    reports: Cube,
+    climbs: Climbs,
+    probes: Cube,
+    jobs: tuple[IntMatrix, IntMatrix],
 ) -> None:
     """Move to the best trial if it is better. A climb that has ended empties its jobs, so the likelihood skips it."""
     state, logliks, best, highest = at(climbs.state, row), at(reports, row, LOGLIK), 0, -math.inf
@@ -223,7 +237,7 @@ def best_step(target: Target, climbs: Climbs, row: int, region: Region, work: Po
 
 @formula
 def plan_step(
-    row: int, target: Target, region: Region, reports: Array, days: int, climbs: Climbs, work: Array, trials: Array
+    row: int, target: Target, region: Region, reports: Cube, days: int, climbs: Climbs, work: Matrix, trials: Cube
 ) -> None:
     """With `days`, the probes' reports are paths of that many, and the step is BHHH's. Otherwise it is Newton's."""
     state, theta, size = at(climbs.state, row), at(climbs.theta, row), region.free.shape[0]

@@ -6,7 +6,15 @@ ESS and R-hat follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), an
 import math
 
 from garch_kernels.formulas.elementary import greater
-from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, Matrix, Vector, formula
+from garch_kernels.formulas.marks import (
+    Array,
+    Cube,
+    IntCube,
+    IntVector,
+    Matrix,
+    Vector,
+    formula,
+)
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.teams import leads, shared, team_sum, team_wait
@@ -147,7 +155,7 @@ def nested_rhat(series: Series, groups: int, means: Pointer, scratch: Pointer) -
 
 
 @formula
-def describe(item: int, room: Array, draws: Draws, free: Array, groups: int, out: Array) -> None:
+def describe(item: int, room: Matrix, draws: Draws, free: IntVector, groups: int, out: Cube) -> None:
     """out[row, d] is the mean, standard deviation, Sokal's time, nested R-hat, and the mean's Monte Carlo error."""
     row, d = divmod(item, free.shape[0])
     values, space = at(draws.theta, draws.source[row], free[d]), at(room, FOURIER_ROWS)

@@ -6,7 +6,14 @@ The windows of a group share their proposals, so they share one pool of paramete
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, formula
+from garch_kernels.formulas.marks import (
+    Array,
+    Cube,
+    IntCube,
+    IntVector,
+    Matrix,
+    formula,
+)
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.teams import leads, shared, team_sum
 from garch_kernels.steps.jobs import LOGLIK
@@ -47,7 +54,7 @@ def thin_row(room: Array, draws: Draws, row: int, out: Array, place: int) -> Non
 
 
 @formula
-def thin(item: int, room: Array, draws: Draws, rows: Array, out: Array) -> None:
+def thin(item: int, room: Matrix, draws: Draws, rows: IntVector, out: Cube) -> None:
     thin_row(room, draws, rows[item], out, item)
 
 
@@ -63,7 +70,7 @@ def append(earlier: Array, old: int, later: Array, whole: Array, new: int) -> No
 
 
 @formula
-def join(row: int, room: Array, earlier: Draws, rows: Array, later: Draws, whole: Draws) -> None:
+def join(row: int, room: Matrix, earlier: Draws, rows: IntVector, later: Draws, whole: Draws) -> None:
     """Add to the draws of some `rows`. The later picks count their lanes from the start of the earlier pool."""
     if row == 0 or later.source[row] != later.source[row - 1]:
         append(earlier.theta, earlier.source[rows[row]], later.theta, whole.theta, later.source[row])
@@ -72,7 +79,9 @@ def join(row: int, room: Array, earlier: Draws, rows: Array, later: Draws, whole
 
 
 @formula
-def with_reports(row: int, room: Array, theta: Array, source: Array, reports: Array, out: Array, lost: Array) -> None:
+def with_reports(
+    row: int, room: Matrix, theta: Cube, source: IntVector, reports: Cube, out: Cube, lost: IntVector
+) -> None:
     """out[row] is the parameters theta[source[row]], and then reports[row]. lost[row] counts the invalid draws.
 
     The likelihood of those is 0, so each gives its place to the next valid one, if there is any.

@@ -5,7 +5,15 @@ from collections.abc import Callable
 from functools import cache
 
 from garch_kernels.formulas.law import Below
-from garch_kernels.formulas.marks import Array, formula, formula_for
+from garch_kernels.formulas.marks import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    Vector,
+    formula,
+    formula_for,
+)
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.registers import give, take
 from garch_kernels.formulas.roots import MOST_STEPS, Bracket, bracket_at, newton_step
@@ -26,14 +34,14 @@ def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
     @formula_for(kind.label)
     def own_quantiles(
         row: int,
-        room: Array,
-        draws: Array,
-        who: Array,
+        room: Matrix,
+        draws: Cube,
+        who: IntVector,
         places: Places,
         sign: float,
-        levels: Array,
-        guesses: Array,
-        out: Array,
+        levels: Vector,
+        guesses: Matrix,
+        out: Cube,
     ) -> None:
         count, stride, values = draws.shape[2], room.shape[1], at(room, BRACKET)
         probabilities, densities = at(room, PROBABILITY), at(room, DENSITY)
@@ -70,7 +78,7 @@ def own_quantiles_room(draws: int) -> tuple[int, int]:
 
 
 @formula
-def shortest_span(row: int, room: Array, values: Array, order: Array, probability: float, out: Array) -> None:
+def shortest_span(row: int, room: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
     """out[row] is the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
     own, ranks, count = at(values, row), at(order, row), values.shape[1]
     span, shortest, first = min(int(probability * count), count - 1), math.inf, 0

@@ -4,7 +4,14 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import greater, lesser, squared
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import (
+    Cube,
+    Cubes,
+    IntCubes,
+    Matrix,
+    Vector,
+    formula,
+)
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.positions import loss_share
 from garch_kernels.formulas.registers import add_in_any_order
@@ -19,13 +26,13 @@ MOST_EXPLODED = 0.1
 class Outcomes(NamedTuple):
     """Each array is indexed [job, horizon, level]."""
 
-    volatility: Array
-    volatility_day: Array
-    pit: Array
-    exploded: Array
-    VaR: Array
-    ES: Array
-    mean_loss: Array
+    volatility: Cube
+    volatility_day: Cube
+    pit: Cube
+    exploded: Cube
+    VaR: Cube
+    ES: Cube
+    mean_loss: Cube
     """Beyond VaR, as a share of the position."""
 
 
@@ -71,7 +78,14 @@ def clipped_root_mean(squares: Pointer, order: Pointer, count: int, exploded: in
 
 @formula
 def path_measures(
-    item: int, room: Array, values: Array, order: Array, levels: Array, rates: Array, realized: Array, out: Outcomes
+    item: int,
+    room: Matrix,
+    values: Cubes,
+    order: IntCubes,
+    levels: Vector,
+    rates: Vector,
+    realized: Vector,
+    out: Outcomes,
 ) -> None:
     """From the simulation kernel's `values` and their `order`. `rates` and `realized` have an entry for each job."""
     job, horizon, count = item // values.shape[2], item % values.shape[2], values.shape[3]

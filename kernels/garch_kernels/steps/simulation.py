@@ -9,7 +9,15 @@ from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import Lane
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.law import empty_tally
-from garch_kernels.formulas.marks import Array, Floats, formula_for
+from garch_kernels.formulas.marks import (
+    Cube,
+    Cubes,
+    Floats,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    formula_for,
+)
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion
@@ -28,9 +36,9 @@ TOTAL, SQUARE, RETURN, X = range(4)
 class Paths(NamedTuple):
     """Which paths each job draws."""
 
-    horizons: Array
+    horizons: IntVector
     """The days ahead on which they are written down, in order."""
-    numbers: Array
+    numbers: IntVector
     """[job]: addresses its random numbers."""
     seed: int
     lanes: int
@@ -94,7 +102,9 @@ def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
     size, shocks_vary = len(structure.kinds), structure.shocks_vary
 
     @formula_for(f"{structure.label}_{width}")
-    def simulate(item: int, tape: Array, windows: Array, jobs: Array, theta: Array, paths: Paths, out: Array) -> None:
+    def simulate(
+        item: int, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
+    ) -> None:
         prefer_wide_vectors()
         tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
         number, first = item // tiles, item % tiles * width

@@ -3,7 +3,13 @@
 import math
 
 from garch_kernels.formulas.elementary import raised
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import (
+    Cube,
+    IntMatrix,
+    IntVector,
+    Matrix,
+    formula,
+)
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.target import Target, in_support
@@ -17,7 +23,13 @@ STREAM = 2**31
 
 @formula
 def scatter_start(
-    item: int, target: Target, who: Array, typical: tuple[Array, Array], reports: Array, attempts: Array, out: Array
+    item: int,
+    target: Target,
+    who: IntVector,
+    typical: tuple[Matrix, Matrix],
+    reports: Cube,
+    attempts: IntMatrix,
+    out: Cube,
 ) -> None:
     """Unless out[row, :, lane] has a valid report, draw it again until it is in the support.
 
