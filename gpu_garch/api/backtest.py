@@ -37,9 +37,9 @@ from gpu_garch.forecasting.paths import WINDOW_PATHS
 from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.model.auto import AUTO
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical
+from gpu_garch.reserved import AUTO
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
 from gpu_garch.running import planning

@@ -8,14 +8,13 @@ from gpu_garch.commands import command
 from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, listed, one_of
 from gpu_garch.forecasting.joint import Joint
-from gpu_garch.forecasting.lineup import CORRELATIONS
 from gpu_garch.forecasting.margins import Margin, Span, fit_margins
 from gpu_garch.forecasting.schedule import ESTIMATORS, read_levels
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.model.auto import AUTO
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, settings_text
+from gpu_garch.reserved import AUTO, CORRELATIONS
 from gpu_garch.results.correlation import About, Correlation
 from gpu_garch.running import books, outlook, planning
 from gpu_garch.running.backends import select_backend

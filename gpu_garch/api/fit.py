@@ -8,7 +8,7 @@ from gpu_garch.arguments import Data, Missing, Numbers, Priors, Sampler, Units, 
 from gpu_garch.commands import command
 from gpu_garch.data.inputs import as_sample
 from gpu_garch.inference import posterior, work
-from gpu_garch.model.auto import AUTO
+from gpu_garch.reserved import AUTO
 from gpu_garch.results.fit import Fit
 from gpu_garch.running.checks import check_sampling_fits, read_name
 from gpu_garch.running.preparing import Need, prepare

@@ -29,9 +29,9 @@ from gpu_garch.forecasting.paths import USUAL_PATHS
 from gpu_garch.forecasting.schedule import ESTIMATORS
 from gpu_garch.inference import work
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.model.auto import AUTO
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, question_text, settings_text
+from gpu_garch.reserved import AUTO
 from gpu_garch.results.forecast import Basis, Forecast
 from gpu_garch.running import future, outlook, planning
 from gpu_garch.running.backends import select_backend

@@ -25,6 +25,8 @@ from gpu_garch.cli.options import (
     with_groups,
 )
 from gpu_garch.errors import one_of
+from gpu_garch.reserved import AVERAGE, OWN
+from gpu_garch.statuses import OK
 
 EachDay = Annotated[bool, flag("Print each day's forecast in place of the summary.", "", "--forecasts")]
 
@@ -80,7 +82,7 @@ def backtest(
     out.check(format_, output, out_is_checked=is_run_file)
     data, models = reading.split_words(words)
     names = gg.model_names(models)
-    if benchmark is not None and benchmark not in ["average"] * average + ["own"] * bool(against):
+    if benchmark is not None and benchmark not in [AVERAGE] * average + [OWN] * bool(against):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
     inputs = reading.for_models(data, file, panel, outside, names, held, **given(proxy=proxy))
     count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
@@ -103,8 +105,8 @@ def backtest(
         if benchmark is not None and format_ == "table":
             print(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
             out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
-    statuses = run.forecasts["status"][run.forecasts["model"] != "own"]
-    out.finish(run, table, (statuses == "ok").all() and not run.skipped, output, saved=is_run_file, benchmark=benchmark)
+    statuses = run.forecasts["status"][run.forecasts["model"] != OWN]
+    out.finish(run, table, (statuses == OK).all() and not run.skipped, output, saved=is_run_file, benchmark=benchmark)
 
 
 @with_groups

@@ -20,6 +20,7 @@ from gpu_garch.cli.options import (
     given,
     with_groups,
 )
+from gpu_garch.statuses import OK
 
 
 @with_groups
@@ -55,4 +56,4 @@ def correlate(
         **reading.many_series(data, file, panel, outside, models=models) | held.keywords | assumed.keywords,
     )
     out.present(result, table := out.table_of(result), format_)
-    out.finish(result, table, result.status == "ok", output)
+    out.finish(result, table, result.status == OK, output)

@@ -6,7 +6,6 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.options import (
-    AUTO,
     ChainOptions,
     Data,
     Estimator,
@@ -23,6 +22,8 @@ from gpu_garch.cli.options import (
     with_groups,
 )
 from gpu_garch.errors import one_of
+from gpu_garch.reserved import AUTO
+from gpu_garch.statuses import OK
 
 
 def estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], **arguments: Any) -> Any:
@@ -74,7 +75,7 @@ def fit(
     else:
         wanted = format_ != "table" or out.names_table(output.out)  # a result with no fit has words, and no table
         out.present(result, table := result.summary().reset_index() if wanted else None, format_)
-    out.finish(result, table, result.status == "ok", output)
+    out.finish(result, table, result.status == OK, output)
 
 
 @with_groups
@@ -100,7 +101,7 @@ def compare(
         **sampling.keywords,
     )
     out.present(table, table.reset_index(), format_)
-    out.finish(table, table.reset_index(), (table["status"] == "ok").all(), output)
+    out.finish(table, table.reset_index(), (table["status"] == OK).all(), output)
 
 
 @with_groups
@@ -126,4 +127,4 @@ def converge(
         **sampling.keywords,
     )
     out.present(study, study.summary(), format_)
-    out.finish(study, study.summary(), study.status == "ok", output)
+    out.finish(study, study.summary(), study.status == OK, output)

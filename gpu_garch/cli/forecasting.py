@@ -23,6 +23,7 @@ from gpu_garch.cli.options import (
     given,
     with_groups,
 )
+from gpu_garch.statuses import OK
 
 
 def _saved_fit(words: list[str], file: FileOptions, outside: OutsideOptions, unused: dict[str, Any]) -> Any:
@@ -101,4 +102,4 @@ def forecast(
     else:
         result = fit.forecast(**question, **given(units=file.units, seed=assumed.seed))
     out.present(result, table := out.table_of(result), format_)
-    out.finish(result, table, (table["status"] == "ok").all(), output, kept=fit)
+    out.finish(result, table, (table["status"] == OK).all(), output, kept=fit)

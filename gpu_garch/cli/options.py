@@ -13,9 +13,6 @@ from typer import Argument, Option
 
 from gpu_garch.errors import InputError, quoted, suggestion
 
-AUTO = "auto"
-"""The model, where none is named."""
-
 
 def flag(text: str, value: str = "", *names: str) -> Any:
     return Option(*names, help=text, metavar=value or None, show_default=False)

@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import gpu_garch as gg
-from gpu_garch.cli.options import AUTO, FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions, given
+from gpu_garch.cli.options import FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions, given
+from gpu_garch.reserved import AUTO, margin_of
 
 
 def split_words(words: list[str]) -> tuple[list[str], list[str]]:
@@ -35,7 +36,7 @@ def for_models(
     """A portfolio's own series has no bars, so its assets' are read only for a correlation model."""
     if not held.keywords:
         return any_series(data, file, panel, outside, models=names, **more)
-    joint = [name for name in names if name.startswith(("dcc:", "ccc:"))]
+    joint = list(filter(margin_of, names))
     return many_series(data, file, panel, outside, **given(models=joint), **more) | held.keywords
 
 

@@ -9,8 +9,6 @@ from gpu_garch.data.inputs import as_frame, labelled
 from gpu_garch.data.sample import day_text
 from gpu_garch.errors import InputError
 
-OWN = "own"
-"""Their name as a model."""
 ONE_SIGN = 0.9
 """The share of days that must agree on whether a loss is positive."""
 SIZE_FACTOR = 8

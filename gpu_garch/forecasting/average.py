@@ -5,13 +5,13 @@ from scipy.special import softmax
 
 from garch_kernels.backend import Backend
 from garch_kernels.structure import Structure
-from gpu_garch.forecasting.lineup import Forecaster, margin_of
+from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
 from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.reserved import margin_of
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 
-AVERAGE = "average"
 NO_MEMBER = "no model had a forecast"
 MEMORY = 0.99
 """A day's score fades by this factor each day. Without fading, one model would soon take all the weight."""

@@ -12,8 +12,6 @@ from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measure
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import portions
 
-BASELINES = ("historical", "ewma", "filtered-historical")
-
 EWMA_STRUCTURE = Structure()
 EWMA = np.array([0.0, 0.06, 0.94])
 """RiskMetrics is GARCH with these omega, alpha and beta, and normal errors."""

@@ -10,16 +10,15 @@ from garch_kernels.structure import Structure
 from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed
-from gpu_garch.forecasting.baselines import BASELINES, EWMA_STRUCTURE
+from gpu_garch.forecasting.baselines import EWMA_STRUCTURE
 from gpu_garch.forecasting.records import record_type
 from gpu_garch.forecasting.schedule import Settings
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.auto import AUTO, Auto
+from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
-
-CORRELATIONS = ("dcc", "ccc")
+from gpu_garch.reserved import AUTO, BASELINES, CORRELATIONS, margin_of, margins_of
 
 
 class JointModel(NamedTuple):
@@ -98,17 +97,6 @@ class Lineup(NamedTuple):
 
 
 _parsed = cache(parse)
-
-
-def margin_of(name: str) -> str:
-    """The model of each series in a name such as dcc:gjr+t. It is empty for any other name."""
-    correlation, _, margin = name.partition(":")
-    return margin if correlation in CORRELATIONS else ""
-
-
-def margins_of(names: Iterable[str]) -> list[str]:
-    """Of those names that have one."""
-    return list(filter(None, map(margin_of, names)))
 
 
 def _canonical(name: str) -> str:

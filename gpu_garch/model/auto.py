@@ -6,8 +6,6 @@ from typing import Any
 from gpu_garch.model.learnt import MARKETS, Rows, markets
 from gpu_garch.model.priors import Assumptions, is_preset
 
-AUTO = "auto"
-
 
 @dataclass(frozen=True)
 class Auto:

@@ -13,11 +13,12 @@ from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.horizon import Question
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.model.auto import AUTO, Auto
+from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting.text import money_text
 from gpu_garch.reporting.words import joined
+from gpu_garch.reserved import AUTO
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:

@@ -10,12 +10,10 @@ import pandas as pd
 
 from garch_kernels.steps.summaries import MEDIAN
 from gpu_garch.arguments import File
-from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
-from gpu_garch.forecasting.average import AVERAGE, has_density
-from gpu_garch.forecasting.baselines import BASELINES
-from gpu_garch.forecasting.lineup import margin_of, read_names
+from gpu_garch.forecasting.average import has_density
+from gpu_garch.forecasting.lineup import read_names
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import backtest_pages, runs
@@ -24,6 +22,7 @@ from gpu_garch.reporting.captions import auto_text, files_text
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.words import level_name, unit_name
+from gpu_garch.reserved import AVERAGE, BASELINES, OWN, margin_of
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.running.checks import warnings_of_run
 from gpu_garch.running.conflicts import prior_warnings

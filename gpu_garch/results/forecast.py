@@ -10,7 +10,6 @@ import pandas as pd
 from gpu_garch.data.periods import periods_a_year, shared_period
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.baselines import BASELINES
 from gpu_garch.forecasting.horizon import Question
 from gpu_garch.forecasting.positions import money_lost, sign_of
 from gpu_garch.forecasting.table import Entry, forecast_table
@@ -19,6 +18,7 @@ from gpu_garch.reporting import forecasts
 from gpu_garch.reporting.captions import files_text
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.reporting.words import unit_name
+from gpu_garch.reserved import BASELINES
 from gpu_garch.results.result import Shown
 from gpu_garch.running.outlook import Outlook, Subject
 from gpu_garch.statuses import EXPLODED, OK

@@ -7,7 +7,6 @@ from typing import Any, BinaryIO, Self
 import h5py
 import pandas as pd
 
-from gpu_garch.data.given import OWN
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
 from gpu_garch.reporting import backtest_pages
@@ -16,6 +15,7 @@ from gpu_garch.reporting.captions import data_text, files_text, span_text
 from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.words import level_name, span_name, unit_name
+from gpu_garch.reserved import OWN
 from gpu_garch.results.result import Result
 from gpu_garch.storage import hdf5
 from gpu_garch.validation.summary import summarise

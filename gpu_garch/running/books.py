@@ -13,8 +13,8 @@ from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.portfolio import PORTFOLIO, assets_of, portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.lineup import margin_of, margins_of
 from gpu_garch.model.names import parse
+from gpu_garch.reserved import margin_of, margins_of
 from gpu_garch.running import planning
 from gpu_garch.running.checks import fewest_days
 from gpu_garch.running.planning import Panel

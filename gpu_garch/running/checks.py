@@ -14,17 +14,17 @@ from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.errors import InputError, listed, quoted, whole_number
-from gpu_garch.forecasting.baselines import BASELINES
-from gpu_garch.forecasting.lineup import Lineup, margin_of
+from gpu_garch.forecasting.lineup import Lineup
 from gpu_garch.inference.joint import is_composite
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
-from gpu_garch.model.auto import AUTO, Auto
+from gpu_garch.model.auto import Auto
 from gpu_garch.model.combinations import those_that
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.support import check_inside
+from gpu_garch.reserved import AUTO, BASELINES, margin_of
 
 
 def read_seed(seed: Any) -> int:

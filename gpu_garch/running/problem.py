@@ -17,11 +17,11 @@ from gpu_garch.inference import posterior, work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.auto import AUTO
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import files_text, settings_text, span_text
+from gpu_garch.reserved import AUTO
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.checks import check_estimable, model_warnings, read_name, read_seed
 from gpu_garch.running.planning import check_inputs, read_lineup

@@ -9,9 +9,9 @@ import h5py
 import numpy as np
 
 from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.average import AVERAGE
 from gpu_garch.forecasting.lineup import Forecaster, Lineup
 from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import BACKEND
 from gpu_garch.storage.settings import as_json, settings_from
