@@ -5,7 +5,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
-from gpu_garch.data.inputs import as_frame
+from gpu_garch.data.frames import as_frame
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference import residuals
 

@@ -9,9 +9,9 @@ import pandas as pd
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
 from gpu_garch.commands import command
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.given import check_pit, doubted_size, on_days, read_outcomes, signed
 from gpu_garch.data.indexes import has_labels
-from gpu_garch.data.inputs import as_frame
 from gpu_garch.data.origin import origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import InputError, quoted

@@ -7,9 +7,9 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.inputs import LEVELS, UNITS
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.suspicions import doubted_units
+from gpu_garch.data.units import LEVELS, UNITS
 from gpu_garch.errors import InputError, listed, quoted
 
 LONGEST_HOLIDAY = 10

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.columns import Columns, Format
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.indexes import as_pandas
-from gpu_garch.data.inputs import as_frame
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.table import Table
 from gpu_garch.data.timeline import find_timeline

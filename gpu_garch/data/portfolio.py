@@ -8,8 +8,9 @@ import numpy as np
 
 from gpu_garch.data.calendars import on_one_calendar, shared_units
 from gpu_garch.data.holdings import Holdings
-from gpu_garch.data.inputs import MONEY, WHOLE, check_values
+from gpu_garch.data.inputs import check_values
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.units import MONEY, WHOLE
 from gpu_garch.errors import InputError
 
 PORTFOLIO = "portfolio"

@@ -8,13 +8,14 @@ import pandas as pd
 
 from gpu_garch.data import kinds
 from gpu_garch.data.codes import coded
-from gpu_garch.data.inputs import LEVELS, UNITS, WHOLE, root_mean_square
+from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.origin import ORIGIN, end_quotes
 from gpu_garch.data.prices import has_midpoints, suspended
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.spans import between
 from gpu_garch.data.suspicions import doubted_units, suspicions
 from gpu_garch.data.table import Table
+from gpu_garch.data.units import LEVELS, UNITS, WHOLE
 from gpu_garch.errors import InputError, one_of, quoted
 
 LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."

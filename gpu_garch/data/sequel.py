@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.inputs import LEVELS, as_frame, as_sample, check_values, root_mean_square
+from gpu_garch.data.frames import as_frame
+from gpu_garch.data.inputs import as_sample, check_values, root_mean_square
 from gpu_garch.data.origin import origin_of, quote_at
 from gpu_garch.data.periods import DAY, period
 from gpu_garch.data.ranges import with_first_day
 from gpu_garch.data.returns import change
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.units import LEVELS
 from gpu_garch.errors import InputError, listed, quoted
 
 FEWEST_ALONE = 100

@@ -6,6 +6,7 @@ import pandas as pd
 from gpu_garch.data.periods import DAY, is_intraday, period
 from gpu_garch.data.sample import day_text
 from gpu_garch.data.stillness import LONG_RUN, zero_runs
+from gpu_garch.data.units import LEVELS, UNITS
 from gpu_garch.errors import quoted
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
@@ -65,7 +66,7 @@ def _splits(logs: np.ndarray) -> np.ndarray:
 def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
     """Those that lose or gain about everything, in a calm market. Changes in levels have no such bound."""
     values = returns.to_numpy()
-    if units == "levels" or not values.any():
+    if units == LEVELS or not values.any():
         return []
     is_decimal = units == "decimal" if units else np.median(np.abs(values[values != 0])) < SMALLEST_PERCENT
     wild = np.abs(values) >= (0.9 if is_decimal else 90)
@@ -80,7 +81,7 @@ def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
 def doubted_units(returns: pd.Series, units: str | None) -> list[str]:
     """A whole warning, if the returns are too small for percent or too large for decimals."""
     sizes = np.abs(returns.to_numpy())
-    if units not in ("percent", "decimal") or not sizes.any():
+    if units not in UNITS or not sizes.any():
         return []
     size = float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.99)) ** 2)))
     daily = size / np.sqrt(period(returns.index).seconds / DAY)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.inputs import as_frame
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.sample import day_text
 from gpu_garch.errors import InputError, quoted
 

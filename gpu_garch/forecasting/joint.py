@@ -11,7 +11,7 @@ from garch_kernels.backend import Backend
 from garch_kernels.formulas.correlation import NU
 from garch_kernels.steps import portfolios as kernels
 from garch_kernels.steps.predictive import Kind, Places
-from gpu_garch.data.inputs import WHOLE
+from gpu_garch.data.units import WHOLE
 from gpu_garch.forecasting.margins import Margin
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference import maximum, posterior

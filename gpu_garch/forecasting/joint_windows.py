@@ -7,9 +7,9 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.correlation import A
 from garch_kernels.steps.summaries import BAND
-from gpu_garch.data.inputs import MONEY
 from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
+from gpu_garch.data.units import MONEY
 from gpu_garch.forecasting.horizon import Figures, Question
 from gpu_garch.forecasting.joint import Joint
 from gpu_garch.forecasting.lineup import Forecaster

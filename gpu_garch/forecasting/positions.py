@@ -4,7 +4,7 @@ import numpy as np
 
 from garch_kernels.formulas.positions import loss_share
 from garch_kernels.host import elementwise
-from gpu_garch.data.inputs import WHOLE
+from gpu_garch.data.units import WHOLE
 
 SIDES = ("long", "short")
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.structure import Structure
-from gpu_garch.data.inputs import LEVELS, MONEY, UNITS, as_frame
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.periods import period
 from gpu_garch.data.sample import Sample
 from gpu_garch.data.suspicions import doubted_units
+from gpu_garch.data.units import LEVELS, MONEY, UNITS
 from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.forecasting.horizon import Question
 from gpu_garch.forecasting.paths import FEWEST_PATHS, MOST_PATHS

@@ -10,9 +10,9 @@ from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.summaries import MEDIAN
 from garch_kernels.structure import Structure
-from gpu_garch.data.inputs import MONEY
 from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample
+from gpu_garch.data.units import MONEY
 from gpu_garch.forecasting.carrying import Origins, carried
 from gpu_garch.forecasting.horizon import Figures, Question, baseline_figures, model_figures
 from gpu_garch.forecasting.joint import Joint

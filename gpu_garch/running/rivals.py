@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.given import SIZE_FACTOR, check_pit, doubted_size, on_days, signed
 from gpu_garch.data.indexes import as_pandas, has_labels
-from gpu_garch.data.inputs import as_frame
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.schedule import Schedule
