@@ -18,7 +18,8 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
 from gpu_garch.running.assessment import assess
-from gpu_garch.running.checks import check_sampling_fits, sampler_warnings
+from gpu_garch.running.cautions import sampler_warnings
+from gpu_garch.running.checks import check_sampling_fits
 from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.threads import side_by_side

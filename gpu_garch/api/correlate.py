@@ -18,7 +18,8 @@ from gpu_garch.reserved import AUTO, CORRELATIONS
 from gpu_garch.results.correlation import About, Correlation
 from gpu_garch.running import books, outlook, planning
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_estimable, check_estimator, composite_warnings, read_name, read_seed
+from gpu_garch.running.cautions import composite_warnings
+from gpu_garch.running.checks import check_estimable, check_estimator, read_name, read_seed
 from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.sources import from_files
 from gpu_garch.running.threads import side_by_side

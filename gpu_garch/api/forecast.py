@@ -36,13 +36,8 @@ from gpu_garch.results.forecast import Basis, Forecast
 from gpu_garch.running import future, outlook, planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.books import read_series
-from gpu_garch.running.checks import (
-    check_estimable,
-    check_estimator,
-    check_joint_horizon,
-    check_sampling_fits,
-    warnings_of_run,
-)
+from gpu_garch.running.cautions import warnings_of_run
+from gpu_garch.running.checks import check_estimable, check_estimator, check_joint_horizon, check_sampling_fits
 from gpu_garch.running.preparing import Need, forecasting, prepare
 from gpu_garch.storage import hdf5
 

@@ -24,7 +24,7 @@ from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.words import level_name, unit_name
 from gpu_garch.reserved import AVERAGE, BASELINES, OWN, margin_of
 from gpu_garch.results.result import Result, write_page
-from gpu_garch.running.checks import warnings_of_run
+from gpu_garch.running.cautions import warnings_of_run
 from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.statuses import OK
 from gpu_garch.storage.holders import Fields, Holder

@@ -12,7 +12,7 @@ from gpu_garch.inference.study import Study, enough_burn_in
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.reporting.words import in_words
 from gpu_garch.results.result import Result
-from gpu_garch.running.checks import sampler_warnings
+from gpu_garch.running.cautions import sampler_warnings
 from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 from gpu_garch.storage import hdf5

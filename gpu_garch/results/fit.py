@@ -13,7 +13,8 @@ from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting.document import Document, Plot, Section
 from gpu_garch.results.estimate import Estimate, read_probability
-from gpu_garch.running.checks import check_something_is_free, sampler_warnings
+from gpu_garch.running.cautions import sampler_warnings
+from gpu_garch.running.checks import check_something_is_free
 from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.running.problem import Problem
 from gpu_garch.storage import hdf5

@@ -1,4 +1,4 @@
-"""Checks that a model and its data suit each other, and the warnings that a result should carry."""
+"""Checks that a model and its data suit each other."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.formulas.parameters import MOST_PARAMETERS
-from garch_kernels.formulas.transforms import TRANSFORMS
 from garch_kernels.structure import Structure
-from gpu_garch.data.inputs import root_mean_square
 from gpu_garch.data.periods import period
-from gpu_garch.data.portfolio import Portfolio
 from gpu_garch.data.sample import Sample, day_text
-from gpu_garch.data.stillness import ZERO_SHARE
 from gpu_garch.errors import InputError, listed, quoted, whole_number
-from gpu_garch.forecasting.lineup import Lineup
-from gpu_garch.inference.joint import is_composite
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.model.auto import Auto
@@ -128,44 +122,6 @@ def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_
     )
 
 
-def _looks_like_percent(sample: Sample) -> bool:
-    return 0.1 <= sample.returns.std() <= 10
-
-
-def model_warnings(structure: Structure, sample: Sample) -> list[str]:
-    found, name = [], canonical(structure)
-    depends_on_units = structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
-    if depends_on_units and not _looks_like_percent(sample):
-        found.append(
-            f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is"
-            f" {sample.returns.std():.3g}. The published models are for percent returns."
-        )
-    zeros = int((np.abs(sample.returns) < ZERO_SHARE * root_mean_square(sample.returns)).sum())
-    if TRANSFORMS[structure.returns].singular_at_zero and zeros:
-        found.append(
-            f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of"
-            f" returns:{structure.returns}."
-        )
-    return found
-
-
-def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
-    if sampling.sampler == "arwm-published" and not _looks_like_percent(sample):
-        return [
-            f"arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler"
-            ' "arwm".'
-        ]
-    return []
-
-
-def composite_warnings(assets: Sequence[Sample], window: int | None = None) -> list[str]:
-    text = (
-        f"With {len(assets):,} series, the correlation's parameters maximise the composite likelihood of neighbouring"
-        " pairs, in order of name. They have no posterior."
-    )
-    return [text] * is_composite(len(assets), window or len(assets[0]))
-
-
 def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None:
     for name in filter(margin_of, names):
         if horizon > 1 or method != "predictive":
@@ -173,15 +129,3 @@ def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None
                 f"{name} forecasts one day, in one way. Leave out horizon (--horizon) and method (--method), or use a"
                 " model of the portfolio's own series."
             )
-
-
-def warnings_of_run(
-    samples: Sequence[Sample], lineup: Lineup, sampling: Sampling, window: int | None = None
-) -> list[str]:
-    found = []
-    for sample in samples:
-        found += [*sample.warnings, *sampler_warnings(sampling, sample)]
-        for model in lineup.on(sample):
-            found += composite_warnings(sample.assets, window) if model.joint and isinstance(sample, Portfolio) else []
-            found += [] if model.joint else model_warnings(model.structure, sample)
-    return found

@@ -23,7 +23,8 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import files_text, settings_text, span_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import check_estimable, model_warnings, read_name, read_seed
+from gpu_garch.running.cautions import model_warnings
+from gpu_garch.running.checks import check_estimable, read_name, read_seed
 from gpu_garch.running.planning import check_inputs, read_lineup
 from gpu_garch.statuses import NO_VALID, STALE
 from gpu_garch.storage import hdf5

@@ -1,0 +1,67 @@
+"""The warnings that a result should carry about its models and their data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.structure import Structure
+from gpu_garch.data.inputs import root_mean_square
+from gpu_garch.data.portfolio import Portfolio
+from gpu_garch.data.sample import Sample
+from gpu_garch.data.stillness import ZERO_SHARE
+from gpu_garch.errors import quoted
+from gpu_garch.forecasting.lineup import Lineup
+from gpu_garch.inference.joint import is_composite
+from gpu_garch.inference.sampling import Sampling
+from gpu_garch.model.names import canonical
+
+
+def _looks_like_percent(sample: Sample) -> bool:
+    return 0.1 <= sample.returns.std() <= 10
+
+
+def model_warnings(structure: Structure, sample: Sample) -> list[str]:
+    found, name = [], canonical(structure)
+    depends_on_units = structure.lag or structure.variance or structure.returns in ("exp", "modulus", "yj")
+    if depends_on_units and not _looks_like_percent(sample):
+        found.append(
+            f"{name} depends on the data's units, and the standard deviation of {quoted(sample.name)} is"
+            f" {sample.returns.std():.3g}. The published models are for percent returns."
+        )
+    zeros = int((np.abs(sample.returns) < ZERO_SHARE * root_mean_square(sample.returns)).sum())
+    if TRANSFORMS[structure.returns].singular_at_zero and zeros:
+        found.append(
+            f"{zeros:,} returns of 0 in {quoted(sample.name)} count as half a tick in the Jacobian of"
+            f" returns:{structure.returns}."
+        )
+    return found
+
+
+def sampler_warnings(sampling: Sampling, sample: Sample) -> list[str]:
+    if sampling.sampler == "arwm-published" and not _looks_like_percent(sample):
+        return [
+            f"arwm-published assumes percent returns, which {quoted(sample.name)} does not look like. Use the sampler"
+            ' "arwm".'
+        ]
+    return []
+
+
+def composite_warnings(assets: Sequence[Sample], window: int | None = None) -> list[str]:
+    text = (
+        f"With {len(assets):,} series, the correlation's parameters maximise the composite likelihood of neighbouring"
+        " pairs, in order of name. They have no posterior."
+    )
+    return [text] * is_composite(len(assets), window or len(assets[0]))
+
+
+def warnings_of_run(
+    samples: Sequence[Sample], lineup: Lineup, sampling: Sampling, window: int | None = None
+) -> list[str]:
+    found = []
+    for sample in samples:
+        found += [*sample.warnings, *sampler_warnings(sampling, sample)]
+        for model in lineup.on(sample):
+            found += composite_warnings(sample.assets, window) if model.joint and isinstance(sample, Portfolio) else []
+            found += [] if model.joint else model_warnings(model.structure, sample)
+    return found
