@@ -35,7 +35,7 @@ from gpu_garch.forecasting.average import has_density
 from gpu_garch.forecasting.lineup import Lineup, estimated, read_names
 from gpu_garch.forecasting.paths import WINDOW_PATHS
 from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.schedule import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
+from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical

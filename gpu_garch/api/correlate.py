@@ -9,7 +9,7 @@ from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, listed, one_of
 from gpu_garch.forecasting.joint import Joint
 from gpu_garch.forecasting.margins import Margin, Span, fit_margins
-from gpu_garch.forecasting.schedule import ESTIMATORS, read_levels
+from gpu_garch.forecasting.settings import ESTIMATORS, read_levels
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.reporting import progress as bars

@@ -9,7 +9,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
 from gpu_garch.data.given import check_pit, on_days, read_outcomes
 from gpu_garch.errors import InputError
-from gpu_garch.forecasting.schedule import read_horizon, read_level
+from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.validation.battery import run_tests
 from gpu_garch.validation.record import Record
 

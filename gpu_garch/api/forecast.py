@@ -26,7 +26,7 @@ from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.forecasting.lineup import estimated, read_names
 from gpu_garch.forecasting.paths import USUAL_PATHS
-from gpu_garch.forecasting.schedule import ESTIMATORS
+from gpu_garch.forecasting.settings import ESTIMATORS
 from gpu_garch.inference import work
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.reporting import progress as bars

@@ -15,7 +15,7 @@ from gpu_garch.data.indexes import has_labels
 from gpu_garch.data.origin import origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.schedule import read_horizon, read_level
+from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.results.validation import Validation
 
 

@@ -8,7 +8,7 @@ from garch_kernels.structure import Structure
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.records import blank_records, fill_forecasts, record_type
-from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.reserved import margin_of
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 

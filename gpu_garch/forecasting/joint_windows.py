@@ -16,7 +16,8 @@ from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.margins import Span, fit_margins
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.records import blank_records, fill_forecasts
-from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.inference.sampling import Sampling, thinned
 from gpu_garch.statuses import CONSTANT, NO_VALID
 

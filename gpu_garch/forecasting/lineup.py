@@ -12,7 +12,7 @@ from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed
 from gpu_garch.forecasting.baselines import EWMA_STRUCTURE
 from gpu_garch.forecasting.records import record_type
-from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto

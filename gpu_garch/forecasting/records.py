@@ -6,7 +6,7 @@ from garch_kernels.steps.jobs import report_fields
 from garch_kernels.steps.summaries import BAND
 from garch_kernels.structure import Structure
 from gpu_garch.forecasting.predictive import Measures
-from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.forecasting.settings import Settings
 
 
 def record_type(settings: Settings, structure: Structure, parameters: int, draws: int) -> np.dtype:

@@ -21,7 +21,8 @@ from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive
 from gpu_garch.forecasting.records import blank_records, fill_forecasts
-from gpu_garch.forecasting.schedule import Schedule, Settings, totals
+from gpu_garch.forecasting.schedule import Schedule, totals
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import maximum, posterior
 from gpu_garch.inference.engine import Engine

@@ -7,7 +7,8 @@ import pandas as pd
 
 from gpu_garch.data.periods import Period
 from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.reporting.captions import settings_text, span_text
 from gpu_garch.reporting.words import joined, span_name
 from gpu_garch.statuses import OK

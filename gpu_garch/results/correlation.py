@@ -22,7 +22,7 @@ from gpu_garch.forecasting import contributions
 from gpu_garch.forecasting.joint import Joint
 from gpu_garch.forecasting.paths import USUAL_PATHS
 from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.schedule import read_level
+from gpu_garch.forecasting.settings import read_level
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.reporting import correlations
 from gpu_garch.reporting.captions import data_text, files_text, question_text, span_text

@@ -8,7 +8,8 @@ import numpy as np
 from gpu_garch.data.ranges import is_replaced_range
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.schedule import Settings, allowed_targets
+from gpu_garch.forecasting.schedule import allowed_targets
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.storage.runs import Plan
 from gpu_garch.storage.settings import as_json, differences
 

@@ -17,7 +17,7 @@ from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_nu
 from gpu_garch.forecasting.horizon import Question
 from gpu_garch.forecasting.paths import FEWEST_PATHS, MOST_PATHS
 from gpu_garch.forecasting.positions import SIDES, loss_rate
-from gpu_garch.forecasting.schedule import METHODS, read_horizon, read_levels
+from gpu_garch.forecasting.settings import METHODS, read_horizon, read_levels
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical
 from gpu_garch.running.checks import check_x, read_seed

@@ -11,7 +11,8 @@ from gpu_garch.data.inputs import as_sample, panel_members
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.lineup import Lineup, estimated, uses_auto
-from gpu_garch.forecasting.schedule import Schedule, Settings, allowed_targets, schedule
+from gpu_garch.forecasting.schedule import Schedule, allowed_targets, schedule
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.model.auto import read_auto
 from gpu_garch.model.priors import read_assumptions
 from gpu_garch.running.checks import check_estimable, fewest_days, with_inputs

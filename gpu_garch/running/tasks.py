@@ -11,7 +11,8 @@ from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.lineup import Forecaster, estimated
 from gpu_garch.forecasting.paths import STEP_COST
 from gpu_garch.forecasting.rolling import Piece, forecast_pieces
-from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.inference import work
 from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.inference.sampling import Sampling

@@ -9,7 +9,7 @@ import distributed
 
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.tasks import Finished, Task, run_task
 from gpu_garch.version import __version__

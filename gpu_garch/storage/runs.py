@@ -10,7 +10,8 @@ import numpy as np
 
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.lineup import Forecaster, Lineup
-from gpu_garch.forecasting.schedule import Schedule, Settings
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.parts import BACKEND

@@ -6,7 +6,7 @@ from typing import Any
 
 from garch_kernels.structure import Structure
 from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.schedule import Settings
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.inference.sampling import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse
