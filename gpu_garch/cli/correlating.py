@@ -7,6 +7,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
+from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     FileOptions,
@@ -16,9 +17,6 @@ from gpu_garch.cli.options import (
     OutputOptions,
     OutsideOptions,
     PanelOptions,
-    flag,
-    given,
-    with_groups,
 )
 from gpu_garch.statuses import OK
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
+from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     ChainOptions,
     Data,
@@ -17,9 +18,6 @@ from gpu_garch.cli.options import (
     OutputOptions,
     OutsideOptions,
     SamplerOptions,
-    flag,
-    given,
-    with_groups,
 )
 from gpu_garch.errors import one_of
 from gpu_garch.reserved import AUTO

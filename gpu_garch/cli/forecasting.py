@@ -8,6 +8,7 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.estimating import estimate
+from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     FileOptions,
@@ -19,9 +20,6 @@ from gpu_garch.cli.options import (
     PanelOptions,
     RiskOptions,
     SamplerOptions,
-    flag,
-    given,
-    with_groups,
 )
 from gpu_garch.statuses import OK
 

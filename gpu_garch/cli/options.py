@@ -1,86 +1,12 @@
 """Options that several commands share. Each group is a dataclass whose fields are flags."""
 
-import ast
-import inspect
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass
-from functools import wraps
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
-from gpu_garch.errors import InputError, quoted, suggestion
-
-
-def flag(text: str, value: str = "", *names: str) -> Any:
-    return Option(*names, help=text, metavar=value or None, show_default=False)
-
-
-def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass parameter as flags of the command's own."""
-    own = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        parameter.name: parameter.annotation for parameter in own if is_dataclass(parameter.annotation)
-    }
-    flat = [parameter for parameter in own if parameter.name not in groups]
-    flat += [parameter for group in groups.values() for parameter in inspect.signature(group).parameters.values()]
-
-    @wraps(command)
-    def call(**values: Any) -> None:
-        made = {
-            name: group(**{field.name: values.pop(field.name) for field in fields(group)})
-            for name, group in groups.items()
-        }
-        command(**values, **made)
-
-    signature = inspect.Signature([parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat])
-    call.__dict__["__signature__"] = signature
-    call.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
-    return call
-
-
-def given(**values: Any) -> dict[str, Any]:
-    """Only what the user set, so that every default lives in the API."""
-    return {
-        name: value
-        for name, value in values.items()
-        if value is not None and value is not False and not (isinstance(value, list) and not value)
-    }
-
-
-def pairs(option: str, texts: list[str] | None, read: Callable[[str], Any] = float) -> dict[str, Any] | None:
-    values = {}
-    for text in texts or []:
-        name, _, value = (part.strip() for part in text.partition("="))
-        if name in values:
-            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
-        try:
-            values[name] = read(value)
-        except InputError:
-            raise
-        except (ValueError, TypeError, SyntaxError, OverflowError, RecursionError):
-            example = "nu=8" if read is float else "beta=beta(20,2)"
-            raise InputError(f"{option} is {quoted(text)}, and must look like {example}.") from None
-    return values or None
-
-
-def _distribution(text: str) -> Any:
-    """A SciPy distribution from text such as `beta(20, 2)`. Nothing but numbers is evaluated."""
-    from scipy import stats
-
-    call = ast.parse(text, mode="eval").body
-    if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
-        raise ValueError(text)
-    families = {name: own for name, own in vars(stats).items() if isinstance(own, stats.rv_continuous)}
-    if call.func.id not in families:
-        raise InputError(f"SciPy has no distribution {quoted(call.func.id)}.{suggestion(call.func.id, families)}")
-    family = families[call.func.id]
-    return family(
-        *(float(ast.unparse(value)) for value in call.args),
-        **{str(key.arg): float(ast.unparse(key.value)) for key in call.keywords},
-    )
+from gpu_garch.cli.flags import flag, given
+from gpu_garch.cli.values import amounts_of, distribution, pairs
 
 
 @dataclass(frozen=True)
@@ -166,25 +92,7 @@ class HoldingOptions:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {name: _amounts(f"--{name}", texts) for name, texts in given(**vars(self)).items()}
-
-
-def _amounts(option: str, texts: list[str]) -> Any:
-    """A file's name, or pairs. A series' own name may hold an equals sign, as EURUSD=X does."""
-    if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file()):
-        return texts[0]
-    amounts: dict[str, float] = {}
-    for text in [part for own in texts for part in re.split(r",(?=[^,]*=)", own)]:
-        name, _, amount = (part.strip() for part in text.rpartition("="))
-        if name in amounts:
-            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
-        try:
-            amounts[name] = float(amount)
-        except ValueError:
-            raise InputError(
-                f"{option} has {quoted(text)}, and must look like AAPL=0.6, with a plain number."
-            ) from None
-    return amounts
+        return {name: amounts_of(f"--{name}", texts) for name, texts in given(**vars(self)).items()}
 
 
 @dataclass(frozen=True)
@@ -220,7 +128,7 @@ class ChainOptions:
     @property
     def keywords(self) -> dict[str, Any]:
         preset = self.prior and len(self.prior) == 1 and "=" not in self.prior[0]
-        priors = self.prior[0] if self.prior and preset else pairs("--prior", self.prior, _distribution)
+        priors = self.prior[0] if self.prior and preset else pairs("--prior", self.prior, distribution)
         rule = pairs("--arwm", self.arwm)
         if rule:
             rule["start"] = {

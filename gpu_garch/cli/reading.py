@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import gpu_garch as gg
-from gpu_garch.cli.options import FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions, given
+from gpu_garch.cli.flags import given
+from gpu_garch.cli.options import FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions
 from gpu_garch.reserved import AUTO, margin_of
 
 
