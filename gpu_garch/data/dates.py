@@ -5,52 +5,16 @@ General date parsers decide each cell alone, and so read 03/04 and 13/04 of one 
 
 import datetime
 import re
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data.kinds import plain
+from gpu_garch.data.months import calendars, is_month
 from gpu_garch.errors import InputError, quoted
 
 ORDERS = ("ymd", "dmy", "mdy")
-LANGUAGES = (
-    "de",
-    "de_AT",
-    "fr",
-    "es",
-    "pt",
-    "it",
-    "nl",
-    "pl",
-    "sv",
-    "da",
-    "nb",
-    "fi",
-    "cs",
-    "hu",
-    "ro",
-    "tr",
-    "id",
-    "ru",
-    "uk",
-    "el",
-)
-_ENGLISH = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-)
 _TIME = re.compile(
     r"(?:(?<=[0-9])T|,?\s+|^)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?"
     r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{2,5})?\s*(?:(?P<sign>[-+])(?P<hours>[0-9]{2}):?(?P<minutes>[0-9]{2})?)?"
@@ -94,37 +58,11 @@ def looks_like_date(cell: str) -> bool:
     return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(is_month, words))
 
 
-def is_month(word: str) -> bool:
-    return len(word) > 2 and any(plain(word) in months for months in _calendars())
-
-
-@cache
-def _months(language: str) -> dict[str, int]:
-    """Every name, and every beginning of one that has three letters or more and fits no other month."""
-    names = list(enumerate(_ENGLISH, 1))
-    if language != "en":
-        from babel.dates import get_month_names
-
-        forms = [
-            get_month_names(width, use, language)
-            for width in ("wide", "abbreviated")
-            for use in ("format", "stand-alone")
-        ]
-        names = [(month, plain(name.split()[-1])) for form in forms for month, name in form.items()]
-        names += [(3, "mrz")] * language.startswith("de")
-    pairs = {(name[:length], month) for month, name in names for length in range(3, len(name) + 1)}
-    return {start: month for start, month in pairs if all(other == month for same, other in pairs if same == start)}
-
-
-def _calendars() -> Iterator[dict[str, int]]:
-    return (_months(language) for language in ("en", *LANGUAGES))
-
-
 def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
     """For dates with a month's name, in the one language that fits the most. A weekday comes before its month."""
     words = [tuple(plain(token) for token in reversed(own) if not token.isdigit()) for own in tokens]
     best = [0] * len(words)
-    for months in _calendars():
+    for months in calendars():
         found = {own: next((months[word] for word in own if word in months), 0) for own in set(words)}
         best = max(best, [found[own] for own in words], key=np.count_nonzero)
         if all(best):

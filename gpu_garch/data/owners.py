@@ -7,7 +7,8 @@ import pandas as pd
 
 from gpu_garch.data import kinds
 from gpu_garch.data.columns import NONE, Columns
-from gpu_garch.data.dates import is_month, is_time
+from gpu_garch.data.dates import is_time
+from gpu_garch.data.months import is_month
 from gpu_garch.data.numbers import is_missing
 from gpu_garch.errors import InputError, listed, one_of, quoted
 
