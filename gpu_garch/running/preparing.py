@@ -7,7 +7,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from enum import Flag, auto
 
-from garch_kernels.backend import Backend, Recipe
+from garch_kernels.backend import Backend, Kernel, Recipe
 from garch_kernels.steps import adaptation, climbing, diagnostics, draws, independence, intervals, pareto
 from garch_kernels.steps.likelihood import likelihood_kernel
 from garch_kernels.steps.measures import measures_kernel
@@ -40,14 +40,14 @@ class Need(Flag):
     PATHS = auto()
 
 
-SLOW_STEPS = {
+SLOW_STEPS: dict[Kernel, Need] = {
     independence.propose: Need.MIXTURE,
     climbing.plan_step: Need.MAXIMUM,
     adaptation.refit: Need.MIXTURE,
     diagnostics.judge: Need.MIXTURE,
     diagnostics.describe: Need.DIAGNOSTICS,
 }
-QUICK_STEPS = {
+QUICK_STEPS: dict[Kernel, Need] = {
     path_measures: Need.PATHS,
     climbing.take_step: Need.MAXIMUM,
     scatter_start: Need.MAXIMUM,
