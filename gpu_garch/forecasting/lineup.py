@@ -14,7 +14,6 @@ from gpu_garch.forecasting.baselines import EWMA_STRUCTURE
 from gpu_garch.forecasting.records import record_type
 from gpu_garch.forecasting.settings import Settings
 from gpu_garch.inference.joint import Dependence
-from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import Assumptions
@@ -43,12 +42,6 @@ class Forecaster(NamedTuple):
     @property
     def is_baseline(self) -> bool:
         return self.name in BASELINES
-
-    def ages(self, windows: Windows, settings: Settings) -> np.ndarray:
-        """The days since each window's fit. A baseline has none to keep, and is made afresh each day."""
-        _, firsts, group = np.unique(np.asarray(windows.group), return_index=True, return_inverse=True)
-        since_first = windows.number - windows.number[firsts[group]]
-        return np.minimum(windows.number % (1 if self.is_baseline else settings.refit_every), since_first)
 
     def record_type(self, settings: Settings) -> np.dtype:
         sampled = settings.estimator == "bayes" and not self.is_baseline

@@ -41,9 +41,16 @@ class Piece(NamedTuple):
     schedule: Schedule
     group: int
 
+    @property
+    def numbers(self) -> np.ndarray:
+        return self.schedule.numbers(self.group)
+
+    def ages(self, model: Forecaster, refit_every: int) -> np.ndarray:
+        return self.schedule.ages(model.name, self.sample, self.numbers, refit_every)
+
     def windows(self, structure: Structure) -> list[Windows]:
         """For each run of them with the same holdings. A run has no day after its last window's target."""
-        numbers, found = self.schedule.numbers(self.group), []
+        numbers, found = self.numbers, []
         for own in self.schedule.stretches(self.sample, numbers):
             start, stop = (days[own - numbers[0]] for days in self.schedule.days(self.group))
             tape = self.sample.tape(structure, start[0], stop[-1] + self.schedule.horizon, held_on=stop[0])
@@ -60,29 +67,34 @@ def forecast_pieces(
     windows = Windows.joined([part for piece in pieces for part in piece.windows(model.structure)])
     records = blank_records(len(windows), model.record_type(settings))
     engine = Engine(backend, windows, model.assumptions, settings.seed)
-    fitted = np.arange(len(windows)) - model.ages(windows, settings)
+    ages = np.concatenate([piece.ages(model, settings.refit_every) for piece in pieces])
+    fitted = np.arange(len(windows)) - ages
     constant, stale = engine.survey.constant[fitted], engine.survey.stale | engine.survey.stale[fitted]
     records["status"] = np.where(constant, CONSTANT, OK)
     if not constant.any():
-        _fill(model, engine, records, settings, tick)
+        _fill(model, engine, ages, records, settings, tick)
     elif len(rows := np.flatnonzero(~constant)):
         others = records[rows]
-        _fill(model, engine.of(rows), others, settings, tick)
+        _fill(model, engine.of(rows), ages[rows], others, settings, tick)
         records[rows] = others
     tick(int(constant.sum()))
     records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
-    return np.split(records, np.cumsum([len(own.schedule.numbers(own.group)) for own in pieces])[:-1])
+    return np.split(records, np.cumsum([len(piece.numbers) for piece in pieces])[:-1])
 
 
 def _fill(
-    model: Forecaster, engine: Engine, records: np.ndarray, settings: Settings, tick: Callable[[int], None]
+    model: Forecaster,
+    engine: Engine,
+    ages: np.ndarray,
+    records: np.ndarray,
+    settings: Settings,
+    tick: Callable[[int], None],
 ) -> None:
     """Fill in a blank record for each of the engine's windows."""
     if model.is_baseline:
         _fill_baseline(model.name, engine, records, settings)
         tick(len(records))
         return
-    ages = model.ages(engine.windows, settings)
     origins, fits = Origins(np.cumsum(ages == 0) - 1, ages), records[ages == 0]
     fitter, served = engine.of(np.flatnonzero(ages == 0)), np.bincount(origins.window)
     summaries = _summarised(fitter, fits, settings, lambda windows: tick(int(served[windows].sum())))
@@ -103,9 +115,8 @@ def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Set
     forecast, root = baseline(name, engine), math.sqrt(settings.horizon)
     if isinstance(forecast, Predictive):
         records["point"] = engine.backend.download(forecast.draws)[..., 0]
-    measures = forecast.measures(
-        settings.levels, settings.side, _realized(engine, engine.windows.stop, settings) / root
-    )
+    realized = _realized(engine, engine.windows.stop, settings)
+    measures = forecast.measures(settings.levels, settings.side, realized / root)
     fill_forecasts(records, np.arange(len(records)), measures.stretched(root))
 
 

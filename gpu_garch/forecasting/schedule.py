@@ -10,6 +10,7 @@ from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.settings import (
     Settings,
 )
+from gpu_garch.reserved import BASELINES, OWN, margin_of
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,15 @@ class Schedule:
         since = sample.unchanged_since(self.origins.start + 1 + numbers)
         return np.split(numbers, 1 + np.flatnonzero(np.diff(since)))
 
-    def ages(self, sample: Sample, refit_every: int) -> np.ndarray:
-        """[window]: the days since its fit. New holdings are a new series, so they are fitted afresh."""
-        numbers = np.arange(self.count)
-        days = self.origins.start + 1 + numbers
-        return np.minimum(numbers % refit_every, days - sample.unchanged_since(days))
+    def ages(self, model: str, sample: Sample, numbers: np.ndarray, refit_every: int) -> np.ndarray:
+        """The days since each of some windows' fit. A forecast that has no fit is made afresh each day.
+
+        New holdings are a new series, so they are fitted afresh. A correlation model's fit is of the assets, and stays.
+        """
+        if model in (*BASELINES, OWN):
+            return np.zeros_like(numbers)
+        ages, days = numbers % refit_every, self.origins.start + 1 + numbers
+        return ages if margin_of(model) else np.minimum(ages, days - sample.unchanged_since(days))
 
     def realized(self, sample: Sample) -> np.ndarray:
         """[window]: the total return over the days that it forecasts, of what was held at its origin."""

@@ -22,7 +22,7 @@ from gpu_garch.reporting.captions import auto_text, files_text
 from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.words import level_name, unit_name
-from gpu_garch.reserved import AVERAGE, BASELINES, OWN, margin_of
+from gpu_garch.reserved import AVERAGE, BASELINES, OWN
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.running.cautions import warnings_of_run
 from gpu_garch.running.conflicts import prior_warnings
@@ -57,17 +57,13 @@ class Backtest(Result):
         sample, schedule, settings = self._plan.samples[series], self._plan.schedules[series], self._plan.settings
         origins, realized = sample.index[schedule.origins], sign_of(settings.side) * schedule.realized(sample)
         labels = {"series": sample.name, "model": model, "origin": origins, "target": sample.index[schedule.targets]}
-        table, windows = tested_table(labels, self.levels, realized, fields), np.arange(schedule.count)
-        windows = windows.repeat(len(self.levels))
+        table = tested_table(labels, self.levels, realized, fields)
+        windows = np.arange(schedule.count).repeat(len(self.levels))
         if settings.horizon > 1:
             table["horizon"] = settings.horizon
         if settings.refit_every > 1:
-            ages = (
-                np.arange(schedule.count) % settings.refit_every
-                if margin_of(model)
-                else schedule.ages(sample, settings.refit_every)
-            )
-            table["fitted"] = origins[windows - (model not in (*BASELINES, OWN)) * ages[windows]]
+            ages = schedule.ages(model, sample, windows, settings.refit_every)
+            table["fitted"] = origins[windows - ages]
         if "proxy" in self._plan.given_kinds:
             table["proxy"] = np.sqrt(self._plan.given.get(series, {}).get("proxy", realized**2))[windows]
         return table
