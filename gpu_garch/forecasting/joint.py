@@ -14,7 +14,7 @@ from garch_kernels.steps.predictive import Kind, Places
 from gpu_garch.data.units import WHOLE
 from gpu_garch.forecasting.margins import Margin
 from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.inference import maximum, posterior
+from gpu_garch.inference import posterior
 from gpu_garch.inference.joint import Dependence, JointEngine
 from gpu_garch.inference.sampling import Sampling, thinned
 from gpu_garch.statuses import NO_VALID, OK
@@ -60,10 +60,10 @@ class Joint:
         if failed := [own.status for own in margins if not own.parameters]:
             return cls(*known, nothing, failed[0])
         engine = JointEngine.over(backend, model, known[2][kernels.RESIDUAL], days, *address)
-        if sampling and not engine.is_composite:
-            (fit,) = posterior.sample(engine, sampling)
+        if engine.is_composite:
+            (fit,) = posterior.sample(engine, None, COMPOSITE_STARTS)
         else:
-            (fit,) = maximum.as_posteriors(engine, COMPOSITE_STARTS if engine.is_composite else STARTS)
+            (fit,) = posterior.sample(engine, sampling, STARTS)
         if fit.status[0] == NO_VALID:
             return cls(*known, nothing, NO_VALID)
         _, chains, count = fit.draws.picks.shape

@@ -12,12 +12,12 @@ from garch_kernels.steps.jobs import LOGLIK
 from garch_kernels.steps.portfolios import FIELDS, residuals_kernel
 from gpu_garch.data.sample import Sample
 from gpu_garch.forecasting.lineup import Forecaster, Lineup
-from gpu_garch.forecasting.summaries import empty_summaries, summarise
-from gpu_garch.inference import maximum, posterior
+from gpu_garch.forecasting.summaries import summarised_fits
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.maximum import USUAL_STARTS
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.windows import Windows
-from gpu_garch.statuses import CONSTANT, INVALID_MEAN, NO_VALID, STALE
+from gpu_garch.statuses import CONSTANT, INVALID_MEAN, NO_VALID
 
 
 class Span(NamedTuple):
@@ -62,17 +62,13 @@ def _of_one_model(
     if engine.survey.constant.any():
         return [Margin(CONSTANT, {}, nothing)] * len(assets)
     found = [Margin(NO_VALID, {}, nothing)] * len(assets)
-    for fit in posterior.sample(engine, sampling) if sampling else maximum.as_posteriors(engine):
-        if (valid := fit.status != NO_VALID).any():
-            who, summaries = fit.windows[valid], empty_summaries(engine, int(valid.sum()), 0, 1)
-            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), summaries)
-            theta = backend.download(summaries.mean)
-            statuses = np.where(engine.survey.stale[who], STALE, fit.status[valid])
-            for window, status, point, own, is_valid in zip(
-                who, statuses, theta, *_at_points(engine, who, theta, span)
-            ):
-                parameters = dict(zip(structure.parameters, point[:, 0].tolist()))
-                found[window] = Margin(str(status), parameters, own) if is_valid else Margin(INVALID_MEAN, {}, nothing)
+    for who, statuses, summaries in summarised_fits(engine, sampling, USUAL_STARTS, most_mixed=1):
+        theta = backend.download(summaries.mean)
+        residuals, valid = _at_points(engine, who, theta, span)
+        for row, window in enumerate(who):
+            parameters = dict(zip(structure.parameters, theta[row, :, 0].tolist()))
+            margin = Margin(str(statuses[row]), parameters, residuals[row])
+            found[window] = margin if valid[row] else Margin(INVALID_MEAN, {}, nothing)
     return found
 
 

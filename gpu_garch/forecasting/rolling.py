@@ -24,7 +24,7 @@ from gpu_garch.forecasting.records import blank_records, fill_forecasts
 from gpu_garch.forecasting.schedule import Schedule, totals
 from gpu_garch.forecasting.settings import Settings
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
-from gpu_garch.inference import maximum, posterior
+from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import portions
 from gpu_garch.inference.windows import Windows
@@ -124,12 +124,10 @@ def _summarised(
     engine: Engine, records: np.ndarray, settings: Settings, finished: Callable[[np.ndarray], None]
 ) -> Summaries:
     """Fit every window, and record how that went. A window with no valid parameters has no summaries."""
-    if settings.estimator == "ml":
-        fits, mixed = maximum.as_posteriors(engine), 1
-    else:
-        fits, mixed = posterior.sample(engine, settings.sampling), max(FORECAST_DRAWS, settings.sampling.ess)
-    summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed if len(engine.free) else 1)
-    for fit in fits:
+    sampling = settings.sampling_in_use
+    mixed = max(FORECAST_DRAWS, sampling.ess) if sampling and len(engine.free) else 1
+    summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed)
+    for fit in posterior.sample(engine, sampling):
         for name in ("status", "ess", "rhat"):
             records[name][fit.windows] = getattr(fit, name)
         if (valid := fit.status != NO_VALID).any():

@@ -1,13 +1,18 @@
 """What a forecast needs of each window's draws, kept on the backend."""
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from garch_kernels.steps import summaries as kernel
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.summaries import BAND, Summaries
+from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.sampling import Sampling
+from gpu_garch.statuses import NO_VALID, STALE
 
 
 def empty_summaries(engine: Engine, windows: int, kept: int, mixed: int) -> Summaries:
@@ -27,3 +32,21 @@ def summarise(engine: Engine, draws: Draws, rows: np.ndarray, places: np.ndarray
     arguments = (draws, backend.upload(rows), backend.upload(places), kinds.index("nu") if "nu" in kinds else -1, out)
     cost = engine.size * (math.prod(draws.picks.shape[1:]) + 10.0 * mixed)
     backend.launch(kernel.summarise, len(rows), *arguments, cost=cost, room=(1, max(mixed, out.kept.shape[2])))
+
+
+class Fitted(NamedTuple):
+    """Some windows that have a fit. Each field has a row for each."""
+
+    windows: np.ndarray
+    statuses: np.ndarray
+    summaries: Summaries
+
+
+def summarised_fits(engine: Engine, sampling: Sampling | None, starts: int, most_mixed: int) -> Iterator[Fitted]:
+    """As `posterior.sample` takes its arguments. A window with no valid parameters never comes."""
+    for fit in posterior.sample(engine, sampling, starts):
+        if (valid := fit.status != NO_VALID).any():
+            who, (_, chains, count) = fit.windows[valid], fit.draws.picks.shape
+            summaries = empty_summaries(engine, len(who), 0, min(most_mixed, chains * count))
+            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), summaries)
+            yield Fitted(who, np.where(engine.survey.stale[who], STALE, fit.status[valid]), summaries)

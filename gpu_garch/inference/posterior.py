@@ -16,10 +16,10 @@ SAMPLERS = ("mixture", "arwm", "arwm-published")
 DOUBLINGS = 5
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
-    """Every window's posterior, in the order that they finish."""
-    if not len(engine.free):
-        return maximum.as_posteriors(engine)
+def sample(engine: Engine, sampling: Sampling | None, starts: int = maximum.USUAL_STARTS) -> Iterator[Posteriors]:
+    """Every window's posterior, in the order that they finish. With no `sampling`, the best of `starts` climbs."""
+    if sampling is None or not len(engine.free):
+        return maximum.as_posteriors(engine, starts)
     return (mixture if sampling.sampler == "mixture" else arwm).sample(engine, sampling)
 
 
@@ -33,8 +33,8 @@ def read_sampling(
     rule: Any = None,
 ) -> Sampling:
     one_of("sampler", sampler, SAMPLERS)
-    ess = whole_number("ess", ess, 10, MOST_DRAWS)
-    chains = whole_number("chains", (64 if sampler == "arwm" else 4) if chains is None else chains, 1, MOST_CHAINS)
+    ess, usual_chains = whole_number("ess", ess, 10, MOST_DRAWS), 64 if sampler == "arwm" else 4
+    chains = usual_chains if chains is None else whole_number("chains", chains, 1, MOST_CHAINS)
     # Split R-hat passes only if each chain is worth about 100 independent draws, however low the ESS target.
     usual_draws, usual_warmup = {
         "mixture": (max(3 * ess // chains, 750) + 2, 16),

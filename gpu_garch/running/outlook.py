@@ -19,8 +19,8 @@ from gpu_garch.forecasting.joint import Joint
 from gpu_garch.forecasting.joint_windows import fit_joint, next_day
 from gpu_garch.forecasting.lineup import Forecaster, Lineup
 from gpu_garch.forecasting.margins import Span
-from gpu_garch.forecasting.summaries import empty_summaries, summarise
-from gpu_garch.inference import maximum, posterior
+from gpu_garch.forecasting.summaries import summarised_fits
+from gpu_garch.inference import maximum
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Sampling, thinned
 from gpu_garch.inference.windows import Windows
@@ -147,19 +147,12 @@ def _of_batch(
         return list(_outlooks(figures, np.where(stale, STALE, OK), np.zeros(len(stale), bool)))
 
     found = [Outlook.without_figures(NO_VALID, question)] * len(subjects)
-    sampling = estimator.sampling
-    for fit in (
-        posterior.sample(engine, sampling) if sampling else maximum.as_posteriors(engine, maximum.CAREFUL_STARTS)
-    ):
-        if (valid := fit.status != NO_VALID).any():
-            who, (_, chains, count) = fit.windows[valid], fit.draws.picks.shape
-            own = empty_summaries(engine, len(who), 0, min(MIXED_DRAWS, chains * count))
-            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), own)
-            about = (backend.download(own.near_2), np.where(stale[who], STALE, fit.status[valid]), question, rates)
-            outlooks, bands = _from_draws(engine, who, own.mixed, own.mean, *about), backend.download(own.band)
-            for window, outlook, medians in zip(who, outlooks, bands[..., MEDIAN]):
-                doubts = prior_warnings(model.structure, model.assumptions, subjects[window].sample, medians)
-                found[window] = outlook._replace(warnings=doubts)
+    for who, statuses, own in summarised_fits(engine, estimator.sampling, maximum.CAREFUL_STARTS, MIXED_DRAWS):
+        near_2, bands = backend.download(own.near_2), backend.download(own.band)
+        outlooks = _from_draws(engine, who, own.mixed, own.mean, near_2, statuses, question, rates)
+        for window, outlook, medians in zip(who, outlooks, bands[..., MEDIAN]):
+            doubts = prior_warnings(model.structure, model.assumptions, subjects[window].sample, medians)
+            found[window] = outlook._replace(warnings=doubts)
     return found
 
 
@@ -189,9 +182,8 @@ def of_series(
         served = [subject for subject, own in zip(subjects, lineups) if model in own]
         tasks += [(model, batch) for batch in batches(backend, models, estimator, served)]
     found: dict[tuple[str, str], Outlook] = {}
-    for (model, own), outlooks in side_by_side(
-        backend, lambda task: _of_batch(backend, *task, estimator, question), tasks
-    ):
+    finished = side_by_side(backend, lambda task: _of_batch(backend, *task, estimator, question), tasks)
+    for (model, own), outlooks in finished:
         found |= {(subject.sample.name, model.name): outlook for subject, outlook in zip(own, outlooks)}
         tick(len(own))
     return found
