@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.stillness import run_lengths
 from gpu_garch.data.suspicions import doubted_units
 from gpu_garch.data.units import LEVELS, UNITS
 from gpu_garch.errors import InputError, listed, quoted
@@ -20,9 +20,10 @@ def _shared_days(samples: Sequence[Sample]) -> tuple[pd.Index, list[str]]:
     """Every day on which any traded, from the last to start until the first to end."""
     if len({(isinstance(own.index, pd.DatetimeIndex), getattr(own.index, "tz", None) is None) for own in samples}) > 1:
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
-    days = reduce(
-        lambda index, own: index if index.equals(own.index) else index.union(own.index), samples, samples[0].index
-    )
+    days = samples[0].index
+    for sample in samples:
+        if not days.equals(sample.index):
+            days = days.union(sample.index)
     late, early, notes = max(samples, key=lambda own: own.index[0]), min(samples, key=lambda own: own.index[-1]), []
     if late.index[0] > early.index[-1]:
         raise InputError(
@@ -63,12 +64,12 @@ def _holiday_notes(samples: Sequence[Sample], days: pd.Index) -> list[str]:
     counts = sorted(((int(own.sum()), name) for name, own in closed.items() if own.any()), reverse=True)
     told = ", ".join(f"{quoted(name)} on {count:,}" for count, name in counts[:6])
     more = f", and {len(counts) - 6:,} more series" * (len(counts) > 6)
-    notes = [f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}."] * bool(
-        counts
-    )
-    longest = {name: np.diff(np.flatnonzero(np.r_[True, ~own, True])).max() - 1 for name, own in closed.items()}
-    gapped = [name for name, run in longest.items() if run > LONGEST_HOLIDAY]
-    return notes + [f"That was over {LONGEST_HOLIDAY} days in a row for {listed(gapped, 6)}."] * bool(gapped)
+    notes = []
+    if counts:
+        notes.append(f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}.")
+    if gapped := [name for name, own in closed.items() if run_lengths(own).max() > LONGEST_HOLIDAY]:
+        notes.append(f"That was over {LONGEST_HOLIDAY} days in a row for {listed(gapped, 6)}.")
+    return notes
 
 
 def on_one_calendar(samples: Sequence[Sample]) -> tuple[list[Sample], list[str]]:

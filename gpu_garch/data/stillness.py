@@ -12,7 +12,7 @@ def is_constant(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     return highest - lowest <= 1e-10 * np.abs(highest)
 
 
-def zero_runs(returns: np.ndarray) -> np.ndarray:
-    """For each day, how many zeros in a row end on it."""
-    days = np.arange(len(returns))
-    return days - np.maximum.accumulate(np.where(returns == 0, -1, days))
+def run_lengths(marked: np.ndarray) -> np.ndarray:
+    """For each day, how many marked days in a row end on it."""
+    days = np.arange(len(marked))
+    return days - np.maximum.accumulate(np.where(marked, -1, days))

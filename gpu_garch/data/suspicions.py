@@ -5,7 +5,7 @@ import pandas as pd
 
 from gpu_garch.data.periods import DAY, is_intraday, period
 from gpu_garch.data.sample import day_text
-from gpu_garch.data.stillness import LONG_RUN, zero_runs
+from gpu_garch.data.stillness import LONG_RUN, run_lengths
 from gpu_garch.data.units import LEVELS, UNITS
 from gpu_garch.errors import quoted
 
@@ -30,7 +30,7 @@ def suspicions(returns: pd.Series, units: str | None, from_prices: bool) -> list
             " like an unadjusted split. If it is one, use adjusted prices."
         )
     found += impossible_returns(returns[~splits], units)
-    run, step = zero_runs(values), period(returns.index)
+    run, step = run_lengths(values == 0), period(returns.index)
     if run.max() >= LONG_RUN:
         found.append(
             f"is unchanged for {step.counted(run.max())} in a row, up to {day_text(returns.index[run.argmax()])}. The"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from gpu_garch.data.stillness import run_lengths
 from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
 from gpu_garch.validation.nulls import right_pits, share_as_extreme
@@ -59,13 +60,10 @@ def _null(design: Design) -> _Null:
 
 def _obstacles(record: Record) -> dict[str, str]:
     """Why each test that cannot be computed cannot."""
-    known, lag, breaches = record.known, record.horizon, record.hits.sum()
-    longest = np.diff(np.flatnonzero(np.r_[True, ~known, True])).max() - 1
+    lag, breaches, longest = record.horizon, record.hits.sum(), run_lengths(record.known).max()
+    a_pair = "two days in a row" if lag == 1 else f"two days that are {lag} apart"
     needs = {
-        "two days in a row" if lag == 1 else f"two days that are {lag} apart": (
-            (known[lag:] & known[:-lag]).any(),
-            ["independence", "conditional"],
-        ),
+        a_pair: (record.has_pairs, ["independence", "conditional"]),
         f"{11 + lag} days in a row": (longest >= 11 + lag, ["dq", "du_escanciano_conditional"]),
         "a breach": (breaches > 0, ["dq", "du_escanciano_conditional"]),
         "two breaches": (breaches > 1, ["duration"]),

@@ -43,6 +43,11 @@ class Record(NamedTuple):
         return Design(self.known.tobytes(), self.level, self.horizon)
 
     @property
+    def has_pairs(self) -> bool:
+        """Whether any forecast follows straight on from another."""
+        return bool((self.known[self.horizon :] & self.known[: -self.horizon]).any())
+
+    @property
     def has_pit(self) -> bool:
         return bool(np.isfinite(self.pit[self.known]).all())
 

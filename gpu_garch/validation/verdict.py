@@ -118,6 +118,5 @@ def judge(record: Record) -> dict[str, Any]:
     if fails.any():  # a VaR that is too small has deep breaches too, so the first part to fail gives the reason
         verdict = (TOO_MANY if len(days) > expected else TOO_FEW, CLUSTERED, TOO_MILD)[fails.argmax()]
     else:  # with less than one breach expected, no model could fail for want of evidence, so none passes
-        has_pairs = (known[record.horizon :] & known[: -record.horizon]).any()
-        verdict = PASS if expected >= 1 and has_pairs else TOO_FEW_DAYS
+        verdict = PASS if expected >= 1 and record.has_pairs else TOO_FEW_DAYS
     return {"verdict": verdict, "verdict_p": float(joint.min()), **dict(zip(PARTS, p_values.tolist()))}
