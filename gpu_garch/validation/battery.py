@@ -1,5 +1,6 @@
 """Runs every test on one series of forecasts, with p-values that hold when breaches are few."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -50,10 +51,16 @@ class _Null(NamedTuple):
 
 @lru_cache(maxsize=32)
 def _null(design: Design) -> _Null:
-    batches = list(right_pits(len(design.known), design.horizon))
-    parts = [_statistics((pit < design.level) & design.known, pit, design) for pit in batches]
+    parts = []
+
+    def batches() -> Iterator[np.ndarray]:
+        """Each is dropped once it has been measured."""
+        for pit in right_pits(len(design.known), design.horizon):
+            parts.append(_statistics((pit < design.level) & design.known, pit, design))
+            yield pit
+
+    breaches = Breaches.among(batches(), design)
     found = {name: _as_chi_squared(name, np.concatenate([part[name] for part in parts])) for name in parts[0]}
-    breaches = Breaches.among(batches, design)
     statistics = {name: np.sort(own[~np.isnan(own)]) for name, own in found.items()}
     return _Null(statistics, breaches, DynamicQuantile(breaches, design))
 
