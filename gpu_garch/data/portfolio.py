@@ -89,8 +89,7 @@ def portfolio(assets: Sequence[Sample], warnings: Sequence[str], holdings: Holdi
     if not (is_known := np.isfinite(held[:, 0])).any():
         raise InputError(f"The {holdings.option} begin after the data end, at {day_text(holdings.table.index[0])}.")
     nothing, units = np.empty((len(index), 0)), MONEY if holdings.is_money else assets[0].units
-    files = " and ".join(list(dict.fromkeys(own.file for own in assets if own.file))[:4])
-    blank = Portfolio(PORTFOLIO, index, nothing, nothing, nothing, units=units, file=files, assets=assets, held=held)
+    blank = Portfolio(PORTFOLIO, index, nothing, nothing, nothing, units=units, assets=assets, held=held)
     returns = blank.outcomes(np.where(is_known[:, None], held, held[is_known.argmax()]))
     check_values(returns, PORTFOLIO)
     return replace(blank, returns=returns, warnings=(*warnings, *holdings.warnings))

@@ -33,9 +33,8 @@ def _pairs(values: Any) -> str:
 
 def files_text(samples: Sequence[Sample]) -> str:
     """The data's files, and the dates that they cover."""
-    files = joined(
-        list(dict.fromkeys(sample.file or sample.source.partition(": ")[0] or "data in memory" for sample in samples))
-    )
+    read = [own for sample in samples for own in (sample.assets if isinstance(sample, Portfolio) else [sample])]
+    files = joined(list(dict.fromkeys(own.file or own.source.partition(": ")[0] or "data in memory" for own in read)))
     if len(samples) == 1:
         return f"{files}: {quoted(samples[0].name)}, {span_text(samples[0].index)}"
     dated = [sample.index for sample in samples if isinstance(sample.index, pd.DatetimeIndex)]

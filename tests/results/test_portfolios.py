@@ -137,3 +137,13 @@ def test_the_command_line_takes_pairs(tmp_path):
     np.testing.assert_allclose(
         pd.read_csv(io.StringIO(done.stdout))["VaR"], log_returns(WEIGHTS)[1:].quantile([0.01, 0.05])
     )
+
+
+def test_a_page_counts_the_files_of_a_portfolio_that_it_does_not_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate("abcdef"):
+        prices = pd.Series(np.exp(garch_returns(300, seed).cumsum() / 100), pd.bdate_range("2020-01-01", periods=300))
+        prices.to_csv(f"{name}.csv", header=["Close"], index_label="Date")
+    files = [f"{name}.csv" for name in "abcdef"]
+    gg.forecast(files, "historical", weights=dict.fromkeys("abcdef", 0.1)).report("page.html")
+    assert "a.csv, b.csv, c.csv and 3 more" in (tmp_path / "page.html").read_text()
