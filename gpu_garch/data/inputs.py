@@ -1,7 +1,6 @@
 """Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,51 +37,73 @@ def as_sample(
         raise InputError(
             f"One series of returns is needed, and this has {len(frame):,} rows in {frame.shape[1]} columns."
         )
-    outside = [labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)]
+    given = labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)
     frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
     frame = frame[frame.iloc[:, 0].notna().cummax()]  # pct_change and diff leave NaN at the start
     refuse_non_finite(frame, "Remove those rows, for example with dropna().")
+    outside, gaps = matched(*given, frame.index, missing_x)
+    series = frame.iloc[:, 0][frame.index.isin(outside.x.index)]
+    if whole or not len(series):
+        check_values(series.to_numpy(), series.name)
 
     origin = origin_of(returns)
-    origin = origin.get("series", {}).get(frame.columns[0], origin)  # a column taken from a panel
-    warnings = list(dict.fromkeys((*origin.get("warnings", ()), *warnings_of(x, regressors))))
-    gaps = np.any([part.reindex(frame.index).isna().any(axis=1) for part in outside], axis=0)
-    if gaps.any() and missing_x == "drop":
-        frame = frame[~gaps]
-        warnings.append(f"{gaps.sum():,} returns with no x or regressor were dropped.")
-    elif gaps.any() and missing_x == "fill":
-        outside = [part.reindex(part.index.union(frame.index)).sort_index().ffill() for part in outside]
-        warnings.append(f"{gaps.sum():,} returns with no x or regressor took the last earlier value.")
-    x, regressors = (part.reindex(frame.index) for part in outside)
-    cure = 'Pass missing_x="drop" (--missing-x drop) to leave such returns out'
-    cure += (
-        ": there is no earlier value to fill it with."
-        if missing_x == "fill"
-        else ', or "fill" to carry the last value forward.'
-    )
-    for part in (x, regressors):
-        refuse_non_finite(part, cure)
-
-    values = frame.iloc[:, 0].to_numpy()
-    if whole or not len(values):
-        check_values(values, frame.columns[0])
+    origin = origin.get("series", {}).get(series.name, origin)  # a column taken from a panel
     # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
-    unscaled = 0.1 < root_mean_square(values) / origin.get("size", np.inf) < 10
-    known = origin.get("units") if unscaled or origin.get("units") == LEVELS else None
+    is_unscaled = 0.1 < root_mean_square(series.to_numpy()) / origin.get("size", np.inf) < 10
+    known = origin.get("units") if is_unscaled or origin.get("units") == LEVELS else None
     if units is not None and known == LEVELS:
         raise InputError(f"units is {quoted(units)}, and these are changes in levels, not returns. Leave it out.")
-    series = frame.iloc[:, 0]
-    warnings += doubted_units(series, None if units is None else one_of("units", units, UNITS))
-    units = units or known
+    warnings = [*origin.get("warnings", ()), *warnings_of(x, regressors), *gaps]
+    if units is not None:
+        warnings += doubted_units(series, one_of("units", units, UNITS))
     if "source" not in origin:  # the reader has looked already
-        warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units)]
-    arrays = (values, x.to_numpy(float), regressors.to_numpy(float))
-    names = (tuple(x.columns), tuple(regressors.columns))
-    source = origin.get("source", "") * unscaled
+        warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units or known)]
     _, last_quote = quote_at(origin, series, "last") or (None, None)
-    warned, label = tuple(dict.fromkeys(warnings)), origin.get("labels", {}).get(series.name, "")
-    sample = Sample(series.name, frame.index, *arrays, *names, units, source, warned, last_quote)
-    return replace(sample, file=origin.get("file", ""), label=label)
+    return Sample(
+        series.name,
+        series.index,
+        series.to_numpy(),
+        units=units or known,
+        source=origin.get("source", "") if is_unscaled else "",
+        warnings=tuple(dict.fromkeys(warnings)),
+        last_quote=last_quote,
+        file=origin.get("file", ""),
+        label=origin.get("labels", {}).get(series.name, ""),
+        **outside.fields,
+    )
+
+
+class Matched(NamedTuple):
+    """Both have the same days."""
+
+    x: pd.DataFrame
+    regressors: pd.DataFrame
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As a `Sample` has them."""
+        names = {"x_names": tuple(self.x.columns), "regressor_names": tuple(self.regressors.columns)}
+        return {"x": self.x.to_numpy(float), "regressors": self.regressors.to_numpy(float), **names}
+
+
+def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x: str) -> tuple[Matched, list[str]]:
+    """On those of the days that `missing_x` keeps, with a warning if any had a gap."""
+    parts, warnings = [x, regressors], []
+    gaps = np.any([part.reindex(days).isna().any(axis=1) for part in parts], axis=0)
+    if gaps.any() and missing_x == "drop":
+        days = days[~gaps]
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor were dropped.")
+    elif gaps.any() and missing_x == "fill":
+        parts = [part.reindex(part.index.union(days)).sort_index().ffill() for part in parts]
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor took the last earlier value.")
+    found = Matched(*(part.reindex(days) for part in parts))
+    drop = 'Pass missing_x="drop" (--missing-x drop) to leave such returns out'
+    fill = ', or "fill" to carry the last value forward.'
+    if missing_x == "fill":
+        fill = ": there is no earlier value to fill it with."
+    for part in found:
+        refuse_non_finite(part, drop + fill)
+    return found, warnings
 
 
 def root_mean_square(values: np.ndarray) -> float:
@@ -120,20 +141,10 @@ def outside_data(days: int, x: Any, regressors: Any) -> Sample:
     index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
     if len(index) != days:
         raise InputError(f"x and the regressors need a row for each of the {days:,} days, and have {len(index):,}.")
-    x, regressors = (
-        labelled(part, what, index).reindex(index) for part, what in ((x, "x"), (regressors, "regressors"))
-    )
-    for part in (x, regressors):
+    outside = Matched(labelled(x, "x", index).reindex(index), labelled(regressors, "regressors", index).reindex(index))
+    for part in outside:
         refuse_non_finite(part, "Give a value for every day.")
-    return Sample(
-        "return",
-        index,
-        np.zeros(days),
-        x.to_numpy(float),
-        regressors.to_numpy(float),
-        tuple(x.columns),
-        tuple(regressors.columns),
-    )
+    return Sample("return", index, np.zeros(days), **outside.fields)
 
 
 def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.frames import labelled
 from gpu_garch.data.holdings import Holdings
 from gpu_garch.data.indexes import as_pandas
-from gpu_garch.data.inputs import as_sample, panel_members
+from gpu_garch.data.inputs import as_sample, matched, panel_members
+from gpu_garch.data.origin import warnings_of
 from gpu_garch.data.portfolio import PORTFOLIO, assets_of, portfolio
 from gpu_garch.data.sample import Sample
 from gpu_garch.errors import InputError, quoted
@@ -33,10 +35,12 @@ def read_assets(
     if not isinstance(returns, pd.DataFrame | Mapping):
         raise InputError("This needs several named series: a DataFrame, a mapping by name, or a list of files.")
     members, skipped = panel_members(returns)
+    names = [*members, *skipped]
     if holdings:
-        holdings.check_names([*members, *skipped])
+        holdings.check_names(names)
+        names = holdings.names
     x, samples = planning.by_series(x, "x", list(members), skipped), []
-    for name in holdings.names if holdings else [*members, *skipped]:
+    for name in names:
         try:
             if name in skipped:
                 raise InputError(skipped[name])
@@ -77,12 +81,11 @@ def _portfolio(
     if len(assets[0]) < fewest_days(parse("garch")):
         raise InputError(f"The series that are held share only {len(assets[0])} returns. {' '.join(warnings[-2:])}")
     held = portfolio(assets, warnings, holdings, is_history)
-    outside = as_sample(held.series(), own_x, regressors, None, missing_x)
-    if len(outside) < len(held):
+    given = labelled(own_x, "x", held.index), labelled(regressors, "regressors", held.index)
+    outside, gaps = matched(*given, held.index, missing_x)
+    if len(outside.x) < len(held):
         raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
-    parts = {part: getattr(outside, part) for part in ("x", "regressors", "x_names", "regressor_names")}
-    filled = [warning for warning in outside.warnings if "no x or regressor" in warning]
-    held = replace(held, warnings=(*held.warnings, *filled), **parts)
+    held = replace(held, warnings=(*held.warnings, *warnings_of(own_x, regressors), *gaps), **outside.fields)
     return planning.check_inputs([name for name in names if not margin_of(name)], held)
 
 
