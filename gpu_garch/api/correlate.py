@@ -6,13 +6,10 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.holdings import read_holdings
-from gpu_garch.errors import InputError, listed, one_of
-from gpu_garch.forecasting.joint import Joint
-from gpu_garch.forecasting.margins import Margin, Span, fit_margins
+from gpu_garch.errors import InputError, one_of
 from gpu_garch.forecasting.settings import ESTIMATORS, read_levels
 from gpu_garch.inference.joint import Dependence
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reserved import AUTO, CORRELATIONS
 from gpu_garch.results.correlation import About, Correlation
@@ -20,10 +17,9 @@ from gpu_garch.running import books, outlook, planning
 from gpu_garch.running.backends import select_backend
 from gpu_garch.running.cautions import composite_warnings
 from gpu_garch.running.checks import check_estimable, check_estimator, read_name, read_seed
-from gpu_garch.running.preparing import Need, prepare
+from gpu_garch.running.correlating import whole_joint, whole_margins
 from gpu_garch.running.sources import from_files
-from gpu_garch.running.threads import side_by_side
-from gpu_garch.statuses import OK, STALE
+from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
 
@@ -80,35 +76,25 @@ def correlate(
     (first,), sampling = lineup.on(assets[0]), read_sampling([], ess=ess)
     check_estimator(estimator, priors, sampling)
     check_estimable(first.structure, assets[0], first.assumptions)
-    how, days = outlook.Estimator(sampling if estimator == "bayes" else None, seed), len(assets[0])
+    how = outlook.Estimator(sampling if estimator == "bayes" else None, seed)
 
-    chosen, fitted = select_backend(backend, how.work(first, assets)), dict[str, Margin]()
-    batches, span = outlook.batches(chosen, [first], how, assets), Span(0, days, days)
-    prepare(chosen, lineup.over(assets), how.sampling, Need.SUMMARIES | Need.DRAWS, progress)
-    with bars.progress(progress, len(assets), "series") as tick:
-        for batch, own in side_by_side(
-            chosen, lambda some: fit_margins(chosen, lineup, some, span, how.sampling, seed), batches
-        ):
-            fitted |= {asset.name: margin for asset, margin in zip(batch, own)}
-            tick(len(batch))
-    margins = {asset.name: fitted[asset.name] for asset in assets}
-    if failed := [series for series, own in margins.items() if not own.parameters]:
-        raise InputError(f"{name} has no fit to {listed(failed, 6)}: {margins[failed[0]].status}. Try another model.")
-    # Stale prices are a fact of one series, which its own status and a warning give.
-    usable = [own._replace(status=OK) if own.status == STALE else own for own in margins.values()]
-    joint = Joint.fitted(chosen, dependence, usable, days, str(assets[0].units), how.sampling, (0, seed))
-    if not joint.theta.size:
-        raise InputError("Some of the series are an exact mix of others, so no correlation model fits. Leave one out.")
+    chosen = select_backend(backend, how.work(first, assets))
+    margins = whole_margins(chosen, lineup, assets, how, progress)
+    joint = whole_joint(chosen, dependence, assets, margins, how)
 
-    doubted = [f"{series} ({own.status})" for series, own in margins.items() if own.status != OK]
-    warnings += composite_warnings(assets) + [f"These series' own fits are not ok: {', '.join(doubted)}."] * bool(
-        doubted
-    )
+    warnings += composite_warnings(assets)
+    if doubted := [f"{series} ({own.status})" for series, own in margins.items() if own.status != OK]:
+        warnings.append(f"These series' own fits are not ok: {', '.join(doubted)}.")
     options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}
     options |= {"backend": chosen.name, "versions": hdf5.versions()}
-    settings = settings_text([], lineup.assumptions, how.sampling, options, lineup.auto)
-    choice = auto_text([(asset, lineup.on(asset)) for asset in assets], has_prior=estimator == "bayes")
-    rows = [{"status": own.status, **own.parameters} for own in margins.values()]
-    return Correlation(
-        joint, assets, About(name, chosen.name, choice, warnings, settings, asked, rows, levels), holdings
+    about = About(
+        model=name,
+        backend=chosen.name,
+        auto=auto_text([(asset, lineup.on(asset)) for asset in assets], has_prior=estimator == "bayes"),
+        warnings=warnings,
+        settings=settings_text([], lineup.assumptions, how.sampling, options, lineup.auto),
+        command=asked,
+        margins=[{"status": own.status, **own.parameters} for own in margins.values()],
+        levels=levels,
     )
+    return Correlation(joint, assets, about, holdings)
