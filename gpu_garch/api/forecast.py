@@ -135,8 +135,15 @@ def forecast(
         outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
-    settings = partial(settings_text, samples, lineup.assumptions, how.sampling, about, lineup.auto)
-    warnings = warnings_of_run(samples, lineup, sampling)
-    choice = auto_text([(own, lineup.on(own)) for own in samples], has_prior=estimator == "bayes")
-    basis = Basis(subjects, question, position, chosen.name, warnings, settings, skipped, choice, asked)
+    basis = Basis(
+        subjects,
+        question,
+        position,
+        backend=chosen.name,
+        warnings=warnings_of_run(samples, lineup, sampling),
+        settings=partial(settings_text, samples, lineup.assumptions, how.sampling, about, lineup.auto),
+        auto=auto_text([(own, lineup.on(own)) for own in samples], has_prior=estimator == "bayes"),
+        command=asked,
+        skipped=skipped,
+    )
     return Forecast._of(outlooks, model_names, basis)

@@ -47,10 +47,10 @@ def read_sampling(
         sampler,
         ess,
         chains,
-        usual_draws if draws is None else whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
-        usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MOST_DRAWS),
-        DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
-        _read_rule({} if rule is None else rule, structures),
+        draws=usual_draws if draws is None else whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
+        warmup=usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MOST_DRAWS),
+        doublings=DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
+        published=_read_rule({} if rule is None else rule, structures),
     )
 
 

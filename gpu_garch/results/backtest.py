@@ -195,27 +195,29 @@ class Backtest(Result):
         windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
         statuses, step = windows["status"].value_counts(), shared_period(own.index for own in plan.samples)
         tested = Tested(
-            self.forecasts,
-            summary,
-            plan.settings.horizon,
-            step.row,
-            unit_name(plan.samples[0].units),
-            self._model(benchmark),
-            lambda series, model, level: self.plot(model, series=series, level=level),
+            forecasts=self.forecasts,
+            summary=summary,
+            horizon=plan.settings.horizon,
+            row=step.row,
+            unit=unit_name(plan.samples[0].units),
+            benchmark=self._model(benchmark),
+            plot=lambda series, model, level: self.plot(model, series=series, level=level),
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
         method = runs.method(plan.schedules, plan.settings, step)
         return Document(
-            runs.title(plan.samples, plan.schedules, plan.settings, step),
-            f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
-            is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
-            backtest_pages.sections(tested, proxy, whole),
-            self.warnings,
-            [*backtest_pages.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
-            runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {},
-            findings(summary, step.row) + runs.gaps(statuses, plan.skipped),
-            files_text(plan.samples),
-            plan.command,
+            title=runs.title(plan.samples, plan.schedules, plan.settings, step),
+            status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
+            good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
+            sections=backtest_pages.sections(tested, proxy, whole),
+            warnings=self.warnings,
+            page=[*backtest_pages.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
+            settings=runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions)
+            if whole
+            else {},
+            findings=findings(summary, step.row) + runs.gaps(statuses, plan.skipped),
+            data=files_text(plan.samples),
+            command=plan.command,
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -58,21 +58,14 @@ class Comparison(pd.DataFrame, Result):
             table["LR\np"] = self["lr_p"].map("{:.3f}".format, na_action="ignore")
             note += " LR p tests a transform against the same model without it."
         table["status"] = self["status"]
+        shown = f"The best {MOST_BARS} are shown." if len(self) > MOST_BARS else ""
         return Document(
-            f"{len(self)} models compared on {problem.data}",
-            f"{verdict} {self._about.get('auto', '')}".strip(),
-            good == len(self),
-            [Section("", table.reset_index(), note)],
-            self.warnings,
-            [
-                Plot(
-                    "Distance from the best model",
-                    self.plot,
-                    f"The best {MOST_BARS} are shown." * (len(self) > MOST_BARS),
-                )
-            ]
-            if ranked
-            else [],
+            title=f"{len(self)} models compared on {problem.data}",
+            status=f"{verdict} {self._about.get('auto', '')}".strip(),
+            good=good == len(self),
+            sections=[Section("", table.reset_index(), note)],
+            warnings=self.warnings,
+            page=[Plot("Distance from the best model", self.plot, shown)] if ranked else [],
             settings=problem.settings(sampling_from(self._about["sampling"]), models=" ".join(self._about["models"])),
             **problem.provenance,
         )
@@ -83,6 +76,5 @@ class Comparison(pd.DataFrame, Result):
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
-        return cls._of(
-            hdf5.read_table(file, "models").set_index("model"), Problem.read(file), hdf5.read_about(file)["comparison"]
-        )
+        table = hdf5.read_table(file, "models").set_index("model")
+        return cls._of(table, Problem.read(file), hdf5.read_about(file)["comparison"])

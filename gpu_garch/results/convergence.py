@@ -65,13 +65,16 @@ class Convergence(Result):
         steps = self._table.pivot(index=["after", "sweep"], columns="parameter", values="step_size")[list(self.draws)]
         last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
         return Document(
-            f"{sampling.chains:,} chains of {self.model} on {problem.data}",
-            f"Status: {self.status}. {finding}, by {judge} at most {RHAT_LIMIT}, on the {self.backend} backend.",
-            self.status == OK,
-            [Section("Each stretch of sweeps", table.reset_index()), Section("The last stretch", in_words(last))],
-            self.warnings,
-            [Plot("R-hat against sweeps", self.plot), Section("Median step size", steps.reset_index())],
-            problem.settings(sampling, model=self.model),
+            title=f"{sampling.chains:,} chains of {self.model} on {problem.data}",
+            status=f"Status: {self.status}. {finding}, by {judge} at most {RHAT_LIMIT}, on the {self.backend} backend.",
+            good=self.status == OK,
+            sections=[
+                Section("Each stretch of sweeps", table.reset_index()),
+                Section("The last stretch", in_words(last)),
+            ],
+            warnings=self.warnings,
+            page=[Plot("R-hat against sweeps", self.plot), Section("Median step size", steps.reset_index())],
+            settings=problem.settings(sampling, model=self.model),
             **problem.provenance,
         )
 

@@ -134,7 +134,7 @@ class Correlation(Result):
         subject = outlook.Subject(held, held, future.read_rate(position, side, None, held))
         name, found = f"{joint.model.correlation}:{self.model}", outlook.of_joint(joint, held, subject.rate, question)
         settings: Any = partial(dict, about.settings | question_text(question, position) | data_text([held]))
-        basis = Basis([subject], question, position, self.backend, held.warnings, settings, {}, self.auto, asked)
+        basis = Basis([subject], question, position, self.backend, held.warnings, settings, self.auto, asked)
         apart = contributions.alone(joint, held.held[-1], holdings.is_money, question.levels, side).VaR.sum(axis=0)
         more = {"VaR_undiversified": apart, "diversification": 1 - found.figures.VaR[0] / apart}
         return Forecast._of({(PORTFOLIO, name): found}, [name], basis, more=more)
@@ -193,17 +193,17 @@ class Correlation(Result):
             *correlations.pair_plots(matrix, self.history),
         ]
         document = Document(
-            f"Correlation of {len(self.series):,} series, {span_text(index)}",
-            f"Status: {self.status}. {how}. {likelihood}, on the {self.backend} backend. {self.auto}".strip(),
-            self.status == OK,
-            [parameters, *correlations.matrix_sections(matrix)],
-            self.warnings,
-            [*page, Section("Each series' own model", self.margins.reset_index())] if whole else [],
-            self._about.settings | data_text(self._assets) if whole else {},
-            [correlations.range_text(matrix)],
-            files_text(self._assets),
-            self._about.command,
-            matrix.reset_index(),
+            title=f"Correlation of {len(self.series):,} series, {span_text(index)}",
+            status=f"Status: {self.status}. {how}. {likelihood}, on the {self.backend} backend. {self.auto}".strip(),
+            good=self.status == OK,
+            sections=[parameters, *correlations.matrix_sections(matrix)],
+            warnings=self.warnings,
+            page=[*page, Section("Each series' own model", self.margins.reset_index())] if whole else [],
+            settings=self._about.settings | data_text(self._assets) if whole else {},
+            findings=[correlations.range_text(matrix)],
+            data=files_text(self._assets),
+            command=self._about.command,
+            table=matrix.reset_index(),
         )
         if not (holdings := self._holdings):
             return document

@@ -139,7 +139,7 @@ class Estimate(Result):
         for doubt in doubts(outlooks, question):
             warnings.warn(doubt, stacklevel=2)
         settings = partial(self._settings, **question_text(question, position))
-        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, {}, self.auto, asked)
+        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, self.auto, asked)
         return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
 
     @abstractmethod

@@ -36,11 +36,11 @@ class Basis(NamedTuple):
     warnings: Sequence[str]
     settings: Callable[[], dict[str, Any]]
     """For the page."""
-    skipped: Mapping[str, str]
-    """Why each of the other series could not be forecast."""
     auto: str
     """What `auto` stood for, in words."""
     command: str
+    skipped: Mapping[str, str] = {}
+    """Why each of the other series could not be forecast."""
 
 
 def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> list[str]:
@@ -167,14 +167,14 @@ class Forecast(Shown, pd.DataFrame):
         if rows["model"].isin(BASELINES).any() and rows["horizon"].max() > 1:
             legend += " Baselines grow with the square root of time."
         return Document(
-            forecasts.title(rows, basis.position, samples[0].title),
-            f"{status}, on the {basis.backend} backend. {legend} {basis.auto}".strip(),
-            list(statuses) == [OK],
-            forecasts.sections(rows, basis.position, step),
-            self.warnings,
-            self._fans(rows, step) if whole else [],
-            basis.settings() if whole else {},
-            forecasts.findings(rows, basis.position, units, step) + [f"{status}."] * (list(statuses) != [OK]),
+            title=forecasts.title(rows, basis.position, samples[0].title),
+            status=f"{status}, on the {basis.backend} backend. {legend} {basis.auto}".strip(),
+            good=list(statuses) == [OK],
+            sections=forecasts.sections(rows, basis.position, step),
+            warnings=self.warnings,
+            page=self._fans(rows, step) if whole else [],
+            settings=basis.settings() if whole else {},
+            findings=forecasts.findings(rows, basis.position, units, step) + [f"{status}."] * (list(statuses) != [OK]),
             data=files_text(samples),
             command=basis.command,
             table=self._rows,

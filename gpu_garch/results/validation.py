@@ -54,16 +54,16 @@ class Validation(Result):
         subject = f"{sample.name} in {Path(sample.file).name}" if sample.file else sample.name
         subject += f", {span_text(sample.index)}"
         return Document(
-            f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
-            tally(summary, pd.Series(), step.row),
-            is_good(summary),
-            backtest_pages.sections(tested, "", whole),
-            self.warnings,
-            backtest_pages.page(tested, "") if whole else [],
-            data_text([sample]) | {"level": self.level, "horizon": self.horizon},
-            findings(summary, step.row),
-            files_text([sample]),
-            self._command,
+            title=f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
+            status=tally(summary, pd.Series(), step.row),
+            good=is_good(summary),
+            sections=backtest_pages.sections(tested, "", whole),
+            warnings=self.warnings,
+            page=backtest_pages.page(tested, "") if whole else [],
+            settings=data_text([sample]) | {"level": self.level, "horizon": self.horizon},
+            findings=findings(summary, step.row),
+            data=files_text([sample]),
+            command=self._command,
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -112,20 +112,24 @@ class Problem:
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
         """A result's file, begun with what `read` needs."""
         own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
-        return hdf5.writing(
-            stream,
-            kind,
-            own | {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command} | about,
-            [self.sample],
-        )
+        own |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
+        return hdf5.writing(stream, kind, own | about, [self.sample])
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
         about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
         origin = {name: about[name] for name in ("backend", "versions")}
-        structure, assumptions = structure_from(about["model"], sample), assumptions_from(about["assumptions"])
-        later = (about.get("fitted_to", ""), about.get("auto", False), about.get("command", ""))
-        return cls(sample, structure, assumptions, about["seed"], select_backend("cpu"), origin, *later)
+        return cls(
+            sample,
+            structure_from(about["model"], sample),
+            assumptions_from(about["assumptions"]),
+            about["seed"],
+            select_backend("cpu"),
+            origin,
+            fitted_to=about.get("fitted_to", ""),
+            is_auto=about.get("auto", False),
+            command=about.get("command", ""),
+        )
 
 
 def _on_cpu(fields: dict[str, Any]) -> Problem:

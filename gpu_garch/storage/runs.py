@@ -119,14 +119,20 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
 
 def read_plan(file: h5py.File) -> Plan:
     about, samples = hdf5.read_about(file), hdf5.read_samples(file)
-    schedules = [Schedule(**schedule) for schedule in about["schedules"]]
-    rest = (about["backend"], about["versions"], about["skipped"], tuple(about["notes"]))
     given = {
         int(series): {name: hdf5.read_array(values) for name, values in group.items()}
         for series, group in file.get("given", {}).items()
     }
-    settings, given_notes = settings_from(about["settings"]), tuple(about.get("given_notes", ()))
-    return Plan(samples, schedules, about["models"], settings, *rest, given, given_notes, about.get("command", ""))
+    return Plan(
+        samples=samples,
+        schedules=[Schedule(**schedule) for schedule in about["schedules"]],
+        settings=settings_from(about["settings"]),
+        notes=tuple(about["notes"]),
+        given=given,
+        given_notes=tuple(about.get("given_notes", ())),
+        command=about.get("command", ""),
+        **{name: about[name] for name in ("models", "backend", "versions", "skipped")},
+    )
 
 
 def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:
