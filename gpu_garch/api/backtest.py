@@ -229,18 +229,14 @@ def _check_together(settings: Settings, models: list[str], extend: bool) -> None
         )
     if settings.average and sum(map(has_density, models)) < 2:
         raise InputError("average needs at least two models with a density: GARCH models or ewma.")
-    if (
-        settings.average
-        and settings.keep_draws < 50
-        and (settings.estimator, settings.method) == ("bayes", "predictive")
-    ):
+    mixes_draws = settings.average and (settings.estimator, settings.method) == ("bayes", "predictive")
+    if mixes_draws and settings.keep_draws < 50:
         raise InputError("average mixes each window's kept draws, so keep_draws (--keep-draws) must be at least 50.")
 
 
 def _check_size(plan: Plan, path: Path | None) -> None:
     rows = len(plan.names) * len(plan.settings.levels) * sum(schedule.count for schedule in plan.schedules)
-    cure = "Run fewer series or models at a time" + (
-        "." if path else ", write to a file with out (--out), or lower keep_draws."
-    )
+    cure = "Run fewer series or models at a time"
+    cure += "." if path else ", write to a file with out (--out), or lower keep_draws."
     check_memory(rows * ROW_BYTES + (0 if path else 2 * plan.file_bytes), f"{rows:,} forecasts", cure)
     check_sampling_fits([model.structure for model in plan.distinct], plan.settings.sampling)

@@ -65,9 +65,8 @@ def compare(
     """
     asked = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
-    problems = pose(
-        as_sample(returns, x, regressors, missing_x=missing_x), expand(models), priors, fixed, stationary, seed
-    )
+    sample = as_sample(returns, x, regressors, missing_x=missing_x)
+    problems = pose(sample, expand(models), priors, fixed, stationary, seed)
     structures = [problem.structure for problem in problems]
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
@@ -86,9 +85,7 @@ def compare(
             gain, extra = table.loc[name, ["loglik", "parameters"]] - table.loc[plain, ["loglik", "parameters"]]
             if extra > 0:
                 table.loc[name, ["lr", "lr_p"]] = 2 * gain, criteria.chi_squared(2 * gain, extra)["p"]
-    warnings = [warning for problem in problems for warning in problem.warnings] + sampler_warnings(
-        sampling, problems[0].sample
-    )
+    warnings = [warning for problem in problems for warning in problem.warnings] + sampler_warnings(sampling, sample)
     warnings += [f"{name} {NEAR_2}, so its DIC is unreliable." for name in names if rows[name].get("near_2")]
     warnings += [
         f"{name} also models x. Its figures are of the returns alone, without the parameters of that part."
@@ -98,7 +95,7 @@ def compare(
     about = {
         "models": list(names),
         "rank_by": rank_by,
-        "auto": auto_text([(problems[0].sample, [own.forecaster for own in problems])], has_prior=True),
+        "auto": auto_text([(sample, [own.forecaster for own in problems])], has_prior=True),
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }

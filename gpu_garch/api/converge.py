@@ -56,9 +56,8 @@ def converge(
     (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
     check_something_is_free(problem.structure, problem.assumptions)
     chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
-    sampling = read_sampling(
-        [problem.structure], one_of("sampler", sampler, ("arwm", "arwm-published")), chains=chains, rule=arwm
-    )
+    one_of("sampler", sampler, ("arwm", "arwm-published"))
+    sampling = read_sampling([problem.structure], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
     (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
     with bars.progress(progress, sweeps, "sweeps") as tick:

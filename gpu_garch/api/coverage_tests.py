@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
-from gpu_garch.data.given import check_pit, on_days, read_outcomes
+from gpu_garch.data.given import check_pit, on_days, on_days_if_any, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.validation.battery import run_tests
@@ -35,14 +35,10 @@ def coverage_tests(
     """
     level, outcomes = read_level(level, "coverage_tests"), read_outcomes(realized, "coverage_tests")
     given, days = outcomes.index, outcomes.index.sort_values()
-    returns, forecasts = (
-        on_days(outcomes, "realized", given, days),
-        on_days(value_at_risk, "value_at_risk", given, days),
-    )
-    shortfall, pit = (
-        np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
-        for values, what in ((expected_shortfall, "expected_shortfall"), (pit, "pit"))
-    )
+    returns = on_days(outcomes, "realized", given, days)
+    forecasts = on_days(value_at_risk, "value_at_risk", given, days)
+    shortfall = on_days_if_any(expected_shortfall, "expected_shortfall", given, days)
+    pit = on_days_if_any(pit, "pit", given, days)
     if np.isnan(returns[np.isfinite(forecasts)]).any():
         raise InputError("realized is missing (NaN) on a day that has a forecast. Remove that day from both.")
     check_pit(pit)

@@ -94,10 +94,8 @@ def forecast(
     [50000.0, 140000.0]
     """
     asked = command(forecast, locals())
-    question, position = (
-        future.read_question(levels, horizon, method, side, paths, seed),
-        future.read_position(position),
-    )
+    question = future.read_question(levels, horizon, method, side, paths, seed)
+    position = future.read_position(position)
     model_names = read_names(models)
     check_joint_horizon(model_names, question.horizons[-1], method)
     holdings = read_holdings(weights, positions)
@@ -119,10 +117,8 @@ def forecast(
             own_models = lineup.on(sample)
             for model in own_models:
                 check_estimable(model.structure, sample, None if model.is_baseline else model.assumptions, model.name)
-            structures = estimated(own_models)
-            days = future.read_future(
-                sample, structures, question.horizons[-1], *(own.get(sample.name) for own in ahead)
-            )
+            own_x, own_regressors = (own.get(sample.name) for own in ahead)
+            days = future.read_future(sample, estimated(own_models), question.horizons[-1], own_x, own_regressors)
             subjects.append(outlook.Subject(sample, days, future.read_rate(position, side, None, sample)))
         except InputError as error:
             skipped[sample.name] = str(error)

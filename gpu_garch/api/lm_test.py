@@ -39,11 +39,8 @@ def lm_test(
     """
     (wide,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
     powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
-    if (
-        not powers
-        or set(powers) & set(wide.assumptions.fixed)
-        or (wide.structure.returns == "boxcox" and "mu" in wide.assumptions.fixed)
-    ):
+    needed = {*powers, "mu"} if wide.structure.returns == "boxcox" else set(powers)
+    if not powers or needed & set(wide.assumptions.fixed):
         raise InputError(
             f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
             " its power free."

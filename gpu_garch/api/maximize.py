@@ -17,7 +17,7 @@ from gpu_garch.running.checks import read_name
 from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 from gpu_garch.running.sources import from_files
-from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK, STALE
+from gpu_garch.statuses import NO_VALID, status_of
 
 
 @explained(
@@ -60,13 +60,10 @@ def maximize(
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):
         table["estimate"] = theta
-        status = STALE if engine.survey.stale[0] else OK if converged else NOT_CONVERGED
+        status = status_of(converged, engine.survey.stale[0])
     if np.isfinite(loglik) and len(engine.free):
         search = Search(engine)
         table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
         bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
-    return Maximum(
-        problem,
-        table,
-        how | {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status},
-    )
+    outcome = {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status}
+    return Maximum(problem, table, how | outcome)

@@ -61,10 +61,8 @@ def simulate(
     _check_inside(structure, theta, stationary)
     tape = sample.tape(structure, 0, n)
     means = tape.mean(axis=0)
-    facts, tape = (
-        _typical_facts(structure, theta, means[1 : 1 + structure.exog]),
-        np.r_[np.tile(means, (warmup, 1)), tape],
-    )
+    facts = _typical_facts(structure, theta, means[1 : 1 + structure.exog])
+    tape = np.r_[np.tile(means, (warmup, 1)), tape]
     values, *own_x = one_path(select_backend(backend), structure, tape, facts, theta, read_seed(seed))
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1

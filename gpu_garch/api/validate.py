@@ -10,7 +10,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame
-from gpu_garch.data.given import check_pit, doubted_size, on_days, read_outcomes, signed
+from gpu_garch.data.given import check_pit, doubted_size, on_days, on_days_if_any, read_outcomes, signed
 from gpu_garch.data.indexes import has_labels
 from gpu_garch.data.origin import origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
@@ -45,14 +45,10 @@ def validate(
     given, days = outcomes.index, outcomes.dropna().index.sort_values()
     if not len(days):
         raise InputError("realized is missing (NaN) on every day.")
-    returns, forecasts = (
-        on_days(outcomes, "realized", given, days),
-        on_days(value_at_risk, "value_at_risk", given, days),
-    )
-    shortfall, pit = (
-        np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
-        for values, what in ((expected_shortfall, "expected_shortfall"), (pit, "pit"))
-    )
+    returns = on_days(outcomes, "realized", given, days)
+    forecasts = on_days(value_at_risk, "value_at_risk", given, days)
+    shortfall = on_days_if_any(expected_shortfall, "expected_shortfall", given, days)
+    pit = on_days_if_any(pit, "pit", given, days)
     check_pit(pit)
     forecasts, shortfall, notes = signed(forecasts, shortfall, days)
     notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, given, days)]
@@ -68,11 +64,9 @@ def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[
         return []
     frame = as_frame(value_at_risk, "value_at_risk")
     left = (frame if has_labels(value_at_risk) else frame.set_axis(given)).dropna().index.difference(days)
-    return (
-        [f"{len(left):,} days have a VaR and no outcome, first {day_text(left[0])}. They are left out."]
-        if len(left)
-        else []
-    )
+    if left.empty:
+        return []
+    return [f"{len(left):,} days have a VaR and no outcome, first {day_text(left[0])}. They are left out."]
 
 
 def _doubted_sign(outcomes: pd.Series) -> str:

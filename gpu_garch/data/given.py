@@ -31,6 +31,11 @@ def on_days(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarr
     return frame.reindex(days).to_numpy()[:, 0]
 
 
+def on_days_if_any(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarray:
+    """All NaN where there are none."""
+    return np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
+
+
 def check_pit(pit: np.ndarray | None) -> None:
     if pit is not None and ((pit < 0) | (pit > 1)).any():
         raise InputError("pit must lie between 0 and 1.")

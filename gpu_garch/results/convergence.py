@@ -14,7 +14,7 @@ from gpu_garch.reporting.words import in_words
 from gpu_garch.results.result import Result
 from gpu_garch.running.cautions import sampler_warnings
 from gpu_garch.running.problem import Problem
-from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
+from gpu_garch.statuses import OK, status_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
@@ -27,7 +27,7 @@ class Convergence(Result):
         self._judge = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
         self.burn_in = enough_burn_in(study.table, self._judge)
-        self.status = STALE if problem.engine().survey.stale[0] else NOT_CONVERGED if self.burn_in is None else OK
+        self.status = status_of(self.burn_in is not None, problem.engine().survey.stale[0])
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
 
