@@ -26,13 +26,10 @@ from gpu_garch.statuses import OK
 
 def estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], **arguments: Any) -> Any:
     bayes = one_of("--estimator", estimator, ("bayes", "ml")) == "bayes"
-    if search if bayes else sampling.keywords:
-        unused = (
-            "--optimizer and --starts are for --estimator ml"
-            if bayes
-            else "--estimator ml uses no sampler and no prior"
-        )
-        raise gg.InputError(f"{unused}. Leave those options out.")
+    if bayes and search:
+        raise gg.InputError("--optimizer and --starts are for --estimator ml. Leave those options out.")
+    if not bayes and sampling.keywords:
+        raise gg.InputError("--estimator ml uses no sampler and no prior. Leave those options out.")
     return gg.fit(progress=True, **arguments, **sampling.keywords) if bayes else gg.maximize(**arguments, **search)
 
 
@@ -54,15 +51,10 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments: dict[str, Any] = (
-        reading.one_series(data, file, outside, models=model) | assumed.keywords | {"model": model}
-    )
+    arguments = reading.one_series(data, file, outside, models=model) | assumed.keywords | {"model": model}
     if lm_test:
-        out.note(
-            "LM test of no transform: {statistic:.4g} on {df:.0f} degrees of freedom, p = {p:.4g}.".format(
-                **gg.lm_test(**arguments)
-            )
-        )
+        statistic, degrees, p = gg.lm_test(**arguments)[["statistic", "df", "p"]]
+        out.note(f"LM test of no transform: {statistic:.4g} on {degrees:.0f} degrees of freedom, p = {p:.4g}.")
     result = estimate(estimator, sampling, given(method=optimizer, starts=starts), **arguments)
     if checks:
         out.note(f"Status: {result.status}.")

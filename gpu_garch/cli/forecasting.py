@@ -74,13 +74,8 @@ def forecast(
     question |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
     fit = None
     if reading.is_saved(words[0]):
-        fitting = (
-            vars(panel)
-            | vars(held)
-            | vars(assumed)
-            | vars(sampling)
-            | {"seed": None, "estimator": estimator != "bayes"}
-        )
+        fitting = vars(panel) | vars(held) | vars(assumed) | vars(sampling)
+        fitting |= {"seed": None, "estimator": estimator != "bayes"}
         fit = _saved_fit(words, file, outside, given(**fitting))
     else:
         data, models = reading.split_words(words)

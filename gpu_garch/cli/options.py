@@ -106,9 +106,8 @@ class ModelOptions:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return given(fixed=pairs("--fix", self.fix), seed=self.seed, backend=self.backend) | {
-            "stationary": not self.no_stationary
-        }
+        options = given(fixed=pairs("--fix", self.fix), seed=self.seed, backend=self.backend)
+        return options | {"stationary": not self.no_stationary}
 
 
 @dataclass(frozen=True)

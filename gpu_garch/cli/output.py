@@ -32,11 +32,7 @@ def _destinations() -> Any:
 def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
     """Refuse now what would fail after the work."""
     one_of("--format", format_, ("table", "csv", "json"))
-    if (
-        output.out is not None
-        and output.report is not None
-        and Path(output.out).resolve() == Path(output.report).resolve()
-    ):
+    if output.out and output.report and Path(output.out).resolve() == Path(output.report).resolve():
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in (output.report, None if out_is_checked else output.out):
         if path is not None:
