@@ -127,4 +127,6 @@ class Columns:
 
 
 def as_names(given: Sequence[str] | str | None) -> list[str]:
-    return [] if given is None else [given] if isinstance(given, str) else list(given)
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) else list(given)

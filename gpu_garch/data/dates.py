@@ -38,20 +38,16 @@ def looks_like_date(cell: str) -> bool:
     if not 6 <= len(cell) <= 70:
         return False
     date, time = _without_time(cell)
-    if (
-        _NUMERIC.fullmatch(date)
-        or re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date)
-        or (time and re.fullmatch("[0-9]{8}", date))
-    ):
+    is_month_alone = re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date)
+    if _NUMERIC.fullmatch(date) or is_month_alone or (time and re.fullmatch("[0-9]{8}", date)):
         return True
     if re.search(r"[^\w\s,./'’()-]|_", date) or not re.search(r"[^\W\d]", date):
         return False
     tokens = _TOKENS.findall(_FILLERS.sub(" ", date))
     numbers = [token for token in tokens if token.isdigit()]
     words = [token for token in tokens if not token.isdigit()]
-    if not _SHAPES.fullmatch(" ".join("n" if token.isdigit() else "w" for token in tokens)) or any(
-        len(n) > 4 for n in numbers
-    ):
+    shape = " ".join("n" if token.isdigit() else "w" for token in tokens)
+    if not _SHAPES.fullmatch(shape) or any(len(number) > 4 for number in numbers):
         return False
     if len(numbers) == 3:
         return not words or (len(words) == 1 and bool(re.search(r"[0-9][-/.][0-9]+[-/.][0-9]|[年년]", date)))
@@ -98,11 +94,7 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
     fields = [[int(token) for token in own if token.isascii() and token.isdigit() and len(token) < 5] for own in tokens]
     spelled = [row for row, own in enumerate(fields) if len(own) < 3 and len(own) < len(tokens[row])]
-    months = (
-        _month_numbers([tokens[row] for row in spelled], [cells[row] for row in spelled], lambda k: where(spelled[k]))
-        if spelled
-        else []
-    )
+    months = _month_numbers([tokens[k] for k in spelled], [cells[k] for k in spelled], lambda k: where(spelled[k]))
     for row, month in zip(spelled, months):
         fields[row] = [*fields[row][:1], month, *fields[row][1:]]
     fields = [[*own, 1] if len(own) == 2 and own[0] > 1000 else own for own in fields]  # a month with no day
@@ -126,9 +118,8 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
         readings = {order: readings.get(order, readings["dmy"])}
     valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
     if not valid:
-        raise not_a_date(
-            int(np.isnat(min(readings.values(), key=lambda days: np.isnat(days).sum())).argmax()), cells, where
-        )
+        fewest_faults = min(map(np.isnat, readings.values()), key=np.count_nonzero)
+        raise not_a_date(int(fewest_faults.argmax()), cells, where)
     first, *others = [days for days in valid.values() if _in_order(days)] or list(valid.values())
     for other in others:
         if (other != first).any():
@@ -137,9 +128,8 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
                 f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows"
                 f" do not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
             )
-    return pd.DatetimeIndex(
-        first.astype("datetime64[us]") + np.array(list(map(_microseconds, times)), "timedelta64[us]")
-    )
+    clocks = np.array(list(map(_microseconds, times)), "timedelta64[us]")
+    return pd.DatetimeIndex(first.astype("datetime64[us]") + clocks)
 
 
 def _microseconds(time: re.Match[str] | None) -> int:

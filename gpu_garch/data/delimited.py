@@ -59,10 +59,10 @@ def _code_page(data: bytes) -> str:
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines = io.StringIO(text, newline="")
+    lines: Iterator[str] = io.StringIO(text, newline="")
     if separator == " ":
-        spaced = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines)
-    reader = csv.reader(spaced if separator == " " else lines, delimiter=separator, skipinitialspace=True)
+        lines = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip() for cell in row]
         if any(cells):

@@ -31,10 +31,9 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
         values = frame.astype("Float64" if any(dtype.kind == "O" for dtype in frame.dtypes) else float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{what} must hold only numbers: {error}.") from None
-    unnamed = isinstance(frame.columns, pd.RangeIndex)
-    names = (
-        [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])] if unnamed else list(map(str, frame.columns))
-    )
+    names = list(map(str, frame.columns))
+    if isinstance(frame.columns, pd.RangeIndex):
+        names = [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])]
     return pd.DataFrame(values.to_numpy(float, na_value=np.nan), plain_index(frame.index, what), names)
 
 

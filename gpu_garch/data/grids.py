@@ -1,6 +1,7 @@
 """Rows of text cells, which is what every format of file becomes."""
 
 import datetime
+import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -37,14 +38,20 @@ def check_rows(name: str, count: int) -> None:
         raise InputError(f"{name} has over {limits.MOST_DAYS:,} rows, which is the limit. Split it.")
 
 
+def _float_text(value: float) -> str:
+    """A fraction gets an exponent, so that it can never be read as having a thousands mark."""
+    if math.isnan(value):
+        return ""
+    if value.is_integer():
+        return str(int(value))
+    return repr(value) if "e" in repr(value) else f"{value!r}e0"
+
+
 def _text(cell: Any) -> str:
-    """A typed cell as text. A float gets an exponent, so that it can never be read as having a thousands mark."""
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
     if isinstance(cell, float):
-        return (
-            "" if cell != cell else str(int(cell)) if cell.is_integer() else repr(cell) + "e0" * ("e" not in repr(cell))
-        )
+        return _float_text(cell)
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell).strip()
 
 

@@ -53,9 +53,8 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> 
     for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items():
         if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
             try:
-                parts["x"] |= _with_bars(
-                    parts["x"].get(name), found[name], changes.dropna(), origins[name], wanted.bars
-                )
+                other_x = parts["x"].get(name)
+                parts["x"] |= _with_bars(other_x, found[name], changes.dropna(), origins[name], wanted.bars)
             except InputError as error:
                 if wanted.bars:
                     raise

@@ -109,9 +109,9 @@ def looks_like_prices(values: np.ndarray) -> bool:
         return False
     positive = values[values > 0]
     steady = len(positive) > 1 and np.median(np.abs(np.diff(np.log(positive)))) < 0.2
-    return len(positive) >= 0.9 * len(values) and (
-        _memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
-    )
+    if len(positive) < 0.9 * len(values):
+        return False
+    return _memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
 
 
 def looks_like_levels(values: np.ndarray) -> bool:

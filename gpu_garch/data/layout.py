@@ -50,10 +50,8 @@ def find_table(grid: Grid, name: str) -> Layout:
     first = next((k for k, row in enumerate(rows) if inside[k] and has_number(row)), None)
     if first is None:
         raise InputError(f"{name} has no row with both a date and a number.")
-    if (
-        not dated and rows[first][:2] == ["", "0"] and any(inside[first + 1 :])
-    ):  # the header that pandas gives an unnamed Series
-        first += 1
+    if not dated and rows[first][:2] == ["", "0"] and any(inside[first + 1 :]):
+        first += 1  # past the header that pandas gives an unnamed Series
     while dated and first and inside[first - 1]:
         first -= 1
     if not dated and first > 1 and has_number(rows[first - 1]) and rows[first - 2][numeric[-1]]:
@@ -61,31 +59,26 @@ def find_table(grid: Grid, name: str) -> Layout:
     last = len(rows) - inside[::-1].index(True)
     names = _header(rows[:first], numeric, width)
 
-    # A row at the edge that has numbers and a damaged date is data, not a title or a footer.
-    edges = [k for k in (first - 1, last) if dated and 0 <= k < len(rows) and (k == last or not any(names))]
-    damaged = [
-        k for k in edges if has_number(rows[k]) and not rows[k][dated[0]][:1].isalpha() and rows[k][dated[0]][:1] != "#"
-    ]
     headers = {tuple(row) for row in rows[:first]}
-    strays = [
-        k
-        for k in range(first, last)
-        if not inside[k] and tuple(rows[k]) not in headers and not rows[k][0].startswith("#")
-    ]
-    for k in sorted([*damaged, *(k for k in strays if dated)]):
-        raise InputError(
-            f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row."
-        )
+    outside = [k for k in range(first, last) if not inside[k]]
+    strays = [k for k in outside if tuple(rows[k]) not in headers and not rows[k][0].startswith("#")]
+    if dated:
+        # A row at the edge that has numbers and a damaged date is data, not a title or a footer.
+        edges = [last] if any(names) else [first - 1, last]
+        with_numbers = [k for k in edges if 0 <= k < len(rows) and has_number(rows[k])]
+        damaged = [k for k in with_numbers if not _is_remark(rows[k][dated[0]])]
+        if (k := min(damaged + strays, default=None)) is not None:
+            raise InputError(
+                f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row."
+            )
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
-    return Layout(
-        names,
-        [rows[k] for k in kept],
-        [grid.lines[k] for k in kept],
-        dated,
-        numeric,
-        len(rows) - len(kept) - any(names),
-    )
+    skipped = len(rows) - len(kept) - any(names)
+    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, skipped)
+
+
+def _is_remark(cell: str) -> bool:
+    return cell[:1].isalpha() or cell.startswith("#")
 
 
 def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:

@@ -59,8 +59,8 @@ def one_member(source: Any, layout: Format, column: str | None) -> Member:
 def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
     """Of several files, one that cannot be read is skipped."""
     several = isinstance(sources, list | tuple)
-    members = Members({}, {})
-    for source in sources if several else [sources]:
+    members, sources = Members({}, {}), sources if several else [sources]
+    for source in sources:
         stem = series_name(source) if several else ""
         try:
             own = list(_members_of(Table(source, layout), stem, columns))

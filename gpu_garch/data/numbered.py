@@ -67,16 +67,17 @@ def _coded(values: np.ndarray, order: str | None) -> Iterator[Reading]:
         candidates = ["yyyymmdd", *(form.replace("yy", "yyyy") for form in chosen if form != "yymmdd" and digits <= 8)]
     clock_digits = max(digits - 8, 0)
     number, clock = np.divmod(whole, 10**clock_digits)
-    for form in candidates if clock_digits in (0, 2, 4, 6) else []:
+    if clock_digits not in (0, 2, 4, 6):
+        return
+    for form in candidates:
         field = _fields(number, form)
         valid = (whole > 0) & (number < 10 ** len(form)) & ((field["y"] >= 1600) | (digits <= 6))
         seconds = _seconds(clock, clock_digits) if clock_digits else 0.0
         yield Reading(form, _stamps(assemble(field["y"], field["m"], field["d"]), valid, seconds))
     if digits == 6:
         year, month = np.divmod(whole, 100)
-        yield Reading(
-            "yyyymm", _stamps(assemble(year, month, np.ones_like(year)), (year >= 1600) & (year <= next_year))
-        )
+        firsts = assemble(year, month, np.ones_like(year))
+        yield Reading("yyyymm", _stamps(firsts, (year >= 1600) & (year <= next_year)))
 
 
 def _counted(values: np.ndarray) -> Iterator[Reading]:
@@ -85,9 +86,8 @@ def _counted(values: np.ndarray) -> Iterator[Reading]:
     years = (whole >= 1600) & (whole <= datetime.date.today().year + 1)
     if years.all() and len(np.unique(whole)) == len(whole):
         yield Reading("year", _stamps(assemble(whole, *np.ones((2, len(whole)), int)), years))
-    yield Reading(
-        "Excel", _stamps(epoch, (values > 7000) & (values < 80_000), np.round((values - EXCEL_DAYS_TO_1970) * DAY))
-    )
+    is_serial = (values > 7000) & (values < 80_000)
+    yield Reading("Excel", _stamps(epoch, is_serial, np.round((values - EXCEL_DAYS_TO_1970) * DAY)))
     # Some vendors change unit part way through a file, so each value is judged by its own size.
     seconds = values / 1000.0 ** np.digitize(np.abs(values), [1e10, 1e13, 1e16])
     if (np.abs(seconds) >= 1e8).any():

@@ -7,30 +7,8 @@ import numpy as np
 
 from gpu_garch.errors import InputError, quoted
 
-MISSING = frozenset(
-    (
-        "",
-        ".",
-        "..",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "n.a",
-        "nan",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "nd",
-        "n/d",
-        "<na>",
-    )
-)
+MISSING = {"", ".", "..", "-", "--", "–", "—", "?"}
+MISSING |= {"na", "n/a", "n.a.", "n.a", "nan", "nat", "null", "none", "nil", "nd", "n/d", "<na>"}
 _CURRENCY = (
     r"(?:(?:[A-Z]{1,2})?[$€£¥₹₩₽₺₪฿₫¤￥]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|IDR|PLN|SEK|NOK|DKK|BRL"
     r"|Rp\.?|Rs\.?|kr\.?|zł|Kč|Ft|円|元)"
@@ -67,9 +45,8 @@ def _value(cell: str, decimal: str) -> float | None:
     if "_" in whole and match["exponent"]:
         return None
     negative = opened or match["close"] == "-" or any(match[part] not in (None, "+") for part in ("sign", "inner"))
-    return (
-        float(f"{'-' * negative}0{whole.replace('_', '')}.{fraction}0{match['exponent'] or ''}") * _SIZES[match["size"]]
-    )
+    size = float(f"0{whole.replace('_', '')}.{fraction}0{match['exponent'] or ''}") * _SIZES[match["size"]]
+    return -size if negative else size
 
 
 def looks_like_number(cell: str) -> bool:

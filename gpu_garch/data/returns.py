@@ -85,9 +85,8 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
     kind = _kind(table, place, values.to_numpy(), choice)
     returns, units, how, rows_used, more, quotes = KINDS[kind](table, place, rows, values, choice)
     dated = isinstance(returns.index, pd.DatetimeIndex)
-    span = (
-        f"{day_text(returns.index[0])} to {day_text(returns.index[-1])}" if dated else "no dates, taken as oldest first"
-    )
+    first, last = day_text(returns.index[0]), day_text(returns.index[-1])
+    span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
     skipped = table.layout.skipped + len(all_rows) - rows_used
     notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
     warnings += [f"{title} {text}" for text in (*more, *suspicions(returns, units, kind == "prices"))]

@@ -48,9 +48,7 @@ class Sample:
 
     def fingerprint(self, *parts: str) -> str:
         """A short hash of some of the contents, or of all."""
-        arrays = [
-            np.ascontiguousarray(values) for part, values in self.contents().items() if part in parts or not parts
-        ]
+        arrays = [values for part, values in self.contents().items() if part in parts or not parts]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def sized(self, structure: Structure) -> Structure:
@@ -76,11 +74,9 @@ class Sample:
         """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
         days, measurement = slice(start, stop), structure.record.measurement
         x = self.x[days, : structure.exog]
-        tape = np.c_[
-            self.replayed(held_on, days),
-            measurement.to_tape(x) if measurement else x,
-            self.regressors[days, : structure.reg],
-        ]
+        if measurement:
+            x = measurement.to_tape(x)
+        tape = np.c_[self.replayed(held_on, days), x, self.regressors[days, : structure.reg]]
         return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
 
 

@@ -110,20 +110,17 @@ def _obstacle(history: Sample, new: Sample) -> str:
         return "only one of the two has dates"
     first, last = new.index[0], history.index[-1]
     if first > last:
-        is_near = (
-            (first - last).total_seconds() <= _longest_pause(history.index) if _is_dated(new) else first == last + 1
-        )
+        step = first - last
+        is_near = step.total_seconds() <= _longest_pause(history.index) if _is_dated(new) else step == 1
         return "" if is_near else f"those end at {day_text(last)}, and these start only at {day_text(first)}"
     shared = history.index.intersection(new.index)
     if not len(shared):
         return f"these start at {day_text(first)}, and the two have no day in common"
     old, now = history.series()[shared], new.series()[shared]
     differs = (old - now).abs() > 0.01 * root_mean_square(history.returns)  # a new download may round differently
-    if differs.any():
-        return (
-            f"they differ at {day_text(differs.idxmax())}" if _is_dated(new) else "there are no dates to join them by"
-        )
-    return ""
+    if not differs.any():
+        return ""
+    return f"they differ at {day_text(differs.idxmax())}" if _is_dated(new) else "there are no dates to join them by"
 
 
 def _appended(history: Sample, new: Sample, notes: list[str]) -> Sample:

@@ -39,6 +39,7 @@ UNREAD_FORMATS = {
     "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd",
 }
 """Both tables give how such a file begins."""
+UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 class Content(NamedTuple):
@@ -56,16 +57,7 @@ def fetch(source: Any) -> Content:
             unpacked = _unpack(name, data)
         except InputError:
             raise
-        except (
-            OSError,
-            EOFError,
-            zlib.error,
-            lzma.LZMAError,
-            zipfile.BadZipFile,
-            RuntimeError,
-            ValueError,
-            NotImplementedError,
-        ) as error:
+        except UNPACKING_ERRORS as error:
             raise InputError(f"{name} cannot be unpacked: {error}. Download it again, or unpack it yourself.") from None
         if unpacked is None:
             break

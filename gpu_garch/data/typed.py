@@ -22,7 +22,9 @@ def _choose_sheet(name: str, titles: list[str], rows_of: Callable[[str], Rows], 
     """The sheet that was named, or else the only one with data."""
     found: Grid | None = None
     filled: list[str] = []
-    for title in titles if sheet is None else [one_of("sheet", sheet, titles)]:
+    if sheet is not None:
+        titles = [one_of("sheet", sheet, titles)]
+    for title in titles:
         grid = from_typed(rows_of(title), name, f"sheet {quoted(title)}")
         if sum(any(map(looks_like_number, row)) for row in grid.rows[:100]) >= FEWEST_ON_A_SHEET:
             found, filled = grid, [*filled, title]
