@@ -97,9 +97,8 @@ class Joint:
     def outlooks(self) -> kernels.Outlooks:
         """Of the days that are forecast, on the host."""
         rows, columns = np.tril_indices(self.size, -1)
-        centres, sigmas = (
-            self.margins[[kernels.CENTRE, kernels.SIGMA], :, self.days :].swapaxes(1, 2) / WHOLE[self.units]
-        )
+        ahead = self.margins[:, :, self.days :].swapaxes(1, 2) / WHOLE[self.units]
+        centres, sigmas = ahead[kernels.CENTRE], ahead[kernels.SIGMA]
         matrices = np.ones((len(sigmas), self.size, self.size))
         if len(rows):
             matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(np.c_[rows, columns], self.days)
@@ -113,18 +112,11 @@ class Joint:
         backend, upload, rows = self.backend, self.backend.upload, len(amounts)
         out, days = backend.empty(rows, len(kernels.LAW), 1), np.zeros(rows, int) if ages is None else ages
         nu = float(self.point[NU]) if len(self.theta) > NU else 0.0
-        arguments = (
-            kernels.Outlooks(*map(upload, self.outlooks)),
-            upload(days),
-            upload(amounts),
-            not is_money,
-            nu,
-            out,
-        )
+        outlooks = kernels.Outlooks(*map(upload, self.outlooks))
+        arguments = (outlooks, upload(days), upload(amounts), not is_money, nu, out)
         backend.launch(kernels.portfolio_law, rows, *arguments, cost=0.5 * self.size**2 + 20, room=(1, 1))
-        return Predictive(
-            backend, [Kind(self.model.errors, "exp", 1)], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1))
-        )
+        kind = Kind(self.model.errors, "exp", 1)
+        return Predictive(backend, [kind], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1)))
 
     def scale(self, is_money: bool) -> float:
         """From the outcome of a `predictive` to the portfolio's units."""

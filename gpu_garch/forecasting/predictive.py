@@ -120,13 +120,8 @@ class Predictive:
 
     def interval(self, levels: Sequence[float], side: str, near: Measures, probability: float) -> np.ndarray:
         """[end, row, level]: the HPD interval of one model's draws' own VaRs, which lie around those of `near`."""
-        backend, upload, rows, (kind,), (count,) = (
-            self.backend,
-            self.backend.upload,
-            len(self.who),
-            self.kinds,
-            self.counts,
-        )
+        backend, upload, rows = self.backend, self.backend.upload, len(self.who)
+        (kind,), (count,) = self.kinds, self.counts
         questions = (sign_of(side), upload(np.array(levels, float)), upload(near.VaR / near.volatility[:, None]))
         out, cost = backend.empty(rows, len(levels), count), 4 * TAIL_COST * len(levels) * count
         arguments = (self.draws, upload(self.who), self.places, *questions, out)

@@ -103,9 +103,8 @@ def schedule(sample: Sample, fewest: int, settings: Settings) -> Schedule:
             f" {day_text(sample.index[sample.first_held - 1])}. Set first (--first), or give earlier holdings."
         )
     size = size or first - lead
-    return Schedule(
-        first, allowed.stop - first, size, settings.expanding, _group_size(size, settings), settings.horizon
-    )
+    count, group_size = allowed.stop - first, _group_size(size, settings)
+    return Schedule(first, count, size, settings.expanding, group_size, settings.horizon)
 
 
 def _too_short(sample: Sample, allowed: range, earliest: int, fewest: int, settings: Settings) -> InputError:

@@ -53,6 +53,13 @@ class Settings:
         return Simulation([self.horizon], self.levels, self.side, self.paths, self.seed, blind=True)
 
 
+def _meant_level(given: float) -> float:
+    """By someone who wrote a confidence, or a percentage."""
+    if 0.5 < given < 1:
+        return 1 - given
+    return min(given, 100 - given) / 100 if 1 <= given < 100 else 0.01
+
+
 def read_levels(levels: Any) -> tuple[float, ...]:
     given = np.atleast_1d(np.array(levels, dtype=object)).tolist()
     values = tuple(dict.fromkeys(finite_number("A level", level) for level in given))
@@ -60,7 +67,7 @@ def read_levels(levels: Any) -> tuple[float, ...]:
         raise InputError("No level was given. A level is a tail probability, such as 0.01 for a 99% VaR.")
     for level in values:
         if not 0 < level < 0.5:
-            meant = 1 - level if 0.5 < level < 1 else min(level, 100 - level) / 100 if 1 <= level < 100 else 0.01
+            meant = _meant_level(level)
             raise InputError(
                 f"The level {quoted(f'{level:g}')} is not a tail probability between 0 and 0.5. "
                 f"For a {100 * (1 - meant):g}% VaR, use {meant:g}."

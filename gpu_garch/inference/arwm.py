@@ -66,9 +66,8 @@ class RandomWalkChains:
             starts = dispersed_starts(engine, who, sampling.start_groups)
             variance = (engine.start[1][who][:, engine.free, None] / 4) ** 2
         theta = starts[..., np.arange(sampling.chains) % starts.shape[2]]
-        each, by_field, by_free = (
-            (len(who), *lines, sampling.chains) for lines in ((), (engine.fields,), (len(engine.free),))
-        )
+        each = (len(who), sampling.chains)
+        by_field, by_free = ((len(who), lines, sampling.chains) for lines in (engine.fields, len(engine.free)))
         chains = Chains(
             theta=theta,
             report=np.zeros(by_field),

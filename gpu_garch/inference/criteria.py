@@ -39,9 +39,8 @@ def standard_errors(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.
     with np.errstate(all="ignore"):
         curvature, outer = (along.T @ search.derivatives(theta, scale, method)[1] @ along for method in METHODS)
         inverse = _inverse(curvature)
-        variances = np.array(
-            [np.diag(along @ matrix @ along.T) for matrix in (inverse, _inverse(outer), inverse @ outer @ inverse)]
-        )
+        covariances = (inverse, _inverse(outer), inverse @ outer @ inverse)
+        variances = np.array([np.diag(along @ matrix @ along.T) for matrix in covariances])
         return np.where(variances > 0, np.sqrt(variances), np.nan).T
 
 
@@ -100,12 +99,11 @@ def pointwise(engine: Engine, theta: np.ndarray) -> Iterator[np.ndarray]:
 def waic(engine: Engine, theta: np.ndarray) -> float:
     """From theta[parameter, draw]."""
     count, first = theta.shape[1], next(pointwise(engine, theta[:, :1]))[:, 0]
-    density = total = squares = np.zeros(len(first))
+    density, total, squares = np.zeros((3, len(first)))
     for terms in pointwise(engine, theta):
         terms -= first[:, None]  # so that no sum overflows or cancels
-        density, total, squares = (
-            density + np.exp(terms).sum(axis=1),
-            total + terms.sum(axis=1),
-            squares + (terms**2).sum(axis=1),
-        )
-    return float(-2 * (first + np.log(density / count) - (squares - total**2 / count) / max(count - 1, 1)).sum())
+        density += np.exp(terms).sum(axis=1)
+        total += terms.sum(axis=1)
+        squares += (terms**2).sum(axis=1)
+    variance = (squares - total**2 / count) / max(count - 1, 1)
+    return float(-2 * (first + np.log(density / count) - variance).sum())

@@ -77,6 +77,5 @@ class JointEngine(Engine):
         series, lanes = len(self.windows.tape), min(self.backend.width, theta.shape[2])
         size, items = 2 if self.is_composite else series, evaluator.jobs.shape[0] * self.backend.tiles(theta.shape[2])
         arguments = (self.tape, size, evaluator.jobs, theta, self.backend.empty(items, work_size(size, lanes)), out)
-        return Launch(
-            joint_likelihood, items, arguments, evaluator.days * lanes * (series - size + 1) * (12 + size**3 / 10)
-        )
+        cost = evaluator.days * lanes * (series - size + 1) * (12 + size**3 / 10)
+        return Launch(joint_likelihood, items, arguments, cost)

@@ -53,12 +53,8 @@ class Search:
         curved = np.full(len(most), -1)
         curved[2 * len(own) + support.curved] = support.curved
         binding = np.isfinite(most) & (rows[:, self.free].any(axis=1) | (curved >= 0))
-        self.rows, self.limits, self.labels, self.curved = (
-            rows[binding],
-            most[binding],
-            labels[binding],
-            curved[binding],
-        )
+        self.rows, self.limits = rows[binding], most[binding]
+        self.labels, self.curved = labels[binding], curved[binding]
         floors = [own.low if own.coordinate == LOGARITHMIC else -np.inf for own in table]
         box, walls = np.c_[self.low, self.high, floors], np.c_[self.rows, self.limits]
         self.region = Region(*map(engine.backend.upload, (self.free, box, walls, self.curved)))

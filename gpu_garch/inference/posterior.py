@@ -56,11 +56,8 @@ def read_sampling(
 
 def _read_rule(given: Any, structures: list[Structure]) -> PublishedRule:
     known = [field.name for field in fields(PublishedRule)]
-    if (
-        not isinstance(given, Mapping)
-        or not set(given) <= set(known)
-        or not isinstance(given.get("start", {}), Mapping)
-    ):
+    has_known_keys = isinstance(given, Mapping) and set(given) <= set(known)
+    if not has_known_keys or not isinstance(given.get("start", {}), Mapping):
         raise InputError(f"arwm is {quoted(given)}, and must be a mapping with some of the keys {listed(known)}.")
     parameters = {name for structure in structures for name in structure.parameters}
     start = {

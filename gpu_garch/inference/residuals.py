@@ -15,20 +15,9 @@ def describe(values: np.ndarray) -> dict[str, float]:
     from statsmodels.stats.stattools import jarque_bera
 
     statistic, p, skewness, kurtosis = jarque_bera(values) if np.ptp(values) > 0 else [np.nan] * 4
-    table = {
-        "n": len(values),
-        "mean": values.mean(),
-        "sd": values.std(ddof=1),
-        "min": values.min(),
-        "median": np.median(values),
-    }
-    table |= {
-        "max": values.max(),
-        "skewness": skewness,
-        "kurtosis": kurtosis,
-        "jarque_bera": statistic,
-        "jarque_bera_p": p,
-    }
+    table = {"n": len(values), "mean": values.mean(), "sd": values.std(ddof=1)}
+    table |= {"min": values.min(), "median": np.median(values), "max": values.max()}
+    table |= {"skewness": skewness, "kurtosis": kurtosis, "jarque_bera": statistic, "jarque_bera_p": p}
     for name, series in (("ljung_box", values), ("ljung_box_squares", values**2)):
         testable = len(series) > 11 and np.ptp(series) > 0
         table[name], table[f"{name}_p"] = acorr_ljungbox(series, [10]).iloc[0] if testable else (np.nan, np.nan)
@@ -57,6 +46,7 @@ def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFram
 
     lags = whole_number("lags", lags, 1, len(z) // 2 - 2)
     jarque_bera, p, skewness, kurtosis = stattools.jarque_bera(z)
+    about_mean = OLS(z, np.ones(len(z))).fit()
     rows = {
         "jarque_bera": (jarque_bera, p),
         "skewness": (skewness, stats.skewtest(z).pvalue),
@@ -64,9 +54,7 @@ def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFram
         "ljung_box": tuple(diagnostic.acorr_ljungbox(z, [lags]).iloc[0]),
         "ljung_box_squares": tuple(diagnostic.acorr_ljungbox(z**2, [lags]).iloc[0]),
         "arch_lm": diagnostic.het_arch(z, nlags=lags, result_object=True)[:2],
-        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(
-            OLS(z, np.ones(len(z))).fit(), nlags=lags, result_object=True
-        )[:2],
+        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(about_mean, nlags=lags, result_object=True)[:2],
         "bds": tuple(map(float, bds(z[-MOST_BDS_DAYS:]))),
         **_sign_bias(z, shocks),
     }

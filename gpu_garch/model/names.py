@@ -32,7 +32,9 @@ KNOWN_PARTS += [*SWITCHES, "ar(k)", "ma(k)", *TRANSFORM_PARTS]
 def expand(patterns: str | Iterable[str]) -> list[str]:
     """The names in one or more patterns, whose braces expand as in a shell."""
     names: list[str] = []
-    for pattern in patterns if isinstance(patterns, Iterable) and not isinstance(patterns, str) else [patterns]:
+    if isinstance(patterns, str) or not isinstance(patterns, Iterable):
+        patterns = [patterns]
+    for pattern in patterns:
         pending = [_tidy(pattern)]
         while pending:
             name = pending.pop()

@@ -62,6 +62,8 @@ def warnings_of_run(
     for sample in samples:
         found += [*sample.warnings, *sampler_warnings(sampling, sample)]
         for model in lineup.on(sample):
-            found += composite_warnings(sample.assets, window) if model.joint and isinstance(sample, Portfolio) else []
-            found += [] if model.joint else model_warnings(model.structure, sample)
+            if model.joint and isinstance(sample, Portfolio):
+                found += composite_warnings(sample.assets, window)
+            else:
+                found += model_warnings(model.structure, sample)
     return found

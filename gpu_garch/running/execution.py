@@ -74,11 +74,10 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
 
             def records(key: Key) -> np.ndarray:
                 series, model, group = key
-                numbers, dtype = (
-                    plan.schedules[series].numbers(group),
-                    plan.forecasters[series][model].record_type(plan.settings),
-                )
-                return read_records(old, kept[key], model, numbers, dtype) if key in kept else parts[key]
+                if key not in kept:
+                    return parts[key]
+                dtype = plan.forecasters[series][model].record_type(plan.settings)
+                return read_records(old, kept[key], model, plan.schedules[series].numbers(group), dtype)
 
             write_run(stream, plan, _blocks(plan, records))
     except BaseException as error:
@@ -122,9 +121,8 @@ def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]
     """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
     members = [number for number, model in enumerate(plan.models) if has_density(model)]
     for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
-        averager = Averager(
-            select_backend("cpu"), [plan.forecasters[series][number] for number in members], plan.settings
-        )
+        averaged = [plan.forecasters[series][number] for number in members]
+        averager = Averager(select_backend("cpu"), averaged, plan.settings)
         realized = sign_of(plan.settings.side) * schedule.realized(sample)
         step = max(1, BLOCK_BYTES // (plan.window_bytes(series) * schedule.group_size))
         for group in schedule.groups[::step]:

@@ -41,18 +41,16 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         windows=old.windows if same_windows else new.windows,
         window_size=old.window_size if same_size else new.window_size,
     )
-    changes = differences(
-        as_json(replace(old, last=new.last)) | {"models": earlier.names}, as_json(new) | {"models": plan.names}
-    )
+    was = as_json(replace(old, last=new.last)) | {"models": earlier.names}
+    changes = differences(was, as_json(new) | {"models": plan.names})
     samples = {sample.name: sample for sample in plan.samples}
     for before in earlier.samples:
         if now := samples.get(before.name):
             now = samples[before.name] = _with_stored_ranges(before, now)
-        changes += (
-            _revisions(before, now)
-            if now
-            else [f"the series {quoted(before.name)} is missing. {plan.skipped.get(before.name, '')}".strip(" .")]
-        )
+            changes += _revisions(before, now)
+        else:
+            reason = plan.skipped.get(before.name, "")
+            changes.append(f"the series {quoted(before.name)} is missing. {reason}".strip(" ."))
     if any(now.count < before.count for _, now, before in pairs) and not changes:
         changes.append(f"it already goes past last, which is {new.last}")
     changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]

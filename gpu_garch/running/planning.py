@@ -43,9 +43,8 @@ def read_lineup(
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
     """A mapping or a DataFrame has an entry for each series. Anything else is shared by all."""
     given = as_pandas(given) if has_labels(given) else given
-    if not isinstance(given, Mapping | pd.DataFrame) or (
-        isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given
-    ):
+    is_one_series_table = isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given
+    if is_one_series_table or not isinstance(given, Mapping | pd.DataFrame):
         return dict.fromkeys(names, given)
     own = {str(name): values for name, values in given.items()}
     if unknown := own.keys() - {*names, *skipped}:
@@ -66,9 +65,8 @@ def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing
     if not isinstance(returns, pd.DataFrame | Mapping):
         return Panel([check_inputs(models, as_sample(returns, x, regressors, units, missing_x))], {})
     members, skipped = panel_members(returns)
-    x, regressors = (
-        by_series(given, what, list(members), skipped) for given, what in ((x, "x"), (regressors, "regressors"))
-    )
+    x = by_series(x, "x", list(members), skipped)
+    regressors = by_series(regressors, "regressors", list(members), skipped)
     samples = []
     for name, values in members.items():
         try:

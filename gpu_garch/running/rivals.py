@@ -22,9 +22,8 @@ ROLES = {"ES": r"es|cvar|etl|(expected.?)?shortfall", "VaR": r"var|value.?at.?ri
 
 
 def _role(name: str) -> str | None:
-    return next(
-        (role for role, words in ROLES.items() if re.search(f"(?<![a-z])({words})(?![a-z])", name.lower())), None
-    )
+    roles = [role for role, words in ROLES.items() if re.search(f"(?<![a-z])({words})(?![a-z])", name.lower())]
+    return roles[0] if roles else None
 
 
 def _named_level(name: str) -> float | None:

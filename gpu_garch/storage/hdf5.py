@@ -70,12 +70,9 @@ def reading(source: Path) -> Iterator[h5py.File]:
         with source.open("rb") as stream:
             signature = stream.read(4)
     except OSError as error:
-        unfinished = parts_folder(source).exists()
-        cure = (
-            "The run that writes it has not finished: repeat its command to resume."
-            if unfinished
-            else "Check the path."
-        )
+        cure = "Check the path."
+        if parts_folder(source).exists():
+            cure = "The run that writes it has not finished: repeat its command to resume."
         raise InputError(f"{source} cannot be read: {error.strerror}. {cure}") from None
     if signature != b"\x89HDF":
         raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
@@ -161,9 +158,8 @@ def _read_sample(group: h5py.Group) -> Sample:
     about, values = read_about(group), read_array(group["index"])
     index = pd.Index(values.astype("datetime64[us]") if about["dated"] else values, name=about["index_name"])
     if (zone := about["time_zone"]) is not None:
-        index = index.tz_localize("UTC").tz_convert(
-            zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
-        )
+        zone = zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
+        index = index.tz_localize("UTC").tz_convert(zone)
     fields: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in about.items()
@@ -179,9 +175,8 @@ def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:
     """A dataset for each column. The index is not kept."""
     group = file.create_group(f"tables/{name}", track_order=True)
     for column, values in table.items():
-        group[column] = (
-            values.to_numpy() if values.dtype.kind in "biuf" else values.to_numpy(object).astype(h5py.string_dtype())
-        )
+        is_number = values.dtype.kind in "biuf"
+        group[column] = values.to_numpy() if is_number else values.to_numpy(object).astype(h5py.string_dtype())
 
 
 def read_table(file: h5py.File, name: str) -> pd.DataFrame:

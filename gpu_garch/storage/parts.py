@@ -67,8 +67,9 @@ class Parts:
                 raise cannot_write(self.folder, error) from None
             with replacing(manifest) as stream:
                 stream.write(json.dumps(identity).encode())
-        for file in [] if changes else files:
-            self._index(file)
+        else:
+            for file in files:
+                self._index(file)
 
     def _index(self, file: Path) -> None:
         try:
