@@ -91,9 +91,8 @@ def _of_one_series(tested: Tested, judged: pd.DataFrame) -> list[Section | Plot]
     if days["pit"].notna().any():
         note = "A PIT is the chance that a forecast gave of an outcome so low, so right forecasts give level bars."
         note += " About 19 bars in 20 should end in the band." * (tested.horizon == 1)
-        parts.append(
-            Plot("Histograms of the PITs", partial(risk_plots.pit_histograms, days, rows, tested.horizon == 1), note)
-        )
+        draw = partial(risk_plots.pit_histograms, days, rows, tested.horizon == 1)
+        parts.append(Plot("Histograms of the PITs", draw, note))
     best = judged[judged["model"] == ranked[0]].nsmallest(1, "level")
     own_plots = pd.concat([failed, best]).drop_duplicates("model")
     *plots, last = _breach_plots(tested, own_plots.head(MOST_FAILURE_PLOTS))
@@ -112,6 +111,11 @@ def _breach_plots(tested: Tested, rows: pd.DataFrame) -> list[Plot]:
     ]
 
 
+def _var_cell(forecast: float, outcome: float) -> Cell | str:
+    text = cell_text(forecast)
+    return Cell(f"{text} ({outcome / forecast:.2f}x)", "bad") if outcome < forecast < 0 else text
+
+
 def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> list[Section]:
     """A row for each day on which any of the models was breached."""
     hits = days[days["breach"].fillna(False)]
@@ -119,15 +123,9 @@ def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> lis
         return []
     realized = hits.groupby("target")["realized"].first()
     shown = realized.nsmallest(MOST_BREACHES).sort_index()
-    table = pd.DataFrame(
-        {"date" if isinstance(shown.index, pd.DatetimeIndex) else "position": shown.index, "outcome": shown}
-    )
+    label = "date" if isinstance(shown.index, pd.DatetimeIndex) else "position"
+    table = pd.DataFrame({label: shown.index, "outcome": shown})
     for model, own in days.set_index("target").loc[shown.index].groupby("model", sort=False):
-        table[f"{model}\nVaR"] = [
-            Cell(f"{cell_text(forecast)} ({outcome / forecast:.2f}x)", "bad")
-            if outcome < forecast < 0
-            else cell_text(forecast)
-            for outcome, forecast in zip(shown, own["VaR"].reindex(shown.index))
-        ]
+        table[f"{model}\nVaR"] = list(map(_var_cell, own["VaR"].reindex(shown.index), shown))
     title = "Breaches" if len(shown) == len(realized) else f"The largest {len(shown)} of {len(realized):,} breaches"
     return [Section(f"{title} of {name}", table, f"Figures: {unit}. In brackets, each breach over its VaR.{more}")]

@@ -45,20 +45,14 @@ def files_text(samples: Sequence[Sample]) -> str:
 def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
     lines: dict[str, Any] = {}
     for sample in samples:
-        inputs = [
-            f"{what}: {', '.join(names)}"
-            for what, names in (("x", sample.x_names), ("regressors", sample.regressor_names))
-            if names
-        ]
-        facts = [
-            span_text(sample.index),
-            f"units {sample.units or 'not known'}",
-            *inputs,
-            f"fingerprint {sample.fingerprint()}",
-        ]
-        lines[f"series {sample.title if len(samples) == 1 else sample.name}"] = "; ".join(
-            [*facts, *([f"read from {sample.source}"] if sample.source else [])]
-        )
+        facts = [span_text(sample.index), f"units {sample.units or 'not known'}"]
+        for what, names in (("x", sample.x_names), ("regressors", sample.regressor_names)):
+            if names:
+                facts.append(f"{what}: {', '.join(names)}")
+        facts.append(f"fingerprint {sample.fingerprint()}")
+        if sample.source:
+            facts.append(f"read from {sample.source}")
+        lines[f"series {sample.title if len(samples) == 1 else sample.name}"] = "; ".join(facts)
         if isinstance(sample, Portfolio):
             lines |= {"held at the end": held_text(sample)} | data_text(sample.assets)
     return lines

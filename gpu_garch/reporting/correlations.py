@@ -55,9 +55,9 @@ def _bars(parts: pd.DataFrame, name: str) -> object:
 
     shares = parts["share"].sort_values(key=abs, ascending=False)
     shown, rest = shares[:MOST_BARS].sort_values(ascending=False), shares[MOST_BARS:]
-    return portfolio_plots.shares(
-        pd.concat([shown, pd.Series({f"{len(rest):,} others": rest.sum()})[: len(rest)]]), name
-    )
+    if len(rest):
+        shown = pd.concat([shown, pd.Series({f"{len(rest):,} others": rest.sum()})])
+    return portfolio_plots.shares(shown, name)
 
 
 def with_portfolio(

@@ -26,9 +26,7 @@ class Figure(figure.Figure):
         dpi = (PIXELS if self.get_figwidth() > NARROW_WIDTH else NARROW_PIXELS) / self.get_figwidth()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing")  # the caption has the name in the reader's own fonts
-            warnings.filterwarnings(
-                "ignore", "AutoDateLocator"
-            )  # it then draws a tick or two more than it was asked to
+            warnings.filterwarnings("ignore", "AutoDateLocator")  # it then draws a tick or two too many
             self.savefig(stream := io.BytesIO(), format="png", dpi=dpi, metadata={"Software": None})
         return stream.getvalue()
 

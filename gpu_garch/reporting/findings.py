@@ -40,11 +40,9 @@ def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
     if worse["mcs_p"].isna().all():
         return f"{text}, over too short a time to judge."
     clear = [confidence(level) for level in worse["level"][worse["mcs_p"] <= CONFIDENCE_SET_SIZE]]
-    return (
-        f"{text}, which is more than chance for the {joined(clear)} VaR."
-        if clear
-        else f"{text}, which could be chance."
-    )
+    if clear:
+        return f"{text}, which is more than chance for the {joined(clear)} VaR."
+    return f"{text}, which could be chance."
 
 
 def _choice(summary: pd.DataFrame) -> str:

@@ -40,9 +40,10 @@ def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
         "ES": _cells(rows["ES"]),
         "95% interval\nof VaR": interval.where(rows["VaR_low"].notna(), ""),
     }
-    for name in ("VaR", "ES") if position else ():
-        columns[f"loss at\n{name}"] = _cells(rows[f"{name}_money"], lambda loss: money_text(loss, position or 0))
-        columns[f"{name} loss\nin %"] = _cells(rows[f"{name}_percent"], "{:.2f}%".format)
+    if position:
+        for name in ("VaR", "ES"):
+            columns[f"loss at\n{name}"] = _cells(rows[f"{name}_money"], lambda loss: money_text(loss, position))
+            columns[f"{name} loss\nin %"] = _cells(rows[f"{name}_percent"], "{:.2f}%".format)
     if "diversification" in rows:
         columns["VaR,\nundiversified"] = _cells(rows["VaR_undiversified"])
     if (rows["exploded"] > 0).any():
@@ -72,15 +73,10 @@ def sections(rows: pd.DataFrame, position: float | None, step: str) -> list[Sect
 
 def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, per_year: set[float], step: str) -> str:
     measure = UNITS.get(str(*units)) if len(units) == 1 else None
-    words = [
-        f"Volatility, VaR and expected shortfall (ES) are {measure or 'log returns in the units of the data'}"
-        + (", of the whole period" if rows["horizon"].max() > 1 else "")
-        + (
-            ", and a loss is negative."
-            if rows["side"].iloc[0] == "long"
-            else ", with the sign turned: a loss is negative."
-        )
-    ]
+    measure = measure or "log returns in the units of the data"
+    span = ", of the whole period" if rows["horizon"].max() > 1 else ""
+    sign = "and" if rows["side"].iloc[0] == "long" else "with the sign turned:"
+    words = [f"Volatility, VaR and expected shortfall (ES) are {measure}{span}, {sign} a loss is negative."]
     if position:
         words.append(f"Losses are in money, and in percent of the position of {money_text(position, position)}.")
     if years := sorted(own for own in per_year if own == own):
@@ -100,9 +96,8 @@ def title(rows: pd.DataFrame, position: float | None, first_title: str) -> str:
 
 def findings(rows: pd.DataFrame, position: float | None, units: set[str | None], step: str) -> list[str]:
     """The figures at the longest horizon and the strictest level. Of several forecasts, the largest."""
-    last = rows[(rows["horizon"] == rows["horizon"].max()) & (rows["level"] == rows["level"].min())].dropna(
-        subset="VaR"
-    )
+    is_last = (rows["horizon"] == rows["horizon"].max()) & (rows["level"] == rows["level"].min())
+    last = rows[is_last].dropna(subset="VaR")
     if last.empty:
         return []
     own = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]

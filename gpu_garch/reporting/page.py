@@ -24,7 +24,9 @@ class Picture(NamedTuple):
 def _tone(value: Any, column: str) -> str:
     if isinstance(value, Cell):
         return value.tone
-    return "" if column != "status" else "good" if value == OK else "bad"
+    if column != "status":
+        return ""
+    return "good" if value == OK else "bad"
 
 
 @cache
@@ -44,9 +46,8 @@ def _templates() -> Any:
 def _picture(plot: Plot) -> Picture:
     figure = plot.draw()
     images = (figure.png(), figure.narrowed().png())
-    return Picture(
-        plot.title, plot.note, *("data:image/png;base64," + base64.b64encode(own).decode() for own in images)
-    )
+    wide, narrow = ("data:image/png;base64," + base64.b64encode(own).decode() for own in images)
+    return Picture(plot.title, plot.note, wide, narrow)
 
 
 def as_page(document: Document) -> str:

@@ -20,17 +20,16 @@ def _label(name: str) -> str:
 def matrix(values: pd.DataFrame) -> Figure:
     """Of many series, only evenly spaced ones are named."""
     figure, axes = single("", "", "", 4.4)
-    figure.colorbar(
-        axes.imshow(values, "RdBu_r", vmin=-1, vmax=1, interpolation="nearest"), label="correlation", shrink=0.7
-    )
+    image = axes.imshow(values, "RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    figure.colorbar(image, label="correlation", shrink=0.7)
     places = np.arange(len(values))[:: -(-len(values) // MOST_NAMES)]
     names = [_label(name) for name in values.index[places]]
     axes.set_xticks(places, names, rotation=90, fontsize=9)
     axes.set_yticks(places, names, fontsize=9)
-    for (row, column), value in np.ndenumerate(values.to_numpy()) if len(values) <= MOST_NUMBERS else ():
-        axes.text(
-            column, row, f"{value:.2f}", ha="center", va="center", fontsize=9, color="w" if abs(value) > 0.6 else "k"
-        )
+    if len(values) <= MOST_NUMBERS:
+        for (row, column), value in np.ndenumerate(values.to_numpy()):
+            colour = "white" if abs(value) > 0.6 else "black"
+            axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=9, color=colour)
     return figure
 
 

@@ -1,7 +1,6 @@
 """Plots of forecasts and their tests. `days` has the columns of a backtest's forecasts, for one series and level."""
 
 from collections.abc import Callable
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -80,7 +79,7 @@ def values_at_risk(days: pd.DataFrame, unit: str) -> Figure:
     figure, axes = single("", "", unit)
     forecasts = _by_model(days, "VaR")
     _outcomes(axes, _by_model(days, "realized").iloc[:, 0])
-    for (model, own), colour in zip(forecasts.items(), cycle(PALETTE)):
+    for (model, own), colour in zip(forecasts.items(), PALETTE):
         axes.plot(own, color=colour, linewidth=1.1, label=model)
     group_thousands(axes.yaxis)
     time_axis(axes, forecasts.index)
@@ -91,7 +90,7 @@ def values_at_risk(days: pd.DataFrame, unit: str) -> Figure:
 def cumulative_losses(days: pd.DataFrame, benchmark: str, unit: str) -> Figure:
     figure, axes = single("", "", f"extra quantile loss, as {unit}")
     losses = _by_model(days.assign(loss=quantile_loss(days["realized"], days["VaR"], days["level"])), "loss").dropna()
-    for (model, own), colour in zip(losses.items(), cycle(PALETTE)):
+    for (model, own), colour in zip(losses.items(), PALETTE):
         axes.plot((own - losses[benchmark]).cumsum(), color=colour, linewidth=1.2, label=model)
     group_thousands(axes.yaxis)
     time_axis(axes, losses.index)

@@ -31,13 +31,19 @@ def printable(text: Any) -> str:
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
+def _number_text(value: float) -> str:
+    if 10_000 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    if value.is_integer():
+        return f"{value:.0f}"
+    return f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
+
+
 def cell_text(value: Any) -> str:
     if pd.isna(value):
         return "n/a"
     if isinstance(value, float):
-        if 10_000 <= abs(value) < 1e15:
-            return f"{value:,.0f}"
-        return f"{value:.0f}" if value.is_integer() else f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:#.4g}"
+        return _number_text(value)
     return day_text(value) if isinstance(value, pd.Timestamp) else printable(value)
 
 
@@ -76,10 +82,8 @@ def _inert(value: Any) -> Any:
 
 def as_csv(table: pd.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    table = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column).rename(
-        columns=_inert
-    )
-    table.to_csv(stream := io.StringIO(), index=False, lineterminator="\n")
+    table = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
+    table.rename(columns=_inert).to_csv(stream := io.StringIO(), index=False, lineterminator="\n")
     return stream.getvalue().removesuffix("\n")
 
 
@@ -92,6 +96,5 @@ def _json_value(value: Any) -> Any:
 
 
 def as_json(table: pd.DataFrame) -> str:
-    return json.dumps(
-        [{name: _json_value(value) for name, value in row.items()} for row in table.to_dict("records")], indent=1
-    )
+    rows = [{name: _json_value(value) for name, value in row.items()} for row in table.to_dict("records")]
+    return json.dumps(rows, indent=1)

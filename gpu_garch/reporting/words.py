@@ -80,7 +80,9 @@ def span_name(horizon: int, step: str) -> str:
 
 
 def p_text(p: float) -> str:
-    return "n/a" if p != p else "<.001" if p < 0.001 else f"{p:.3f}"
+    if pd.isna(p):
+        return "n/a"
+    return "<.001" if p < 0.001 else f"{p:.3f}"
 
 
 def marked(p_values: pd.Series) -> pd.Series:

@@ -85,16 +85,16 @@ class Backtest(Result):
             found.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
             )
-        pairs = product(range(len(plan.samples)), range(len(plan.models)))
-        for series, model in pairs if settings.method == "plugin" and settings.estimator == "bayes" else []:
-            if count := (field(series, model, "nu_near_2") > MOST_NEAR_2).sum():
-                found.append(
-                    f"In {count} windows of {quoted(self.series[series])}, {self.models[model]} {NEAR_2}. Use"
-                    ' method="predictive".'
-                )
+        if settings.method == "plugin" and settings.estimator == "bayes":
+            found += self._plugin_warnings(field)
         if settings.average and (left_out := [model for model in plan.models if not has_density(model)]):
             found.append(f"The average leaves out {listed(left_out)}, which it cannot mix.")
         return list(dict.fromkeys(found))
+
+    def _plugin_warnings(self, field: Fields) -> Iterator[str]:
+        for (series, name), (number, model) in product(enumerate(self.series), enumerate(self._plan.models)):
+            if count := (field(series, number, "nu_near_2") > MOST_NEAR_2).sum():
+                yield f'In {count} windows of {quoted(name)}, {model} {NEAR_2}. Use method="predictive".'
 
     def _prior_warnings(self, field: Fields) -> Iterator[str]:
         plan = self._plan

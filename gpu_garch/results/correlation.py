@@ -127,9 +127,8 @@ class Correlation(Result):
 
     def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, asked: str) -> Forecast:
         joint, about = self._joint, self._about
-        question = future.read_question(
-            about.levels if levels is None else levels, 1, "predictive", side, USUAL_PATHS, 0
-        )
+        levels = about.levels if levels is None else levels
+        question = future.read_question(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
         held = portfolio(self._assets, self.warnings, holdings, is_history=False)
         subject = outlook.Subject(held, held, future.read_rate(position, side, None, held))
         name, found = f"{joint.model.correlation}:{self.model}", outlook.of_joint(joint, held, subject.rate, question)
@@ -178,12 +177,10 @@ class Correlation(Result):
     ) -> None:
         """Write one self-contained HTML page, with the risk of a portfolio if there is one."""
         has_holdings = self._holdings or weights is not None or positions is not None
-        shown = type(self)(
-            self._joint, self._assets, self._about, self._held(weights, positions) if has_holdings else None
-        )
-        write_page(shown._document(whole=True), path, force)
+        holdings = self._held(weights, positions) if has_holdings else None
+        write_page(self._document(whole=True, holdings=holdings), path, force)
 
-    def _document(self, whole: bool) -> Document:
+    def _document(self, whole: bool, holdings: Holdings | None = None) -> Document:
         joint, matrix, index = self._joint, self.matrix(), self._assets[0].index
         how = f"{joint.model.correlation.upper()} with {joint.model.errors} errors over {self.model}"
         likelihood = f"{'Composite log' if self.composite else 'log'} L {self.loglik:.2f}"
@@ -205,14 +202,13 @@ class Correlation(Result):
             command=self._about.command,
             table=matrix.reset_index(),
         )
-        if not (holdings := self._holdings):
+        if not (holdings := holdings or self._holdings):
             return document
         forecast = self._forecast(holdings, None, "long", None, "")
         level = min(self._about.levels)
         parts = self._contributions(holdings, level, "long")
-        document = correlations.with_portfolio(
-            document, forecast._document(whole=False), parts, level, self._assets[0].units
-        )
+        risk = forecast._document(whole=False)
+        document = correlations.with_portfolio(document, risk, parts, level, self._assets[0].units)
         return replace(document, warnings=forecast.warnings)
 
     def _write(self, stream: BinaryIO) -> None:

@@ -58,24 +58,16 @@ class Fit(Estimate):
         low, high = hpd(read_probability(probability))
         names = pd.Index(problem.structure.parameters, name="parameter")
         moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
-        table = pd.DataFrame(
-            {
-                "mean": flat[:, 0] + moved.mean(axis=1),
-                "sd": moved.std(axis=1, ddof=int(flat.shape[1] > 1)),
-                "hpd_low": low,
-                "hpd_high": high,
-            },
-            names,
-        )
+        mean, sd = flat[:, 0] + moved.mean(axis=1), moved.std(axis=1, ddof=int(flat.shape[1] > 1))
+        table = pd.DataFrame({"mean": mean, "sd": sd, "hpd_low": low, "hpd_high": high}, names)
         table = table.join(self._diagnostics[["ess", "iact", "rhat", "mcse", *["nested_rhat"] * self._sampling.nested]])
         neutral = pd.Series(no_effect_values(problem.structure), dtype=float).reindex(names[free]).reindex(names)
         if neutral.notna().any():
             table["no_effect"] = neutral
             for percent in EXCLUSION_LEVELS:
                 low, high = hpd(percent / 100)
-                table[f"excludes_{percent}"] = (
-                    ((neutral < low) | (neutral > high)).astype("boolean").where(neutral.notna())
-                )
+                is_outside = (neutral < low) | (neutral > high)
+                table[f"excludes_{percent}"] = is_outside.astype("boolean").where(neutral.notna())
         return table
 
     def pointwise_loglik(self) -> np.ndarray:
@@ -115,13 +107,12 @@ class Fit(Estimate):
     def _document(self, whole: bool) -> Document:
         problem, (_, chains, count) = self._problem, self._all_theta.shape
         title = f"{self.model} fitted to {problem.subject}"
-        how = (
-            f"{chains} chains of {count:,} draws by {self.sampler}" if len(problem.free) else "Every parameter is fixed"
-        )
+        how = f"{chains} chains of {count:,} draws by {self.sampler}"
+        if not len(problem.free):
+            how = "Every parameter is fixed"
+        status = f"Status: {self.status}. {how}, on the {self.backend} backend."
         sections = [_posterior_section(self.summary())] if count else []
-        return self._document_of(
-            title, f"Status: {self.status}. {how}, on the {self.backend} backend.", sections, whole
-        )
+        return self._document_of(title, status, sections, whole)
 
     def _plots(self) -> list[Plot]:
         return super()._plots() + [Plot("Traces and densities", self.plot_traces)] * bool(len(self._problem.free))
@@ -141,13 +132,8 @@ class Fit(Estimate):
     def _read(cls, file: h5py.File) -> Self:
         problem, about = Problem.read(file), hdf5.read_about(file)
         theta = np.array([hdf5.read_array(file["posterior"][name]) for name in problem.structure.parameters])
-        return cls(
-            problem,
-            sampling_from(about["sampling"]),
-            theta,
-            hdf5.read_array(file["sample_stats/loglik"]),
-            about["status"],
-        )
+        loglik = hdf5.read_array(file["sample_stats/loglik"])
+        return cls(problem, sampling_from(about["sampling"]), theta, loglik, about["status"])
 
 
 def _posterior_section(summary: pd.DataFrame) -> Section:

@@ -153,10 +153,8 @@ class Forecast(Shown, pd.DataFrame):
 
     def _document(self, whole: bool) -> Document:
         basis, samples = self._basis, [subject.sample for subject in self._basis.subjects]
-        rows, step = (
-            self._rows[~self._rows["series"].isin(list(basis.skipped))],
-            shared_period(s.index for s in samples).name,
-        )
+        rows = self._rows[~self._rows["series"].isin(list(basis.skipped))]
+        step = shared_period(sample.index for sample in samples).name
         statuses = rows.drop_duplicates(["series", "model"])["status"].value_counts().to_dict()
         statuses |= {"not run": len(basis.skipped)} if basis.skipped else {}
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
