@@ -51,11 +51,11 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments = reading.one_series(data, file, outside, models=model) | assumed.keywords | {"model": model}
+    arguments = reading.one_series(data, file, outside, models=model) | assumed.keywords
     if lm_test:
-        statistic, degrees, p = gg.lm_test(**arguments)[["statistic", "df", "p"]]
+        statistic, degrees, p = gg.lm_test(model=model, **arguments)[["statistic", "df", "p"]]
         out.note(f"LM test of no transform: {statistic:.4g} on {degrees:.0f} degrees of freedom, p = {p:.4g}.")
-    result = estimate(estimator, sampling, given(method=optimizer, starts=starts), **arguments)
+    result = estimate(estimator, sampling, given(method=optimizer, starts=starts), model=model, **arguments)
     if checks:
         out.note(f"Status: {result.status}.")
         table = result.residual_checks()
