@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import llvmlite.binding
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
@@ -49,13 +48,14 @@ class _LinkedOnly(JITCodeLibrary):
     _wants_wide_vectors = False
 
     def _optimize_functions(self, module: Any) -> None:
-        """Variables are moved into registers at once, since that leaves much less to copy into each caller."""
-        self._wants_wide_vectors |= "prefer-vector-width" in str(module)
+        """Short loops must be unrolled here, for the loops that call them to be vectorised."""
+        if "-avx512f" not in self._codegen._tm_features:
+            self._wants_wide_vectors |= "prefer-vector-width" in str(module)
         module.data_layout = self._codegen._data_layout
-        passes = llvmlite.binding.create_new_module_pass_manager()
-        passes.add_sroa_pass()
-        passes.add_simplify_cfg_pass()
-        passes.run(module, self._codegen._pass_builder())
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
         """A function's wish for wide vectors is lost when it is inlined, so its loops are vectorised before that."""
