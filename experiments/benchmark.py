@@ -11,6 +11,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the peers are quicker so
 
 import argparse
+import compileall
 import platform
 import resource
 import subprocess
@@ -26,6 +27,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+import garch_kernels
 import garch_x_2023
 import gpu_garch as gg
 import lagged_variance_2021
@@ -330,7 +332,9 @@ class Benchmark:
         return outside - sum(sorts) / sum(whole), outside
 
     def start_up(self) -> None:
-        """Whole processes."""
+        """Whole processes. Our Python has its bytecode, as it does once installed, and as arch's has."""
+        for package in (gg, garch_kernels):
+            compileall.compile_dir(Path(package.__file__).parent, quiet=1)
         job = ("-m", "gpu_garch", "backtest", "example:sp500", "--backend", self.backend)
         arch = process("-c", peers.ARCH_SCRIPT)
 
