@@ -20,7 +20,13 @@ from garch_kernels.cpu.compiler import compile_ahead, is_shareable
 
 FEWEST_SHARED, MOST_HELPERS = 3, 7
 """A helper takes a second to start, and 200 MB."""
-SERVE = "import sys; sys.path[:] = sys.argv[1:]; from garch_kernels.cpu.ahead import serve; serve()"
+SERVE = """
+import gc, sys
+gc.set_threshold(100_000)
+sys.path[:] = sys.argv[1:]
+from garch_kernels.cpu.ahead import serve
+serve()
+"""
 DONE = b"done\n"
 
 
