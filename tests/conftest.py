@@ -1,8 +1,10 @@
+import gc
 import os
 import shutil
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(100_000)  # the compilers leave millions of objects to walk
 
 import pytest
 from hypothesis import HealthCheck, settings
