@@ -133,8 +133,9 @@ def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
     simulated(model, 5, warmup=0, backend="cuda")
     for name in [own for own in fake.launched if "survey" not in own]:
+        ptx = fake.libraries[name].get_asm_str()  # the device's own, which is the oldest
         for architecture in assembler.ARCHITECTURES:
-            assert assembler.numba_usage(fake.libraries[name], architecture).spilled_bytes == 0
+            assert assembler.assemble(ptx, architecture).spilled_bytes == 0
 
 
 @pytest.mark.parametrize("model", LINEAR_MODELS[::3])
