@@ -4,7 +4,6 @@ import shutil
 import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(100_000)  # the compilers leave millions of objects to walk
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -13,6 +12,7 @@ import garch_kernels.cuda
 import gpu_garch as gg
 from gpu_garch.running import backends
 
+gc.set_threshold(100_000)  # the compilers leave millions of objects to walk
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
