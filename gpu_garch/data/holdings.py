@@ -7,12 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.columns import Columns, Format
 from gpu_garch.data.frames import as_frame
+from gpu_garch.data.holding_files import NOT_HELD, read_listing
 from gpu_garch.data.indexes import as_pandas
 from gpu_garch.data.sample import day_text
-from gpu_garch.data.table import Table
-from gpu_garch.data.timeline import find_timeline
 from gpu_garch.errors import InputError, finite_number, listed, quoted, suggestion
 
 MOST_GROSS, USUAL_GROSS = 20, 4
@@ -24,6 +22,8 @@ class Holdings(NamedTuple):
     """A column for each series, in order of name. A dated row is what is held from that day's close."""
     is_money: bool
     is_dated: bool
+    unread: Mapping[str, str] = {}
+    """As a `Listing` has them."""
 
     @property
     def option(self) -> str:
@@ -41,6 +41,9 @@ class Holdings(NamedTuple):
         return [text] * bool(gross > USUAL_GROSS and not self.is_money)
 
     def check_names(self, known: Collection[str]) -> None:
+        for name, where in self.unread.items():
+            if name in known:
+                raise InputError(f"{where}: {quoted(name)} has no amount that can be read. {NOT_HELD}")
         for name in self.table.columns.difference(list(known)):
             raise InputError(
                 f"{self.option} names {quoted(name)}, which is no series here.{suggestion(name, known)} The series are"
@@ -61,30 +64,7 @@ class Holdings(NamedTuple):
         return table.reindex(index, method="ffill").to_numpy()
 
 
-def _from_file(path: Any, option: str) -> pd.DataFrame | dict[str, float]:
-    """A column of names beside one of amounts; or a column for each series, or a row, for each date."""
-    columns = Columns(path, Format())
-    texts = [place for place in columns.places if place not in columns.numeric]
-    if len(columns.places) == 2 and len(texts) == 1 and not find_timeline(columns):
-        names = columns.cells(texts[0])
-        if len(set(names)) < len(names):
-            raise InputError(f"{columns.name} names {quoted(max(names, key=names.count))} twice. Keep one row for it.")
-        return dict(zip(names, columns.numbers(columns.numeric[0])))
-    ticker = columns.names[texts[-1]] if len(columns.places) == 3 and len(texts) == 2 else None
-    table = Table(path, Format(ticker=ticker))
-    if ticker:
-        amounts = {name: table.frame(table.numeric, rows).iloc[:, 0] for name, rows in table.owners.items()}
-        return pd.concat(amounts, axis=1, sort=True).fillna(0.0)
-    frame = table.frame(table.numeric, table.only_series())
-    if table.dates is None and len(frame) > 1:
-        raise InputError(
-            f"{table.name} has several rows of {option}, and no dates. Give each row the day it is held from."
-        )
-    return frame if table.dates is not None else frame.iloc[0].to_dict()
-
-
 def _table(given: Any, option: str) -> tuple[pd.DataFrame, bool]:
-    given = _from_file(given, option) if isinstance(given, str | PathLike) else as_pandas(given)
     if isinstance(given, pd.Series | Mapping):
         amounts = {str(name): finite_number(f"In {option}, {quoted(name)}", own) for name, own in given.items()}
         if len(amounts) < len(given):
@@ -97,8 +77,7 @@ def _table(given: Any, option: str) -> tuple[pd.DataFrame, bool]:
     table = as_frame(given, option).sort_index()
     for row, column in np.argwhere(~np.isfinite(table.to_numpy())):
         raise InputError(
-            f"{option} has no amount for {quoted(table.columns[column])} at {day_text(table.index[row])}. Write 0 for"
-            " a series that is not held."
+            f"{option} has no amount for {quoted(table.columns[column])} at {day_text(table.index[row])}. {NOT_HELD}"
         )
     return table, True
 
@@ -110,9 +89,10 @@ def read_holdings(weights: Any, positions: Any) -> Holdings | None:
         raise InputError(
             "weights and positions both say what is held. Give fractions of its value, or money, not both."
         )
-    option = "weights" if positions is None else "positions"
-    table, is_dated = _table(weights if positions is None else positions, option)
-    holdings = Holdings(table.sort_index(axis=1), positions is not None, is_dated)
+    option, given = ("weights", weights) if positions is None else ("positions", positions)
+    amounts, unread = read_listing(given, option) if isinstance(given, str | PathLike) else (as_pandas(given), {})
+    table, is_dated = _table(amounts, option)
+    holdings = Holdings(table.sort_index(axis=1), positions is not None, is_dated, unread)
     if not holdings.names:
         raise InputError(f"{option} holds nothing. Give some series an amount that is not 0.")
     if not holdings.is_money and (gross := table.abs().sum(axis=1).max()) >= MOST_GROSS:

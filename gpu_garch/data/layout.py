@@ -21,6 +21,8 @@ class Layout(NamedTuple):
     numeric: list[int]
     skipped: int
     """Rows of titles, footers and repeated headers."""
+    outside: list[tuple[int, list[str]]]
+    """Those and the header, each with its line."""
 
 
 def _filled(row: list[str]) -> int:
@@ -74,7 +76,8 @@ def find_table(grid: Grid, name: str) -> Layout:
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
     skipped = len(rows) - len(kept) - any(names)
-    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, skipped)
+    left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
+    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, skipped, left_out)
 
 
 def _is_remark(cell: str) -> bool:
