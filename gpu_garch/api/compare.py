@@ -71,14 +71,13 @@ def compare(
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
     problems, rows = placed(problems, backend, work.of_posteriors, sampling, command=asked), {}
-    prepare(
-        problems[0].backend, [problem.forecaster for problem in problems], sampling, Need.DRAWS | Need.MAXIMUM, progress
-    )
+    chosen, forecasters = problems[0].backend, [problem.forecaster for problem in problems]
+    prepare(chosen, forecasters, sampling, Need.DRAWS | Need.MAXIMUM, progress)
     with bars.progress(progress, len(problems), "models") as tick:
-        for problem, row in side_by_side(problems[0].backend, lambda problem: assess(problem, sampling), problems):
+        for problem, row in side_by_side(chosen, lambda problem: assess(problem, sampling), problems):
             rows[problem.forecaster.name] = row
             tick(1)
-    names = pd.Index([problem.forecaster.name for problem in problems], name="model")
+    names = pd.Index([model.name for model in forecasters], name="model")
     table = pd.DataFrame([rows[name] for name in names], names, COLUMNS)
     for name, structure in zip(names, structures):
         if structure.transformed and (plain := canonical(untransformed(structure))) in rows:
@@ -95,7 +94,7 @@ def compare(
     about = {
         "models": list(names),
         "rank_by": rank_by,
-        "auto": auto_text([(sample, [own.forecaster for own in problems])], has_prior=True),
+        "auto": auto_text([(sample, forecasters)], has_prior=True),
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }

@@ -30,10 +30,8 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
         raise InputError("The two maxima are of different data. Fit both to the same days.")
     degrees = wide._estimated - narrow._estimated
-    freer = (
-        large.assumptions.fixed.items() <= small.assumptions.fixed.items()
-        and large.assumptions.stationary <= small.assumptions.stationary
-    )
+    few, many = small.assumptions, large.assumptions
+    freer = many.fixed.items() <= few.fixed.items() and many.stationary <= few.stationary
     if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
         raise InputError(
             f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."

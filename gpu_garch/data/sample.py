@@ -53,9 +53,8 @@ class Sample:
 
     def sized(self, structure: Structure) -> Structure:
         """The model with a parameter for each column of x and regressors, if it has those parts."""
-        return structure._replace(
-            exog=structure.exog and self.x.shape[1], reg=structure.reg and self.regressors.shape[1]
-        )
+        exog, reg = structure.exog and self.x.shape[1], structure.reg and self.regressors.shape[1]
+        return structure._replace(exog=exog, reg=reg)
 
     @property
     def first_held(self) -> int:

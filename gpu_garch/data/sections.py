@@ -65,9 +65,8 @@ def choose(name: str, tables: list[tuple[str, Grid]], wanted: str | None) -> Gri
 def _find(name: str, titles: list[str], wanted: str) -> int:
     numbers = [str(place + 1) for place in range(len(titles))]
     typed = " ".join(wanted.casefold().split())
-    same = [
-        place for place, title in enumerate(titles) if typed in (" ".join(title.casefold().split()), numbers[place])
-    ]
+    tidied = [" ".join(title.casefold().split()) for title in titles]
+    same = [place for place, names in enumerate(zip(tidied, numbers)) if typed in names]
     found = same or [place for place, title in enumerate(titles) if typed in title.casefold()]
     if len(found) != 1:
         raise InputError(

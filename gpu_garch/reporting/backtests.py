@@ -68,9 +68,8 @@ def _verdicts(rows: pd.DataFrame, labels: dict[str, pd.Series], row: str) -> pd.
 def _level_section(level: float, rows: pd.DataFrame, row: str) -> Section:
     rows = rows.sort_values("rank", kind="stable")
     parts = {"count\np": "kupiec_p_exact", "bursts\np": "burst_p", "depth\np": "depth_p"}
-    table = _verdicts(rows, {"model": rows["model"]}, row).assign(
-        **{name: marked(rows[p]) for name, p in parts.items()}
-    )
+    p_values = {name: marked(rows[p]) for name, p in parts.items()}
+    table = _verdicts(rows, {"model": rows["model"]}, row).assign(**p_values)
     if len(rows) > 1:
         stars = (rows["mcs_p"] > CONFIDENCE_SET_SIZE).map({True: "*", False: " "})
         table["rank"] = (rows["rank"].map("{:.0f}".format) + stars).where(rows["rank"].notna(), "n/a")

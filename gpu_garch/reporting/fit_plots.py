@@ -41,9 +41,8 @@ def traces(draws: Mapping[str, np.ndarray]) -> Figure:
         step = max(1, values.shape[1] // 500)
         trace.plot(np.arange(values.shape[1])[::step], values[:4, ::step].T, linewidth=0.4, alpha=0.7)
         trace.set_ylabel(name)
-        density.hist(
-            values.ravel(), bins=50, range=tuple(np.quantile(values, [0.005, 0.995])), color=BLUE, histtype="stepfilled"
-        )
+        central = tuple(np.quantile(values, [0.005, 0.995]))
+        density.hist(values.ravel(), bins=50, range=central, color=BLUE, histtype="stepfilled")
         density.set_yticks([])
         density.locator_params(axis="x", nbins=5)
     set_title(cells[0], "first chains, by draw", 10)

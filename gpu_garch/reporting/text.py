@@ -11,6 +11,9 @@ import pandas as pd
 
 from gpu_garch.data.sample import day_text
 
+_FIGURE = re.compile(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|")
+"""A number, a range of two, or nothing."""
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -54,9 +57,7 @@ def money_text(amount: float, position: float) -> str:
 
 def is_numeric(column: pd.Series) -> bool:
     """Whether it should be aligned on the right."""
-    return column.dtype.kind in "iuf" or all(
-        re.fullmatch(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|", cell_text(value)) for value in column
-    )
+    return column.dtype.kind in "iuf" or all(_FIGURE.fullmatch(cell_text(value)) for value in column)
 
 
 def as_text(table: pd.DataFrame) -> str:

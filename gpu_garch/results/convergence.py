@@ -55,11 +55,9 @@ class Convergence(Result):
     def _document(self, whole: bool) -> Document:
         problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
         judge = "nested R-hat" if sampling.nested else "R-hat"
-        finding = (
-            f"A burn-in of {self.burn_in:,} sweeps is enough"
-            if self.burn_in
-            else "The chains have not mixed; run more sweeps"
-        )
+        finding = "The chains have not mixed; run more sweeps"
+        if self.burn_in:
+            finding = f"A burn-in of {self.burn_in:,} sweeps is enough"
         columns = {"rhat": "largest\nR-hat", "nested_rhat": "largest\nnested R-hat", "iact": "largest\nIACT"}
         table = stretches[list(columns)].max().rename(columns=columns).assign(acceptance=stretches["acceptance"].mean())
         steps = self._table.pivot(index=["after", "sweep"], columns="parameter", values="step_size")[list(self.draws)]

@@ -59,9 +59,8 @@ class Correlation(Result):
         self.status, self.composite = joint.status, joint.engine.is_composite
         self.params = pd.Series(joint.point[A:], joint.model.parameters, name="estimate")
         """The maximum, or the posterior medians."""
-        self.draws: dict[str, np.ndarray] = (
-            dict(zip(self.params.index, joint.theta[A:])) if joint.theta[0].size > 1 else {}
-        )
+        is_sampled = joint.theta[0].size > 1
+        self.draws: dict[str, np.ndarray] = dict(zip(self.params.index, joint.theta[A:])) if is_sampled else {}
         """Each parameter's, as an array [chain, draw]. A maximum has none."""
         self.margins = pd.DataFrame(about.margins, pd.Index(self.series, name="series"))
         """Each series' own status and parameters."""

@@ -74,6 +74,5 @@ class Validation(Result):
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
         (sample,), about = hdf5.read_samples(file), hdf5.read_about(file)
-        return cls(
-            sample, hdf5.read_table(file, "forecasts"), about["level"], about["horizon"], about.get("command", "")
-        )
+        given = hdf5.read_table(file, "forecasts")
+        return cls(sample, given, about["level"], about["horizon"], about.get("command", ""))

@@ -29,11 +29,15 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
     same_windows = new.windows in (old.windows, "all") or all(new.windows == own.count for own in plan.schedules)
     same_size = new.window_size is None or all(new.window_size == own.size for own in earlier.schedules)
-    schedules = {sample.name: (sample, own) for sample, own in zip(plan.samples, plan.schedules)}
-    pairs = [
-        (*schedules[one.name], own) for one, own in zip(earlier.samples, earlier.schedules) if one.name in schedules
+    old_schedules = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)}
+    continued = [
+        (sample, schedule, old_schedules[sample.name])
+        for sample, schedule in zip(plan.samples, plan.schedules)
+        if sample.name in old_schedules
     ]
-    same_first = new.first is None or all(allowed_targets(one, new).start == own.first_target for one, _, own in pairs)
+    same_first = new.first is None or all(
+        allowed_targets(sample, new).start == before.first_target for sample, _, before in continued
+    )
     same_windows |= new.windows is None
     new = replace(
         new,
@@ -51,7 +55,7 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         else:
             reason = plan.skipped.get(before.name, "")
             changes.append(f"the series {quoted(before.name)} is missing. {reason}".strip(" ."))
-    if any(now.count < before.count for _, now, before in pairs) and not changes:
+    if any(now.count < before.count for _, now, before in continued) and not changes:
         changes.append(f"it already goes past last, which is {new.last}")
     changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]
     if changes:

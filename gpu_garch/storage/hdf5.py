@@ -103,9 +103,8 @@ def _check(file: h5py.File, source: Path) -> None:
         if not isinstance(item, h5py.Dataset):
             return None
         properties = item.id.get_create_plist()
-        built_in = all(
-            properties.get_filter(k)[0] <= h5py.h5z.FILTER_FLETCHER32 for k in range(properties.get_nfilters())
-        )
+        filters = [properties.get_filter(k)[0] for k in range(properties.get_nfilters())]
+        built_in = all(code <= h5py.h5z.FILTER_FLETCHER32 for code in filters)
         return name if item.is_virtual or item.external or not built_in else None
 
     if name := file.visititems_links(foreign):

@@ -34,9 +34,8 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> tuple[float, f
     if days < FEWEST_DAYS * horizon or not np.ptp(differences) > 0:
         return np.nan, np.nan
     centred, lags = differences - differences.mean(), int(4 * (days / 100) ** (2 / 9)) + 3 * (horizon - 1)
-    variance = centred @ centred + 2 * sum(
-        (1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)
-    )
+    covariances = [(1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)]
+    variance = centred @ centred + 2 * sum(covariances)
     statistic = float(differences.sum() / np.sqrt(variance))
     tail = special.ndtr(-abs(statistic)) if horizon == 1 else special.stdtr(days / lags, -abs(statistic))
     return statistic, float(2 * tail)
