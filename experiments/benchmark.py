@@ -12,10 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the peers are quicker so
 
 import argparse
 import compileall
-import platform
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -35,38 +32,7 @@ import peers
 import releases
 from garch_kernels.cpu import backend as cpu
 from side_by_side import data_file, parser
-
-Job = Callable[[], Any]
-
-
-def seconds(job: Job) -> float:
-    start = time.perf_counter()
-    job()
-    return time.perf_counter() - start
-
-
-def timed(function: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
-    """`function`, which now adds the time of each call to `spent`."""
-
-    def call(*arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = function(*arguments)
-        spent.append(time.perf_counter() - start)
-        return result
-
-    return call
-
-
-def process(*arguments: str, **environment: str) -> Job:
-    return partial(
-        subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, env=os.environ | environment
-    )
-
-
-def peak_gigabytes(code: str) -> str:
-    """What `code` prints in a fresh process, and its peak memory. Linux counts the parent's, so call this early."""
-    peak = "import resource; print(f'peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB')"
-    return "; ".join(process("-c", f"import gpu_garch as gg\n{code}\n{peak}")().stdout.decode().splitlines())
+from timing import Job, peak_gigabytes, process, processor, seconds, timed
 
 
 class Benchmark:
@@ -238,10 +204,8 @@ class Benchmark:
 
     def correlations(self) -> None:
         """arch fits only the margins."""
-        ours, panel = (
-            partial(gg.correlate, model="gjr+t", units="percent", backend=self.backend),
-            self._many_series(500),
-        )
+        ours = partial(gg.correlate, model="gjr+t", units="percent", backend=self.backend)
+        panel = self._many_series(500)
         hundred, fifty = panel.iloc[:, ::5], panel.iloc[:, ::10]
         print("correlate, 100 series:", ours(hundred).status, flush=True)
         with tempfile.TemporaryDirectory() as folder:
@@ -388,10 +352,8 @@ class Benchmark:
             )
 
     def studies(self) -> None:
-        table, swiss = (
-            gg.read_table(data_file(self.options, "sp500-2000-2020.csv")),
-            gg.read_returns(data_file(self.options, "smi-2000-2017.csv")),
-        )
+        table = gg.read_table(data_file(self.options, "sp500-2000-2020.csv"))
+        swiss = gg.read_returns(data_file(self.options, "smi-2000-2017.csv"))
         sixteen = partial(self.backtest, table["return"], garch_x_2023.MODELS, x=table["rv10"], levels=0.05)
         run = sixteen()
         print(f"16 models: {run.forecasts['status'].eq('ok').mean():.2%} ok")
@@ -434,14 +396,9 @@ class Benchmark:
         print(f"windows a second, ours / arch: {len(statuses) / ours / (16 * len(columns) / theirs):.3g}")
 
     def arwm_backtest(self) -> None:
-        start, walked = (
-            time.perf_counter(),
-            self.backtest(self.series, "garch+t", windows=self.windows, sampler="arwm").forecasts,
-        )
-        took, default = (
-            time.perf_counter() - start,
-            self.backtest(self.series, "garch+t", windows=self.windows).forecasts,
-        )
+        run, start = partial(self.backtest, self.series, "garch+t", windows=self.windows), time.perf_counter()
+        walked = run(sampler="arwm").forecasts
+        took, default = time.perf_counter() - start, run().forecasts
         print(
             f"arwm: {walked['status'].eq('ok').mean():.1%} ok in {took:.0f} s; VaR differs by at most"
             f" {(walked['VaR'] / default['VaR'] - 1).abs().max():.2%}"
@@ -479,15 +436,8 @@ if __name__ == "__main__":
     )
     chosen = arguments.parse_args()
     facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
-    processor = (
-        next(
-            (line.split(": ")[1] for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line), ""
-        )
-        if sys.platform == "linux"
-        else platform.processor()
-    )
     print(
-        f"{processor}, {cpu.cores()} cores, {facts['vector width']} vectors, backend {chosen.backend}; the peers use"
+        f"{processor()}, {cpu.cores()} cores, {facts['vector width']} vectors, backend {chosen.backend}; the peers use"
         " one core"
     )
     benchmark = Benchmark(chosen)
