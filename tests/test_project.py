@@ -38,6 +38,12 @@ def test_the_manuals_links_lead_somewhere():
             assert target.exists() and (not anchor or anchor in anchors), (page.name, file, anchor)
 
 
+def test_the_files_that_the_architecture_names_exist():
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
+    homes = (ROOT, ROOT / "gpu_garch", ROOT / "kernels" / "garch_kernels")
+    assert named and [name for name in named if not any((home / name).exists() for home in homes)] == []
+
+
 def test_the_readmes_python_runs():
     (code,) = blocks("README.md", "python")
     assert "VaR" in python(code)
