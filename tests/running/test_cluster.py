@@ -20,9 +20,20 @@ LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "
 
 
 @pytest.fixture(scope="module")
-def client():
+def shared_client():
     with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as own:
         yield own
+
+
+@pytest.fixture
+def client(shared_client):
+    """With two workers or more. Dask does not always restart one that an earlier test has killed."""
+    try:
+        shared_client.wait_for_workers(2, timeout=30)
+    except TimeoutError:
+        shared_client.cluster.scale(len(shared_client.cluster.workers) + 1)
+        shared_client.wait_for_workers(2, timeout=60)
+    return shared_client
 
 
 @pytest.fixture
@@ -49,7 +60,6 @@ def test_a_cluster_gives_the_in_process_result_even_if_a_worker_dies(client, sp5
         expected
     )
     assert killed == [True]
-    client.wait_for_workers(2)
 
 
 def test_a_cluster_carries_draws_and_simulates_paths_as_one_process_does(client, sp500):
@@ -104,11 +114,9 @@ def test_a_worker_that_dies_as_it_is_set_up_is_left_out(client, sp500):
 
         gpu_garch.running.backends.select_backend = lambda *_, **__: os._exit(1)
 
-    client.wait_for_workers(2)
     client.run(doom, workers=[victim := min(client.nthreads())])
     assert gg.backtest(sp500, "ewma", client=client).forecasts.equals(gg.backtest(sp500, "ewma").forecasts)
     assert victim not in client.nthreads()
-    client.wait_for_workers(2)
 
 
 def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, monkeypatch, tmp_path):
