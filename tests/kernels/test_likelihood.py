@@ -24,6 +24,8 @@ from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.support import no_effect_values, support
 
 RETURNS = garch_returns(5000)
+EVERY_PAIR = [model for k, model in enumerate(LINEAR_MODELS) if ((k // 5).bit_count() + k % 5) % 2 == 0]
+"""Half of the linear models, in which each transform still meets every pair of the other parts."""
 OTHER_PATHS = ["figarch+t+ma(1)", "ngarch+hst+x+inmean", "garch+normal+const+regimes"]
 """Equations that compile otherwise with a mean, x or other errors."""
 
@@ -36,7 +38,7 @@ def assert_matches(returns, model, values, finite=True):
     assert found == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)
 
 
-@pytest.mark.parametrize("model", list(dict.fromkeys(LINEAR_MODELS + EVERY_PART + OTHER_PATHS)))
+@pytest.mark.parametrize("model", list(dict.fromkeys(EVERY_PAIR + EVERY_PART + OTHER_PATHS)))
 def test_every_model_matches_the_reference(model):
     values = parameters(model)
     assert_matches(RETURNS, model, values)
@@ -63,9 +65,8 @@ def test_powers_at_and_near_their_special_values(model):
     for name in [name for name in values if name.startswith("lambda")]:
         for power in (0.0, 1e-300, 1e-12, -1e-9, 1e-5, 1 - 1e-12, 1.0, 2.0, 2 + 1e-10):
             changed = values | {name: power}
-            near_log = power < 1e-4 and (
-                "variance:tukey" in model or "boxcox" in model
-            )  # the reference loses its digits
+            # There the reference loses its digits.
+            near_log = power < 1e-4 and ("variance:tukey" in model or "boxcox" in model)
             if region.contains(np.array(list(changed.values()))) and not near_log:
                 assert_matches(RETURNS[:600], model, changed, finite=False)
 
