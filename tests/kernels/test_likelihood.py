@@ -132,7 +132,7 @@ def test_the_stationarity_bound_can_be_lifted():
 
 
 @settings(max_examples=250)
-@given(st.sampled_from(EVERY_PART + LINEAR_MODELS[:10]), st.integers(2, 300), st.data())
+@given(st.sampled_from(EVERY_PART + EVERY_PAIR[:10]), st.integers(2, 300), st.data())
 def test_random_models_and_parameters_match_the_reference(model, days, data):
     values = {name: value * data.draw(st.floats(0.1, 1.6)) for name, value in parameters(model).items()}
     if support(parse(model)).contains(np.array(list(values.values()))):
