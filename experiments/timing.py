@@ -38,8 +38,13 @@ def process(*arguments: str, **environment: str) -> Job:
 
 
 def peak_gigabytes(code: str) -> str:
-    """What `code` prints in a fresh process, and its peak memory. Linux counts the parent's, so call this early."""
-    peak = "import resource; print(f'peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB')"
+    """What `code` prints in a fresh process, and its peak memory, on Linux. `getrusage` would count the parent's."""
+    peak = """
+kilobytes = next(line.split()[1] for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(f"peak {int(kilobytes) / 1e6:.2f} GB")
+"""
+    if sys.platform != "linux":
+        peak = "print('peak not measured')"
     return "; ".join(process("-c", f"import gpu_garch as gg\n{code}\n{peak}")().stdout.decode().splitlines())
 
 
