@@ -91,7 +91,8 @@ def _by_columns(table: Columns, dates: pd.DatetimeIndex | None, option: str) -> 
             f"{table.name} has several rows of {option}, and no dates. Give each row the day it is held from, or its"
             ' series\' name in a column called "ticker".'
         )
-    empty = [place for place in table.places if table.layout.names[place] and place not in _filled(table)]
+    filled = set(_filled(table))
+    empty = [place for place in table.places if table.layout.names[place] and place not in filled]
     places = table.numeric + empty
     names = [table.names[place] for place in places]
     if len(set(names)) < len(names):
