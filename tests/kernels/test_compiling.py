@@ -6,9 +6,13 @@ import subprocess
 import sys
 import time
 
+import numba
+import pytest
+
 import gpu_garch as gg
 from cases import python
 from garch_kernels import folders
+from garch_kernels.cpu import shortcuts
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.steps.likelihood import likelihood_kernel
 from gpu_garch.model.names import canonical
@@ -49,3 +53,11 @@ def test_each_model_that_auto_stands_for_is_compiled_ahead(monkeypatch, sp500):
     gg.forecast({"bars": returns, "closes": returns}, x={"bars": returns.abs()})
     models = {canonical(recipe.arguments[0]) for recipe in asked if recipe.maker is likelihood_kernel}
     assert models == {"tarch+hst+x+const", "tarch+hst+const"}
+
+
+def test_numba_is_left_as_it_was_even_when_a_kernel_fails_to_compile():
+    owners = (shortcuts._generator, shortcuts._typing, shortcuts.DefaultPassBuilder, shortcuts.PostProcessor)
+    before = [dict(vars(owner)) for owner in owners]
+    with pytest.raises(numba.TypingError), shortcuts.lean_compiler():
+        numba.njit("float64(float64)")(lambda value: value.nothing)
+    assert [dict(vars(owner)) for owner in owners] == before

@@ -6,14 +6,17 @@ version.
 """
 
 import gc
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import DefaultPassBuilder
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.postproc import PostProcessor
 from numba.core.registry import cpu_target
+from numba.core.transforms import canonicalize_cfg
+from numba.core.types import Type
 
 from garch_kernels.formulas.marks import FORMULA_NAMES
 
@@ -31,15 +34,42 @@ NEEDLESS_PASSES = {
 }
 """A formula has no `with`, `raise`, inner function or array expression, and counts no references."""
 
-_usual_pipeline = DefaultPassBuilder.define_nopython_pipeline
+_generator, _typing = cpu_target.target_context.codegen(), cpu_target.typing_context
+_usual_pipeline, _usual_tidying = DefaultPassBuilder.define_nopython_pipeline, PostProcessor.run
+_usual_call_type, _usual_environment = _typing.resolve_function_type, _generator.set_env
+_call_types: dict[tuple[Any, ...], Any] = {}
+
+
+def _is_ours(function_id: Any) -> bool:
+    """numba also compiles functions of its own, such as `max`."""
+    return function_id.modname.startswith("garch_kernels.")
 
 
 def _pipeline(state: Any, name: str = "nopython") -> Any:
     pipeline = _usual_pipeline(state, name)
-    if state.func_id.func_qualname in FORMULA_NAMES:
+    if _is_ours(state.func_id):
         pipeline.passes = [(step, about) for step, about in pipeline.passes if step.__name__ not in NEEDLESS_PASSES]
         pipeline.finalize()
     return pipeline
+
+
+def _tidy(processor: Any, *options: bool, **named: bool) -> None:
+    """It need not find where each variable dies, since none has a reference to give up."""
+    function = processor.func_ir
+    if _is_ours(function.func_id):
+        function.blocks, function.generator_info = canonicalize_cfg(function.blocks), None
+    else:
+        _usual_tidying(processor, *options, **named)
+
+
+def _call_type(function: Any, arguments: Sequence[Any], keywords: Any) -> Any:
+    """numba would try every rule that it has for `+` again at each sum of two floats."""
+    if keywords or not all(isinstance(argument, Type) for argument in arguments):
+        return _usual_call_type(function, arguments, keywords)
+    call = (function, *arguments)
+    if _call_types.get(call) is None:
+        _call_types[call] = _usual_call_type(function, arguments, keywords)
+    return _call_types[call]
 
 
 class _LinkedOnly(JITCodeLibrary):
@@ -70,36 +100,60 @@ class _LinkedOnly(JITCodeLibrary):
         return 0
 
 
+def _library(name: str) -> Any:
+    return (_LinkedOnly if name in FORMULA_NAMES else JITCodeLibrary)(_generator, name)
+
+
+def _set_environment(name: str, value: Any) -> None:
+    """A formula that has no machine code has nowhere to keep one."""
+    if _generator._engine.get_global_value_address(name):
+        _usual_environment(name, value)
+
+
 @contextmanager
-def lean_compiler() -> Iterator[None]:
-    """It also pauses the garbage collector, which would walk the compiler's many objects again and again."""
-    generator, was_collecting = cpu_target.target_context.codegen(), gc.isenabled()
-    create_library, set_environment = generator.create_library, generator.set_env
-
-    def library(name: str, **options: Any) -> Any:
-        return _LinkedOnly(generator, name, **options) if name in FORMULA_NAMES else create_library(name, **options)
-
-    def environment(name: str, value: Any) -> None:
-        if generator._engine.get_global_value_address(name):
-            set_environment(name, value)
-
+def _replacing(owner: Any, **attributes: Any) -> Iterator[None]:
     with global_compiler_lock:  # so that no other thread's code is compiled meanwhile
-        generator.create_library, generator.set_env = library, environment
-        DefaultPassBuilder.define_nopython_pipeline = staticmethod(_pipeline)
-        gc.disable()
+        own = dict(vars(owner))
+        for name, value in attributes.items():
+            setattr(owner, name, value)
         try:
             yield
         finally:
-            del generator.create_library, generator.set_env
-            DefaultPassBuilder.define_nopython_pipeline = staticmethod(_usual_pipeline)
-            if was_collecting:
-                gc.enable()
+            for name in attributes:
+                if name in own:
+                    setattr(owner, name, own[name])
+                else:
+                    delattr(owner, name)
+
+
+@contextmanager
+def _not_collecting() -> Iterator[None]:
+    """The garbage collector would walk the compiler's many objects again and again."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+@contextmanager
+def lean_compiler() -> Iterator[None]:
+    with (
+        _replacing(_generator, create_library=_library, set_env=_set_environment),
+        _replacing(_typing, resolve_function_type=_call_type),
+        _replacing(DefaultPassBuilder, define_nopython_pipeline=staticmethod(_pipeline)),
+        _replacing(PostProcessor, run=_tidy),
+        _not_collecting(),
+    ):
+        yield
 
 
 def load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
     """Whether it was in the cache. numba's own way first imports all that it can compile, SciPy's algebra included."""
     load = getattr(dispatcher._cache, "_load_overload", None)
-    with suppress(OSError), lean_compiler():
+    with suppress(OSError), _replacing(_generator, set_env=_set_environment):
         if load and (found := load(signature, dispatcher.targetctx)):
             dispatcher.add_overload(found)
     return bool(dispatcher.signatures)
