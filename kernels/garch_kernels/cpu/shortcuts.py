@@ -8,6 +8,7 @@ version.
 import gc
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
@@ -37,7 +38,6 @@ NEEDLESS_PASSES = {
 _generator, _typing = cpu_target.target_context.codegen(), cpu_target.typing_context
 _usual_pipeline, _usual_tidying = DefaultPassBuilder.define_nopython_pipeline, PostProcessor.run
 _usual_call_type, _usual_environment = _typing.resolve_function_type, _generator.set_env
-_call_types: dict[tuple[Any, ...], Any] = {}
 
 
 def _is_ours(function_id: Any) -> bool:
@@ -62,14 +62,17 @@ def _tidy(processor: Any, *options: bool, **named: bool) -> None:
         _usual_tidying(processor, *options, **named)
 
 
-def _call_type(function: Any, arguments: Sequence[Any], keywords: Any) -> Any:
-    """numba would try every rule that it has for `+` again at each sum of two floats."""
+def _call_type(known: dict[tuple[Any, ...], Any], function: Any, arguments: Sequence[Any], keywords: Any) -> Any:
+    """numba would try every rule that it has for `+` again at each sum of two floats.
+
+    What is `known` holds for one kernel only. Typing a call also notes its code, in a place that the GPU shares.
+    """
     if keywords or not all(isinstance(argument, Type) for argument in arguments):
         return _usual_call_type(function, arguments, keywords)
     call = (function, *arguments)
-    if _call_types.get(call) is None:
-        _call_types[call] = _usual_call_type(function, arguments, keywords)
-    return _call_types[call]
+    if known.get(call) is None:
+        known[call] = _usual_call_type(function, arguments, keywords)
+    return known[call]
 
 
 class _LinkedOnly(JITCodeLibrary):
@@ -142,7 +145,7 @@ def _not_collecting() -> Iterator[None]:
 def lean_compiler() -> Iterator[None]:
     with (
         _replacing(_generator, create_library=_library, set_env=_set_environment),
-        _replacing(_typing, resolve_function_type=_call_type),
+        _replacing(_typing, resolve_function_type=partial(_call_type, {})),
         _replacing(DefaultPassBuilder, define_nopython_pipeline=staticmethod(_pipeline)),
         _replacing(PostProcessor, run=_tidy),
         _not_collecting(),
