@@ -19,10 +19,13 @@ class Layout(NamedTuple):
     dated: list[int]
     """The columns of dates in text."""
     numeric: list[int]
-    skipped: int
-    """Rows of titles, footers and repeated headers."""
     outside: list[tuple[int, list[str]]]
-    """Those and the header, each with its line."""
+    """The header, titles, footers and repeated headers, each with its line."""
+
+    @property
+    def skipped(self) -> int:
+        """The rows outside the table, but for its header."""
+        return len(self.outside) - any(self.names)
 
 
 def _filled(row: list[str]) -> int:
@@ -75,9 +78,8 @@ def find_table(grid: Grid, name: str) -> Layout:
             )
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
-    skipped = len(rows) - len(kept) - any(names)
     left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
-    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, skipped, left_out)
+    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, left_out)
 
 
 def _is_remark(cell: str) -> bool:
