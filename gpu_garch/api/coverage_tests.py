@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
-from gpu_garch.data.given import check_pit, on_days, on_days_if_any, read_outcomes
+from gpu_garch.data.given import lined_up, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.validation.battery import run_tests
@@ -34,14 +34,10 @@ def coverage_tests(
     [5, 'yellow']
     """
     level, outcomes = read_level(level, "coverage_tests"), read_outcomes(realized, "coverage_tests")
-    given, days = outcomes.index, outcomes.index.sort_values()
-    returns = on_days(outcomes, "realized", given, days)
-    forecasts = on_days(value_at_risk, "value_at_risk", given, days)
-    shortfall = on_days_if_any(expected_shortfall, "expected_shortfall", given, days)
-    pit = on_days_if_any(pit, "pit", given, days)
+    days = outcomes.index.sort_values()
+    returns, forecasts, shortfall, pit = lined_up(outcomes, value_at_risk, expected_shortfall, pit, days)
     if np.isnan(returns[np.isfinite(forecasts)]).any():
         raise InputError("realized is missing (NaN) on a day that has a forecast. Remove that day from both.")
-    check_pit(pit)
     if (forecasts > 0).any() and not (forecasts <= 0).any():
         warnings.warn(
             "Every VaR is positive. Here VaR is a return, negative for a loss: change its sign.", stacklevel=2

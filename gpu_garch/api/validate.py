@@ -10,7 +10,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame
-from gpu_garch.data.given import check_pit, doubted_size, on_days, on_days_if_any, read_outcomes, signed
+from gpu_garch.data.given import doubted_size, lined_up, read_outcomes, signed
 from gpu_garch.data.indexes import has_labels
 from gpu_garch.data.origin import origin_of, warnings_of
 from gpu_garch.data.sample import Sample, day_text
@@ -42,16 +42,12 @@ def validate(
     """
     asked = command(validate, locals())
     level, horizon, outcomes = read_level(level, "validate"), read_horizon(horizon), read_outcomes(realized, "validate")
-    given, days = outcomes.index, outcomes.dropna().index.sort_values()
+    days = outcomes.dropna().index.sort_values()
     if not len(days):
         raise InputError("realized is missing (NaN) on every day.")
-    returns = on_days(outcomes, "realized", given, days)
-    forecasts = on_days(value_at_risk, "value_at_risk", given, days)
-    shortfall = on_days_if_any(expected_shortfall, "expected_shortfall", given, days)
-    pit = on_days_if_any(pit, "pit", given, days)
-    check_pit(pit)
+    returns, forecasts, shortfall, pit = lined_up(outcomes, value_at_risk, expected_shortfall, pit, days)
     forecasts, shortfall, notes = signed(forecasts, shortfall, days)
-    notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, given, days)]
+    notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, outcomes.index, days)]
     notes += filter(None, [doubted_size(forecasts, returns), _doubted_sign(outcomes)])
     empty, origin = np.empty((len(days), 0)), origin_of(realized)
     read = {name: origin.get(name, "") for name in ("source", "file")}

@@ -31,13 +31,25 @@ def on_days(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarr
     return frame.reindex(days).to_numpy()[:, 0]
 
 
-def on_days_if_any(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarray:
-    """All NaN where there are none."""
-    return np.full(len(days), np.nan) if values is None else on_days(values, what, given, days)
+def lined_up(
+    outcomes: pd.Series, value_at_risk: Any, expected_shortfall: Any, pit: Any, days: pd.Index
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The four series at `days`. ES and pit are all NaN where there are none."""
+
+    def at_days(values: Any, what: str) -> np.ndarray:
+        return on_days(values, what, outcomes.index, days)
+
+    def if_any(values: Any, what: str) -> np.ndarray:
+        return np.full(len(days), np.nan) if values is None else at_days(values, what)
+
+    returns, forecasts = at_days(outcomes, "realized"), at_days(value_at_risk, "value_at_risk")
+    shortfall, pit = if_any(expected_shortfall, "expected_shortfall"), if_any(pit, "pit")
+    check_pit(pit)
+    return returns, forecasts, shortfall, pit
 
 
-def check_pit(pit: np.ndarray | None) -> None:
-    if pit is not None and ((pit < 0) | (pit > 1)).any():
+def check_pit(pit: np.ndarray) -> None:
+    if ((pit < 0) | (pit > 1)).any():
         raise InputError("pit must lie between 0 and 1.")
 
 
