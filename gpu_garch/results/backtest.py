@@ -205,6 +205,7 @@ class Backtest(Result):
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
         method = runs.method(plan.schedules, plan.settings, step)
+        settings = runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {}
         return Document(
             title=runs.title(plan.samples, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
@@ -212,9 +213,7 @@ class Backtest(Result):
             sections=backtest_pages.sections(tested, proxy, whole),
             warnings=self.warnings,
             page=[*backtest_pages.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
-            settings=runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions)
-            if whole
-            else {},
+            settings=settings,
             findings=findings(summary, step.row) + runs.gaps(statuses, plan.skipped),
             data=files_text(plan.samples),
             command=plan.command,
