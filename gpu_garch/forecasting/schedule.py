@@ -7,9 +7,7 @@ import numpy as np
 from gpu_garch.data.sample import Sample, day_text
 from gpu_garch.data.spans import TARGETS, between
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.settings import (
-    Settings,
-)
+from gpu_garch.forecasting.settings import Settings
 from gpu_garch.reserved import BASELINES, OWN, margin_of
 
 

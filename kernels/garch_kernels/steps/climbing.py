@@ -9,14 +9,7 @@ from typing import NamedTuple
 
 from garch_kernels.formulas.algebra import diagonalise, dot, nearest_inside
 from garch_kernels.formulas.elementary import TINY, greater, lesser
-from garch_kernels.formulas.marks import (
-    Array,
-    Cube,
-    IntMatrix,
-    IntVector,
-    Matrix,
-    formula,
-)
+from garch_kernels.formulas.marks import Array, Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.formulas.parameters import MOST_PARAMETERS
 from garch_kernels.formulas.pointers import Pointer, at, tile_scratch
 from garch_kernels.formulas.target import Target, in_support, slack

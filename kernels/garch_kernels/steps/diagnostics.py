@@ -6,15 +6,7 @@ ESS and R-hat follow Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), an
 import math
 
 from garch_kernels.formulas.elementary import greater
-from garch_kernels.formulas.marks import (
-    Array,
-    Cube,
-    IntCube,
-    IntVector,
-    Matrix,
-    Vector,
-    formula,
-)
+from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.registers import add_in_any_order
 from garch_kernels.formulas.teams import leads, shared, team_sum, team_wait

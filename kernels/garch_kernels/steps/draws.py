@@ -6,14 +6,7 @@ The windows of a group share their proposals, so they share one pool of paramete
 import math
 from typing import NamedTuple
 
-from garch_kernels.formulas.marks import (
-    Array,
-    Cube,
-    IntCube,
-    IntVector,
-    Matrix,
-    formula,
-)
+from garch_kernels.formulas.marks import Array, Cube, IntCube, IntVector, Matrix, formula
 from garch_kernels.formulas.pointers import Pointer, as_integers, at
 from garch_kernels.formulas.teams import leads, shared, team_sum
 from garch_kernels.steps.jobs import LOGLIK

@@ -5,15 +5,7 @@ from collections.abc import Callable
 from functools import cache
 
 from garch_kernels.formulas.law import Below
-from garch_kernels.formulas.marks import (
-    Cube,
-    IntMatrix,
-    IntVector,
-    Matrix,
-    Vector,
-    formula,
-    formula_for,
-)
+from garch_kernels.formulas.marks import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.registers import give, take
 from garch_kernels.formulas.roots import MOST_STEPS, Bracket, bracket_at, newton_step

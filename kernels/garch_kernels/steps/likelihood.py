@@ -12,15 +12,7 @@ from garch_kernels.formulas.marks import Array, Cube, Floats, IntMatrix, Matrix,
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.recursion import hidden, in_range, recursion
 from garch_kernels.formulas.registers import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
-from garch_kernels.steps.jobs import (
-    HIDDEN,
-    LOGLIK,
-    TRAIL_ONLY,
-    hidden_fields,
-    job_at,
-    mark_offset,
-    report_fields,
-)
+from garch_kernels.steps.jobs import HIDDEN, LOGLIK, TRAIL_ONLY, hidden_fields, job_at, mark_offset, report_fields
 from garch_kernels.steps.tiles import State, mean_squares, scoring, stepper
 from garch_kernels.structure import Structure
 

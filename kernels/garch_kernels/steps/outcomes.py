@@ -4,14 +4,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import greater, lesser, squared
-from garch_kernels.formulas.marks import (
-    Cube,
-    Cubes,
-    IntCubes,
-    Matrix,
-    Vector,
-    formula,
-)
+from garch_kernels.formulas.marks import Cube, Cubes, IntCubes, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import Pointer, at
 from garch_kernels.formulas.positions import loss_share
 from garch_kernels.formulas.registers import add_in_any_order

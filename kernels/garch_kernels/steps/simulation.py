@@ -9,15 +9,7 @@ from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import Lane
 from garch_kernels.formulas.errors import ERRORS
 from garch_kernels.formulas.law import empty_tally
-from garch_kernels.formulas.marks import (
-    Cube,
-    Cubes,
-    Floats,
-    IntMatrix,
-    IntVector,
-    Matrix,
-    formula_for,
-)
+from garch_kernels.formulas.marks import Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.recursion import Day, Memory, in_range, mean_equation, recursion

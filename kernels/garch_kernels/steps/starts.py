@@ -3,13 +3,7 @@
 import math
 
 from garch_kernels.formulas.elementary import raised
-from garch_kernels.formulas.marks import (
-    Cube,
-    IntMatrix,
-    IntVector,
-    Matrix,
-    formula,
-)
+from garch_kernels.formulas.marks import Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.target import Target, in_support
