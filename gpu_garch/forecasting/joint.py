@@ -97,8 +97,8 @@ class Joint:
     def outlooks(self) -> kernels.Outlooks:
         """Of the days that are forecast, on the host."""
         rows, columns = np.tril_indices(self.size, -1)
-        ahead = self.margins[:, :, self.days :].swapaxes(1, 2) / WHOLE[self.units]
-        centres, sigmas = ahead[kernels.CENTRE], ahead[kernels.SIGMA]
+        ahead = self.margins[:, :, self.days :].swapaxes(1, 2)
+        centres, sigmas = ahead[kernels.CENTRE] / WHOLE[self.units], ahead[kernels.SIGMA] / WHOLE[self.units]
         matrices = np.ones((len(sigmas), self.size, self.size))
         if len(rows):
             matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(np.c_[rows, columns], self.days)
