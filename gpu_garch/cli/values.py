@@ -2,19 +2,23 @@
 
 import ast
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from pathlib import Path
 from typing import Any
 
 from gpu_garch.errors import InputError, quoted, suggestion
 
 
+def _check_new(option: str, name: str, seen: Container[str]) -> None:
+    if name in seen:
+        raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
+
+
 def pairs(option: str, texts: list[str] | None, read: Callable[[str], Any] = float) -> dict[str, Any] | None:
-    values = {}
+    values: dict[str, Any] = {}
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
-        if name in values:
-            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
+        _check_new(option, name, values)
         try:
             values[name] = read(value)
         except InputError:
@@ -49,8 +53,7 @@ def amounts_of(option: str, texts: list[str]) -> Any:
     amounts: dict[str, float] = {}
     for text in [part for own in texts for part in re.split(r",(?=[^,]*=)", own)]:
         name, _, amount = (part.strip() for part in text.rpartition("="))
-        if name in amounts:
-            raise InputError(f"{option} gives {quoted(name)} twice. Keep one.")
+        _check_new(option, name, amounts)
         try:
             amounts[name] = float(amount)
         except ValueError:
