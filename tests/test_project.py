@@ -110,12 +110,17 @@ def test_no_kernel_raises_a_variable_to_a_power():
     assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
 
 
+@pytest.fixture(scope="module")
+def source_nodes():
+    paths = (*(ROOT / "gpu_garch").rglob("*.py"), *(ROOT / "kernels").rglob("*.py"))
+    return {path: list(ast.walk(ast.parse(path.read_text()))) for path in paths}
+
+
 @pytest.mark.parametrize("name", EQUATIONS)
-def test_no_code_branches_on_an_equations_name(name):
+def test_no_code_branches_on_an_equations_name(name, source_nodes):
     """Only its own file has the name as a value. garch is also the default, and `realized` a column of forecasts."""
     holders = []
-    for path in (*(ROOT / "gpu_garch").rglob("*.py"), *(ROOT / "kernels").rglob("*.py")):
-        nodes = list(ast.walk(ast.parse(path.read_text())))
+    for path, nodes in source_nodes.items():
         if name in ("garch", "realized"):
             nodes = [own for node in nodes if isinstance(node, ast.Compare) for own in node.comparators]
         holders += [path.name for node in nodes if isinstance(node, ast.Constant) and node.value == name]
