@@ -136,8 +136,10 @@ def tally(summary: pd.DataFrame, statuses: pd.Series, row: str) -> str:
     passed, total = int((summary["verdict"] == PASS).sum()), len(summary)
     if total == 1:
         checks = "The backtest passes" if passed else f"The backtest does not pass: {summary['verdict'].iloc[0]}"
+    elif passed == total:
+        checks = "Both backtests pass" if total == 2 else f"All {total:,} backtests pass"
     else:
-        checks = f"All {total:,} backtests pass" if passed == total else f"{passed:,} of {total:,} backtests pass"
+        checks = f"{passed:,} of {total:,} backtests pass"
     windows = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
     windows = f" Windows: {windows}." if windows else ""
     missing = int(summary.drop_duplicates(["series", "model"])["no_forecast"].sum())

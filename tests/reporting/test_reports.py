@@ -10,6 +10,7 @@ import pytest
 
 import gpu_garch as gg
 from cases import cli, garch_returns
+from gpu_garch.reporting.findings import tally
 
 NAME = "<script>console.error(1)</script>$x^$"
 
@@ -157,3 +158,17 @@ def test_other_periods_are_not_called_days(frequency, word, tmp_path):
         result.report(tmp_path / "page.html", force=True)
         words = re.sub(r"(?s)<(style|svg).*?</\1>|<[^>]*>", " ", (tmp_path / "page.html").read_text())
         assert f" {word}s, " in repr(result) and not re.search(r"\bdays?\b", words + repr(result))
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "text"),
+    [
+        (["pass"], "The backtest passes."),
+        (["pass", "pass"], "Both backtests pass."),
+        (["pass"] * 3, "All 3 backtests pass."),
+        (["pass", "ES too mild"], "1 of 2 backtests pass."),
+    ],
+)
+def test_the_tally_counts_in_plain_words(verdicts, text):
+    summary = pd.DataFrame({"verdict": verdicts, "series": "a", "model": "m", "no_forecast": 0})
+    assert tally(summary, pd.Series(), "day") == text
