@@ -102,18 +102,18 @@ def test_the_samplers_are_calibrated_and_planted_faults_are_not():
     assert min(mixture, arwm) > 1e-3 > max(faulty)
 
 
-def test_no_kernel_raises_a_variable_to_a_power():
-    """Its last bit would depend on what the process had compiled before, and then be cached. See `squared`."""
-    trees = [ast.parse(path.read_text()) for path in (ROOT / "kernels").rglob("*.py")]
-    functions = [node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    powers = [node for own in functions for node in ast.walk(own) if isinstance(getattr(node, "op", None), ast.Pow)]
-    assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
-
-
 @pytest.fixture(scope="module")
 def source_nodes():
     paths = (*(ROOT / "gpu_garch").rglob("*.py"), *(ROOT / "kernels").rglob("*.py"))
     return {path: list(ast.walk(ast.parse(path.read_text()))) for path in paths}
+
+
+def test_no_kernel_raises_a_variable_to_a_power(source_nodes):
+    """Its last bit would depend on what the process had compiled before, and then be cached. See `squared`."""
+    files = [nodes for path, nodes in source_nodes.items() if path.is_relative_to(ROOT / "kernels")]
+    functions = [node for nodes in files for node in nodes if isinstance(node, ast.FunctionDef)]
+    powers = [node for own in functions for node in ast.walk(own) if isinstance(getattr(node, "op", None), ast.Pow)]
+    assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
