@@ -100,14 +100,22 @@ class Benchmark:
         self.ratio(f"arch / ours, {self.windows} windows", self.arch, ours)
 
     def release(self) -> None:
-        jobs = {
-            "252 long windows": {},
-            "all 1000-day windows": {"windows": "all", "window_size": 1000},
-            "all 252-day windows": {"windows": "all", "window_size": 252},
+        every, crisis = {"windows": "all"}, {"first": "2008-06-01", "last": "2009-06-01"}
+        file = {"returns": "example:sp500"}  # auto takes its range from that, so its time includes reading it
+        jobs = {"the README's backtest": file} | {
+            f"{model}, {size} days, {label}": {"models": model, "window_size": size, **targets, **source}
+            for model, size, source in (("garch+t", 1000, {}), ("auto", 1000, file), ("gjr+t", 252, {}))
+            for label, targets in (("all windows", every), ("the year from June 2008", crisis))
+        }
+        jobs["garch+t, 1000 days, by mixture"] = {
+            "models": "garch+t",
+            "window_size": 1000,
+            "sampler": "mixture",
+            **every,
         }
         with releases.backtests_at(self.options.against) as earlier:
             for name, options in jobs.items():
-                ours = partial(self.backtest, self.series, "garch+t", **options)
+                ours = partial(self.backtest, **{"returns": self.series} | options)
                 theirs = partial(earlier, backend=self.backend, **options)
                 print(f"{name}: {theirs():.2%} ok then, {ours().forecasts['status'].eq('ok').mean():.2%} now")
                 self.ratio(f"  {self.options.against} / this", theirs, ours)
@@ -126,7 +134,7 @@ class Benchmark:
             print(
                 f"one core / a GPU's host, {name}: {np.median(share.ceilings):.3g} ({share.ceilings.min():.3g} to"
                 f" {share.ceilings.max():.3g}); {share.cpu_seconds:.3g} s / {share.host_seconds:.3g} s;"
-                f" {share.launches.total()} launches, {share.bytes_down // windows:,} bytes a window,"
+                f" {share.launches} launches, {share.bytes_down // windows:,} bytes a window,"
                 f" difference {share.difference:.1e}",
                 flush=True,
             )
@@ -429,7 +437,7 @@ USUAL = [
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--backend", default="cpu")
-    arguments.add_argument("--against", default="676a203", help="the git revision for `release`; this one is 0.2.0")
+    arguments.add_argument("--against", default="572dfc3", help="the git revision for `release`; this one is 0.3.0")
     arguments.add_argument("--repeats", type=int, default=3)
     arguments.add_argument(
         "--only", nargs="+", choices=[*USUAL, "studies", "regimes", "release", "gpu_host", "panel", "arwm_backtest"]

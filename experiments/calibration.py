@@ -36,7 +36,12 @@ MODELS = [
     "garch+t+regimes",
 ]
 BINS = 9
-SAMPLERS = {"mixture": ({}, 11 * BINS - 1), "arwm": ({"chains": BINS - 1, "warmup": 300, "draws": 4}, BINS - 1)}
+NO_CHAINS = dict.fromkeys(("chains", "draws", "warmup"))
+SAMPLERS = {
+    "importance": (NO_CHAINS, 11 * BINS - 1),
+    "mixture": (NO_CHAINS, 11 * BINS - 1),
+    "arwm": ({"chains": BINS - 1, "warmup": 300, "draws": 4}, BINS - 1),
+}
 """Each sampler's options, and the draws to rank among. ARWM gives one from each independent chain."""
 
 
@@ -103,7 +108,8 @@ def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: s
     (options, kept), structures = SAMPLERS[sampler], [windows.structure]
     engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, structures), seed=2**40)
     counts = np.zeros((truths.shape[1], BINS), int)
-    for fits in posterior.sample(engine, posterior.read_sampling(structures, sampler, **options)):
+    sampling = posterior.read_backtest_sampling(structures, sampler, 1000, rule=None, usual=sampler, **options)
+    for fits in posterior.sample(engine, sampling):
         ranks = (fits.thinned(engine.backend, kept)[:, : len(counts)] < truths[fits.windows, :, None]).sum(axis=2)
         np.add.at(counts, (np.arange(len(counts)), ranks * BINS // (kept + 1)), 1)
     return counts
@@ -116,7 +122,7 @@ def uniformity(counts: np.ndarray) -> float:
 
 @contextmanager
 def fault(name: str) -> Iterator[None]:
-    """Drop the Jacobian or the proposal density from the weights of the mixture sampler on garch+t."""
+    """Drop the Jacobian or the proposal density from the weights of the proposals for garch+t."""
     draw = proposal.draw
 
     def faulty(*arguments: Any) -> Any:
@@ -148,7 +154,8 @@ def check(model: str, days: int, count: int, cases: list[tuple[str, str]]) -> li
     return found
 
 
-SOUND, FAULTY = [("mixture", ""), ("arwm", "")], [("mixture", "Jacobian"), ("mixture", "proposal density")]
+SOUND = [(sampler, "") for sampler in SAMPLERS]
+FAULTY = [(sampler, dropped) for sampler in ("importance", "mixture") for dropped in ("Jacobian", "proposal density")]
 
 if __name__ == "__main__":
     arguments = argparse.ArgumentParser(description=__doc__)
@@ -157,7 +164,7 @@ if __name__ == "__main__":
     arguments.add_argument("--models", nargs="+", default=MODELS)
     arguments.add_argument("--samplers", nargs="+", default=list(SAMPLERS))
     options = arguments.parse_args()
-    sound = [case for case in SOUND if case[0] in options.samplers]
+    sound, faulty = ([case for case in cases if case[0] in options.samplers] for cases in (SOUND, FAULTY))
     for length in options.days:
         for name in options.models:
-            check(name, length, options.series, sound + FAULTY * ((name, length) == ("garch+t", 252)))
+            check(name, length, options.series, sound + faulty * ((name, length) == ("garch+t", 252)))

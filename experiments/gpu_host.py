@@ -1,7 +1,7 @@
 """What a job costs the host when a GPU runs its kernels, beside the same job on one CPU core.
 
-The real CuPy, numba-cuda and cuda.core run over the tests' fake driver, which stands for a device with 108
-multiprocessors. The host's time is the process's CPU time, less the time spent inside the fake device. So `ceiling` is
+The real CuPy, numba-cuda and cuda.core run over the tests' fake driver, which stands for a device of an
+H100's size. The host's time is the process's CPU time, less the time spent inside the fake device. So `ceiling` is
 how many times faster than one core the job would be on an infinitely fast GPU. It is no measure of any real one.
 
 The last line also gives the launches, the bytes that come to the host for each window, and the largest relative
@@ -13,20 +13,15 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
-import re
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import gpu_garch as gg
-
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from fake_gpu import assembler, fake_gpu
+from gpu_benchmark import kernel_name, plugged_in_fake
 
 Job = Callable[[str], np.ndarray]
 """From a backend's name to the job's results."""
@@ -37,7 +32,9 @@ class Share(NamedTuple):
     host_seconds: float
     ceilings: np.ndarray
     """One for each repeat."""
-    launches: Counter[str]
+    kernels: Counter[str]
+    launches: int
+    """Those that Python makes, where a graph's replay is one."""
     bytes_down: int
     difference: float
 
@@ -54,12 +51,9 @@ def converge(chains: int, days: int, sweeps: int) -> Job:
     )
 
 
-def short_name(kernel: str) -> str:
-    """From a name that numba has mangled, or a plain one."""
-    return re.sub(r"^.*threads\d+|_(garch|gjr|egarch|t|normal)_.*|_[0-9a-f]{12}B.*", "", kernel)
-
-
 def registers(kernel: str) -> str:
+    from fake_gpu import assembler, fake_gpu
+
     if (library := fake_gpu().libraries.get(kernel)) is None:
         return ""
     usages = [assembler.numba_usage(library, architecture) for architecture in assembler.ARCHITECTURES]
@@ -68,8 +62,7 @@ def registers(kernel: str) -> str:
 
 def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
     """The two sides alternate, after a run of each that compiles."""
-    device = fake_gpu()
-    device.plug_in(multiprocessors=108, memory_bytes=40 << 30)
+    device = plugged_in_fake()
 
     def timed(backend: str) -> tuple[float, np.ndarray]:
         device.reset_counts()
@@ -85,8 +78,9 @@ def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
         seconds.append((cpu, host))
     device.unplug()
     cpu, host = np.array(seconds).T
-    launches, difference = Counter(device.launched), np.abs(found / expected - 1).max()
-    return Share(np.median(cpu), np.median(host), cpu / host, launches, device.counts.bytes_down, difference)
+    counts, difference = device.counts, np.abs(found / expected - 1).max()
+    launches = (Counter(device.launched), counts.launches + counts.replays)
+    return Share(np.median(cpu), np.median(host), cpu / host, *launches, counts.bytes_down, difference)
 
 
 if __name__ == "__main__":
@@ -99,10 +93,10 @@ if __name__ == "__main__":
     arguments.add_argument("--registers", action="store_true", help="assemble each numba kernel, to count them")
     options = arguments.parse_args()
     share = measure(backtest(options.windows, options.window_size, options.model, options.estimator), options.repeats)
-    for name, count in share.launches.most_common():
-        print(f"{count:6} {short_name(name):28}", registers(name) if options.registers else "")
+    for name, count in share.kernels.most_common():
+        print(f"{count:6} {kernel_name(name):28}", registers(name) if options.registers else "")
     print(f"one CPU core {share.cpu_seconds:.3f} s, the GPU's host {share.host_seconds:.3f} s")
     print(
-        f"ceiling {np.median(share.ceilings):.1f} launches {share.launches.total()}"
+        f"ceiling {np.median(share.ceilings):.1f} launches {share.launches}"
         f" bytes_a_window {share.bytes_down // options.windows} difference {share.difference:.1e}"
     )

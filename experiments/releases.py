@@ -18,13 +18,13 @@ import json, sys, gpu_garch as gg
 returns = gg.read_returns("example:sp500")
 print(json.dumps(gg.__file__), flush=True)
 for line in sys.stdin:
-    print(gg.backtest(returns, "garch+t", **json.loads(line)).forecasts["status"].eq("ok").mean(), flush=True)
+    print(gg.backtest(**{"returns": returns} | json.loads(line)).forecasts["status"].eq("ok").mean(), flush=True)
 """
 
 
 @contextmanager
 def backtests_at(revision: str) -> Iterator[Callable[..., float]]:
-    """A function that runs `garch+t` on the S&P 500 with some options, and returns the share of windows that are ok."""
+    """A function that backtests the S&P 500 with some options, and returns the share of windows that are ok."""
     archive = subprocess.run(["git", "archive", revision], cwd=ROOT, capture_output=True, check=True).stdout
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:

@@ -75,6 +75,7 @@ def test_every_public_name_is_documented():
         ("verdicts", "planted reason"),
         ("portfolios", "equally weighted"),
         ("peer_maxima", "from theirs"),
+        ("monte_carlo_error", "importance"),
         ("benchmark", "arch / ours"),
     ],
 )
@@ -98,8 +99,8 @@ def test_the_gpu_hosts_share_ends_with_its_four_figures(program):
 
 
 def test_the_samplers_are_calibrated_and_planted_faults_are_not():
-    mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
-    assert min(mixture, arwm) > 1e-3 > max(faulty)
+    importance, mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
+    assert min(importance, mixture, arwm) > 1e-3 > max(faulty)
 
 
 @pytest.fixture(scope="module")

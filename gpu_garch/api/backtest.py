@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from garch_kernels.structure import Structure
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import (
     Amounts,
+    BacktestSampler,
     BySeries,
     Client,
     Day,
@@ -21,7 +23,6 @@ from gpu_garch.arguments import (
     Missing,
     Models,
     Priors,
-    Sampler,
     Side,
     Units,
     Values,
@@ -36,7 +37,7 @@ from gpu_garch.forecasting.lineup import Lineup, estimated, read_names
 from gpu_garch.forecasting.paths import WINDOW_PATHS
 from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
-from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.posterior import read_backtest_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical
 from gpu_garch.reserved import AUTO
@@ -73,6 +74,10 @@ ROW_BYTES = 400
     average="Whether to add the models' average, weighted by their past log scores.",
     against="Your own VaR, and any ES and PITs, to rank among the models.",
     proxy="A realized volatility to score the models' volatility by.",
+    sampler='"importance" weighs proposals, "mixture" runs chains through them, "arwm" is a far slower check, and '
+    '"arwm-published" repeats the studies. "auto" is "importance", or "mixture" if `chains`, `draws` or `warmup` is '
+    "given. A run that is extended keeps its own.",
+    ess="Sampling goes on until each window has this effective sample size, and an R-hat of at most 1.01.",
     keep_draws="How many draws to keep from each window.",
     out="An HDF5 file to save to. Finished work is kept as it goes, and the same call resumes after a crash.",
     force="Whether to replace `out`.",
@@ -104,7 +109,7 @@ def backtest(
     average: bool = False,
     against: BySeries | None = None,
     proxy: BySeries | None = None,
-    sampler: Sampler = "mixture",
+    sampler: BacktestSampler = "auto",
     ess: int = 1000,
     chains: int | None = None,
     draws: int | None = None,
@@ -139,6 +144,7 @@ def backtest(
     panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
     lineup = planning.read_lineup(names, panel.samples, priors, fixed, stationary, estimator)
     structures = estimated(lineup.over(panel.samples))
+    sampling = partial(read_backtest_sampling, structures, sampler, ess, chains, draws, warmup, arwm)
     settings = Settings(
         windows=_read_windows(windows, first, last),
         window_size=None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
@@ -150,7 +156,7 @@ def backtest(
         keep_draws=whole_number("keep_draws", keep_draws, 0, 1_000_000),
         average=bool(average),
         seed=read_seed(seed),
-        sampling=read_sampling(structures, sampler, ess, chains, draws, warmup, arwm),
+        sampling=sampling(usual="importance" if estimator == "bayes" else "mixture"),
         assumptions=lineup.assumptions,
         refit_every=whole_number("refit_every", refit_every, 1, MOST_DAYS),
         horizon=read_horizon(horizon),
@@ -175,6 +181,7 @@ def backtest(
             stack.enter_context(claimed(path))
             earlier = earlier_plan(path) if extend else None
         if earlier:
+            settings = replace(settings, sampling=sampling(usual=earlier.settings.sampling.sampler))
             settings = with_saved_choices(settings, earlier.settings)
             lineup = Lineup(names, settings.assumptions, settings.auto)
         panel, schedules = planning.with_schedules(panel, lineup, settings, earlier)

@@ -16,6 +16,7 @@ from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 from gpu_garch.reporting import progress as bars
 from gpu_garch.results.convergence import Convergence
 from gpu_garch.running.checks import check_something_is_free
+from gpu_garch.running.preparing import Need, prepare
 from gpu_garch.running.problem import placed, pose
 
 
@@ -60,6 +61,7 @@ def converge(
     sampling = read_sampling([problem.structure], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
     (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
+    prepare(problem.backend, [problem.forecaster], sampling, Need.STUDY, progress)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()
         engine.tick = lambda finished, _: tick(finished)

@@ -113,7 +113,12 @@ class ModelOptions:
 @dataclass(frozen=True)
 class ChainOptions:
     sampler: Annotated[
-        str | None, flag("mixture (the default, but arwm for converge), arwm or arwm-published.", "NAME")
+        str | None,
+        flag(
+            "mixture, arwm or arwm-published, and for backtest also importance. Default: importance for backtest, arwm"
+            " for converge, and otherwise mixture.",
+            "NAME",
+        ),
     ] = None
     chains: Annotated[int | None, flag("How many chains in each window.", "N")] = None
     prior: Annotated[

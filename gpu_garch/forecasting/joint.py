@@ -42,6 +42,7 @@ class Joint:
     status: str
     ess: float = np.nan
     rhat: float = np.nan
+    pareto_k: float = np.nan
 
     @classmethod
     def fitted(
@@ -69,7 +70,7 @@ class Joint:
         _, chains, count = fit.draws.picks.shape
         theta = fit.thinned(backend, chains * count).reshape(-1, chains, count)[: engine.size]
         status = next((own for own in (fit.status[0], *(own.status for own in margins)) if own != OK), OK)
-        return cls(*known, theta, str(status), float(fit.ess[0]), float(fit.rhat[0]))
+        return cls(*known, theta, str(status), float(fit.ess[0]), float(fit.rhat[0]), float(fit.pareto_k[0]))
 
     @property
     def size(self) -> int:

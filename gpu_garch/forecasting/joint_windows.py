@@ -45,7 +45,8 @@ def next_day(joint: Joint, amounts: np.ndarray, is_money: bool, question: Questi
 
 def _fill(joint: Joint, portfolio: Portfolio, targets: np.ndarray, records: np.ndarray, settings: Settings) -> None:
     """The records of the windows that one fit serves."""
-    records["status"], records["ess"], records["rhat"] = joint.status, joint.ess, joint.rhat
+    for name in ("status", "ess", "rhat", "pareto_k"):
+        records[name] = getattr(joint, name)
     if not joint.theta.size:
         return
     theta, is_money = joint.theta[A:], portfolio.units == MONEY

@@ -12,7 +12,7 @@ from gpu_garch.forecasting.settings import Settings
 def record_type(settings: Settings, structure: Structure, parameters: int, draws: int) -> np.dtype:
     """`point` and `draws` hold the parameters, then their report."""
     levels, fields = (len(settings.levels),), parameters + report_fields(structure)
-    numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "nu_near_2"), ())
+    numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "pareto_k", "nu_near_2"), ())
     shapes = numbers | {
         "VaR": levels,
         "ES": levels,

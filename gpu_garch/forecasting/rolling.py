@@ -128,7 +128,7 @@ def _summarised(
     mixed = max(FORECAST_DRAWS, sampling.ess) if sampling and len(engine.free) else 1
     summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed)
     for fit in posterior.sample(engine, sampling):
-        for name in ("status", "ess", "rhat"):
+        for name in ("status", "ess", "rhat", "pareto_k"):
             records[name][fit.windows] = getattr(fit, name)
         if (valid := fit.status != NO_VALID).any():
             summarise(engine, fit.draws, fit.rows[valid], fit.windows[valid], summaries)

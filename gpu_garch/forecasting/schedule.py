@@ -126,7 +126,7 @@ def _group_size(window_size: int, settings: Settings) -> int:
 
     ARWM's windows share no work, and are slow, so small groups let it save often.
     """
-    shares = settings.sampling.sampler == "mixture" or settings.estimator == "ml"
+    shares = settings.sampling.uses_proposals or settings.estimator == "ml"
     wanted = int(np.clip(2 ** np.floor(np.log2(window_size / 10)), 8, 64)) if shares else 2
     if settings.refit_every > 1:  # few fits would share the cost of a second proposal, so fewer should need one
         wanted = 2 * wanted // 3

@@ -16,8 +16,8 @@ from gpu_garch.inference.sampling import Posteriors, Sampling, portions, until_c
 from gpu_garch.inference.starts import dispersed_starts
 from gpu_garch.model.names import canonical
 
-TICK_COST = 1e8
-"""Progress is told after about this many nanoseconds of one CPU core's work."""
+TICK_COST, TICK_SWEEPS = 1e8, 2048
+"""Progress is told after about this many nanoseconds, or after this many sweeps if that is sooner."""
 
 
 def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.ndarray:
@@ -81,6 +81,10 @@ class RandomWalkChains:
         )
         return cls(engine, sampling, who, np.arange(len(who)), Chains(*map(engine.backend.upload, chains)))
 
+    @property
+    def pareto_k(self) -> np.ndarray:
+        return np.full(len(self.who), np.nan)
+
     def select(self, rows: np.ndarray) -> Self:
         return replace(self, who=self.who[rows], places=self.places[rows])
 
@@ -107,13 +111,14 @@ class RandomWalkChains:
         rule = Adaptation(is_published, published.eta, published.step_min, published.step_max)
         keeping = Keeping((self.sweeps + burn_in + thin) * free, thin * free, self.lanes)
         evaluator = engine.prepared(self.who, rows, source=self.places, row=self.places)
-        likelihood = evaluator.launch(chains.candidate, chains.candidate_report)
+        likelihood = evaluator.launches(chains.candidate, chains.candidate_report)
         arguments = (engine.target, backend.upload(self.who), backend.upload(self.places), rule, chains, keeping, draws)
-        take_steps = backend.cycle([likelihood, Launch(arwm_step, items, arguments, cost=120.0)], strands=items)
+        take_steps = backend.cycle([*likelihood, Launch(arwm_step, items, arguments, cost=120.0)])
 
         sweeps = burn_in + count * thin
         engine.tick(0, sweeps)
-        at_once, start = max(1, int(TICK_COST / (free * likelihood.items * likelihood.cost))), int(not self.sweeps)
+        sweep_cost = free * sum(launch.items * launch.cost for launch in likelihood) / backend.speed
+        at_once, start = int(np.clip(TICK_COST / sweep_cost, 1, TICK_SWEEPS)), int(not self.sweeps)
         for done in range(0, sweeps, at_once):
             now = min(at_once, sweeps - done)
             take_steps(now * free + (0 if done else start))

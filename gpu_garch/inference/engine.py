@@ -35,13 +35,13 @@ class Evaluator:
     plain: bool
     """Whether each job runs alone, and reports only at its end."""
 
-    def launch(self, theta: Array, out: Array, trail: Array = None) -> Launch:
+    def launches(self, theta: Array, out: Array, trail: Array = None) -> list[Launch]:
         return self.engine.likelihood(self, theta, out if trail is None else trail, out)
 
     def __call__(self, theta: Array, trail: Array = None) -> Array:
         """reports[row, field, lane] from theta[source, parameter, lane], both on the backend."""
         out = self.engine.backend.empty(*self.shape, theta.shape[2])
-        self.engine.backend.run(self.launch(theta, out, trail))
+        self.engine.backend.run(*self.launches(theta, out, trail))
         return out
 
 
@@ -49,10 +49,6 @@ class Engine:
     def __init__(self, backend: Backend, windows: Windows, assumptions: Assumptions, seed: int = 0) -> None:
         self.backend, self.windows, self.assumptions, self.seed = backend, windows, assumptions, seed
         self.structure = windows.structure
-        if reason := backend.refusal(self.structure):
-            raise InputError(
-                f'The backend "{backend.name}" cannot run {canonical(self.structure)}: {reason}. Use "cuda".'
-            )
         self.size = len(self.structure.kinds)
         """The number of parameters, fixed ones included."""
         self.support = assumptions.support(self.structure)
@@ -97,9 +93,11 @@ class Engine:
             log_scales=upload(np.c_[self.coordinates.log_scale(scales), self.assumptions.log_scale(structure, scales)]),
         )
 
-    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> Launch:
+    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> list[Launch]:
+        if reason := self.backend.refusal(self.structure):
+            raise InputError(f'The backend "{self.backend.name}" cannot run {canonical(self.structure)}: {reason}')
         arguments = (self.tape, evaluator.facts, evaluator.jobs, theta, trail, out)
-        return self.backend.likelihood(self.structure, evaluator.days, evaluator.plain, *arguments)
+        return [self.backend.likelihood(self.structure, evaluator.days, evaluator.plain, *arguments)]
 
     def evaluator(self, who: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
         """Row r is window `who[r]`, with the lanes of `source[r]`, or of row r."""

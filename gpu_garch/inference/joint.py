@@ -9,7 +9,7 @@ from garch_kernels.backend import Backend, Launch
 from garch_kernels.formulas.correlation import A, B
 from garch_kernels.formulas.marks import Array
 from garch_kernels.formulas.recursion import SUMMARIES
-from garch_kernels.steps.joint_likelihood import joint_likelihood, work_size
+from garch_kernels.steps.joint_likelihood import block_likelihood, sum_blocks, work_size
 from garch_kernels.structure import Structure
 from gpu_garch.inference.engine import Engine, Evaluator
 from gpu_garch.inference.survey import Survey
@@ -73,9 +73,15 @@ class JointEngine(Engine):
             centre[:, [A, B]], spread[:, [A, B]] = TYPICAL, SPREAD
         return centre, spread
 
-    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> Launch:
-        series, lanes = len(self.windows.tape), min(self.backend.width, theta.shape[2])
-        size, items = 2 if self.is_composite else series, evaluator.jobs.shape[0] * self.backend.tiles(theta.shape[2])
-        arguments = (self.tape, size, evaluator.jobs, theta, self.backend.empty(items, work_size(size, lanes)), out)
-        cost = evaluator.days * lanes * (series - size + 1) * (12 + size**3 / 10)
-        return Launch(joint_likelihood, items, arguments, cost)
+    def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> list[Launch]:
+        backend, jobs, lanes, series = self.backend, evaluator.jobs, theta.shape[2], len(self.windows.tape)
+        size = 2 if self.is_composite else series
+        crew = min(backend.warp, 1 << (size - 1).bit_length())  # a thread for each row, and a power of 2
+        seats, tile_lanes = backend.warp // crew, min(backend.width, lanes)
+        blocks = backend.empty(len(jobs), series - size + 1, lanes)
+        items = len(jobs) * blocks.shape[1] * -(-lanes // (seats * backend.width))
+        cost, room = evaluator.days * seats * tile_lanes * (12 + size**3 / 10), seats * work_size(size, tile_lanes)
+        return [
+            Launch(block_likelihood, items, (self.tape, size, crew, jobs, theta, blocks), cost, room),
+            Launch(sum_blocks, len(jobs) * lanes, (jobs, blocks, out), cost=5.0 + blocks.shape[1]),
+        ]

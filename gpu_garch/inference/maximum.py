@@ -95,12 +95,12 @@ class Search:
         taking = (engine.target, self.region, trials, tried, climbs, probes, (of_trials.jobs, of_probes.jobs))
         planning = (engine.target, self.region, probed, days, climbs, work, trials)
         turn = [
-            of_trials.launch(trials, tried),
+            *of_trials.launches(trials, tried),
             Launch(climbing.take_step, rows, taking, cost=2.0 * size * lanes + 200),
-            of_probes.launch(probes, probed),
+            *of_probes.launches(probes, probed),
             Launch(climbing.plan_step, rows, planning, cost=(50.0 * size + days) * size**2),
         ]
-        return backend.cycle(turn, strands=rows)
+        return backend.cycle(turn)
 
     def derivatives(self, theta: np.ndarray, scale: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
         """On the first window: the gradient, and minus the Hessian ("newton") or the scores' outer product ("bhhh")."""
@@ -165,4 +165,4 @@ def as_posteriors(engine: Engine, starts: int = USUAL_STARTS) -> Iterator[Poster
     theta, picks = upload(maxima.theta[..., None]), upload(np.zeros((len(who), 1, 1), int))
     status = np.where(maxima.converged, OK, np.where(np.isfinite(maxima.loglik), NOT_CONVERGED, NO_VALID))
     unknown, draws = np.full(len(who), np.nan), Draws(theta, upload(who), engine.evaluator(who)(theta), picks)
-    yield Posteriors(who, unknown, unknown, status, who, draws)
+    yield Posteriors(who, unknown, unknown, unknown, status, who, draws)

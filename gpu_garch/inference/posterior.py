@@ -1,18 +1,20 @@
 """Picks the sampler, and reads its settings from a user's options."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from garch_kernels.structure import Structure
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
-from gpu_garch.inference import arwm, maximum, mixture
+from gpu_garch.inference import arwm, importance, maximum, mixture
 from gpu_garch.inference.diagnostics import FEWEST_DRAWS
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.sampling import Posteriors, PublishedRule, Sampling
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 
-SAMPLERS = ("mixture", "arwm", "arwm-published")
+SAMPLERS = {"mixture": mixture.sample, "arwm": arwm.sample, "arwm-published": arwm.sample}
+"""Those that run chains, which every job offers."""
+BACKTEST_SAMPLERS = {"importance": importance.sample, **SAMPLERS}
 DOUBLINGS = 5
 
 
@@ -20,7 +22,7 @@ def sample(engine: Engine, sampling: Sampling | None, starts: int = maximum.USUA
     """Every window's posterior, in the order that they finish. With no `sampling`, the best of `starts` climbs."""
     if sampling is None or not len(engine.free):
         return maximum.as_posteriors(engine, starts)
-    return (mixture if sampling.sampler == "mixture" else arwm).sample(engine, sampling)
+    return BACKTEST_SAMPLERS[sampling.sampler](engine, sampling)
 
 
 def read_sampling(
@@ -32,7 +34,13 @@ def read_sampling(
     warmup: int | None = None,
     rule: Any = None,
 ) -> Sampling:
-    one_of("sampler", sampler, SAMPLERS)
+    """The settings of a sampler that runs chains."""
+    if sampler == "importance":
+        raise InputError(
+            'The sampler "importance" is for backtests, and runs no chains. Here, leave the sampler out, or choose one'
+            f" of {listed(SAMPLERS)}."
+        )
+    one_of("sampler", sampler, list(SAMPLERS))
     ess, usual_chains = whole_number("ess", ess, 10, MOST_DRAWS), 64 if sampler == "arwm" else 4
     chains = usual_chains if chains is None else whole_number("chains", chains, 1, MOST_CHAINS)
     # Split R-hat passes only if each chain is worth about 100 independent draws, however low the ESS target.
@@ -41,8 +49,7 @@ def read_sampling(
         "arwm": (max(100 * ess // chains, 500) if chains >= 32 else max(100 * ess // chains, 10_000), 1000),
         "arwm-published": (5000, 1000),
     }[sampler]
-    if rule is not None and sampler != "arwm-published":
-        raise InputError(f'arwm sets the rule of the sampler "arwm-published", and the sampler is "{sampler}".')
+    _check_rule_is_used(rule, sampler)
     return Sampling(
         sampler,
         ess,
@@ -52,6 +59,41 @@ def read_sampling(
         doublings=DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
         published=_read_rule({} if rule is None else rule, structures),
     )
+
+
+def read_backtest_sampling(
+    structures: list[Structure],
+    sampler: str,
+    ess: int,
+    chains: int | None,
+    draws: int | None,
+    warmup: int | None,
+    rule: Any,
+    usual: str,
+) -> Sampling:
+    """As `read_sampling`, and it also takes "importance" and "auto".
+
+    "auto" is the `usual` sampler, or "mixture" where that runs no chains and a setting of chains is given.
+    """
+    one_of("sampler", sampler, ["auto", *BACKTEST_SAMPLERS])
+    options = {"chains": chains, "draws": draws, "warmup": warmup}
+    given = [name for name, value in options.items() if value is not None]
+    if sampler == "auto":
+        sampler = "mixture" if given and usual == "importance" else usual
+    if sampler != "importance":
+        return read_sampling(structures, sampler, ess, chains, draws, warmup, rule)
+    if given:
+        raise InputError(
+            f'The sampler "importance" runs no chains, so it has no use for {given[0]} (--{given[0]}). Leave that out,'
+            ' or use the sampler "mixture".'
+        )
+    _check_rule_is_used(rule, sampler)
+    return replace(read_sampling(structures, ess=ess), sampler=sampler)
+
+
+def _check_rule_is_used(rule: Any, sampler: str) -> None:
+    if rule is not None and sampler != "arwm-published":
+        raise InputError(f'arwm sets the rule of the sampler "arwm-published", and the sampler is "{sampler}".')
 
 
 def _read_rule(given: Any, structures: list[Structure]) -> PublishedRule:

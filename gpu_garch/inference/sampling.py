@@ -9,13 +9,18 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.draws import Draws, join, thin
+from garch_kernels.steps.draws import Draws, append, thin
 from garch_kernels.steps.jobs import report_fields
 from garch_kernels.structure import Structure
 from gpu_garch.inference import diagnostics
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
+
+FEWEST_LANES = 1024
+"""With fewer, neither Pareto k nor R-hat says much, however low the ESS target."""
+LANE_STEP = 128
+"""A pool is a multiple of this, so that it fills whole tiles when it grows by half."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class PublishedRule:
 
 @dataclass(frozen=True)
 class Sampling:
+    """Under `importance`, the chains' settings are for the windows that go on to `mixture`."""
+
     sampler: str
     ess: int
     chains: int
@@ -40,6 +47,21 @@ class Sampling:
     doublings: int
     """The draws may grow to the first number, doubled this often. It is 0 where the user set their number."""
     published: PublishedRule = field(default_factory=PublishedRule)
+
+    @property
+    def uses_proposals(self) -> bool:
+        """Whether it draws from a fitted mixture, which overlapping windows can share."""
+        return self.sampler in ("importance", "mixture")
+
+    @property
+    def first_lanes(self) -> int:
+        """The proposals that a window first weighs under `importance`: about twice the target ESS."""
+        return max(FEWEST_LANES, -(-2 * self.ess // LANE_STEP) * LANE_STEP)
+
+    @property
+    def first_draws(self) -> int:
+        """In all, when a window is first judged."""
+        return self.first_lanes if self.sampler == "importance" else self.chains * self.draws
 
     @property
     def start_groups(self) -> int:
@@ -58,7 +80,8 @@ class Sampling:
 
     def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
         """Draws, the proposals behind them, and the copies made on the way."""
-        return 4 * 8 * (len(structure.kinds) + report_fields(structure)) * self.chains * (draws or self.draws)
+        count = self.chains * draws if draws else self.first_draws
+        return 4 * 8 * (len(structure.kinds) + report_fields(structure)) * count
 
 
 class Posteriors(NamedTuple):
@@ -68,6 +91,8 @@ class Posteriors(NamedTuple):
     """Their places in the batch."""
     ess: np.ndarray
     rhat: np.ndarray
+    pareto_k: np.ndarray
+    """Of the proposals' weights, or NaN where there are none."""
     status: np.ndarray
     rows: np.ndarray
     """Their rows of `draws`, which mean nothing where the status is `NO_VALID`."""
@@ -86,7 +111,13 @@ class Posteriors(NamedTuple):
 class Sampler(Protocol):
     """The chains of some windows, part way through a run."""
 
-    who: np.ndarray
+    @property
+    def who(self) -> np.ndarray:
+        """[row]: its window."""
+
+    @property
+    def pareto_k(self) -> np.ndarray:
+        """[row], as in `Posteriors`."""
 
     @property
     def first_growth(self) -> float:
@@ -104,15 +135,25 @@ class Sampler(Protocol):
         """Which rows cannot be trusted whatever their R-hat, and which are not worth more of these draws."""
 
 
-def joined(backend: Backend, earlier: Draws, rows: np.ndarray, later: Draws) -> Draws:
-    def both(field: str) -> Array:
-        first, second = getattr(earlier, field), getattr(later, field)
-        return backend.empty(*second.shape[:2], first.shape[2] + second.shape[2], dtype=second.dtype)
-
-    whole = Draws(both("theta"), later.source, both("reports"), both("picks"))
-    cost = 5.0 * whole.reports.shape[2]
-    backend.launch(join, len(rows), earlier, backend.upload(rows), later, whole, cost=cost, room=(1, 1))
+def appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
+    """`earlier[rows]` and then `later`, along the last of their three axes."""
+    count, lines, length = len(rows), later.shape[1], earlier.shape[2] + later.shape[2]
+    whole = backend.empty(count, lines, length, dtype=later.dtype)
+    # Copying does not depend on what the bits mean, so one kernel serves for whole numbers too.
+    arguments = (earlier.view(float), backend.upload(rows), later.view(float), whole.view(float))
+    backend.launch(append, count * lines, *arguments, cost=0.5 * length, room=(1, 1))
     return whole
+
+
+def joined(backend: Backend, earlier: Draws, rows: np.ndarray, later: Draws) -> Draws:
+    """Add to the draws of some `rows`. The later picks count their lanes from the start of the earlier pool."""
+    pools = np.unique(backend.download(earlier.source)[rows])
+    return Draws(
+        appended(backend, earlier.theta, pools, later.theta),
+        later.source,
+        appended(backend, earlier.reports, rows, later.reports),
+        appended(backend, earlier.picks, rows, later.picks),
+    )
 
 
 def until_converged(
@@ -122,10 +163,10 @@ def until_converged(
 
     As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
     """
-    backend, free, count = engine.backend, engine.target.free, draws.picks.shape[2]
-    valid, ess, rhat = diagnostics.judge(backend, draws, free)
-    if sampling.nested:
-        rhat = diagnostics.describe(backend, draws, free, sampling.start_groups).nested_rhat
+    backend, count = engine.backend, draws.picks.shape[2]
+    names = ("valid", "ess", "nested_rhat" if sampling.nested else "rhat")
+    finite, ess, rhat = diagnostics.diagnose(backend, draws, engine.free, sampling.start_groups, names).values()
+    valid = finite[:, 0]
     ess, rhat = np.where(valid, ess.min(axis=1), np.nan), np.where(valid, rhat.max(axis=1), np.nan)
     untrusted, hopeless = sampler.doubts(ess, count)
     meets_rule = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
@@ -136,7 +177,7 @@ def until_converged(
     settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
         status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
-        yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], status[rows], rows, draws)
+        yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], sampler.pareto_k[rows], status[rows], rows, draws)
     left = sampler.who[~settled & ~more].tolist()
     for rows in sampler.portions(np.flatnonzero(more), count + added):
         rest = sampler.select(rows)

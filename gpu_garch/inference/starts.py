@@ -15,10 +15,10 @@ def dispersed_starts(engine: Engine, who: np.ndarray, count: int) -> np.ndarray:
     reports = upload(np.full((rows, engine.fields, count), -np.inf))
     typical = tuple(upload(values[who]) for values in engine.start)
     arguments = (engine.target, upload(who), typical, reports, upload(np.zeros((rows, count), int)), starts)
-    likelihood = engine.evaluator(who).launch(starts, reports)
+    likelihood = engine.evaluator(who).launches(starts, reports)
     for _ in range(ATTEMPTS + 1):
         backend.launch(scatter_start, rows * count, *arguments, cost=200.0)
-        backend.run(likelihood)
+        backend.run(*likelihood)
         if np.isfinite(backend.download(reports)[:, LOGLIK]).all():
             break
     return backend.download(starts)

@@ -13,6 +13,7 @@ from gpu_garch.inference.sampling import Sampling
 
 MOST_KEPT = 1 << 20
 """Draws of one parameter that are held at once, over all chains. A longer stretch is thinned."""
+DIAGNOSTICS = ("mean", "sd", "rhat", "nested_rhat", "ess", "iact")
 
 
 class Study(NamedTuple):
@@ -46,13 +47,13 @@ def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
         thin = -(-(last - first) * sampling.chains // MOST_KEPT)
         count, rest = divmod(last - first, thin)
         draws = chains.sweep(count, burn_in=rest, thin=thin)
-        found = diagnostics.table(engine.backend, draws, engine.free, sampling.start_groups)
+        found = diagnostics.table(engine.backend, draws, engine.free, sampling.start_groups, DIAGNOSTICS)
         before, (accepted, step_size) = accepted, _steps_so_far(chains)
         columns = {
             "after": first,
             "sweep": last,
             "parameter": np.array(engine.structure.parameters)[engine.free],
-            **{name: found[name] for name in ("mean", "sd", "rhat", "nested_rhat", "ess")},
+            **found,
             "iact": thin * found["iact"],
             "acceptance": (accepted - before) / (last - first),
             "step_size": step_size,

@@ -8,8 +8,8 @@ from garch_kernels.structure import Structure
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.inference.sharing import SHORTEST_SHARED
 
-LANE_COST = 200.0
-"""Nanoseconds to propose, weigh and judge one of the mixture sampler's lanes."""
+LANE_COST = {"importance": 300.0, "mixture": 600.0}
+"""Nanoseconds for each of a window's first proposals, beside its likelihood. It includes refits and the forecast."""
 USUAL_STEPS = 15
 """Of a climb to a maximum."""
 
@@ -37,8 +37,9 @@ def of_maxima(structure: Structure, days: int, climbs: int) -> Work:
 
 
 def of_posteriors(structure: Structure, days: int, sampling: Sampling, windows: int = 1) -> Work:
-    steps, chains = sampling.warmup + sampling.draws, sampling.chains * windows
-    if sampling.sampler != "mixture":
-        return of_likelihood(structure, days, chains, steps * len(structure.kinds))
-    seconds, lanes = of_likelihood(structure, days if windows == 1 else min(days, SHORTEST_SHARED), chains * steps)
-    return Work(seconds + 1e-9 * LANE_COST * lanes, lanes)
+    if not sampling.uses_proposals:
+        steps = (sampling.warmup + sampling.draws) * len(structure.kinds)
+        return of_likelihood(structure, days, sampling.chains * windows, steps)
+    run_days = days if windows == 1 else min(days, SHORTEST_SHARED)
+    seconds, lanes = of_likelihood(structure, run_days, sampling.first_draws * windows)
+    return Work(seconds + 1e-9 * LANE_COST[sampling.sampler] * lanes, lanes)

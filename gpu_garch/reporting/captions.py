@@ -63,6 +63,19 @@ def held_text(portfolio: Portfolio) -> str:
     return ", ".join(f"{asset.name} {amount:,.10g}" for asset, amount in amounts if amount)
 
 
+def _sampler_text(sampling: Sampling) -> str:
+    if sampling.sampler == "importance":
+        return (
+            f"importance: {sampling.first_lanes} weighted proposals and more until ESS is {sampling.ess}; mixture for"
+            " any window that the weights cannot settle"
+        )
+    return (
+        f"{sampling.sampler}: {sampling.chains} chains, {sampling.warmup} warm-up steps, {sampling.draws} draws"
+        + (f" and more until ESS is {sampling.ess}" if sampling.doublings else f", ESS target {sampling.ess}")
+        + (f"; {_pairs(vars(sampling.published))}" if sampling.sampler == "arwm-published" else "")
+    )
+
+
 def settings_text(
     samples: Sequence[Sample],
     assumptions: Assumptions,
@@ -75,11 +88,7 @@ def settings_text(
     if sampling is not None:
         preset = assumptions.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
         lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in assumptions.priors.items())])
-        lines["sampler"] = (
-            f"{sampling.sampler}: {sampling.chains} chains, {sampling.warmup} warm-up steps, {sampling.draws} draws"
-            + (f" and more until ESS is {sampling.ess}" if sampling.doublings else f", ESS target {sampling.ess}")
-            + (f"; {_pairs(vars(sampling.published))}" if sampling.sampler == "arwm-published" else "")
-        )
+        lines["sampler"] = _sampler_text(sampling)
     lines |= {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
     return lines | data_text(samples)
 

@@ -32,6 +32,7 @@ from gpu_garch.validation.summary import across_series, standings, summarise
 from gpu_garch.validation.table import DAILY, tested_table
 
 WITHOUT_PARAMETERS = (*BASELINES, AVERAGE, OWN)
+TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 
 
 class Backtest(Result):
@@ -66,11 +67,12 @@ class Backtest(Result):
             table["fitted"] = origins[windows - ages]
         if "proxy" in self._plan.given_kinds:
             table["proxy"] = np.sqrt(self._plan.given.get(series, {}).get("proxy", realized**2))[windows]
+        table["pareto_k"] = fields["pareto_k"][windows] if "pareto_k" in fields else np.nan
         return table
 
     def _tables(self, field: Fields, series: int) -> Iterator[pd.DataFrame]:
         for number, model in enumerate(self._plan.names):
-            yield self._table(series, model, {name: field(series, number, name) for name in ("VaR", "ES", *DAILY)})
+            yield self._table(series, model, {name: field(series, number, name) for name in TABLE_FIELDS})
         if "VaR" in (given := self._plan.given.get(series, {})):
             table = self._table(series, OWN, given)
             yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]

@@ -43,7 +43,7 @@ class Fit(Estimate):
         structure, backend = self._problem.structure, self._problem.backend
         draws, free = diagnostics.as_draws(backend, self._theta), self._problem.free
         if not len(free):
-            return pd.DataFrame(columns=[*diagnostics.Description._fields, "ess", "rhat"], dtype=float)
+            return pd.DataFrame(columns=list(diagnostics.NAMES), dtype=float)
         columns = diagnostics.table(backend, draws, free, self._sampling.start_groups)
         return pd.DataFrame(columns, np.array(structure.parameters)[free])
 

@@ -9,15 +9,20 @@ from typing import Any, NamedTuple
 from garch_kernels.backend import Backend
 from garch_kernels.cpu.backend import CpuBackend, cores
 from garch_kernels.cuda import Unavailable, has_gpu, open_device
+from garch_kernels.cuda.hardware import H100_SPEED, device_speed
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.work import Work
 
 logger = logging.getLogger("gpu_garch")
 
-REPAYING_SECONDS = 10.0
-"""Several times what a GPU takes to start, once its kernels are compiled."""
-FEWEST_LANES = 1024
-"""One of a GPU's threads is far slower than a core, so it gains only where many lanes run at once."""
+START_SECONDS = 5.0
+"""What a GPU must save to be worth starting, once its kernels are compiled."""
+THREAD_GAIN = 0.73
+"""n threads are about n to this power times as fast as one: 1.6 times on 2 cores, and 7.6 times on 16."""
+LANES_A_CORE = 80
+"""One of a GPU's threads is far slower than a core: an H100 takes as long for one lane as for 16,000."""
+HOST_SHARE = 0.01
+"""Of a job's time on one core, the part that stays with the host: 12 µs of a window's 1.3 ms."""
 NO_WORK = Work()
 
 
@@ -40,19 +45,32 @@ def read_backend(name: Any) -> Choice:
     return Choice(re.split("[:+]", name)[0], int(number) if number else None, match[3])
 
 
-def preferred(work: Work, threads: int, earlier: str | None) -> str:
-    """What "auto" stands for if a GPU works. A run that goes on from an `earlier` one keeps that one's backend."""
+def preferred(work: Work, threads: int, earlier: str | None, gpu_speed: float = H100_SPEED) -> str:
+    """What "auto" stands for if a GPU works, whose kernels are worth so many cores when they fill it.
+
+    A run that goes on from an `earlier` one keeps that one's backend.
+    """
     if earlier is not None:
         return earlier.split(" and ")[-1]  # a cluster's run may name several, and the GPU's comes last
-    return "cuda" if work.seconds / threads >= REPAYING_SECONDS and work.lanes >= FEWEST_LANES else "cpu"
+    speed = min(gpu_speed, max(work.lanes, 1) / LANES_A_CORE)
+    on_gpu = START_SECONDS + work.seconds * (1 / speed + HOST_SHARE)
+    return "cuda" if on_gpu < work.seconds / threads**THREAD_GAIN else "cpu"
+
+
+def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
+    """The driver is asked about its device only if the fastest would repay, and that is opened only if it would too."""
+    if preferred(work, threads, earlier) != "cpu" and has_gpu():
+        choice = read_backend(preferred(work, threads, earlier, device_speed(0)))
+        if choice.kind == "cuda" and gpu_works(os.getpid()):
+            return choice
+    return read_backend("cpu")
 
 
 def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, threads: int | None = None) -> Backend:
     """`work` and `earlier` are for "auto", and `threads` is for a CPU that names none."""
     choice = read_backend(name)
     if choice.kind == "auto":
-        choice = read_backend(preferred(work, threads or cores(), earlier))
-        choice = choice if choice.kind == "cuda" and gpu_works(os.getpid()) else read_backend("cpu")
+        choice = _automatic(work, threads or cores(), earlier)
     if choice.kind == "cpu":
         return CpuBackend(choice.number or threads)
     try:
@@ -64,8 +82,6 @@ def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, 
 @cache
 def gpu_works(process: int) -> bool:
     """Tried once in a process, so the reason is given once. A forked child must not inherit the answer."""
-    if not has_gpu():
-        return False
     try:
         open_device(0, None)
     except Unavailable as error:

@@ -113,7 +113,7 @@ def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
 
 def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_once: int = 1) -> None:
     largest = max(structures, key=lambda structure: len(structure.kinds))
-    steps = sampling.draws + sampling.warmup * (sampling.sampler == "mixture")
+    steps = sampling.draws + sampling.warmup * sampling.uses_proposals
     what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
     check_memory(
         at_once * sampling.bytes_per_window(largest, steps),

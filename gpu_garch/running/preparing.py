@@ -8,8 +8,18 @@ from collections.abc import Iterator, Sequence
 from enum import Flag, auto
 
 from garch_kernels.backend import Backend, Kernel, Recipe
-from garch_kernels.steps import adaptation, climbing, diagnostics, draws, independence, intervals, pareto
-from garch_kernels.steps.likelihood import likelihood_kernel
+from garch_kernels.steps import (
+    adaptation,
+    arwm,
+    autocorrelation,
+    climbing,
+    diagnostics,
+    draws,
+    importance,
+    independence,
+    intervals,
+    pareto,
+)
 from garch_kernels.steps.measures import measures_kernel
 from garch_kernels.steps.outcomes import path_measures
 from garch_kernels.steps.simulation import simulation_kernel
@@ -28,7 +38,10 @@ logger = logging.getLogger("gpu_garch")
 class Need(Flag):
     """What a job does."""
 
+    IMPORTANCE = auto()
     MIXTURE = auto()
+    ARWM = auto()
+    STUDY = auto()
     MAXIMUM = auto()
     DRAWS = auto()
     """It keeps them all."""
@@ -40,27 +53,38 @@ class Need(Flag):
     PATHS = auto()
 
 
+PROPOSALS, CHAINS = Need.IMPORTANCE | Need.MIXTURE, Need.MIXTURE | Need.ARWM
+SAMPLER_NEEDS = {"importance": Need.IMPORTANCE, "mixture": Need.MIXTURE}
 SLOW_STEPS: dict[Kernel, Need] = {
-    independence.propose: Need.MIXTURE,
+    independence.propose: PROPOSALS,
     climbing.plan_step: Need.MAXIMUM,
-    adaptation.refit: Need.MIXTURE,
-    diagnostics.judge: Need.MIXTURE,
-    diagnostics.describe: Need.DIAGNOSTICS,
+    adaptation.refit: PROPOSALS,
+    importance.assess: Need.IMPORTANCE,
+    arwm.arwm_step: Need.ARWM,
 }
 QUICK_STEPS: dict[Kernel, Need] = {
     path_measures: Need.PATHS,
     climbing.take_step: Need.MAXIMUM,
-    scatter_start: Need.MAXIMUM,
+    scatter_start: Need.MAXIMUM | Need.ARWM,
     summarise: Need.SUMMARIES,
-    independence.weigh: Need.MIXTURE,
+    independence.weigh: PROPOSALS,
     pareto.pareto_k: Need.MIXTURE,
-    draws.join: Need.MIXTURE,
+    autocorrelation.autocorrelation_times: CHAINS,
+    autocorrelation.power_spectra: CHAINS,
+    arwm.describe_steps: Need.STUDY,
+    importance.resample: Need.IMPORTANCE,
     draws.with_reports: Need.CARRYING,
     draws.thin: Need.DRAWS,
     intervals.shortest_span: Need.DIAGNOSTICS | Need.INTERVALS,
     independence.accept: Need.MIXTURE,
-    adaptation.copy_mixture: Need.MIXTURE,
-    independence.arrange: Need.MIXTURE,
+    diagnostics.group_moments: Need.DIAGNOSTICS | Need.ARWM,
+    diagnostics.gather: CHAINS,
+    diagnostics.normal_scores: CHAINS,
+    diagnostics.moments: CHAINS,
+    diagnostics.fold: CHAINS,
+    adaptation.copy_mixture: PROPOSALS,
+    draws.append: PROPOSALS | CHAINS,
+    independence.arrange: PROPOSALS,
 }
 """Both are in order of the time that they take to compile, so that the cores finish together."""
 
@@ -79,15 +103,11 @@ def _with_estimator(needs: Need, models: Sequence[Forecaster], sampling: Samplin
         return needs & ~(Need.MAXIMUM | Need.DIAGNOSTICS | Need.INTERVALS)
     if sampling is None:
         return needs & ~Need.INTERVALS | Need.MAXIMUM
-    return needs | Need.MIXTURE if sampling.sampler == "mixture" else needs
-
-
-def _likelihood(backend: Backend, model: Forecaster) -> Recipe:
-    return Recipe(likelihood_kernel, (model.structure, backend.width, backend.vector))
+    return needs | SAMPLER_NEEDS.get(sampling.sampler, Need.ARWM)
 
 
 def _recipes(backend: Backend, models: Sequence[Forecaster], needs: Need) -> Iterator[Recipe]:
-    yield from (_likelihood(backend, model) for model in models)
+    yield from (recipe for model in models for recipe in backend.likelihood_recipes(model.structure))
     yield from (Recipe(kernel) for kernel, need in SLOW_STEPS.items() if need & needs)
     for structure in (model.structure for model in models if not model.joint):
         if Need.PATHS in needs:
@@ -108,7 +128,8 @@ def prepare(
         return
     recipes = dict.fromkeys(_recipes(backend, fitted, _with_estimator(needs, fitted, sampling)))
     if missing := backend.uncompiled(list(recipes)):
-        names = list(dict.fromkeys(model.name for model in fitted if _likelihood(backend, model) in missing))
+        new = [model for model in fitted if backend.likelihood_recipes(model.structure)[0] in missing]
+        names = list(dict.fromkeys(model.name for model in new))
         count = "1 kernel" if len(missing) == 1 else f"{len(missing)} kernels"
         logger.info("Compiling %s%s, once.", count, f", for {joined(names)}" if names else "")
         with bars.progress(progress, len(missing), "kernels") as tick:

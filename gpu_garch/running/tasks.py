@@ -24,6 +24,10 @@ from gpu_garch.storage.runs import Plan
 
 CARRIED_SHARE = 8
 """About how many windows are carried forward in the time that one is fitted."""
+FEWEST_ON_GPU, MOST_ON_GPU = 4096, 16_384
+"""Windows in a task. Fewer would leave the device idle, and more would be too much work to lose in a crash."""
+GPU_TASKS = 6
+"""A large job has at least this many, so that several are in flight for most of its time."""
 Records = dict[Key, np.ndarray]
 
 
@@ -48,8 +52,7 @@ class Task(NamedTuple):
 
 def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
     """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
-    total = len(plan.models) * sum(schedule.count for schedule in plan.schedules)
-    size, tasks = most_windows if workers == 1 else min(most_windows, total // (8 * workers)), []
+    size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
     for model in plan.distinct:
         number, filled = plan.models.index(model.name), size
         for series, schedule in enumerate(plan.schedules):
@@ -66,8 +69,8 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
 
 def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
     """How many to fit. On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
-    on_a_core = 128 if sampling.sampler == "mixture" else 2
-    most = on_a_core if backend == "cpu" else 4096
+    on_a_core = 128 if sampling.uses_proposals else 2
+    most = on_a_core if backend == "cpu" else MOST_ON_GPU
     return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in models)))
 
 
@@ -75,7 +78,8 @@ def task_size(plan: Plan, backend: str, budget: int) -> int:
     """In windows. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
     fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
-    return fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
+    size = fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
+    return size if backend == "cpu" else min(size, max(FEWEST_ON_GPU, plan.windows // GPU_TASKS))
 
 
 def work_of(plan: Plan) -> work.Work:

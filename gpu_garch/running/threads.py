@@ -1,4 +1,4 @@
-"""Shares tasks among this machine's cores."""
+"""Shares tasks among this machine's cores, or a GPU's streams."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -17,17 +17,22 @@ def side_by_side(
     """Each task with its result, as they finish.
 
     On the CPU each core takes whole tasks, so that one's Python overlaps another's kernels. The cores go to the
-    kernels themselves only when there are fewer tasks than cores.
+    kernels themselves only when there are fewer tasks than cores. On a GPU each task has a stream of its own.
     """
-    if backend.threads == 1 or len(tasks) == 1:
+    cores, at_once, waiting = backend.threads, backend.tasks_at_once, iter(tasks)
+    if at_once == 1 or len(tasks) == 1:
         yield from ((task, work(task)) for task in tasks)
         return
-    cores, waiting = backend.threads, iter(tasks)
-    pool = ThreadPoolExecutor(cores, thread_name_prefix="gpu-garch-task")
+
+    def apart(task: Task) -> Result:
+        with backend.task():
+            return work(task)
+
+    pool = ThreadPoolExecutor(at_once, thread_name_prefix="gpu-garch-task")
     running: dict[Future[Result], Task] = {}
     try:
         while True:
-            running |= {pool.submit(work, task): task for task in islice(waiting, 2 * cores - len(running))}
+            running |= {pool.submit(apart, task): task for task in islice(waiting, 2 * at_once - len(running))}
             if not running:
                 return
             backend.threads = max(1, cores // len(running))

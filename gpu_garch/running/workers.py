@@ -47,4 +47,5 @@ def work(
     _keep_freed_memory()
     # One thread for each task, since Dask already runs a task on each of the worker's threads.
     backend = select_backend(backends.get(worker.address, "cpu"), threads=1)
-    return Finished(run_task(backend, task, samples, settings, lambda _: None), backend.name)
+    with backend.task():
+        return Finished(run_task(backend, task, samples, settings, lambda _: None), backend.name)

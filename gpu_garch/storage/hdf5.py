@@ -21,7 +21,7 @@ from gpu_garch.files import parts_folder
 from gpu_garch.model.limits import check_memory
 from gpu_garch.version import __version__
 
-FORMAT, FORMAT_VERSION = "gpu-garch", 2
+FORMAT, FORMAT_VERSION = "gpu-garch", 3
 SAMPLE_ARRAYS = ("returns", "x", "regressors")
 SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 

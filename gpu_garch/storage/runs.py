@@ -19,6 +19,8 @@ from gpu_garch.storage.settings import as_json, settings_from
 
 Block = tuple[int, int, int, np.ndarray]
 """The numbers of a series, a model and a first window, and the records from that window on."""
+FIRST_FORMATS = {"pareto_k": 3}
+"""The format in which each later field of a record first appeared."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ class Plan:
     @property
     def names(self) -> list[str]:
         return self.models + [AVERAGE] * self.settings.average
+
+    @property
+    def windows(self) -> int:
+        """Of every series and model."""
+        return len(self.models) * sum(schedule.count for schedule in self.schedules)
 
     @property
     def file_bytes(self) -> int:
@@ -135,13 +142,21 @@ def read_plan(file: h5py.File) -> Plan:
     )
 
 
+def _stored(file: h5py.File, series: int, model: int, name: str) -> h5py.Dataset | np.ndarray:
+    """One field of every window. It is NaN in a file whose format had no such field."""
+    group = file[f"results/{series}/{model}"]
+    if file.attrs["format_version"] < FIRST_FORMATS.get(name, 1):
+        return np.full(len(group["status"]), np.nan)
+    return group[name]
+
+
 def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:
-    return hdf5.read_array(file[f"results/{series}/{model}/{name}"])
+    return hdf5.read_array(_stored(file, series, model, name))
 
 
 def read_records(file: h5py.File, series: int, model: int, windows: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The records of some consecutive windows."""
-    records, group = np.empty(len(windows), dtype), file[f"results/{series}/{model}"]
+    records = np.empty(len(windows), dtype)
     for name in dtype.names or ():
-        records[name] = group[name][windows[0] : windows[-1] + 1]
+        records[name] = _stored(file, series, model, name)[windows[0] : windows[-1] + 1]
     return records

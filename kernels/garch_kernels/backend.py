@@ -3,12 +3,14 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from garch_kernels.formulas.marks import Array
 from garch_kernels.steps.likelihood import likelihood_kernel
+from garch_kernels.steps.tiles import STAGE_WORDS
 from garch_kernels.structure import Structure
 
 Kernel = Callable[..., None]
@@ -23,6 +25,8 @@ class Recipe(NamedTuple):
 
     maker: Callable[..., Any]
     arguments: tuple[Any, ...] | None = None
+    for_cpu: bool = False
+    """Whether it runs on the CPU, whichever backend asks for it."""
 
     def kernel(self) -> Kernel:
         return self.maker if self.arguments is None else self.maker(*self.arguments)
@@ -36,8 +40,12 @@ class Launch(NamedTuple):
     arguments: tuple[Any, ...]
     cost: float
     """A rough time for one item, in CPU nanoseconds."""
-    room: tuple[int, int] | None = None
-    """With this, a team takes each item, and `kernel(item, room, *arguments)` gets scratch memory of this shape."""
+    room: tuple[int, int] | int | None = None
+    """With this, a team takes each item, and `kernel(item, room, *arguments)` gets scratch memory of this shape.
+
+    On the GPU a matrix is in global memory, for a team of any size. A vector is in shared memory, for a team that is
+    one warp.
+    """
     plain_likelihood: Structure | None = None
     """The model, where the kernel is its likelihood with one report a job. A backend may have another way to that."""
 
@@ -49,6 +57,10 @@ class Backend(ABC):
     """Lanes in a tile."""
     vector: int
     """Lanes in one of the likelihood's instructions."""
+    warp: int
+    """Threads in the smallest team."""
+    speed: float
+    """Roughly how many CPU cores its kernels are worth, beside one of its `threads`."""
 
     def __init__(self, budget: int, threads: int = 1) -> None:
         self.budget = budget
@@ -56,14 +68,29 @@ class Backend(ABC):
         self.threads = threads
         self.cancelled = threading.Event()
 
+    @property
+    def tasks_at_once(self) -> int:
+        return self.threads
+
+    def task(self) -> AbstractContextManager[Any]:
+        """For a thread that runs one of several tasks. No array on the backend may enter or leave it."""
+        return nullcontext()
+
+    def check_cancelled(self) -> None:
+        if self.cancelled.is_set():
+            raise Cancelled
+
     def shrink(self) -> bool:
         """Halve the budget after running out of memory. False if it is already too small to help."""
         self.budget //= 2
         return self.budget >= 1 << 20
 
     def refusal(self, structure: Structure) -> str:
-        """Why this backend cannot run a model, if it cannot."""
+        """Why this backend cannot run a model's likelihood, if it cannot, and what to do."""
         return ""
+
+    def likelihood_recipes(self, structure: Structure) -> list[Recipe]:
+        return [Recipe(likelihood_kernel, (structure, self.width, self.vector))]
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
         """Those that it would gain from compiling ahead of their first launch."""
@@ -87,14 +114,11 @@ class Backend(ABC):
         """Along the last axis, with NaN last."""
 
     @abstractmethod
-    def run(self, launch: Launch) -> None: ...
+    def run(self, *launches: Launch) -> None: ...
 
     @abstractmethod
-    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
-        """A function that makes these launches in turn, as many times over as it is told.
-
-        Each launch's items fall into `strands` equal runs, and a run reads only what the same run of the others wrote.
-        """
+    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
+        """A function that makes these launches in turn, as many times over as it is told."""
 
     def launch(
         self, kernel: Kernel, items: int, *arguments: Any, cost: float, room: tuple[int, int] | None = None
@@ -108,5 +132,5 @@ class Backend(ABC):
         """The likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
         kernel = likelihood_kernel(structure, self.width, self.vector)
-        cost = days * min(self.width, lanes) * structure.day_cost
-        return Launch(kernel, jobs * self.tiles(lanes), arguments, cost, plain_likelihood=structure if plain else None)
+        items, cost = jobs * -(-self.tiles(lanes) // self.warp), days * min(self.width * self.warp, lanes)
+        return Launch(kernel, items, arguments, cost * structure.day_cost, STAGE_WORDS, structure if plain else None)

@@ -60,6 +60,10 @@ def index_file(dispatcher: Any) -> Path | None:
     return Path(files._index_path) if files else None
 
 
+def is_cached(dispatcher: Any) -> bool:
+    return bool((index := index_file(dispatcher)) and index.exists())
+
+
 @cache
 def _prune_at_exit(folder: Path, is_shared: bool) -> None:
     """By then, this process has marked the kernels that it uses. A shared cache has a folder for each installation."""

@@ -6,14 +6,26 @@ Thrust is compiled into CuPy, so NumPy does its sorts.
 """
 
 import ctypes
+import math
 import re
+import threading
 import time
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from fake_gpu import numba_kernels, raw_kernels
-from fake_gpu.library import Counts, Switches, Translator, driver
+from fake_gpu.library import Counts, Listener, Switches, Translator, driver
+
+
+class Operation(NamedTuple):
+    """A kernel that ran, alone or in a graph, or a "sort" or a "copy"."""
+
+    name: str
+    threads: int
+    stream: int
+    seconds: float
 
 
 class FakeGpu:
@@ -21,17 +33,23 @@ class FakeGpu:
         self.switches = Switches.in_dll(driver(), "fake_switches")
         self.counts = Counts.in_dll(driver(), "fake_counts")
         self.switches.translate = self._translator = Translator(self._translate)
-        self.launched = []
-        """The name of the kernel in each launch. A sort counts as one."""
+        self.switches.note = self._listener = Listener(self._note)
+        self.operations = []
         self.libraries = {}
         """numba-cuda's library for each of its kernels, by name."""
-        self._newest = {}
+        self._newest = threading.local()
         replace_runtime()
         self._watch_compilers()
 
-    def plug_in(self, multiprocessors=2, memory_bytes=8 << 30):
+    @property
+    def launched(self):
+        """The name of each kernel that ran. A sort counts as one."""
+        return [operation.name for operation in self.operations if operation.name != "copy"]
+
+    def plug_in(self, multiprocessors=2, memory_bytes=8 << 30, watchdog=False, single_to_double=2):
         own = self.switches
         own.devices, own.multiprocessors, own.memory_bytes = 2, multiprocessors, memory_bytes
+        own.watchdog, own.single_to_double = watchdog, single_to_double
         own.reverse_threads = True  # the opposite of the CPU backend, so that any dependence between items shows
 
     def unplug(self):
@@ -41,12 +59,15 @@ class FakeGpu:
         live = self.counts.live_bytes
         self.counts.__init__(*[0] * len(Counts._fields_))
         self.counts.live_bytes = self.counts.peak_bytes = live
-        self.launched.clear()
+        self.operations.clear()
 
     def _watch_compilers(self):
         """The driver is told only a kernel's name, so note what each name was last made from."""
         import cupy
-        import numba_cuda  # noqa: F401
+
+        import garch_kernels.cuda.threads  # noqa: F401  (which knows how to load numba-cuda)
+
+        # isort: split
         from numba.cuda.codegen import CUDACodeLibrary
 
         get_cufunc, compile_module = CUDACodeLibrary.get_cufunc, cupy.cuda.compiler._compile_module_with_cache
@@ -56,30 +77,32 @@ class FakeGpu:
             return get_cufunc(library)
 
         def compiling(source, *arguments, **options):
-            self._newest |= dict.fromkeys(re.findall(r"__global__ void (\w+)", source), source)
+            self._newest.source = source
             return compile_module(source, *arguments, **options)
 
         CUDACodeLibrary.get_cufunc, cupy.cuda.compiler._compile_module_with_cache = loading, compiling
         cupy.cuda.thrust.argsort = self._argsort
 
+    def _note(self, name, *rest):
+        self.operations.append(Operation(name.decode(), *rest))
+
     def _translate(self, name, code):
-        """CuPy compiles a kernel just before its first launch, so the newest source of that name is its own."""
-        self.launched.append(name := name.decode())
-        if not code[0].entry:
-            is_numba = name in self.libraries
-            code[0] = (
-                numba_kernels.translated(self.libraries[name])
-                if is_numba
-                else raw_kernels.translated(self._newest[name], name)
-            )
+        """CuPy asks for a kernel just after it has compiled it, so this thread's newest source is its own."""
+        if (name := name.decode()) in self.libraries:
+            code[0] = numba_kernels.translated(self.libraries[name])
+        else:
+            code[0] = raw_kernels.translated(self._newest.source, name)
 
     def _argsort(self, dtype, order, values, keys, shape, *_, **__):
+        import cupy
+
         started = time.thread_time()
         view = partial(_view, shape=shape)
         view(order, np.int64)[...] = view(values, dtype).argsort(kind="stable")
-        self.launched.append("sort")
+        seconds = time.thread_time() - started
+        self.operations.append(Operation("sort", math.prod(shape), cupy.cuda.get_current_stream().ptr, seconds))
         self.counts.launches += 1
-        self.counts.device_seconds += time.thread_time() - started
+        self.counts.device_seconds += seconds
 
 
 def _view(address, dtype, shape):

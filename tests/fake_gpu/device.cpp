@@ -12,9 +12,14 @@
 Switches fake_switches;
 Counts fake_counts;
 Place fake_place;
+alignas(16) double fake_shared[(blocks::MOST_SHARED_BYTES + 512) / 8];
 
-Stopwatch::Stopwatch() { fake_counts.device_seconds -= now(); }
-Stopwatch::~Stopwatch() { fake_counts.device_seconds += now(); }
+std::recursive_mutex bookkeeping;
+
+Stopwatch::~Stopwatch() {
+    std::lock_guard<std::recursive_mutex> alone(bookkeeping);
+    fake_counts.device_seconds += now() - began;
+}
 
 double Stopwatch::now() {
     timespec time;
@@ -29,6 +34,7 @@ const unsigned char UNWRITTEN = 0xff, CANARY = 0xa5;
 static std::map<unsigned char*, size_t> sizes;
 
 void* allocate(size_t size) {
+    std::lock_guard<std::recursive_mutex> alone(bookkeeping);
     if (fake_counts.live_bytes + size > fake_switches.memory_bytes) {
         fake_counts.refused_allocations++;
         return nullptr;
@@ -44,6 +50,7 @@ void* allocate(size_t size) {
 }
 
 void release(void* pointer) {
+    std::lock_guard<std::recursive_mutex> alone(bookkeeping);
     Stopwatch device_time;
     auto* block = static_cast<unsigned char*>(pointer);
     const size_t size = sizes.at(block);
@@ -56,12 +63,13 @@ void release(void* pointer) {
 }
 }  // namespace memory
 
-namespace warps {
-// Each thread of a warp is a fibre, which runs until it reaches a meeting (a shuffle or a barrier) or returns.
-const int SIZE = 32, RETURNED = 0;
-static jmp_buf scheduler, fibres[SIZE];
-static long offered[SIZE], delivered[SIZE];
-static int waiting_at[SIZE];
+namespace blocks {
+// Each thread of a block is a fibre, which runs until it reaches a shuffle or a barrier, or returns. One warp runs as
+// far as it can before the next starts, so a missing barrier shows.
+const int WARP = 32, MOST_THREADS = 256, RETURNED = 0, BARRIER = -1;
+static jmp_buf scheduler, fibres[MOST_THREADS];
+static long offered[WARP], delivered[WARP];
+static int waiting_at[MOST_THREADS];
 static Entry entry;
 static void** parameters;
 
@@ -70,64 +78,83 @@ static void __attribute__((noinline)) hand_over(jmp_buf from, jmp_buf to) {
     if (!_setjmp(from)) _longjmp(to, 1);
 }
 
-static void serve(int rank) {
+static void serve(int thread) {
     for (;;) {
-        waiting_at[rank] = RETURNED;
-        hand_over(fibres[rank], scheduler);
+        waiting_at[thread] = RETURNED;
+        hand_over(fibres[thread], scheduler);
         entry(parameters);
     }
 }
 
 static void start_fibres() {
-    static char stacks[SIZE][1 << 18];
+    static char stacks[MOST_THREADS][(1 << 18) + 320];  // not a power of 2 apart, which would thrash the cache
     static ucontext_t context;
-    for (volatile int rank = 0; rank < SIZE; rank = rank + 1) {
+    for (volatile int thread = 0; thread < MOST_THREADS; thread = thread + 1) {
         getcontext(&context);
-        context.uc_stack.ss_sp = stacks[rank];
-        context.uc_stack.ss_size = sizeof stacks[rank];
-        makecontext(&context, reinterpret_cast<void (*)()>(serve), 1, rank);
+        context.uc_stack.ss_sp = stacks[thread];
+        context.uc_stack.ss_size = sizeof stacks[thread];
+        makecontext(&context, reinterpret_cast<void (*)()>(serve), 1, thread);
         if (!_setjmp(scheduler)) setcontext(&context);
     }
 }
 
 static int in_order(long turn, long count) { return fake_switches.reverse_threads ? count - 1 - turn : turn; }
 
-// False if the threads did not all reach the same meeting, which on a device is undefined.
-static bool run_warp(int first_thread) {
+// To its next barrier, or its end. False if its threads did not keep together, which on a device is undefined.
+static bool run_warp(int first) {
     do {
-        for (int turn = 0; turn < SIZE; turn++) {
-            const int rank = in_order(turn, SIZE);
-            fake_place.thread = first_thread + rank;
-            hand_over(scheduler, fibres[rank]);
+        for (int turn = 0; turn < WARP; turn++) {
+            fake_place.thread = first + in_order(turn, WARP);
+            hand_over(scheduler, fibres[fake_place.thread]);
         }
-        for (int rank = 0; rank < SIZE; rank++) {
-            if (waiting_at[rank] != waiting_at[0]) return false;
+        for (int rank = 0; rank < WARP; rank++) {
+            if (waiting_at[first + rank] != waiting_at[first]) return false;
             delivered[rank] = offered[rank];
+        }
+    } while (waiting_at[first] != RETURNED && waiting_at[first] != BARRIER);
+    return true;
+}
+
+static bool run_together(int threads) {
+    do {
+        for (int turn = 0; turn < threads / WARP; turn++) {
+            if (!run_warp(WARP * in_order(turn, threads / WARP))) return false;
+        }
+        for (int first = 0; first < threads; first += WARP) {
+            if (waiting_at[first] != waiting_at[0]) return false;
         }
     } while (waiting_at[0] != RETURNED);
     return true;
 }
 
-bool run_grid(const Code& code, int blocks, int threads, void** given) {
+// A block's shared memory starts as NaN, and ends at a guard.
+bool run_grid(const Code& code, int blocks, int threads, size_t shared_bytes, void** given) {
     static bool sound = false;
+    if (code.has_meetings && (threads % WARP || threads > MOST_THREADS)) return false;
     if (code.has_meetings && !sound) start_fibres(), sound = true;
     entry = code.entry, parameters = given, fake_place.block_size = threads;
-    const int step = code.has_meetings ? SIZE : 1;
-    const long count = long(blocks) * threads / step;
-    for (long turn = 0; turn < count; turn++) {
-        const long first = long(in_order(turn, count)) * step;
-        fake_place.block = first / threads, fake_place.thread = first % threads;
-        if (!code.has_meetings) entry(parameters);
-        else if (!run_warp(first % threads)) return sound = false;
+    auto* shared = reinterpret_cast<unsigned char*>(fake_shared);
+    memset(shared + shared_bytes, memory::CANARY, memory::GUARD);
+    for (int block = 0; block < blocks; block++) {
+        fake_place.block = in_order(block, blocks);
+        memset(shared, memory::UNWRITTEN, shared_bytes);
+        if (code.has_meetings && !run_together(threads)) return sound = false;
+        for (int turn = 0; turn < (code.has_meetings ? 0 : threads); turn++) {
+            fake_place.thread = in_order(turn, threads);
+            entry(parameters);
+        }
     }
+    for (size_t k = 0; k < memory::GUARD; k++) fake_counts.stray_writes += shared[shared_bytes + k] != memory::CANARY;
     return true;
 }
-}  // namespace warps
+}  // namespace blocks
 
 long fake_meet(int meeting, long value, int source) {
-    using namespace warps;
-    const int rank = fake_place.thread % SIZE;
-    offered[rank] = value, waiting_at[rank] = meeting;
-    hand_over(fibres[rank], scheduler);
-    return delivered[source % SIZE];
+    using namespace blocks;
+    const int thread = fake_place.thread;
+    offered[thread % WARP] = value, waiting_at[thread] = meeting;
+    hand_over(fibres[thread], scheduler);
+    return delivered[source % WARP];
 }
+
+void fake_barrier() { fake_meet(blocks::BARRIER, 0, 0); }

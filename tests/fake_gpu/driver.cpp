@@ -5,6 +5,7 @@
 #include <dlfcn.h>
 #include <unistd.h>
 
+#include <array>
 #include <cstdlib>
 #include <cstring>
 #include <mutex>
@@ -28,6 +29,21 @@ struct Kernel {
     Code code = {};
 };
 
+// A launch, with copies of its parameters, as a graph keeps it.
+struct Node {
+    Kernel* kernel;
+    unsigned blocks, threads, shared_bytes;
+    std::vector<std::array<long, 2>> values;
+};
+typedef std::vector<Node> Graph;
+
+struct Stream {
+    Graph* recording = nullptr;
+};
+
+// The default streams are small numbers.
+Graph* recording(Stream* stream) { return long(stream) > 2 ? stream->recording : nullptr; }
+
 long current() { return contexts.empty() ? 0 : contexts.back(); }
 
 // Like the real one, the driver does not work in a child that was forked after it started.
@@ -43,6 +59,9 @@ int attribute(int which) {
         case CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR: return MINOR;
         case CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT: return fake_switches.multiprocessors;
         case CU_DEVICE_ATTRIBUTE_MAX_THREADS_PER_BLOCK: return 1024;
+        case CU_DEVICE_ATTRIBUTE_CLOCK_RATE: return 1980000;
+        case CU_DEVICE_ATTRIBUTE_KERNEL_EXEC_TIMEOUT: return fake_switches.watchdog;
+        case CU_DEVICE_ATTRIBUTE_SINGLE_TO_DOUBLE_PRECISION_PERF_RATIO: return fake_switches.single_to_double;
         case CU_DEVICE_ATTRIBUTE_WARP_SIZE: return 32;
         case CU_DEVICE_ATTRIBUTE_MAX_GRID_DIM_X: return 0x7fffffff;
         default: return 0;
@@ -54,15 +73,28 @@ int load(void** module, const char* image) {
     return memcmp(image, "\177ELF", 4) ? CUDA_ERROR_INVALID_IMAGE : CUDA_SUCCESS;
 }
 
-int launch(Kernel* kernel, unsigned blocks, unsigned threads, void** parameters) {
+int run(Node& node, Stream* stream) {
+    std::vector<void*> parameters;
+    for (auto& value : node.values) parameters.push_back(&value);
+    const double began = Stopwatch::now();
+    const bool sound = blocks::run_grid(node.kernel->code, node.blocks, node.threads, node.shared_bytes, parameters.data());
+    fake_switches.note(node.kernel->name.c_str(), long(node.blocks) * node.threads, long(stream), Stopwatch::now() - began);
+    return sound ? CUDA_SUCCESS : CUDA_ERROR_LAUNCH_FAILED;
+}
+
+int launch(Kernel* kernel, unsigned blocks, unsigned threads, unsigned shared_bytes, Stream* stream, void** parameters) {
     if (!current()) return CUDA_ERROR_INVALID_CONTEXT;
-    if (!blocks || !threads || threads > 1024) return CUDA_ERROR_INVALID_VALUE;
     std::lock_guard<std::mutex> one_at_a_time(device_lock);
     Stopwatch device_time;
-    fake_counts.launches++;
-    fake_switches.translate(kernel->name.c_str(), &kernel->code);
+    if (!kernel->code.entry) fake_switches.translate(kernel->name.c_str(), &kernel->code);
     if (!kernel->code.entry) return CUDA_ERROR_NOT_SUPPORTED;
-    return warps::run_grid(kernel->code, blocks, threads, parameters) ? CUDA_SUCCESS : CUDA_ERROR_LAUNCH_FAILED;
+    shared_bytes += kernel->code.shared_bytes;
+    if (!blocks || !threads || threads > 1024 || shared_bytes > blocks::MOST_SHARED_BYTES) return CUDA_ERROR_INVALID_VALUE;
+    Node node = {kernel, blocks, threads, shared_bytes, {}};
+    node.values.resize(kernel->code.parameters);
+    for (size_t k = 0; k < node.values.size(); k++) memcpy(&node.values[k], parameters[k], kernel->code.parameter_bytes);
+    if (recording(stream)) return recording(stream)->push_back(node), CUDA_SUCCESS;
+    return fake_counts.launches++, run(node, stream);
 }
 }  // namespace
 
@@ -117,22 +149,64 @@ CALL fake_cudaGetDeviceProperties(cudaDeviceProp* out, int) {
 CALL fake_cuLibraryLoadData(void** out, const char* image) { return load(out, image); }
 CALL fake_cuModuleLoadData(void** out, const char* image) { return load(out, image); }
 CALL fake_cuLibraryGetKernel(Kernel** out, void*, const char* name) { return *out = new Kernel{name}, 0; }
-CALL fake_cuModuleGetFunction(Kernel** out, void*, const char* name) { return *out = new Kernel{name}, 0; }
+CALL fake_cuModuleGetFunction(Kernel** out, void*, const char* name) {
+    return *out = new Kernel{name}, fake_switches.translate(name, &(*out)->code), 0;
+}
 CALL fake_cuKernelGetAttribute(int* out, int, void*, int) { return *out = 64, 0; }
 CALL fake_cuFuncGetAttribute(int* out, int, void*) { return *out = 1024, 0; }
 SUCCEEDS(cuLibraryUnload)
 SUCCEEDS(cuModuleUnload)
 
 CALL fake_cuLaunchKernelEx(const CUlaunchConfig* shape, Kernel* kernel, void** parameters, void**) {
-    return launch(kernel, shape->gridDimX, shape->blockDimX, parameters);
+    return launch(kernel, shape->gridDimX, shape->blockDimX, shape->sharedMemBytes, (Stream*)shape->hStream, parameters);
 }
 
 CALL fake_cuLaunchKernel(
-    Kernel* kernel, unsigned blocks, unsigned, unsigned, unsigned threads, unsigned, unsigned, unsigned, void*,
-    void** parameters, void**)
+    Kernel* kernel, unsigned blocks, unsigned, unsigned, unsigned threads, unsigned, unsigned, unsigned shared_bytes,
+    Stream* stream, void** parameters, void**)
 {
-    return launch(kernel, blocks, threads, parameters);
+    return launch(kernel, blocks, threads, shared_bytes, stream, parameters);
 }
+
+// Streams, graphs and events. As on a device, a stream that is recording runs nothing, and cannot be waited for.
+
+CALL fake_cudaStreamCreateWithFlags(Stream** out, unsigned) { return *out = new Stream, 0; }
+CALL fake_cudaStreamCreateWithPriority(Stream** out, unsigned, int) { return *out = new Stream, 0; }
+CALL fake_cudaStreamDestroy(Stream* stream) { return delete stream, 0; }
+CALL fake_cudaStreamIsCapturing(Stream* stream, int* out) { return *out = bool(recording(stream)), 0; }
+CALL fake_cudaStreamSynchronize(Stream* stream) { return recording(stream) ? cudaErrorStreamCaptureUnsupported : 0; }
+
+CALL fake_cudaStreamBeginCapture(Stream* stream, int) {
+    if (long(stream) <= 2 || stream->recording) return cudaErrorStreamCaptureUnsupported;
+    return stream->recording = new Graph, 0;
+}
+
+CALL fake_cudaStreamEndCapture(Stream* stream, Graph** out) {
+    if (!recording(stream)) return cudaErrorIllegalState;
+    return *out = stream->recording, stream->recording = nullptr, 0;
+}
+
+CALL fake_cudaGraphInstantiate(Graph** out, Graph* graph) { return *out = new Graph(*graph), 0; }
+CALL fake_cudaGraphInstantiateWithFlags(Graph** out, Graph* graph) { return fake_cudaGraphInstantiate(out, graph); }
+CALL fake_cudaGraphDestroy(Graph* graph) { return delete graph, 0; }
+CALL fake_cudaGraphExecDestroy(Graph* graph) { return delete graph, 0; }
+
+CALL fake_cudaGraphLaunch(Graph* graph, Stream* stream) {
+    if (recording(stream)) return cudaErrorStreamCaptureUnsupported;
+    std::lock_guard<std::mutex> one_at_a_time(device_lock);
+    Stopwatch device_time;
+    fake_counts.replays++;
+    for (Node& node : *graph) {
+        if (run(node, stream)) return cudaErrorLaunchFailure;
+    }
+    return 0;
+}
+
+CALL fake_cudaEventCreateWithFlags(double** out, unsigned) { return *out = new double, 0; }
+CALL fake_cudaEventDestroy(double* event) { return delete event, 0; }
+CALL fake_cudaEventRecord(double* event, Stream*) { return *event = fake_counts.device_seconds, 0; }
+CALL fake_cudaEventElapsedTime(float* out, double* first, double* last) { return *out = 1e3 * (*last - *first), 0; }
+SUCCEEDS(cudaEventSynchronize)
 
 // Memory. A launch has finished when it returns, so there is never anything to wait for.
 
@@ -143,7 +217,6 @@ CALL fake_cudaMemGetInfo(size_t* unused, size_t* total) {
 CALL fake_cuMemGetInfo(size_t* unused, size_t* total) { return fake_cudaMemGetInfo(unused, total); }
 
 CALL fake_cudaMalloc(void** out, size_t size) {
-    std::lock_guard<std::mutex> one_at_a_time(device_lock);
     return (*out = memory::allocate(size)) ? cudaSuccess : cudaErrorMemoryAllocation;
 }
 
@@ -153,18 +226,20 @@ CALL fake_cudaFree(void* pointer) {
     return 0;
 }
 
-CALL fake_cudaMemcpy(void* to, const void* from, size_t size, cudaMemcpyKind kind) {
+CALL fake_cudaMemcpyAsync(void* to, const void* from, size_t size, cudaMemcpyKind kind, Stream* stream) {
+    if (recording(stream)) return cudaErrorStreamCaptureUnsupported;
+    Stopwatch device_time;
+    fake_switches.note("copy", 0, long(stream), 0);
+    std::lock_guard<std::recursive_mutex> alone(bookkeeping);
     if (kind == cudaMemcpyHostToDevice) fake_counts.uploads++, fake_counts.bytes_up += size;
     if (kind == cudaMemcpyDeviceToHost) fake_counts.downloads++, fake_counts.bytes_down += size;
     return memmove(to, from, size), 0;
 }
 
-CALL fake_cudaMemcpyAsync(void* to, const void* from, size_t size, cudaMemcpyKind kind, void*) {
-    return fake_cudaMemcpy(to, from, size, kind);
+CALL fake_cudaMemcpy(void* to, const void* from, size_t size, cudaMemcpyKind kind) {
+    return fake_cudaMemcpyAsync(to, from, size, kind, nullptr);
 }
 
-CALL fake_cudaStreamIsCapturing(void*, int* out) { return *out = 0, 0; }
-SUCCEEDS(cudaStreamSynchronize)
 SUCCEEDS(cudaDeviceSynchronize)
 SUCCEEDS(cudaGetLastError)
 
@@ -173,7 +248,7 @@ SUCCEEDS(cudaGetLastError)
 static const char* error_name(int error) {
     switch (error) {
         case CUDA_ERROR_OUT_OF_MEMORY: return "cudaErrorMemoryAllocation";
-        case CUDA_ERROR_LAUNCH_FAILED: return "a warp diverged";
+        case CUDA_ERROR_LAUNCH_FAILED: return "the threads of a warp or a block diverged";
         case CUDA_ERROR_NOT_SUPPORTED: return "the fake driver lacks this call, or cannot run this kernel";
         default: return "the fake driver refused";
     }
@@ -199,5 +274,7 @@ CUresult cuGetProcAddress(const char* name, void** out, int version, cuuint64_t 
 }
 
 CUresult cuInit(unsigned) { return CUresult(status()); }
+CUresult cuDeviceGet(CUdevice* out, int number) { return CUresult(fake_cuDeviceGet(out, number)); }
+CUresult cuDeviceGetAttribute(int* out, CUdevice_attribute which, CUdevice) { return *out = attribute(which), CUresult(status()); }
 CUresult cuDriverGetVersion(int* out) { return CUresult(fake_cuDriverGetVersion(out)); }
 CUresult cuGetExportTable(const void** out, const CUuuid*) { return *out = nullptr, CUDA_ERROR_NOT_SUPPORTED; }

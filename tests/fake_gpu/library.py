@@ -14,22 +14,28 @@ BUILT = HERE / "__pycache__"
 
 
 class Code(ctypes.Structure):
-    _fields_ = (("entry", ctypes.c_void_p), ("has_meetings", ctypes.c_long))
+    _fields_ = (
+        ("entry", ctypes.c_void_p),
+        *((name, ctypes.c_long) for name in ("has_meetings", "parameters", "parameter_bytes", "shared_bytes")),
+    )
 
 
 Translator = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(Code))
+Listener = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_long, ctypes.c_long, ctypes.c_double)
 
 
 class Switches(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_long) for name in ("devices", "multiprocessors", "reverse_threads", "memory_bytes")),
+        *((name, ctypes.c_long) for name in ("devices", "multiprocessors", "reverse_threads")),
+        *((name, ctypes.c_long) for name in ("watchdog", "single_to_double", "memory_bytes")),
         ("translate", Translator),
+        ("note", Listener),
     )
 
 
 class Counts(ctypes.Structure):
     _fields_ = (
-        *((name, ctypes.c_long) for name in ("launches", "uploads", "downloads", "bytes_up", "bytes_down")),
+        *((name, ctypes.c_long) for name in ("launches", "replays", "uploads", "downloads", "bytes_up", "bytes_down")),
         *((name, ctypes.c_long) for name in ("refused_allocations", "stray_writes", "deepest_context")),
         *((name, ctypes.c_long) for name in ("live_bytes", "peak_bytes")),
         ("device_seconds", ctypes.c_double),

@@ -8,13 +8,12 @@ import llvmlite.binding as llvm
 from fake_gpu.library import Code
 
 MOST_PARAMETER_BYTES = 4096
-SHUFFLE, BARRIER = 1, 2
 INSTRUCTIONS = {
     "llvm.nvvm.read.ptx.sreg.tid.x": "read_thread",
     "llvm.nvvm.read.ptx.sreg.ctaid.x": "read_block",
     "llvm.nvvm.read.ptx.sreg.ntid.x": "read_block_size",
     "llvm.nvvm.shfl.sync.i32": "shuffle",
-    "llvm.nvvm.bar.warp.sync": "barrier",
+    "llvm.nvvm.barrier0": "fake_barrier",
 }
 READERS = "".join(
     f"""define i32 @read_{name}() {{
@@ -24,26 +23,45 @@ READERS = "".join(
 """
     for place, name in enumerate(("thread", "block", "block_size"))
 )
+# A shuffle's modes are 0 for a given thread, 1 for one lower by so much, and 3 for one that differs in those bits.
 SUPPORT = f"""@fake_place = external global [3 x i32]
 declare i64 @fake_meet(i32, i64, i32)
 {READERS}
-define {{i32, i1}} @shuffle(i32 %mask, i32 %mode, i32 %value, i32 %source, i32 %clamp) {{
+define {{i32, i1}} @shuffle(i32 %mask, i32 %mode, i32 %value, i32 %operand, i32 %clamp) {{
+  %thread = call i32 @read_thread()
+  %rank = and i32 %thread, 31
+  %lower = sub i32 %rank, %operand
+  %has_lower = icmp sge i32 %lower, 0
+  %up = select i1 %has_lower, i32 %lower, i32 %rank
+  %across = xor i32 %rank, %operand
+  %is_up = icmp eq i32 %mode, 1
+  %is_across = icmp eq i32 %mode, 3
+  %other = select i1 %is_across, i32 %across, i32 %operand
+  %source = select i1 %is_up, i32 %up, i32 %other
+  %meeting = add i32 %mode, 1
   %offered = zext i32 %value to i64
-  %delivered = call i64 @fake_meet(i32 {SHUFFLE}, i64 %offered, i32 %source)
+  %delivered = call i64 @fake_meet(i32 %meeting, i64 %offered, i32 %source)
   %narrow = trunc i64 %delivered to i32
   %result = insertvalue {{i32, i1}} {{i32 0, i1 true}}, i32 %narrow, 0
   ret {{i32, i1}} %result
 }}
-define void @barrier(i32 %mask) {{
-  call i64 @fake_meet(i32 {BARRIER}, i64 0, i32 0)
-  ret void
-}}
 """
+SHARED_SIZE = r'call i32 asm sideeffect "mov.u32 \$0, %dynamic_smem_size;", "=r"\s*\(\)'
+"""Kernels never read the length of their shared memory."""
 
 
 def for_the_cpu(ir):
     ir = re.sub(r"(?m)^(target triple|target datalayout|!nvvm.annotations).*$", "", ir)
     ir = re.sub(r" addrspace\(\d\)", "", ir).replace("addrspacecast", "bitcast").replace("__nv_", "")
+    ir = re.sub(SHARED_SIZE, "add i32 0, 0", ir)
+    ir = re.sub(r"_cudapy_smem_\d+", "fake_shared", ir)  # every dynamic array begins at the same place
+    ir = re.sub(
+        r"call i32 @\"?llvm\.nvvm\.read\.ptx\.sreg\.\w+\.[yz]\"?\(\)", "add i32 0, 0", ir
+    )  # read, and never used
+    ir = re.sub(r"(?m)^declare .*sreg\.\w+\.[yz]\b.*$", "", ir)
+    for name in ("min", "max"):
+        if (assembly := f'asm  "{name}.s32 $0, $1, $2;", "=r,r,r"') in ir:
+            ir = ir.replace(assembly, f"@llvm.s{name}.i32") + f"\ndeclare i32 @llvm.s{name}.i32(i32, i32)"
     for instruction, function in INSTRUCTIONS.items():
         ir = ir.replace(instruction, function)
     unknown = re.search(r"llvm\.nvvm[\w.]*", ir)
@@ -85,6 +103,7 @@ def translated(library):
     builder.getModulePassManager().run(module, builder)
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
-    code = Code(engine.get_function_address("entry"), any("llvm.nvvm.bar" in ir for ir in library.llvm_strs))
+    has_meetings = any(re.search(r"llvm\.nvvm\.(barrier|shfl)", ir) for ir in library.llvm_strs)
+    code = Code(engine.get_function_address("entry"), has_meetings, len(types), 8, 0)
     code.engine = engine  # which owns the machine code
     return code

@@ -8,12 +8,12 @@ from scipy import special, stats
 import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs
-from gpu_garch.inference import mixture
+from gpu_garch.inference import importance, mixture, stages
 
 DAYS = pd.bdate_range("2015-01-01", periods=700)
 RETURNS = pd.Series(garch_returns(700), DAYS, name="a")
 X = pd.Series(inputs("garch+x", 700)["x"], DAYS)
-FORECAST = ["volatility", "VaR", "ES", "ess", "rhat", "status"]
+FORECAST = ["volatility", "VaR", "ES", "ess", "rhat", "pareto_k", "status"]
 
 
 def test_the_table_has_the_promised_days_and_columns():
@@ -86,8 +86,8 @@ def test_a_late_window_of_a_group_has_the_posterior_of_a_fresh_fit(sp500):
 @pytest.mark.parametrize("size", [120, 500])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"sampler": "arwm", "chains": 8, "draws": 20, "warmup": 10}, {"estimator": "ml"}],
-    ids=["mixture", "arwm", "ml"],
+    [{}, {"sampler": "mixture"}, {"sampler": "arwm", "chains": 8, "draws": 20, "warmup": 10}, {"estimator": "ml"}],
+    ids=["importance", "mixture", "arwm", "ml"],
 )
 def test_no_look_ahead(size, options):
     models = ["garch+t+x", "garch+t+variance:yj", "historical", "ewma", "filtered-historical"]
@@ -104,30 +104,34 @@ def test_no_look_ahead(size, options):
     pd.testing.assert_frame_equal(forecasts(RETURNS[:681], X[:681], 21), expected, check_exact=True)
 
 
-def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monkeypatch):
+@pytest.mark.parametrize("sampler", [importance, mixture], ids=["importance", "mixture"])
+def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monkeypatch, sampler):
     """Windows 11 and later are made to fail the first stage, so they share a proposal refitted to window 11."""
-    returns, doubts, seen = sp500[2000:2680], mixture.IndependenceChains.doubts, {}
+    returns, settle, seen = sp500[2000:2680], sampler.settle, {}
 
-    def forced(chains, ess, draws):
-        seen.setdefault(mixture.STAGES.index(chains.stage), (list(np.unique(chains.owner)), list(chains.who)))
-        untrusted, hopeless = doubts(chains, ess, draws)
-        return untrusted | ((chains.who >= 11) & (chains.stage is mixture.STAGES[0])), hopeless
+    def forced(sampling, attempt):
+        seen.setdefault(stages.STAGES.index(attempt.stage), (list(np.unique(attempt.owner)), list(attempt.who)))
+        failing = (attempt.who >= 11) & (attempt.stage is stages.STAGES[0])
+        return [*(yield from settle(sampling, attempt.select(np.flatnonzero(~failing)))), *attempt.who[failing]]
 
-    monkeypatch.setattr(mixture.IndependenceChains, "doubts", forced)
-    run = gg.backtest(returns, "garch+t", windows=32, window_size=640, levels=0.05)
+    monkeypatch.setattr(sampler, "settle", forced)
+    options = {"window_size": 640, "levels": 0.05, "sampler": sampler.__name__.rpartition(".")[2]}
+    run = gg.backtest(returns, "garch+t", windows=32, **options)
     assert seen[1] == ([11], list(range(11, 32)))
     last = max(set(range(12, 32)) - set(seen.get(2, ([], []))[1]))  # the last that needed no refit of its own
-    shorter = gg.backtest(returns[:668], "garch+t", windows=20, window_size=640, levels=0.05)
+    shorter = gg.backtest(returns[:668], "garch+t", windows=20, **options)
     pd.testing.assert_frame_equal(shorter.forecasts, run.forecasts[:20], check_exact=True)
     fresh = gg.fit(returns[8 + last : 648 + last], "garch+t", ess=20_000).summary()
     means = run.parameters()["estimate"].to_numpy().reshape(32, -1)[last]
     assert (abs(means - fresh["mean"]) < 4.5 * fresh["sd"] / np.sqrt(1000)).all()
 
 
+@pytest.mark.parametrize("sampler", ["importance", "mixture"])
 @pytest.mark.parametrize("size", [100, 500])
-def test_one_seed_gives_one_result_however_the_work_is_cut(size, monkeypatch):
+def test_one_seed_gives_one_result_however_the_work_is_cut(size, sampler, monkeypatch):
     def forecasts(backend, seed=3, models="garch+t"):
-        table = gg.backtest(RETURNS, models, windows=70, window_size=size, seed=seed, backend=backend).forecasts
+        options = {"windows": 70, "window_size": size, "sampler": sampler}
+        table = gg.backtest(RETURNS, models, seed=seed, backend=backend, **options).forecasts
         return table[table["model"] == "garch+t"].reset_index(drop=True)
 
     expected = forecasts("cpu:1")

@@ -10,7 +10,6 @@ from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.selection import order_statistic
 from garch_kernels.formulas.teams import leads
 from garch_kernels.steps import pareto
-from garch_kernels.steps.autocorrelation import DIRECT_LAGS
 from garch_kernels.steps.draws import Draws
 from garch_kernels.steps.summaries import BAND, Summaries, summarise
 from gpu_garch.inference import diagnostics
@@ -47,7 +46,7 @@ def test_diagnostics_match_arviz(backend, shape, rho):
 
 
 def test_chains_that_never_mix_take_every_lag(backend):
-    assert_matches_arviz(backend, autoregression(0.999, (3, 3 * DIRECT_LAGS + 1)) + 30 * np.arange(3)[:, None])
+    assert_matches_arviz(backend, autoregression(0.999, (3, 769)) + 30 * np.arange(3)[:, None])
 
 
 def test_ranks_tell_apart_draws_that_differ_in_their_last_bits(backend):
@@ -83,8 +82,10 @@ def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
     later = later._replace(picks=later.picks + earlier.theta.shape[2])
     earlier.reports[2, 0, earlier.picks[2, 3, 0]] = -np.inf
     draws = joined(backend, Draws(*map(backend.upload, earlier)), rows, Draws(*map(backend.upload, later)))
-    valid, ess, rhat = diagnostics.judge(backend, draws, backend.upload(np.array([0, 2])))
-    assert list(valid) == [True, False, True, True]
+    backend.budget = 3 * diagnostics.DRAW_BYTES * expected[0, 0].size  # three series at a time, which splits a row
+    valid, ess, rhat = diagnostics.diagnose(backend, draws, np.array([0, 2]), 2, ("valid", "ess", "rhat")).values()
+    assert valid.tolist() == [[own, own] for own in (True, False, True, True)]
+    valid = valid[:, 0]
     for found, function in ((ess, arviz.ess), (rhat, arviz.rhat)):
         np.testing.assert_allclose(found[valid], [list(map(function, own[[0, 2]])) for own in expected[valid]], 1e-9)
 
@@ -114,7 +115,7 @@ def test_a_long_iact_matches_its_definition(backend):
     covariance = sum(np.correlate(own, own, "full")[5999:] for own in draws - draws.mean())
     running = 2 * np.cumsum(covariance / covariance[0]) - 1
     cut = (np.arange(6000) > 3 * running).argmax()
-    assert cut > DIRECT_LAGS and diagnose(backend, draws)["iact"] == pytest.approx(running[cut], rel=1e-9)
+    assert cut > 256 and diagnose(backend, draws)["iact"] == pytest.approx(running[cut], rel=1e-9)
 
 
 @pytest.mark.parametrize("pieces", [1, 4])

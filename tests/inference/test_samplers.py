@@ -193,7 +193,8 @@ def test_arwm_climbs_on_every_part(model, sampler):
 def test_more_draws_are_taken_until_the_cap_and_then_it_says_so(sp500, monkeypatch):
     assert gg.fit(RETURNS, "garch+t", draws=40).status == "not converged"
     assert gg.fit(RETURNS, "garch+t", draws=40).draws["alpha"].shape == (4, 40)
-    monkeypatch.setattr("gpu_garch.inference.sampling.RHAT_LIMIT", 0.9)
+    for sampler in ("sampling", "importance"):
+        monkeypatch.setattr(f"gpu_garch.inference.{sampler}.RHAT_LIMIT", 0.9)
     monkeypatch.setattr("gpu_garch.inference.posterior.DOUBLINGS", 2)
     capped = gg.fit(RETURNS, "garch+t")
     assert capped.status == "not converged" and capped.draws["alpha"].shape[1] == 4 * read_sampling([]).draws

@@ -3,34 +3,40 @@
 import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 if sys.platform != "linux":
     pytest.skip("the fake GPU needs Linux", allow_module_level=True)
 
+import gpu_benchmark
 import gpu_garch as gg
-from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, simulated
+from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, python, simulated
 from fake_gpu import assembler
 from fake_gpu.raw_kernels import parameter_types
-from garch_kernels.cuda import scan
+from garch_kernels.backend import Recipe
+from garch_kernels.cuda import checks, scan
+from garch_kernels.steps import diagnostics, draws
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.joint import Dependence, JointEngine
 from gpu_garch.inference.sharing import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.running import backends
 
-RETURNS = garch_returns(700)
-SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))]
+RETURNS, LONG = garch_returns(700), garch_returns(5400)
+SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))] + ["tarch+t+x"]
 KNIFE_EDGE = "rhat"
 """The two middle draws are equally far from the median, so rounding decides their folded ranks, as it does in ArviZ.
 test_diagnostics.py holds each backend's R-hat to ArviZ's on the same bits."""
 
 
 def engine(model, backend, start, stop):
-    tape = np.c_[RETURNS, *inputs(model, len(RETURNS)).values()]
+    tape = np.c_[LONG, *inputs(model, len(LONG)).values()]
     windows = Windows(parse(model), tape, np.array(start), np.array(stop), np.arange(len(start)))
     return Engine(backends.select_backend(backend), windows, Assumptions())
 
@@ -57,8 +63,8 @@ def assert_same_reports(found, expected):
 
 
 def compare_likelihoods(model, backend):
-    """Ragged windows, some shorter than a warp, and lanes that fill neither a warp nor a block."""
-    start, stop = [0, 3, 50, 100, 7, 600], [699, 8, 81, 133, 39, 602]
+    """Ragged windows, from shorter than a warp to longer than shared memory, and lanes that fill no warp or block."""
+    start, stop = [0, 3, 50, 100, 7, 600], [5399 if "warp" in backend else 699, 8, 81, 133, 39, 602]
     theta = scattered(model, len(start), 37)
     expected, found = (
         engine(model, name, start, stop).reports(np.arange(len(start)), theta) for name in ("cpu", backend)
@@ -99,6 +105,19 @@ def test_warp_kernel_matches_with_threads_in_the_other_order(fake, model):
     assert set(likelihoods(fake)) == {scan.ENTRY}
 
 
+@pytest.mark.parametrize(("multiprocessors", "crew"), [(2, 4), (7, 8), (14, 16), (132, 32)])
+def test_warp_kernel_matches_with_crews_of_every_size(fake, multiprocessors, crew):
+    fake.plug_in(multiprocessors)
+    compare_likelihoods("gjr+t+x+variance:tukey", "cuda+warp")
+    threads = [operation.threads for operation in fake.operations if operation.name == scan.ENTRY]
+    assert threads[-1] == 6 * scan.BLOCK * np.ceil(37 * crew / scan.BLOCK)
+
+
+@pytest.mark.parametrize("model", EVERY_PART)
+def test_the_check_of_a_models_likelihood_has_a_number_to_compare(model):
+    assert np.isfinite(checks.typical_report(backends.select_backend("cpu"), parse(model))).all()
+
+
 @pytest.mark.parametrize("nu", [2.001, 199.0, 201.0, 1e7])
 def test_warp_kernel_matches_at_any_nu(device, nu):
     found, expected = (
@@ -111,15 +130,18 @@ def test_warp_kernel_matches_at_any_nu(device, nu):
 @pytest.mark.parametrize(
     ("right", "wrong", "failure"),
     [
-        ("if (thread >= distance) {", "if (thread > distance) {", "Not equal"),
-        ("__shfl_up_sync(EVERY_THREAD, slope, distance)", "slope", "Not equal"),
-        ("if (item >= last) return;", "if (item >= last || thread == 7) return;", "a warp diverged"),
+        ("if (member >= distance) map", "if (member > distance) map", "Not equal"),
+        ("__shfl_up_sync(EVERY_THREAD, map.slope, distance, crew)", "map.slope", "Not equal"),
+        ("if (start == stop) return;", "if (start == stop || threadIdx.x == 7) return;", "diverged"),
+        ("if (start == stop) return;", "if (start == stop || threadIdx.x >= 96) return;", "diverged"),
+        ("crew - 1, crew);\n        __syncthreads();", "crew - 1, crew);", "Not equal"),
     ],
-    ids=["off by one", "dropped shuffle", "divergent shuffle"],
+    ids=["off by one", "dropped shuffle", "divergent shuffle", "divergent barrier", "dropped barrier"],
 )
 def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, wrong, failure):
     import cupy
 
+    backends.select_backend("cuda+warp").refusal(parse("garch+t"))  # the check of the sound kernel, which is remembered
     source = scan.source(parse("garch+t"))
     assert right in source
     faulty = cupy.RawKernel(source.replace(right, wrong), scan.ENTRY)
@@ -132,13 +154,13 @@ def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, 
 def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
     simulated(model, 5, warmup=0, backend="cuda")
-    for name in [own for own in fake.launched if "survey" not in own]:
+    for name in [own for own in set(fake.launched) if "survey" not in own]:
         ptx = fake.libraries[name].get_asm_str()  # the device's own, which is the oldest
         for architecture in assembler.ARCHITECTURES:
             assert assembler.assemble(ptx, architecture).spilled_bytes == 0
 
 
-@pytest.mark.parametrize("model", LINEAR_MODELS[::3])
+@pytest.mark.parametrize("model", [*LINEAR_MODELS[::3], "tarch+normal", "tarch+t+x"])
 def test_warp_kernel_compiles_through_nvrtc(model):
     source = scan.source(parse(model))
     for architecture in assembler.ARCHITECTURES:
@@ -172,12 +194,13 @@ def records(run):
 @pytest.mark.parametrize(
     ("models", "options"),
     [
-        (["garch+t", "historical", "ewma", "filtered-historical"], {"windows": 40, "window_size": 420, "ess": 1600}),
+        (["garch+t", "historical", "ewma", "filtered-historical"], {"windows": 40, "window_size": 420, "ess": 1500}),
+        ("garch+t", {"windows": 8, "window_size": 420, "sampler": "mixture", "ess": 1600}),
         ("garch+ged+reg+returns:exp", {"windows": 2, "window_size": 150, "side": "short", "draws": 50}),
         ("garch+t", {"windows": 20, "window_size": 200, "estimator": "ml"}),
         ("garch+t", {"windows": 5, "window_size": 100, "draws": 50, "refit_every": 3, "horizon": 2, "paths": 2000}),
     ],
-    ids=["shared and doubled", "transformed", "ml", "carried paths"],
+    ids=["weights", "shared and doubled", "transformed", "ml", "carried paths"],
 )
 def test_whole_records_match_the_cpu(device, models, options):
     options |= inputs(str(models), len(RETURNS))
@@ -219,7 +242,7 @@ def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
     monkeypatch.setattr("gpu_garch.inference.mixture.PARETO_LIMIT", -np.inf)  # every stage is tried
     found, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
     np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
-    gg.backtest(RETURNS[:100], "garch+t", windows=1, backend="cuda+thread")
+    gg.backtest(RETURNS[:400], "garch+t", windows=1, backend="cuda+thread")
     for name in set(fake.launched) & set(fake.libraries):
         assert assembler.numba_usage(fake.libraries[name], assembler.ARCHITECTURES[-1]).spilled_bytes == 0, name
 
@@ -230,15 +253,111 @@ def counted(fake, **options):
     return fake.counts.launches, fake.counts.uploads, fake.counts.downloads
 
 
-def test_a_few_chains_take_no_more_launches_for_more_steps(fake):
+def test_arwm_takes_no_more_launches_or_transfers_for_more_steps(fake):
     options = {"sampler": "arwm-published", "draws": 4}
+    counted(fake, warmup=0, windows=2, **options)  # the first checks the device
     assert counted(fake, warmup=0, windows=2, **options) == counted(fake, warmup=200, windows=12, **options)
 
 
-def test_many_chains_take_two_launches_a_step_and_no_transfer(fake):
-    fake.plug_in(multiprocessors=100)
-    short, long = (counted(fake, sampler="arwm-published", draws=4, warmup=own, windows=32) for own in (0, 3))
-    assert long == (short[0] + 2 * 3 * 4, *short[1:])
+def test_a_convergence_study_makes_under_300_launches_and_replays(fake):
+    """Their number does not depend on the chains or the days, which are few here so that the fake is quick."""
+    fake.plug_in(multiprocessors=1)
+    gg.converge(RETURNS[:30], "garch+t", chains=4, sweeps=16, backend="cuda")
+    fake.reset_counts()
+    gg.converge(RETURNS[:30], "garch+t", chains=32, sweeps=2000, backend="cuda")
+    assert fake.counts.launches + fake.counts.replays < 300 and fake.launched.count(scan.ENTRY) > 8000
+
+
+def threads_of(fake, *kernels):
+    """The fewest in any launch of each."""
+    return [min(own.threads for own in fake.operations if kernel in own.name) for kernel in kernels]
+
+
+def test_one_windows_chains_and_their_diagnostics_fill_a_large_device(fake):
+    fake.plug_in(multiprocessors=132)
+    gg.converge(RETURNS[:30], "garch+t", chains=4, sweeps=16, backend="cuda")
+    fake.plug_in(multiprocessors=16)
+    fake.reset_counts()
+    gg.converge(RETURNS[:30], "garch+t", chains=512, sweeps=16, backend="cuda")
+    assert min(threads_of(fake, "gather", "normal_scores", "fold", "power_spectra")) >= 4096
+    assert max(own.threads for own in fake.operations if own.name == scan.ENTRY) == 8 * 512
+
+
+@pytest.mark.parametrize("series", [3, 17, 34])
+def test_the_joint_likelihood_matches_the_cpu_and_is_spread_over_pairs_and_rows(device, request, series):
+    z = np.random.default_rng(0).normal(size=(series + 1, 90))
+    theta = np.linspace([1, 0.01, 0.95, 5], [1, 0.05, 0.8, 20], 19).T[None]
+    found, expected = (
+        JointEngine.over(backends.select_backend(name), Dependence("dcc", "t"), z[1:] + z[0], 89, 0, 0).reports(
+            np.array([0]), theta
+        )
+        for name in ("cuda", "cpu")
+    )
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(found, expected, rtol=1e-10)
+    if "fake" in request.node.name:
+        fewest = 19 * (series if series < 30 else 2 * (series - 1))
+        assert threads_of(request.getfixturevalue("fake"), "block_likelihood")[0] >= fewest
+
+
+def test_a_correlation_matches_the_cpu(device):
+    panel = {name: RETURNS[:120] + garch_returns(120, seed) for seed, name in enumerate("abc", 1)}
+    found, expected = (
+        gg.correlate(panel, "garch+t", estimator="ml", units="percent", backend=name).matrix()
+        for name in ("cuda", "cpu")
+    )
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
+
+
+def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, request, monkeypatch):
+    options = {"windows": 32, "window_size": 150, "backend": "cuda"}
+    models = ["garch+t", "ewma"]
+    expected = gg.backtest(RETURNS, models, **options | {"backend": "cpu"}).forecasts
+    gg.backtest(RETURNS, models, **options | {"windows": 1})  # the checks of the device come before what is watched
+    monkeypatch.setattr("gpu_garch.running.tasks.MOST_ON_GPU", 8)
+    fake = request.getfixturevalue("fake") if "fake" in request.node.name else None
+    if fake:
+        fake.reset_counts()
+    np.testing.assert_allclose(gg.backtest(RETURNS, models, **options).forecasts["VaR"], expected["VaR"], rtol=1e-6)
+    if fake:
+        streams = {operation.stream for operation in fake.operations}
+        assert len(streams) == 3 and 0 not in streams
+
+
+def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tmp_path):
+    """The helper has no driver at all. What it leaves in the cache is loaded here, and is not compiled again."""
+    from garch_kernels.cuda import threads
+
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(threads.cuda.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(threads, "_dispatcher", cache(threads._dispatcher.__wrapped__))
+    monkeypatch.setattr(threads, "_loaded", {})
+    monkeypatch.setattr("garch_kernels.cuda.backend.cores", lambda: 2)
+    monkeypatch.setattr("garch_kernels.ahead._next", lambda _: None)  # this process takes no share
+    backend, ticks = backends.select_backend("cuda"), []
+    recipes = [Recipe(kernel) for kernel in (diagnostics.fold, diagnostics.moments, draws.thin)]
+    assert backend.uncompiled(recipes) == recipes
+    backend.compile(recipes, ticks.append)
+    assert ticks == [1, 1, 1] and backend.uncompiled(recipes) == []
+    monkeypatch.setattr("numba.cuda.dispatcher._Kernel.__init__", None)
+    values, out = np.arange(100.0).reshape(2, 50), backend.empty(2, 2)
+    backend.launch(diagnostics.moments, 2, backend.upload(values), out, cost=1.0, room=(1, 1))
+    np.testing.assert_allclose(backend.download(out), [values.mean(axis=1), values.var(axis=1)])
+
+
+def test_numba_cuda_loads_where_numpy_has_no_row_stack():
+    """As in NumPy 2.5. NumPy is left as it was."""
+    code = """
+import numpy as np
+vars(np).pop("row_stack", None)
+np.__all__ = [name for name in np.__all__ if name != "row_stack"]
+from garch_kernels.backend import Recipe
+from garch_kernels.cuda import threads
+from garch_kernels.steps.diagnostics import fold
+threads.compile_in_helper((7, 5), Recipe(fold))
+print(threads.is_compiled((7, 5), Recipe(fold)), hasattr(np, "row_stack"))
+"""
+    assert python(code).split() == ["True", "False"]
 
 
 @pytest.mark.parametrize("options", [{}, {"estimator": "ml"}, {"sampler": "arwm", "draws": 8, "warmup": 0}], ids=str)
@@ -249,16 +368,22 @@ def test_the_host_gets_little_more_than_each_windows_record(fake, options):
 
 
 def test_few_lanes_take_the_warp_kernel_and_many_do_not(fake):
-    for lanes in (127, 128):
+    backends.select_backend("cuda").refusal(parse("garch+t"))  # its check takes both
+    fake.reset_counts()
+    for lanes in (128, 129):
         gg.log_likelihood(RETURNS, "garch+t", parameters("garch+t") | {"nu": np.full(lanes, 7.0)}, backend="cuda")
     assert [name == scan.ENTRY for name in likelihoods(fake)] == [True, False]
 
 
 @pytest.mark.parametrize("kernel", ["thread", "warp"])
-def test_long_launches_are_split(fake, monkeypatch, kernel):
+@pytest.mark.parametrize("watchdog", [False, True])
+def test_long_launches_are_split_only_under_a_watchdog(fake, monkeypatch, kernel, watchdog):
+    backends.select_backend(f"cuda+{kernel}").refusal(parse("garch+t"))
+    fake.plug_in(multiprocessors=6, watchdog=watchdog)
+    fake.reset_counts()
     monkeypatch.setattr("garch_kernels.cuda.backend.LONGEST_LAUNCH", 1.0)
     compare_likelihoods("garch+t", f"cuda+{kernel}")
-    assert len(likelihoods(fake)) == 2
+    assert len(likelihoods(fake)) == 1 + watchdog  # there are 12 blocks
 
 
 def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkeypatch):
@@ -270,7 +395,8 @@ def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkey
     cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
     chosen.budget, fake.switches.memory_bytes = 16 << 20, fake.counts.peak_bytes // 2  # another program took the rest
     monkeypatch.setattr("gpu_garch.api.backtest.select_backend", lambda *_: chosen)
-    assert gg.backtest(RETURNS, "garch+t", **options).forecasts.equals(expected)
+    found = gg.backtest(RETURNS, "garch+t", **options).forecasts  # smaller batches have larger teams, which round apart
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
     assert fake.counts.refused_allocations >= 1
 
 
@@ -281,8 +407,10 @@ def test_a_batch_with_long_trails_keeps_to_its_budget(fake):
 
 
 def test_the_budget_follows_free_memory(fake):
-    fake.plug_in(memory_bytes=fake.counts.live_bytes + (600 << 20))
-    assert backends.select_backend("cuda").budget == 300 << 20
+    for free in (600 << 20, 78 << 30):
+        fake.plug_in(memory_bytes=fake.counts.live_bytes + free)
+        chosen = backends.select_backend("cuda")
+        assert chosen.budget * chosen.tasks_at_once == free // 2
 
 
 def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):
@@ -299,3 +427,10 @@ def test_doctor_compares_every_kernel(device, monkeypatch):
         monkeypatch.setattr(f"gpu_garch.api.doctor.{name}", size)
     table = gg.doctor()
     assert table["ok"].all() and table["value"].str.contains("largest relative difference").sum() == 7
+
+
+def test_the_gpu_benchmark_gives_each_job_three_times_and_its_kernels(device, capsys):
+    gpu_benchmark.main(["--small", "--only", "panel", "likelihood", "converge", "arwm", "correlate"])
+    printed = capsys.readouterr().out
+    assert [printed.count(words) for words in ("GPU:", "one core:")] == [5, 5]
+    assert {"assess", "scan_likelihood", "arwm_step", "block_likelihood", "sort"} <= set(printed.split())

@@ -12,7 +12,11 @@ import garch_kernels.cuda
 import gpu_garch as gg
 from cases import garch_returns, python
 from garch_kernels.cuda import Driver
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.windows import Windows
 from gpu_garch.inference.work import Work
+from gpu_garch.model.names import parse
+from gpu_garch.model.priors import Assumptions
 from gpu_garch.running import backends, tasks
 
 RETURNS = garch_returns(120)
@@ -21,9 +25,17 @@ LARGE = Work(seconds=1e6, lanes=10**6)
 
 def test_auto_takes_a_gpu_only_for_a_job_that_is_long_and_wide(fake):
     def chosen(seconds, lanes):
-        return backends.select_backend("auto", Work(seconds, lanes), threads=4).name
+        return backends.select_backend("auto", Work(seconds, lanes), threads=16).name
 
-    assert [chosen(40, 1024), chosen(39, 1024), chosen(40, 1023)] == ["cuda", "cpu", "cpu"]
+    fake.plug_in(multiprocessors=132, single_to_double=1)  # an H100's rate, from the fake's 64 units a multiprocessor
+    assert [chosen(60, 10**5), chosen(30, 10**5), chosen(1000, 4096), chosen(1000, 64)] == ["cuda", "cpu"] * 2
+
+
+@pytest.mark.parametrize(("threads", "expected"), [(2, "cuda"), (32, "cpu")])
+def test_auto_weighs_a_consumer_cards_double_precision_against_the_cores(fake, threads, expected):
+    """1.3 TFLOP/s in double precision, as a GeForce RTX 4090 has."""
+    fake.plug_in(multiprocessors=164, single_to_double=32)
+    assert backends.select_backend("auto", LARGE, threads=threads).name == expected
 
 
 class Chosen(Exception):
@@ -104,6 +116,7 @@ def choose_in_child(sending):
 
 @pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_child_uses_the_cpu(fake):
+    fake.plug_in(multiprocessors=132)
     assert backends.select_backend("auto", LARGE).name == "cuda"
     receiving, sending = multiprocessing.Pipe(duplex=False)
     multiprocessing.get_context("fork").Process(target=choose_in_child, args=(sending,), daemon=True).start()
@@ -115,8 +128,7 @@ def test_a_forked_child_uses_the_cpu(fake):
 @pytest.mark.parametrize("first", ["cpu", "cuda+thread"])
 def test_a_run_that_resumes_or_extends_keeps_its_backend(fake, monkeypatch, tmp_path, first):
     """The rule is bent so that, left to itself, it would choose the other."""
-    for limit in ("REPAYING_SECONDS", "FEWEST_LANES"):
-        monkeypatch.setattr(backends, limit, 0 if first == "cpu" else np.inf)
+    monkeypatch.setattr(backends, "START_SECONDS", -np.inf if first == "cpu" else np.inf)
     options, run_task, calls = {"window_size": 60, "out": tmp_path / "run.h5"}, tasks.run_task, []
 
     def fail_second_task(backend, task, **rest):
@@ -126,6 +138,7 @@ def test_a_run_that_resumes_or_extends_keeps_its_backend(fake, monkeypatch, tmp_
         return run_task(backend, task, **rest)
 
     monkeypatch.setattr(tasks, "run_task", fail_second_task)
+    monkeypatch.setattr("garch_kernels.cuda.backend.CudaBackend.tasks_at_once", 1)  # so that the first is saved
     monkeypatch.setattr(tasks, "windows_at_once", lambda *_: 8)
     with pytest.raises(KeyboardInterrupt):
         gg.backtest(RETURNS[:100], "ewma", windows=16, backend=first.replace("cpu", "cpu:1"), **options)
@@ -140,16 +153,32 @@ def test_a_run_that_resumes_or_extends_keeps_its_backend(fake, monkeypatch, tmp_
 
 
 def test_auto_says_once_why_a_gpu_is_unusable(fake, monkeypatch, caplog):
+    fake.plug_in(multiprocessors=132)
     monkeypatch.setattr(garch_kernels.cuda, "driver", lambda: Driver(803, os.getpid()))
     assert [backends.select_backend("auto", LARGE).name for _ in range(2)] == ["cpu", "cpu"]
     assert caplog.text.count("error 803") == 1
     monkeypatch.undo()
 
 
+def test_a_device_that_gives_wrong_numbers_is_not_used(fake, monkeypatch, caplog):
+    from garch_kernels.cuda import backend
+
+    fake.plug_in(multiprocessors=132)
+    for check in ("_device_fault", "_likelihood_fault"):  # each is tried only once in a process
+        monkeypatch.setattr(backend, check, getattr(backend, check).__wrapped__)
+    chosen, download = backends.select_backend("cuda"), backend.CudaBackend.download
+    monkeypatch.setattr(backend.CudaBackend, "download", lambda *arguments: download(*arguments) * (1 + 1e-7))
+    assert backends.select_backend("auto", LARGE).name == "cpu" and "failed a check" in caplog.text
+    with pytest.raises(gg.InputError, match=r"cannot run garch\+t: it gave .* where the CPU gives"):
+        Engine(chosen, Windows.whole(parse("garch+t"), RETURNS[:, None], 100), Assumptions()).reports(
+            np.array([0]), np.full((1, 4, 1), 0.3)
+        )
+
+
 def test_what_is_missing_is_named(fake, monkeypatch):
     with pytest.raises(gg.InputError, match="no device 3"):
         backends.select_backend("cuda:3")
-    with pytest.raises(gg.InputError, match="warp kernel has garch and gjr"):
+    with pytest.raises(gg.InputError, match="warp kernel has only garch, gjr, tarch"):
         gg.fit(RETURNS, "egarch", backend="cuda+warp")
     monkeypatch.setitem(sys.modules, "garch_kernels.cuda.backend", None)
     with pytest.raises(gg.InputError, match=r"CuPy or numba-cuda is missing.*pip install"):
@@ -170,7 +199,7 @@ from gpu_garch.model.names import parse
 
 arrays = [np.zeros((1, 1)), np.zeros((1, 1)), np.zeros((1, 1), int), *np.zeros((3, 1, 1, 1))]
 launch = CpuBackend().likelihood(parse("garch+t"), 1, True, *arrays)
-(assembly,) = compiled(launch.kernel, launch.arguments).inspect_asm().values()
+(assembly,) = compiled(launch.kernel, (np.empty(launch.room), *launch.arguments)).inspect_asm().values()
 print(sum("vfmadd" in line and "zmm" in line for line in assembly.splitlines()))
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_FEATURES": ""}

@@ -142,8 +142,7 @@ def openings(fake, monkeypatch):
         return open_device(*arguments)
 
     monkeypatch.setattr(backends, "open_device", noted)
-    monkeypatch.setattr(backends, "REPAYING_SECONDS", 0)
-    monkeypatch.setattr(backends, "FEWEST_LANES", 0)
+    monkeypatch.setattr(backends, "START_SECONDS", -float("inf"))
     return seen
 
 

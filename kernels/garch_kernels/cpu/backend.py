@@ -9,9 +9,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from garch_kernels.backend import Backend, Cancelled, Launch, Recipe
-from garch_kernels.cpu.ahead import compile_all
-from garch_kernels.cpu.compiler import compiled, is_compiled, unchecked, vector_bits
+from garch_kernels.ahead import compile_all
+from garch_kernels.backend import Backend, Launch, Recipe
+from garch_kernels.cpu.compiler import compile_ahead, compiled, is_compiled, is_shareable, unchecked, vector_bits
 from garch_kernels.formulas.pointers import CPU_TILE
 
 BUDGET = 128 << 20
@@ -44,6 +44,7 @@ class CpuBackend(Backend):
     description = "this machine's cores"
     width = CPU_TILE
     vector = max(4, vector_bits() // 64)
+    warp, speed = 1, 1.0
 
     def __init__(self, threads: int | None = None) -> None:
         super().__init__(BUDGET, threads or cores())
@@ -52,7 +53,8 @@ class CpuBackend(Backend):
         return [recipe for recipe in recipes if not is_compiled(recipe.kernel())]
 
     def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
-        compile_all(recipes, self.threads, tick)
+        processes = self.threads if is_shareable(recipes[0].kernel()) else 1
+        compile_all(recipes, compile_ahead, compile_ahead, processes, tick)
 
     def empty(self, *shape: int, dtype: type = float) -> np.ndarray:
         return np.empty(shape, dtype)
@@ -66,11 +68,11 @@ class CpuBackend(Backend):
     def argsort(self, array: np.ndarray) -> np.ndarray:
         return array.argsort()
 
-    def _check_cancelled(self) -> None:
-        if self.cancelled.is_set():
-            raise Cancelled
+    def run(self, *launches: Launch) -> None:
+        for launch in launches:
+            self._run(launch)
 
-    def run(self, launch: Launch) -> None:
+    def _run(self, launch: Launch) -> None:
         items, cost, arguments = launch.items, launch.cost, _own_arguments(launch)
         loop = compiled(launch.kernel, arguments)
         threads = 1 if _is_brief(launch) else min(self.threads, items, int(items * cost / SHORTEST_SHARE))
@@ -79,7 +81,7 @@ class CpuBackend(Backend):
 
         def work(own: tuple[Any, ...]) -> None:
             for first in firsts:
-                self._check_cancelled()
+                self.check_cancelled()
                 loop(first, min(first + share, items), own)
 
         others = [_pool(os.getpid()).submit(work, _own_arguments(launch)) for _ in range(threads - 1)]
@@ -94,16 +96,16 @@ class CpuBackend(Backend):
     def _prepared(self, launch: Launch) -> Callable[[], None]:
         """numba takes half as long to check the types of an ARWM step as to run it, so they are checked once."""
         if not _is_brief(launch):
-            return partial(self.run, launch)
+            return partial(self._run, launch)
         arguments = _own_arguments(launch)
         return partial(unchecked(launch.kernel, arguments), 0, launch.items, arguments)
 
-    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
+    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
         calls = [self._prepared(launch) for launch in launches]
 
         def repeat(times: int) -> None:
             for _ in range(times):
-                self._check_cancelled()
+                self.check_cancelled()
                 for call in calls:
                     call()
 

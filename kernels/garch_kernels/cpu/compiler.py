@@ -10,9 +10,10 @@ import llvmlite.binding
 from numba import config, njit, typeof, types
 from numba.core.registry import cpu_target
 
+from garch_kernels.backend import Recipe
 from garch_kernels.cpu import polynomials
 from garch_kernels.cpu.shortcuts import lean_compiler, load_cached
-from garch_kernels.folders import enable_caching, index_file
+from garch_kernels.folders import enable_caching, index_file, is_cached
 from garch_kernels.formulas import elementary, teams
 from garch_kernels.formulas.marks import bound_copy, implement
 
@@ -25,7 +26,7 @@ kernel: Callable[..., None]
 _form: Callable[..., Any]
 for _form in (polynomials.log, polynomials.log1p, polynomials.exp, polynomials.expm1):
     implement(getattr(elementary, _form.__name__), _form, "cpu")
-for _form in (teams.team_size, teams.team_rank, teams.from_member, teams.team_wait):
+for _form in teams.PRIMITIVES:
     implement(_form, _form, "cpu")
 
 
@@ -41,14 +42,19 @@ def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[
     return _loops[body]
 
 
-def compile_ahead(body: Callable[..., None]) -> None:
-    """From the annotations of its arguments."""
+def compile_ahead(recipe: Recipe) -> None:
+    body = recipe.kernel()
+    _compile(body, types.BaseTuple.from_types(list(annotated_types(body).values())))
+
+
+def annotated_types(body: Callable[..., None]) -> dict[str, Any]:
+    """The numba type of each of a kernel's arguments after its item, from their annotations."""
     _, *annotations = body.__annotations__.items()
-    _compile(body, types.BaseTuple.from_types([_numba_type(own) for name, own in annotations if name != "return"]))
+    return {name: _numba_type(annotation) for name, annotation in annotations if name != "return"}
 
 
 def _numba_type(annotation: Any) -> Any:
-    if annotation in (int, float):
+    if annotation in (bool, int, float):
         return typeof(annotation(0))
     if hasattr(annotation, "_fields"):
         return types.BaseTuple.from_types(list(map(_numba_type, annotation.__annotations__.values())), annotation)
@@ -60,7 +66,7 @@ def _numba_type(annotation: Any) -> Any:
 
 def is_compiled(body: Callable[..., None]) -> bool:
     """In this process, or in the cache."""
-    return body in _loops or bool((index := index_file(_dispatcher(body))) and index.exists())
+    return body in _loops or is_cached(_dispatcher(body))
 
 
 def is_shareable(body: Callable[..., None]) -> bool:

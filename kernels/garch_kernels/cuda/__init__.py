@@ -1,7 +1,6 @@
 """The CUDA backend. Importing this package imports neither CuPy nor numba-cuda."""
 
 import atexit
-import ctypes
 import os
 import shutil
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from garch_kernels.backend import Backend
+from garch_kernels.cuda.hardware import driver_library
 from garch_kernels.folders import has_room
 
 NO_DEVICE, STUB_LIBRARY = 100, 34
@@ -31,7 +31,7 @@ class Driver(NamedTuple):
 @cache
 def driver() -> Driver:
     try:
-        return Driver(ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1").cuInit(0), os.getpid())
+        return Driver(driver_library().cuInit(0), os.getpid())
     except OSError:
         return Driver(None, os.getpid())
 
@@ -70,14 +70,13 @@ def _find_room_for_cupy() -> None:
 
 
 def open_device(number: int, kernel: str | None) -> Backend:
-    """A backend on a device that has just computed a likelihood rightly. `kernel` forces "thread" or "warp"."""
+    """A backend on a device that has run a kernel rightly. `kernel` forces "thread" or "warp"."""
     _check_driver()
     try:
         _find_room_for_cupy()
-        from garch_kernels.cuda.backend import CudaBackend, check_device
+        from garch_kernels.cuda.backend import checked_backend
 
-        backend = CudaBackend(number, kernel)
-        check_device(number)
+        backend = checked_backend(number, kernel)
     except Unavailable:
         raise
     except ImportError as error:

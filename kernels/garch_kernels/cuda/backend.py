@@ -1,37 +1,45 @@
-"""Runs kernels on an NVIDIA GPU. CuPy owns the memory, and nothing but a download or a sort waits for the device."""
+"""Runs kernels on an NVIDIA GPU. CuPy owns the memory, and only a download, a sort or a cycle waits for the device."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
-from typing import Any
+from queue import LifoQueue
+from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
 from cuda import core
 
-from garch_kernels.backend import Backend, Cancelled, Launch
-from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.cuda import Unavailable, scan, threads
-from garch_kernels.cuda.threads import WARP
+from garch_kernels.ahead import compile_all
+from garch_kernels.backend import Backend, Launch, Recipe
+from garch_kernels.cpu.backend import CpuBackend, cores
+from garch_kernels.cuda import Unavailable, checks, scan, threads
+from garch_kernels.cuda.hardware import hardware
+from garch_kernels.cuda.threads import LARGEST_TEAM, TEAM_WORDS, WARP
 from garch_kernels.formulas.equations import EQUATIONS
 from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.jobs import plain_job, report_fields, trail_fields
 from garch_kernels.structure import Structure
 
 BLOCK = 128
-"""Threads in a block. Even at the limit of 255 registers each, such a block fits every device."""
+"""Threads in a block, where each has an item of its own."""
+RESIDENT_THREADS = 1024
+"""About how many a multiprocessor holds at once. Teams grow until they fill that, and more would gain nothing."""
+STREAMS = 3
+"""Tasks in flight, so that one's Python and transfers hide behind another's kernels."""
 LONGEST_LAUNCH = 5e8
-"""The work in one launch, in nanoseconds of one CPU core. A display's watchdog ends a launch after two seconds."""
-THREAD_SLOWNESS = 100
-"""A cautious guess at how much slower one of the device's threads is than a CPU's core."""
-LARGEST_BUDGET = 4 << 30
-FILLING_LANES = 64
-"""With fewer lanes than this for each multiprocessor, a thread a lane leaves most of the device idle."""
-RESIDENT_WARPS = 16
-"""About how many warps a multiprocessor holds at once. More teams than that would need rooms, and gain nothing."""
-HANDFUL = 128
-"""Fewer lanes than this are not worth a launch at each turn of a cycle."""
+"""Under a watchdog, the work in one launch, in nanoseconds of one CPU core. It would end a launch after two seconds."""
+GRAPH_TURNS = 128
+"""The most turns of a cycle in one graph. A longer one would take more time to record than its replays save."""
 
-Call = Callable[[], None]
+
+class Call(NamedTuple):
+    """A launch, or a piece of one, with its arguments packed."""
+
+    name: str
+    threads: int
+    make: Callable[[], None]
+    """Puts it on the thread's current stream."""
 
 
 @cache
@@ -39,33 +47,31 @@ def _scan_kernel(structure: Structure) -> Any:
     return cupy.RawKernel(scan.source(structure), scan.ENTRY)
 
 
-def _blocks(thread_count: int) -> int:
-    return -(-thread_count // BLOCK)
-
-
-def _spans(items: int, cost: float) -> list[tuple[int, int]]:
-    step = max(BLOCK, int(LONGEST_LAUNCH / cost) // BLOCK * BLOCK)
-    return [(first, min(first + step, items)) for first in range(0, items, step)]
+@cache
+def _idle_streams(number: int) -> "LifoQueue[Any]":
+    """They last, because CuPy's pool gives freed memory only to the stream that had it."""
+    streams: LifoQueue[Any] = LifoQueue()
+    for _ in range(STREAMS):
+        streams.put(cupy.cuda.Stream(non_blocking=True))
+    return streams
 
 
 class CudaBackend(Backend):
     width = vector = 1
+    warp, tasks_at_once = WARP, STREAMS
 
     def __init__(self, number: int = 0, kernel: str | None = None) -> None:
         count = cupy.cuda.runtime.getDeviceCount()
         if number >= count:
             raise Unavailable(f"there is no device {number}. This machine has {count}, numbered from 0.")
-        self.device, self.kernel = cupy.cuda.Device(number), kernel
-        self.name = "cuda" + (f"+{kernel}" if kernel else "")
-        properties = cupy.cuda.runtime.getDeviceProperties(number)
-        self.description = (
-            f"{properties['name'].decode()}, compute capability {properties['major']}.{properties['minor']}"
-        )
-        self.multiprocessors = properties["multiProcessorCount"]
-        self._streams = cache(core.Stream.from_handle)
+        self.device, self.kernel, self.hardware = cupy.cuda.Device(number), kernel, hardware(number)
+        self.name, self.speed = "cuda" + (f"+{kernel}" if kernel else ""), self.hardware.speed
+        name, (major, minor) = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode(), self.hardware.capability
+        self.description = f"{name}, compute capability {major}.{minor}"
+        self._core_stream = cache(core.Stream.from_handle)
         # Blocks that CuPy's pool holds for reuse are not free to the driver, but they are to us.
         free = self._cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        super().__init__(min(free // 2, LARGEST_BUDGET))
+        super().__init__(free // 2 // STREAMS)
 
     @property
     def _cupy(self) -> Any:
@@ -73,12 +79,24 @@ class CudaBackend(Backend):
         self.device.use()
         return cupy
 
+    @contextmanager
+    def task(self) -> Iterator[None]:
+        self.device.use()
+        idle = _idle_streams(self.device.id)
+        stream = idle.get()
+        try:
+            with stream:
+                yield
+        finally:
+            idle.put(stream)
+
     def empty(self, *shape: int, dtype: type = float) -> Array:
         return self._cupy.empty(shape, dtype)
 
     def upload(self, array: np.ndarray) -> Array:
+        """On the current stream, since earlier kernels there may still be reading the memory that it reuses."""
         copy = self._cupy.empty(array.shape, array.dtype)
-        copy.set(np.ascontiguousarray(array))
+        copy.set(np.ascontiguousarray(array), cupy.cuda.get_current_stream())
         return copy
 
     def download(self, array: Array) -> np.ndarray:
@@ -93,91 +111,134 @@ class CudaBackend(Backend):
 
     def refusal(self, structure: Structure) -> str:
         if self.kernel == "warp" and not scan.serves(structure):
-            equations = " and ".join(name for name, equation in EQUATIONS.items() if equation.scanned)
-            return f"the warp kernel has {equations} of order (1,1), normal and t errors, x and variance: only"
-        return ""
+            equations = ", ".join(name for name, equation in EQUATIONS.items() if equation.linear)
+            parts = "normal or t errors, x and a variance: transform"
+            return f'the warp kernel has only {equations} of order (1,1), with {parts}. Use "cuda".'
+        kernels = [self.kernel] if self.kernel else ["thread", *["warp"] * scan.serves(structure)]
+        return next(filter(None, (_likelihood_fault(self.device.id, kernel, structure) for kernel in kernels)), "")
 
-    def run(self, launch: Launch) -> None:
-        self._make(self._calls(launch))
+    def likelihood_recipes(self, structure: Structure) -> list[Recipe]:
+        """The CPU's is for the check of the device."""
+        (on_cpu,) = CpuBackend(1).likelihood_recipes(structure)
+        return [*super().likelihood_recipes(structure), on_cpu._replace(for_cpu=True)]
 
-    def cycle(self, launches: Sequence[Launch], strands: int) -> Callable[[int], None]:
-        """One kernel that loops, unless a turn is worth its own launches: it is long, or the warp kernel serves it."""
-        scanned = any(self._scans(own) and (self.kernel or own.items >= HANDFUL) for own in launches)
-        work = sum(own.items * own.cost for own in launches)
-        if scanned or work > LONGEST_LAUNCH:
-            calls = [call for own in launches for call in self._calls(own)]
-            return lambda times: self._make(calls * times)
+    def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
+        return [recipe for recipe in recipes if not threads.is_compiled(self.hardware.capability, recipe)]
 
-        strands_each = max(1, WARP * strands // max(own.items for own in launches))
-        parts = tuple((own.items // strands * strands_each, own.items, own.arguments) for own in launches)
-        kernel, bundles = threads.looping(tuple(own.kernel for own in launches)), -(-strands // strands_each)
-        wait = THREAD_SLOWNESS * sum(-(-each // WARP) * own.cost for (each, _, _), own in zip(parts, launches))
-        most_turns = max(1, int(LONGEST_LAUNCH / max(work, wait)))
+    def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
+        self.device.use()
+        capability = self.hardware.capability
+        here, elsewhere = partial(threads.compile_ahead, capability), partial(threads.compile_in_helper, capability)
+        compile_all(recipes, here, elsewhere, cores() if threads.is_shareable(capability, recipes[0]) else 1, tick)
+
+    def run(self, *launches: Launch) -> None:
+        self._make(self._calls(launches))
+
+    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
+        """Many turns are recorded as one CUDA graph, which the device then replays with no help from Python."""
+        calls, work = self._calls(launches), sum(launch.items * launch.cost for launch in launches)
+        longest = LONGEST_LAUNCH * (1 if self.hardware.has_watchdog else self.speed)
+        most_turns = int(np.clip(longest / work, 1, GRAPH_TURNS))
+        graph = cache(lambda turns: self._recorded(calls * turns))
 
         def repeat(times: int) -> None:
+            stream = self._cupy.cuda.get_current_stream()
             for done in range(0, times, most_turns):
-                self.launch(kernel, bundles, min(most_turns, times - done), parts, cost=work / bundles, room=(1, 1))
+                self.check_cancelled()
+                graph(min(most_turns, times - done)).launch(stream)
+            stream.synchronize()  # so that progress is true, and Ctrl-C is heard between calls
 
         return repeat
+
+    def _recorded(self, calls: Sequence[Call]) -> Any:
+        """The default stream cannot record. Nothing runs on this one, and the graph can be replayed on any."""
+        with self._cupy.cuda.Stream(non_blocking=True) as recorder:
+            recorder.begin_capture()
+            try:
+                self._make(calls)
+            finally:
+                graph = recorder.end_capture()
+        return graph
 
     def _make(self, calls: Sequence[Call]) -> None:
         self.device.use()
         for call in calls:
-            if self.cancelled.is_set():
-                raise Cancelled
-            call()
+            self.check_cancelled()
+            call.make()
 
-    def _scans(self, launch: Launch) -> bool:
-        if launch.plain_likelihood is None or not scan.serves(launch.plain_likelihood):
-            return False
-        return self.kernel == "warp" if self.kernel else launch.items < FILLING_LANES * self.multiprocessors
+    def _calls(self, launches: Sequence[Launch]) -> list[Call]:
+        self.device.use()
+        calls: list[Call] = []
+        for launch in launches:
+            if crew := self._scan_crew(launch):
+                calls += self._scan_calls(launch, crew)
+            else:
+                calls += [self._numba_call(launch, *span) for span in self._spans(launch.items, launch.cost)]
+        return calls
 
-    def _calls(self, launch: Launch) -> list[Call]:
-        """A launch in pieces that are short enough, each with its arguments packed."""
-        if self._scans(launch):
-            return [self._scan_call(launch, *span) for span in _spans(launch.items, 2 * launch.cost)]
-        return [self._numba_call(launch, *span) for span in _spans(launch.items, launch.cost)]
+    def _spans(self, items: int, cost: float) -> list[tuple[int, int]]:
+        """All the items at once, or under a watchdog, in pieces that are short enough."""
+        step = max(self.hardware.multiprocessors, int(LONGEST_LAUNCH / cost)) if self.hardware.has_watchdog else items
+        return [(first, min(first + step, items)) for first in range(0, items, max(step, 1))]
 
-    def _scan_call(self, launch: Launch, first: int, last: int) -> Call:
+    def _scan_crew(self, launch: Launch) -> int:
+        """The threads for each lane if `scan.cu` is to run a launch, and otherwise 0."""
+        if launch.plain_likelihood is None or not scan.serves(launch.plain_likelihood) or self.kernel == "thread":
+            return 0
+        _, _, jobs, theta, _, _ = launch.arguments
+        return scan.crew_size(len(jobs), theta.shape[2], self.hardware.multiprocessors, self.kernel == "warp")
+
+    def _scan_calls(self, launch: Launch, crew: int) -> Iterator[Call]:
         tape, windows, jobs, theta, _, out = launch.arguments
-        arguments = (*map(np.int64, (first, last, theta.shape[2])), tape, windows, jobs, theta, out)
-        return partial(_scan_kernel(launch.plain_likelihood), (_blocks((last - first) * WARP),), (BLOCK,), arguments)
+        kernel, lanes = _scan_kernel(launch.plain_likelihood).kernel, theta.shape[2]
+        blocks = len(jobs) * -(-lanes * crew // scan.BLOCK)
+        for first, last in self._spans(blocks, 2 * launch.cost * launch.items / blocks):
+            arguments = (*map(np.int64, (first, lanes, crew)), tape, windows, jobs, theta, out)
+            make = partial(kernel, (last - first,), (scan.BLOCK,), arguments)
+            yield Call(scan.ENTRY, (last - first) * scan.BLOCK, make)
+
+    def _team_size(self, items: int) -> int:
+        """The fewer the items, the larger their teams."""
+        affordable = max(1, RESIDENT_THREADS * self.hardware.multiprocessors // items)
+        return int(np.clip(1 << (affordable.bit_length() - 1), WARP, LARGEST_TEAM))
 
     def _numba_call(self, launch: Launch, first: int, last: int) -> Call:
-        template: Callable[..., None] = threads.a_thread_each
+        items, room = last - first, launch.room
+        template: Callable[..., None]
         arguments: tuple[Any, ...] = (first, last, launch.arguments)
-        thread_count = last - first
-        if launch.room is not None:
-            affordable = max(1, self.budget // 4 // (8 * launch.room[0] * launch.room[1]))
-            warps = min(last - first, RESIDENT_WARPS * self.multiprocessors, affordable)
-            template, thread_count = threads.a_warp_each, warps * WARP
-            arguments = (first, last, self.empty(warps, *launch.room), launch.arguments)
-        stream = self._streams(self._cupy.cuda.get_current_stream().ptr)  # so that one stream orders all the work
-        kernel = threads.loaded(template, launch.kernel, arguments, self.device.id)
-        shape = core.LaunchConfig(grid=_blocks(thread_count), block=BLOCK)
-        call: Any = partial(core.launch, stream, shape, kernel, *threads.packed(arguments, []))
-        call.arrays = arguments  # the packed addresses alone would not keep them alive
-        return call
+        if room is None:
+            template, blocks, size, words = threads.a_thread_each, -(-items // BLOCK), BLOCK, 0
+        elif isinstance(room, int):
+            template, blocks, size, words = threads.a_warp_each, items, WARP, room
+        else:
+            template, size, words = threads.a_block_each, self._team_size(items), TEAM_WORDS
+            resident = RESIDENT_THREADS * self.hardware.multiprocessors // size
+            blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(room))))
+            arguments = (first, last, self.empty(blocks, *room), launch.arguments)
+        kernel = threads.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
+        shape, packed = core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words), threads.packed(arguments, [])
+
+        def make(arrays: tuple[Any, ...] = arguments) -> None:
+            """It holds the arrays, since their packed addresses alone would not keep them alive."""
+            core.launch(self._core_stream(cupy.cuda.get_current_stream().ptr), shape, kernel, *packed)
+
+        return Call(launch.kernel.__name__, blocks * size, make)
 
 
 @cache
-def check_device(number: int) -> None:
-    """Compute one likelihood with each kernel, so that a broken set-up is found before it gives anyone a number."""
-    structure, days = Structure(errors="t"), 100
-    inputs = (
-        np.sin(np.arange(days + 1.0))[:, None],
-        np.array([[0.5, 0, 0, 0]]),
-        np.array([plain_job(0, days)], np.int64),
-        np.array([0.1, 0.1, 0.8, 7]).reshape(1, -1, 1),
-        np.zeros((1, trail_fields(structure), 1)),
-        np.zeros((1, report_fields(structure), 1)),
-    )
-    results = {}
-    for backend in (CpuBackend(1), CudaBackend(number, "thread"), CudaBackend(number, "warp")):
-        arguments = [backend.upload(array) for array in inputs]
-        backend.run(backend.likelihood(structure, days, True, *arguments))
-        results[backend.name] = backend.download(arguments[-1]).ravel()
-        if not np.allclose(results[backend.name], results["cpu"], rtol=1e-9, atol=0):
-            raise Unavailable(
-                f"{backend.name} gave {results[backend.name]} where the CPU gives {results['cpu']}. Please report this."
-            )
+def _likelihood_fault(number: int, kernel: str, structure: Structure) -> str:
+    """What is wrong with one of a device's two kernels for a model, if anything is."""
+    backends = (CudaBackend(number, kernel), CpuBackend(1))
+    return checks.difference(*(checks.typical_report(backend, structure) for backend in backends))
+
+
+@cache
+def _device_fault(number: int) -> str:
+    return checks.survey_fault(CudaBackend(number))
+
+
+def checked_backend(number: int, kernel: str | None) -> CudaBackend:
+    """A device is checked once in a process, and so is each model's likelihood on it, before that is first used."""
+    if fault := _device_fault(number):
+        raise Unavailable(f"device {number} failed a check: {fault}")
+    return CudaBackend(number, kernel)

@@ -1,4 +1,4 @@
-"""Which models `scan.cu` serves, and its source for each."""
+"""Which models `scan.cu` serves, its source for each, and how many threads it gives a lane."""
 
 from importlib.resources import files
 
@@ -8,11 +8,25 @@ from garch_kernels.steps.jobs import JOB_FIELDS, Job, report_fields
 from garch_kernels.structure import Structure
 
 ENTRY = "scan_likelihood"
+BLOCK = 128
+FILLING_THREADS = 256
+"""For each multiprocessor. On an H100 more gained nothing: 4096 lanes were quickest with 8 threads each."""
+SMALLEST_CREW, LARGEST_CREW = 4, 32
+"""With fewer than the first, the extra pass over the days costs more than the threads gain."""
+
+
+def crew_size(jobs: int, lanes: int, multiprocessors: int, forced: bool) -> int:
+    """The threads for each lane, or 0 where a thread a lane fills the device and this kernel is not `forced`."""
+    spare = FILLING_THREADS * multiprocessors // (jobs * lanes)
+    if spare < SMALLEST_CREW and not forced:
+        return 0
+    wanted = max(spare, BLOCK // lanes, SMALLEST_CREW)  # a block serves one job, so few lanes leave it threads to spare
+    return min(1 << (wanted.bit_length() - 1), LARGEST_CREW)
 
 
 def serves(structure: Structure) -> bool:
     return (
-        structure.record.scanned
+        structure.record.linear
         and structure.errors in ("normal", "t")
         and not (structure.const or structure.returns or structure.lag)
     )
@@ -21,9 +35,10 @@ def serves(structure: Structure) -> bool:
 def source(structure: Structure) -> str:
     places = {"GAMMA": "gamma", "BETA": "beta", "NU": "nu", "EXOG": "exog", "POWER": "lambda_variance"}
     definitions = {
+        "BLOCK": BLOCK,
         "SIZE": len(structure.kinds),
         "EXOG_COUNT": structure.exog,
-        "TRANSFORM": structure.variance.upper() or "IDENTITY",
+        "TRANSFORM": structure.variance.upper() or {1: "ROOT", 2: "IDENTITY"}[int(structure.record.scale.power)],
         **{name: structure.place(kind) for name, kind in places.items()},
         **{f"JOB_{name.upper()}": place for place, name in enumerate(Job._fields)},
         "JOB_FIELDS": JOB_FIELDS,

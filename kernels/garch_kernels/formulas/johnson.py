@@ -33,7 +33,7 @@ def score(shock: float, variance: float, sigma: float, law: Law) -> tuple[float,
 
 
 @part
-def terms(shock: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+def terms(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
     normal, squared_slope = score(shock, variance, sigma, law)
     return squared_slope, -normal * normal / 2
 

@@ -84,8 +84,8 @@ class Family(NamedTuple):
     """Distributions that differ only in their `Law`."""
 
     name: str
-    terms: Callable[[float, float, float, Law], tuple[float, float]]
-    """From a shock, its variance and σ: the day's factor in a tally's `tails`, and its term in the `total`."""
+    terms: Callable[[float, float, float, float, Law], tuple[float, float]]
+    """From a shock, its square, its variance and σ: the day's factor in a tally's `tails`, and its term in `total`."""
     log_likelihood: Callable[[Tally, Law, int], float]
     draw: Callable[[Law, Address, int], tuple[float, int]]
     """A random z, and the next unused block. It leaves the first three numbers of its first block to the caller."""
@@ -104,7 +104,7 @@ def log_density(family: Family) -> Callable[[float, float, Law], float]:
 
     @formula_for(terms.__name__)
     def of_shock(shock: float, variance: float, law: Law) -> float:
-        factor, term = terms(shock, variance, math.sqrt(variance), law)
+        factor, term = terms(shock, shock * shock, variance, math.sqrt(variance), law)
         return log_likelihood(with_day(empty_tally(), variance, factor, term), law, 1)
 
     return of_shock

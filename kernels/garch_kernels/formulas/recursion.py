@@ -17,9 +17,10 @@ SUMMARIES = 4
 
 
 class Day(NamedTuple):
-    """A row of the tape."""
+    """A row of the tape, and the square of its return."""
 
     value: float
+    square: float
     x: Floats
     regressors: Floats
 
@@ -151,7 +152,8 @@ def recursion(structure: Structure) -> Recursion:
     @part
     def read_day(tape: Array, day: int) -> Day:
         row = day * (1 + n_x + n_reg)
-        return Day(take(tape, row, 1, 1)[0], take(tape, row + 1, 1, n_x), take(tape, row + 1 + n_x, 1, n_reg))
+        (value,) = take(tape, row, 1, 1)
+        return Day(value, value * value, take(tape, row + 1, 1, n_x), take(tape, row + 1 + n_x, 1, n_reg))
 
     @part
     def read_facts(facts: Array, window: int) -> Facts:
@@ -175,7 +177,7 @@ def recursion(structure: Structure) -> Recursion:
     @part
     def news_of(lane: Lane, h: float, shock: float, variance: float, x: Floats) -> News:
         base = add_products(lane.theta[0], lane.theta[exog:exog_end], x)
-        return News(shock, variance, sigma_of(h, variance), base, x)
+        return News(shock, shock * shock, variance, sigma_of(h, variance), base, x)
 
     @part
     def next_memory(lane: Lane, memory: Memory, y: float, news: News) -> Memory:

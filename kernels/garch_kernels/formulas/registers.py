@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+from llvmlite.ir import FunctionType, InlineAsm
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -64,6 +65,32 @@ def greater_in_any_order(_: Any, kept: Any, other: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *arguments, flags=flags), *arguments, flags=flags)
 
     return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def widened(_: Any, lowest: Any, highest: Any, value: Any) -> Any:
+    """The range from `lowest` to `highest`, widened to take in a variance.
+
+    A GPU compares doubles on the same scarce units that multiply them, so there this compares their upper 32 bits as
+    integers. Those keep the order of positive numbers to one part in a million, and put any other outside them all.
+    """
+    result = types.UniTuple(types.float64, 2)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        double, word, half = (context.get_value_type(kind) for kind in (types.float64, types.int64, types.int32))
+
+        def extreme(sign: str, name: str, kept: Any, other: Any) -> Any:
+            if not on_gpu(builder):
+                return builder.select(builder.fcmp_ordered(sign, other, kept), other, kept)
+            uppers = [builder.trunc(builder.lshr(builder.bitcast(x, word), word(32)), half) for x in (kept, other)]
+            # As a compare and a select, it would take four times the instructions.
+            instruction = InlineAsm(FunctionType(half, [half, half]), f"{name}.s32 $0, $1, $2;", "=r,r,r")
+            return builder.bitcast(builder.shl(builder.zext(builder.call(instruction, uppers), word), word(32)), double)
+
+        ends = [extreme("<", "min", arguments[0], arguments[2]), extreme(">", "max", arguments[1], arguments[2])]
+        return context.make_tuple(builder, result, ends)
+
+    return result(types.float64, types.float64, types.float64), emit
 
 
 @intrinsic

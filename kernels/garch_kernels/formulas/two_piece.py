@@ -31,8 +31,8 @@ def symmetric(bell: Bell) -> Family:
     bell_terms = bell.terms
 
     @formula_for(f"symmetric_{bell.name}")
-    def terms(shock: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
-        return bell_terms(shock * shock * law.left, variance, law)
+    def terms(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+        return bell_terms(square * law.left, variance, law)
 
     return skewed(bell)._replace(terms=terms)
 
@@ -43,7 +43,7 @@ def skewed(bell: Bell) -> Family:
     probability_of, moment_of, second_moment_of = bell.tail
 
     @part
-    def terms(shock: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+    def terms(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
         offset = shock - law.centre * sigma
         return bell_terms(offset * offset * (law.left if offset < 0 else law.right), variance, law)
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.formulas.elementary import exp, greater, lesser, log, raised
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.marks import Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.formulas.pointers import at, tile_scratch
 from garch_kernels.formulas.random import Address, normal_pair, uniforms
 from garch_kernels.formulas.selection import quantile
@@ -19,17 +19,17 @@ BEST_ACCEPTANCE = 0.44
 class Chains(NamedTuple):
     """Each array is indexed [place, ..., chain]."""
 
-    theta: Array
-    report: Array
-    height: Array
+    theta: Cube
+    report: Cube
+    height: Matrix
     """The log posterior. −∞ until the chain has a valid state."""
-    candidate: Array
-    candidate_report: Array
-    threshold: Array
-    step_variance: Array
+    candidate: Cube
+    candidate_report: Cube
+    threshold: Matrix
+    step_variance: Cube
     """Δ, for each free parameter."""
-    accepted: Array
-    steps: Array
+    accepted: Cube
+    steps: IntMatrix
     """Step 0 is the starting point, and step s updates free parameter (s − 1) mod their number."""
 
 
@@ -79,7 +79,14 @@ def keep(chains: Chains, place: int, chain: int, out: Draws, row: int, slot: int
 
 @formula
 def arwm_step(
-    item: int, target: Target, who: Array, places: Array, rule: Adaptation, chains: Chains, keeping: Keeping, out: Draws
+    item: int,
+    target: Target,
+    who: IntVector,
+    places: IntVector,
+    rule: Adaptation,
+    chains: Chains,
+    keeping: Keeping,
+    out: Draws,
 ) -> None:
     """Accept or reject a chain's candidate, keep its state if that is due, and propose the next.
 
@@ -116,7 +123,7 @@ def arwm_step(
 
 
 @formula
-def describe_steps(d: int, room: Array, chains: Chains, out: Array) -> None:
+def describe_steps(d: int, room: Matrix, chains: Chains, out: Matrix) -> None:
     """out[d] is the mean number of accepted steps in the first window's chains, and their median Δ."""
     count, total = chains.height.shape[1], 0.0
     for chain in shared(count):

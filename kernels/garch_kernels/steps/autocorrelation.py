@@ -1,51 +1,40 @@
-"""Autocorrelation times of a set of chains, by a team.
+"""Kernels that find the autocorrelation of a series' chains at every lag, by Fourier transforms.
 
-Well-mixed chains need only their first few lags, so each is summed when it is asked for. Past `DIRECT_LAGS`, one
-Fourier transform gives all the rest.
+The chains' power spectra are added up, and the transform of that sum is their autocovariance. The transform is written
+here because CuPy's would add cuFFT to every GPU installation.
 """
 
 import math
-from typing import NamedTuple
 
-from garch_kernels.formulas.elementary import cosine_of_turns, lesser, squared
-from garch_kernels.formulas.marks import Array, formula
+from garch_kernels.formulas.elementary import lesser, squared
+from garch_kernels.formulas.marks import Array, Cube, Matrix, Vector, formula
 from garch_kernels.formulas.pointers import Pointer, at
-from garch_kernels.formulas.registers import add_in_any_order
-from garch_kernels.formulas.teams import shared, team_sum, team_wait
+from garch_kernels.formulas.teams import leads, shared, team_wait
 
-DIRECT_LAGS = 256
-SPECTRUM, COSINES, FOURIER_ROWS = 4, 5, 6
-"""The room's first rows: real and imaginary parts, twice, and then these two."""
-
-
-class Series(NamedTuple):
-    """Draw t of a chain is values[chain * length + t]."""
-
-    values: Pointer
-    chains: int
-    length: int
+FOURIER_ROWS = 4
+"""Of the room: real and imaginary parts, twice."""
+EFFECTIVE_SIZE, SOKAL_TIME = TIMES = range(2)
 
 
-@formula
 def fourier_size(length: int) -> int:
-    """Long enough that no lag wraps around."""
-    size = 2
-    while size < 2 * length:
-        size *= 2
-    return size
+    """A power of 2 that is long enough for no lag to wrap around."""
+    return 1 << (2 * length - 1).bit_length()
 
 
 @formula
-def transform(room: Array, size: int) -> int:
-    """Stockham's fast Fourier transform of the room's first two rows. Returns the row where its result begins."""
-    given, span, cosines = 0, 1, at(room, COSINES)
+def transform(room: Array, cosines: Vector) -> int:
+    """Stockham's fast Fourier transform of the room's first two rows. Returns the row where its result begins.
+
+    cosines[k] is cos(2πk/size).
+    """
+    given, span, size, table = 0, 1, cosines.shape[0], at(cosines, 0)
     while span < size:
         team_wait()
         real, imaginary = at(room, given), at(room, given + 1)
         new_real, new_imaginary = at(room, 2 - given), at(room, 3 - given)
         for k in shared(size // 2):
             turn, other = k - (k & (span - 1)), k + size // 2
-            cosine, sine = cosines[turn], cosines[abs(turn - size // 4)]
+            cosine, sine = table[turn], table[abs(turn - size // 4)]
             x, y = real[k] - real[other], imaginary[k] - imaginary[other]
             new_real[k + turn], new_imaginary[k + turn] = real[k] + real[other], imaginary[k] + imaginary[other]
             new_real[k + turn + span], new_imaginary[k + turn + span] = x * cosine + y * sine, y * cosine - x * sine
@@ -55,53 +44,34 @@ def transform(room: Array, size: int) -> int:
 
 
 @formula
-def all_products(series: Series, room: Array) -> None:
-    """Leave every lag's sum of products in the spectrum's row.
+def power_spectra(item: int, room: Matrix, values: Cube, centres: Matrix, cosines: Vector, out: Cube) -> None:
+    """out[series, bundle] is the summed power spectrum of a bundle of chains about their centres. A team takes each.
 
-    Chains go in pairs, as real and imaginary parts. The last transform is that of the spectrum itself.
+    Chains go in pairs, as the real and imaginary parts of one transform.
     """
-    size, spectrum, pairs = fourier_size(series.length), at(room, SPECTRUM), (series.chains + 1) // 2
+    (_, chains, length), (_, bundles, size) = values.shape, out.shape
+    series, bundle = divmod(item, bundles)
+    spectrum = at(out, series, bundle)
     for k in shared(size):
-        spectrum[k], at(room, COSINES)[k] = 0.0, cosine_of_turns(k / size)
-    for pair in range(pairs + 1):
-        is_last = pair == pairs
+        spectrum[k] = 0.0
+    for first in range(2 * bundle, chains, 2 * bundles):
         for part in range(2):
-            chain = 2 * pair + part
-            values, length = at(series.values, chain * series.length), series.length if chain < series.chains else 0
-            if is_last and part == 0:
-                values, length = spectrum, size
+            chain, filled = min(first + part, chains - 1), length if first + part < chains else 0
+            draws, centre = at(values, series, chain), centres[series, chain]
             for k in shared(size):
-                at(room, part)[k] = values[k] if k < length else 0.0
-        result = transform(room, size)
-        real, imaginary = at(room, result), at(room, result + 1)
+                at(room, part)[k] = draws[k] - centre if k < filled else 0.0
+        result = transform(room, cosines)
         for k in shared(size):
-            spectrum[k] = real[k] / size if is_last else spectrum[k] + squared(real[k]) + squared(imaginary[k])
-    team_wait()
+            spectrum[k] += squared(at(room, result)[k]) + squared(at(room, result + 1)[k])
 
 
 @formula
-def autocovariance(series: Series, lag: int, room: Array) -> float:
-    """About 0, and averaged over the chains. Ask for the lags one after another."""
-    if lag == DIRECT_LAGS:
-        all_products(series, room)
-    if lag >= DIRECT_LAGS:
-        return at(room, SPECTRUM)[lag] / (series.chains * series.length)
-    total = 0.0
-    for chain in range(series.chains):
-        values = at(series.values, chain * series.length)
-        for t in shared(series.length - lag):
-            total = add_in_any_order(total, values[t] * values[t + lag])
-    return team_sum(total) / (series.chains * series.length)
-
-
-@formula
-def effective_size(centred: Series, within: float, between: float, room: Array) -> float:
-    """By Geyer's initial monotone sequence, given the chains' mean square and the variance of their means."""
-    n, draws = centred.length, centred.chains * centred.length
-    last_lag = max((n - 1) // 2, 1) * 2 - 1
+def effective_size(covariance: Pointer, chains: int, n: int, between: float) -> float:
+    """By Geyer's initial monotone sequence, for chains of n draws whose means have the variance `between`."""
+    within, draws, last_lag = covariance[0], chains * n, max((n - 1) // 2, 1) * 2 - 1
     total, pair, smallest, even = 0.0, 0.0, math.inf, 1.0
     for lag in range(1, last_lag + 1):
-        rho = 1 - (within * n / (n - 1) - autocovariance(centred, lag, room)) / (within + between)
+        rho = 1 - (within * n / (n - 1) - covariance[lag]) / (within + between)
         if lag % 2 == 0:
             even = rho
             continue
@@ -115,13 +85,28 @@ def effective_size(centred: Series, within: float, between: float, room: Array) 
 
 
 @formula
-def sokal_time(centred: Series, room: Array) -> float:
+def sokal_time(covariance: Pointer, n: int) -> float:
     """Cut at the first lag that is over three times the running estimate."""
-    time, variance = -1.0, 0.0
-    for lag in range(centred.length):
-        covariance = autocovariance(centred, lag, room)
-        variance = covariance if lag == 0 else variance
-        time += 2 * covariance / variance
+    time = -1.0
+    for lag in range(n):
+        time += 2 * covariance[lag] / covariance[0]
         if not lag <= 3 * time:
             break
     return time
+
+
+@formula
+def autocorrelation_times(
+    series: int, room: Matrix, spectra: Cube, cosines: Vector, chains: int, length: int, between: Vector, out: Matrix
+) -> None:
+    """out[:, series] is its `TIMES`, from the spectra of its bundles. A team takes each series."""
+    _, bundles, size = spectra.shape
+    for k in shared(size):
+        total = 0.0
+        for bundle in range(bundles):
+            total += at(spectra, series, bundle)[k]
+        at(room, 0)[k], at(room, 1)[k] = total / (size * chains * length), 0.0
+    covariance = at(room, transform(room, cosines))
+    if leads():
+        out[EFFECTIVE_SIZE, series] = effective_size(covariance, chains, length, between[series])
+        out[SOKAL_TIME, series] = sokal_time(covariance, length)

@@ -1,6 +1,7 @@
 """Draws, as every sampler leaves them: a pool of lanes, and the lane that each chain stood on at each draw.
 
-The windows of a group share their proposals, so they share one pool of parameters, and it is sorted only once.
+The windows of a group share their proposals, so they share one pool of parameters. Resampled draws count as one
+chain.
 """
 
 import math
@@ -20,7 +21,7 @@ class Draws(NamedTuple):
     reports: Cube
     """[row, field, lane]"""
     picks: IntCube
-    """[row, chain, draw]: a lane. No two chains of a row pick the same one."""
+    """[row, chain, draw]: a lane."""
 
 
 @formula
@@ -52,23 +53,14 @@ def thin(item: int, room: Matrix, draws: Draws, rows: IntVector, out: Cube) -> N
 
 
 @formula
-def append(earlier: Array, old: int, later: Array, whole: Array, new: int) -> None:
-    """whole[new] is earlier[old] and then later[new], along the last axis."""
-    for line in range(whole.shape[1]):
-        first, second, both = at(earlier, old, line), at(later, new, line), at(whole, new, line)
-        for k in shared(earlier.shape[2]):
-            both[k] = first[k]
-        for k in shared(later.shape[2]):
-            both[earlier.shape[2] + k] = second[k]
-
-
-@formula
-def join(row: int, room: Matrix, earlier: Draws, rows: IntVector, later: Draws, whole: Draws) -> None:
-    """Add to the draws of some `rows`. The later picks count their lanes from the start of the earlier pool."""
-    if row == 0 or later.source[row] != later.source[row - 1]:
-        append(earlier.theta, earlier.source[rows[row]], later.theta, whole.theta, later.source[row])
-    append(earlier.reports, rows[row], later.reports, whole.reports, row)
-    append(earlier.picks, rows[row], later.picks, whole.picks, row)
+def append(item: int, room: Matrix, earlier: Cube, rows: IntVector, later: Cube, whole: Cube) -> None:
+    """whole[row] is earlier[rows[row]] and then later[row], along the last axis. A team takes each line of that."""
+    row, line = divmod(item, whole.shape[1])
+    first, second, both = at(earlier, rows[row], line), at(later, row, line), at(whole, row, line)
+    for k in shared(earlier.shape[2]):
+        both[k] = first[k]
+    for k in shared(later.shape[2]):
+        both[earlier.shape[2] + k] = second[k]
 
 
 @formula

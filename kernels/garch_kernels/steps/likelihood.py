@@ -1,4 +1,4 @@
-"""The likelihood kernel. An item is a tile of lanes on one job: many lanes on the CPU, one on the GPU."""
+"""The likelihood kernel. A team takes some lanes of one job: a tile on the CPU, and a lane a member on the GPU."""
 
 import math
 from collections.abc import Callable
@@ -8,12 +8,13 @@ from typing import NamedTuple
 from garch_kernels.formulas.elementary import greater, lesser
 from garch_kernels.formulas.equations.equation import Lane
 from garch_kernels.formulas.law import Law, empty_tally
-from garch_kernels.formulas.marks import Array, Cube, Floats, IntMatrix, Matrix, formula, formula_for
+from garch_kernels.formulas.marks import Array, Cube, Floats, IntMatrix, Matrix, Vector, formula, formula_for
 from garch_kernels.formulas.pointers import at
 from garch_kernels.formulas.recursion import hidden, in_range, recursion
 from garch_kernels.formulas.registers import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
+from garch_kernels.formulas.teams import team_rank, team_size, team_sum
 from garch_kernels.steps.jobs import HIDDEN, LOGLIK, TRAIL_ONLY, hidden_fields, job_at, mark_offset, report_fields
-from garch_kernels.steps.tiles import State, mean_squares, scoring, stepper
+from garch_kernels.steps.tiles import State, mean_squares, scoring, staged_stepper, stepper
 from garch_kernels.structure import Structure
 
 MET = 2e-6
@@ -91,7 +92,8 @@ def _trails(count: int) -> Trails:
 def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable[..., None]:
     """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support.
 
-    A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time.
+    A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time. Likewise
+    the members of a team that have no lane of their own repeat the last one. The room is the stage for their days.
     """
     shelf, put, get = shelves(width)
     read_day, read_facts, lane_of, variance_of, mean, _, first_memory, _ = recursion(structure)
@@ -99,6 +101,7 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
     trail_report, write_trail, has_met = _trails(kept := hidden_fields(structure))
     derive = structure.record.dynamics.derive
     measure, advance = mean_squares(structure, width), stepper(structure, width)
+    staged, advance_staged = width == 1, staged_stepper(structure)
     size, shocks_vary = len(structure.kinds), structure.shocks_vary
 
     @formula_for(f"{structure.label}_{width}")
@@ -107,16 +110,16 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         for i in range(count):
             lane, state, leader = get(lanes, i), get(states, i), trail_report(trail, mark, first + i)
             met += has_met(variance_of(lane, state.memory), state, lane.mean_square, leader, MET / days)
-        return met == count
+        return team_sum(count - met) == 0
 
     @formula_for(f"{structure.label}_{width}")
     def likelihood(
-        item: int, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
+        item: int, room: Vector, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
     ) -> None:
         prefer_wide_vectors()
-        n_lanes = theta.shape[2]
-        tiles = (n_lanes + width - 1) // width
-        number, first = item // tiles, item % tiles * width
+        n_lanes, team_lanes = theta.shape[2], width * team_size()
+        number, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
+        first = min(place * team_lanes + team_rank(), n_lanes - 1)
         job, facts = job_at(jobs, number), read_facts(windows, number)
         if job.start == job.stop:
             return
@@ -144,7 +147,10 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
         follows, today = job.trail_start >= 0, job.start
         for k in range(job.first_mark, job.marks + job.stop - job.dense + 1):
             until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
-            advance(lanes, states, count, tape, today, until, facts)
+            if staged:
+                advance_staged(room, lanes, states, tape, today, until, facts)
+            else:
+                advance(lanes, states, count, tape, today, until, facts)
             today, joining, mark = until, follows and k < job.marks, job.trail_start + k
             if joining and not all_have_met(lanes, states, used, trail, mark, first, today - job.start):
                 continue

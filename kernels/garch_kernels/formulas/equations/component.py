@@ -3,7 +3,6 @@
 q′ = omega + rho·q + phi·(e² − σ²), and σ²′ = q′ + alpha·(e² − q) + beta·(σ² − q). The state is σ² and q.
 """
 
-from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
 from garch_kernels.formulas.marks import Floats, formula_for
 from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, FROM_ONE, Limit, Parameter, intercept, positive
@@ -19,7 +18,7 @@ def steady(lane: Lane, h: float) -> Floats:
 
 @part
 def step(lane: Lane, state: Floats, news: News) -> Floats:
-    (_, alpha, beta, rho, phi), (variance, level), square = lane.theta[:5], state, squared(news.shock)
+    (_, alpha, beta, rho, phi), (variance, level), square = lane.theta[:5], state, news.square
     next_level = news.base + rho * level + phi * (square - variance)
     return next_level + alpha * (square - level) + beta * (variance - level), next_level
 

@@ -30,6 +30,8 @@ class News(NamedTuple):
     """What a day tells the equation."""
 
     shock: float
+    square: float
+    """Of the shock."""
     variance: float
     sigma: float
     base: float
@@ -171,9 +173,9 @@ class Equation:
     """The parameter that sets how long the state takes to forget its start."""
     forgets: bool = True
     unrolled: bool = False
-    """Whether a day waits so little on the last that the CPU gains from taking several in one loop."""
-    scanned: bool = False
-    """Whether `scan.cu` has it, at order (1,1)."""
+    """Whether a day waits so little on the last that it pays to take several in one turn of the loop."""
+    linear: bool = False
+    """Whether h is a weighted sum of its last value and the last day's news. `scan.cu` must then have it."""
     day_cost: float = 5.0
     """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
     peers: tuple[str, ...] = ()

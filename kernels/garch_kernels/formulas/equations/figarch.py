@@ -67,7 +67,7 @@ def steady(lane: Lane, h: float) -> Floats:
 @part
 def step(lane: Lane, state: Floats, news: News) -> Floats:
     (_, phi, _, beta), (variance, fractional), series = lane.theta[:4], state[:2], state[5:]
-    surprises = (squared(news.shock) - lane.mean_square,) + state[2:5]
+    surprises = (news.square - lane.mean_square,) + state[2:5]
     next_fractional = add_products(-0.0, lane.derived, surprises + (series[0], polynomial(series[1:], lane.derived[6])))
     excess = beta * (variance - lane.mean_square) + (phi - beta) * surprises[0] + next_fractional - phi * fractional
     next_variance = news.base + lane.mean_square + excess

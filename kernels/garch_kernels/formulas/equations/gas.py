@@ -5,7 +5,6 @@ h = omega + beta·h + alpha·(u − 1) + gamma·sign(e)·u, where h = log σ² a
 
 import math
 
-from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import LOG_SCALE, Dynamics, Equation, Lane, News
 from garch_kernels.formulas.marks import Floats, formula_for
 from garch_kernels.formulas.parameters import BELOW_ONE, Parameter, positive
@@ -14,7 +13,7 @@ from garch_kernels.formulas.priors import normal_prior
 
 @formula_for("gas")
 def step(lane: Lane, state: Floats, news: News) -> Floats:
-    (_, alpha, gamma, beta), nu, square = lane.theta[:4], lane.law.tail, squared(news.shock)
+    (_, alpha, gamma, beta), nu, square = lane.theta[:4], lane.law.tail, news.square
     u = (nu + 1) * square / ((nu - 2) * news.variance + square)
     return (news.base + beta * state[0] + alpha * (u - 1) + gamma * math.copysign(u, news.shock),)
 

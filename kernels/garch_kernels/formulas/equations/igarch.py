@@ -3,7 +3,6 @@
 σ² = omega + alpha·e² + (1 − alpha)·σ² + Σ exog·x
 """
 
-from garch_kernels.formulas.elementary import squared
 from garch_kernels.formulas.equations.equation import Dynamics, Equation, Lane, News
 from garch_kernels.formulas.marks import Floats, formula_for
 from garch_kernels.formulas.parameters import ABOVE_ZERO, BELOW_ONE, positive
@@ -13,7 +12,7 @@ from garch_kernels.formulas.priors import normal_prior
 @formula_for("igarch")
 def step(lane: Lane, state: Floats, news: News) -> Floats:
     alpha = lane.theta[1]
-    return (news.base + alpha * squared(news.shock) + (1 - alpha) * state[0],)
+    return (news.base + alpha * news.square + (1 - alpha) * state[0],)
 
 
 IGARCH = Equation(

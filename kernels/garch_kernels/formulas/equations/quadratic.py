@@ -43,7 +43,7 @@ def _dynamics(label: str, p: int, q: int, asymmetric: bool) -> Dynamics:
 
     @part
     def step(lane: Lane, state: Floats, news: News) -> Floats:
-        lags, squares = state[:kept_h], (news.shock * news.shock,) + state[kept_h:]
+        lags, squares = state[:kept_h], (news.square,) + state[kept_h:]
         h = add_products(news.base, lane.theta[1:gamma], squares)
         if asymmetric:
             h += lane.theta[gamma] * (squares[0] if news.shock < 0 else 0.0)
@@ -75,7 +75,7 @@ def quadratic(name: str, p: int, q: int, asymmetric: bool, **more: Any) -> Equat
         takes_regimes=True,
         slowest="beta" if q else "omega",
         unrolled=True,
-        scanned=(p, q) == (1, 1),
+        linear=(p, q) == (1, 1),
         day_cost=0.4,
         **more,
     )

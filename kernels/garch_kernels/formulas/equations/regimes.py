@@ -76,17 +76,19 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
         return select(is_valid, log_factor + log(low_weight + high_weight), math.nan)
 
     @part
-    def next_variance(lane: Lane, theta: Floats, variance: float, shock: float) -> float:
+    def next_variance(lane: Lane, theta: Floats, variance: float, news: News) -> float:
         own = Lane(theta, lane.law, lane.mean_square, lane.derived)
-        return single_step(own, (variance,), News(shock, variance, math.sqrt(variance), theta[0], ()))[0]
+        return single_step(
+            own, (variance,), News(news.shock, news.square, variance, math.sqrt(variance), theta[0], ())
+        )[0]
 
     @part
     def step(lane: Lane, state: Floats, news: News) -> Floats:
         low_weight, high_weight, _ = weighed(lane, state, news.shock)
         unit, stays_low, stays_high = 1 / (low_weight + high_weight), lane.theta[stay], lane.theta[stay_high]
         return mixed(
-            next_variance(lane, lane.theta[:size], state[1], news.shock),
-            next_variance(lane, lane.theta[size:stay], state[2], news.shock),
+            next_variance(lane, lane.theta[:size], state[1], news),
+            next_variance(lane, lane.theta[size:stay], state[2], news),
             unit * (high_weight * stays_high + low_weight * (1 - stays_low)),
             unit * (low_weight * stays_low + high_weight * (1 - stays_high)),
         )
@@ -127,6 +129,6 @@ def with_regimes(equation: Equation, errors: str) -> Equation:
         regimes=("", HIGH),
         slowest="beta" + HIGH,
         unrolled=False,
-        scanned=False,
+        linear=False,
         day_cost=12.0,
     )

@@ -68,6 +68,7 @@ TARCH = Equation(
     exog=positive(0.03, 0.04, unit="h/x"),
     x_is_volatility=True,
     unrolled=True,
+    linear=True,
     day_cost=0.4,
     peers=("tgarch", "zarch", "avgarch", "threshold"),
 )

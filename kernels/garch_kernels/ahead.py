@@ -16,25 +16,27 @@ from contextlib import suppress
 from numba import config
 
 from garch_kernels.backend import Recipe
-from garch_kernels.cpu.compiler import compile_ahead, is_shareable
 
-FEWEST_SHARED, MOST_HELPERS = 3, 7
-"""A helper takes a second to start, and 200 MB."""
+Compiler = Callable[[Recipe], None]
+
+FEWEST_SHARED, MOST_HELPERS = 3, 15
+"""A helper takes a second or two to start, and 200 to 300 MB."""
 SERVE = """
 import gc, sys
 gc.set_threshold(100_000)
 sys.path[:] = sys.argv[1:]
-from garch_kernels.cpu.ahead import serve
+from garch_kernels.ahead import serve
 serve()
 """
 DONE = b"done\n"
 
 
 def serve() -> None:
-    """A helper's whole life: a recipe comes in, and a line goes out."""
+    """A helper's whole life: a compiler and a recipe come in, and a line goes out."""
     with suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         while True:
-            compile_ahead(pickle.load(sys.stdin.buffer).kernel())
+            compiler, recipe = pickle.load(sys.stdin.buffer)
+            compiler(recipe)
             os.write(sys.stdout.fileno(), DONE)
     os._exit(0)
 
@@ -47,31 +49,35 @@ def _start_helper() -> "subprocess.Popen[bytes]":
     return subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=environment)
 
 
-def _feed(helper: "subprocess.Popen[bytes]", waiting: deque[Recipe], tick: Callable[[int], None]) -> None:
+def _feed(
+    helper: "subprocess.Popen[bytes]", compiler: Compiler, waiting: deque[Recipe], tick: Callable[[int], None]
+) -> None:
     """What a helper that fails was given is compiled when the job first needs it."""
     assert helper.stdin and helper.stdout
     with suppress(IndexError, OSError):
         while True:
-            helper.stdin.write(pickle.dumps(waiting.popleft()))
+            helper.stdin.write(pickle.dumps((compiler, waiting.popleft())))
             if DONE not in helper.stdout:
                 return
             tick(1)
 
 
-def compile_all(recipes: Sequence[Recipe], cores: int, tick: Callable[[int], None]) -> None:
-    """The slowest should come first."""
+def compile_all(
+    recipes: Sequence[Recipe], here: Compiler, elsewhere: Compiler, cores: int, tick: Callable[[int], None]
+) -> None:
+    """This process compiles by `here`, and the helpers by `elsewhere`. The slowest recipes should come first."""
     waiting, helpers = deque(recipes), []
     has_interpreter = sys.executable and not hasattr(sys, "frozen")
-    if has_interpreter and len(recipes) >= FEWEST_SHARED and is_shareable(recipes[0].kernel()):
+    if has_interpreter and len(recipes) >= FEWEST_SHARED:
         with suppress(OSError):
             for _ in range(min(cores - 1, len(recipes) - 1, MOST_HELPERS)):
                 helpers.append(_start_helper())
-    feeders = [threading.Thread(target=_feed, args=(helper, waiting, tick), daemon=True) for helper in helpers]
+    feeders = [threading.Thread(target=_feed, args=(own, elsewhere, waiting, tick), daemon=True) for own in helpers]
     try:
         for feeder in feeders:
             feeder.start()
         while recipe := _next(waiting):
-            compile_ahead(recipe.kernel())
+            here(recipe)
             tick(1)
         for feeder in feeders:
             feeder.join()

@@ -1,0 +1,48 @@
+"""Checks that a device gives the right numbers before anyone gets one. They use only kernels that jobs need anyway."""
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.formulas.recursion import SUMMARIES
+from garch_kernels.steps.jobs import plain_job, report_fields, trail_fields
+from garch_kernels.steps.survey import RETURN_FIELDS, survey
+from garch_kernels.structure import Structure
+
+DAYS = 601
+"""More than a warp stages at once."""
+TOLERANCE = 1e-9
+
+
+def _tape(columns: int) -> np.ndarray:
+    """Returns, and then positive columns that can serve as x or as regressors."""
+    waves = np.sin(np.outer(np.arange(1.0, DAYS + 2), np.arange(1, columns + 1)))
+    return np.where(np.arange(columns) == 0, 1.4 * waves, 1 + waves / 2)
+
+
+def difference(found: np.ndarray, expected: np.ndarray) -> str:
+    """Empty if there is none."""
+    if np.allclose(found, expected, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
+        return ""
+    return f"it gave {found} where the CPU gives {expected}. Please report this, and meanwhile use the CPU."
+
+
+def survey_fault(backend: Backend) -> str:
+    """What is wrong with a window's survey, which takes a block of threads, its shared memory and its shuffles."""
+    tape, moments, out = _tape(1)[:DAYS], backend.empty(1, 1, 2), backend.empty(1, len(RETURN_FIELDS))
+    arguments = (backend.upload(tape), backend.upload(np.array([[0, DAYS]], np.int64)), 0.0, moments, out)
+    backend.launch(survey, 1, *arguments, cost=2.0 * DAYS, room=(2, DAYS))
+    found = np.r_[backend.download(moments).ravel(), backend.download(out)[0, :2]]
+    return difference(found, np.array([tape.mean(), np.square(tape).mean(), tape.min(), tape.max()]))
+
+
+def typical_report(backend: Backend, structure: Structure) -> np.ndarray:
+    """The likelihood's report of a model at its typical parameters, on made-up days."""
+    tape = _tape(1 + structure.exog + structure.reg)
+    facts = np.ones((1, SUMMARIES + structure.exog))
+    facts[0, :SUMMARIES] = np.square(tape[:DAYS, 0]).mean(), tape[:DAYS, 0].mean(), 0.0, 0.0
+    theta = np.array([parameter.centre for parameter in structure.table.values()], float).reshape(1, -1, 1)
+    outputs = (np.zeros((1, fields(structure), 1)) for fields in (trail_fields, report_fields))
+    inputs = (tape, facts, np.array([plain_job(0, DAYS)], np.int64), theta, *outputs)
+    arguments = [backend.upload(array) for array in inputs]
+    backend.run(backend.likelihood(structure, DAYS, True, *arguments))
+    return backend.download(arguments[-1]).ravel()
