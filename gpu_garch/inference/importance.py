@@ -95,7 +95,7 @@ def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
 
 @lru_cache(maxsize=4)
 def _shuffled(count: int) -> np.ndarray:
-    """A pool is sorted, and so its draws would be. NumPy promises that this old generator's numbers never change."""
+    """A permutation. NumPy promises that this old generator's numbers never change."""
     return np.random.RandomState(0).permutation(count).astype(np.int64)
 
 
@@ -103,8 +103,8 @@ def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.nd
     """Only these rows have draws."""
     engine, backend = attempt.engine, attempt.engine.backend
     picks, upload = backend.empty(len(weights), 1, count, dtype=int), backend.upload
-    which, slots = (upload(attempt.who[rows]), upload(rows)), upload(_shuffled(count))
-    arguments = (engine.target, *which, pool.reports, weights, RESAMPLING_STREAM, slots, picks)
+    which, order = (upload(attempt.who[rows]), upload(rows)), upload(_shuffled(count))
+    arguments = (engine.target, *which, pool.reports, weights, RESAMPLING_STREAM, order, picks)
     backend.launch(kernels.resample, len(rows), *arguments, cost=5.0 * weights.shape[1], room=(1, 1))
     return Draws(pool.theta, pool.source, pool.reports, picks)
 

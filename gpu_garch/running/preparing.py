@@ -28,6 +28,7 @@ from garch_kernels.steps.summaries import summarise
 from garch_kernels.steps.survey import survey
 from gpu_garch.forecasting.lineup import Forecaster
 from gpu_garch.forecasting.predictive import kind_of
+from gpu_garch.inference.importance import STRICT, rule_for
 from gpu_garch.inference.sampling import Sampling
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.words import joined
@@ -42,6 +43,7 @@ class Need(Flag):
     MIXTURE = auto()
     ARWM = auto()
     STUDY = auto()
+    """Of convergence."""
     MAXIMUM = auto()
     DRAWS = auto()
     """It keeps them all."""
@@ -103,7 +105,10 @@ def _with_estimator(needs: Need, models: Sequence[Forecaster], sampling: Samplin
         return needs & ~(Need.MAXIMUM | Need.DIAGNOSTICS | Need.INTERVALS)
     if sampling is None:
         return needs & ~Need.INTERVALS | Need.MAXIMUM
-    return needs | SAMPLER_NEEDS.get(sampling.sampler, Need.ARWM)
+    needs |= SAMPLER_NEEDS.get(sampling.sampler, Need.ARWM)
+    # Under the usual rule, most backtests have no window that goes on to the chains.
+    strict = Need.IMPORTANCE in needs and any(rule_for(model.structure) is STRICT for model in models)
+    return needs | Need.MIXTURE if strict else needs
 
 
 def _recipes(backend: Backend, models: Sequence[Forecaster], needs: Need) -> Iterator[Recipe]:

@@ -86,6 +86,17 @@ def test_resampling_takes_each_lane_as_often_as_its_weight_and_in_no_order(backe
         assert abs(np.corrcoef(variances[1:], variances[:-1])[0, 1]) < 4.5 / np.sqrt(1500)
 
 
+def test_the_first_draw_of_many_windows_is_a_fair_sample_of_their_weights(backend):
+    """The draws that a run keeps are in the same places in every window, so no place may favour a stratum."""
+    engine, pool = made_up(backend, np.random.default_rng(0).normal(0, 0.3, (200, 128)))
+    (weights, _), rows = importance._assessed(engine, pool), np.arange(200)
+    attempt = stages.Attempt(engine, stages.STAGES[0], rows, np.zeros(200, int), None)
+    firsts = backend.download(importance._resampled(attempt, pool, weights, rows, 128).picks)[:, 0, 0]
+    variances = backend.download(pool.reports)[:, VARIANCE]
+    ranks = np.average(variances < variances[rows, firsts, None], axis=1, weights=backend.download(weights))
+    assert stats.kstest(ranks, "uniform").pvalue > 1e-3
+
+
 @pytest.mark.parametrize("case", [0, 2], ids=["garch+t on 1000 days", "gjr+t on 252 days"])
 def test_the_error_of_var_and_es_through_2008_is_within_a_tenth_of_the_chains(case):
     """Against long runs. The full trial, with more windows and models, is experiments/monte_carlo_error.py."""

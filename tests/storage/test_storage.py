@@ -154,6 +154,8 @@ def test_a_run_of_every_released_format_extends(version, tmp_path):
     options = {"windows": 3, "average": True, "keep_draws": 50}
     new = gg.backtest(pd.concat([returns, later]), old.models[:-1], out=path, extend=True, **options).forecasts
     assert new["target"].nunique() == 5 and new["VaR"].notna().all()
+    assert old.forecasts["pareto_k"].notna().any() == (version > 2)
+    assert gg.load(path)._plan.settings.sampling.sampler == ("importance" if version > 2 else "mixture")
     np.testing.assert_allclose(new["VaR"][new["target"] <= returns.index[-1]], old.forecasts["VaR"], rtol=0.03)
 
 

@@ -227,18 +227,22 @@ class CudaBackend(Backend):
 
 @cache
 def _likelihood_fault(number: int, kernel: str, structure: Structure) -> str:
-    """What is wrong with one of a device's two kernels for a model, if anything is."""
-    backends = (CudaBackend(number, kernel), CpuBackend(1))
-    return checks.difference(*(checks.typical_report(backend, structure) for backend in backends))
+    """What is wrong with one of a device's two kernels for a model, or with the survey that goes before it."""
+    gpu = CudaBackend(number, kernel)
+    found, expected = (checks.typical_report(backend, structure) for backend in (gpu, CpuBackend(1)))
+    return checks.survey_fault(gpu) or checks.difference(found, expected)
 
 
 @cache
 def _device_fault(number: int) -> str:
-    return checks.survey_fault(CudaBackend(number))
+    return checks.copy_fault(CudaBackend(number))
 
 
 def checked_backend(number: int, kernel: str | None) -> CudaBackend:
-    """A device is checked once in a process, and so is each model's likelihood on it, before that is first used."""
+    """A device is checked once in a process, briefly, since a job's kernels wait for that before they are compiled.
+
+    Each model's likelihood is checked on it before its first use.
+    """
     if fault := _device_fault(number):
         raise Unavailable(f"device {number} failed a check: {fault}")
     return CudaBackend(number, kernel)

@@ -4,6 +4,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.formulas.recursion import SUMMARIES
+from garch_kernels.steps.draws import append
 from garch_kernels.steps.jobs import plain_job, report_fields, trail_fields
 from garch_kernels.steps.survey import RETURN_FIELDS, survey
 from garch_kernels.structure import Structure
@@ -24,6 +25,14 @@ def difference(found: np.ndarray, expected: np.ndarray) -> str:
     if np.allclose(found, expected, rtol=TOLERANCE, atol=TOLERANCE, equal_nan=True):
         return ""
     return f"it gave {found} where the CPU gives {expected}. Please report this, and meanwhile use the CPU."
+
+
+def copy_fault(backend: Backend) -> str:
+    """What is wrong with compiling, launching and transfers, by one of the kernels that compile soonest."""
+    values, whole = _tape(1).reshape(1, 1, -1), backend.empty(1, 1, 2 * (DAYS + 1))
+    arguments = map(backend.upload, (values, np.zeros(1, np.int64), -values))
+    backend.launch(append, 1, *arguments, whole, cost=1.0 * DAYS, room=(1, 1))
+    return difference(backend.download(whole).ravel()[::DAYS], np.r_[values.ravel(), -values.ravel()][::DAYS])
 
 
 def survey_fault(backend: Backend) -> str:

@@ -87,6 +87,12 @@ def stratum_of(variance: float, mean: float, precision: float) -> int:
 
 
 @formula
+def turned(order: IntVector, place: int, turn: int) -> int:
+    """`order[place + turn]`, wrapping around."""
+    return at(order, 0)[select(place + turn < order.shape[0], place + turn, place + turn - order.shape[0])]
+
+
+@formula
 def resample(
     item: int,
     room: Matrix,
@@ -96,15 +102,16 @@ def resample(
     reports: Cube,
     weights: Matrix,
     stream: int,
-    slots: IntVector,
+    order: IntVector,
     picks: IntCube,
 ) -> None:
     """Systematic resampling (Kitagawa, 1996) of row `rows[item]`, which is window `who[item]`.
 
-    It goes through the lanes by strata of the next day's variance, so that it adds little error to a forecast. Draw n
-    goes to picks[row, 0, slots[n]].
+    It goes through the lanes by strata of the next day's variance, so that it adds little error to a forecast. The draws
+    are then shuffled, so that any few of them are a fair sample. `order` is one permutation, and each window makes its
+    own by going through that twice, from random places.
     """
-    row, lanes, count = rows[item], weights.shape[1], slots.shape[0]
+    row, lanes, count = rows[item], weights.shape[1], order.shape[0]
     smoothed, variances, chosen = at(weights, row), at(reports, row, VARIANCE), at(picks, row)
     mean, spread, _ = weighted_moments(variances, smoothed, lanes, sums(smoothed, lanes)[0])
     precision, (first, last) = 1 / (math.sqrt(spread) * STRATUM_WIDTH), own_stretch(lanes)
@@ -121,13 +128,13 @@ def resample(
         total += team_sum(mass)
 
     # Draw n is the lane that covers the point shift + n·step of that line.
-    step = total // count
-    shift = int(step * uniforms(Address(target.seed, target.numbers[who[item]], 0, stream), 0)[0])
+    (a, b, c, _), step = uniforms(Address(target.seed, target.numbers[who[item]], 0, stream), 0), total // count
+    shift, first_turn, second_turn = int(a * step), int(b * count), int(c * count)
     for stratum in range(STRATA):
         drawn[stratum] = (reached[stratum] - shift + step - 1) // step
     for lane in range(first, last):
         stratum = stratum_of(variances[lane], mean, precision)
         reached[stratum] += int(smoothed[lane] * WHOLE_WEIGHT)
         while shift + drawn[stratum] * step < reached[stratum] and drawn[stratum] < count:
-            chosen[slots[drawn[stratum]]] = lane
+            chosen[turned(order, turned(order, drawn[stratum], first_turn), second_turn)] = lane
             drawn[stratum] += 1
