@@ -1,4 +1,4 @@
-"""Adaptive random-walk Metropolis: the studies' sampler, and an independent check on the default one."""
+"""Adaptive random-walk Metropolis: the studies' sampler, and an independent check on the others."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

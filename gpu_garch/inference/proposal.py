@@ -1,4 +1,4 @@
-"""The mixture sampler's proposal: where it starts, how it is drawn from, and how warm-up fits it.
+"""The proposal of `importance` and `mixture`: where it starts, how it is drawn from, and how warm-up fits it.
 
 A batch has a mixture for each window, in one `Mixtures`. Only those of the *owners* are in use at any time.
 """

@@ -9,7 +9,7 @@ CLOCK_KILOHERTZ, MULTIPROCESSORS, KERNEL_TIMEOUT, MAJOR, MINOR, SINGLE_TO_DOUBLE
 H100_RATE = 132 * 64 * 1.98e9
 """An H100's multiply-adds a second in double precision."""
 H100_SPEED = 200.0
-"""The CPU cores that an H100's kernels were worth in a large backtest: 6 µs a window, against 1.3 ms."""
+"""The CPU cores that an H100's kernels were worth in a trial of a large backtest: 6 µs a window, against 1.3 ms."""
 
 
 def driver_library() -> ctypes.CDLL:

@@ -84,6 +84,7 @@ def team_wait() -> None:
 
 
 def team_sum(value: Any) -> Any:
+    """Whole numbers are exact below 2⁵³, since warps pool them as doubles."""
     for distance in DISTANCES:
         value += cuda.shfl_xor_sync(EVERY_THREAD, value, distance)
     if cuda.blockDim.x == WARP:

@@ -1,4 +1,4 @@
-"""A mixture of multivariate t distributions: the proposal of the default sampler. It works on a tile at a time."""
+"""A mixture of multivariate t distributions: the proposal of `importance` and `mixture`, a tile at a time."""
 
 import math
 from typing import NamedTuple

@@ -105,11 +105,11 @@ def resample(
     order: IntVector,
     picks: IntCube,
 ) -> None:
-    """Systematic resampling (Kitagawa, 1996) of row `rows[item]`, which is window `who[item]`.
+    """Systematic resampling of row `rows[item]`, which is window `who[item]`.
 
-    It goes through the lanes by strata of the next day's variance, so that it adds little error to a forecast. The draws
-    are then shuffled, so that any few of them are a fair sample. `order` is one permutation, and each window makes its
-    own by going through that twice, from random places.
+    It goes through the lanes by strata of the next day's variance, so that it adds little error to a forecast. The
+    draws are then shuffled, so that any few of them are a fair sample. `order` is one permutation, and each window
+    makes its own by going through that twice, from random places.
     """
     row, lanes, count = rows[item], weights.shape[1], order.shape[0]
     smoothed, variances, chosen = at(weights, row), at(reports, row, VARIANCE), at(picks, row)

@@ -1,4 +1,4 @@
-"""Kernels of the mixture sampler: propose, put in order, weigh and accept.
+"""Kernels that propose, put in order and weigh, for `importance` and `mixture`, and that accept, for `mixture`.
 
 `who[row]` is the batch's window that a row belongs to, and `source[row]` is the pool of proposals that it tries.
 `owners[source]` is the window whose mixture and random numbers made that pool.
