@@ -143,7 +143,7 @@ class ChainOptions:
 
 @dataclass(frozen=True)
 class SamplerOptions(ChainOptions):
-    ess: Annotated[int | None, flag("Sample until every parameter has this effective size. Default: 1000.", "N")] = None
+    ess: Annotated[int | None, flag("Sample until the draws have this effective size. Default: 1000.", "N")] = None
     draws: Annotated[int | None, flag("Keep exactly this many draws in each chain.", "N")] = None
     warmup: Annotated[int | None, flag("Drop this many first steps of each chain.", "N")] = None
 

@@ -35,6 +35,7 @@ WORDS = {
     "iact": "IACT",
     "rhat": "R-hat",
     "nested_rhat": "nested R-hat",
+    "pareto_k": "Pareto k",
     "mcse": "MCSE",
     "step_size": "step size",
     "pit": "PIT",
