@@ -68,9 +68,13 @@ def simulated_panel(series: int, days: int) -> pd.DataFrame:
 
 
 def jobs(small: bool, short: bool) -> dict[str, Job]:
-    """`short` cuts the days and the steps of the two ARWM jobs, and leaves their chains. `small` cuts everything."""
+    """`small` cuts everything. `short` is for the fake device, which is slow.
+
+    It cuts the days and the steps of the two ARWM jobs, and leaves their chains. It cuts the panel to under a quarter
+    of one of its tasks, whose launches are therefore narrower than the whole job's.
+    """
     returns = gg.read_returns("example:sp500")[-400 if small or short else 0 :]
-    series, targets, window = (2, 8, 100) if small else (16, 3500, 1000)
+    series, targets, window = (2, 8, 100) if small else (8, 256, 1000) if short else (16, 3500, 1000)
     chains, sweeps, lanes, year, assets = (32, 32, 1024, 2, 32) if small else (4096, 2000, 1 << 20, 252, 100)
     days, steps = len(returns) - 252, {"warmup": 10, "draws": 20 if small else 100} if small or short else {}
 
@@ -227,14 +231,14 @@ def cpu_shares(job: Job) -> dict[str, float]:
 
 
 def widths(job: Job, on_cpu: Job, device: Any) -> None:
-    """`job` has the launches of `on_cpu`, but may have fewer days and steps."""
+    """`job` is the short form of `on_cpu`."""
     shares, run = cpu_shares(on_cpu), job.ready("cuda", job.size)
     shares["scan_likelihood"] = shares.get("likelihood", 0.0)
     job.ready("cuda", job.size if job.core_seconds < LONGEST_RUN else job.least)()  # so that no check is counted
     device.reset_counts()
     run()
     spans = [Span(kernel_name(own.name), own.threads, own.seconds) for own in device.operations if own.threads]
-    print(f"\n{on_cpu.title}: {device.counts.launches} launches and {device.counts.replays} replays of graphs")
+    print(f"\n{job.title}: {device.counts.launches} launches and {device.counts.replays} replays of graphs")
     for kernel, launches in by_kernel(spans).items():
         if shares.get(kernel, 0) > NOTABLE:
             narrow = sum(span.seconds for span in launches if span.threads < WIDE) / sum(

@@ -27,6 +27,8 @@ RESIDENT_THREADS = 1024
 """About how many a multiprocessor holds at once. Teams grow until they fill that, and more would gain nothing."""
 STREAMS = 3
 """Tasks in flight, so that one's Python and transfers hide behind another's kernels."""
+ROOM_FOR_STREAMS = 1 << 30
+"""With fewer free bytes tasks run one at a time, since even the smallest might not fit in a share of them."""
 LONGEST_LAUNCH = 5e8
 """Under a watchdog, the work in one launch, in nanoseconds of one CPU core. It would end a launch after two seconds."""
 GRAPH_TURNS = 128
@@ -58,7 +60,7 @@ def _idle_streams(number: int) -> "LifoQueue[Any]":
 
 class CudaBackend(Backend):
     width = vector = 1
-    warp, tasks_at_once = WARP, STREAMS
+    warp = WARP
 
     def __init__(self, number: int = 0, kernel: str | None = None) -> None:
         count = cupy.cuda.runtime.getDeviceCount()
@@ -71,7 +73,12 @@ class CudaBackend(Backend):
         self._core_stream = cache(core.Stream.from_handle)
         # Blocks that CuPy's pool holds for reuse are not free to the driver, but they are to us.
         free = self._cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        super().__init__(free // 2 // STREAMS)
+        self._streams = STREAMS if free >= ROOM_FOR_STREAMS else 1
+        super().__init__(free // 2 // self._streams)
+
+    @property
+    def tasks_at_once(self) -> int:
+        return self._streams
 
     @property
     def _cupy(self) -> Any:
