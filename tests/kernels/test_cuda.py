@@ -2,6 +2,7 @@
 
 import re
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
@@ -411,6 +412,21 @@ def test_the_budget_follows_free_memory(fake):
         fake.plug_in(memory_bytes=fake.counts.live_bytes + free)
         chosen = backends.select_backend("cuda")
         assert chosen.budget * chosen.tasks_at_once == free // 2
+
+
+@pytest.mark.parametrize(("free", "streams"), [(600 << 20, 1), (78 << 30, 3)])
+def test_a_workers_threads_run_no_more_tasks_than_its_memory_was_shared_among(fake, free, streams):
+    """As on a Dask worker, each task opens the device for itself, and has all of the budget."""
+    fake.plug_in(memory_bytes=fake.counts.live_bytes + free)
+    opened = [backends.select_backend("cuda") for _ in range(4)]
+
+    def stream_of_task(backend):
+        with backend.task():
+            time.sleep(0.2)  # so that the others ask for a stream meanwhile
+            return backend._cupy.cuda.get_current_stream().ptr
+
+    with ThreadPoolExecutor(4) as worker:
+        assert len(set(worker.map(stream_of_task, opened))) <= streams == opened[0].tasks_at_once
 
 
 def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):

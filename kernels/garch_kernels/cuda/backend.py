@@ -50,10 +50,13 @@ def _scan_kernel(structure: Structure) -> Any:
 
 
 @cache
-def _idle_streams(number: int) -> "LifoQueue[Any]":
-    """They last, because CuPy's pool gives freed memory only to the stream that had it."""
+def _idle_streams(number: int, count: int) -> "LifoQueue[Any]":
+    """A task waits for one of these, so no more than `count` run on the device, however many threads a Dask worker has.
+
+    They last, because CuPy's pool gives freed memory only to the stream that had it.
+    """
     streams: LifoQueue[Any] = LifoQueue()
-    for _ in range(STREAMS):
+    for _ in range(count):
         streams.put(cupy.cuda.Stream(non_blocking=True))
     return streams
 
@@ -89,7 +92,7 @@ class CudaBackend(Backend):
     @contextmanager
     def task(self) -> Iterator[None]:
         self.device.use()
-        idle = _idle_streams(self.device.id)
+        idle = _idle_streams(self.device.id, self._streams)
         stream = idle.get()
         try:
             with stream:
