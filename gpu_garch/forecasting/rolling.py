@@ -30,9 +30,6 @@ from gpu_garch.inference.sampling import portions
 from gpu_garch.inference.windows import Windows
 from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 
-FORECAST_DRAWS = 1024
-"""A forecast mixes this many evenly spaced draws, or as many as the ESS target if that is more."""
-
 
 class Piece(NamedTuple):
     """One group of windows of one series."""
@@ -125,7 +122,7 @@ def _summarised(
 ) -> Summaries:
     """Fit every window, and record how that went. A window with no valid parameters has no summaries."""
     sampling = settings.sampling_in_use
-    mixed = max(FORECAST_DRAWS, sampling.ess) if sampling and len(engine.free) else 1
+    mixed = sampling.forecast_draws if sampling and len(engine.free) else 1
     summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed)
     for fit in posterior.sample(engine, sampling):
         for name in ("status", "ess", "rhat", "pareto_k"):

@@ -18,12 +18,10 @@ from garch_kernels.structure import Structure
 from gpu_garch.inference import mixture
 from gpu_garch.inference.diagnostics import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Posteriors, Sampling, appended
+from gpu_garch.inference.sampling import Posteriors, Sampling, joined
 from gpu_garch.inference.stages import PARETO_LIMIT, Attempt, Settling, stages_for, through_stages
 from gpu_garch.statuses import OK
 
-FEWEST_DRAWS = 1024
-"""A window is resampled to this many draws, or to as many as the ESS target if that is more."""
 MOST_GROWTH = 8
 """A pool grows to at most this many times its first size."""
 RESAMPLING_STREAM = 99
@@ -64,24 +62,12 @@ class WeightedPool(NamedTuple):
 
 
 def rule_for(structure: Structure) -> Rule:
-    return USUAL if structure.record.linear and not structure.transformed else STRICT
+    return USUAL if structure.record.regular and not structure.transformed else STRICT
 
 
 def _drawn(attempt: Attempt, skipped: int, lanes: int) -> WeightedPool:
     found = attempt.weighed(skipped, lanes)
     return WeightedPool(found.theta, found.source, found.reports, found.log_weights.reshape(-1, 1, lanes))
-
-
-def _grown(attempt: Attempt, pool: WeightedPool, rows: np.ndarray, added: int) -> WeightedPool:
-    """The pools of some rows, with more proposals."""
-    backend, later = attempt.engine.backend, _drawn(attempt.select(rows), pool.theta.shape[2], added)
-    pools = np.flatnonzero(np.isin(np.unique(attempt.owner), attempt.owner[rows]))
-    return WeightedPool(
-        appended(backend, pool.theta, pools, later.theta),
-        later.source,
-        appended(backend, pool.reports, rows, later.reports),
-        appended(backend, pool.log_weights, rows, later.log_weights),
-    )
 
 
 def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
@@ -116,13 +102,15 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
     trusted = (pareto_k <= PARETO_LIMIT) & (least_ess >= rule.efficiency * lanes)
     settled = trusted & (ess >= sampling.ess) & (least_ess >= rule.share * sampling.ess) & (rhat <= RHAT_LIMIT)
     if len(rows := np.flatnonzero(settled)):
-        draws = _resampled(attempt, pool, weights, rows, max(FEWEST_DRAWS, sampling.ess))
+        draws = _resampled(attempt, pool, weights, rows, sampling.forecast_draws)
         yield Posteriors(attempt.who[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws)
     more = trusted & ~settled & (lanes < MOST_GROWTH * sampling.first_lanes)
     left = attempt.who[~settled & ~more].tolist()
     added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
     for rows in attempt.portions(np.flatnonzero(more), lanes + added):
-        left += yield from _until_settled(sampling, attempt.select(rows), _grown(attempt, pool, rows, added))
+        rest = attempt.select(rows)
+        larger = joined(attempt.engine.backend, pool, rows, _drawn(rest, lanes, added))
+        left += yield from _until_settled(sampling, rest, larger)
     return left
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,10 @@ FEWEST_LANES = 1024
 """With fewer, neither Pareto k nor R-hat says much, however low the ESS target."""
 LANE_STEP = 128
 """A pool is a multiple of this, so that it fills whole tiles when it grows by half."""
+FEWEST_FORECAST_DRAWS = 1024
+
+Pooled = TypeVar("Pooled", bound=NamedTuple)
+"""Pools of parameters, each row's pool, and then arrays with a row for each window, as in `Draws`."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,11 @@ class Sampling:
     def first_draws(self) -> int:
         """In all, when a window is first judged."""
         return self.first_lanes if self.sampler == "importance" else self.chains * self.draws
+
+    @property
+    def forecast_draws(self) -> int:
+        """How many draws a backtest's forecast mixes. Weights are resampled to this many, and chains are thinned."""
+        return max(FEWEST_FORECAST_DRAWS, self.ess)
 
     @property
     def start_groups(self) -> int:
@@ -135,7 +144,7 @@ class Sampler(Protocol):
         """Which rows cannot be trusted whatever their R-hat, and which are not worth more of these draws."""
 
 
-def appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
+def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
     """`earlier[rows]` and then `later`, along the last of their three axes."""
     count, lines, length = len(rows), later.shape[1], earlier.shape[2] + later.shape[2]
     whole = backend.empty(count, lines, length, dtype=later.dtype)
@@ -145,15 +154,12 @@ def appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -
     return whole
 
 
-def joined(backend: Backend, earlier: Draws, rows: np.ndarray, later: Draws) -> Draws:
-    """Add to the draws of some `rows`. The later picks count their lanes from the start of the earlier pool."""
-    pools = np.unique(backend.download(earlier.source)[rows])
-    return Draws(
-        appended(backend, earlier.theta, pools, later.theta),
-        later.source,
-        appended(backend, earlier.reports, rows, later.reports),
-        appended(backend, earlier.picks, rows, later.picks),
-    )
+def joined(backend: Backend, earlier: Pooled, rows: np.ndarray, later: Pooled) -> Pooled:
+    """Some `rows`, with their later lanes added. Any later picks count their lanes from the earlier pool's start."""
+    (theta, source, *by_row), (later_theta, later_source, *later_by_row) = earlier, later
+    pools = np.unique(backend.download(source)[rows])
+    longer = (_appended(backend, first, rows, second) for first, second in zip(by_row, later_by_row))
+    return earlier._make([_appended(backend, theta, pools, later_theta), later_source, *longer])
 
 
 def until_converged(

@@ -176,6 +176,8 @@ class Equation:
     """Whether a day waits so little on the last that it pays to take several in one turn of the loop."""
     linear: bool = False
     """Whether h is a weighted sum of its last value and the last day's news. `scan.cu` must then have it."""
+    regular: bool = False
+    """Whether trials found its posterior free of curved ridges and second modes, which importance weights can miss."""
     day_cost: float = 5.0
     """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
     peers: tuple[str, ...] = ()

@@ -76,6 +76,7 @@ def quadratic(name: str, p: int, q: int, asymmetric: bool, **more: Any) -> Equat
         slowest="beta" if q else "omega",
         unrolled=True,
         linear=(p, q) == (1, 1),
+        regular=(p, q) == (1, 1),
         day_cost=0.4,
         **more,
     )

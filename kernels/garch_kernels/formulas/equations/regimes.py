@@ -130,5 +130,6 @@ def with_regimes(equation: Equation, errors: str) -> Equation:
         slowest="beta" + HIGH,
         unrolled=False,
         linear=False,
+        regular=False,
         day_cost=12.0,
     )

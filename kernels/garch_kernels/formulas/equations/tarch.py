@@ -69,6 +69,7 @@ TARCH = Equation(
     x_is_volatility=True,
     unrolled=True,
     linear=True,
+    regular=True,
     day_cost=0.4,
     peers=("tgarch", "zarch", "avgarch", "threshold"),
 )
