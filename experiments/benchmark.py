@@ -2,8 +2,8 @@
 
 The peers come from the extra `peers`. They use one core, and the product uses all unless a line says otherwise.
 With --data, the sections `studies` and `panel` also run, on sp500-2000-2020.csv, smi-2000-2017.csv and
-31-indices-2000-2021.csv. The sections `release`, `gpu_host`, `panel`, `regimes` and `arwm_backtest` take minutes,
-and run only when named.
+31-indices-2000-2021.csv. The sections `release`, `statuses`, `gpu_host`, `panel`, `regimes` and `arwm_backtest`
+take minutes, and run only when named.
 """
 
 import os
@@ -17,6 +17,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -33,6 +34,18 @@ import releases
 from garch_kernels.cpu import backend as cpu
 from side_by_side import data_file, parser
 from timing import Job, peak_gigabytes, process, processor, seconds, timed
+
+EVERY_KIND = [
+    "auto",
+    "garch+normal",
+    "gjr+hst+const",
+    "garch(2,1)+t",
+    "egarch+t",
+    *(f"{equation}+t" for equation in ("aparch", "ngarch", "igarch", "figarch", "component", "gas")),
+    "garch+t+variance:tukey",
+    "garch+fst+returns:exp",
+]
+SLOW = ["release", "statuses", "gpu_host", "panel", "regimes", "arwm_backtest"]
 
 
 class Benchmark:
@@ -119,6 +132,17 @@ class Benchmark:
                 theirs = partial(earlier, backend=self.backend, **options)
                 print(f"{name}: {theirs():.2%} ok then, {ours().forecasts['status'].eq('ok').mean():.2%} now")
                 self.ratio(f"  {self.options.against} / this", theirs, ours)
+
+    def statuses(self) -> None:
+        """Not a time: the share of windows that are ok in the year from June 2008, by each revision's own sampler."""
+        crisis = {"first": "2008-06-01", "last": "2009-06-01", "levels": 0.01, "keep_draws": 0}
+        with releases.backtests_at(self.options.against) as earlier:
+            for model, size in product(EVERY_KIND, (1000, 252)):
+                job = {"returns": "example:sp500", "models": model, "window_size": size, **crisis}
+                then, now = earlier(backend=self.backend, **job), self.backtest(**job).forecasts["status"].eq("ok")
+                print(
+                    f"{model}, {size} days: {then:.1%} ok at {self.options.against}, {now.mean():.1%} now", flush=True
+                )
 
     def gpu_host(self) -> None:
         """Run it alone: the fake driver lasts as long as the process."""
@@ -437,11 +461,9 @@ USUAL = [
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--backend", default="cpu")
-    arguments.add_argument("--against", default="572dfc3", help="the git revision for `release`; this one is 0.3.0")
+    arguments.add_argument("--against", default="572dfc3", help="the git revision to compare; this one is 0.3.0")
     arguments.add_argument("--repeats", type=int, default=3)
-    arguments.add_argument(
-        "--only", nargs="+", choices=[*USUAL, "studies", "regimes", "release", "gpu_host", "panel", "arwm_backtest"]
-    )
+    arguments.add_argument("--only", nargs="+", choices=[*USUAL, "studies", *SLOW])
     chosen = arguments.parse_args()
     facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
     print(
