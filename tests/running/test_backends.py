@@ -164,7 +164,7 @@ def test_a_device_that_gives_wrong_numbers_is_not_used(fake, monkeypatch, caplog
     from garch_kernels.cuda import backend
 
     fake.plug_in(multiprocessors=132)
-    for check in ("_device_fault", "_likelihood_fault"):  # each is tried only once in a process
+    for check in ("_device_fault", "_survey_fault", "_likelihood_fault"):  # each is tried only once in a process
         monkeypatch.setattr(backend, check, getattr(backend, check).__wrapped__)
     chosen, download = backends.select_backend("cuda"), backend.CudaBackend.download
     monkeypatch.setattr(backend.CudaBackend, "download", lambda *arguments: download(*arguments) * (1 + 1e-7))

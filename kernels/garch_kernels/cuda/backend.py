@@ -238,9 +238,14 @@ class CudaBackend(Backend):
 @cache
 def _likelihood_fault(number: int, kernel: str, structure: Structure) -> str:
     """What is wrong with one of a device's two kernels for a model, or with the survey that goes before it."""
-    gpu = CudaBackend(number, kernel)
-    found, expected = (checks.typical_report(backend, structure) for backend in (gpu, CpuBackend(1)))
-    return checks.survey_fault(gpu) or checks.difference(found, expected)
+    backends = (CudaBackend(number, kernel), CpuBackend(1))
+    found, expected = (checks.typical_report(backend, structure) for backend in backends)
+    return _survey_fault(number) or checks.difference(found, expected)
+
+
+@cache
+def _survey_fault(number: int) -> str:
+    return checks.survey_fault(CudaBackend(number))
 
 
 @cache
