@@ -32,6 +32,7 @@ import lagged_variance_2021
 import peers
 import releases
 from garch_kernels.cpu import backend as cpu
+from monte_carlo_error import YEAR
 from side_by_side import data_file, parser
 from timing import Job, peak_gigabytes, process, processor, seconds, timed
 
@@ -113,12 +114,12 @@ class Benchmark:
         self.ratio(f"arch / ours, {self.windows} windows", self.arch, ours)
 
     def release(self) -> None:
-        every, crisis = {"windows": "all"}, {"first": "2008-06-01", "last": "2009-06-01"}
+        every = {"windows": "all"}
         file = {"returns": "example:sp500"}  # auto takes its range from that, so its time includes reading it
         jobs = {"the README's backtest": file} | {
             f"{model}, {size} days, {label}": {"models": model, "window_size": size, **targets, **source}
             for model, size, source in (("garch+t", 1000, {}), ("auto", 1000, file), ("gjr+t", 252, {}))
-            for label, targets in (("all windows", every), ("the year from June 2008", crisis))
+            for label, targets in (("all windows", every), ("the year from June 2008", YEAR))
         }
         jobs["garch+t, 1000 days, by mixture"] = {
             "models": "garch+t",
@@ -135,7 +136,7 @@ class Benchmark:
 
     def statuses(self) -> None:
         """Not a time: the share of windows that are ok in the year from June 2008, by each revision's own sampler."""
-        crisis = {"first": "2008-06-01", "last": "2009-06-01", "levels": 0.01, "keep_draws": 0}
+        crisis = {**YEAR, "levels": 0.01, "keep_draws": 0}
         with releases.backtests_at(self.options.against) as earlier:
             for model, size in product(EVERY_KIND, (1000, 252)):
                 job = {"returns": "example:sp500", "models": model, "window_size": size, **crisis}
