@@ -1,4 +1,4 @@
-"""Another revision of the package, in a process of its own, so that the benchmark can time it beside this one."""
+"""Another revision of the package, in a process of its own, to time it or check its numbers beside this one."""
 
 import io
 import json
@@ -23,20 +23,33 @@ for line in sys.stdin:
 
 
 @contextmanager
-def backtests_at(revision: str) -> Iterator[Callable[..., float]]:
-    """A function that backtests the S&P 500 with some options, and returns the share of windows that are ok."""
+def checked_out(revision: str) -> Iterator[Path]:
+    """A temporary folder with the files of a git revision."""
     archive = subprocess.run(["git", "archive", revision], cwd=ROOT, capture_output=True, check=True).stdout
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join([folder, str(Path(folder, "kernels"))])}
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        with subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=environment, **pipes) as server:
-            if not Path(json.loads(server.stdout.readline())).resolve().is_relative_to(Path(folder).resolve()):
-                raise RuntimeError(f"The process for {revision} imported another copy of the package.")
+        yield Path(folder)
 
-            def backtest(**options: Any) -> float:
-                print(json.dumps(options), file=server.stdin, flush=True)
-                return float(server.stdout.readline())
 
-            yield backtest
+def importing_from(folder: Path) -> dict[str, str]:
+    """The environment of a process that imports the package from a checkout."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "kernels")])}
+
+
+@contextmanager
+def backtests_at(revision: str) -> Iterator[Callable[..., float]]:
+    """A function that backtests the S&P 500 with some options, and returns the share of windows that are ok."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with (
+        checked_out(revision) as folder,
+        subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=importing_from(folder), **pipes) as server,
+    ):
+        if not Path(json.loads(server.stdout.readline())).resolve().is_relative_to(folder.resolve()):
+            raise RuntimeError(f"The process for {revision} imported another copy of the package.")
+
+        def backtest(**options: Any) -> float:
+            print(json.dumps(options), file=server.stdin, flush=True)
+            return float(server.stdout.readline())
+
+        yield backtest
