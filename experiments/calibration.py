@@ -16,8 +16,9 @@ from scipy import stats
 
 import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend
-from gpu_garch.inference import posterior, proposal
+from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers import proposal
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import read_assumptions

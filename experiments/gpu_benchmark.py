@@ -33,11 +33,11 @@ import pandas as pd
 
 import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend, cores
+from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.running.backends import select_backend
 from timing import process, processor, seconds
 
 LONGEST_RUN = 8.0
@@ -253,7 +253,7 @@ def widths(job: Job, on_cpu: Job, device: Any) -> None:
 
 def kernel_name(mangled: str) -> str:
     """From a name that numba has mangled, or a plain one."""
-    return short_name(re.sub(r"^.*threads\d+|_[0-9a-f]{12}B.*", "", mangled))
+    return short_name(re.sub(r"^.*cuda_compiler\d+|_[0-9a-f]{12}B.*", "", mangled))
 
 
 def plugged_in_fake() -> Any:

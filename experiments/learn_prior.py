@@ -10,9 +10,9 @@ import json
 import numpy as np
 import pandas as pd
 
-from garch_kernels.formulas.parameters import LOGARITHMIC, Parameter
-from garch_kernels.formulas.priors import LOG_LOGISTIC, STUDENT, Density
-from gpu_garch.model.learnt import MARKETS_FILE, Learnt
+from garch_kernels.parameters import LOGARITHMIC, Parameter
+from garch_kernels.priors import LOG_LOGISTIC, STUDENT, Density
+from gpu_garch.model.market_prior import MARKETS_FILE, Learnt
 from gpu_garch.model.names import parse
 from gpu_garch.model.units import Scales, natural_units
 from markets import Markets, halves

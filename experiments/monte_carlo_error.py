@@ -13,10 +13,10 @@ from scipy import optimize, stats
 
 import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.steps.independence import Pool
-from garch_kernels.steps.jobs import VARIANCE
-from gpu_garch.inference import proposal
+from garch_kernels.steps.likelihood.jobs import VARIANCE
+from garch_kernels.steps.sampling.independence import Pool
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers import proposal
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions

@@ -19,20 +19,20 @@ if TYPE_CHECKING:
     from gpu_garch.api.doctor import doctor
     from gpu_garch.api.fit import fit
     from gpu_garch.api.forecast import forecast
-    from gpu_garch.api.lm_test import lm_test
+    from gpu_garch.api.hypothesis_tests import lm_test
     from gpu_garch.api.load import load
     from gpu_garch.api.log_likelihood import log_likelihood
     from gpu_garch.api.lr_test import lr_test
     from gpu_garch.api.maximize import maximize
     from gpu_garch.api.model_names import model_names
-    from gpu_garch.api.range_volatility import range_volatility
-    from gpu_garch.api.read_inputs import read_inputs
+    from gpu_garch.api.read import read_inputs
     from gpu_garch.api.read_panel import read_panel
     from gpu_garch.api.read_returns import read_returns
     from gpu_garch.api.read_table import read_table
     from gpu_garch.api.realized_volatility import realized_volatility
     from gpu_garch.api.simulate import simulate
     from gpu_garch.api.validate import validate
+    from gpu_garch.api.volatility import range_volatility
     from gpu_garch.results.backtest import Backtest
     from gpu_garch.results.comparison import Comparison
     from gpu_garch.results.convergence import Convergence
@@ -78,13 +78,16 @@ __all__ = [
     "validate",
 ]
 
+_SHARED_MODULES = {"read_inputs": "read", "lm_test": "hypothesis_tests", "range_volatility": "volatility"}
+"""Any other public name has a module of the same name."""
+
 
 def _on_first_use(name: str) -> Any:
     """So that `gpu-garch --help` loads neither numba nor pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
-    room = "results" if name[0].isupper() else "api"
-    return getattr(import_module(f"gpu_garch.{room}.{name.lower()}"), name)
+    package = "results" if name[0].isupper() else "api"
+    return getattr(import_module(f"gpu_garch.{package}.{_SHARED_MODULES.get(name, name.lower())}"), name)
 
 
 if not TYPE_CHECKING:  # a type checker would take it for leave to use any name

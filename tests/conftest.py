@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 import garch_kernels.cuda
 import gpu_garch as gg
-from gpu_garch.running import backends
+from gpu_garch.execution import backends
 
 gc.set_threshold(100_000)  # the compilers leave millions of objects to walk
 settings.register_profile(

@@ -13,7 +13,7 @@ import calibration
 import gpu_garch as gg
 import guides
 from cases import python
-from garch_kernels.formulas.equations import EQUATIONS
+from garch_kernels.equations import EQUATIONS
 
 ROOT = Path(__file__).parents[1]
 
@@ -131,5 +131,9 @@ def test_no_code_branches_on_an_equations_name(name, source_nodes):
 def test_the_wheel_holds_both_packages_and_their_data(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
-    assert {"garch_kernels/cuda/scan.cu", "gpu_garch/reporting/templates/page.html", "gpu_garch/py.typed"} <= names
+    assert {
+        "garch_kernels/cuda/scan.cu",
+        "gpu_garch/reporting/pages/templates/page.html",
+        "gpu_garch/py.typed",
+    } <= names
     assert {name.split("/")[0] for name in names if "dist-info" not in name} == {"gpu_garch", "garch_kernels"}

@@ -7,9 +7,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import (
+from gpu_garch.arguments import plan as planning
+from gpu_garch.arguments.checks import check_estimator, check_joint_horizon, check_sampling_fits, read_seed
+from gpu_garch.arguments.request import read_paths
+from gpu_garch.arguments.series import read_series
+from gpu_garch.arguments.types import (
     Amounts,
     BacktestSampler,
     BySeries,
@@ -27,34 +31,30 @@ from gpu_garch.arguments import (
     Units,
     Values,
 )
+from gpu_garch.arguments.user_forecasts import with_given
 from gpu_garch.commands import command
-from gpu_garch.data.holdings import read_holdings
 from gpu_garch.data.spans import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.backtests import earlier_plan, run_in_memory, run_to_file
+from gpu_garch.execution.extend import as_extension, with_saved_choices
+from gpu_garch.execution.tasks import Local, Runner, work_of
 from gpu_garch.files import as_path, claimed
-from gpu_garch.forecasting.average import has_density
-from gpu_garch.forecasting.lineup import Lineup, estimated, read_names
-from gpu_garch.forecasting.paths import WINDOW_PATHS
+from gpu_garch.forecasting.forecasters.average import has_density
+from gpu_garch.forecasting.models import Lineup, estimated, read_names
 from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
+from gpu_garch.forecasting.simulation import WINDOW_PATHS
 from gpu_garch.inference.posterior import read_backtest_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical
+from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
-from gpu_garch.running import planning
-from gpu_garch.running.backends import select_backend
-from gpu_garch.running.books import read_series
-from gpu_garch.running.checks import check_estimator, check_joint_horizon, check_sampling_fits, read_seed
-from gpu_garch.running.execution import earlier_plan, run_in_memory, run_to_file
-from gpu_garch.running.extension import as_extension, with_saved_choices
-from gpu_garch.running.future import read_paths
-from gpu_garch.running.rivals import with_given
-from gpu_garch.running.tasks import Local, Runner, work_of
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.parts import unfinished_backend
-from gpu_garch.storage.runs import Plan
+from gpu_garch.storage.backtests import Plan
+from gpu_garch.storage.checkpoints import unfinished_backend
 
 USUAL_WINDOWS = 252
 ROW_BYTES = 400
@@ -191,7 +191,7 @@ def backtest(
         if client is None:
             runner: Runner = Local(select_backend(backend, work_of(plan), kept))
         else:
-            from gpu_garch.running.cluster import Cluster, connected
+            from gpu_garch.execution.dask.cluster import Cluster, connected
 
             runner = Cluster(stack.enter_context(connected(client)), backend, work_of(plan), kept)
         plan = replace(plan, backend=runner.backend_name)

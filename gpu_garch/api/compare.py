@@ -6,23 +6,24 @@ from typing import Any, Literal
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Missing, Models, Numbers, Priors, Sampler, Values
+from gpu_garch.arguments.checks import check_sampling_fits
+from gpu_garch.arguments.types import Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
-from gpu_garch.data.inputs import as_sample
+from gpu_garch.data.coerce import as_sample
 from gpu_garch.errors import one_of
-from gpu_garch.inference import criteria, work
+from gpu_garch.execution.assessment import assess
+from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.execution.problem import placed, pose
+from gpu_garch.execution.threads import side_by_side
+from gpu_garch.forecasting.model_warnings import sampler_warnings
+from gpu_garch.inference import cost
+from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.model.names import canonical, expand, untransformed
 from gpu_garch.model.parameters import NEAR_2
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
-from gpu_garch.running.assessment import assess
-from gpu_garch.running.cautions import sampler_warnings
-from gpu_garch.running.checks import check_sampling_fits
-from gpu_garch.running.preparing import Need, prepare
-from gpu_garch.running.problem import placed, pose
-from gpu_garch.running.threads import side_by_side
 from gpu_garch.storage.settings import as_json
 
 
@@ -70,7 +71,7 @@ def compare(
     structures = [problem.structure for problem in problems]
     sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(structures, sampling)
-    problems, rows = placed(problems, backend, work.of_posteriors, sampling, command=asked), {}
+    problems, rows = placed(problems, backend, cost.of_posteriors, sampling, command=asked), {}
     chosen, forecasters = problems[0].backend, [problem.forecaster for problem in problems]
     prepare(chosen, forecasters, sampling, Need.DRAWS | Need.MAXIMUM, progress)
     with bars.progress(progress, len(problems), "models") as tick:

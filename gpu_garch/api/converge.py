@@ -5,19 +5,19 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Missing, Numbers, Priors, Values
+from gpu_garch.arguments.checks import check_something_is_free
+from gpu_garch.arguments.types import Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
-from gpu_garch.data.inputs import as_sample
+from gpu_garch.data.coerce import as_sample
 from gpu_garch.errors import one_of, whole_number
-from gpu_garch.inference import work
+from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.execution.problem import placed, pose
+from gpu_garch.inference import cost
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.study import run_study
+from gpu_garch.inference.samplers.burn_in import run_study
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 from gpu_garch.reporting import progress as bars
 from gpu_garch.results.convergence import Convergence
-from gpu_garch.running.checks import check_something_is_free
-from gpu_garch.running.preparing import Need, prepare
-from gpu_garch.running.problem import placed, pose
 
 
 @explained(
@@ -60,7 +60,7 @@ def converge(
     one_of("sampler", sampler, ("arwm", "arwm-published"))
     sampling = read_sampling([problem.structure], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
+    (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.STUDY, progress)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()

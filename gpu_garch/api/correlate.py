@@ -3,22 +3,24 @@
 from typing import Literal
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
+from gpu_garch.arguments import plan
+from gpu_garch.arguments import series as books
+from gpu_garch.arguments.checks import check_estimable, check_estimator, read_name, read_seed
+from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, one_of
+from gpu_garch.execution import forecasts
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.correlating import whole_joint, whole_margins
+from gpu_garch.forecasting.model_warnings import composite_warnings
 from gpu_garch.forecasting.settings import ESTIMATORS, read_levels
-from gpu_garch.inference.joint import Dependence
+from gpu_garch.inference.dcc import Dependence
 from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reserved import AUTO, CORRELATIONS
 from gpu_garch.results.correlation import About, Correlation
-from gpu_garch.running import books, outlook, planning
-from gpu_garch.running.backends import select_backend
-from gpu_garch.running.cautions import composite_warnings
-from gpu_garch.running.checks import check_estimable, check_estimator, read_name, read_seed
-from gpu_garch.running.correlating import whole_joint, whole_margins
-from gpu_garch.running.sources import from_files
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
@@ -72,11 +74,11 @@ def correlate(
     books.check_distinct(assets)
     if holdings:
         holdings.check_names([asset.name for asset in assets])
-    lineup = planning.read_lineup([name], assets, priors, fixed, stationary, one_of("estimator", estimator, ESTIMATORS))
+    lineup = plan.read_lineup([name], assets, priors, fixed, stationary, one_of("estimator", estimator, ESTIMATORS))
     (first,), sampling = lineup.on(assets[0]), read_sampling([], ess=ess)
     check_estimator(estimator, priors, sampling)
     check_estimable(first.structure, assets[0], first.assumptions)
-    how = outlook.Estimator(sampling if estimator == "bayes" else None, seed)
+    how = forecasts.Estimator(sampling if estimator == "bayes" else None, seed)
 
     chosen = select_backend(backend, how.work(first, assets))
     margins = whole_margins(chosen, lineup, assets, how, progress)

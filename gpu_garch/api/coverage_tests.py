@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Numbers
-from gpu_garch.data.given import lined_up, read_outcomes
+from gpu_garch.arguments.types import Numbers
+from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.validation.battery import run_tests

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Numbers
+from gpu_garch.arguments.types import Numbers
 from gpu_garch.data.frames import as_frame
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.inference import residuals
+from gpu_garch.inference.diagnostics import residuals
 
 
 @explained(returns="One series, or a DataFrame of many.")

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.cpu.backend import cores
-from garch_kernels.cpu.compiler import vector_bits
 from garch_kernels.cuda import has_gpu
+from garch_kernels.jit.cpu_compiler import vector_bits
 from gpu_garch.api.backtest import backtest
 from gpu_garch.api.explanations import explained
 from gpu_garch.api.fit import fit
 from gpu_garch.api.log_likelihood import log_likelihood
 from gpu_garch.api.maximize import maximize
 from gpu_garch.api.simulate import simulate
-from gpu_garch.arguments import Sampler
+from gpu_garch.arguments.types import Sampler
 from gpu_garch.errors import InputError
-from gpu_garch.running.backends import select_backend
+from gpu_garch.execution.backends import select_backend
 from gpu_garch.storage.hdf5 import versions
 
 MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}

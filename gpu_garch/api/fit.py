@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Data, Missing, Numbers, Priors, Sampler, Units, Values
+from gpu_garch.arguments.checks import check_sampling_fits, read_name
+from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import posterior, work
+from gpu_garch.data.coerce import as_sample
+from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.execution.problem import placed, pose
+from gpu_garch.inference import cost, posterior
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.fit import Fit
-from gpu_garch.running.checks import check_sampling_fits, read_name
-from gpu_garch.running.preparing import Need, prepare
-from gpu_garch.running.problem import placed, pose
-from gpu_garch.running.sources import from_files
 
 
 @explained(returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.")
@@ -53,6 +53,6 @@ def fit(
     (problem,) = pose(sample, [model], priors, fixed, stationary, seed)
     sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.structure], sampling)
-    (problem,) = placed([problem], backend, work.of_posteriors, sampling, command=asked)
+    (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))

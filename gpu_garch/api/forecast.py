@@ -5,7 +5,10 @@ from functools import partial
 from typing import Any
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import (
+from gpu_garch.arguments import plan, request
+from gpu_garch.arguments.checks import check_estimable, check_estimator, check_joint_horizon, check_sampling_fits
+from gpu_garch.arguments.series import read_series
+from gpu_garch.arguments.types import (
     Amounts,
     BySeries,
     Estimator,
@@ -22,23 +25,21 @@ from gpu_garch.arguments import (
     Values,
 )
 from gpu_garch.commands import command
-from gpu_garch.data.holdings import read_holdings
 from gpu_garch.errors import InputError, one_of
-from gpu_garch.forecasting.lineup import estimated, read_names
-from gpu_garch.forecasting.paths import USUAL_PATHS
+from gpu_garch.execution import forecasts
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.precompile import Need, forecasting, prepare
+from gpu_garch.forecasting.model_warnings import warnings_of_run
+from gpu_garch.forecasting.models import estimated, read_names
 from gpu_garch.forecasting.settings import ESTIMATORS
-from gpu_garch.inference import work
+from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.inference import cost
 from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, question_text, settings_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.forecast import Basis, Forecast
-from gpu_garch.running import future, outlook, planning
-from gpu_garch.running.backends import select_backend
-from gpu_garch.running.books import read_series
-from gpu_garch.running.cautions import warnings_of_run
-from gpu_garch.running.checks import check_estimable, check_estimator, check_joint_horizon, check_sampling_fits
-from gpu_garch.running.preparing import Need, forecasting, prepare
 from gpu_garch.storage import hdf5
 
 
@@ -94,23 +95,23 @@ def forecast(
     [50000.0, 140000.0]
     """
     asked = command(forecast, locals())
-    question = future.read_question(levels, horizon, method, side, paths, seed)
-    position = future.read_position(position)
+    question = request.read_question(levels, horizon, method, side, paths, seed)
+    position = request.read_position(position)
     model_names = read_names(models)
     check_joint_horizon(model_names, question.horizons[-1], method)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, model_names, holdings, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
-    lineup = planning.read_lineup(model_names, panel.samples, priors, fixed, stationary, estimator)
+    lineup = plan.read_lineup(model_names, panel.samples, priors, fixed, stationary, estimator)
     forecasters = lineup.over(panel.samples)
     sampling = read_sampling(estimated(forecasters), sampler, ess, chains, draws, warmup, arwm)
     check_estimator(estimator, priors, sampling)
     check_sampling_fits([model.structure for model in forecasters], sampling)
-    how = outlook.Estimator(sampling if estimator == "bayes" else None, question.seed)
+    how = forecasts.Estimator(sampling if estimator == "bayes" else None, question.seed)
 
     names = [sample.name for sample in panel.samples]
     options = {"future_x": future_x, "future_regressors": future_regressors}
-    ahead = [planning.by_series(given, what, names, panel.skipped) for what, given in options.items()]
+    ahead = [plan.by_series(given, what, names, panel.skipped) for what, given in options.items()]
     subjects, skipped = [], dict(panel.skipped)
     for sample in panel.samples:
         try:
@@ -118,17 +119,17 @@ def forecast(
             for model in own_models:
                 check_estimable(model.structure, sample, None if model.is_baseline else model.assumptions, model.name)
             own_x, own_regressors = (own.get(sample.name) for own in ahead)
-            days = future.read_future(sample, estimated(own_models), question.horizons[-1], own_x, own_regressors)
-            subjects.append(outlook.Subject(sample, days, future.read_rate(position, side, None, sample)))
+            days = request.read_future(sample, estimated(own_models), question.horizons[-1], own_x, own_regressors)
+            subjects.append(forecasts.Subject(sample, days, request.read_rate(position, side, None, sample)))
         except InputError as error:
             skipped[sample.name] = str(error)
-    samples = planning.Panel([subject.sample for subject in subjects], skipped).checked().samples
+    samples = plan.Panel([subject.sample for subject in subjects], skipped).checked().samples
 
-    chosen = select_backend(backend, work.total(how.work(model, samples) for model in lineup.on(samples[0])))
+    chosen = select_backend(backend, cost.total(how.work(model, samples) for model in lineup.on(samples[0])))
     needs = forecasting(question.horizons, Need.NEXT_DAY | Need.INTERVALS) | Need.CARRYING
     prepare(chosen, forecasters, how.sampling, needs, progress)
     with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
-        outlooks = outlook.of_series(chosen, lineup, subjects, how, question, tick)
+        outlooks = forecasts.of_series(chosen, lineup, subjects, how, question, tick)
     about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
     basis = Basis(

@@ -3,7 +3,7 @@
 from typing import Any, TypeVar, overload
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import File
+from gpu_garch.arguments.types import File
 from gpu_garch.errors import InputError
 from gpu_garch.files import as_path
 from gpu_garch.results.backtest import Backtest
@@ -15,7 +15,7 @@ from gpu_garch.results.maximum import Maximum
 from gpu_garch.results.result import Result
 from gpu_garch.results.validation import Validation
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.holders import SavedRun
+from gpu_garch.storage.records import SavedRun
 
 Saved = TypeVar("Saved", bound=Result)
 KINDS: dict[str, Any] = {

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Missing, Numbers, Shaped
-from gpu_garch.data.inputs import as_sample
-from gpu_garch.inference import work
+from gpu_garch.arguments.checks import read_model, with_inputs
+from gpu_garch.arguments.types import Missing, Numbers, Shaped
+from gpu_garch.data.coerce import as_sample
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.inference import cost
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import read_model, with_inputs
 
 
 @explained(params="A number for each parameter, or arrays of them, which give an array.")
@@ -43,7 +43,7 @@ def log_likelihood(
     (structure,) = with_inputs([read_model(model)], sample)
     theta, windows = read_parameters(structure, params), Windows.whole(structure, sample.tape(structure), len(sample))
     lanes = theta.reshape(len(theta), -1)
-    chosen = select_backend(backend, work.of_likelihood(structure, len(sample), lanes.shape[1]))
+    chosen = select_backend(backend, cost.of_likelihood(structure, len(sample), lanes.shape[1]))
     engine = Engine(chosen, windows, Assumptions(stationary=stationary))
     values, inside = np.full(lanes.shape[1], -np.inf), engine.support.contains(lanes.T)
     if inside.any():

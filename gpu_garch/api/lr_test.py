@@ -4,7 +4,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.errors import InputError
-from gpu_garch.inference import criteria
+from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.results.maximum import Maximum
 
 

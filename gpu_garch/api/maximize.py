@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Data, Missing, Numbers, Units, Values
+from gpu_garch.arguments.checks import read_name
+from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.types import Data, Missing, Numbers, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.inputs import as_sample
+from gpu_garch.data.coerce import as_sample
 from gpu_garch.errors import one_of, whole_number
-from gpu_garch.inference import criteria, work
-from gpu_garch.inference.maximum import CAREFUL_STARTS, METHODS, Search, maximise
+from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.execution.problem import placed, pose
+from gpu_garch.inference import cost
+from gpu_garch.inference.diagnostics import criteria
+from gpu_garch.inference.mle import CAREFUL_STARTS, METHODS, Search, maximise
 from gpu_garch.results.maximum import ERROR_KINDS, Maximum
-from gpu_garch.running.checks import read_name
-from gpu_garch.running.preparing import Need, prepare
-from gpu_garch.running.problem import placed, pose
-from gpu_garch.running.sources import from_files
 from gpu_garch.statuses import NO_VALID, status_of
 
 
@@ -53,7 +54,7 @@ def maximize(
     sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
     (problem,) = pose(sample, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
-    (problem,) = placed([problem], backend, work.of_maxima, starts, command=asked)
+    (problem,) = placed([problem], backend, cost.of_maxima, starts, command=asked)
     prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
     engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))

@@ -1,8 +1,8 @@
 """`model_names`: what some patterns stand for."""
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Models
-from gpu_garch.forecasting.lineup import read_names
+from gpu_garch.arguments.types import Models
+from gpu_garch.forecasting.models import read_names
 
 
 @explained()

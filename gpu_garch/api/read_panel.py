@@ -3,11 +3,11 @@
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import DateOrder, Day, DecimalMark, Kind, Names, Sources, Units
-from gpu_garch.data.columns import Format, as_names
-from gpu_garch.data.members import all_members
-from gpu_garch.data.origin import warned
-from gpu_garch.data.returns import Choice
+from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Names, Sources, Units
+from gpu_garch.data.provenance import warned
+from gpu_garch.readers.columns.cells import Format, as_names
+from gpu_garch.readers.panel import all_members
+from gpu_garch.readers.returns import Choice
 
 
 @explained(columns="Of a wide file, which to read, and by default all. Of a long file or of several, the one to read.")

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import DateOrder, Day, DecimalMark, Kind, Source, Units
-from gpu_garch.data.columns import Format
-from gpu_garch.data.members import one_member
-from gpu_garch.data.origin import warned
-from gpu_garch.data.returns import Choice
+from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Source, Units
+from gpu_garch.data.provenance import warned
+from gpu_garch.readers.columns.cells import Format
+from gpu_garch.readers.panel import one_member
+from gpu_garch.readers.returns import Choice
 
 
 @explained(column="Which to read. By default an adjusted close, and then a close.")

@@ -3,12 +3,12 @@
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import DateOrder, Day, DecimalMark, Names, Source
-from gpu_garch.data.columns import Format, as_names
-from gpu_garch.data.origin import ORIGIN, origin_of, side_by_side, warned
+from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Names, Source
+from gpu_garch.data.provenance import ORIGIN, origin_of, side_by_side, warned
 from gpu_garch.data.spans import between
-from gpu_garch.data.table import Table
 from gpu_garch.errors import InputError
+from gpu_garch.readers.columns.cells import Format, as_names
+from gpu_garch.readers.table import Table
 
 
 @explained()

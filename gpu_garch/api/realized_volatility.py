@@ -3,8 +3,8 @@
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Numbers
-from gpu_garch.data.volatility import USUAL_INTERVAL, from_intraday
+from gpu_garch.arguments.types import Numbers
+from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday
 
 
 @explained(prices="Intraday prices, indexed by date and time.", interval='How often to sample them, such as "5min".')

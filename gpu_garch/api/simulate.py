@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from garch_kernels.formulas.recursion import SUMMARIES
-from garch_kernels.structure import Structure
+from garch_kernels.model.recursion import SUMMARIES
+from garch_kernels.model.spec import Structure
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import Numbers, Values
-from gpu_garch.data.inputs import outside_data
+from gpu_garch.arguments.checks import read_model, read_seed, with_inputs
+from gpu_garch.arguments.types import Numbers, Values
+from gpu_garch.data.coerce import outside_data
 from gpu_garch.errors import InputError, whole_number
-from gpu_garch.forecasting.paths import one_path
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.forecasting.simulation import one_path
 from gpu_garch.model.limits import MOST_DAYS
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.persistence import typical_variance
 from gpu_garch.model.support import check_inside, narrowed, support
-from gpu_garch.running.backends import select_backend
-from gpu_garch.running.checks import read_model, read_seed, with_inputs
 
 
 @explained(

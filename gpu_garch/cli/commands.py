@@ -5,12 +5,12 @@ from typing import Annotated
 from typer import Exit, Option, Typer
 
 import gpu_garch as gg
-from gpu_garch.cli.backtesting import backtest, validate
-from gpu_garch.cli.correlating import correlate
-from gpu_garch.cli.estimating import compare, converge, fit
-from gpu_garch.cli.forecasting import forecast
+from gpu_garch.cli.backtest import backtest, validate
+from gpu_garch.cli.correlate import correlate
+from gpu_garch.cli.estimate import compare, converge, fit
+from gpu_garch.cli.forecast import forecast
 from gpu_garch.cli.help import GroupedCommand
-from gpu_garch.cli.supporting import describe, doctor, report, simulate
+from gpu_garch.cli.tools import describe, doctor, report, simulate
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.indexes import as_pandas, has_labels, plain_index
-from gpu_garch.data.sample import day_text
+from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.model.limits import MOST_DAYS
 

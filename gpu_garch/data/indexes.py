@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_garch.data.sample import day_text
+from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")

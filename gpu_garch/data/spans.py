@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.sample import day_text
+from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
 
 Bound = str | int | None

@@ -5,20 +5,20 @@ from collections.abc import Callable
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.formulas.correlation import A
-from garch_kernels.steps.summaries import BAND
-from gpu_garch.data.portfolio import Portfolio
-from gpu_garch.data.sample import Sample
+from garch_kernels.steps.dcc.recursion import A
+from garch_kernels.steps.sampling.summaries import BAND
+from gpu_garch.data.series import Sample
 from gpu_garch.data.units import MONEY
-from gpu_garch.forecasting.horizon import Figures, Question
-from gpu_garch.forecasting.joint import Joint
-from gpu_garch.forecasting.lineup import Forecaster
+from gpu_garch.forecasting.forecasters.dcc import Joint
 from gpu_garch.forecasting.margins import Span, fit_margins
+from gpu_garch.forecasting.models import Forecaster
 from gpu_garch.forecasting.positions import sign_of
-from gpu_garch.forecasting.records import blank_records, fill_forecasts
+from gpu_garch.forecasting.request import Figures, Question
+from gpu_garch.forecasting.risk import blank_records, fill_forecasts
 from gpu_garch.forecasting.schedule import Schedule
 from gpu_garch.forecasting.settings import Settings
-from gpu_garch.inference.sampling import Sampling, thinned
+from gpu_garch.inference.samplers.base import Sampling, thinned
+from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.statuses import CONSTANT, NO_VALID
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.steps.jobs import LOGLIK
-from garch_kernels.steps.portfolios import FIELDS, residuals_kernel
-from gpu_garch.data.sample import Sample
-from gpu_garch.forecasting.lineup import Forecaster, Lineup
+from garch_kernels.steps.dcc.portfolio import FIELDS, residuals_kernel
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+from gpu_garch.data.series import Sample
+from gpu_garch.forecasting.models import Forecaster, Lineup
 from gpu_garch.forecasting.summaries import summarised_fits
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.maximum import USUAL_STARTS
-from gpu_garch.inference.sampling import Sampling
+from gpu_garch.inference.mle import USUAL_STARTS
+from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.windows import Windows
 from gpu_garch.statuses import CONSTANT, INVALID_MEAN, NO_VALID
 

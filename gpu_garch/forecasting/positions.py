@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from garch_kernels.formulas.positions import loss_share
 from garch_kernels.host import elementwise
+from garch_kernels.steps.forecast.positions import loss_share
 from gpu_garch.data.units import WHOLE
 
 SIDES = ("long", "short")

@@ -7,17 +7,17 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.formulas.errors import TAIL_KINDS
-from garch_kernels.formulas.marks import Array
-from garch_kernels.formulas.positions import loss_share
+from garch_kernels.distributions.errors import TAIL_KINDS
 from garch_kernels.host import elementwise
-from garch_kernels.steps.intervals import own_quantiles_kernel, own_quantiles_room
-from garch_kernels.steps.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
-from garch_kernels.steps.measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_room
-from garch_kernels.steps.predictive import Kind, Places
-from garch_kernels.structure import Structure
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.forecast.intervals import own_quantiles_kernel, own_quantiles_room
+from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.steps.forecast.predictive import Kind, Places
+from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_room
+from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
 from gpu_garch.forecasting.positions import sign_of
-from gpu_garch.inference.diagnostics import hpd
+from gpu_garch.inference.diagnostics.convergence import hpd
 
 TAIL_COST = 30.0
 """Rough CPU nanoseconds to evaluate one draw's distribution once."""

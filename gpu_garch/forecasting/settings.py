@@ -7,8 +7,8 @@ import numpy as np
 
 from gpu_garch.data.spans import Bound
 from gpu_garch.errors import InputError, finite_number, quoted, whole_number
-from gpu_garch.forecasting.paths import Simulation
-from gpu_garch.inference.sampling import Sampling
+from gpu_garch.forecasting.simulation import Simulation
+from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.priors import Assumptions
 

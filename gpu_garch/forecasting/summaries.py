@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.steps import summaries as kernel
-from garch_kernels.steps.draws import Draws
-from garch_kernels.steps.summaries import BAND, Summaries
+from garch_kernels.steps.sampling import summaries as kernel
+from garch_kernels.steps.sampling.draws import Draws
+from garch_kernels.steps.sampling.summaries import BAND, Summaries
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Sampling
+from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.statuses import NO_VALID, STALE
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from garch_kernels.formulas.curves import RIDGE
-from garch_kernels.formulas.parameters import FROM_ONE, FROM_ZERO, LOGARITHMIC, PLAIN
-from garch_kernels.structure import Structure
+from garch_kernels.model.curved_limits import RIDGE
+from garch_kernels.model.spec import Structure
+from garch_kernels.parameters import FROM_ONE, FROM_ZERO, LOGARITHMIC, PLAIN
 from gpu_garch.model.support import Support
 from gpu_garch.model.units import Scales, power_place
 

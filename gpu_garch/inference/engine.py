@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.backend import Backend, Launch
-from garch_kernels.formulas.marks import Array
-from garch_kernels.formulas.target import Target
-from garch_kernels.steps.jobs import JOB_FIELDS, plain_job, report_fields
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.target import Target
+from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, plain_job, report_fields
 from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.survey import Survey, survey

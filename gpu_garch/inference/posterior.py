@@ -4,24 +4,25 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
-from gpu_garch.inference import arwm, importance, maximum, mixture
-from gpu_garch.inference.diagnostics import FEWEST_DRAWS
+from gpu_garch.inference import mle
+from gpu_garch.inference.diagnostics.convergence import FEWEST_DRAWS
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sampling import Posteriors, PublishedRule, Sampling
+from gpu_garch.inference.samplers import arwm, importance, independence
+from gpu_garch.inference.samplers.base import Posteriors, PublishedRule, Sampling
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 
-SAMPLERS = {"mixture": mixture.sample, "arwm": arwm.sample, "arwm-published": arwm.sample}
+SAMPLERS = {"mixture": independence.sample, "arwm": arwm.sample, "arwm-published": arwm.sample}
 """Those that run chains, which every job offers."""
 BACKTEST_SAMPLERS = {"importance": importance.sample, **SAMPLERS}
 DOUBLINGS = 5
 
 
-def sample(engine: Engine, sampling: Sampling | None, starts: int = maximum.USUAL_STARTS) -> Iterator[Posteriors]:
+def sample(engine: Engine, sampling: Sampling | None, starts: int = mle.USUAL_STARTS) -> Iterator[Posteriors]:
     """Every window's posterior, in the order that they finish. With no `sampling`, the best of `starts` climbs."""
     if sampling is None or not len(engine.free):
-        return maximum.as_posteriors(engine, starts)
+        return mle.as_posteriors(engine, starts)
     return BACKTEST_SAMPLERS[sampling.sampler](engine, sampling)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from garch_kernels.steps.jobs import LOGLIK
-from garch_kernels.steps.starts import ATTEMPTS, scatter_start
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+from garch_kernels.steps.sampling.starts import ATTEMPTS, scatter_start
 from gpu_garch.inference.engine import Engine
 from gpu_garch.model.starts import restarts
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.formulas.marks import Array
-from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.steps import survey as kernel
+from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.jit.decorators import Array
+from garch_kernels.steps.likelihood import window_stats as kernel
 from gpu_garch.data.stillness import LONG_RUN, ZERO_SHARE, is_constant
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.units import Scales

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
 
 
 @dataclass(frozen=True)

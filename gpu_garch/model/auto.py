@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gpu_garch.model.learnt import MARKETS, Rows, markets
+from gpu_garch.model.market_prior import MARKETS, Rows, markets
 from gpu_garch.model.priors import Assumptions, is_preset
 
 

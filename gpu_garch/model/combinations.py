@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from garch_kernels.formulas.equations import EQUATIONS
-from garch_kernels.formulas.equations.equation import Equation
-from garch_kernels.structure import Structure
+from garch_kernels.equations import EQUATIONS
+from garch_kernels.equations.equation import Equation
+from garch_kernels.model.spec import Structure
 
 
 def those_that(test: Callable[[Equation], Any]) -> str:

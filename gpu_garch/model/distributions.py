@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from garch_kernels import host
-from garch_kernels.formulas.errors import ERRORS, TAIL_KINDS
-from garch_kernels.formulas.law import Law
-from garch_kernels.structure import Structure
+from garch_kernels.distributions.distribution import Law
+from garch_kernels.distributions.errors import ERRORS, TAIL_KINDS
+from garch_kernels.model.spec import Structure
 
 
 def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Law], np.ndarray]:

@@ -4,14 +4,14 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from garch_kernels.formulas.equations import EQUATIONS
-from garch_kernels.formulas.errors import ERRORS
-from garch_kernels.formulas.transforms import TRANSFORMS
-from garch_kernels.structure import PLACES, Structure
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.equations import EQUATIONS
+from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.model.spec import PLACES, Structure
 from gpu_garch.errors import InputError, quoted, suggestion
+from gpu_garch.model.aliases import our_name
 from gpu_garch.model.combinations import conflict
 from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
-from gpu_garch.model.peers import our_name
 
 TRANSFORM_PARTS = [
     f"{place}:{name}" for place in PLACES for name in TRANSFORMS if name and (name != "boxcox" or place == "returns")

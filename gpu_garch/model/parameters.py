@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.steps.summaries import LOW_NU
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.sampling.summaries import LOW_NU
 from gpu_garch.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 

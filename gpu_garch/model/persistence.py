@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from garch_kernels.formulas.parameters import Values, numbered
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
+from garch_kernels.parameters import Values, numbered
 from gpu_garch.model.distributions import ErrorLaws, RoughMoments
 
 

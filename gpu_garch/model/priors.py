@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from garch_kernels.formulas import priors as families
-from garch_kernels.formulas.priors import Density
-from garch_kernels.structure import Structure
+from garch_kernels import priors as families
+from garch_kernels.model.spec import Structure
+from garch_kernels.priors import Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.learnt import MARKETS, Learnt, Rows, densities, markets
+from gpu_garch.model.market_prior import MARKETS, Learnt, Rows, densities, markets
 from gpu_garch.model.support import Support, narrowed, support
 from gpu_garch.model.units import Scales, natural_units
 

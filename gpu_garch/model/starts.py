@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
 from gpu_garch.errors import InputError
 from gpu_garch.model.distributions import RoughMoments
 from gpu_garch.model.names import canonical

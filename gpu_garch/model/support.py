@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from garch_kernels import host
-from garch_kernels.formulas.curves import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
-from garch_kernels.structure import Structure
+from garch_kernels.model.curved_limits import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
+from garch_kernels.model.spec import Structure
 from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 

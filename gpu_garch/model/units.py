@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.structure import Structure
+from garch_kernels.model.spec import Structure
 
 
 class Scales(NamedTuple):

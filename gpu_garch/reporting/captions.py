@@ -6,18 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_garch.data.periods import period
-from gpu_garch.data.portfolio import Portfolio
-from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.frequency import period
+from gpu_garch.data.series import Sample, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.horizon import Question
-from gpu_garch.forecasting.lineup import Forecaster
-from gpu_garch.inference.sampling import Sampling
+from gpu_garch.forecasting.models import Forecaster
+from gpu_garch.forecasting.request import Question
+from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
+from gpu_garch.portfolio.pnl import Portfolio
+from gpu_garch.reporting.labels import joined
 from gpu_garch.reporting.text import money_text
-from gpu_garch.reporting.words import joined
 from gpu_garch.reserved import AUTO
 
 

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from gpu_garch.data.origin import origin_of
+from gpu_garch.data.provenance import origin_of
 from gpu_garch.files import as_path, check_writable, creating
 from gpu_garch.reporting import text
-from gpu_garch.reporting.document import Document
-from gpu_garch.reporting.sheets import WRITERS
-from gpu_garch.reporting.words import in_words
+from gpu_garch.reporting.labels import in_words
+from gpu_garch.reporting.pages.document import Document
+from gpu_garch.reporting.tables.export import WRITERS
 
 
 class Documented(Protocol):

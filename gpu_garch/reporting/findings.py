@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.reporting.words import confidence, joined
+from gpu_garch.reporting.labels import confidence, joined
 from gpu_garch.reserved import OWN
 from gpu_garch.validation.basel import YEAR
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_garch.data.sample import day_text
+from gpu_garch.data.series import day_text
 
 _FIGURE = re.compile(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|")
 """A number, a range of two, or nothing."""

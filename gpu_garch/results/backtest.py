@@ -8,26 +8,27 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.summaries import MEDIAN
-from gpu_garch.arguments import File
-from gpu_garch.data.periods import shared_period
+from garch_kernels.steps.sampling.summaries import MEDIAN
+from gpu_garch.arguments.types import File
+from gpu_garch.data.frequency import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
-from gpu_garch.forecasting.average import has_density
-from gpu_garch.forecasting.lineup import read_names
+from gpu_garch.forecasting.conflicts import prior_warnings
+from gpu_garch.forecasting.forecasters.average import has_density
+from gpu_garch.forecasting.model_warnings import warnings_of_run
+from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
-from gpu_garch.reporting import backtest_pages, runs
-from gpu_garch.reporting.backtest_pages import Tested
+from gpu_garch.reporting import backtest_captions
 from gpu_garch.reporting.captions import auto_text, files_text
-from gpu_garch.reporting.document import Document, Plot
 from gpu_garch.reporting.findings import findings, is_good, tally
-from gpu_garch.reporting.words import level_name, unit_name
+from gpu_garch.reporting.labels import level_name, unit_name
+from gpu_garch.reporting.pages import backtest_layout
+from gpu_garch.reporting.pages.backtest_layout import Tested
+from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, BASELINES, OWN
 from gpu_garch.results.result import Result, write_page
-from gpu_garch.running.cautions import warnings_of_run
-from gpu_garch.running.conflicts import prior_warnings
 from gpu_garch.statuses import OK
-from gpu_garch.storage.holders import Fields, Holder
+from gpu_garch.storage.records import Fields, Holder
 from gpu_garch.validation.summary import across_series, standings, summarise
 from gpu_garch.validation.table import DAILY, tested_table
 
@@ -161,7 +162,7 @@ class Backtest(Result):
 
     def plot(self, model: str | None = None, *, series: Hashable = None, level: float | None = None) -> Any:
         """A matplotlib figure of returns, VaR, ES and breaches. The model and the level are the first by default."""
-        from gpu_garch.reporting import risk_plots
+        from gpu_garch.reporting.plots import risk_plots
 
         model, series, level = self._model(model), self._series(series), self.levels[0] if level is None else level
         if level not in self.levels:
@@ -176,7 +177,7 @@ class Backtest(Result):
 
     def plot_parameters(self, model: str | None = None, *, series: Hashable = None) -> Any:
         """A matplotlib figure of each parameter's median and 95% interval across the windows."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         return fit_plots.parameters(self.parameters(model, series=series))
 
@@ -206,17 +207,21 @@ class Backtest(Result):
             plot=lambda series, model, level: self.plot(model, series=series, level=level),
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
-        method = runs.method(plan.schedules, plan.settings, step)
-        settings = runs.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {}
+        method = backtest_captions.method(plan.schedules, plan.settings, step)
+        settings = (
+            backtest_captions.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions)
+            if whole
+            else {}
+        )
         return Document(
-            title=runs.title(plan.samples, plan.schedules, plan.settings, step),
+            title=backtest_captions.title(plan.samples, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
             good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
-            sections=backtest_pages.sections(tested, proxy, whole),
+            sections=backtest_layout.sections(tested, proxy, whole),
             warnings=self.warnings,
-            page=[*backtest_pages.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
+            page=[*backtest_layout.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
             settings=settings,
-            findings=findings(summary, step.row) + runs.gaps(statuses, plan.skipped),
+            findings=findings(summary, step.row) + backtest_captions.gaps(statuses, plan.skipped),
             data=files_text(plan.samples),
             command=plan.command,
         )

@@ -6,9 +6,9 @@ from typing import Any, BinaryIO, ClassVar, Self
 import h5py
 import pandas as pd
 
-from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.execution.problem import Problem
+from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.result import Result
-from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import sampling_from
@@ -41,7 +41,7 @@ class Comparison(pd.DataFrame, Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of how far each model is behind the best."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         scores = self[self._about["rank_by"]].dropna()
         return fit_plots.criteria((scores - scores.min()).head(MOST_BARS), self._about["rank_by"].upper())

@@ -6,14 +6,14 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.inference.diagnostics import RHAT_LIMIT
-from gpu_garch.inference.sampling import Sampling
-from gpu_garch.inference.study import Study, enough_burn_in
-from gpu_garch.reporting.document import Document, Plot, Section
-from gpu_garch.reporting.words import in_words
+from gpu_garch.execution.problem import Problem
+from gpu_garch.forecasting.model_warnings import sampler_warnings
+from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
+from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.inference.samplers.burn_in import Study, enough_burn_in
+from gpu_garch.reporting.labels import in_words
+from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.result import Result
-from gpu_garch.running.cautions import sampler_warnings
-from gpu_garch.running.problem import Problem
 from gpu_garch.statuses import OK, status_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
@@ -48,7 +48,7 @@ class Convergence(Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of R-hat against sweeps."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         return fit_plots.convergence(self._table, self._judge, RHAT_LIMIT)
 

@@ -9,28 +9,29 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from garch_kernels.formulas.correlation import A
-from garch_kernels.steps.jobs import LOGLIK
-from garch_kernels.steps.portfolios import LOG_SLOPE, SIGMA
-from gpu_garch.arguments import Amounts, File, Levels, Side
+from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
+from garch_kernels.steps.dcc.recursion import A
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+from gpu_garch.arguments import request
+from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
-from gpu_garch.data.holdings import Holdings, read_holdings
-from gpu_garch.data.portfolio import PORTFOLIO, amounts_now, portfolio
-from gpu_garch.data.sample import Sample
+from gpu_garch.data.series import Sample
 from gpu_garch.errors import InputError, one_of
+from gpu_garch.execution import forecasts
+from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting import contributions
-from gpu_garch.forecasting.joint import Joint
-from gpu_garch.forecasting.paths import USUAL_PATHS
+from gpu_garch.forecasting.forecasters.dcc import Joint
 from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.settings import read_level
-from gpu_garch.inference.joint import Dependence
-from gpu_garch.reporting import correlations
+from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.inference.dcc import Dependence
+from gpu_garch.portfolio.holdings import Holdings, read_holdings
+from gpu_garch.portfolio.pnl import PORTFOLIO, amounts_now, portfolio
 from gpu_garch.reporting.captions import data_text, files_text, question_text, span_text
-from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.reporting.pages.document import Document, Plot, Section
+from gpu_garch.reporting.tables import correlations
 from gpu_garch.results.forecast import Basis, Forecast
 from gpu_garch.results.result import Result, write_page
-from gpu_garch.running import future, outlook
-from gpu_garch.running.backends import select_backend
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
@@ -122,15 +123,15 @@ class Correlation(Result):
         `position` is the value that the weights are fractions of, to give losses in money too.
         """
         asked = command(self.forecast, locals(), self._about.command)
-        return self._forecast(self._held(weights, positions), levels, side, future.read_position(position), asked)
+        return self._forecast(self._held(weights, positions), levels, side, request.read_position(position), asked)
 
     def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, asked: str) -> Forecast:
         joint, about = self._joint, self._about
         levels = about.levels if levels is None else levels
-        question = future.read_question(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
+        question = request.read_question(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
         held = portfolio(self._assets, self.warnings, holdings, is_history=False)
-        subject = outlook.Subject(held, held, future.read_rate(position, side, None, held))
-        name, found = f"{joint.model.correlation}:{self.model}", outlook.of_joint(joint, held, subject.rate, question)
+        subject = forecasts.Subject(held, held, request.read_rate(position, side, None, held))
+        name, found = f"{joint.model.correlation}:{self.model}", forecasts.of_joint(joint, held, subject.rate, question)
         settings: Any = partial(dict, about.settings | question_text(question, position) | data_text([held]))
         basis = Basis([subject], question, position, self.backend, held.warnings, settings, self.auto, asked)
         apart = contributions.alone(joint, held.held[-1], holdings.is_money, question.levels, side).VaR.sum(axis=0)
@@ -167,7 +168,7 @@ class Correlation(Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of the correlation matrix."""
-        from gpu_garch.reporting import portfolio_plots
+        from gpu_garch.reporting.plots import portfolio_plots
 
         return portfolio_plots.matrix(self.matrix())
 

@@ -10,30 +10,32 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.jobs import LOGLIK, MEAN, VARIANCE
-from gpu_garch.arguments import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
+from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
+from gpu_garch.arguments import request
+from gpu_garch.arguments.files import names_files, read_source
+from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
 from gpu_garch.commands import command
-from gpu_garch.data.intake import Wanted
-from gpu_garch.data.periods import period
-from gpu_garch.data.ranges import OF_BARS
-from gpu_garch.data.sequel import sequel
+from gpu_garch.data.append import sequel
+from gpu_garch.data.frequency import period
+from gpu_garch.data.range_volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
-from gpu_garch.forecasting.paths import USUAL_PATHS
-from gpu_garch.forecasting.table import LABELS
-from gpu_garch.inference.residuals import residual_checks
-from gpu_garch.inference.sampling import thinned
-from gpu_garch.inference.stability import stability
+from gpu_garch.execution import forecasts
+from gpu_garch.execution.filtering import filtered
+from gpu_garch.execution.problem import Problem
+from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.inference.diagnostics.residuals import residual_checks
+from gpu_garch.inference.diagnostics.stability import stability
+from gpu_garch.inference.samplers.base import thinned
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
+from gpu_garch.readers.read import Wanted
 from gpu_garch.reporting.captions import auto_text, question_text
-from gpu_garch.reporting.document import Document, Plot, Section
-from gpu_garch.reporting.words import in_words, marked, size_name, unit_name
+from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
+from gpu_garch.reporting.pages.document import Document, Plot, Section
+from gpu_garch.results import news_impact
 from gpu_garch.results.forecast import Basis, Forecast, doubts
+from gpu_garch.results.forecast_table import LABELS
 from gpu_garch.results.result import Result
-from gpu_garch.running import future, news, outlook
-from gpu_garch.running.filtering import filtered
-from gpu_garch.running.problem import Problem
-from gpu_garch.running.sources import names_files, read_source
 from gpu_garch.statuses import INVALID_MEAN, OK
 
 
@@ -124,12 +126,12 @@ class Estimate(Result):
         `future_x` and `future_regressors` are a row for each day after the data, or one number for all.
         """
         asked = command(self.forecast, locals(), self._problem.command)
-        problem, sample, position = self._problem, self._problem.sample, future.read_position(position)
-        question = future.read_question(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
-        rate = future.read_rate(position, side, units, sample)
-        days = future.read_future(sample, [problem.structure], question.horizons[-1], future_x, future_regressors)
-        subject = outlook.Subject(replace(sample, units=sample.units or units), days, rate)
-        found = outlook.of_estimate(problem, self._theta, self.status, subject, question)
+        problem, sample, position = self._problem, self._problem.sample, request.read_position(position)
+        question = request.read_question(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
+        rate = request.read_rate(position, side, units, sample)
+        days = request.read_future(sample, [problem.structure], question.horizons[-1], future_x, future_regressors)
+        subject = forecasts.Subject(replace(sample, units=sample.units or units), days, rate)
+        found = forecasts.of_estimate(problem, self._theta, self.status, subject, question)
         if found.status == INVALID_MEAN:
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
@@ -171,7 +173,9 @@ class Estimate(Result):
         """σ and the shock e, each [day, draw]."""
         structure, theta = self._problem.structure, self._some(400)
         paths = self._problem.engine().paths(0, theta)[:-1]
-        return np.sqrt(paths[:, VARIANCE]), news.shocks(structure, theta, self._problem.sample.returns, paths[:, MEAN])
+        return np.sqrt(paths[:, VARIANCE]), news_impact.shocks(
+            structure, theta, self._problem.sample.returns, paths[:, MEAN]
+        )
 
     def volatility(self, *, probability: float = 0.95) -> pd.DataFrame:
         """Each day's median σ and its central credible band. Under `returns:` it is of the transformed returns."""
@@ -213,7 +217,7 @@ class Estimate(Result):
 
     def plot_volatility(self) -> Any:
         """A matplotlib figure of the volatility and its 95% band."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         (sigma, shock), index = self._paths(), self._problem.sample.index
         shocks = pd.Series(np.median(shock, axis=1), index)
@@ -221,7 +225,7 @@ class Estimate(Result):
 
     def plot_qq(self) -> Any:
         """A matplotlib figure of the residuals against the fitted error distribution."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         observed = np.sort(self.residuals())
         law = ErrorLaws.of(self._problem.structure, np.median(self._some(1000), axis=1, keepdims=True))
@@ -229,10 +233,10 @@ class Estimate(Result):
 
     def plot_news_impact(self) -> Any:
         """A matplotlib figure of the next day's volatility, had the last day's return been another."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         grid = np.linspace(-4, 4, 41) * self._problem.sample.returns.std()
-        curve = _band(news.news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
+        curve = _band(news_impact.news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
         return fit_plots.news_impact(curve, self.model, unit_name(self.units), size_name(self.units))
 
     def _plots(self) -> list[Plot]:

@@ -7,16 +7,16 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.inference import criteria, diagnostics
-from gpu_garch.inference.sampling import Sampling
+from gpu_garch.arguments.checks import check_something_is_free
+from gpu_garch.execution.problem import Problem
+from gpu_garch.forecasting.conflicts import prior_warnings
+from gpu_garch.forecasting.model_warnings import sampler_warnings
+from gpu_garch.inference.diagnostics import convergence, criteria
+from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
-from gpu_garch.reporting.document import Document, Plot, Section
+from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.estimate import Estimate, read_probability
-from gpu_garch.running.cautions import sampler_warnings
-from gpu_garch.running.checks import check_something_is_free
-from gpu_garch.running.conflicts import prior_warnings
-from gpu_garch.running.problem import Problem
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
@@ -41,10 +41,10 @@ class Fit(Estimate):
     def _diagnostics(self) -> pd.DataFrame:
         """A row for each free parameter."""
         structure, backend = self._problem.structure, self._problem.backend
-        draws, free = diagnostics.as_draws(backend, self._theta), self._problem.free
+        draws, free = convergence.as_draws(backend, self._theta), self._problem.free
         if not len(free):
-            return pd.DataFrame(columns=list(diagnostics.NAMES), dtype=float)
-        columns = diagnostics.table(backend, draws, free, self._sampling.start_groups)
+            return pd.DataFrame(columns=list(convergence.NAMES), dtype=float)
+        columns = convergence.table(backend, draws, free, self._sampling.start_groups)
         return pd.DataFrame(columns, np.array(structure.parameters)[free])
 
     def summary(self, *, probability: float = 0.95) -> pd.DataFrame:
@@ -54,7 +54,7 @@ class Fit(Estimate):
         """
         problem, theta = self._problem, self._theta
         flat, free = theta.reshape(len(theta), -1), problem.free
-        hpd = partial(diagnostics.hpd, problem.backend, problem.backend.upload(flat))
+        hpd = partial(convergence.hpd, problem.backend, problem.backend.upload(flat))
         low, high = hpd(read_probability(probability))
         names = pd.Index(problem.structure.parameters, name="parameter")
         moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
@@ -98,7 +98,7 @@ class Fit(Estimate):
 
     def plot_traces(self) -> Any:
         """A matplotlib figure of each parameter's first chains and its posterior density."""
-        from gpu_garch.reporting import fit_plots
+        from gpu_garch.reporting.plots import fit_plots
 
         check_something_is_free(self._problem.structure, self._problem.assumptions)
         free = self._problem.free

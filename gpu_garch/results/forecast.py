@@ -7,20 +7,20 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.periods import periods_a_year, shared_period
-from gpu_garch.data.sample import Sample, day_text
+from gpu_garch.data.frequency import periods_a_year, shared_period
+from gpu_garch.data.series import Sample, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.horizon import Question
+from gpu_garch.execution.forecasts import Outlook, Subject
 from gpu_garch.forecasting.positions import money_lost, sign_of
-from gpu_garch.forecasting.table import Entry, forecast_table
+from gpu_garch.forecasting.request import Question
 from gpu_garch.model.parameters import NEAR_2
-from gpu_garch.reporting import forecasts
 from gpu_garch.reporting.captions import files_text
-from gpu_garch.reporting.document import Document, Plot
-from gpu_garch.reporting.words import unit_name
+from gpu_garch.reporting.labels import unit_name
+from gpu_garch.reporting.pages.document import Document, Plot
+from gpu_garch.reporting.tables import forecasts
 from gpu_garch.reserved import BASELINES
+from gpu_garch.results.forecast_table import Entry, forecast_table
 from gpu_garch.results.result import Shown
-from gpu_garch.running.outlook import Outlook, Subject
 from gpu_garch.statuses import EXPLODED, OK
 
 MOST_FANS, FEWEST_PAST = 6, 5
@@ -136,7 +136,7 @@ class Forecast(Shown, pd.DataFrame):
 
     def _fans(self, rows: pd.DataFrame, step: str) -> list[Plot]:
         """Of a long list, those with the largest VaR."""
-        from gpu_garch.reporting import risk_plots
+        from gpu_garch.reporting.plots import risk_plots
 
         subjects, position = {own.sample.name: own for own in self._basis.subjects}, self._basis.position
         groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))

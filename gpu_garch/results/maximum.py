@@ -6,12 +6,12 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.jobs import LOGLIK
+from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.errors import listed
-from gpu_garch.inference import criteria
-from gpu_garch.reporting.document import Document, Section
+from gpu_garch.execution.problem import Problem
+from gpu_garch.inference.diagnostics import criteria
+from gpu_garch.reporting.pages.document import Document, Section
 from gpu_garch.results.estimate import Estimate
-from gpu_garch.running.problem import Problem
 from gpu_garch.storage import hdf5
 
 ERROR_KINDS = ["hessian", "opg", "robust"]

@@ -4,11 +4,11 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, BinaryIO
 
-from gpu_garch.arguments import File
+from gpu_garch.arguments.types import File
 from gpu_garch.files import creating
 from gpu_garch.reporting.destinations import names_table
-from gpu_garch.reporting.document import Document
-from gpu_garch.reporting.page import as_fragment, as_page
+from gpu_garch.reporting.pages.document import Document
+from gpu_garch.reporting.pages.html import as_fragment, as_page
 
 
 def write_page(document: Document, path: Any, force: bool) -> None:

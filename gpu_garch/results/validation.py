@@ -7,14 +7,14 @@ from typing import Any, BinaryIO, Self
 import h5py
 import pandas as pd
 
-from gpu_garch.data.periods import period
-from gpu_garch.data.sample import Sample
-from gpu_garch.reporting import backtest_pages
-from gpu_garch.reporting.backtest_pages import Tested
+from gpu_garch.data.frequency import period
+from gpu_garch.data.series import Sample
 from gpu_garch.reporting.captions import data_text, files_text, span_text
-from gpu_garch.reporting.document import Document
 from gpu_garch.reporting.findings import findings, is_good, tally
-from gpu_garch.reporting.words import level_name, span_name, unit_name
+from gpu_garch.reporting.labels import level_name, span_name, unit_name
+from gpu_garch.reporting.pages import backtest_layout
+from gpu_garch.reporting.pages.backtest_layout import Tested
+from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reserved import OWN
 from gpu_garch.results.result import Result
 from gpu_garch.storage import hdf5
@@ -44,7 +44,7 @@ class Validation(Result):
 
     def plot(self) -> Any:
         """A matplotlib figure of the outcomes, VaR, ES and breaches."""
-        from gpu_garch.reporting import risk_plots
+        from gpu_garch.reporting.plots import risk_plots
 
         return risk_plots.breaches(self._table, f"{self._sample.name}: {level_name(self.level)}", unit_name(None))
 
@@ -57,9 +57,9 @@ class Validation(Result):
             title=f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
             status=tally(summary, pd.Series(), step.row),
             good=is_good(summary),
-            sections=backtest_pages.sections(tested, "", whole),
+            sections=backtest_layout.sections(tested, "", whole),
             warnings=self.warnings,
-            page=backtest_pages.page(tested, "") if whole else [],
+            page=backtest_layout.page(tested, "") if whole else [],
             settings=data_text([sample]) | {"level": self.level, "horizon": self.horizon},
             findings=findings(summary, step.row),
             data=files_text([sample]),

@@ -14,11 +14,11 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.portfolio import Portfolio
-from gpu_garch.data.sample import Sample
+from gpu_garch.data.series import Sample
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
 from gpu_garch.model.limits import check_memory
+from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 3

@@ -4,10 +4,10 @@ import json
 from dataclasses import asdict, replace
 from typing import Any
 
-from garch_kernels.structure import Structure
-from gpu_garch.data.sample import Sample
+from garch_kernels.model.spec import Structure
+from gpu_garch.data.series import Sample
 from gpu_garch.forecasting.settings import Settings
-from gpu_garch.inference.sampling import PublishedRule, Sampling
+from gpu_garch.inference.samplers.base import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions, Prior

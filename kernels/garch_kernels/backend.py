@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from garch_kernels.formulas.marks import Array
-from garch_kernels.steps.likelihood import likelihood_kernel
-from garch_kernels.steps.tiles import STAGE_WORDS
-from garch_kernels.structure import Structure
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.likelihood.day_loop import STAGE_WORDS
+from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 
 Kernel = Callable[..., None]
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 MONTH = 31 * 86_400
-OUR_FILE = re.compile(r"((?:compiler|threads)\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nbc|\.nbi)")
+OUR_FILE = re.compile(r"(c\w+_compiler\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nbc|\.nbi)")
 """A kernel has an index and its machine code, whose names begin alike."""
 
 

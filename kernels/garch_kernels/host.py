@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.cpu.compiler import for_each
-from garch_kernels.formulas.curves import curve
-from garch_kernels.formulas.errors import ERRORS
-from garch_kernels.formulas.law import LAW_FIELDS, Family, Law, signed
-from garch_kernels.formulas.marks import formula, formula_for
-from garch_kernels.formulas.moments import upper_moment
-from garch_kernels.formulas.pointers import at
-from garch_kernels.formulas.registers import take
+from garch_kernels.distributions.distribution import LAW_FIELDS, Family, Law, signed
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.distributions.moments import upper_moment
+from garch_kernels.jit.cpu_compiler import for_each
+from garch_kernels.jit.decorators import formula, formula_for
+from garch_kernels.jit.intrinsics import take
+from garch_kernels.jit.pointers import at
+from garch_kernels.model.curved_limits import curve
 
 
 def _apply(kernel: Callable[..., None], outputs: int, *inputs: Any) -> np.ndarray:

@@ -65,7 +65,7 @@ class FakeGpu:
         """The driver is told only a kernel's name, so note what each name was last made from."""
         import cupy
 
-        import garch_kernels.cuda.threads  # noqa: F401  (which knows how to load numba-cuda)
+        import garch_kernels.jit.cuda_compiler  # noqa: F401  (which knows how to load numba-cuda)
 
         # isort: split
         from numba.cuda.codegen import CUDACodeLibrary

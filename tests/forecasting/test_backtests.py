@@ -8,7 +8,8 @@ from scipy import special, stats
 import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs
-from gpu_garch.inference import importance, mixture, stages
+from gpu_garch.inference.samplers import importance, stages
+from gpu_garch.inference.samplers import independence as mixture
 
 DAYS = pd.bdate_range("2015-01-01", periods=700)
 RETURNS = pd.Series(garch_returns(700), DAYS, name="a")

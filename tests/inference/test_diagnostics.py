@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from garch_kernels.formulas.marks import formula
-from garch_kernels.formulas.pointers import at
-from garch_kernels.formulas.selection import order_statistic
-from garch_kernels.formulas.teams import leads
-from garch_kernels.steps import pareto
-from garch_kernels.steps.draws import Draws
-from garch_kernels.steps.summaries import BAND, Summaries, summarise
-from gpu_garch.inference import diagnostics
+from garch_kernels.jit.decorators import formula
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import leads
+from garch_kernels.numerics.order_statistics import order_statistic
+from garch_kernels.steps.sampling import psis
+from garch_kernels.steps.sampling.draws import Draws
+from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
+from gpu_garch.inference.diagnostics import convergence
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.sampling import joined, portions, thinned
+from gpu_garch.inference.samplers.base import joined, portions, thinned
 from gpu_garch.inference.survey import survey
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
@@ -25,7 +25,7 @@ def autoregression(rho, shape):
 
 
 def diagnose(backend, draws, groups=2):
-    table = diagnostics.table(backend, diagnostics.as_draws(backend, draws[None]), np.array([0]), groups)
+    table = convergence.table(backend, convergence.as_draws(backend, draws[None]), np.array([0]), groups)
     return {name: values[0] for name, values in table.items()}
 
 
@@ -40,7 +40,7 @@ def assert_matches_arviz(backend, draws):
 def test_diagnostics_match_arviz(backend, shape, rho):
     draws = np.exp(autoregression(rho, shape) / 5).round(2)  # skewed, and with ties
     assert_matches_arviz(backend, draws)
-    assert diagnostics.hpd(backend, backend.upload(draws.reshape(1, -1)), 0.9)[:, 0] == pytest.approx(
+    assert convergence.hpd(backend, backend.upload(draws.reshape(1, -1)), 0.9)[:, 0] == pytest.approx(
         arviz.hdi(draws.ravel(), 0.9)
     )
 
@@ -82,8 +82,8 @@ def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
     later = later._replace(picks=later.picks + earlier.theta.shape[2])
     earlier.reports[2, 0, earlier.picks[2, 3, 0]] = -np.inf
     draws = joined(backend, Draws(*map(backend.upload, earlier)), rows, Draws(*map(backend.upload, later)))
-    backend.budget = 3 * diagnostics.DRAW_BYTES * expected[0, 0].size  # three series at a time, which splits a row
-    valid, ess, rhat = diagnostics.diagnose(backend, draws, np.array([0, 2]), 2, ("valid", "ess", "rhat")).values()
+    backend.budget = 3 * convergence.DRAW_BYTES * expected[0, 0].size  # three series at a time, which splits a row
+    valid, ess, rhat = convergence.diagnose(backend, draws, np.array([0, 2]), 2, ("valid", "ess", "rhat")).values()
     assert valid.tolist() == [[own, own] for own in (True, False, True, True)]
     valid = valid[:, 0]
     for found, function in ((ess, arviz.ess), (rhat, arviz.rhat)):
@@ -125,8 +125,8 @@ def test_pareto_k_matches_arviz(backend, shape, pieces):
     logs[::50] = -np.inf
     who, largest, out = backend.upload(np.array([1, 0])), backend.upload(np.full((2, 193), -np.inf)), backend.empty(2)
     for own in np.split(logs, pieces):
-        weights, room = backend.upload(np.array([own, np.full(len(own), -np.inf)])), pareto.pareto_room(len(own), 193)
-        backend.launch(pareto.pareto_k, 2, who, weights, largest, out, cost=1.0, room=room)
+        weights, room = backend.upload(np.array([own, np.full(len(own), -np.inf)])), psis.pareto_room(len(own), 193)
+        backend.launch(psis.pareto_k, 2, who, weights, largest, out, cost=1.0, room=room)
     assert list(backend.download(out)) == pytest.approx([arviz.psislw(logs)[1].item(), np.inf], abs=1e-6)
 
 

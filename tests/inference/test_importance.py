@@ -8,10 +8,11 @@ from scipy import stats
 import gpu_garch as gg
 import monte_carlo_error
 from cases import garch_returns
-from garch_kernels.steps.jobs import VARIANCE
-from gpu_garch.inference import importance, mixture, stages
+from garch_kernels.steps.likelihood.jobs import VARIANCE
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.importance import WeightedPool
+from gpu_garch.inference.samplers import importance, stages
+from gpu_garch.inference.samplers import independence as mixture
+from gpu_garch.inference.samplers.importance import WeightedPool
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions

@@ -7,9 +7,10 @@ from scipy import stats
 
 import gpu_garch as gg
 from cases import EVERY_PART, garch_returns, parameters, simulated
-from garch_kernels.steps.jobs import LOGLIK
-from gpu_garch.inference import mixture, proposal
+from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.samplers import independence as mixture
+from gpu_garch.inference.samplers import proposal
 from gpu_garch.model.priors import FAMILIES
 
 RETURNS = garch_returns(300)
@@ -219,7 +220,7 @@ def test_a_model_with_no_valid_parameters_says_so():
 
 
 def test_a_convergence_study_finds_the_burn_in(monkeypatch):
-    monkeypatch.setattr("gpu_garch.inference.study.MOST_KEPT", 50_000)
+    monkeypatch.setattr("gpu_garch.inference.samplers.burn_in.MOST_KEPT", 50_000)
     returns = garch_returns(1500)
     early, late = (gg.converge(returns, "garch+t", chains=512, sweeps=sweeps) for sweeps in (16, 1600))
     assert (early.status, early.burn_in) == ("not converged", None)

@@ -12,9 +12,9 @@ import pytest
 import gpu_garch as gg
 from cases import python
 from garch_kernels import folders
-from garch_kernels.cpu import shortcuts
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.steps.likelihood import likelihood_kernel
+from garch_kernels.jit import shortcuts
+from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 from gpu_garch.model.names import canonical
 
 SCRIPT = """
@@ -34,10 +34,10 @@ def test_helpers_compile_for_a_script_with_no_main_guard_and_only_once(tmp_path)
 
 def test_only_our_files_that_were_not_used_for_a_month_are_removed(tmp_path):
     ages = {
-        "compiler.judge_0123456789ab-31.py311.nbi": 40,
-        "compiler.judge_0123456789ab-31.py311.1.nbc": 40,
-        "compiler.refit_0123456789ab-31.py311.nbi": 2,
-        "compiler.refit_0123456789ab-31.py311.1.nbc": 40,
+        "cpu_compiler.judge_0123456789ab-31.py311.nbi": 40,
+        "cpu_compiler.judge_0123456789ab-31.py311.1.nbc": 40,
+        "cpu_compiler.refit_0123456789ab-31.py311.nbi": 2,
+        "cpu_compiler.refit_0123456789ab-31.py311.1.nbc": 40,
         "theirs.function-12.py311.nbi": 40,
     }
     for name, days in ages.items():

@@ -20,14 +20,14 @@ from fake_gpu import assembler
 from fake_gpu.raw_kernels import parameter_types
 from garch_kernels.backend import Recipe
 from garch_kernels.cuda import checks, scan
-from garch_kernels.steps import diagnostics, draws
+from garch_kernels.steps.sampling import diagnostics, draws
+from gpu_garch.execution import backends
+from gpu_garch.inference.dcc import Dependence, JointEngine
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.joint import Dependence, JointEngine
-from gpu_garch.inference.sharing import group_evaluator
+from gpu_garch.inference.shared_pass import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions
-from gpu_garch.running import backends
 
 RETURNS, LONG = garch_returns(700), garch_returns(5400)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))] + ["tarch+t+x"]
@@ -240,7 +240,7 @@ def test_a_convergence_study_matches_the_cpu(device, name, chains):
 
 
 def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
-    monkeypatch.setattr("gpu_garch.inference.mixture.PARETO_LIMIT", -np.inf)  # every stage is tried
+    monkeypatch.setattr("gpu_garch.inference.samplers.independence.PARETO_LIMIT", -np.inf)  # every stage is tried
     found, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
     np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
     gg.backtest(RETURNS[:400], "garch+t", windows=1, backend="cuda+thread")
@@ -315,7 +315,7 @@ def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, re
     models = ["garch+t", "ewma"]
     expected = gg.backtest(RETURNS, models, **options | {"backend": "cpu"}).forecasts
     gg.backtest(RETURNS, models, **options | {"windows": 1})  # the checks of the device come before what is watched
-    monkeypatch.setattr("gpu_garch.running.tasks.MOST_ON_GPU", 8)
+    monkeypatch.setattr("gpu_garch.execution.tasks.MOST_ON_GPU", 8)
     fake = request.getfixturevalue("fake") if "fake" in request.node.name else None
     if fake:
         fake.reset_counts()
@@ -327,14 +327,14 @@ def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, re
 
 def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tmp_path):
     """The helper has no driver at all. What it leaves in the cache is loaded here, and is not compiled again."""
-    from garch_kernels.cuda import threads
+    from garch_kernels.jit import cuda_compiler
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(threads.cuda.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(threads, "_dispatcher", cache(threads._dispatcher.__wrapped__))
-    monkeypatch.setattr(threads, "_loaded", {})
+    monkeypatch.setattr(cuda_compiler.cuda.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cuda_compiler, "_dispatcher", cache(cuda_compiler._dispatcher.__wrapped__))
+    monkeypatch.setattr(cuda_compiler, "_loaded", {})
     monkeypatch.setattr("garch_kernels.cuda.backend.cores", lambda: 2)
-    monkeypatch.setattr("garch_kernels.ahead._next", lambda _: None)  # this process takes no share
+    monkeypatch.setattr("garch_kernels.precompile._next", lambda _: None)  # this process takes no share
     backend, ticks = backends.select_backend("cuda"), []
     recipes = [Recipe(kernel) for kernel in (diagnostics.fold, diagnostics.moments, draws.thin)]
     assert backend.uncompiled(recipes) == recipes
@@ -353,10 +353,10 @@ import numpy as np
 vars(np).pop("row_stack", None)
 np.__all__ = [name for name in np.__all__ if name != "row_stack"]
 from garch_kernels.backend import Recipe
-from garch_kernels.cuda import threads
+from garch_kernels.jit import cuda_compiler
 from garch_kernels.steps.diagnostics import fold
-threads.compile_in_helper((7, 5), Recipe(fold))
-print(threads.is_compiled((7, 5), Recipe(fold)), hasattr(np, "row_stack"))
+cuda_compiler.compile_in_helper((7, 5), Recipe(fold))
+print(cuda_compiler.is_compiled((7, 5), Recipe(fold)), hasattr(np, "row_stack"))
 """
     assert python(code).split() == ["True", "False"]
 

@@ -13,9 +13,9 @@ import gpu_garch as gg
 import reference
 from cases import EVERY_PART, parameters, simulated
 from garch_kernels import host as arrays
-from garch_kernels.formulas.errors import ERRORS
-from garch_kernels.formulas.law import Law, signed
-from garch_kernels.formulas.transforms import TRANSFORMS
+from garch_kernels.distributions.distribution import Law, signed
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.equations.transforms import TRANSFORMS
 from gpu_garch.model.distributions import ErrorLaws
 
 SHAPES = [

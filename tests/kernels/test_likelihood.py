@@ -14,10 +14,10 @@ import gpu_garch as gg
 import reference
 from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, loglik_tolerance, parameters, python
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.formulas import elementary
-from garch_kernels.formulas.random import philox
+from garch_kernels.numerics import elementary
+from garch_kernels.numerics.random import philox
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.sharing import group_evaluator
+from gpu_garch.inference.shared_pass import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Assumptions

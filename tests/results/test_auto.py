@@ -11,7 +11,7 @@ from scipy import stats
 import gpu_garch as gg
 from cases import cli
 from gpu_garch.model import auto
-from gpu_garch.model.learnt import Learnt, markets
+from gpu_garch.model.market_prior import Learnt, markets
 
 WITH_X, WITHOUT_X = "tarch+hst+x+const", "tarch+hst+const"
 FEW = {"windows": 8, "window_size": 300, "draws": 100}
@@ -73,7 +73,7 @@ def test_a_saved_run_extends_with_what_auto_stood_for_then(data, tmp_path, monke
     whole = gg.backtest(data["returns"], **options)
     gg.backtest(data["returns"][:-5], out=tmp_path / "run.h5", **options)
     later_release = replace(auto.read_auto(None, "bayes"), without_x="garch+t", learnt={})
-    monkeypatch.setattr("gpu_garch.running.planning.read_auto", lambda *_: later_release)
+    monkeypatch.setattr("gpu_garch.arguments.plan.read_auto", lambda *_: later_release)
     longer = gg.backtest(data["returns"], out=tmp_path / "run.h5", extend=True, **options)
     pd.testing.assert_frame_equal(longer.forecasts, whole.forecasts)
     assert longer.auto == whole.auto != gg.backtest(data["returns"], **options).auto

@@ -66,7 +66,7 @@ def test_the_higher_of_two_tops_is_found():
 
 
 def test_a_search_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr("gpu_garch.inference.maximum.MOST_STEPS", 1)
+    monkeypatch.setattr("gpu_garch.inference.mle.MOST_STEPS", 1)
     assert gg.maximize(RETURNS, "garch+t").status == "not converged"
 
 

@@ -11,8 +11,8 @@ import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs, parameters
 from garch_kernels.cpu.backend import CpuBackend
-from gpu_garch.forecasting import paths
-from gpu_garch.forecasting.carrying import Origins
+from gpu_garch.forecasting import simulation
+from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
@@ -155,8 +155,8 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
     engine = Engine(CpuBackend(), Windows.whole(structure, tape, 599), Assumptions())
     draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
     exact = Predictive.of(engine.backend, structure, draw).measures([0.01, 0.3], "long").VaR[0]
-    how, first = paths.Simulation([1], [0.01], "long", 200_000, 0), np.array([0])
-    outcomes = paths.simulated(engine, Origins.at_ends(first), draw, first, how).ravel()
+    how, first = simulation.Simulation([1], [0.01], "long", 200_000, 0), np.array([0])
+    outcomes = simulation.simulated(engine, Origins.at_ends(first), draw, first, how).ravel()
     for level, quantile in zip((0.01, 0.3), exact):
         assert stats.binomtest(int((outcomes < quantile).sum()), 200_000, level).pvalue > 1e-3
 
@@ -164,7 +164,7 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
 def test_the_figures_of_paths_match_numpy(backend):
     totals, squares = np.random.default_rng(0).standard_t(4, (2, 30_000))
     values = backend.upload(np.array([totals, squares**2])[:, None, None])
-    found = paths.measured(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
+    found = simulation.measured(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
     tail = np.sort(totals)[1:1500]
     expected = {
         "volatility": np.clip(totals, *np.quantile(totals, [1e-4, 1 - 1e-4])).std(),
@@ -180,7 +180,9 @@ def test_the_figures_of_paths_match_numpy(backend):
 
 def test_exploded_paths_are_counted_as_the_worst(backend):
     outcomes = np.r_[np.linspace(-10, 10, 9960), np.full(40, np.nan)]
-    found = paths.measured(backend, backend.upload(outcomes[None, None, None]), (0.01, 0.05), np.zeros(1), np.zeros(1))
+    found = simulation.measured(
+        backend, backend.upload(outcomes[None, None, None]), (0.01, 0.05), np.zeros(1), np.zeros(1)
+    )
     strict, loose = found.VaR.ravel()
     assert np.isnan(strict) and found.exploded.ravel() == pytest.approx(0.004)
     assert loose == pytest.approx(outcomes[460], abs=0.01)

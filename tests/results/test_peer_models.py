@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import gpu_garch as gg
 import reference
 from cases import EVERY_PART, garch_returns, parameters, simulated
-from gpu_garch.inference.stability import bridge_tail
+from gpu_garch.inference.diagnostics.stability import bridge_tail
 from gpu_garch.model.names import parse
 from peer_maxima import ON_THE_EXAMPLE
 

@@ -9,10 +9,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from garch_kernels.ahead import compile_all
 from garch_kernels.backend import Backend, Launch, Recipe
-from garch_kernels.cpu.compiler import compile_ahead, compiled, is_compiled, is_shareable, unchecked, vector_bits
-from garch_kernels.formulas.pointers import CPU_TILE
+from garch_kernels.jit.cpu_compiler import compile_ahead, compiled, is_compiled, is_shareable, unchecked, vector_bits
+from garch_kernels.jit.pointers import CPU_TILE
+from garch_kernels.precompile import compile_all
 
 BUDGET = 128 << 20
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8

@@ -11,15 +11,16 @@ import cupy
 import numpy as np
 from cuda import core
 
-from garch_kernels.ahead import compile_all
 from garch_kernels.backend import Backend, Launch, Recipe
 from garch_kernels.cpu.backend import CpuBackend, cores
-from garch_kernels.cuda import Unavailable, checks, scan, threads
+from garch_kernels.cuda import Unavailable, checks, scan
 from garch_kernels.cuda.hardware import hardware
-from garch_kernels.cuda.threads import LARGEST_TEAM, TEAM_WORDS, WARP
-from garch_kernels.formulas.equations import EQUATIONS
-from garch_kernels.formulas.marks import Array
-from garch_kernels.structure import Structure
+from garch_kernels.equations import EQUATIONS
+from garch_kernels.jit import cuda_compiler
+from garch_kernels.jit.cuda_compiler import LARGEST_TEAM, TEAM_WORDS, WARP
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.precompile import compile_all
 
 BLOCK = 128
 """Threads in a block, where each has an item of its own."""
@@ -133,13 +134,18 @@ class CudaBackend(Backend):
         return [*super().likelihood_recipes(structure), on_cpu._replace(for_cpu=True)]
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
-        return [recipe for recipe in recipes if not threads.is_compiled(self.hardware.capability, recipe)]
+        return [recipe for recipe in recipes if not cuda_compiler.is_compiled(self.hardware.capability, recipe)]
 
     def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
         self.device.use()
         capability = self.hardware.capability
-        here, elsewhere = partial(threads.compile_ahead, capability), partial(threads.compile_in_helper, capability)
-        compile_all(recipes, here, elsewhere, cores() if threads.is_shareable(capability, recipes[0]) else 1, tick)
+        here, elsewhere = (
+            partial(cuda_compiler.compile_ahead, capability),
+            partial(cuda_compiler.compile_in_helper, capability),
+        )
+        compile_all(
+            recipes, here, elsewhere, cores() if cuda_compiler.is_shareable(capability, recipes[0]) else 1, tick
+        )
 
     def run(self, *launches: Launch) -> None:
         self._make(self._calls(launches))
@@ -217,16 +223,19 @@ class CudaBackend(Backend):
         template: Callable[..., None]
         arguments: tuple[Any, ...] = (first, last, launch.arguments)
         if room is None:
-            template, blocks, size, words = threads.a_thread_each, -(-items // BLOCK), BLOCK, 0
+            template, blocks, size, words = cuda_compiler.a_thread_each, -(-items // BLOCK), BLOCK, 0
         elif isinstance(room, int):
-            template, blocks, size, words = threads.a_warp_each, items, WARP, room
+            template, blocks, size, words = cuda_compiler.a_warp_each, items, WARP, room
         else:
-            template, size, words = threads.a_block_each, self._team_size(items), TEAM_WORDS
+            template, size, words = cuda_compiler.a_block_each, self._team_size(items), TEAM_WORDS
             resident = RESIDENT_THREADS * self.hardware.multiprocessors // size
             blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(room))))
             arguments = (first, last, self.empty(blocks, *room), launch.arguments)
-        kernel = threads.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
-        shape, packed = core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words), threads.packed(arguments, [])
+        kernel = cuda_compiler.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
+        shape, packed = (
+            core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words),
+            cuda_compiler.packed(arguments, []),
+        )
 
         def make(arrays: tuple[Any, ...] = arguments) -> None:
             """It holds the arrays, since their packed addresses alone would not keep them alive."""

@@ -3,11 +3,11 @@
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.formulas.recursion import SUMMARIES
-from garch_kernels.steps.draws import append
-from garch_kernels.steps.jobs import plain_job, report_fields, trail_fields
-from garch_kernels.steps.survey import RETURN_FIELDS, survey
-from garch_kernels.structure import Structure
+from garch_kernels.model.recursion import SUMMARIES
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.likelihood.jobs import plain_job, report_fields, trail_fields
+from garch_kernels.steps.likelihood.window_stats import RETURN_FIELDS, survey
+from garch_kernels.steps.sampling.draws import append
 
 DAYS = 601
 """More than a warp stages at once."""

@@ -2,10 +2,10 @@
 
 from importlib.resources import files
 
-from garch_kernels.formulas.equations.equation import VARIANCE_RANGE
-from garch_kernels.formulas.recursion import SUMMARIES
-from garch_kernels.steps.jobs import JOB_FIELDS, Job, report_fields
-from garch_kernels.structure import Structure
+from garch_kernels.equations.equation import VARIANCE_RANGE
+from garch_kernels.model.recursion import SUMMARIES
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, Job, report_fields
 
 ENTRY = "scan_likelihood"
 BLOCK = 128

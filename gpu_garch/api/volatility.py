@@ -1,0 +1,53 @@
+"""`range_volatility`: a day's volatility from its bar."""
+
+import pandas as pd
+
+from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.types import Numbers
+from gpu_garch.data.provenance import side_by_side, warned
+from gpu_garch.data.range_volatility import from_bars, from_extremes
+from gpu_garch.data.realized import log_prices, one_series
+from gpu_garch.errors import InputError
+
+
+@explained(
+    high="Each day's highest price.",
+    low="Its lowest.",
+    open="Its first.",
+    close="Its last.",
+    adjusted_close="The close, adjusted, where the other prices cross splits or dividends.",
+)
+def range_volatility(
+    high: Numbers,
+    low: Numbers,
+    open: Numbers | None = None,
+    close: Numbers | None = None,
+    adjusted_close: Numbers | None = None,
+) -> pd.Series:
+    """Each day's volatility in percent, to use as `x`.
+
+    From `high` and `low` alone it is Parkinson's (1980) estimate: 100·log(high/low) / √(4·log 2). With `open` and
+    `close` it is the root of the night's gap, squared, plus Garman and Klass's (1980) variance. That has a value for
+    each return, so none for the first day. A range that cannot be right gives way to the median of the 20 before it,
+    with a UserWarning.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> bars = gg.read_table("example:sp500")
+    >>> x = gg.range_volatility(bars["High"], bars["Low"], bars["Open"], bars["Close"])
+    >>> round(float(x.iloc[-1]), 2)
+    0.9
+    """
+    given = {"open": open, "high": high, "low": low, "close": close, "adjusted_close": adjusted_close}
+    columns = {name: one_series(values, name) for name, values in given.items() if values is not None}
+    if len({isinstance(own.index, pd.DatetimeIndex) for own in columns.values()}) > 1:
+        raise InputError("Only some of these prices are indexed by date. Give them all the same index.")
+    bars = side_by_side(list(columns.values()), columns)
+    if list(columns) == ["high", "low"]:
+        return warned(from_extremes(bars, ""))
+    if missing := [name for name in ("open", "high", "low", "close") if name not in columns]:
+        raise InputError(f"The night's gap needs {' and '.join(missing)} too. Or give only high and low.")
+    source = "adjusted_close" if "adjusted_close" in columns else "close"
+    returns = log_prices(columns[source], source).diff().iloc[1:]
+    return warned(from_bars(bars, returns, ""))

@@ -1,0 +1,131 @@
+"""Checks that a model and its data suit each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from garch_kernels.model.spec import Structure
+from garch_kernels.parameters import MOST_PARAMETERS
+from gpu_garch.data.frequency import period
+from gpu_garch.data.series import Sample, day_text
+from gpu_garch.errors import InputError, listed, quoted, whole_number
+from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.model.auto import Auto
+from gpu_garch.model.combinations import those_that
+from gpu_garch.model.limits import check_memory
+from gpu_garch.model.names import canonical, expand, parse
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.support import check_inside
+from gpu_garch.reserved import AUTO, BASELINES, margin_of
+
+
+def read_seed(seed: Any) -> int:
+    return whole_number("seed", seed, 0, 2**63 - 1)
+
+
+def read_name(name: Any) -> str:
+    """Of one model to estimate."""
+    if expand([name])[0] in BASELINES:
+        raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. List it in a backtest or a forecast.")
+    return AUTO if expand([name]) == [AUTO] else canonical(parse(name, [AUTO]))
+
+
+def read_model(name: Any) -> Structure:
+    if read_name(name) == AUTO:
+        raise InputError(f"auto is chosen by a fit. Here, name a model, such as {Auto().without_x}.")
+    return parse(name)
+
+
+def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structure]:
+    """The models, sized for the sample's x and regressors, once it is clear that each has what it needs."""
+    for part, field, option, given in (
+        ("x", "exog", "x (--x)", sample.x),
+        ("reg", "reg", "regressors (--regressor)", sample.regressors),
+    ):
+        users = [structure for structure in structures if getattr(structure, field)]
+        if users and not given.shape[1]:
+            raise InputError(
+                f"{canonical(users[0])} has the part {part}, and no data were given for it. Pass {option}, or drop"
+                f" +{part}."
+            )
+        if given.shape[1] and not users:
+            raise InputError(f"{option} was given, and no model uses it. Add +{part} to a model, or leave it out.")
+    sized = [sample.sized(structure) for structure in structures]
+    for structure in sized:
+        if len(structure.kinds) > MOST_PARAMETERS:
+            raise InputError(
+                f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
+                " fewer columns."
+            )
+        check_x(structure, sample)
+    return sized
+
+
+def check_x(structure: Structure, sample: Sample) -> None:
+    equation, x, name = structure.record, sample.x[:, : structure.exog], canonical(structure)
+    if equation.measurement:
+        if structure.exog > 1:
+            raise InputError(f"{name} models one measure of volatility, and x has {listed(sample.x_names)}. Keep one.")
+        wrong, reason = x <= 0, "x is a volatility whose logarithm is modelled, so it must be positive. Fill that day"
+    elif equation.exog and equation.exog.low >= 0:
+        others = those_that(lambda own: own.exog and own.exog.low < 0)
+        what = "variance" if equation.scale.power == 2 else "volatility"
+        wrong, reason = x < 0, f"x adds to a {what}, so it cannot be negative. Use its size or square, or {others}"
+    else:
+        return
+    if wrong.any():
+        day, column = np.argwhere(wrong)[0]
+        where = f"{quoted(sample.x_names[column])} is {x[day, column]:g} at {day_text(sample.index[day])}"
+        raise InputError(f"{where}. In {name} {reason}.")
+
+
+def fewest_days(structure: Structure) -> int:
+    return max(30, 3 * len(structure.kinds))
+
+
+def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions | None, name: str = "") -> None:
+    """A baseline has a name of its own, and no assumptions."""
+    if len(sample) < fewest_days(structure):
+        raise InputError(
+            f"{quoted(sample.name)} has too few {period(sample.index).row}s: {len(sample)}, and"
+            f" {name or canonical(structure)} needs at least {fewest_days(structure)}. Use a longer series; 250 or more"
+            " are better."
+        )
+    if assumptions and not len((support := assumptions.support(structure)).free):
+        check_inside(support, structure, support.bounds[:, 0])
+
+
+def check_something_is_free(structure: Structure, assumptions: Assumptions) -> None:
+    if not len(assumptions.support(structure).free):
+        raise InputError(
+            f"Every parameter of {canonical(structure)} is fixed, so there is nothing to estimate. Free one of them."
+        )
+
+
+def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
+    if estimator == "ml" and (priors is not None or sampling != read_sampling([])):
+        raise InputError(
+            'Maximum likelihood uses no priors and no sampler. Leave those options out, or use estimator="bayes".'
+        )
+
+
+def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_once: int = 1) -> None:
+    largest = max(structures, key=lambda structure: len(structure.kinds))
+    steps = sampling.draws + sampling.warmup * sampling.uses_proposals
+    what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
+    check_memory(
+        at_once * sampling.bytes_per_window(largest, steps),
+        what,
+        "Lower chains, draws or ess, or use converge, which thins.",
+    )
+
+
+def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None:
+    for name in filter(margin_of, names):
+        if horizon > 1 or method != "predictive":
+            raise InputError(
+                f"{name} forecasts one day, in one way. Leave out horizon (--horizon) and method (--method), or use a"
+                " model of the portfolio's own series."
+            )

@@ -1,0 +1,103 @@
+"""From `backtest`'s arguments to its plan: the series that can run, their windows, and the models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gpu_garch.arguments.checks import check_estimable, fewest_days, with_inputs
+from gpu_garch.data.coerce import as_sample, panel_members
+from gpu_garch.data.indexes import as_pandas, has_labels
+from gpu_garch.data.series import Sample
+from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.forecasting.models import Lineup, estimated, uses_auto
+from gpu_garch.forecasting.schedule import Schedule, allowed_targets, schedule
+from gpu_garch.forecasting.settings import Settings
+from gpu_garch.model.auto import read_auto
+from gpu_garch.model.priors import read_assumptions
+from gpu_garch.storage.backtests import Plan
+
+
+class Panel(NamedTuple):
+    samples: list[Sample]
+    skipped: dict[str, str]
+    """Why each of the other series cannot be run."""
+
+    def checked(self) -> "Panel":
+        if not self.samples:
+            name, reason = next(iter(self.skipped.items()))
+            raise InputError(
+                reason if len(self.skipped) == 1 else f"None of the series can be run. {quoted(name)}: {reason}"
+            )
+        return self
+
+
+def read_lineup(
+    names: list[str], samples: list[Sample], priors: Any, fixed: Any, stationary: bool, estimator: str
+) -> Lineup:
+    assumptions = read_assumptions(priors, fixed, stationary, estimated(Lineup(names).over(samples)))
+    return Lineup(names, assumptions, read_auto(priors, estimator) if uses_auto(names) else None)
+
+
+def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
+    """A mapping or a DataFrame has an entry for each series. Anything else is shared by all."""
+    given = as_pandas(given) if has_labels(given) else given
+    is_one_series_table = isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given
+    if is_one_series_table or not isinstance(given, Mapping | pd.DataFrame):
+        return dict.fromkeys(names, given)
+    own = {str(name): values for name, values in given.items()}
+    if unknown := own.keys() - {*names, *skipped}:
+        raise InputError(
+            f"With many series, {what} is a mapping by series, and there is none named {listed(sorted(unknown))}. The"
+            f" series are {listed(names)}."
+        )
+    return own
+
+
+def check_inputs(names: Sequence[str], sample: Sample) -> Sample:
+    with_inputs([Lineup(names).structure(name, sample) for name in names], sample)
+    return sample
+
+
+def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str]) -> Panel:
+    returns = as_pandas(returns)
+    if not isinstance(returns, pd.DataFrame | Mapping):
+        return Panel([check_inputs(models, as_sample(returns, x, regressors, units, missing_x))], {})
+    members, skipped = panel_members(returns)
+    x = by_series(x, "x", list(members), skipped)
+    regressors = by_series(regressors, "regressors", list(members), skipped)
+    samples = []
+    for name, values in members.items():
+        try:
+            sample = as_sample(values, x.get(name), regressors.get(name), units, missing_x, name)
+            samples.append(check_inputs(models, sample))
+        except InputError as error:
+            skipped[name] = str(error)
+    return Panel(samples, skipped).checked()
+
+
+def with_schedules(
+    panel: Panel, lineup: Lineup, settings: Settings, earlier: Plan | None
+) -> tuple[Panel, list[Schedule]]:
+    """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
+    fewest = max(fewest_days(model.structure) for model in lineup.over(panel.samples))
+    if settings.window_size is not None and settings.window_size < fewest:
+        raise InputError(
+            f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
+        )
+    before = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)} if earlier else {}
+    samples, schedules, skipped = [], [], dict(panel.skipped)
+    for sample in panel.samples:
+        try:
+            old = before.get(sample.name)
+            end = allowed_targets(sample, settings).stop
+            schedules.append(replace(old, count=end - old.first_target) if old else schedule(sample, fewest, settings))
+            samples.append(sample)
+        except InputError as error:
+            skipped[sample.name] = str(error)
+    panel = Panel(samples, skipped).checked()
+    for model in lineup.on(samples[0]):
+        if not model.is_baseline:
+            check_estimable(model.structure, samples[0], model.assumptions)
+    return panel, schedules

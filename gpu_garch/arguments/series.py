@@ -1,0 +1,112 @@
+"""From the arguments of a job to its series, which is one portfolio where they say what is held."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.arguments import plan
+from gpu_garch.arguments.checks import fewest_days
+from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.plan import Panel
+from gpu_garch.data.coerce import as_sample, matched, panel_members
+from gpu_garch.data.frames import labelled
+from gpu_garch.data.indexes import as_pandas
+from gpu_garch.data.provenance import warnings_of
+from gpu_garch.data.series import Sample
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.model.names import parse
+from gpu_garch.portfolio.holdings import Holdings
+from gpu_garch.portfolio.pnl import PORTFOLIO, assets_of, portfolio
+from gpu_garch.reserved import margin_of, margins_of
+
+TWIN_CORRELATION = 1 - 1e-9
+
+
+def read_assets(
+    returns: Any, x: Any, units: str | None, missing_x: str, margins: Sequence[str], holdings: Holdings | None
+) -> tuple[list[Sample], list[str]]:
+    """The series that are held, or else all of them, and their warnings. None may be left out."""
+    returns = as_pandas(returns)
+    if isinstance(returns, pd.Series):
+        returns = {returns.name: returns}
+    if not isinstance(returns, pd.DataFrame | Mapping):
+        raise InputError("This needs several named series: a DataFrame, a mapping by name, or a list of files.")
+    members, skipped = panel_members(returns)
+    names = [*members, *skipped]
+    if holdings:
+        holdings.check_names(names)
+        names = holdings.names
+    x, samples = plan.by_series(x, "x", list(members), skipped), []
+    for name in names:
+        try:
+            if name in skipped:
+                raise InputError(skipped[name])
+            sample = as_sample(members[name], x.get(name), None, units, missing_x, name)
+            samples.append(plan.check_inputs(margins, sample))
+        except InputError as error:
+            raise InputError(f"{quoted(name)} cannot be used: {error}") from None
+    return assets_of(samples)
+
+
+def check_distinct(assets: Sequence[Sample]) -> None:
+    """A correlation model has no density for a series that repeats another."""
+    sizes = np.abs(np.triu(np.atleast_2d(np.corrcoef([own.returns for own in assets])), 1))
+    for first, second in np.argwhere(sizes > TWIN_CORRELATION):
+        raise InputError(
+            f"{quoted(assets[first].name)} and {quoted(assets[second].name)} have the same returns, but for a factor,"
+            " so no correlation model fits both. Keep one, and add the other's amount to it."
+        )
+
+
+def check_margins(margins: Sequence[str]) -> None:
+    if needy := [name for name in margins if "+reg" in name and parse(name).reg]:
+        raise InputError(f"{needy[0]} needs regressors, which a correlation model does not take. Drop +reg.")
+
+
+def _portfolio(
+    inputs: tuple[Any, Any, Any, str | None], missing_x: str, names: list[str], holdings: Holdings, is_history: bool
+) -> Sample:
+    """An x for each series is for the margins. One for all, or for "portfolio", is for the portfolio's own models."""
+    returns, x, regressors, units = inputs
+    margins = margins_of(names)
+    check_margins(margins)
+    by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
+    own_x = by_name.pop(PORTFOLIO, None)
+    assets, warnings = read_assets(returns, by_name, units, missing_x, margins, holdings)
+    if margins:
+        check_distinct(assets)
+    if len(assets[0]) < fewest_days(parse("garch")):
+        raise InputError(f"The series that are held share only {len(assets[0])} returns. {' '.join(warnings[-2:])}")
+    held = portfolio(assets, warnings, holdings, is_history)
+    given = labelled(own_x, "x", held.index), labelled(regressors, "regressors", held.index)
+    outside, gaps = matched(*given, held.index, missing_x)
+    if len(outside.x) < len(held):
+        raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
+    held = replace(held, warnings=(*held.warnings, *warnings_of(own_x, regressors), *gaps), **outside.fields)
+    return plan.check_inputs([name for name in names if not margin_of(name)], held)
+
+
+def read_series(
+    returns: Any,
+    x: Any,
+    regressors: Any,
+    units: str | None,
+    missing_x: str,
+    names: list[str],
+    holdings: Holdings | None,
+    is_history: bool,
+) -> Panel:
+    """For the models `names`. A portfolio `is_history` where it matters what was held on each day."""
+    margins = margins_of(names)
+    if holdings is None:
+        if margins:
+            raise InputError(
+                f"{next(filter(margin_of, names))} forecasts a portfolio. Say what it holds with weights (--weights) or"
+                " positions (--positions)."
+            )
+        return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
+    inputs = from_files(returns, x, regressors, units, margins)
+    return Panel([_portfolio(inputs, missing_x, names, holdings, is_history)], {})

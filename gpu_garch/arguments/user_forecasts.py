@@ -1,0 +1,117 @@
+"""What a user gives a backtest to be scored with: forecasts to rank it against, and a proxy of the volatility."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.arguments.plan import by_series
+from gpu_garch.data.frames import as_frame
+from gpu_garch.data.indexes import as_pandas, has_labels
+from gpu_garch.data.series import Sample
+from gpu_garch.data.user_forecasts import SIZE_FACTOR, check_pit, doubted_size, on_days, signed
+from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.storage.backtests import Plan
+
+ROLES = {"ES": r"es|cvar|etl|(expected.?)?shortfall", "VaR": r"var|value.?at.?risk", "pit": r"pit"}
+"""The words by which each column is known."""
+
+
+def _role(name: str) -> str | None:
+    roles = [role for role, words in ROLES.items() if re.search(f"(?<![a-z])({words})(?![a-z])", name.lower())]
+    return roles[0] if roles else None
+
+
+def _named_level(name: str) -> float | None:
+    """From a confidence such as 99, 97.5, 975 or 0.99, or a tail probability such as 0.01 or 1%."""
+    for number, percent in re.findall(r"(\d+(?:\.\d+)?)\s*(%?)", name):
+        value = float(number) / (100 if percent else 1)
+        value = float("0." + number.replace(".", "")) if re.fullmatch(r"9\d(\.?\d)?", number) else value
+        if 0 < value < 1:
+            return min(value, 1 - value)
+    return None
+
+
+def _place(name: str, levels: tuple[float, ...]) -> int:
+    """Of the level that a column of VaR or ES is at."""
+    if (level := _named_level(name)) is None:
+        if len(levels) > 1:
+            raise InputError(
+                f"against has the column {quoted(name)}, which names no level, and the backtest has {len(levels)}. Set"
+                " levels (--level) to that one, or name the column as in VaR_99."
+            )
+        return 0
+    if not (same := np.isclose(levels, level)).any():
+        raise InputError(f"against has {quoted(name)}, and the backtest has no level {level:g}. Add it (--level).")
+    return int(same.argmax())
+
+
+def _own_forecasts(
+    against: Any, sample: Sample, schedule: Schedule, levels: tuple[float, ...]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    frame, days = as_frame(against, "VaR"), sample.index[schedule.targets]
+    roles = {name: _role(name) or ("VaR" if frame.shape[1] == 1 else None) for name in frame}
+    found = {role: np.full((len(days), len(levels) if role != "pit" else 1), np.nan) for role in ROLES}
+    taken: dict[tuple[str, int], str] = {}
+    for name, role in roles.items():
+        if role is not None:
+            place = 0 if role == "pit" else _place(name, levels)
+            if taken.setdefault((role, place), name) != name:
+                raise InputError(f"against has both {listed([taken[role, place], name])} as {role}. Keep one.")
+            column = frame[name] if has_labels(against) else frame[name].to_numpy()
+            found[role][:, place] = on_days(column, f"against's {role}", days, days)
+    if not (places := [place for role, place in taken if role == "VaR"]):
+        raise InputError(f"against has no column named as a VaR. Choose one (--var) of {listed(frame)}.")
+    check_pit(found["pit"])
+    notes = []
+    for place in places:
+        found["VaR"][:, place], found["ES"][:, place], own = signed(found["VaR"][:, place], found["ES"][:, place], days)
+        if doubt := doubted_size(found["VaR"][:, place], schedule.realized(sample)):
+            raise InputError(f"In against, {doubt} Give it as a return, in the units of the backtest's data.")
+        notes += [f"In the user's own forecasts, {note}" for note in own]
+        if missing := int(np.isnan(found["VaR"][:, place]).sum()):
+            notes.append(
+                f"{missing:,} targets of {quoted(sample.name)} have no own VaR, so no model is scored on them."
+            )
+    return found, notes
+
+
+def _proxy(proxy: Any, sample: Sample, schedule: Schedule) -> tuple[dict[str, np.ndarray], list[str]]:
+    volatility = on_days(proxy, "proxy", sample.index, sample.index)
+    variance, known = schedule.totals(volatility**2), np.isfinite(volatility)
+    if (volatility < 0).any() or np.isnan(variance).all():
+        raise InputError(f"proxy must be a volatility of {quoted(sample.name)}: never negative, and known on a target.")
+    ratio = np.sqrt(np.mean(volatility[known] ** 2) / np.mean(sample.returns**2))
+    if not 1 / SIZE_FACTOR < ratio < SIZE_FACTOR:
+        raise InputError(
+            f"proxy is {ratio:.3g} times the size of the returns of {quoted(sample.name)}. Give each day's volatility"
+            " in their units: not a variance, and not annualised."
+        )
+    missing = int(np.isnan(variance).sum())
+    note = f"{missing:,} targets of {quoted(sample.name)} have no proxy, so volatility is not scored on them."
+    return {"proxy": variance}, [note] * bool(missing)
+
+
+def with_given(plan: Plan, against: Any, proxy: Any) -> Plan:
+    names = [sample.name for sample in plan.samples]
+    against = as_pandas(against)
+    if len(names) > 1 and against is not None and not isinstance(against, Mapping | pd.DataFrame):
+        raise InputError(f"With many series, against is a mapping by series. The series are {listed(names)}.")
+    rivals, proxies = (by_series(*own, names, plan.skipped) for own in ((against, "against"), (proxy, "proxy")))
+    given, notes = {}, []
+    for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
+        parts = []
+        if rivals.get(sample.name) is not None:
+            parts.append(_own_forecasts(rivals[sample.name], sample, schedule, plan.settings.levels))
+        if proxies.get(sample.name) is not None:
+            parts.append(_proxy(proxies[sample.name], sample, schedule))
+        elif proxy is not None:
+            notes.append(f"{quoted(sample.name)} has no proxy, so its volatility is scored by squared returns.")
+        if parts:
+            given[series] = {name: values for arrays, _ in parts for name, values in arrays.items()}
+            notes += [note for _, own in parts for note in own]
+    return replace(plan, given=given, given_notes=tuple(dict.fromkeys(notes)))

@@ -1,0 +1,98 @@
+"""The `forecast` command."""
+
+from typing import Annotated, Any
+
+from typer import Argument
+
+import gpu_garch as gg
+from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
+from gpu_garch.cli.estimate import estimate
+from gpu_garch.cli.flags import flag, given, with_groups
+from gpu_garch.cli.options import (
+    Estimator,
+    FileOptions,
+    Format,
+    HoldingOptions,
+    ModelOptions,
+    OutputOptions,
+    OutsideOptions,
+    PanelOptions,
+    RiskOptions,
+    SamplerOptions,
+)
+from gpu_garch.statuses import OK
+
+
+def _saved_fit(words: list[str], file: FileOptions, outside: OutsideOptions, unused: dict[str, Any]) -> Any:
+    """The fit in the first word's file, run over the data in the second if there is one."""
+    saved, *data = words
+    unused |= {} if data else given(**vars(file) | vars(outside) | {"units": None})
+    if unused or len(data) > 1:
+        options = ", ".join("--" + name.replace("_", "-") for name in unused)
+        cure = f"Leave out {options}." if unused else "Give at most one file of new data after it."
+        raise gg.InputError(f"{saved} is a saved fit, which is not fitted again. {cure}")
+    fit = gg.load(saved)
+    if not isinstance(fit, gg.Fit | gg.Maximum):
+        raise gg.InputError(
+            f"{saved} holds a {type(fit).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch fit"
+            " --out"
+        )
+    return fit.filter(**reading.one_series(data[0], file, outside, x_bars=fit.x_bars)) if data else fit
+
+
+@with_groups
+def forecast(
+    words: Annotated[
+        list[str],
+        Argument(
+            metavar="DATA... [MODEL...] | FIT [DATA]",
+            help="Files and then any models, as for backtest. Default: auto. Or a saved fit, and any newer data.",
+        ),
+    ],
+    risk: RiskOptions,
+    file: FileOptions,
+    panel: PanelOptions,
+    held: HoldingOptions,
+    outside: OutsideOptions,
+    assumed: ModelOptions,
+    sampling: SamplerOptions,
+    output: OutputOptions,
+    horizon: Annotated[int, flag("Forecast each of 1 to N days ahead. Default: 1.", "N")] = 1,
+    position: Annotated[float | None, flag("The position's value, to give losses in money.", "AMOUNT")] = None,
+    future_x: Annotated[str | None, flag("x on the days ahead: one number, or a file.", "VALUE|FILE")] = None,
+    future_regressor: Annotated[
+        str | None, flag("The regressors on the days ahead: one number, or a file.", "VALUE|FILE")
+    ] = None,
+    paths: Annotated[int | None, flag("Simulated paths, beyond one day. Default: 100000.", "N")] = None,
+    estimator: Estimator = "bayes",
+    format_: Format = "table",
+) -> None:
+    """Volatility, VaR and ES for the days after the data."""
+    out.check(format_, output)
+    question = given(horizon=horizon, position=position, paths=paths) | risk.keywords
+    question |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
+    fit = None
+    if reading.is_saved(words[0]):
+        fitting = vars(panel) | vars(held) | vars(assumed) | vars(sampling)
+        fitting |= {"seed": None, "estimator": estimator != "bayes"}
+        fit = _saved_fit(words, file, outside, given(**fitting))
+    else:
+        data, models = reading.split_words(words)
+        names = gg.model_names(models)
+        inputs = reading.for_models(data, file, panel, outside, names, held) | assumed.keywords
+        if output.out is not None and not out.names_table(output.out):
+            if len(names) > 1 or inputs["returns"].ndim > 1 or held.keywords:
+                raise gg.InputError(
+                    f"--out {output.out} would save a fit, which needs one series and one model."
+                    " For the table, end the name in .csv, .parquet or .xlsx."
+                )
+            fit = estimate(estimator, sampling, {}, model=names[0], **inputs)
+    if fit is None:
+        result = gg.forecast(
+            models=names, progress=True, **given(estimator=estimator), **inputs, **sampling.keywords, **question
+        )
+    else:
+        result = fit.forecast(**question, **given(units=file.units, seed=assumed.seed))
+    out.present(result, table := out.table_of(result), format_)
+    out.finish(result, table, (table["status"] == OK).all(), output, kept=fit)

@@ -1,0 +1,164 @@
+"""Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
+from gpu_garch.data.frames import as_frame, labelled, refuse_non_finite
+from gpu_garch.data.indexes import has_labels
+from gpu_garch.data.provenance import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
+from gpu_garch.data.quality import doubted_units, impossible_returns
+from gpu_garch.data.series import Sample
+from gpu_garch.data.stillness import is_constant
+from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.errors import InputError, one_of, quoted
+
+MISSING = ("error", "drop", "fill")
+
+
+def as_sample(
+    returns: Any,
+    x: Any = None,
+    regressors: Any = None,
+    units: str | None = None,
+    missing_x: str = "error",
+    name: str | None = None,
+    whole: bool = True,
+) -> Sample:
+    """With a `name`, the series is one of a panel, where a blank is a day without trading.
+
+    One that is not `whole` may be a few days, too few to tell whether they are returns.
+    """
+    one_of("missing_x", missing_x, MISSING)
+    frame = as_frame(returns, "returns")
+    if frame.shape[1] != 1 or not len(frame):
+        raise InputError(
+            f"One series of returns is needed, and this has {len(frame):,} rows in {frame.shape[1]} columns."
+        )
+    given = labelled(x, "x", frame.index), labelled(regressors, "regressors", frame.index)
+    frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
+    frame = frame[frame.iloc[:, 0].notna().cummax()]  # pct_change and diff leave NaN at the start
+    refuse_non_finite(frame, "Remove those rows, for example with dropna().")
+    outside, gaps = matched(*given, frame.index, missing_x)
+    series = frame.iloc[:, 0][frame.index.isin(outside.x.index)]
+    if whole or not len(series):
+        check_values(series.to_numpy(), series.name)
+
+    origin = origin_of(returns)
+    origin = origin.get("series", {}).get(series.name, origin)  # a column taken from a panel
+    # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
+    is_unscaled = 0.1 < root_mean_square(series.to_numpy()) / origin.get("size", np.inf) < 10
+    known = origin.get("units") if is_unscaled or origin.get("units") == LEVELS else None
+    if units is not None and known == LEVELS:
+        raise InputError(f"units is {quoted(units)}, and these are changes in levels, not returns. Leave it out.")
+    warnings = [*origin.get("warnings", ()), *warnings_of(x, regressors), *gaps]
+    if units is not None:
+        warnings += doubted_units(series, one_of("units", units, UNITS))
+    if "source" not in origin:  # the reader has looked already
+        warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units or known)]
+    _, last_quote = quote_at(origin, series, "last") or (None, None)
+    return Sample(
+        series.name,
+        series.index,
+        series.to_numpy(),
+        units=units or known,
+        source=origin.get("source", "") if is_unscaled else "",
+        warnings=tuple(dict.fromkeys(warnings)),
+        last_quote=last_quote,
+        file=origin.get("file", ""),
+        label=origin.get("labels", {}).get(series.name, ""),
+        **outside.fields,
+    )
+
+
+class Matched(NamedTuple):
+    """Both have the same days."""
+
+    x: pd.DataFrame
+    regressors: pd.DataFrame
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """As a `Sample` has them."""
+        names = {"x_names": tuple(self.x.columns), "regressor_names": tuple(self.regressors.columns)}
+        return {"x": self.x.to_numpy(float), "regressors": self.regressors.to_numpy(float), **names}
+
+
+def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x: str) -> tuple[Matched, list[str]]:
+    """On those of the days that `missing_x` keeps, with a warning if any had a gap."""
+    parts, warnings = [x, regressors], []
+    gaps = np.any([part.reindex(days).isna().any(axis=1) for part in parts], axis=0)
+    if gaps.any() and missing_x == "drop":
+        days = days[~gaps]
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor were dropped.")
+    elif gaps.any() and missing_x == "fill":
+        parts = [part.reindex(part.index.union(days)).sort_index().ffill() for part in parts]
+        warnings.append(f"{gaps.sum():,} returns with no x or regressor took the last earlier value.")
+    found = Matched(*(part.reindex(days) for part in parts))
+    drop = 'Pass missing_x="drop" (--missing-x drop) to leave such returns out'
+    fill = ', or "fill" to carry the last value forward.'
+    if missing_x == "fill":
+        fill = ": there is no earlier value to fill it with."
+    for part in found:
+        refuse_non_finite(part, drop + fill)
+    return found, warnings
+
+
+def root_mean_square(values: np.ndarray) -> float:
+    return float(np.hypot.reduce(values) / np.sqrt(len(values))) if len(values) else 0.0
+
+
+def check_values(values: np.ndarray, name: str) -> None:
+    if len(values) < 2:
+        raise InputError(f"{quoted(name)} has too few returns: {len(values)}. Use a longer series.")
+    if is_constant(values.min(), values.max()):
+        raise InputError(
+            f"{quoted(name)} is constant ({values[0]:g} throughout), so it has no volatility. Check the column."
+        )
+    if not 1e-10 < root_mean_square(values) < 1e10:
+        raise InputError(
+            f"{quoted(name)} has a typical size of {root_mean_square(values):.3g}. Rescale it to percent returns."
+        )
+    if looks_like_prices(values):
+        raise InputError(
+            f"{quoted(name)} looks like prices, not returns: it is nearly always positive, and each value is near the"
+            " last. Pass 100 * numpy.log(prices).diff().dropna(), or read the file with read_returns."
+        )
+    if looks_like_levels(values):
+        raise InputError(
+            f"{quoted(name)} looks like levels, not returns: each value is near the last. Pass its changes, as diff()"
+            ' gives them, or read the file with kind="levels" (--kind levels).'
+        )
+    if len(values) >= 20 and values.min() > 0 and abs(values.mean() - 1) < 0.05 and values.std() < 0.2:
+        raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")
+
+
+def outside_data(days: int, x: Any, regressors: Any) -> Sample:
+    """x and regressors for days whose returns are not known yet, and are 0 here."""
+    indexed = [part for part in (x, regressors) if has_labels(part)]
+    index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
+    if len(index) != days:
+        raise InputError(f"x and the regressors need a row for each of the {days:,} days, and have {len(index):,}.")
+    outside = Matched(labelled(x, "x", index).reindex(index), labelled(regressors, "regressors", index).reindex(index))
+    for part in outside:
+        refuse_non_finite(part, "Give a value for every day.")
+    return Sample("return", index, np.zeros(days), **outside.fields)
+
+
+def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
+    """The series in a DataFrame or a mapping, and those that the reader left out."""
+    origin = origin_of(returns)
+    members = {}
+    if isinstance(returns, pd.DataFrame):
+        returns = without_attrs(returns)
+    for label, values in returns.items():
+        if str(label) in members:
+            raise InputError(f"Two series are named {quoted(label)}. Rename one.")
+        if isinstance(returns, pd.DataFrame):
+            values.attrs = {ORIGIN: origin.get("series", {}).get(str(label), origin)}
+        members[str(label)] = values
+    if not members:
+        raise InputError("returns holds no series.")
+    return members, dict(origin.get("skipped", {}))

@@ -1,0 +1,94 @@
+"""What looks wrong with a series of returns that can be fitted all the same."""
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.frequency import DAY, is_intraday, period
+from gpu_garch.data.series import day_text
+from gpu_garch.data.stillness import LONG_RUN, run_lengths
+from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.errors import quoted
+
+SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
+"""Either way. Three for two is common too, and is never reversed."""
+THREE_FOR_TWO = np.log(1.5)
+JUMP = 15
+"""How many times the usual move of its time a return must be to stand out."""
+NEIGHBOURS = 5
+SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
+"""Of a day's root mean square return."""
+
+
+def suspicions(returns: pd.Series, units: str | None, from_prices: bool) -> list[str]:
+    """Each completes a sentence that begins with the series' name."""
+    values, found = returns.to_numpy(), []
+    splits = _splits(values / 100) if from_prices else np.zeros(len(values), bool)
+    if splits.any():
+        first = values[splits][0] / 100
+        found.append(
+            f"{'falls' if first < 0 else 'rises'} by a factor of {np.exp(abs(first)):.3g} on {_when(returns, splits)},"
+            " like an unadjusted split. If it is one, use adjusted prices."
+        )
+    found += impossible_returns(returns[~splits], units)
+    run, step = run_lengths(values == 0), period(returns.index)
+    if run.max() >= LONG_RUN:
+        found.append(
+            f"is unchanged for {step.counted(run.max())} in a row, up to {day_text(returns.index[run.argmax()])}. The"
+            " prices may be stale."
+        )
+    if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
+        found.append(f"has several rows a day, so each forecast is for one {step.name} ahead.")
+    return found
+
+
+def _when(returns: pd.Series, marked: np.ndarray) -> str:
+    more = f" (and {marked.sum() - 1:,} more times)" if marked.sum() > 1 else ""
+    return day_text(returns.index[marked][0]) + more
+
+
+def _usual_moves(values: np.ndarray) -> np.ndarray:
+    sizes = pd.Series(np.abs(values)).replace(0, np.nan)
+    return sizes.rolling(41, center=True, min_periods=1).median().to_numpy()
+
+
+def _splits(logs: np.ndarray) -> np.ndarray:
+    """A split has a round ratio, give or take one day's move, and the market around it takes no notice."""
+    sizes, usual = np.abs(logs), _usual_moves(logs)
+    found = np.zeros(len(logs), bool)
+    for day in np.flatnonzero((sizes > 0.35) & (sizes > JUMP * usual)):
+        ratios = np.r_[SPLITS, THREE_FOR_TWO] if logs[day] < 0 else SPLITS
+        is_round = (np.abs(sizes[day] - ratios) < np.minimum(0.08 * ratios, 0.03 + 3 * usual[day])).any()
+        around = np.r_[sizes[max(day - NEIGHBOURS, 0) : day], sizes[day + 1 : day + 1 + NEIGHBOURS]]
+        found[day] = is_round and around.max(initial=0) < sizes[day] / 3
+    return found
+
+
+def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
+    """Those that lose or gain about everything, in a calm market. Changes in levels have no such bound."""
+    values = returns.to_numpy()
+    if units == LEVELS or not values.any():
+        return []
+    is_decimal = units == "decimal" if units else np.median(np.abs(values[values != 0])) < SMALLEST_PERCENT
+    wild = np.abs(values) >= (0.9 if is_decimal else 90)
+    if not wild.any() or not (wild := wild & (np.abs(values) > JUMP * _usual_moves(values))).any():
+        return []
+    return [
+        f"has a return of {values[wild][0]:.4g} on {_when(returns, wild)}, far beyond the others. It may be a bad tick,"
+        " or a code for a missing value: check it."
+    ]
+
+
+def doubted_units(returns: pd.Series, units: str | None) -> list[str]:
+    """A whole warning, if the returns are too small for percent or too large for decimals."""
+    sizes = np.abs(returns.to_numpy())
+    if units not in UNITS or not sizes.any():
+        return []
+    size = float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.99)) ** 2)))
+    daily = size / np.sqrt(period(returns.index).seconds / DAY)
+    if (daily >= SMALLEST_PERCENT) if units == "percent" else (daily <= LARGEST_DECIMAL):
+        return []
+    other, effect = ("decimals", "small") if units == "percent" else ("percent", "large")
+    return [
+        f"units is {units}, but {quoted(returns.name)} has a typical size of {size:.2g}, which looks like {other}. If"
+        f" so, losses in money are 100 times too {effect}."
+    ]

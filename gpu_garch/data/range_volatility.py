@@ -1,0 +1,123 @@
+"""A day's volatility in percent, from its bar. Whether a range is replaced, and by what, rests on no later day."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.ohlc import ROLES
+from gpu_garch.data.provenance import origin_of, warnings_of, with_warnings
+from gpu_garch.data.series import day_text
+from gpu_garch.errors import InputError, quoted
+
+OF_EXTREMES, OF_BARS = "range volatility", "range and gap"
+"""The names of the two estimates."""
+WIDEST_RATIO = 8
+"""Of a day's high to its low."""
+ROUNDING = 0.5
+"""A close that is further outside its day's range than this, in percent, is not of the same prices."""
+
+
+def _logs(prices: Any) -> Any:
+    return 100 * np.log(prices)
+
+
+def _parkinson(high: Any, low: Any) -> Any:
+    return (_logs(high) - _logs(low)) / np.sqrt(4 * np.log(2))
+
+
+DOUBLING = _parkinson(2, 1)
+"""No range below this is doubted."""
+
+
+class Screened(NamedTuple):
+    """Of the days that have a high and a low."""
+
+    volatility: pd.Series
+    """Parkinson's, or for a bad day the median of the 20 before it."""
+    is_bad: pd.Series
+    warnings: list[str]
+
+
+def _screened(high: pd.Series, low: pd.Series, name: str) -> Screened:
+    if (high < low).sum() > len(high) / 2:
+        raise InputError("The high is below the low on most days. Swap them.")
+    is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
+    volatility = _parkinson(high.where(is_possible), low.where(is_possible))
+    usual = volatility.dropna().rolling(20, min_periods=1).median().reindex(high.index).shift().ffill().fillna(0)
+    is_bad = ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * usual))
+    found = []
+    if is_bad.any():
+        first, *others = high.index[is_bad]
+        more = f" So were {len(others):,} more: {', '.join(map(day_text, others[:5]))}." if others else ""
+        found.append(
+            f"The range{_of(name)} at {day_text(first)}, from {low[first]:g} to {high[first]:g}, cannot be right, and"
+            f" was replaced by the median of those before it.{more}"
+        )
+    return Screened(volatility.where(~is_bad, usual), is_bad, found)
+
+
+def _of(name: str) -> str:
+    return f" of {quoted(name)}" if name else ""
+
+
+def _finished(volatility: pd.Series, bars: pd.DataFrame, warnings: list[str]) -> pd.Series:
+    volatility.attrs = {}
+    return with_warnings(volatility, [*warnings_of(bars), *warnings])
+
+
+def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
+    """Parkinson's estimate, from a column of highs and one of lows."""
+    high, low = (own for _, own in bars.dropna().items())
+    volatility, _, warnings = _screened(high, low, name)
+    return _finished(volatility.reindex(bars.index).rename(OF_EXTREMES), bars, warnings)
+
+
+def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
+    """For each percent log return: the root of the night's gap, squared, plus Garman and Klass's variance.
+
+    `bars` has the columns open, high, low and close. Only their ratios within a day are used, and the gap is what the
+    return leaves over, so they need no adjusting for splits and dividends.
+    """
+    days = bars.reindex(returns.index)
+    has_range = days[["high", "low"]].notna().all(axis=1) & (days["high"] != days["low"]) & (days["close"] > 0)
+    replacement, is_bad, warnings = _screened(days["high"][has_range], days["low"][has_range], name)
+    sound = days.loc[is_bad.index[~is_bad]]
+    first, high, low = (
+        _logs((sound[part] / sound["close"]).where(sound[part] > 0)) for part in ("open", "high", "low")
+    )
+    if ((low > ROUNDING) | (high < -ROUNDING)).sum() > len(sound) / 10:
+        raise InputError(
+            f"The close{_of(name)} is often outside the day's range, as it is when only one of them is adjusted. Give"
+            " the close that goes with the high and the low, and the adjusted one beside it."
+        )
+    high, low, last = high.clip(lower=0), low.clip(upper=0), -returns[sound.index]
+    # An open outside the range is a bad tick or a copy of the last close. The range's nearer end then stands for it.
+    first = first.where(first.between(low, high), last.clip(low, high))
+    variance = (first - last) ** 2 + (high - low) ** 2 / 2 - (2 * np.log(2) - 1) * first**2
+    volatility = pd.concat([np.sqrt(variance), replacement[is_bad]]).reindex(returns.index)
+    if len(bare := returns.index[~has_range & (returns != 0)]):
+        warnings.append(
+            f"{len(bare):,} of the days{_of(name)}, from {day_text(bare[0])} on, have no range. The size of the return"
+            " stands for it."
+        )
+    least = returns.abs().where(~returns.index.isin(sound.index))
+    return _finished(np.fmax(volatility, least).rename(OF_BARS), bars, warnings)
+
+
+def first_bar(bars: pd.DataFrame, returns: pd.Series) -> dict[str, list[float]]:
+    """For the origin of x: the bar before the first return, which has no volatility until its own return is known."""
+    return {"first_bar": bars[bars.index < returns.index[0]].tail(1).to_numpy().ravel().tolist()}
+
+
+def with_first_day(x: Any, first_return: pd.Series) -> Any:
+    """x, with the volatility of that day's bar before it, if the reader kept that."""
+    if not (bar := origin_of(x).get("first_bar")) or list(x) != [OF_BARS]:
+        return x
+    first = from_bars(pd.DataFrame([bar], first_return.index, ROLES), first_return, "")
+    return with_warnings(pd.concat([first.to_frame(), x]), warnings_of(first, x))
+
+
+def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """Where an x that was saved earlier is a bad tick's range, and the new one its replacement."""
+    return (stored > DOUBLING) & (now < stored / 2)

@@ -1,0 +1,86 @@
+"""One series, checked and ready to fit."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from garch_kernels.model.spec import Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    name: str
+    index: pd.Index
+    """Oldest first."""
+    returns: np.ndarray
+    x: np.ndarray
+    """[day, column], with no columns where there is none. So are the regressors."""
+    regressors: np.ndarray
+    x_names: tuple[str, ...] = ()
+    regressor_names: tuple[str, ...] = ()
+    units: str | None = None
+    source: str = ""
+    """How it was read, in one line."""
+    warnings: tuple[str, ...] = ()
+    last_quote: float | None = None
+    """The price or level on the last day, where it is known. A later file's first change is from this."""
+    file: str = ""
+    label: str = ""
+    """Its ticker or its file's name, where its own name is only that of a column such as Close."""
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def series(self) -> pd.Series:
+        return pd.Series(self.returns, self.index, name=self.name)
+
+    def contents(self) -> dict[str, np.ndarray]:
+        """Every number that a result can depend on, by day."""
+        labels = self.index.asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
+        return {"dates": labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
+
+    def fingerprint(self, *parts: str) -> str:
+        """A short hash of some of the contents, or of all."""
+        arrays = [values for part, values in self.contents().items() if part in parts or not parts]
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+    def sized(self, structure: Structure) -> Structure:
+        """The model with a parameter for each column of x and regressors, if it has those parts."""
+        exog, reg = structure.exog and self.x.shape[1], structure.reg and self.regressors.shape[1]
+        return structure._replace(exog=exog, reg=reg)
+
+    @property
+    def first_held(self) -> int:
+        """The first day whose holdings are known."""
+        return 0
+
+    def replayed(self, day: int, days: slice) -> np.ndarray:
+        """The returns on some days, of what was held through that one. Only a portfolio's depend on it."""
+        return self.returns[days]
+
+    def unchanged_since(self, days: np.ndarray) -> np.ndarray:
+        """For each, the first day of its run with the same holdings."""
+        return np.zeros_like(days)
+
+    def tape(self, structure: Structure, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
+        """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
+        days, measurement = slice(start, stop), structure.record.measurement
+        x = self.x[days, : structure.exog]
+        if measurement:
+            x = measurement.to_tape(x)
+        tape = np.c_[self.replayed(held_on, days), x, self.regressors[days, : structure.reg]]
+        return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
+
+
+def day_text(label: Any) -> str:
+    """A label of the index, as it would be written in a message."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.date()) if label == label.normalize() else str(label)
+    return f"position {label}" if isinstance(label, int | np.integer) else str(label)

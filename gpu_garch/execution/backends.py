@@ -1,0 +1,90 @@
+"""Chooses where a job runs."""
+
+import logging
+import os
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+from garch_kernels.backend import Backend
+from garch_kernels.cpu.backend import CpuBackend, cores
+from garch_kernels.cuda import Unavailable, has_gpu, open_device
+from garch_kernels.cuda.hardware import H100_SPEED, device_speed
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.inference.cost import Work
+
+logger = logging.getLogger("gpu_garch")
+
+START_SECONDS = 5.0
+"""What a GPU must save to be worth starting, once its kernels are compiled."""
+THREAD_GAIN = 0.73
+"""n threads are about n to this power times as fast as one: 1.6 times on 2 cores, and 7.6 times on 16."""
+LANES_A_CORE = 80
+"""One of a GPU's threads is far slower than a core: an H100 takes as long for one lane as for 16,000."""
+HOST_SHARE = 0.01
+"""Of a job's time on one core, the part that stays with the host: 12 µs of a window's 1.3 ms."""
+NO_WORK = Work()
+
+
+class Choice(NamedTuple):
+    kind: str
+    number: int | None
+    """Of threads on the CPU, or of the device."""
+    kernel: str | None
+
+
+def read_backend(name: Any) -> Choice:
+    """From "auto", "cpu", "cpu:THREADS" or "cuda[:DEVICE][+thread|+warp]"."""
+    pattern = r"auto|cpu(?::([1-9][0-9]{0,2}))?|cuda(?::([0-9]{1,3}))?(?:\+(thread|warp))?"
+    if not isinstance(name, str) or not (match := re.fullmatch(pattern, name)):
+        raise InputError(
+            f'backend is {quoted(name)}, and must be "auto", "cpu" or "cuda". Add a count of threads as in "cpu:4", a'
+            ' device as in "cuda:1", or a kernel as in "cuda+thread" or "cuda+warp".'
+        )
+    number = match[1] or match[2]
+    return Choice(re.split("[:+]", name)[0], int(number) if number else None, match[3])
+
+
+def preferred(work: Work, threads: int, earlier: str | None, gpu_speed: float = H100_SPEED) -> str:
+    """What "auto" stands for if a GPU works, whose kernels are worth so many cores when they fill it.
+
+    A run that goes on from an `earlier` one keeps that one's backend.
+    """
+    if earlier is not None:
+        return earlier.split(" and ")[-1]  # a cluster's run may name several, and the GPU's comes last
+    speed = min(gpu_speed, max(work.lanes, 1) / LANES_A_CORE)
+    on_gpu = START_SECONDS + work.seconds * (1 / speed + HOST_SHARE)
+    return "cuda" if on_gpu < work.seconds / threads**THREAD_GAIN else "cpu"
+
+
+def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
+    """The driver is asked about its device only if the fastest would repay, and that is opened only if it would too."""
+    if preferred(work, threads, earlier) != "cpu" and has_gpu():
+        choice = read_backend(preferred(work, threads, earlier, device_speed(0)))
+        if choice.kind == "cuda" and gpu_works(os.getpid()):
+            return choice
+    return read_backend("cpu")
+
+
+def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, threads: int | None = None) -> Backend:
+    """`work` and `earlier` are for "auto", and `threads` is for a CPU that names none."""
+    choice = read_backend(name)
+    if choice.kind == "auto":
+        choice = _automatic(work, threads or cores(), earlier)
+    if choice.kind == "cpu":
+        return CpuBackend(choice.number or threads)
+    try:
+        return open_device(choice.number or 0, choice.kernel)
+    except Unavailable as error:
+        raise InputError(f"The backend {quoted(name)} cannot run: {error}") from None
+
+
+@cache
+def gpu_works(process: int) -> bool:
+    """Tried once in a process, so the reason is given once. A forked child must not inherit the answer."""
+    try:
+        open_device(0, None)
+    except Unavailable as error:
+        logger.warning("There is a GPU, but the CPU will be used: %s", error)
+        return False
+    return True

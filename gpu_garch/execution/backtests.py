@@ -1,0 +1,133 @@
+"""Carries out a backtest's plan: computes what is missing, keeps it safe, and assembles the run file."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpu_garch.errors import InputError
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.tasks import Runner
+from gpu_garch.files import check_writable, parts_folder, replacing
+from gpu_garch.forecasting.forecasters.average import Averager, has_density
+from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.reporting import progress as bars
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.backtests import Block, Plan, backend_text, read_plan, read_records, write_run
+from gpu_garch.storage.checkpoints import InMemory, Key, Parts
+from gpu_garch.storage.records import Holder, SavedRun, UnsavedRun
+
+logger = logging.getLogger("gpu_garch")
+BLOCK_BYTES = 32 << 20
+
+
+def earlier_plan(path: Path) -> Plan:
+    with hdf5.reading(path) as file:
+        if file.attrs["kind"] != "backtest":
+            raise InputError(f"{path} holds a {file.attrs['kind']}, and only a backtest can be extended.")
+        return read_plan(file)
+
+
+def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key], progress: bool) -> Plan:
+    """Fill the store with every group that neither it nor an earlier run has. The plan then names their backends."""
+    sizes = {
+        (series, model, group): len(schedule.numbers(group))
+        for series, schedule in enumerate(plan.schedules)
+        for model in range(len(plan.models))
+        for group in schedule.groups
+    }
+    done = {key for key in sizes if key in store or key in kept}
+    total, finished = sum(sizes.values()), sum(sizes[key] for key in done)
+    if finished:
+        logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
+    runner.prepare(plan, progress)
+    with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, done, tick)) as results:
+        for records, backend in results:
+            store.add(records, backend)
+    return replace(plan, backend=backend_text([plan.backend, *store.backends]))
+
+
+def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> Holder:
+    store = InMemory()
+    plan = _compute(plan, runner, store, set(), progress)
+    return UnsavedRun(plan, _blocks(plan, store.pop))
+
+
+def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Holder:
+    identity = plan.identity()
+    # A run killed just after its file was renamed into place has left its parts, and is complete.
+    if not earlier and path.exists() and parts_folder(path).exists() and _holds(path, identity):
+        Parts(path, identity, force).discard()
+        return _saved(path)
+    check_writable(path, force or earlier is not None)
+    logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
+    parts, kept = Parts(path, identity, force), _reusable(plan, earlier)
+    try:
+        plan = _compute(plan, runner, parts, set(kept), progress)
+        with replacing(path) as stream, ExitStack() as stack:
+            old = stack.enter_context(h5py.File(path, "r", locking=False)) if kept else None
+
+            def records(key: Key) -> np.ndarray:
+                series, model, group = key
+                if key not in kept:
+                    return parts[key]
+                dtype = plan.forecasters[series][model].record_type(plan.settings)
+                return read_records(old, kept[key], model, plan.schedules[series].numbers(group), dtype)
+
+            write_run(stream, plan, _blocks(plan, records))
+    except BaseException as error:
+        if not parts.places:
+            parts.discard()
+        elif isinstance(error, InputError):
+            raise InputError(
+                f"{error} The finished work is kept in {parts.folder}, and the same command resumes from it."
+            ) from None
+        raise
+    parts.discard()
+    return _saved(path)
+
+
+def _saved(path: Path) -> SavedRun:
+    with hdf5.reading(path) as file:
+        return SavedRun(path, file)
+
+
+def _holds(path: Path, identity: dict[str, Any]) -> bool:
+    try:
+        return earlier_plan(path).identity() == identity
+    except InputError:
+        return False
+
+
+def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
+    """The groups that an earlier run has whole, each with the number of its series there."""
+    numbers = {sample.name: number for number, sample in enumerate(earlier.samples)} if earlier else {}
+    return {
+        (series, model, group): numbers[sample.name]
+        for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules))
+        if earlier and sample.name in numbers
+        for group in schedule.groups
+        if schedule.numbers(group)[-1] < earlier.schedules[numbers[sample.name]].count
+        for model in range(len(plan.models))
+    }
+
+
+def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]:
+    """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
+    members = [number for number, model in enumerate(plan.models) if has_density(model)]
+    for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
+        averaged = [plan.forecasters[series][number] for number in members]
+        averager = Averager(select_backend("cpu"), averaged, plan.settings)
+        realized = sign_of(plan.settings.side) * schedule.realized(sample)
+        step = max(1, BLOCK_BYTES // (plan.window_bytes(series) * schedule.group_size))
+        for group in schedule.groups[::step]:
+            groups, first = schedule.groups[group : group + step], group * schedule.group_size
+            own = [np.concatenate([records((series, model, k)) for k in groups]) for model in range(len(plan.models))]
+            if plan.settings.average:
+                own.append(averager.records([own[number] for number in members], realized[first : first + len(own[0])]))
+            yield from ((series, model, first, block) for model, block in enumerate(own))

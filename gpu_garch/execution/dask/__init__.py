@@ -1,0 +1,1 @@
+"""Runs a backtest on a Dask cluster. It is imported only when a client is given."""

@@ -1,0 +1,51 @@
+"""What runs on a Dask worker."""
+
+import ctypes
+import platform
+from collections.abc import Mapping
+from functools import cache
+
+import distributed
+
+from gpu_garch.data.series import Sample
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.tasks import Finished, Task, run_task
+from gpu_garch.forecasting.settings import Settings
+from gpu_garch.version import __version__
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+
+
+def refuse_version(who: str, found: str, wanted: str) -> None:
+    if found != wanted:
+        raise InputError(
+            f"{who} has gpu-garch {found}, and this process has {wanted}. Install the same version on both."
+        )
+
+
+def keep(sample: Sample) -> Sample:
+    """A series as a task's result. Workers fetch it once, and Dask can remake it if they die, unlike scattered data."""
+    return sample
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Dask tells glibc to hand every freed array back to the system, and faulting them in again costs a third."""
+    if platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(M_TRIM_THRESHOLD, 128 << 20)
+
+
+def work(
+    version: str, backends: Mapping[str, str], task: Task, settings: Settings, samples: dict[int, Sample]
+) -> Finished:
+    """`backends` is by address. A worker that is not in it joined after this task was sent, and uses its CPU."""
+    worker = distributed.get_worker()
+    refuse_version(f"The worker {quoted(worker.name)}", __version__, version)
+    _keep_freed_memory()
+    # One thread for each task, since Dask already runs a task on each of the worker's threads.
+    backend = select_backend(backends.get(worker.address, "cpu"), threads=1)
+    with backend.task():
+        return Finished(run_task(backend, task, samples, settings, lambda _: None), backend.name)

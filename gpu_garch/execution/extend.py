@@ -1,0 +1,99 @@
+"""Whether a backtest only adds days or series to a saved one."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpu_garch.data.range_volatility import is_replaced_range
+from gpu_garch.data.series import Sample, day_text
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.schedule import allowed_targets
+from gpu_garch.forecasting.settings import Settings
+from gpu_garch.storage.backtests import Plan
+from gpu_garch.storage.settings import as_json, differences
+
+
+def with_saved_choices(settings: Settings, earlier: Settings) -> Settings:
+    """`auto` and the prior `markets` stay what they were when the run began, whatever this release makes of them."""
+    if settings.auto and earlier.auto and bool(settings.auto.preset) == bool(earlier.auto.preset):
+        settings = replace(settings, auto=earlier.auto)
+    if settings.assumptions.preset == earlier.assumptions.preset:
+        settings = replace(settings, assumptions=replace(settings.assumptions, learnt=earlier.assumptions.learnt))
+    return settings
+
+
+def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
+    """The plan, once it is clear that it only adds days, or series, to an earlier run."""
+    new, old = plan.settings, earlier.settings
+    # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
+    same_windows = new.windows in (old.windows, "all") or all(new.windows == own.count for own in plan.schedules)
+    same_size = new.window_size is None or all(new.window_size == own.size for own in earlier.schedules)
+    old_schedules = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)}
+    continued = [
+        (sample, schedule, old_schedules[sample.name])
+        for sample, schedule in zip(plan.samples, plan.schedules)
+        if sample.name in old_schedules
+    ]
+    same_first = new.first is None or all(
+        allowed_targets(sample, new).start == before.first_target for sample, _, before in continued
+    )
+    same_windows |= new.windows is None
+    new = replace(
+        new,
+        first=old.first if same_first else new.first,
+        windows=old.windows if same_windows else new.windows,
+        window_size=old.window_size if same_size else new.window_size,
+    )
+    was = as_json(replace(old, last=new.last)) | {"models": earlier.names}
+    changes = differences(was, as_json(new) | {"models": plan.names})
+    samples = {sample.name: sample for sample in plan.samples}
+    for before in earlier.samples:
+        if now := samples.get(before.name):
+            now = samples[before.name] = _with_stored_ranges(before, now)
+            changes += _revisions(before, now)
+        else:
+            reason = plan.skipped.get(before.name, "")
+            changes.append(f"the series {quoted(before.name)} is missing. {reason}".strip(" ."))
+    if any(now.count < before.count for _, now, before in continued) and not changes:
+        changes.append(f"it already goes past last, which is {new.last}")
+    changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]
+    if changes:
+        raise InputError(
+            f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"
+            " (--force) and no extend."
+        )
+    made = differences(earlier.maker, plan.maker)
+    last = day_text(earlier.samples[0].index[-1])
+    notes = [
+        f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
+        for change in made
+    ]
+    return replace(plan, samples=list(samples.values()), settings=new, notes=(*earlier.notes, *notes))
+
+
+def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
+    """A run that was made on a bad tick keeps it, since its forecasts rest on it."""
+    x = now.x.copy()
+    old_days = x[: len(before)]
+    if old_days.shape != before.x.shape or not (stored := is_replaced_range(before.x, old_days)).any():
+        return now
+    old_days[stored] = before.x[stored]
+    first = day_text(before.index[stored.any(axis=1)][0])
+    warning = f"The saved run keeps the x that it stored for {quoted(now.name)} at {first}. Run afresh to replace it."
+    return replace(now, x=x, warnings=(*now.warnings, warning))
+
+
+def _revisions(before: Sample, now: Sample) -> list[str]:
+    if len(now) < len(before):
+        return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
+    for (part, old), new in zip(before.contents().items(), now.contents().values()):
+        if old.shape[1:] != new.shape[1:]:
+            return [f"{quoted(now.name)} has another number of columns of {part}"]
+        changed = np.argwhere(old != new[: len(old)])
+        if len(changed):
+            return [
+                f"the history of {quoted(now.name)} was revised: its {part} first differ at"
+                f" {day_text(before.index[changed[0, 0]])}"
+            ]
+    return []

@@ -1,0 +1,189 @@
+"""Forecasts from the last day of each of some series, whose models are fitted here or were before."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.sampling.summaries import MEDIAN
+from gpu_garch.data.series import Sample
+from gpu_garch.data.units import MONEY
+from gpu_garch.execution.problem import Problem
+from gpu_garch.execution.tasks import windows_at_once
+from gpu_garch.execution.threads import side_by_side
+from gpu_garch.forecasting.conflicts import prior_warnings
+from gpu_garch.forecasting.forecasters.dcc import Joint
+from gpu_garch.forecasting.joint_windows import fit_joint, next_day
+from gpu_garch.forecasting.margins import Span
+from gpu_garch.forecasting.models import Forecaster, Lineup
+from gpu_garch.forecasting.origins import Origins, carried
+from gpu_garch.forecasting.request import Figures, Question, baseline_figures, model_figures
+from gpu_garch.forecasting.summaries import summarised_fits
+from gpu_garch.inference import mle
+from gpu_garch.inference.cost import Work, of_maxima, of_posteriors
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers.base import Sampling, thinned
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.parameters import MOST_NEAR_2, share_near_2
+from gpu_garch.portfolio.pnl import Portfolio
+from gpu_garch.reporting.progress import Tick
+from gpu_garch.statuses import EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
+
+MIXED_DRAWS = 8192
+"""The most that a forecast mixes."""
+SERIES_ON_A_CORE = 32
+Item = TypeVar("Item")
+
+
+class Subject(NamedTuple):
+    """A series to forecast."""
+
+    sample: Sample
+    future: Sample
+    rate: float
+    """As the formula `loss_share` takes it, or 0 where there is no position."""
+
+    def windows(self, structure: Structure) -> Windows:
+        tape = np.concatenate([own.tape(structure, 0, len(own)) for own in (self.sample, self.future)])
+        return Windows.whole(structure, tape, len(self.sample))
+
+
+class Outlook(NamedTuple):
+    """One model's forecast of one series."""
+
+    status: str
+    figures: Figures
+    """Each array is indexed [horizon, level]."""
+    near_2: bool = False
+    """Whether it rests on a posterior mean that is misleading, since nu is near 2."""
+    warnings: Sequence[str] = ()
+
+    @classmethod
+    def without_figures(cls, status: str, question: Question) -> "Outlook":
+        return cls(status, Figures.blank(1, question).row(0))
+
+
+class Estimator(NamedTuple):
+    sampling: Sampling | None
+    """None for maximum likelihood."""
+    seed: int
+
+    def work(self, model: Forecaster, samples: Sequence[Sample]) -> Work:
+        if model.is_baseline:
+            return Work()
+        days = sum(map(len, samples)) // len(samples)
+        if self.sampling is None:
+            return of_maxima(model.structure, days, mle.CAREFUL_STARTS * len(samples))
+        seconds, lanes = of_posteriors(model.structure, days, self.sampling)
+        return Work(seconds * len(samples), lanes * len(samples))
+
+
+def _outlooks(figures: Figures, statuses: np.ndarray, near_2: np.ndarray) -> Iterator[Outlook]:
+    for row, status in enumerate(statuses):
+        own = figures.row(row)
+        yield Outlook(EXPLODED if np.isnan(own.VaR).any() else str(status), own, bool(near_2[row]))
+
+
+def _from_draws(
+    engine: Engine,
+    who: np.ndarray,
+    theta: Array,
+    mean: Array,
+    near_2: np.ndarray,
+    statuses: np.ndarray,
+    question: Question,
+    rates: np.ndarray,
+) -> Iterator[Outlook]:
+    """For the windows `who`. All but `rates` have a row for each, and `theta` and `mean` are on the backend."""
+    origins, rows, is_plugin = Origins.at_ends(who), np.arange(len(who)), question.method == "plugin"
+    whole = carried(engine, origins, theta, rows)
+    chosen = carried(engine, origins, mean, rows) if is_plugin else whole
+    figures = model_figures(engine, who, whole.draws, chosen.draws, question, rates[who])
+    doubted = (near_2 > MOST_NEAR_2) & is_plugin & (theta.shape[2] > 1)
+    for outlook, valid in zip(_outlooks(figures, statuses, doubted), chosen.valid):
+        yield outlook if valid else Outlook.without_figures(INVALID_MEAN if is_plugin else NO_VALID, question)
+
+
+def of_estimate(problem: Problem, draws: np.ndarray, status: str, subject: Subject, question: Question) -> Outlook:
+    """From draws[parameter, chain, draw]. A point estimate is one draw."""
+    upload, structure = problem.backend.upload, problem.structure
+    engine = problem.engine(subject.windows(structure).tape)
+    theta, mean = thinned(draws, min(MIXED_DRAWS, draws[0].size)), draws.mean(axis=(1, 2))[:, None]
+    about = (np.array([share_near_2(structure, draws)]), np.array([status]), question, np.array([subject.rate]))
+    return next(_from_draws(engine, np.array([0]), upload(theta[None]), upload(mean[None]), *about))
+
+
+def of_joint(joint: Joint, portfolio: Portfolio, rate: float, question: Question) -> Outlook:
+    if not joint.theta.size:
+        return Outlook.without_figures(joint.status, question)
+    figures = next_day(joint, portfolio.held[-1], portfolio.units == MONEY, question, rate)
+    return Outlook(joint.status if np.isfinite(figures.VaR).all() else NO_VALID, figures)
+
+
+def _through_assets(
+    backend: Backend, model: Forecaster, subject: Subject, estimator: Estimator, question: Question
+) -> Outlook:
+    portfolio, days = subject.sample, len(subject.sample)
+    assert isinstance(portfolio, Portfolio)
+    joint = fit_joint(backend, model, portfolio, Span(0, days, days), estimator.sampling, estimator.seed)
+    return of_joint(joint, portfolio, subject.rate, question)
+
+
+def _of_batch(
+    backend: Backend, model: Forecaster, subjects: Sequence[Subject], estimator: Estimator, question: Question
+) -> list[Outlook]:
+    """The series share launches, and each gets the numbers that it would alone."""
+    if model.joint:
+        return [_through_assets(backend, model, subject, estimator, question) for subject in subjects]
+    windows = replace(Windows.joined([subject.windows(model.structure) for subject in subjects]), group=None)
+    engine = Engine(backend, windows, model.assumptions, estimator.seed)
+    rates, stale = np.array([subject.rate for subject in subjects]), engine.survey.stale
+    if model.is_baseline:
+        figures = baseline_figures(model.name, engine, question, rates)
+        return list(_outlooks(figures, np.where(stale, STALE, OK), np.zeros(len(stale), bool)))
+
+    found = [Outlook.without_figures(NO_VALID, question)] * len(subjects)
+    for who, statuses, own in summarised_fits(engine, estimator.sampling, mle.CAREFUL_STARTS, MIXED_DRAWS):
+        near_2, bands = backend.download(own.near_2), backend.download(own.band)
+        outlooks = _from_draws(engine, who, own.mixed, own.mean, near_2, statuses, question, rates)
+        for window, outlook, medians in zip(who, outlooks, bands[..., MEDIAN]):
+            doubts = prior_warnings(model.structure, model.assumptions, subjects[window].sample, medians)
+            found[window] = outlook._replace(warnings=doubts)
+    return found
+
+
+def batches(
+    backend: Backend, models: Sequence[Forecaster], estimator: Estimator, series: Sequence[Item]
+) -> list[Sequence[Item]]:
+    """As many at a time as suit the backend, and leave no core idle."""
+    most = SERIES_ON_A_CORE if backend.name == "cpu" else len(series)
+    if estimator.sampling:
+        most = min(most, windows_at_once(models, estimator.sampling, backend.name, backend.budget))
+    size = min(most, -(-len(series) // backend.threads))
+    return [series[first : first + size] for first in range(0, len(series), size)]
+
+
+def of_series(
+    backend: Backend,
+    lineup: Lineup,
+    subjects: Sequence[Subject],
+    estimator: Estimator,
+    question: Question,
+    tick: Tick,
+) -> dict[tuple[str, str], Outlook]:
+    """By the names of each series and model."""
+    models = lineup.over(subject.sample for subject in subjects)
+    lineups, tasks = [lineup.on(subject.sample) for subject in subjects], []
+    for model in models:
+        served = [subject for subject, own in zip(subjects, lineups) if model in own]
+        tasks += [(model, batch) for batch in batches(backend, models, estimator, served)]
+    found: dict[tuple[str, str], Outlook] = {}
+    finished = side_by_side(backend, lambda task: _of_batch(backend, *task, estimator, question), tasks)
+    for (model, own), outlooks in finished:
+        found |= {(subject.sample.name, model.name): outlook for subject, outlook in zip(own, outlooks)}
+        tick(len(own))
+    return found

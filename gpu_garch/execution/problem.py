@@ -1,0 +1,163 @@
+"""One series and its models, checked and ready for an estimator."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, replace
+from typing import Any, BinaryIO, Self
+
+import h5py
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+from gpu_garch.arguments.checks import check_estimable, read_name, read_seed
+from gpu_garch.arguments.plan import check_inputs, read_lineup
+from gpu_garch.data.series import Sample
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.forecasting.model_warnings import model_warnings
+from gpu_garch.forecasting.models import Forecaster
+from gpu_garch.inference import cost, posterior
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.inference.windows import Windows
+from gpu_garch.model.names import canonical
+from gpu_garch.model.priors import Assumptions
+from gpu_garch.reporting import progress as bars
+from gpu_garch.reporting.captions import files_text, settings_text, span_text
+from gpu_garch.reserved import AUTO
+from gpu_garch.statuses import NO_VALID, STALE
+from gpu_garch.storage import hdf5
+from gpu_garch.storage.settings import as_json, assumptions_from, structure_from
+
+
+@dataclass(frozen=True)
+class Problem:
+    sample: Sample
+    structure: Structure
+    assumptions: Assumptions
+    seed: int
+    backend: Backend
+    """Where any further work runs. For a loaded result that is the CPU, wherever it was first made."""
+    origin: dict[str, Any]
+    """The backend and the versions that made the result."""
+    fitted_to: str = ""
+    """The data that the estimate came from, if they are not the sample."""
+    is_auto: bool = False
+    """Whether `auto` chose the model."""
+    command: str = ""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A backend belongs to its process, so a copy works on the CPU, as a loaded result does."""
+        return _on_cpu, ({name: value for name, value in vars(self).items() if name != "backend"},)
+
+    @property
+    def model(self) -> str:
+        return canonical(self.structure)
+
+    @property
+    def forecaster(self) -> Forecaster:
+        return Forecaster(AUTO if self.is_auto else self.model, self.structure, self.assumptions)
+
+    @property
+    def free(self) -> np.ndarray:
+        return self.assumptions.support(self.structure).free
+
+    @property
+    def data(self) -> str:
+        return f"{self.sample.title}, {span_text(self.sample.index)}"
+
+    @property
+    def subject(self) -> str:
+        """What the estimate is of, for a title."""
+        return f"{self.fitted_to}; run over {self.data}" if self.fitted_to else self.data
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.sample.warnings, *model_warnings(self.structure, self.sample)]
+
+    def of_returns(self) -> Self:
+        """With a log L of the returns alone, which is what other models can be ranked against."""
+        return replace(self, structure=self.structure._replace(returns_only=bool(self.structure.record.measurement)))
+
+    def engine(self, tape: np.ndarray | None = None) -> Engine:
+        tape = self.sample.tape(self.structure) if tape is None else tape
+        return Engine(self.backend, Windows.whole(self.structure, tape, len(self.sample)), self.assumptions, self.seed)
+
+    def reports(self, theta: np.ndarray, tape: np.ndarray | None = None) -> np.ndarray:
+        """[field, lane], from theta[parameter, lane]."""
+        return self.engine(tape).reports(np.array([0]), theta[None])[0]
+
+    def posterior(self, sampling: Sampling, progress: bool = False) -> tuple[np.ndarray, np.ndarray, str]:
+        """theta[parameter, chain, draw], log L[chain, draw] and the status."""
+        engine, size = self.engine(), len(self.structure.kinds)
+        with bars.progress(progress, 0, "steps") as engine.tick:
+            (found,) = posterior.sample(engine, sampling)
+        (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
+        if status == NO_VALID:
+            return np.empty((size, 0, 0)), np.empty((0, 0)), status
+        draws = found.thinned(self.backend, chains * count).reshape(-1, chains, count)
+        return draws[:size], draws[size + LOGLIK], STALE if engine.survey.stale[0] else status
+
+    def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
+        """For a result's page."""
+        about |= {"fitted to": self.fitted_to} if self.fitted_to else {}
+        return settings_text([self.sample], self.assumptions, sampling, {**about, "seed": self.seed, **self.origin})
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """For a result's `Document`."""
+        return {"data": files_text([self.sample]), "command": self.command}
+
+    def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
+        """A result's file, begun with what `read` needs."""
+        own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
+        own |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
+        return hdf5.writing(stream, kind, own | about, [self.sample])
+
+    @classmethod
+    def read(cls, file: h5py.File) -> Self:
+        about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
+        origin = {name: about[name] for name in ("backend", "versions")}
+        return cls(
+            sample,
+            structure_from(about["model"], sample),
+            assumptions_from(about["assumptions"]),
+            about["seed"],
+            select_backend("cpu"),
+            origin,
+            fitted_to=about.get("fitted_to", ""),
+            is_auto=about.get("auto", False),
+            command=about.get("command", ""),
+        )
+
+
+def _on_cpu(fields: dict[str, Any]) -> Problem:
+    return Problem(**fields, backend=select_backend("cpu"))
+
+
+def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:
+    """A problem for each distinct model, on the CPU until it is `placed`.
+
+    One model alone is checked here; of several, each is checked as it runs.
+    """
+    names = list(dict.fromkeys(map(read_name, models)))
+    lineup = read_lineup(names, [check_inputs(names, sample)], priors, fixed, stationary, "bayes").on(sample)
+    if len(lineup) == 1:
+        check_estimable(lineup[0].structure, sample, lineup[0].assumptions)
+    seed, cpu = read_seed(seed), select_backend("cpu")
+    origin = {"backend": cpu.name, "versions": hdf5.versions()}
+    return [
+        Problem(sample, structure, assumptions, seed, cpu, origin, is_auto=name == AUTO)
+        for name, structure, assumptions, _ in lineup
+    ]
+
+
+def placed(
+    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *how: Any, command: str = ""
+) -> list[Problem]:
+    """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
+    chosen = select_backend(backend, cost.total(size(own.structure, len(own.sample), *how) for own in problems))
+    return [
+        replace(own, backend=chosen, origin=own.origin | {"backend": chosen.name}, command=command) for own in problems
+    ]

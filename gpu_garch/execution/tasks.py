@@ -1,0 +1,158 @@
+"""Cuts a backtest into tasks, and runs them in this process."""
+
+from collections.abc import Container, Generator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from gpu_garch.data.series import Sample
+from gpu_garch.execution.precompile import Need, forecasting, prepare
+from gpu_garch.execution.threads import side_by_side
+from gpu_garch.forecasting.forecasters.garch import Piece, forecast_pieces
+from gpu_garch.forecasting.models import Forecaster, estimated
+from gpu_garch.forecasting.schedule import Schedule
+from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.simulation import STEP_COST
+from gpu_garch.inference import cost
+from gpu_garch.inference.mle import USUAL_STARTS
+from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.reporting.progress import Tick
+from gpu_garch.storage.backtests import Plan
+from gpu_garch.storage.checkpoints import Key
+
+CARRIED_SHARE = 8
+"""About how many windows are carried forward in the time that one is fitted."""
+FEWEST_ON_GPU, MOST_ON_GPU = 4096, 16_384
+"""Windows in a task. Fewer would leave the device idle, and more would be too much work to lose in a crash."""
+GPU_TASKS = 6
+"""A large job has at least this many, so that several are in flight for most of its time."""
+Records = dict[Key, np.ndarray]
+
+
+class Finished(NamedTuple):
+    """A task's result."""
+
+    records: Records
+    backend: str
+
+
+class Task(NamedTuple):
+    """Groups of one model, from any series, that share launches."""
+
+    model: Forecaster
+    keys: list[Key]
+    schedules: list[Schedule]
+
+    @property
+    def windows(self) -> int:
+        return sum(len(schedule.numbers(group)) for (_, _, group), schedule in zip(self.keys, self.schedules))
+
+
+def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
+    """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
+    size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
+    for model in plan.distinct:
+        number, filled = plan.models.index(model.name), size
+        for series, schedule in enumerate(plan.schedules):
+            groups = schedule.groups if plan.forecasters[series][number].structure == model.structure else []
+            for key in [(series, number, group) for group in groups if (series, number, group) not in done]:
+                if filled + schedule.group_size > size:
+                    tasks.append(Task(model, [], []))
+                    filled = 0
+                tasks[-1].keys.append(key)
+                tasks[-1].schedules.append(schedule)
+                filled += schedule.group_size
+    return tasks
+
+
+def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
+    """How many to fit. On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
+    on_a_core = 128 if sampling.uses_proposals else 2
+    most = on_a_core if backend == "cpu" else MOST_ON_GPU
+    return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in models)))
+
+
+def task_size(plan: Plan, backend: str, budget: int) -> int:
+    """In windows. Those that are not fitted cost little, unless they have paths."""
+    settings = plan.settings
+    fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
+    size = fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
+    return size if backend == "cpu" else min(size, max(FEWEST_ON_GPU, plan.windows // GPU_TASKS))
+
+
+def work_of(plan: Plan) -> cost.Work:
+    """Roughly, as if every series had the first one's models. Baselines cost too little to count."""
+    count = sum(schedule.count for schedule in plan.schedules)
+    days = sum(own.count * (own.size + own.expanding * own.count // 2) for own in plan.schedules) // count
+    settings, parts = plan.settings, []
+    fitted = -(-count // settings.refit_every)
+    for structure in estimated(plan.forecasters[0]):
+        if settings.estimator == "ml":
+            parts.append(cost.of_maxima(structure, days, fitted * USUAL_STARTS))
+        else:
+            parts.append(cost.of_posteriors(structure, days, settings.sampling, fitted))
+        parts.append(cost.Work(1e-9 * STEP_COST * count * settings.paths * settings.horizon, count * settings.paths))
+    return cost.total(parts)
+
+
+def run_task(
+    backend: Backend, task: Task, samples: Mapping[int, Sample] | Sequence[Sample], settings: Settings, tick: Tick
+) -> Records:
+    """After running out of memory, it tries again in two halves."""
+    counted = 0
+
+    def count(windows: int) -> None:
+        nonlocal counted
+        counted += windows
+        tick(windows)
+
+    pieces = [
+        Piece(samples[series], schedule, group) for (series, _, group), schedule in zip(task.keys, task.schedules)
+    ]
+    try:
+        return dict(zip(task.keys, forecast_pieces(backend, task.model, pieces, settings, count)))
+    except MemoryError:
+        if not backend.shrink():
+            raise
+    tick(-counted)
+    half = -(-len(pieces) // 2)
+    halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
+    return {
+        key: records
+        for own in halves
+        if own.keys
+        for key, records in run_task(backend, own, samples, settings, tick).items()
+    }
+
+
+class Runner(Protocol):
+    backend_name: str
+
+    def prepare(self, plan: Plan, progress: bool) -> None:
+        """Compile what the plan needs, where that can be done beforehand."""
+
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+        """The records of every group that is not `done`, a task at a time."""
+
+
+class Local:
+    """Runs a plan on this machine."""
+
+    def __init__(self, backend: Backend) -> None:
+        self.backend, self.backend_name = backend, backend.name
+
+    def prepare(self, plan: Plan, progress: bool) -> None:
+        settings = plan.settings
+        needs = forecasting([settings.horizon])
+        if settings.refit_every > 1:
+            needs |= Need.CARRYING
+        prepare(self.backend, plan.distinct, settings.sampling_in_use, needs, progress)
+
+    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+        backend = self.backend
+        tasks = cut_into_tasks(plan, done, task_size(plan, backend.name, backend.budget), backend.threads)
+        run = partial(run_task, backend, samples=plan.samples, settings=plan.settings, tick=tick)
+        for _, records in side_by_side(backend, run, tasks):
+            yield Finished(records, backend.name)

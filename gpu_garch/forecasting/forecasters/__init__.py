@@ -1,0 +1,1 @@
+"""One file for each way to forecast risk. `forecasting/models.py` has the table of them."""

@@ -1,0 +1,124 @@
+"""Several series fitted together in two steps, and what that says of a portfolio's next day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.steps.dcc import portfolio as kernels
+from garch_kernels.steps.dcc.recursion import NU
+from garch_kernels.steps.forecast.predictive import Kind, Places
+from gpu_garch.data.units import WHOLE
+from gpu_garch.forecasting.margins import Margin
+from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.inference import posterior
+from gpu_garch.inference.dcc import Dependence, JointEngine
+from gpu_garch.inference.samplers.base import Sampling, thinned
+from gpu_garch.statuses import NO_VALID, OK
+
+MATRIX_DRAWS = 64
+"""A correlation is the mean over so many evenly spaced draws."""
+STARTS, COMPOSITE_STARTS = 6, 2
+LAW_PLACES = Places(
+    kernels.LAW_NU, 0, kernels.LAW_BEND, kernels.LAW_VARIANCE, kernels.LAW_MEAN, *[kernels.LAW_VARIANCE] * 3
+)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """One fit. Its days are counted from its window's first, and it forecasts those from `days` on."""
+
+    backend: Backend
+    model: Dependence
+    margins: np.ndarray
+    """[field, series, day]"""
+    days: int
+    units: str
+    theta: np.ndarray
+    """[parameter, chain, draw], with no draws where there is no fit. A maximum is one draw."""
+    status: str
+    ess: float = np.nan
+    rhat: float = np.nan
+    pareto_k: float = np.nan
+
+    @classmethod
+    def fitted(
+        cls,
+        backend: Backend,
+        model: Dependence,
+        margins: Sequence[Margin],
+        days: int,
+        units: str,
+        sampling: Sampling | None,
+        address: tuple[int, int],
+    ) -> Self:
+        """`address` is the window's number and the seed. A composite likelihood has no posterior, only a maximum."""
+        known = (backend, model, np.stack([own.days for own in margins], axis=1), days, units)
+        nothing = np.empty((len(model.structure.kinds), 0, 0))
+        if failed := [own.status for own in margins if not own.parameters]:
+            return cls(*known, nothing, failed[0])
+        engine = JointEngine.over(backend, model, known[2][kernels.RESIDUAL], days, *address)
+        if engine.is_composite:
+            (fit,) = posterior.sample(engine, None, COMPOSITE_STARTS)
+        else:
+            (fit,) = posterior.sample(engine, sampling, STARTS)
+        if fit.status[0] == NO_VALID:
+            return cls(*known, nothing, NO_VALID)
+        _, chains, count = fit.draws.picks.shape
+        theta = fit.thinned(backend, chains * count).reshape(-1, chains, count)[: engine.size]
+        status = next((own for own in (fit.status[0], *(own.status for own in margins)) if own != OK), OK)
+        return cls(*known, theta, str(status), float(fit.ess[0]), float(fit.rhat[0]), float(fit.pareto_k[0]))
+
+    @property
+    def size(self) -> int:
+        return self.margins.shape[1]
+
+    @property
+    def point(self) -> np.ndarray:
+        """[parameter]: the maximum, or the posterior medians."""
+        return np.median(self.theta, axis=(1, 2))
+
+    @cached_property
+    def engine(self) -> JointEngine:
+        return JointEngine.over(self.backend, self.model, self.margins[kernels.RESIDUAL], self.days, 0, 0)
+
+    def correlations(self, pairs: np.ndarray, first: int) -> np.ndarray:
+        """[day, pair], from day `first` to the last that is forecast. Each rests on the days before it."""
+        backend, upload, count = self.backend, self.backend.upload, self.margins.shape[2] - first
+        theta = thinned(self.theta, min(MATRIX_DRAWS, self.theta[0].size))
+        out, span = backend.empty(count, len(pairs)), np.array([0, self.days, first])
+        arguments = (self.engine.tape, upload(pairs), upload(span), upload(theta), out)
+        backend.launch(kernels.correlations, len(pairs), *arguments, cost=4.0 * theta.shape[1] * (first + count))
+        return backend.download(out)
+
+    @cached_property
+    def outlooks(self) -> kernels.Outlooks:
+        """Of the days that are forecast, on the host."""
+        rows, columns = np.tril_indices(self.size, -1)
+        ahead = self.margins[:, :, self.days :].swapaxes(1, 2)
+        centres, sigmas = ahead[kernels.CENTRE] / WHOLE[self.units], ahead[kernels.SIGMA] / WHOLE[self.units]
+        matrices = np.ones((len(sigmas), self.size, self.size))
+        if len(rows):
+            matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(np.c_[rows, columns], self.days)
+        return kernels.Outlooks(centres, sigmas, matrices)
+
+    def predictive(self, amounts: np.ndarray, is_money: bool, ages: np.ndarray | None = None) -> Predictive:
+        """Of holding amounts[row, series] on the day that is `ages[row]` after the first to be forecast.
+
+        Its outcome is P&L, or else the log return as a decimal.
+        """
+        backend, upload, rows = self.backend, self.backend.upload, len(amounts)
+        out, days = backend.empty(rows, len(kernels.LAW), 1), np.zeros(rows, int) if ages is None else ages
+        nu = float(self.point[NU]) if len(self.theta) > NU else 0.0
+        outlooks = kernels.Outlooks(*map(upload, self.outlooks))
+        arguments = (outlooks, upload(days), upload(amounts), not is_money, nu, out)
+        backend.launch(kernels.portfolio_law, rows, *arguments, cost=0.5 * self.size**2 + 20, room=(1, 1))
+        kind = Kind(self.model.errors, "exp", 1)
+        return Predictive(backend, [kind], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1)))
+
+    def scale(self, is_money: bool) -> float:
+        """From the outcome of a `predictive` to the portfolio's units."""
+        return 1.0 if is_money else WHOLE[self.units]

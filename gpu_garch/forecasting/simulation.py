@@ -1,0 +1,106 @@
+"""Simulated paths beyond some windows, and the figures of their cumulative returns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.forecast.path_risk import Outcomes, path_measures
+from garch_kernels.steps.forecast.simulation import RETURN, SQUARE, TOTAL, Paths, X, simulation_kernel
+from garch_kernels.steps.likelihood.jobs import plain_job
+from gpu_garch.forecasting.origins import Origins
+from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers.base import portions
+
+FEWEST_PATHS, MOST_PATHS = 1000, 100_000_000
+USUAL_PATHS, WINDOW_PATHS = 100_000, 20_000
+"""For one forecast, and for each window of a backtest."""
+PATH_LANES = 1000
+"""Paths start from this many evenly spaced draws."""
+PATH_NUMBERS = 1 << 31
+"""Added to a window's number, so that its paths share no random number with its sampler."""
+STEP_COST = 30.0
+"""Rough CPU nanoseconds for one day of one path."""
+
+
+class Simulation(NamedTuple):
+    horizons: Sequence[int]
+    levels: Sequence[float]
+    side: str
+    paths: int
+    """They are rounded up to a whole number for each lane."""
+    seed: int
+    each_day: bool = False
+    """Whether the last day's own volatility is wanted."""
+    blind: bool = False
+    """Whether the tape has the true x of the days ahead, as a backtest's does, which paths must not see."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """One origin's fields, horizons and paths."""
+        return 1 + (SQUARE if self.each_day else TOTAL), len(self.horizons), -(-self.paths // PATH_LANES) * PATH_LANES
+
+    @property
+    def bytes_each(self) -> int:
+        """The paths, their order, and a sort's own room."""
+        return 3 * 8 * int(np.prod(self.shape))
+
+
+def one_path(
+    backend: Backend, structure: Structure, tape: np.ndarray, facts: np.ndarray, theta: np.ndarray, seed: int
+) -> np.ndarray:
+    """[column, day]: the return and then x, as the tape has it, on each of its days."""
+    upload, out = backend.upload, backend.empty(X + structure.exog, 1, len(tape), 1)
+    job = np.array([plain_job(0, 0)], np.int64)
+    every_day = upload(np.arange(1, len(tape) + 1))
+    paths = Paths(every_day, upload(np.zeros(1, int)), seed, lanes=1, sign=1.0, blind=0)
+    arguments = (upload(tape), upload(facts[None]), upload(job), upload(theta[None, :, None]), paths, out)
+    backend.launch(simulation_kernel(structure, 1), 1, *arguments, cost=3 * STEP_COST * len(tape))
+    return backend.download(out)[RETURN:, 0, :, 0]
+
+
+def simulated(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, how: Simulation) -> Array:
+    """[field, origin, horizon, path] on the backend, where origin r has the parameters of draws[source[r]]."""
+    backend, rows, (fields, horizons, count) = engine.backend, len(source), how.shape
+    jobs = engine.prepared(origins.window, rows, source=source, stop=origins.stop(engine))
+    numbers = backend.upload(PATH_NUMBERS + engine.windows.number[origins.window] + origins.age)
+    ahead = backend.upload(np.array(how.horizons))
+    paths = Paths(ahead, numbers, how.seed, PATH_LANES, sign_of(how.side), int(how.blind))
+    lane_cost = jobs.days * engine.structure.day_cost + STEP_COST * how.horizons[-1] * count / PATH_LANES
+    kernel, out = simulation_kernel(engine.structure, backend.width), backend.empty(fields, rows, horizons, count)
+    arguments = (engine.tape, jobs.facts, jobs.jobs, draws, paths, out)
+    backend.launch(kernel, rows * backend.tiles(PATH_LANES), *arguments, cost=backend.width * lane_cost)
+    return out
+
+
+def measured(
+    backend: Backend, values: Array, levels: Sequence[float], rates: np.ndarray, realized: np.ndarray
+) -> Outcomes:
+    """On the host, from what `simulated` gives. `rates` and `realized` have an entry for each origin."""
+    _, rows, horizons, count = values.shape
+    out = Outcomes(*(backend.empty(rows, horizons, len(levels)) for _ in Outcomes._fields))
+    questions = map(backend.upload, (np.array(levels), rates, realized))
+    arguments = (values, backend.argsort(values), *questions, out)
+    backend.launch(path_measures, rows * horizons, *arguments, cost=3.0 * count, room=(1, 1))
+    return Outcomes(*map(backend.download, out))
+
+
+def outcomes(
+    engine: Engine,
+    origins: Origins,
+    draws: Array,
+    source: np.ndarray,
+    how: Simulation,
+    rates: np.ndarray,
+    realized: np.ndarray,
+) -> Outcomes:
+    """`simulated` and `measured`, for as many origins at a time as memory holds."""
+    parts = []
+    for rows in portions(np.arange(len(source)), engine.backend.budget, how.bytes_each):
+        values = simulated(engine, Origins(origins.window[rows], origins.age[rows]), draws, source[rows], how)
+        parts.append(measured(engine.backend, values, how.levels, rates[rows], realized[rows]))
+    return Outcomes(*map(np.concatenate, zip(*parts)))

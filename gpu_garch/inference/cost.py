@@ -1,0 +1,45 @@
+"""Rough sizes of jobs, from which `backend="auto"` decides whether a GPU would repay its start-up."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.optimize import FRACTIONS, probe_count
+from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.inference.shared_pass import SHORTEST_SHARED
+
+LANE_COST = {"importance": 300.0, "mixture": 600.0}
+"""Nanoseconds for each of a window's first proposals, beside its likelihood. It includes refits and the forecast."""
+USUAL_STEPS = 15
+"""Of a climb to a maximum."""
+
+
+class Work(NamedTuple):
+    seconds: float = 0.0
+    """On one CPU core."""
+    lanes: int = 0
+    """How many can run at once."""
+
+
+def total(parts: Iterable[Work]) -> Work:
+    """Of jobs that run one after another."""
+    seconds, lanes = zip(Work(), *parts)
+    return Work(sum(seconds), max(lanes))
+
+
+def of_likelihood(structure: Structure, days: int, lanes: int, times: int = 1) -> Work:
+    return Work(1e-9 * structure.day_cost * days * lanes * times, lanes)
+
+
+def of_maxima(structure: Structure, days: int, climbs: int) -> Work:
+    lanes = probe_count(len(structure.kinds), by_days=False) + len(FRACTIONS)
+    return of_likelihood(structure, days, climbs * lanes, USUAL_STEPS)
+
+
+def of_posteriors(structure: Structure, days: int, sampling: Sampling, windows: int = 1) -> Work:
+    if not sampling.uses_proposals:
+        steps = (sampling.warmup + sampling.draws) * len(structure.kinds)
+        return of_likelihood(structure, days, sampling.chains * windows, steps)
+    run_days = days if windows == 1 else min(days, SHORTEST_SHARED)
+    seconds, lanes = of_likelihood(structure, run_days, sampling.first_draws * windows)
+    return Work(seconds + 1e-9 * LANE_COST[sampling.sampler] * lanes, lanes)

@@ -1,0 +1,1 @@
+"""The samplers: Pareto-smoothed importance sampling, independence chains and adaptive random-walk Metropolis."""

@@ -1,0 +1,208 @@
+"""What every sampler shares: its settings, its result, and the rule for when to stop."""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from garch_kernels.backend import Backend
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.likelihood.jobs import report_fields
+from garch_kernels.steps.sampling.draws import Draws, append, thin
+from gpu_garch.inference.diagnostics import convergence
+from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
+from gpu_garch.inference.engine import Engine
+from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
+
+FEWEST_LANES = 1024
+"""With fewer, neither Pareto k nor R-hat says much, however low the ESS target."""
+LANE_STEP = 128
+"""A pool is a multiple of this, so that it fills whole tiles when it grows by half."""
+FEWEST_FORECAST_DRAWS = 1024
+
+Pooled = TypeVar("Pooled", bound=NamedTuple)
+"""Pools of parameters, each row's pool, and then arrays with a row for each window, as in `Draws`."""
+
+
+@dataclass(frozen=True)
+class PublishedRule:
+    """The step-size rule and starting point of `arwm-published`. The defaults are the 2023 study's."""
+
+    step: float = 0.005
+    step_min: float = 1e-5
+    step_max: float = 10.0
+    eta: float = 0.66
+    start: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Under `importance`, the chains' settings are for the windows that go on to `mixture`."""
+
+    sampler: str
+    ess: int
+    chains: int
+    draws: int
+    """For each chain, at the first check."""
+    warmup: int
+    doublings: int
+    """The draws may grow to the first number, doubled this often. It is 0 where the user set their number."""
+    published: PublishedRule = field(default_factory=PublishedRule)
+
+    @property
+    def uses_proposals(self) -> bool:
+        """Whether it draws from a fitted mixture, which overlapping windows can share."""
+        return self.sampler in ("importance", "mixture")
+
+    @property
+    def first_lanes(self) -> int:
+        """The proposals that a window first weighs under `importance`: about twice the target ESS."""
+        return max(FEWEST_LANES, -(-2 * self.ess // LANE_STEP) * LANE_STEP)
+
+    @property
+    def first_draws(self) -> int:
+        """In all, when a window is first judged."""
+        return self.first_lanes if self.sampler == "importance" else self.chains * self.draws
+
+    @property
+    def forecast_draws(self) -> int:
+        """How many draws a backtest's forecast mixes. Weights are resampled to this many, and chains are thinned."""
+        return max(FEWEST_FORECAST_DRAWS, self.ess)
+
+    @property
+    def start_groups(self) -> int:
+        """How many starting points there are. The chains take them in turn."""
+        return int(np.sqrt(self.chains)) + 3 if self.nested else self.chains
+
+    @property
+    def nested(self) -> bool:
+        """Split R-hat needs long chains however many there are, so many ARWM chains are judged in groups."""
+        return self.sampler == "arwm" and self.chains >= 32
+
+    def added(self, count: int, first_growth: float) -> int:
+        """To a chain that is too short. Most fall only a little short, so it grows by a share before it doubles."""
+        wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
+        return min(wanted, (self.draws << self.doublings) - count)
+
+    def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
+        """Draws, the proposals behind them, and the copies made on the way."""
+        count = self.chains * draws if draws else self.first_draws
+        return 4 * 8 * (len(structure.kinds) + report_fields(structure)) * count
+
+
+class Posteriors(NamedTuple):
+    """Some windows that are finished. The arrays have an entry for each."""
+
+    windows: np.ndarray
+    """Their places in the batch."""
+    ess: np.ndarray
+    rhat: np.ndarray
+    pareto_k: np.ndarray
+    """Of the proposals' weights, or NaN where there are none."""
+    status: np.ndarray
+    rows: np.ndarray
+    """Their rows of `draws`, which mean nothing where the status is `NO_VALID`."""
+    draws: Draws
+    """On the backend."""
+
+    def thinned(self, backend: Backend, count: int) -> np.ndarray:
+        """[window, parameter and then report field, draw] on the host: evenly spaced, one chain after another."""
+        fields = self.draws.theta.shape[1] + self.draws.reports.shape[1]
+        out = backend.empty(len(self.rows), fields, count)
+        arguments = (self.draws, backend.upload(self.rows), out)
+        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, count))
+        return backend.download(out)
+
+
+class Sampler(Protocol):
+    """The chains of some windows, part way through a run."""
+
+    @property
+    def who(self) -> np.ndarray:
+        """[row]: its window."""
+
+    @property
+    def pareto_k(self) -> np.ndarray:
+        """[row], as in `Posteriors`."""
+
+    @property
+    def first_growth(self) -> float:
+        """The share by which short chains grow at first."""
+
+    def advance(self, count: int) -> Draws:
+        """The next draws of every chain."""
+
+    def select(self, rows: np.ndarray) -> "Sampler": ...
+
+    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+        """`rows`, cut into pieces in which `count` draws a chain fit the backend's memory budget."""
+
+    def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows cannot be trusted whatever their R-hat, and which are not worth more of these draws."""
+
+
+def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
+    """`earlier[rows]` and then `later`, along the last of their three axes."""
+    count, lines, length = len(rows), later.shape[1], earlier.shape[2] + later.shape[2]
+    whole = backend.empty(count, lines, length, dtype=later.dtype)
+    # Copying does not depend on what the bits mean, so one kernel serves for whole numbers too.
+    arguments = (earlier.view(float), backend.upload(rows), later.view(float), whole.view(float))
+    backend.launch(append, count * lines, *arguments, cost=0.5 * length, room=(1, 1))
+    return whole
+
+
+def joined(backend: Backend, earlier: Pooled, rows: np.ndarray, later: Pooled) -> Pooled:
+    """Some `rows`, with their later lanes added. Any later picks count their lanes from the earlier pool's start."""
+    (theta, source, *by_row), (later_theta, later_source, *later_by_row) = earlier, later
+    pools = np.unique(backend.download(source)[rows])
+    longer = (_appended(backend, first, rows, second) for first, second in zip(by_row, later_by_row))
+    return earlier._make([_appended(backend, theta, pools, later_theta), later_source, *longer])
+
+
+def until_converged(
+    engine: Engine, sampler: Sampler, sampling: Sampling, draws: Draws, last_resort: bool
+) -> Generator[Posteriors, None, list[int]]:
+    """Yield the windows whose draws have converged, and add to those of the rest. Returns those that need another way.
+
+    As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
+    """
+    backend, count = engine.backend, draws.picks.shape[2]
+    names = ("valid", "ess", "nested_rhat" if sampling.nested else "rhat")
+    finite, ess, rhat = convergence.diagnose(backend, draws, engine.free, sampling.start_groups, names).values()
+    valid = finite[:, 0]
+    ess, rhat = np.where(valid, ess.min(axis=1), np.nan), np.where(valid, rhat.max(axis=1), np.nan)
+    untrusted, hopeless = sampler.doubts(ess, count)
+    meets_rule = valid & (ess >= sampling.ess) & (rhat <= RHAT_LIMIT)
+    converged, promising = meets_rule & ~untrusted, valid & (last_resort | ~(untrusted | hopeless))
+    added = sampling.added(count, sampler.first_growth)
+    more = promising & ~converged & (added > 0)
+    # With the number of draws set by the user, a sound sampler has done all that was asked of it.
+    settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
+    if settled.any():
+        status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
+        yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], sampler.pareto_k[rows], status[rows], rows, draws)
+    left = sampler.who[~settled & ~more].tolist()
+    for rows in sampler.portions(np.flatnonzero(more), count + added):
+        rest = sampler.select(rows)
+        longer = joined(backend, draws, rows, rest.advance(added))
+        left += yield from until_converged(engine, rest, sampling, longer, last_resort)
+    return left
+
+
+def portions(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
+    """`rows`, cut into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
+    ends, cuts = np.zeros(len(rows) + 1), [0]
+    ends[1:] = sizes
+    ends = ends.cumsum()
+    while cuts[-1] < len(rows):
+        cuts.append(max(cuts[-1] + 1, int(ends.searchsorted(ends[cuts[-1]] + budget, "right")) - 1))
+    return [rows[first:last] for first, last in pairwise(cuts)]
+
+
+def thinned(draws: np.ndarray, count: int) -> np.ndarray:
+    """`Posteriors.thinned`, for draws[field, chain, draw] that are on the host."""
+    flat = draws.reshape(len(draws), -1)
+    return flat.take(np.arange(count) * flat.shape[1] // max(count, 1), axis=1)

@@ -1,0 +1,132 @@
+"""The sampler `importance`: weigh the proposals of `stages.py`, smooth the weights, and resample. It runs no chains.
+
+Weights say nothing of a part of the posterior that no proposal has reached. So they settle a window only where the
+proposal fits it well, by the window's `Rule`. In the later stages, the windows that are left go to `mixture`'s chains.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from garch_kernels.jit.decorators import Array
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.sampling import importance as kernels
+from garch_kernels.steps.sampling.draws import Draws
+from garch_kernels.steps.sampling.psis import pareto_room, tail_size
+from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers import independence
+from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined
+from gpu_garch.inference.samplers.stages import PARETO_LIMIT, Attempt, Settling, stages_for, through_stages
+from gpu_garch.statuses import OK
+
+MOST_GROWTH = 8
+"""A pool grows to at most this many times its first size."""
+RESAMPLING_STREAM = 99
+"""No stage or round of warm-up has these random numbers."""
+
+
+class Rule(NamedTuple):
+    """What weights must show, beside the ESS target, Pareto k and R-hat.
+
+    Heavy weights far out in a parameter's range are the first sign of a region that the proposal misses. They lower the
+    ESS of that parameter's mean much more than that of the weights, so the rule looks at the smallest of all these.
+    """
+
+    efficiency: float
+    """With a smaller ESS than this for each proposal, the window moves on to the next stage."""
+    share: float
+    """Proposals are added until the smallest ESS is this share of the target."""
+    stages: int
+    """How many of the stages use weights."""
+
+
+USUAL = Rule(efficiency=0.12, share=0.0, stages=3)
+STRICT = Rule(efficiency=0.25, share=1.0, stages=2)
+"""For the models whose posteriors can have curved ridges or several modes. docs/evidence.md has the trials of both."""
+
+
+class WeightedPool(NamedTuple):
+    """All the proposals that some windows have tried at one stage, on the backend."""
+
+    theta: Array
+    """[source, parameter, lane]"""
+    source: Array
+    """[row]: the pool that it tried."""
+    reports: Array
+    """[row, field, lane]"""
+    log_weights: Array
+    """[row, 1, lane]"""
+
+
+def rule_for(structure: Structure) -> Rule:
+    return USUAL if structure.record.regular and not structure.transformed else STRICT
+
+
+def _drawn(attempt: Attempt, skipped: int, lanes: int) -> WeightedPool:
+    found = attempt.weighed(skipped, lanes)
+    return WeightedPool(found.theta, found.source, found.reports, found.log_weights.reshape(-1, 1, lanes))
+
+
+def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
+    """The smoothed weights[row, lane] on the backend, and their `ASSESSMENT`, as [field, row] on the host."""
+    backend, (rows, _, lanes) = engine.backend, pool.reports.shape
+    weights, out, tail = backend.empty(rows, lanes), backend.empty(rows, len(kernels.ASSESSMENT)), tail_size(lanes)
+    arguments = (pool.theta, pool.source, engine.target.free, pool.log_weights, tail, weights, out)
+    backend.launch(kernels.assess, rows, *arguments, cost=2e4 + 15.0 * lanes, room=pareto_room(0, tail))
+    return weights, backend.download(out).T
+
+
+@lru_cache(maxsize=4)
+def _shuffled(count: int) -> np.ndarray:
+    """A permutation. NumPy promises that this old generator's numbers never change."""
+    return np.random.RandomState(0).permutation(count).astype(np.int64)
+
+
+def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.ndarray, count: int) -> Draws:
+    """Only these rows have draws."""
+    engine, backend = attempt.engine, attempt.engine.backend
+    picks, upload = backend.empty(len(weights), 1, count, dtype=int), backend.upload
+    which, order = (upload(attempt.who[rows]), upload(rows)), upload(_shuffled(count))
+    arguments = (engine.target, *which, pool.reports, weights, RESAMPLING_STREAM, order, picks)
+    backend.launch(kernels.resample, len(rows), *arguments, cost=5.0 * weights.shape[1], room=(1, 1))
+    return Draws(pool.theta, pool.source, pool.reports, picks)
+
+
+def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> Settling:
+    """Yield the windows whose weights are good enough, and add proposals for those that only lack ESS."""
+    rule, lanes = rule_for(attempt.engine.structure), pool.theta.shape[2]
+    weights, (ess, pareto_k, rhat, least_ess) = _assessed(attempt.engine, pool)
+    trusted = (pareto_k <= PARETO_LIMIT) & (least_ess >= rule.efficiency * lanes)
+    settled = trusted & (ess >= sampling.ess) & (least_ess >= rule.share * sampling.ess) & (rhat <= RHAT_LIMIT)
+    if len(rows := np.flatnonzero(settled)):
+        draws = _resampled(attempt, pool, weights, rows, sampling.forecast_draws)
+        yield Posteriors(attempt.who[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws)
+    more = trusted & ~settled & (lanes < MOST_GROWTH * sampling.first_lanes)
+    left = attempt.who[~settled & ~more].tolist()
+    added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
+    for rows in attempt.portions(np.flatnonzero(more), lanes + added):
+        rest = attempt.select(rows)
+        larger = joined(attempt.engine.backend, pool, rows, _drawn(rest, lanes, added))
+        left += yield from _until_settled(sampling, rest, larger)
+    return left
+
+
+def settle(sampling: Sampling, attempt: Attempt) -> Settling:
+    left: list[int] = []
+    for rows in attempt.portions(np.arange(len(attempt.who)), sampling.first_lanes):
+        piece = attempt.select(rows)
+        left += yield from _until_settled(sampling, piece, _drawn(piece, 0, sampling.first_lanes))
+    return left
+
+
+def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+    stages = stages_for(engine)
+    weighted = stages[: rule_for(engine.structure).stages]
+
+    def by_weights_or_chains(attempt: Attempt) -> Settling:
+        return (settle if attempt.stage in weighted else independence.settle)(sampling, attempt)
+
+    return through_stages(engine, stages, by_weights_or_chains)

@@ -1,0 +1,108 @@
+"""The proposal of `importance` and `mixture`: where it starts, how it is drawn from, and how warm-up fits it.
+
+A batch has a mixture for each window, in one `Mixtures`. Only those of the *owners* are in use at any time.
+"""
+
+import numpy as np
+
+from garch_kernels.jit.decorators import Array
+from garch_kernels.steps.sampling import adaptation, independence
+from garch_kernels.steps.sampling.independence import Pool, Proposals
+from garch_kernels.steps.sampling.t_mixture import COMPONENTS, WIDE, WIDE_SHARE, WIDENING, Mixtures
+from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.samplers.base import portions
+
+MOST_ROUNDS = 40
+
+
+def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
+    """One for each of these windows, around a typical model."""
+    centre, spread = (values[who] for values in engine.coordinates.around(*engine.start, engine.survey.scales))
+    share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(who), 1))
+    spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
+    root = spreads[..., None] * np.eye(len(engine.free))
+    arrays = (share, np.repeat(centre[:, None], COMPONENTS, axis=1), root, np.log(share) - np.log(spreads).sum(axis=-1))
+    return Mixtures(*map(engine.backend.upload, arrays))
+
+
+def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, takers: np.ndarray) -> None:
+    backend = engine.backend
+    arguments = (given, backend.upload(givers), out, backend.upload(takers))
+    backend.launch(adaptation.copy_mixture, len(takers), *arguments, cost=10.0 * len(engine.free) ** 2, room=(1, 1))
+
+
+def lane_bytes(engine: Engine) -> int:
+    """One lane of `Proposals`."""
+    return 8 * (engine.size + len(engine.free) + 3)
+
+
+def _empty_pool(engine: Engine, sources: int, lanes: int) -> Pool:
+    return Pool(engine.backend.empty(sources, engine.size, lanes), engine.backend.empty(sources, lanes))
+
+
+def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int) -> Proposals:
+    """Lanes from each owner's mixture, with its random numbers: those of a stream, after the `skipped` ones."""
+    backend, sources, size = engine.backend, len(owners), len(engine.free)
+    points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
+    out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
+    slowest = engine.structure.place(engine.structure.record.slowest)
+    arguments = (engine.target, owners, mixtures, stream, skipped, slowest, out)
+    backend.launch(independence.propose, sources * backend.tiles(lanes), *arguments, cost=30.0 * size * backend.width)
+    return out
+
+
+def in_order_of_memory(engine: Engine, proposals: Proposals) -> tuple[Pool, Array]:
+    """The pool, and turns[source], which leads through its lanes in the order that they were drawn."""
+    backend, (sources, lanes) = engine.backend, proposals.memory.shape
+    order, turns = backend.argsort(proposals.memory), backend.empty(sources, lanes, dtype=int)
+    pool = _empty_pool(engine, sources, lanes)
+    backend.launch(independence.arrange, sources * lanes, order, proposals.pool, pool, turns, cost=10.0)
+    return pool, turns
+
+
+def weigh(engine: Engine, who: Array, source: Array, pool: Pool, reports: Array) -> Array:
+    """[row, lane]: the log weights."""
+    backend, (rows, _, lanes) = engine.backend, reports.shape
+    weights = backend.empty(rows, lanes)
+    arguments = (engine.target, who, source, pool, reports, weights)
+    backend.launch(independence.weigh, rows * backend.tiles(lanes), *arguments, cost=3.0 * backend.width)
+    return weights
+
+
+class Refit:
+    """Rounds of refitting some windows' mixtures, with what stays the same from one to the next uploaded once."""
+
+    def __init__(self, engine: Engine, who: np.ndarray) -> None:
+        self.engine, self.evaluate = engine, engine.evaluator(who)
+        self.owners, self.source = engine.backend.upload(who), engine.backend.upload(np.arange(len(who)))
+
+    def __call__(self, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
+        """Returns each mixture's efficiency before this round."""
+        engine, backend, count = self.engine, self.engine.backend, len(self.owners)
+        proposals = draw(engine, self.owners, mixtures, stream, 0, lanes)
+        weights = weigh(engine, self.owners, self.source, proposals.pool, self.evaluate(proposals.pool.theta))
+        efficiency, cost = backend.empty(count), 8.0 * lanes * len(engine.free) ** 2
+        arguments = (self.owners, proposals.points, weights, mixtures, efficiency)
+        backend.launch(adaptation.refit, count, *arguments, cost=cost, room=(COMPONENTS, lanes))
+        return backend.download(efficiency)
+
+
+def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int) -> None:
+    """Refit these windows' mixtures, until `good_rounds` rounds have needed no flattening of the weights."""
+    good, restarted, rows = np.zeros(len(who), int), np.zeros(len(who), bool), np.arange(len(who))
+    refits: list[Refit] = []
+    for round_ in range(MOST_ROUNDS):
+        if sum(len(own.owners) for own in refits) != len(rows):
+            pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
+            refits = [Refit(engine, own) for own in pieces]
+        own_lanes = lanes if round_ >= good_rounds - 1 else lanes // 2  # this round cannot be the last
+        efficiency = np.concatenate([refit(mixtures, stream + round_, own_lanes) for refit in refits])
+        good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
+        # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
+        lost = rows[(efficiency == 0) & ~restarted[rows]]
+        if len(lost):
+            copy(engine, generic_mixtures(engine, who[lost]), np.arange(len(lost)), mixtures, who[lost])
+            restarted[lost] = True
+        rows = np.flatnonzero(good < good_rounds)
+        if not len(rows):
+            return

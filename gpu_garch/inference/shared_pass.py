@@ -1,0 +1,62 @@
+"""The shared pass: a proposal runs once along a group of overlapping windows, and each window until it has met it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.jit.decorators import Array
+from garch_kernels.steps.likelihood.jobs import mark_offset, trail_fields
+from gpu_garch.inference.engine import Engine
+
+SHORTEST_SHARED = 400
+"""Recursions take about 200 days to meet, so shorter windows gain nothing from following a leader."""
+MARKS = np.array([mark_offset(mark) for mark in range(32)])
+SETTLING_DAYS = 16
+"""No recursion has met another before its longest lag has left the pre-sample."""
+
+
+def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
+    """Which of these windows are worth following."""
+    structure, windows = engine.structure, engine.windows
+    # A singular Jacobian differs from window to window.
+    can_meet = structure.record.forgets and not TRANSFORMS[structure.returns].singular_at_zero
+    return can_meet & (windows.stop[leaders] - windows.start[leaders] >= SHORTEST_SHARED)
+
+
+def trail_bytes(engine: Engine, who: np.ndarray, leaders: np.ndarray) -> int:
+    """The most that one lane's trail takes, where `leaders[row]` leads window `who[row]`."""
+    if not _leads(engine, leaders).any():
+        return 0
+    stop = engine.windows.stop
+    return 8 * trail_fields(engine.structure) * (len(MARKS) + int((stop[who] - stop[leaders]).max()) + 1)
+
+
+def group_evaluator(
+    engine: Engine, who: np.ndarray, source: np.ndarray, leaders: np.ndarray
+) -> Callable[[Array], Array]:
+    """As `engine.evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.
+
+    A tile, or a warp, runs until its most persistent lane has met the leader, so lanes are best in order of memory.
+    """
+    start, stop, shared = engine.windows.start, engine.windows.stop, _leads(engine, leaders)
+    if not shared.any():
+        return engine.evaluator(who, source)
+    origin, dense, last = start[leaders], stop[leaders], stop[leaders].copy()
+    np.maximum.at(last, source, stop[who])
+    marks = np.searchsorted(MARKS, dense - origin) * shared
+    rows = np.cumsum([0, *(marks + last - dense + 1)])
+    fields = trail_fields(engine.structure)
+    lead = engine.prepared(leaders, int(rows[-1]), fields, stop=last, row=rows[:-1], dense=dense, marks=marks)
+    origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]
+    follow = engine.prepared(
+        who,
+        len(who),
+        source=source,
+        origin=origin,
+        marks=marks,
+        first_mark=np.minimum(np.searchsorted(MARKS, start[who] + SETTLING_DAYS - origin), marks),
+        trail_start=rows,
+        trail_end=rows + marks + stop[who] - dense,
+    )
+    return lambda theta: follow(theta, lead(theta))

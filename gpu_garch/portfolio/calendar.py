@@ -1,0 +1,97 @@
+"""Puts several series on one calendar and in one unit, so that they can be held together."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.quality import doubted_units
+from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.stillness import run_lengths
+from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.errors import InputError, listed, quoted
+
+LONGEST_HOLIDAY = 10
+"""Rows. A series that stops for longer has ended, or has a gap."""
+
+
+def _shared_days(samples: Sequence[Sample]) -> tuple[pd.Index, list[str]]:
+    """Every day on which any traded, from the last to start until the first to end."""
+    if len({(isinstance(own.index, pd.DatetimeIndex), getattr(own.index, "tz", None) is None) for own in samples}) > 1:
+        raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
+    days = samples[0].index
+    for sample in samples:
+        if not days.equals(sample.index):
+            days = days.union(sample.index)
+    late, early, notes = max(samples, key=lambda own: own.index[0]), min(samples, key=lambda own: own.index[-1]), []
+    if late.index[0] > early.index[-1]:
+        raise InputError(
+            f"{quoted(early.name)} ends at {day_text(early.index[-1])}, before {quoted(late.name)} starts at"
+            f" {day_text(late.index[0])}. Leave one of them out."
+        )
+    if before := int((days < late.index[0]).sum()):
+        days = days[before:]
+        notes.append(
+            f"{quoted(late.name)} starts late, at {day_text(late.index[0])}, so the others' {before:,} earlier returns"
+            " are left out."
+        )
+    if (after := int((days > early.index[-1]).sum())) > LONGEST_HOLIDAY:
+        days = days[:-after]
+        notes.append(
+            f"{quoted(early.name)} ends early, at {day_text(early.index[-1])}, so the others' {after:,} later returns"
+            " are left out."
+        )
+    elif after:
+        notes.append(
+            f"{quoted(early.name)} has no price after {day_text(early.index[-1])}, so the last {after} of its moves are"
+            " not known yet, and count as 0."
+        )
+    return days, notes
+
+
+def _carried(sample: Sample, days: pd.Index) -> Sample:
+    """A day without a return keeps the last price and the last x. The next return has the whole move."""
+    if sample.index.equals(days):
+        return sample
+    last = sample.index.get_indexer(days, method="ffill")
+    returns = np.where(days.isin(sample.index), sample.returns[last], 0.0)
+    return replace(sample, index=days, returns=returns, x=sample.x[last], regressors=sample.regressors[last])
+
+
+def _holiday_notes(samples: Sequence[Sample], days: pd.Index) -> list[str]:
+    closed = {own.name: ~days.isin(own.index) for own in samples if not own.index.equals(days)}
+    counts = sorted(((int(own.sum()), name) for name, own in closed.items() if own.any()), reverse=True)
+    told = ", ".join(f"{quoted(name)} on {count:,}" for count, name in counts[:6])
+    more = f", and {len(counts) - 6:,} more series" * (len(counts) > 6)
+    notes = []
+    if counts:
+        notes.append(f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}.")
+    if gapped := [name for name, own in closed.items() if run_lengths(own).max() > LONGEST_HOLIDAY]:
+        notes.append(f"That was over {LONGEST_HOLIDAY} days in a row for {listed(gapped, 6)}.")
+    return notes
+
+
+def on_one_calendar(samples: Sequence[Sample]) -> tuple[list[Sample], list[str]]:
+    """In order of name, with what a user should be told."""
+    samples = sorted(samples, key=lambda own: own.name)
+    days, notes = _shared_days(samples)
+    return [_carried(own, days) for own in samples], notes + _holiday_notes(samples, days)
+
+
+def shared_units(samples: Sequence[Sample]) -> tuple[str, list[str]]:
+    """Simple returns need them. Where no series' are known, their sizes may leave only one answer."""
+    known = {own.units for own in samples} - {None}
+    if LEVELS in known:
+        raise InputError("A portfolio is of returns, and these are changes in levels. Read the series as prices.")
+    if len(known) > 1:
+        raise InputError("Some of the series are in percent, and some in decimals. Give them all the same units.")
+    if known:
+        return str(*known), []
+    largest = max(samples, key=lambda own: own.returns.std()).series()
+    possible = [units for units in UNITS if not doubted_units(largest, units)]
+    if len(possible) != 1:
+        raise InputError('A portfolio needs the units of the returns. Set units (--units) to "percent" or "decimal".')
+    return possible[0], [
+        f"By their size, the returns were taken to be log returns in {possible[0]}. Set units (--units) to say so."
+    ]

@@ -1,0 +1,95 @@
+"""A portfolio as one series: the outcomes of holding some others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpu_garch.data.coerce import check_values
+from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.units import MONEY, WHOLE
+from gpu_garch.errors import InputError
+from gpu_garch.portfolio.calendar import on_one_calendar, shared_units
+from gpu_garch.portfolio.holdings import Holdings
+
+PORTFOLIO = "portfolio"
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio(Sample):
+    """Its returns are log returns in the assets' units, or P&L in money. It is rebalanced every day."""
+
+    assets: Sequence[Sample] = ()
+    """In order of name, on its days."""
+    held: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    """[day, asset]: the amounts held through each day, as set by the close before it. NaN before there are any."""
+
+    @cached_property
+    def _simple_returns(self) -> np.ndarray:
+        return np.column_stack([np.expm1(own.returns / WHOLE[str(own.units)]) for own in self.assets])
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        """[day]: the last day, up to this one, on which the holdings were new."""
+        is_new = np.r_[True, (self.held[1:] != self.held[:-1]).any(axis=1)]
+        return np.maximum.accumulate(np.arange(len(is_new)) * is_new)
+
+    def outcomes(self, amounts: np.ndarray, days: slice = slice(None)) -> np.ndarray:
+        """Of holding amounts[asset], or amounts[day, asset]."""
+        gains = (self._simple_returns[days] * amounts).sum(axis=1)
+        if self.units == MONEY:
+            return gains
+        for day in self.index[days][gains <= -1]:
+            raise InputError(
+                f"These weights lose the whole portfolio at {day_text(day)}, which has no log return. Check them and"
+                " the units, or give money as positions (--positions)."
+            )
+        return WHOLE[str(self.units)] * np.log1p(gains)
+
+    @property
+    def first_held(self) -> int:
+        return int(np.isfinite(self.held[:, 0]).argmax())
+
+    def replayed(self, day: int, days: slice) -> np.ndarray:
+        return self.outcomes(self.held[day], days)
+
+    def unchanged_since(self, days: np.ndarray) -> np.ndarray:
+        return self._changes[days]
+
+    def contents(self) -> dict[str, np.ndarray]:
+        data = np.column_stack([column for own in self.assets for column in (own.returns, own.x)])
+        return {"holdings": np.nan_to_num(self.held), "assets": data} | super().contents()
+
+
+def assets_of(samples: Sequence[Sample]) -> tuple[list[Sample], list[str]]:
+    """On one calendar and with their units known, and all that a user should be told of them."""
+    assets, notes = on_one_calendar(samples)
+    units, doubts = shared_units(assets)
+    own_warnings = [warning for asset in assets for warning in asset.warnings]
+    return [replace(own, units=units) for own in assets], list(dict.fromkeys((*own_warnings, *notes, *doubts)))
+
+
+def amounts_now(holdings: Holdings, assets: Sequence[Sample]) -> np.ndarray:
+    """[asset]: what is held as the data end."""
+    index = assets[0].index[-1:]
+    (amounts,) = holdings.at_closes(index, [own.name for own in assets])
+    if not np.nan_to_num(amounts).any():
+        raise InputError(f"By its {holdings.option}, nothing is held at {day_text(index[0])}, where the data end.")
+    return amounts
+
+
+def portfolio(assets: Sequence[Sample], warnings: Sequence[str], holdings: Holdings, is_history: bool) -> Portfolio:
+    """As it was held on each day, or else as if what it holds at the end had been held throughout."""
+    index, names = assets[0].index, [own.name for own in assets]
+    if is_history and holdings.is_dated:
+        held = np.r_[np.full((1, len(names)), np.nan), holdings.at_closes(index[:-1], names)]
+    else:
+        held = np.tile(amounts_now(holdings, assets), (len(index), 1))
+    if not (is_known := np.isfinite(held[:, 0])).any():
+        raise InputError(f"The {holdings.option} begin after the data end, at {day_text(holdings.table.index[0])}.")
+    nothing, units = np.empty((len(index), 0)), MONEY if holdings.is_money else assets[0].units
+    blank = Portfolio(PORTFOLIO, index, nothing, nothing, nothing, units=units, assets=assets, held=held)
+    returns = blank.outcomes(np.where(is_known[:, None], held, held[is_known.argmax()]))
+    check_values(returns, PORTFOLIO)
+    return replace(blank, returns=returns, warnings=(*warnings, *holdings.warnings))

@@ -1,0 +1,137 @@
+"""A file's table as named columns of cells, in the file's own order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data import column_kinds
+from gpu_garch.errors import InputError, listed, one_of, quoted, suggestion
+from gpu_garch.readers.columns.header import find_table
+from gpu_garch.readers.formats.detect import to_grid
+from gpu_garch.readers.formats.sources import fetch
+from gpu_garch.readers.parsing import dates
+from gpu_garch.readers.parsing.missing import LETTER
+from gpu_garch.readers.parsing.numbers import is_missing, parse_numbers, proven_marks
+
+NONE = "none"
+"""As the name of a column, it says that the file has no such column."""
+
+
+@dataclass(frozen=True)
+class Format:
+    """What a user can say about a file that does not settle it by itself."""
+
+    date_order: str | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    date_column: str | None = None
+    ticker: str | None = None
+    series: str | None = None
+    is_companion: bool = False
+    """A file of x, which may serve all the series and name none."""
+
+    def for_companion(self) -> "Format":
+        return Format(self.date_order, self.decimal, ticker=self.ticker, series=self.series, is_companion=True)
+
+
+class Columns:
+    """Columns are read only when asked for, so a fault in an unused one does no harm."""
+
+    def __init__(self, source: Any, options: Format) -> None:
+        for option, value, choices in (
+            ("date_order", options.date_order, dates.ORDERS),
+            ("decimal", options.decimal, (".", ",")),
+        ):
+            if value is not None:
+                one_of(option, value, choices)
+        self.source, content = source, fetch(source)
+        grid = to_grid(content, options.encoding, options.separator, options.sheet)
+        self.name, self.options, self.separator = content.name, options, grid.separator
+        self.notes, self.warnings = [grid.note], list(grid.warnings)
+        self.layout = find_table(grid, self.name)
+        self.names = [name or f"column {place + 1}" for place, name in enumerate(self.layout.names)]
+        self.places = list(range(len(self.names)))
+        self.numeric = list(self.layout.numeric)
+        self.lines = np.array(self.layout.lines)
+        self.roles: dict[str, int] = {}
+        """Which unnamed columns are the open, the close and so on."""
+        self._numbers: dict[int, np.ndarray] = {}
+
+    def cells(self, place: int) -> list[str]:
+        return [row[place] for row in self.layout.rows]
+
+    def where(self, place: int, row: int) -> str:
+        return f"{self.name}, line {self.lines[row]}: {quoted(self.names[place])}"
+
+    def find(self, name: Any, among: list[int] | None = None) -> int:
+        """The column of that name: exactly if there is one, or else regardless of case, spaces and accents."""
+        among, name = self.numeric if among is None else among, str(name)
+        for same in (str, lambda text: "".join(text.casefold().split()), column_kinds.plain):
+            found = [place for place in among if same(self.names[place]) == same(name) and same(name)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+        if name in self.roles:
+            return self.roles[name]
+        translated = [
+            place for place in among if column_kinds.plain(self.names[place]) in column_kinds.EXTREMES.get(name, ())
+        ]
+        if len(translated) == 1:
+            return translated[0]
+        names = [self.names[place] for place in among]
+        problem = f"{quoted(name)} holds no numbers" if name in self.names else f"there is no column {quoted(name)}"
+        raise InputError(
+            f"In {self.name}, {problem}.{suggestion(name, names)} The columns to choose from are {listed(names)}."
+        )
+
+    @cached_property
+    def _usual_mark(self) -> str | None:
+        marks = proven_marks(row[place] for row in self.layout.rows[:2000] for place in self.numeric)
+        return marks.pop() if len(marks) == 1 else None
+
+    def numbers(self, place: int) -> np.ndarray:
+        """NaN where a cell is missing."""
+        if place not in self._numbers:
+            cells = self.cells(place)
+            without_letters = ["" if len(cell) <= 2 and LETTER.fullmatch(cell) else cell for cell in cells]
+            values = self._parsed(place, without_letters)
+            if without_letters != cells and not self._holds_returns(place, values):
+                values = self._parsed(place, cells)
+            self._numbers[place] = values
+        return self._numbers[place]
+
+    def _holds_returns(self, place: int, values: np.ndarray) -> bool:
+        return column_kinds.named(self.names[place], column_kinds.RETURNS) or column_kinds.looks_like_returns(
+            values[~np.isnan(values)]
+        )
+
+    def numbers_if_any(self, place: int) -> np.ndarray:
+        """For judging a column that was not asked for: NaN also where a cell is no number."""
+        try:
+            return self.numbers(place)
+        except InputError:
+            return pd.to_numeric(pd.Series(self.cells(place)), errors="coerce").to_numpy(float)
+
+    def _parsed(self, place: int, cells: list[str]) -> np.ndarray:
+        def hint() -> str | None:
+            # Where commas separate the cells and every number has a point, the point is not for thousands.
+            pointed = self.separator == "," and all("." in cell for cell in cells if not is_missing(cell))
+            return self._usual_mark or ("." if pointed else None)
+
+        decimal = self.options.decimal
+        if not self.separator and decimal == "," and any("e" in cell for cell in cells):
+            cells = [cell.replace(".", ",") if "e" in cell else cell for cell in cells]  # typed cells among text ones
+        return parse_numbers(cells, lambda row: self.where(place, row), decimal, hint)
+
+
+def as_names(given: Sequence[str] | str | None) -> list[str]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) else list(given)

@@ -1,0 +1,142 @@
+"""Finds the table inside a grid: its header, its rows, and which columns hold dates and numbers."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from gpu_garch.data.column_kinds import KNOWN, named
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.readers.formats.grid import Grid
+from gpu_garch.readers.parsing.dates import looks_like_date
+from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
+
+
+class Layout(NamedTuple):
+    names: list[str]
+    """Empty where a column has none."""
+    rows: list[list[str]]
+    """All as wide as the names."""
+    lines: list[int]
+    dated: list[int]
+    """The columns of dates in text."""
+    numeric: list[int]
+    outside: list[tuple[int, list[str]]]
+    """The header, titles, footers and repeated headers, each with its line."""
+
+    @property
+    def skipped(self) -> int:
+        """The rows outside the table, but for its header."""
+        return len(self.outside) - any(self.names)
+
+
+def _filled(row: list[str]) -> int:
+    """The width of a row without its trailing separators."""
+    return next((len(row) - k for k, cell in enumerate(reversed(row)) if cell), 0)
+
+
+def find_table(grid: Grid, name: str) -> Layout:
+    width = max(map(_filled, grid.rows), default=0)
+    if width * len(grid.rows) > 20 * sum(map(len, grid.rows)) + 1000:
+        raise InputError(f"{name} has a row of {width:,} cells, far more than the others. Check that it is a table.")
+    rows = [row[:width] + [""] * (width - len(row)) for row in grid.rows]
+    dated, numeric = _column_kinds(rows)
+    if not numeric:
+        raise InputError(f"{name} has no column of numbers. Check that it is a table, or set separator (--separator).")
+
+    def has_number(row: list[str]) -> bool:
+        return any(looks_like_number(row[column]) for column in numeric)
+
+    def belongs(row: list[str]) -> bool:
+        if dated:
+            return looks_like_date(row[dated[0]])
+        values = [row[column] for column in numeric if not is_missing(row[column])]
+        return 2 * sum(map(looks_like_number, values)) > len(values) or not any(not is_missing(cell) for cell in row)
+
+    inside = list(map(belongs, rows))
+    first = next((k for k, row in enumerate(rows) if inside[k] and has_number(row)), None)
+    if first is None:
+        raise InputError(f"{name} has no row with both a date and a number.")
+    if not dated and rows[first][:2] == ["", "0"] and any(inside[first + 1 :]):
+        first += 1  # past the header that pandas gives an unnamed Series
+    while dated and first and inside[first - 1]:
+        first -= 1
+    if not dated and first > 1 and has_number(rows[first - 1]) and rows[first - 2][numeric[-1]]:
+        first -= 1  # below the header, so a row with a damaged cell
+    last = len(rows) - inside[::-1].index(True)
+    names = _header(rows[:first], numeric, width)
+
+    headers = {tuple(row) for row in rows[:first]}
+    outside = [k for k in range(first, last) if not inside[k]]
+    strays = [k for k in outside if tuple(rows[k]) not in headers and not rows[k][0].startswith("#")]
+    if dated:
+        # A row at the edge that has numbers and a damaged date is data, not a title or a footer.
+        edges = [last] if any(names) else [first - 1, last]
+        with_numbers = [k for k in edges if 0 <= k < len(rows) and has_number(rows[k])]
+        damaged = [k for k in with_numbers if not _is_remark(rows[k][dated[0]])]
+        if (k := min(damaged + strays, default=None)) is not None:
+            raise InputError(
+                f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row."
+            )
+    kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
+    _check_widths(grid, name, kept, _filled(names))
+    left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
+    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, left_out)
+
+
+def _is_remark(cell: str) -> bool:
+    return cell[:1].isalpha() or cell.startswith("#")
+
+
+def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
+    dated, numeric = [], []
+    for place, column in enumerate(zip(*rows)):
+        cells = [cell for cell in column if not is_missing(cell)]
+        some = cells[:: max(1, len(cells) // 60)]
+        dates, numbers = sum(map(looks_like_date, some)), sum(map(looks_like_number, some))
+        if dates and 2 * dates >= len(some) and 2 * len(cells) > len(rows):
+            dated.append(place)
+        elif numbers and 2 * numbers >= len(some):
+            numeric.append(place)
+    return dated, numeric
+
+
+def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:
+    """The row above the data that names the most columns. Other header rows tell apart names that repeat."""
+    full = [row for row in above[-6:] if 2 * sum(bool(row[column]) for column in numeric) >= len(numeric)]
+    if not full:
+        return [""] * width
+    main = max(reversed(full), key=lambda row: sum(named(cell, KNOWN) for cell in row if cell) + len(set(row) - {""}))
+    names = [" ".join(cell.split()) for cell in main]
+    for other in reversed(full):
+        repeats = Counter(names)
+        if other is not main and any(repeats[names[column]] > 1 and names[column] for column in numeric):
+            names = [
+                f"{own} {more}".strip() if place in numeric else own
+                for place, (own, more) in enumerate(zip(names, other))
+            ]
+    for row in above[-2:]:
+        if row[0] and not any(row[1:]) and above.index(row) > above.index(main):
+            names[0] = row[0]
+    return names
+
+
+def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) -> None:
+    """A row with too many or too few cells would put its numbers under the wrong names."""
+    if not grid.separator:
+        return
+    usual = Counter(len(grid.rows[k]) for k in kept).most_common(1)[0][0]
+    for k in kept:
+        row = grid.rows[k]
+        if _filled(row) > (named_columns or usual):
+            raise InputError(
+                f"{name}, line {grid.lines[k]} has {_filled(row)} cells, and the table has {named_columns or usual}"
+                " columns. Put quotes round any number that holds the separator, or name every column in the header."
+            )
+        short = len(row) < min(usual, named_columns or usual)
+        if short and any(map(looks_like_number, row[1:])):
+            cause = (
+                "The file may have been cut short" if grid.cut and k == kept[-1] else "It is unclear which is missing"
+            )
+            raise InputError(
+                f"{name}, line {grid.lines[k]} has {len(row)} cells, and the others have {usual}. {cause}: correct or"
+                " remove the row."
+            )

@@ -1,0 +1,102 @@
+"""Which series each row of a table belongs to."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data import column_kinds
+from gpu_garch.errors import InputError, listed, one_of, quoted
+from gpu_garch.readers.columns.cells import NONE, Columns
+from gpu_garch.readers.parsing.dates import is_time
+from gpu_garch.readers.parsing.months import is_month
+from gpu_garch.readers.parsing.numbers import is_missing
+
+Owners = dict[str, np.ndarray]
+"""The rows of each series, by its name."""
+_SYMBOL = re.compile(r"(?!TRUE$|FALSE$)[A-Z^][A-Z0-9.^=/:_-]{1,15}|[0-9]{4,6}\.[A-Z]{1,4}")
+_PART_OF_A_YEAR = re.compile(r"(?:FY|CY)?[0-9 '/-]*(?:[QHWM][0-9]{1,2})?[0-9 '/-]*", re.IGNORECASE)
+
+
+def find_owners(table: Columns, stamps: pd.DatetimeIndex | None) -> tuple[int | None, Owners]:
+    """The column that names the series, and their rows. A table of one series, or with one chosen, has one owner."""
+    ticker, series = table.options.ticker, table.options.series
+    whole = {"": np.arange(len(table.lines))}
+    must_name = series is not None and not table.options.is_companion
+    is_absent = table.options.is_companion and column_kinds.plain(str(ticker)) not in map(
+        column_kinds.plain, table.names
+    )
+    if ticker == NONE:
+        place = None
+    elif ticker is None or is_absent:
+        ticker, place = None, _naming_column(table, stamps, 1 if must_name else 2)
+    else:
+        place = table.find(ticker, table.places)
+    if place is None:
+        if must_name:
+            raise InputError(
+                f"series (--series) needs the column of {table.name} that names it. Set ticker (--ticker)."
+            )
+        return None, whole
+    cells = pd.Series(table.cells(place))
+    owners: Owners = dict(cells.groupby(cells, sort=False).indices)
+    if ticker is None and series is None:
+        raise several_series(table, place, owners)
+    if "" in owners:
+        raise InputError(f"{table.where(place, int(owners[''][0]))} is blank. Give every row its ticker.")
+    if series is not None:
+        owners = {"": owners[one_of("series", str(series), owners)]}
+    return place, owners
+
+
+def several_series(table: Columns, place: int, owners: Owners) -> InputError:
+    name = table.names[place]
+    word = quoted(name) if " " in name else name
+    return InputError(
+        f"In {table.name}, {quoted(name)} names {len(owners):,} series: {listed(owners, 6)}. Choose one with series"
+        f" (--series), or backtest them all with ticker (--ticker {word}). If they are one series under several names,"
+        f" set ticker to {NONE}."
+    )
+
+
+def _naming_column(table: Columns, stamps: pd.DatetimeIndex | None, fewest: int) -> int | None:
+    """Known by its name, or by telling apart the rows of one date, or by holding one symbol after another."""
+    by_values = None
+    for place, name in enumerate(table.names):
+        is_text = place not in table.layout.numeric and place not in table.layout.dated
+        named = column_kinds.named(name, column_kinds.IDENTIFIERS) or (
+            is_text and column_kinds.named(name, column_kinds.NAMES)
+        )
+        if not (named or is_text):
+            continue
+        cells = pd.Series(table.cells(place))
+        labels = [label for label in cells.unique() if not is_missing(label)]
+        if not fewest <= len(labels) <= len(cells) / 2:
+            continue
+        if named and (is_text or all(map(str.isalnum, labels))):
+            return place
+        if by_values is None and is_text and not any(map(_is_a_time, labels[:20])):
+            in_turn = _comes_in_turn(cells, labels)
+            if _separates(cells, stamps) or (in_turn and all(map(_SYMBOL.fullmatch, labels))):
+                by_values = place
+            elif in_turn and len(labels) > 1:
+                table.warnings.append(
+                    f"In {table.name}, {quoted(name)} changes from {quoted(labels[0])} to {quoted(labels[1])}, and all"
+                    " the rows were read as one series. If it names several, give it as ticker (--ticker)."
+                )
+    return by_values
+
+
+def _is_a_time(label: str) -> bool:
+    return is_month(label) or is_time(label) or bool(_PART_OF_A_YEAR.fullmatch(label))
+
+
+def _comes_in_turn(cells: pd.Series, labels: list[str]) -> bool:
+    """Whether each label has one unbroken run of rows."""
+    return (cells != cells.shift()).sum() == len(labels)
+
+
+def _separates(cells: pd.Series, stamps: pd.DatetimeIndex | None) -> bool:
+    if stamps is None or stamps.duplicated().sum() < 2:
+        return False
+    return pd.MultiIndex.from_arrays([stamps, cells]).duplicated().sum() < stamps.duplicated().sum() / 2

@@ -1,0 +1,88 @@
+"""x and regressors for the series of some files: from their own rows, or from a file of their own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.provenance import side_by_side
+from gpu_garch.data.range_volatility import from_extremes
+from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday
+from gpu_garch.errors import InputError, listed
+from gpu_garch.readers.columns.cells import Format
+from gpu_garch.readers.panel import Member
+from gpu_garch.readers.selection import default_column
+from gpu_garch.readers.table import Table
+
+BySeries = dict[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Outside:
+    """Where x and the regressors are to be found."""
+
+    x: Sequence[str] = ()
+    regressors: Sequence[str] = ()
+    proxy: Sequence[str] = ()
+    file: Any = None
+    ranges: bool = False
+    intraday: Any = None
+    interval: str | None = None
+
+    def read(self, members: dict[str, Member], layout: Format) -> dict[str, BySeries]:
+        """x, the regressors and the proxy. A series that the file of x does not have gets none."""
+        homes = self._homes(members, layout)
+        x: dict[str, list[pd.DataFrame | pd.Series]] = {name: [] for name in homes}
+        realized = self._realized(layout)
+        for name, (table, rows) in homes.items():
+            if places := self._x_places(table, name, list(members)):
+                x[name].append(table.frame(places, rows))
+            if self.ranges:
+                bars = table.frame([table.find("high"), table.find("low")], rows)
+                x[name].append(from_extremes(bars, name))
+            x[name] += realized
+        found = {"x": {name: side_by_side(parts) for name, parts in x.items() if parts}}
+        for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
+            found[part] = {
+                name: table.frame([table.find(column) for column in columns], rows)
+                for name, (table, rows) in homes.items()
+                if columns
+            }
+        return found
+
+    def _homes(self, members: dict[str, Member], layout: Format) -> dict[str, tuple[Table, np.ndarray]]:
+        """The table and the rows that hold each series' outside columns."""
+        if self.file is None or all(member.table.source == self.file for member in members.values()):
+            return {name: (member.table, member.rows) for name, member in members.items()}
+        if any(member.table.dates is None for member in members.values()):
+            raise InputError(
+                "x_file (--x-file) is matched by date, and the returns have no dates. Put x in the same file."
+            )
+        table = Table(self.file, layout.for_companion())
+        if "" in table.owners or not any(member.ticker for member in members.values()):
+            return dict.fromkeys(members, (table, table.only_series()))
+        return {name: (table, table.owners[own.ticker]) for name, own in members.items() if own.ticker in table.owners}
+
+    def _x_places(self, table: Table, name: str, everyone: list[str]) -> list[int]:
+        """A file of x with no column named has one for each series, or one for all."""
+        if self.x or self.regressors or self.proxy or self.ranges or self.file is None:
+            return [table.find(column) for column in self.x]
+        columns = {table.names[place]: place for place in table.numeric}
+        if len(everyone) > 1 and columns.keys() & set(everyone):
+            return [columns[name]] if name in columns else []
+        if len(columns) != 1:
+            raise InputError(f"{table.name} has several columns. Choose with x (--x): {listed(columns)}.")
+        return table.numeric
+
+    def _realized(self, layout: Format) -> list[pd.Series]:
+        if self.intraday is None:
+            if self.interval is not None:
+                raise InputError("x_interval (--x-interval) is for x_intraday (--x-intraday), which was not given.")
+            return []
+        table = Table(self.intraday, layout.for_companion())
+        prices = table.frame([default_column(table)], table.only_series())
+        volatility = from_intraday(prices, self.interval or USUAL_INTERVAL)
+        volatility.attrs = prices.attrs
+        return [volatility]

@@ -1,0 +1,1 @@
+"""Turns the bytes of a CSV, JSON, Excel or Parquet file into a grid of text cells."""

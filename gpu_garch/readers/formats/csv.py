@@ -1,0 +1,127 @@
+"""From the bytes of a text file to its cells: the encoding, then the separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from gpu_garch.data.column_kinds import KNOWN, plain
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.readers.formats.grid import Grid, check_rows, is_value
+from gpu_garch.readers.formats.sources import Content
+
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850")
+NO_SEPARATOR = "\x1f"
+SEPARATORS = ("\t", ";", "|", ",", NO_SEPARATOR, " ")
+"""In order of preference, where two read a file equally well."""
+
+
+def decode(content: Content, encoding: str | None) -> tuple[str, str]:
+    """The text, and a note if its encoding had to be guessed."""
+    data = content.data
+    marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
+    if marked is None and data[:400].count(0) > len(data[:400]) / 4:
+        marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or marked or "utf-8"), ""
+    except (UnicodeError, LookupError, ValueError) as error:
+        if encoding or marked:
+            raise InputError(
+                f"{content.name} cannot be read as {encoding or marked}: {error}. Set encoding (--encoding)."
+            ) from None
+    page = _code_page(data)
+    return data.decode(page, errors="replace"), f"text taken as {page}"
+
+
+def _code_page(data: bytes) -> str:
+    """Digits are the same in all of them, so a wrong choice can garble a name but never change a number."""
+    sample = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
+    for page in CODE_PAGES:
+        words = re.findall(r"[^\W\d_]+", sample.decode(page, errors="replace"))
+        if any(not word.isascii() and plain(word) in KNOWN for word in words):
+            return page
+    western = sample.decode("cp1252", errors="replace")
+    if not re.search("[^\x00-\x7f]{3}|\ufffd", western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
+    return best.encoding if best else "cp1252"
+
+
+def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    lines: Iterator[str] = io.StringIO(text, newline="")
+    if separator == " ":
+        lines = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    for row in reader:
+        cells = [cell.strip() for cell in row]
+        if any(cells):
+            yield reader.line_num, cells
+
+
+def _fitness(text: str, separator: str) -> tuple[float, bool]:
+    """The share of characters that land in numbers and dates, and whether some row of words has the same width."""
+    try:
+        rows = [row for _, row in islice(_rows(text, separator), 300)]
+    except csv.Error:
+        return 0.0, False
+    kinds = [[is_value(cell) for cell in row] for row in rows]
+    body = slice(len(rows) // 2, len(rows) // 2 + 40)
+    sizes = [(len(cell), kind) for row, own in zip(rows[body], kinds[body]) for cell, kind in zip(row, own)]
+    share = sum(size for size, kind in sizes if kind) / max(sum(size for size, _ in sizes), 1)
+    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    return round(share, 2), any(len(row) == width and not any(own) for row, own in zip(rows, kinds))
+
+
+def split(name: str, text: str, note: str, separator: str | None) -> Grid:
+    if "\x00" in text:
+        raise InputError(f"{name} is not text, a workbook, Parquet or Stata. Save the data as one of those.")
+    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+        raise InputError(
+            f"{name} is a web page or XML. If it is a download, it may have failed; if not, save it as CSV."
+        )
+    check_rows(name, max(text.count("\n"), text.count("\r")))
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}.get(separator or "", separator)
+    if separator is None:
+        head = text[:200_000]
+        present = [mark for mark in SEPARATORS if mark in head or mark == NO_SEPARATOR]
+        separator = max(present, key=lambda mark: _fitness(head, mark))
+    if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f'separator is {quoted(separator)}, and must be one character, "tab", "space" or "none".')
+    try:
+        numbered = list(_rows(text, separator))
+    except csv.Error as error:
+        raise InputError(
+            f"{name} cannot be split into cells: {error}. Look for a quote that is never closed."
+        ) from None
+    for line, row in numbered:
+        if any(cell.count("\n") + cell.count("\r") > 4 for cell in row if len(cell) > 40):
+            raise InputError(
+                f"{name}, line {line}: a cell runs over many lines. Look above it for a quote that is never closed."
+            )
+    lines, rows = [line for line, _ in numbered], [row for _, row in numbered]
+    rows = _spaces_as_tabs(rows) if separator == "\t" else rows
+    return Grid(rows, lines, separator, note, not text.endswith(("\n", "\r")))
+
+
+def _spaces_as_tabs(rows: list[list[str]]) -> list[list[str]]:
+    """An editor can turn a tab into spaces. They are taken for one where that gives a short row the usual width."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+
+    def mended(row: list[str]) -> list[str]:
+        pieces = [piece for cell in row for piece in ([cell] if not cell or is_value(cell) else cell.split())]
+        return pieces if len(pieces) == usual and any(map(is_value, pieces)) else row
+
+    return [row if len(row) >= usual else mended(row) for row in rows]

@@ -1,0 +1,88 @@
+"""Which series some files hold, and their returns side by side."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.provenance import ORIGIN
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.readers.columns.cells import Format
+from gpu_garch.readers.formats.sources import series_name
+from gpu_garch.readers.returns import Choice, to_returns
+from gpu_garch.readers.selection import default_column, series_columns
+from gpu_garch.readers.table import Table
+
+
+class Member(NamedTuple):
+    """Where one series is in a file."""
+
+    table: Table
+    place: int
+    rows: np.ndarray
+    ticker: str = ""
+
+    def returns(self, choice: Choice) -> pd.Series:
+        return to_returns(self.table, self.place, choice, self.rows)
+
+
+class Members(NamedTuple):
+    found: dict[str, Member]
+    skipped: dict[str, str]
+    """Why each of the other files cannot be read."""
+
+    def returns(self, choice: Choice) -> pd.DataFrame:
+        found, skipped = {}, dict(self.skipped)
+        for name, member in self.found.items():
+            try:
+                found[name] = member.returns(choice)
+            except InputError as error:
+                skipped[name] = str(error)
+        if not found:
+            raise InputError(next(iter(skipped.values()), "No series was given."))
+        if len({isinstance(own.index, pd.DatetimeIndex) for own in found.values()}) > 1:
+            raise InputError("Some of the files have dates and some do not. Run the two kinds apart.")
+        origins = {name: own.attrs[ORIGIN] for name, own in found.items()}
+        warnings = [warning for origin in origins.values() for warning in origin["warnings"]]
+        warnings += [f"{quoted(name)} was left out: {reason}" for name, reason in skipped.items()]
+        panel = pd.concat(found, axis=1, sort=True)
+        panel.attrs = {ORIGIN: {"series": origins, "skipped": skipped, "warnings": tuple(dict.fromkeys(warnings))}}
+        return panel
+
+
+def one_member(source: Any, layout: Format, column: str | None) -> Member:
+    table = Table(source, layout)
+    return Member(table, default_column(table) if column is None else table.find(column), table.only_series())
+
+
+def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
+    """Of several files, one that cannot be read is skipped."""
+    several = isinstance(sources, list | tuple)
+    members, sources = Members({}, {}), sources if several else [sources]
+    for source in sources:
+        stem = series_name(source) if several else ""
+        try:
+            own = list(_members_of(Table(source, layout), stem, columns))
+        except InputError as error:
+            if not several:
+                raise
+            members.skipped[stem], own = str(error), []
+        for name, member in own:
+            if name in members.found or name in members.skipped:
+                raise InputError(f"Two series would both be named {quoted(name)}. Rename a file or a column.")
+            members.found[name] = member
+    return members
+
+
+def _members_of(table: Table, stem: str, columns: list[str]) -> Iterator[tuple[str, Member]]:
+    is_wide = "" in table.owners and not stem
+    if columns:
+        places = [table.find(name) for name in columns]
+    else:
+        places = (is_wide and series_columns(table)) or [default_column(table)]
+    for ticker, rows in table.owners.items():
+        owner = ticker or stem
+        for place in places:
+            name = owner if owner and len(places) == 1 else f"{owner} {table.names[place]}".strip()
+            yield name, Member(table, place, rows, ticker)

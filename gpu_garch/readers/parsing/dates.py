@@ -1,0 +1,164 @@
+"""Reads a column of dates, deciding the order of day, month and year from all of them.
+
+General date parsers decide each cell alone, and so read 03/04 and 13/04 of one file in different orders.
+"""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.column_kinds import plain
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.readers.parsing.months import calendars, is_month
+
+ORDERS = ("ymd", "dmy", "mdy")
+_TIME = re.compile(
+    r"(?:(?<=[0-9])T|,?\s+|^)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?"
+    r"\s*(?P<half>[AaPp]\.?[Mm]\.?)?\s*(?:Z|[A-Z]{2,5})?\s*(?:(?P<sign>[-+])(?P<hours>[0-9]{2}):?(?P<minutes>[0-9]{2})?)?"
+    r"(?:\s*[(\[]?[A-Z][A-Za-z_/ ]+[)\]]?)?(?=$|\s[0-9]{4}$)"
+)
+_SHAPES = re.compile(r"(?:w )?(?:n n n|(?:n )?(?:w )+n(?: n)?|n n w|n w n w|n w n w n(?: w)?)(?: w)?")
+_FILLERS = re.compile(r"(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:de|del|of)\b|[年月日년월일]|\b[гr]\.?$", re.IGNORECASE)
+_TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
+_COMPACT = re.compile(r"^([0-9]{8})[ T_-]([0-9]{2})([0-9]{2})([0-9]{2})")
+_NUMERIC = re.compile(r"[0-9]{1,4}([-/.]) ?[0-9]{1,2}\1 ?[0-9]{1,4}\.?")
+
+
+def _without_time(cell: str) -> tuple[str, re.Match[str] | None]:
+    cell = _COMPACT.sub(r"\1 \2:\3:\4", cell)
+    time = _TIME.search(cell) if ":" in cell else None
+    return (cell[: time.start()] + cell[time.end() :] if time else cell).strip("\"'= "), time
+
+
+def looks_like_date(cell: str) -> bool:
+    """By its shape alone. Dates that are plain numbers are found in `numbered`."""
+    if not 6 <= len(cell) <= 70:
+        return False
+    date, time = _without_time(cell)
+    is_month_alone = re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date)
+    if _NUMERIC.fullmatch(date) or is_month_alone or (time and re.fullmatch("[0-9]{8}", date)):
+        return True
+    if re.search(r"[^\w\s,./'’()-]|_", date) or not re.search(r"[^\W\d]", date):
+        return False
+    tokens = _TOKENS.findall(_FILLERS.sub(" ", date))
+    numbers = [token for token in tokens if token.isdigit()]
+    words = [token for token in tokens if not token.isdigit()]
+    shape = " ".join("n" if token.isdigit() else "w" for token in tokens)
+    if not _SHAPES.fullmatch(shape) or any(len(number) > 4 for number in numbers):
+        return False
+    if len(numbers) == 3:
+        return not words or (len(words) == 1 and bool(re.search(r"[0-9][-/.][0-9]+[-/.][0-9]|[年년]", date)))
+    return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(is_month, words))
+
+
+def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
+    """For dates with a month's name, in the one language that fits the most. A weekday comes before its month."""
+    words = [tuple(plain(token) for token in reversed(own) if not token.isdigit()) for own in tokens]
+    best = [0] * len(words)
+    for months in calendars():
+        found = {own: next((months[word] for word in own if word in months), 0) for own in set(words)}
+        best = max(best, [found[own] for own in words], key=np.count_nonzero)
+        if all(best):
+            return best
+    raise not_a_date(best.index(0), cells, where)
+
+
+def not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> InputError:
+    return InputError(
+        f"{where(row)} is {quoted(cells[row])}, which is not a date like the others. Correct or remove the row."
+    )
+
+
+def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """NaT where there is no such day. A two-digit year is the latest one that is not after next year."""
+    latest = datetime.date.today().year + 1
+    year = np.where(year < 100, latest - (latest - year) % 100, year)
+    first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    dates = first.astype("datetime64[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first) & (year >= 1600) & (year <= 2400)
+    return np.where(real, dates, np.datetime64("NaT"))
+
+
+def _in_order(dates: np.ndarray) -> bool:
+    steps = np.diff(dates.astype(int))
+    steps = steps[steps != 0]
+    return bool(max((steps > 0).sum(), (steps < 0).sum()) >= len(steps) - len(steps) // 200)
+
+
+def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str]) -> dict[str, np.ndarray]:
+    """The column in each order of its fields."""
+    dates = [f"{date[:4]} {date[4:6]} {date[6:]}" if len(date) == 8 and date.isdigit() else date for date in dates]
+    tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
+    fields = [[int(token) for token in own if token.isascii() and token.isdigit() and len(token) < 5] for own in tokens]
+    spelled = [row for row, own in enumerate(fields) if len(own) < 3 and len(own) < len(tokens[row])]
+    months = _month_numbers([tokens[k] for k in spelled], [cells[k] for k in spelled], lambda k: where(spelled[k]))
+    for row, month in zip(spelled, months):
+        fields[row] = [*fields[row][:1], month, *fields[row][1:]]
+    fields = [[*own, 1] if len(own) == 2 and own[0] > 1000 else own for own in fields]  # a month with no day
+    for row, own in enumerate(fields):
+        if len(own) != 3:
+            raise not_a_date(row, cells, where)
+    a, b, c = np.array(fields).T
+    named = np.isin(np.arange(len(cells)), spelled)
+    ymd, dmy = assemble(a, b, c), assemble(c, b, a)
+    # A four-digit year in front, or a month's name, means the same in any order.
+    mdy = np.where(named, dmy, assemble(c, a, b))
+    readings = {"dmy": np.where(a > 1000, ymd, dmy), "mdy": np.where(a > 1000, ymd, mdy)}
+    return readings if named.all() else readings | {"ymd": ymd}
+
+
+def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | None) -> pd.DatetimeIndex:
+    """The dates and times as written, with no time zone."""
+    dates, times = zip(*map(_without_time, cells))
+    readings = _readings(cells, list(dates), where)
+    if order is not None:
+        readings = {order: readings.get(order, readings["dmy"])}
+    valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
+    if not valid:
+        fewest_faults = min(map(np.isnat, readings.values()), key=np.count_nonzero)
+        raise not_a_date(int(fewest_faults.argmax()), cells, where)
+    first, *others = [days for days in valid.values() if _in_order(days)] or list(valid.values())
+    for other in others:
+        if (other != first).any():
+            row = int((other != first).argmax())
+            raise InputError(
+                f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows"
+                f" do not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
+            )
+    clocks = np.array(list(map(_microseconds, times)), "timedelta64[us]")
+    return pd.DatetimeIndex(first.astype("datetime64[us]") + clocks)
+
+
+def _microseconds(time: re.Match[str] | None) -> int:
+    if time is None:
+        return 0
+    hour = int(time["hour"]) % 12 + 12 * (time["half"][0] in "Pp") if time["half"] else int(time["hour"])
+    return round(1e6 * (3600 * hour + 60 * int(time["minute"]) + float(time["second"] or 0)))
+
+
+def is_time(cell: str) -> bool:
+    return bool(_TIME.fullmatch(cell))
+
+
+def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.DatetimeIndex, str]:
+    """Where the clocks go back and times come round again, all are put on the earliest row's clock, with a note."""
+    if not any(map(_offset, cells[:: max(1, len(cells) // 500)])):
+        return stamps, ""
+    offsets = pd.to_timedelta(list(map(_offset, cells)), "min")
+    instants = stamps - offsets
+    order = instants.argsort()
+    later, behind = np.diff(instants[order].asi8) > 0, np.diff(stamps[order].asi8) <= 0
+    if not (later & behind).any():
+        return stamps, ""
+    return instants + offsets[order[0]], f"all times given in {datetime.timezone(offsets[order[0]])}"
+
+
+def _offset(cell: str) -> int:
+    """Minutes ahead of UTC."""
+    time = _without_time(cell)[1]
+    if time is None or not time["sign"]:
+        return 0
+    return int(time["sign"] + "1") * min(60 * int(time["hours"]) + int(time["minutes"] or 0), 1439)

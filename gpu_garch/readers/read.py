@@ -1,0 +1,85 @@
+"""One reading of some files, which gives the returns and whatever goes with them."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from gpu_garch.data.ohlc import ROLES, bar_places
+from gpu_garch.data.provenance import ORIGIN, origin_of, side_by_side, with_warnings, without_attrs
+from gpu_garch.data.range_volatility import first_bar, from_bars
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.readers.columns.cells import NONE, Format
+from gpu_garch.readers.exogenous import Outside
+from gpu_garch.readers.panel import Member, all_members, one_member
+from gpu_garch.readers.returns import Choice
+
+logger = logging.getLogger("gpu_garch")
+
+
+class Wanted(NamedTuple):
+    """What to take from the files."""
+
+    columns: Sequence[str] = ()
+    all_columns: bool = False
+    outside: Outside = Outside()
+    bars: bool = False
+    """Whether each series' x must include the volatility of its bars."""
+    bars_if_any: bool = False
+    """Whether a series with no other x takes that, if its file allows."""
+
+
+def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> dict[str, Any]:
+    """`returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series."""
+    columns, all_columns = list(wanted.columns), wanted.all_columns
+    split = isinstance(sources, list | tuple) or (layout.ticker not in (None, NONE) and layout.series is None)
+    if all_columns and (columns or split):
+        raise InputError(
+            "all_columns (--all-columns) is for one wide file. Leave out --column, --ticker and the other files."
+        )
+    is_panel = split or all_columns or len(columns) > 1
+    if is_panel:
+        members = all_members(sources, layout, columns)
+        returns = members.returns(choice)
+        found, origins = {name: members.found[name] for name in returns}, origin_of(returns)["series"]
+    else:
+        member = one_member(sources, layout, columns[0] if columns else None)
+        returns = member.returns(choice)
+        found, origins = {returns.name: member}, {returns.name: origin_of(returns)}
+    for name, own in found.items():
+        logger.info("Read %s%s.", f"{name} from " if own.ticker else "", origins[name]["source"])
+    parts = wanted.outside.read(found, layout)
+    for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items():
+        if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
+            try:
+                other_x = parts["x"].get(name)
+                parts["x"] |= _with_bars(other_x, found[name], changes.dropna(), origins[name], wanted.bars)
+            except InputError as error:
+                if wanted.bars:
+                    raise
+                doubt = f"The range of {quoted(name)} was not used. {error}"
+                origins[name]["warnings"] += (doubt,)
+                with_warnings(returns, [doubt])
+    parts = {part: frames for part, frames in parts.items() if frames}
+    return {"returns": returns} | {part: frames if is_panel else frames[returns.name] for part, frames in parts.items()}
+
+
+def _with_bars(
+    x: pd.DataFrame | None, member: Member, returns: pd.Series, origin: dict[str, Any], is_needed: bool
+) -> dict[str, pd.DataFrame]:
+    """The series' x with one more column, by its name. It is empty where there are no bars."""
+    table, name = member.table, returns.name
+    places = table.roles if table.roles.get("close") == member.place else bar_places(table.numeric_names, member.place)
+    if places and origin["kind"] == "prices":
+        bars = table.frame(list(places.values()), member.rows).set_axis(list(places), axis=1).reindex(columns=ROLES)
+        if (bars["high"] - bars["low"]).any():
+            found = side_by_side([*([] if x is None else [x]), from_bars(bars, returns, name)])
+            found.attrs[ORIGIN] = origin_of(found) | first_bar(bars, returns)
+            return {name: found}
+    if is_needed:
+        raise InputError(
+            f"x_bars (--x-bars) needs closing prices with a high and a low beside them, and {table.title(member.place)}"
+            " is not that."
+        )
+    return {}

@@ -1,0 +1,183 @@
+"""From a table's column to returns, by what the column holds."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data import column_kinds
+from gpu_garch.data.coerce import root_mean_square
+from gpu_garch.data.provenance import ORIGIN, end_quotes
+from gpu_garch.data.quality import doubted_units, suspicions
+from gpu_garch.data.series import day_text
+from gpu_garch.data.spans import between
+from gpu_garch.data.units import LEVELS, UNITS, WHOLE
+from gpu_garch.errors import InputError, one_of, quoted
+from gpu_garch.readers.parsing.missing import coded
+from gpu_garch.readers.prices import has_midpoints, suspended
+from gpu_garch.readers.table import Table
+
+LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a user can say about the column to read."""
+
+    kind: str | None = None
+    simple: bool = False
+    units: str | None = None
+    start: Any = None
+    end: Any = None
+
+
+class _Reading(NamedTuple):
+    returns: pd.Series
+    units: str | None
+    how: str
+    """What was made of the column, with a place for the count."""
+    rows_used: int
+    warnings: list[str]
+    quotes: pd.Series | None = None
+    """The prices or levels, of which the returns are the changes."""
+
+
+def _kind(table: Table, place: int, values: np.ndarray, choice: Choice) -> str:
+    if choice.kind is not None:
+        return one_of("kind", choice.kind, KINDS)
+    name = table.names[place]
+    called_returns = column_kinds.named(name, column_kinds.RETURNS) or choice.simple
+    called_prices = (
+        column_kinds.named(name, column_kinds.ADJUSTED | column_kinds.CLOSE | column_kinds.LAST)
+        or place in table.roles.values()
+    )
+    if called_prices and not called_returns:
+        return "prices"
+    prices = column_kinds.looks_like_prices(values) or (len(values) < 20 and values.min() >= 0 and not called_returns)
+    if not prices and column_kinds.looks_like_levels(values):
+        raise _plainly_levels(table, place)
+    if prices != (called_returns or column_kinds.looks_like_returns(values)):
+        return "prices" if prices else "returns"
+    raise InputError(
+        f'It is unclear whether {table.title(place)} holds prices or returns. Set kind (--kind) to "prices", "returns"'
+        ' or "levels".'
+    )
+
+
+def _plainly_levels(table: Table, place: int) -> InputError:
+    return InputError(f"{table.title(place)} holds levels, not returns: each value is near the last. {LEVELS_CURE}")
+
+
+def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
+    """Percent log returns of prices, changes of levels, or the column's own returns. `attrs` holds what was found."""
+    if choice.units is not None:
+        one_of("units", choice.units, UNITS)
+    rows, title = table.ordered(place, all_rows), table.title(place)
+    values, warnings = table.column(place, rows), list(table.warnings)
+    if choice.kind in (None, "prices") and has_midpoints(table, place, rows):
+        count, values = (values < 0).sum(), values.abs()
+        warnings.append(
+            f"{title} is negative in {count:,} of its rows, which its returns show to be bid-ask midpoints."
+        )
+    is_code = coded(values.to_numpy())
+    warnings += table.code_warnings(place, all_rows, values[is_code].to_numpy())
+    values, rows = values[~is_code], rows[~is_code]
+    if len(values) < 2:
+        raise InputError(f"{title} has {len(values)} values, too few to use.")
+    kind = _kind(table, place, values.to_numpy(), choice)
+    returns, units, how, rows_used, more, quotes = KINDS[kind](table, place, rows, values, choice)
+    dated = isinstance(returns.index, pd.DatetimeIndex)
+    first, last = day_text(returns.index[0]), day_text(returns.index[-1])
+    span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
+    skipped = table.layout.skipped + len(all_rows) - rows_used
+    notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
+    warnings += [f"{title} {text}" for text in (*more, *suspicions(returns, units, kind == "prices"))]
+    returns.attrs[ORIGIN] = {
+        "source": f"{table.name}: {', '.join(filter(None, notes))}",
+        "kind": kind,
+        "file": table.name,
+        "labels": {values.name: table.label(place)},
+        "units": units,
+        "size": root_mean_square(returns.to_numpy()) or 1.0,
+        "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
+        "warnings": (*warnings, *doubted_units(returns, choice.units if kind == "returns" else None)),
+    }
+    return returns
+
+
+def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Choice) -> np.ndarray:
+    """Which values the changes from `start` to `end` need."""
+    kept = between(values.index, choice.start, choice.end, table.name)
+    kept[max(int(kept.argmax()) - 1, 0)] = True
+    if kept.sum() < 2:
+        raise InputError(f"{table.title(place)} has only one value between start and end, and a return needs two.")
+    return kept
+
+
+def change(quotes: pd.Series, units: str | None) -> pd.Series:
+    """Of levels as they are, and of prices as percent log returns."""
+    return (quotes.diff() if units == LEVELS else 100 * np.log(quotes).diff()).iloc[1:]
+
+
+def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if choice.simple or choice.units == "decimal":
+        raise InputError(
+            f"{table.title(place)} holds prices, which always give percent log returns. Drop simple (--simple) and"
+            " units (--units)."
+        )
+    warnings, idle = [], suspended(table, place, rows)
+    if idle.any():
+        warnings.append(f"is 0 in {idle.sum():,} of its rows, which were left out as times without trading.")
+        values, rows = values[~idle], rows[~idle]
+    kept = _with_the_one_before(table, place, values, choice)
+    for row in rows[kept & (values <= 0).to_numpy()]:
+        raise InputError(
+            f"{table.where(place, row)} is {table.numbers(place)[row]:g}, and a return needs a positive price. If that"
+            f" is a fault, remove the row. {LEVELS_CURE}"
+        )
+    if choice.kind is None and column_kinds.named(table.names[place], column_kinds.LEVELS):
+        warnings.append(f"was read as prices. {LEVELS_CURE}")
+    returns = change(values[kept], "percent")
+    return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings, values[kept])
+
+
+def _of_levels(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if choice.simple or choice.units:
+        raise InputError("Changes in levels keep the data's own units. Drop simple (--simple) and units (--units).")
+    levels = values[_with_the_one_before(table, place, values, choice)]
+    changes = change(levels, LEVELS)
+    if not np.isfinite(changes).all():
+        raise InputError(f"{table.title(place)} has values too large to subtract. Check the column.")
+    return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [], levels)
+
+
+def _of_returns(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+    if column_kinds.looks_like_levels(values.to_numpy()):
+        raise _plainly_levels(table, place)
+    kept, units = between(values.index, choice.start, choice.end, table.name), choice.units
+    if any(cell.endswith("%") for cell in table.cells(place)):
+        if units == "decimal":
+            raise InputError(f"{table.title(place)} has percent signs, and units is decimal. Drop units (--units).")
+        units = "percent"
+    if not choice.simple:
+        return _Reading(values[kept], units, "{:,} returns", len(rows), [])
+    returns = _from_simple(values[kept], table.lines[rows[kept]], units, table.name)
+    return _Reading(returns, units, "{:,} simple returns, made log returns", len(rows), [])
+
+
+KINDS = {"prices": _of_prices, "returns": _of_returns, LEVELS: _of_levels}
+
+
+def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name: str) -> pd.Series:
+    if units is None:
+        raise InputError(
+            'Turning simple returns into log returns needs their units. Set units (--units) to "percent" or "decimal".'
+        )
+    whole = WHOLE[units]
+    for row in np.flatnonzero(returns <= -whole):
+        raise InputError(
+            f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check"
+            " the row and the units."
+        )
+    return whole * np.log1p(returns / whole)

@@ -1,0 +1,95 @@
+"""A file as named columns of numbers, oldest row first."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data import column_kinds
+from gpu_garch.data.ohlc import find_bars
+from gpu_garch.data.provenance import side_by_side, with_warnings
+from gpu_garch.data.series import day_text
+from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.readers.columns.cells import Columns, Format
+from gpu_garch.readers.columns.date_column import find_timeline
+from gpu_garch.readers.columns.tickers import find_owners, several_series
+from gpu_garch.readers.formats.sources import series_name
+from gpu_garch.readers.parsing.missing import LETTER, coded
+
+
+class Table(Columns):
+    def __init__(self, source: Any, options: Format) -> None:
+        super().__init__(source, options)
+        timeline = find_timeline(self)
+        self.dates: pd.DatetimeIndex | None = timeline and timeline.stamps
+        if timeline:
+            self.numeric = [place for place in self.numeric if place not in timeline.places]
+            self.notes.append(timeline.note)
+        self.naming, self.owners = find_owners(self, self.dates)
+        self.numeric = [place for place in self.numeric if place != self.naming]
+        if not any(self.layout.names) and len(self.numeric) >= 4:
+            rows = self.in_time(next(iter(self.owners.values())))
+            self.roles = find_bars({place: self.numbers_if_any(place)[rows] for place in self.numeric[:12]})
+
+    @property
+    def numeric_names(self) -> dict[int, str]:
+        return {place: self.names[place] for place in self.numeric}
+
+    def in_time(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.dates is None else rows[np.argsort(self.dates[rows], kind="stable")]
+
+    def ordered(self, place: int, rows: np.ndarray) -> np.ndarray:
+        """The rows that have a value in this column, oldest first, with one for each date."""
+        values = self.numbers(place)
+        rows = self.in_time(rows[~np.isnan(values[rows])])
+        if self.dates is None:
+            return rows
+        repeats = np.flatnonzero(self.dates[rows[1:]] == self.dates[rows[:-1]])
+        for k in repeats[values[rows[repeats]] != values[rows[repeats + 1]]]:
+            a, b = rows[k : k + 2]
+            raise InputError(
+                f"{self.name}, lines {self.lines[a]} and {self.lines[b]}: {day_text(self.dates[a])} appears twice, with"
+                f" {quoted(self.names[place])} {values[a]:.10g} and {values[b]:.10g}. Remove one of the rows. If the"
+                " file holds several series, name its ticker column with ticker (--ticker)."
+            )
+        return np.delete(rows, repeats + 1)
+
+    def column(self, place: int, rows: np.ndarray) -> pd.Series:
+        index = pd.Index(rows) if self.dates is None else self.dates[rows].rename("date")
+        return pd.Series(self.numbers(place)[rows], index, name=self.names[place])
+
+    def title(self, place: int) -> str:
+        return f"{quoted(self.names[place])} in {self.name}"
+
+    def label(self, place: int) -> str:
+        """What to call a series whose column's name says nothing of it. Otherwise empty."""
+        if self.options.series is not None:
+            return str(self.options.series)
+        is_generic = column_kinds.named(self.names[place], column_kinds.KNOWN) or not self.layout.names[place]
+        return series_name(self.source) if is_generic and self.source != "-" else ""
+
+    def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
+        """Counts the letters among `rows`, and the numbers `codes`, that stand for missing values."""
+        blank = rows[np.isnan(self.numbers(place)[rows])]
+        letters = [cell for row in blank if LETTER.fullmatch(cell := self.layout.rows[row][place])]
+        found = [*(f"{code:.12g}" for code in codes), *letters]
+        if not found:
+            return []
+        return [
+            f"{self.title(place)} has a code for a missing value in {len(found):,} of its rows, which were left out:"
+            f" {listed(dict.fromkeys(found), 6)}."
+        ]
+
+    def frame(self, places: list[int], rows: np.ndarray) -> pd.DataFrame:
+        columns = []
+        for place in places:
+            values = self.column(place, self.ordered(place, rows))
+            is_code = coded(values.to_numpy())
+            columns.append(with_warnings(values[~is_code], self.code_warnings(place, rows, values[is_code].to_numpy())))
+        return with_warnings(side_by_side(columns), self.warnings)
+
+    def only_series(self) -> np.ndarray:
+        """The rows of the one series that is wanted."""
+        if self.naming is not None and len(self.owners) > 1:
+            raise several_series(self, self.naming, self.owners)
+        return next(iter(self.owners.values()))

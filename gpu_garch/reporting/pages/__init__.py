@@ -1,0 +1,1 @@
+"""Assembles tables, plots and text into a document, and renders it as HTML."""

@@ -1,0 +1,52 @@
+"""Plots of correlations, and of where a portfolio's risk comes from."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.reporting.plots.figures import BLUE, ORANGE, PALETTE, Figure, add_legend, single, time_axis
+from gpu_garch.reporting.text import printable
+
+MOST_NAMES, MOST_NUMBERS, LONGEST_NAME = 20, 6, 14
+
+
+def _label(name: str) -> str:
+    """Short, and never taken for a formula or a hidden legend entry."""
+    text = printable(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
+    return text.replace("$", r"\$").replace("_", " ").strip()
+
+
+def matrix(values: pd.DataFrame) -> Figure:
+    """Of many series, only evenly spaced ones are named."""
+    figure, axes = single("", "", "", 4.4)
+    image = axes.imshow(values, "RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
+    figure.colorbar(image, label="correlation", shrink=0.7)
+    places = np.arange(len(values))[:: -(-len(values) // MOST_NAMES)]
+    names = [_label(name) for name in values.index[places]]
+    axes.set_xticks(places, names, rotation=90, fontsize=9)
+    axes.set_yticks(places, names, fontsize=9)
+    if len(values) <= MOST_NUMBERS:
+        for (row, column), value in np.ndenumerate(values.to_numpy()):
+            colour = "white" if abs(value) > 0.6 else "black"
+            axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=9, color=colour)
+    return figure
+
+
+def histories(pairs: Sequence[pd.Series]) -> Figure:
+    figure, axes = single("", "", "correlation")
+    for own, colour in zip(pairs, PALETTE):
+        axes.plot(own, color=colour, linewidth=1, label=" and ".join(map(_label, own.name.split(" and "))))
+    time_axis(axes, pairs[0].index)
+    add_legend(figure)
+    return figure
+
+
+def shares(parts: pd.Series, name: str) -> Figure:
+    figure, axes = single("", f"share of the {name}, %", "", 1 + 0.26 * len(parts))
+    bars = axes.barh(range(len(parts)), 100 * parts, color=np.where(parts < 0, ORANGE, BLUE))
+    axes.bar_label(bars, fmt="%.1f", padding=3, fontsize=9)
+    axes.set_yticks(range(len(parts)), list(map(_label, parts.index)))
+    axes.set_ylim(len(parts) - 0.4, -0.6)
+    axes.margins(x=0.25)
+    return figure

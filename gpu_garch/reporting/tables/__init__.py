@@ -1,0 +1,1 @@
+"""Turns results into tables for a reader, and exports tables for other programs."""

@@ -1,0 +1,159 @@
+"""A backtest's summary as tables for a reader. `row` is what one of its returns is called, such as a day."""
+
+import pandas as pd
+
+from gpu_garch.reporting.findings import failures
+from gpu_garch.reporting.labels import confidence, level_name, marked, p_text
+from gpu_garch.reporting.pages.document import Section
+from gpu_garch.reporting.text import Cell
+from gpu_garch.validation.basel import NO_ZONE, YEAR, ZONES
+from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
+from gpu_garch.validation.summary import across_series
+from gpu_garch.validation.verdict import FAULTS, PASS
+
+LEGEND = (
+    "A breach is a loss beyond VaR. The verdict is one test, which fails 5% of right forecasts at most. It joins three:"
+    " of the count of breaches, of bursts of them, and of their depth against the expected shortfall (ES). ! marks a"
+    " p-value under 0.05; the verdict's allows for there being three. The zones are Basel's."
+)
+OVERLAP_LEGEND = " Periods overlap, so breaches come in runs even when forecasts are right. Every test allows for that."
+ASSUMED_TAIL_LEGEND = " Without PITs, the test of depth assumes the tail's shape, so its size is approximate."
+RANK_LEGEND = " Rank is by quantile loss; * marks the models that cannot be told from the best."
+TONES = dict(zip(ZONES, ("good", "doubtful", "bad"))) | {PASS: "good"} | dict.fromkeys(FAULTS, "bad")
+SHORT_FAULTS = dict(zip(FAULTS, ("too many", "too few", "clustered", "too deep")))
+MOST_FAILURES = 20
+OTHER_TESTS = {
+    "independence_p_mc": "Christoffersen\nindependence",
+    "conditional_p_mc": "conditional\ncoverage",
+    "dq_p_mc": "dynamic\nquantile",
+    "duration_p_mc": "duration",
+    "acerbi_szekely_p_mc": "Acerbi-\nSzekely",
+    "du_escanciano_p_mc": "Du-Escanciano\nmean",
+    "du_escanciano_conditional_p_mc": "Du-Escanciano\nmemory",
+}
+
+
+def _toned(text: str, key: str) -> Cell:
+    return Cell(text, TONES.get(key, "doubtful"))
+
+
+def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, ~(table.isna() | table.eq("n/a")).all()]
+
+
+def _zones(rows: pd.DataFrame) -> dict[str, list[Cell | str]]:
+    """Of the whole backtest, where it is too short to roll."""
+    if (rows["worst_zone"] == NO_ZONE).all():
+        return {"zone": [_toned(zone, zone) for zone in rows["traffic_light"]]}
+    return {
+        f"{name}\n{YEAR}": [
+            "n/a" if zone == NO_ZONE else _toned(f"{count:.0f} {zone}", zone)
+            for count, zone in zip(rows[f"{name}_250"], rows[f"{name}_zone"])
+        ]
+        for name in ("worst", "latest")
+    }
+
+
+def _verdicts(rows: pd.DataFrame, labels: dict[str, pd.Series], row: str) -> pd.DataFrame:
+    columns = {
+        **labels,
+        "verdict": rows["verdict"].map(lambda verdict: _toned(verdict.replace("day", row), verdict)),
+        "p": marked(rows["verdict_p"]),
+        f"breaches\n/ {row}s": rows["breaches"].astype(str) + "/" + rows["forecasts"].astype(str),
+        **_zones(rows),
+    }
+    return pd.DataFrame(columns)
+
+
+def _level_section(level: float, rows: pd.DataFrame, row: str) -> Section:
+    rows = rows.sort_values("rank", kind="stable")
+    parts = {"count\np": "kupiec_p_exact", "bursts\np": "burst_p", "depth\np": "depth_p"}
+    p_values = {name: marked(rows[p]) for name, p in parts.items()}
+    table = _verdicts(rows, {"model": rows["model"]}, row).assign(**p_values)
+    if len(rows) > 1:
+        stars = (rows["mcs_p"] > CONFIDENCE_SET_SIZE).map({True: "*", False: " "})
+        table["rank"] = (rows["rank"].map("{:.0f}".format) + stars).where(rows["rank"].notna(), "n/a")
+    return Section(f"{level_name(level)}: {rows['expected'].max():.1f} breaches expected", _without_blanks(table))
+
+
+def legend(summary: pd.DataFrame, horizon: int) -> str:
+    assumes_tail = (summary["depth_p"].notna() & summary["untested"].str.contains("PIT")).any()
+    return LEGEND + OVERLAP_LEGEND * (horizon > 1) + ASSUMED_TAIL_LEGEND * bool(assumes_tail)
+
+
+def verdict_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
+    """For one series: a table of its models for each level."""
+    *sections, last = (_level_section(level, rows, row) for level, rows in summary.groupby("level", sort=False))
+    return [*sections, last._replace(note=legend(summary, horizon) + RANK_LEGEND * (summary["model"].nunique() > 1))]
+
+
+def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
+    """For one series: what each model's forecasts would cost in capital, and the scores of its volatility."""
+    by_model = summary.groupby("model", sort=False)
+    columns = {
+        f"mean {name}\nat {confidence(level)}": rows.set_index("model")[f"mean_{name}"]
+        for level, rows in summary.groupby("level", sort=False)
+        for name in ("VaR", "ES")
+    }
+    columns |= {"QLIKE": by_model["qlike"].first(), "squared\nerror": by_model["squared_error"].first()}
+    table = pd.DataFrame(columns, summary["model"].unique()).dropna(axis=1, how="all")
+    note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." * ("QLIKE" in table)
+    return [Section("Mean forecasts", table.rename_axis("model").reset_index(), note)] if table.shape[1] else []
+
+
+def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Section]:
+    """For one series: every other test and score."""
+    keys = summary[["model"]].assign(VaR=summary["level"].map(confidence))
+    reasons = dict.fromkeys("; ".join(summary["untested"]).split("; "))
+    untested = "; ".join(filter(None, reasons)).replace("day", row).replace("_", " ")
+    p_values = summary[list(OTHER_TESTS)].apply(marked).rename(columns=OTHER_TESTS)
+    scores = {"quantile_loss": "quantile\nloss", "joint_loss": "joint VaR\nand ES loss", "log_score": "log\nscore"}
+    losses, note = summary[list(scores)].rename(columns=scores), "Lower losses and higher log scores are better."
+    if summary["model"].nunique() > 1:
+        losses["Diebold-Mariano\np"], losses["confidence\nset p"] = (summary[p].map(p_text) for p in ("dm_p", "mcs_p"))
+        note += f" Diebold-Mariano is against {benchmark}."
+    caution = "Monte Carlo p-values. They are no part of the verdict, and among so many some fail by chance."
+    caution += f" A test that is missing is not a pass: {untested}." if untested else ""
+    return [
+        Section("More tests", _without_blanks(keys.join(p_values)), caution),
+        Section("Scores", _without_blanks(keys.join(losses)), note),
+    ]
+
+
+def failure_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
+    """For a panel."""
+    failed = failures(summary)
+    rows = failed.head(MOST_FAILURES)
+    labels = {"series": rows["series"], "model": rows["model"], "VaR": rows["level"].map(confidence)}
+    title = "Failures" if len(rows) == len(failed) else f"The clearest {len(rows)} of {len(failed):,} failures"
+    note = legend(summary, horizon)
+    return [Section(title, _without_blanks(_verdicts(rows, labels, row)), note)] if len(rows) else []
+
+
+def across_section(summary: pd.DataFrame) -> Section:
+    rows = across_series(summary)
+    columns = {
+        "model": rows["model"],
+        "VaR": rows["level"].map(confidence),
+        "series\npassed": rows["passed"].astype(str) + "/" + rows["series"].astype(str),
+        "failures\nby chance": rows["chance_failures"].map("{:.1f}".format),
+        "breach\nrate": rows["breach_rate"].map("{:.2%}".format),
+        "mean\nrank": rows["mean_rank"].map("{:.2f}".format),
+        "loss over\nthe best": rows["relative_loss"].map("{:.3f}".format),
+    }
+    note = "Ranks and losses are by quantile loss within each series."
+    return Section("Models across series", pd.DataFrame(columns), note)
+
+
+def grid_section(summary: pd.DataFrame, row: str) -> Section:
+    """A row for each series, those with the most failures first, and a column for each model and level."""
+    texts = summary["verdict"].map(lambda verdict: SHORT_FAULTS.get(verdict, verdict.replace("day", row)))
+    cells = summary.assign(
+        cell=list(map(_toned, texts, summary["verdict"])),
+        heading=summary["model"] + "\n" + summary["level"].map(confidence),
+        failed=summary["verdict"].isin(FAULTS),
+    )
+    order = cells.groupby("series", sort=False)["failed"].sum().sort_values(ascending=False, kind="stable").index
+    table = cells.pivot(index="series", columns="heading", values="cell").loc[order, cells["heading"].unique()]
+    note = "Each failure says what was wrong with the breaches. The series with the most failures come first."
+    return Section("Overview by series", table.rename_axis(columns=None).reset_index(), note)

@@ -1,0 +1,111 @@
+"""A forecast's table in a risk analyst's words. `step` is the period of its data, such as a day."""
+
+import pandas as pd
+
+from gpu_garch.data.series import day_text
+from gpu_garch.reporting.labels import confidence, level_name
+from gpu_garch.reporting.pages.document import Section
+from gpu_garch.reporting.text import cell_text, money_text
+from gpu_garch.statuses import OK
+
+UNITS = {
+    "percent": "log returns in percent",
+    "decimal": "log returns, as decimals",
+    "levels": "changes in the data's own units",
+    "money": "profit and loss, in the money of the positions",
+}
+
+
+def _cells(values: pd.Series, form: object = cell_text) -> pd.Series:
+    """A figure that does not apply is left blank."""
+    return values.map(form, na_action="ignore").astype(object).fillna("")
+
+
+def _labels(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
+    """Those that tell the rows apart."""
+    columns = {"series": rows["series"], "model": rows["model"], "from": rows["origin"], f"{step}s": rows["horizon"]}
+    return {name: values for name, values in columns.items() if values.nunique() > 1}
+
+
+def _volatilities(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
+    own = {f"last {step}'s\nown": _cells(rows["volatility_day"])} if rows["horizon"].max() > 1 else {}
+    name = "cumulative\nvolatility" if own else "volatility"
+    return {name: _cells(rows["volatility"]), **own, "annualised": _cells(rows["volatility_annual"])}
+
+
+def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
+    interval = _cells(rows["VaR_low"]) + " to " + _cells(rows["VaR_high"])
+    columns = {
+        "VaR": _cells(rows["VaR"]),
+        "ES": _cells(rows["ES"]),
+        "95% interval\nof VaR": interval.where(rows["VaR_low"].notna(), ""),
+    }
+    if position:
+        for name in ("VaR", "ES"):
+            columns[f"loss at\n{name}"] = _cells(rows[f"{name}_money"], lambda loss: money_text(loss, position))
+            columns[f"{name} loss\nin %"] = _cells(rows[f"{name}_percent"], "{:.2f}%".format)
+    if "diversification" in rows:
+        columns["VaR,\nundiversified"] = _cells(rows["VaR_undiversified"])
+    if (rows["exploded"] > 0).any():
+        columns["paths\nexploded"] = _cells(rows["exploded"], "{:.3%}".format)
+    return columns | ({"status": rows["status"]} if (rows["status"] != OK).any() else {})
+
+
+def _section(title: str, columns: dict[str, pd.Series]) -> Section:
+    return Section(title, pd.DataFrame({name: values for name, values in columns.items() if (values != "").any()}))
+
+
+def sections(rows: pd.DataFrame, position: float | None, step: str) -> list[Section]:
+    """One table where each level has one row, and otherwise one of volatility and one for each level."""
+    labels, levels = _labels(rows, step), rows.groupby("level", sort=False)
+    risks, volatilities = _risks(rows, position), _volatilities(rows, step)
+    if not labels:
+        found = [_section("", {"level": rows["level"].map("{:g}".format)} | volatilities | risks)]
+    else:
+        parts = [("Volatility", volatilities, next(iter(levels.groups.values())))]
+        parts += [(level_name(level), risks, own.index) for level, own in levels]
+        found = [
+            _section(title, {name: values[index] for name, values in (labels | columns).items()})
+            for title, columns, index in parts
+        ]
+    return [section for section in found if section.table.shape[1]]
+
+
+def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, per_year: set[float], step: str) -> str:
+    measure = UNITS.get(str(*units)) if len(units) == 1 else None
+    measure = measure or "log returns in the units of the data"
+    span = ", of the whole period" if rows["horizon"].max() > 1 else ""
+    sign = "and" if rows["side"].iloc[0] == "long" else "with the sign turned:"
+    words = [f"Volatility, VaR and expected shortfall (ES) are {measure}{span}, {sign} a loss is negative."]
+    if position:
+        words.append(f"Losses are in money, and in percent of the position of {money_text(position, position)}.")
+    if years := sorted(own for own in per_year if own == own):
+        count = f"{years[0]:,.0f}" + (f" to {years[-1]:,.0f}" if len(years) > 1 else "")
+        words.append(f"By the dates, a year has {count} {step}s.")
+    return " ".join(words)
+
+
+def title(rows: pd.DataFrame, position: float | None, first_title: str) -> str:
+    series, models, origins = (rows[name].dropna().unique() for name in ("series", "model", "origin"))
+    subject = first_title if len(series) == 1 else f"{len(series):,} series"
+    origin = f" from {day_text(origins[0])}" if len(origins) == 1 else ""
+    size = f" {money_text(position, position)}" if position else ""
+    model = models[0] if len(models) == 1 else f"{len(models)} models"
+    return f"Forecast of {subject}{origin}: {model}, {rows['side'].iloc[0]}{size}"
+
+
+def findings(rows: pd.DataFrame, position: float | None, units: set[str | None], step: str) -> list[str]:
+    """The figures at the longest horizon and the strictest level. Of several forecasts, the largest."""
+    is_last = (rows["horizon"] == rows["horizon"].max()) & (rows["level"] == rows["level"].min())
+    last = rows[is_last].dropna(subset="VaR")
+    if last.empty:
+        return []
+    own = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]
+    if position:
+        var, shortfall = (f"a loss of {money_text(own[f'{name}_money'], position)}" for name in ("VaR", "ES"))
+    else:
+        var, shortfall = (cell_text(own[name]) + "%" * (units == {"percent"}) for name in ("VaR", "ES"))
+    span = f"the next {step}" if own["horizon"] == 1 else f"the next {own['horizon']} {step}s"
+    labels = ", ".join(own[name] for name in ("series", "model") if last[name].nunique() > 1)
+    subject = f"largest {confidence(own['level'])} VaR ({labels})" if labels else f"{confidence(own['level'])} VaR"
+    return [f"Over {span}, the {subject} is {var}, and the expected shortfall beyond it is {shortfall}."]

@@ -1,0 +1,1 @@
+"""The error distributions: densities, tails, moments, quantiles and random draws."""

@@ -1,0 +1,122 @@
+"""Turns a kernel into a compiled loop over items, cached on disk."""
+
+import logging
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, get_args, get_origin
+
+import llvmlite.binding
+from numba import config, njit, typeof, types
+from numba.core.registry import cpu_target
+
+from garch_kernels.backend import Recipe
+from garch_kernels.folders import enable_caching, index_file, is_cached
+from garch_kernels.jit import teams
+from garch_kernels.jit.decorators import bound_copy, implement
+from garch_kernels.jit.shortcuts import lean_compiler, load_cached
+from garch_kernels.numerics import elementary, polynomials
+
+logger = logging.getLogger("gpu_garch")
+_compiling = threading.Lock()
+_loops: dict[Callable[..., None], Callable[..., None]] = {}
+
+kernel: Callable[..., None]
+
+_form: Callable[..., Any]
+for _form in (polynomials.log, polynomials.log1p, polynomials.exp, polynomials.expm1):
+    implement(getattr(elementary, _form.__name__), _form, "cpu")
+for _form in teams.PRIMITIVES:
+    implement(_form, _form, "cpu")
+
+
+def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
+    for item in range(first, last):
+        kernel(item, *arguments)  # noqa: F821  (each copy of this function gets its own)
+
+
+def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """`loop(first, last, arguments)`, which releases the GIL. A kernel's argument types never vary."""
+    if body not in _loops:
+        _compile(body, typeof(arguments), announced=body.__code__.co_name)
+    return _loops[body]
+
+
+def compile_ahead(recipe: Recipe) -> None:
+    body = recipe.kernel()
+    _compile(body, types.BaseTuple.from_types(list(annotated_types(body).values())))
+
+
+def annotated_types(body: Callable[..., None]) -> dict[str, Any]:
+    """The numba type of each of a kernel's arguments after its item, from their annotations."""
+    _, *annotations = body.__annotations__.items()
+    return {name: _numba_type(annotation) for name, annotation in annotations if name != "return"}
+
+
+def _numba_type(annotation: Any) -> Any:
+    if annotation in (bool, int, float):
+        return typeof(annotation(0))
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types(list(map(_numba_type, annotation.__annotations__.values())), annotation)
+    if get_origin(annotation) is tuple:
+        return types.BaseTuple.from_types(list(map(_numba_type, get_args(annotation))))
+    kind, dimensions = annotation.__metadata__
+    return types.Array(_numba_type(kind), dimensions, "C")
+
+
+def is_compiled(body: Callable[..., None]) -> bool:
+    """In this process, or in the cache."""
+    return body in _loops or is_cached(_dispatcher(body))
+
+
+def is_shareable(body: Callable[..., None]) -> bool:
+    """Whether another process can compile it for this one."""
+    return index_file(_dispatcher(body)) is not None
+
+
+def unchecked(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+    """As `compiled`, but it checks the types of these arguments only, and trusts later ones to have the same."""
+    loop: Any = compiled(body, arguments)
+    return loop.get_overload((typeof(0), typeof(0), typeof(arguments)))
+
+
+def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
+    """`body(item, *arguments)` for every item, on this thread."""
+    compiled(body, arguments)(0, items, arguments)
+
+
+@cache
+def _dispatcher(body: Callable[..., None]) -> Any:
+    loop = bound_copy(_loop, body, processor=str(cpu_target.target_context.codegen().magic_tuple()))
+    # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
+    dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
+    enable_caching(dispatcher, config)
+    return dispatcher
+
+
+def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> None:
+    """Or load it from the cache. `arguments` is their numba type."""
+    with _compiling:
+        if body in _loops:
+            return
+        dispatcher = _dispatcher(body)
+        signature = (typeof(0), typeof(0), arguments)
+        if not load_cached(dispatcher, signature):
+            if announced:
+                logger.info('Compiling the kernel "%s", once.', announced)
+            try:
+                with lean_compiler():
+                    dispatcher.compile(signature)
+            except OSError:
+                if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed
+                    raise
+        dispatcher.disable_compile()
+        _loops[body] = dispatcher
+
+
+def vector_bits() -> int:
+    """The width of the widest vector instructions that this processor has."""
+    features = llvmlite.binding.get_host_cpu_features()
+    if features.get("avx512f"):
+        return 512
+    return 256 if features.get("avx") else 128

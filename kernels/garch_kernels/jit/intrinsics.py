@@ -1,0 +1,250 @@
+"""Moves between arrays, the stack and tuples, unrolled at compile time.
+
+A lane's state is a tuple, so that it lives in registers. Python cannot loop over a tuple without hiding its
+length from the vectoriser, so these few operations emit their instructions directly.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from llvmlite.ir import FunctionType, InlineAsm
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from garch_kernels.jit.decorators import Floats, formula_for
+
+
+def _reinterpret(source: Any, target: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target))
+
+    return target(source), emit
+
+
+@intrinsic
+def to_bits(_: Any, value: Any) -> Any:
+    return _reinterpret(types.float64, types.uint64)
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    return _reinterpret(types.uint64, types.float64)
+
+
+@intrinsic
+def select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, with no branch to mispredict, or for the optimiser to move a store into."""
+    kind = types.intp if isinstance(chosen, types.Integer) and isinstance(otherwise, types.Integer) else types.float64
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        result = builder.select(*arguments)
+        result.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return result
+
+    return kind(types.boolean, kind, kind), emit
+
+
+@intrinsic
+def add_in_any_order(_: Any, total: Any, term: Any) -> Any:
+    """`total + term`, where a loop of these may be regrouped into vector sums."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.fadd(*arguments, flags=["reassoc", "contract"])
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def greater_in_any_order(_: Any, kept: Any, other: Any) -> Any:
+    """The maximum of two numbers that are not NaN, where a loop of these may be regrouped into vectors."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        flags = [] if on_gpu(builder) else ["nnan", "nsz"]  # NVVM's older dialect has no flags on a select
+        return builder.select(builder.fcmp_ordered(">", *arguments, flags=flags), *arguments, flags=flags)
+
+    return types.float64(types.float64, types.float64), emit
+
+
+@intrinsic
+def widened(_: Any, lowest: Any, highest: Any, value: Any) -> Any:
+    """The range from `lowest` to `highest`, widened to take in a variance.
+
+    A GPU compares doubles on the same scarce units that multiply them, so there this compares their upper 32 bits as
+    integers. Those keep the order of positive numbers to one part in a million, and put any other outside them all.
+    """
+    result = types.UniTuple(types.float64, 2)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        double, word, half = (context.get_value_type(kind) for kind in (types.float64, types.int64, types.int32))
+
+        def extreme(sign: str, name: str, kept: Any, other: Any) -> Any:
+            if not on_gpu(builder):
+                return builder.select(builder.fcmp_ordered(sign, other, kept), other, kept)
+            uppers = [builder.trunc(builder.lshr(builder.bitcast(x, word), word(32)), half) for x in (kept, other)]
+            # As a compare and a select, it would take four times the instructions.
+            instruction = InlineAsm(FunctionType(half, [half, half]), f"{name}.s32 $0, $1, $2;", "=r,r,r")
+            return builder.bitcast(builder.shl(builder.zext(builder.call(instruction, uppers), word), word(32)), double)
+
+        ends = [extreme("<", "min", arguments[0], arguments[2]), extreme(">", "max", arguments[1], arguments[2])]
+        return context.make_tuple(builder, result, ends)
+
+    return result(types.float64, types.float64, types.float64), emit
+
+
+@intrinsic
+def prefer_wide_vectors(_: Any) -> Any:
+    """Let the calling function's loops use 512-bit vectors, which on Intel's processors LLVM avoids unless asked."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        if not on_gpu(builder):
+            # llvmlite refuses to add an attribute that it does not know, but prints whatever is in its set.
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@intrinsic
+def add_products(_: Any, total: Any, weights: Any, values: Any) -> Any:
+    """`total + weights[0] * values[0] + ...`, as far as the shorter tuple goes."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        result = arguments[0]
+        for k in range(min(len(weights), len(values))):
+            pair = (builder.extract_value(argument, k) for argument in arguments[1:])
+            result = builder.fadd(result, builder.fmul(*pair, flags=["contract"]), flags=["contract"])
+        return result
+
+    return types.float64(types.float64, weights, values), emit
+
+
+@intrinsic(prefer_literal=True)
+def repeated(_: Any, value: Any, count: Any) -> Any:
+    """A tuple of `count` copies of `value`. The count is a compile-time constant."""
+    result = types.Tuple([types.float64] * count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return context.make_tuple(builder, result, [arguments[0]] * len(result))
+
+    return result(types.float64, count), emit
+
+
+@intrinsic(prefer_literal=True)
+def take(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
+    """`tuple(array.flat[first::stride][:count])` of a contiguous array. The count is a compile-time constant."""
+    result = types.Tuple([array.dtype] * count.literal_value)
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        places = _places(builder, data, arguments[1], arguments[2], len(result))
+        return context.make_tuple(builder, result, [builder.load(place) for place in places])
+
+    return result(array, types.intp, types.intp, count), emit
+
+
+@intrinsic
+def give(_: Any, pointer: Any, stride: Any, values: Any) -> Any:
+    """`pointer[::stride] = values`, for a tuple of floats."""
+
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        places = _places(builder, arguments[0], context.get_constant(types.intp, 0), arguments[1], len(values))
+        for k, place in enumerate(places):
+            builder.store(builder.extract_value(arguments[2], k), place)
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp, values), emit
+
+
+@cache
+def pairwise(function: Callable[[float, float, float], float], count: int) -> Callable[..., Floats]:
+    """`each(firsts, seconds, shared)` is the tuple of `function(first, second, shared)`, for tuples of this length."""
+    half = count // 2
+    # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
+    lower, upper = (pairwise(function, half), pairwise(function, count - half)) if half else (None, None)
+
+    @formula_for(f"{function.__name__}_{count}")
+    def each(firsts: Floats, seconds: Floats, shared: float) -> Floats:
+        if lower is None or upper is None:
+            return (function(firsts[0], seconds[0], shared),)
+        return lower(firsts[:half], seconds[:half], shared) + upper(firsts[half:], seconds[half:], shared)
+
+    @formula_for(function.__name__)
+    def none(firsts: Floats, seconds: Floats, shared: float) -> Floats:
+        return ()
+
+    return each if count else none
+
+
+class Shelves(NamedTuple):
+    """Stack storage for one record a lane, laid out so that the same field of adjacent lanes is adjacent."""
+
+    shelf: Callable[..., Any]
+    """`shelf(example)`: room for records that are nested tuples of floats, shaped like the example."""
+    put: Callable[..., Any]
+    """`put(shelf, lane, record)`"""
+    get: Callable[..., Any]
+    """`get(shelf, lane)`"""
+
+
+@cache
+def shelves(width: int) -> Shelves:
+    """Storage for `width` lanes. With one lane, as on the GPU, it all becomes registers."""
+
+    def fields(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+        data, stride = builder.extract_value(arguments[0], 0), context.get_constant(types.intp, width)
+        return _places(builder, data, arguments[1], stride, len(list(_paths(signature.args[0][1]))))
+
+    @intrinsic
+    def shelf(_: Any, example: Any) -> Any:
+        result = types.Tuple([types.CPointer(types.float64), example])
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            data = reserve(context, builder, width * len(list(_paths(example))))
+            return context.make_tuple(builder, result, [data, context.get_constant_null(example)])
+
+        return result(example), emit
+
+    @intrinsic
+    def put(_: Any, shelf: Any, lane: Any, record: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+                builder.store(builder.extract_value(arguments[2], path), place)
+            return context.get_dummy_value()
+
+        return types.none(shelf, types.intp, shelf[1]), emit
+
+    @intrinsic
+    def get(_: Any, shelf: Any, lane: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            record = context.get_constant_null(shelf[1])
+            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+                record = builder.insert_value(record, builder.load(place), path)
+            return record
+
+        return shelf[1](shelf, types.intp), emit
+
+    return Shelves(shelf, put, get)
+
+
+def on_gpu(builder: Any) -> bool:
+    return builder.module.triple.startswith("nvptx")
+
+
+def reserve(context: Any, builder: Any, count: int) -> Any:
+    return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=count)
+
+
+def _places(builder: Any, data: Any, first: Any, stride: Any, count: int) -> list[Any]:
+    start = builder.gep(data, [first], inbounds=True)
+    return [builder.gep(start, [builder.mul(stride, stride.type(k))], inbounds=True) for k in range(count)]
+
+
+def _paths(record: Any, prefix: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
+    """The indices that lead to each float in a nested tuple type."""
+    if not isinstance(record, types.BaseTuple):
+        yield prefix
+        return
+    for k, field in enumerate(record):
+        yield from _paths(field, (*prefix, k))

@@ -1,0 +1,133 @@
+"""Which parts a model has, and the order in which kernels expect its parameters."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.equations import EQUATIONS
+from garch_kernels.equations.equation import Equation
+from garch_kernels.equations.means import AR, COEF, MA, MU, PREMIUM, invertibility
+from garch_kernels.equations.regimes import with_regimes
+from garch_kernels.equations.transforms import power_parameter
+from garch_kernels.parameters import Limit, Parameter, lagged, numbered
+
+PLACES = ("returns", "lag", "variance")
+"""Where a transform may go."""
+
+
+class Structure(NamedTuple):
+    """Everything about a model that changes its compiled code. An empty transform is the identity."""
+
+    equation: str = "garch"
+    shock_lags: int = 1
+    variance_lags: int = 1
+    errors: str = "normal"
+    exog: int = 0
+    const: bool = False
+    ar: int = 0
+    ma: int = 0
+    inmean: bool = False
+    reg: int = 0
+    regimes: bool = False
+    returns: str = ""
+    lag: str = ""
+    variance: str = ""
+    returns_only: bool = False
+    """Whether log L leaves out the part that models x."""
+
+    @property
+    def record(self) -> Equation:
+        """The variance equation, at this order and with any regimes."""
+        equation = EQUATIONS[self.equation]
+        if self.regimes:
+            return with_regimes(equation, self.errors)
+        return equation.of_order(self.shock_lags, self.variance_lags) if equation.of_order else equation
+
+    @property
+    def table(self) -> Mapping[str, Parameter]:
+        """Every parameter, in kernel order."""
+        return _table(self)
+
+    @property
+    def parameters(self) -> list[str]:
+        return list(self.table)
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The kind of each parameter: `alpha` for both `alpha` and `alpha_2`."""
+        return _kinds(self)
+
+    @property
+    def limits(self) -> tuple[Limit, ...]:
+        return (*self.record.limits, invertibility(tuple(numbered("ma", self.ma)))) if self.ma else self.record.limits
+
+    def span(self, *kinds: str) -> tuple[int, int]:
+        """Where the parameters of some adjacent kinds begin and end. (0, 0) if there are none."""
+        places = [place for place, kind in enumerate(self.kinds) if kind in kinds]
+        return (places[0], places[-1] + 1) if places else (0, 0)
+
+    def place(self, *kinds: str) -> int:
+        """Of the first parameter of these kinds. An absent one has place 0, where kernels read it and do not use it."""
+        return self.span(*kinds)[0]
+
+    @property
+    def unrolled(self) -> bool:
+        return self.record.unrolled and not (self.lag or self.inmean)
+
+    @property
+    def shocks_vary(self) -> bool:
+        """Whether they depend on the parameters."""
+        return self.const or bool(self.returns)
+
+    @property
+    def reads_future_x(self) -> bool:
+        """For paths of many days. An equation that models x always simulates its own."""
+        return bool(self.exog) and not self.record.measurement
+
+    @property
+    def draws_x(self) -> bool:
+        """Whether paths can do without the x of the days ahead, by drawing it as a multiple of σ."""
+        return self.exog == 1 and self.record.x_is_volatility
+
+    @property
+    def needs_future_x(self) -> bool:
+        return self.reads_future_x and not self.draws_x
+
+    @property
+    def transformed(self) -> bool:
+        return bool(self.returns or self.lag or self.variance)
+
+    @property
+    def day_cost(self) -> float:
+        """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
+        return max(self.record.day_cost, 5.0 * (self.transformed or self.inmean))
+
+    @property
+    def label(self) -> str:
+        """An identifier that no other structure has."""
+        return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in self)
+
+
+@cache
+def _table(structure: Structure) -> dict[str, Parameter]:
+    equation = structure.record
+    table = {**equation.parameters, **ERRORS[structure.errors].parameters}
+    for kind, parameter, count in (
+        ("exog", equation.exog, structure.exog),
+        ("mu", MU, structure.const),
+        ("ar", AR, structure.ar),
+        ("coef", COEF, structure.reg),
+        ("ma", MA, structure.ma),
+        ("premium", PREMIUM, structure.inmean),
+    ):
+        if parameter and count:
+            table |= lagged(kind, parameter, count)
+    transforms = {place: getattr(structure, place) for place in PLACES}
+    return table | {f"lambda_{place}": power_parameter(place, name) for place, name in transforms.items() if name}
+
+
+@cache
+def _kinds(structure: Structure) -> tuple[str, ...]:
+    return tuple(re.sub(r"_\d+$", "", name) for name in structure.table)

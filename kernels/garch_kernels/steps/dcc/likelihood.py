@@ -1,0 +1,172 @@
+"""The likelihood of many series' standardised residuals, z[series, day].
+
+It is the sum over each block of `size` neighbouring series. One block of them all gives the full likelihood, and
+blocks of two give the composite likelihood of Pakel, Shephard, Sheppard and Engle (2021).
+
+A team takes some lanes of one block of one job. On the GPU each lane has a *crew* of threads, which share out the rows
+of its matrices, and keep them in shared memory.
+"""
+
+import math
+from typing import NamedTuple
+
+from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, Vector, formula
+from garch_kernels.jit.intrinsics import select
+from garch_kernels.jit.pointers import Pointer, at, tile_scratch, tile_width
+from garch_kernels.jit.teams import team_rank, team_size, team_wait
+from garch_kernels.numerics.elementary import log, log1p
+from garch_kernels.steps.dcc.recursion import NU, A, B, covariance, next_entry, triangle
+from garch_kernels.steps.likelihood.jobs import LOGLIK, job_at
+
+SINGULAR = 1e10
+"""A series that the others explain but for one part in so many has no density."""
+
+
+class Tile(NamedTuple):
+    """One thread's lanes. Each entry of their matrices is a row of lanes."""
+
+    lanes: int
+    size: int
+    levels: Pointer
+    """Q̄, which is the same for every lane."""
+    q: Pointer
+    factor: Pointer
+    """Cholesky's of Q, with the diagonal squared. One more row solves it for the day's residuals."""
+    rank: int
+    crew: int
+
+
+@formula
+def work_size(size: int, lanes: int) -> int:
+    """For one tile of so many lanes."""
+    return triangle(size, 0) * (1 + lanes) + triangle(size + 1, 0) * lanes
+
+
+@formula
+def entry(tile: Tile, matrix: Pointer, row: int, column: int) -> Pointer:
+    return at(matrix, triangle(row, column) * tile.lanes)
+
+
+@formula
+def own_rows(tile: Tile, first: int, last: int) -> range:
+    """This thread's share of them."""
+    return range(first + tile.rank, last, tile.crew)
+
+
+@formula
+def begin(tile: Tile, z: Pointer, stride: int, days: int) -> None:
+    for row in own_rows(tile, 0, tile.size):
+        for column in range(row + 1):
+            level = tile.levels[triangle(row, column)] = covariance(at(z, row * stride), at(z, column * stride), days)
+            for i in range(tile.lanes):
+                entry(tile, tile.q, row, column)[i] = level
+
+
+@formula
+def move_on(tile: Tile, z: Pointer, stride: int, has_news: bool, a: Pointer, b: Pointer) -> None:
+    """Take Q on to the day that `z` points at. `factor` becomes a copy of it, above that day's scaled residuals."""
+    for row in own_rows(tile, 0, tile.size):
+        for column in range(row + 1):
+            level = tile.levels[triangle(row, column)]
+            product = z[row * stride - 1] * z[column * stride - 1] if has_news else 0.0
+            own, copy = entry(tile, tile.q, row, column), entry(tile, tile.factor, row, column)
+            for i in range(tile.lanes):
+                own[i] = copy[i] = next_entry(own[i], level, product, a[i], b[i])
+        variance, solved = entry(tile, tile.q, row, row), entry(tile, tile.factor, tile.size, row)
+        residual = z[row * stride]
+        for i in range(tile.lanes):
+            solved[i] = math.sqrt(variance[i]) * residual
+    team_wait()
+
+
+@formula
+def eliminate(tile: Tile, column: int, pivots: Pointer) -> None:
+    """Finish one column of `factor`, given those before it. `pivots` get the inverse of its diagonal entry."""
+    for row in own_rows(tile, column, tile.size + 1):
+        own = entry(tile, tile.factor, row, column)
+        for k in range(column):
+            left, above = entry(tile, tile.factor, row, k), entry(tile, tile.factor, column, k)
+            for i in range(tile.lanes):
+                own[i] -= left[i] * above[i]
+    team_wait()
+    for i in range(tile.lanes):
+        pivots[i] = 1 / math.sqrt(entry(tile, tile.factor, column, column)[i])
+    for row in own_rows(tile, column + 1, tile.size + 1):
+        own = entry(tile, tile.factor, row, column)
+        for i in range(tile.lanes):
+            own[i] *= pivots[i]
+    team_wait()
+
+
+@formula
+def one_day(tile: Tile, precision: Pointer, distance: Pointer) -> None:
+    """1/det R, and z′R⁻¹z."""
+    pivots = tile_scratch(1)
+    for i in range(tile.lanes):
+        precision[i], distance[i] = 1.0, 0.0
+    for column in range(tile.size):
+        eliminate(tile, column, pivots)
+        variance, solved = entry(tile, tile.q, column, column), entry(tile, tile.factor, tile.size, column)
+        for i in range(tile.lanes):
+            own = variance[i] * pivots[i] * pivots[i]
+            precision[i] *= select(own < SINGULAR, own, math.nan)
+            distance[i] += solved[i] * solved[i]
+    team_wait()
+
+
+@formula
+def log_peak(nu: float, size: int) -> float:
+    """Of Student's t in so many dimensions, with unit variances."""
+    return math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - size / 2 * log(math.pi * (nu - 2))
+
+
+@formula
+def block_likelihood(
+    item: int, room: Vector, z: Matrix, size: int, threads_a_lane: int, jobs: IntMatrix, theta: Cube, out: Cube
+) -> None:
+    """Reads theta[source, parameter, lane], and writes out[job, block, lane]. Without nu, z is normal.
+
+    The room has the `work_size` of each of the team's tiles. Crews that have no lane of their own repeat the last.
+    """
+    (_, blocks, n_lanes), stride, is_t = out.shape, z.shape[1], theta.shape[1] > NU
+    crew = 1 if team_size() == 1 else threads_a_lane
+    (seat, rank), team_lanes = divmod(team_rank(), crew), tile_width() * (team_size() // crew)
+    task, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
+    (number, block), first = divmod(task, blocks), min(place * team_lanes + seat, n_lanes - 1)
+    job, count = job_at(jobs, number), 1 if tile_width() == 1 else min(tile_width(), n_lanes - first)
+    days, entries, work = job.stop - job.start, triangle(size, 0), at(room, seat * work_size(size, count))
+    if days <= 0:
+        return
+    a, b, nu = at(theta, job.source, A, first), at(theta, job.source, B, first), at(theta, job.source, NU * is_t, first)
+    tile = Tile(count, size, work, at(work, entries), at(work, entries * (1 + count)), rank, crew)
+    precision, distance, total = tile_scratch(1), tile_scratch(1), tile_scratch(1)
+    for i in range(count):
+        total[i] = days * (log_peak(nu[i], size) if is_t else -size / 2 * math.log(math.tau))
+    begin(tile, at(z, block, job.start), stride, days)
+    for day in range(job.start, job.stop):
+        move_on(tile, at(z, block, day), stride, day > job.start, a, b)
+        one_day(tile, precision, distance)
+        if is_t:
+            for i in range(count):
+                total[i] += (log(precision[i]) - (nu[i] + size) * log1p(distance[i] / (nu[i] - 2))) / 2
+        else:
+            for i in range(count):
+                total[i] += (log(precision[i]) - distance[i]) / 2
+        for i in range(count):
+            total[i] = select(precision[i] > 0, total[i], -math.inf)
+    for i in range(count if rank == 0 else 0):
+        at(out, number, block, first)[i] = total[i]
+
+
+@formula
+def sum_blocks(item: int, jobs: IntMatrix, blocks: Cube, out: Cube) -> None:
+    """Writes out[row, field, lane] from blocks[job, block, lane]. An item is one lane of one job."""
+    number, lane = divmod(item, blocks.shape[2])
+    job, total = job_at(jobs, number), 0.0
+    if job.stop <= job.start:
+        return
+    for block in range(blocks.shape[1]):
+        total += blocks[number, block, lane]
+    for field in range(out.shape[1]):
+        out[job.row, field, lane] = 0.0
+    out[job.row, LOGLIK, lane] = select(total > -math.inf, total, -math.inf)

@@ -1,0 +1,103 @@
+"""From each series' own fit to a portfolio's next day: residuals, correlations, and the moments of its outcome."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.jit.decorators import Array, formula, formula_for
+from garch_kernels.jit.intrinsics import add_in_any_order, take
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.model.recursion import mean_equation, recursion
+from garch_kernels.model.spec import Structure
+from garch_kernels.steps.dcc.recursion import A, B, covariance, next_entry
+from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
+
+RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)
+"""Of a series on a day: z; the centre and scale of its return; and log dz/dR."""
+REACH = 2.0
+"""Under a transform, the scale is that of the returns which lie so many σ either side of the centre."""
+LAW_NU, LAW_MEAN, LAW_VARIANCE, LAW_BEND = LAW = range(4)
+"""A portfolio's outcome is log(1 + bend·y)/bend, where y is normal or t with this mean and variance."""
+
+
+@cache
+def residuals_kernel(structure: Structure) -> Callable[..., None]:
+    """A team takes each job of a path: out[field, row] comes from reports[row], for theta[source] with one lane."""
+    read_day, read_facts = recursion(structure).read_day, recursion(structure).read_facts
+    transformed, untransformed, log_jacobian, _, _ = mean_equation(structure)
+    size = len(structure.kinds)
+
+    @formula_for(structure.label)
+    def residuals(
+        item: int, room: Array, tape: Array, windows: Array, jobs: Array, theta: Array, reports: Array, out: Array
+    ) -> None:
+        job, facts = job_at(jobs, item), read_facts(windows, item)
+        own = take(theta, job.source * size, 1, size)
+        for day in shared(job.stop - job.start + 1):
+            row, value = job.row + day, read_day(tape, job.start + day).value
+            mean, sigma = reports[row, MEAN, 0], math.sqrt(reports[row, VARIANCE, 0])
+            out[RESIDUAL, row], out[CENTRE, row] = (transformed(own, value) - mean) / sigma, untransformed(own, mean)
+            span = untransformed(own, mean + REACH * sigma) - untransformed(own, mean - REACH * sigma)
+            out[SIGMA, row], out[LOG_SLOPE, row] = span / (2 * REACH), log_jacobian(own, value, facts) - math.log(sigma)
+
+    return residuals
+
+
+@formula
+def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, out: Array) -> None:
+    """out[day, pair] is R's entry, as the mean over theta[parameter, draw].
+
+    `span` has a fit's first day and the day after its last, and then the first day that is wanted.
+    """
+    start, stop, first = span[0], span[1], span[2]
+    x, y, draws = at(z, pairs[item, 0]), at(z, pairs[item, 1]), theta.shape[1]
+    x_level = covariance(at(x, start), at(x, start), stop - start)
+    y_level = covariance(at(y, start), at(y, start), stop - start)
+    level = covariance(at(x, start), at(y, start), stop - start)
+    for day in range(out.shape[0]):
+        out[day, item] = 0.0
+    for draw in range(draws):
+        a, b = theta[A, draw], theta[B, draw]
+        xx, yy, xy, x_last, y_last = x_level, y_level, level, 0.0, 0.0
+        for day in range(start, first + out.shape[0]):
+            xx, yy = next_entry(xx, x_level, x_last * x_last, a, b), next_entry(yy, y_level, y_last * y_last, a, b)
+            xy, x_last, y_last = next_entry(xy, level, x_last * y_last, a, b), x[day], y[day]
+            if day >= first:
+                out[day - first, item] += xy / math.sqrt(xx * yy) / draws
+
+
+class Outlooks(NamedTuple):
+    """Of the series' log returns, as decimals. Each array is indexed [day, ...]."""
+
+    centres: Array
+    sigmas: Array
+    correlations: Array
+    """[day, series, series]"""
+
+
+@formula
+def portfolio_law(
+    item: int, room: Array, series: Outlooks, days: Array, amounts: Array, is_logged: bool, nu: float, out: Array
+) -> None:
+    """The fields of `LAW` for the P&L of amounts[item] on days[item], or with `is_logged` for log(1 + P&L).
+
+    Given the portfolio's own shock s, a series moves by d·s, where d is its covariance with s. The P&L is the sum of
+    amount·(exp(log return) − 1), taken to second order, so one series held whole keeps its own distribution.
+    """
+    day, held, size = days[item], at(amounts, item), amounts.shape[1]
+    sigma, centre, variance, curvature, mean = at(series.sigmas, day), at(series.centres, day), 0.0, 0.0, 0.0
+    for row in shared(size):
+        own, shared_risk = at(series.correlations, day, row), 0.0
+        for column in range(size if held[row] else 0):
+            shared_risk = add_in_any_order(shared_risk, own[column] * sigma[column] * held[column])
+        shared_risk *= sigma[row]
+        variance, curvature = variance + held[row] * shared_risk, curvature + held[row] * shared_risk * shared_risk
+        mean += held[row] * (centre[row] + sigma[row] * sigma[row] / 2)
+    variance = team_sum(variance)
+    curvature = team_sum(curvature) / variance
+    mean = team_sum(mean) - curvature / 2
+    if leads():
+        out[item, LAW_NU, 0], out[item, LAW_MEAN, 0], out[item, LAW_VARIANCE, 0] = nu, mean, variance
+        out[item, LAW_BEND, 0] = is_logged - curvature / variance

@@ -1,0 +1,71 @@
+"""The kernel of historical simulation. A team takes each window, whose own days are its scenarios."""
+
+import math
+from typing import NamedTuple
+
+from garch_kernels.jit.decorators import Array, formula
+from garch_kernels.jit.intrinsics import add_in_any_order, select
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import leads, shared, team_sum, team_wait
+from garch_kernels.numerics.elementary import squared
+from garch_kernels.numerics.order_statistics import quantile
+from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.steps.forecast.risk_measures import DAILY
+from garch_kernels.steps.likelihood.jobs import VARIANCE
+
+
+class Questions(NamedTuple):
+    levels: Array
+    realized: Array
+    """[row]"""
+    rates: Array
+    """[row], as `loss_share` takes them."""
+
+
+@formula
+def historical(
+    row: int,
+    room: Array,
+    returns: Array,
+    spans: Array,
+    paths: Array,
+    filtered: bool,
+    questions: Questions,
+    out: Array,
+    mean_losses: Array,
+) -> None:
+    """out[row] is laid out as `measures_kernel` has it, with no log score. mean_losses[row] is by level.
+
+    spans[row] is the window's first day, the day after it, and its first row in `paths`. If it is `filtered`, each
+    return is rescaled from the variance of its own day there to that of the day after the window.
+    """
+    start, days, first, scenarios = spans[row, 0], spans[row, 1] - spans[row, 0], spans[row, 2], at(room, 0)
+    levels, realized, rate, total, lower = questions.levels, questions.realized[row], questions.rates[row], 0.0, 0
+    for day in shared(days):
+        value = at(returns, start)[day]
+        if filtered:
+            value *= math.sqrt(paths[first + days, VARIANCE, 0] / paths[first + day, VARIANCE, 0])
+        scenarios[day], total, lower = value, add_in_any_order(total, value), lower + (value < realized)
+    team_wait()
+    mean, squares = team_sum(total) / days, 0.0
+    for day in shared(days):
+        squares = add_in_any_order(squares, squared(scenarios[day] - mean))
+    variance = paths[first + days, VARIANCE, 0] if filtered else team_sum(squares) / (days - 1)
+    own, pit = at(out, row), (team_sum(lower) + 0.5) / (days + 1)
+    if leads():
+        own[0], own[1], own[2] = math.sqrt(variance), pit, math.nan
+    for column in range(levels.shape[0]):
+        value_at_risk, total, count = quantile(scenarios, days, levels[column]), 0.0, 0
+        for day in shared(days):
+            is_worse = scenarios[day] <= value_at_risk
+            total, count = add_in_any_order(total, select(is_worse, scenarios[day], 0.0)), count + is_worse
+        shortfall = team_sum(total) / team_sum(count)
+        if leads():
+            own[DAILY + 2 * column], own[DAILY + 2 * column + 1] = value_at_risk, shortfall
+        if rate:
+            total = 0.0
+            for day in shared(days):
+                total += loss_share(scenarios[day], rate) if scenarios[day] <= value_at_risk else 0.0
+            mean_loss = team_sum(total) / team_sum(count)
+            if leads():
+                mean_losses[row, column] = mean_loss

@@ -1,0 +1,84 @@
+"""The kernels of credible intervals: each draw's own VaR, and the shortest span of draws. A team takes each row."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from garch_kernels.distributions.distribution import Below
+from garch_kernels.distributions.quantile import MOST_STEPS, Bracket, bracket_at, newton_step
+from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
+from garch_kernels.jit.intrinsics import give, take
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
+from garch_kernels.steps.forecast.predictive import PART_FIELDS, SIGMA, Kind, Places, member_functions
+from garch_kernels.steps.forecast.risk_measures import LAST_MISS
+
+PROBABILITY, DENSITY, BRACKET = range(PART_FIELDS, PART_FIELDS + 3)
+"""The rows of the room after a mixture's parts."""
+BRACKET_FIELDS = len(Bracket._fields)
+
+
+@cache
+def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
+    """out[row, level, draw] is that draw's quantile of sign·R. guesses[row, level] is roughly that over its σ."""
+    (prepare, _, draw_below), regimes = member_functions(kind), kind.regimes
+
+    @formula_for(kind.label)
+    def own_quantiles(
+        row: int,
+        room: Matrix,
+        draws: Cube,
+        who: IntVector,
+        places: Places,
+        sign: float,
+        levels: Vector,
+        guesses: Matrix,
+        out: Cube,
+    ) -> None:
+        count, stride, values = draws.shape[2], room.shape[1], at(room, BRACKET)
+        probabilities, densities = at(room, PROBABILITY), at(room, DENSITY)
+        prepare(room, 0, count, draws, who[row], places)
+        for column in range(levels.shape[0]):
+            for k in shared(count):
+                sigma = at(room, SIGMA)[k]
+                give(at(values, k), stride, bracket_at(guesses[row, column] * sigma, sigma))
+            for _ in range(MOST_STEPS):
+                for k in shared(count):
+                    probabilities[k] = densities[k] = 0.0
+                for regime in range(regimes):
+                    for k in shared(count):
+                        there = draw_below(room, k, regime, sign, values[k])
+                        probabilities[k], densities[k] = probabilities[k] + there[0], densities[k] + there[1]
+                left = 0
+                for k in shared(count):
+                    bracket = Bracket(*take(room, BRACKET * stride + k, stride, BRACKET_FIELDS))
+                    there = Below(probabilities[k], densities[k], 0.0)
+                    bracket, found = newton_step(bracket, there, levels[column], LAST_MISS)
+                    give(at(values, k), stride, bracket)
+                    left += not found
+                if not team_sum(left):
+                    break
+            for k in shared(count):
+                at(out, row, column)[k] = values[k]
+        team_wait()
+
+    return own_quantiles
+
+
+def own_quantiles_room(draws: int) -> tuple[int, int]:
+    return BRACKET + BRACKET_FIELDS, draws + 8
+
+
+@formula
+def shortest_span(row: int, room: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
+    """out[row] is the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
+    own, ranks, count = at(values, row), at(order, row), values.shape[1]
+    span, shortest, first = min(int(probability * count), count - 1), math.inf, 0
+    for k in shared(count - span):
+        length = own[ranks[k + span]] - own[ranks[k]]
+        if length < shortest:
+            shortest, first = length, k
+    is_best = -shortest == team_max(-shortest)
+    first = int(-team_max(-float(first if is_best else count)))
+    if leads():
+        out[row, 0], out[row, 1] = own[ranks[first]], own[ranks[first + span]]

@@ -1,0 +1,126 @@
+"""The kernel that turns a window's draws into its VaR, ES, volatility, PIT and log score. A team takes each window."""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from garch_kernels.distributions.quantile import MOST_STEPS, bracket_at, newton_step
+from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import leads, team_wait
+from garch_kernels.numerics.elementary import expm1, greater, lesser, log1p
+from garch_kernels.numerics.order_statistics import quantile
+from garch_kernels.steps.forecast.predictive import (
+    PART_FIELDS,
+    SIGMA,
+    Kind,
+    Mixture,
+    Places,
+    mixture_functions,
+    typical_sigma,
+)
+
+TRIMMED_SHARE = 1e-3
+"""Where a mean need not exist, ES leaves out this share of the tail..."""
+CLIPPED = 1e-4
+"""...and volatility clips the return at this probability on each side."""
+FEW_DRAWS = 64
+"""A quantile is first found roughly, from this many."""
+LAST_MISS = 4e-4
+"""From this near in log F, one more step leaves under a ten-millionth."""
+SMALLEST_DENSITY = sys.float_info.min
+DAILY_FIELDS = ("volatility", "pit", "log_score")
+DAILY = len(DAILY_FIELDS)
+
+NODES = tuple(((float(node) + 1) / 2, float(weight) / 2) for node, weight in zip(*np.polynomial.legendre.leggauss(20)))
+"""Gauss–Legendre, from 0 to 1."""
+
+
+@cache
+def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
+    """out[row] is `DAILY_FIELDS`, then VaR and ES at each level, of sign·R in the window `who[row]` of `draws`."""
+    label, has_moments = "_".join(kind.label for kind in kinds), not any(kind.transform for kind in kinds)
+    prepare, below = mixture_functions(kinds)
+
+    @formula_for(label, inline=False)
+    def solve(mixture: Mixture, sign: float, probability: float) -> tuple[float, float]:
+        """A quantile and the mean return below it."""
+        scale = typical_sigma(mixture)
+        value = mean_below = -scale
+        for most, tolerance in ((FEW_DRAWS, 1e-2), (mixture.parts.shape[1], LAST_MISS)):
+            bracket = bracket_at(value, scale)
+            for _ in range(MOST_STEPS):
+                there = below(mixture, sign, bracket.value, most)
+                # This form is flat at the quantile (Rockafellar and Uryasev), so it is as accurate as the next step.
+                mean_below = bracket.value - there.shortfall / probability
+                bracket, found = newton_step(bracket, there, probability, tolerance)
+                if found:
+                    break
+            value = bracket.value
+        return value, mean_below
+
+    @formula_for(label, inline=False)
+    def area(mixture: Mixture, sign: float, low: float, high: float, scale: float) -> tuple[float, float]:
+        """∫F(r) dr and ∫(high − r)·F(r) dr from low to high, with nodes that thin out into the tail."""
+        span, total, moment = log1p((high - low) / scale), 0.0, 0.0
+        for node, weight in NODES:
+            depth = scale * expm1(node * span)
+            probability = below(mixture, sign, high - depth, mixture.parts.shape[1]).probability
+            term = weight * span * (depth + scale) * probability
+            total, moment = total + term, moment + depth * term
+        return total, moment
+
+    @formula_for(label)
+    def clipped_deviation(mixture: Mixture, centre: float, spread: float) -> float:
+        mean = square = 0.0
+        for sign in (1.0, -1.0):
+            total, moment = area(mixture, sign, solve(mixture, sign, CLIPPED)[0], sign * centre, spread)
+            mean, square = mean + sign * total, square + 2 * moment
+        return math.sqrt(square - mean * mean)
+
+    @formula_for(label)
+    def measures(
+        row: int,
+        room: Matrix,
+        draws: Cube,
+        who: IntVector,
+        places: Places,
+        members: IntMatrix,
+        weights: Matrix,
+        sign: float,
+        levels: Vector,
+        realized: Vector,
+        out: Matrix,
+    ) -> None:
+        mixture, own, count = Mixture(room, members, at(weights, row)), at(out, row), draws.shape[2]
+        prepare(mixture, draws, who[row], places)
+        team_wait()
+        if has_moments:
+            volatility, spread = quantile(at(room, SIGMA), count, 0.5), 0.0
+        else:
+            lower, upper = solve(mixture, 1.0, 0.25)[0], solve(mixture, 1.0, 0.75)[0]
+            spread = (upper - lower) / 2
+            volatility = clipped_deviation(mixture, lower + spread, spread)
+        outcome = below(mixture, sign, realized[row], count)
+        if leads():
+            own[0], own[1] = volatility, lesser(greater(outcome.probability, 0.0), 1.0)
+            own[2] = math.log(greater(outcome.density, SMALLEST_DENSITY))
+        for column in range(levels.shape[0]):
+            level = levels[column]
+            value_at_risk, shortfall = solve(mixture, sign, level)
+            if not has_moments:
+                far = solve(mixture, sign, level * TRIMMED_SHARE)[0]
+                between = area(mixture, sign, far, value_at_risk, spread)[0]
+                shortfall = (value_at_risk - far * TRIMMED_SHARE - between / level) / (1 - TRIMMED_SHARE)
+            if leads():
+                own[DAILY + 2 * column], own[DAILY + 2 * column + 1] = value_at_risk, shortfall
+
+    return measures
+
+
+def measures_room(draws: int) -> tuple[int, int]:
+    """The rows are padded, since at a power of two apart they would all compete for one set of the cache."""
+    return PART_FIELDS, draws + 8

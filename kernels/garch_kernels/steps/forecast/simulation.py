@@ -1,0 +1,137 @@
+"""The simulation kernel. An item is a tile of lanes on one job: it runs through a window, then draws paths."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.distributions.distribution import empty_tally
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.equations.equation import Lane
+from garch_kernels.jit.decorators import Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula_for
+from garch_kernels.jit.intrinsics import give, prefer_wide_vectors, select, shelves, take
+from garch_kernels.jit.pointers import at
+from garch_kernels.model.recursion import Day, Memory, in_range, mean_equation, recursion
+from garch_kernels.model.spec import Structure
+from garch_kernels.numerics.elementary import squared
+from garch_kernels.numerics.random import Address, normal_pair, uniforms
+from garch_kernels.steps.forecast.x_ratios import Ratio, drawn_if_unknown, learner, never_drawn
+from garch_kernels.steps.likelihood.day_loop import State, mean_squares
+from garch_kernels.steps.likelihood.jobs import job_at
+
+ATTEMPTS = 1000
+"""How often an error is redrawn because it is outside the range of the returns' transform."""
+TOTAL, SQUARE, RETURN, X = range(4)
+"""The fields of a path on one day: its return so far, the day's variance, the day's return, and each column of x."""
+
+
+class Paths(NamedTuple):
+    """Which paths each job draws."""
+
+    horizons: IntVector
+    """The days ahead on which they are written down, in order."""
+    numbers: IntVector
+    """[job]: addresses its random numbers."""
+    seed: int
+    lanes: int
+    """They take the draws evenly, and the paths take them in turn."""
+    sign: float
+    """Of the returns in `TOTAL`."""
+    blind: int
+    """1 where the x of the days ahead is on the tape, but must not be seen. Elsewhere, an unknown x is NaN."""
+
+
+class Walk(NamedTuple):
+    """A path so far. From its first invalid day on, the total is NaN."""
+
+    memory: Memory
+    total: float
+    square: float
+    value: float
+    x: Floats
+
+
+@cache
+def _next_day(structure: Structure) -> Callable[[Lane, Ratio, Walk, Day, int, Address], Walk]:
+    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
+    untransformed, draw = mean_equation(structure).untransformed, ERRORS[structure.errors].family.draw
+    drawn_variance, drawn_x = structure.record.dynamics.drawn_variance, structure.record.dynamics.drawn_x
+    transformed, unknown_x = bool(structure.returns), drawn_if_unknown if structure.draws_x else never_drawn
+    attempts = ATTEMPTS if transformed else 1
+
+    @formula_for(structure.label)
+    def next_day(lane: Lane, ratio: Ratio, walk: Walk, day: Day, blind: int, address: Address) -> Walk:
+        memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
+        variance = variance_of(lane, memory)
+        centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
+        value, z, block, valid = math.nan, 0.0, 0, in_range(variance, variance, lane.mean_square)
+        for _ in range(attempts):
+            z, block = draw(lane.law, address, block)
+            value = untransformed(lane.theta, centre + sigma * z)
+            if transformed and (abs(value) < math.inf or not valid):
+                break
+        value = select(valid & (abs(walk.total + value) < math.inf), value, math.nan)
+        # Under a transform the variance is not the return's, so the return's own square stands for it.
+        square = squared(value - untransformed(lane.theta, centre)) if transformed else variance + 0 * value
+        noise = normal_pair(radial, angular)[0]
+        x = unknown_x(ratio, sigma, z, noise, drawn_x(lane, memory.state, z, noise, day.x), blind)
+        news = news_of(lane, memory.state[0], sigma * z, variance, x)
+        return Walk(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
+
+    return next_day
+
+
+@cache
+def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
+    """Reads theta[source, parameter, draw], and writes out[field, job, horizon, path] for as many fields as it has.
+
+    The tape's rows from a job's `stop` on hold the future x and regressors. A job with no days starts from the mean
+    square in `windows`.
+    """
+    shelf, put, get = shelves(width)
+    read_day, read_facts, lane_of, _, _, _, first_memory, _ = recursion(structure)
+    measure, learn, next_day = mean_squares(structure, width), learner(structure, width), _next_day(structure)
+    size, shocks_vary = len(structure.kinds), structure.shocks_vary
+
+    @formula_for(f"{structure.label}_{width}")
+    def simulate(
+        item: int, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
+    ) -> None:
+        prefer_wide_vectors()
+        tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
+        number, first = item // tiles, item % tiles * width
+        job, facts = job_at(jobs, number), read_facts(windows, number)
+        count, base = 1 if width == 1 else min(width, paths.lanes - first), job.source * theta.shape[1] * draws
+
+        example = lane_of(take(theta, base, draws, size), facts.mean_square)
+        state = State(first_memory(example, facts), empty_tally(), 0.0, 0.0)
+        lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, facts.x))
+        for i in range(count):
+            draw = (first + i) * draws // paths.lanes
+            put(lanes, i, lane_of(take(theta, base + draw, draws, size), facts.mean_square))
+        if shocks_vary and job.measured > job.start:
+            measure(lanes, count, tape, job.start, job.measured, facts)
+        for i in range(count):
+            put(states, i, State(first_memory(get(lanes, i), facts), empty_tally(), 0.0, 0.0))
+        ratios = shelf(Ratio(0.0, 0.0, 0.0))
+        learn(lanes, states, ratios, count, tape, job.start, job.stop, facts)
+
+        window, field_size = paths.numbers[number], out.size // out.shape[0]
+        for path in range(first, out.shape[3], paths.lanes):
+            for i in range(count):
+                put(walks, i, Walk(get(states, i).memory, 0.0, 0.0, 0.0, facts.x))
+            for place in range(out.shape[2]):
+                for ahead in range(paths.horizons[place - 1] if place else 0, paths.horizons[place]):
+                    day = read_day(tape, job.stop + ahead)
+                    for i in range(count):
+                        address = Address(paths.seed, window, path + i, ahead)
+                        put(walks, i, next_day(get(lanes, i), get(ratios, i), get(walks, i), day, paths.blind, address))
+                for i in range(count):
+                    walk, own = get(walks, i), at(out, TOTAL, number, place, path + i)
+                    own[0] = paths.sign * walk.total
+                    if out.shape[0] > SQUARE:
+                        own[SQUARE * field_size] = walk.square
+                    if out.shape[0] > RETURN:
+                        give(at(own, RETURN * field_size), field_size, (walk.value,) + walk.x)
+
+    return simulate

@@ -1,0 +1,116 @@
+"""Where x is a day's volatility, paths draw their own, as a multiple of σ that is learnt from the window.
+
+x/σ = (floor + slope·|z|)·u, where u is lognormal with mean 1. The three numbers match the window's moments.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.equations.equation import Lane
+from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
+from garch_kernels.jit.intrinsics import prefer_wide_vectors, select, shelves
+from garch_kernels.model.recursion import Day, Facts, Memory, mean_equation, recursion
+from garch_kernels.model.spec import Structure
+from garch_kernels.numerics.elementary import exp, greater, lesser, log, squared
+from garch_kernels.steps.likelihood.day_loop import State, stepper
+
+
+class Sums(NamedTuple):
+    """Over a window's days, of |z| and of the ratio x/σ."""
+
+    size: float
+    size_square: float
+    ratio: float
+    ratio_square: float
+    product: float
+
+
+class Ratio(NamedTuple):
+    floor: float
+    slope: float
+    spread: float
+    """Of log u."""
+
+
+@formula
+def with_day(sums: Sums, size: float, ratio: float) -> Sums:
+    return Sums(
+        sums.size + size,
+        sums.size_square + size * size,
+        sums.ratio + ratio,
+        sums.ratio_square + ratio * ratio,
+        sums.product + size * ratio,
+    )
+
+
+@formula
+def fitted_ratio(sums: Sums, days: float) -> Ratio:
+    """By least squares, held to a line that is nowhere negative."""
+    size, size_square, ratio = sums.size / days, sums.size_square / days, sums.ratio / days
+    slope = (sums.product / days - size * ratio) / (size_square - size * size)
+    slope = lesser(greater(0.0, slope), ratio / size)
+    floor = ratio - slope * size
+    line_square = floor * floor + 2 * floor * slope * size + slope * slope * size_square
+    return Ratio(floor, slope, math.sqrt(log(greater(1.0, sums.ratio_square / days / line_square))))
+
+
+@formula
+def drawn_if_unknown(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
+    factor = exp(ratio.spread * noise - squared(ratio.spread) / 2)
+    drawn = sigma * (ratio.floor + ratio.slope * abs(z)) * factor
+    return (select((blind == 0) & (x[0] >= 0), x[0], drawn),)
+
+
+@formula
+def never_drawn(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
+    return x
+
+
+@cache
+def learner(structure: Structure, width: int) -> Callable[..., None]:
+    """Takes a tile's states through a window, and fills in each lane's `Ratio` if the model draws its x."""
+    part = formula_for(f"{structure.label}_{width}")
+    if not structure.draws_x:
+        advance = stepper(structure, width)
+
+        @part
+        def only_advance(
+            lanes: Array, states: Array, ratios: Array, count: int, tape: Array, start: int, stop: int, facts: Facts
+        ) -> None:
+            advance(lanes, states, count, tape, start, stop, facts)
+
+        return only_advance
+
+    shelf, put, get = shelves(width)
+    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
+    transformed = mean_equation(structure).transformed
+
+    @part
+    def step(lane: Lane, memory: Memory, sums: Sums, day: Day) -> tuple[Memory, Sums]:
+        variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
+        news = news_of(lane, memory.state[0], y - mean(lane, memory, variance, day), variance, day.x)
+        precision = 1 / news.sigma
+        return next_memory(lane, memory, y, news), with_day(sums, abs(news.shock) * precision, day.x[0] * precision)
+
+    @part
+    def learn(
+        lanes: Array, states: Array, ratios: Array, count: int, tape: Array, start: int, stop: int, facts: Facts
+    ) -> None:
+        prefer_wide_vectors()
+        nothing = Sums(0.0, 0.0, 0.0, 0.0, 0.0)
+        running = shelf((get(states, 0).memory, nothing))
+        for i in range(count):
+            put(running, i, (get(states, i).memory, nothing))
+        for t in range(start, stop):
+            day = read_day(tape, t)
+            for i in range(count):
+                memory, sums = get(running, i)
+                put(running, i, step(get(lanes, i), memory, sums, day))
+        for i in range(count):
+            (memory, sums), state = get(running, i), get(states, i)
+            put(states, i, State(memory, state.tally, state.lowest, state.highest))
+            put(ratios, i, fitted_ratio(sums, float(stop - start)))
+
+    return learn

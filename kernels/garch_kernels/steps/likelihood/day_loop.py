@@ -1,0 +1,222 @@
+"""Takes a tile of lanes through the days of a window.
+
+On the CPU the loops over a tile's lanes become vector instructions, so they must hold no call and no branch. On the
+GPU a tile is one lane, and the lanes of a warp bring their window's days into shared memory together.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.distributions.distribution import Family, Law, Tally, rescaled, with_day
+from garch_kernels.distributions.errors import ERRORS
+from garch_kernels.equations.equation import Lane, News, no_term
+from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
+from garch_kernels.jit.intrinsics import give, prefer_wide_vectors, shelves, take, widened
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import shared, team_wait
+from garch_kernels.model.recursion import Day, Facts, Memory, mean_equation, next_past, recursion
+from garch_kernels.model.spec import Structure
+from garch_kernels.numerics.elementary import greater, squared
+
+RESCALE_DAYS = 8
+"""Running products are rescaled this often, which lets each day's factor be anything from 1e-38 to 1e38."""
+LARGEST_UNROLLED = 8
+"""With a larger state, eight days at once need more registers than a GPU's thread has."""
+STAGE_WORDS = 512
+"""The shared memory that a warp fills with days, in doubles. It holds eight days of the widest tape."""
+
+
+class State(NamedTuple):
+    memory: Memory
+    tally: Tally
+    lowest: float
+    highest: float
+
+
+@formula
+def unscored(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+    return 1.0, -0.0
+
+
+@formula
+def plain_total(tally: Tally, law: Law, days: int) -> float:
+    return tally.total
+
+
+def scoring(structure: Structure) -> Family:
+    """The errors' part of log L. It is nothing where the equation mixes the densities itself."""
+    family = ERRORS[structure.errors].family
+    return family._replace(terms=unscored, log_likelihood=plain_total) if structure.regimes else family
+
+
+@cache
+def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
+    """Fills in each lane's mean squared shock, where it depends on the parameters."""
+    shelf, put, get = shelves(width)
+    read_day, (transformed, _, _, first_past, mean) = recursion(structure).read_day, mean_equation(structure)
+    mu = structure.place("mu")
+
+    @formula_for(f"{structure.label}_{width}")
+    def shift(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+        """With a constant mean it follows from the window's own moments, and needs no pass over the days."""
+        variance = greater(0.0, facts.mean_square - squared(facts.mean))
+        for i in range(count):
+            lane = get(lanes, i)
+            put(lanes, i, Lane(lane.theta, lane.law, variance + squared(facts.mean - lane.theta[mu]), lane.derived))
+
+    @formula_for(f"{structure.label}_{width}")
+    def measure(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+        prefer_wide_vectors()
+        sums = shelf((0.0, first_past(get(lanes, 0).theta, facts)))
+        for i in range(count):
+            put(sums, i, (0.0, first_past(get(lanes, i).theta, facts)))
+        for t in range(start, stop):
+            day = read_day(tape, t)
+            for i in range(count):
+                theta, (total, past) = get(lanes, i).theta, get(sums, i)
+                y = transformed(theta, day.value)
+                shock = y - mean(theta, past, day)
+                put(sums, i, (total + shock * shock, next_past(past, y, shock)))
+        for i in range(count):
+            lane = get(lanes, i)
+            put(lanes, i, Lane(lane.theta, lane.law, get(sums, i)[0] / (stop - start), lane.derived))
+
+    return measure if structure.returns or structure.ar or structure.ma or structure.reg else shift
+
+
+@cache
+def _staged_days(structure: Structure) -> tuple[int, Callable[[Array, int], Day]]:
+    """The words of a `Day` in shared memory, and a function that reads one from there."""
+    n_x, n_reg = structure.exog, structure.reg
+    words = 2 + n_x + n_reg
+
+    @formula_for(structure.label)
+    def read_staged(stage: Array, day: int) -> Day:
+        value, square = take(stage, day * words, 1, 2)
+        return Day(value, square, take(stage, day * words + 2, 1, n_x), take(stage, day * words + 2 + n_x, 1, n_reg))
+
+    return words, read_staged
+
+
+@cache
+def stepper(structure: Structure, width: int, staged: bool = False) -> Callable[..., None]:
+    """Takes a tile's states through the days from `start` to `stop`, of the tape or of those that are `staged`."""
+    part = formula_for(f"{structure.label}_{width}" + "_staged" * staged)
+    shelf, put, get = shelves(width)
+    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
+    read_day = _staged_days(structure)[1] if staged else read_day
+    transformed, _, log_jacobian, _, _ = mean_equation(structure)
+    terms = scoring(structure).terms
+    own_term = no_term if structure.returns_only else structure.record.dynamics.own_term
+    unrolled = structure.unrolled and (width > 1 or structure.record.dynamics.size <= LARGEST_UNROLLED)
+    shock_is_return = not (structure.shocks_vary or structure.inmean)
+    common = 0 if structure.shocks_vary else structure.record.dynamics.common
+    own = structure.record.dynamics.size - common
+
+    @part
+    def observe(lane: Lane, state: State, day: Day) -> Floats:
+        """The day's variance, transformed return and shock."""
+        variance, y = variance_of(lane, state.memory), transformed(lane.theta, day.value)
+        return variance, y, y - mean(lane, state.memory, variance, day)
+
+    @part
+    def news_on(lane: Lane, state: State, seen: Floats, day: Day) -> News:
+        variance, _, shock = seen
+        news = news_of(lane, state.memory.state[0], shock, variance, day.x)
+        return News(shock, day.square if shock_is_return else news.square, variance, news.sigma, news.base, news.x)
+
+    @part
+    def scored(lane: Lane, state: State, seen: Floats, day: Day, facts: Facts) -> State:
+        shock, square, variance, sigma, _, _ = news_on(lane, state, seen, day)
+        tail, term = terms(shock, square, variance, sigma, lane.law)
+        tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, facts))
+        return State(state.memory, tally, *widened(state.lowest, state.highest, variance))
+
+    @part
+    def moved_on(lane: Lane, state: State, seen: Floats, day: Day) -> State:
+        y, memory, news = seen[1], state.memory, news_on(lane, state, seen, day)
+        # An equation's own term shares work with its step, and the compiler sees that only within one loop.
+        tally = with_day(state.tally, 1.0, 1.0, own_term(lane, memory.state, news))
+        return State(next_memory(lane, memory, y, news), tally, state.lowest, state.highest)
+
+    @part
+    def step(lane: Lane, state: State, day: Day, facts: Facts) -> State:
+        seen = observe(lane, state, day)
+        return moved_on(lane, scored(lane, state, seen, day, facts), seen, day)
+
+    @part
+    def settled(state: State) -> State:
+        return State(state.memory, rescaled(state.tally), state.lowest, state.highest)
+
+    @part
+    def four_steps(lane: Lane, state: State, tape: Array, t: int, facts: Facts) -> State:
+        state = step(lane, step(lane, state, read_day(tape, t), facts), read_day(tape, t + 1), facts)
+        return step(lane, step(lane, state, read_day(tape, t + 2), facts), read_day(tape, t + 3), facts)
+
+    @part
+    def alike(lane: Lane, state: State, first: State, facts: Facts) -> tuple[Lane, State]:
+        """The same, with what all lanes share taken from the first, so that the compiler computes it only once."""
+        if not common:
+            return lane, state
+        memory = Memory(state.memory.state[:own] + first.memory.state[own:], state.memory.past)
+        same = Lane(lane.theta, lane.law, facts.mean_square, lane.derived)
+        return same, State(memory, state.tally, state.lowest, state.highest)
+
+    @part
+    def advance(lanes: Array, states: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+        prefer_wide_vectors()
+        if unrolled:
+            while start + RESCALE_DAYS <= stop:
+                first = get(states, 0)
+                for i in range(count):
+                    lane, state = alike(get(lanes, i), get(states, i), first, facts)
+                    state = four_steps(lane, state, tape, start, facts)
+                    put(states, i, settled(four_steps(lane, state, tape, start + 4, facts)))
+                start += RESCALE_DAYS
+            for t in range(start, stop):
+                day = read_day(tape, t)
+                for i in range(count):
+                    put(states, i, settled(step(get(lanes, i), get(states, i), day, facts)))
+            return
+        seen = shelf((0.0, 0.0, 0.0))
+        for t in range(start, stop):
+            # Three short loops, since the processor overlaps successive lanes only while their chains are short.
+            day = read_day(tape, t)
+            for i in range(count):
+                put(seen, i, observe(get(lanes, i), get(states, i), day))
+            for i in range(count):
+                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, facts))
+            for i in range(count):
+                put(states, i, moved_on(get(lanes, i), get(states, i), get(seen, i), day))
+            if (stop - 1 - t) % RESCALE_DAYS == 0:
+                for i in range(count):
+                    put(states, i, settled(get(states, i)))
+
+    return advance
+
+
+@cache
+def staged_stepper(structure: Structure) -> Callable[..., None]:
+    """As `stepper`, for a team whose members have one lane each of the same window.
+
+    They copy a stretch of days to the `stage` together, so each day is fetched and squared once for all of them.
+    """
+    advance, read_day = stepper(structure, 1, staged=True), recursion(structure).read_day
+    words, _ = _staged_days(structure)
+    stretch = STAGE_WORDS // words // RESCALE_DAYS * RESCALE_DAYS
+
+    @formula_for(structure.label)
+    def advance_staged(
+        stage: Array, lanes: Array, states: Array, tape: Array, start: int, stop: int, facts: Facts
+    ) -> None:
+        for first in range(start, stop, stretch):
+            days = min(stretch, stop - first)
+            for t in shared(days):
+                day = read_day(tape, first + t)
+                give(at(stage, t * words), 1, (day.value, day.square) + day.x + day.regressors)
+            team_wait()
+            advance(lanes, states, 1, stage, 0, days, facts)
+            team_wait()
+
+    return advance_staged

@@ -1,0 +1,186 @@
+"""The likelihood kernel. A team takes some lanes of one job: a tile on the CPU, and a lane a member on the GPU."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from garch_kernels.distributions.distribution import Law, empty_tally
+from garch_kernels.equations.equation import Lane
+from garch_kernels.jit.decorators import Array, Cube, Floats, IntMatrix, Matrix, Vector, formula, formula_for
+from garch_kernels.jit.intrinsics import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
+from garch_kernels.jit.pointers import at
+from garch_kernels.jit.teams import team_rank, team_size, team_sum
+from garch_kernels.model.recursion import hidden, in_range, recursion
+from garch_kernels.model.spec import Structure
+from garch_kernels.numerics.elementary import greater, lesser
+from garch_kernels.steps.likelihood.day_loop import State, mean_squares, scoring, staged_stepper, stepper
+from garch_kernels.steps.likelihood.jobs import (
+    HIDDEN,
+    LOGLIK,
+    TRAIL_ONLY,
+    hidden_fields,
+    job_at,
+    mark_offset,
+    report_fields,
+)
+
+MET = 2e-6
+"""Two recursions have met when their variances differ by less than this share, over the days that it took.
+
+What is left of the difference lasts about a twentieth of that time, so log L errs by well under 1e-6.
+"""
+
+
+class Report(NamedTuple):
+    loglik: float
+    variance: float
+    mean: float
+    hidden: Floats
+    lowest: float
+    highest: float
+
+
+@formula
+def apart(own: float, leader: float, tolerance: float) -> float:
+    """0 where they have met, and otherwise 1."""
+    return select(abs(own - leader) <= tolerance * abs(own), 0.0, 1.0)
+
+
+@formula
+def joined(own: Report, met: Report, end: Report) -> Report:
+    """A follower's report at its end, from its own and the leader's at the mark where they met."""
+    loglik = own.loglik + (end.loglik - met.loglik)
+    lowest, highest = lesser(own.lowest, end.lowest), greater(own.highest, end.highest)
+    return Report(loglik, end.variance, end.mean, end.hidden, lowest, highest)
+
+
+@formula
+def checked_loglik(report: Report, mean_square: float) -> float:
+    lowest, highest = lesser(report.variance, report.lowest), greater(report.variance, report.highest)
+    return select(in_range(lowest, highest, mean_square) & (abs(report.loglik) < math.inf), report.loglik, -math.inf)
+
+
+class Trails(NamedTuple):
+    read: Callable[[Array, int, int], Report]
+    write: Callable[[Report, Array, int, int], None]
+    has_met: Callable[[float, State, float, Report, float], bool]
+
+
+@cache
+def _trails(count: int) -> Trails:
+    """For recursions with this many hidden fields."""
+    part, each_apart = formula_for(str(count)), pairwise(apart, count)
+
+    @part
+    def read(trail: Array, row: int, lane: int) -> Report:
+        lanes = trail.shape[2]
+        first = row * trail.shape[1] * lanes + lane
+        _, variance, mean = take(trail, first, lanes, HIDDEN)
+        loglik, lowest, highest = take(trail, first + (HIDDEN + count) * lanes, lanes, TRAIL_ONLY)
+        return Report(loglik, variance, mean, take(trail, first + HIDDEN * lanes, lanes, count), lowest, highest)
+
+    @part
+    def write(report: Report, out: Array, row: int, lane: int) -> None:
+        give(at(out, row, HIDDEN, lane), out.shape[2], report.hidden + (report.loglik, report.lowest, report.highest))
+
+    @part
+    def has_met(variance: float, state: State, mean_square: float, leader: Report, tolerance: float) -> bool:
+        """Whether the rest of a lane is known: it is already invalid, or it runs with a leader that is valid."""
+        invalid = (variance != variance) | (not in_range(state.lowest, state.highest, mean_square))
+        gaps = each_apart(hidden(state.memory), leader.hidden, tolerance)
+        close = add_products(apart(variance, leader.variance, tolerance), gaps, gaps) == 0
+        sound = in_range(leader.lowest, leader.highest, mean_square) & (abs(leader.loglik) < math.inf)
+        return invalid | (close & sound)
+
+    return Trails(read, write, has_met)
+
+
+@cache
+def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable[..., None]:
+    """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support.
+
+    A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time. Likewise
+    the members of a team that have no lane of their own repeat the last one. The room is the stage for their days.
+    """
+    shelf, put, get = shelves(width)
+    read_day, read_facts, lane_of, variance_of, mean, _, first_memory, _ = recursion(structure)
+    log_likelihood, shown = scoring(structure).log_likelihood, report_fields(structure) - HIDDEN
+    trail_report, write_trail, has_met = _trails(kept := hidden_fields(structure))
+    derive = structure.record.dynamics.derive
+    measure, advance = mean_squares(structure, width), stepper(structure, width)
+    staged, advance_staged = width == 1, staged_stepper(structure)
+    size, shocks_vary = len(structure.kinds), structure.shocks_vary
+
+    @formula_for(f"{structure.label}_{width}")
+    def all_have_met(lanes: Array, states: Array, count: int, trail: Array, mark: int, first: int, days: int) -> bool:
+        met = 0
+        for i in range(count):
+            lane, state, leader = get(lanes, i), get(states, i), trail_report(trail, mark, first + i)
+            met += has_met(variance_of(lane, state.memory), state, lane.mean_square, leader, MET / days)
+        return team_sum(count - met) == 0
+
+    @formula_for(f"{structure.label}_{width}")
+    def likelihood(
+        item: int, room: Vector, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
+    ) -> None:
+        prefer_wide_vectors()
+        n_lanes, team_lanes = theta.shape[2], width * team_size()
+        number, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
+        first = min(place * team_lanes + team_rank(), n_lanes - 1)
+        job, facts = job_at(jobs, number), read_facts(windows, number)
+        if job.start == job.stop:
+            return
+        used = 1 if width == 1 else min(width, n_lanes - first)
+        count = (used + vector - 1) // vector * vector
+
+        base = job.source * theta.shape[1] * n_lanes + first
+        first_theta = take(theta, base, n_lanes, size)
+        example = Lane(first_theta, Law(0.0, 0.0, 0.0, 0.0, 0.0), facts.mean_square, derive(first_theta))
+        lanes = shelf(example)
+        for i in range(used):
+            put(lanes, i, Lane(take(theta, base + i, n_lanes, size), example.law, facts.mean_square, example.derived))
+        for i in range(used, count):
+            put(lanes, i, example)
+        if shocks_vary:
+            measure(lanes, count, tape, job.start, job.measured, facts)
+        memory = first_memory(example, facts)
+        states = shelf(State(memory, empty_tally(), 0.0, 0.0))
+        reports = shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0))
+        for i in range(count):
+            lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
+            put(lanes, i, lane)
+            put(states, i, State(first_memory(lane, facts), empty_tally(), math.inf, 0.0))
+
+        follows, today = job.trail_start >= 0, job.start
+        for k in range(job.first_mark, job.marks + job.stop - job.dense + 1):
+            until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
+            if staged:
+                advance_staged(room, lanes, states, tape, today, until, facts)
+            else:
+                advance(lanes, states, count, tape, today, until, facts)
+            today, joining, mark = until, follows and k < job.marks, job.trail_start + k
+            if joining and not all_have_met(lanes, states, used, trail, mark, first, today - job.start):
+                continue
+            tomorrow = read_day(tape, today)
+            for i in range(count):
+                lane, state = get(lanes, i), get(states, i)
+                loglik = log_likelihood(state.tally, lane.law, today - job.start)
+                variance = variance_of(lane, state.memory)
+                centre = mean(lane, state.memory, variance, tomorrow)
+                rest = hidden(state.memory)[:kept]
+                put(reports, i, Report(loglik, variance, centre, rest, state.lowest, state.highest))
+            for i in range(used if joining else 0):
+                met, end = trail_report(trail, mark, first + i), trail_report(trail, job.trail_end, first + i)
+                put(reports, i, joined(get(reports, i), met, end))
+            row = job.row if follows else job.row + k
+            for i in range(used):
+                report = get(reports, i)
+                fields = (checked_loglik(report, get(lanes, i).mean_square), report.variance, report.mean)
+                give(at(out, row, LOGLIK, first + i), n_lanes, fields + report.hidden[:shown])
+            for i in range(used if out.shape[1] > HIDDEN + shown else 0):
+                write_trail(get(reports, i), out, row, first + i)
+            if follows:
+                break
+
+    return likelihood

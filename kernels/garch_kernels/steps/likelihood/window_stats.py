@@ -1,0 +1,67 @@
+"""The kernel that surveys a window's days, for its priors, its first variance and its status. A team takes each."""
+
+import math
+
+from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, formula
+from garch_kernels.jit.intrinsics import add_in_any_order, greater_in_any_order
+from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
+from garch_kernels.numerics.elementary import squared
+from garch_kernels.numerics.order_statistics import order_statistic
+
+RETURN_FIELDS = ("lowest", "highest", "zeros", "longest_run", "tick")
+
+
+@formula
+def longest_run(returns: Pointer, days: int) -> float:
+    """Of zeros. The member that finds where one begins follows it to its end."""
+    longest = 0
+    for first in shared(days):
+        if returns[first] == 0 and (first == 0 or returns[first - 1] != 0):
+            last = first
+            while last < days and returns[last] == 0:
+                last += 1
+            longest = max(longest, last - first)
+    return team_max(float(longest))
+
+
+@formula
+def half_tick(sizes: Pointer, days: int, zero: float) -> float:
+    """Half the first percentile of the sizes that do not count as 0."""
+    small = 0
+    for day in shared(days):
+        small += sizes[day] < zero
+    small = team_sum(small)
+    return order_statistic(sizes, days, small + (days - small + 99) // 100 - 1) / 2
+
+
+@formula
+def survey(
+    window: int, room: Matrix, tape: Matrix, spans: IntMatrix, zero_share: float, moments: Cube, out: Matrix
+) -> None:
+    """moments[window, column] is a mean and a mean square, and out[window] is `RETURN_FIELDS`.
+
+    The tick is found only with a `zero_share`: a return under that share of the root mean square counts as 0.
+    """
+    start, days, values = spans[window, 0], spans[window, 1] - spans[window, 0], at(room, 0)
+    squares = 0.0
+    for column in range(tape.shape[1] - 1, -1, -1):  # the returns last, so that they stay in the room
+        total = squares = 0.0
+        for day in shared(days):
+            values[day] = value = at(tape, start + day)[column]
+            total, squares = add_in_any_order(total, value), add_in_any_order(squares, squared(value))
+        total, squares = team_sum(total), team_sum(squares)
+        if leads():
+            at(moments, window, column)[0], at(moments, window, column)[1] = total / days, squares / days
+    minus_lowest, highest, zeros, sizes = -math.inf, -math.inf, 0, at(room, 1)
+    for day in shared(days):
+        value = values[day]
+        minus_lowest, highest = greater_in_any_order(minus_lowest, -value), greater_in_any_order(highest, value)
+        zeros, sizes[day] = zeros + (value == 0), abs(value)
+    team_wait()
+    lowest, highest, zeros = -team_max(minus_lowest), team_max(highest), team_sum(zeros)
+    run = longest_run(values, days) if zeros else 0.0
+    tick = half_tick(sizes, days, zero_share * math.sqrt(squares / days)) if zero_share else 0.0
+    if leads():
+        own = at(out, window)
+        own[0], own[1], own[2], own[3], own[4] = lowest, highest, zeros, run, tick

@@ -1,0 +1,261 @@
+"""Kernels of the search for a maximum. An item is one climb, from one starting point of one window.
+
+A turn of the search is: the likelihood of the trials, `take_step`, the likelihood of the probes, and `plan_step`.
+Probes are finite differences around the climb's point, and trials are fractions of its next step.
+"""
+
+import math
+from typing import NamedTuple
+
+from garch_kernels.jit.decorators import Array, Cube, IntMatrix, IntVector, Matrix, formula
+from garch_kernels.jit.pointers import Pointer, at, tile_scratch
+from garch_kernels.model.target import Target, in_support, slack
+from garch_kernels.numerics.elementary import TINY, greater, lesser
+from garch_kernels.numerics.linear_algebra import diagonalise, dot, nearest_inside
+from garch_kernels.parameters import MOST_PARAMETERS
+from garch_kernels.steps.likelihood.jobs import LOGLIK, Job
+
+GAIN = 1e-11
+"""The search stops when a step promises less log L than this."""
+ROUGH_GAIN = 1e-3
+"""A likelihood with kinks can promise a gain that no step delivers. Up to this much still counts as converged."""
+DIFFERENCE = 2e-3
+"""Finite differences span this share of a parameter's conditional standard deviation."""
+FRACTIONS = tuple(0.5**halvings for halvings in (-2, -1, 0, 1, 2, 3, 4, 6, 8, 11, 15, 20))
+
+CLEARANCE = 1e-12
+"""A climb stays this far inside each limit, so that rounding cannot take it through."""
+PULLS = 12
+
+HEIGHT, PROMISED, OUTCOME = range(3)
+CLIMBING, CONVERGED, STOPPED = range(3)
+SCALE, WIDEST, SPAN, GRADIENT, CURVATURE = range(5)
+START, STOP = Job._fields.index("start"), Job._fields.index("stop")
+
+
+class Climbs(NamedTuple):
+    theta: Matrix
+    """[climb, parameter]"""
+    state: Matrix
+    """[climb]: log L, the gain that the planned step promises (NaN if there is none), and the outcome."""
+    local: Cube
+    """[climb, line, free parameter]. The lines are: its conditional standard deviation, roughly; a limit on that; the
+    span of its finite differences; the gradient; and from there on, minus the Hessian or the scores' outer product."""
+
+
+class Region(NamedTuple):
+    free: IntVector
+    box: Matrix
+    """[parameter]: the lowest and highest value, and one that a finite difference must stay above."""
+    walls: Matrix
+    """[wall]: a weight for each parameter, then the most that their weighted sum may be."""
+    curved: IntVector
+    """[wall]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
+
+
+def probe_count(size: int, by_days: bool) -> int:
+    """The point itself, then a move up and down in each parameter, and for the Hessian in each pair of them too."""
+    return 1 + (2 * size if by_days else size * (size + 1))
+
+
+def work_size(size: int, walls: int) -> int:
+    return (3 * size + walls) * size + walls
+
+
+@formula
+def pair_probe(first: int, second: int, size: int) -> int:
+    """The lane that moves both up. The next lane moves both down."""
+    return 1 + 2 * (first if first == second else size + first * (first - 1) // 2 + second)
+
+
+@formula
+def boxed(value: float, region: Region, p: int) -> float:
+    return lesser(greater(value, region.box[p, 0]), region.box[p, 1])
+
+
+@formula
+def lay_probes(climbs: Climbs, row: int, region: Region, probes: Array) -> None:
+    size, theta, spans = region.free.shape[0], at(climbs.theta, row), at(climbs.local, row, SPAN)
+    for p in range(probes.shape[1]):
+        for lane in range(probes.shape[2]):
+            at(probes, row, p)[lane] = theta[p]
+    for first in range(size):
+        p = region.free[first]
+        spans[first] = lesser(DIFFERENCE * at(climbs.local, row, SCALE)[first], (theta[p] - region.box[p, 2]) / 2)
+        for second in range(first + 1):
+            lane = pair_probe(first, second, size)
+            for d in (first, second):
+                if lane < probes.shape[2]:
+                    moved, centre = at(probes, row, region.free[d], lane), theta[region.free[d]]
+                    moved[0], moved[1] = centre + spans[d], centre - spans[d]
+
+
+@formula
+def take_step(
+    row: int,
+    target: Target,
+    region: Region,
+    trials: Cube,
+    reports: Cube,
+    climbs: Climbs,
+    probes: Cube,
+    jobs: tuple[IntMatrix, IntMatrix],
+) -> None:
+    """Move to the best trial if it is better. A climb that has ended empties its jobs, so the likelihood skips it."""
+    state, logliks, best, highest = at(climbs.state, row), at(reports, row, LOGLIK), 0, -math.inf
+    if state[OUTCOME] != CLIMBING:
+        return
+    for lane in range(trials.shape[2]):
+        if logliks[lane] > highest and in_support(target, at(trials, row, 0, lane), trials.shape[2]):
+            best, highest = lane, logliks[lane]
+    gain, promised = highest - state[HEIGHT], state[PROMISED]
+    if gain > 0:
+        state[HEIGHT] = highest
+        for p in range(trials.shape[1]):
+            at(climbs.theta, row)[p] = at(trials, row, p)[best]
+    if state[HEIGHT] == -math.inf or promised < GAIN or (promised == promised and gain < GAIN / 10):
+        state[OUTCOME] = CONVERGED if promised < ROUGH_GAIN else STOPPED
+        for own in jobs:
+            at(own, row)[STOP] = at(own, row)[START]
+    else:
+        lay_probes(climbs, row, region, probes)
+
+
+@formula
+def bend(logliks: Pointer, lane: int) -> float:
+    return (logliks[0] - logliks[lane]) + (logliks[0] - logliks[lane + 1])
+
+
+@formula
+def from_differences(logliks: Pointer, spans: Pointer, size: int, gradient: Pointer, curvature: Pointer) -> None:
+    for first in range(size):
+        lane = pair_probe(first, first, size)
+        gradient[first] = (logliks[lane] - logliks[lane + 1]) / (2 * spans[first])
+        for second in range(first + 1):
+            own = bend(logliks, pair_probe(first, second, size))
+            if second < first:
+                own = (own - bend(logliks, lane) - bend(logliks, pair_probe(second, second, size))) / 2
+            curvature[first * size + second] = curvature[second * size + first] = own / (spans[first] * spans[second])
+
+
+@formula
+def from_scores(
+    paths: Array, first_row: int, days: int, spans: Pointer, size: int, gradient: Pointer, curvature: Pointer
+) -> None:
+    scores = tile_scratch(MOST_PARAMETERS)
+    for d in range(size):
+        gradient[d] = 0.0
+    for entry in range(size * size):
+        curvature[entry] = 0.0
+    for day in range(first_row, first_row + days):
+        before, after = at(paths, day, LOGLIK), at(paths, day + 1, LOGLIK)
+        for d in range(size):
+            up = pair_probe(d, d, size)
+            scores[d] = ((after[up] - before[up]) - (after[up + 1] - before[up + 1])) / (2 * spans[d])
+            gradient[d] += scores[d]
+        for first in range(size):
+            for second in range(size):
+                curvature[first * size + second] += scores[first] * scores[second]
+
+
+@formula
+def tangent(target: Target, limit: int, theta: Pointer, spans: Pointer, normal: Pointer) -> float:
+    """Fill in how fast each free parameter uses up a limit's slack, and return that slack."""
+    for d in range(target.free.shape[0]):
+        p, change = target.free[d], 0.0
+        centre = theta[p]
+        for direction in (1.0, -1.0):
+            theta[p] = centre + direction * spans[d]
+            change -= direction * slack(target, limit, theta, 1)
+        theta[p], normal[d] = centre, change / (2 * spans[d])
+    return slack(target, limit, theta, 1)
+
+
+@formula
+def pull_inside(target: Target, region: Region, limit: int, climbs: Climbs, row: int, trials: Array) -> None:
+    """A step along a curved wall's tangent goes through it. Bring such trials back along its normal."""
+    size, lanes, scale = region.free.shape[0], trials.shape[2], at(climbs.local, row, SCALE)
+    normal, back = tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
+    tangent(target, limit, at(climbs.theta, row), at(climbs.local, row, SPAN), normal)
+    for lane in range(lanes):
+        trial = at(trials, row, 0, lane)
+        for _ in range(PULLS):
+            excess = CLEARANCE - slack(target, limit, trial, lanes)
+            if not excess > CLEARANCE / 2:
+                break
+            for d in range(size):
+                p = region.free[d]
+                is_held = trial[p * lanes] <= region.box[p, 0] or trial[p * lanes] >= region.box[p, 1]
+                back[d] = 0.0 if is_held else normal[d] * scale[d] * scale[d]
+            length = excess / dot(back, normal, size)
+            for d in range(size):
+                p = region.free[d]
+                trial[p * lanes] = boxed(trial[p * lanes] - length * back[d], region, p)
+
+
+@formula
+def best_step(target: Target, climbs: Climbs, row: int, region: Region, work: Pointer, step: Pointer) -> None:
+    """The top of the quadratic model within the region, with any upward bend in it turned down."""
+    size, walls, parameters = region.free.shape[0], region.walls.shape[0], climbs.theta.shape[1]
+    scale, curvature = at(climbs.local, row, SCALE), at(climbs.local, row, CURVATURE)
+    matrix, axes, normals = work, at(work, 2 * size * size), at(work, 3 * size * size)
+    gaps, top, found = at(normals, walls * size), tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
+    for entry in range(size * size):
+        matrix[entry] = curvature[entry] * scale[entry // size] * scale[entry % size]
+    diagonalise(matrix, size, axes)
+    for j in range(size):  # along these axes the model is a round bowl
+        axis, length = at(axes, j * size), 1 / math.sqrt(greater(abs(matrix[j * size + j]), 1e-7))
+        for d in range(size):
+            axis[d] *= scale[d] * length
+        top[j] = dot(axis, at(climbs.local, row, GRADIENT), size)
+    for wall in range(walls):
+        weights, normal, theta = at(region.walls, wall), at(normals, wall * size), at(climbs.theta, row)
+        gap = weights[parameters] - dot(weights, theta, parameters)
+        for d in range(size):
+            found[d] = weights[region.free[d]]
+        if region.curved[wall] >= 0:
+            gap = tangent(target, region.curved[wall], theta, at(climbs.local, row, SPAN), found) - CLEARANCE
+        for j in range(size):
+            normal[j] = dot(found, at(axes, j * size), size)
+        length = greater(math.sqrt(dot(normal, normal, size)), TINY)
+        for j in range(size):
+            normal[j] /= length
+        gaps[wall] = greater(gap, 0.0) / length
+    nearest_inside(top, size, normals, gaps, walls, matrix, found)
+    for d in range(size):
+        step[d] = 0.0
+        for j in range(size):
+            step[d] += found[j] * axes[j * size + d]
+
+
+@formula
+def plan_step(
+    row: int, target: Target, region: Region, reports: Cube, days: int, climbs: Climbs, work: Matrix, trials: Cube
+) -> None:
+    """With `days`, the probes' reports are paths of that many, and the step is BHHH's. Otherwise it is Newton's."""
+    state, theta, size = at(climbs.state, row), at(climbs.theta, row), region.free.shape[0]
+    if state[OUTCOME] != CLIMBING:
+        return
+    scale, spans = at(climbs.local, row, SCALE), at(climbs.local, row, SPAN)
+    gradient, curvature = at(climbs.local, row, GRADIENT), at(climbs.local, row, CURVATURE)
+    if days:
+        from_scores(reports, row * (days + 1), days, spans, size, gradient, curvature)
+    else:
+        from_differences(at(reports, row, LOGLIK), spans, size, gradient, curvature)
+    usable, step = True, tile_scratch(MOST_PARAMETERS)
+    for entry in range(size * size):
+        usable &= abs(curvature[entry]) < math.inf
+    for d in range(size):  # where it is not usable, a difference reached an invalid variance
+        widest = greater(at(climbs.local, row, WIDEST)[d], abs(theta[region.free[d]]))
+        scale[d] = lesser(1 / math.sqrt(abs(curvature[d * size + d])), widest) if usable else scale[d] / 10
+        step[d] = 0.0
+    if usable:
+        best_step(target, climbs, row, region, at(work, row), step)
+    state[PROMISED] = dot(gradient, step, size) / 2 if usable else math.nan
+    for d in range(size):
+        p = region.free[d]
+        for lane in range(len(FRACTIONS)):
+            at(trials, row, p)[lane] = boxed(theta[p] + FRACTIONS[lane] * step[d], region, p)
+    for wall in range(region.walls.shape[0]):
+        if region.curved[wall] >= 0:
+            pull_inside(target, region, region.curved[wall], climbs, row, trials)

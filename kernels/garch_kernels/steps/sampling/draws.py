@@ -1,0 +1,87 @@
+"""Draws, as every sampler leaves them: a pool of lanes, and the lane that each chain stood on at each draw.
+
+The windows of a group share their proposals, so they share one pool of parameters. Resampled draws count as one
+chain.
+"""
+
+import math
+from typing import NamedTuple
+
+from garch_kernels.jit.decorators import Array, Cube, IntCube, IntVector, Matrix, formula
+from garch_kernels.jit.pointers import Pointer, as_integers, at
+from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+
+
+class Draws(NamedTuple):
+    theta: Cube
+    """[source, parameter, lane]"""
+    source: IntVector
+    """[row]: the pool that it draws from. Rows with the same one are adjacent."""
+    reports: Cube
+    """[row, field, lane]"""
+    picks: IntCube
+    """[row, chain, draw]: a lane."""
+
+
+@formula
+def field_of(draws: Draws, row: int, field: int) -> Pointer:
+    """A row's lanes of one field. The fields are the parameters and then their report."""
+    size = draws.theta.shape[1]
+    return at(draws.theta, draws.source[row], field) if field < size else at(draws.reports, row, field - size)
+
+
+@formula
+def thin_row(room: Array, draws: Draws, row: int, out: Array, place: int) -> None:
+    """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few.
+
+    The room has a place for each.
+    """
+    picks, total, count = at(draws.picks, row), draws.picks.shape[1] * draws.picks.shape[2], out.shape[2]
+    lanes = as_integers(at(room, 0))
+    for k in shared(count):
+        lanes[k] = picks[k * total // count]
+    for field in range(out.shape[1]):
+        values, own = field_of(draws, row, field), at(out, place, field)
+        for k in shared(count):
+            own[k] = values[lanes[k]]
+
+
+@formula
+def thin(item: int, room: Matrix, draws: Draws, rows: IntVector, out: Cube) -> None:
+    thin_row(room, draws, rows[item], out, item)
+
+
+@formula
+def append(item: int, room: Matrix, earlier: Cube, rows: IntVector, later: Cube, whole: Cube) -> None:
+    """whole[row] is earlier[rows[row]] and then later[row], along the last axis. A team takes each line of that."""
+    row, line = divmod(item, whole.shape[1])
+    first, second, both = at(earlier, rows[row], line), at(later, row, line), at(whole, row, line)
+    for k in shared(earlier.shape[2]):
+        both[k] = first[k]
+    for k in shared(later.shape[2]):
+        both[earlier.shape[2] + k] = second[k]
+
+
+@formula
+def with_reports(
+    row: int, room: Matrix, theta: Cube, source: IntVector, reports: Cube, out: Cube, lost: IntVector
+) -> None:
+    """out[row] is the parameters theta[source[row]], and then reports[row]. lost[row] counts the invalid draws.
+
+    The likelihood of those is 0, so each gives its place to the next valid one, if there is any.
+    """
+    count, size, logliks, invalid = out.shape[2], out.shape[1] - reports.shape[1], at(reports, row, LOGLIK), 0
+    for k in shared(count):
+        invalid += not logliks[k] > -math.inf
+    invalid, lanes = team_sum(invalid), as_integers(at(room, 0))
+    for k in shared(count):
+        lanes[k] = k
+        while 0 < invalid < count and not logliks[lanes[k]] > -math.inf:
+            lanes[k] = (lanes[k] + 1) % count
+    for field in range(out.shape[1]):
+        values = at(theta, source[row], field) if field < size else at(reports, row, field - size)
+        for k in shared(count):
+            at(out, row, field)[k] = values[lanes[k]]
+    if leads():
+        lost[row] = invalid

@@ -1,0 +1,47 @@
+"""The kernel that scatters starting points, for ARWM's chains and the search for a maximum."""
+
+import math
+
+from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
+from garch_kernels.jit.pointers import at
+from garch_kernels.model.target import Target, in_support
+from garch_kernels.numerics.elementary import raised
+from garch_kernels.numerics.random import Address, normal_pair, uniforms
+from garch_kernels.steps.likelihood.jobs import LOGLIK
+
+ATTEMPTS = 60
+"""Each is nearer the centre than the one before, and the last is the centre itself."""
+STREAM = 2**31
+"""The top bit of the step keeps these random numbers apart from the samplers'."""
+
+
+@formula
+def scatter_start(
+    item: int,
+    target: Target,
+    who: IntVector,
+    typical: tuple[Matrix, Matrix],
+    reports: Cube,
+    attempts: IntMatrix,
+    out: Cube,
+) -> None:
+    """Unless out[row, :, lane] has a valid report, draw it again until it is in the support.
+
+    `typical` is the centre and the spread, each [row, parameter].
+    """
+    (centre, spread), lanes = typical, out.shape[2]
+    row, lane = divmod(item, lanes)
+    if reports[row, LOGLIK, lane] > -math.inf:
+        return
+    while attempts[row, lane] <= ATTEMPTS:
+        attempt = attempts[row, lane]
+        attempts[row, lane] += 1
+        address = Address(target.seed, target.numbers[who[row]], lane, STREAM + attempt)
+        reach = raised(0.9, float(attempt)) if attempt < ATTEMPTS else 0.0
+        for p in range(out.shape[1]):
+            out[row, p, lane] = centre[row, p]
+        for d in range(target.free.shape[0]):
+            a, b, _, _ = uniforms(address, d)
+            out[row, target.free[d], lane] += reach * spread[row, target.free[d]] * normal_pair(a, b)[0]
+        if in_support(target, at(out, row, 0, lane), lanes):
+            return
