@@ -14,25 +14,19 @@ if TYPE_CHECKING:
     from gpu_garch.api.compare import compare
     from gpu_garch.api.converge import converge
     from gpu_garch.api.correlate import correlate
-    from gpu_garch.api.coverage_tests import coverage_tests
     from gpu_garch.api.describe import describe
     from gpu_garch.api.doctor import doctor
     from gpu_garch.api.fit import fit
     from gpu_garch.api.forecast import forecast
-    from gpu_garch.api.hypothesis_tests import lm_test
+    from gpu_garch.api.hypothesis_tests import coverage_tests, lm_test, lr_test
     from gpu_garch.api.load import load
     from gpu_garch.api.log_likelihood import log_likelihood
-    from gpu_garch.api.lr_test import lr_test
     from gpu_garch.api.maximize import maximize
     from gpu_garch.api.model_names import model_names
-    from gpu_garch.api.read import read_inputs
-    from gpu_garch.api.read_panel import read_panel
-    from gpu_garch.api.read_returns import read_returns
-    from gpu_garch.api.read_table import read_table
-    from gpu_garch.api.realized_volatility import realized_volatility
+    from gpu_garch.api.read import read_inputs, read_panel, read_returns, read_table
     from gpu_garch.api.simulate import simulate
     from gpu_garch.api.validate import validate
-    from gpu_garch.api.volatility import range_volatility
+    from gpu_garch.api.volatility import range_volatility, realized_volatility
     from gpu_garch.results.backtest import Backtest
     from gpu_garch.results.comparison import Comparison
     from gpu_garch.results.convergence import Convergence
@@ -78,7 +72,11 @@ __all__ = [
     "validate",
 ]
 
-_SHARED_MODULES = {"read_inputs": "read", "lm_test": "hypothesis_tests", "range_volatility": "volatility"}
+_SHARED_MODULES = {
+    **dict.fromkeys(("read_inputs", "read_panel", "read_returns", "read_table"), "read"),
+    **dict.fromkeys(("coverage_tests", "lm_test", "lr_test"), "hypothesis_tests"),
+    **dict.fromkeys(("range_volatility", "realized_volatility"), "volatility"),
+}
 """Any other public name has a module of the same name."""
 
 

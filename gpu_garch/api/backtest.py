@@ -33,7 +33,7 @@ from gpu_garch.arguments.types import (
 )
 from gpu_garch.arguments.user_forecasts import with_given
 from gpu_garch.commands import command
-from gpu_garch.data.spans import read_bound
+from gpu_garch.data.series import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.backtests import earlier_plan, run_in_memory, run_to_file

@@ -6,7 +6,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
 from gpu_garch.arguments import series as books
 from gpu_garch.arguments.checks import check_estimable, check_estimator, read_name, read_seed
-from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.errors import InputError, one_of

@@ -1,5 +1,6 @@
 """`lm_test`: the Lagrange-multiplier test of a model's transforms."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,17 @@ import pandas as pd
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Missing, Numbers, Values
 from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.execution.problem import placed, pose
+from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.mle import USUAL_STARTS, Search, maximise
 from gpu_garch.model.names import untransformed
+from gpu_garch.results.maximum import Maximum
+from gpu_garch.validation.battery import run_tests
+from gpu_garch.validation.record import Record
 
 
 @explained(model='One with a transform, such as "garch+returns:tukey".')
@@ -57,3 +63,65 @@ def lm_test(
     scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
     theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])
     return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
+
+
+@explained(
+    narrow="What `maximize` gave for the model with fewer parameters.", wide="The same for the one that holds it."
+)
+def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
+    """The likelihood-ratio test between two nested models on the same data: `statistic`, `df` and `p`.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> narrow, wide = (gg.maximize("example:sp500", model) for model in ("garch", "garch+t"))
+    >>> bool(gg.lr_test(narrow, wide)["p"] < 0.01)
+    True
+    """
+    if not isinstance(narrow, Maximum) or not isinstance(wide, Maximum):
+        raise InputError("lr_test takes two results of maximize: the narrower model's, then the wider one's.")
+    small, large = narrow._problem, wide._problem
+    if small.fitted_to or large.fitted_to:
+        raise InputError("A filtered estimate is not the maximum of its data. Give lr_test results of maximize itself.")
+    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
+    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
+        raise InputError("The two maxima are of different data. Fit both to the same days.")
+    degrees = wide._estimated - narrow._estimated
+    few, many = small.assumptions, large.assumptions
+    freer = many.fixed.items() <= few.fixed.items() and many.stationary <= few.stationary
+    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
+        raise InputError(
+            f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
+        )
+    return pd.Series(criteria.chi_squared(2 * (wide.loglik - narrow.loglik), degrees))
+
+
+@explained()
+def coverage_tests(
+    realized: Numbers,
+    value_at_risk: Numbers | float,
+    level: float,
+    *,
+    expected_shortfall: Numbers | float | None = None,
+    pit: Numbers | None = None,
+    horizon: int = 1,
+) -> pd.Series:
+    """The statistics and p-values of a backtest's summary, by name. VaR and ES are negative for a loss.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> returns = gg.read_returns("example:sp500")
+    >>> gg.coverage_tests(returns[-250:], -3.0, 0.01)[["breaches", "traffic_light"]].tolist()
+    [5, 'yellow']
+    """
+    level, outcomes = read_level(level, "coverage_tests"), read_outcomes(realized, "coverage_tests")
+    days = outcomes.index.sort_values()
+    returns, forecasts, shortfall, pit = lined_up(outcomes, value_at_risk, expected_shortfall, pit, days)
+    if np.isnan(returns[np.isfinite(forecasts)]).any():
+        raise InputError("realized is missing (NaN) on a day that has a forecast. Remove that day from both.")
+    if (forecasts > 0).any() and not (forecasts <= 0).any():
+        warnings.warn(
+            "Every VaR is positive. Here VaR is a return, negative for a loss: change its sign.", stacklevel=2
+        )
+    return pd.Series(run_tests(Record(returns, forecasts, level, shortfall, pit, read_horizon(horizon))))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import read_name
-from gpu_garch.arguments.files import from_files
+from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_sample

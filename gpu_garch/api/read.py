@@ -2,14 +2,20 @@
 
 from typing import Any
 
+import pandas as pd
+
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Source, Sources, Units
-from gpu_garch.data.provenance import warned
+from gpu_garch.data.provenance import ORIGIN, origin_of, side_by_side, warned
+from gpu_garch.data.series import between
+from gpu_garch.errors import InputError
 from gpu_garch.forecasting.models import only_auto_reads_x, read_names
 from gpu_garch.readers.columns.cells import Format, as_names
 from gpu_garch.readers.exogenous import Outside
+from gpu_garch.readers.panel import all_members, one_member
 from gpu_garch.readers.read import Wanted, read_files
 from gpu_garch.readers.returns import Choice
+from gpu_garch.readers.table import Table
 
 
 @explained(
@@ -73,3 +79,105 @@ def read_inputs(
         for frame in part.values() if isinstance(part, dict) else [part]:
             warned(frame)
     return inputs
+
+
+@explained(column="Which to read. By default an adjusted close, and then a close.")
+def read_returns(
+    source: Source,
+    *,
+    column: str | None = None,
+    ticker: str | None = None,
+    series: str | None = None,
+    kind: Kind | None = None,
+    simple: bool = False,
+    units: Units | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+) -> pd.Series:
+    """One column of a file as returns, oldest first. Prices give percent log returns, and returns are kept as they are.
+
+    A likely split, or a long run of unchanged prices, raises a UserWarning.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> len(gg.read_returns("example:sp500", start="2018"))
+    251
+    """
+    layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
+    return warned(one_member(source, layout, column).returns(Choice(kind, simple, units, start, end)))
+
+
+@explained(columns="Of a wide file, which to read, and by default all. Of a long file or of several, the one to read.")
+def read_panel(
+    sources: Sources,
+    *,
+    columns: Names | None = None,
+    ticker: str | None = None,
+    series: str | None = None,
+    kind: Kind | None = None,
+    simple: bool = False,
+    units: Units | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+) -> pd.DataFrame:
+    """Many series of returns, a column each, with NaN on the days that one did not trade.
+
+    A series that cannot be read raises a UserWarning and is left out, and `backtest` reports it.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> list(gg.read_panel(["example:sp500", "example:nasdaq"]))
+    ['sp500', 'nasdaq']
+    """
+    layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
+    return warned(all_members(sources, layout, as_names(columns)).returns(Choice(kind, simple, units, start, end)))
+
+
+@explained()
+def read_table(
+    source: Source,
+    *,
+    columns: Names | None = None,
+    ticker: str | None = None,
+    series: str | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    date_column: str | None = None,
+) -> pd.DataFrame:
+    """A file's numeric columns, oldest row first and dated where the file is.
+
+    With `ticker`, the columns are (series, column) pairs, unless `series` chooses one.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.read_table("example:sp500", columns=["High", "Low"]).shape
+    (5031, 2)
+    """
+    table = Table(source, Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series))
+    places = table.numeric if columns is None else [table.find(name) for name in as_names(columns)]
+    if not places:
+        raise InputError(f"{table.name} has no column of numbers to read.")
+    frames = {name: table.frame(places, rows) for name, rows in table.owners.items()}
+    frame = frames[""] if "" in frames else side_by_side(list(frames.values()), keys=list(frames))
+    frame.attrs[ORIGIN] = origin_of(frame) | {"file": table.name}
+    return warned(frame[between(frame.index, start, end, table.name)])

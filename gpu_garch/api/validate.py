@@ -9,8 +9,7 @@ import pandas as pd
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Numbers
 from gpu_garch.commands import command
-from gpu_garch.data.frames import as_frame
-from gpu_garch.data.indexes import has_labels
+from gpu_garch.data.frames import as_frame, has_labels
 from gpu_garch.data.provenance import origin_of, warnings_of
 from gpu_garch.data.series import Sample, day_text
 from gpu_garch.data.user_forecasts import doubted_size, lined_up, read_outcomes, signed

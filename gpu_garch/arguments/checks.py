@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.model.spec import Structure
-from garch_kernels.parameters import MOST_PARAMETERS
+from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import Sample, day_text
 from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
-from gpu_garch.model.combinations import those_that
 from gpu_garch.model.limits import check_memory
-from gpu_garch.model.names import canonical, expand, parse
+from gpu_garch.model.names import canonical, expand, parse, those_that
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.support import check_inside
 from gpu_garch.reserved import AUTO, BASELINES, margin_of

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.arguments.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.data.coerce import as_sample, panel_members
-from gpu_garch.data.indexes import as_pandas, has_labels
+from gpu_garch.data.frames import as_pandas, has_labels
 from gpu_garch.data.series import Sample
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.models import Lineup, estimated, uses_auto

@@ -12,8 +12,7 @@ from gpu_garch.arguments.checks import check_x, read_seed
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import period
 from gpu_garch.data.quality import doubted_units
-from gpu_garch.data.series import Sample
-from gpu_garch.data.units import LEVELS, MONEY, UNITS
+from gpu_garch.data.series import LEVELS, MONEY, UNITS, Sample
 from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.forecasting.positions import SIDES, loss_rate
 from gpu_garch.forecasting.request import Question

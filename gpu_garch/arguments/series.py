@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,41 @@ import pandas as pd
 
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
-from gpu_garch.arguments.files import from_files
 from gpu_garch.arguments.plan import Panel
 from gpu_garch.data.coerce import as_sample, matched, panel_members
-from gpu_garch.data.frames import labelled
-from gpu_garch.data.indexes import as_pandas
+from gpu_garch.data.frames import as_pandas, labelled
 from gpu_garch.data.provenance import warnings_of
 from gpu_garch.data.series import Sample
 from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.models import only_auto_reads_x
 from gpu_garch.model.names import parse
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.pnl import PORTFOLIO, assets_of, portfolio
+from gpu_garch.readers.columns.cells import Format
+from gpu_garch.readers.read import Wanted, read_files
+from gpu_garch.readers.returns import Choice
 from gpu_garch.reserved import margin_of, margins_of
+
+
+def names_files(given: Any) -> bool:
+    sources = given if isinstance(given, list | tuple) else [given]
+    return bool(sources) and all(isinstance(source, str | PathLike) for source in sources)
+
+
+def read_source(source: Any, units: str | None, wanted: Wanted) -> dict[str, Any]:
+    """With none of the reader's options."""
+    return read_files(source, Format(), Choice(units=units), wanted)
+
+
+def from_files(
+    returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str]
+) -> tuple[Any, Any, Any, str | None]:
+    """The same four, once any files are read. `auto` takes the range from those that have one."""
+    if not names_files(returns):
+        return returns, x, regressors, units
+    found = read_source(returns, units, Wanted(bars_if_any=x is None and only_auto_reads_x(models)))
+    return found["returns"], found.get("x", x), regressors, units
+
 
 TWIN_CORRELATION = 1 - 1e-9
 

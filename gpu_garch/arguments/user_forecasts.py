@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.arguments.plan import by_series
-from gpu_garch.data.frames import as_frame
-from gpu_garch.data.indexes import as_pandas, has_labels
+from gpu_garch.data.frames import as_frame, as_pandas, has_labels
 from gpu_garch.data.series import Sample
 from gpu_garch.data.user_forecasts import SIZE_FACTOR, check_pit, doubted_size, on_days, signed
 from gpu_garch.errors import InputError, listed, quoted

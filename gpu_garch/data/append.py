@@ -11,10 +11,8 @@ from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import DAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
 from gpu_garch.data.range_volatility import with_first_day
-from gpu_garch.data.series import Sample, day_text
-from gpu_garch.data.units import LEVELS
+from gpu_garch.data.series import LEVELS, Sample, change, day_text
 from gpu_garch.errors import InputError, listed, quoted
-from gpu_garch.readers.returns import change
 
 FEWEST_ALONE = 100
 """With fewer days, the last variance would still depend on how the recursion was started."""

@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
-from gpu_garch.data.frames import as_frame, labelled, refuse_non_finite
-from gpu_garch.data.indexes import has_labels
+from gpu_garch.data.frames import as_frame, has_labels, labelled, refuse_non_finite
 from gpu_garch.data.provenance import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
-from gpu_garch.data.quality import doubted_units, impossible_returns
-from gpu_garch.data.series import Sample
-from gpu_garch.data.stillness import is_constant
-from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.data.quality import doubted_units, impossible_returns, is_constant
+from gpu_garch.data.series import LEVELS, UNITS, Sample
 from gpu_garch.errors import InputError, one_of, quoted
 
 MISSING = ("error", "drop", "fill")

@@ -4,10 +4,24 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.frequency import DAY, is_intraday, period
-from gpu_garch.data.series import day_text
-from gpu_garch.data.stillness import LONG_RUN, run_lengths
-from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.data.series import LEVELS, UNITS, day_text
 from gpu_garch.errors import quoted
+
+ZERO_SHARE = 1e-6
+"""Where a Jacobian is singular at 0, a return under this share of the root mean square counts as 0."""
+LONG_RUN = 5
+"""A run of zeros this long suggests stale prices."""
+
+
+def is_constant(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    return highest - lowest <= 1e-10 * np.abs(highest)
+
+
+def run_lengths(marked: np.ndarray) -> np.ndarray:
+    """For each day, how many marked days in a row end on it."""
+    days = np.arange(len(marked))
+    return days - np.maximum.accumulate(np.where(marked, -1, days))
+
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
 """Either way. Three for two is common too, and is never reversed."""

@@ -1,6 +1,7 @@
 """One series, checked and ready to fit."""
 
 import hashlib
+import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,14 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.model.spec import Structure
+from gpu_garch.errors import InputError, quoted
+
+UNITS = ("percent", "decimal")
+LEVELS = "levels"
+"""As units, it marks changes in the data's own units, which are no returns."""
+MONEY = "money"
+"""As units, it marks a portfolio's P&L."""
+WHOLE = {"percent": 100.0, "decimal": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,3 +93,55 @@ def day_text(label: Any) -> str:
     if isinstance(label, pd.Timestamp):
         return str(label.date()) if label == label.normalize() else str(label)
     return f"position {label}" if isinstance(label, int | np.integer) else str(label)
+
+
+Bound = str | int | None
+DATA, TARGETS = ("start", "end"), ("first", "last")
+"""The two pairs of options that give such a span."""
+
+
+def _stamp(option: str, given: Any, is_lower: bool) -> pd.Timestamp:
+    """A year or a month given as text stands for all of it."""
+    try:
+        if isinstance(given, str) and given[:4].isdigit():
+            period = pd.Period(given)
+            return period.start_time if is_lower else period.end_time
+        if isinstance(given, pd.Period):
+            return given.start_time if is_lower else given.end_time
+        if (hasattr(given, "year") or isinstance(given, np.datetime64)) and not pd.isna(given):
+            return pd.Timestamp(given).tz_localize(None)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f'{option} is {quoted(given)}, and must be a date such as 2020-01-31, or a year as text: "2020".')
+
+
+def read_bound(option: str, given: Any) -> Bound:
+    """In a form that can be saved."""
+    if given is None or isinstance(given, str):
+        return given
+    if isinstance(given, numbers.Integral) and not isinstance(given, bool):
+        return int(given)
+    return _stamp(option, given, option == TARGETS[0]).isoformat()
+
+
+def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[str, str] = DATA) -> np.ndarray:
+    """Which labels lie from `lower` to `upper`, inclusive. Only targets can be chosen by a label that is no date."""
+    kept, both = np.ones(len(index), bool), " and ".join(options)
+    for option, bound in zip(options, (lower, upper)):
+        if bound is None:
+            continue
+        if isinstance(index, pd.DatetimeIndex):
+            labels, bound = index.tz_localize(None), _stamp(option, bound, option == options[0])
+        elif options == TARGETS and isinstance(bound, int):
+            labels = index
+        else:
+            raise InputError(f"{both} (--{', --'.join(options)}) choose dates, and {name} has none.")
+        kept &= labels >= bound if option == options[0] else labels <= bound
+    if len(kept) and not kept.any():
+        raise InputError(f"{name} runs from {day_text(index[0])} to {day_text(index[-1])}, with no row between {both}.")
+    return kept
+
+
+def change(quotes: pd.Series, units: str | None) -> pd.Series:
+    """Of levels as they are, and of prices as percent log returns."""
+    return (quotes.diff() if units == LEVELS else 100 * np.log(quotes).diff()).iloc[1:]

@@ -10,15 +10,14 @@ from garch_kernels.backend import Backend
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import Structure
 from garch_kernels.steps.sampling.summaries import MEDIAN
-from gpu_garch.data.series import Sample
-from gpu_garch.data.units import MONEY
+from gpu_garch.data.series import MONEY, Sample
 from gpu_garch.execution.problem import Problem
 from gpu_garch.execution.tasks import windows_at_once
 from gpu_garch.execution.threads import side_by_side
-from gpu_garch.forecasting.conflicts import prior_warnings
 from gpu_garch.forecasting.forecasters.dcc import Joint
 from gpu_garch.forecasting.joint_windows import fit_joint, next_day
 from gpu_garch.forecasting.margins import Span
+from gpu_garch.forecasting.model_warnings import prior_warnings
 from gpu_garch.forecasting.models import Forecaster, Lineup
 from gpu_garch.forecasting.origins import Origins, carried
 from gpu_garch.forecasting.request import Figures, Question, baseline_figures, model_figures

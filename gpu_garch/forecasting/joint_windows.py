@@ -7,8 +7,7 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.steps.dcc.recursion import A
 from garch_kernels.steps.sampling.summaries import BAND
-from gpu_garch.data.series import Sample
-from gpu_garch.data.units import MONEY
+from gpu_garch.data.series import MONEY, Sample
 from gpu_garch.forecasting.forecasters.dcc import Joint
 from gpu_garch.forecasting.margins import Span, fit_margins
 from gpu_garch.forecasting.models import Forecaster

@@ -1,10 +1,10 @@
-"""The two sides of a position, and the rate that turns its outcomes into losses."""
+"""The side and size of a position."""
 
 import numpy as np
 
 from garch_kernels.host import elementwise
-from garch_kernels.steps.forecast.positions import loss_share
-from gpu_garch.data.units import WHOLE
+from garch_kernels.steps.forecast.path_risk import loss_share
+from gpu_garch.data.series import WHOLE
 
 SIDES = ("long", "short")
 

@@ -12,7 +12,7 @@ from garch_kernels.host import elementwise
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import Structure
 from garch_kernels.steps.forecast.intervals import own_quantiles_kernel, own_quantiles_room
-from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.forecast.predictive import Kind, Places
 from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_room
 from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE

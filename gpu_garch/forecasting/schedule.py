@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_garch.data.series import Sample, day_text
-from gpu_garch.data.spans import TARGETS, between
+from gpu_garch.data.series import TARGETS, Sample, between, day_text
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.settings import Settings
 from gpu_garch.reserved import BASELINES, OWN, margin_of

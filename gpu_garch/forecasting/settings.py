@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_garch.data.spans import Bound
+from gpu_garch.data.series import Bound
 from gpu_garch.errors import InputError, finite_number, quoted, whole_number
 from gpu_garch.forecasting.simulation import Simulation
 from gpu_garch.inference.samplers.base import Sampling

@@ -12,8 +12,7 @@ from garch_kernels.model.spec import Structure
 from garch_kernels.steps.dcc.likelihood import block_likelihood, sum_blocks, work_size
 from garch_kernels.steps.dcc.recursion import A, B
 from gpu_garch.inference.engine import Engine, Evaluator
-from gpu_garch.inference.survey import Survey
-from gpu_garch.inference.windows import Windows
+from gpu_garch.inference.windows import Survey, Windows
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.units import Scales
 

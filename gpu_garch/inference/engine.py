@@ -13,8 +13,7 @@ from garch_kernels.model.target import Target
 from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, plain_job, report_fields
 from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
-from gpu_garch.inference.survey import Survey, survey
-from gpu_garch.inference.windows import Windows
+from gpu_garch.inference.windows import Survey, Windows, survey
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import Assumptions
 from gpu_garch.model.starts import typical_start

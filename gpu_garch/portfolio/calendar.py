@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.quality import doubted_units
-from gpu_garch.data.series import Sample, day_text
-from gpu_garch.data.stillness import run_lengths
-from gpu_garch.data.units import LEVELS, UNITS
+from gpu_garch.data.quality import doubted_units, run_lengths
+from gpu_garch.data.series import LEVELS, UNITS, Sample, day_text
 from gpu_garch.errors import InputError, listed, quoted
 
 LONGEST_HOLIDAY = 10

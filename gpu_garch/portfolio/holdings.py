@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.frames import as_frame
-from gpu_garch.data.indexes import as_pandas
+from gpu_garch.data.frames import as_frame, as_pandas
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, finite_number, listed, quoted, suggestion
 from gpu_garch.readers.holdings import NOT_HELD, read_listing

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_garch.data.coerce import check_values
-from gpu_garch.data.series import Sample, day_text
-from gpu_garch.data.units import MONEY, WHOLE
+from gpu_garch.data.series import MONEY, WHOLE, Sample, day_text
 from gpu_garch.errors import InputError
 from gpu_garch.portfolio.calendar import on_one_calendar, shared_units
 from gpu_garch.portfolio.holdings import Holdings

@@ -12,13 +12,12 @@ from garch_kernels.steps.sampling.summaries import MEDIAN
 from gpu_garch.arguments.types import File
 from gpu_garch.data.frequency import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
-from gpu_garch.forecasting.conflicts import prior_warnings
 from gpu_garch.forecasting.forecasters.average import has_density
-from gpu_garch.forecasting.model_warnings import warnings_of_run
+from gpu_garch.forecasting.model_warnings import prior_warnings, warnings_of_run
 from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
-from gpu_garch.reporting import backtest_captions
+from gpu_garch.reporting import captions
 from gpu_garch.reporting.captions import auto_text, files_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
@@ -207,21 +206,19 @@ class Backtest(Result):
             plot=lambda series, model, level: self.plot(model, series=series, level=level),
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
-        method = backtest_captions.method(plan.schedules, plan.settings, step)
+        method = captions.method(plan.schedules, plan.settings, step)
         settings = (
-            backtest_captions.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions)
-            if whole
-            else {}
+            captions.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {}
         )
         return Document(
-            title=backtest_captions.title(plan.samples, plan.schedules, plan.settings, step),
+            title=captions.title(plan.samples, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
             good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
             sections=backtest_layout.sections(tested, proxy, whole),
             warnings=self.warnings,
             page=[*backtest_layout.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
             settings=settings,
-            findings=findings(summary, step.row) + backtest_captions.gaps(statuses, plan.skipped),
+            findings=findings(summary, step.row) + captions.gaps(statuses, plan.skipped),
             data=files_text(plan.samples),
             command=plan.command,
         )

@@ -12,7 +12,7 @@ import pandas as pd
 
 from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.arguments import request
-from gpu_garch.arguments.files import names_files, read_source
+from gpu_garch.arguments.series import names_files, read_source
 from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
 from gpu_garch.commands import command
 from gpu_garch.data.append import sequel
@@ -20,8 +20,7 @@ from gpu_garch.data.frequency import period
 from gpu_garch.data.range_volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution import forecasts
-from gpu_garch.execution.filtering import filtered
-from gpu_garch.execution.problem import Problem
+from gpu_garch.execution.problem import Problem, filtered
 from gpu_garch.forecasting.simulation import USUAL_PATHS
 from gpu_garch.inference.diagnostics.residuals import residual_checks
 from gpu_garch.inference.diagnostics.stability import stability

@@ -9,8 +9,7 @@ import pandas as pd
 
 from gpu_garch.arguments.checks import check_something_is_free
 from gpu_garch.execution.problem import Problem
-from gpu_garch.forecasting.conflicts import prior_warnings
-from gpu_garch.forecasting.model_warnings import sampler_warnings
+from gpu_garch.forecasting.model_warnings import prior_warnings, sampler_warnings
 from gpu_garch.inference.diagnostics import convergence, criteria
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.limits import check_memory

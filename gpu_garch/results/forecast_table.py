@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.host import elementwise
-from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.steps.forecast.path_risk import loss_share
 from gpu_garch.forecasting.request import Figures, Question
 
 LABELS = ["series", "model", "origin", "side", "status"]

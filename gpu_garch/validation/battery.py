@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_garch.data.stillness import run_lengths
+from gpu_garch.data.quality import run_lengths
 from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
 from gpu_garch.validation.nulls import right_pits, share_as_extreme

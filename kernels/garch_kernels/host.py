@@ -11,8 +11,7 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.distributions.moments import upper_moment
 from garch_kernels.jit.cpu_compiler import for_each
 from garch_kernels.jit.decorators import formula, formula_for
-from garch_kernels.jit.intrinsics import take
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at, take
 from garch_kernels.model.curved_limits import curve
 
 

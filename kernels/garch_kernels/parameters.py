@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer
 from garch_kernels.priors import Density
 
-MOST_PARAMETERS = 60
-"""Kernels keep a tile's parameters on the stack, and draw normal numbers for them four at a time."""
 ABOVE_ZERO, BELOW_ONE = 1e-300, math.nextafter(1, 0)
 
 PLAIN, FROM_ZERO, FROM_ONE, LOGARITHMIC = range(4)

@@ -25,7 +25,6 @@ SERVE = """
 import gc, sys
 gc.set_threshold(100_000)
 sys.path[:] = sys.argv[1:]
-from garch_kernels.precompile import serve
 serve()
 """
 DONE = b"done\n"

@@ -11,7 +11,8 @@ import pytest
 from typer.testing import CliRunner
 
 import gpu_garch as gg
-from gpu_garch.cli import app, help
+from gpu_garch.cli import help
+from gpu_garch.cli.commands import app
 
 FUNCTIONS = [name for name in gg.__all__ if inspect.isfunction(getattr(gg, name))]
 

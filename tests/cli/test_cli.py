@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import shlex
 import signal
 import sys
@@ -15,7 +16,7 @@ from scipy import stats
 
 import gpu_garch as gg
 from cases import cli, garch_returns, python
-from gpu_garch.cli import logging, main, output
+from gpu_garch.cli import main, output
 
 DAYS = pd.bdate_range("2020-01-01", periods=400, name="Date")
 CLOSE = 100 * np.exp(np.cumsum(garch_returns(400)) / 100)

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal, stats
 
 from garch_kernels.jit.decorators import formula
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at
 from garch_kernels.jit.teams import leads
 from garch_kernels.numerics.order_statistics import order_statistic
 from garch_kernels.steps.sampling import psis
@@ -15,8 +15,7 @@ from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
 from gpu_garch.inference.diagnostics import convergence
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.samplers.base import joined, portions, thinned
-from gpu_garch.inference.survey import survey
-from gpu_garch.inference.windows import Windows
+from gpu_garch.inference.windows import Windows, survey
 from gpu_garch.model.names import parse
 
 

@@ -11,9 +11,9 @@ import pytest
 
 import gpu_garch as gg
 from cases import python
-from garch_kernels import folders
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.jit import shortcuts
+from garch_kernels.jit.cache import prune
 from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 from gpu_garch.model.names import canonical
 
@@ -43,7 +43,7 @@ def test_only_our_files_that_were_not_used_for_a_month_are_removed(tmp_path):
     for name, days in ages.items():
         (tmp_path / name).touch()
         os.utime(tmp_path / name, (time.time() - days * 86_400,) * 2)
-    folders.prune(tmp_path)
+    prune(tmp_path)
     assert {path.name for path in tmp_path.iterdir()} == {name for name in ages if "judge" not in name}
 
 

@@ -11,7 +11,7 @@ from garch_kernels.backend import Backend
 from garch_kernels.steps.dcc import portfolio as kernels
 from garch_kernels.steps.dcc.recursion import NU
 from garch_kernels.steps.forecast.predictive import Kind, Places
-from gpu_garch.data.units import WHOLE
+from gpu_garch.data.series import WHOLE
 from gpu_garch.forecasting.margins import Margin
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference import posterior

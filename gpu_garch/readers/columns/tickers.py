@@ -8,8 +8,7 @@ import pandas as pd
 from gpu_garch.data import column_kinds
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.readers.columns.cells import NONE, Columns
-from gpu_garch.readers.parsing.dates import is_time
-from gpu_garch.readers.parsing.months import is_month
+from gpu_garch.readers.parsing.dates import is_month, is_time
 from gpu_garch.readers.parsing.numbers import is_missing
 
 Owners = dict[str, np.ndarray]

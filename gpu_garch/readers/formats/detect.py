@@ -1,7 +1,7 @@
 """From a file of any format to the grid of the table that is wanted."""
 
 from gpu_garch.errors import InputError
-from gpu_garch.readers.formats import csv, excel_parquet, json, sections
+from gpu_garch.readers.formats import csv, excel_parquet, grid, json
 from gpu_garch.readers.formats.grid import Grid
 from gpu_garch.readers.formats.sources import Content
 
@@ -18,8 +18,8 @@ def to_grid(content: Content, encoding: str | None, separator: str | None, sheet
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if json.is_json(text):
         _refuse_unused(name, "JSON", separator=separator)
-        return sections.choose(name, json.tables(name, text), sheet)
-    return sections.choose(name, sections.titled_tables(csv.split(name, text, note, separator)), sheet)
+        return grid.choose(name, json.tables(name, text), sheet)
+    return grid.choose(name, grid.titled_tables(csv.split(name, text, note, separator)), sheet)
 
 
 def _refuse_unused(name: str, format_: str, **options: str | None) -> None:
@@ -32,7 +32,7 @@ def _typed(content: Content, sheet: str | None) -> Grid:
     try:
         if content.format in WORKBOOKS:
             return WORKBOOKS[content.format](content, sheet)
-        return sections.choose(content.name, [("", SINGLE_TABLES[content.format](content))], sheet)
+        return grid.choose(content.name, [("", SINGLE_TABLES[content.format](content))], sheet)
     except InputError:
         raise
     except Exception as error:  # the libraries raise many kinds for a damaged file

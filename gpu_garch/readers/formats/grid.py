@@ -3,11 +3,12 @@
 import datetime
 import math
 from collections.abc import Iterable
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpu_garch.errors import InputError
+from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.model import limits
 from gpu_garch.readers.formats.sources import check_size
 from gpu_garch.readers.parsing.dates import looks_like_date
@@ -67,3 +68,73 @@ def from_typed(rows: Iterable[Iterable[Any]], name: str, note: str = "") -> Grid
             grid.rows.append(cells)
             grid.lines.append(line)
     return grid
+
+
+FEWEST_ROWS = 3
+SMALL_SHARE = 0.1
+"""A table this much shorter than the longest is taken for notes, unless it is asked for."""
+
+
+def titled_tables(grid: Grid) -> list[tuple[str, Grid]]:
+    """A later table begins with a title that has not come before, and then a header."""
+    wordy = [not any(map(is_value, row)) for row in grid.rows]
+    stretches = [list(rows) for _, rows in groupby(range(len(wordy)), wordy.__getitem__)]
+    starts: list[int] = []
+    titles: list[str] = []
+    seen: set[tuple[str, ...]] = set()
+    for above, rows in zip([[], *stretches], stretches):
+        if wordy[rows[0]] or len(rows) < FEWEST_ROWS or not _holds_data(grid.rows[rows[len(rows) // 2]]):
+            continue
+        if not starts or (_is_heading(grid, above, seen) and tuple(grid.rows[above[-2]]) not in seen):
+            titles.append(" ".join(filter(None, grid.rows[above[-2]])) if len(above) > 1 else "")
+            starts.append(above[0] if starts else 0)
+        seen |= {tuple(grid.rows[row]) for row in above}
+    if len(starts) < 2:
+        return [("", grid)]
+    spans = map(slice, starts, [*starts[1:], None])
+    return [(title, grid._replace(rows=grid.rows[own], lines=grid.lines[own])) for title, own in zip(titles, spans)]
+
+
+def _holds_data(row: list[str]) -> bool:
+    """A label beside one value is a fact about the file."""
+    return sum(map(is_value, row)) >= min(2, len(row))
+
+
+def _is_heading(grid: Grid, rows: list[int], seen: set[tuple[str, ...]]) -> bool:
+    """Damaged rows are words too, but they follow no blank line and repeat no header."""
+    if len(rows) < 2:
+        return False
+    return grid.lines[rows[0]] > grid.lines[rows[0] - 1] + 1 or tuple(grid.rows[rows[-1]]) in seen
+
+
+def choose(name: str, tables: list[tuple[str, Grid]], wanted: str | None) -> Grid:
+    """By its title or its number, or else the first that is not small."""
+    if len(tables) == 1:
+        if wanted is not None:
+            raise InputError(f"sheet (--sheet) chooses among sheets or tables, and {name} has only one table.")
+        return tables[0][1]
+    titles = [title or f"table {number}" for number, (title, _) in enumerate(tables, 1)]
+    longest = max(len(grid.rows) for _, grid in tables)
+    large = [place for place, (_, grid) in enumerate(tables) if len(grid.rows) >= SMALL_SHARE * longest]
+    place = large[0] if wanted is None else _find(name, titles, str(wanted))
+    grid, warnings = tables[place][1], []
+    if wanted is None and (others := titles[place + 1 :]):
+        warnings.append(
+            f"{name} holds {len(tables)} tables, and {quoted(titles[place])} was read. To read"
+            f" {listed(others, 12)}, give its title or number as sheet (--sheet {place + 2})."
+        )
+    note = ", ".join(filter(None, [grid.note, f"table {quoted(titles[place])}"]))
+    return grid._replace(note=note, warnings=tuple(warnings))
+
+
+def _find(name: str, titles: list[str], wanted: str) -> int:
+    numbers = [str(place + 1) for place in range(len(titles))]
+    typed = " ".join(wanted.casefold().split())
+    tidied = [" ".join(title.casefold().split()) for title in titles]
+    same = [place for place, names in enumerate(zip(tidied, numbers)) if typed in names]
+    found = same or [place for place, title in enumerate(titles) if typed in title.casefold()]
+    if len(found) != 1:
+        raise InputError(
+            f"sheet is {quoted(wanted)}, and must be one table of {name}, by its title or its number: {listed(titles)}."
+        )
+    return found[0]

@@ -5,14 +5,50 @@ General date parsers decide each cell alone, and so read 03/04 and 13/04 of one 
 
 import datetime
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data.column_kinds import plain
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.readers.parsing.months import calendars, is_month
+
+LANGUAGES = (
+    "de", "de_AT", "fr", "es", "pt", "it", "nl", "pl", "sv", "da", "nb", "fi", "cs", "hu", "ro", "tr", "id", "ru", "uk",
+    "el",
+)  # fmt: skip
+_ENGLISH = (
+    "january", "february", "march", "april", "may", "june",
+    "july", "august", "september", "october", "november", "december",
+)  # fmt: skip
+
+
+def is_month(word: str) -> bool:
+    return len(word) > 2 and any(plain(word) in months for months in calendars())
+
+
+@cache
+def _months(language: str) -> dict[str, int]:
+    """Every name, and every beginning of one that has three letters or more and fits no other month."""
+    names = list(enumerate(_ENGLISH, 1))
+    if language != "en":
+        from babel.dates import get_month_names
+
+        forms = [
+            get_month_names(width, use, language)
+            for width in ("wide", "abbreviated")
+            for use in ("format", "stand-alone")
+        ]
+        names = [(month, plain(name.split()[-1])) for form in forms for month, name in form.items()]
+        names += [(3, "mrz")] * language.startswith("de")
+    pairs = {(name[:length], month) for month, name in names for length in range(3, len(name) + 1)}
+    return {start: month for start, month in pairs if all(other == month for same, other in pairs if same == start)}
+
+
+def calendars() -> Iterator[dict[str, int]]:
+    return (_months(language) for language in ("en", *LANGUAGES))
+
 
 ORDERS = ("ymd", "dmy", "mdy")
 _TIME = re.compile(

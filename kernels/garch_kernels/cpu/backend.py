@@ -11,7 +11,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend, Launch, Recipe
 from garch_kernels.jit.cpu_compiler import compile_ahead, compiled, is_compiled, is_shareable, unchecked, vector_bits
-from garch_kernels.jit.pointers import CPU_TILE
+from garch_kernels.jit.intrinsics import CPU_TILE
 from garch_kernels.precompile import compile_all
 
 BUDGET = 128 << 20

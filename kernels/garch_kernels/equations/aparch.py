@@ -11,8 +11,7 @@ import numpy as np
 from garch_kernels.equations.equation import Dynamics, Equation, Lane, Moments, News, Scale
 from garch_kernels.equations.transforms import tukey
 from garch_kernels.jit.decorators import Floats, formula_for
-from garch_kernels.jit.intrinsics import select
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer, select
 from garch_kernels.numerics.elementary import LOG_2, exp, raised
 from garch_kernels.parameters import BELOW_ONE, FROM_ONE, Limit, Parameter, Values, intercept, positive
 from garch_kernels.priors import normal_prior

@@ -1,7 +1,7 @@
 """The parameters of the mean."""
 
 from garch_kernels.jit.decorators import formula
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer
 from garch_kernels.numerics.elementary import greater
 from garch_kernels.parameters import Limit, Parameter
 from garch_kernels.priors import normal_prior

@@ -10,7 +10,7 @@ import numpy as np
 from garch_kernels.equations.equation import Dynamics, Equation, Lane, Moments, News
 from garch_kernels.equations.quadratic import RESTARTS
 from garch_kernels.jit.decorators import Floats, formula_for
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.parameters import Limit, Parameter, Values, intercept, positive
 from garch_kernels.priors import normal_prior

@@ -10,7 +10,7 @@ import numpy as np
 
 from garch_kernels.equations.equation import LOG_SCALE, Dynamics, Equation, Lane, Measurement, News
 from garch_kernels.jit.decorators import Floats, formula_for
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer
 from garch_kernels.numerics.elementary import log, squared
 from garch_kernels.parameters import ABOVE_ZERO, LOGARITHMIC, Limit, Parameter
 from garch_kernels.priors import normal_prior

@@ -12,8 +12,7 @@ from garch_kernels.distributions.distribution import log_density
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import VARIANCE_RANGE, Dynamics, Equation, Lane, News
 from garch_kernels.jit.decorators import Floats, formula_for
-from garch_kernels.jit.intrinsics import select
-from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.intrinsics import Pointer, at, select
 from garch_kernels.numerics.elementary import exp, greater, lesser, log
 from garch_kernels.parameters import ABOVE_ZERO, BELOW_ONE, FROM_ONE, Limit, Parameter
 from garch_kernels.priors import beta_prior

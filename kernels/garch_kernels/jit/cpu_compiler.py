@@ -11,8 +11,8 @@ from numba import config, njit, typeof, types
 from numba.core.registry import cpu_target
 
 from garch_kernels.backend import Recipe
-from garch_kernels.folders import enable_caching, index_file, is_cached
 from garch_kernels.jit import teams
+from garch_kernels.jit.cache import enable_caching, index_file, is_cached
 from garch_kernels.jit.decorators import bound_copy, implement
 from garch_kernels.jit.shortcuts import lean_compiler, load_cached
 from garch_kernels.numerics import elementary, polynomials

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.backend import Kernel, Recipe
-from garch_kernels.folders import enable_caching, index_file, is_cached
 from garch_kernels.jit import cpu_compiler, teams
+from garch_kernels.jit.cache import enable_caching, index_file, is_cached
 from garch_kernels.jit.decorators import bound_copy, formula, implement
-from garch_kernels.jit.pointers import Pointer, as_integers, at
+from garch_kernels.jit.intrinsics import Pointer, as_integers, at
 from garch_kernels.jit.teams import Number
 from garch_kernels.numerics import elementary
 

@@ -4,7 +4,7 @@ from garch_kernels.equations import EQUATIONS
 from garch_kernels.equations.means import largest_reflection
 from garch_kernels.equations.regimes import level_ratio
 from garch_kernels.jit.decorators import by_number, formula_for
-from garch_kernels.jit.pointers import Pointer, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, tile_scratch
 
 _OF_EQUATIONS = [limit.curve for equation in EQUATIONS.values() for limit in equation.limits if limit.curve]
 CURVES = [largest_reflection, level_ratio, *_OF_EQUATIONS]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.pointers import Pointer, at, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, at, tile_scratch
 from garch_kernels.model.curved_limits import CURVE, curve
 from garch_kernels.numerics.elementary import exp
 from garch_kernels.priors import is_plain, other_log_density, plain_log_density

@@ -3,11 +3,13 @@
 import math
 
 from garch_kernels.jit.decorators import formula
-from garch_kernels.jit.pointers import Pointer, as_integers, at, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, as_integers, at, tile_scratch
 from garch_kernels.numerics.elementary import greater
-from garch_kernels.parameters import MOST_PARAMETERS
 
 MOST_SWEEPS = 30
+
+MOST_PARAMETERS = 60
+"""Kernels keep a tile's parameters on the stack, and draw normal numbers for them four at a time."""
 
 
 @formula

@@ -4,8 +4,7 @@ import math
 import sys
 
 from garch_kernels.jit.decorators import formula
-from garch_kernels.jit.intrinsics import greater_in_any_order
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer, greater_in_any_order
 from garch_kernels.jit.teams import shared, team_max, team_sum
 from garch_kernels.numerics.elementary import greater, lesser
 

@@ -8,11 +8,10 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, Cube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.pointers import Pointer, at, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, at, tile_scratch
 from garch_kernels.model.target import Target, in_support, slack
 from garch_kernels.numerics.elementary import TINY, greater, lesser
-from garch_kernels.numerics.linear_algebra import diagonalise, dot, nearest_inside
-from garch_kernels.parameters import MOST_PARAMETERS
+from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS, diagonalise, dot, nearest_inside
 from garch_kernels.steps.likelihood.jobs import LOGLIK, Job
 
 GAIN = 1e-11

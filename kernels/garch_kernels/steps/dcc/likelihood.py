@@ -11,8 +11,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import select
-from garch_kernels.jit.pointers import Pointer, at, tile_scratch, tile_width
+from garch_kernels.jit.intrinsics import Pointer, at, select, tile_scratch, tile_width
 from garch_kernels.jit.teams import team_rank, team_size, team_wait
 from garch_kernels.numerics.elementary import log, log1p
 from garch_kernels.steps.dcc.recursion import NU, A, B, covariance, next_entry, triangle

@@ -6,8 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, formula, formula_for
-from garch_kernels.jit.intrinsics import add_in_any_order, take
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import add_in_any_order, at, take
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
 from garch_kernels.model.spec import Structure

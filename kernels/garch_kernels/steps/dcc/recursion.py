@@ -4,8 +4,7 @@ Q = (1 − a − b)·Q̄ + a·z·z′ + b·Q on the day before, from Q = Q̄ and
 """
 
 from garch_kernels.jit.decorators import formula
-from garch_kernels.jit.intrinsics import add_in_any_order
-from garch_kernels.jit.pointers import Pointer
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order
 
 A, B, NU = 1, 2, 3
 """Their places among the parameters, which are those of GARCH with an omega that is not used."""

@@ -4,12 +4,11 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, formula
-from garch_kernels.jit.intrinsics import add_in_any_order, select
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import add_in_any_order, at, select
 from garch_kernels.jit.teams import leads, shared, team_sum, team_wait
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.order_statistics import quantile
-from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.forecast.risk_measures import DAILY
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 

@@ -7,8 +7,7 @@ from functools import cache
 from garch_kernels.distributions.distribution import Below
 from garch_kernels.distributions.quantile import MOST_STEPS, Bracket, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
-from garch_kernels.jit.intrinsics import give, take
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at, give, take
 from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
 from garch_kernels.steps.forecast.predictive import PART_FIELDS, SIGMA, Kind, Places, member_functions
 from garch_kernels.steps.forecast.risk_measures import LAST_MISS

@@ -4,13 +4,18 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, Cubes, IntCubes, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import add_in_any_order
-from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at
 from garch_kernels.jit.teams import leads, shared, team_sum
-from garch_kernels.numerics.elementary import greater, lesser, squared
-from garch_kernels.steps.forecast.positions import loss_share
+from garch_kernels.numerics.elementary import expm1, greater, lesser, squared
 from garch_kernels.steps.forecast.risk_measures import CLIPPED, TRIMMED_SHARE
 from garch_kernels.steps.forecast.simulation import SQUARE, TOTAL
+
+
+@formula
+def loss_share(outcome: float, rate: float) -> float:
+    """Of the position's value. `rate` turns an outcome into the price's log return, so it is negative when short."""
+    return -math.copysign(1.0, rate) * expm1(rate * outcome)
+
 
 MOST_EXPLODED = 0.1
 """As a share of the level. With more, there is no VaR."""

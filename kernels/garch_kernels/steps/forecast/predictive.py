@@ -12,8 +12,7 @@ from garch_kernels.distributions.distribution import LAW_FIELDS, Below, Law, sig
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array, by_number, formula, formula_for
-from garch_kernels.jit.intrinsics import add_in_any_order, give, select, take
-from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, give, select, take
 from garch_kernels.jit.teams import shared, team_sum
 from garch_kernels.numerics.elementary import exp
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from garch_kernels.distributions.quantile import MOST_STEPS, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at
 from garch_kernels.jit.teams import leads, team_wait
 from garch_kernels.numerics.elementary import expm1, greater, lesser, log1p
 from garch_kernels.numerics.order_statistics import quantile

@@ -9,8 +9,7 @@ from garch_kernels.distributions.distribution import empty_tally
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula_for
-from garch_kernels.jit.intrinsics import give, prefer_wide_vectors, select, shelves, take
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at, give, prefer_wide_vectors, select, shelves, take
 from garch_kernels.model.recursion import Day, Memory, in_range, mean_equation, recursion
 from garch_kernels.model.spec import Structure
 from garch_kernels.numerics.elementary import squared

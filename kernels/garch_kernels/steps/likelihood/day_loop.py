@@ -12,8 +12,7 @@ from garch_kernels.distributions.distribution import Family, Law, Tally, rescale
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane, News, no_term
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
-from garch_kernels.jit.intrinsics import give, prefer_wide_vectors, shelves, take, widened
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at, give, prefer_wide_vectors, shelves, take, widened
 from garch_kernels.jit.teams import shared, team_wait
 from garch_kernels.model.recursion import Day, Facts, Memory, mean_equation, next_past, recursion
 from garch_kernels.model.spec import Structure

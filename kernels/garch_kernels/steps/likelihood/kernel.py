@@ -8,8 +8,7 @@ from typing import NamedTuple
 from garch_kernels.distributions.distribution import Law, empty_tally
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Cube, Floats, IntMatrix, Matrix, Vector, formula, formula_for
-from garch_kernels.jit.intrinsics import add_products, give, pairwise, prefer_wide_vectors, select, shelves, take
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import add_products, at, give, pairwise, prefer_wide_vectors, select, shelves, take
 from garch_kernels.jit.teams import team_rank, team_size, team_sum
 from garch_kernels.model.recursion import hidden, in_range, recursion
 from garch_kernels.model.spec import Structure

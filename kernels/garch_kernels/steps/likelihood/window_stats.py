@@ -3,8 +3,7 @@
 import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, formula
-from garch_kernels.jit.intrinsics import add_in_any_order, greater_in_any_order
-from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, greater_in_any_order
 from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.order_statistics import order_statistic

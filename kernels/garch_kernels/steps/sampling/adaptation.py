@@ -4,8 +4,17 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, Cube, IntVector, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import add_in_any_order, greater_in_any_order, select
-from garch_kernels.jit.pointers import Pointer, at, tile_count, tile_row, tile_scratch, tile_span
+from garch_kernels.jit.intrinsics import (
+    Pointer,
+    add_in_any_order,
+    at,
+    greater_in_any_order,
+    select,
+    tile_count,
+    tile_row,
+    tile_scratch,
+    tile_span,
+)
 from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import TINY, exp, squared
 from garch_kernels.steps.sampling.t_mixture import (

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.pointers import at, tile_scratch
+from garch_kernels.jit.intrinsics import at, tile_scratch
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.model.target import Target, add_log_prior, in_support
 from garch_kernels.numerics.elementary import exp, greater, lesser, log, raised

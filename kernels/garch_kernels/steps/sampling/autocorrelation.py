@@ -7,7 +7,7 @@ here because CuPy's would add cuFFT to every GPU installation.
 import math
 
 from garch_kernels.jit.decorators import Array, Cube, Matrix, Vector, formula
-from garch_kernels.jit.pointers import Pointer, at
+from garch_kernels.jit.intrinsics import Pointer, at
 from garch_kernels.jit.teams import leads, shared, team_wait
 from garch_kernels.numerics.elementary import lesser, squared
 

@@ -7,8 +7,7 @@ series, so even one window fills a GPU if it has many draws.
 import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import add_in_any_order
-from garch_kernels.jit.pointers import at, tile_count, tile_span
+from garch_kernels.jit.intrinsics import add_in_any_order, at, tile_count, tile_span
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.steps.likelihood.jobs import LOGLIK

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, Cube, IntCube, IntVector, Matrix, formula
-from garch_kernels.jit.pointers import Pointer, as_integers, at
+from garch_kernels.jit.intrinsics import Pointer, as_integers, at
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 

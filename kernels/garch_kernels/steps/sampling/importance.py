@@ -3,8 +3,7 @@
 import math
 
 from garch_kernels.jit.decorators import Cube, IntCube, IntVector, Matrix, formula
-from garch_kernels.jit.intrinsics import add_in_any_order, select
-from garch_kernels.jit.pointers import Pointer, as_integers, at, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, as_integers, at, select, tile_scratch
 from garch_kernels.jit.teams import leads, own_stretch, shared, team_before, team_sum
 from garch_kernels.model.target import Target
 from garch_kernels.numerics.elementary import TINY, greater, lesser, squared

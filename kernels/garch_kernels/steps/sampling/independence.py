@@ -8,12 +8,20 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntCube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.intrinsics import select
-from garch_kernels.jit.pointers import as_integers, at, tile_count, tile_row, tile_scratch, tile_span, tile_width
+from garch_kernels.jit.intrinsics import (
+    as_integers,
+    at,
+    select,
+    tile_count,
+    tile_row,
+    tile_scratch,
+    tile_span,
+    tile_width,
+)
 from garch_kernels.model.target import Target, add_log_prior, in_support
 from garch_kernels.numerics.elementary import log
+from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
 from garch_kernels.numerics.random import Address, in_lane, uniforms
-from garch_kernels.parameters import MOST_PARAMETERS
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.sampling.coordinates import to_parameters
 from garch_kernels.steps.sampling.t_mixture import COMPONENTS, Densities, Mixtures, draw_points, fill_densities

@@ -8,8 +8,7 @@ import math
 import sys
 
 from garch_kernels.jit.decorators import IntVector, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import add_in_any_order, greater_in_any_order
-from garch_kernels.jit.pointers import Pointer, as_integers, at
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, as_integers, at, greater_in_any_order
 from garch_kernels.jit.teams import leads, own_stretch, shared, team_before, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import exp, expm1, greater, lesser, log, log1p
 from garch_kernels.numerics.order_statistics import LARGEST, order_statistic

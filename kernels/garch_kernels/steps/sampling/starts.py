@@ -3,7 +3,7 @@
 import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import at
 from garch_kernels.model.target import Target, in_support
 from garch_kernels.numerics.elementary import raised
 from garch_kernels.numerics.random import Address, normal_pair, uniforms

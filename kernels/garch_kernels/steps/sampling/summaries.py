@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntVector, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import add_in_any_order
-from garch_kernels.jit.pointers import at
+from garch_kernels.jit.intrinsics import add_in_any_order, at
 from garch_kernels.jit.teams import leads, shared, team_sum, team_wait
 from garch_kernels.numerics.order_statistics import order_statistic
 from garch_kernels.steps.sampling.draws import Draws, field_of, thin_row

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, Cubes, Matrix, formula
-from garch_kernels.jit.pointers import Pointer, as_integers, at, tile_row, tile_scratch
+from garch_kernels.jit.intrinsics import Pointer, as_integers, at, tile_row, tile_scratch
 from garch_kernels.numerics.elementary import TINY, exp, greater, log
+from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
 from garch_kernels.numerics.random import Address, in_lane, normal_pair, uniforms
-from garch_kernels.parameters import MOST_PARAMETERS
 
 FREEDOM = 6
 COMPONENTS = 5

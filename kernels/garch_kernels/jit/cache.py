@@ -1,0 +1,73 @@
+"""Keeps compiled kernels on disk, in a folder that can be written, and removes those that are no longer used."""
+
+import atexit
+import os
+import re
+import time
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from garch_kernels.folders import has_room
+
+MONTH = 31 * 86_400
+
+OUR_FILE = re.compile(r"(c\w+_compiler\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nbc|\.nbi)")
+"""A kernel has an index and its machine code, whose names begin alike."""
+
+
+def enable_caching(dispatcher: Any, config: Any) -> None:
+    """In the first of numba's usual folders that can be written, if any. numba's own search uses `tempfile`."""
+    from numba.misc.appdirs import AppDirs
+
+    chosen = config.CACHE_DIR
+    beside_source = Path(dispatcher.py_func.__code__.co_filename).parent / "__pycache__"
+    if chosen and has_room(Path(chosen)):
+        folder = chosen
+    elif has_room(beside_source):
+        folder = ""
+    elif not has_room(Path(folder := AppDirs(appname="numba", appauthor=False).user_cache_dir)):
+        return
+    config.CACHE_DIR = folder
+    try:
+        with suppress(RuntimeError):  # raised when it has no use for that folder after all
+            dispatcher.enable_caching()
+    finally:
+        config.CACHE_DIR = chosen
+    if index := index_file(dispatcher):
+        with suppress(OSError):
+            os.utime(index)
+        _prune_at_exit(index.parent, is_shared=bool(folder))
+
+
+def index_file(dispatcher: Any) -> Path | None:
+    """Of its cached code, which need not exist yet. None where nothing is cached."""
+    files = getattr(dispatcher._cache, "_cache_file", None)
+    return Path(files._index_path) if files else None
+
+
+def is_cached(dispatcher: Any) -> bool:
+    return bool((index := index_file(dispatcher)) and index.exists())
+
+
+@cache
+def _prune_at_exit(folder: Path, is_shared: bool) -> None:
+    """By then, this process has marked the kernels that it uses. A shared cache has a folder for each installation."""
+    package = folder.name.partition("_")[0]
+    folders = folder.parent.glob(f"{package}_*") if is_shared else [folder]
+    for own in folders:
+        atexit.register(prune, own)
+
+
+def prune(folder: Path) -> None:
+    """Remove our kernels that nothing has read or marked for a month."""
+    with suppress(OSError):
+        kernels: dict[str, list[Path]] = {}
+        for path in folder.iterdir():
+            if match := OUR_FILE.fullmatch(path.name):
+                kernels.setdefault(match[1], []).append(path)
+        for paths in kernels.values():
+            if all(max(own.st_atime, own.st_mtime) < time.time() - MONTH for own in map(Path.stat, paths)):
+                for path in paths:
+                    path.unlink()
