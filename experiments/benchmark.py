@@ -419,9 +419,11 @@ class Benchmark:
             )
         statuses, peak = run[0].forecasts["status"][::2], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         columns = [indices[name].dropna().to_numpy() for name in indices]
-        firsts = [np.random.default_rng(k).integers(1000, len(own) - 16) for k, own in enumerate(columns)]
+        firsts = [np.random.default_rng(k).integers(1000, len(column) - 16) for k, column in enumerate(columns)]
         theirs = seconds(
-            lambda: [peers.arch_loop(own, 1000, range(first, first + 16), "gjr") for own, first in zip(columns, firsts)]
+            lambda: [
+                peers.arch_loop(column, 1000, range(first, first + 16), "gjr") for column, first in zip(columns, firsts)
+            ]
         )
         print(
             f"panel: {len(statuses):,} windows in {ours:.0f} s, peak {peak:.2f} GB, {statuses.value_counts().to_dict()}"
@@ -466,9 +468,9 @@ if __name__ == "__main__":
     arguments.add_argument("--repeats", type=int, default=3)
     arguments.add_argument("--only", nargs="+", choices=[*USUAL, "studies", *SLOW])
     chosen = arguments.parse_args()
-    facts: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
+    window_stats: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
     print(
-        f"{processor()}, {cpu.cores()} cores, {facts['vector width']} vectors, backend {chosen.backend}; the peers use"
+        f"{processor()}, {cpu.cores()} cores, {window_stats['vector width']} vectors, backend {chosen.backend}; the peers use"
         " one core"
     )
     benchmark = Benchmark(chosen)

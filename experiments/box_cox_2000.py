@@ -19,7 +19,7 @@ if __name__ == "__main__":
             ("sensex", best.model, name): (row["estimate"], row["opg"]) for name, row in best.summary().iterrows()
         }
         checks = {lags: best.residual_checks(lags=lags)["statistic"] for lags in (1, 3, 6, 7, 9, 10, 11, 12)}
-        statistics = {f"Q({lags})": own["ljung_box"] for lags, own in checks.items()}
+        statistics = {f"Q({lags})": check["ljung_box"] for lags, check in checks.items()}
         values |= plain("sensex", best.model, {"loglik": best.loglik, **checks[1], **statistics})
     show("2000-box-cox", values)
     for name, test in (("LM", gg.lm_test(returns, WIDE)), ("Likelihood-ratio", gg.lr_test(*maxima))):

@@ -64,33 +64,33 @@ REGIME_PRIORS = {
 
 
 def priors_of(model: str) -> dict[str, Any]:
-    structure = parse(model)
+    spec = parse(model)
     kinds = {
-        "omega": stats.gamma(10, scale=0.02 if structure.variance_lags else 0.06),
+        "omega": stats.gamma(10, scale=0.02 if spec.variance_lags else 0.06),
         "alpha": stats.beta(6, 40),
         "gamma": stats.norm(0.05, 0.04),
         "beta": stats.beta(24, 16),
         "nu": stats.gamma(2, loc=4, scale=4),
         "kappa": stats.lognorm(0.15, scale=1.5),
         "exog": stats.gamma(4, scale=0.02),
-        "mu": stats.norm(-1 if structure.returns == "boxcox" else 0, 0.1),
+        "mu": stats.norm(-1 if spec.returns == "boxcox" else 0, 0.1),
     }
-    kinds |= REGIME_PRIORS | OWN_PRIORS.get(structure.equation, {})
+    kinds |= REGIME_PRIORS | OWN_PRIORS.get(spec.equation, {})
     kinds |= {
-        name: stats.norm(value, 0.02 if structure.returns == "exp" else 0.08)
-        for name, value in no_effect_values(structure).items()
+        name: stats.norm(value, 0.02 if spec.returns == "exp" else 0.08)
+        for name, value in no_effect_values(spec).items()
         if not name.startswith("gamma")
     }
-    return {name: kinds.get(kind, stats.norm(0, 0.1)) for name, kind in zip(structure.parameters, structure.kinds)}
+    return {name: kinds.get(kind, stats.norm(0, 0.1)) for name, kind in zip(spec.parameters, spec.kinds)}
 
 
 def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
     """The true parameters, [series, parameter], and the series."""
-    structure, priors, generator = parse(model), priors_of(model), np.random.default_rng(days)
+    spec, priors, generator = parse(model), priors_of(model), np.random.default_rng(days)
     truths = np.array([prior.rvs(2 * count + 20, random_state=generator) for prior in priors.values()]).T
-    truths = truths[support(structure).contains(truths)]
-    inputs = {"x": generator.lognormal(0, 0.5, days)} if structure.exog else {}
-    inputs |= {"regressors": generator.normal(size=days)} if structure.reg else {}
+    truths = truths[support(spec).contains(truths)]
+    inputs = {"x": generator.lognormal(0, 0.5, days)} if spec.exog else {}
+    inputs |= {"regressors": generator.normal(size=days)} if spec.reg else {}
     kept, series = [], []
     for seed, truth in enumerate(truths):
         if len(kept) < count:
@@ -99,18 +99,18 @@ def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
                 kept.append(seed)
     if exploded := kept[-1] + 1 - count:
         print(f"{model}, {days} days: {exploded} series exploded and were replaced")
-    tape = np.concatenate([np.column_stack([own, *inputs.values()]) for own in [*series, series[0]]])
+    data = np.concatenate([np.column_stack([own, *inputs.values()]) for own in [*series, series[0]]])
     numbers = np.arange(count)
-    return truths[kept], Windows(structure, tape, numbers * days, (numbers + 1) * days, numbers)
+    return truths[kept], Windows(spec, data, numbers * days, (numbers + 1) * days, numbers)
 
 
 def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: str) -> np.ndarray:
     """[parameter, bin]"""
-    (options, kept), structures = SAMPLERS[sampler], [windows.structure]
-    engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, structures), seed=2**40)
+    (options, kept), specs = SAMPLERS[sampler], [windows.spec]
+    engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, specs), seed=2**40)
     counts = np.zeros((truths.shape[1], BINS), int)
-    sampling = posterior.read_backtest_sampling(structures, sampler, 1000, rule=None, usual=sampler, **options)
-    for fits in posterior.sample(engine, sampling):
+    sampling = posterior.read_backtest_sampling(specs, sampler, 1000, rule=None, usual=sampler, **options)
+    for fits in posterior.estimate(engine, sampling):
         ranks = (fits.thinned(engine.backend, kept)[:, : len(counts)] < truths[fits.windows, :, None]).sum(axis=2)
         np.add.at(counts, (np.arange(len(counts)), ranks * BINS // (kept + 1)), 1)
     return counts
@@ -148,7 +148,7 @@ def check(model: str, days: int, count: int, cases: list[tuple[str, str]]) -> li
         worst = stats.chisquare(counts, axis=1).pvalue.argmin()
         label = sampler + (f" without its {dropped}" if dropped else "")
         print(
-            f"{model}, {days} days, {label}: p = {found[-1]:.2g}; least uniform {windows.structure.parameters[worst]}"
+            f"{model}, {days} days, {label}: p = {found[-1]:.2g}; least uniform {windows.spec.parameters[worst]}"
             f" {counts[worst]}",
             flush=True,
         )

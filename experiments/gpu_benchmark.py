@@ -37,7 +37,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from timing import process, processor, seconds
 
 LONGEST_RUN = 8.0
@@ -85,7 +85,7 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
     def likelihood(backend: str, count: int) -> Callable[[], Any]:
         """The kernel alone: the lanes are on the backend already, and only one result comes back."""
         windows = Windows.whole(parse("garch+t"), returns.to_numpy()[:, None], days)
-        engine = Engine(select_backend(backend), windows, Assumptions())
+        engine = Engine(select_backend(backend), windows, PriorSpec())
         theta = engine.backend.upload(np.linspace([0.02, 0.1, 0.8, 7], [0.02, 0.1, 0.89, 7], count).T[None])
         evaluate = engine.evaluator(np.array([0]))
         return lambda: engine.backend.download(evaluate(theta)[0, 0, :1])
@@ -237,12 +237,16 @@ def widths(job: Job, on_cpu: Job, device: Any) -> None:
     job.ready("cuda", job.size if job.core_seconds < LONGEST_RUN else job.least)()  # so that no check is counted
     device.reset_counts()
     run()
-    spans = [Span(kernel_name(own.name), own.threads, own.seconds) for own in device.operations if own.threads]
+    spans = [
+        Span(kernel_name(operation.name), operation.threads, operation.seconds)
+        for operation in device.operations
+        if operation.threads
+    ]
     print(f"\n{job.title}: {device.counts.launches} launches and {device.counts.replays} replays of graphs")
     for kernel, launches in by_kernel(spans).items():
         if shares.get(kernel, 0) > NOTABLE:
             narrow = sum(span.seconds for span in launches if span.threads < WIDE) / sum(
-                own.seconds for own in launches
+                launch.seconds for launch in launches
             )
             print(
                 f"  {kernel:22} {shares[kernel]:4.0%} of the CPU's time; {threads_text(launches)}; those under {WIDE}"

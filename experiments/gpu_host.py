@@ -57,7 +57,7 @@ def registers(kernel: str) -> str:
     if (library := fake_gpu().libraries.get(kernel)) is None:
         return ""
     usages = [assembler.numba_usage(library, architecture) for architecture in assembler.ARCHITECTURES]
-    return f"registers {[own.registers for own in usages]}, spilled bytes {max(own.spilled_bytes for own in usages)}"
+    return f"registers {[usage.registers for usage in usages]}, spilled bytes {max(usage.spilled_bytes for usage in usages)}"
 
 
 def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:

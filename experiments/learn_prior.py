@@ -28,8 +28,8 @@ LOGISTIC_SHAPE = 1.45
 
 def estimates(markets: Markets, model: str) -> pd.DataFrame:
     """Maximum-likelihood estimates on overlapping windows, each in its window's units."""
-    structure = parse(model)
-    markets = markets.ranged if structure.exog else markets.closes
+    spec = parse(model)
+    markets = markets.ranged if spec.exog else markets.closes
     run, found = markets.backtest(model, DAYS, refit_every=STEP, estimator="ml"), []
     for name in run.series:
         table = run.parameters(series=name).pivot(index="origin", columns="parameter", values="estimate")[::STEP]
@@ -38,7 +38,7 @@ def estimates(markets: Markets, model: str) -> pd.DataFrame:
             for own in (markets.returns[name], markets.x.get(name, markets.returns[name]))
         )
         scales = Scales(returns, x[:, None], x[:, None], x[:, None])
-        found.append(table[structure.parameters] / natural_units(structure, scales))
+        found.append(table[spec.parameters] / natural_units(spec, scales))
     return pd.concat(found).dropna()
 
 

@@ -65,7 +65,7 @@ def halves(options: argparse.Namespace) -> tuple[Markets, Markets]:
         table = gg.read_table(data_file(options, file))
         markets.returns[name], markets.x[name] = table["return"], table["rv5"]
     indices = gg.read_table(data_file(options, "31-indices-2000-2021.csv")).drop(columns=["sp500", *REALIZED])
-    markets.returns.update({name: own.dropna() for name, own in indices.items()})
+    markets.returns.update({name: indice.dropna() for name, indice in indices.items()})
     tickers, others = sorted(set(prices["ticker"])), sorted([*indices, *REALIZED])
     return markets.only(tickers[::2] + others[::2]), markets.only(tickers[1::2] + others[1::2])
 

@@ -23,7 +23,7 @@ CLOSE_TO_CLOSE = {"sp500": "sp500", "ftse100": "ftse", "nikkei225": "n225", "dax
 
 def other_start(returns: pd.Series, model: str) -> dict[str, float]:
     """The 2023 study's AIC and lambda, with the recursion started as ours is, and at omega / (1 − alpha − beta)."""
-    draws = {name: own.ravel() for name, own in gg.fit(returns, model, priors="study-2023", ess=4000).draws.items()}
+    draws = {name: draw.ravel() for name, draw in gg.fit(returns, model, priors="study-2023", ess=4000).draws.items()}
     omega, alpha, beta, power = (draws.get(name, np.nan) for name in ("omega", "alpha", "beta", "lambda_variance"))
     ours, other, h = gg.log_likelihood(returns, model, draws), 0.0, omega / (1 - alpha - beta)
     with np.errstate(invalid="ignore"):
@@ -54,7 +54,7 @@ def asymmetry(returns: pd.Series) -> dict[str, float]:
 def printed_sged(returns: pd.Series) -> None:
     """The Swiss study's SGED, as printed, has variance Γ(3/κ)² in place of 1. In gjr that only rescales three
     parameters, but it ties κ to them, and a chain that moves one parameter at a time slows by about that factor."""
-    ours = pd.DataFrame({name: own.ravel() for name, own in gg.fit(returns, "gjr+sged").draws.items()})
+    ours = pd.DataFrame({name: draw.ravel() for name, draw in gg.fit(returns, "gjr+sged").draws.items()})
     printed = ours.copy()
     printed[["omega", "alpha", "gamma"]] /= special.gamma(3 / ours[["kappa"]].to_numpy()) ** 2
     print()

@@ -19,7 +19,7 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import proposal
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 YEAR, AUTUMN = {"first": "2008-06-01", "last": "2009-06-01"}, {"first": "2008-09-01", "last": "2008-12-31"}
 TUKEY = "garch+t+variance:tukey"
@@ -38,7 +38,7 @@ HARD_DAYS = ("2008-10-03", "2008-10-06", "2008-10-07", "2008-10-08")
 def runs(seeds: range, *arguments: Any, **options: Any) -> tuple[np.ndarray, np.ndarray]:
     """VaR and ES as [seed, window, 2], and whether each window is ok."""
     tables = [gg.backtest(*arguments, levels=0.01, keep_draws=0, seed=seed, **options).forecasts for seed in seeds]
-    return np.array([own[["VaR", "ES"]] for own in tables]), np.array([own["status"] == "ok" for own in tables])
+    return np.array([table[["VaR", "ES"]] for table in tables]), np.array([table["status"] == "ok" for table in tables])
 
 
 def errors(series: str, model: str, size: int, days: dict[str, str], seeds: int, long_ess: int) -> pd.DataFrame:
@@ -56,7 +56,7 @@ def errors(series: str, model: str, size: int, days: dict[str, str], seeds: int,
 def brute_force(target: str, batches: int) -> tuple[float, float]:
     """The Nasdaq's VaR on a day by `TUKEY`, from weighted points spread over the whole of a box, and their ESS."""
     days = gg.read_returns("example:nasdaq")[:target][-253:].to_numpy()[:, None]
-    engine, first = Engine(CpuBackend(), Windows.whole(parse(TUKEY), days, 252), Assumptions()), np.zeros(1, int)
+    engine, first = Engine(CpuBackend(), Windows.whole(parse(TUKEY), days, 252), PriorSpec()), np.zeros(1, int)
     generator, count, kept = np.random.default_rng(0), 500_000, []
     for _ in range(batches):
         log_omega, log_excess, power = generator.uniform([-6, -3, 0.05], [7, 7, 11], (count, 3)).T
@@ -66,9 +66,9 @@ def brute_force(target: str, batches: int) -> tuple[float, float]:
         (logs,) = proposal.weigh(engine, first, first, pool, reports)
         kept.append(np.c_[logs, reports[0, VARIANCE], nu][logs > logs.max() - 18])
     logs, variance, nu = np.concatenate(kept).T
-    weights, law = np.exp(logs - logs.max()), stats.t(nu, scale=np.sqrt(variance * (nu - 2) / nu))
+    weights, distribution = np.exp(logs - logs.max()), stats.t(nu, scale=np.sqrt(variance * (nu - 2) / nu))
     value_at_risk = optimize.brentq(
-        lambda value: np.average(law.cdf(value), weights=weights) - 0.01, -60, -1, xtol=1e-3
+        lambda value: np.average(distribution.cdf(value), weights=weights) - 0.01, -60, -1, xtol=1e-3
     )
     return value_at_risk, weights.sum() ** 2 / np.square(weights).sum()
 
@@ -80,7 +80,9 @@ if __name__ == "__main__":
     parser.add_argument("--brute-force", action="store_true")
     parser.add_argument("--small", action="store_true", help="a quick run")
     options = parser.parse_args()
-    for series, model, size, days in CASES[:1] if options.small else [own for own in CASES if own[1] in options.models]:
+    for series, model, size, days in (
+        CASES[:1] if options.small else [case for case in CASES if case[1] in options.models]
+    ):
         days, seeds = ({"windows": 8}, 2) if options.small else (days, options.seeds)
         table = errors(series, model, size, days, seeds, long_ess=8000)
         print(f"\n{series}, {model}, {size} days\n{table.round(2).to_string()}", flush=True)

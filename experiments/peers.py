@@ -140,8 +140,8 @@ def nuts_ess_per_second(returns: np.ndarray, draws: int) -> float:
     samples = jax.vmap(kernel.postprocess_fn((), {}))(chain)
     return (
         min(
-            np.min(numpyro.diagnostics.effective_sample_size(np.asarray(own)[None, warmup:]))
-            for own in samples.values()
+            np.min(numpyro.diagnostics.effective_sample_size(np.asarray(sample)[None, warmup:]))
+            for sample in samples.values()
         )
         / seconds
     )

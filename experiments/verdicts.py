@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from gpu_garch.validation.record import Record
-from gpu_garch.validation.verdict import judge
+from gpu_garch.validation.verdict import verdict_of
 from side_by_side import parser
 
 NORMAL, HEAVY = stats.norm(), stats.t(4)
@@ -48,16 +48,21 @@ FAULTS: dict[str, tuple[Returns, str]] = {
 }
 
 
-def verdicts(returns: Returns, days: int, level: float, runs: int, law: Any = NORMAL, pit: bool = True) -> pd.Series:
-    """The share of each, for forecasts that follow `law`."""
-    generator, quantile = np.random.default_rng(0), law.ppf(level)
-    value_at_risk, shortfall = np.full(days, quantile), np.full(days, law.expect(ub=quantile, conditional=True))
+def verdicts(
+    returns: Returns, days: int, level: float, runs: int, distribution: Any = NORMAL, pit: bool = True
+) -> pd.Series:
+    """The share of each, for forecasts that follow `distribution`."""
+    generator, quantile = np.random.default_rng(0), distribution.ppf(level)
+    value_at_risk, shortfall = (
+        np.full(days, quantile),
+        np.full(days, distribution.expect(ub=quantile, conditional=True)),
+    )
 
     def each() -> Iterator[str]:
         for _ in range(runs):
             own = returns(generator, days, level)
-            pits = law.cdf(own) if pit else np.full(days, np.nan)
-            yield judge(Record(own, value_at_risk, level, shortfall, pits))["verdict"]
+            pits = distribution.cdf(own) if pit else np.full(days, np.nan)
+            yield verdict_of(Record(own, value_at_risk, level, shortfall, pits))["verdict"]
 
     return pd.Series(each()).value_counts(normalize=True)
 

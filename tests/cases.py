@@ -60,16 +60,12 @@ VALUES |= {
 
 
 def parameters(model):
-    structure = parse(model)
+    spec = parse(model)
     values = VALUES | OWN_VALUES.get(re.match("[a-z]+", model)[0], {})
     values |= {"skew": 0.85} if "fst" in model else {}
     values |= {"mu": -0.9} if "boxcox" in model else {}
-    values |= {
-        f"lambda_{own}": -0.04 if getattr(structure, own) == "exp" else 0.9 for own in ("returns", "lag", "variance")
-    }
-    return {
-        name: values[kind] / structure.kinds.count(kind) for name, kind in zip(structure.parameters, structure.kinds)
-    }
+    values |= {f"lambda_{own}": -0.04 if getattr(spec, own) == "exp" else 0.9 for own in ("returns", "lag", "variance")}
+    return {name: values[kind] / spec.kinds.count(kind) for name, kind in zip(spec.parameters, spec.kinds)}
 
 
 def garch_returns(days, seed=0):

@@ -19,7 +19,7 @@ def text(header="Date,Close", row="{d:%Y-%m-%d},{p}", swap=False, newest_first=F
         row(d, p) if callable(row) else row.format(d=d, p=p, q=2 * p, s=int(d.timestamp()))
         for d, p in zip(DAYS, PRICES)
     ]
-    rows = [own.translate(str.maketrans(".,", ",.")) if swap else own for own in rows]
+    rows = [row.translate(str.maketrans(".,", ",.")) if swap else row for row in rows]
     return end.join([*filter(None, [header]), *(rows[::-1] if newest_first else rows)]) + end
 
 

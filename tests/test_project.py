@@ -34,7 +34,7 @@ def test_the_manuals_links_lead_somewhere():
         for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
             target = page.parent / file if file else page
             headings = re.findall("(?m)^#+ (.*)", target.read_text()) if anchor else []
-            anchors = [re.sub(r"[^\w -]", "", own.lower()).replace(" ", "-") for own in headings]
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
             assert target.exists() and (not anchor or anchor in anchors), (page.name, file, anchor)
 
 
@@ -113,8 +113,10 @@ def test_no_kernel_raises_a_variable_to_a_power(source_nodes):
     """Its last bit would depend on what the process had compiled before, and then be cached. See `squared`."""
     files = [nodes for path, nodes in source_nodes.items() if path.is_relative_to(ROOT / "kernels")]
     functions = [node for nodes in files for node in nodes if isinstance(node, ast.FunctionDef)]
-    powers = [node for own in functions for node in ast.walk(own) if isinstance(getattr(node, "op", None), ast.Pow)]
-    assert powers and [ast.unparse(own) for own in powers if not isinstance(own.left, ast.Constant)] == []
+    powers = [
+        node for function in functions for node in ast.walk(function) if isinstance(getattr(node, "op", None), ast.Pow)
+    ]
+    assert powers and [ast.unparse(power) for power in powers if not isinstance(power.left, ast.Constant)] == []
 
 
 @pytest.mark.parametrize("name", EQUATIONS)
@@ -123,7 +125,7 @@ def test_no_code_branches_on_an_equations_name(name, source_nodes):
     holders = []
     for path, nodes in source_nodes.items():
         if name in ("garch", "realized"):
-            nodes = [own for node in nodes if isinstance(node, ast.Compare) for own in node.comparators]
+            nodes = [comparator for node in nodes if isinstance(node, ast.Compare) for comparator in node.comparators]
         holders += [path.name for node in nodes if isinstance(node, ast.Constant) and node.value == name]
     assert set(holders) <= {f"{name}.py"}
 

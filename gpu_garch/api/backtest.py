@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan as planning
 from gpu_garch.arguments.checks import check_estimator, check_joint_horizon, check_sampling_fits, read_seed
@@ -41,9 +41,9 @@ from gpu_garch.execution.extend import as_extension, with_saved_choices
 from gpu_garch.execution.tasks import Local, Runner, work_of
 from gpu_garch.files import as_path, claimed
 from gpu_garch.forecasting.forecasters.average import has_density
-from gpu_garch.forecasting.models import Lineup, estimated, read_names
+from gpu_garch.forecasting.models import ModelList, estimated, read_names
 from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, Settings, read_horizon, read_levels
+from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, BacktestSettings, read_horizon, read_levels
 from gpu_garch.forecasting.simulation import WINDOW_PATHS
 from gpu_garch.inference.posterior import read_backtest_sampling
 from gpu_garch.model.limits import MOST_DAYS, check_memory
@@ -142,10 +142,10 @@ def backtest(
     names = read_names(models)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
-    lineup = planning.read_lineup(names, panel.samples, priors, fixed, stationary, estimator)
-    structures = estimated(lineup.over(panel.samples))
-    sampling = partial(read_backtest_sampling, structures, sampler, ess, chains, draws, warmup, arwm)
-    settings = Settings(
+    lineup = planning.read_lineup(names, panel.series_list, priors, fixed, stationary, estimator)
+    specs = estimated(lineup.over(panel.series_list))
+    sampling = partial(read_backtest_sampling, specs, sampler, ess, chains, draws, warmup, arwm)
+    settings = BacktestSettings(
         windows=_read_windows(windows, first, last),
         window_size=None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
         expanding=bool(expanding),
@@ -157,7 +157,7 @@ def backtest(
         average=bool(average),
         seed=read_seed(seed),
         sampling=sampling(usual="importance" if estimator == "bayes" else "mixture"),
-        assumptions=lineup.assumptions,
+        prior_spec=lineup.prior_spec,
         refit_every=whole_number("refit_every", refit_every, 1, MOST_DAYS),
         horizon=read_horizon(horizon),
         paths=WINDOW_PATHS * (horizon != 1) if paths is None else read_paths(paths),
@@ -168,7 +168,7 @@ def backtest(
     check_estimator(estimator, priors, settings.sampling)
     _check_together(settings, names, extend)
     check_joint_horizon(names, settings.horizon, method)
-    _check_horizon(settings, structures)
+    _check_horizon(settings, specs)
     path = None if out is None else as_path(out)
     if path is not None and not extend:
         warn_if_misnamed(path)
@@ -183,9 +183,9 @@ def backtest(
         if earlier:
             settings = replace(settings, sampling=sampling(usual=earlier.settings.sampling.sampler))
             settings = with_saved_choices(settings, earlier.settings)
-            lineup = Lineup(names, settings.assumptions, settings.auto)
+            lineup = ModelList(names, settings.prior_spec, settings.auto)
         panel, schedules = planning.with_schedules(panel, lineup, settings, earlier)
-        plan = Plan(panel.samples, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=asked)
+        plan = Plan(panel.series_list, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=asked)
         plan = with_given(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:
@@ -214,14 +214,14 @@ def _read_windows(windows: Any, first: Any, last: Any) -> int | str | None:
     return whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
 
 
-def _check_horizon(settings: Settings, structures: list[Structure]) -> None:
+def _check_horizon(settings: BacktestSettings, specs: list[ModelSpec]) -> None:
     if settings.horizon == 1:
         if settings.paths:
             raise InputError("One day's forecast is exact, so paths (--paths) needs a horizon (--horizon) above 1.")
         return
     if settings.average:
         raise InputError("average weighs models by their densities, which only a horizon of 1 has. Leave out one.")
-    if needy := [canonical(structure) for structure in structures if structure.needs_future_x]:
+    if needy := [canonical(spec) for spec in specs if spec.needs_future_x]:
         raise InputError(
             f"{needy[0]} needs x on the days ahead, which no window knows, so it has no backtest at a horizon above 1."
             " Drop +x, or use a model that simulates its own x, as auto does."
@@ -229,7 +229,7 @@ def _check_horizon(settings: Settings, structures: list[Structure]) -> None:
     check_memory(settings.simulation.bytes_each, f"{settings.paths:,} paths", "Lower paths.")
 
 
-def _check_together(settings: Settings, models: list[str], extend: bool) -> None:
+def _check_together(settings: BacktestSettings, models: list[str], extend: bool) -> None:
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
             'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
@@ -246,4 +246,4 @@ def _check_size(plan: Plan, path: Path | None) -> None:
     cure = "Run fewer series or models at a time"
     cure += "." if path else ", write to a file with out (--out), or lower keep_draws."
     check_memory(rows * ROW_BYTES + (0 if path else 2 * plan.file_bytes), f"{rows:,} forecasts", cure)
-    check_sampling_fits([model.structure for model in plan.distinct], plan.settings.sampling)
+    check_sampling_fits([model.spec for model in plan.distinct], plan.settings.sampling)

@@ -11,11 +11,11 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_estimable, check_sampling_fits
 from gpu_garch.arguments.types import Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
-from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.execution.problem import Problem, placed, pose
-from gpu_garch.execution.threads import side_by_side
+from gpu_garch.execution.threads import run_concurrently
 from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
@@ -70,40 +70,40 @@ def compare(
     """
     asked = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
-    sample = as_sample(returns, x, regressors, missing_x=missing_x)
-    problems = pose(sample, expand(models), priors, fixed, stationary, seed)
-    structures = [problem.structure for problem in problems]
-    sampling = read_sampling(structures, sampler, ess, chains, draws, warmup, arwm)
-    check_sampling_fits(structures, sampling)
+    series = as_series(returns, x, regressors, missing_x=missing_x)
+    problems = pose(series, expand(models), priors, fixed, stationary, seed)
+    specs = [problem.spec for problem in problems]
+    sampling = read_sampling(specs, sampler, ess, chains, draws, warmup, arwm)
+    check_sampling_fits(specs, sampling)
     problems, rows = placed(problems, backend, cost.of_posteriors, sampling, command=asked), {}
     chosen, forecasters = problems[0].backend, [problem.forecaster for problem in problems]
     prepare(chosen, forecasters, sampling, Need.DRAWS | Need.MAXIMUM, progress)
     with bars.progress(progress, len(problems), "models") as tick:
-        for problem, row in side_by_side(chosen, lambda problem: assess(problem, sampling), problems):
+        for problem, row in run_concurrently(chosen, lambda problem: assess(problem, sampling), problems):
             rows[problem.forecaster.name] = row
             tick(1)
     names = pd.Index([model.name for model in forecasters], name="model")
     table = pd.DataFrame([rows[name] for name in names], names, COLUMNS)
-    for name, structure in zip(names, structures):
-        if structure.transformed and (plain := canonical(untransformed(structure))) in rows:
+    for name, spec in zip(names, specs):
+        if spec.transformed and (plain := canonical(untransformed(spec))) in rows:
             gain, extra = table.loc[name, ["loglik", "parameters"]] - table.loc[plain, ["loglik", "parameters"]]
             if extra > 0:
                 table.loc[name, ["lr", "lr_p"]] = 2 * gain, criteria.chi_squared(2 * gain, extra)["p"]
-    warnings = [warning for problem in problems for warning in problem.warnings] + sampler_warnings(sampling, sample)
+    warnings = [warning for problem in problems for warning in problem.warnings] + sampler_warnings(sampling, series)
     warnings += [f"{name} {NEAR_2}, so its DIC is unreliable." for name in names if rows[name].get("near_2")]
     warnings += [
         f"{name} also models x. Its figures are of the returns alone, without the parameters of that part."
-        for name, structure in zip(names, structures)
-        if structure.record.measurement
+        for name, spec in zip(names, specs)
+        if spec.variance_equation.measurement
     ]
     about = {
         "models": list(names),
         "rank_by": rank_by,
-        "auto": auto_text([(sample, forecasters)], has_prior=True),
+        "auto": auto_text([(series, forecasters)], has_prior=True),
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    widest = max(problems, key=lambda problem: (not problem.is_auto, len(problem.structure.kinds)))
+    widest = max(problems, key=lambda problem: (not problem.is_auto, len(problem.spec.kinds)))
     return Comparison._of(table.sort_values(rank_by, kind="stable"), widest, about)
 
 
@@ -112,7 +112,7 @@ WAIC_DRAWS = 512
 
 def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
     try:
-        check_estimable(problem.structure, problem.sample, problem.assumptions)
+        check_estimable(problem.spec, problem.series, problem.prior_spec)
         draws, logliks, status = problem.posterior(sampling)
     except (InputError, MemoryError) as error:
         return {"status": str(error) or "out of memory"}
@@ -120,19 +120,19 @@ def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
         return {"status": status}
     engine, theta = problem.engine(), draws.reshape(len(draws), -1)
     maxima = maximise(engine, starts=1, given=theta[None, :, logliks.argmax()])
-    ranked, measurement = problem.of_returns(), problem.structure.record.measurement
+    ranked, measurement = problem.of_returns(), problem.spec.variance_equation.measurement
     loglik, at_mean = ranked.reports(np.c_[maxima.theta[0], theta.mean(axis=1)])[LOGLIK]
     mean_loglik = (ranked.reports(theta)[LOGLIK] if measurement else logliks).mean()
-    free = {problem.structure.parameters[place] for place in engine.free}
+    free = {problem.spec.parameters[place] for place in engine.free}
     count = len(free.difference(measurement.parameters if measurement else ()))
     return {
         "loglik": loglik,
         "mean_loglik": mean_loglik,
         "aic": criteria.aic(loglik, count),
-        "bic": criteria.bic(loglik, count, len(problem.sample)),
+        "bic": criteria.bic(loglik, count, len(problem.series)),
         "dic": -4 * mean_loglik + 2 * at_mean if np.isfinite(at_mean) else np.nan,
         "waic": criteria.waic(ranked.engine(), thinned(draws, min(WAIC_DRAWS, theta.shape[1]))),
         "parameters": count,
         "status": NOT_CONVERGED if status == OK and not maxima.converged[0] else status,
-        "near_2": share_near_2(problem.structure, theta) > MOST_NEAR_2,
+        "near_2": share_near_2(problem.spec, theta) > MOST_NEAR_2,
     }

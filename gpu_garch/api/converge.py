@@ -8,7 +8,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_something_is_free
 from gpu_garch.arguments.types import Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
-from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.execution.problem import placed, pose
@@ -54,11 +54,11 @@ def converge(
     'not converged'
     """
     asked = command(converge, locals())
-    (problem,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
-    check_something_is_free(problem.structure, problem.assumptions)
+    (problem,) = pose(as_series(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
+    check_something_is_free(problem.spec, problem.prior_spec)
     chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
     one_of("sampler", sampler, ("arwm", "arwm-published"))
-    sampling = read_sampling([problem.structure], sampler, chains=chains, rule=arwm)
+    sampling = read_sampling([problem.spec], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
     (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.STUDY, progress)

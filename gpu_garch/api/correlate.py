@@ -15,7 +15,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.correlating import whole_joint, whole_margins
 from gpu_garch.forecasting.model_warnings import composite_warnings
 from gpu_garch.forecasting.settings import ESTIMATORS, read_levels
-from gpu_garch.inference.dcc import Dependence
+from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting.captions import auto_text, settings_text
@@ -64,7 +64,7 @@ def correlate(
     {'nasdaq': 0.5, 'sp500': 0.5}
     """
     asked, name = command(correlate, locals()), read_name(model)
-    dependence = Dependence(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
+    dependence = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
     books.check_margins([name])
     returns, x, _, _ = from_files(returns, x, None, units, [name])
@@ -77,7 +77,7 @@ def correlate(
     lineup = plan.read_lineup([name], assets, priors, fixed, stationary, one_of("estimator", estimator, ESTIMATORS))
     (first,), sampling = lineup.on(assets[0]), read_sampling([], ess=ess)
     check_estimator(estimator, priors, sampling)
-    check_estimable(first.structure, assets[0], first.assumptions)
+    check_estimable(first.spec, assets[0], first.prior_spec)
     how = forecasts.Estimator(sampling if estimator == "bayes" else None, seed)
 
     chosen = select_backend(backend, how.work(first, assets))
@@ -85,7 +85,7 @@ def correlate(
     joint = whole_joint(chosen, dependence, assets, margins, how)
 
     warnings += composite_warnings(assets)
-    if doubted := [f"{series} ({own.status})" for series, own in margins.items() if own.status != OK]:
+    if doubted := [f"{series} ({margin.status})" for series, margin in margins.items() if margin.status != OK]:
         warnings.append(f"These series' own fits are not ok: {', '.join(doubted)}.")
     options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}
     options |= {"backend": chosen.name, "versions": hdf5.versions()}
@@ -94,9 +94,9 @@ def correlate(
         backend=chosen.name,
         auto=auto_text([(asset, lineup.on(asset)) for asset in assets], has_prior=estimator == "bayes"),
         warnings=warnings,
-        settings=settings_text([], lineup.assumptions, how.sampling, options, lineup.auto),
+        settings=settings_text([], lineup.prior_spec, how.sampling, options, lineup.auto),
         command=asked,
-        margins=[{"status": own.status, **own.parameters} for own in margins.values()],
+        margins=[{"status": margin.status, **margin.parameters} for margin in margins.values()],
         levels=levels,
     )
     return Correlation(joint, assets, about, holdings)

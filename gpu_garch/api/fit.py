@@ -8,7 +8,7 @@ from gpu_garch.arguments.checks import check_sampling_fits, read_name
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.coerce import as_series
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.execution.problem import placed, pose
 from gpu_garch.inference import cost, posterior
@@ -49,10 +49,10 @@ def fit(
     >>> tomorrow = fit.forecast(position=1_000_000)
     """
     asked = command(fit, locals())
-    sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
-    (problem,) = pose(sample, [model], priors, fixed, stationary, seed)
-    sampling = posterior.read_sampling([problem.structure], sampler, ess, chains, draws, warmup, arwm)
-    check_sampling_fits([problem.structure], sampling)
+    series = as_series(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    (problem,) = pose(series, [model], priors, fixed, stationary, seed)
+    sampling = posterior.read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
+    check_sampling_fits([problem.spec], sampling)
     (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))

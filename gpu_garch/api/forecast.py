@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import plan, request
+from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, check_estimator, check_joint_horizon, check_sampling_fits
+from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.series import read_series
 from gpu_garch.arguments.types import (
     Amounts,
@@ -95,51 +96,51 @@ def forecast(
     [50000.0, 140000.0]
     """
     asked = command(forecast, locals())
-    question = request.read_question(levels, horizon, method, side, paths, seed)
-    position = request.read_position(position)
+    request = read_request(levels, horizon, method, side, paths, seed)
+    position = read_position(position)
     model_names = read_names(models)
-    check_joint_horizon(model_names, question.horizons[-1], method)
+    check_joint_horizon(model_names, request.horizons[-1], method)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, model_names, holdings, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
-    lineup = plan.read_lineup(model_names, panel.samples, priors, fixed, stationary, estimator)
-    forecasters = lineup.over(panel.samples)
+    lineup = plan.read_lineup(model_names, panel.series_list, priors, fixed, stationary, estimator)
+    forecasters = lineup.over(panel.series_list)
     sampling = read_sampling(estimated(forecasters), sampler, ess, chains, draws, warmup, arwm)
     check_estimator(estimator, priors, sampling)
-    check_sampling_fits([model.structure for model in forecasters], sampling)
-    how = forecasts.Estimator(sampling if estimator == "bayes" else None, question.seed)
+    check_sampling_fits([model.spec for model in forecasters], sampling)
+    how = forecasts.Estimator(sampling if estimator == "bayes" else None, request.seed)
 
-    names = [sample.name for sample in panel.samples]
+    names = [series.name for series in panel.series_list]
     options = {"future_x": future_x, "future_regressors": future_regressors}
     ahead = [plan.by_series(given, what, names, panel.skipped) for what, given in options.items()]
     subjects, skipped = [], dict(panel.skipped)
-    for sample in panel.samples:
+    for series in panel.series_list:
         try:
-            own_models = lineup.on(sample)
+            own_models = lineup.on(series)
             for model in own_models:
-                check_estimable(model.structure, sample, None if model.is_baseline else model.assumptions, model.name)
-            own_x, own_regressors = (own.get(sample.name) for own in ahead)
-            days = request.read_future(sample, estimated(own_models), question.horizons[-1], own_x, own_regressors)
-            subjects.append(forecasts.Subject(sample, days, request.read_rate(position, side, None, sample)))
+                check_estimable(model.spec, series, None if model.is_baseline else model.prior_spec, model.name)
+            own_x, own_regressors = (own.get(series.name) for own in ahead)
+            days = read_future(series, estimated(own_models), request.horizons[-1], own_x, own_regressors)
+            subjects.append(forecasts.Subject(series, days, read_rate(position, side, None, series)))
         except InputError as error:
-            skipped[sample.name] = str(error)
-    samples = plan.Panel([subject.sample for subject in subjects], skipped).checked().samples
+            skipped[series.name] = str(error)
+    series_list = plan.Panel([subject.series for subject in subjects], skipped).checked().series_list
 
-    chosen = select_backend(backend, cost.total(how.work(model, samples) for model in lineup.on(samples[0])))
-    needs = forecasting(question.horizons, Need.NEXT_DAY | Need.INTERVALS) | Need.CARRYING
+    chosen = select_backend(backend, cost.total(how.work(model, series_list) for model in lineup.on(series_list[0])))
+    needs = forecasting(request.horizons, Need.NEXT_DAY | Need.INTERVALS) | Need.CARRYING
     prepare(chosen, forecasters, how.sampling, needs, progress)
     with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
-        outlooks = forecasts.of_series(chosen, lineup, subjects, how, question, tick)
-    about = {"models": " ".join(model_names), **question_text(question, position), "estimator": estimator, "seed": seed}
+        outlooks = forecasts.of_series(chosen, lineup, subjects, how, request, tick)
+    about = {"models": " ".join(model_names), **question_text(request, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
     basis = Basis(
         subjects,
-        question,
+        request,
         position,
         backend=chosen.name,
-        warnings=warnings_of_run(samples, lineup, sampling),
-        settings=partial(settings_text, samples, lineup.assumptions, how.sampling, about, lineup.auto),
-        auto=auto_text([(own, lineup.on(own)) for own in samples], has_prior=estimator == "bayes"),
+        warnings=warnings_of_run(series_list, lineup, sampling),
+        settings=partial(settings_text, series_list, lineup.prior_spec, how.sampling, about, lineup.auto),
+        auto=auto_text([(series, lineup.on(series)) for series in series_list], has_prior=estimator == "bayes"),
         command=asked,
         skipped=skipped,
     )

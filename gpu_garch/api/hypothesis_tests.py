@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Missing, Numbers, Values
-from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.coerce import as_series
 from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.execution.problem import placed, pose
@@ -44,16 +44,16 @@ def lm_test(
     >>> bool(gg.lm_test(returns, "garch+returns:tukey")["p"] < 0.01)
     True
     """
-    (wide,) = pose(as_sample(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
-    powers = [name for name in wide.structure.parameters if name.startswith("lambda")]
-    needed = {*powers, "mu"} if wide.structure.returns == "boxcox" else set(powers)
-    if not powers or needed & set(wide.assumptions.fixed):
+    (wide,) = pose(as_series(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
+    powers = [name for name in wide.spec.parameters if name.startswith("lambda")]
+    needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
+    if not powers or needed & set(wide.prior_spec.fixed):
         raise InputError(
             f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
             " its power free."
         )
     (wide,) = placed([wide], backend, cost.of_maxima, USUAL_STARTS)
-    narrow = replace(wide, structure=untransformed(wide.structure))
+    narrow = replace(wide, spec=untransformed(wide.spec))
     maxima, engine = maximise(narrow.engine()), wide.engine()
     if not maxima.converged[0]:
         raise InputError(
@@ -61,7 +61,7 @@ def lm_test(
             " maximize."
         )
     scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
-    theta = criteria.embedded(wide.structure, narrow.structure, maxima.theta[0])
+    theta = criteria.embedded(wide.spec, narrow.spec, maxima.theta[0])
     return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
 
 
@@ -83,13 +83,13 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     small, large = narrow._problem, wide._problem
     if small.fitted_to or large.fitted_to:
         raise InputError("A filtered estimate is not the maximum of its data. Give lr_test results of maximize itself.")
-    shared = ["dates", "returns", *["x"] * bool(small.structure.exog), *["regressors"] * bool(small.structure.reg)]
-    if small.sample.fingerprint(*shared) != large.sample.fingerprint(*shared):
+    shared = ["dates", "returns", *["x"] * bool(small.spec.exog), *["regressors"] * bool(small.spec.reg)]
+    if small.series.fingerprint(*shared) != large.series.fingerprint(*shared):
         raise InputError("The two maxima are of different data. Fit both to the same days.")
     degrees = wide._estimated - narrow._estimated
-    few, many = small.assumptions, large.assumptions
+    few, many = small.prior_spec, large.prior_spec
     freer = many.fixed.items() <= few.fixed.items() and many.stationary <= few.stationary
-    if degrees < 1 or not freer or not criteria.is_nested(small.structure, large.structure):
+    if degrees < 1 or not freer or not criteria.is_nested(small.spec, large.spec):
         raise InputError(
             f"{narrow.model} is not nested in {wide.model}. Give the narrower model first, or rank them with compare."
         )

@@ -10,7 +10,7 @@ from gpu_garch.arguments.checks import read_name
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.coerce import as_sample
+from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.execution.problem import placed, pose
@@ -51,12 +51,12 @@ def maximize(
     (-6853.6, 6.8)
     """
     asked = command(maximize, locals())
-    sample = as_sample(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
-    (problem,) = pose(sample, [model], "default", fixed, stationary, seed)
+    series = as_series(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    (problem,) = pose(series, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
     (problem,) = placed([problem], backend, cost.of_maxima, starts, command=asked)
     prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
-    engine, names = problem.engine(), pd.Index(problem.structure.parameters, name="parameter")
+    engine, names = problem.engine(), pd.Index(problem.spec.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):

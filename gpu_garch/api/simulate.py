@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.model.recursion import SUMMARIES
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import read_model, read_seed, with_inputs
 from gpu_garch.arguments.types import Numbers, Values
@@ -51,39 +51,39 @@ def simulate(
     (500,)
     """
     n, warmup = whole_number("n", n, 1, MOST_DAYS), whole_number("warmup", warmup, 0, MOST_DAYS)
-    sample, structure = outside_data(n, x, regressors), read_model(model)
-    if measurement := structure.record.measurement:
+    series, spec = outside_data(n, x, regressors), read_model(model)
+    if measurement := spec.variance_equation.measurement:
         if x is not None:
-            raise InputError(f"{canonical(structure)} simulates its own x. Leave out x (--x).")
-        sample = replace(sample, x=np.ones((n, 1)), x_names=("x",))
-    (structure,) = with_inputs([structure], sample)
-    theta = read_parameters(structure, params)
-    _check_inside(structure, theta, stationary)
-    tape = sample.tape(structure, 0, n)
-    means = tape.mean(axis=0)
-    facts = _typical_facts(structure, theta, means[1 : 1 + structure.exog])
-    tape = np.r_[np.tile(means, (warmup, 1)), tape]
-    values, *own_x = one_path(select_backend(backend), structure, tape, facts, theta, read_seed(seed))
+            raise InputError(f"{canonical(spec)} simulates its own x. Leave out x (--x).")
+        series = replace(series, x=np.ones((n, 1)), x_names=("x",))
+    (spec,) = with_inputs([spec], series)
+    theta = read_parameters(spec, params)
+    _check_inside(spec, theta, stationary)
+    data = series.data(spec, 0, n)
+    means = data.mean(axis=0)
+    window_stats = _typical_stats(spec, theta, means[1 : 1 + spec.exog])
+    data = np.r_[np.tile(means, (warmup, 1)), data]
+    values, *own_x = one_path(select_backend(backend), spec, data, window_stats, theta, read_seed(seed))
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1
         when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
         raise InputError(
-            f"The variance of {canonical(structure)} left its valid range on {when}. These parameters are explosive."
+            f"The variance of {canonical(spec)} left its valid range on {when}. These parameters are explosive."
         )
-    returns = pd.Series(values[warmup:], sample.index, name="return")
+    returns = pd.Series(values[warmup:], series.index, name="return")
     return returns.to_frame().assign(x=measurement.from_tape(own_x[0][warmup:])) if measurement else returns
 
 
-def _typical_facts(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> np.ndarray:
+def _typical_stats(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> np.ndarray:
     """Those of a window that the model could have given."""
-    variance = typical_variance(structure, theta, x_means)
-    if measurement := structure.record.measurement:
-        x_means = measurement.expected(dict(zip(structure.parameters, theta)), np.log(variance))
+    variance = typical_variance(spec, theta, x_means)
+    if measurement := spec.variance_equation.measurement:
+        x_means = measurement.expected(dict(zip(spec.parameters, theta)), np.log(variance))
     return np.r_[variance, np.zeros(SUMMARIES - 1), x_means]
 
 
-def _check_inside(structure: Structure, theta: np.ndarray, stationary: bool) -> None:
+def _check_inside(spec: ModelSpec, theta: np.ndarray, stationary: bool) -> None:
     if theta.ndim > 1 or not np.isfinite(theta).all():
         raise InputError("simulate needs one finite number for each parameter.")
-    region = narrowed(support(structure, stationary), structure, dict(zip(structure.parameters, zip(theta, theta))))
-    check_inside(region, structure, theta)
+    region = narrowed(support(spec, stationary), spec, dict(zip(spec.parameters, zip(theta, theta))))
+    check_inside(region, spec, theta)

@@ -11,7 +11,7 @@ from gpu_garch.arguments.types import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame, has_labels
 from gpu_garch.data.provenance import origin_of, warnings_of
-from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.data.user_forecasts import doubted_size, lined_up, read_outcomes, signed
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.settings import read_horizon, read_level
@@ -50,8 +50,8 @@ def validate(
     notes += filter(None, [doubted_size(forecasts, returns), _doubted_sign(outcomes)])
     empty, origin = np.empty((len(days), 0)), origin_of(realized)
     read = {name: origin.get(name, "") for name in ("source", "file")}
-    sample = Sample(outcomes.name, days, returns, empty, empty, warnings=tuple(notes), **read)
-    return Validation(sample, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon, asked)
+    series = ReturnSeries(outcomes.name, days, returns, empty, empty, warnings=tuple(notes), **read)
+    return Validation(series, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon, asked)
 
 
 def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[str]:

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
 from gpu_garch.data.frequency import period
-from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, listed, quoted, whole_number
 from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, expand, parse, those_that
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import check_inside
 from gpu_garch.reserved import AUTO, BASELINES, margin_of
 
@@ -31,19 +31,19 @@ def read_name(name: Any) -> str:
     return AUTO if expand([name]) == [AUTO] else canonical(parse(name, [AUTO]))
 
 
-def read_model(name: Any) -> Structure:
+def read_model(name: Any) -> ModelSpec:
     if read_name(name) == AUTO:
         raise InputError(f"auto is chosen by a fit. Here, name a model, such as {Auto().without_x}.")
     return parse(name)
 
 
-def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structure]:
+def with_inputs(specs: Sequence[ModelSpec], series: ReturnSeries) -> list[ModelSpec]:
     """The models, sized for the sample's x and regressors, once it is clear that each has what it needs."""
     for part, field, option, given in (
-        ("x", "exog", "x (--x)", sample.x),
-        ("reg", "reg", "regressors (--regressor)", sample.regressors),
+        ("x", "exog", "x (--x)", series.x),
+        ("reg", "reg", "regressors (--regressor)", series.regressors),
     ):
-        users = [structure for structure in structures if getattr(structure, field)]
+        users = [spec for spec in specs if getattr(spec, field)]
         if users and not given.shape[1]:
             raise InputError(
                 f"{canonical(users[0])} has the part {part}, and no data were given for it. Pass {option}, or drop"
@@ -51,22 +51,22 @@ def with_inputs(structures: Sequence[Structure], sample: Sample) -> list[Structu
             )
         if given.shape[1] and not users:
             raise InputError(f"{option} was given, and no model uses it. Add +{part} to a model, or leave it out.")
-    sized = [sample.sized(structure) for structure in structures]
-    for structure in sized:
-        if len(structure.kinds) > MOST_PARAMETERS:
+    sized = [series.sized(spec) for spec in specs]
+    for spec in sized:
+        if len(spec.kinds) > MOST_PARAMETERS:
             raise InputError(
-                f"{canonical(structure)} has {len(structure.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
+                f"{canonical(spec)} has {len(spec.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
                 " fewer columns."
             )
-        check_x(structure, sample)
+        check_x(spec, series)
     return sized
 
 
-def check_x(structure: Structure, sample: Sample) -> None:
-    equation, x, name = structure.record, sample.x[:, : structure.exog], canonical(structure)
+def check_x(spec: ModelSpec, series: ReturnSeries) -> None:
+    equation, x, name = spec.variance_equation, series.x[:, : spec.exog], canonical(spec)
     if equation.measurement:
-        if structure.exog > 1:
-            raise InputError(f"{name} models one measure of volatility, and x has {listed(sample.x_names)}. Keep one.")
+        if spec.exog > 1:
+            raise InputError(f"{name} models one measure of volatility, and x has {listed(series.x_names)}. Keep one.")
         wrong, reason = x <= 0, "x is a volatility whose logarithm is modelled, so it must be positive. Fill that day"
     elif equation.exog and equation.exog.low >= 0:
         others = those_that(lambda own: own.exog and own.exog.low < 0)
@@ -76,30 +76,30 @@ def check_x(structure: Structure, sample: Sample) -> None:
         return
     if wrong.any():
         day, column = np.argwhere(wrong)[0]
-        where = f"{quoted(sample.x_names[column])} is {x[day, column]:g} at {day_text(sample.index[day])}"
+        where = f"{quoted(series.x_names[column])} is {x[day, column]:g} at {day_text(series.index[day])}"
         raise InputError(f"{where}. In {name} {reason}.")
 
 
-def fewest_days(structure: Structure) -> int:
-    return max(30, 3 * len(structure.kinds))
+def fewest_days(spec: ModelSpec) -> int:
+    return max(30, 3 * len(spec.kinds))
 
 
-def check_estimable(structure: Structure, sample: Sample, assumptions: Assumptions | None, name: str = "") -> None:
+def check_estimable(spec: ModelSpec, series: ReturnSeries, prior_spec: PriorSpec | None, name: str = "") -> None:
     """A baseline has a name of its own, and no assumptions."""
-    if len(sample) < fewest_days(structure):
+    if len(series) < fewest_days(spec):
         raise InputError(
-            f"{quoted(sample.name)} has too few {period(sample.index).row}s: {len(sample)}, and"
-            f" {name or canonical(structure)} needs at least {fewest_days(structure)}. Use a longer series; 250 or more"
+            f"{quoted(series.name)} has too few {period(series.index).row}s: {len(series)}, and"
+            f" {name or canonical(spec)} needs at least {fewest_days(spec)}. Use a longer series; 250 or more"
             " are better."
         )
-    if assumptions and not len((support := assumptions.support(structure)).free):
-        check_inside(support, structure, support.bounds[:, 0])
+    if prior_spec and not len((support := prior_spec.support(spec)).free):
+        check_inside(support, spec, support.bounds[:, 0])
 
 
-def check_something_is_free(structure: Structure, assumptions: Assumptions) -> None:
-    if not len(assumptions.support(structure).free):
+def check_something_is_free(spec: ModelSpec, prior_spec: PriorSpec) -> None:
+    if not len(prior_spec.support(spec).free):
         raise InputError(
-            f"Every parameter of {canonical(structure)} is fixed, so there is nothing to estimate. Free one of them."
+            f"Every parameter of {canonical(spec)} is fixed, so there is nothing to estimate. Free one of them."
         )
 
 
@@ -110,8 +110,8 @@ def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
         )
 
 
-def check_sampling_fits(structures: Sequence[Structure], sampling: Sampling, at_once: int = 1) -> None:
-    largest = max(structures, key=lambda structure: len(structure.kinds))
+def check_sampling_fits(specs: Sequence[ModelSpec], sampling: Sampling, at_once: int = 1) -> None:
+    largest = max(specs, key=lambda spec: len(spec.kinds))
     steps = sampling.draws + sampling.warmup * sampling.uses_proposals
     what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
     check_memory(

@@ -7,25 +7,25 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpu_garch.arguments.checks import check_estimable, fewest_days, with_inputs
-from gpu_garch.data.coerce import as_sample, panel_members
+from gpu_garch.data.coerce import as_series, panel_members
 from gpu_garch.data.frames import as_pandas, has_labels
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed, quoted
-from gpu_garch.forecasting.models import Lineup, estimated, uses_auto
+from gpu_garch.forecasting.models import ModelList, estimated, uses_auto
 from gpu_garch.forecasting.schedule import Schedule, allowed_targets, schedule
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.model.auto import read_auto
 from gpu_garch.model.priors import read_assumptions
 from gpu_garch.storage.backtests import Plan
 
 
 class Panel(NamedTuple):
-    samples: list[Sample]
+    series_list: list[ReturnSeries]
     skipped: dict[str, str]
     """Why each of the other series cannot be run."""
 
     def checked(self) -> "Panel":
-        if not self.samples:
+        if not self.series_list:
             name, reason = next(iter(self.skipped.items()))
             raise InputError(
                 reason if len(self.skipped) == 1 else f"None of the series can be run. {quoted(name)}: {reason}"
@@ -34,10 +34,10 @@ class Panel(NamedTuple):
 
 
 def read_lineup(
-    names: list[str], samples: list[Sample], priors: Any, fixed: Any, stationary: bool, estimator: str
-) -> Lineup:
-    assumptions = read_assumptions(priors, fixed, stationary, estimated(Lineup(names).over(samples)))
-    return Lineup(names, assumptions, read_auto(priors, estimator) if uses_auto(names) else None)
+    names: list[str], series_list: list[ReturnSeries], priors: Any, fixed: Any, stationary: bool, estimator: str
+) -> ModelList:
+    prior_spec = read_assumptions(priors, fixed, stationary, estimated(ModelList(names).over(series_list)))
+    return ModelList(names, prior_spec, read_auto(priors, estimator) if uses_auto(names) else None)
 
 
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
@@ -55,49 +55,51 @@ def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str
     return own
 
 
-def check_inputs(names: Sequence[str], sample: Sample) -> Sample:
-    with_inputs([Lineup(names).structure(name, sample) for name in names], sample)
-    return sample
+def check_inputs(names: Sequence[str], series: ReturnSeries) -> ReturnSeries:
+    with_inputs([ModelList(names).spec(name, series) for name in names], series)
+    return series
 
 
 def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str]) -> Panel:
     returns = as_pandas(returns)
     if not isinstance(returns, pd.DataFrame | Mapping):
-        return Panel([check_inputs(models, as_sample(returns, x, regressors, units, missing_x))], {})
+        return Panel([check_inputs(models, as_series(returns, x, regressors, units, missing_x))], {})
     members, skipped = panel_members(returns)
     x = by_series(x, "x", list(members), skipped)
     regressors = by_series(regressors, "regressors", list(members), skipped)
-    samples = []
+    series_list = []
     for name, values in members.items():
         try:
-            sample = as_sample(values, x.get(name), regressors.get(name), units, missing_x, name)
-            samples.append(check_inputs(models, sample))
+            series = as_series(values, x.get(name), regressors.get(name), units, missing_x, name)
+            series_list.append(check_inputs(models, series))
         except InputError as error:
             skipped[name] = str(error)
-    return Panel(samples, skipped).checked()
+    return Panel(series_list, skipped).checked()
 
 
 def with_schedules(
-    panel: Panel, lineup: Lineup, settings: Settings, earlier: Plan | None
+    panel: Panel, lineup: ModelList, settings: BacktestSettings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
     """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
-    fewest = max(fewest_days(model.structure) for model in lineup.over(panel.samples))
+    fewest = max(fewest_days(model.spec) for model in lineup.over(panel.series_list))
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(
             f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
         )
-    before = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)} if earlier else {}
-    samples, schedules, skipped = [], [], dict(panel.skipped)
-    for sample in panel.samples:
+    before = (
+        {series.name: schedule for series, schedule in zip(earlier.series_list, earlier.schedules)} if earlier else {}
+    )
+    series_list, schedules, skipped = [], [], dict(panel.skipped)
+    for series in panel.series_list:
         try:
-            old = before.get(sample.name)
-            end = allowed_targets(sample, settings).stop
-            schedules.append(replace(old, count=end - old.first_target) if old else schedule(sample, fewest, settings))
-            samples.append(sample)
+            old = before.get(series.name)
+            end = allowed_targets(series, settings).stop
+            schedules.append(replace(old, count=end - old.first_target) if old else schedule(series, fewest, settings))
+            series_list.append(series)
         except InputError as error:
-            skipped[sample.name] = str(error)
-    panel = Panel(samples, skipped).checked()
-    for model in lineup.on(samples[0]):
+            skipped[series.name] = str(error)
+    panel = Panel(series_list, skipped).checked()
+    for model in lineup.on(series_list[0]):
         if not model.is_baseline:
-            check_estimable(model.structure, samples[0], model.assumptions)
+            check_estimable(model.spec, series_list[0], model.prior_spec)
     return panel, schedules

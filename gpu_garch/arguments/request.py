@@ -7,30 +7,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.arguments.checks import check_x, read_seed
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import period
 from gpu_garch.data.quality import doubted_units
-from gpu_garch.data.series import LEVELS, MONEY, UNITS, Sample
+from gpu_garch.data.series import LEVELS, MONEY, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.forecasting.positions import SIDES, loss_rate
-from gpu_garch.forecasting.request import Question
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.settings import METHODS, read_horizon, read_levels
 from gpu_garch.forecasting.simulation import FEWEST_PATHS, MOST_PATHS
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical
 
 
-def read_question(levels: Any, horizon: Any, method: str, side: str, paths: int, seed: int) -> Question:
+def read_request(levels: Any, horizon: Any, method: str, side: str, paths: int, seed: int) -> ForecastRequest:
     if np.ndim(horizon) == 0 or not len(horizon):
         horizons = list(range(1, read_horizon(horizon) + 1))
     else:
         horizons = sorted(set(map(read_horizon, horizon)))
     how = (one_of("method", method, METHODS), one_of("side", side, SIDES), read_paths(paths), read_seed(seed))
-    question = Question(read_levels(levels), horizons, *how)
-    check_memory(question.simulation.bytes_each, f"{paths:,} paths at {len(horizons)} horizons", "Lower paths.")
-    return question
+    request = ForecastRequest(read_levels(levels), horizons, *how)
+    check_memory(request.simulation.bytes_each, f"{paths:,} paths at {len(horizons)} horizons", "Lower paths.")
+    return request
 
 
 def read_paths(paths: Any) -> int:
@@ -46,9 +46,9 @@ def read_position(size: Any) -> float | None:
     return None if size is None else float(size)
 
 
-def read_rate(position: float | None, side: str, units: str | None, sample: Sample) -> float:
+def read_rate(position: float | None, side: str, units: str | None, series: ReturnSeries) -> float:
     """As the formula `loss_share` takes it, or 0 where there is no position."""
-    known = sample.units
+    known = series.units
     if known == MONEY and position is not None:
         raise InputError("positions are money already, so VaR and ES are too. Leave out position (--position).")
     if known == LEVELS and (position is not None or units is not None):
@@ -65,24 +65,26 @@ def read_rate(position: float | None, side: str, units: str | None, sample: Samp
             'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
             ' "decimal".'
         )
-    for doubt in doubted_units(sample.series(), units):
+    for doubt in doubted_units(series.to_pandas(), units):
         warnings.warn(doubt, stacklevel=4)
     return loss_rate(side, units)
 
 
-def _ahead(given: Any, option: str, names: tuple[str, ...], days: int, users: list[str], sample: Sample) -> np.ndarray:
+def _ahead(
+    given: Any, option: str, names: tuple[str, ...], days: int, users: list[str], series: ReturnSeries
+) -> np.ndarray:
     """[day, column] for the days after the data, where the models `users` need them."""
     flag = f"{option} (--{option.replace('_', '-').removesuffix('s')})"
     if not users or not days:
         if given is not None:
             raise InputError(f"{flag} was given, and this forecast does not use it. Leave it out.")
         return np.full((days, len(names)), np.nan)
-    ahead = period(sample.index).counted(days)
+    ahead = period(series.index).counted(days)
     if given is None:
         raise InputError(f"This forecast of {users[0]} needs {listed(names)} for the next {ahead}. Pass {flag}.")
     frame = as_frame([[given] * len(names)] * days if np.isscalar(given) else given, option).sort_index()
-    if isinstance(frame.index, pd.DatetimeIndex) and isinstance(sample.index, pd.DatetimeIndex):
-        frame = frame[frame.index.tz_localize(None) > sample.index[-1].tz_localize(None)]
+    if isinstance(frame.index, pd.DatetimeIndex) and isinstance(series.index, pd.DatetimeIndex):
+        frame = frame[frame.index.tz_localize(None) > series.index[-1].tz_localize(None)]
     frame = frame[list(names)] if set(names) <= set(frame.columns) else frame
     values = frame.to_numpy()[:days]
     if values.shape != (days, len(names)) or not np.isfinite(values).all():
@@ -93,17 +95,17 @@ def _ahead(given: Any, option: str, names: tuple[str, ...], days: int, users: li
     return values
 
 
-def read_future(sample: Sample, structures: Sequence[Structure], days: int, x: Any, regressors: Any) -> Sample:
+def read_future(series: ReturnSeries, specs: Sequence[ModelSpec], days: int, x: Any, regressors: Any) -> ReturnSeries:
     """The days ahead, with returns of 0 and NaN for what is not given.
 
     A day's x moves the next day, so the last day's is never needed.
     """
-    with_x = [own for own in structures if own.needs_future_x or (own.reads_future_x and x is not None)]
-    x = _ahead(x, "future_x", sample.x_names, days - 1, list(map(canonical, with_x)), sample)
-    users = [canonical(structure) for structure in structures if structure.reg]
-    regressors = _ahead(regressors, "future_regressors", sample.regressor_names, days, users, sample)
+    with_x = [spec for spec in specs if spec.needs_future_x or (spec.reads_future_x and x is not None)]
+    x = _ahead(x, "future_x", series.x_names, days - 1, list(map(canonical, with_x)), series)
+    users = [canonical(spec) for spec in specs if spec.reg]
+    regressors = _ahead(regressors, "future_regressors", series.regressor_names, days, users, series)
     x = np.r_[x, np.ones((1, x.shape[1]))]
-    future = Sample("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, sample.x_names)
-    for structure in structures:
-        check_x(structure, future)
+    future = ReturnSeries("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, series.x_names)
+    for spec in specs:
+        check_x(spec, future)
     return future

@@ -11,10 +11,10 @@ import pandas as pd
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
 from gpu_garch.arguments.plan import Panel
-from gpu_garch.data.coerce import as_sample, matched, panel_members
+from gpu_garch.data.coerce import as_series, matched, panel_members
 from gpu_garch.data.frames import as_pandas, labelled
 from gpu_garch.data.provenance import warnings_of
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.models import only_auto_reads_x
 from gpu_garch.model.names import parse
@@ -51,7 +51,7 @@ TWIN_CORRELATION = 1 - 1e-9
 
 def read_assets(
     returns: Any, x: Any, units: str | None, missing_x: str, margins: Sequence[str], holdings: Holdings | None
-) -> tuple[list[Sample], list[str]]:
+) -> tuple[list[ReturnSeries], list[str]]:
     """The series that are held, or else all of them, and their warnings. None may be left out."""
     returns = as_pandas(returns)
     if isinstance(returns, pd.Series):
@@ -63,21 +63,21 @@ def read_assets(
     if holdings:
         holdings.check_names(names)
         names = holdings.names
-    x, samples = plan.by_series(x, "x", list(members), skipped), []
+    x, series_list = plan.by_series(x, "x", list(members), skipped), []
     for name in names:
         try:
             if name in skipped:
                 raise InputError(skipped[name])
-            sample = as_sample(members[name], x.get(name), None, units, missing_x, name)
-            samples.append(plan.check_inputs(margins, sample))
+            series = as_series(members[name], x.get(name), None, units, missing_x, name)
+            series_list.append(plan.check_inputs(margins, series))
         except InputError as error:
             raise InputError(f"{quoted(name)} cannot be used: {error}") from None
-    return assets_of(samples)
+    return assets_of(series_list)
 
 
-def check_distinct(assets: Sequence[Sample]) -> None:
+def check_distinct(assets: Sequence[ReturnSeries]) -> None:
     """A correlation model has no density for a series that repeats another."""
-    sizes = np.abs(np.triu(np.atleast_2d(np.corrcoef([own.returns for own in assets])), 1))
+    sizes = np.abs(np.triu(np.atleast_2d(np.corrcoef([asset.returns for asset in assets])), 1))
     for first, second in np.argwhere(sizes > TWIN_CORRELATION):
         raise InputError(
             f"{quoted(assets[first].name)} and {quoted(assets[second].name)} have the same returns, but for a factor,"
@@ -92,7 +92,7 @@ def check_margins(margins: Sequence[str]) -> None:
 
 def _portfolio(
     inputs: tuple[Any, Any, Any, str | None], missing_x: str, names: list[str], holdings: Holdings, is_history: bool
-) -> Sample:
+) -> ReturnSeries:
     """An x for each series is for the margins. One for all, or for "portfolio", is for the portfolio's own models."""
     returns, x, regressors, units = inputs
     margins = margins_of(names)

@@ -15,7 +15,7 @@ class ArrayLike(Protocol):
     def __array__(self) -> Any: ...
 
 
-class Distribution(Protocol):
+class FrozenDistribution(Protocol):
     """A frozen one of SciPy's."""
 
     def support(self) -> Any: ...
@@ -43,7 +43,7 @@ Horizons = SupportsIndex | Sequence[int] | Shaped
 Day = str | date | int | ArrayLike
 Values = Mapping[str, SupportsFloat] | Shaped
 """By parameter, as a mapping or a Series."""
-Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, Distribution]
+Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, FrozenDistribution]
 Amounts = Mapping[Any, float] | Shaped | File
 
 Side = Literal["long", "short"]

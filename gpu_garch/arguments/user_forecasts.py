@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.arguments.plan import by_series
 from gpu_garch.data.frames import as_frame, as_pandas, has_labels
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.data.user_forecasts import SIZE_FACTOR, check_pit, doubted_size, on_days, signed
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.schedule import Schedule
@@ -50,9 +50,9 @@ def _place(name: str, levels: tuple[float, ...]) -> int:
 
 
 def _own_forecasts(
-    against: Any, sample: Sample, schedule: Schedule, levels: tuple[float, ...]
+    against: Any, series: ReturnSeries, schedule: Schedule, levels: tuple[float, ...]
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    frame, days = as_frame(against, "VaR"), sample.index[schedule.targets]
+    frame, days = as_frame(against, "VaR"), series.index[schedule.targets]
     roles = {name: _role(name) or ("VaR" if frame.shape[1] == 1 else None) for name in frame}
     found = {role: np.full((len(days), len(levels) if role != "pit" else 1), np.nan) for role in ROLES}
     taken: dict[tuple[str, int], str] = {}
@@ -69,48 +69,48 @@ def _own_forecasts(
     notes = []
     for place in places:
         found["VaR"][:, place], found["ES"][:, place], own = signed(found["VaR"][:, place], found["ES"][:, place], days)
-        if doubt := doubted_size(found["VaR"][:, place], schedule.realized(sample)):
+        if doubt := doubted_size(found["VaR"][:, place], schedule.realized(series)):
             raise InputError(f"In against, {doubt} Give it as a return, in the units of the backtest's data.")
         notes += [f"In the user's own forecasts, {note}" for note in own]
         if missing := int(np.isnan(found["VaR"][:, place]).sum()):
             notes.append(
-                f"{missing:,} targets of {quoted(sample.name)} have no own VaR, so no model is scored on them."
+                f"{missing:,} targets of {quoted(series.name)} have no own VaR, so no model is scored on them."
             )
     return found, notes
 
 
-def _proxy(proxy: Any, sample: Sample, schedule: Schedule) -> tuple[dict[str, np.ndarray], list[str]]:
-    volatility = on_days(proxy, "proxy", sample.index, sample.index)
+def _proxy(proxy: Any, series: ReturnSeries, schedule: Schedule) -> tuple[dict[str, np.ndarray], list[str]]:
+    volatility = on_days(proxy, "proxy", series.index, series.index)
     variance, known = schedule.totals(volatility**2), np.isfinite(volatility)
     if (volatility < 0).any() or np.isnan(variance).all():
-        raise InputError(f"proxy must be a volatility of {quoted(sample.name)}: never negative, and known on a target.")
-    ratio = np.sqrt(np.mean(volatility[known] ** 2) / np.mean(sample.returns**2))
+        raise InputError(f"proxy must be a volatility of {quoted(series.name)}: never negative, and known on a target.")
+    ratio = np.sqrt(np.mean(volatility[known] ** 2) / np.mean(series.returns**2))
     if not 1 / SIZE_FACTOR < ratio < SIZE_FACTOR:
         raise InputError(
-            f"proxy is {ratio:.3g} times the size of the returns of {quoted(sample.name)}. Give each day's volatility"
+            f"proxy is {ratio:.3g} times the size of the returns of {quoted(series.name)}. Give each day's volatility"
             " in their units: not a variance, and not annualised."
         )
     missing = int(np.isnan(variance).sum())
-    note = f"{missing:,} targets of {quoted(sample.name)} have no proxy, so volatility is not scored on them."
+    note = f"{missing:,} targets of {quoted(series.name)} have no proxy, so volatility is not scored on them."
     return {"proxy": variance}, [note] * bool(missing)
 
 
 def with_given(plan: Plan, against: Any, proxy: Any) -> Plan:
-    names = [sample.name for sample in plan.samples]
+    names = [series.name for series in plan.series_list]
     against = as_pandas(against)
     if len(names) > 1 and against is not None and not isinstance(against, Mapping | pd.DataFrame):
         raise InputError(f"With many series, against is a mapping by series. The series are {listed(names)}.")
     rivals, proxies = (by_series(*own, names, plan.skipped) for own in ((against, "against"), (proxy, "proxy")))
     given, notes = {}, []
-    for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
+    for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
         parts = []
-        if rivals.get(sample.name) is not None:
-            parts.append(_own_forecasts(rivals[sample.name], sample, schedule, plan.settings.levels))
-        if proxies.get(sample.name) is not None:
-            parts.append(_proxy(proxies[sample.name], sample, schedule))
+        if rivals.get(series.name) is not None:
+            parts.append(_own_forecasts(rivals[series.name], series, schedule, plan.settings.levels))
+        if proxies.get(series.name) is not None:
+            parts.append(_proxy(proxies[series.name], series, schedule))
         elif proxy is not None:
-            notes.append(f"{quoted(sample.name)} has no proxy, so its volatility is scored by squared returns.")
+            notes.append(f"{quoted(series.name)} has no proxy, so its volatility is scored by squared returns.")
         if parts:
-            given[series] = {name: values for arrays, _ in parts for name, values in arrays.items()}
+            given[series_id] = {name: values for arrays, _ in parts for name, values in arrays.items()}
             notes += [note for _, own in parts for note in own]
     return replace(plan, given=given, given_notes=tuple(dict.fromkeys(notes)))

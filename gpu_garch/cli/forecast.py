@@ -70,8 +70,8 @@ def forecast(
 ) -> None:
     """Volatility, VaR and ES for the days after the data."""
     out.check(format_, output)
-    question = given(horizon=horizon, position=position, paths=paths) | risk.keywords
-    question |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
+    request = given(horizon=horizon, position=position, paths=paths) | risk.keywords
+    request |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
     fit = None
     if reading.is_saved(words[0]):
         fitting = vars(panel) | vars(held) | vars(assumed) | vars(sampling)
@@ -90,9 +90,9 @@ def forecast(
             fit = estimate(estimator, sampling, {}, model=names[0], **inputs)
     if fit is None:
         result = gg.forecast(
-            models=names, progress=True, **given(estimator=estimator), **inputs, **sampling.keywords, **question
+            models=names, progress=True, **given(estimator=estimator), **inputs, **sampling.keywords, **request
         )
     else:
-        result = fit.forecast(**question, **given(units=file.units, seed=assumed.seed))
+        result = fit.forecast(**request, **given(units=file.units, seed=assumed.seed))
     out.present(result, table := out.table_of(result), format_)
     out.finish(result, table, (table["status"] == OK).all(), output, kept=fit)

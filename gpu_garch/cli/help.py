@@ -53,9 +53,9 @@ class GroupedCommand(TyperCommand):
         with formatter.section("Examples"):
             for example in EXAMPLES[name]:
                 formatter.write(f"  gpu-garch {name} {example}\n")
-        rows = {own.name: row for own in parameters if (row := own.get_help_record(ctx))}
-        arguments = [own.name for own in parameters if own.param_type_name == "argument"]
-        rows |= {own: (rows[own][0].partition(" <")[0], rows[own][1]) for own in arguments}
+        rows = {parameter.name: row for parameter in parameters if (row := parameter.get_help_record(ctx))}
+        arguments = [parameter.name for parameter in parameters if parameter.param_type_name == "argument"]
+        rows |= {argument: (rows[argument][0].partition(" <")[0], rows[argument][1]) for argument in arguments}
         groups = {title: flags.split() for title, flags in ({"Most used": MOST_USED[name]} | GROUPS).items()}
         for title, flags in {"Arguments": arguments, **groups, "Other": list(rows)}.items():
             if shown := [rows.pop(flag) for flag in flags if flag in rows]:

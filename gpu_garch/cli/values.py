@@ -51,7 +51,7 @@ def amounts_of(option: str, texts: list[str]) -> Any:
     if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file()):
         return texts[0]
     amounts: dict[str, float] = {}
-    for text in [part for own in texts for part in re.split(r",(?=[^,]*=)", own)]:
+    for text in [part for given in texts for part in re.split(r",(?=[^,]*=)", given)]:
         name, _, amount = (part.strip() for part in text.rpartition("="))
         _check_new(option, name, amounts)
         try:

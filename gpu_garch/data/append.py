@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.coerce import as_sample, check_values, root_mean_square
+from gpu_garch.data.coerce import as_series, check_values, root_mean_square
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import DAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
 from gpu_garch.data.range_volatility import with_first_day
-from gpu_garch.data.series import LEVELS, Sample, change, day_text
+from gpu_garch.data.series import LEVELS, ReturnSeries, change, day_text
 from gpu_garch.errors import InputError, listed, quoted
 
 FEWEST_ALONE = 100
@@ -21,12 +21,14 @@ SIZE_FACTOR = 20
 """Returns this much larger or smaller than those that were fitted are in other units."""
 
 
-def sequel(history: Sample, returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str) -> Sample:
+def append_or_replace(
+    history: ReturnSeries, returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str
+) -> ReturnSeries:
     """The data to run an estimate of `history` over: with that history before them, if they follow on from it."""
     linked, notes = _with_first_change(history, returns)
     if linked is not returns:
         returns, x = linked, with_first_day(x, linked[:1])
-    new = _like(history, as_sample(returns, x, regressors, units, missing_x, whole=False))
+    new = _like(history, as_series(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
     is_later = not obstacle and new.index[-1] > history.index[-1]
     if len(new) >= FEWEST_ALONE and not is_later:
@@ -41,11 +43,11 @@ def sequel(history: Sample, returns: Any, x: Any, regressors: Any, units: str | 
     return _appended(history, new, notes)
 
 
-def _is_dated(sample: Sample) -> bool:
-    return isinstance(sample.index, pd.DatetimeIndex)
+def _is_dated(series: ReturnSeries) -> bool:
+    return isinstance(series.index, pd.DatetimeIndex)
 
 
-def _with_first_change(history: Sample, returns: Any) -> tuple[Any, list[str]]:
+def _with_first_change(history: ReturnSeries, returns: Any) -> tuple[Any, list[str]]:
     """A file of new prices has no return for its first day, which is the change from the last price in the history."""
     if not (origin := origin_of(returns)).get("quotes") or not _is_dated(history):
         return returns, []
@@ -65,7 +67,7 @@ def _with_first_change(history: Sample, returns: Any) -> tuple[Any, list[str]]:
     ]
 
 
-def _like(history: Sample, new: Sample) -> Sample:
+def _like(history: ReturnSeries, new: ReturnSeries) -> ReturnSeries:
     """With the history's columns and time zone, once it is clear that it has the same units."""
     if history.units and new.units and history.units != new.units:
         raise InputError(
@@ -102,7 +104,7 @@ def _longest_pause(index: pd.DatetimeIndex) -> float:
     return max(1.5 * usual, float(np.quantile(steps, 0.995)), 1.01 * LONG_WEEKEND * closes_at_weekends)
 
 
-def _obstacle(history: Sample, new: Sample) -> str:
+def _obstacle(history: ReturnSeries, new: ReturnSeries) -> str:
     """Why the new data cannot be joined to the history, if they cannot."""
     if _is_dated(history) != _is_dated(new):
         return "only one of the two has dates"
@@ -114,14 +116,14 @@ def _obstacle(history: Sample, new: Sample) -> str:
     shared = history.index.intersection(new.index)
     if not len(shared):
         return f"these start at {day_text(first)}, and the two have no day in common"
-    old, now = history.series()[shared], new.series()[shared]
+    old, now = history.to_pandas()[shared], new.to_pandas()[shared]
     differs = (old - now).abs() > 0.01 * root_mean_square(history.returns)  # a new download may round differently
     if not differs.any():
         return ""
     return f"they differ at {day_text(differs.idxmax())}" if _is_dated(new) else "there are no dates to join them by"
 
 
-def _appended(history: Sample, new: Sample, notes: list[str]) -> Sample:
+def _appended(history: ReturnSeries, new: ReturnSeries, notes: list[str]) -> ReturnSeries:
     """Up to the last of the new days, which stand in place of the history's from their first on."""
     before, first, last = history.index < new.index[0], new.index[0], history.index[-1]
     if not before.any():

@@ -1,4 +1,4 @@
-"""Turns what a caller passes as returns, x and regressors into a `Sample`, or says what is wrong with it."""
+"""Turns what a caller passes as returns, x and regressors into a `ReturnSeries`, or says what is wrong with it."""
 
 from typing import Any, NamedTuple
 
@@ -9,13 +9,13 @@ from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
 from gpu_garch.data.frames import as_frame, has_labels, labelled, refuse_non_finite
 from gpu_garch.data.provenance import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
 from gpu_garch.data.quality import doubted_units, impossible_returns, is_constant
-from gpu_garch.data.series import LEVELS, UNITS, Sample
+from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, one_of, quoted
 
 MISSING = ("error", "drop", "fill")
 
 
-def as_sample(
+def as_series(
     returns: Any,
     x: Any = None,
     regressors: Any = None,
@@ -23,7 +23,7 @@ def as_sample(
     missing_x: str = "error",
     name: str | None = None,
     whole: bool = True,
-) -> Sample:
+) -> ReturnSeries:
     """With a `name`, the series is one of a panel, where a blank is a day without trading.
 
     One that is not `whole` may be a few days, too few to tell whether they are returns.
@@ -56,7 +56,7 @@ def as_sample(
     if "source" not in origin:  # the reader has looked already
         warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units or known)]
     _, last_quote = quote_at(origin, series, "last") or (None, None)
-    return Sample(
+    return ReturnSeries(
         series.name,
         series.index,
         series.to_numpy(),
@@ -78,7 +78,7 @@ class Matched(NamedTuple):
 
     @property
     def fields(self) -> dict[str, Any]:
-        """As a `Sample` has them."""
+        """As a `ReturnSeries` has them."""
         names = {"x_names": tuple(self.x.columns), "regressor_names": tuple(self.regressors.columns)}
         return {"x": self.x.to_numpy(float), "regressors": self.regressors.to_numpy(float), **names}
 
@@ -132,7 +132,7 @@ def check_values(values: np.ndarray, name: str) -> None:
         raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")
 
 
-def outside_data(days: int, x: Any, regressors: Any) -> Sample:
+def outside_data(days: int, x: Any, regressors: Any) -> ReturnSeries:
     """x and regressors for days whose returns are not known yet, and are 0 here."""
     indexed = [part for part in (x, regressors) if has_labels(part)]
     index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
@@ -141,7 +141,7 @@ def outside_data(days: int, x: Any, regressors: Any) -> Sample:
     outside = Matched(labelled(x, "x", index).reindex(index), labelled(regressors, "regressors", index).reindex(index))
     for part in outside:
         refuse_non_finite(part, "Give a value for every day.")
-    return Sample("return", index, np.zeros(days), **outside.fields)
+    return ReturnSeries("return", index, np.zeros(days), **outside.fields)
 
 
 def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:

@@ -36,7 +36,7 @@ def has_labels(given: Any) -> bool:
 
 
 def _from_xarray(given: Any) -> Any:
-    times = [name for name, own in given.coords.items() if own.ndim == 1 and _holds_dates(own.to_series())]
+    times = [name for name, coord in given.coords.items() if coord.ndim == 1 and _holds_dates(coord.to_series())]
     if len(times) == 1:
         given = given.swap_dims({given[times[0]].dims[0]: times[0]}).transpose(times[0], ...)
     is_table = len(given.dims) == 1 or (len(given.dims) == 2 and hasattr(given, "ndim"))

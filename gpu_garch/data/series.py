@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError, quoted
 
 UNITS = ("percent", "decimal")
@@ -20,7 +20,7 @@ WHOLE = {"percent": 100.0, "decimal": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ReturnSeries:
     name: str
     index: pd.Index
     """Oldest first."""
@@ -47,7 +47,7 @@ class Sample:
     def __len__(self) -> int:
         return len(self.returns)
 
-    def series(self) -> pd.Series:
+    def to_pandas(self) -> pd.Series:
         return pd.Series(self.returns, self.index, name=self.name)
 
     def contents(self) -> dict[str, np.ndarray]:
@@ -60,10 +60,10 @@ class Sample:
         arrays = [values for part, values in self.contents().items() if part in parts or not parts]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
-    def sized(self, structure: Structure) -> Structure:
+    def sized(self, spec: ModelSpec) -> ModelSpec:
         """The model with a parameter for each column of x and regressors, if it has those parts."""
-        exog, reg = structure.exog and self.x.shape[1], structure.reg and self.regressors.shape[1]
-        return structure._replace(exog=exog, reg=reg)
+        exog, reg = spec.exog and self.x.shape[1], spec.reg and self.regressors.shape[1]
+        return spec._replace(exog=exog, reg=reg)
 
     @property
     def first_held(self) -> int:
@@ -78,14 +78,14 @@ class Sample:
         """For each, the first day of its run with the same holdings."""
         return np.zeros_like(days)
 
-    def tape(self, structure: Structure, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
+    def data(self, spec: ModelSpec, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
         """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
-        days, measurement = slice(start, stop), structure.record.measurement
-        x = self.x[days, : structure.exog]
+        days, measurement = slice(start, stop), spec.variance_equation.measurement
+        x = self.x[days, : spec.exog]
         if measurement:
             x = measurement.to_tape(x)
-        tape = np.c_[self.replayed(held_on, days), x, self.regressors[days, : structure.reg]]
-        return np.pad(tape, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
+        data = np.c_[self.replayed(held_on, days), x, self.regressors[days, : spec.reg]]
+        return np.pad(data, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
 
 
 def day_text(label: Any) -> str:

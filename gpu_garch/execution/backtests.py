@@ -36,8 +36,8 @@ def earlier_plan(path: Path) -> Plan:
 def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key], progress: bool) -> Plan:
     """Fill the store with every group that neither it nor an earlier run has. The plan then names their backends."""
     sizes = {
-        (series, model, group): len(schedule.numbers(group))
-        for series, schedule in enumerate(plan.schedules)
+        (series_id, model, group): len(schedule.numbers(group))
+        for series_id, schedule in enumerate(plan.schedules)
         for model in range(len(plan.models))
         for group in schedule.groups
     }
@@ -73,11 +73,11 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
             old = stack.enter_context(h5py.File(path, "r", locking=False)) if kept else None
 
             def records(key: Key) -> np.ndarray:
-                series, model, group = key
+                series_id, model, group = key
                 if key not in kept:
                     return parts[key]
-                dtype = plan.forecasters[series][model].record_type(plan.settings)
-                return read_records(old, kept[key], model, plan.schedules[series].numbers(group), dtype)
+                dtype = plan.forecasters[series_id][model].record_type(plan.settings)
+                return read_records(old, kept[key], model, plan.schedules[series_id].numbers(group), dtype)
 
             write_run(stream, plan, _blocks(plan, records))
     except BaseException as error:
@@ -106,13 +106,13 @@ def _holds(path: Path, identity: dict[str, Any]) -> bool:
 
 def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
     """The groups that an earlier run has whole, each with the number of its series there."""
-    numbers = {sample.name: number for number, sample in enumerate(earlier.samples)} if earlier else {}
+    numbers = {series.name: number for number, series in enumerate(earlier.series_list)} if earlier else {}
     return {
-        (series, model, group): numbers[sample.name]
-        for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules))
-        if earlier and sample.name in numbers
+        (series_id, model, group): numbers[series.name]
+        for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules))
+        if earlier and series.name in numbers
         for group in schedule.groups
-        if schedule.numbers(group)[-1] < earlier.schedules[numbers[sample.name]].count
+        if schedule.numbers(group)[-1] < earlier.schedules[numbers[series.name]].count
         for model in range(len(plan.models))
     }
 
@@ -120,14 +120,16 @@ def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
 def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]:
     """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
     members = [number for number, model in enumerate(plan.models) if has_density(model)]
-    for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
-        averaged = [plan.forecasters[series][number] for number in members]
+    for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
+        averaged = [plan.forecasters[series_id][number] for number in members]
         averager = Averager(select_backend("cpu"), averaged, plan.settings)
-        realized = sign_of(plan.settings.side) * schedule.realized(sample)
-        step = max(1, BLOCK_BYTES // (plan.window_bytes(series) * schedule.group_size))
+        realized = sign_of(plan.settings.side) * schedule.realized(series)
+        step = max(1, BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size))
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size
-            own = [np.concatenate([records((series, model, k)) for k in groups]) for model in range(len(plan.models))]
+            own = [
+                np.concatenate([records((series_id, model, k)) for k in groups]) for model in range(len(plan.models))
+            ]
             if plan.settings.average:
                 own.append(averager.records([own[number] for number in members], realized[first : first + len(own[0])]))
-            yield from ((series, model, first, block) for model, block in enumerate(own))
+            yield from ((series_id, model, first, block) for model, block in enumerate(own))

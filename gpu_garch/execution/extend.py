@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 
 from gpu_garch.data.range_volatility import is_replaced_range
-from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.schedule import allowed_targets
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.storage.backtests import Plan
 from gpu_garch.storage.settings import as_json, differences
 
 
-def with_saved_choices(settings: Settings, earlier: Settings) -> Settings:
+def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) -> BacktestSettings:
     """`auto` and the prior `markets` stay what they were when the run began, whatever this release makes of them."""
     if settings.auto and earlier.auto and bool(settings.auto.preset) == bool(earlier.auto.preset):
         settings = replace(settings, auto=earlier.auto)
-    if settings.assumptions.preset == earlier.assumptions.preset:
-        settings = replace(settings, assumptions=replace(settings.assumptions, learnt=earlier.assumptions.learnt))
+    if settings.prior_spec.preset == earlier.prior_spec.preset:
+        settings = replace(settings, prior_spec=replace(settings.prior_spec, learnt=earlier.prior_spec.learnt))
     return settings
 
 
@@ -27,16 +27,18 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     """The plan, once it is clear that it only adds days, or series, to an earlier run."""
     new, old = plan.settings, earlier.settings
     # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
-    same_windows = new.windows in (old.windows, "all") or all(new.windows == own.count for own in plan.schedules)
-    same_size = new.window_size is None or all(new.window_size == own.size for own in earlier.schedules)
-    old_schedules = {sample.name: own for sample, own in zip(earlier.samples, earlier.schedules)}
+    same_windows = new.windows in (old.windows, "all") or all(
+        new.windows == schedule.count for schedule in plan.schedules
+    )
+    same_size = new.window_size is None or all(new.window_size == schedule.size for schedule in earlier.schedules)
+    old_schedules = {series.name: schedule for series, schedule in zip(earlier.series_list, earlier.schedules)}
     continued = [
-        (sample, schedule, old_schedules[sample.name])
-        for sample, schedule in zip(plan.samples, plan.schedules)
-        if sample.name in old_schedules
+        (series, schedule, old_schedules[series.name])
+        for series, schedule in zip(plan.series_list, plan.schedules)
+        if series.name in old_schedules
     ]
     same_first = new.first is None or all(
-        allowed_targets(sample, new).start == before.first_target for sample, _, before in continued
+        allowed_targets(series, new).start == before.first_target for series, _, before in continued
     )
     same_windows |= new.windows is None
     new = replace(
@@ -47,10 +49,10 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     )
     was = as_json(replace(old, last=new.last)) | {"models": earlier.names}
     changes = differences(was, as_json(new) | {"models": plan.names})
-    samples = {sample.name: sample for sample in plan.samples}
-    for before in earlier.samples:
-        if now := samples.get(before.name):
-            now = samples[before.name] = _with_stored_ranges(before, now)
+    series_list = {series.name: series for series in plan.series_list}
+    for before in earlier.series_list:
+        if now := series_list.get(before.name):
+            now = series_list[before.name] = _with_stored_ranges(before, now)
             changes += _revisions(before, now)
         else:
             reason = plan.skipped.get(before.name, "")
@@ -64,15 +66,15 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
             " (--force) and no extend."
         )
     made = differences(earlier.maker, plan.maker)
-    last = day_text(earlier.samples[0].index[-1])
+    last = day_text(earlier.series_list[0].index[-1])
     notes = [
         f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
         for change in made
     ]
-    return replace(plan, samples=list(samples.values()), settings=new, notes=(*earlier.notes, *notes))
+    return replace(plan, series_list=list(series_list.values()), settings=new, notes=(*earlier.notes, *notes))
 
 
-def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
+def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries:
     """A run that was made on a bad tick keeps it, since its forecasts rest on it."""
     x = now.x.copy()
     old_days = x[: len(before)]
@@ -84,7 +86,7 @@ def _with_stored_ranges(before: Sample, now: Sample) -> Sample:
     return replace(now, x=x, warnings=(*now.warnings, warning))
 
 
-def _revisions(before: Sample, now: Sample) -> list[str]:
+def _revisions(before: ReturnSeries, now: ReturnSeries) -> list[str]:
     if len(now) < len(before):
         return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
     for (part, old), new in zip(before.contents().items(), now.contents().values()):

@@ -101,26 +101,26 @@ def forecasting(horizons: Sequence[int], next_day: Need = Need.NEXT_DAY) -> Need
 
 
 def _with_estimator(needs: Need, models: Sequence[Forecaster], sampling: Sampling | None) -> Need:
-    if not any(len(model.assumptions.support(model.structure).free) for model in models):
+    if not any(len(model.prior_spec.support(model.spec).free) for model in models):
         return needs & ~(Need.MAXIMUM | Need.DIAGNOSTICS | Need.INTERVALS)
     if sampling is None:
         return needs & ~Need.INTERVALS | Need.MAXIMUM
     needs |= SAMPLER_NEEDS.get(sampling.sampler, Need.ARWM)
     # Under the usual rule, most backtests have no window that goes on to the chains.
-    strict = Need.IMPORTANCE in needs and any(rule_for(model.structure) is STRICT for model in models)
+    strict = Need.IMPORTANCE in needs and any(rule_for(model.spec) is STRICT for model in models)
     return needs | Need.MIXTURE if strict else needs
 
 
 def _recipes(backend: Backend, models: Sequence[Forecaster], needs: Need) -> Iterator[Recipe]:
-    yield from (recipe for model in models for recipe in backend.likelihood_recipes(model.structure))
+    yield from (recipe for model in models for recipe in backend.likelihood_recipes(model.spec))
     yield from (Recipe(kernel) for kernel, need in SLOW_STEPS.items() if need & needs)
-    for structure in (model.structure for model in models if not model.joint):
+    for spec in (model.spec for model in models if not model.joint):
         if Need.PATHS in needs:
-            yield Recipe(simulation_kernel, (structure, backend.width))
+            yield Recipe(simulation_kernel, (spec, backend.width))
         if Need.NEXT_DAY in needs:
-            yield Recipe(measures_kernel, ((kind_of(structure),),))
+            yield Recipe(measures_kernel, ((kind_of(spec),),))
         if Need.INTERVALS in needs:
-            yield Recipe(intervals.own_quantiles_kernel, (kind_of(structure),))
+            yield Recipe(intervals.own_quantiles_kernel, (kind_of(spec),))
     yield Recipe(survey)
     yield from (Recipe(kernel) for kernel, need in QUICK_STEPS.items() if need & needs)
 
@@ -133,7 +133,7 @@ def prepare(
         return
     recipes = dict.fromkeys(_recipes(backend, fitted, _with_estimator(needs, fitted, sampling)))
     if missing := backend.uncompiled(list(recipes)):
-        new = [model for model in fitted if backend.likelihood_recipes(model.structure)[0] in missing]
+        new = [model for model in fitted if backend.likelihood_recipes(model.spec)[0] in missing]
         names = list(dict.fromkeys(model.name for model in new))
         count = "1 kernel" if len(missing) == 1 else f"{len(missing)} kernels"
         logger.info("Compiling %s%s, once.", count, f", for {joined(names)}" if names else "")

@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 
 from garch_kernels.backend import Backend
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.arguments.checks import check_estimable, check_x, read_name, read_seed
 from gpu_garch.arguments.plan import check_inputs, read_lineup
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting.model_warnings import model_warnings
@@ -24,20 +24,20 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import files_text, settings_text, span_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.statuses import NO_VALID, STALE
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.settings import as_json, assumptions_from, structure_from
+from gpu_garch.storage.settings import as_json, prior_spec_from, spec_from
 
 
 @dataclass(frozen=True)
 class Problem:
-    sample: Sample
-    structure: Structure
-    assumptions: Assumptions
+    series: ReturnSeries
+    spec: ModelSpec
+    prior_spec: PriorSpec
     seed: int
     backend: Backend
     """Where any further work runs. For a loaded result that is the CPU, wherever it was first made."""
@@ -55,19 +55,19 @@ class Problem:
 
     @property
     def model(self) -> str:
-        return canonical(self.structure)
+        return canonical(self.spec)
 
     @property
     def forecaster(self) -> Forecaster:
-        return Forecaster(AUTO if self.is_auto else self.model, self.structure, self.assumptions)
+        return Forecaster(AUTO if self.is_auto else self.model, self.spec, self.prior_spec)
 
     @property
     def free(self) -> np.ndarray:
-        return self.assumptions.support(self.structure).free
+        return self.prior_spec.support(self.spec).free
 
     @property
     def data(self) -> str:
-        return f"{self.sample.title}, {span_text(self.sample.index)}"
+        return f"{self.series.title}, {span_text(self.series.index)}"
 
     @property
     def subject(self) -> str:
@@ -76,25 +76,25 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.sample.warnings, *model_warnings(self.structure, self.sample)]
+        return [*self.series.warnings, *model_warnings(self.spec, self.series)]
 
     def of_returns(self) -> Self:
         """With a log L of the returns alone, which is what other models can be ranked against."""
-        return replace(self, structure=self.structure._replace(returns_only=bool(self.structure.record.measurement)))
+        return replace(self, spec=self.spec._replace(returns_only=bool(self.spec.variance_equation.measurement)))
 
-    def engine(self, tape: np.ndarray | None = None) -> Engine:
-        tape = self.sample.tape(self.structure) if tape is None else tape
-        return Engine(self.backend, Windows.whole(self.structure, tape, len(self.sample)), self.assumptions, self.seed)
+    def engine(self, data: np.ndarray | None = None) -> Engine:
+        data = self.series.data(self.spec) if data is None else data
+        return Engine(self.backend, Windows.whole(self.spec, data, len(self.series)), self.prior_spec, self.seed)
 
-    def reports(self, theta: np.ndarray, tape: np.ndarray | None = None) -> np.ndarray:
+    def reports(self, theta: np.ndarray, data: np.ndarray | None = None) -> np.ndarray:
         """[field, lane], from theta[parameter, lane]."""
-        return self.engine(tape).reports(np.array([0]), theta[None])[0]
+        return self.engine(data).reports(np.array([0]), theta[None])[0]
 
     def posterior(self, sampling: Sampling, progress: bool = False) -> tuple[np.ndarray, np.ndarray, str]:
         """theta[parameter, chain, draw], log L[chain, draw] and the status."""
-        engine, size = self.engine(), len(self.structure.kinds)
+        engine, size = self.engine(), len(self.spec.kinds)
         with bars.progress(progress, 0, "steps") as engine.tick:
-            (found,) = posterior.sample(engine, sampling)
+            (found,) = posterior.estimate(engine, sampling)
         (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
         if status == NO_VALID:
             return np.empty((size, 0, 0)), np.empty((0, 0)), status
@@ -104,27 +104,27 @@ class Problem:
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
         """For a result's page."""
         about |= {"fitted to": self.fitted_to} if self.fitted_to else {}
-        return settings_text([self.sample], self.assumptions, sampling, {**about, "seed": self.seed, **self.origin})
+        return settings_text([self.series], self.prior_spec, sampling, {**about, "seed": self.seed, **self.origin})
 
     @property
     def provenance(self) -> dict[str, Any]:
         """For a result's `Document`."""
-        return {"data": files_text([self.sample]), "command": self.command}
+        return {"data": files_text([self.series]), "command": self.command}
 
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
         """A result's file, begun with what `read` needs."""
-        own = {"model": self.model, "assumptions": as_json(self.assumptions), "seed": self.seed, **self.origin}
+        own = {"model": self.model, "assumptions": as_json(self.prior_spec), "seed": self.seed, **self.origin}
         own |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
-        return hdf5.writing(stream, kind, own | about, [self.sample])
+        return hdf5.writing(stream, kind, own | about, [self.series])
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
-        about, (sample,) = hdf5.read_about(file), hdf5.read_samples(file)
+        about, (series,) = hdf5.read_about(file), hdf5.read_series_list(file)
         origin = {name: about[name] for name in ("backend", "versions")}
         return cls(
-            sample,
-            structure_from(about["model"], sample),
-            assumptions_from(about["assumptions"]),
+            series,
+            spec_from(about["model"], series),
+            prior_spec_from(about["assumptions"]),
             about["seed"],
             select_backend("cpu"),
             origin,
@@ -138,20 +138,22 @@ def _on_cpu(fields: dict[str, Any]) -> Problem:
     return Problem(**fields, backend=select_backend("cpu"))
 
 
-def pose(sample: Sample, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int) -> list[Problem]:
+def pose(
+    series: ReturnSeries, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int
+) -> list[Problem]:
     """A problem for each distinct model, on the CPU until it is `placed`.
 
     One model alone is checked here; of several, each is checked as it runs.
     """
     names = list(dict.fromkeys(map(read_name, models)))
-    lineup = read_lineup(names, [check_inputs(names, sample)], priors, fixed, stationary, "bayes").on(sample)
+    lineup = read_lineup(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
     if len(lineup) == 1:
-        check_estimable(lineup[0].structure, sample, lineup[0].assumptions)
+        check_estimable(lineup[0].spec, series, lineup[0].prior_spec)
     seed, cpu = read_seed(seed), select_backend("cpu")
     origin = {"backend": cpu.name, "versions": hdf5.versions()}
     return [
-        Problem(sample, structure, assumptions, seed, cpu, origin, is_auto=name == AUTO)
-        for name, structure, assumptions, _ in lineup
+        Problem(series, spec, prior_spec, seed, cpu, origin, is_auto=name == AUTO)
+        for name, spec, prior_spec, _ in lineup
     ]
 
 
@@ -159,27 +161,28 @@ def placed(
     problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *how: Any, command: str = ""
 ) -> list[Problem]:
     """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
-    chosen = select_backend(backend, cost.total(size(own.structure, len(own.sample), *how) for own in problems))
+    chosen = select_backend(backend, cost.total(size(problem.spec, len(problem.series), *how) for problem in problems))
     return [
-        replace(own, backend=chosen, origin=own.origin | {"backend": chosen.name}, command=command) for own in problems
+        replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)
+        for problem in problems
     ]
 
 
 def filtered(
-    problem: Problem, theta: np.ndarray, status: str, sample: Sample
+    problem: Problem, theta: np.ndarray, status: str, series: ReturnSeries
 ) -> tuple[Problem, np.ndarray, np.ndarray, str]:
     """The problem on that sample, with theta[parameter, chain, draw], their log L there, and the status."""
-    check_x(problem.structure, sample)
-    problem = replace(problem, sample=sample, fitted_to=problem.fitted_to or problem.data)
+    check_x(problem.spec, series)
+    problem = replace(problem, series=series, fitted_to=problem.fitted_to or problem.data)
     engine, (size, *shape), count = problem.engine(), theta.shape, theta[0].size
     draws, (lost,) = carried(engine, Origins.at_ends(np.array([0])), problem.backend.upload(theta.reshape(1, size, -1)))
     if lost == count:
         raise InputError(
-            f"The variance of {problem.model} leaves its valid range on {quoted(sample.name)}. Check the data and their"
+            f"The variance of {problem.model} leaves its valid range on {quoted(series.name)}. Check the data and their"
             " units, or fit afresh."
         )
     if lost:
         warning = f"{lost:,} of {count:,} draws have an invalid variance on these data, and others took their places."
-        problem = replace(problem, sample=replace(sample, warnings=(*sample.warnings, warning)))
+        problem = replace(problem, series=replace(series, warnings=(*series.warnings, warning)))
     fields = problem.backend.download(draws).reshape(-1, *shape)
     return problem, fields[:size], fields[size + LOGLIK], STALE if engine.survey.stale[0] else status

@@ -7,13 +7,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from garch_kernels.backend import Backend
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.precompile import Need, forecasting, prepare
-from gpu_garch.execution.threads import side_by_side
+from gpu_garch.execution.threads import run_concurrently
 from gpu_garch.forecasting.forecasters.garch import Piece, forecast_pieces
 from gpu_garch.forecasting.models import Forecaster, estimated
 from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.forecasting.simulation import STEP_COST
 from gpu_garch.inference import cost
 from gpu_garch.inference.mle import USUAL_STARTS
@@ -55,9 +55,9 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
     size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
     for model in plan.distinct:
         number, filled = plan.models.index(model.name), size
-        for series, schedule in enumerate(plan.schedules):
-            groups = schedule.groups if plan.forecasters[series][number].structure == model.structure else []
-            for key in [(series, number, group) for group in groups if (series, number, group) not in done]:
+        for series_id, schedule in enumerate(plan.schedules):
+            groups = schedule.groups if plan.forecasters[series_id][number].spec == model.spec else []
+            for key in [(series_id, number, group) for group in groups if (series_id, number, group) not in done]:
                 if filled + schedule.group_size > size:
                     tasks.append(Task(model, [], []))
                     filled = 0
@@ -71,7 +71,7 @@ def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: s
     """How many to fit. On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
     on_a_core = 128 if sampling.uses_proposals else 2
     most = on_a_core if backend == "cpu" else MOST_ON_GPU
-    return max(1, min(most, budget // max(sampling.bytes_per_window(model.structure) for model in models)))
+    return max(1, min(most, budget // max(sampling.bytes_per_window(model.spec) for model in models)))
 
 
 def task_size(plan: Plan, backend: str, budget: int) -> int:
@@ -85,20 +85,27 @@ def task_size(plan: Plan, backend: str, budget: int) -> int:
 def work_of(plan: Plan) -> cost.Work:
     """Roughly, as if every series had the first one's models. Baselines cost too little to count."""
     count = sum(schedule.count for schedule in plan.schedules)
-    days = sum(own.count * (own.size + own.expanding * own.count // 2) for own in plan.schedules) // count
+    days = (
+        sum(schedule.count * (schedule.size + schedule.expanding * schedule.count // 2) for schedule in plan.schedules)
+        // count
+    )
     settings, parts = plan.settings, []
     fitted = -(-count // settings.refit_every)
-    for structure in estimated(plan.forecasters[0]):
+    for spec in estimated(plan.forecasters[0]):
         if settings.estimator == "ml":
-            parts.append(cost.of_maxima(structure, days, fitted * USUAL_STARTS))
+            parts.append(cost.of_maxima(spec, days, fitted * USUAL_STARTS))
         else:
-            parts.append(cost.of_posteriors(structure, days, settings.sampling, fitted))
+            parts.append(cost.of_posteriors(spec, days, settings.sampling, fitted))
         parts.append(cost.Work(1e-9 * STEP_COST * count * settings.paths * settings.horizon, count * settings.paths))
     return cost.total(parts)
 
 
 def run_task(
-    backend: Backend, task: Task, samples: Mapping[int, Sample] | Sequence[Sample], settings: Settings, tick: Tick
+    backend: Backend,
+    task: Task,
+    series_list: Mapping[int, ReturnSeries] | Sequence[ReturnSeries],
+    settings: BacktestSettings,
+    tick: Tick,
 ) -> Records:
     """After running out of memory, it tries again in two halves."""
     counted = 0
@@ -109,7 +116,8 @@ def run_task(
         tick(windows)
 
     pieces = [
-        Piece(samples[series], schedule, group) for (series, _, group), schedule in zip(task.keys, task.schedules)
+        Piece(series_list[series_id], schedule, group)
+        for (series_id, _, group), schedule in zip(task.keys, task.schedules)
     ]
     try:
         return dict(zip(task.keys, forecast_pieces(backend, task.model, pieces, settings, count)))
@@ -121,9 +129,9 @@ def run_task(
     halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
     return {
         key: records
-        for own in halves
-        if own.keys
-        for key, records in run_task(backend, own, samples, settings, tick).items()
+        for halve in halves
+        if halve.keys
+        for key, records in run_task(backend, halve, series_list, settings, tick).items()
     }
 
 
@@ -153,6 +161,6 @@ class Local:
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend
         tasks = cut_into_tasks(plan, done, task_size(plan, backend.name, backend.budget), backend.threads)
-        run = partial(run_task, backend, samples=plan.samples, settings=plan.settings, tick=tick)
-        for _, records in side_by_side(backend, run, tasks):
+        run = partial(run_task, backend, series_list=plan.series_list, settings=plan.settings, tick=tick)
+        for _, records in run_concurrently(backend, run, tasks):
             yield Finished(records, backend.name)

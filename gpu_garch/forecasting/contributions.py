@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_garch.forecasting.forecasters.dcc import Joint
+from gpu_garch.forecasting.forecasters.dcc import DccFit
 
 STEP = 1e-4
 """Each amount is moved by this share of itself."""
@@ -18,13 +18,13 @@ class Split(NamedTuple):
     ES: np.ndarray
 
 
-def _risks(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> np.ndarray:
+def _risks(joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> np.ndarray:
     """[VaR and ES, row, level]"""
     measures = joint.predictive(amounts, is_money).measures(levels, side)
     return joint.scale(is_money) * np.array([measures.VaR, measures.ES])
 
 
-def contributions(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
+def contributions(joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
     """Euler's: each amount times the slope of the risk of the P&L in it, scaled so that they add up to the total."""
     held = np.flatnonzero(amounts)
     moves = STEP * np.diag(amounts)[held]
@@ -34,7 +34,7 @@ def contributions(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Seq
     return Split(*parts * _risks(joint, amounts[None], is_money, levels, side))
 
 
-def alone(joint: Joint, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
+def alone(joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
     """The risk of each holding, were the rest cash."""
     held, parts = np.flatnonzero(amounts), np.zeros((2, len(amounts), len(levels)))
     parts[:, held] = _risks(joint, np.diag(amounts)[held], is_money, levels, side)

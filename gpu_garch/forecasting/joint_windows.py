@@ -7,15 +7,15 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.steps.dcc.recursion import A
 from garch_kernels.steps.sampling.summaries import BAND
-from gpu_garch.data.series import MONEY, Sample
-from gpu_garch.forecasting.forecasters.dcc import Joint
+from gpu_garch.data.series import MONEY, ReturnSeries
+from gpu_garch.forecasting.forecasters.dcc import DccFit
 from gpu_garch.forecasting.margins import Span, fit_margins
 from gpu_garch.forecasting.models import Forecaster
 from gpu_garch.forecasting.positions import sign_of
-from gpu_garch.forecasting.request import Figures, Question
+from gpu_garch.forecasting.request import Figures, ForecastRequest
 from gpu_garch.forecasting.risk import blank_records, fill_forecasts
 from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.statuses import CONSTANT, NO_VALID
@@ -23,26 +23,28 @@ from gpu_garch.statuses import CONSTANT, NO_VALID
 
 def fit_joint(
     backend: Backend, model: Forecaster, portfolio: Portfolio, span: Span, sampling: Sampling | None, seed: int
-) -> Joint:
+) -> DccFit:
     assert model.joint
     margins = fit_margins(backend, model.joint.margins, portfolio.assets, span, sampling, seed)
     days, units = span.stop - span.start, str(portfolio.assets[0].units)
-    return Joint.fitted(backend, model.joint.dependence, margins, days, units, sampling, (span.number, seed))
+    return DccFit.fitted(backend, model.joint.dependence, margins, days, units, sampling, (span.number, seed))
 
 
-def next_day(joint: Joint, amounts: np.ndarray, is_money: bool, question: Question, rate: float) -> Figures:
+def next_day(joint: DccFit, amounts: np.ndarray, is_money: bool, request: ForecastRequest, rate: float) -> Figures:
     """Each array is indexed [horizon, level]. `rate` is as `loss_share` takes it, or 0."""
-    figures, scale = Figures.blank(1, question).row(0), joint.scale(is_money)
+    figures, scale = Figures.blank(1, request).row(0), joint.scale(is_money)
     forecast = joint.predictive(amounts[None], is_money)
-    measures = forecast.measures(question.levels, question.side).stretched(scale)
+    measures = forecast.measures(request.levels, request.side).stretched(scale)
     figures.VaR[:], figures.ES[:], figures.exploded[:] = measures.VaR, measures.ES, 0.0
     figures.volatility[:] = figures.volatility_day[:] = measures.volatility
     if rate:
-        figures.mean_loss[:] = forecast.mean_loss(question.levels, question.side, np.array([rate * scale]))
+        figures.mean_loss[:] = forecast.mean_loss(request.levels, request.side, np.array([rate * scale]))
     return figures
 
 
-def _fill(joint: Joint, portfolio: Portfolio, targets: np.ndarray, records: np.ndarray, settings: Settings) -> None:
+def _fill(
+    joint: DccFit, portfolio: Portfolio, targets: np.ndarray, records: np.ndarray, settings: BacktestSettings
+) -> None:
     """The records of the windows that one fit serves."""
     for name in ("status", "ess", "rhat", "pareto_k"):
         records[name] = getattr(joint, name)
@@ -63,10 +65,10 @@ def _fill(joint: Joint, portfolio: Portfolio, targets: np.ndarray, records: np.n
 def joint_records(
     backend: Backend,
     model: Forecaster,
-    portfolio: Sample,
+    portfolio: ReturnSeries,
     schedule: Schedule,
     group: int,
-    settings: Settings,
+    settings: BacktestSettings,
     tick: Callable[[int], None],
 ) -> np.ndarray:
     """Of one group of windows. A fit is of the assets, so it outlasts any change in what is held."""

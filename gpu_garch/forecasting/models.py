@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
-from gpu_garch.data.series import Sample
+from garch_kernels.model.spec import ModelSpec
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed
 from gpu_garch.forecasting.forecasters.historical import EWMA_STRUCTURE
 from gpu_garch.forecasting.risk import record_type
-from gpu_garch.forecasting.settings import Settings
-from gpu_garch.inference.dcc import Dependence
+from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical, expand, parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reserved import AUTO, BASELINES, CORRELATIONS, margin_of, margins_of
 
 
 class JointModel(NamedTuple):
-    dependence: Dependence
-    margins: "Lineup"
+    dependence: DccSpec
+    margins: "ModelList"
     """Of one model."""
 
 
@@ -30,63 +30,63 @@ class Forecaster(NamedTuple):
     """A model or a baseline, sized for a series."""
 
     name: str
-    structure: Structure
-    assumptions: Assumptions
+    spec: ModelSpec
+    prior_spec: PriorSpec
     joint: JointModel | None = None
     """Where it forecasts a portfolio through its assets. The structure and assumptions are then their margins'."""
 
     @property
     def parameters(self) -> list[str]:
-        return self.joint.dependence.parameters if self.joint else self.structure.parameters
+        return self.joint.dependence.parameters if self.joint else self.spec.parameters
 
     @property
     def is_baseline(self) -> bool:
         return self.name in BASELINES
 
-    def record_type(self, settings: Settings) -> np.dtype:
+    def record_type(self, settings: BacktestSettings) -> np.dtype:
         sampled = settings.estimator == "bayes" and not self.is_baseline
-        return record_type(settings, self.structure, len(self.parameters), settings.keep_draws * sampled)
+        return record_type(settings, self.spec, len(self.parameters), settings.keep_draws * sampled)
 
 
-class Lineup(NamedTuple):
+class ModelList(NamedTuple):
     names: Sequence[str]
-    assumptions: Assumptions = Assumptions()
+    prior_spec: PriorSpec = PriorSpec()
     auto: Auto | None = Auto()
     """It may be None where no name is `auto`."""
 
-    def on(self, sample: Sample) -> list[Forecaster]:
-        return [self._joint(name, sample) if margin_of(name) else self._single(name, sample) for name in self.names]
+    def on(self, series: ReturnSeries) -> list[Forecaster]:
+        return [self._joint(name, series) if margin_of(name) else self._single(name, series) for name in self.names]
 
-    def _single(self, name: str, sample: Sample) -> Forecaster:
-        return Forecaster(name, sample.sized(self.structure(name, sample)), self._assumptions(name))
+    def _single(self, name: str, series: ReturnSeries) -> Forecaster:
+        return Forecaster(name, series.sized(self.spec(name, series)), self._assumptions(name))
 
-    def _joint(self, name: str, sample: Sample) -> Forecaster:
+    def _joint(self, name: str, series: ReturnSeries) -> Forecaster:
         """Its errors are t, unless the margins' are normal."""
-        assert isinstance(sample, Portfolio)
+        assert isinstance(series, Portfolio)
         margins = self._replace(names=[margin_of(name)])
-        first = max(margins.over(sample.assets), key=lambda own: len(own.parameters))
-        dependence = Dependence(name.partition(":")[0], "normal" if first.structure.errors == "normal" else "t")
+        first = max(margins.over(series.assets), key=lambda own: len(own.parameters))
+        dependence = DccSpec(name.partition(":")[0], "normal" if first.spec.errors == "normal" else "t")
         return first._replace(name=name, joint=JointModel(dependence, margins))
 
-    def structure(self, name: str, sample: Sample) -> Structure:
+    def spec(self, name: str, series: ReturnSeries) -> ModelSpec:
         """As it is named, whether or not the sample has the x and regressors that it needs."""
         if name != AUTO or self.auto is None:
             return EWMA_STRUCTURE if name in BASELINES else _parsed(name)
-        if len(sample.x_names) > 1:
+        if len(series.x_names) > 1:
             raise InputError(
-                f"auto takes one x, which is each day's volatility, and x has {listed(sample.x_names)}. Keep one, or"
+                f"auto takes one x, which is each day's volatility, and x has {listed(series.x_names)}. Keep one, or"
                 " name a model."
             )
-        return _parsed(self.auto.model(has_x=bool(sample.x_names)))
+        return _parsed(self.auto.model(has_x=bool(series.x_names)))
 
-    def _assumptions(self, name: str) -> Assumptions:
+    def _assumptions(self, name: str) -> PriorSpec:
         if name in BASELINES:
-            return Assumptions()
-        return self.auto.assumptions(self.assumptions) if self.auto and name == AUTO else self.assumptions
+            return PriorSpec()
+        return self.auto.prior_spec(self.prior_spec) if self.auto and name == AUTO else self.prior_spec
 
-    def over(self, samples: Iterable[Sample]) -> list[Forecaster]:
+    def over(self, series_list: Iterable[ReturnSeries]) -> list[Forecaster]:
         """Each distinct one."""
-        return list({(own.name, own.structure): own for sample in samples for own in self.on(sample)}.values())
+        return list({(own.name, own.spec): own for series in series_list for own in self.on(series)}.values())
 
 
 _parsed = cache(parse)
@@ -109,8 +109,8 @@ def uses_auto(names: Iterable[str]) -> bool:
     return any(AUTO in (name, margin_of(name)) for name in names)
 
 
-def estimated(models: Iterable[Forecaster]) -> list[Structure]:
-    return [model.structure for model in models if not model.is_baseline]
+def estimated(models: Iterable[Forecaster]) -> list[ModelSpec]:
+    return [model.spec for model in models if not model.is_baseline]
 
 
 def only_auto_reads_x(names: Sequence[str]) -> bool:

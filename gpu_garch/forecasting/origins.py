@@ -50,5 +50,5 @@ def carried(engine: Engine, origins: Origins, theta: Array, source: np.ndarray |
     reports = engine.prepared(origins.window[firsts], rows, **passes)(theta)
     draws, lost = backend.empty(rows, engine.size + engine.fields, count), backend.empty(rows, dtype=int)
     arguments = (theta, backend.upload(source), reports, draws, lost)
-    backend.launch(with_reports, rows, *arguments, cost=1.0 * draws.shape[1] * count, room=(1, count))
+    backend.launch(with_reports, rows, *arguments, cost=1.0 * draws.shape[1] * count, scratch=(1, count))
     return Carried(draws, backend.download(lost))

@@ -10,11 +10,11 @@ from garch_kernels.backend import Backend
 from garch_kernels.distributions.errors import TAIL_KINDS
 from garch_kernels.host import elementwise
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
-from garch_kernels.steps.forecast.intervals import own_quantiles_kernel, own_quantiles_room
+from garch_kernels.model.spec import ModelSpec
+from garch_kernels.steps.forecast.intervals import draw_quantiles_scratch, own_quantiles_kernel
 from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.forecast.predictive import Kind, Places
-from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_room
+from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_scratch
 from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.inference.diagnostics.convergence import hpd
@@ -49,14 +49,14 @@ def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> A
     return backend.empty(windows, DAILY + 2 * len(levels))
 
 
-def _places(structure: Structure) -> Places:
-    tail, skew, power = structure.place(*TAIL_KINDS), structure.place("skew"), structure.place("lambda_returns")
-    regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if structure.regimes else (VARIANCE,) * 3
-    return Places(tail, skew, power, *(len(structure.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
+def _places(spec: ModelSpec) -> Places:
+    tail, skew, power = spec.place(*TAIL_KINDS), spec.place("skew"), spec.place("lambda_returns")
+    regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if spec.regimes else (VARIANCE,) * 3
+    return Places(tail, skew, power, *(len(spec.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
 
 
-def kind_of(structure: Structure) -> Kind:
-    return Kind(structure.errors, structure.returns, len(structure.record.regimes))
+def kind_of(spec: ModelSpec) -> Kind:
+    return Kind(spec.errors, spec.returns, len(spec.variance_equation.regimes))
 
 
 @dataclass(frozen=True)
@@ -71,23 +71,23 @@ class Predictive:
     draws: Array
     """[window, field, draw] on the backend, one member after another."""
     places: Places
-    who: np.ndarray
+    window_ids: np.ndarray
     """The windows to forecast."""
     weights: np.ndarray
     """[row, member]"""
 
     @classmethod
-    def of(cls, backend: Backend, structure: Structure, draws: Array, who: np.ndarray | None = None) -> Self:
+    def of(cls, backend: Backend, spec: ModelSpec, draws: Array, window_ids: np.ndarray | None = None) -> Self:
         """From draws[window, parameter and then report field, draw] on the backend."""
-        who = np.arange(len(draws)) if who is None else who
-        kind, weights = kind_of(structure), np.ones((len(who), 1))
-        return cls(backend, [kind], [draws.shape[2]], draws, _places(structure), who, weights)
+        window_ids = np.arange(len(draws)) if window_ids is None else window_ids
+        kind, weights = kind_of(spec), np.ones((len(window_ids), 1))
+        return cls(backend, [kind], [draws.shape[2]], draws, _places(spec), window_ids, weights)
 
     @classmethod
-    def blend(cls, backend: Backend, members: Sequence[tuple[Structure, np.ndarray]], weights: np.ndarray) -> Self:
+    def blend(cls, backend: Backend, members: Sequence[tuple[ModelSpec, np.ndarray]], weights: np.ndarray) -> Self:
         """From each model's draws on the host."""
-        kinds = [kind_of(structure) for structure, _ in members]
-        fields = np.concatenate([draws[:, list(_places(structure))] for structure, draws in members], axis=2)
+        kinds = [kind_of(spec) for spec, _ in members]
+        fields = np.concatenate([draws[:, list(_places(spec))] for spec, draws in members], axis=2)
         counts, places = [draws.shape[2] for _, draws in members], Places(*range(len(Places._fields)))
         return cls(backend, kinds, counts, backend.upload(fields), places, np.arange(len(fields)), weights)
 
@@ -97,15 +97,15 @@ class Predictive:
 
     def measures(self, levels: Sequence[float], side: str, realized: np.ndarray | None = None) -> Measures:
         """Of the return, or for the short side of minus the return, which `realized` then is too."""
-        backend, upload, rows, count = self.backend, self.backend.upload, len(self.who), sum(self.counts)
+        backend, upload, rows, count = self.backend, self.backend.upload, len(self.window_ids), sum(self.counts)
         distinct = tuple(sorted(set(self.kinds)))
         members = np.c_[[distinct.index(kind) for kind in self.kinds], np.cumsum([0, *self.counts[:-1]]), self.counts]
-        mixture = (self.draws, upload(self.who), self.places, upload(members), upload(self.weights))
+        mixture = (self.draws, upload(self.window_ids), self.places, upload(members), upload(self.weights))
         outcomes = upload(np.zeros(rows) if realized is None else realized)
         questions = (sign_of(side), upload(np.array(levels, float)), outcomes)
         out, evaluations = empty_measures(backend, rows, levels), (2 + len(levels)) * (2 if self.has_moments else 25)
-        cost, room = TAIL_COST * evaluations * (count + 10), measures_room(count)
-        backend.launch(measures_kernel(distinct), rows, *mixture, *questions, out, cost=cost, room=room)
+        cost, scratch = TAIL_COST * evaluations * (count + 10), measures_scratch(count)
+        backend.launch(measures_kernel(distinct), rows, *mixture, *questions, out, cost=cost, scratch=scratch)
         return Measures.of(backend.download(out))
 
     def mean_loss(self, levels: Sequence[float], side: str, rates: np.ndarray) -> np.ndarray:
@@ -120,10 +120,10 @@ class Predictive:
 
     def interval(self, levels: Sequence[float], side: str, near: Measures, probability: float) -> np.ndarray:
         """[end, row, level]: the HPD interval of one model's draws' own VaRs, which lie around those of `near`."""
-        backend, upload, rows = self.backend, self.backend.upload, len(self.who)
+        backend, upload, rows = self.backend, self.backend.upload, len(self.window_ids)
         (kind,), (count,) = self.kinds, self.counts
         questions = (sign_of(side), upload(np.array(levels, float)), upload(near.VaR / near.volatility[:, None]))
         out, cost = backend.empty(rows, len(levels), count), 4 * TAIL_COST * len(levels) * count
-        arguments = (self.draws, upload(self.who), self.places, *questions, out)
-        backend.launch(own_quantiles_kernel(kind), rows, *arguments, cost=cost, room=own_quantiles_room(count))
+        arguments = (self.draws, upload(self.window_ids), self.places, *questions, out)
+        backend.launch(own_quantiles_kernel(kind), rows, *arguments, cost=cost, scratch=draw_quantiles_scratch(count))
         return hpd(backend, out.reshape(-1, count), probability).reshape(2, rows, -1)

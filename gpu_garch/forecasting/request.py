@@ -15,7 +15,7 @@ from gpu_garch.inference.engine import Engine
 CREDIBILITY = 0.95
 
 
-class Question(NamedTuple):
+class ForecastRequest(NamedTuple):
     levels: tuple[float, ...]
     horizons: Sequence[int]
     """In order."""
@@ -44,8 +44,8 @@ class Figures(NamedTuple):
     """Beyond VaR, as a share of the position."""
 
     @classmethod
-    def blank(cls, windows: int, question: Question) -> Self:
-        return cls(*np.full((len(cls._fields), windows, len(question.horizons), len(question.levels)), np.nan))
+    def blank(cls, windows: int, request: ForecastRequest) -> Self:
+        return cls(*np.full((len(cls._fields), windows, len(request.horizons), len(request.levels)), np.nan))
 
     def row(self, window: int) -> Self:
         """One window's, indexed [horizon, level]."""
@@ -53,41 +53,41 @@ class Figures(NamedTuple):
 
 
 def model_figures(
-    engine: Engine, who: np.ndarray, posterior: Array, chosen: Array, question: Question, rates: np.ndarray
+    engine: Engine, window_ids: np.ndarray, posterior: Array, chosen: Array, request: ForecastRequest, rates: np.ndarray
 ) -> Figures:
     """From the `chosen` draws, with the interval of VaR from the `posterior`'s. Both are as `Carried` has them.
 
     `rates` has an entry for each window, as `loss_share` takes it, or 0 where no loss is wanted.
     """
-    figures, levels, side = Figures.blank(len(who), question), question.levels, question.side
-    if question.horizons[0] == 1:
-        forecast = Predictive.of(engine.backend, engine.structure, chosen)
+    figures, levels, side = Figures.blank(len(window_ids), request), request.levels, request.side
+    if request.horizons[0] == 1:
+        forecast = Predictive.of(engine.backend, engine.spec, chosen)
         measures = forecast.measures(levels, side)
         figures.VaR[:, 0], figures.ES[:, 0], figures.exploded[:, 0] = measures.VaR, measures.ES, 0.0
         figures.volatility[:, 0] = figures.volatility_day[:, 0] = measures.volatility[:, None]
         if rates.any():
             figures.mean_loss[:, 0] = forecast.mean_loss(levels, side, rates)
         if posterior.shape[2] > 1:
-            whole = Predictive.of(engine.backend, engine.structure, posterior)
+            whole = Predictive.of(engine.backend, engine.spec, posterior)
             figures.VaR_low[:, 0], figures.VaR_high[:, 0] = whole.interval(levels, side, measures, CREDIBILITY)
-    if later := len(question.simulation.horizons):
-        rows, unknown = np.arange(len(who)), np.zeros(len(who))
-        found = outcomes(engine, Origins.at_ends(who), chosen, rows, question.simulation, rates, unknown)
+    if later := len(request.simulation.horizons):
+        rows, unknown = np.arange(len(window_ids)), np.zeros(len(window_ids))
+        found = outcomes(engine, Origins.at_ends(window_ids), chosen, rows, request.simulation, rates, unknown)
         for name in set(found._fields) & set(Figures._fields):
             getattr(figures, name)[:, -later:] = getattr(found, name)
     return figures
 
 
-def baseline_figures(name: str, engine: Engine, question: Question, rates: np.ndarray) -> Figures:
+def baseline_figures(name: str, engine: Engine, request: ForecastRequest, rates: np.ndarray) -> Figures:
     """Of every window. A baseline's figures grow with the root of the horizon."""
-    figures, roots = Figures.blank(len(rates), question), np.sqrt(question.horizons)
+    figures, roots = Figures.blank(len(rates), request), np.sqrt(request.horizons)
     forecast = baseline(name, engine)
-    measures = forecast.measures(question.levels, question.side)
+    measures = forecast.measures(request.levels, request.side)
     figures.volatility_day[:], figures.exploded[:] = measures.volatility[:, None, None], 0.0
     for place, root in enumerate(roots):
         own = measures.stretched(root)
         figures.volatility[:, place] = own.volatility[:, None]
         figures.VaR[:, place], figures.ES[:, place] = own.VaR, own.ES
         if rates.any():
-            figures.mean_loss[:, place] = forecast.mean_loss(question.levels, question.side, root * rates)
+            figures.mean_loss[:, place] = forecast.mean_loss(request.levels, request.side, root * rates)
     return figures

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import report_fields
 from garch_kernels.steps.sampling.summaries import BAND
 from gpu_garch.forecasting.predictive import Measures
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 
 
-def record_type(settings: Settings, structure: Structure, parameters: int, draws: int) -> np.dtype:
+def record_type(settings: BacktestSettings, spec: ModelSpec, parameters: int, draws: int) -> np.dtype:
     """`point` and `draws` hold the parameters, then their report."""
-    levels, fields = (len(settings.levels),), parameters + report_fields(structure)
+    levels, fields = (len(settings.levels),), parameters + report_fields(spec)
     numbers = dict.fromkeys(("volatility", "pit", "log_score", "ess", "rhat", "pareto_k", "nu_near_2"), ())
     shapes = numbers | {
         "VaR": levels,

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_garch.data.series import TARGETS, Sample, between, day_text
+from gpu_garch.data.series import TARGETS, ReturnSeries, between, day_text
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.reserved import BASELINES, OWN, margin_of
 
 
@@ -44,12 +44,12 @@ class Schedule:
         numbers, first_stop = self.numbers(group), self.origins.start + 1
         return first_stop - self.size + numbers * (not self.expanding), first_stop + numbers
 
-    def stretches(self, sample: Sample, numbers: np.ndarray) -> list[np.ndarray]:
+    def stretches(self, series: ReturnSeries, numbers: np.ndarray) -> list[np.ndarray]:
         """Some consecutive windows, in runs whose origins have the same holdings."""
-        since = sample.unchanged_since(self.origins.start + 1 + numbers)
+        since = series.unchanged_since(self.origins.start + 1 + numbers)
         return np.split(numbers, 1 + np.flatnonzero(np.diff(since)))
 
-    def ages(self, model: str, sample: Sample, numbers: np.ndarray, refit_every: int) -> np.ndarray:
+    def ages(self, model: str, series: ReturnSeries, numbers: np.ndarray, refit_every: int) -> np.ndarray:
         """The days since each of some windows' fit. A forecast that has no fit is made afresh each day.
 
         New holdings are a new series, so they are fitted afresh. A correlation model's fit is of the assets, and stays.
@@ -57,14 +57,14 @@ class Schedule:
         if model in (*BASELINES, OWN):
             return np.zeros_like(numbers)
         ages, days = numbers % refit_every, self.origins.start + 1 + numbers
-        return ages if margin_of(model) else np.minimum(ages, days - sample.unchanged_since(days))
+        return ages if margin_of(model) else np.minimum(ages, days - series.unchanged_since(days))
 
-    def realized(self, sample: Sample) -> np.ndarray:
+    def realized(self, series: ReturnSeries) -> np.ndarray:
         """[window]: the total return over the days that it forecasts, of what was held at its origin."""
         found = []
-        for numbers in self.stretches(sample, np.arange(self.count)):
+        for numbers in self.stretches(series, np.arange(self.count)):
             first = self.origins.start + 1 + numbers[0]
-            returns = sample.replayed(first, slice(first, first + len(numbers) + self.horizon - 1))
+            returns = series.replayed(first, slice(first, first + len(numbers) + self.horizon - 1))
             found.append(totals(returns, np.arange(len(numbers)), self.horizon))
         return np.concatenate(found)
 
@@ -78,38 +78,40 @@ def totals(values: np.ndarray, firsts: np.ndarray, days: int) -> np.ndarray:
     return sum((values[firsts + ahead] for ahead in range(1, days)), values[firsts])
 
 
-def allowed_targets(sample: Sample, settings: Settings) -> range:
+def allowed_targets(series: ReturnSeries, settings: BacktestSettings) -> range:
     """The days from `first` to `last`."""
-    allowed = np.flatnonzero(between(sample.index, settings.first, settings.last, quoted(sample.name), TARGETS))
+    allowed = np.flatnonzero(between(series.index, settings.first, settings.last, quoted(series.name), TARGETS))
     return range(int(allowed[0]), int(allowed[-1]) + 1)
 
 
-def schedule(sample: Sample, fewest: int, settings: Settings) -> Schedule:
+def schedule(series: ReturnSeries, fewest: int, settings: BacktestSettings) -> Schedule:
     """A window needs `fewest` days."""
-    allowed, size, lead = allowed_targets(sample, settings), settings.window_size, settings.horizon - 1
-    earliest, first_held = (size or fewest) + lead, sample.first_held + lead
+    allowed, size, lead = allowed_targets(series, settings), settings.window_size, settings.horizon - 1
+    earliest, first_held = (size or fewest) + lead, series.first_held + lead
     if settings.windows is None:
         first = allowed.start
     else:
         first = max(earliest, first_held) if isinstance(settings.windows, str) else allowed.stop - settings.windows
     if not earliest <= first < allowed.stop:
-        raise _too_short(sample, allowed, earliest, fewest, settings)
+        raise _too_short(series, allowed, earliest, fewest, settings)
     if first < first_held:
         raise InputError(
-            f"The first target is {day_text(sample.index[first])}, and nothing is held until"
-            f" {day_text(sample.index[sample.first_held - 1])}. Set first (--first), or give earlier holdings."
+            f"The first target is {day_text(series.index[first])}, and nothing is held until"
+            f" {day_text(series.index[series.first_held - 1])}. Set first (--first), or give earlier holdings."
         )
     size = size or first - lead
     count, group_size = allowed.stop - first, _group_size(size, settings)
     return Schedule(first, count, size, settings.expanding, group_size, settings.horizon)
 
 
-def _too_short(sample: Sample, allowed: range, earliest: int, fewest: int, settings: Settings) -> InputError:
+def _too_short(
+    series: ReturnSeries, allowed: range, earliest: int, fewest: int, settings: BacktestSettings
+) -> InputError:
     size = f"{settings.window_size:,}" if settings.window_size else f"at least {fewest}"
     if settings.windows is None:
-        start = f"Start at {day_text(sample.index[earliest])} or later, lower" if earliest < len(sample) else "Lower"
+        start = f"Start at {day_text(series.index[earliest])} or later, lower" if earliest < len(series) else "Lower"
         return InputError(
-            f"The first target is {day_text(sample.index[allowed.start])}, with {allowed.start:,} returns before it,"
+            f"The first target is {day_text(series.index[allowed.start])}, with {allowed.start:,} returns before it,"
             f" too few for a window of {size}. {start} window_size (--window-size), or use a longer series."
         )
     wanted = "windows" if isinstance(settings.windows, str) else f"{settings.windows:,} windows"
@@ -120,7 +122,7 @@ def _too_short(sample: Sample, allowed: range, earliest: int, fewest: int, setti
     )
 
 
-def _group_size(window_size: int, settings: Settings) -> int:
+def _group_size(window_size: int, settings: BacktestSettings) -> int:
     """A posterior drifts in proportion to the share of its days that change.
 
     ARWM's windows share no work, and are slow, so small groups let it save often.

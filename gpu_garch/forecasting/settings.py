@@ -10,14 +10,14 @@ from gpu_garch.errors import InputError, finite_number, quoted, whole_number
 from gpu_garch.forecasting.simulation import Simulation
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 METHODS, ESTIMATORS = ("predictive", "plugin"), ("bayes", "ml")
 LONGEST_HORIZON = 250
 
 
 @dataclass(frozen=True)
-class Settings:
+class BacktestSettings:
     """Everything but the data and the models that decides a backtest's numbers."""
 
     windows: int | str | None
@@ -32,7 +32,7 @@ class Settings:
     average: bool
     seed: int
     sampling: Sampling
-    assumptions: Assumptions
+    prior_spec: PriorSpec
     refit_every: int = 1
     horizon: int = 1
     paths: int = 0

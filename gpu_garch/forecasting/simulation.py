@@ -7,14 +7,14 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.forecast.path_risk import Outcomes, path_measures
 from garch_kernels.steps.forecast.simulation import RETURN, SQUARE, TOTAL, Paths, X, simulation_kernel
 from garch_kernels.steps.likelihood.jobs import plain_job
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import portions
+from gpu_garch.inference.samplers.base import split_to_fit
 
 FEWEST_PATHS, MOST_PATHS = 1000, 100_000_000
 USUAL_PATHS, WINDOW_PATHS = 100_000, 20_000
@@ -51,15 +51,15 @@ class Simulation(NamedTuple):
 
 
 def one_path(
-    backend: Backend, structure: Structure, tape: np.ndarray, facts: np.ndarray, theta: np.ndarray, seed: int
+    backend: Backend, spec: ModelSpec, data: np.ndarray, window_stats: np.ndarray, theta: np.ndarray, seed: int
 ) -> np.ndarray:
     """[column, day]: the return and then x, as the tape has it, on each of its days."""
-    upload, out = backend.upload, backend.empty(X + structure.exog, 1, len(tape), 1)
+    upload, out = backend.upload, backend.empty(X + spec.exog, 1, len(data), 1)
     job = np.array([plain_job(0, 0)], np.int64)
-    every_day = upload(np.arange(1, len(tape) + 1))
+    every_day = upload(np.arange(1, len(data) + 1))
     paths = Paths(every_day, upload(np.zeros(1, int)), seed, lanes=1, sign=1.0, blind=0)
-    arguments = (upload(tape), upload(facts[None]), upload(job), upload(theta[None, :, None]), paths, out)
-    backend.launch(simulation_kernel(structure, 1), 1, *arguments, cost=3 * STEP_COST * len(tape))
+    arguments = (upload(data), upload(window_stats[None]), upload(job), upload(theta[None, :, None]), paths, out)
+    backend.launch(simulation_kernel(spec, 1), 1, *arguments, cost=3 * STEP_COST * len(data))
     return backend.download(out)[RETURN:, 0, :, 0]
 
 
@@ -70,9 +70,9 @@ def simulated(engine: Engine, origins: Origins, draws: Array, source: np.ndarray
     numbers = backend.upload(PATH_NUMBERS + engine.windows.number[origins.window] + origins.age)
     ahead = backend.upload(np.array(how.horizons))
     paths = Paths(ahead, numbers, how.seed, PATH_LANES, sign_of(how.side), int(how.blind))
-    lane_cost = jobs.days * engine.structure.day_cost + STEP_COST * how.horizons[-1] * count / PATH_LANES
-    kernel, out = simulation_kernel(engine.structure, backend.width), backend.empty(fields, rows, horizons, count)
-    arguments = (engine.tape, jobs.facts, jobs.jobs, draws, paths, out)
+    lane_cost = jobs.days * engine.spec.day_cost + STEP_COST * how.horizons[-1] * count / PATH_LANES
+    kernel, out = simulation_kernel(engine.spec, backend.width), backend.empty(fields, rows, horizons, count)
+    arguments = (engine.data, jobs.window_stats, jobs.jobs, draws, paths, out)
     backend.launch(kernel, rows * backend.tiles(PATH_LANES), *arguments, cost=backend.width * lane_cost)
     return out
 
@@ -85,7 +85,7 @@ def measured(
     out = Outcomes(*(backend.empty(rows, horizons, len(levels)) for _ in Outcomes._fields))
     questions = map(backend.upload, (np.array(levels), rates, realized))
     arguments = (values, backend.argsort(values), *questions, out)
-    backend.launch(path_measures, rows * horizons, *arguments, cost=3.0 * count, room=(1, 1))
+    backend.launch(path_measures, rows * horizons, *arguments, cost=3.0 * count, scratch=(1, 1))
     return Outcomes(*map(backend.download, out))
 
 
@@ -100,7 +100,7 @@ def outcomes(
 ) -> Outcomes:
     """`simulated` and `measured`, for as many origins at a time as memory holds."""
     parts = []
-    for rows in portions(np.arange(len(source)), engine.backend.budget, how.bytes_each):
+    for rows in split_to_fit(np.arange(len(source)), engine.backend.budget, how.bytes_each):
         values = simulated(engine, Origins(origins.window[rows], origins.age[rows]), draws, source[rows], how)
         parts.append(measured(engine.backend, values, how.levels, rates[rows], realized[rows]))
     return Outcomes(*map(np.concatenate, zip(*parts)))

@@ -28,10 +28,10 @@ def empty_summaries(engine: Engine, windows: int, kept: int, mixed: int) -> Summ
 
 def summarise(engine: Engine, draws: Draws, rows: np.ndarray, places: np.ndarray, out: Summaries) -> None:
     """Some rows of the draws go to these places in the summaries."""
-    backend, kinds, mixed = engine.backend, engine.structure.kinds, out.mixed.shape[2]
+    backend, kinds, mixed = engine.backend, engine.spec.kinds, out.mixed.shape[2]
     arguments = (draws, backend.upload(rows), backend.upload(places), kinds.index("nu") if "nu" in kinds else -1, out)
     cost = engine.size * (math.prod(draws.picks.shape[1:]) + 10.0 * mixed)
-    backend.launch(kernel.summarise, len(rows), *arguments, cost=cost, room=(1, max(mixed, out.kept.shape[2])))
+    backend.launch(kernel.summarise, len(rows), *arguments, cost=cost, scratch=(1, max(mixed, out.kept.shape[2])))
 
 
 class Fitted(NamedTuple):
@@ -43,10 +43,10 @@ class Fitted(NamedTuple):
 
 
 def summarised_fits(engine: Engine, sampling: Sampling | None, starts: int, most_mixed: int) -> Iterator[Fitted]:
-    """As `posterior.sample` takes its arguments. A window with no valid parameters never comes."""
-    for fit in posterior.sample(engine, sampling, starts):
+    """As `posterior.estimate` takes its arguments. A window with no valid parameters never comes."""
+    for fit in posterior.estimate(engine, sampling, starts):
         if (valid := fit.status != NO_VALID).any():
-            who, (_, chains, count) = fit.windows[valid], fit.draws.picks.shape
-            summaries = empty_summaries(engine, len(who), 0, min(most_mixed, chains * count))
-            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(who)), summaries)
-            yield Fitted(who, np.where(engine.survey.stale[who], STALE, fit.status[valid]), summaries)
+            window_ids, (_, chains, count) = fit.windows[valid], fit.draws.picks.shape
+            summaries = empty_summaries(engine, len(window_ids), 0, min(most_mixed, chains * count))
+            summarise(engine, fit.draws, fit.rows[valid], np.arange(len(window_ids)), summaries)
+            yield Fitted(window_ids, np.where(engine.survey.stale[window_ids], STALE, fit.status[valid]), summaries)

@@ -3,23 +3,23 @@
 import numpy as np
 
 from garch_kernels.model.curved_limits import RIDGE
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.parameters import FROM_ONE, FROM_ZERO, LOGARITHMIC, PLAIN
 from gpu_garch.model.support import Support
 from gpu_garch.model.units import Scales, power_place
 
 
 class Coordinates:
-    def __init__(self, structure: Structure, support: Support) -> None:
-        self.structure, self.support, free = structure, support, support.free
-        table, names = list(structure.table.values()), structure.parameters
+    def __init__(self, spec: ModelSpec, support: Support) -> None:
+        self.spec, self.support, free = spec, support, support.free
+        table, names = list(spec.table.values()), spec.parameters
         self.forms = support.forms.copy()
         """The support's, but with a ridge only where that parameter is free."""
         self.forms[~np.isin(self.forms[:, RIDGE], free), RIDGE] = -1
         kinds, in_h = np.array([own.coordinate for own in table]), np.array([own.unit == "h" for own in table])
         kinds[(kinds == FROM_ONE) & (support.bounds[:, 1] > 1)] = PLAIN
         kinds[np.isin(np.arange(len(names)), self.forms[:, RIDGE])] = FROM_ZERO
-        slowest = names.index(structure.record.slowest)
+        slowest = names.index(spec.variance_equation.slowest)
         if slowest in free and kinds[slowest] == PLAIN:  # then only a plain omega keeps the ridge straight
             kinds[in_h] = PLAIN
         origins = np.where(kinds == LOGARITHMIC, [own.low for own in table], kinds == FROM_ONE)
@@ -28,7 +28,7 @@ class Coordinates:
 
     def log_scale(self, scales: Scales) -> np.ndarray:
         """[window], as in `Target`."""
-        return np.log(scales.returns) * (power_place(self.structure) >= 0)
+        return np.log(scales.returns) * (power_place(self.spec) >= 0)
 
     def around(self, theta: np.ndarray, spread: np.ndarray, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
         """Roughly the same centre and spread, as [window, coordinate]."""
@@ -36,7 +36,7 @@ class Coordinates:
         for ridge, slack in zip(self.forms[:, RIDGE], self.support.slack(theta).T):
             if ridge >= 0:
                 centre[:, ridge] = slack
-        units = np.exp(np.outer(theta[:, power_place(self.structure)] * self.log_scale(scales), in_h))
+        units = np.exp(np.outer(theta[:, power_place(self.spec)] * self.log_scale(scales), in_h))
         centre, spread = centre[:, free] / units, spread[:, free] / units
         logged, rooted = kinds == LOGARITHMIC, np.isin(kinds, (FROM_ZERO, FROM_ONE))
         excess, roots = (centre - origins)[:, logged], np.sqrt(abs(centre - origins)[:, rooted])

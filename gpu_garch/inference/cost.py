@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.optimize import FRACTIONS, probe_count
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.shared_pass import SHORTEST_SHARED
@@ -27,19 +27,19 @@ def total(parts: Iterable[Work]) -> Work:
     return Work(sum(seconds), max(lanes))
 
 
-def of_likelihood(structure: Structure, days: int, lanes: int, times: int = 1) -> Work:
-    return Work(1e-9 * structure.day_cost * days * lanes * times, lanes)
+def of_likelihood(spec: ModelSpec, days: int, lanes: int, times: int = 1) -> Work:
+    return Work(1e-9 * spec.day_cost * days * lanes * times, lanes)
 
 
-def of_maxima(structure: Structure, days: int, climbs: int) -> Work:
-    lanes = probe_count(len(structure.kinds), by_days=False) + len(FRACTIONS)
-    return of_likelihood(structure, days, climbs * lanes, USUAL_STEPS)
+def of_maxima(spec: ModelSpec, days: int, climbs: int) -> Work:
+    lanes = probe_count(len(spec.kinds), by_days=False) + len(FRACTIONS)
+    return of_likelihood(spec, days, climbs * lanes, USUAL_STEPS)
 
 
-def of_posteriors(structure: Structure, days: int, sampling: Sampling, windows: int = 1) -> Work:
+def of_posteriors(spec: ModelSpec, days: int, sampling: Sampling, windows: int = 1) -> Work:
     if not sampling.uses_proposals:
-        steps = (sampling.warmup + sampling.draws) * len(structure.kinds)
-        return of_likelihood(structure, days, sampling.chains * windows, steps)
+        steps = (sampling.warmup + sampling.draws) * len(spec.kinds)
+        return of_likelihood(spec, days, sampling.chains * windows, steps)
     run_days = days if windows == 1 else min(days, SHORTEST_SHARED)
-    seconds, lanes = of_likelihood(structure, run_days, sampling.first_draws * windows)
+    seconds, lanes = of_likelihood(spec, run_days, sampling.first_draws * windows)
     return Work(seconds + 1e-9 * LANE_COST[sampling.sampler] * lanes, lanes)

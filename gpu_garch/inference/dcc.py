@@ -8,12 +8,12 @@ import numpy as np
 from garch_kernels.backend import Backend, Launch
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.recursion import SUMMARIES
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.dcc.likelihood import block_likelihood, sum_blocks, work_size
 from garch_kernels.steps.dcc.recursion import A, B
 from gpu_garch.inference.engine import Engine, Evaluator
-from gpu_garch.inference.windows import Survey, Windows
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.inference.windows import DataSummary, Windows
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.units import Scales
 
 MOST_IN_FULL = 30
@@ -22,48 +22,46 @@ TYPICAL, SPREAD = (0.02, 0.9), (0.015, 0.08)
 """Of a and b."""
 
 
-class Dependence(NamedTuple):
+class DccSpec(NamedTuple):
     """How the series move together."""
 
     correlation: str
     errors: str
 
     @property
-    def structure(self) -> Structure:
-        return Structure(errors=self.errors)
+    def spec(self) -> ModelSpec:
+        return ModelSpec(errors=self.errors)
 
     @property
     def parameters(self) -> list[str]:
-        return ["a", "b", *self.structure.parameters[B + 1 :]]
+        return ["a", "b", *self.spec.parameters[B + 1 :]]
 
     @property
-    def assumptions(self) -> Assumptions:
-        return Assumptions(fixed={"omega": 1.0} | ({"alpha": 0.0, "beta": 0.0} if self.correlation == "ccc" else {}))
+    def prior_spec(self) -> PriorSpec:
+        return PriorSpec(fixed={"omega": 1.0} | ({"alpha": 0.0, "beta": 0.0} if self.correlation == "ccc" else {}))
 
 
 def is_composite(series: int, days: int) -> bool:
     return series > 2 and (series > MOST_IN_FULL or days < 3 * series)
 
 
-class JointEngine(Engine):
+class DccEngine(Engine):
     """Its tape is z[series, day]."""
 
     @classmethod
-    def over(
-        cls, backend: Backend, model: Dependence, z: np.ndarray, days: int, number: int, seed: int
-    ) -> "JointEngine":
+    def over(cls, backend: Backend, model: DccSpec, z: np.ndarray, days: int, number: int, seed: int) -> "DccEngine":
         """Of one window, which is the first `days`."""
-        windows = Windows(model.structure, z, np.array([0]), np.array([days]), np.array([number]))
-        return cls(backend, windows, model.assumptions, seed)
+        windows = Windows(model.spec, z, np.array([0]), np.array([days]), np.array([number]))
+        return cls(backend, windows, model.prior_spec, seed)
 
     @property
     def is_composite(self) -> bool:
-        return is_composite(len(self.windows.tape), int(self.windows.stop[0]))
+        return is_composite(len(self.windows.data), int(self.windows.stop[0]))
 
     @cached_property
-    def survey(self) -> Survey:
+    def survey(self) -> DataSummary:
         nothing, no = np.empty((1, 0)), np.zeros(1, bool)
-        return Survey(Scales(np.ones(1), nothing, nothing, nothing), np.zeros((1, SUMMARIES)), no, no)
+        return DataSummary(Scales(np.ones(1), nothing, nothing, nothing), np.zeros((1, SUMMARIES)), no, no)
 
     @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
@@ -73,14 +71,14 @@ class JointEngine(Engine):
         return centre, spread
 
     def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> list[Launch]:
-        backend, jobs, lanes, series = self.backend, evaluator.jobs, theta.shape[2], len(self.windows.tape)
+        backend, jobs, lanes, series = self.backend, evaluator.jobs, theta.shape[2], len(self.windows.data)
         size = 2 if self.is_composite else series
         crew = min(backend.warp, 1 << (size - 1).bit_length())  # a thread for each row, and a power of 2
         seats, tile_lanes = backend.warp // crew, min(backend.width, lanes)
         blocks = backend.empty(len(jobs), series - size + 1, lanes)
         items = len(jobs) * blocks.shape[1] * -(-lanes // (seats * backend.width))
-        cost, room = evaluator.days * seats * tile_lanes * (12 + size**3 / 10), seats * work_size(size, tile_lanes)
+        cost, scratch = evaluator.days * seats * tile_lanes * (12 + size**3 / 10), seats * work_size(size, tile_lanes)
         return [
-            Launch(block_likelihood, items, (self.tape, size, crew, jobs, theta, blocks), cost, room),
+            Launch(block_likelihood, items, (self.data, size, crew, jobs, theta, blocks), cost, scratch),
             Launch(sum_blocks, len(jobs) * lanes, (jobs, blocks, out), cost=5.0 + blocks.shape[1]),
         ]

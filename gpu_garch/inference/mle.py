@@ -16,7 +16,7 @@ from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.optimize import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Climbs, Region
 from garch_kernels.steps.sampling.draws import Draws
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import Posteriors, portions
+from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
 from gpu_garch.inference.starts import starting_points
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
@@ -43,10 +43,10 @@ class Search:
     def __init__(self, engine: Engine) -> None:
         self.engine, self.free = engine, engine.free
         low, high = engine.support.bounds.T
-        table = engine.structure.table.values()
+        table = engine.spec.table.values()
         largest = np.array([own.largest for own in table])
         self.low, self.high = low, np.where(low < largest, np.minimum(high, largest), high)
-        own, support, names = np.eye(len(low))[self.free], engine.support, engine.structure.parameters
+        own, support, names = np.eye(len(low))[self.free], engine.support, engine.spec.parameters
         rows = np.r_[-own, own, support.limits[:, :-1]]
         most = np.r_[-low[self.free], self.high[self.free], support.limits[:, -1] - optimize.CLEARANCE]
         labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *support.rules])
@@ -71,24 +71,27 @@ class Search:
         differences = (self.slack(theta - steps) - self.slack(theta + steps)).T / (2 * optimize.DIFFERENCE)
         return np.where(self.curved[:, None] >= 0, differences, self.rows[:, self.free] * scale)
 
-    def started(self, who: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Climbs:
-        """A climb from each theta[row], on window `who[row]`."""
+    def started(self, window_ids: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Climbs:
+        """A climb from each theta[row], on window `window_ids[row]`."""
         size = len(self.free)
-        local = np.zeros((len(who), CURVATURE + size, size))
-        local[:, WIDEST] = 30 * self.engine.start[1][who][:, self.free]
+        local = np.zeros((len(window_ids), CURVATURE + size, size))
+        local[:, WIDEST] = 30 * self.engine.start[1][window_ids][:, self.free]
         local[:, SCALE] = local[:, WIDEST] / 300 if scale is None else scale
-        state = np.tile([-np.inf, np.nan, optimize.CLIMBING], (len(who), 1))
+        state = np.tile([-np.inf, np.nan, optimize.CLIMBING], (len(window_ids), 1))
         return Climbs(*map(self.engine.backend.upload, (theta, state, local)))
 
-    def turns(self, who: np.ndarray, theta: np.ndarray, climbs: Climbs, method: str) -> Callable[[int], None]:
+    def turns(self, window_ids: np.ndarray, theta: np.ndarray, climbs: Climbs, method: str) -> Callable[[int], None]:
         """A function that takes those climbs through some turns. Their first trials are all `theta` itself."""
-        engine, backend, rows, size = self.engine, self.engine.backend, len(who), len(self.free)
-        of_trials = engine.evaluator(who)
+        engine, backend, rows, size = self.engine, self.engine.backend, len(window_ids), len(self.free)
+        of_trials = engine.evaluator(window_ids)
         trials = backend.upload(theta[..., None].repeat(len(FRACTIONS), axis=2))
         tried = backend.empty(*of_trials.shape, len(FRACTIONS))
 
         by_days = method == "bhhh"
-        of_probes, lanes = engine.path_evaluator(who) if by_days else of_trials, optimize.probe_count(size, by_days)
+        of_probes, lanes = (
+            engine.path_evaluator(window_ids) if by_days else of_trials,
+            optimize.probe_count(size, by_days),
+        )
         probes, probed = backend.empty(rows, engine.size, lanes), backend.empty(*of_probes.shape, lanes)
 
         days, work = of_probes.days * by_days, backend.empty(rows, optimize.work_size(size, len(self.limits)))
@@ -117,10 +120,10 @@ class Search:
         return 8 * (lanes * (len(self.low) + reports) + 2 * optimize.work_size(size, len(self.limits)))
 
 
-def climb(search: Search, who: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
+def optimize_from(search: Search, window_ids: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
     """From each row of theta[row, parameter] to the nearest maximum of window who[row]."""
-    download, climbs = search.engine.backend.download, search.started(who, theta)
-    turn = search.turns(who, theta, climbs, method)
+    download, climbs = search.engine.backend.download, search.started(window_ids, theta)
+    turn = search.turns(window_ids, theta, climbs, method)
     left, turns = MOST_STEPS + 1, FIRST_TURNS
     while True:  # a climb that has ended costs almost nothing, so look ever less often
         turn(min(turns, left))
@@ -149,9 +152,12 @@ def maximise(
     search, count, points = Search(engine), len(engine.windows), starting_points(engine, starts)
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)
     each, size = points.shape[2], points.shape[1]
-    who, points = np.repeat(np.arange(count), each), np.minimum(points.swapaxes(1, 2).reshape(-1, size), search.high)
-    pieces = portions(np.arange(len(who)), engine.backend.budget, search.climb_bytes(method))
-    parts = [climb(search, who[rows], points[rows], method) for rows in pieces]
+    window_ids, points = (
+        np.repeat(np.arange(count), each),
+        np.minimum(points.swapaxes(1, 2).reshape(-1, size), search.high),
+    )
+    pieces = split_to_fit(np.arange(len(window_ids)), engine.backend.budget, search.climb_bytes(method))
+    parts = [optimize_from(search, window_ids[rows], points[rows], method) for rows in pieces]
     climbs = Maxima(*(np.concatenate(field) for field in zip(*parts)))
     # Among climbs that reached the same top, prefer one that knew it had.
     merit = climbs.loglik + optimize.ROUGH_GAIN * climbs.converged
@@ -161,8 +167,11 @@ def maximise(
 
 def as_posteriors(engine: Engine, starts: int = USUAL_STARTS) -> Iterator[Posteriors]:
     """Each window's maximum as a single draw, for code that forecasts from draws."""
-    maxima, upload, who = maximise(engine, starts=starts), engine.backend.upload, np.arange(len(engine.windows))
-    theta, picks = upload(maxima.theta[..., None]), upload(np.zeros((len(who), 1, 1), int))
+    maxima, upload, window_ids = maximise(engine, starts=starts), engine.backend.upload, np.arange(len(engine.windows))
+    theta, picks = upload(maxima.theta[..., None]), upload(np.zeros((len(window_ids), 1, 1), int))
     status = np.where(maxima.converged, OK, np.where(np.isfinite(maxima.loglik), NOT_CONVERGED, NO_VALID))
-    unknown, draws = np.full(len(who), np.nan), Draws(theta, upload(who), engine.evaluator(who)(theta), picks)
-    yield Posteriors(who, unknown, unknown, unknown, status, who, draws)
+    unknown, draws = (
+        np.full(len(window_ids), np.nan),
+        Draws(theta, upload(window_ids), engine.evaluator(window_ids)(theta), picks),
+    )
+    yield Posteriors(window_ids, unknown, unknown, unknown, status, window_ids, draws)

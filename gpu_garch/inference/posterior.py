@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
 from gpu_garch.inference import mle
 from gpu_garch.inference.diagnostics.convergence import FEWEST_DRAWS
@@ -13,13 +13,17 @@ from gpu_garch.inference.samplers import arwm, importance, independence
 from gpu_garch.inference.samplers.base import Posteriors, PublishedRule, Sampling
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 
-SAMPLERS = {"mixture": independence.sample, "arwm": arwm.sample, "arwm-published": arwm.sample}
+SAMPLERS = {
+    "mixture": independence.draw_posteriors,
+    "arwm": arwm.draw_posteriors,
+    "arwm-published": arwm.draw_posteriors,
+}
 """Those that run chains, which every job offers."""
-BACKTEST_SAMPLERS = {"importance": importance.sample, **SAMPLERS}
+BACKTEST_SAMPLERS = {"importance": importance.draw_posteriors, **SAMPLERS}
 DOUBLINGS = 5
 
 
-def sample(engine: Engine, sampling: Sampling | None, starts: int = mle.USUAL_STARTS) -> Iterator[Posteriors]:
+def estimate(engine: Engine, sampling: Sampling | None, starts: int = mle.USUAL_STARTS) -> Iterator[Posteriors]:
     """Every window's posterior, in the order that they finish. With no `sampling`, the best of `starts` climbs."""
     if sampling is None or not len(engine.free):
         return mle.as_posteriors(engine, starts)
@@ -27,7 +31,7 @@ def sample(engine: Engine, sampling: Sampling | None, starts: int = mle.USUAL_ST
 
 
 def read_sampling(
-    structures: list[Structure],
+    specs: list[ModelSpec],
     sampler: str = "mixture",
     ess: int = 1000,
     chains: int | None = None,
@@ -58,12 +62,12 @@ def read_sampling(
         draws=usual_draws if draws is None else whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
         warmup=usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MOST_DRAWS),
         doublings=DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
-        published=_read_rule({} if rule is None else rule, structures),
+        published=_read_rule({} if rule is None else rule, specs),
     )
 
 
 def read_backtest_sampling(
-    structures: list[Structure],
+    specs: list[ModelSpec],
     sampler: str,
     ess: int,
     chains: int | None,
@@ -82,14 +86,14 @@ def read_backtest_sampling(
     if sampler == "auto":
         sampler = "mixture" if given and usual == "importance" else usual
     if sampler != "importance":
-        return read_sampling(structures, sampler, ess, chains, draws, warmup, rule)
+        return read_sampling(specs, sampler, ess, chains, draws, warmup, rule)
     if given:
         raise InputError(
             f'The sampler "importance" runs no chains, so it has no use for {given[0]} (--{given[0]}). Leave that out,'
             ' or use the sampler "mixture".'
         )
     _check_rule_is_used(rule, sampler)
-    return replace(read_sampling(structures, ess=ess), sampler=sampler)
+    return replace(read_sampling(specs, ess=ess), sampler=sampler)
 
 
 def _check_rule_is_used(rule: Any, sampler: str) -> None:
@@ -97,12 +101,12 @@ def _check_rule_is_used(rule: Any, sampler: str) -> None:
         raise InputError(f'arwm sets the rule of the sampler "arwm-published", and the sampler is "{sampler}".')
 
 
-def _read_rule(given: Any, structures: list[Structure]) -> PublishedRule:
+def _read_rule(given: Any, specs: list[ModelSpec]) -> PublishedRule:
     known = [field.name for field in fields(PublishedRule)]
     has_known_keys = isinstance(given, Mapping) and set(given) <= set(known)
     if not has_known_keys or not isinstance(given.get("start", {}), Mapping):
         raise InputError(f"arwm is {quoted(given)}, and must be a mapping with some of the keys {listed(known)}.")
-    parameters = {name for structure in structures for name in structure.parameters}
+    parameters = {name for spec in specs for name in spec.parameters}
     start = {
         one_of("A starting value's name", name, sorted(parameters)): finite_number(f"The start of {name}", value)
         for name, value in given.get("start", {}).items()

@@ -18,22 +18,22 @@ SETTLING_DAYS = 16
 
 def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
     """Which of these windows are worth following."""
-    structure, windows = engine.structure, engine.windows
+    spec, windows = engine.spec, engine.windows
     # A singular Jacobian differs from window to window.
-    can_meet = structure.record.forgets and not TRANSFORMS[structure.returns].singular_at_zero
+    can_meet = spec.variance_equation.forgets and not TRANSFORMS[spec.returns].singular_at_zero
     return can_meet & (windows.stop[leaders] - windows.start[leaders] >= SHORTEST_SHARED)
 
 
-def trail_bytes(engine: Engine, who: np.ndarray, leaders: np.ndarray) -> int:
-    """The most that one lane's trail takes, where `leaders[row]` leads window `who[row]`."""
+def trail_bytes(engine: Engine, window_ids: np.ndarray, leaders: np.ndarray) -> int:
+    """The most that one lane's trail takes, where `leaders[row]` leads window `window_ids[row]`."""
     if not _leads(engine, leaders).any():
         return 0
     stop = engine.windows.stop
-    return 8 * trail_fields(engine.structure) * (len(MARKS) + int((stop[who] - stop[leaders]).max()) + 1)
+    return 8 * trail_fields(engine.spec) * (len(MARKS) + int((stop[window_ids] - stop[leaders]).max()) + 1)
 
 
 def group_evaluator(
-    engine: Engine, who: np.ndarray, source: np.ndarray, leaders: np.ndarray
+    engine: Engine, window_ids: np.ndarray, source: np.ndarray, leaders: np.ndarray
 ) -> Callable[[Array], Array]:
     """As `engine.evaluator`, where window `leaders[s]` is the first of the overlapping windows that use source s.
 
@@ -41,22 +41,22 @@ def group_evaluator(
     """
     start, stop, shared = engine.windows.start, engine.windows.stop, _leads(engine, leaders)
     if not shared.any():
-        return engine.evaluator(who, source)
+        return engine.evaluator(window_ids, source)
     origin, dense, last = start[leaders], stop[leaders], stop[leaders].copy()
-    np.maximum.at(last, source, stop[who])
+    np.maximum.at(last, source, stop[window_ids])
     marks = np.searchsorted(MARKS, dense - origin) * shared
     rows = np.cumsum([0, *(marks + last - dense + 1)])
-    fields = trail_fields(engine.structure)
+    fields = trail_fields(engine.spec)
     lead = engine.prepared(leaders, int(rows[-1]), fields, stop=last, row=rows[:-1], dense=dense, marks=marks)
     origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]
     follow = engine.prepared(
-        who,
-        len(who),
+        window_ids,
+        len(window_ids),
         source=source,
         origin=origin,
         marks=marks,
-        first_mark=np.minimum(np.searchsorted(MARKS, start[who] + SETTLING_DAYS - origin), marks),
+        first_mark=np.minimum(np.searchsorted(MARKS, start[window_ids] + SETTLING_DAYS - origin), marks),
         trail_start=rows,
-        trail_end=rows + marks + stop[who] - dense,
+        trail_end=rows + marks + stop[window_ids] - dense,
     )
     return lambda theta: follow(theta, lead(theta))

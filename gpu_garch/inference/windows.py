@@ -9,7 +9,7 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood import window_stats as kernel
 from gpu_garch.data.quality import LONG_RUN, ZERO_SHARE, is_constant
 from gpu_garch.model.units import Scales
@@ -17,8 +17,8 @@ from gpu_garch.model.units import Scales
 
 @dataclass(frozen=True)
 class Windows:
-    structure: Structure
-    tape: np.ndarray
+    spec: ModelSpec
+    data: np.ndarray
     """[day]: the return, then x, then the regressors. There is always a row after a window's last."""
     start: np.ndarray
     stop: np.ndarray
@@ -28,16 +28,16 @@ class Windows:
     """Windows with the same label overlap, and start from the first one's proposal."""
 
     @classmethod
-    def whole(cls, structure: Structure, tape: np.ndarray, days: int) -> Self:
-        return cls(structure, tape, np.array([0]), np.array([days]), np.array([0]))
+    def whole(cls, spec: ModelSpec, data: np.ndarray, days: int) -> Self:
+        return cls(spec, data, np.array([0]), np.array([days]), np.array([0]))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         """One batch, in which each part is a group."""
-        offsets = np.cumsum([0, *(len(part.tape) for part in parts)])
+        offsets = np.cumsum([0, *(len(part.data) for part in parts)])
         return cls(
-            parts[0].structure,
-            np.concatenate([part.tape for part in parts]),
+            parts[0].spec,
+            np.concatenate([part.data for part in parts]),
             np.concatenate([part.start + offset for part, offset in zip(parts, offsets)]),
             np.concatenate([part.stop + offset for part, offset in zip(parts, offsets)]),
             np.concatenate([part.number for part in parts]),
@@ -49,33 +49,35 @@ class Windows:
 
     def __getitem__(self, which: np.ndarray) -> Self:
         group = None if self.group is None else self.group[which]
-        return type(self)(self.structure, self.tape, self.start[which], self.stop[which], self.number[which], group)
+        return type(self)(self.spec, self.data, self.start[which], self.stop[which], self.number[which], group)
 
 
-class Survey(NamedTuple):
+class DataSummary(NamedTuple):
     """Each array is indexed [window, ...]."""
 
     scales: Scales
-    facts: np.ndarray
-    """The kernels' `Facts`."""
+    window_stats: np.ndarray
+    """The kernels' `WindowStats`."""
     constant: np.ndarray
     stale: np.ndarray
     """Over 10% zeros, or a run of zeros that is at least 5 days and 2% of the window."""
 
 
-def survey(backend: Backend, windows: Windows, tape: Array) -> Survey:
-    """`tape` is the windows' own, on the backend."""
-    count, days, split = len(windows), windows.stop - windows.start, 1 + windows.structure.exog
-    moments, out = backend.empty(count, tape.shape[1], 2), backend.empty(count, len(kernel.RETURN_FIELDS))
-    zero_share = ZERO_SHARE * TRANSFORMS[windows.structure.returns].singular_at_zero
+def survey(backend: Backend, windows: Windows, data: Array) -> DataSummary:
+    """`data` is the windows' own, on the backend."""
+    count, days, split = len(windows), windows.stop - windows.start, 1 + windows.spec.exog
+    moments, out = backend.empty(count, data.shape[1], 2), backend.empty(count, len(kernel.RETURN_FIELDS))
+    zero_share = ZERO_SHARE * TRANSFORMS[windows.spec.returns].singular_at_zero
     spans, longest = backend.upload(np.stack([windows.start, windows.stop], axis=1)), int(days.max())
-    backend.launch(kernel.survey, count, tape, spans, zero_share, moments, out, cost=2.0 * longest, room=(2, longest))
+    backend.launch(
+        kernel.survey, count, data, spans, zero_share, moments, out, cost=2.0 * longest, scratch=(2, longest)
+    )
 
     means, squares = backend.download(moments).transpose(2, 0, 1)
     (lowest, highest, zeros, longest_run, tick), roots = backend.download(out).T, np.sqrt(squares)
-    return Survey(
+    return DataSummary(
         scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split:], means[:, 1:split]),
-        facts=np.column_stack([squares[:, 0], means[:, 0], ZERO_SHARE * roots[:, 0], tick, means[:, 1:split]]),
+        window_stats=np.column_stack([squares[:, 0], means[:, 0], ZERO_SHARE * roots[:, 0], tick, means[:, 1:split]]),
         constant=is_constant(lowest, highest),
         stale=(zeros > 0.1 * days) | (longest_run >= np.maximum(LONG_RUN, 0.02 * days)),
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from gpu_garch.model.market_prior import MARKETS, Rows, markets
-from gpu_garch.model.priors import Assumptions, is_preset
+from gpu_garch.model.priors import PriorSpec, is_preset
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Auto:
     def model(self, has_x: bool) -> str:
         return self.with_x if has_x else self.without_x
 
-    def assumptions(self, users: Assumptions) -> Assumptions:
+    def prior_spec(self, users: PriorSpec) -> PriorSpec:
         return replace(users, preset=self.preset, learnt=self.learnt) if self.preset else users
 
 

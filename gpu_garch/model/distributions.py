@@ -8,26 +8,28 @@ import numpy as np
 from scipy import special
 
 from garch_kernels import host
-from garch_kernels.distributions.distribution import Law
+from garch_kernels.distributions.distribution import Distribution
 from garch_kernels.distributions.errors import ERRORS, TAIL_KINDS
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 
 
-def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Law], np.ndarray]:
+def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Distribution], np.ndarray]:
     """`point` gives the u beyond which the bell has a probability p, from p and nu or kappa."""
 
-    def quantile(p: Any, law: Law) -> np.ndarray:
-        left, right = 1 / np.sqrt(law.left), 1 / np.sqrt(law.right)
+    def quantile(p: Any, distribution: Distribution) -> np.ndarray:
+        left, right = 1 / np.sqrt(distribution.left), 1 / np.sqrt(distribution.right)
         below = p < left / (left + right)
         width, beyond = np.where(below, -left, right), np.where(below, p, 1 - p)
-        return law.centre + width * point(beyond * (left + right) / (2 * np.abs(width)), np.asarray(law.tail))
+        return distribution.centre + width * point(
+            beyond * (left + right) / (2 * np.abs(width)), np.asarray(distribution.tail)
+        )
 
     return quantile
 
 
-def _johnson(p: Any, law: Law) -> np.ndarray:
-    g = np.exp(special.ndtri(p) / law.tail)
-    return law.centre + (law.right * g - law.left / g) / 2
+def _johnson(p: Any, distribution: Distribution) -> np.ndarray:
+    g = np.exp(special.ndtri(p) / distribution.tail)
+    return distribution.centre + (distribution.right * g - distribution.left / g) / 2
 
 
 QUANTILES = {
@@ -58,29 +60,29 @@ class ErrorLaws:
     """One error distribution for each element of an array."""
 
     errors: str
-    law: np.ndarray
-    """The kernels' `Law`, along the first axis."""
+    distribution: np.ndarray
+    """The kernels' `Distribution`, along the first axis."""
 
     @classmethod
-    def of(cls, structure: Structure, theta: np.ndarray) -> Self:
+    def of(cls, spec: ModelSpec, theta: np.ndarray) -> Self:
         """For theta[parameter, ...]."""
-        tail, skew = theta[structure.place(*TAIL_KINDS)], theta[structure.place("skew")]
-        return cls(structure.errors, host.laws(structure.errors, tail, skew))
+        tail, skew = theta[spec.place(*TAIL_KINDS)], theta[spec.place("skew")]
+        return cls(spec.errors, host.laws(spec.errors, tail, skew))
 
     def quantile(self, p: Any) -> np.ndarray:
-        return QUANTILES[ERRORS[self.errors].family.name](p, Law(*self.law))
+        return QUANTILES[ERRORS[self.errors].family.name](p, Distribution(*self.distribution))
 
     def partial(self, power: Any) -> tuple[np.ndarray, np.ndarray]:
         """E|z|^power below 0, and above it."""
-        below, above = host.partial_moments(self.errors, self.law, power)
+        below, above = host.partial_moments(self.errors, self.distribution, power)
         return below, above
 
     def first_two(self) -> tuple[np.ndarray, np.ndarray]:
         """E[z] and E[z²], which not every distribution standardises."""
-        (below, above), (centre, left, right, *rest) = self.partial(1), self.law
-        mirrored = replace(self, law=np.array([-centre, right, left, *rest]))
+        (below, above), (centre, left, right, *rest) = self.partial(1), self.distribution
+        mirrored = replace(self, distribution=np.array([-centre, right, left, *rest]))
         return above - below, self.downside_square() + mirrored.downside_square()
 
     def downside_square(self) -> np.ndarray:
         """E[z²·1(z < 0)]."""
-        return host.downside_squares(self.errors, self.law)
+        return host.downside_squares(self.errors, self.distribution)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.priors import LOG_LOGISTIC, Density
 from gpu_garch.model.names import parse
 
@@ -32,15 +32,15 @@ def markets() -> Learnt:
     return Learnt(json.loads(MARKETS_FILE.read_text()))
 
 
-def _variance_part(structure: Structure) -> Structure:
-    return structure._replace(errors="", const=False, ar=0, ma=0, inmean=False, reg=0, returns_only=False)
+def _variance_part(spec: ModelSpec) -> ModelSpec:
+    return spec._replace(errors="", const=False, ar=0, ma=0, inmean=False, reg=0, returns_only=False)
 
 
-def densities(rows: Rows, structure: Structure) -> dict[str, Density]:
+def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
     """Those learnt with the same variance equation, for the parameters that mean the same in both models."""
     for model, own in rows.items():
-        if _variance_part(taught := parse(model)) == _variance_part(structure):
-            shared = [name for name in own if structure.table.get(name) == taught.table[name]]
+        if _variance_part(taught := parse(model)) == _variance_part(spec):
+            shared = [name for name in own if spec.table.get(name) == taught.table[name]]
             return {name: Density(int(own[name][0]), *own[name][1:]) for name in shared}
     return {}
 

@@ -8,7 +8,7 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations import EQUATIONS
 from garch_kernels.equations.equation import Equation
 from garch_kernels.equations.transforms import TRANSFORMS
-from garch_kernels.model.spec import PLACES, Structure
+from garch_kernels.model.spec import PLACES, ModelSpec
 from gpu_garch.errors import InputError, quoted, suggestion
 from gpu_garch.model.aliases import our_name
 from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
@@ -71,7 +71,7 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
     raise InputError(f"The braces in {quoted(pattern)} do not pair up. A pattern looks like garch+{{normal,t}}.")
 
 
-def parse(name: str, others: Iterable[str] = ()) -> Structure:
+def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
     """The structure of one model, with one column each of `x` and regressors where it has those parts.
 
     `others` are names that the caller takes too, to suggest after a slip.
@@ -92,10 +92,10 @@ def parse(name: str, others: Iterable[str] = ()) -> Structure:
         raise InputError(f"{quoted(name)} has no variance equation. Add one of {', '.join(EQUATIONS)}, as in garch+t.")
     equation = EQUATIONS[fields["equation"]]
     implied: dict[str, Any] = {"errors": equation.errors or "normal", "exog": int(bool(equation.measurement))}
-    structure = Structure(**implied | fields)
-    if reason := conflict(structure):
+    spec = ModelSpec(**implied | fields)
+    if reason := conflict(spec):
         raise InputError(f"The parts of {quoted(name)} cannot be combined: {reason}.")
-    return structure
+    return spec
 
 
 def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
@@ -131,27 +131,27 @@ def _lags(digits: str, part: str, least: int) -> int:
     return int(digits)
 
 
-def canonical(structure: Structure) -> str:
-    p, q, record = structure.shock_lags, structure.variance_lags, EQUATIONS[structure.equation]
-    equation = structure.equation + ("" if (p, q) == (1, 1) else f"({p},{q})")
-    implied = structure.ar or structure.ma or structure.inmean or structure.reg or structure.returns == "boxcox"
+def canonical(spec: ModelSpec) -> str:
+    p, q, record = spec.shock_lags, spec.variance_lags, EQUATIONS[spec.equation]
+    equation = spec.equation + ("" if (p, q) == (1, 1) else f"({p},{q})")
+    implied = spec.ar or spec.ma or spec.inmean or spec.reg or spec.returns == "boxcox"
     parts = [
         f"{record.memoryless_name}({p})" if record.memoryless_name and not q else equation,
-        structure.errors,
-        "x" if structure.exog and not record.measurement else "",
-        "const" if structure.const and not implied else "",
-        f"ar({structure.ar})" if structure.ar else "",
-        f"ma({structure.ma})" if structure.ma else "",
-        "inmean" if structure.inmean else "",
-        "reg" if structure.reg else "",
-        "regimes" if structure.regimes else "",
-        *(f"{place}:{getattr(structure, place)}" for place in PLACES if getattr(structure, place)),
+        spec.errors,
+        "x" if spec.exog and not record.measurement else "",
+        "const" if spec.const and not implied else "",
+        f"ar({spec.ar})" if spec.ar else "",
+        f"ma({spec.ma})" if spec.ma else "",
+        "inmean" if spec.inmean else "",
+        "reg" if spec.reg else "",
+        "regimes" if spec.regimes else "",
+        *(f"{place}:{getattr(spec, place)}" for place in PLACES if getattr(spec, place)),
     ]
     return "+".join(filter(None, parts))
 
 
-def untransformed(structure: Structure) -> Structure:
-    return structure._replace(returns="", lag="", variance="")
+def untransformed(spec: ModelSpec) -> ModelSpec:
+    return spec._replace(returns="", lag="", variance="")
 
 
 def those_that(test: Callable[[Equation], Any]) -> str:
@@ -160,32 +160,32 @@ def those_that(test: Callable[[Equation], Any]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def conflict(structure: Structure) -> str:
+def conflict(spec: ModelSpec) -> str:
     """The reason and its cure, if there is one."""
-    name, equation = structure.equation, EQUATIONS[structure.equation]
-    if equation.errors not in ("", structure.errors):
-        return f"{name} is built on {equation.errors} errors, and takes no others. Drop {structure.errors}"
-    if structure.exog and not (equation.exog or equation.measurement):
+    name, equation = spec.equation, EQUATIONS[spec.equation]
+    if equation.errors not in ("", spec.errors):
+        return f"{name} is built on {equation.errors} errors, and takes no others. Drop {spec.errors}"
+    if spec.exog and not (equation.exog or equation.measurement):
         return f"{name} has no term for x. Use x with {those_that(lambda own: own.exog or own.measurement)}"
-    if structure.variance and equation.scale.power == 0 and "lag" in equation.transforms:
+    if spec.variance and equation.scale.power == 0 and "lag" in equation.transforms:
         takers = those_that(lambda own: "variance" in own.transforms)
         return f"{name} already models the logarithm of the variance. Use lag: with it, or variance: with {takers}"
     for place in ("lag", "variance"):
-        if getattr(structure, place) and place not in equation.transforms:
+        if getattr(spec, place) and place not in equation.transforms:
             takers = those_that(lambda own, place=place: place in own.transforms)  # type: ignore[misc]
             return f"{place}: is not defined for {name}. Use it with {takers}"
-    if structure.variance and structure.lag:
+    if spec.variance and spec.lag:
         return "variance: already transforms the lagged variance. Keep one of variance: and lag:"
-    if structure.lag and not structure.variance_lags:
+    if spec.lag and not spec.variance_lags:
         return "it has no lagged variance for lag: to transform. Give it one, or drop lag:"
-    return _conflict_with_regimes(structure) if structure.regimes else ""
+    return _conflict_with_regimes(spec) if spec.regimes else ""
 
 
-def _conflict_with_regimes(structure: Structure) -> str:
-    if not EQUATIONS[structure.equation].takes_regimes or (structure.shock_lags, structure.variance_lags) != (1, 1):
+def _conflict_with_regimes(spec: ModelSpec) -> str:
+    if not EQUATIONS[spec.equation].takes_regimes or (spec.shock_lags, spec.variance_lags) != (1, 1):
         return f"regimes needs {those_that(lambda own: own.takes_regimes)} of order (1,1)"
-    if structure.inmean:
+    if spec.inmean:
         return "both regimes share one mean, and inmean would give each its own. Keep one of them"
-    if structure.exog or structure.lag or structure.variance:
+    if spec.exog or spec.lag or spec.variance:
         return "regimes are told apart by their long-run variances, which x, lag: and variance: leave undefined"
     return ""

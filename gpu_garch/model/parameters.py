@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.sampling.summaries import LOW_NU
 from gpu_garch.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
@@ -14,9 +14,9 @@ MOST_NEAR_2 = 0.01
 NEAR_2 = f"has over 1% of its draws of nu below {LOW_NU}, where the posterior mean is set by omega's prior"
 
 
-def read_parameters(structure: Structure, given: Any) -> np.ndarray:
+def read_parameters(spec: ModelSpec, given: Any) -> np.ndarray:
     """theta[parameter, ...], from a mapping of names to numbers, or to arrays that broadcast."""
-    names, model = structure.parameters, canonical(structure)
+    names, model = spec.parameters, canonical(spec)
     if not isinstance(given, Mapping) and not hasattr(given, "keys"):
         raise InputError(f"params must map names to values. Those of {model} are {listed(names)}.")
     given = dict(given)
@@ -32,6 +32,6 @@ def read_parameters(structure: Structure, given: Any) -> np.ndarray:
         raise InputError(f"params must hold numbers, or arrays of one shape: {error}") from None
 
 
-def share_near_2(structure: Structure, theta: np.ndarray) -> float:
+def share_near_2(spec: ModelSpec, theta: np.ndarray) -> float:
     """The share of theta[parameter, ...] that `NEAR_2` speaks of."""
-    return float((theta[structure.kinds.index("nu")] < LOW_NU).mean()) if "nu" in structure.kinds else 0.0
+    return float((theta[spec.kinds.index("nu")] < LOW_NU).mean()) if "nu" in spec.kinds else 0.0

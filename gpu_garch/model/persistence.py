@@ -2,53 +2,53 @@
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.parameters import Values, numbered
 from gpu_garch.model.distributions import ErrorLaws, RoughMoments
 
 
-def by_regime(structure: Structure, theta: np.ndarray) -> dict[str, Values]:
+def by_regime(spec: ModelSpec, theta: np.ndarray) -> dict[str, Values]:
     """For each regime's ending, the parameters as that regime knows them, from theta[parameter, ...]."""
-    values = dict(zip(structure.parameters, theta))
+    values = dict(zip(spec.parameters, theta))
     return {
         ending: values | {name: values[name + ending] for name in values if name + ending in values}
-        for ending in structure.record.regimes
+        for ending in spec.variance_equation.regimes
     }
 
 
-def pushed_intercept(structure: Structure, values: Values, x_means: np.ndarray) -> np.ndarray:
+def pushed_intercept(spec: ModelSpec, values: Values, x_means: np.ndarray) -> np.ndarray:
     """omega + Σexog·mean x"""
-    return values["omega"] + sum(values[name] * mean for name, mean in zip(numbered("exog", structure.exog), x_means))
+    return values["omega"] + sum(values[name] * mean for name, mean in zip(numbered("exog", spec.exog), x_means))
 
 
 def _half_life(phi: np.ndarray) -> np.ndarray:
     return np.where(abs(phi) < 1, np.log(0.5) / np.log(abs(phi)), np.inf)
 
 
-def persistence(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
+def persistence(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
     """For theta[parameter, draw]: persistence, and where they exist, the half-life in days and long-run variance."""
-    equation, errors, found = structure.record, ErrorLaws.of(structure, theta), {}
-    for ending, values in by_regime(structure, theta).items():
+    equation, errors, found = spec.variance_equation, ErrorLaws.of(spec, theta), {}
+    for ending, values in by_regime(spec, theta).items():
         phi = found[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])
         with np.errstate(divide="ignore", invalid="ignore"):
             if equation.reverts:
                 found[f"half_life{ending}"] = _half_life(phi)
-            if structure.draws_x:
+            if spec.draws_x:
                 # x moves with σ, so it passes on its own share of σ's level.
-                own_share = values["omega"] / pushed_intercept(structure, values, x_means)
+                own_share = values["omega"] / pushed_intercept(spec, values, x_means)
                 found["persistence_with_x"] = 1 - own_share * (1 - phi)
                 found["half_life_with_x"] = _half_life(found["persistence_with_x"])
             if equation.reverts and equation.scale.power == 2:
-                level = pushed_intercept(structure, values, x_means) / (1 - phi)
+                level = pushed_intercept(spec, values, x_means) / (1 - phi)
                 found[f"long_run_variance{ending}"] = np.where(phi < 1, level, np.inf)
     return found
 
 
-def typical_variance(structure: Structure, theta: np.ndarray, x_means: np.ndarray) -> float:
+def typical_variance(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> float:
     """For one theta: about where h settles, if it has no transform. A simulation starts there."""
-    equation, values = structure.record, by_regime(structure, theta)[""]
+    equation, values = spec.variance_equation, by_regime(spec, theta)[""]
     gap = max(1 - equation.persistence(values, RoughMoments()), 0.005)
     given_x = x_means[:0] if equation.measurement else x_means
-    h = (pushed_intercept(structure, values, given_x) + equation.drift(values)) / gap
+    h = (pushed_intercept(spec, values, given_x) + equation.drift(values)) / gap
     power = values.get(str(equation.scale.power), equation.scale.power)
     return (h ** (2 / power) or 1.0) if power else np.exp(np.clip(h, -50, 50))

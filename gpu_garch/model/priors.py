@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from garch_kernels import priors as families
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.priors import Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
 from gpu_garch.model.market_prior import MARKETS, Learnt, Rows, densities, markets
@@ -50,7 +50,7 @@ PRESETS = ("default", "weak", MARKETS, "study-2023")
 
 
 @dataclass(frozen=True)
-class Assumptions:
+class PriorSpec:
     """What the user says about the parameters. A model takes the entries for the parameters that it has."""
 
     preset: str = "default"
@@ -65,20 +65,20 @@ class Assumptions:
             return replace(self, preset=MARKETS, learnt=(preset if isinstance(preset, Learnt) else markets()).rows)
         return replace(self, preset=one_of("priors", preset, PRESETS), learnt={})
 
-    def support(self, structure: Structure) -> Support:
+    def support(self, spec: ModelSpec) -> Support:
         ranges = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         ranges |= {name: (value, value) for name, value in self.fixed.items()}
-        own = {name: span for name, span in ranges.items() if name in structure.parameters}
-        return narrowed(support(structure, self.stationary), structure, own)
+        own = {name: span for name, span in ranges.items() if name in spec.parameters}
+        return narrowed(support(spec, self.stationary), spec, own)
 
-    def table(self, structure: Structure, scales: Scales) -> np.ndarray:
+    def table(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
         """[window, parameter, field], as in `Prior.row`."""
-        units, is_study = natural_units(structure, scales), self.preset == "study-2023"
+        units, is_study = natural_units(spec, scales), self.preset == "study-2023"
         table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
-        table[..., 2] = math.sqrt(10) if is_study else math.sqrt(1000) * np.maximum(units, float(structure.transformed))
-        learnt, is_informed = densities(self.learnt, structure), self.preset in ("weak", MARKETS)
-        for place, (name, parameter) in enumerate(structure.table.items()):
+        table[..., 2] = math.sqrt(10) if is_study else math.sqrt(1000) * np.maximum(units, float(spec.transformed))
+        learnt, is_informed = densities(self.learnt, spec), self.preset in ("weak", MARKETS)
+        for place, (name, parameter) in enumerate(spec.table.items()):
             if name in self.priors:
                 table[:, place] = self.priors[name].row
             elif density := learnt.get(name) or (is_informed and parameter.weak) or parameter.prior:
@@ -86,40 +86,40 @@ class Assumptions:
                 table[:, place, 1:3] *= units[:, place, None]
         return table
 
-    def log_scale(self, structure: Structure, scales: Scales) -> np.ndarray:
+    def log_scale(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
         """[window]: where h's power is a parameter, the logarithm of the scale whose power omega's prior is in."""
         log_size = np.log(scales.returns)
         if self.preset == "study-2023" or "omega" in self.priors:
             return np.zeros_like(log_size)
-        return np.maximum(log_size, 0) if structure.transformed and self.preset == "default" else log_size
+        return np.maximum(log_size, 0) if spec.transformed and self.preset == "default" else log_size
 
 
 def is_preset(priors: Any) -> bool:
     return isinstance(priors, str | Learnt)
 
 
-def read_assumptions(priors: Any, fixed: Any, stationary: bool, structures: list[Structure]) -> Assumptions:
+def read_assumptions(priors: Any, fixed: Any, stationary: bool, specs: list[ModelSpec]) -> PriorSpec:
     """Check the `priors=` and `fixed=` arguments against the models that they are for."""
-    own = _by_parameter("priors", None if is_preset(priors) else priors, structures)
-    values = _by_parameter("fixed", fixed, structures)
+    own = _by_parameter("priors", None if is_preset(priors) else priors, specs)
+    values = _by_parameter("fixed", fixed, specs)
     if both := own.keys() & values.keys():
         raise InputError(f"{listed(both)} has both a prior and a fixed value. Give one of them.")
-    assumptions = Assumptions(
+    prior_spec = PriorSpec(
         "default",
         {name: _read_prior(name, prior) for name, prior in own.items()},
         {name: finite_number(f"The fixed value of {name}", value) for name, value in values.items()},
         bool(stationary),
     )
-    return assumptions.under(priors) if is_preset(priors) else assumptions
+    return prior_spec.under(priors) if is_preset(priors) else prior_spec
 
 
-def _by_parameter(option: str, given: Any, structures: list[Structure]) -> dict[str, Any]:
+def _by_parameter(option: str, given: Any, specs: list[ModelSpec]) -> dict[str, Any]:
     if given is None:
         return {}
     if not hasattr(given, "keys"):
         raise InputError(f"{option} must map parameter names to values, and it is {quoted(repr(given))}.")
     given = dict(given)
-    known = list(dict.fromkeys(name for structure in structures for name in structure.parameters))
+    known = list(dict.fromkeys(name for spec in specs for name in spec.parameters))
     for name in given:
         if name not in known:
             raise InputError(

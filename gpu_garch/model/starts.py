@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError
 from gpu_garch.model.distributions import RoughMoments
 from gpu_garch.model.names import canonical
 from gpu_garch.model.persistence import by_regime
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import Support, lifting
 from gpu_garch.model.units import Scales, natural_units, power_place
 
@@ -17,10 +17,10 @@ MARGINS = (1e-2, 1e-4, 1e-8)
 """A start is the first of these distances inside each limit that the fixed values and priors leave room for."""
 
 
-def _intercepts(structure: Structure, theta: np.ndarray, scales: Scales) -> np.ndarray:
+def _intercepts(spec: ModelSpec, theta: np.ndarray, scales: Scales) -> np.ndarray:
     """[window, parameter]: the intercepts that would hold each window's h at its own level, and 0 elsewhere."""
-    equation, names, found = structure.record, structure.parameters, np.zeros_like(theta)
-    for ending, own in by_regime(structure, theta.T).items():
+    equation, names, found = spec.variance_equation, spec.parameters, np.zeros_like(theta)
+    for ending, own in by_regime(spec, theta.T).items():
         values, power = dict(own), own.get(str(equation.scale.power), equation.scale.power)
         h = 2 * np.log(scales.returns) if equation.scale.power == 0 else scales.returns**power
         if measurement := equation.measurement:
@@ -32,50 +32,50 @@ def _intercepts(structure: Structure, theta: np.ndarray, scales: Scales) -> np.n
     return found
 
 
-def typical_start(structure: Structure, assumptions: Assumptions, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
+def typical_start(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
     """(centre, spread), each [window, parameter]. The centre is strictly inside the support."""
-    table, units = structure.table, natural_units(structure, scales)
+    table, units = spec.table, natural_units(spec, scales)
     centre, spread = np.array([(own.centre, own.spread) for own in table.values()]).T[:, None] * units
-    place, is_logged = {name: k for k, name in enumerate(table)}, structure.record.scale.power == 0
+    place, is_logged = {name: k for k, name in enumerate(table)}, spec.variance_equation.scale.power == 0
     for name, power in (("returns", 1), ("lag", 2), ("variance", 2)):
-        if getattr(structure, name):
+        if getattr(spec, name):
             # Far from unit scale, a small change of power is a large change of the model.
-            exponential = getattr(structure, name) == "exp" and (name == "returns" or not is_logged)
+            exponential = getattr(spec, name) == "exp" and (name == "returns" or not is_logged)
             reach = 4 * np.maximum(1, scales.returns**power) if exponential else power * np.abs(np.log(scales.returns))
             spread[:, place[f"lambda_{name}"]] /= np.maximum(1, reach)
-    if structure.returns == "boxcox":
+    if spec.returns == "boxcox":
         centre[:, place["mu"]] = -1.0
 
-    support = assumptions.support(structure)
-    if (power := power_place(structure)) >= 0:
+    support = prior_spec.support(spec)
+    if (power := power_place(spec)) >= 0:
         unit = scales.returns ** np.clip(centre[:, power], *support.bounds[power])
         centre[:, 0], spread[:, 0] = centre[:, 0] * unit, spread[:, 0] * unit
-    for name, prior in assumptions.priors.items():
+    for name, prior in prior_spec.priors.items():
         if name in place:
             low, median, high = prior.quartiles
             unlikely = np.abs(centre[:, place[name]] - median) > 2 * (high - low)
             centre[unlikely, place[name]] = median
             spread[:, place[name]] = np.minimum(spread[:, place[name]], high - low)
-    centre = _inside(centre, spread, support, structure)
+    centre = _inside(centre, spread, support, spec)
     if is_logged:  # then the data's units move the intercepts, where otherwise they scale them
-        movable = ~np.isin(list(table), [*assumptions.priors, *assumptions.fixed])
-        shifts, steps = _intercepts(structure, centre, scales), np.eye(len(table))[:, None] * spread
-        widening = sum(abs(_intercepts(structure, centre + step, scales) - shifts) for step in steps) / 2
+        movable = ~np.isin(list(table), [*prior_spec.priors, *prior_spec.fixed])
+        shifts, steps = _intercepts(spec, centre, scales), np.eye(len(table))[:, None] * spread
+        widening = sum(abs(_intercepts(spec, centre + step, scales) - shifts) for step in steps) / 2
         centre, spread = centre + movable * shifts, spread + movable * widening
     return centre, spread
 
 
-def restarts(structure: Structure, typical: np.ndarray, scales: Scales) -> Iterator[np.ndarray]:
+def restarts(spec: ModelSpec, typical: np.ndarray, scales: Scales) -> Iterator[np.ndarray]:
     """The typical model and then the equation's other ones, at the same level. They may be outside the support."""
     yield typical
-    is_positive = np.array([own.low >= 0 and own.unit == "h" for own in structure.table.values()])
-    for factors in structure.record.restarts:
-        point = typical * [factors.get(kind, 1.0) for kind in structure.kinds]
-        moved = point + _intercepts(structure, point, scales) - _intercepts(structure, typical, scales)
+    is_positive = np.array([own.low >= 0 and own.unit == "h" for own in spec.table.values()])
+    for factors in spec.variance_equation.restarts:
+        point = typical * [factors.get(kind, 1.0) for kind in spec.kinds]
+        moved = point + _intercepts(spec, point, scales) - _intercepts(spec, typical, scales)
         yield np.where(is_positive, np.maximum(moved, point / 10), moved)
 
 
-def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, structure: Structure) -> np.ndarray:
+def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, spec: ModelSpec) -> np.ndarray:
     low, high = support.bounds.T
     margin = np.minimum(spread / 20, (high - low) / 4)
     centre = np.clip(centre, low + margin, high - margin)
@@ -85,8 +85,8 @@ def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, structure:
     move = _shortest_move(centre[0], spread[0], support)
     if move is None:
         raise InputError(
-            f"The fixed values and priors leave {canonical(structure)} no room to satisfy"
-            f" {' and '.join(support.rules)}. Change them{lifting(structure, support.rules)}."
+            f"The fixed values and priors leave {canonical(spec)} no room to satisfy"
+            f" {' and '.join(support.rules)}. Change them{lifting(spec, support.rules)}."
         )
     return np.clip(centre + move * spread, low, high)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from garch_kernels import host
 from garch_kernels.model.curved_limits import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 
@@ -45,16 +45,14 @@ class Support:
         return boxed.all(axis=-1) & (self.slack(theta) >= 0).all(axis=-1)
 
 
-def no_effect_values(structure: Structure) -> dict[str, float]:
+def no_effect_values(spec: ModelSpec) -> dict[str, float]:
     """The value at which each power, gamma, skew and premium drops out of the model."""
-    return {name: own.no_effect for name, own in structure.table.items() if own.no_effect is not None}
+    return {name: own.no_effect for name, own in spec.table.items() if own.no_effect is not None}
 
 
-def support(structure: Structure, stationary: bool = True) -> Support:
-    names, limits = structure.parameters, [limit for limit in structure.limits if stationary or not limit.stationary]
-    bounds = [
-        (own.low, min(own.high, own.stationary_high) if stationary else own.high) for own in structure.table.values()
-    ]
+def support(spec: ModelSpec, stationary: bool = True) -> Support:
+    names, limits = spec.parameters, [limit for limit in spec.limits if stationary or not limit.stationary]
+    bounds = [(own.low, min(own.high, own.stationary_high) if stationary else own.high) for own in spec.table.values()]
     weights, forms = np.zeros((len(limits), len(names) + 1)), np.zeros((len(limits), READS + MOST_READS), np.int64)
     for limit, row, form in zip(limits, weights, forms):
         row[:] = *(limit.weights.get(name, 0) for name in names), limit.most
@@ -64,29 +62,29 @@ def support(structure: Structure, stationary: bool = True) -> Support:
     return Support(np.array(bounds, float), weights, forms, tuple(limit.rule for limit in limits))
 
 
-def narrowed(whole: Support, structure: Structure, ranges: Mapping[str, tuple[float, float]]) -> Support:
+def narrowed(whole: Support, spec: ModelSpec, ranges: Mapping[str, tuple[float, float]]) -> Support:
     """The support cut down to the range of each user's prior, or to a fixed value."""
     bounds = whole.bounds.copy()
     for name, (low, high) in ranges.items():
-        place = structure.parameters.index(name)
+        place = spec.parameters.index(name)
         least, most = bounds[place]
         bounds[place] = max(low, least), min(high, most)
         if bounds[place, 0] > bounds[place, 1] or (low < high and bounds[place, 0] == bounds[place, 1]):
             given = f"is fixed at {low:g}" if low == high else f"has a prior on [{low:g}, {high:g}]"
             allowed = f"between {round(least, 12):g} and {round(most, 12):g}"
-            raise InputError(f"{name} {given}, and in {canonical(structure)} it must lie {allowed}.")
+            raise InputError(f"{name} {given}, and in {canonical(spec)} it must lie {allowed}.")
     return replace(whole, bounds=bounds)
 
 
-def lifting(structure: Structure, rules: Container[str]) -> str:
+def lifting(spec: ModelSpec, rules: Container[str]) -> str:
     """The end of a message about these rules, if an option would lift one of them."""
-    can_lift = any(limit.stationary and limit.rule in rules for limit in structure.limits)
+    can_lift = any(limit.stationary and limit.rule in rules for limit in spec.limits)
     return ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""
 
 
-def check_inside(region: Support, structure: Structure, theta: np.ndarray) -> None:
+def check_inside(region: Support, spec: ModelSpec, theta: np.ndarray) -> None:
     """For values that a user gave, which are already within the bounds."""
     if broken := [rule for rule, slack in zip(region.rules, region.slack(theta)) if not slack >= 0]:
         raise InputError(
-            f"{canonical(structure)} needs {' and '.join(broken)}. Change the parameters{lifting(structure, broken)}."
+            f"{canonical(spec)} needs {' and '.join(broken)}. Change the parameters{lifting(spec, broken)}."
         )

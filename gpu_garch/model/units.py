@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 
 
 class Scales(NamedTuple):
@@ -16,24 +16,24 @@ class Scales(NamedTuple):
     x_means: np.ndarray
 
 
-def power_place(structure: Structure) -> int:
+def power_place(spec: ModelSpec) -> int:
     """Of the parameter that h is σ to the power of, or −1 where that power is a constant."""
-    power = structure.record.scale.power
-    return structure.parameters.index(power) if isinstance(power, str) else -1
+    power = spec.variance_equation.scale.power
+    return spec.parameters.index(power) if isinstance(power, str) else -1
 
 
-def constant_power(structure: Structure) -> float:
+def constant_power(spec: ModelSpec) -> float:
     """h is σ to this power. It is 0 where h is a logarithm, or where the power is a parameter."""
-    power = structure.record.scale.power
+    power = spec.variance_equation.scale.power
     return 0.0 if isinstance(power, str) else float(power)
 
 
-def natural_units(structure: Structure, scales: Scales) -> np.ndarray:
+def natural_units(spec: ModelSpec, scales: Scales) -> np.ndarray:
     """[window, parameter]. Where h's power is a parameter, the scale to that power is left for the caller to apply."""
     size = scales.returns[:, None]
-    h = size ** constant_power(structure)
+    h = size ** constant_power(spec)
     x, regressors = (np.where(values > 0, values, 1.0) for values in (scales.x, scales.regressors))
-    units, names = np.ones((len(size), len(structure.kinds))), np.array([own.unit for own in structure.table.values()])
+    units, names = np.ones((len(size), len(spec.kinds))), np.array([own.unit for own in spec.table.values()])
     for name, unit in (("h", h), ("h/x", h / x), ("return", size), ("return/regressor", size / regressors)):
         if name in names:
             units[:, names == name] = unit

@@ -7,22 +7,34 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.quality import doubted_units, run_lengths
-from gpu_garch.data.series import LEVELS, UNITS, Sample, day_text
+from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text
 from gpu_garch.errors import InputError, listed, quoted
 
 LONGEST_HOLIDAY = 10
 """Rows. A series that stops for longer has ended, or has a gap."""
 
 
-def _shared_days(samples: Sequence[Sample]) -> tuple[pd.Index, list[str]]:
+def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[str]]:
     """Every day on which any traded, from the last to start until the first to end."""
-    if len({(isinstance(own.index, pd.DatetimeIndex), getattr(own.index, "tz", None) is None) for own in samples}) > 1:
+    if (
+        len(
+            {
+                (isinstance(series.index, pd.DatetimeIndex), getattr(series.index, "tz", None) is None)
+                for series in series_list
+            }
+        )
+        > 1
+    ):
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
-    days = samples[0].index
-    for sample in samples:
-        if not days.equals(sample.index):
-            days = days.union(sample.index)
-    late, early, notes = max(samples, key=lambda own: own.index[0]), min(samples, key=lambda own: own.index[-1]), []
+    days = series_list[0].index
+    for series in series_list:
+        if not days.equals(series.index):
+            days = days.union(series.index)
+    late, early, notes = (
+        max(series_list, key=lambda own: own.index[0]),
+        min(series_list, key=lambda own: own.index[-1]),
+        [],
+    )
     if late.index[0] > early.index[-1]:
         raise InputError(
             f"{quoted(early.name)} ends at {day_text(early.index[-1])}, before {quoted(late.name)} starts at"
@@ -48,17 +60,17 @@ def _shared_days(samples: Sequence[Sample]) -> tuple[pd.Index, list[str]]:
     return days, notes
 
 
-def _carried(sample: Sample, days: pd.Index) -> Sample:
+def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
     """A day without a return keeps the last price and the last x. The next return has the whole move."""
-    if sample.index.equals(days):
-        return sample
-    last = sample.index.get_indexer(days, method="ffill")
-    returns = np.where(days.isin(sample.index), sample.returns[last], 0.0)
-    return replace(sample, index=days, returns=returns, x=sample.x[last], regressors=sample.regressors[last])
+    if series.index.equals(days):
+        return series
+    last = series.index.get_indexer(days, method="ffill")
+    returns = np.where(days.isin(series.index), series.returns[last], 0.0)
+    return replace(series, index=days, returns=returns, x=series.x[last], regressors=series.regressors[last])
 
 
-def _holiday_notes(samples: Sequence[Sample], days: pd.Index) -> list[str]:
-    closed = {own.name: ~days.isin(own.index) for own in samples if not own.index.equals(days)}
+def _holiday_notes(series_list: Sequence[ReturnSeries], days: pd.Index) -> list[str]:
+    closed = {series.name: ~days.isin(series.index) for series in series_list if not series.index.equals(days)}
     counts = sorted(((int(own.sum()), name) for name, own in closed.items() if own.any()), reverse=True)
     told = ", ".join(f"{quoted(name)} on {count:,}" for count, name in counts[:6])
     more = f", and {len(counts) - 6:,} more series" * (len(counts) > 6)
@@ -70,23 +82,23 @@ def _holiday_notes(samples: Sequence[Sample], days: pd.Index) -> list[str]:
     return notes
 
 
-def on_one_calendar(samples: Sequence[Sample]) -> tuple[list[Sample], list[str]]:
+def on_one_calendar(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
     """In order of name, with what a user should be told."""
-    samples = sorted(samples, key=lambda own: own.name)
-    days, notes = _shared_days(samples)
-    return [_carried(own, days) for own in samples], notes + _holiday_notes(samples, days)
+    series_list = sorted(series_list, key=lambda own: own.name)
+    days, notes = _shared_days(series_list)
+    return [_carried(series, days) for series in series_list], notes + _holiday_notes(series_list, days)
 
 
-def shared_units(samples: Sequence[Sample]) -> tuple[str, list[str]]:
+def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
     """Simple returns need them. Where no series' are known, their sizes may leave only one answer."""
-    known = {own.units for own in samples} - {None}
+    known = {series.units for series in series_list} - {None}
     if LEVELS in known:
         raise InputError("A portfolio is of returns, and these are changes in levels. Read the series as prices.")
     if len(known) > 1:
         raise InputError("Some of the series are in percent, and some in decimals. Give them all the same units.")
     if known:
         return str(*known), []
-    largest = max(samples, key=lambda own: own.returns.std()).series()
+    largest = max(series_list, key=lambda own: own.returns.std()).to_pandas()
     possible = [units for units in UNITS if not doubted_units(largest, units)]
     if len(possible) != 1:
         raise InputError('A portfolio needs the units of the returns. Set units (--units) to "percent" or "decimal".')

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_garch.data.coerce import check_values
-from gpu_garch.data.series import MONEY, WHOLE, Sample, day_text
+from gpu_garch.data.series import MONEY, WHOLE, ReturnSeries, day_text
 from gpu_garch.errors import InputError
 from gpu_garch.portfolio.calendar import on_one_calendar, shared_units
 from gpu_garch.portfolio.holdings import Holdings
@@ -16,17 +16,17 @@ PORTFOLIO = "portfolio"
 
 
 @dataclass(frozen=True, eq=False)
-class Portfolio(Sample):
+class Portfolio(ReturnSeries):
     """Its returns are log returns in the assets' units, or P&L in money. It is rebalanced every day."""
 
-    assets: Sequence[Sample] = ()
+    assets: Sequence[ReturnSeries] = ()
     """In order of name, on its days."""
     held: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """[day, asset]: the amounts held through each day, as set by the close before it. NaN before there are any."""
 
     @cached_property
     def _simple_returns(self) -> np.ndarray:
-        return np.column_stack([np.expm1(own.returns / WHOLE[str(own.units)]) for own in self.assets])
+        return np.column_stack([np.expm1(asset.returns / WHOLE[str(asset.units)]) for asset in self.assets])
 
     @cached_property
     def _changes(self) -> np.ndarray:
@@ -57,30 +57,32 @@ class Portfolio(Sample):
         return self._changes[days]
 
     def contents(self) -> dict[str, np.ndarray]:
-        data = np.column_stack([column for own in self.assets for column in (own.returns, own.x)])
+        data = np.column_stack([column for asset in self.assets for column in (asset.returns, asset.x)])
         return {"holdings": np.nan_to_num(self.held), "assets": data} | super().contents()
 
 
-def assets_of(samples: Sequence[Sample]) -> tuple[list[Sample], list[str]]:
+def assets_of(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
     """On one calendar and with their units known, and all that a user should be told of them."""
-    assets, notes = on_one_calendar(samples)
+    assets, notes = on_one_calendar(series_list)
     units, doubts = shared_units(assets)
     own_warnings = [warning for asset in assets for warning in asset.warnings]
-    return [replace(own, units=units) for own in assets], list(dict.fromkeys((*own_warnings, *notes, *doubts)))
+    return [replace(asset, units=units) for asset in assets], list(dict.fromkeys((*own_warnings, *notes, *doubts)))
 
 
-def amounts_now(holdings: Holdings, assets: Sequence[Sample]) -> np.ndarray:
+def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarray:
     """[asset]: what is held as the data end."""
     index = assets[0].index[-1:]
-    (amounts,) = holdings.at_closes(index, [own.name for own in assets])
+    (amounts,) = holdings.at_closes(index, [asset.name for asset in assets])
     if not np.nan_to_num(amounts).any():
         raise InputError(f"By its {holdings.option}, nothing is held at {day_text(index[0])}, where the data end.")
     return amounts
 
 
-def portfolio(assets: Sequence[Sample], warnings: Sequence[str], holdings: Holdings, is_history: bool) -> Portfolio:
+def portfolio(
+    assets: Sequence[ReturnSeries], warnings: Sequence[str], holdings: Holdings, is_history: bool
+) -> Portfolio:
     """As it was held on each day, or else as if what it holds at the end had been held throughout."""
-    index, names = assets[0].index, [own.name for own in assets]
+    index, names = assets[0].index, [asset.name for asset in assets]
     if is_history and holdings.is_dated:
         held = np.r_[np.full((1, len(names)), np.nan), holdings.at_closes(index[:-1], names)]
     else:

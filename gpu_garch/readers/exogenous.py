@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.provenance import side_by_side
+from gpu_garch.data.provenance import run_concurrently
 from gpu_garch.data.range_volatility import from_extremes
 from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday
 from gpu_garch.errors import InputError, listed
@@ -43,7 +43,7 @@ class Outside:
                 bars = table.frame([table.find("high"), table.find("low")], rows)
                 x[name].append(from_extremes(bars, name))
             x[name] += realized
-        found = {"x": {name: side_by_side(parts) for name, parts in x.items() if parts}}
+        found = {"x": {name: run_concurrently(parts) for name, parts in x.items() if parts}}
         for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
             found[part] = {
                 name: table.frame([table.find(column) for column in columns], rows)
@@ -63,7 +63,11 @@ class Outside:
         table = Table(self.file, layout.for_companion())
         if "" in table.owners or not any(member.ticker for member in members.values()):
             return dict.fromkeys(members, (table, table.only_series()))
-        return {name: (table, table.owners[own.ticker]) for name, own in members.items() if own.ticker in table.owners}
+        return {
+            name: (table, table.owners[member.ticker])
+            for name, member in members.items()
+            if member.ticker in table.owners
+        }
 
     def _x_places(self, table: Table, name: str, everyone: list[str]) -> list[int]:
         """A file of x with no column named has one for each series, or one for all."""

@@ -1,6 +1,7 @@
 """From a table's column to returns, by what the column holds."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -191,8 +192,8 @@ def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:
     for other in set(table.numeric) - {place}:
         published = table.numbers_if_any(other)[rows[1:]]
         known = np.isfinite(published)
-        for change, whole in ((change, whole) for change in changes for whole in (1, 100)):
-            agrees = np.abs(published / whole - change) < AGREEMENT
+        for computed, whole in product(changes, (1, 100)):
+            agrees = np.abs(published / whole - computed) < AGREEMENT
             at_negatives = agrees[known & touches_negative]
             if len(at_negatives) and at_negatives.mean() >= 0.9 and agrees[known].mean() >= 0.5:
                 return True

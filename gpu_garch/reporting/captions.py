@@ -7,16 +7,16 @@ from typing import Any
 import pandas as pd
 
 from gpu_garch.data.frequency import Period, period
-from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.models import Forecaster
-from gpu_garch.forecasting.request import Question
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reporting.labels import joined, span_name
 from gpu_garch.reporting.text import money_text
@@ -34,30 +34,30 @@ def _pairs(values: Any) -> str:
     return ", ".join(f"{name}={value}" for name, value in values.items())
 
 
-def files_text(samples: Sequence[Sample]) -> str:
+def files_text(series_list: Sequence[ReturnSeries]) -> str:
     """The data's files, and the dates that they cover."""
-    read = [own for sample in samples for own in (sample.assets if isinstance(sample, Portfolio) else [sample])]
+    read = [own for series in series_list for own in (series.assets if isinstance(series, Portfolio) else [series])]
     files = joined(list(dict.fromkeys(own.file or own.source.partition(": ")[0] or "data in memory" for own in read)))
-    if len(samples) == 1:
-        return f"{files}: {quoted(samples[0].name)}, {span_text(samples[0].index)}"
-    dated = [sample.index for sample in samples if isinstance(sample.index, pd.DatetimeIndex)]
+    if len(series_list) == 1:
+        return f"{files}: {quoted(series_list[0].name)}, {span_text(series_list[0].index)}"
+    dated = [series.index for series in series_list if isinstance(series.index, pd.DatetimeIndex)]
     ends = sorted(day_text(index[end]) for index in dated for end in (0, -1))
-    return f"{files}: {len(samples):,} series" + (f", {ends[0]} to {ends[-1]}" if ends else "")
+    return f"{files}: {len(series_list):,} series" + (f", {ends[0]} to {ends[-1]}" if ends else "")
 
 
-def data_text(samples: Sequence[Sample]) -> dict[str, Any]:
+def data_text(series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
     lines: dict[str, Any] = {}
-    for sample in samples:
-        facts = [span_text(sample.index), f"units {sample.units or 'not known'}"]
-        for what, names in (("x", sample.x_names), ("regressors", sample.regressor_names)):
+    for series in series_list:
+        details = [span_text(series.index), f"units {series.units or 'not known'}"]
+        for what, names in (("x", series.x_names), ("regressors", series.regressor_names)):
             if names:
-                facts.append(f"{what}: {', '.join(names)}")
-        facts.append(f"fingerprint {sample.fingerprint()}")
-        if sample.source:
-            facts.append(f"read from {sample.source}")
-        lines[f"series {sample.title if len(samples) == 1 else sample.name}"] = "; ".join(facts)
-        if isinstance(sample, Portfolio):
-            lines |= {"held at the end": held_text(sample)} | data_text(sample.assets)
+                details.append(f"{what}: {', '.join(names)}")
+        details.append(f"fingerprint {series.fingerprint()}")
+        if series.source:
+            details.append(f"read from {series.source}")
+        lines[f"series {series.title if len(series_list) == 1 else series.name}"] = "; ".join(details)
+        if isinstance(series, Portfolio):
+            lines |= {"held at the end": held_text(series)} | data_text(series.assets)
     return lines
 
 
@@ -80,48 +80,48 @@ def _sampler_text(sampling: Sampling) -> str:
 
 
 def settings_text(
-    samples: Sequence[Sample],
-    assumptions: Assumptions,
+    series_list: Sequence[ReturnSeries],
+    prior_spec: PriorSpec,
     sampling: Sampling | None,
     about: dict[str, Any],
     auto: Auto | None = None,
 ) -> dict[str, Any]:
     """What is needed to repeat a job, for its page."""
-    lines: dict[str, Any] = {"fixed": _pairs(assumptions.fixed) or "none", "stationary": assumptions.stationary}
+    lines: dict[str, Any] = {"fixed": _pairs(prior_spec.fixed) or "none", "stationary": prior_spec.stationary}
     if sampling is not None:
-        preset = assumptions.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
-        lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in assumptions.priors.items())])
+        preset = prior_spec.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
+        lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in prior_spec.priors.items())])
         lines["sampler"] = _sampler_text(sampling)
     lines |= {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
-    return lines | data_text(samples)
+    return lines | data_text(series_list)
 
 
 def _with_margins(
-    lineups: Iterable[tuple[Sample, Sequence[Forecaster]]],
-) -> Iterator[tuple[Sample, Sequence[Forecaster]]]:
-    for sample, models in lineups:
-        yield sample, models
+    lineups: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]],
+) -> Iterator[tuple[ReturnSeries, Sequence[Forecaster]]]:
+    for series, models in lineups:
+        yield series, models
         for model in models:
-            if model.joint and isinstance(sample, Portfolio):
-                yield from ((asset, model.joint.margins.on(asset)) for asset in sample.assets)
+            if model.joint and isinstance(series, Portfolio):
+                yield from ((asset, model.joint.margins.on(asset)) for asset in series.assets)
 
 
-def auto_text(lineups: Iterable[tuple[Sample, Sequence[Forecaster]]], has_prior: bool) -> str:
+def auto_text(lineups: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_prior: bool) -> str:
     """What `auto` stood for on these series, or nothing if it is not among their models."""
     served, preset = defaultdict(list), ""
-    for sample, models in _with_margins(lineups):
+    for series, models in _with_margins(lineups):
         for model in [model for model in models if model.name == AUTO]:
-            basis = f"with {quoted(sample.x_names[0])} as x" if sample.x_names else "from the returns alone"
-            served[f"{canonical(model.structure)}, {basis}"].append(sample.name)
-            preset = model.assumptions.preset
+            basis = f"with {quoted(series.x_names[0])} as x" if series.x_names else "from the returns alone"
+            served[f"{canonical(model.spec)}, {basis}"].append(series.name)
+            preset = model.prior_spec.preset
     parts = [f"{model}, for {listed(names, 5)}" if len(served) > 1 else model for model, names in served.items()]
     return f"auto is {'; and '.join(parts)}.{f' Its prior is {preset}.' * has_prior}" if parts else ""
 
 
-def question_text(question: Question, position: float | None) -> dict[str, Any]:
+def question_text(request: ForecastRequest, position: float | None) -> dict[str, Any]:
     """A forecast's part of the settings."""
-    lines = {name: getattr(question, name) for name in ("levels", "horizons", "method", "side")}
-    lines |= {"paths": question.paths, "seed of the paths": question.seed} if question.horizons[-1] > 1 else {}
+    lines = {name: getattr(request, name) for name in ("levels", "horizons", "method", "side")}
+    lines |= {"paths": request.paths, "seed of the paths": request.seed} if request.horizons[-1] > 1 else {}
     return lines | ({"position": money_text(position, position)} if position else {})
 
 
@@ -129,15 +129,17 @@ OPTIONS = ["windows", "first", "last", "window_size", "expanding", "refit_every"
 OPTIONS += ["method", "side", "estimator", "seed"]
 
 
-def title(samples: Sequence[Sample], schedules: Sequence[Schedule], how: Settings, step: Period) -> str:
-    first = f"{samples[0].title}, {span_text(samples[0].index, schedules[0].targets)}"
-    subject = first if len(samples) == 1 else f"{len(samples):,} series"
+def title(
+    series_list: Sequence[ReturnSeries], schedules: Sequence[Schedule], how: BacktestSettings, step: Period
+) -> str:
+    first = f"{series_list[0].title}, {span_text(series_list[0].index, schedules[0].targets)}"
+    subject = first if len(series_list) == 1 else f"{len(series_list):,} series"
     return f"{span_name(how.horizon, step.name)} VaR backtest of {subject}" + ", short" * (how.side == "short")
 
 
-def method(schedules: Sequence[Schedule], how: Settings, step: Period) -> str:
+def method(schedules: Sequence[Schedule], how: BacktestSettings, step: Period) -> str:
     estimator = "Maximum likelihood" if how.estimator == "ml" else f"Bayesian {how.method}"
-    size = f"{schedules[0].size:,}-{step.row} " if len({own.size for own in schedules}) == 1 else ""
+    size = f"{schedules[0].size:,}-{step.row} " if len({schedule.size for schedule in schedules}) == 1 else ""
     refits = f", refitted every {how.refit_every:,} {step.name}s" * (how.refit_every > 1)
     return f"{estimator}, {how.side}, {'expanding' if how.expanding else 'rolling'} {size}windows{refits}."
 
@@ -150,8 +152,12 @@ def gaps(statuses: pd.Series, skipped: Mapping[str, str]) -> list[str]:
 
 
 def settings(
-    samples: Sequence[Sample], how: Settings, models: Sequence[str], backend: str, versions: dict[str, str]
+    series_list: Sequence[ReturnSeries],
+    how: BacktestSettings,
+    models: Sequence[str],
+    backend: str,
+    versions: dict[str, str],
 ) -> dict[str, Any]:
     options = {name.replace("_", " "): getattr(how, name) for name in OPTIONS if getattr(how, name) is not None}
     about = {"models": " ".join(models), **options, "backend": backend, "versions": versions}
-    return settings_text(samples, how.assumptions, how.sampling_in_use, about, how.auto)
+    return settings_text(series_list, how.prior_spec, how.sampling_in_use, about, how.auto)

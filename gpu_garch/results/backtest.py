@@ -42,45 +42,49 @@ class Backtest(Result):
         self._holder, self._plan = holder, holder.plan
         self._summaries: dict[str, pd.DataFrame] = {}
         plan = self._plan
-        self.series, self.levels = [sample.name for sample in plan.samples], plan.settings.levels
+        self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
         self.models = plan.names + [OWN] * ("against" in plan.given_kinds)
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Why each series that could not be run was not."""
-        self.auto = auto_text(zip(plan.samples, plan.forecasters), has_prior=plan.settings.estimator == "bayes")
+        self.auto = auto_text(zip(plan.series_list, plan.forecasters), has_prior=plan.settings.estimator == "bayes")
         """The model and prior that `auto` stood for, in words. It is empty if `auto` was not among the models."""
         with holder.fields() as field:
-            tables = [table for series in range(len(self.series)) for table in self._tables(field, series)]
+            tables = [table for series_id in range(len(self.series)) for table in self._tables(field, series_id)]
             self.warnings: list[str] = self._warnings(field)
         self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
 
-    def _table(self, series: int, model: str, fields: Mapping[str, np.ndarray]) -> pd.DataFrame:
-        sample, schedule, settings = self._plan.samples[series], self._plan.schedules[series], self._plan.settings
-        origins, realized = sample.index[schedule.origins], sign_of(settings.side) * schedule.realized(sample)
-        labels = {"series": sample.name, "model": model, "origin": origins, "target": sample.index[schedule.targets]}
+    def _table(self, series_id: int, model: str, fields: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        series, schedule, settings = (
+            self._plan.series_list[series_id],
+            self._plan.schedules[series_id],
+            self._plan.settings,
+        )
+        origins, realized = series.index[schedule.origins], sign_of(settings.side) * schedule.realized(series)
+        labels = {"series": series.name, "model": model, "origin": origins, "target": series.index[schedule.targets]}
         table = tested_table(labels, self.levels, realized, fields)
         windows = np.arange(schedule.count).repeat(len(self.levels))
         if settings.horizon > 1:
             table["horizon"] = settings.horizon
         if settings.refit_every > 1:
-            ages = schedule.ages(model, sample, windows, settings.refit_every)
+            ages = schedule.ages(model, series, windows, settings.refit_every)
             table["fitted"] = origins[windows - ages]
         if "proxy" in self._plan.given_kinds:
-            table["proxy"] = np.sqrt(self._plan.given.get(series, {}).get("proxy", realized**2))[windows]
+            table["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))[windows]
         table["pareto_k"] = fields["pareto_k"][windows] if "pareto_k" in fields else np.nan
         return table
 
-    def _tables(self, field: Fields, series: int) -> Iterator[pd.DataFrame]:
+    def _tables(self, field: Fields, series_id: int) -> Iterator[pd.DataFrame]:
         for number, model in enumerate(self._plan.names):
-            yield self._table(series, model, {name: field(series, number, name) for name in TABLE_FIELDS})
-        if "VaR" in (given := self._plan.given.get(series, {})):
-            table = self._table(series, OWN, given)
+            yield self._table(series_id, model, {name: field(series_id, number, name) for name in TABLE_FIELDS})
+        if "VaR" in (given := self._plan.given.get(series_id, {})):
+            table = self._table(series_id, OWN, given)
             yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]
 
     def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
         found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
-        found += warnings_of_run(plan.samples, plan.lineup, settings.sampling, plan.schedules[0].size)
+        found += warnings_of_run(plan.series_list, plan.lineup, settings.sampling, plan.schedules[0].size)
         found += self._prior_warnings(field)
         found += plan.given_notes
         if settings.refit_every > 1 and all(model in BASELINES for model in plan.models):
@@ -94,18 +98,18 @@ class Backtest(Result):
         return list(dict.fromkeys(found))
 
     def _plugin_warnings(self, field: Fields) -> Iterator[str]:
-        for (series, name), (number, model) in product(enumerate(self.series), enumerate(self._plan.models)):
-            if count := (field(series, number, "nu_near_2") > MOST_NEAR_2).sum():
+        for (series_id, name), (number, model) in product(enumerate(self.series), enumerate(self._plan.models)):
+            if count := (field(series_id, number, "nu_near_2") > MOST_NEAR_2).sum():
                 yield f'In {count} windows of {quoted(name)}, {model} {NEAR_2}. Use method="predictive".'
 
     def _prior_warnings(self, field: Fields) -> Iterator[str]:
         plan = self._plan
-        for series, (sample, schedule) in enumerate(zip(plan.samples, plan.schedules)):
+        for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
             starts, stops = schedule.days(schedule.groups[-1])
-            for number, (_, structure, assumptions, joint) in enumerate(plan.forecasters[series]):
-                if assumptions.learnt and not joint:
-                    medians = field(series, number, "band")[-1, :, MEDIAN]
-                    yield from prior_warnings(structure, assumptions, sample, medians, slice(starts[-1], stops[-1]))
+            for number, (_, spec, prior_spec, joint) in enumerate(plan.forecasters[series_id]):
+                if prior_spec.learnt and not joint:
+                    medians = field(series_id, number, "band")[-1, :, MEDIAN]
+                    yield from prior_warnings(spec, prior_spec, series, medians, slice(starts[-1], stops[-1]))
 
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
@@ -151,7 +155,7 @@ class Backtest(Result):
     def parameters(self, model: str | None = None, *, series: Hashable = None) -> pd.DataFrame:
         """A row for each window and parameter: its posterior mean or ML estimate, median and central 95% interval."""
         (band, names, number), point = self._field("band", model, series), self._field("point", model, series)[0]
-        origins = self._plan.samples[number].index[self._plan.schedules[number].origins]
+        origins = self._plan.series_list[number].index[self._plan.schedules[number].origins]
         columns = {
             "origin": origins.repeat(len(names)),
             "parameter": names * len(origins),
@@ -170,9 +174,9 @@ class Backtest(Result):
         days = table[(table["series"] == series) & (table["model"] == model) & (table["level"] == level)]
         if days.empty:
             raise InputError(f"{quoted(series)} has no forecasts by {model} at level {level:g}.")
-        sample = self._plan.samples[self.series.index(series)]
-        unit = unit_name(sample.units) + " (short)" * (self._plan.settings.side == "short")
-        return risk_plots.breaches(days, f"{sample.title}: {model}, {level_name(level)}", unit)
+        plotted = self._plan.series_list[self.series.index(series)]
+        unit = unit_name(plotted.units) + " (short)" * (self._plan.settings.side == "short")
+        return risk_plots.breaches(days, f"{plotted.title}: {model}, {level_name(level)}", unit)
 
     def plot_parameters(self, model: str | None = None, *, series: Hashable = None) -> Any:
         """A matplotlib figure of each parameter's median and 95% interval across the windows."""
@@ -195,23 +199,25 @@ class Backtest(Result):
     def _document(self, whole: bool, benchmark: str | None = None) -> Document:
         plan, summary = self._plan, self.summary(benchmark=benchmark)
         windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
-        statuses, step = windows["status"].value_counts(), shared_period(own.index for own in plan.samples)
+        statuses, step = windows["status"].value_counts(), shared_period(series.index for series in plan.series_list)
         tested = Tested(
             forecasts=self.forecasts,
             summary=summary,
             horizon=plan.settings.horizon,
             row=step.row,
-            unit=unit_name(plan.samples[0].units),
+            unit=unit_name(plan.series_list[0].units),
             benchmark=self._model(benchmark),
             plot=lambda series, model, level: self.plot(model, series=series, level=level),
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
         method = captions.method(plan.schedules, plan.settings, step)
         settings = (
-            captions.settings(plan.samples, plan.settings, self.models, plan.backend, plan.versions) if whole else {}
+            captions.settings(plan.series_list, plan.settings, self.models, plan.backend, plan.versions)
+            if whole
+            else {}
         )
         return Document(
-            title=captions.title(plan.samples, plan.schedules, plan.settings, step),
+            title=captions.title(plan.series_list, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
             good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
             sections=backtest_layout.sections(tested, proxy, whole),
@@ -219,7 +225,7 @@ class Backtest(Result):
             page=[*backtest_layout.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
             settings=settings,
             findings=findings(summary, step.row) + captions.gaps(statuses, plan.skipped),
-            data=files_text(plan.samples),
+            data=files_text(plan.series_list),
             command=plan.command,
         )
 

@@ -37,7 +37,7 @@ class Convergence(Result):
 
     @property
     def warnings(self) -> list[str]:
-        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.sample)
+        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.series)
         longest = self._table.tail(len(self.draws))["iact"].max()
         if self._sampling.draws < 50 * longest:
             found.append(
@@ -54,7 +54,7 @@ class Convergence(Result):
 
     def _document(self, whole: bool) -> Document:
         problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
-        judge = "nested R-hat" if sampling.nested else "R-hat"
+        statistic = "nested R-hat" if sampling.nested else "R-hat"
         finding = "The chains have not mixed; run more sweeps"
         if self.burn_in:
             finding = f"A burn-in of {self.burn_in:,} sweeps is enough"
@@ -64,7 +64,7 @@ class Convergence(Result):
         last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
         return Document(
             title=f"{sampling.chains:,} chains of {self.model} on {problem.data}",
-            status=f"Status: {self.status}. {finding}, by {judge} at most {RHAT_LIMIT}, on the {self.backend} backend.",
+            status=f"Status: {self.status}. {finding}, by {statistic} at most {RHAT_LIMIT}, on the {self.backend} backend.",
             good=self.status == OK,
             sections=[
                 Section("Each stretch of sweeps", table.reset_index()),

@@ -12,19 +12,19 @@ import pandas as pd
 from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
 from garch_kernels.steps.dcc.recursion import A
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.arguments import request
+from gpu_garch.arguments.request import read_position, read_rate, read_request
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution import forecasts
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting import contributions
-from gpu_garch.forecasting.forecasters.dcc import Joint
+from gpu_garch.forecasting.forecasters.dcc import DccFit
 from gpu_garch.forecasting.positions import SIDES
 from gpu_garch.forecasting.settings import read_level
 from gpu_garch.forecasting.simulation import USUAL_PATHS
-from gpu_garch.inference.dcc import Dependence
+from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import Holdings, read_holdings
 from gpu_garch.portfolio.pnl import PORTFOLIO, amounts_now, portfolio
 from gpu_garch.reporting.captions import data_text, files_text, question_text, span_text
@@ -53,7 +53,7 @@ class About(NamedTuple):
 class Correlation(Result):
     """Its series are in order of name. Figures are of the day after the data, unless they are a history."""
 
-    def __init__(self, joint: Joint, assets: Sequence[Sample], about: About, holdings: Holdings | None) -> None:
+    def __init__(self, joint: DccFit, assets: Sequence[ReturnSeries], about: About, holdings: Holdings | None) -> None:
         self._joint, self._assets, self._about, self._holdings = joint, assets, about, holdings
         self.series = [asset.name for asset in assets]
         self.model, self.auto, self.backend, self.warnings = about.model, about.auto, about.backend, about.warnings
@@ -83,7 +83,7 @@ class Correlation(Result):
         """A row for each of a, b and nu: its `estimate`, and from a posterior its sd and central 95% interval."""
         table = self.params.rename_axis("parameter").to_frame()
         if self.draws:
-            draws = pd.DataFrame({name: own.ravel() for name, own in self.draws.items()})
+            draws = pd.DataFrame({name: draw.ravel() for name, draw in self.draws.items()})
             table = table.assign(sd=draws.std(), low=draws.quantile(0.025), high=draws.quantile(0.975))
         return table
 
@@ -123,18 +123,18 @@ class Correlation(Result):
         `position` is the value that the weights are fractions of, to give losses in money too.
         """
         asked = command(self.forecast, locals(), self._about.command)
-        return self._forecast(self._held(weights, positions), levels, side, request.read_position(position), asked)
+        return self._forecast(self._held(weights, positions), levels, side, read_position(position), asked)
 
     def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, asked: str) -> Forecast:
         joint, about = self._joint, self._about
         levels = about.levels if levels is None else levels
-        question = request.read_question(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
+        request = read_request(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
         held = portfolio(self._assets, self.warnings, holdings, is_history=False)
-        subject = forecasts.Subject(held, held, request.read_rate(position, side, None, held))
-        name, found = f"{joint.model.correlation}:{self.model}", forecasts.of_joint(joint, held, subject.rate, question)
-        settings: Any = partial(dict, about.settings | question_text(question, position) | data_text([held]))
-        basis = Basis([subject], question, position, self.backend, held.warnings, settings, self.auto, asked)
-        apart = contributions.alone(joint, held.held[-1], holdings.is_money, question.levels, side).VaR.sum(axis=0)
+        subject = forecasts.Subject(held, held, read_rate(position, side, None, held))
+        name, found = f"{joint.model.correlation}:{self.model}", forecasts.of_joint(joint, held, subject.rate, request)
+        settings: Any = partial(dict, about.settings | question_text(request, position) | data_text([held]))
+        basis = Basis([subject], request, position, self.backend, held.warnings, settings, self.auto, asked)
+        apart = contributions.alone(joint, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
         more = {"VaR_undiversified": apart, "diversification": 1 - found.figures.VaR[0] / apart}
         return Forecast._of({(PORTFOLIO, name): found}, [name], basis, more=more)
 
@@ -154,8 +154,8 @@ class Correlation(Result):
 
     def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
         amounts = amounts_now(holdings, self._assets)
-        question = (self._joint, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
-        (value_at_risk, shortfall), alone = contributions.contributions(*question), contributions.alone(*question).VaR
+        request = (self._joint, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
+        (value_at_risk, shortfall), alone = contributions.contributions(*request), contributions.alone(*request).VaR
         columns = {
             "VaR": value_at_risk,
             "ES": shortfall,
@@ -163,7 +163,7 @@ class Correlation(Result):
             "VaR_alone": alone,
         }
         # Adding zero keeps a series that is not held from printing as -0.
-        table = pd.DataFrame({name: own[:, 0] + 0.0 for name, own in columns.items()}, self.margins.index)
+        table = pd.DataFrame({name: column[:, 0] + 0.0 for name, column in columns.items()}, self.margins.index)
         return table.assign(**{holdings.option.removesuffix("s"): amounts})
 
     def plot(self) -> Any:
@@ -223,10 +223,10 @@ class Correlation(Result):
     def _read(cls, file: h5py.File) -> Self:
         about = hdf5.read_about(file)
         arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
-        joint = Joint(select_backend("cpu"), Dependence(**about["dependence"]), **arrays, **about["outcome"])
+        joint = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
         holdings = read_holdings(**{"weights": None, "positions": None} | (about["held"] or {}))
-        return cls(joint, hdf5.read_samples(file), About(**about["about"]), holdings)
+        return cls(joint, hdf5.read_series_list(file), About(**about["about"]), holdings)
 
 
 def _on_cpu(fields: dict[str, Any], *rest: Any) -> Correlation:
-    return Correlation(Joint(select_backend("cpu"), **fields), *rest)
+    return Correlation(DccFit(select_backend("cpu"), **fields), *rest)

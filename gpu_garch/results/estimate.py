@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
-from gpu_garch.arguments import request
+from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.series import names_files, read_source
 from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
 from gpu_garch.commands import command
-from gpu_garch.data.append import sequel
+from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
 from gpu_garch.data.range_volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
@@ -61,10 +61,10 @@ class Estimate(Result):
         self._problem, self._all_theta = problem, theta
         self.model, self.status, self.seed = problem.model, status, problem.seed
         self.backend: str = problem.origin["backend"]
-        self.units = problem.sample.units
-        self.x_bars = problem.sample.x_names == (OF_BARS,)
+        self.units = problem.series.units
+        self.x_bars = problem.series.x_names == (OF_BARS,)
         """Whether x is the volatility of each day's whole bar."""
-        self.auto = auto_text([(problem.sample, [problem.forecaster])], self._has_prior)
+        self.auto = auto_text([(problem.series, [problem.forecaster])], self._has_prior)
         """The model and prior that `auto` stood for, in words. It is empty if a model was named."""
 
     @property
@@ -83,7 +83,7 @@ class Estimate(Result):
     @property
     def returns(self) -> pd.Series:
         """The returns that were fitted, or that it was filtered over, oldest first."""
-        return self._problem.sample.series()
+        return self._problem.series.to_pandas()
 
     @property
     def _theta(self) -> np.ndarray:
@@ -101,7 +101,7 @@ class Estimate(Result):
 
     def _some(self, most: int) -> np.ndarray:
         """[parameter, draw]. Fewer on a very long series, so that their paths fit in memory."""
-        return thinned(self._theta, min(most, self._theta[0].size, max(16, 10_000_000 // len(self._problem.sample))))
+        return thinned(self._theta, min(most, self._theta[0].size, max(16, 10_000_000 // len(self._problem.series))))
 
     def forecast(
         self,
@@ -125,22 +125,22 @@ class Estimate(Result):
         `future_x` and `future_regressors` are a row for each day after the data, or one number for all.
         """
         asked = command(self.forecast, locals(), self._problem.command)
-        problem, sample, position = self._problem, self._problem.sample, request.read_position(position)
-        question = request.read_question(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
-        rate = request.read_rate(position, side, units, sample)
-        days = request.read_future(sample, [problem.structure], question.horizons[-1], future_x, future_regressors)
-        subject = forecasts.Subject(replace(sample, units=sample.units or units), days, rate)
-        found = forecasts.of_estimate(problem, self._theta, self.status, subject, question)
+        problem, series, position = self._problem, self._problem.series, read_position(position)
+        request = read_request(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
+        rate = read_rate(position, side, units, series)
+        days = read_future(series, [problem.spec], request.horizons[-1], future_x, future_regressors)
+        subject = forecasts.Subject(replace(series, units=series.units or units), days, rate)
+        found = forecasts.of_estimate(problem, self._theta, self.status, subject, request)
         if found.status == INVALID_MEAN:
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
                 ' method="predictive".'
             )
-        outlooks = {(sample.name, self.model): found}
-        for doubt in doubts(outlooks, question):
+        outlooks = {(series.name, self.model): found}
+        for doubt in doubts(outlooks, request):
             warnings.warn(doubt, stacklevel=2)
-        settings = partial(self._settings, **question_text(question, position))
-        basis = Basis([subject], question, position, self.backend, self._data_warnings, settings, self.auto, asked)
+        settings = partial(self._settings, **question_text(request, position))
+        basis = Basis([subject], request, position, self.backend, self._data_warnings, settings, self.auto, asked)
         return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
 
     @abstractmethod
@@ -165,25 +165,25 @@ class Estimate(Result):
         if names_files(returns):
             found = read_source(returns, units, Wanted(bars=self.x_bars and x is None))
             returns, x = found["returns"], found.get("x", x)
-        sample = sequel(self._problem.sample, returns, x, regressors, units, missing_x)
-        return self._over(*filtered(problem, self._theta, self.status, sample))
+        series = append_or_replace(self._problem.series, returns, x, regressors, units, missing_x)
+        return self._over(*filtered(problem, self._theta, self.status, series))
 
     def _paths(self) -> tuple[np.ndarray, np.ndarray]:
         """σ and the shock e, each [day, draw]."""
-        structure, theta = self._problem.structure, self._some(400)
+        spec, theta = self._problem.spec, self._some(400)
         paths = self._problem.engine().paths(0, theta)[:-1]
         return np.sqrt(paths[:, VARIANCE]), news_impact.shocks(
-            structure, theta, self._problem.sample.returns, paths[:, MEAN]
+            spec, theta, self._problem.series.returns, paths[:, MEAN]
         )
 
     def volatility(self, *, probability: float = 0.95) -> pd.DataFrame:
         """Each day's median σ and its central credible band. Under `returns:` it is of the transformed returns."""
-        return _band(self._paths()[0], probability, self._problem.sample.index)
+        return _band(self._paths()[0], probability, self._problem.series.index)
 
     def residuals(self) -> pd.Series:
         """Each day's standardised residual z: its posterior median, or its value at the maximum."""
         sigma, shock = self._paths()
-        return pd.Series(np.median(shock / sigma, axis=1), self._problem.sample.index, name="z")
+        return pd.Series(np.median(shock / sigma, axis=1), self._problem.series.index, name="z")
 
     def residual_checks(self, *, lags: int = 10) -> pd.DataFrame:
         """A statistic and p-value for each test of the residuals' normality, independence and sign bias."""
@@ -199,17 +199,17 @@ class Estimate(Result):
 
         Under `lag:` and `variance:` they are not properties of the model; `nominal=True` gives the formulas anyway.
         """
-        structure, tail = self._problem.structure, (1 - read_probability(probability)) / 2
-        is_nominal = bool(structure.lag or structure.variance)
+        spec, tail = self._problem.spec, (1 - read_probability(probability)) / 2
+        is_nominal = bool(spec.lag or spec.variance)
         if is_nominal and not nominal:
             raise InputError(
                 f"{self.model} transforms its variance, so it has no persistence. nominal=True gives the usual formulas"
                 " anyway."
             )
-        values = persistence(structure, self._theta.reshape(len(self._theta), -1), self._problem.sample.x.mean(axis=0))
+        values = persistence(spec, self._theta.reshape(len(self._theta), -1), self._problem.series.x.mean(axis=0))
         rows = [
-            [*np.quantile(own, [0.5, tail, 1 - tail], method="inverted_cdf"), np.isinf(own).mean()]
-            for own in values.values()
+            [*np.quantile(value, [0.5, tail, 1 - tail], method="inverted_cdf"), np.isinf(value).mean()]
+            for value in values.values()
         ]
         table = pd.DataFrame(rows, pd.Index(list(values), name="quantity"), ["median", "low", "high", "infinite"])
         return table.assign(nominal=is_nominal)
@@ -218,7 +218,7 @@ class Estimate(Result):
         """A matplotlib figure of the volatility and its 95% band."""
         from gpu_garch.reporting.plots import fit_plots
 
-        (sigma, shock), index = self._paths(), self._problem.sample.index
+        (sigma, shock), index = self._paths(), self._problem.series.index
         shocks = pd.Series(np.median(shock, axis=1), index)
         return fit_plots.volatility(_band(sigma, 0.95, index), shocks, self.model, size_name(self.units))
 
@@ -227,14 +227,16 @@ class Estimate(Result):
         from gpu_garch.reporting.plots import fit_plots
 
         observed = np.sort(self.residuals())
-        law = ErrorLaws.of(self._problem.structure, np.median(self._some(1000), axis=1, keepdims=True))
-        return fit_plots.quantiles(law.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model)
+        distribution = ErrorLaws.of(self._problem.spec, np.median(self._some(1000), axis=1, keepdims=True))
+        return fit_plots.quantiles(
+            distribution.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model
+        )
 
     def plot_news_impact(self) -> Any:
         """A matplotlib figure of the next day's volatility, had the last day's return been another."""
         from gpu_garch.reporting.plots import fit_plots
 
-        grid = np.linspace(-4, 4, 41) * self._problem.sample.returns.std()
+        grid = np.linspace(-4, 4, 41) * self._problem.series.returns.std()
         curve = _band(news_impact.news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
         return fit_plots.news_impact(curve, self.model, unit_name(self.units), size_name(self.units))
 
@@ -243,15 +245,15 @@ class Estimate(Result):
         return [
             Plot("Volatility", self.plot_volatility),
             Plot("Residuals against the error distribution", self.plot_qq),
-            Plot("News impact", self.plot_news_impact, held * self._problem.structure.reads_future_x),
+            Plot("News impact", self.plot_news_impact, held * self._problem.spec.reads_future_x),
         ]
 
     def _details(self) -> Iterator[Section]:
-        structure, step = self._problem.structure, period(self._problem.sample.index).name
-        if not structure.reg:
+        spec, step = self._problem.spec, period(self._problem.series.index).name
+        if not spec.reg:
             tomorrow = self.forecast()._document(whole=False)
             yield Section(f"The next {step}", tomorrow.sections[0].table, tomorrow.status)
-        if not (structure.lag or structure.variance):
+        if not (spec.lag or spec.variance):
             table = self.persistence().drop(columns="nominal").reset_index()
             yield Section("Persistence", in_words(table), f"The half-life is in {step}s.")
         note = (

@@ -32,19 +32,19 @@ class Fit(Estimate):
     ) -> None:
         super().__init__(problem, theta, status)
         self._sampling, self._loglik = sampling, loglik
-        self.sampler, self.prior = sampling.sampler, problem.assumptions.preset
-        self.draws: dict[str, np.ndarray] = dict(zip(problem.structure.parameters, theta))
+        self.sampler, self.prior = sampling.sampler, problem.prior_spec.preset
+        self.draws: dict[str, np.ndarray] = dict(zip(problem.spec.parameters, theta))
         """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
         """A row for each free parameter."""
-        structure, backend = self._problem.structure, self._problem.backend
+        spec, backend = self._problem.spec, self._problem.backend
         draws, free = convergence.as_draws(backend, self._theta), self._problem.free
         if not len(free):
             return pd.DataFrame(columns=list(convergence.NAMES), dtype=float)
         columns = convergence.table(backend, draws, free, self._sampling.start_groups)
-        return pd.DataFrame(columns, np.array(structure.parameters)[free])
+        return pd.DataFrame(columns, np.array(spec.parameters)[free])
 
     def summary(self, *, probability: float = 0.95) -> pd.DataFrame:
         """A row for each parameter: mean, sd, HPD interval, ESS, IACT, R-hat and the mean's Monte Carlo error.
@@ -55,12 +55,12 @@ class Fit(Estimate):
         flat, free = theta.reshape(len(theta), -1), problem.free
         hpd = partial(convergence.hpd, problem.backend, problem.backend.upload(flat))
         low, high = hpd(read_probability(probability))
-        names = pd.Index(problem.structure.parameters, name="parameter")
+        names = pd.Index(problem.spec.parameters, name="parameter")
         moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
         mean, sd = flat[:, 0] + moved.mean(axis=1), moved.std(axis=1, ddof=int(flat.shape[1] > 1))
         table = pd.DataFrame({"mean": mean, "sd": sd, "hpd_low": low, "hpd_high": high}, names)
         table = table.join(self._diagnostics[["ess", "iact", "rhat", "mcse", *["nested_rhat"] * self._sampling.nested]])
-        neutral = pd.Series(no_effect_values(problem.structure), dtype=float).reindex(names[free]).reindex(names)
+        neutral = pd.Series(no_effect_values(problem.spec), dtype=float).reindex(names[free]).reindex(names)
         if neutral.notna().any():
             table["no_effect"] = neutral
             for percent in EXCLUSION_LEVELS:
@@ -71,10 +71,10 @@ class Fit(Estimate):
 
     def pointwise_loglik(self) -> np.ndarray:
         """[chain, draw, day]: each return's log density given the days before it, as ArviZ's `loo` takes it."""
-        (size, chains, count), days = self._theta.shape, len(self._problem.sample)
+        (size, chains, count), days = self._theta.shape, len(self._problem.series)
         check_memory(16.0 * chains * count * days, "The pointwise log L", "Fit with fewer draws.")
         terms = criteria.pointwise(self._problem.of_returns().engine(), self._theta.reshape(size, -1))
-        return np.concatenate([own.T for own in terms]).reshape(chains, count, days)
+        return np.concatenate([term.T for term in terms]).reshape(chains, count, days)
 
     @property
     def _data_warnings(self) -> list[str]:
@@ -82,11 +82,11 @@ class Fit(Estimate):
         if problem.fitted_to or not self._all_theta.size:
             return problem.warnings
         medians = np.median(self._all_theta, axis=(1, 2))
-        return problem.warnings + prior_warnings(problem.structure, problem.assumptions, problem.sample, medians)
+        return problem.warnings + prior_warnings(problem.spec, problem.prior_spec, problem.series, medians)
 
     @property
     def warnings(self) -> list[str]:
-        found = self._data_warnings + sampler_warnings(self._sampling, self._problem.sample)
+        found = self._data_warnings + sampler_warnings(self._sampling, self._problem.series)
         longest = self._diagnostics["iact"].max() if self._all_theta.size else 0
         if self._all_theta.shape[-1] < 50 * longest:
             found.append(
@@ -99,9 +99,9 @@ class Fit(Estimate):
         """A matplotlib figure of each parameter's first chains and its posterior density."""
         from gpu_garch.reporting.plots import fit_plots
 
-        check_something_is_free(self._problem.structure, self._problem.assumptions)
+        check_something_is_free(self._problem.spec, self._problem.prior_spec)
         free = self._problem.free
-        return fit_plots.traces({self._problem.structure.parameters[place]: self._theta[place] for place in free})
+        return fit_plots.traces({self._problem.spec.parameters[place]: self._theta[place] for place in free})
 
     def _document(self, whole: bool) -> Document:
         problem, (_, chains, count) = self._problem, self._all_theta.shape
@@ -130,7 +130,7 @@ class Fit(Estimate):
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
         problem, about = Problem.read(file), hdf5.read_about(file)
-        theta = np.array([hdf5.read_array(file["posterior"][name]) for name in problem.structure.parameters])
+        theta = np.array([hdf5.read_array(file["posterior"][name]) for name in problem.spec.parameters])
         loglik = hdf5.read_array(file["sample_stats/loglik"])
         return cls(problem, sampling_from(about["sampling"]), theta, loglik, about["status"])
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.frequency import periods_a_year, shared_period
-from gpu_garch.data.series import Sample, day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.execution.forecasts import Outlook, Subject
 from gpu_garch.forecasting.positions import money_lost, sign_of
-from gpu_garch.forecasting.request import Question
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.model.parameters import NEAR_2
 from gpu_garch.reporting.captions import files_text
 from gpu_garch.reporting.labels import unit_name
@@ -30,7 +30,7 @@ class Basis(NamedTuple):
     """What some forecasts were made from."""
 
     subjects: Sequence[Subject]
-    question: Question
+    request: ForecastRequest
     position: float | None
     backend: str
     warnings: Sequence[str]
@@ -43,7 +43,7 @@ class Basis(NamedTuple):
     """Why each of the other series could not be forecast."""
 
 
-def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> list[str]:
+def doubts(outlooks: Mapping[tuple[str, str], Outlook], request: ForecastRequest) -> list[str]:
     """About the figures themselves."""
     found: list[str] = []
     for (series, model), outlook in outlooks.items():
@@ -53,15 +53,19 @@ def doubts(outlooks: Mapping[tuple[str, str], Outlook], question: Question) -> l
         if outlook.status == EXPLODED:
             first = np.isnan(outlook.figures.VaR).any(axis=1).argmax()
             found.append(
-                f"By step {question.horizons[first]} the variance has exploded on"
+                f"By step {request.horizons[first]} the variance has exploded on"
                 f" {outlook.figures.exploded[first, 0]:.2%} of the paths of {model} for {quoted(series)}, too many for"
                 " a VaR at some level."
             )
     return found
 
 
-def _late(samples: Sequence[Sample]) -> list[str]:
-    dated = {own.name: own.index[-1].tz_localize(None) for own in samples if isinstance(own.index, pd.DatetimeIndex)}
+def _late(series_list: Sequence[ReturnSeries]) -> list[str]:
+    dated = {
+        series.name: series.index[-1].tz_localize(None)
+        for series in series_list
+        if isinstance(series.index, pd.DatetimeIndex)
+    }
     latest = max(dated.values(), default=None)
     behind = [name for name, last in dated.items() if last != latest]
     return [f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."] * bool(behind)
@@ -83,17 +87,17 @@ class Forecast(Shown, pd.DataFrame):
     ) -> Self:
         """`hidden` are the columns that only its words and its page show, and `more` are further ones."""
         entries = []
-        for sample, _, rate in basis.subjects:
-            origin, per_year = sample.index[-1], periods_a_year(sample.index)
+        for series, _, rate in basis.subjects:
+            origin, per_year = series.index[-1], periods_a_year(series.index)
             for model in models:
-                own = outlooks[sample.name, model]
-                entries.append(Entry(sample.name, model, origin, own.status, own.figures, rate, per_year))
-        for series, reason in basis.skipped.items():
-            blank = Outlook.without_figures(reason, basis.question).figures
-            entries += [Entry(series, model, None, f"not run: {reason}", blank, 0.0, np.nan) for model in models]
-        rows = forecast_table(entries, basis.question, basis.position).assign(**more or {})
+                own = outlooks[series.name, model]
+                entries.append(Entry(series.name, model, origin, own.status, own.figures, rate, per_year))
+        for name, reason in basis.skipped.items():
+            blank = Outlook.without_figures(reason, basis.request).figures
+            entries += [Entry(name, model, None, f"not run: {reason}", blank, 0.0, np.nan) for model in models]
+        rows = forecast_table(entries, basis.request, basis.position).assign(**more or {})
         forecast = cls(rows.drop(columns=list(hidden)))
-        forecast._rows, forecast._basis, forecast._doubts = rows, basis, doubts(outlooks, basis.question)
+        forecast._rows, forecast._basis, forecast._doubts = rows, basis, doubts(outlooks, basis.request)
         return forecast
 
     def __copy__(self) -> Self:
@@ -121,7 +125,7 @@ class Forecast(Shown, pd.DataFrame):
     def warnings(self) -> list[str]:
         basis = self._basis
         skipped = [f"{quoted(name)} was not run: {reason}" for name, reason in basis.skipped.items()]
-        late = _late([subject.sample for subject in basis.subjects])
+        late = _late([subject.series for subject in basis.subjects])
         return list(dict.fromkeys((*skipped, *basis.warnings, *late, *self._doubts)))
 
     @property
@@ -138,34 +142,34 @@ class Forecast(Shown, pd.DataFrame):
         """Of a long list, those with the largest VaR."""
         from gpu_garch.reporting.plots import risk_plots
 
-        subjects, position = {own.sample.name: own for own in self._basis.subjects}, self._basis.position
+        subjects, position = {subject.series.name: subject for subject in self._basis.subjects}, self._basis.position
         groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))
         shown = groups if len(groups) <= MOST_FANS else sorted(groups, key=lambda own: own[1]["VaR"].min())[:MOST_FANS]
         note = "Each band reaches down to a VaR. " + f"These are the {MOST_FANS} largest." * (len(shown) < len(groups))
         plots: list[Plot] = []
-        for (series, model), own in shown:
-            sample, _, rate = subjects[series]
-            past = sign_of(self._basis.question.side) * sample.returns[-max(FEWEST_PAST, own["horizon"].max()) :]
+        for (name, model), own in shown:
+            series, _, rate = subjects[name]
+            past = sign_of(self._basis.request.side) * series.returns[-max(FEWEST_PAST, own["horizon"].max()) :]
             money = partial(money_lost, position=position, rate=rate) if position else None
-            draw = partial(risk_plots.fan, own, past, step, unit_name(sample.units), money)
-            plots.append(Plot(f"Fan chart of {sample.title}: {model}", draw, "" if plots else note))
+            draw = partial(risk_plots.fan, own, past, step, unit_name(series.units), money)
+            plots.append(Plot(f"Fan chart of {series.title}: {model}", draw, "" if plots else note))
         return plots
 
     def _document(self, whole: bool) -> Document:
-        basis, samples = self._basis, [subject.sample for subject in self._basis.subjects]
+        basis, series_list = self._basis, [subject.series for subject in self._basis.subjects]
         rows = self._rows[~self._rows["series"].isin(list(basis.skipped))]
-        step = shared_period(sample.index for sample in samples).name
+        step = shared_period(series.index for series in series_list).name
         statuses = rows.drop_duplicates(["series", "model"])["status"].value_counts().to_dict()
         statuses |= {"not run": len(basis.skipped)} if basis.skipped else {}
         counts = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         status = f"Status: {next(iter(statuses))}" if sum(statuses.values()) == 1 else f"Forecasts: {counts}"
-        per_year = {periods_a_year(sample.index) for sample in samples}
-        units = {sample.units for sample in samples}
+        per_year = {periods_a_year(series.index) for series in series_list}
+        units = {series.units for series in series_list}
         legend = forecasts.legend(rows, units, basis.position, per_year, step)
         if rows["model"].isin(BASELINES).any() and rows["horizon"].max() > 1:
             legend += " Baselines grow with the square root of time."
         return Document(
-            title=forecasts.title(rows, basis.position, samples[0].title),
+            title=forecasts.title(rows, basis.position, series_list[0].title),
             status=f"{status}, on the {basis.backend} backend. {legend} {basis.auto}".strip(),
             good=list(statuses) == [OK],
             sections=forecasts.sections(rows, basis.position, step),
@@ -173,7 +177,7 @@ class Forecast(Shown, pd.DataFrame):
             page=self._fans(rows, step) if whole else [],
             settings=basis.settings() if whole else {},
             findings=forecasts.findings(rows, basis.position, units, step) + [f"{status}."] * (list(statuses) != [OK]),
-            data=files_text(samples),
+            data=files_text(series_list),
             command=basis.command,
             table=self._rows,
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from garch_kernels.host import elementwise
 from garch_kernels.steps.forecast.path_risk import loss_share
-from gpu_garch.forecasting.request import Figures, Question
+from gpu_garch.forecasting.request import Figures, ForecastRequest
 
 LABELS = ["series", "model", "origin", "side", "status"]
 
@@ -26,16 +26,16 @@ class Entry(NamedTuple):
     periods_a_year: float
 
 
-def forecast_table(entries: Sequence[Entry], question: Question, position: float | None) -> pd.DataFrame:
-    each = len(question.horizons) * len(question.levels)
+def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position: float | None) -> pd.DataFrame:
+    each = len(request.horizons) * len(request.levels)
     about = pd.DataFrame(entries).drop(columns="figures")
     about = about.loc[about.index.repeat(each)].reset_index(drop=True)
     figures = Figures(*(np.ravel(own) for own in zip(*(entry.figures for entry in entries))))
-    horizons = np.tile(np.repeat(question.horizons, len(question.levels)), len(entries))
+    horizons = np.tile(np.repeat(request.horizons, len(request.levels)), len(entries))
     columns = {
-        "side": question.side,
+        "side": request.side,
         "horizon": horizons,
-        "level": np.resize(question.levels, len(about)),
+        "level": np.resize(request.levels, len(about)),
         **{name: getattr(figures, name) for name in ("volatility", "VaR", "ES", "VaR_low", "VaR_high", "exploded")},
     }
     if position:

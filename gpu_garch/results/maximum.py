@@ -31,7 +31,7 @@ class Maximum(Estimate):
         self.converged: bool = outcome["converged"]
         self.on_bound: list[str] = outcome["on_bound"]
         self.aic = criteria.aic(self.loglik, self._estimated)
-        self.bic = criteria.bic(self.loglik, self._estimated, len(problem.sample))
+        self.bic = criteria.bic(self.loglik, self._estimated, len(problem.series))
 
     @property
     def returns_loglik(self) -> float:
@@ -55,7 +55,7 @@ class Maximum(Estimate):
     def _document(self, whole: bool) -> Document:
         problem = self._problem
         title = f"{self.model} by maximum likelihood on {problem.subject}"
-        is_joint = problem.structure.record.measurement and self._all_theta.size
+        is_joint = problem.spec.variance_equation.measurement and self._all_theta.size
         part = f" (of which returns {self.returns_loglik:.3f})" if is_joint else ""
         verdict = (
             f"Status: {self.status}. log L {self.loglik:.3f}{part}, AIC {self.aic:.2f}, BIC {self.bic:.2f},"

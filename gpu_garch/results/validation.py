@@ -8,7 +8,7 @@ import h5py
 import pandas as pd
 
 from gpu_garch.data.frequency import period
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.reporting.captions import data_text, files_text, span_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, span_name, unit_name
@@ -25,13 +25,13 @@ from gpu_garch.validation.table import tested_table
 class Validation(Result):
     """`forecasts` has a row for each day, with losses negative."""
 
-    def __init__(self, sample: Sample, given: pd.DataFrame, level: float, horizon: int, command: str) -> None:
+    def __init__(self, series: ReturnSeries, given: pd.DataFrame, level: float, horizon: int, command: str) -> None:
         """`given` has VaR, ES and pit for each of the sample's days."""
-        self._sample, self._given, self.level, self.horizon = sample, given, level, horizon
+        self._sample, self._given, self.level, self.horizon = series, given, level, horizon
         self._command = command
-        self.warnings: list[str] = list(sample.warnings)
-        labels = {"series": sample.name, "model": OWN, "target": sample.index}
-        self._table = tested_table(labels, [level], sample.returns, {name: given[name].to_numpy() for name in given})
+        self.warnings: list[str] = list(series.warnings)
+        labels = {"series": series.name, "model": OWN, "target": series.index}
+        self._table = tested_table(labels, [level], series.returns, {name: given[name].to_numpy() for name in given})
         self.forecasts: pd.DataFrame = self._table.drop(columns=["volatility", "ess", "rhat", "log_score"])
 
     @cached_property
@@ -49,10 +49,10 @@ class Validation(Result):
         return risk_plots.breaches(self._table, f"{self._sample.name}: {level_name(self.level)}", unit_name(None))
 
     def _document(self, whole: bool) -> Document:
-        sample, summary, step = self._sample, self._summary, period(self._sample.index)
+        series, summary, step = self._sample, self._summary, period(self._sample.index)
         tested = Tested(self._table, summary, self.horizon, step.row, unit_name(None), OWN, lambda *_: self.plot())
-        subject = f"{sample.name} in {Path(sample.file).name}" if sample.file else sample.name
-        subject += f", {span_text(sample.index)}"
+        subject = f"{series.name} in {Path(series.file).name}" if series.file else series.name
+        subject += f", {span_text(series.index)}"
         return Document(
             title=f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
             status=tally(summary, pd.Series(), step.row),
@@ -60,9 +60,9 @@ class Validation(Result):
             sections=backtest_layout.sections(tested, "", whole),
             warnings=self.warnings,
             page=backtest_layout.page(tested, "") if whole else [],
-            settings=data_text([sample]) | {"level": self.level, "horizon": self.horizon},
+            settings=data_text([series]) | {"level": self.level, "horizon": self.horizon},
             findings=findings(summary, step.row),
-            data=files_text([sample]),
+            data=files_text([series]),
             command=self._command,
         )
 
@@ -73,6 +73,6 @@ class Validation(Result):
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
-        (sample,), about = hdf5.read_samples(file), hdf5.read_about(file)
+        (series,), about = hdf5.read_series_list(file), hdf5.read_about(file)
         given = hdf5.read_table(file, "forecasts")
-        return cls(sample, given, about["level"], about["horizon"], about.get("command", ""))
+        return cls(series, given, about["level"], about["horizon"], about.get("command", ""))

@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from gpu_garch.data.series import Sample
-from gpu_garch.forecasting.models import Forecaster, Lineup
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.forecasting.models import Forecaster, ModelList
 from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.checkpoints import BACKEND
@@ -27,10 +27,10 @@ FIRST_FORMATS = {"pareto_k": 3}
 class Plan:
     """What a backtest computes, and on what."""
 
-    samples: list[Sample]
+    series_list: list[ReturnSeries]
     schedules: list[Schedule]
     models: list[str]
-    settings: Settings
+    settings: BacktestSettings
     backend: str
     versions: dict[str, str]
     skipped: dict[str, str]
@@ -42,18 +42,18 @@ class Plan:
     command: str = ""
 
     @property
-    def lineup(self) -> Lineup:
-        return Lineup(self.models, self.settings.assumptions, self.settings.auto)
+    def lineup(self) -> ModelList:
+        return ModelList(self.models, self.settings.prior_spec, self.settings.auto)
 
     @cached_property
     def forecasters(self) -> list[list[Forecaster]]:
         """[series][model]"""
-        return [self.lineup.on(sample) for sample in self.samples]
+        return [self.lineup.on(series) for series in self.series_list]
 
     @cached_property
     def distinct(self) -> list[Forecaster]:
         """Each forecaster once, however many series it serves."""
-        return self.lineup.over(self.samples)
+        return self.lineup.over(self.series_list)
 
     @property
     def given_kinds(self) -> set[str]:
@@ -71,12 +71,16 @@ class Plan:
 
     @property
     def file_bytes(self) -> int:
-        data = sum(8 * len(sample) * (2 + sample.x.shape[1] + sample.regressors.shape[1]) for sample in self.samples)
-        return data + sum(self.window_bytes(series) * own.count for series, own in enumerate(self.schedules))
+        data = sum(
+            8 * len(series) * (2 + series.x.shape[1] + series.regressors.shape[1]) for series in self.series_list
+        )
+        return data + sum(
+            self.window_bytes(series_id) * schedule.count for series_id, schedule in enumerate(self.schedules)
+        )
 
-    def window_bytes(self, series: int) -> int:
+    def window_bytes(self, series_id: int) -> int:
         """Of every model's record."""
-        return sum(model.record_type(self.settings).itemsize for model in self.forecasters[series])
+        return sum(model.record_type(self.settings).itemsize for model in self.forecasters[series_id])
 
     @property
     def maker(self) -> dict[str, str]:
@@ -85,14 +89,14 @@ class Plan:
     def identity(self) -> dict[str, Any]:
         """Two runs with the same identity give the same numbers."""
         data = {
-            f"the fingerprint of the {part} of {sample.name}": sample.fingerprint(part)
-            for sample in self.samples
-            for part in sample.contents()
+            f"the fingerprint of the {part} of {series.name}": series.fingerprint(part)
+            for series in self.series_list
+            for part in series.contents()
         }
         return {
             "settings": as_json(self.settings),
             "models": self.names,
-            "series": [sample.name for sample in self.samples],
+            "series": [series.name for series in self.series_list],
             "data": data,
             "the first target": [schedule.first_target for schedule in self.schedules],
             **self.maker,
@@ -111,27 +115,27 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         "schedules": [asdict(schedule) for schedule in plan.schedules],
         **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes", "command")},
     }
-    with hdf5.writing(stream, "backtest", about, plan.samples) as file:
-        for series, arrays in plan.given.items():
-            file.create_group(f"given/{series}").update(arrays)
-        for series, model, first, records in blocks:
-            group = file.require_group(f"results/{series}/{model}")
+    with hdf5.writing(stream, "backtest", about, plan.series_list) as file:
+        for series_id, arrays in plan.given.items():
+            file.create_group(f"given/{series_id}").update(arrays)
+        for series_id, model, first, records in blocks:
+            group = file.require_group(f"results/{series_id}/{model}")
             if first == 0 and model < len(plan.models):
-                group.attrs["parameters"] = " ".join(plan.forecasters[series][model].parameters)
+                group.attrs["parameters"] = " ".join(plan.forecasters[series_id][model].parameters)
             for name in records.dtype.names or ():
                 values = records[name]
-                shape = (plan.schedules[series].count, *values.shape[1:])
+                shape = (plan.schedules[series_id].count, *values.shape[1:])
                 group.require_dataset(name, shape, values.dtype)[first : first + len(values)] = values
 
 
 def read_plan(file: h5py.File) -> Plan:
-    about, samples = hdf5.read_about(file), hdf5.read_samples(file)
+    about, series_list = hdf5.read_about(file), hdf5.read_series_list(file)
     given = {
-        int(series): {name: hdf5.read_array(values) for name, values in group.items()}
-        for series, group in file.get("given", {}).items()
+        int(series_id): {name: hdf5.read_array(values) for name, values in group.items()}
+        for series_id, group in file.get("given", {}).items()
     }
     return Plan(
-        samples=samples,
+        series_list=series_list,
         schedules=[Schedule(**schedule) for schedule in about["schedules"]],
         settings=settings_from(about["settings"]),
         notes=tuple(about["notes"]),
@@ -142,21 +146,21 @@ def read_plan(file: h5py.File) -> Plan:
     )
 
 
-def _stored(file: h5py.File, series: int, model: int, name: str) -> h5py.Dataset | np.ndarray:
+def _stored(file: h5py.File, series_id: int, model: int, name: str) -> h5py.Dataset | np.ndarray:
     """One field of every window. It is NaN in a file whose format had no such field."""
-    group = file[f"results/{series}/{model}"]
+    group = file[f"results/{series_id}/{model}"]
     if file.attrs["format_version"] < FIRST_FORMATS.get(name, 1):
         return np.full(len(group["status"]), np.nan)
     return group[name]
 
 
-def read_field(file: h5py.File, series: int, model: int, name: str) -> np.ndarray:
-    return hdf5.read_array(_stored(file, series, model, name))
+def read_field(file: h5py.File, series_id: int, model: int, name: str) -> np.ndarray:
+    return hdf5.read_array(_stored(file, series_id, model, name))
 
 
-def read_records(file: h5py.File, series: int, model: int, windows: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def read_records(file: h5py.File, series_id: int, model: int, windows: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The records of some consecutive windows."""
     records = np.empty(len(windows), dtype)
     for name in dtype.names or ():
-        records[name] = _stored(file, series, model, name)[windows[0] : windows[-1] + 1]
+        records[name] = _stored(file, series_id, model, name)[windows[0] : windows[-1] + 1]
     return records

@@ -78,8 +78,8 @@ class Parts:
         except zipfile.BadZipFile:  # damaged, so its groups are computed again
             names = []
         for name in names:
-            series, model, group = map(int, name.removesuffix(".npy").split("-"))
-            self.places[series, model, group] = file
+            series_id, model, group = map(int, name.removesuffix(".npy").split("-"))
+            self.places[series_id, model, group] = file
             self.backends.add(file.stem.partition("-on-")[2])
 
     def __contains__(self, key: object) -> bool:

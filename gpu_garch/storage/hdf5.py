@@ -14,7 +14,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
 from gpu_garch.model.limits import check_memory
@@ -50,14 +50,16 @@ class _Forgiving:
 
 
 @contextmanager
-def writing(stream: BinaryIO, kind: str, about: dict[str, Any], samples: Sequence[Sample]) -> Iterator[h5py.File]:
+def writing(
+    stream: BinaryIO, kind: str, about: dict[str, Any], series_list: Sequence[ReturnSeries]
+) -> Iterator[h5py.File]:
     """Users' names go only into JSON, never into the names of groups or datasets."""
     forgiving = _Forgiving(stream)
     try:
         with h5py.File(forgiving, "w") as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind, about=json.dumps(about))
-            for number, sample in enumerate(samples):
-                _write_sample(file.create_group(f"series/{number}"), sample)
+            for number, series in enumerate(series_list):
+                _write_series(file.create_group(f"series/{number}"), series)
             yield file
     finally:
         if forgiving.error:
@@ -123,8 +125,8 @@ def read_about(file: h5py.Group) -> dict[str, Any]:
     return json.loads(file.attrs["about"])
 
 
-def _write_sample(group: h5py.Group, sample: Sample) -> None:
-    index, about = sample.index, {name: getattr(sample, name) for name in SAMPLE_TEXTS}
+def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
+    index, about = series.index, {name: getattr(series, name) for name in SAMPLE_TEXTS}
     dated = isinstance(index, pd.DatetimeIndex)
     zone = index.tz if dated else None
     offset = zone.utcoffset(None) if zone else None
@@ -132,11 +134,11 @@ def _write_sample(group: h5py.Group, sample: Sample) -> None:
     group.attrs["about"] = json.dumps(about | {"index_name": None if index.name is None else str(index.name)})
     group["index"] = index.asi8 if dated else index.to_numpy()
     for name in SAMPLE_ARRAYS:
-        group[name] = getattr(sample, name)
-    if isinstance(sample, Portfolio):
-        group["held"] = sample.held
-        for number, asset in enumerate(sample.assets):
-            _write_sample(group.create_group(f"series/{number}"), asset)
+        group[name] = getattr(series, name)
+    if isinstance(series, Portfolio):
+        group["held"] = series.held
+        for number, asset in enumerate(series.assets):
+            _write_series(group.create_group(f"series/{number}"), asset)
 
 
 def _zone_name(zone: Any) -> str:
@@ -149,11 +151,11 @@ def _zone_name(zone: Any) -> str:
         return "UTC"
 
 
-def read_samples(file: h5py.Group) -> list[Sample]:
-    return [_read_sample(file[f"series/{number}"]) for number in range(len(file["series"]))]
+def read_series_list(file: h5py.Group) -> list[ReturnSeries]:
+    return [_read_series(file[f"series/{number}"]) for number in range(len(file["series"]))]
 
 
-def _read_sample(group: h5py.Group) -> Sample:
+def _read_series(group: h5py.Group) -> ReturnSeries:
     about, values = read_about(group), read_array(group["index"])
     index = pd.Index(values.astype("datetime64[us]") if about["dated"] else values, name=about["index_name"])
     if (zone := about["time_zone"]) is not None:
@@ -166,8 +168,8 @@ def _read_sample(group: h5py.Group) -> Sample:
     }
     fields |= {name: read_array(group[name]) for name in SAMPLE_ARRAYS}
     if "held" in group:
-        return Portfolio(index=index, assets=read_samples(group), held=read_array(group["held"]), **fields)
-    return Sample(index=index, **fields)
+        return Portfolio(index=index, assets=read_series_list(group), held=read_array(group["held"]), **fields)
+    return ReturnSeries(index=index, **fields)
 
 
 def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:

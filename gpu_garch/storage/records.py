@@ -54,8 +54,8 @@ class UnsavedRun:
         for block in blocks:
             self.blocks[block[:2]].append(block)
 
-    def _field(self, series: int, model: int, name: str) -> np.ndarray:
-        return np.concatenate([records[name] for *_, records in self.blocks[series, model]])
+    def _field(self, series_id: int, model: int, name: str) -> np.ndarray:
+        return np.concatenate([records[name] for *_, records in self.blocks[series_id, model]])
 
     def fields(self) -> AbstractContextManager[Fields]:
         return nullcontext(self._field)

@@ -4,40 +4,46 @@ import json
 from dataclasses import asdict, replace
 from typing import Any
 
-from garch_kernels.model.spec import Structure
-from gpu_garch.data.series import Sample
-from gpu_garch.forecasting.settings import Settings
+from garch_kernels.model.spec import ModelSpec
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.inference.samplers.base import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions, Prior
+from gpu_garch.model.priors import Prior, PriorSpec
+
+SAVED_NAMES = {"prior_spec": "assumptions"}
+"""Fields whose name in a saved file differs from their name in the code."""
 
 
 def as_json(record: Any) -> Any:
-    return json.loads(json.dumps(asdict(record)))
+    """A dataclass as plain JSON values, under the names that saved files use."""
+    return {SAVED_NAMES.get(name, name): value for name, value in json.loads(json.dumps(asdict(record))).items()}
 
 
 def sampling_from(saved: dict[str, Any]) -> Sampling:
     return replace(Sampling(**saved), published=PublishedRule(**saved["published"]))
 
 
-def assumptions_from(saved: dict[str, Any]) -> Assumptions:
+def prior_spec_from(saved: dict[str, Any]) -> PriorSpec:
     priors = {
         name: Prior(text, tuple(row), low, high, tuple(quartiles))
         for name, (text, row, low, high, quartiles) in saved["priors"].items()
     }
-    return replace(Assumptions(**saved), priors=priors)
+    return replace(PriorSpec(**saved), priors=priors)
 
 
-def settings_from(saved: dict[str, Any]) -> Settings:
-    sampling, assumptions = sampling_from(saved["sampling"]), assumptions_from(saved["assumptions"])
+def settings_from(saved: dict[str, Any]) -> BacktestSettings:
+    saved = dict(saved)
+    sampling, prior_spec = sampling_from(saved["sampling"]), prior_spec_from(saved.pop("assumptions"))
     auto = Auto(**saved["auto"]) if saved.get("auto") else None
     levels = tuple(saved["levels"])
-    return replace(Settings(**saved), levels=levels, sampling=sampling, assumptions=assumptions, auto=auto)
+    saved |= {"levels": levels, "sampling": sampling, "prior_spec": prior_spec, "auto": auto}
+    return BacktestSettings(**saved)
 
 
-def structure_from(name: str, sample: Sample) -> Structure:
-    return sample.sized(parse(name))
+def spec_from(name: str, series: ReturnSeries) -> ModelSpec:
+    return series.sized(parse(name))
 
 
 def differences(old: Any, new: Any, name: str = "") -> list[str]:

@@ -12,7 +12,7 @@ from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
 from gpu_garch.validation.nulls import right_pits, share_as_extreme
 from gpu_garch.validation.record import Breaches, Design, Record
-from gpu_garch.validation.verdict import UNTESTED, judge
+from gpu_garch.validation.verdict import UNTESTED, verdict_of
 
 LONGEST_SIMULATED = 20_000
 """Days. Beyond this, simulation is slow, and χ² is accurate unless periods overlap."""
@@ -124,7 +124,7 @@ def run_tests(record: Record) -> dict[str, Any]:
 
     obstacles = _obstacles(record)
     null = _null(record.design) if len(known) <= LONGEST_SIMULATED or record.horizon > 1 else None
-    result |= judge(record) | basel.zones(record) | _chi_squared_tests(record, set(TESTS) - obstacles.keys(), null)
+    result |= verdict_of(record) | basel.zones(record) | _chi_squared_tests(record, set(TESTS) - obstacles.keys(), null)
     result |= {} if "acerbi_szekely" in obstacles else _acerbi_szekely(record, null)
     if record.horizon > 1:  # χ² assumes independent days, so simulated p-values take its place
         result |= {"kupiec_p": result["kupiec_p_exact"]} | {f"{test}_p": result[f"{test}_p_mc"] for test in TESTS[1:]}

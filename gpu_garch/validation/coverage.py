@@ -1,6 +1,6 @@
 """Statistics that test a series of VaR breaches.
 
-Each takes hits[sample, day] and known[day], which is False on a day with no forecast. The samples are the real
+Each takes hits[run, day] and known[day], which is False on a day with no forecast. The samples are the real
 series or simulated ones, so a statistic and its Monte Carlo null come from the same code. Where periods overlap,
 `lag` is their length: the nearest breach that was known when a forecast was made.
 """
@@ -47,11 +47,11 @@ def duration(hits: np.ndarray) -> np.ndarray:
 
     The waits before the first breach and after the last are censored. It is NaN with fewer than two breaches.
     """
-    samples, days = hits.shape
-    sample, day = np.nonzero(hits)
+    runs, days = hits.shape
+    run, day = np.nonzero(hits)
     counts = hits.sum(axis=1)
-    ends = np.full((samples, counts.max() + 1), days)
-    ends[sample, np.arange(len(day)) - np.repeat(np.cumsum(counts) - counts, counts)] = day + 1
+    ends = np.full((runs, counts.max() + 1), days)
+    ends[run, np.arange(len(day)) - np.repeat(np.cumsum(counts) - counts, counts)] = day + 1
     waits, place = np.diff(ends, prepend=0), np.arange(ends.shape[1])
     waits[:, 0] *= ~hits[:, 0]
     logs, complete = np.log(np.maximum(waits, 1)), np.maximum(counts - 1, 1)
@@ -65,9 +65,9 @@ def duration(hits: np.ndarray) -> np.ndarray:
         return complete * np.log(shape / total) + (shape - 1) * complete_logs, slope
 
     # Equal waits have no finite best shape, so the search stops at 10.
-    low, high = np.full(samples, 0.01), np.full(samples, 10.0)
+    low, high = np.full(runs, 0.01), np.full(runs, 10.0)
     for _ in range(24):
         middle = np.sqrt(low * high)
         rising = profile(middle)[1] > 0
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
-    return np.where(counts > 1, np.maximum(2 * (profile(high)[0] - profile(np.ones(samples))[0]), 0), np.nan)
+    return np.where(counts > 1, np.maximum(2 * (profile(high)[0] - profile(np.ones(runs))[0]), 0), np.nan)

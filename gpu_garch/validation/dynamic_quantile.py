@@ -21,10 +21,10 @@ class DynamicQuantile:
         span = design.horizon + LAGS
         self.days = np.flatnonzero(np.convolve(known, np.ones(span, int))[: len(known)] == span)
         ends = np.r_[0, breaches.total().cumsum()]
-        self.hits = sparse.csr_array((np.ones(len(breaches.day)), breaches.day, ends), (breaches.samples, len(known)))
+        self.hits = sparse.csr_array((np.ones(len(breaches.day)), breaches.day, ends), (breaches.runs, len(known)))
 
         # The columns are a constant, the lagged hits, and the day's own.
-        constant, moments = self._products(np.ones(len(self.days))), np.empty((breaches.samples, LAGS + 2, LAGS + 2))
+        constant, moments = self._products(np.ones(len(self.days))), np.empty((breaches.runs, LAGS + 2, LAGS + 2))
         moments[:, 0], moments[:, :, 0], moments[:, 1:, 1:] = constant, constant, self._coincidences(breaches)
         values, vectors = np.linalg.eigh(moments[:, :-1, :-1])
         kept = values > NEGLIGIBLE * values[:, -1:]
@@ -32,19 +32,19 @@ class DynamicQuantile:
         self.explained = self._projected(moments[:, :-1, -1] - self.level * constant[:, :-1])
 
     def _coincidences(self, breaches: Breaches) -> np.ndarray:
-        """[sample, lag, lag]: on how many of the tested days both lags were breaches."""
+        """[run, lag, lag]: on how many of the tested days both lags were breaches."""
         days, count = self.hits.shape[1], len(self.lags)
         is_hit, is_tested = np.zeros(self.hits.shape, bool), np.zeros(days + max(self.lags), bool)
-        is_hit[breaches.sample, breaches.day], is_tested[self.days] = True, True
-        found = np.empty((breaches.samples, count, count))
+        is_hit[breaches.run, breaches.day], is_tested[self.days] = True, True
+        found = np.empty((breaches.runs, count, count))
         for row, lag in enumerate(self.lags):
             day = breaches.day + lag
             for column, other in enumerate(self.lags):
-                found[:, row, column] = breaches.total(is_tested[day] & is_hit[breaches.sample, (day - other) % days])
+                found[:, row, column] = breaches.total(is_tested[day] & is_hit[breaches.run, (day - other) % days])
         return found
 
     def _products(self, values: np.ndarray) -> np.ndarray:
-        """[sample, column]: each column's product with a regressor that all samples share."""
+        """[run, column]: each column's product with a regressor that all samples share."""
         shifted = np.zeros((self.hits.shape[1], len(self.lags)))
         for place, lag in enumerate(self.lags):
             shifted[self.days - lag, place] = values

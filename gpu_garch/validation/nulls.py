@@ -18,8 +18,8 @@ Days as heavy as this keep the tests within their size for any lighter ones."""
 REFERENCE_DAYS = 2_000_000
 
 
-def _totals(generator: np.random.Generator, samples: int, days: int, horizon: int) -> np.ndarray:
-    sums = generator.standard_t(TAIL_DEGREES, (samples, days + horizon)).cumsum(axis=1)
+def _totals(generator: np.random.Generator, runs: int, days: int, horizon: int) -> np.ndarray:
+    sums = generator.standard_t(TAIL_DEGREES, (runs, days + horizon)).cumsum(axis=1)
     return sums[:, horizon:] - sums[:, :-horizon]
 
 
@@ -32,11 +32,11 @@ def _distribution(horizon: int) -> tuple[np.ndarray, np.ndarray]:
     return np.r_[-depths, depths[::-1]], np.r_[lower, 1 - lower[::-1]]
 
 
-def right_pits(days: int, horizon: int, samples: int = SIMULATIONS) -> Iterator[np.ndarray]:
-    """[sample, day], a few samples at a time. Each day's period overlaps the next `horizon` − 1."""
+def right_pits(days: int, horizon: int, runs: int = SIMULATIONS) -> Iterator[np.ndarray]:
+    """[run, day], a few samples at a time. Each day's period overlaps the next `horizon` − 1."""
     generator, step = np.random.Generator(np.random.PCG64(days)), max(1, BATCH_DAYS // days)
-    for first in range(0, samples, step):
-        count = min(step, samples - first)
+    for first in range(0, runs, step):
+        count = min(step, runs - first)
         if horizon == 1:
             yield 1 - generator.random((count, days))
         else:
@@ -46,8 +46,8 @@ def right_pits(days: int, horizon: int, samples: int = SIMULATIONS) -> Iterator[
 @lru_cache(maxsize=2)
 def many_right_breaches(design: Design) -> Breaches:
     days = len(design.known)
-    samples = int(np.clip(MANY_DAYS // days, SIMULATIONS, MANY_SIMULATIONS))
-    return Breaches.among(right_pits(days, design.horizon, samples), design)
+    runs = int(np.clip(MANY_DAYS // days, SIMULATIONS, MANY_SIMULATIONS))
+    return Breaches.among(right_pits(days, design.horizon, runs), design)
 
 
 def share_as_extreme(null: np.ndarray, observed: Any) -> Any:

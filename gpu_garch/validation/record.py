@@ -59,22 +59,22 @@ class Record(NamedTuple):
 class Breaches(NamedTuple):
     """Of some samples, in order. The arrays have an entry for each breach."""
 
-    samples: int
-    sample: np.ndarray
+    runs: int
+    run: np.ndarray
     day: np.ndarray
     rarity: np.ndarray
     """The chance of a loss this deep, given a breach. For right forecasts it is uniform."""
 
     @classmethod
     def among(cls, batches: Iterable[np.ndarray], design: Design) -> Self:
-        """From batches of pit[sample, day]."""
-        samples, parts = 0, []
+        """From batches of pit[run, day]."""
+        runs, parts = 0, []
         for pit in batches:
-            sample, day = np.nonzero((pit < design.level) & design.known)
-            parts.append((samples + sample, day, pit[sample, day] / design.level))
-            samples += len(pit)
-        return cls(samples, *map(np.concatenate, zip(*parts)))
+            run, day = np.nonzero((pit < design.level) & design.known)
+            parts.append((runs + run, day, pit[run, day] / design.level))
+            runs += len(pit)
+        return cls(runs, *map(np.concatenate, zip(*parts)))
 
     def total(self, values: np.ndarray | None = None) -> np.ndarray:
-        """[sample]: the sum of a value for each breach, or else their number."""
-        return np.bincount(self.sample, values, self.samples)
+        """[run]: the sum of a value for each breach, or else their number."""
+        return np.bincount(self.run, values, self.runs)

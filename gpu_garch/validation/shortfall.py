@@ -10,7 +10,7 @@ TAIL_SHAPE = 0.15
 def du_escanciano(pit: np.ndarray, level: float, first_lag: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Du and Escanciano's (2017) tests of cumulative violations: of their mean, N(0, 1), and of their memory, χ²(5).
 
-    pit[sample, day] holds only days with a forecast.
+    pit[run, day] holds only days with a forecast.
     """
     days = pit.shape[1]
     centred = np.maximum(level - pit, 0) / level - level / 2
@@ -36,6 +36,6 @@ def tail_returns(rarity: np.ndarray, value_at_risk: np.ndarray, shortfall: np.nd
 
 def tail_rarity(realized: np.ndarray, value_at_risk: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
     """The inverse of `tail_returns`. An ES that is not beyond its VaR allows no breach any depth."""
-    room = np.maximum(value_at_risk - shortfall, 1e-9 * np.abs(shortfall))
-    excess = (value_at_risk - realized) / room
+    scratch = np.maximum(value_at_risk - shortfall, 1e-9 * np.abs(shortfall))
+    excess = (value_at_risk - realized) / scratch
     return (1 + excess * TAIL_SHAPE / (1 - TAIL_SHAPE)) ** (-1 / TAIL_SHAPE)

@@ -29,7 +29,9 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
         contests[series, level].append(model)
     rows = {}
     for (series, level), names in contests.items():
-        models = {name: {part: own[groups[series, name, level]] for part, own in columns.items()} for name in names}
+        models = {
+            name: {part: column[groups[series, name, level]] for part, column in columns.items()} for name in names
+        }
         scores = _scores(models, level, benchmark, horizon)
         for name, own in models.items():
             tests = run_tests(Record(own["realized"], own["VaR"], level, own["ES"], own["pit"], horizon))
@@ -41,7 +43,7 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
 def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, float]]:
     """Mean losses and ranks, on the days when every model that ever has a forecast has one."""
     found = {name: dict.fromkeys(SCORES, np.nan) for name in models}
-    names = [name for name, own in models.items() if np.isfinite(own["VaR"]).any()]
+    names = [name for name, model in models.items() if np.isfinite(model["VaR"]).any()]
     if not names or not (shared := np.isfinite([models[name]["VaR"] for name in names]).all(axis=0)).any():
         return found
     realized, value_at_risk, shortfall, log_score, volatility, proxy = (
@@ -58,7 +60,7 @@ def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: i
     scores["rank"] = 1.0 + (scores["quantile_loss"][:, None] > scores["quantile_loss"]).sum(axis=1)
     scores["mcs_p"] = ranking.confidence_set(losses.T, horizon)
     if benchmark in names:
-        tests = [ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses]
+        tests = [ranking.diebold_mariano(loss - losses[names.index(benchmark)], horizon) for loss in losses]
         scores["dm"], scores["dm_p"] = np.transpose(tests)
     for place, name in enumerate(names):
         found[name] |= {score: float(own[place]) for score, own in scores.items()}

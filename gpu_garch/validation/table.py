@@ -25,7 +25,7 @@ def tested_table(
     known, hits = np.isfinite(value_at_risk), realized[:, None] < value_at_risk.reshape(-1, count)
     daily["status"] = daily["status"].astype(str) if "status" in fields else np.where(known, OK, NO_FORECAST)
     columns = {
-        **{name: own if isinstance(own, str) else own.repeat(count) for name, own in labels.items()},
+        **{name: label if isinstance(label, str) else label.repeat(count) for name, label in labels.items()},
         "level": np.tile(levels, len(realized)),
         "realized": realized.repeat(count),
         "volatility": daily.pop("volatility"),

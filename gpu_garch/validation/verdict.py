@@ -39,7 +39,7 @@ def bursts(breaches: Breaches, design: Design) -> np.ndarray:
     known, distances = design.known, design.horizon + np.arange(BURST_DAYS)
     weights, beyond = np.zeros(distances[-1] + 2), distances[-1] + 1
     weights[distances] = 1 / np.sqrt(1 + np.arange(BURST_DAYS))
-    places, nearness = breaches.sample * (len(known) + beyond) + breaches.day, np.zeros(len(breaches.day))
+    places, nearness = breaches.run * (len(known) + beyond) + breaches.day, np.zeros(len(breaches.day))
     for step in range(1, beyond):
         gaps = np.minimum(places[step:] - places[:-step], beyond)
         if (gaps == beyond).all():
@@ -71,7 +71,7 @@ def _statistics(breaches: Breaches, design: Design) -> list[np.ndarray]:
 
 
 def _p_values(breaches: Breaches, design: Design, statistics: list[np.ndarray], null: list[np.ndarray]) -> np.ndarray:
-    """[part, sample]. The count's is exact where periods do not overlap."""
+    """[part, run]. The count's is exact where periods do not overlap."""
     found = np.array([share_as_extreme(*own) for own in zip(null, statistics)])
     if design.horizon == 1:
         found[0] = coverage.exact_kupiec(int(design.known.sum()), design.level)[breaches.total()]
@@ -107,7 +107,7 @@ def _rarities(record: Record) -> np.ndarray | None:
     return None
 
 
-def judge(record: Record) -> dict[str, Any]:
+def verdict_of(record: Record) -> dict[str, Any]:
     """`verdict`, `verdict_p` and the p-values of `PARTS`, for a record that has a forecast."""
     design, days, rarities = record.design, np.flatnonzero(record.hits), _rarities(record)
     breaches = Breaches(1, np.zeros_like(days), days, np.ones(len(days)) if rarities is None else rarities)

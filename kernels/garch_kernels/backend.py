@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.day_loop import STAGE_WORDS
 from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 
@@ -40,13 +40,13 @@ class Launch(NamedTuple):
     arguments: tuple[Any, ...]
     cost: float
     """A rough time for one item, in CPU nanoseconds."""
-    room: tuple[int, int] | int | None = None
+    scratch: tuple[int, int] | int | None = None
     """With this, a team takes each item, and `kernel(item, room, *arguments)` gets scratch memory of this shape.
 
     On the GPU a matrix is in global memory, for a team of any size. A vector is in shared memory, for a team that is
     one warp.
     """
-    plain_likelihood: Structure | None = None
+    plain_likelihood: ModelSpec | None = None
     """The model, where the kernel is its likelihood with one report a job. A backend may have another way to that."""
 
 
@@ -85,12 +85,12 @@ class Backend(ABC):
         self.budget //= 2
         return self.budget >= 1 << 20
 
-    def refusal(self, structure: Structure) -> str:
+    def refusal(self, spec: ModelSpec) -> str:
         """Why this backend cannot run a model's likelihood, if it cannot, and what to do."""
         return ""
 
-    def likelihood_recipes(self, structure: Structure) -> list[Recipe]:
-        return [Recipe(likelihood_kernel, (structure, self.width, self.vector))]
+    def likelihood_recipes(self, spec: ModelSpec) -> list[Recipe]:
+        return [Recipe(likelihood_kernel, (spec, self.width, self.vector))]
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
         """Those that it would gain from compiling ahead of their first launch."""
@@ -121,16 +121,16 @@ class Backend(ABC):
         """A function that makes these launches in turn, as many times over as it is told."""
 
     def launch(
-        self, kernel: Kernel, items: int, *arguments: Any, cost: float, room: tuple[int, int] | None = None
+        self, kernel: Kernel, items: int, *arguments: Any, cost: float, scratch: tuple[int, int] | None = None
     ) -> None:
-        self.run(Launch(kernel, items, arguments, cost, room))
+        self.run(Launch(kernel, items, arguments, cost, scratch))
 
     def tiles(self, lanes: int) -> int:
         return -(-lanes // self.width)
 
-    def likelihood(self, structure: Structure, days: int, plain: bool, *arguments: Array) -> Launch:
+    def likelihood(self, spec: ModelSpec, days: int, plain: bool, *arguments: Array) -> Launch:
         """The likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
-        kernel = likelihood_kernel(structure, self.width, self.vector)
+        kernel = likelihood_kernel(spec, self.width, self.vector)
         items, cost = jobs * -(-self.tiles(lanes) // self.warp), days * min(self.width * self.warp, lanes)
-        return Launch(kernel, items, arguments, cost * structure.day_cost, STAGE_WORDS, structure if plain else None)
+        return Launch(kernel, items, arguments, cost * spec.day_cost, STAGE_WORDS, spec if plain else None)

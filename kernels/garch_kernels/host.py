@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.distributions.distribution import LAW_FIELDS, Family, Law, signed
+from garch_kernels.distributions.distribution import LAW_FIELDS, Distribution, Family, signed
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.distributions.moments import upper_moment
 from garch_kernels.jit.cpu_compiler import for_each
@@ -32,10 +32,12 @@ def _pair_kernel(function: Callable[[float, float], float]) -> Callable[..., Non
 
 
 @cache
-def _law_kernel(law: Callable[[float, float], Law]) -> Callable[..., None]:
-    @formula_for(law.__name__)
+def _distribution_kernel(distribution: Callable[[float, float], Distribution]) -> Callable[..., None]:
+    @formula_for(distribution.__name__)
     def laws(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        out[0, item], out[1, item], out[2, item], out[3, item], out[4, item] = law(inputs[0, item], inputs[1, item])
+        out[0, item], out[1, item], out[2, item], out[3, item], out[4, item] = distribution(
+            inputs[0, item], inputs[1, item]
+        )
 
     return laws
 
@@ -46,7 +48,7 @@ def _downside_kernel(family: Family) -> Callable[..., None]:
 
     @formula_for(family.name)
     def downside_squares(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        out[0, item] = downside_square(Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS)))
+        out[0, item] = downside_square(Distribution(*take(inputs, item, inputs.shape[1], LAW_FIELDS)))
 
     return downside_squares
 
@@ -57,8 +59,8 @@ def _moment_kernel(family: Family) -> Callable[..., None]:
 
     @formula_for(family.terms.__name__)
     def partial_moments(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        law, power = Law(*take(inputs, item, inputs.shape[1], LAW_FIELDS)), inputs[LAW_FIELDS, item]
-        out[0, item], out[1, item] = moment(signed(law, -1.0), power), moment(law, power)
+        distribution, power = Distribution(*take(inputs, item, inputs.shape[1], LAW_FIELDS)), inputs[LAW_FIELDS, item]
+        out[0, item], out[1, item] = moment(signed(distribution, -1.0), power), moment(distribution, power)
 
     return partial_moments
 
@@ -74,17 +76,17 @@ def elementwise(function: Callable[[float, float], float], value: Any, power: An
 
 
 def laws(errors: str, tail: Any, skew: Any) -> np.ndarray:
-    """The fields of `Law`, along a new first axis."""
-    return _apply(_law_kernel(ERRORS[errors].law), LAW_FIELDS, tail, skew)
+    """The fields of `Distribution`, along a new first axis."""
+    return _apply(_distribution_kernel(ERRORS[errors].distribution), LAW_FIELDS, tail, skew)
 
 
-def downside_squares(errors: str, law: np.ndarray) -> np.ndarray:
-    return _apply(_downside_kernel(ERRORS[errors].family), 1, *law)[0]
+def downside_squares(errors: str, distribution: np.ndarray) -> np.ndarray:
+    return _apply(_downside_kernel(ERRORS[errors].family), 1, *distribution)[0]
 
 
-def partial_moments(errors: str, law: np.ndarray, power: Any) -> np.ndarray:
+def partial_moments(errors: str, distribution: np.ndarray, power: Any) -> np.ndarray:
     """E|z|^power below 0 and above it, along a new first axis."""
-    return _apply(_moment_kernel(ERRORS[errors].family), 2, *law, power)
+    return _apply(_moment_kernel(ERRORS[errors].family), 2, *distribution, power)
 
 
 def curves(form: np.ndarray, theta: np.ndarray) -> np.ndarray:

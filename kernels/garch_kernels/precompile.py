@@ -71,7 +71,9 @@ def compile_all(
         with suppress(OSError):
             for _ in range(min(cores - 1, len(recipes) - 1, MOST_HELPERS)):
                 helpers.append(_start_helper())
-    feeders = [threading.Thread(target=_feed, args=(own, elsewhere, waiting, tick), daemon=True) for own in helpers]
+    feeders = [
+        threading.Thread(target=_feed, args=(helper, elsewhere, waiting, tick), daemon=True) for helper in helpers
+    ]
     try:
         for feeder in feeders:
             feeder.start()

@@ -30,7 +30,7 @@ def test_each_function_explains_its_arguments_and_its_example_runs(name, tmp_pat
 def test_a_commands_help_begins_with_examples_and_a_few_flags(command):
     text = CliRunner().invoke(app, [command, "--help"]).output
     sections = dict(zip(*[iter(re.split(r"(?m)^([A-Z][\w ]+):\n", text)[1:])] * 2))
-    flags = {title: re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", own) for title, own in sections.items()}
+    flags = {title: re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", section) for title, section in sections.items()}
     assert len(flags["Most used"]) == len(help.MOST_USED[command].split()) and max(map(len, flags.values())) <= 12
     assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for own in flags.values() for flag in own}
 

@@ -46,10 +46,10 @@ def test_braces_expand_as_in_a_shell():
 )
 def test_any_name_gives_a_model_or_an_input_error(text):
     try:
-        structures = [parse(name) for name in expand(text)]
+        specs = [parse(name) for name in expand(text)]
     except gg.InputError:
         return
-    assert [parse(canonical(structure)) for structure in structures] == structures
+    assert [parse(canonical(spec)) for spec in specs] == specs
 
 
 REFUSED = {
@@ -144,7 +144,11 @@ def test_options_are_keyword_only():
     data = {"expected_shortfall", "pit", "open", "close", "adjusted_close", "model", "models"}
     for name in gg.__all__:
         if inspect.isfunction(function := getattr(gg, name)):
-            optional = [own for own in inspect.signature(function).parameters.values() if own.default is not own.empty]
+            optional = [
+                parameter
+                for parameter in inspect.signature(function).parameters.values()
+                if parameter.default is not parameter.empty
+            ]
             assert all(own.kind is own.KEYWORD_ONLY or own.name in data for own in optional), name
 
 

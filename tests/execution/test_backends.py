@@ -17,7 +17,7 @@ from gpu_garch.inference.cost import Work
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 RETURNS = garch_returns(120)
 LARGE = Work(seconds=1e6, lanes=10**6)
@@ -170,7 +170,7 @@ def test_a_device_that_gives_wrong_numbers_is_not_used(fake, monkeypatch, caplog
     monkeypatch.setattr(backend.CudaBackend, "download", lambda *arguments: download(*arguments) * (1 + 1e-7))
     assert backends.select_backend("auto", LARGE).name == "cpu" and "failed a check" in caplog.text
     with pytest.raises(gg.InputError, match=r"cannot run garch\+t: it gave .* where the CPU gives"):
-        Engine(chosen, Windows.whole(parse("garch+t"), RETURNS[:, None], 100), Assumptions()).reports(
+        Engine(chosen, Windows.whole(parse("garch+t"), RETURNS[:, None], 100), PriorSpec()).reports(
             np.array([0]), np.full((1, 4, 1), 0.3)
         )
 

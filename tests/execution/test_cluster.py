@@ -151,7 +151,7 @@ def openings(fake, monkeypatch):
 def test_one_worker_opens_each_gpu_and_not_on_its_event_loop(openings, threaded, sp500, backend, name):
     run = gg.backtest(sp500, "historical", windows=64, window_size=100, client=threaded, backend=backend)
     addresses, threads = map(set, zip(*openings))
-    assert run.backend == name and len(addresses) == 1 and all("Dask-Default" in own for own in threads)
+    assert run.backend == name and len(addresses) == 1 and all("Dask-Default" in thread for thread in threads)
 
 
 def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, monkeypatch, tmp_path):

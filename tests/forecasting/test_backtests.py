@@ -67,11 +67,11 @@ def test_each_forecast_comes_from_its_own_window(expanding, side):
     for k, row in run.forecasts.iterrows():
         days, values = slice(245 + k * (not expanding), 695 + k), estimates.iloc[k].to_dict()
         sigma = np.sqrt(reference.run(RETURNS[days], model, values, X[days])[1][-1])
-        law, outcome = (
+        distribution, outcome = (
             stats.t(values["nu"], scale=sigma * np.sqrt(1 - 2 / values["nu"])),
             RETURNS.iloc[695 + k] * (1 if side == "long" else -1),
         )
-        expected = (sigma, law.ppf(0.05), outcome, law.cdf(outcome), law.logpdf(outcome))
+        expected = (sigma, distribution.ppf(0.05), outcome, distribution.cdf(outcome), distribution.logpdf(outcome))
         assert tuple(row[["volatility", "VaR", "realized", "pit", "log_score"]]) == pytest.approx(expected, rel=1e-6)
 
 
@@ -111,9 +111,9 @@ def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monke
     returns, settle, seen = sp500[2000:2680], sampler.settle, {}
 
     def forced(sampling, attempt):
-        seen.setdefault(stages.STAGES.index(attempt.stage), (list(np.unique(attempt.owner)), list(attempt.who)))
-        failing = (attempt.who >= 11) & (attempt.stage is stages.STAGES[0])
-        return [*(yield from settle(sampling, attempt.select(np.flatnonzero(~failing)))), *attempt.who[failing]]
+        seen.setdefault(stages.STAGES.index(attempt.stage), (list(np.unique(attempt.owner)), list(attempt.window_ids)))
+        failing = (attempt.window_ids >= 11) & (attempt.stage is stages.STAGES[0])
+        return [*(yield from settle(sampling, attempt.select(np.flatnonzero(~failing)))), *attempt.window_ids[failing]]
 
     monkeypatch.setattr(sampler, "settle", forced)
     options = {"window_size": 640, "levels": 0.05, "sampler": sampler.__name__.rpartition(".")[2]}

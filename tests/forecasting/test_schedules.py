@@ -22,7 +22,7 @@ def test_draws_are_carried_through_the_days_between_fits():
     assert list(table["fitted"]) == list(DAYS[687 + np.arange(12) // 5 * 5])
     assert (draws["beta"][5:10] == draws["beta"][5]).all() and (draws["beta"][5] != draws["beta"][4]).any()
     for window in (5, 9, 11):
-        first, (omega, alpha, beta, nu) = 628 + window // 5 * 5, (own[window] for own in draws.values())
+        first, (omega, alpha, beta, nu) = 628 + window // 5 * 5, (draw[window] for draw in draws.values())
         variance = omega + (alpha + beta) * np.mean(RETURNS[first : first + 60] ** 2)
         for value in RETURNS[first : 688 + window]:
             variance = omega + alpha * value**2 + beta * variance

@@ -14,7 +14,7 @@ from garch_kernels.steps.sampling.draws import Draws
 from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
 from gpu_garch.inference.diagnostics import convergence
 from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.samplers.base import joined, portions, thinned
+from gpu_garch.inference.samplers.base import joined, split_to_fit, thinned
 from gpu_garch.inference.windows import Windows, survey
 from gpu_garch.model.names import parse
 
@@ -72,7 +72,7 @@ def pooled(seed, rows, steps):
 def written_out(draws):
     """[row, field, chain, draw]"""
     fields = np.concatenate([draws.theta[draws.source], draws.reports], axis=1)
-    return np.array([own[:, picks] for own, picks in zip(fields, draws.picks)])
+    return np.array([field[:, picks] for field, picks in zip(fields, draws.picks)])
 
 
 def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
@@ -91,13 +91,13 @@ def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
 
 @pytest.mark.parametrize(("kept", "mixed"), [(0, 1), (100, 1024), (1000, 77)])
 def test_summaries_match_numpy(backend, kept, mixed):
-    draws, rows, who = pooled(0, 5, 150), np.array([1, 4]), np.array([1, 0])
+    draws, rows, window_ids = pooled(0, 5, 150), np.array([1, 4]), np.array([1, 0])
     shapes = ((3, 1), (3, len(BAND)), (), (6, kept), (6, mixed))
     out = Summaries(*(backend.empty(2, *shape) for shape in shapes))
-    arguments = (Draws(*map(backend.upload, draws)), backend.upload(rows), backend.upload(who), 1, out)
-    backend.launch(summarise, 2, *arguments, cost=1.0, room=(1, max(kept, mixed)))
+    arguments = (Draws(*map(backend.upload, draws)), backend.upload(rows), backend.upload(window_ids), 1, out)
+    backend.launch(summarise, 2, *arguments, cost=1.0, scratch=(1, max(kept, mixed)))
     found = Summaries(*map(backend.download, out))
-    for window, own in zip(who, written_out(draws)[rows]):
+    for window, own in zip(window_ids, written_out(draws)[rows]):
         np.testing.assert_allclose(found.mean[window, :, 0], own[:3].mean(axis=(1, 2)), rtol=1e-13)
         assert (found.kept[window] == thinned(own, kept)).all() and (found.mixed[window] == thinned(own, mixed)).all()
         assert (found.band[window] == np.sort(thinned(own[:3], mixed))[:, (np.array(BAND) * mixed).astype(int)]).all()
@@ -122,18 +122,25 @@ def test_a_long_iact_matches_its_definition(backend):
 def test_pareto_k_matches_arviz(backend, shape, pieces):
     logs = np.log(stats.genpareto(shape).rvs(4096, random_state=0))
     logs[::50] = -np.inf
-    who, largest, out = backend.upload(np.array([1, 0])), backend.upload(np.full((2, 193), -np.inf)), backend.empty(2)
+    window_ids, largest, out = (
+        backend.upload(np.array([1, 0])),
+        backend.upload(np.full((2, 193), -np.inf)),
+        backend.empty(2),
+    )
     for own in np.split(logs, pieces):
-        weights, room = backend.upload(np.array([own, np.full(len(own), -np.inf)])), psis.pareto_room(len(own), 193)
-        backend.launch(psis.pareto_k, 2, who, weights, largest, out, cost=1.0, room=room)
+        weights, scratch = (
+            backend.upload(np.array([own, np.full(len(own), -np.inf)])),
+            psis.pareto_scratch(len(own), 193),
+        )
+        backend.launch(psis.pareto_k, 2, window_ids, weights, largest, out, cost=1.0, scratch=scratch)
     assert list(backend.download(out)) == pytest.approx([arviz.psislw(logs)[1].item(), np.inf], abs=1e-6)
 
 
 def test_nested_rhat_matches_its_definition(backend):
     draws = autoregression(0.5, (14, 20)) + np.arange(14)[:, None] % 3
     groups = [draws[group::3] for group in range(3)]
-    within = np.mean([own.mean(axis=1).var(ddof=1) + own.var(axis=1, ddof=1).mean() for own in groups])
-    between = np.var([own.mean() for own in groups], ddof=1)
+    within = np.mean([group.mean(axis=1).var(ddof=1) + group.var(axis=1, ddof=1).mean() for group in groups])
+    between = np.var([group.mean() for group in groups], ddof=1)
     assert diagnose(backend, draws, 3)["nested_rhat"] == pytest.approx(np.sqrt(1 + between / within))
 
 
@@ -145,7 +152,7 @@ def test_chains_in_two_modes_are_not_converged(backend, chains, rhat):
 
 
 @formula
-def every_order_statistic(rank, room, values, out):
+def every_order_statistic(rank, scratch, values, out):
     value = order_statistic(at(values, 0), values.shape[0], rank)
     if leads():
         out[rank] = value
@@ -155,26 +162,28 @@ def test_order_statistics_of_ties_zeros_and_extremes_match_a_sort(backend):
     ordinary, wild = np.random.default_rng(0).normal(size=60).round(1), np.geomspace(1e-300, 1e300, 20)
     values = np.r_[ordinary, wild, -wild, -np.inf, -np.inf, np.inf, np.inf, 0.0, -0.0, 1 + 2e-16 * np.arange(5)]
     out = backend.empty(len(values))
-    backend.launch(every_order_statistic, len(values), backend.upload(values), out, cost=1.0, room=(1, 1))
+    backend.launch(every_order_statistic, len(values), backend.upload(values), out, cost=1.0, scratch=(1, 1))
     assert (backend.download(out) == np.sort(values)).all()
 
 
 def test_the_survey_matches_numpy(backend):
-    tape = np.random.default_rng(0).normal(size=(1000, 3))
-    tape[100:105, 0] = tape[300:304, 0] = tape[500:600:5, 0] = tape[800:900, 0] = 0
+    data = np.random.default_rng(0).normal(size=(1000, 3))
+    data[100:105, 0] = data[300:304, 0] = data[500:600:5, 0] = data[800:900, 0] = 0
     start, stop = np.array([(0, 200), (0, 300), (101, 200), (250, 400), (500, 600), (810, 880), (0, 790)]).T
-    windows = Windows(parse("garch+x+reg+returns:tukey"), tape, start, stop, np.arange(7))
-    found = survey(backend, windows, backend.upload(tape))
+    windows = Windows(parse("garch+x+reg+returns:tukey"), data, start, stop, np.arange(7))
+    found = survey(backend, windows, backend.upload(data))
     assert list(np.flatnonzero(found.stale)) == [0, 4, 5] and list(np.flatnonzero(found.constant)) == [5]
     for window in np.flatnonzero(~found.constant):
-        days = tape[start[window] : stop[window]]
+        days = data[start[window] : stop[window]]
         roots, moves = np.sqrt((days**2).mean(axis=0)), np.sort(np.abs(days[days[:, 0] != 0, 0]))
         tick = moves[int(np.ceil(len(moves) / 100)) - 1] / 2
         expected = [roots[0] ** 2, days[:, 0].mean(), 1e-6 * roots[0], tick, days[:, 1].mean()]
-        np.testing.assert_allclose(found.facts[window], expected, rtol=1e-12)
-        np.testing.assert_allclose(np.hstack([own[window] for own in found.scales]), [*roots, expected[-1]], rtol=1e-12)
+        np.testing.assert_allclose(found.window_stats[window], expected, rtol=1e-12)
+        np.testing.assert_allclose(
+            np.hstack([scale[window] for scale in found.scales]), [*roots, expected[-1]], rtol=1e-12
+        )
 
 
 def test_portions_fit_their_budget():
-    pieces = portions(np.arange(6), 10, np.array([4, 6, 1, 30, 5, 5]))
-    assert [list(own) for own in pieces] == [[0, 1], [2], [3], [4, 5]] and portions(np.arange(0), 10, 3) == []
+    pieces = split_to_fit(np.arange(6), 10, np.array([4, 6, 1, 30, 5, 5]))
+    assert [list(piece) for piece in pieces] == [[0, 1], [2], [3], [4, 5]] and split_to_fit(np.arange(0), 10, 3) == []

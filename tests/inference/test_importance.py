@@ -15,7 +15,7 @@ from gpu_garch.inference.samplers import independence as mixture
 from gpu_garch.inference.samplers.importance import WeightedPool
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 RETURNS = garch_returns(400)
 
@@ -27,7 +27,7 @@ def made_up(backend, log_weights):
     theta[0, 0, np.isinf(log_weights).all(axis=0)] = np.nan
     windows = Windows(parse("garch+t"), RETURNS[:, None], np.zeros(rows, int), np.full(rows, 99), np.arange(rows))
     pool = WeightedPool(theta, np.zeros(rows, int), reports, log_weights[:, None])
-    return Engine(backend, windows, Assumptions()), WeightedPool(*map(backend.upload, pool))
+    return Engine(backend, windows, PriorSpec()), WeightedPool(*map(backend.upload, pool))
 
 
 def heavy_tails(lanes):
@@ -114,7 +114,7 @@ def by_chains(monkeypatch):
 
     def watched(sampling, attempt):
         left = yield from settle(sampling, attempt)
-        numbers.update(attempt.engine.windows.number[np.setdiff1d(attempt.who, left)])
+        numbers.update(attempt.engine.windows.number[np.setdiff1d(attempt.window_ids, left)])
         return left
 
     monkeypatch.setattr(mixture, "settle", watched)

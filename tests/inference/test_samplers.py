@@ -101,9 +101,9 @@ def test_a_long_ridge_is_sampled_to_its_end_without_sticking(sp500, stationary):
 def test_a_chain_with_no_warm_up_skips_invalid_first_proposals(monkeypatch):
     weigh = proposal.weigh
 
-    def spoiled(engine, who, source, pool, reports):
+    def spoiled(engine, window_ids, source, pool, reports):
         reports[:, LOGLIK, ::3] = -np.inf
-        return weigh(engine, who, source, pool, reports)
+        return weigh(engine, window_ids, source, pool, reports)
 
     monkeypatch.setattr(proposal, "weigh", spoiled)
     fit = gg.fit(RETURNS, "garch+t", warmup=0, chains=32)
@@ -131,7 +131,7 @@ PRIORS = [
 
 @pytest.mark.parametrize("prior", PRIORS, ids=lambda prior: prior.dist.name)
 def test_users_priors_match_quadrature(prior):
-    assert {own.dist.name for own in PRIORS} == set(FAMILIES)
+    assert {prior.dist.name for prior in PRIORS} == set(FAMILIES)
     fixed = {"omega": 0.1, "beta": 0.8, "nu": 7}
     fit = gg.fit(RETURNS, "garch+t", fixed=fixed, priors={"alpha": prior}, ess=5000)
     assert_posterior(fit, *quadrature({"alpha": np.linspace(0, 0.2, 4001)}, fixed, lambda alpha: prior.logpdf(alpha)))

@@ -22,12 +22,12 @@ from garch_kernels.backend import Recipe
 from garch_kernels.cuda import checks, scan
 from garch_kernels.steps.sampling import diagnostics, draws
 from gpu_garch.execution import backends
-from gpu_garch.inference.dcc import Dependence, JointEngine
+from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.shared_pass import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 RETURNS, LONG = garch_returns(700), garch_returns(5400)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))] + ["tarch+t+x"]
@@ -37,9 +37,9 @@ test_diagnostics.py holds each backend's R-hat to ArviZ's on the same bits."""
 
 
 def engine(model, backend, start, stop):
-    tape = np.c_[LONG, *inputs(model, len(LONG)).values()]
-    windows = Windows(parse(model), tape, np.array(start), np.array(stop), np.arange(len(start)))
-    return Engine(backends.select_backend(backend), windows, Assumptions())
+    data = np.c_[LONG, *inputs(model, len(LONG)).values()]
+    windows = Windows(parse(model), data, np.array(start), np.array(stop), np.arange(len(start)))
+    return Engine(backends.select_backend(backend), windows, PriorSpec())
 
 
 def likelihoods(fake):
@@ -83,9 +83,9 @@ def test_thread_kernel_matches_the_cpu(device, model):
 @pytest.mark.parametrize("model", ["garch+t", "egarch+hst+x+lag:yj", "component+normal"])
 def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     start, stop, theta = np.arange(5) * 9, 600 + np.arange(5) * 9, scattered(model, 1, 37)
-    gpu, who, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)
-    found = gpu.backend.download(group_evaluator(gpu, who, source, who[:1])(gpu.backend.upload(theta)))
-    assert_same_reports(found, engine(model, "cpu", start, stop).reports(who, theta.repeat(5, axis=0)))
+    gpu, window_ids, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)
+    found = gpu.backend.download(group_evaluator(gpu, window_ids, source, window_ids[:1])(gpu.backend.upload(theta)))
+    assert_same_reports(found, engine(model, "cpu", start, stop).reports(window_ids, theta.repeat(5, axis=0)))
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
@@ -271,7 +271,7 @@ def test_a_convergence_study_makes_under_300_launches_and_replays(fake):
 
 def threads_of(fake, *kernels):
     """The fewest in any launch of each."""
-    return [min(own.threads for own in fake.operations if kernel in own.name) for kernel in kernels]
+    return [min(operation.threads for operation in fake.operations if kernel in operation.name) for kernel in kernels]
 
 
 def test_one_windows_chains_and_their_diagnostics_fill_a_large_device(fake):
@@ -281,7 +281,7 @@ def test_one_windows_chains_and_their_diagnostics_fill_a_large_device(fake):
     fake.reset_counts()
     gg.converge(RETURNS[:30], "garch+t", chains=512, sweeps=16, backend="cuda")
     assert min(threads_of(fake, "gather", "normal_scores", "fold", "power_spectra")) >= 4096
-    assert max(own.threads for own in fake.operations if own.name == scan.ENTRY) == 8 * 512
+    assert max(operation.threads for operation in fake.operations if operation.name == scan.ENTRY) == 8 * 512
 
 
 @pytest.mark.parametrize("series", [3, 17, 34])
@@ -289,7 +289,7 @@ def test_the_joint_likelihood_matches_the_cpu_and_is_spread_over_pairs_and_rows(
     z = np.random.default_rng(0).normal(size=(series + 1, 90))
     theta = np.linspace([1, 0.01, 0.95, 5], [1, 0.05, 0.8, 20], 19).T[None]
     found, expected = (
-        JointEngine.over(backends.select_backend(name), Dependence("dcc", "t"), z[1:] + z[0], 89, 0, 0).reports(
+        DccEngine.over(backends.select_backend(name), DccSpec("dcc", "t"), z[1:] + z[0], 89, 0, 0).reports(
             np.array([0]), theta
         )
         for name in ("cuda", "cpu")
@@ -342,7 +342,7 @@ def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tm
     assert ticks == [1, 1, 1] and backend.uncompiled(recipes) == []
     monkeypatch.setattr("numba.cuda.dispatcher._Kernel.__init__", None)
     values, out = np.arange(100.0).reshape(2, 50), backend.empty(2, 2)
-    backend.launch(diagnostics.moments, 2, backend.upload(values), out, cost=1.0, room=(1, 1))
+    backend.launch(diagnostics.moments, 2, backend.upload(values), out, cost=1.0, scratch=(1, 1))
     np.testing.assert_allclose(backend.download(out), [values.mean(axis=1), values.var(axis=1)])
 
 

@@ -13,7 +13,7 @@ import gpu_garch as gg
 import reference
 from cases import EVERY_PART, parameters, simulated
 from garch_kernels import host as arrays
-from garch_kernels.distributions.distribution import Law, signed
+from garch_kernels.distributions.distribution import Distribution, signed
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.transforms import TRANSFORMS
 from gpu_garch.model.distributions import ErrorLaws
@@ -40,21 +40,24 @@ def laws(name, tail, skew):
 @cache
 def compiled_below(family):
     below, drift = family.below, family.drift
-    return njit(error_model="numpy")(lambda z, law: below(z, law, drift(law)))
+    return njit(error_model="numpy")(lambda z, distribution: below(z, distribution, drift(distribution)))
 
 
-def below(law, z, sign=1.0):
+def below(distribution, z, sign=1.0):
     """The probability, density and shortfall at z, of sign times the error."""
-    return compiled_below(ERRORS[law.errors].family)(float(z), compiled_signed(Law(*law.law[:, 0]), sign))
+    return compiled_below(ERRORS[distribution.errors].family)(
+        float(z), compiled_signed(Distribution(*distribution.distribution[:, 0]), sign)
+    )
 
 
-compiled_signed = njit(lambda law, sign: signed(law, sign))
+compiled_signed = njit(lambda distribution, sign: signed(distribution, sign))
 
 
-def integral(law, function, upper=np.inf):
-    ends = [-np.inf, *([law.law[0, 0]] if law.law[0, 0] < upper else []), upper]
+def integral(distribution, function, upper=np.inf):
+    ends = [-np.inf, *([distribution.distribution[0, 0]] if distribution.distribution[0, 0] < upper else []), upper]
     return sum(
-        integrate.quad(lambda z: function(z) * below(law, z).density, *own)[0] for own in itertools.pairwise(ends)
+        integrate.quad(lambda z: function(z) * below(distribution, z).density, *own)[0]
+        for own in itertools.pairwise(ends)
     )
 
 
@@ -64,22 +67,24 @@ def test_every_distribution_is_listed_here():
 
 @pytest.mark.parametrize(("name", "tail", "skew"), SHAPES)
 def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
-    law = laws(name, tail, skew)
-    moments = [integral(law, lambda z, k=k: z**k) for k in range(3)]
+    distribution = laws(name, tail, skew)
+    moments = [integral(distribution, lambda z, k=k: z**k) for k in range(3)]
     assert moments[: 1 if name == "fst-raw" else 3] == pytest.approx(
         [1, 0, 1][: 1 if name == "fst-raw" else 3], abs=1e-6
     )
-    assert law.downside_square()[0] == pytest.approx(integral(law, lambda z: z * z, 0), abs=1e-6)
+    assert distribution.downside_square()[0] == pytest.approx(integral(distribution, lambda z: z * z, 0), abs=1e-6)
     for power in (1, 1.4):
-        negative, positive = np.ravel(law.partial(power))
-        assert negative == pytest.approx(integral(law, lambda z, k=power: abs(z) ** k, 0), rel=1e-5)
-        assert negative + positive == pytest.approx(integral(law, lambda z, k=power: abs(z) ** k), rel=1e-5)
+        negative, positive = np.ravel(distribution.partial(power))
+        assert negative == pytest.approx(integral(distribution, lambda z, k=power: abs(z) ** k, 0), rel=1e-5)
+        assert negative + positive == pytest.approx(integral(distribution, lambda z, k=power: abs(z) ** k), rel=1e-5)
     for level in (0.001, 0.05, 0.45, 0.9):
-        (point,) = law.quantile(level)
-        assert integral(law, lambda _: 1, point) == pytest.approx(level, rel=1e-6)
-        assert below(law, point).probability == pytest.approx(level)
-        assert below(law, -point, -1.0).probability == pytest.approx(1 - level)
-        assert below(law, point).shortfall == pytest.approx(integral(law, lambda z, q=point: q - z, point), rel=1e-6)
+        (point,) = distribution.quantile(level)
+        assert integral(distribution, lambda _: 1, point) == pytest.approx(level, rel=1e-6)
+        assert below(distribution, point).probability == pytest.approx(level)
+        assert below(distribution, -point, -1.0).probability == pytest.approx(1 - level)
+        assert below(distribution, point).shortfall == pytest.approx(
+            integral(distribution, lambda z, q=point: q - z, point), rel=1e-6
+        )
 
 
 @pytest.mark.parametrize(
@@ -87,16 +92,16 @@ def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
     [("t", StudentsT, [5.0]), ("hst", SkewStudent, [6.0, -0.3]), ("ged", GeneralizedError, [1.3])],
 )
 def test_densities_match_arch(name, peer, shape):
-    z, law = np.linspace(-6, 6, 41), laws(name, shape[0], shape[-1])
+    z, distribution = np.linspace(-6, 6, 41), laws(name, shape[0], shape[-1])
     expected = peer().loglikelihood(shape, z, np.ones(41), individual=True)
-    np.testing.assert_allclose(np.log([below(law, own).density for own in z]), expected, rtol=1e-10)
+    np.testing.assert_allclose(np.log([below(distribution, own).density for own in z]), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(("shape", "skew"), [(0.8, 0.3), (1.9, -0.4), (30, 2)])
 def test_johnsons_errors_match_scipy(shape, skew):
-    raw, law, z = stats.johnsonsu(-skew, shape), laws("jsu", shape, skew), np.linspace(-6, 6, 41)
+    raw, distribution, z = stats.johnsonsu(-skew, shape), laws("jsu", shape, skew), np.linspace(-6, 6, 41)
     peer = stats.johnsonsu(-skew, shape, -raw.mean() / raw.std(), 1 / raw.std())
-    found = [below(law, own) for own in z]
+    found = [below(distribution, own) for own in z]
     np.testing.assert_allclose([own.density for own in found], peer.pdf(z), rtol=1e-9)
     np.testing.assert_allclose([own.probability for own in found], peer.cdf(z), rtol=1e-9)
 
@@ -126,9 +131,9 @@ def test_simulated_returns_have_the_models_errors(model):
     values, (returns, own) = parameters(model), simulated(model, 20_000)
     found = reference.run(returns, model, values, own.get("x"), own.get("regressors"))
     tail = next((values[name] for name in ("nu", "kappa", "shape") if name in values), 0)
-    law = laws(reference.errors_of(model), tail, values.get("skew", 0))
+    distribution = laws(reference.errors_of(model), tail, values.get("skew", 0))
     uniforms = [
-        sum(chance * below(law, shock / variance**0.5).probability for chance, variance in regimes)
+        sum(chance * below(distribution, shock / variance**0.5).probability for chance, variance in regimes)
         for shock, regimes in zip(found.shocks, found.regimes)
     ]
     assert stats.kstest(uniforms[200:], "uniform").pvalue > 1e-3
@@ -146,14 +151,14 @@ def test_simulation_is_seeded_and_names_the_day_that_it_explodes():
 def test_the_student_tail_matches_scipy():
     t = np.r_[0, np.geomspace(1e-4, 1e4, 400), np.inf]
     for nu in 2 + np.geomspace(1e-6, 1e6, 150):
-        law = laws("t", nu, 0)
-        found = [below(law, z).probability for z in -t * np.sqrt((nu - 2) / nu)]
+        distribution = laws("t", nu, 0)
+        found = [below(distribution, z).probability for z in -t * np.sqrt((nu - 2) / nu)]
         np.testing.assert_allclose(found, special.stdtr(nu, -t), rtol=1e-8, atol=1e-250)
 
 
 @pytest.mark.parametrize("kappa", [0.25, 0.7, 1, 2, 5.5, 50, 900])
 def test_the_power_tail_matches_scipy(kappa):
-    law, peer = laws("ged", kappa, 0), stats.gennorm(kappa, scale=1 / stats.gennorm(kappa).std())
+    distribution, peer = laws("ged", kappa, 0), stats.gennorm(kappa, scale=1 / stats.gennorm(kappa).std())
     z = np.r_[peer.ppf(np.geomspace(1e-200, 0.3, 200)), -np.inf]
-    found = [below(law, own).probability for own in z]
+    found = [below(distribution, own).probability for own in z]
     np.testing.assert_allclose(found, peer.cdf(z), rtol=1e-9, atol=1e-250)

@@ -20,7 +20,7 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.shared_pass import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import no_effect_values, support
 
 RETURNS = garch_returns(5000)
@@ -47,7 +47,7 @@ def test_every_model_matches_the_reference(model):
     crash = RETURNS.copy()
     crash[2500] = -100 * RETURNS.std()
     assert_matches(crash, model, values, finite="exp" not in model and "egarch" not in model)
-    is_variance = parse(model).record.scale.power == 2
+    is_variance = parse(model).variance_equation.scale.power == 2
     for factor in (0.01, 100):
         scaled = {
             name: value * factor**2 if name.startswith(("omega", "exog")) and is_variance else value
@@ -229,21 +229,28 @@ def test_following_a_leader_equals_the_full_pass(model, expanding):
     """With lanes that meet early, late and never, lanes that are invalid, and a crash that only some windows hold."""
     returns = RETURNS[:1600].copy()
     returns[20] = returns[1540] = -18
-    who, values = np.arange(12), parameters(model)
+    window_ids, values = np.arange(12), parameters(model)
     windows = Windows(
-        parse(model), np.c_[returns, *inputs(model, 1600).values()], who * 7 * (not expanding), 1500 + who * 7, who
+        parse(model),
+        np.c_[returns, *inputs(model, 1600).values()],
+        window_ids * 7 * (not expanding),
+        1500 + window_ids * 7,
+        window_ids,
     )
     theta = np.array(list(values.values()))[None, :, None] * np.random.default_rng(0).uniform(
         0.85, 1.1, (1, len(values), 200)
     )
     theta[0, 0, 70] = 1e30
     theta[0, 1, :30] /= 4
-    if slowest := list(values).index(parse(model).record.slowest):
+    if slowest := list(values).index(parse(model).variance_equation.slowest):
         theta[0, slowest, 130:] = np.linspace(0.9, 0.9999, 70)
     chances = [name.startswith("stay") for name in values]
     theta[0, chances] = np.minimum(theta[0, chances], 0.999)
-    engine = Engine(CpuBackend(), windows, Assumptions())
-    found, expected = group_evaluator(engine, who, 0 * who, who[:1])(theta), engine.evaluator(who, 0 * who)(theta)
+    engine = Engine(CpuBackend(), windows, PriorSpec())
+    found, expected = (
+        group_evaluator(engine, window_ids, 0 * window_ids, window_ids[:1])(theta),
+        engine.evaluator(window_ids, 0 * window_ids)(theta),
+    )
     valid = np.isfinite(expected[:, 0])
     assert valid.any()
     np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-12, atol=1e-6)

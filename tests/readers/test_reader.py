@@ -259,7 +259,7 @@ def test_a_small_file_cannot_stand_for_too_many_cells(monkeypatch):
             ("Value Weighted", "Equal Weighted"),
         ),
         (
-            json.dumps({"prices": TREES["of pairs"], "volumes": [[1000 * own, own] for own in SECONDS]}),
+            json.dumps({"prices": TREES["of pairs"], "volumes": [[1000 * second, second] for second in SECONDS]}),
             ("prices", "volumes"),
         ),
     ],

@@ -49,10 +49,10 @@ def slow(panel, margins, a, b, nu=None):
         q = (1 - a - b) * level + a * np.outer(last, last) + b * q
         matrices.append(correlation_of(q))
     laws = (
-        stats.multivariate_t(shape=own * (nu - 2) / nu, df=nu) if nu else stats.multivariate_normal(cov=own)
-        for own in matrices
+        stats.multivariate_t(shape=matrice * (nu - 2) / nu, df=nu) if nu else stats.multivariate_normal(cov=matrice)
+        for matrice in matrices
     )
-    return sum(law.logpdf(day) for law, day in zip(laws, z)) - np.log(sigma).sum(), np.array(matrices)
+    return sum(distribution.logpdf(day) for distribution, day in zip(laws, z)) - np.log(sigma).sum(), np.array(matrices)
 
 
 @pytest.mark.parametrize(("correlation", "errors"), [("dcc", "t"), ("dcc", "normal"), ("ccc", "t"), ("ccc", "normal")])
@@ -83,7 +83,7 @@ def test_more_series_than_days_have_the_composite_likelihood_of_neighbours():
     panel = simulated(60, 50)
     found = gg.correlate(panel, **ML)
     pairs = [panel[list(pair)] for pair in zip(found.series, found.series[1:])]
-    assert found.loglik == pytest.approx(sum(slow(own, found.margins, **found.params)[0] for own in pairs), abs=1e-5)
+    assert found.loglik == pytest.approx(sum(slow(pair, found.margins, **found.params)[0] for pair in pairs), abs=1e-5)
     assert found.composite and "composite likelihood" in found.warnings[0] and not found.draws
     assert np.isfinite(found.contributions(dict.fromkeys(panel, 1 / 60))).all().all()
 
@@ -97,8 +97,8 @@ def test_the_same_series_twice_is_refused():
 def test_a_portfolios_risk_matches_simulation(option):
     wild = gg.correlate(3 * PANEL, **ML)
     amounts, nu = np.array([0.9, -0.6, 0.3]), wild.params["nu"]
-    law = stats.multivariate_t(shape=wild.matrix("covariance") * (nu - 2) / nu, df=nu, seed=0)
-    gains = np.expm1(law.rvs(2_000_000) / 100) @ amounts
+    distribution = stats.multivariate_t(shape=wild.matrix("covariance") * (nu - 2) / nu, df=nu, seed=0)
+    gains = np.expm1(distribution.rvs(2_000_000) / 100) @ amounts
     outcomes = np.sort(100 * np.log1p(gains) if option == "weights" else gains)
     (found,) = wild.forecast(**{option: dict(zip(wild.series, amounts))}, levels=0.025).itertuples()
     assert (found.VaR, found.ES) == pytest.approx((outcomes[50_000], outcomes[:50_000].mean()), rel=0.01)
@@ -115,9 +115,14 @@ def test_contributions_are_the_slopes_of_the_total_and_add_up_to_it(joint):
         return joint.forecast(positions=POSITIONS | changes, levels=0.025).loc[0, ["VaR", "ES"]].to_numpy(float)
 
     found = joint.contributions(positions=POSITIONS)
-    slopes = [(total(**{name: 1.001 * own}) - total(**{name: 0.999 * own})) / 0.002 for name, own in POSITIONS.items()]
+    slopes = [
+        (total(**{name: 1.001 * position}) - total(**{name: 0.999 * position})) / 0.002
+        for name, position in POSITIONS.items()
+    ]
     np.testing.assert_allclose(found[["VaR", "ES"]], slopes, rtol=1e-4)
-    np.testing.assert_allclose(total(**{name: 2 * own for name, own in POSITIONS.items()}), 2 * total(), rtol=1e-6)
+    np.testing.assert_allclose(
+        total(**{name: 2 * position for name, position in POSITIONS.items()}), 2 * total(), rtol=1e-6
+    )
     weights = {"s0": 0.5, "s2": 0.5}
     (whole,), parts = joint.forecast(weights, levels=0.025).itertuples(), joint.contributions(weights)
     assert parts[["VaR", "ES", "share"]].sum().tolist() == pytest.approx([whole.VaR, whole.ES, 1])

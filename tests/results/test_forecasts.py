@@ -17,7 +17,7 @@ from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import Assumptions
+from gpu_garch.model.priors import PriorSpec
 
 RETURNS = garch_returns(600)
 
@@ -102,12 +102,12 @@ def test_a_fits_forecast_mixes_its_draws():
     )
     assert ((laws.ppf(0.01) >= row["VaR_low"] - 1e-9) & (laws.ppf(0.01) <= row["VaR_high"] + 1e-9)).mean() >= 0.95
     mean = draws.mean()
-    law = stats.t(
+    distribution = stats.t(
         mean["nu"], scale=np.sqrt(reference.run(RETURNS[:200], "garch+t", mean.to_dict())[1][-1] * (1 - 2 / mean["nu"]))
     )
     row = fit.forecast(levels=0.01, method="plugin").iloc[0]
     assert (row["VaR"], row["ES"]) == pytest.approx(
-        (law.ppf(0.01), law.expect(ub=law.ppf(0.01), conditional=True)), rel=1e-6
+        (distribution.ppf(0.01), distribution.expect(ub=distribution.ppf(0.01), conditional=True)), rel=1e-6
     )
 
 
@@ -149,12 +149,12 @@ def test_many_days_match_the_closed_form_variance():
     ],
 )
 def test_one_simulated_day_matches_the_exact_quantile(model):
-    structure, values = parse(model), parameters(model)
+    spec, values = parse(model), parameters(model)
     values |= {"lambda_returns": -0.3, "omega": 0.6} if "returns:exp" in model else {}  # so that truncation matters
-    tape, theta = np.c_[RETURNS, *inputs(model, 600).values()], np.array(list(values.values()))[:, None]
-    engine = Engine(CpuBackend(), Windows.whole(structure, tape, 599), Assumptions())
+    data, theta = np.c_[RETURNS, *inputs(model, 600).values()], np.array(list(values.values()))[:, None]
+    engine = Engine(CpuBackend(), Windows.whole(spec, data, 599), PriorSpec())
     draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
-    exact = Predictive.of(engine.backend, structure, draw).measures([0.01, 0.3], "long").VaR[0]
+    exact = Predictive.of(engine.backend, spec, draw).measures([0.01, 0.3], "long").VaR[0]
     how, first = simulation.Simulation([1], [0.01], "long", 200_000, 0), np.array([0])
     outcomes = simulation.simulated(engine, Origins.at_ends(first), draw, first, how).ravel()
     for level, quantile in zip((0.01, 0.3), exact):
@@ -191,11 +191,11 @@ def test_exploded_paths_are_counted_as_the_worst(backend):
 @pytest.mark.parametrize("side", ["long", "short"])
 @pytest.mark.parametrize("model", ["garch+t", "garch+ged+reg+returns:exp", "gjr+t+regimes"])
 def test_the_interval_is_of_each_draws_own_var(model, side):
-    structure, backend = parse(model), CpuBackend()
+    spec, backend = parse(model), CpuBackend()
     theta = np.array(list(parameters(model).values()))[:, None] * np.random.default_rng(0).uniform(0.6, 1, (1, 1, 60))
-    engine = Engine(backend, Windows.whole(structure, np.c_[RETURNS, *inputs(model, 600).values()], 599), Assumptions())
+    engine = Engine(backend, Windows.whole(spec, np.c_[RETURNS, *inputs(model, 600).values()], 599), PriorSpec())
     draws, levels = np.concatenate([theta, engine.reports(np.array([0]), theta)], axis=1), [0.001, 0.3]
-    whole, each = (Predictive.of(backend, structure, np.ascontiguousarray(own)) for own in (draws, draws.T))
+    whole, each = (Predictive.of(backend, spec, np.ascontiguousarray(own)) for own in (draws, draws.T))
     own = np.sort(each.measures(levels, side).VaR, axis=0)
     first = (own[54:] - own[:6]).argmin(axis=0)
     found = whole.interval(levels, side, whole.measures(levels, side), 0.9)[:, 0]
@@ -205,14 +205,15 @@ def test_the_interval_is_of_each_draws_own_var(model, side):
 def test_money(fit):
     best = gg.maximize(RETURNS, "garch", units="percent")
     long, short = (best.forecast(levels=0.01, position=1e6, side=side).iloc[0] for side in ("long", "short"))
-    law = stats.norm(scale=long["volatility"] / 100)
-    assert long["VaR_money"] == pytest.approx(1e6 * (1 - np.exp(law.ppf(0.01))))
+    distribution = stats.norm(scale=long["volatility"] / 100)
+    assert long["VaR_money"] == pytest.approx(1e6 * (1 - np.exp(distribution.ppf(0.01))))
     assert long["ES_money"] == pytest.approx(
-        1e6 * law.expect(lambda r: 1 - np.exp(r), ub=law.ppf(0.01), conditional=True), rel=1e-5
+        1e6 * distribution.expect(lambda r: 1 - np.exp(r), ub=distribution.ppf(0.01), conditional=True), rel=1e-5
     )
-    assert short["VaR_money"] == pytest.approx(1e6 * np.expm1(law.ppf(0.99)))
+    assert short["VaR_money"] == pytest.approx(1e6 * np.expm1(distribution.ppf(0.99)))
     assert short["ES_money"] == pytest.approx(
-        1e6 * law.expect(np.expm1, lb=law.ppf(0.99), ub=law.ppf(1 - 1e-5), conditional=True), rel=1e-5
+        1e6 * distribution.expect(np.expm1, lb=distribution.ppf(0.99), ub=distribution.ppf(1 - 1e-5), conditional=True),
+        rel=1e-5,
     )
     row = fit.forecast(levels=0.01, horizon=[10], position=50).iloc[0]
     assert row["VaR_money"] == pytest.approx(50 * (1 - np.exp(row["VaR"] / 100))) and row["ES_money"] > row["VaR_money"]

@@ -51,13 +51,13 @@ def test_baselines_match_their_definitions_and_grow_with_the_root_of_time():
     historical, ewma = (gg.forecast(window, name, **options) for name in ("historical", "ewma"))
     sigma = np.sqrt(pd.Series(np.r_[np.mean(window**2), window**2]).ewm(alpha=0.06, adjust=False).mean().iloc[-1])
     for row, root in enumerate((1, 3)):
-        tail, law = root * np.sort(window)[:30], stats.norm(scale=root * sigma)
+        tail, distribution = root * np.sort(window)[:30], stats.norm(scale=root * sigma)
         found = historical.iloc[row][["VaR", "ES", "ES_money"]]
         assert list(found) == pytest.approx(
             [root * np.quantile(window, 0.05), tail.mean(), -100 * np.expm1(tail / 100).mean()]
         )
-        loss = -100 * law.expect(lambda r: np.expm1(r / 100), ub=law.ppf(0.05), conditional=True)
-        assert list(ewma.iloc[row][["VaR", "ES_money"]]) == pytest.approx([law.ppf(0.05), loss], rel=1e-5)
+        loss = -100 * distribution.expect(lambda r: np.expm1(r / 100), ub=distribution.ppf(0.05), conditional=True)
+        assert list(ewma.iloc[row][["VaR", "ES_money"]]) == pytest.approx([distribution.ppf(0.05), loss], rel=1e-5)
 
 
 @pytest.mark.parametrize(("step", "per_year"), [("B", 261), ("D", 365), ("W", 52), ("ME", 12)])

@@ -77,7 +77,7 @@ def test_a_run_saves_and_extends_and_notices_revised_weights(tmp_path):
 def test_a_price_is_carried_over_its_holiday_and_no_move_is_lost():
     prices = 100 * np.exp(PANEL[["a", "b"]].cumsum() / 100)
     own_days = {"a": prices["a"].drop(DAYS[[-3, -7]]), "b": prices["b"][50:].drop(DAYS[-5])}
-    returns = {name: 100 * np.log(own).diff() for name, own in own_days.items()}
+    returns = {name: 100 * np.log(own_day).diff() for name, own_day in own_days.items()}
     run = gg.backtest(returns, "historical", weights={"a": 0.5, "b": 0.5}, levels=0.05, **FEW)
     expected = 100 * np.log1p(pd.concat(own_days, axis=1, sort=True).ffill().pct_change().mean(axis=1))
     np.testing.assert_allclose(run.forecasts["realized"], expected[-12:])

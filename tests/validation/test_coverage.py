@@ -120,15 +120,18 @@ P_VALUES += ["du_escanciano_p_mc", "du_escanciano_conditional_p_mc", "acerbi_sze
 
 
 def rejections(true_scale, runs):
-    law, generator = stats.t(6), np.random.default_rng(5)
-    quantile = law.ppf(0.05)
+    distribution, generator = stats.t(6), np.random.default_rng(5)
+    quantile = distribution.ppf(0.05)
     forecasts = {
-        "expected_shortfall": law.expect(ub=quantile, conditional=True),
+        "expected_shortfall": distribution.expect(ub=quantile, conditional=True),
         "value_at_risk": quantile,
         "level": 0.05,
     }
-    samples = (true_scale * law.rvs(len(true_scale), random_state=generator) for _ in range(runs))
-    return sum((gg.coverage_tests(own, pit=law.cdf(own), **forecasts)[P_VALUES] < 0.05).astype(int) for own in samples)
+    samples = (true_scale * distribution.rvs(len(true_scale), random_state=generator) for _ in range(runs))
+    return sum(
+        (gg.coverage_tests(sample, pit=distribution.cdf(sample), **forecasts)[P_VALUES] < 0.05).astype(int)
+        for sample in samples
+    )
 
 
 def test_right_forecasts_are_rejected_about_one_time_in_twenty():

@@ -112,6 +112,6 @@ def test_diebold_mariano_keeps_its_size_where_periods_overlap():
     days = np.random.default_rng(0).standard_normal((2000, 261))
     totals = np.lib.stride_tricks.sliding_window_view(days, 10, axis=1).sum(axis=2)
     allowed, ignored = (
-        np.mean([ranking.diebold_mariano(own, horizon)[1] < 0.05 for own in totals]) for horizon in (10, 1)
+        np.mean([ranking.diebold_mariano(total, horizon)[1] < 0.05 for total in totals]) for horizon in (10, 1)
     )
     assert allowed <= stats.binom.ppf(0.999, 2000, 0.05) / 2000 < ignored

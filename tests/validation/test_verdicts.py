@@ -27,7 +27,7 @@ def test_right_forecasts_fail_at_most_one_time_in_twenty(days, level):
 
 def test_right_forecasts_of_ten_days_do_too():
     samples = overlap.right_forecasts(overlap.PROCESSES["GARCH with t(5) errors"], 252, 0.05, 200)
-    found = [gg.coverage_tests(level=0.05, horizon=10, **own)["verdict"] != "pass" for own in samples]
+    found = [gg.coverage_tests(level=0.05, horizon=10, **sample)["verdict"] != "pass" for sample in samples]
     assert 0 < sum(found) <= stats.binom.ppf(1 - 1e-3, 200, 0.05)
 
 

@@ -24,7 +24,7 @@ except ImportError:
     raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
 
 from gpu_garch.execution.dask import worker as workers
-from gpu_garch.execution.dask.worker_pool import POLL_SECONDS, Roster
+from gpu_garch.execution.dask.worker_pool import POLL_SECONDS, WorkerPool
 
 PATIENCE = 5
 """Seconds to wait for a scheduler, and four times that for a worker when there is none."""
@@ -92,7 +92,7 @@ class Inbox:
 class Cluster:
     def __init__(self, client: Any, backend: str, work: Work, earlier: str | None) -> None:
         with _explained():
-            self.client, self.roster = client, Roster(client, backend, work, earlier)
+            self.client, self.roster = client, WorkerPool(client, backend, work, earlier)
             self._muster("The Dask scheduler has no workers, or they die as they are set up.")
         found = {worker.name for worker in self.roster.working.values()}
         goes_on = self.roster.is_auto and earlier is not None and self.roster.wanted in found
@@ -115,9 +115,9 @@ class Cluster:
         client, roster, run = self.client, self.roster, uuid.uuid4().hex
         size = min(task_size(plan, worker.name, worker.budget) for worker in roster.working.values())
         waiting = deque(cut_into_tasks(plan, done, size, sum(roster.threads[address] for address in roster.working)))
-        series = [
-            client.submit(workers.keep, sample, key=f"series-{run}-{number}")
-            for number, sample in enumerate(plan.samples)
+        shared_series = [
+            client.submit(workers.keep, series, key=f"series-{run}-{number}")
+            for number, series in enumerate(plan.series_list)
         ]
         running: dict[Any, Task] = {}
         inbox = Inbox()
@@ -127,7 +127,7 @@ class Cluster:
             backends = {address: worker.backend for address, worker in roster.working.items()}
             while waiting and len(running) < 4 * sum(roster.threads.values()) + 64:
                 task = waiting.popleft()
-                own = {number: series[number] for number, _, _ in task.keys}
+                own = {number: shared_series[number] for number, _, _ in task.keys}
                 arguments = (__version__, backends, task, plan.settings, own)
                 allowed = list(backends) if roster.only_gpus else None
                 running[future := client.submit(workers.work, *arguments, workers=allowed, pure=False)] = task
@@ -159,4 +159,4 @@ class Cluster:
         finally:
             inbox.close()
             with suppress(CancelledError, OSError, RuntimeError):  # the scheduler may be what has gone
-                client.cancel([*running, *series])
+                client.cancel([*running, *shared_series])

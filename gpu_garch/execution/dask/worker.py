@@ -7,26 +7,26 @@ from functools import cache
 
 import distributed
 
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.tasks import Finished, Task, run_task
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.version import __version__
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
-def refuse_version(who: str, found: str, wanted: str) -> None:
+def refuse_version(process: str, found: str, wanted: str) -> None:
     if found != wanted:
         raise InputError(
-            f"{who} has gpu-garch {found}, and this process has {wanted}. Install the same version on both."
+            f"{process} has gpu-garch {found}, and this process has {wanted}. Install the same version on both."
         )
 
 
-def keep(sample: Sample) -> Sample:
+def keep(series: ReturnSeries) -> ReturnSeries:
     """A series as a task's result. Workers fetch it once, and Dask can remake it if they die, unlike scattered data."""
-    return sample
+    return series
 
 
 @cache
@@ -39,7 +39,11 @@ def _keep_freed_memory() -> None:
 
 
 def work(
-    version: str, backends: Mapping[str, str], task: Task, settings: Settings, samples: dict[int, Sample]
+    version: str,
+    backends: Mapping[str, str],
+    task: Task,
+    settings: BacktestSettings,
+    series_list: dict[int, ReturnSeries],
 ) -> Finished:
     """`backends` is by address. A worker that is not in it joined after this task was sent, and uses its CPU."""
     worker = distributed.get_worker()
@@ -48,4 +52,4 @@ def work(
     # One thread for each task, since Dask already runs a task on each of the worker's threads.
     backend = select_backend(backends.get(worker.address, "cpu"), threads=1)
     with backend.task():
-        return Finished(run_task(backend, task, samples, settings, lambda _: None), backend.name)
+        return Finished(run_task(backend, task, series_list, settings, lambda _: None), backend.name)

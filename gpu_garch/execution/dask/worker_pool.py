@@ -59,7 +59,7 @@ def _set_up() -> Callable[[str, str], tuple[str, int]]:
     return set_up
 
 
-class Roster:
+class WorkerPool:
     def __init__(self, client: Any, backend: str, work: Work, earlier: str | None) -> None:
         self.client, self.asked = client, backend
         self.workers: dict[str, Worker] = {}

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import softmax
 
 from garch_kernels.backend import Backend
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from gpu_garch.forecasting.models import Forecaster
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.risk import blank_records, fill_forecasts, record_type
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.reserved import margin_of
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 
@@ -25,7 +25,7 @@ def has_density(model: str) -> bool:
 class Averager:
     """Takes one series' groups in order, and carries the members' scores from each to the next."""
 
-    def __init__(self, backend: Backend, members: list[Forecaster], settings: Settings) -> None:
+    def __init__(self, backend: Backend, members: list[Forecaster], settings: BacktestSettings) -> None:
         self.backend, self.members, self.settings, self.scores = backend, members, settings, np.zeros(len(members))
 
     def _weights(self, log_scores: np.ndarray) -> np.ndarray:
@@ -40,7 +40,7 @@ class Averager:
     def records(self, own: list[np.ndarray], realized: np.ndarray) -> np.ndarray:
         """From each member's records for the next group."""
         settings = self.settings
-        records = blank_records(len(realized), record_type(settings, Structure(), 0, 0))
+        records = blank_records(len(realized), record_type(settings, ModelSpec(), 0, 0))
         weights = self._weights(np.array([member["log_score"] for member in own]))
         records["status"] = np.where(weights.any(axis=0), OK, NO_MEMBER)
         for status in (NOT_CONVERGED, STALE):
@@ -51,7 +51,7 @@ class Averager:
             draws = [
                 member["draws"] if sampled and member["draws"].size else member["point"][..., None] for member in own
             ]
-            members = [(model.structure, kept[rows]) for model, kept in zip(self.members, draws)]
+            members = [(model.spec, kept[rows]) for model, kept in zip(self.members, draws)]
             blend = Predictive.blend(self.backend, members, weights[:, rows].T)
             fill_forecasts(records, rows, blend.measures(settings.levels, settings.side, realized[rows]))
             volatilities, scores = (np.array([member[name] for member in own]) for name in ("volatility", "log_score"))

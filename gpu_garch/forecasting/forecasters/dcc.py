@@ -15,7 +15,7 @@ from gpu_garch.data.series import WHOLE
 from gpu_garch.forecasting.margins import Margin
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.inference import posterior
-from gpu_garch.inference.dcc import Dependence, JointEngine
+from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.statuses import NO_VALID, OK
 
@@ -28,11 +28,11 @@ LAW_PLACES = Places(
 
 
 @dataclass(frozen=True)
-class Joint:
+class DccFit:
     """One fit. Its days are counted from its window's first, and it forecasts those from `days` on."""
 
     backend: Backend
-    model: Dependence
+    model: DccSpec
     margins: np.ndarray
     """[field, series, day]"""
     days: int
@@ -48,7 +48,7 @@ class Joint:
     def fitted(
         cls,
         backend: Backend,
-        model: Dependence,
+        model: DccSpec,
         margins: Sequence[Margin],
         days: int,
         units: str,
@@ -56,20 +56,20 @@ class Joint:
         address: tuple[int, int],
     ) -> Self:
         """`address` is the window's number and the seed. A composite likelihood has no posterior, only a maximum."""
-        known = (backend, model, np.stack([own.days for own in margins], axis=1), days, units)
-        nothing = np.empty((len(model.structure.kinds), 0, 0))
-        if failed := [own.status for own in margins if not own.parameters]:
+        known = (backend, model, np.stack([margin.days for margin in margins], axis=1), days, units)
+        nothing = np.empty((len(model.spec.kinds), 0, 0))
+        if failed := [margin.status for margin in margins if not margin.parameters]:
             return cls(*known, nothing, failed[0])
-        engine = JointEngine.over(backend, model, known[2][kernels.RESIDUAL], days, *address)
+        engine = DccEngine.over(backend, model, known[2][kernels.RESIDUAL], days, *address)
         if engine.is_composite:
-            (fit,) = posterior.sample(engine, None, COMPOSITE_STARTS)
+            (fit,) = posterior.estimate(engine, None, COMPOSITE_STARTS)
         else:
-            (fit,) = posterior.sample(engine, sampling, STARTS)
+            (fit,) = posterior.estimate(engine, sampling, STARTS)
         if fit.status[0] == NO_VALID:
             return cls(*known, nothing, NO_VALID)
         _, chains, count = fit.draws.picks.shape
         theta = fit.thinned(backend, chains * count).reshape(-1, chains, count)[: engine.size]
-        status = next((own for own in (fit.status[0], *(own.status for own in margins)) if own != OK), OK)
+        status = next((own for own in (fit.status[0], *(margin.status for margin in margins)) if own != OK), OK)
         return cls(*known, theta, str(status), float(fit.ess[0]), float(fit.rhat[0]), float(fit.pareto_k[0]))
 
     @property
@@ -82,20 +82,20 @@ class Joint:
         return np.median(self.theta, axis=(1, 2))
 
     @cached_property
-    def engine(self) -> JointEngine:
-        return JointEngine.over(self.backend, self.model, self.margins[kernels.RESIDUAL], self.days, 0, 0)
+    def engine(self) -> DccEngine:
+        return DccEngine.over(self.backend, self.model, self.margins[kernels.RESIDUAL], self.days, 0, 0)
 
     def correlations(self, pairs: np.ndarray, first: int) -> np.ndarray:
         """[day, pair], from day `first` to the last that is forecast. Each rests on the days before it."""
         backend, upload, count = self.backend, self.backend.upload, self.margins.shape[2] - first
         theta = thinned(self.theta, min(MATRIX_DRAWS, self.theta[0].size))
         out, span = backend.empty(count, len(pairs)), np.array([0, self.days, first])
-        arguments = (self.engine.tape, upload(pairs), upload(span), upload(theta), out)
+        arguments = (self.engine.data, upload(pairs), upload(span), upload(theta), out)
         backend.launch(kernels.correlations, len(pairs), *arguments, cost=4.0 * theta.shape[1] * (first + count))
         return backend.download(out)
 
     @cached_property
-    def outlooks(self) -> kernels.Outlooks:
+    def outlooks(self) -> kernels.AssetForecasts:
         """Of the days that are forecast, on the host."""
         rows, columns = np.tril_indices(self.size, -1)
         ahead = self.margins[:, :, self.days :].swapaxes(1, 2)
@@ -103,7 +103,7 @@ class Joint:
         matrices = np.ones((len(sigmas), self.size, self.size))
         if len(rows):
             matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(np.c_[rows, columns], self.days)
-        return kernels.Outlooks(centres, sigmas, matrices)
+        return kernels.AssetForecasts(centres, sigmas, matrices)
 
     def predictive(self, amounts: np.ndarray, is_money: bool, ages: np.ndarray | None = None) -> Predictive:
         """Of holding amounts[row, series] on the day that is `ages[row]` after the first to be forecast.
@@ -113,9 +113,9 @@ class Joint:
         backend, upload, rows = self.backend, self.backend.upload, len(amounts)
         out, days = backend.empty(rows, len(kernels.LAW), 1), np.zeros(rows, int) if ages is None else ages
         nu = float(self.point[NU]) if len(self.theta) > NU else 0.0
-        outlooks = kernels.Outlooks(*map(upload, self.outlooks))
+        outlooks = kernels.AssetForecasts(*map(upload, self.outlooks))
         arguments = (outlooks, upload(days), upload(amounts), not is_money, nu, out)
-        backend.launch(kernels.portfolio_law, rows, *arguments, cost=0.5 * self.size**2 + 20, room=(1, 1))
+        backend.launch(kernels.portfolio_distribution, rows, *arguments, cost=0.5 * self.size**2 + 20, scratch=(1, 1))
         kind = Kind(self.model.errors, "exp", 1)
         return Predictive(backend, [kind], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1)))
 

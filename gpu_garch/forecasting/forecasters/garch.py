@@ -9,10 +9,10 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.sampling.summaries import Summaries
-from gpu_garch.data.series import Sample
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.forecasting import simulation
 from gpu_garch.forecasting.forecasters.historical import baseline
 from gpu_garch.forecasting.joint_windows import joint_records
@@ -22,11 +22,11 @@ from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive
 from gpu_garch.forecasting.risk import blank_records, fill_forecasts
 from gpu_garch.forecasting.schedule import Schedule, totals
-from gpu_garch.forecasting.settings import Settings
+from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.forecasting.summaries import empty_summaries, summarise
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import portions
+from gpu_garch.inference.samplers.base import split_to_fit
 from gpu_garch.inference.windows import Windows
 from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
 
@@ -34,7 +34,7 @@ from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, S
 class Piece(NamedTuple):
     """One group of windows of one series."""
 
-    sample: Sample
+    series: ReturnSeries
     schedule: Schedule
     group: int
 
@@ -43,27 +43,31 @@ class Piece(NamedTuple):
         return self.schedule.numbers(self.group)
 
     def ages(self, model: Forecaster, refit_every: int) -> np.ndarray:
-        return self.schedule.ages(model.name, self.sample, self.numbers, refit_every)
+        return self.schedule.ages(model.name, self.series, self.numbers, refit_every)
 
-    def windows(self, structure: Structure) -> list[Windows]:
+    def windows(self, spec: ModelSpec) -> list[Windows]:
         """For each run of them with the same holdings. A run has no day after its last window's target."""
         numbers, found = self.numbers, []
-        for own in self.schedule.stretches(self.sample, numbers):
+        for own in self.schedule.stretches(self.series, numbers):
             start, stop = (days[own - numbers[0]] for days in self.schedule.days(self.group))
-            tape = self.sample.tape(structure, start[0], stop[-1] + self.schedule.horizon, held_on=stop[0])
-            found.append(Windows(structure, tape, start - start[0], stop - start[0], own))
+            data = self.series.data(spec, start[0], stop[-1] + self.schedule.horizon, held_on=stop[0])
+            found.append(Windows(spec, data, start - start[0], stop - start[0], own))
         return found
 
 
 def forecast_pieces(
-    backend: Backend, model: Forecaster, pieces: Sequence[Piece], settings: Settings, tick: Callable[[int], None]
+    backend: Backend,
+    model: Forecaster,
+    pieces: Sequence[Piece],
+    settings: BacktestSettings,
+    tick: Callable[[int], None],
 ) -> list[np.ndarray]:
     """The records of each piece. They share launches, and do not depend on each other. `tick` counts windows."""
     if model.joint:
         return [joint_records(backend, model, *piece, settings, tick) for piece in pieces]
-    windows = Windows.joined([part for piece in pieces for part in piece.windows(model.structure)])
+    windows = Windows.joined([part for piece in pieces for part in piece.windows(model.spec)])
     records = blank_records(len(windows), model.record_type(settings))
-    engine = Engine(backend, windows, model.assumptions, settings.seed)
+    engine = Engine(backend, windows, model.prior_spec, settings.seed)
     ages = np.concatenate([piece.ages(model, settings.refit_every) for piece in pieces])
     fitted = np.arange(len(windows)) - ages
     constant, stale = engine.survey.constant[fitted], engine.survey.stale | engine.survey.stale[fitted]
@@ -84,7 +88,7 @@ def _fill(
     engine: Engine,
     ages: np.ndarray,
     records: np.ndarray,
-    settings: Settings,
+    settings: BacktestSettings,
     tick: Callable[[int], None],
 ) -> None:
     """Fill in a blank record for each of the engine's windows."""
@@ -98,17 +102,17 @@ def _fill(
     records[:] = fits[origins.window]
     draw_bytes = 8 * (engine.size + 2 * engine.fields) * (summaries.mixed.shape[2] + settings.keep_draws)
     usable = np.flatnonzero(records["status"] != NO_VALID.encode())
-    for rows in portions(usable, engine.backend.budget, draw_bytes * (settings.refit_every > 1)):
+    for rows in split_to_fit(usable, engine.backend.budget, draw_bytes * (settings.refit_every > 1)):
         own = records[rows]
         _forecast(fitter, Origins(origins.window[rows], ages[rows]), summaries, own, settings)
         records[rows] = own
 
 
-def _realized(engine: Engine, stop: np.ndarray, settings: Settings) -> np.ndarray:
-    return sign_of(settings.side) * totals(engine.windows.tape[:, 0], stop, settings.horizon)
+def _realized(engine: Engine, stop: np.ndarray, settings: BacktestSettings) -> np.ndarray:
+    return sign_of(settings.side) * totals(engine.windows.data[:, 0], stop, settings.horizon)
 
 
-def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Settings) -> None:
+def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: BacktestSettings) -> None:
     forecast, root = baseline(name, engine), math.sqrt(settings.horizon)
     if isinstance(forecast, Predictive):
         records["point"] = engine.backend.download(forecast.draws)[..., 0]
@@ -118,13 +122,13 @@ def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: Set
 
 
 def _summarised(
-    engine: Engine, records: np.ndarray, settings: Settings, finished: Callable[[np.ndarray], None]
+    engine: Engine, records: np.ndarray, settings: BacktestSettings, finished: Callable[[np.ndarray], None]
 ) -> Summaries:
     """Fit every window, and record how that went. A window with no valid parameters has no summaries."""
     sampling = settings.sampling_in_use
     mixed = sampling.forecast_draws if sampling and len(engine.free) else 1
     summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed)
-    for fit in posterior.sample(engine, sampling):
+    for fit in posterior.estimate(engine, sampling):
         for name in ("status", "ess", "rhat", "pareto_k"):
             records[name][fit.windows] = getattr(fit, name)
         if (valid := fit.status != NO_VALID).any():
@@ -136,7 +140,9 @@ def _summarised(
     return summaries
 
 
-def _forecast(engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: Settings) -> None:
+def _forecast(
+    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: BacktestSettings
+) -> None:
     """Fill in each origin's record, from the summaries of its fit."""
     draws, source, valid = _draws_at(engine, origins, summaries, records, settings)
     records["status"][~valid] = NO_VALID
@@ -145,14 +151,17 @@ def _forecast(engine: Engine, origins: Origins, summaries: Summaries, records: n
         records["status"][valid & ~has_mean] = INVALID_MEAN
         draws, source, valid = engine.backend.upload(records["point"][..., None]), np.arange(len(valid)), has_mean
     if len(rows := np.flatnonzero(valid)):
-        origins, measure = Origins(*(own[rows] for own in origins)), _one_day if settings.horizon == 1 else _many_days
+        origins, measure = (
+            Origins(*(origin[rows] for origin in origins)),
+            _one_day if settings.horizon == 1 else _many_days,
+        )
         measures = measure(engine, origins, draws, source[rows], settings)
         fill_forecasts(records, rows, measures)
         records["status"][rows[np.isnan(measures.VaR).any(axis=1)]] = EXPLODED
 
 
 def _draws_at(
-    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: Settings
+    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: BacktestSettings
 ) -> tuple[Array, np.ndarray, np.ndarray]:
     """Record the point and the kept draws. Returns the draws to mix, each origin's row of them, and if any is valid."""
     download, size, fits = engine.backend.download, engine.size, origins.window
@@ -168,17 +177,21 @@ def _draws_at(
     return mixed.draws, np.arange(len(fits)), mixed.valid
 
 
-def _one_day(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: Settings) -> Measures:
+def _one_day(
+    engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: BacktestSettings
+) -> Measures:
     realized = _realized(engine, origins.stop(engine), settings)
-    if TRANSFORMS[engine.structure.returns].singular_at_zero:
+    if TRANSFORMS[engine.spec.returns].singular_at_zero:
         # The density is infinite at 0, so a move below one tick is scored as in the likelihood.
-        zero, tick_size = engine.survey.facts[origins.window, 2:4].T
+        zero, tick_size = engine.survey.window_stats[origins.window, 2:4].T
         realized = np.where(np.abs(realized) < zero, tick_size, realized)
-    predictive = Predictive.of(engine.backend, engine.structure, draws, source)
+    predictive = Predictive.of(engine.backend, engine.spec, draws, source)
     return predictive.measures(settings.levels, settings.side, realized)
 
 
-def _many_days(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: Settings) -> Measures:
+def _many_days(
+    engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: BacktestSettings
+) -> Measures:
     """Paths have no density, so there is no log score."""
     realized = _realized(engine, origins.stop(engine), settings)
     found = simulation.outcomes(engine, origins, draws, source, settings.simulation, np.zeros(len(source)), realized)

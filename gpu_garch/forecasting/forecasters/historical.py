@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.forecast.historical import Questions, historical
 from gpu_garch.forecasting.positions import sign_of
 from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import portions
+from gpu_garch.inference.samplers.base import split_to_fit
 
-EWMA_STRUCTURE = Structure()
+EWMA_STRUCTURE = ModelSpec()
 EWMA = np.array([0.0, 0.06, 0.94])
 """RiskMetrics is GARCH with these omega, alpha and beta, and normal errors."""
 
@@ -34,17 +34,19 @@ class Scenarios(NamedTuple):
         """The kernel's two outputs."""
         engine, backend, upload = self.engine, self.engine.backend, self.engine.backend.upload
         start, stop, parts = engine.windows.start, engine.windows.stop, []
-        returns, lengths = upload(sign_of(side) * engine.windows.tape[:, 0]), stop - start + 1
-        for who in portions(np.arange(len(start)), backend.budget, 8 * engine.fields * lengths):
-            paths, days = backend.empty(1, 1, 1), int(lengths[who].max())
+        returns, lengths = upload(sign_of(side) * engine.windows.data[:, 0]), stop - start + 1
+        for window_ids in split_to_fit(np.arange(len(start)), backend.budget, 8 * engine.fields * lengths):
+            paths, days = backend.empty(1, 1, 1), int(lengths[window_ids].max())
             if self.filtered:
-                paths = engine.path_evaluator(who, shared_lanes=True)(upload(EWMA[None, :, None]))
-            spans = upload(np.c_[start[who], stop[who], lengths[who].cumsum() - lengths[who]])
-            questions = Questions(upload(np.array(levels)), upload(realized[who]), upload(rates[who]))
-            outs = empty_measures(backend, len(who), levels), backend.empty(len(who), len(levels))
+                paths = engine.path_evaluator(window_ids, shared_lanes=True)(upload(EWMA[None, :, None]))
+            spans = upload(
+                np.c_[start[window_ids], stop[window_ids], lengths[window_ids].cumsum() - lengths[window_ids]]
+            )
+            questions = Questions(upload(np.array(levels)), upload(realized[window_ids]), upload(rates[window_ids]))
+            outs = empty_measures(backend, len(window_ids), levels), backend.empty(len(window_ids), len(levels))
             arguments = (returns, spans, paths, self.filtered, questions, *outs)
-            backend.launch(historical, len(who), *arguments, cost=10.0 * days * len(levels), room=(1, days))
-            parts.append([backend.download(own) for own in outs])
+            backend.launch(historical, len(window_ids), *arguments, cost=10.0 * days * len(levels), scratch=(1, days))
+            parts.append([backend.download(out) for out in outs])
         return [np.concatenate(own) for own in zip(*parts)]
 
 

@@ -38,7 +38,7 @@ def _moments(backend: Backend, values: Array) -> Array:
     """[moment, ...] along the last axis, on the backend."""
     flat, out = values.reshape(-1, values.shape[-1]), backend.empty(len(MOMENTS), *values.shape[:-1])
     arguments = (flat, out.reshape(len(MOMENTS), -1))
-    backend.launch(diagnostics.moments, len(flat), *arguments, cost=20.0 + flat.shape[1], room=(1, 1))
+    backend.launch(diagnostics.moments, len(flat), *arguments, cost=20.0 + flat.shape[1], scratch=(1, 1))
     return out
 
 
@@ -94,13 +94,15 @@ class Chains:
     def _times(self, centres: Array) -> np.ndarray:
         """[time, series], about centres[series, chain]."""
         backend, size, pairs = self.backend, fourier_size(self.length), (self.count + 1) // 2
-        bundles, room, cost = math.isqrt(pairs), (FOURIER_ROWS, size + 8), 1.5 * size * size.bit_length()
+        bundles, scratch, cost = math.isqrt(pairs), (FOURIER_ROWS, size + 8), 1.5 * size * size.bit_length()
         cosines = backend.upload(np.cos(math.tau * np.arange(size) / size))
         spectra, out = backend.empty(self.series, bundles, size), backend.empty(len(TIMES), self.series)
         summing = (self.values, centres, cosines, spectra)
-        backend.launch(autocorrelation.power_spectra, self.series * bundles, *summing, cost=cost * bundles, room=room)
+        backend.launch(
+            autocorrelation.power_spectra, self.series * bundles, *summing, cost=cost * bundles, scratch=scratch
+        )
         timing = (spectra, cosines, self.count, self.length, backend.upload(self.spread[1]), out)
-        backend.launch(autocorrelation.autocorrelation_times, self.series, *timing, cost=cost, room=room)
+        backend.launch(autocorrelation.autocorrelation_times, self.series, *timing, cost=cost, scratch=scratch)
         return backend.download(out)
 
     def ess(self) -> np.ndarray:
@@ -122,7 +124,7 @@ class Series:
         (_, chains, count), series = self.draws.picks.shape, len(self._valid)
         out = self.backend.empty(series, pieces * chains, count // pieces)
         arguments = (self.draws, *self._which, self._valid, out)
-        self.backend.launch(diagnostics.gather, series * pieces * chains, *arguments, cost=20.0 + count, room=(1, 1))
+        self.backend.launch(diagnostics.gather, series * pieces * chains, *arguments, cost=20.0 + count, scratch=(1, 1))
         return Chains(self.backend, out)
 
     @cached_property
@@ -206,5 +208,5 @@ def table(
 def hpd(backend: Backend, values: Array, probability: float) -> np.ndarray:
     """[end, row]: the shortest interval that holds a share of values[row, draw], which are on the backend."""
     (rows, count), out = values.shape, backend.empty(len(values), 2)
-    backend.launch(shortest_span, rows, values, backend.argsort(values), probability, out, cost=count, room=(1, 1))
+    backend.launch(shortest_span, rows, values, backend.argsort(values), probability, out, cost=count, scratch=(1, 1))
     return backend.download(out).T

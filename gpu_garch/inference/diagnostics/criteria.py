@@ -8,7 +8,7 @@ from scipy import special
 
 from garch_kernels.distributions.errors import TAIL_KINDS
 from garch_kernels.equations import SPECIAL_CASES
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.mle import METHODS, Search
@@ -49,7 +49,7 @@ def _inverse(matrix: np.ndarray) -> np.ndarray:
     return np.linalg.inv(matrix) if definite else np.full(matrix.shape, np.nan)
 
 
-def embedded(wide: Structure, narrow: Structure, theta: np.ndarray) -> np.ndarray:
+def embedded(wide: ModelSpec, narrow: ModelSpec, theta: np.ndarray) -> np.ndarray:
     """An untransformed model's parameters, as the point of the transformed model that has the same likelihood."""
     values = no_effect_values(wide) | dict(zip(narrow.parameters, theta))
     if wide.returns == "boxcox":
@@ -65,7 +65,7 @@ def lagrange_multiplier(search: Search, theta: np.ndarray, scale: np.ndarray) ->
     return float(total @ along @ np.linalg.lstsq(along.T @ outer @ along, total @ along)[0])
 
 
-def is_nested(narrow: Structure, wide: Structure) -> bool:
+def is_nested(narrow: ModelSpec, wide: ModelSpec) -> bool:
     same_or_absent = all(getattr(narrow, part) in ("", getattr(wide, part)) for part in ("returns", "lag", "variance"))
     return (
         narrow.equation in (wide.equation, *SPECIAL_CASES.get(wide.equation, ()))

@@ -50,7 +50,7 @@ def stability(engine: Engine, theta: np.ndarray) -> pd.DataFrame:
         scores = _scores(engine, theta)
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
     usable = np.isfinite(scores).all(axis=0)
-    names = np.array(engine.structure.parameters)[engine.free]
+    names = np.array(engine.spec.parameters)[engine.free]
     columns = {name: [place] for place, name in enumerate(names) if usable[place]}
     columns |= {"joint": list(np.flatnonzero(usable))} if usable.any() else {}
     table = pd.DataFrame(np.nan, pd.Index([*names, "joint"], name="parameter"), ["statistic", "p"])

@@ -12,7 +12,7 @@ from garch_kernels.steps.sampling.arwm import Adaptation, Chains, Keeping, arwm_
 from garch_kernels.steps.sampling.draws import Draws
 from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import Posteriors, Sampling, portions, until_converged
+from gpu_garch.inference.samplers.base import Posteriors, Sampling, split_to_fit, until_converged
 from gpu_garch.inference.starts import dispersed_starts
 from gpu_garch.model.names import canonical
 
@@ -20,14 +20,14 @@ TICK_COST, TICK_SWEEPS = 1e8, 2048
 """Progress is told after about this many nanoseconds, or after this many sweeps if that is sooner."""
 
 
-def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.ndarray:
+def published_start(engine: Engine, window_ids: np.ndarray, sampling: Sampling) -> np.ndarray:
     """[row, parameter, 1]. Each power starts at 0.5, or at its no-effect value in a window where 0.5 is invalid.
 
     A parameter that the studies did not have starts at its typical value.
     """
-    structure, chosen = engine.structure, sampling.published.start
-    points = np.repeat(engine.start[0][who, None], 2, axis=1)
-    for place, (name, own) in enumerate(structure.table.items()):
+    spec, chosen = engine.spec, sampling.published.start
+    points = np.repeat(engine.start[0][window_ids, None], 2, axis=1)
+    for place, (name, own) in enumerate(spec.table.items()):
         if name in chosen or own.published is not None:
             points[..., place] = chosen.get(name, own.published)
         elif name.startswith("lambda"):
@@ -36,12 +36,12 @@ def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.n
     points = np.where(low == high, low, points)
     inside, tried = engine.support.contains(points), points.swapaxes(1, 2)
     if not inside.any():
-        start = dict(zip(structure.parameters, points[0, 1].tolist()))
+        start = dict(zip(spec.parameters, points[0, 1].tolist()))
         raise InputError(
-            f"arwm-published would start {canonical(structure)} at {start}, outside the support or the priors. "
+            f"arwm-published would start {canonical(spec)} at {start}, outside the support or the priors. "
             'Move it with arwm={"start": {...}} (--arwm NAME=VALUE), or use the sampler "arwm".'
         )
-    valid = np.isfinite(engine.reports(who, tried)[:, LOGLIK]) & inside
+    valid = np.isfinite(engine.reports(window_ids, tried)[:, LOGLIK]) & inside
     return np.where(valid[:, None, :1], tried[..., :1], tried[..., 1:])
 
 
@@ -49,7 +49,7 @@ def published_start(engine: Engine, who: np.ndarray, sampling: Sampling) -> np.n
 class RandomWalkChains:
     engine: Engine
     sampling: Sampling
-    who: np.ndarray
+    window_ids: np.ndarray
     places: np.ndarray
     """[row]: where its chains are."""
     chains: Chains
@@ -59,15 +59,15 @@ class RandomWalkChains:
     first_growth: float = 0.5
 
     @classmethod
-    def started(cls, engine: Engine, sampling: Sampling, who: np.ndarray) -> Self:
+    def started(cls, engine: Engine, sampling: Sampling, window_ids: np.ndarray) -> Self:
         if sampling.sampler == "arwm-published":
-            starts, variance = published_start(engine, who, sampling), np.array(sampling.published.step)
+            starts, variance = published_start(engine, window_ids, sampling), np.array(sampling.published.step)
         else:
-            starts = dispersed_starts(engine, who, sampling.start_groups)
-            variance = (engine.start[1][who][:, engine.free, None] / 4) ** 2
+            starts = dispersed_starts(engine, window_ids, sampling.start_groups)
+            variance = (engine.start[1][window_ids][:, engine.free, None] / 4) ** 2
         theta = starts[..., np.arange(sampling.chains) % starts.shape[2]]
-        each = (len(who), sampling.chains)
-        by_field, by_free = ((len(who), lines, sampling.chains) for lines in (engine.fields, len(engine.free)))
+        each = (len(window_ids), sampling.chains)
+        by_field, by_free = ((len(window_ids), lines, sampling.chains) for lines in (engine.fields, len(engine.free)))
         chains = Chains(
             theta=theta,
             report=np.zeros(by_field),
@@ -79,16 +79,18 @@ class RandomWalkChains:
             accepted=np.zeros(by_free),
             steps=np.zeros(each, int),
         )
-        return cls(engine, sampling, who, np.arange(len(who)), Chains(*map(engine.backend.upload, chains)))
+        return cls(
+            engine, sampling, window_ids, np.arange(len(window_ids)), Chains(*map(engine.backend.upload, chains))
+        )
 
     @property
     def pareto_k(self) -> np.ndarray:
-        return np.full(len(self.who), np.nan)
+        return np.full(len(self.window_ids), np.nan)
 
     def select(self, rows: np.ndarray) -> Self:
-        return replace(self, who=self.who[rows], places=self.places[rows])
+        return replace(self, window_ids=self.window_ids[rows], places=self.places[rows])
 
-    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+    def split_to_fit(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
         return _portions(self.engine, self.sampling, rows, count)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -102,7 +104,7 @@ class RandomWalkChains:
     def sweep(self, count: int, burn_in: int = 0, thin: int = 1) -> Draws:
         """Run `burn_in` sweeps, and then keep `count` draws, one every `thin` sweeps."""
         engine, backend, chains, published = self.engine, self.engine.backend, self.chains, self.sampling.published
-        rows, size, free = len(self.who), engine.size, len(engine.free)
+        rows, size, free = len(self.window_ids), engine.size, len(engine.free)
         lanes, items = self.sampling.chains * count, rows * self.sampling.chains
         picks, source = backend.empty(rows, self.sampling.chains, count, dtype=int), backend.upload(np.arange(rows))
         draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, engine.fields, lanes), picks)
@@ -110,9 +112,17 @@ class RandomWalkChains:
         is_published = self.sampling.sampler == "arwm-published"
         rule = Adaptation(is_published, published.eta, published.step_min, published.step_max)
         keeping = Keeping((self.sweeps + burn_in + thin) * free, thin * free, self.lanes)
-        evaluator = engine.prepared(self.who, rows, source=self.places, row=self.places)
+        evaluator = engine.prepared(self.window_ids, rows, source=self.places, row=self.places)
         likelihood = evaluator.launches(chains.candidate, chains.candidate_report)
-        arguments = (engine.target, backend.upload(self.who), backend.upload(self.places), rule, chains, keeping, draws)
+        arguments = (
+            engine.target,
+            backend.upload(self.window_ids),
+            backend.upload(self.places),
+            rule,
+            chains,
+            keeping,
+            draws,
+        )
         take_steps = backend.cycle([*likelihood, Launch(arwm_step, items, arguments, cost=120.0)])
 
         sweeps = burn_in + count * thin
@@ -128,10 +138,10 @@ class RandomWalkChains:
 
 
 def _portions(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
-    return portions(rows, engine.backend.budget, sampling.bytes_per_window(engine.structure, count))
+    return split_to_fit(rows, engine.backend.budget, sampling.bytes_per_window(engine.spec, count))
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
-    for who in _portions(engine, sampling, np.arange(len(engine.windows)), sampling.draws):
-        chains = RandomWalkChains.started(engine, sampling, who)
+def draw_posteriors(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+    for window_ids in _portions(engine, sampling, np.arange(len(engine.windows)), sampling.draws):
+        chains = RandomWalkChains.started(engine, sampling, window_ids)
         yield from until_converged(engine, chains, sampling, chains.advance(sampling.draws), last_resort=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import report_fields
 from garch_kernels.steps.sampling.draws import Draws, append, thin
 from gpu_garch.inference.diagnostics import convergence
@@ -87,10 +87,10 @@ class Sampling:
         wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
         return min(wanted, (self.draws << self.doublings) - count)
 
-    def bytes_per_window(self, structure: Structure, draws: int | None = None) -> int:
+    def bytes_per_window(self, spec: ModelSpec, draws: int | None = None) -> int:
         """Draws, the proposals behind them, and the copies made on the way."""
         count = self.chains * draws if draws else self.first_draws
-        return 4 * 8 * (len(structure.kinds) + report_fields(structure)) * count
+        return 4 * 8 * (len(spec.kinds) + report_fields(spec)) * count
 
 
 class Posteriors(NamedTuple):
@@ -113,7 +113,7 @@ class Posteriors(NamedTuple):
         fields = self.draws.theta.shape[1] + self.draws.reports.shape[1]
         out = backend.empty(len(self.rows), fields, count)
         arguments = (self.draws, backend.upload(self.rows), out)
-        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, room=(1, count))
+        backend.launch(thin, len(self.rows), *arguments, cost=2.0 * fields * count, scratch=(1, count))
         return backend.download(out)
 
 
@@ -121,7 +121,7 @@ class Sampler(Protocol):
     """The chains of some windows, part way through a run."""
 
     @property
-    def who(self) -> np.ndarray:
+    def window_ids(self) -> np.ndarray:
         """[row]: its window."""
 
     @property
@@ -137,7 +137,7 @@ class Sampler(Protocol):
 
     def select(self, rows: np.ndarray) -> "Sampler": ...
 
-    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+    def split_to_fit(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
         """`rows`, cut into pieces in which `count` draws a chain fit the backend's memory budget."""
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
@@ -150,7 +150,7 @@ def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) 
     whole = backend.empty(count, lines, length, dtype=later.dtype)
     # Copying does not depend on what the bits mean, so one kernel serves for whole numbers too.
     arguments = (earlier.view(float), backend.upload(rows), later.view(float), whole.view(float))
-    backend.launch(append, count * lines, *arguments, cost=0.5 * length, room=(1, 1))
+    backend.launch(append, count * lines, *arguments, cost=0.5 * length, scratch=(1, 1))
     return whole
 
 
@@ -183,16 +183,18 @@ def until_converged(
     settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
         status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
-        yield Posteriors(sampler.who[rows], ess[rows], rhat[rows], sampler.pareto_k[rows], status[rows], rows, draws)
-    left = sampler.who[~settled & ~more].tolist()
-    for rows in sampler.portions(np.flatnonzero(more), count + added):
+        yield Posteriors(
+            sampler.window_ids[rows], ess[rows], rhat[rows], sampler.pareto_k[rows], status[rows], rows, draws
+        )
+    left = sampler.window_ids[~settled & ~more].tolist()
+    for rows in sampler.split_to_fit(np.flatnonzero(more), count + added):
         rest = sampler.select(rows)
         longer = joined(backend, draws, rows, rest.advance(added))
         left += yield from until_converged(engine, rest, sampling, longer, last_resort)
     return left
 
 
-def portions(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
+def split_to_fit(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
     """`rows`, cut into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
     ends, cuts = np.zeros(len(rows) + 1), [0]
     ends[1:] = sizes

@@ -33,7 +33,7 @@ def _steps_so_far(chains: RandomWalkChains) -> tuple[np.ndarray, np.ndarray]:
     """For each free parameter: the mean number of accepted steps, and the median step's standard deviation."""
     backend, size = chains.engine.backend, len(chains.engine.free)
     out = backend.empty(size, 2)
-    backend.launch(describe_steps, size, chains.chains, out, cost=20.0 * chains.sampling.chains, room=(1, 1))
+    backend.launch(describe_steps, size, chains.chains, out, cost=20.0 * chains.sampling.chains, scratch=(1, 1))
     accepted, variance = backend.download(out).T
     return accepted, np.sqrt(variance)
 
@@ -52,7 +52,7 @@ def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
         columns = {
             "after": first,
             "sweep": last,
-            "parameter": np.array(engine.structure.parameters)[engine.free],
+            "parameter": np.array(engine.spec.parameters)[engine.free],
             **found,
             "iact": thin * found["iact"],
             "acceptance": (accepted - before) / (last - first),
@@ -63,8 +63,8 @@ def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
     return Study(pd.concat(tables, ignore_index=True), theta.reshape(len(theta), sampling.chains, count))
 
 
-def enough_burn_in(table: pd.DataFrame, judge: str) -> int | None:
-    """The start of the first stretch from which every R-hat in the column `judge` passes, if the last one does."""
-    passes = (table[judge] <= convergence.RHAT_LIMIT).groupby(table["after"]).all()
+def enough_burn_in(table: pd.DataFrame, column: str) -> int | None:
+    """The start of the first stretch from which every R-hat in the column `column` passes, if the last one does."""
+    passes = (table[column] <= convergence.RHAT_LIMIT).groupby(table["after"]).all()
     from_here = passes[::-1].cummin()
     return int(from_here.index[from_here].min()) if from_here.any() else None

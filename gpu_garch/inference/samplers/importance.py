@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.sampling import importance as kernels
 from garch_kernels.steps.sampling.draws import Draws
-from garch_kernels.steps.sampling.psis import pareto_room, tail_size
+from garch_kernels.steps.sampling.psis import pareto_scratch, tail_size
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import independence
@@ -61,8 +61,8 @@ class WeightedPool(NamedTuple):
     """[row, 1, lane]"""
 
 
-def rule_for(structure: Structure) -> Rule:
-    return USUAL if structure.record.regular and not structure.transformed else STRICT
+def rule_for(spec: ModelSpec) -> Rule:
+    return USUAL if spec.variance_equation.regular and not spec.transformed else STRICT
 
 
 def _drawn(attempt: Attempt, skipped: int, lanes: int) -> WeightedPool:
@@ -75,7 +75,7 @@ def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
     backend, (rows, _, lanes) = engine.backend, pool.reports.shape
     weights, out, tail = backend.empty(rows, lanes), backend.empty(rows, len(kernels.ASSESSMENT)), tail_size(lanes)
     arguments = (pool.theta, pool.source, engine.target.free, pool.log_weights, tail, weights, out)
-    backend.launch(kernels.assess, rows, *arguments, cost=2e4 + 15.0 * lanes, room=pareto_room(0, tail))
+    backend.launch(kernels.assess, rows, *arguments, cost=2e4 + 15.0 * lanes, scratch=pareto_scratch(0, tail))
     return weights, backend.download(out).T
 
 
@@ -89,25 +89,27 @@ def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.nd
     """Only these rows have draws."""
     engine, backend = attempt.engine, attempt.engine.backend
     picks, upload = backend.empty(len(weights), 1, count, dtype=int), backend.upload
-    which, order = (upload(attempt.who[rows]), upload(rows)), upload(_shuffled(count))
+    which, order = (upload(attempt.window_ids[rows]), upload(rows)), upload(_shuffled(count))
     arguments = (engine.target, *which, pool.reports, weights, RESAMPLING_STREAM, order, picks)
-    backend.launch(kernels.resample, len(rows), *arguments, cost=5.0 * weights.shape[1], room=(1, 1))
+    backend.launch(kernels.resample, len(rows), *arguments, cost=5.0 * weights.shape[1], scratch=(1, 1))
     return Draws(pool.theta, pool.source, pool.reports, picks)
 
 
 def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> Settling:
     """Yield the windows whose weights are good enough, and add proposals for those that only lack ESS."""
-    rule, lanes = rule_for(attempt.engine.structure), pool.theta.shape[2]
+    rule, lanes = rule_for(attempt.engine.spec), pool.theta.shape[2]
     weights, (ess, pareto_k, rhat, least_ess) = _assessed(attempt.engine, pool)
     trusted = (pareto_k <= PARETO_LIMIT) & (least_ess >= rule.efficiency * lanes)
     settled = trusted & (ess >= sampling.ess) & (least_ess >= rule.share * sampling.ess) & (rhat <= RHAT_LIMIT)
     if len(rows := np.flatnonzero(settled)):
         draws = _resampled(attempt, pool, weights, rows, sampling.forecast_draws)
-        yield Posteriors(attempt.who[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws)
+        yield Posteriors(
+            attempt.window_ids[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws
+        )
     more = trusted & ~settled & (lanes < MOST_GROWTH * sampling.first_lanes)
-    left = attempt.who[~settled & ~more].tolist()
+    left = attempt.window_ids[~settled & ~more].tolist()
     added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
-    for rows in attempt.portions(np.flatnonzero(more), lanes + added):
+    for rows in attempt.split_to_fit(np.flatnonzero(more), lanes + added):
         rest = attempt.select(rows)
         larger = joined(attempt.engine.backend, pool, rows, _drawn(rest, lanes, added))
         left += yield from _until_settled(sampling, rest, larger)
@@ -116,15 +118,15 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
 
 def settle(sampling: Sampling, attempt: Attempt) -> Settling:
     left: list[int] = []
-    for rows in attempt.portions(np.arange(len(attempt.who)), sampling.first_lanes):
+    for rows in attempt.split_to_fit(np.arange(len(attempt.window_ids)), sampling.first_lanes):
         piece = attempt.select(rows)
         left += yield from _until_settled(sampling, piece, _drawn(piece, 0, sampling.first_lanes))
     return left
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+def draw_posteriors(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
     stages = stages_for(engine)
-    weighted = stages[: rule_for(engine.structure).stages]
+    weighted = stages[: rule_for(engine.spec).stages]
 
     def by_weights_or_chains(attempt: Attempt) -> Settling:
         return (settle if attempt.stage in weighted else independence.settle)(sampling, attempt)

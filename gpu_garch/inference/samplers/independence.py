@@ -44,8 +44,8 @@ class IndependenceChains:
         return cls(attempt, sampling, standing, upload(np.full((count, tail), -np.inf)))
 
     @property
-    def who(self) -> np.ndarray:
-        return self.attempt.who
+    def window_ids(self) -> np.ndarray:
+        return self.attempt.window_ids
 
     @property
     def first_growth(self) -> float:
@@ -54,8 +54,8 @@ class IndependenceChains:
     def select(self, rows: np.ndarray) -> Self:
         return replace(self, attempt=self.attempt.select(rows))
 
-    def portions(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
-        return self.attempt.portions(rows, (self.sampling.warmup + count) * self.sampling.chains)
+    def split_to_fit(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
+        return self.attempt.split_to_fit(rows, (self.sampling.warmup + count) * self.sampling.chains)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         inefficient = ~(ess >= self.attempt.stage.least_efficiency * draws * self.sampling.chains)
@@ -65,14 +65,23 @@ class IndependenceChains:
         engine, backend, chains = self.attempt.engine, self.attempt.engine.backend, self.sampling.chains
         steps = count + (0 if self.lanes else self.sampling.warmup)
         engine.tick(0, steps)
-        who, lanes = backend.upload(self.who), steps * chains
+        window_ids, lanes = backend.upload(self.window_ids), steps * chains
         theta, source, reports, weights, turns, thresholds = self.attempt.weighed(self.lanes, lanes)
 
-        picks = backend.empty(len(who), chains, count, dtype=int)
-        arguments = (who, source, turns, thresholds, weights, self.lanes, self.standing, picks)
-        backend.launch(independence.accept, len(who) * chains, *arguments, cost=4.0 * steps)
-        shapes, room = backend.empty(len(who)), psis.pareto_room(lanes, self.largest.shape[1])
-        backend.launch(psis.pareto_k, len(who), who, weights, self.largest, shapes, cost=1e4 + 4 * lanes, room=room)
+        picks = backend.empty(len(window_ids), chains, count, dtype=int)
+        arguments = (window_ids, source, turns, thresholds, weights, self.lanes, self.standing, picks)
+        backend.launch(independence.accept, len(window_ids) * chains, *arguments, cost=4.0 * steps)
+        shapes, scratch = backend.empty(len(window_ids)), psis.pareto_scratch(lanes, self.largest.shape[1])
+        backend.launch(
+            psis.pareto_k,
+            len(window_ids),
+            window_ids,
+            weights,
+            self.largest,
+            shapes,
+            cost=1e4 + 4 * lanes,
+            scratch=scratch,
+        )
         self.lanes, self.pareto_k = self.lanes + lanes, backend.download(shapes)
         engine.tick(steps, 0)
         return Draws(theta, source, reports, picks)
@@ -81,11 +90,11 @@ class IndependenceChains:
 def settle(sampling: Sampling, attempt: Attempt) -> Settling:
     everyone, is_last = IndependenceChains.started(attempt, sampling), attempt.stage is STAGES[-1]
     left: list[int] = []
-    for rows in everyone.portions(np.arange(len(attempt.who)), sampling.draws):
+    for rows in everyone.split_to_fit(np.arange(len(attempt.window_ids)), sampling.draws):
         chains = everyone.select(rows)
         left += yield from until_converged(attempt.engine, chains, sampling, chains.advance(sampling.draws), is_last)
     return left
 
 
-def sample(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
+def draw_posteriors(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
     return through_stages(engine, stages_for(engine), partial(settle, sampling))

@@ -10,15 +10,15 @@ from garch_kernels.steps.sampling import adaptation, independence
 from garch_kernels.steps.sampling.independence import Pool, Proposals
 from garch_kernels.steps.sampling.t_mixture import COMPONENTS, WIDE, WIDE_SHARE, WIDENING, Mixtures
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import portions
+from gpu_garch.inference.samplers.base import split_to_fit
 
 MOST_ROUNDS = 40
 
 
-def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
+def generic_mixtures(engine: Engine, window_ids: np.ndarray) -> Mixtures:
     """One for each of these windows, around a typical model."""
-    centre, spread = (values[who] for values in engine.coordinates.around(*engine.start, engine.survey.scales))
-    share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(who), 1))
+    centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.survey.scales))
+    share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(window_ids), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))
     arrays = (share, np.repeat(centre[:, None], COMPONENTS, axis=1), root, np.log(share) - np.log(spreads).sum(axis=-1))
@@ -28,7 +28,7 @@ def generic_mixtures(engine: Engine, who: np.ndarray) -> Mixtures:
 def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, takers: np.ndarray) -> None:
     backend = engine.backend
     arguments = (given, backend.upload(givers), out, backend.upload(takers))
-    backend.launch(adaptation.copy_mixture, len(takers), *arguments, cost=10.0 * len(engine.free) ** 2, room=(1, 1))
+    backend.launch(adaptation.copy_mixture, len(takers), *arguments, cost=10.0 * len(engine.free) ** 2, scratch=(1, 1))
 
 
 def lane_bytes(engine: Engine) -> int:
@@ -45,7 +45,7 @@ def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped
     backend, sources, size = engine.backend, len(owners), len(engine.free)
     points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
     out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
-    slowest = engine.structure.place(engine.structure.record.slowest)
+    slowest = engine.spec.place(engine.spec.variance_equation.slowest)
     arguments = (engine.target, owners, mixtures, stream, skipped, slowest, out)
     backend.launch(independence.propose, sources * backend.tiles(lanes), *arguments, cost=30.0 * size * backend.width)
     return out
@@ -60,11 +60,11 @@ def in_order_of_memory(engine: Engine, proposals: Proposals) -> tuple[Pool, Arra
     return pool, turns
 
 
-def weigh(engine: Engine, who: Array, source: Array, pool: Pool, reports: Array) -> Array:
+def weigh(engine: Engine, window_ids: Array, source: Array, pool: Pool, reports: Array) -> Array:
     """[row, lane]: the log weights."""
     backend, (rows, _, lanes) = engine.backend, reports.shape
     weights = backend.empty(rows, lanes)
-    arguments = (engine.target, who, source, pool, reports, weights)
+    arguments = (engine.target, window_ids, source, pool, reports, weights)
     backend.launch(independence.weigh, rows * backend.tiles(lanes), *arguments, cost=3.0 * backend.width)
     return weights
 
@@ -72,9 +72,9 @@ def weigh(engine: Engine, who: Array, source: Array, pool: Pool, reports: Array)
 class Refit:
     """Rounds of refitting some windows' mixtures, with what stays the same from one to the next uploaded once."""
 
-    def __init__(self, engine: Engine, who: np.ndarray) -> None:
-        self.engine, self.evaluate = engine, engine.evaluator(who)
-        self.owners, self.source = engine.backend.upload(who), engine.backend.upload(np.arange(len(who)))
+    def __init__(self, engine: Engine, window_ids: np.ndarray) -> None:
+        self.engine, self.evaluate = engine, engine.evaluator(window_ids)
+        self.owners, self.source = engine.backend.upload(window_ids), engine.backend.upload(np.arange(len(window_ids)))
 
     def __call__(self, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
         """Returns each mixture's efficiency before this round."""
@@ -83,25 +83,27 @@ class Refit:
         weights = weigh(engine, self.owners, self.source, proposals.pool, self.evaluate(proposals.pool.theta))
         efficiency, cost = backend.empty(count), 8.0 * lanes * len(engine.free) ** 2
         arguments = (self.owners, proposals.points, weights, mixtures, efficiency)
-        backend.launch(adaptation.refit, count, *arguments, cost=cost, room=(COMPONENTS, lanes))
+        backend.launch(adaptation.refit, count, *arguments, cost=cost, scratch=(COMPONENTS, lanes))
         return backend.download(efficiency)
 
 
-def warm_up(engine: Engine, who: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int) -> None:
+def warm_up(
+    engine: Engine, window_ids: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int
+) -> None:
     """Refit these windows' mixtures, until `good_rounds` rounds have needed no flattening of the weights."""
-    good, restarted, rows = np.zeros(len(who), int), np.zeros(len(who), bool), np.arange(len(who))
+    good, restarted, rows = np.zeros(len(window_ids), int), np.zeros(len(window_ids), bool), np.arange(len(window_ids))
     refits: list[Refit] = []
     for round_ in range(MOST_ROUNDS):
-        if sum(len(own.owners) for own in refits) != len(rows):
-            pieces = portions(who[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
-            refits = [Refit(engine, own) for own in pieces]
+        if sum(len(refit.owners) for refit in refits) != len(rows):
+            pieces = split_to_fit(window_ids[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
+            refits = [Refit(engine, piece) for piece in pieces]
         own_lanes = lanes if round_ >= good_rounds - 1 else lanes // 2  # this round cannot be the last
         efficiency = np.concatenate([refit(mixtures, stream + round_, own_lanes) for refit in refits])
         good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]
         if len(lost):
-            copy(engine, generic_mixtures(engine, who[lost]), np.arange(len(lost)), mixtures, who[lost])
+            copy(engine, generic_mixtures(engine, window_ids[lost]), np.arange(len(lost)), mixtures, window_ids[lost])
             restarted[lost] = True
         rows = np.flatnonzero(good < good_rounds)
         if not len(rows):

@@ -21,7 +21,7 @@ from garch_kernels.steps.sampling.t_mixture import Mixtures
 from gpu_garch.inference import shared_pass
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import proposal
-from gpu_garch.inference.samplers.base import Posteriors, portions
+from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
 
 PARETO_LIMIT = 0.7
 """A window's draws all come from one proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
@@ -78,7 +78,7 @@ class Attempt:
 
     engine: Engine
     stage: Stage
-    who: np.ndarray
+    window_ids: np.ndarray
     owner: np.ndarray
     """[row]: the window whose mixture it uses."""
     mixtures: Mixtures
@@ -88,20 +88,20 @@ class Attempt:
         return self.stage.shared and self.engine.windows.group is not None
 
     def select(self, rows: np.ndarray) -> Self:
-        return replace(self, who=self.who[rows], owner=self.owner[rows])
+        return replace(self, window_ids=self.window_ids[rows], owner=self.owner[rows])
 
-    def portions(self, rows: np.ndarray, lanes: int) -> list[np.ndarray]:
+    def split_to_fit(self, rows: np.ndarray, lanes: int) -> list[np.ndarray]:
         """`rows`, cut into pieces in which so many lanes a window fit the backend's memory budget."""
         if not len(rows):
             return []
         engine, owner = self.engine, self.owner[rows]
-        trail = shared_pass.trail_bytes(engine, self.who[rows], owner) if self._shares else 0
+        trail = shared_pass.trail_bytes(engine, self.window_ids[rows], owner) if self._shares else 0
         pool = lanes * (POOL_COPIES * proposal.lane_bytes(engine) + trail)
         row_bytes = 2 * 8 * (engine.fields + 2)  # a report, weight and pick, and their copies when draws are doubled
         new_pool = np.r_[False, owner[1:] != owner[:-1]]
         # Any piece needs its first pool. Were there then no room for windows, each would redo the leader's work.
         budget = max(engine.backend.budget - pool, engine.backend.budget // 4)
-        return portions(rows, budget, lanes * row_bytes + pool * new_pool)
+        return split_to_fit(rows, budget, lanes * row_bytes + pool * new_pool)
 
     def weighed(self, skipped: int, lanes: int) -> Weighed:
         """The next lanes of this stage's proposals, after the `skipped` ones."""
@@ -110,10 +110,10 @@ class Attempt:
         drawn = proposal.draw(engine, upload(owners), self.mixtures, self.stage.stream, skipped, lanes)
         (pool, turns), source = proposal.in_order_of_memory(engine, drawn), upload(sources)
         if self._shares:
-            reports = shared_pass.group_evaluator(engine, self.who, sources, owners)(pool.theta)
+            reports = shared_pass.group_evaluator(engine, self.window_ids, sources, owners)(pool.theta)
         else:
-            reports = engine.evaluator(self.who, sources)(pool.theta)
-        log_weights = proposal.weigh(engine, upload(self.who), source, pool, reports)
+            reports = engine.evaluator(self.window_ids, sources)(pool.theta)
+        log_weights = proposal.weigh(engine, upload(self.window_ids), source, pool, reports)
         return Weighed(pool.theta, source, reports, log_weights, turns, drawn.threshold)
 
 
@@ -125,7 +125,7 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
 
 def stages_for(engine: Engine) -> list[Stage]:
     """Where no pass can be shared, every window pays in full for a wasted proposal, so fewer are wasted."""
-    if engine.structure.record.forgets:
+    if engine.spec.variance_equation.forgets:
         return list(STAGES)
     careful = STAGES[-1]._replace(least_efficiency=0.15, shared=True, first_growth=0.25)
     return [careful._replace(stream=stage.stream) if stage.shared else stage for stage in STAGES]
@@ -133,18 +133,18 @@ def stages_for(engine: Engine) -> list[Stage]:
 
 def through_stages(engine: Engine, stages: list[Stage], settle: Callable[[Attempt], Settling]) -> Settling:
     """Fit each stage's proposals for the windows that are left, and let the sampler `settle` those that it can."""
-    who, size = np.arange(len(engine.windows)), max(len(engine.free), 3)
-    groups = who if engine.windows.group is None else engine.windows.group
-    mixtures, owner = proposal.generic_mixtures(engine, who), _first_of_each(groups)
+    window_ids, size = np.arange(len(engine.windows)), max(len(engine.free), 3)
+    groups = window_ids if engine.windows.group is None else engine.windows.group
+    mixtures, owner = proposal.generic_mixtures(engine, window_ids), _first_of_each(groups)
     proposal.warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in stages:
-        first = _first_of_each(groups[who] if stage.shared else who)
+        first = _first_of_each(groups[window_ids] if stage.shared else window_ids)
         heirs = np.unique(first)
-        proposal.copy(engine, mixtures, owner[heirs], mixtures, who[heirs])
-        proposal.warm_up(engine, who[heirs], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
-        owner = who[first]
-        failed = np.isin(who, (yield from settle(Attempt(engine, stage, who, owner, mixtures))))
-        who, owner = who[failed], owner[failed]
-        if not len(who):
+        proposal.copy(engine, mixtures, owner[heirs], mixtures, window_ids[heirs])
+        proposal.warm_up(engine, window_ids[heirs], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
+        owner = window_ids[first]
+        failed = np.isin(window_ids, (yield from settle(Attempt(engine, stage, window_ids, owner, mixtures))))
+        window_ids, owner = window_ids[failed], owner[failed]
+        if not len(window_ids):
             break
-    return who.tolist()
+    return window_ids.tolist()

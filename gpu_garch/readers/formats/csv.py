@@ -44,17 +44,17 @@ def decode(content: Content, encoding: str | None) -> tuple[str, str]:
 
 def _code_page(data: bytes) -> str:
     """Digits are the same in all of them, so a wrong choice can garble a name but never change a number."""
-    sample = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
+    series = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
     for page in CODE_PAGES:
-        words = re.findall(r"[^\W\d_]+", sample.decode(page, errors="replace"))
+        words = re.findall(r"[^\W\d_]+", series.decode(page, errors="replace"))
         if any(not word.isascii() and plain(word) in KNOWN for word in words):
             return page
-    western = sample.decode("cp1252", errors="replace")
+    western = series.decode("cp1252", errors="replace")
     if not re.search("[^\x00-\x7f]{3}|\ufffd", western):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample, cp_isolation=list(CODE_PAGES)).best()
+    best = from_bytes(series, cp_isolation=list(CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
 
 
@@ -80,7 +80,7 @@ def _fitness(text: str, separator: str) -> tuple[float, bool]:
     sizes = [(len(cell), kind) for row, own in zip(rows[body], kinds[body]) for cell, kind in zip(row, own)]
     share = sum(size for size, kind in sizes if kind) / max(sum(size for size, _ in sizes), 1)
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-    return round(share, 2), any(len(row) == width and not any(own) for row, own in zip(rows, kinds))
+    return round(share, 2), any(len(row) == width and not any(kind) for row, kind in zip(rows, kinds))
 
 
 def split(name: str, text: str, note: str, separator: str | None) -> Grid:

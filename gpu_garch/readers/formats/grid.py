@@ -92,7 +92,7 @@ def titled_tables(grid: Grid) -> list[tuple[str, Grid]]:
     if len(starts) < 2:
         return [("", grid)]
     spans = map(slice, starts, [*starts[1:], None])
-    return [(title, grid._replace(rows=grid.rows[own], lines=grid.lines[own])) for title, own in zip(titles, spans)]
+    return [(title, grid._replace(rows=grid.rows[span], lines=grid.lines[span])) for title, span in zip(titles, spans)]
 
 
 def _holds_data(row: list[str]) -> bool:

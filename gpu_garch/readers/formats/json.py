@@ -88,7 +88,7 @@ def _runs(node: Any, path: Path, headings: list[list[str]]) -> Iterator[Run]:
     if in_sequence and len(members) > 1 and _is_row(members[0], len(members)) and _is_row(members[-1], len(members)):
         yield Run(path, node, headings)
         return
-    words = [own for own in members if isinstance(own, list) and all(isinstance(word, str) for word in own)]
+    words = [member for member in members if isinstance(member, list) and all(isinstance(word, str) for word in member)]
     for key, member in node.items() if isinstance(node, dict) else enumerate(node, 1):
         yield from _runs(member, path if isinstance(node, list) and len(node) == 1 else (*path, str(key)), words)
 

@@ -92,11 +92,11 @@ def looks_like_date(cell: str) -> bool:
 
 def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
     """For dates with a month's name, in the one language that fits the most. A weekday comes before its month."""
-    words = [tuple(plain(token) for token in reversed(own) if not token.isdigit()) for own in tokens]
+    words = [tuple(plain(token) for token in reversed(token) if not token.isdigit()) for token in tokens]
     best = [0] * len(words)
     for months in calendars():
         found = {own: next((months[word] for word in own if word in months), 0) for own in set(words)}
-        best = max(best, [found[own] for own in words], key=np.count_nonzero)
+        best = max(best, [found[word] for word in words], key=np.count_nonzero)
         if all(best):
             return best
     raise not_a_date(best.index(0), cells, where)
@@ -128,12 +128,14 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     """The column in each order of its fields."""
     dates = [f"{date[:4]} {date[4:6]} {date[6:]}" if len(date) == 8 and date.isdigit() else date for date in dates]
     tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
-    fields = [[int(token) for token in own if token.isascii() and token.isdigit() and len(token) < 5] for own in tokens]
-    spelled = [row for row, own in enumerate(fields) if len(own) < 3 and len(own) < len(tokens[row])]
+    fields = [
+        [int(token) for token in token if token.isascii() and token.isdigit() and len(token) < 5] for token in tokens
+    ]
+    spelled = [row for row, field in enumerate(fields) if len(field) < 3 and len(field) < len(tokens[row])]
     months = _month_numbers([tokens[k] for k in spelled], [cells[k] for k in spelled], lambda k: where(spelled[k]))
     for row, month in zip(spelled, months):
         fields[row] = [*fields[row][:1], month, *fields[row][1:]]
-    fields = [[*own, 1] if len(own) == 2 and own[0] > 1000 else own for own in fields]  # a month with no day
+    fields = [[*field, 1] if len(field) == 2 and field[0] > 1000 else field for field in fields]  # a month with no day
     for row, own in enumerate(fields):
         if len(own) != 3:
             raise not_a_date(row, cells, where)

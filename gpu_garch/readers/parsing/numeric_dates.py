@@ -25,7 +25,7 @@ class Reading(NamedTuple):
 def read_dates(values: np.ndarray, order: str | None) -> Reading | None:
     """The best reading of a column as dates. `order` is that of day, month and year, if the user gave it."""
     for readings in (_coded(values, order), _counted(values)):  # few other numbers make a calendar's digits by chance
-        fitting = [own for own in readings if own.stamps.notna().mean() >= MOSTLY]
+        fitting = [reading for reading in readings if reading.stamps.notna().mean() >= MOSTLY]
         if fitting:
             return min(fitting, key=_implausibility)
     return None

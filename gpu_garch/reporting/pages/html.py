@@ -46,7 +46,7 @@ def _templates() -> Any:
 def _picture(plot: Plot) -> Picture:
     figure = plot.draw()
     images = (figure.png(), figure.narrowed().png())
-    wide, narrow = ("data:image/png;base64," + base64.b64encode(own).decode() for own in images)
+    wide, narrow = ("data:image/png;base64," + base64.b64encode(image).decode() for image in images)
     return Picture(plot.title, plot.note, wide, narrow)
 
 

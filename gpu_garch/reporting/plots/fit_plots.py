@@ -64,12 +64,14 @@ def news_impact(curve: pd.DataFrame, title: str, unit: str, size: str) -> Figure
     return figure
 
 
-def convergence(table: pd.DataFrame, judge: str, limit: float) -> Figure:
+def convergence(table: pd.DataFrame, statistic: str, limit: float) -> Figure:
     figure, axes = single(
-        "", "sweeps (the second half of them is judged)", f"{word(judge)} − 1, or {SMALLEST_EXCESS:g} if that is more"
+        "",
+        "sweeps (the second half of them is judged)",
+        f"{word(statistic)} − 1, or {SMALLEST_EXCESS:g} if that is more",
     )
     for parameter, own in table.groupby("parameter", sort=False):
-        axes.loglog(own["sweep"], np.maximum(own[judge] - 1, SMALLEST_EXCESS), "o-", markersize=3, label=parameter)
+        axes.loglog(own["sweep"], np.maximum(own[statistic] - 1, SMALLEST_EXCESS), "o-", markersize=3, label=parameter)
     axes.set_xticks(sweeps := table["sweep"].unique()[::-2], map(str, sweeps))
     axes.set_xticks([], minor=True)
     axes.axhline(limit - 1, color=INK, linestyle="--", label=f"limit, {limit}")

@@ -32,7 +32,7 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def _own_arguments(launch: Launch) -> tuple[Any, ...]:
     """For one thread. It uses one room for all its items, which therefore stays in the processor's cache."""
-    return launch.arguments if launch.room is None else (np.empty(launch.room), *launch.arguments)
+    return launch.arguments if launch.scratch is None else (np.empty(launch.scratch), *launch.arguments)
 
 
 def _is_brief(launch: Launch) -> bool:

@@ -19,7 +19,7 @@ from garch_kernels.equations import EQUATIONS
 from garch_kernels.jit import cuda_compiler
 from garch_kernels.jit.cuda_compiler import LARGEST_TEAM, TEAM_WORDS, WARP
 from garch_kernels.jit.decorators import Array
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.precompile import compile_all
 
 BLOCK = 128
@@ -46,8 +46,8 @@ class Call(NamedTuple):
 
 
 @cache
-def _scan_kernel(structure: Structure) -> Any:
-    return cupy.RawKernel(scan.source(structure), scan.ENTRY)
+def _scan_kernel(spec: ModelSpec) -> Any:
+    return cupy.RawKernel(scan.source(spec), scan.ENTRY)
 
 
 @cache
@@ -120,18 +120,18 @@ class CudaBackend(Backend):
         self._cupy.get_default_memory_pool().free_all_blocks()
         return super().shrink()
 
-    def refusal(self, structure: Structure) -> str:
-        if self.kernel == "warp" and not scan.serves(structure):
+    def refusal(self, spec: ModelSpec) -> str:
+        if self.kernel == "warp" and not scan.serves(spec):
             equations = ", ".join(name for name, equation in EQUATIONS.items() if equation.linear)
             parts = "normal or t errors, x and a variance: transform"
             return f'the warp kernel has only {equations} of order (1,1), with {parts}. Use "cuda".'
-        kernels = [self.kernel] if self.kernel else ["thread", *["warp"] * scan.serves(structure)]
-        return next(filter(None, (_likelihood_fault(self.device.id, kernel, structure) for kernel in kernels)), "")
+        kernels = [self.kernel] if self.kernel else ["thread", *["warp"] * scan.serves(spec)]
+        return next(filter(None, (_likelihood_fault(self.device.id, kernel, spec) for kernel in kernels)), "")
 
-    def likelihood_recipes(self, structure: Structure) -> list[Recipe]:
+    def likelihood_recipes(self, spec: ModelSpec) -> list[Recipe]:
         """The CPU's is for the check of the device."""
-        (on_cpu,) = CpuBackend(1).likelihood_recipes(structure)
-        return [*super().likelihood_recipes(structure), on_cpu._replace(for_cpu=True)]
+        (on_cpu,) = CpuBackend(1).likelihood_recipes(spec)
+        return [*super().likelihood_recipes(spec), on_cpu._replace(for_cpu=True)]
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
         return [recipe for recipe in recipes if not cuda_compiler.is_compiled(self.hardware.capability, recipe)]
@@ -205,11 +205,11 @@ class CudaBackend(Backend):
         return scan.crew_size(len(jobs), theta.shape[2], self.hardware.multiprocessors, self.kernel == "warp")
 
     def _scan_calls(self, launch: Launch, crew: int) -> Iterator[Call]:
-        tape, windows, jobs, theta, _, out = launch.arguments
+        data, windows, jobs, theta, _, out = launch.arguments
         kernel, lanes = _scan_kernel(launch.plain_likelihood).kernel, theta.shape[2]
         blocks = len(jobs) * -(-lanes * crew // scan.BLOCK)
         for first, last in self._spans(blocks, 2 * launch.cost * launch.items / blocks):
-            arguments = (*map(np.int64, (first, lanes, crew)), tape, windows, jobs, theta, out)
+            arguments = (*map(np.int64, (first, lanes, crew)), data, windows, jobs, theta, out)
             make = partial(kernel, (last - first,), (scan.BLOCK,), arguments)
             yield Call(scan.ENTRY, (last - first) * scan.BLOCK, make)
 
@@ -219,18 +219,18 @@ class CudaBackend(Backend):
         return int(np.clip(1 << (affordable.bit_length() - 1), WARP, LARGEST_TEAM))
 
     def _numba_call(self, launch: Launch, first: int, last: int) -> Call:
-        items, room = last - first, launch.room
+        items, scratch = last - first, launch.scratch
         template: Callable[..., None]
         arguments: tuple[Any, ...] = (first, last, launch.arguments)
-        if room is None:
+        if scratch is None:
             template, blocks, size, words = cuda_compiler.a_thread_each, -(-items // BLOCK), BLOCK, 0
-        elif isinstance(room, int):
-            template, blocks, size, words = cuda_compiler.a_warp_each, items, WARP, room
+        elif isinstance(scratch, int):
+            template, blocks, size, words = cuda_compiler.a_warp_each, items, WARP, scratch
         else:
             template, size, words = cuda_compiler.a_block_each, self._team_size(items), TEAM_WORDS
             resident = RESIDENT_THREADS * self.hardware.multiprocessors // size
-            blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(room))))
-            arguments = (first, last, self.empty(blocks, *room), launch.arguments)
+            blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(scratch))))
+            arguments = (first, last, self.empty(blocks, *scratch), launch.arguments)
         kernel = cuda_compiler.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
         shape, packed = (
             core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words),
@@ -245,10 +245,10 @@ class CudaBackend(Backend):
 
 
 @cache
-def _likelihood_fault(number: int, kernel: str, structure: Structure) -> str:
+def _likelihood_fault(number: int, kernel: str, spec: ModelSpec) -> str:
     """What is wrong with one of a device's two kernels for a model, or with the survey that goes before it."""
     backends = (CudaBackend(number, kernel), CpuBackend(1))
-    found, expected = (checks.typical_report(backend, structure) for backend in backends)
+    found, expected = (checks.typical_report(backend, spec) for backend in backends)
     return _survey_fault(number) or checks.difference(found, expected)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from garch_kernels.model.recursion import SUMMARIES
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import plain_job, report_fields, trail_fields
 from garch_kernels.steps.likelihood.window_stats import RETURN_FIELDS, survey
 from garch_kernels.steps.sampling.draws import append
@@ -14,7 +14,7 @@ DAYS = 601
 TOLERANCE = 1e-9
 
 
-def _tape(columns: int) -> np.ndarray:
+def _example_data(columns: int) -> np.ndarray:
     """Returns, and then positive columns that can serve as x or as regressors."""
     waves = np.sin(np.outer(np.arange(1.0, DAYS + 2), np.arange(1, columns + 1)))
     return np.where(np.arange(columns) == 0, 1.4 * waves, 1 + waves / 2)
@@ -29,29 +29,29 @@ def difference(found: np.ndarray, expected: np.ndarray) -> str:
 
 def copy_fault(backend: Backend) -> str:
     """What is wrong with compiling, launching and transfers, by one of the kernels that compile soonest."""
-    values, whole = _tape(1).reshape(1, 1, -1), backend.empty(1, 1, 2 * (DAYS + 1))
+    values, whole = _example_data(1).reshape(1, 1, -1), backend.empty(1, 1, 2 * (DAYS + 1))
     arguments = map(backend.upload, (values, np.zeros(1, np.int64), -values))
-    backend.launch(append, 1, *arguments, whole, cost=1.0 * DAYS, room=(1, 1))
+    backend.launch(append, 1, *arguments, whole, cost=1.0 * DAYS, scratch=(1, 1))
     return difference(backend.download(whole).ravel()[::DAYS], np.r_[values.ravel(), -values.ravel()][::DAYS])
 
 
 def survey_fault(backend: Backend) -> str:
     """What is wrong with a window's survey, which takes a block of threads, its shared memory and its shuffles."""
-    tape, moments, out = _tape(1)[:DAYS], backend.empty(1, 1, 2), backend.empty(1, len(RETURN_FIELDS))
-    arguments = (backend.upload(tape), backend.upload(np.array([[0, DAYS]], np.int64)), 0.0, moments, out)
-    backend.launch(survey, 1, *arguments, cost=2.0 * DAYS, room=(2, DAYS))
+    data, moments, out = _example_data(1)[:DAYS], backend.empty(1, 1, 2), backend.empty(1, len(RETURN_FIELDS))
+    arguments = (backend.upload(data), backend.upload(np.array([[0, DAYS]], np.int64)), 0.0, moments, out)
+    backend.launch(survey, 1, *arguments, cost=2.0 * DAYS, scratch=(2, DAYS))
     found = np.r_[backend.download(moments).ravel(), backend.download(out)[0, :2]]
-    return difference(found, np.array([tape.mean(), np.square(tape).mean(), tape.min(), tape.max()]))
+    return difference(found, np.array([data.mean(), np.square(data).mean(), data.min(), data.max()]))
 
 
-def typical_report(backend: Backend, structure: Structure) -> np.ndarray:
+def typical_report(backend: Backend, spec: ModelSpec) -> np.ndarray:
     """The likelihood's report of a model at its typical parameters, on made-up days."""
-    tape = _tape(1 + structure.exog + structure.reg)
-    facts = np.ones((1, SUMMARIES + structure.exog))
-    facts[0, :SUMMARIES] = np.square(tape[:DAYS, 0]).mean(), tape[:DAYS, 0].mean(), 0.0, 0.0
-    theta = np.array([parameter.centre for parameter in structure.table.values()], float).reshape(1, -1, 1)
-    outputs = (np.zeros((1, fields(structure), 1)) for fields in (trail_fields, report_fields))
-    inputs = (tape, facts, np.array([plain_job(0, DAYS)], np.int64), theta, *outputs)
+    data = _example_data(1 + spec.exog + spec.reg)
+    window_stats = np.ones((1, SUMMARIES + spec.exog))
+    window_stats[0, :SUMMARIES] = np.square(data[:DAYS, 0]).mean(), data[:DAYS, 0].mean(), 0.0, 0.0
+    theta = np.array([parameter.centre for parameter in spec.table.values()], float).reshape(1, -1, 1)
+    outputs = (np.zeros((1, fields(spec), 1)) for fields in (trail_fields, report_fields))
+    inputs = (data, window_stats, np.array([plain_job(0, DAYS)], np.int64), theta, *outputs)
     arguments = [backend.upload(array) for array in inputs]
-    backend.run(backend.likelihood(structure, DAYS, True, *arguments))
+    backend.run(backend.likelihood(spec, DAYS, True, *arguments))
     return backend.download(arguments[-1]).ravel()

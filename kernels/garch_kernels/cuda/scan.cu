@@ -152,7 +152,7 @@ struct Tally {
 
 extern "C" __global__ void scan_likelihood(
     long long first_block, long long lanes, long long crew_size,
-    const double* tape, const double* windows, const long long* jobs, const double* thetas, double* out)
+    const double* data, const double* windows, const long long* jobs, const double* thetas, double* out)
 {
     __shared__ double news[COLUMNS * ROUND_DAYS];
     const int crew = crew_size, member = threadIdx.x % crew, seats = BLOCK / crew;
@@ -163,15 +163,15 @@ extern "C" __global__ void scan_likelihood(
     const long long start = job[JOB_START], stop = job[JOB_STOP];
     if (start == stop) return;  // the whole block leaves together
 
-    const double* facts = windows + number * (SUMMARIES + EXOG_COUNT);
-    const double mean_square = facts[0];
+    const double* stats = windows + number * (SUMMARIES + EXOG_COUNT);
+    const double mean_square = stats[0];
     double theta[SIZE], typical[COLUMNS];
 #pragma unroll
     for (int p = 0; p < SIZE; p++) theta[p] = thetas[(job[JOB_SOURCE] * SIZE + p) * lanes + lane];
     typical[0] = TRANSFORM == ROOT ? sqrt(mean_square) : mean_square;
     if (GAMMA) typical[FIRST_X - 1] = typical[0] / 2;
 #pragma unroll
-    for (int k = 0; k < EXOG_COUNT; k++) typical[FIRST_X + k] = facts[SUMMARIES + k];
+    for (int k = 0; k < EXOG_COUNT; k++) typical[FIRST_X + k] = stats[SUMMARIES + k];
 
     const double steepness = NU ? 1 / (theta[NU] - 2) : 0.5;
     double h = with_news(theta[0], theta, typical, 1) + theta[BETA] * to_h(mean_square, theta[POWER]);
@@ -180,7 +180,7 @@ extern "C" __global__ void scan_likelihood(
         const int days = stop - first_day < ROUND_DAYS ? stop - first_day : ROUND_DAYS;
 #pragma unroll 4
         for (int t = threadIdx.x; t < days; t += BLOCK) {
-            const double* day = tape + (first_day + t) * (1 + EXOG_COUNT);
+            const double* day = data + (first_day + t) * (1 + EXOG_COUNT);
             const double size = TRANSFORM == ROOT ? fabs(day[0]) : day[0] * day[0];
             news[t] = size;
             if (GAMMA) news[(FIRST_X - 1) * ROUND_DAYS + t] = day[0] < 0 ? size : 0.0;

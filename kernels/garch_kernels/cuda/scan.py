@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from garch_kernels.equations.equation import VARIANCE_RANGE
 from garch_kernels.model.recursion import SUMMARIES
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, Job, report_fields
 
 ENTRY = "scan_likelihood"
@@ -24,26 +24,26 @@ def crew_size(jobs: int, lanes: int, multiprocessors: int, forced: bool) -> int:
     return min(1 << (wanted.bit_length() - 1), LARGEST_CREW)
 
 
-def serves(structure: Structure) -> bool:
+def serves(spec: ModelSpec) -> bool:
     return (
-        structure.record.linear
-        and structure.errors in ("normal", "t")
-        and not (structure.const or structure.returns or structure.lag)
+        spec.variance_equation.linear
+        and spec.errors in ("normal", "t")
+        and not (spec.const or spec.returns or spec.lag)
     )
 
 
-def source(structure: Structure) -> str:
+def source(spec: ModelSpec) -> str:
     places = {"GAMMA": "gamma", "BETA": "beta", "NU": "nu", "EXOG": "exog", "POWER": "lambda_variance"}
     definitions = {
         "BLOCK": BLOCK,
-        "SIZE": len(structure.kinds),
-        "EXOG_COUNT": structure.exog,
-        "TRANSFORM": structure.variance.upper() or {1: "ROOT", 2: "IDENTITY"}[int(structure.record.scale.power)],
-        **{name: structure.place(kind) for name, kind in places.items()},
+        "SIZE": len(spec.kinds),
+        "EXOG_COUNT": spec.exog,
+        "TRANSFORM": spec.variance.upper() or {1: "ROOT", 2: "IDENTITY"}[int(spec.variance_equation.scale.power)],
+        **{name: spec.place(kind) for name, kind in places.items()},
         **{f"JOB_{name.upper()}": place for place, name in enumerate(Job._fields)},
         "JOB_FIELDS": JOB_FIELDS,
         "SUMMARIES": SUMMARIES,
-        "REPORT_FIELDS": report_fields(structure),
+        "REPORT_FIELDS": report_fields(spec),
         "VARIANCE_RANGE": VARIANCE_RANGE,
     }
     header = "".join(f"#define {name} {value}\n" for name, value in definitions.items())

@@ -17,7 +17,7 @@ FARTHEST = 1e150
 """A larger error would overflow when it is squared."""
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """One distribution of z, as numbers that its family knows how to read. Swapping the sides mirrors it."""
 
     centre: float
@@ -28,7 +28,7 @@ class Law(NamedTuple):
     log_peak: float
 
 
-LAW_FIELDS = len(Law._fields)
+LAW_FIELDS = len(Distribution._fields)
 
 
 class Below(NamedTuple):
@@ -69,42 +69,45 @@ def with_day(tally: Tally, variance: float, tail: float, term: float) -> Tally:
 
 
 @formula
-def summed(tally: Tally, law: Law, days: int) -> float:
-    return days * law.log_peak + tally.total - (log(tally.variances) + LOG_2 * tally.variances_exponent) / 2
+def summed(tally: Tally, distribution: Distribution, days: int) -> float:
+    return days * distribution.log_peak + tally.total - (log(tally.variances) + LOG_2 * tally.variances_exponent) / 2
 
 
 @formula
-def signed(law: Law, sign: float) -> Law:
+def signed(distribution: Distribution, sign: float) -> Distribution:
     """The law of sign·z."""
-    left, right = select(sign > 0, law.left, law.right), select(sign > 0, law.right, law.left)
-    return Law(sign * law.centre, left, right, law.tail, law.log_peak)
+    left, right = (
+        select(sign > 0, distribution.left, distribution.right),
+        select(sign > 0, distribution.right, distribution.left),
+    )
+    return Distribution(sign * distribution.centre, left, right, distribution.tail, distribution.log_peak)
 
 
 class Family(NamedTuple):
-    """Distributions that differ only in their `Law`."""
+    """Distributions that differ only in their `Distribution`."""
 
     name: str
-    terms: Callable[[float, float, float, float, Law], tuple[float, float]]
+    terms: Callable[[float, float, float, float, Distribution], tuple[float, float]]
     """From a shock, its square, its variance and σ: the day's factor in a tally's `tails`, and its term in `total`."""
-    log_likelihood: Callable[[Tally, Law, int], float]
-    draw: Callable[[Law, Address, int], tuple[float, int]]
+    log_likelihood: Callable[[Tally, Distribution, int], float]
+    draw: Callable[[Distribution, Address, int], tuple[float, int]]
     """A random z, and the next unused block. It leaves the first three numbers of its first block to the caller."""
-    below: Callable[[float, Law, float], Below]
+    below: Callable[[float, Distribution, float], Below]
     """It also takes the law's `drift`."""
-    drift: Callable[[Law], float]
+    drift: Callable[[Distribution], float]
     """The mean less the centre."""
-    downside_square: Callable[[Law], float]
+    downside_square: Callable[[Distribution], float]
     """E[z²·1(z < 0)]"""
 
 
 @cache
-def log_density(family: Family) -> Callable[[float, float, Law], float]:
+def log_density(family: Family) -> Callable[[float, float, Distribution], float]:
     """Of one shock, given its variance."""
     terms, log_likelihood = family.terms, family.log_likelihood
 
     @formula_for(terms.__name__)
-    def of_shock(shock: float, variance: float, law: Law) -> float:
-        factor, term = terms(shock, shock * shock, variance, math.sqrt(variance), law)
-        return log_likelihood(with_day(empty_tally(), variance, factor, term), law, 1)
+    def of_shock(shock: float, variance: float, distribution: Distribution) -> float:
+        factor, term = terms(shock, shock * shock, variance, math.sqrt(variance), distribution)
+        return log_likelihood(with_day(empty_tally(), variance, factor, term), distribution, 1)
 
     return of_shock

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Family, Law
+from garch_kernels.distributions.distribution import Distribution, Family
 from garch_kernels.distributions.johnson import JOHNSON, johnson
 from garch_kernels.distributions.symmetric import NORMAL, POWER, STUDENT
 from garch_kernels.distributions.two_piece import skewed, symmetric, two_piece
@@ -31,18 +31,18 @@ def log_student_peak(nu: float) -> float:
 
 
 @formula
-def normal(tail: float, skew: float) -> Law:
-    return Law(0.0, 0.5, 0.5, 2.0, -0.5 * log(2 * math.pi))
+def normal(tail: float, skew: float) -> Distribution:
+    return Distribution(0.0, 0.5, 0.5, 2.0, -0.5 * log(2 * math.pi))
 
 
 @formula
-def student(nu: float, skew: float) -> Law:
+def student(nu: float, skew: float) -> Distribution:
     width = math.sqrt(nu - 2)
     return two_piece(0.0, width, width, nu, log_student_peak(nu))
 
 
 @formula
-def hansen(nu: float, skew: float) -> Law:
+def hansen(nu: float, skew: float) -> Distribution:
     peak, width = log_student_peak(nu), math.sqrt(nu - 2)
     a = 4 * skew * exp(peak) * width / (nu - 1)
     b = math.sqrt(1 + 3 * skew * skew - a * a)
@@ -50,18 +50,18 @@ def hansen(nu: float, skew: float) -> Law:
 
 
 @formula
-def fernandez_steel(nu: float, skew: float) -> Law:
+def fernandez_steel(nu: float, skew: float) -> Distribution:
     return hansen(nu, (skew * skew - 1) / (skew * skew + 1))
 
 
 @formula
-def fernandez_steel_raw(nu: float, skew: float) -> Law:
+def fernandez_steel_raw(nu: float, skew: float) -> Distribution:
     width = math.sqrt(nu - 2)
     return two_piece(0.0, width / skew, width * skew, nu, log_student_peak(nu))
 
 
 @formula
-def skewed_generalised(kappa: float, skew: float) -> Law:
+def skewed_generalised(kappa: float, skew: float) -> Distribution:
     first, second, third = math.lgamma(1 / kappa), math.lgamma(2 / kappa), math.lgamma(3 / kappa)
     a = exp(second - (first + third) / 2)
     spread = math.sqrt(1 + (3 - 4 * a * a) * skew * skew)
@@ -70,12 +70,12 @@ def skewed_generalised(kappa: float, skew: float) -> Law:
 
 
 @formula
-def generalised(kappa: float, skew: float) -> Law:
+def generalised(kappa: float, skew: float) -> Distribution:
     return skewed_generalised(kappa, 0.0)
 
 
 class Errors(NamedTuple):
-    law: Callable[[float, float], Law]
+    distribution: Callable[[float, float], Distribution]
     family: Family
     parameters: Mapping[str, Parameter]
     """That of the tail, then the skew."""

@@ -1,11 +1,11 @@
 """Johnson's (1949) SU distribution: z = centre + (right·g − left/g)/2, where g = exp(N/shape) and N is standard normal.
 
-Its `Law` has the shape as its tail.
+Its `Distribution` has the shape as its tail.
 """
 
 import math
 
-from garch_kernels.distributions.distribution import FARTHEST, Below, Family, Law, Tally
+from garch_kernels.distributions.distribution import FARTHEST, Below, Distribution, Family, Tally
 from garch_kernels.jit.decorators import formula_for
 from garch_kernels.jit.intrinsics import select
 from garch_kernels.numerics.elementary import LOG_2, exp, expm1, greater, lesser, log, squared
@@ -15,70 +15,79 @@ part = formula_for("johnson")
 
 
 @part
-def johnson(shape: float, skew: float) -> Law:
+def johnson(shape: float, skew: float) -> Distribution:
     """z = m + c·sinh((N + skew)/shape), with mean 0 and variance 1."""
     excess, tilt = expm1(1 / (shape * shape)), exp(skew / shape)
     width = math.sqrt(2 / (excess * ((1 + excess) * (squared(tilt) + squared(1 / tilt)) / 2 + 1)))
     left, right = width / tilt, width * tilt
-    return Law(math.sqrt(1 + excess) * (left - right) / 2, left, right, shape, log(shape / math.sqrt(math.tau)))
+    return Distribution(
+        math.sqrt(1 + excess) * (left - right) / 2, left, right, shape, log(shape / math.sqrt(math.tau))
+    )
 
 
 @part
-def score(shock: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+def score(shock: float, variance: float, sigma: float, distribution: Distribution) -> tuple[float, float]:
     """The N that gives a shock, and the square of the shock's slope in log g."""
-    offset = shock - law.centre * sigma
-    squared_slope = offset * offset + law.left * law.right * variance
-    log_g = log((abs(offset) + math.sqrt(squared_slope)) / (sigma * select(offset < 0, law.left, law.right)))
-    return select(offset < 0, -law.tail, law.tail) * log_g, squared_slope
+    offset = shock - distribution.centre * sigma
+    squared_slope = offset * offset + distribution.left * distribution.right * variance
+    log_g = log(
+        (abs(offset) + math.sqrt(squared_slope)) / (sigma * select(offset < 0, distribution.left, distribution.right))
+    )
+    return select(offset < 0, -distribution.tail, distribution.tail) * log_g, squared_slope
 
 
 @part
-def terms(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
-    normal, squared_slope = score(shock, variance, sigma, law)
+def terms(
+    shock: float, square: float, variance: float, sigma: float, distribution: Distribution
+) -> tuple[float, float]:
+    normal, squared_slope = score(shock, variance, sigma, distribution)
     return squared_slope, -normal * normal / 2
 
 
 @part
-def log_likelihood(tally: Tally, law: Law, days: int) -> float:
-    return days * law.log_peak + tally.total - (log(tally.tails) + LOG_2 * tally.tails_exponent) / 2
+def log_likelihood(tally: Tally, distribution: Distribution, days: int) -> float:
+    return days * distribution.log_peak + tally.total - (log(tally.tails) + LOG_2 * tally.tails_exponent) / 2
 
 
 @part
-def draw(law: Law, address: Address, block: int) -> tuple[float, int]:
+def draw(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
     radial, angular, _, _ = uniforms(address, block + 1)
-    g = exp(normal_pair(radial, angular)[0] / law.tail)
-    return law.centre + (law.right * g - law.left / g) / 2, block + 2
+    g = exp(normal_pair(radial, angular)[0] / distribution.tail)
+    return distribution.centre + (distribution.right * g - distribution.left / g) / 2, block + 2
 
 
 @part
-def power_below(power: float, normal: float, law: Law) -> float:
+def power_below(power: float, normal: float, distribution: Distribution) -> float:
     """E[g^power·1(N < normal)]"""
-    shift = power / law.tail
+    shift = power / distribution.tail
     return exp(shift * shift / 2) * math.erfc((shift - normal) / math.sqrt(2)) / 2
 
 
 @part
-def below(z: float, law: Law, drift: float) -> Below:
+def below(z: float, distribution: Distribution, drift: float) -> Below:
     z = greater(lesser(z, FARTHEST), -FARTHEST)
-    normal, squared_slope = score(z, 1.0, 1.0, law)
-    probability = power_below(0.0, normal, law)
-    moment = (law.right * power_below(1.0, normal, law) - law.left * power_below(-1.0, normal, law)) / 2
-    density = exp(law.log_peak - normal * normal / 2) / math.sqrt(squared_slope)
-    return Below(probability, density, (z - law.centre) * probability - moment)
+    normal, squared_slope = score(z, 1.0, 1.0, distribution)
+    probability = power_below(0.0, normal, distribution)
+    moment = (
+        distribution.right * power_below(1.0, normal, distribution)
+        - distribution.left * power_below(-1.0, normal, distribution)
+    ) / 2
+    density = exp(distribution.log_peak - normal * normal / 2) / math.sqrt(squared_slope)
+    return Below(probability, density, (z - distribution.centre) * probability - moment)
 
 
 @part
-def drift(law: Law) -> float:
-    return -law.centre
+def drift(distribution: Distribution) -> float:
+    return -distribution.centre
 
 
 @part
-def downside_square(law: Law) -> float:
-    normal, up, down = score(0.0, 1.0, 1.0, law)[0], law.right / 2, -law.left / 2
-    total = (squared(law.centre) + 2 * up * down) * power_below(0.0, normal, law)
+def downside_square(distribution: Distribution) -> float:
+    normal, up, down = score(0.0, 1.0, 1.0, distribution)[0], distribution.right / 2, -distribution.left / 2
+    total = (squared(distribution.centre) + 2 * up * down) * power_below(0.0, normal, distribution)
     for power, weight in ((1.0, up), (-1.0, down)):
-        first, second = power_below(power, normal, law), power_below(2 * power, normal, law)
-        total += weight * (2 * law.centre * first + weight * second)
+        first, second = power_below(power, normal, distribution), power_below(2 * power, normal, distribution)
+        total += weight * (2 * distribution.centre * first + weight * second)
     return total
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Law, Tally, summed
+from garch_kernels.distributions.distribution import Distribution, Tally, summed
 from garch_kernels.distributions.tails import NORMAL_TAIL, POWER_TAIL, STUDENT_TAIL, Tail
 from garch_kernels.jit.decorators import formula
 from garch_kernels.numerics.elementary import LOG_2, TINY, cosine_of_turns, expm1, greater, log, raised
@@ -16,53 +16,53 @@ from garch_kernels.numerics.random import Address, gamma_variate, normal_pair, u
 
 
 @formula
-def normal_terms(gap: float, variance: float, law: Law) -> tuple[float, float]:
+def normal_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
     """exp(−u²)"""
     return 1.0, -gap / variance
 
 
 @formula
-def student_terms(gap: float, variance: float, law: Law) -> tuple[float, float]:
+def student_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
     """(1 + u²)^(−(nu + 1)/2)"""
     return variance + gap, -0.0
 
 
 @formula
-def power_terms(gap: float, variance: float, law: Law) -> tuple[float, float]:
+def power_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
     """exp(−|u|^kappa)"""
-    return 1.0, -raised(greater(gap / variance, TINY), law.tail / 2)
+    return 1.0, -raised(greater(gap / variance, TINY), distribution.tail / 2)
 
 
 @formula
-def student_summed(tally: Tally, law: Law, days: int) -> float:
+def student_summed(tally: Tally, distribution: Distribution, days: int) -> float:
     ratio = log(tally.tails / tally.variances) + LOG_2 * (tally.tails_exponent - tally.variances_exponent)
-    return summed(tally, law, days) - (law.tail + 1) / 2 * ratio
+    return summed(tally, distribution, days) - (distribution.tail + 1) / 2 * ratio
 
 
 @formula
-def normal_size(law: Law, address: Address, block: int) -> tuple[float, int]:
+def normal_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
     a, b, _, _ = uniforms(address, block)
     return abs(normal_pair(a, b)[0]) / math.sqrt(2), block + 1
 
 
 @formula
-def student_size(law: Law, address: Address, block: int) -> tuple[float, int]:
+def student_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
     """Bailey's polar method (1994)."""
     a, b, _, _ = uniforms(address, block)
-    return math.sqrt(expm1(-2 * log(a) / law.tail)) * cosine_of_turns(b / 4), block + 1
+    return math.sqrt(expm1(-2 * log(a) / distribution.tail)) * cosine_of_turns(b / 4), block + 1
 
 
 @formula
-def power_size(law: Law, address: Address, block: int) -> tuple[float, int]:
-    gamma, block = gamma_variate(1 / law.tail, address, block)
-    return raised(greater(gamma, TINY), 1 / law.tail), block
+def power_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
+    gamma, block = gamma_variate(1 / distribution.tail, address, block)
+    return raised(greater(gamma, TINY), 1 / distribution.tail), block
 
 
 class Bell(NamedTuple):
     name: str
-    terms: Callable[[float, float, Law], tuple[float, float]]
-    log_likelihood: Callable[[Tally, Law, int], float]
-    size: Callable[[Law, Address, int], tuple[float, int]]
+    terms: Callable[[float, float, Distribution], tuple[float, float]]
+    log_likelihood: Callable[[Tally, Distribution, int], float]
+    size: Callable[[Distribution, Address, int], tuple[float, int]]
     """A random |u|, and the next unused block."""
     tail: Tail
 

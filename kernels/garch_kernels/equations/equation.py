@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
-from garch_kernels.distributions.distribution import Law
+from garch_kernels.distributions.distribution import Distribution
 from garch_kernels.equations.transforms import logarithm, logarithm_inverse, unchanged
 from garch_kernels.jit.decorators import Floats, formula
 from garch_kernels.parameters import Limit, Parameter, Values
@@ -21,7 +21,7 @@ class Lane(NamedTuple):
     """One parameter vector on one window, with what stays the same from day to day."""
 
     theta: Floats
-    law: Law
+    distribution: Distribution
     mean_square: float
     derived: Floats
 

@@ -62,7 +62,7 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
     def weighed(lane: Lane, state: Floats, shock: float) -> Floats:
         """Each regime's chance times its density, over a common factor, and then that factor's logarithm."""
         _, low, high, high_chance, low_chance = state
-        in_low, in_high = log_density_of(shock, low, lane.law), log_density_of(shock, high, lane.law)
+        in_low, in_high = log_density_of(shock, low, lane.distribution), log_density_of(shock, high, lane.distribution)
         ratio, high_leads = exp(-abs(in_high - in_low)), in_high > in_low
         weights = low_chance * select(high_leads, ratio, 1.0), high_chance * select(high_leads, 1.0, ratio)
         return weights + (greater(in_low, in_high),)
@@ -76,7 +76,7 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
 
     @part
     def next_variance(lane: Lane, theta: Floats, variance: float, news: News) -> float:
-        own = Lane(theta, lane.law, lane.mean_square, lane.derived)
+        own = Lane(theta, lane.distribution, lane.mean_square, lane.derived)
         return single_step(
             own, (variance,), News(news.shock, news.square, variance, math.sqrt(variance), theta[0], ())
         )[0]

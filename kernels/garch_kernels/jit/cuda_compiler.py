@@ -161,9 +161,9 @@ def _dispatcher(template: Kernel, body: Kernel, capability: Capability) -> Any:
 def _from_annotations(body: Kernel, capability: Capability) -> tuple[Any, tuple[Any, ...]]:
     """A kernel's dispatcher and its signature, before it has any arguments."""
     annotated = cpu_compiler.annotated_types(body)
-    room = annotated.pop("room", None)
-    template = a_thread_each if room is None else a_warp_each if room.ndim == 1 else a_block_each
-    rooms = [room.copy(ndim=3)] if template is a_block_each else []
+    scratch = annotated.pop("scratch", None)
+    template = a_thread_each if scratch is None else a_warp_each if scratch.ndim == 1 else a_block_each
+    rooms = [scratch.copy(ndim=3)] if template is a_block_each else []
     signature = (int64, int64, *rooms, types.BaseTuple.from_types(list(annotated.values())))
     return _dispatcher(template, body, capability), signature
 

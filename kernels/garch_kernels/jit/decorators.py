@@ -88,7 +88,7 @@ def by_number(functions: list[Callable[..., Any]]) -> Callable[..., Any]:
     # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
     lower, upper = (by_number(functions[:half]), by_number(functions[half:])) if half else (None, None)
 
-    @formula_for("_".join(own.__name__ for own in functions))
+    @formula_for("_".join(function.__name__ for function in functions))
     def call(number: int, arguments: tuple[Any, ...]) -> Any:
         if lower is None or upper is None:
             return only(*arguments)

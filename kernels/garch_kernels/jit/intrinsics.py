@@ -189,7 +189,7 @@ class Shelves(NamedTuple):
 
 
 @cache
-def shelves(width: int) -> Shelves:
+def lane_storage(width: int) -> Shelves:
     """Storage for `width` lanes. With one lane, as on the GPU, it all becomes registers."""
 
     def fields(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:

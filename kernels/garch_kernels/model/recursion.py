@@ -10,7 +10,7 @@ from garch_kernels.equations.equation import VARIANCE_RANGE, Lane, News, Scale
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
 from garch_kernels.jit.intrinsics import add_products, repeated, take
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 
 SUMMARIES = 4
 """How many columns of a window's facts come before the means of x."""
@@ -25,7 +25,7 @@ class Day(NamedTuple):
     regressors: Floats
 
 
-class Facts(NamedTuple):
+class WindowStats(NamedTuple):
     """What the recursion needs to know about a whole window."""
 
     mean_square: float
@@ -55,22 +55,22 @@ class Memory(NamedTuple):
 class Mean(NamedTuple):
     transformed: Callable[[Floats, float], float]
     untransformed: Callable[[Floats, float], float]
-    log_jacobian: Callable[[Floats, float, Facts], float]
-    first_past: Callable[[Floats, Facts], Past]
+    log_jacobian: Callable[[Floats, float, WindowStats], float]
+    first_past: Callable[[Floats, WindowStats], Past]
     plain: Callable[[Floats, Past, Day], float]
     """Without the premium for risk."""
 
 
 class Recursion(NamedTuple):
     read_day: Callable[[Array, int], Day]
-    read_facts: Callable[[Array, int], Facts]
+    read_stats: Callable[[Array, int], WindowStats]
     lane: Callable[[Floats, float], Lane]
     """From its parameters and its mean squared shock."""
     variance: Callable[[Lane, Memory], float]
     mean: Callable[[Lane, Memory, float, Day], float]
     news: Callable[[Lane, float, float, float, Floats], News]
     """From h, the shock, its variance and x."""
-    first_memory: Callable[[Lane, Facts], Memory]
+    first_memory: Callable[[Lane, WindowStats], Memory]
     next_memory: Callable[[Lane, Memory, float, News], Memory]
 
 
@@ -96,11 +96,11 @@ def hidden(memory: Memory) -> Floats:
 
 
 @cache
-def mean_equation(structure: Structure) -> Mean:
-    part, has_mean, has_jacobian = formula_for(structure.label), structure.const, bool(structure.returns)
-    forward, inverse, log_slope, _, singular, _ = TRANSFORMS[structure.returns]
-    (ar, ar_end), (coef, coef_end), (ma, ma_end) = (structure.span(kind) for kind in ("ar", "coef", "ma"))
-    mu, power, n_ar, n_ma = structure.place("mu"), structure.place("lambda_returns"), structure.ar, structure.ma
+def mean_equation(spec: ModelSpec) -> Mean:
+    part, has_mean, has_jacobian = formula_for(spec.label), spec.const, bool(spec.returns)
+    forward, inverse, log_slope, _, singular, _ = TRANSFORMS[spec.returns]
+    (ar, ar_end), (coef, coef_end), (ma, ma_end) = (spec.span(kind) for kind in ("ar", "coef", "ma"))
+    mu, power, n_ar, n_ma = spec.place("mu"), spec.place("lambda_returns"), spec.ar, spec.ma
 
     @part
     def transformed(theta: Floats, value: float) -> float:
@@ -111,14 +111,14 @@ def mean_equation(structure: Structure) -> Mean:
         return inverse(y, theta[power])
 
     @part
-    def log_jacobian(theta: Floats, value: float, facts: Facts) -> float:
+    def log_jacobian(theta: Floats, value: float, window_stats: WindowStats) -> float:
         if not has_jacobian:
             return -0.0
-        return log_slope(facts.tick if singular and abs(value) < facts.zero else value, theta[power])
+        return log_slope(window_stats.tick if singular and abs(value) < window_stats.zero else value, theta[power])
 
     @part
-    def first_past(theta: Floats, facts: Facts) -> Past:
-        return Past(repeated(transformed(theta, facts.mean), n_ar), repeated(0.0, n_ma))
+    def first_past(theta: Floats, window_stats: WindowStats) -> Past:
+        return Past(repeated(transformed(theta, window_stats.mean), n_ar), repeated(0.0, n_ma))
 
     @part
     def plain(theta: Floats, past: Past, day: Day) -> float:
@@ -130,40 +130,40 @@ def mean_equation(structure: Structure) -> Mean:
     return Mean(transformed, untransformed, log_jacobian, first_past, plain)
 
 
-def _scale(structure: Structure) -> Scale:
-    if not structure.variance:
-        return structure.record.scale
-    transform = TRANSFORMS[structure.variance]
+def _scale(spec: ModelSpec) -> Scale:
+    if not spec.variance:
+        return spec.variance_equation.scale
+    transform = TRANSFORMS[spec.variance]
     return Scale("lambda_variance", transform.forward, transform.positive_inverse)
 
 
 @cache
-def recursion(structure: Structure) -> Recursion:
-    part, dynamics, scale = formula_for(structure.label), structure.record.dynamics, _scale(structure)
+def recursion(spec: ModelSpec) -> Recursion:
+    part, dynamics, scale = formula_for(spec.label), spec.variance_equation.dynamics, _scale(spec)
     step, steady, derive, first = dynamics.step, dynamics.steady, dynamics.derive, dynamics.first
     to_h, to_variance, sigma_of = scale.to_h, scale.to_variance, scale.sigma
-    first_past, plain_mean = mean_equation(structure).first_past, mean_equation(structure).plain
-    on_lag, law = TRANSFORMS[structure.lag].forward, ERRORS[structure.errors].law
+    first_past, plain_mean = mean_equation(spec).first_past, mean_equation(spec).plain
+    on_lag, distribution = TRANSFORMS[spec.lag].forward, ERRORS[spec.errors].distribution
 
-    (exog, exog_end), tail = structure.span("exog"), structure.place(*TAIL_KINDS)
-    skew, premium, power, lambda_lag = map(structure.place, ("skew", "premium", str(scale.power), "lambda_lag"))
-    n_x, n_reg, has_premium = structure.exog, structure.reg, structure.inmean
+    (exog, exog_end), tail = spec.span("exog"), spec.place(*TAIL_KINDS)
+    skew, premium, power, lambda_lag = map(spec.place, ("skew", "premium", str(scale.power), "lambda_lag"))
+    n_x, n_reg, has_premium = spec.exog, spec.reg, spec.inmean
 
     @part
-    def read_day(tape: Array, day: int) -> Day:
+    def read_day(data: Array, day: int) -> Day:
         row = day * (1 + n_x + n_reg)
-        (value,) = take(tape, row, 1, 1)
-        return Day(value, value * value, take(tape, row + 1, 1, n_x), take(tape, row + 1 + n_x, 1, n_reg))
+        (value,) = take(data, row, 1, 1)
+        return Day(value, value * value, take(data, row + 1, 1, n_x), take(data, row + 1 + n_x, 1, n_reg))
 
     @part
-    def read_facts(facts: Array, window: int) -> Facts:
+    def read_stats(window_stats: Array, window: int) -> WindowStats:
         row = window * (SUMMARIES + n_x)
-        mean_square, mean, zero, tick = take(facts, row, 1, SUMMARIES)
-        return Facts(mean_square, mean, zero, tick, take(facts, row + SUMMARIES, 1, n_x))
+        mean_square, mean, zero, tick = take(window_stats, row, 1, SUMMARIES)
+        return WindowStats(mean_square, mean, zero, tick, take(window_stats, row + SUMMARIES, 1, n_x))
 
     @part
     def lane_of(theta: Floats, mean_square: float) -> Lane:
-        return Lane(theta, law(theta[tail], theta[skew]), mean_square, derive(theta))
+        return Lane(theta, distribution(theta[tail], theta[skew]), mean_square, derive(theta))
 
     @part
     def variance_of(lane: Lane, memory: Memory) -> float:
@@ -185,11 +185,11 @@ def recursion(structure: Structure) -> Recursion:
         return Memory(step(lane, lagged, news), next_past(memory.past, y, news.shock))
 
     @part
-    def first_memory(lane: Lane, facts: Facts) -> Memory:
+    def first_memory(lane: Lane, window_stats: WindowStats) -> Memory:
         h, shock = to_h(lane.mean_square, lane.theta[power]), math.sqrt(lane.mean_square)
         before = steady(lane, on_lag(h, lane.theta[lambda_lag]))
-        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, facts.x))
-        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, facts.x))
-        return Memory(first(lane, good, bad), first_past(lane.theta, facts))
+        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, window_stats.x))
+        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, window_stats.x))
+        return Memory(first(lane, good, bad), first_past(lane.theta, window_stats))
 
-    return Recursion(read_day, read_facts, lane_of, variance_of, mean, news_of, first_memory, next_memory)
+    return Recursion(read_day, read_stats, lane_of, variance_of, mean, news_of, first_memory, next_memory)

@@ -17,7 +17,7 @@ PLACES = ("returns", "lag", "variance")
 """Where a transform may go."""
 
 
-class Structure(NamedTuple):
+class ModelSpec(NamedTuple):
     """Everything about a model that changes its compiled code. An empty transform is the identity."""
 
     equation: str = "garch"
@@ -38,7 +38,7 @@ class Structure(NamedTuple):
     """Whether log L leaves out the part that models x."""
 
     @property
-    def record(self) -> Equation:
+    def variance_equation(self) -> Equation:
         """The variance equation, at this order and with any regimes."""
         equation = EQUATIONS[self.equation]
         if self.regimes:
@@ -61,7 +61,11 @@ class Structure(NamedTuple):
 
     @property
     def limits(self) -> tuple[Limit, ...]:
-        return (*self.record.limits, invertibility(tuple(numbered("ma", self.ma)))) if self.ma else self.record.limits
+        return (
+            (*self.variance_equation.limits, invertibility(tuple(numbered("ma", self.ma))))
+            if self.ma
+            else self.variance_equation.limits
+        )
 
     def span(self, *kinds: str) -> tuple[int, int]:
         """Where the parameters of some adjacent kinds begin and end. (0, 0) if there are none."""
@@ -74,7 +78,7 @@ class Structure(NamedTuple):
 
     @property
     def unrolled(self) -> bool:
-        return self.record.unrolled and not (self.lag or self.inmean)
+        return self.variance_equation.unrolled and not (self.lag or self.inmean)
 
     @property
     def shocks_vary(self) -> bool:
@@ -84,12 +88,12 @@ class Structure(NamedTuple):
     @property
     def reads_future_x(self) -> bool:
         """For paths of many days. An equation that models x always simulates its own."""
-        return bool(self.exog) and not self.record.measurement
+        return bool(self.exog) and not self.variance_equation.measurement
 
     @property
     def draws_x(self) -> bool:
         """Whether paths can do without the x of the days ahead, by drawing it as a multiple of σ."""
-        return self.exog == 1 and self.record.x_is_volatility
+        return self.exog == 1 and self.variance_equation.x_is_volatility
 
     @property
     def needs_future_x(self) -> bool:
@@ -102,7 +106,7 @@ class Structure(NamedTuple):
     @property
     def day_cost(self) -> float:
         """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
-        return max(self.record.day_cost, 5.0 * (self.transformed or self.inmean))
+        return max(self.variance_equation.day_cost, 5.0 * (self.transformed or self.inmean))
 
     @property
     def label(self) -> str:
@@ -111,23 +115,23 @@ class Structure(NamedTuple):
 
 
 @cache
-def _table(structure: Structure) -> dict[str, Parameter]:
-    equation = structure.record
-    table = {**equation.parameters, **ERRORS[structure.errors].parameters}
+def _table(spec: ModelSpec) -> dict[str, Parameter]:
+    equation = spec.variance_equation
+    table = {**equation.parameters, **ERRORS[spec.errors].parameters}
     for kind, parameter, count in (
-        ("exog", equation.exog, structure.exog),
-        ("mu", MU, structure.const),
-        ("ar", AR, structure.ar),
-        ("coef", COEF, structure.reg),
-        ("ma", MA, structure.ma),
-        ("premium", PREMIUM, structure.inmean),
+        ("exog", equation.exog, spec.exog),
+        ("mu", MU, spec.const),
+        ("ar", AR, spec.ar),
+        ("coef", COEF, spec.reg),
+        ("ma", MA, spec.ma),
+        ("premium", PREMIUM, spec.inmean),
     ):
         if parameter and count:
             table |= lagged(kind, parameter, count)
-    transforms = {place: getattr(structure, place) for place in PLACES}
+    transforms = {place: getattr(spec, place) for place in PLACES}
     return table | {f"lambda_{place}": power_parameter(place, name) for place, name in transforms.items() if name}
 
 
 @cache
-def _kinds(structure: Structure) -> tuple[str, ...]:
-    return tuple(re.sub(r"_\d+$", "", name) for name in structure.table)
+def _kinds(spec: ModelSpec) -> tuple[str, ...]:
+    return tuple(re.sub(r"_\d+$", "", name) for name in spec.table)

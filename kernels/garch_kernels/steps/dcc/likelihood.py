@@ -121,7 +121,7 @@ def log_peak(nu: float, size: int) -> float:
 
 @formula
 def block_likelihood(
-    item: int, room: Vector, z: Matrix, size: int, threads_a_lane: int, jobs: IntMatrix, theta: Cube, out: Cube
+    item: int, scratch: Vector, z: Matrix, size: int, threads_a_lane: int, jobs: IntMatrix, theta: Cube, out: Cube
 ) -> None:
     """Reads theta[source, parameter, lane], and writes out[job, block, lane]. Without nu, z is normal.
 
@@ -133,7 +133,7 @@ def block_likelihood(
     task, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
     (number, block), first = divmod(task, blocks), min(place * team_lanes + seat, n_lanes - 1)
     job, count = job_at(jobs, number), 1 if tile_width() == 1 else min(tile_width(), n_lanes - first)
-    days, entries, work = job.stop - job.start, triangle(size, 0), at(room, seat * work_size(size, count))
+    days, entries, work = job.stop - job.start, triangle(size, 0), at(scratch, seat * work_size(size, count))
     if days <= 0:
         return
     a, b, nu = at(theta, job.source, A, first), at(theta, job.source, B, first), at(theta, job.source, NU * is_t, first)

@@ -9,7 +9,7 @@ from garch_kernels.jit.decorators import Array, formula, formula_for
 from garch_kernels.jit.intrinsics import add_in_any_order, at, take
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.dcc.recursion import A, B, covariance, next_entry
 from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
 
@@ -22,24 +22,27 @@ LAW_NU, LAW_MEAN, LAW_VARIANCE, LAW_BEND = LAW = range(4)
 
 
 @cache
-def residuals_kernel(structure: Structure) -> Callable[..., None]:
+def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
     """A team takes each job of a path: out[field, row] comes from reports[row], for theta[source] with one lane."""
-    read_day, read_facts = recursion(structure).read_day, recursion(structure).read_facts
-    transformed, untransformed, log_jacobian, _, _ = mean_equation(structure)
-    size = len(structure.kinds)
+    read_day, read_stats = recursion(spec).read_day, recursion(spec).read_stats
+    transformed, untransformed, log_jacobian, _, _ = mean_equation(spec)
+    size = len(spec.kinds)
 
-    @formula_for(structure.label)
+    @formula_for(spec.label)
     def residuals(
-        item: int, room: Array, tape: Array, windows: Array, jobs: Array, theta: Array, reports: Array, out: Array
+        item: int, scratch: Array, data: Array, windows: Array, jobs: Array, theta: Array, reports: Array, out: Array
     ) -> None:
-        job, facts = job_at(jobs, item), read_facts(windows, item)
+        job, window_stats = job_at(jobs, item), read_stats(windows, item)
         own = take(theta, job.source * size, 1, size)
         for day in shared(job.stop - job.start + 1):
-            row, value = job.row + day, read_day(tape, job.start + day).value
+            row, value = job.row + day, read_day(data, job.start + day).value
             mean, sigma = reports[row, MEAN, 0], math.sqrt(reports[row, VARIANCE, 0])
             out[RESIDUAL, row], out[CENTRE, row] = (transformed(own, value) - mean) / sigma, untransformed(own, mean)
             span = untransformed(own, mean + REACH * sigma) - untransformed(own, mean - REACH * sigma)
-            out[SIGMA, row], out[LOG_SLOPE, row] = span / (2 * REACH), log_jacobian(own, value, facts) - math.log(sigma)
+            out[SIGMA, row], out[LOG_SLOPE, row] = (
+                span / (2 * REACH),
+                log_jacobian(own, value, window_stats) - math.log(sigma),
+            )
 
     return residuals
 
@@ -67,7 +70,7 @@ def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, o
                 out[day - first, item] += xy / math.sqrt(xx * yy) / draws
 
 
-class Outlooks(NamedTuple):
+class AssetForecasts(NamedTuple):
     """Of the series' log returns, as decimals. Each array is indexed [day, ...]."""
 
     centres: Array
@@ -77,8 +80,15 @@ class Outlooks(NamedTuple):
 
 
 @formula
-def portfolio_law(
-    item: int, room: Array, series: Outlooks, days: Array, amounts: Array, is_logged: bool, nu: float, out: Array
+def portfolio_distribution(
+    item: int,
+    scratch: Array,
+    series: AssetForecasts,
+    days: Array,
+    amounts: Array,
+    is_logged: bool,
+    nu: float,
+    out: Array,
 ) -> None:
     """The fields of `LAW` for the P&L of amounts[item] on days[item], or with `is_logged` for log(1 + P&L).
 

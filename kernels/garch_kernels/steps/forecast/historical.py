@@ -24,7 +24,7 @@ class Questions(NamedTuple):
 @formula
 def historical(
     row: int,
-    room: Array,
+    scratch: Array,
     returns: Array,
     spans: Array,
     paths: Array,
@@ -38,7 +38,7 @@ def historical(
     spans[row] is the window's first day, the day after it, and its first row in `paths`. If it is `filtered`, each
     return is rescaled from the variance of its own day there to that of the day after the window.
     """
-    start, days, first, scenarios = spans[row, 0], spans[row, 1] - spans[row, 0], spans[row, 2], at(room, 0)
+    start, days, first, scenarios = spans[row, 0], spans[row, 1] - spans[row, 0], spans[row, 2], at(scratch, 0)
     levels, realized, rate, total, lower = questions.levels, questions.realized[row], questions.rates[row], 0.0, 0
     for day in shared(days):
         value = at(returns, start)[day]

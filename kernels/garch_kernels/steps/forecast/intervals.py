@@ -25,32 +25,32 @@ def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
     @formula_for(kind.label)
     def own_quantiles(
         row: int,
-        room: Matrix,
+        scratch: Matrix,
         draws: Cube,
-        who: IntVector,
+        window_ids: IntVector,
         places: Places,
         sign: float,
         levels: Vector,
         guesses: Matrix,
         out: Cube,
     ) -> None:
-        count, stride, values = draws.shape[2], room.shape[1], at(room, BRACKET)
-        probabilities, densities = at(room, PROBABILITY), at(room, DENSITY)
-        prepare(room, 0, count, draws, who[row], places)
+        count, stride, values = draws.shape[2], scratch.shape[1], at(scratch, BRACKET)
+        probabilities, densities = at(scratch, PROBABILITY), at(scratch, DENSITY)
+        prepare(scratch, 0, count, draws, window_ids[row], places)
         for column in range(levels.shape[0]):
             for k in shared(count):
-                sigma = at(room, SIGMA)[k]
+                sigma = at(scratch, SIGMA)[k]
                 give(at(values, k), stride, bracket_at(guesses[row, column] * sigma, sigma))
             for _ in range(MOST_STEPS):
                 for k in shared(count):
                     probabilities[k] = densities[k] = 0.0
                 for regime in range(regimes):
                     for k in shared(count):
-                        there = draw_below(room, k, regime, sign, values[k])
+                        there = draw_below(scratch, k, regime, sign, values[k])
                         probabilities[k], densities[k] = probabilities[k] + there[0], densities[k] + there[1]
                 left = 0
                 for k in shared(count):
-                    bracket = Bracket(*take(room, BRACKET * stride + k, stride, BRACKET_FIELDS))
+                    bracket = Bracket(*take(scratch, BRACKET * stride + k, stride, BRACKET_FIELDS))
                     there = Below(probabilities[k], densities[k], 0.0)
                     bracket, found = newton_step(bracket, there, levels[column], LAST_MISS)
                     give(at(values, k), stride, bracket)
@@ -64,12 +64,12 @@ def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
     return own_quantiles
 
 
-def own_quantiles_room(draws: int) -> tuple[int, int]:
+def draw_quantiles_scratch(draws: int) -> tuple[int, int]:
     return BRACKET + BRACKET_FIELDS, draws + 8
 
 
 @formula
-def shortest_span(row: int, room: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
+def shortest_span(row: int, scratch: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
     """out[row] is the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
     own, ranks, count = at(values, row), at(order, row), values.shape[1]
     span, shortest, first = min(int(probability * count), count - 1), math.inf, 0

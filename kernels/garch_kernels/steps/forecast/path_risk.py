@@ -77,7 +77,7 @@ def clipped_root_mean(squares: Pointer, order: Pointer, count: int, exploded: in
 @formula
 def path_measures(
     item: int,
-    room: Matrix,
+    scratch: Matrix,
     values: Cubes,
     order: IntCubes,
     levels: Vector,

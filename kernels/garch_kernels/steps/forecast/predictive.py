@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import LAW_FIELDS, Below, Law, signed
+from garch_kernels.distributions.distribution import LAW_FIELDS, Below, Distribution, signed
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array, by_number, formula, formula_for
@@ -64,7 +64,7 @@ class Member(NamedTuple):
 
 @cache
 def member_functions(kind: Kind) -> Member:
-    part, law_of, transformed = formula_for(kind.label), ERRORS[kind.errors].law, bool(kind.transform)
+    part, law_of, transformed = formula_for(kind.label), ERRORS[kind.errors].distribution, bool(kind.transform)
     error_below, drift_of, regimes = ERRORS[kind.errors].family.below, ERRORS[kind.errors].family.drift, kind.regimes
     forward, log_slope = TRANSFORMS[kind.transform].forward, TRANSFORMS[kind.transform].log_slope
 
@@ -72,8 +72,15 @@ def member_functions(kind: Kind) -> Member:
     def prepare(parts: Array, first: int, count: int, draws: Array, window: int, places: Places) -> None:
         for own in shared(count):
             k = first + own
-            law = law_of(at(draws, window, places.tail)[k], at(draws, window, places.skew)[k])
-            fields = (law.centre, law.left, law.right, law.tail, law.log_peak, drift_of(law))
+            distribution = law_of(at(draws, window, places.tail)[k], at(draws, window, places.skew)[k])
+            fields = (
+                distribution.centre,
+                distribution.left,
+                distribution.right,
+                distribution.tail,
+                distribution.log_peak,
+                drift_of(distribution),
+            )
             give(at(parts, 0, k), parts.shape[1], fields)
         for own in shared(count):
             k = first + own
@@ -87,19 +94,22 @@ def member_functions(kind: Kind) -> Member:
                 sigma, high = math.sqrt(at(draws, window, variances)[k]), at(draws, window, places.high_chance)[k]
                 at(parts, rows + OWN_SIGMA)[k], at(parts, rows + CHANCE)[k] = sigma, select(regime > 0, high, 1 - high)
                 if transformed:
-                    law, under, up_to = Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), 0.0, 0.0
+                    distribution, under, up_to = Distribution(*take(parts, k, parts.shape[1], LAW_FIELDS)), 0.0, 0.0
                     for end in (-1e300, 1e300):
                         z = (forward(end, at(parts, POWER)[k]) - at(parts, MEAN)[k]) / sigma
-                        under, up_to = up_to, error_below(z, law, 0.0).probability
+                        under, up_to = up_to, error_below(z, distribution, 0.0).probability
                     at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k] = under, up_to - under
 
     @part
     def draw_below(parts: Array, k: int, regime: int, sign: float, value: float) -> Below:
         """One draw's distribution of sign·R in one regime, times its chance. Under a transform, no shortfall."""
-        rows, law = REGIMES + regime * REGIME_FIELDS, signed(Law(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign)
+        rows, distribution = (
+            REGIMES + regime * REGIME_FIELDS,
+            signed(Distribution(*take(parts, k, parts.shape[1], LAW_FIELDS)), sign),
+        )
         sigma, power = at(parts, rows + OWN_SIGMA)[k], at(parts, POWER)[k]
         z = sign * (forward(sign * value, power) - at(parts, MEAN)[k]) / sigma
-        error = error_below(z, law, sign * at(parts, DRIFT)[k])
+        error = error_below(z, distribution, sign * at(parts, DRIFT)[k])
         if transformed:
             under, within = at(parts, rows + UNDER_RANGE)[k], at(parts, rows + IN_RANGE)[k]
             under = select(sign > 0, under, 1 - within - under)

@@ -41,7 +41,7 @@ NODES = tuple(((float(node) + 1) / 2, float(weight) / 2) for node, weight in zip
 
 @cache
 def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
-    """out[row] is `DAILY_FIELDS`, then VaR and ES at each level, of sign·R in the window `who[row]` of `draws`."""
+    """out[row] is `DAILY_FIELDS`, then VaR and ES at each level, of sign·R in the window `window_ids[row]` of `draws`."""
     label, has_moments = "_".join(kind.label for kind in kinds), not any(kind.transform for kind in kinds)
     prepare, below = mixture_functions(kinds)
 
@@ -84,9 +84,9 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
     @formula_for(label)
     def measures(
         row: int,
-        room: Matrix,
+        scratch: Matrix,
         draws: Cube,
-        who: IntVector,
+        window_ids: IntVector,
         places: Places,
         members: IntMatrix,
         weights: Matrix,
@@ -95,11 +95,11 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
         realized: Vector,
         out: Matrix,
     ) -> None:
-        mixture, own, count = Mixture(room, members, at(weights, row)), at(out, row), draws.shape[2]
-        prepare(mixture, draws, who[row], places)
+        mixture, own, count = Mixture(scratch, members, at(weights, row)), at(out, row), draws.shape[2]
+        prepare(mixture, draws, window_ids[row], places)
         team_wait()
         if has_moments:
-            volatility, spread = quantile(at(room, SIGMA), count, 0.5), 0.0
+            volatility, spread = quantile(at(scratch, SIGMA), count, 0.5), 0.0
         else:
             lower, upper = solve(mixture, 1.0, 0.25)[0], solve(mixture, 1.0, 0.75)[0]
             spread = (upper - lower) / 2
@@ -121,6 +121,6 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
     return measures
 
 
-def measures_room(draws: int) -> tuple[int, int]:
+def measures_scratch(draws: int) -> tuple[int, int]:
     """The rows are padded, since at a power of two apart they would all compete for one set of the cache."""
     return PART_FIELDS, draws + 8

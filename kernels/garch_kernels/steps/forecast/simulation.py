@@ -9,9 +9,9 @@ from garch_kernels.distributions.distribution import empty_tally
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula_for
-from garch_kernels.jit.intrinsics import at, give, prefer_wide_vectors, select, shelves, take
+from garch_kernels.jit.intrinsics import at, give, lane_storage, prefer_wide_vectors, select, take
 from garch_kernels.model.recursion import Day, Memory, in_range, mean_equation, recursion
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.random import Address, normal_pair, uniforms
 from garch_kernels.steps.forecast.x_ratios import Ratio, drawn_if_unknown, learner, never_drawn
@@ -51,21 +51,24 @@ class Walk(NamedTuple):
 
 
 @cache
-def _next_day(structure: Structure) -> Callable[[Lane, Ratio, Walk, Day, int, Address], Walk]:
-    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
-    untransformed, draw = mean_equation(structure).untransformed, ERRORS[structure.errors].family.draw
-    drawn_variance, drawn_x = structure.record.dynamics.drawn_variance, structure.record.dynamics.drawn_x
-    transformed, unknown_x = bool(structure.returns), drawn_if_unknown if structure.draws_x else never_drawn
+def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, Walk, Day, int, Address], Walk]:
+    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
+    untransformed, draw = mean_equation(spec).untransformed, ERRORS[spec.errors].family.draw
+    drawn_variance, drawn_x = (
+        spec.variance_equation.dynamics.drawn_variance,
+        spec.variance_equation.dynamics.drawn_x,
+    )
+    transformed, unknown_x = bool(spec.returns), drawn_if_unknown if spec.draws_x else never_drawn
     attempts = ATTEMPTS if transformed else 1
 
-    @formula_for(structure.label)
+    @formula_for(spec.label)
     def next_day(lane: Lane, ratio: Ratio, walk: Walk, day: Day, blind: int, address: Address) -> Walk:
         memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
         variance = variance_of(lane, memory)
         centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
         value, z, block, valid = math.nan, 0.0, 0, in_range(variance, variance, lane.mean_square)
         for _ in range(attempts):
-            z, block = draw(lane.law, address, block)
+            z, block = draw(lane.distribution, address, block)
             value = untransformed(lane.theta, centre + sigma * z)
             if transformed and (abs(value) < math.inf or not valid):
                 break
@@ -81,47 +84,47 @@ def _next_day(structure: Structure) -> Callable[[Lane, Ratio, Walk, Day, int, Ad
 
 
 @cache
-def simulation_kernel(structure: Structure, width: int) -> Callable[..., None]:
+def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Reads theta[source, parameter, draw], and writes out[field, job, horizon, path] for as many fields as it has.
 
     The tape's rows from a job's `stop` on hold the future x and regressors. A job with no days starts from the mean
     square in `windows`.
     """
-    shelf, put, get = shelves(width)
-    read_day, read_facts, lane_of, _, _, _, first_memory, _ = recursion(structure)
-    measure, learn, next_day = mean_squares(structure, width), learner(structure, width), _next_day(structure)
-    size, shocks_vary = len(structure.kinds), structure.shocks_vary
+    shelf, put, get = lane_storage(width)
+    read_day, read_stats, lane_of, _, _, _, first_memory, _ = recursion(spec)
+    measure, learn, next_day = mean_squares(spec, width), learner(spec, width), _next_day(spec)
+    size, shocks_vary = len(spec.kinds), spec.shocks_vary
 
-    @formula_for(f"{structure.label}_{width}")
+    @formula_for(f"{spec.label}_{width}")
     def simulate(
-        item: int, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
+        item: int, data: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
     ) -> None:
         prefer_wide_vectors()
         tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
         number, first = item // tiles, item % tiles * width
-        job, facts = job_at(jobs, number), read_facts(windows, number)
+        job, window_stats = job_at(jobs, number), read_stats(windows, number)
         count, base = 1 if width == 1 else min(width, paths.lanes - first), job.source * theta.shape[1] * draws
 
-        example = lane_of(take(theta, base, draws, size), facts.mean_square)
-        state = State(first_memory(example, facts), empty_tally(), 0.0, 0.0)
-        lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, facts.x))
+        example = lane_of(take(theta, base, draws, size), window_stats.mean_square)
+        state = State(first_memory(example, window_stats), empty_tally(), 0.0, 0.0)
+        lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, window_stats.x))
         for i in range(count):
             draw = (first + i) * draws // paths.lanes
-            put(lanes, i, lane_of(take(theta, base + draw, draws, size), facts.mean_square))
+            put(lanes, i, lane_of(take(theta, base + draw, draws, size), window_stats.mean_square))
         if shocks_vary and job.measured > job.start:
-            measure(lanes, count, tape, job.start, job.measured, facts)
+            measure(lanes, count, data, job.start, job.measured, window_stats)
         for i in range(count):
-            put(states, i, State(first_memory(get(lanes, i), facts), empty_tally(), 0.0, 0.0))
+            put(states, i, State(first_memory(get(lanes, i), window_stats), empty_tally(), 0.0, 0.0))
         ratios = shelf(Ratio(0.0, 0.0, 0.0))
-        learn(lanes, states, ratios, count, tape, job.start, job.stop, facts)
+        learn(lanes, states, ratios, count, data, job.start, job.stop, window_stats)
 
         window, field_size = paths.numbers[number], out.size // out.shape[0]
         for path in range(first, out.shape[3], paths.lanes):
             for i in range(count):
-                put(walks, i, Walk(get(states, i).memory, 0.0, 0.0, 0.0, facts.x))
+                put(walks, i, Walk(get(states, i).memory, 0.0, 0.0, 0.0, window_stats.x))
             for place in range(out.shape[2]):
                 for ahead in range(paths.horizons[place - 1] if place else 0, paths.horizons[place]):
-                    day = read_day(tape, job.stop + ahead)
+                    day = read_day(data, job.stop + ahead)
                     for i in range(count):
                         address = Address(paths.seed, window, path + i, ahead)
                         put(walks, i, next_day(get(lanes, i), get(ratios, i), get(walks, i), day, paths.blind, address))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
-from garch_kernels.jit.intrinsics import prefer_wide_vectors, select, shelves
-from garch_kernels.model.recursion import Day, Facts, Memory, mean_equation, recursion
-from garch_kernels.model.spec import Structure
+from garch_kernels.jit.intrinsics import lane_storage, prefer_wide_vectors, select
+from garch_kernels.model.recursion import Day, Memory, WindowStats, mean_equation, recursion
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import exp, greater, lesser, log, squared
 from garch_kernels.steps.likelihood.day_loop import State, stepper
 
@@ -69,23 +69,30 @@ def never_drawn(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, b
 
 
 @cache
-def learner(structure: Structure, width: int) -> Callable[..., None]:
+def learner(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Takes a tile's states through a window, and fills in each lane's `Ratio` if the model draws its x."""
-    part = formula_for(f"{structure.label}_{width}")
-    if not structure.draws_x:
-        advance = stepper(structure, width)
+    part = formula_for(f"{spec.label}_{width}")
+    if not spec.draws_x:
+        advance = stepper(spec, width)
 
         @part
         def only_advance(
-            lanes: Array, states: Array, ratios: Array, count: int, tape: Array, start: int, stop: int, facts: Facts
+            lanes: Array,
+            states: Array,
+            ratios: Array,
+            count: int,
+            data: Array,
+            start: int,
+            stop: int,
+            window_stats: WindowStats,
         ) -> None:
-            advance(lanes, states, count, tape, start, stop, facts)
+            advance(lanes, states, count, data, start, stop, window_stats)
 
         return only_advance
 
-    shelf, put, get = shelves(width)
-    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
-    transformed = mean_equation(structure).transformed
+    shelf, put, get = lane_storage(width)
+    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
+    transformed = mean_equation(spec).transformed
 
     @part
     def step(lane: Lane, memory: Memory, sums: Sums, day: Day) -> tuple[Memory, Sums]:
@@ -96,7 +103,14 @@ def learner(structure: Structure, width: int) -> Callable[..., None]:
 
     @part
     def learn(
-        lanes: Array, states: Array, ratios: Array, count: int, tape: Array, start: int, stop: int, facts: Facts
+        lanes: Array,
+        states: Array,
+        ratios: Array,
+        count: int,
+        data: Array,
+        start: int,
+        stop: int,
+        window_stats: WindowStats,
     ) -> None:
         prefer_wide_vectors()
         nothing = Sums(0.0, 0.0, 0.0, 0.0, 0.0)
@@ -104,7 +118,7 @@ def learner(structure: Structure, width: int) -> Callable[..., None]:
         for i in range(count):
             put(running, i, (get(states, i).memory, nothing))
         for t in range(start, stop):
-            day = read_day(tape, t)
+            day = read_day(data, t)
             for i in range(count):
                 memory, sums = get(running, i)
                 put(running, i, step(get(lanes, i), memory, sums, day))

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Family, Law, Tally, rescaled, with_day
+from garch_kernels.distributions.distribution import Distribution, Family, Tally, rescaled, with_day
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane, News, no_term
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
-from garch_kernels.jit.intrinsics import at, give, prefer_wide_vectors, shelves, take, widened
+from garch_kernels.jit.intrinsics import at, give, lane_storage, prefer_wide_vectors, take, widened
 from garch_kernels.jit.teams import shared, team_wait
-from garch_kernels.model.recursion import Day, Facts, Memory, mean_equation, next_past, recursion
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.recursion import Day, Memory, WindowStats, mean_equation, next_past, recursion
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import greater, squared
 
 RESCALE_DAYS = 8
@@ -34,44 +34,52 @@ class State(NamedTuple):
 
 
 @formula
-def unscored(shock: float, square: float, variance: float, sigma: float, law: Law) -> tuple[float, float]:
+def unscored(
+    shock: float, square: float, variance: float, sigma: float, distribution: Distribution
+) -> tuple[float, float]:
     return 1.0, -0.0
 
 
 @formula
-def plain_total(tally: Tally, law: Law, days: int) -> float:
+def plain_total(tally: Tally, distribution: Distribution, days: int) -> float:
     return tally.total
 
 
-def scoring(structure: Structure) -> Family:
+def scoring(spec: ModelSpec) -> Family:
     """The errors' part of log L. It is nothing where the equation mixes the densities itself."""
-    family = ERRORS[structure.errors].family
-    return family._replace(terms=unscored, log_likelihood=plain_total) if structure.regimes else family
+    family = ERRORS[spec.errors].family
+    return family._replace(terms=unscored, log_likelihood=plain_total) if spec.regimes else family
 
 
 @cache
-def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
+def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Fills in each lane's mean squared shock, where it depends on the parameters."""
-    shelf, put, get = shelves(width)
-    read_day, (transformed, _, _, first_past, mean) = recursion(structure).read_day, mean_equation(structure)
-    mu = structure.place("mu")
+    shelf, put, get = lane_storage(width)
+    read_day, (transformed, _, _, first_past, mean) = recursion(spec).read_day, mean_equation(spec)
+    mu = spec.place("mu")
 
-    @formula_for(f"{structure.label}_{width}")
-    def shift(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+    @formula_for(f"{spec.label}_{width}")
+    def shift(lanes: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats) -> None:
         """With a constant mean it follows from the window's own moments, and needs no pass over the days."""
-        variance = greater(0.0, facts.mean_square - squared(facts.mean))
+        variance = greater(0.0, window_stats.mean_square - squared(window_stats.mean))
         for i in range(count):
             lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, lane.law, variance + squared(facts.mean - lane.theta[mu]), lane.derived))
+            put(
+                lanes,
+                i,
+                Lane(
+                    lane.theta, lane.distribution, variance + squared(window_stats.mean - lane.theta[mu]), lane.derived
+                ),
+            )
 
-    @formula_for(f"{structure.label}_{width}")
-    def measure(lanes: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+    @formula_for(f"{spec.label}_{width}")
+    def measure(lanes: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats) -> None:
         prefer_wide_vectors()
-        sums = shelf((0.0, first_past(get(lanes, 0).theta, facts)))
+        sums = shelf((0.0, first_past(get(lanes, 0).theta, window_stats)))
         for i in range(count):
-            put(sums, i, (0.0, first_past(get(lanes, i).theta, facts)))
+            put(sums, i, (0.0, first_past(get(lanes, i).theta, window_stats)))
         for t in range(start, stop):
-            day = read_day(tape, t)
+            day = read_day(data, t)
             for i in range(count):
                 theta, (total, past) = get(lanes, i).theta, get(sums, i)
                 y = transformed(theta, day.value)
@@ -79,18 +87,18 @@ def mean_squares(structure: Structure, width: int) -> Callable[..., None]:
                 put(sums, i, (total + shock * shock, next_past(past, y, shock)))
         for i in range(count):
             lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, lane.law, get(sums, i)[0] / (stop - start), lane.derived))
+            put(lanes, i, Lane(lane.theta, lane.distribution, get(sums, i)[0] / (stop - start), lane.derived))
 
-    return measure if structure.returns or structure.ar or structure.ma or structure.reg else shift
+    return measure if spec.returns or spec.ar or spec.ma or spec.reg else shift
 
 
 @cache
-def _staged_days(structure: Structure) -> tuple[int, Callable[[Array, int], Day]]:
+def _staged_days(spec: ModelSpec) -> tuple[int, Callable[[Array, int], Day]]:
     """The words of a `Day` in shared memory, and a function that reads one from there."""
-    n_x, n_reg = structure.exog, structure.reg
+    n_x, n_reg = spec.exog, spec.reg
     words = 2 + n_x + n_reg
 
-    @formula_for(structure.label)
+    @formula_for(spec.label)
     def read_staged(stage: Array, day: int) -> Day:
         value, square = take(stage, day * words, 1, 2)
         return Day(value, square, take(stage, day * words + 2, 1, n_x), take(stage, day * words + 2 + n_x, 1, n_reg))
@@ -99,19 +107,19 @@ def _staged_days(structure: Structure) -> tuple[int, Callable[[Array, int], Day]
 
 
 @cache
-def stepper(structure: Structure, width: int, staged: bool = False) -> Callable[..., None]:
+def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., None]:
     """Takes a tile's states through the days from `start` to `stop`, of the tape or of those that are `staged`."""
-    part = formula_for(f"{structure.label}_{width}" + "_staged" * staged)
-    shelf, put, get = shelves(width)
-    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(structure)
-    read_day = _staged_days(structure)[1] if staged else read_day
-    transformed, _, log_jacobian, _, _ = mean_equation(structure)
-    terms = scoring(structure).terms
-    own_term = no_term if structure.returns_only else structure.record.dynamics.own_term
-    unrolled = structure.unrolled and (width > 1 or structure.record.dynamics.size <= LARGEST_UNROLLED)
-    shock_is_return = not (structure.shocks_vary or structure.inmean)
-    common = 0 if structure.shocks_vary else structure.record.dynamics.common
-    own = structure.record.dynamics.size - common
+    part = formula_for(f"{spec.label}_{width}" + "_staged" * staged)
+    shelf, put, get = lane_storage(width)
+    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
+    read_day = _staged_days(spec)[1] if staged else read_day
+    transformed, _, log_jacobian, _, _ = mean_equation(spec)
+    terms = scoring(spec).terms
+    own_term = no_term if spec.returns_only else spec.variance_equation.dynamics.own_term
+    unrolled = spec.unrolled and (width > 1 or spec.variance_equation.dynamics.size <= LARGEST_UNROLLED)
+    shock_is_return = not (spec.shocks_vary or spec.inmean)
+    common = 0 if spec.shocks_vary else spec.variance_equation.dynamics.common
+    own = spec.variance_equation.dynamics.size - common
 
     @part
     def observe(lane: Lane, state: State, day: Day) -> Floats:
@@ -126,10 +134,10 @@ def stepper(structure: Structure, width: int, staged: bool = False) -> Callable[
         return News(shock, day.square if shock_is_return else news.square, variance, news.sigma, news.base, news.x)
 
     @part
-    def scored(lane: Lane, state: State, seen: Floats, day: Day, facts: Facts) -> State:
+    def scored(lane: Lane, state: State, seen: Floats, day: Day, window_stats: WindowStats) -> State:
         shock, square, variance, sigma, _, _ = news_on(lane, state, seen, day)
-        tail, term = terms(shock, square, variance, sigma, lane.law)
-        tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, facts))
+        tail, term = terms(shock, square, variance, sigma, lane.distribution)
+        tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, window_stats))
         return State(state.memory, tally, *widened(state.lowest, state.highest, variance))
 
     @part
@@ -140,52 +148,54 @@ def stepper(structure: Structure, width: int, staged: bool = False) -> Callable[
         return State(next_memory(lane, memory, y, news), tally, state.lowest, state.highest)
 
     @part
-    def step(lane: Lane, state: State, day: Day, facts: Facts) -> State:
+    def step(lane: Lane, state: State, day: Day, window_stats: WindowStats) -> State:
         seen = observe(lane, state, day)
-        return moved_on(lane, scored(lane, state, seen, day, facts), seen, day)
+        return moved_on(lane, scored(lane, state, seen, day, window_stats), seen, day)
 
     @part
     def settled(state: State) -> State:
         return State(state.memory, rescaled(state.tally), state.lowest, state.highest)
 
     @part
-    def four_steps(lane: Lane, state: State, tape: Array, t: int, facts: Facts) -> State:
-        state = step(lane, step(lane, state, read_day(tape, t), facts), read_day(tape, t + 1), facts)
-        return step(lane, step(lane, state, read_day(tape, t + 2), facts), read_day(tape, t + 3), facts)
+    def four_steps(lane: Lane, state: State, data: Array, t: int, window_stats: WindowStats) -> State:
+        state = step(lane, step(lane, state, read_day(data, t), window_stats), read_day(data, t + 1), window_stats)
+        return step(lane, step(lane, state, read_day(data, t + 2), window_stats), read_day(data, t + 3), window_stats)
 
     @part
-    def alike(lane: Lane, state: State, first: State, facts: Facts) -> tuple[Lane, State]:
+    def alike(lane: Lane, state: State, first: State, window_stats: WindowStats) -> tuple[Lane, State]:
         """The same, with what all lanes share taken from the first, so that the compiler computes it only once."""
         if not common:
             return lane, state
         memory = Memory(state.memory.state[:own] + first.memory.state[own:], state.memory.past)
-        same = Lane(lane.theta, lane.law, facts.mean_square, lane.derived)
+        same = Lane(lane.theta, lane.distribution, window_stats.mean_square, lane.derived)
         return same, State(memory, state.tally, state.lowest, state.highest)
 
     @part
-    def advance(lanes: Array, states: Array, count: int, tape: Array, start: int, stop: int, facts: Facts) -> None:
+    def advance(
+        lanes: Array, states: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats
+    ) -> None:
         prefer_wide_vectors()
         if unrolled:
             while start + RESCALE_DAYS <= stop:
                 first = get(states, 0)
                 for i in range(count):
-                    lane, state = alike(get(lanes, i), get(states, i), first, facts)
-                    state = four_steps(lane, state, tape, start, facts)
-                    put(states, i, settled(four_steps(lane, state, tape, start + 4, facts)))
+                    lane, state = alike(get(lanes, i), get(states, i), first, window_stats)
+                    state = four_steps(lane, state, data, start, window_stats)
+                    put(states, i, settled(four_steps(lane, state, data, start + 4, window_stats)))
                 start += RESCALE_DAYS
             for t in range(start, stop):
-                day = read_day(tape, t)
+                day = read_day(data, t)
                 for i in range(count):
-                    put(states, i, settled(step(get(lanes, i), get(states, i), day, facts)))
+                    put(states, i, settled(step(get(lanes, i), get(states, i), day, window_stats)))
             return
         seen = shelf((0.0, 0.0, 0.0))
         for t in range(start, stop):
             # Three short loops, since the processor overlaps successive lanes only while their chains are short.
-            day = read_day(tape, t)
+            day = read_day(data, t)
             for i in range(count):
                 put(seen, i, observe(get(lanes, i), get(states, i), day))
             for i in range(count):
-                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, facts))
+                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, window_stats))
             for i in range(count):
                 put(states, i, moved_on(get(lanes, i), get(states, i), get(seen, i), day))
             if (stop - 1 - t) % RESCALE_DAYS == 0:
@@ -196,26 +206,26 @@ def stepper(structure: Structure, width: int, staged: bool = False) -> Callable[
 
 
 @cache
-def staged_stepper(structure: Structure) -> Callable[..., None]:
+def staged_stepper(spec: ModelSpec) -> Callable[..., None]:
     """As `stepper`, for a team whose members have one lane each of the same window.
 
     They copy a stretch of days to the `stage` together, so each day is fetched and squared once for all of them.
     """
-    advance, read_day = stepper(structure, 1, staged=True), recursion(structure).read_day
-    words, _ = _staged_days(structure)
+    advance, read_day = stepper(spec, 1, staged=True), recursion(spec).read_day
+    words, _ = _staged_days(spec)
     stretch = STAGE_WORDS // words // RESCALE_DAYS * RESCALE_DAYS
 
-    @formula_for(structure.label)
+    @formula_for(spec.label)
     def advance_staged(
-        stage: Array, lanes: Array, states: Array, tape: Array, start: int, stop: int, facts: Facts
+        stage: Array, lanes: Array, states: Array, data: Array, start: int, stop: int, window_stats: WindowStats
     ) -> None:
         for first in range(start, stop, stretch):
             days = min(stretch, stop - first)
             for t in shared(days):
-                day = read_day(tape, first + t)
+                day = read_day(data, first + t)
                 give(at(stage, t * words), 1, (day.value, day.square) + day.x + day.regressors)
             team_wait()
-            advance(lanes, states, 1, stage, 0, days, facts)
+            advance(lanes, states, 1, stage, 0, days, window_stats)
             team_wait()
 
     return advance_staged

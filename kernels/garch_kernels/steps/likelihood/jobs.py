@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from garch_kernels.jit.decorators import Array, formula
 from garch_kernels.jit.intrinsics import take
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 
 LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
 """The fields of a report. The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the
@@ -21,17 +21,17 @@ LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE = range(HIDDEN, HIDDEN + 3)
 """What a forecast needs of two regimes."""
 
 
-def report_fields(structure: Structure) -> int:
-    return HIGH_CHANCE + 1 if structure.regimes else HIDDEN
+def report_fields(spec: ModelSpec) -> int:
+    return HIGH_CHANCE + 1 if spec.regimes else HIDDEN
 
 
-def hidden_fields(structure: Structure) -> int:
+def hidden_fields(spec: ModelSpec) -> int:
     """An equation that never forgets its start leads no other window, so its reports need none."""
-    return (structure.record.dynamics.size - 1 + structure.ma) * structure.record.forgets
+    return (spec.variance_equation.dynamics.size - 1 + spec.ma) * spec.variance_equation.forgets
 
 
-def trail_fields(structure: Structure) -> int:
-    return HIDDEN + hidden_fields(structure) + TRAIL_ONLY
+def trail_fields(spec: ModelSpec) -> int:
+    return HIDDEN + hidden_fields(spec) + TRAIL_ONLY
 
 
 class Job(NamedTuple):

@@ -5,13 +5,22 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Law, empty_tally
+from garch_kernels.distributions.distribution import Distribution, empty_tally
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Cube, Floats, IntMatrix, Matrix, Vector, formula, formula_for
-from garch_kernels.jit.intrinsics import add_products, at, give, pairwise, prefer_wide_vectors, select, shelves, take
+from garch_kernels.jit.intrinsics import (
+    add_products,
+    at,
+    give,
+    lane_storage,
+    pairwise,
+    prefer_wide_vectors,
+    select,
+    take,
+)
 from garch_kernels.jit.teams import team_rank, team_size, team_sum
 from garch_kernels.model.recursion import hidden, in_range, recursion
-from garch_kernels.model.spec import Structure
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import greater, lesser
 from garch_kernels.steps.likelihood.day_loop import State, mean_squares, scoring, staged_stepper, stepper
 from garch_kernels.steps.likelihood.jobs import (
@@ -96,22 +105,22 @@ def _trails(count: int) -> Trails:
 
 
 @cache
-def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable[..., None]:
+def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[..., None]:
     """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support.
 
     A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time. Likewise
     the members of a team that have no lane of their own repeat the last one. The room is the stage for their days.
     """
-    shelf, put, get = shelves(width)
-    read_day, read_facts, lane_of, variance_of, mean, _, first_memory, _ = recursion(structure)
-    log_likelihood, shown = scoring(structure).log_likelihood, report_fields(structure) - HIDDEN
-    trail_report, write_trail, has_met = _trails(kept := hidden_fields(structure))
-    derive = structure.record.dynamics.derive
-    measure, advance = mean_squares(structure, width), stepper(structure, width)
-    staged, advance_staged = width == 1, staged_stepper(structure)
-    size, shocks_vary = len(structure.kinds), structure.shocks_vary
+    shelf, put, get = lane_storage(width)
+    read_day, read_stats, lane_of, variance_of, mean, _, first_memory, _ = recursion(spec)
+    log_likelihood, shown = scoring(spec).log_likelihood, report_fields(spec) - HIDDEN
+    trail_report, write_trail, has_met = _trails(kept := hidden_fields(spec))
+    derive = spec.variance_equation.dynamics.derive
+    measure, advance = mean_squares(spec, width), stepper(spec, width)
+    staged, advance_staged = width == 1, staged_stepper(spec)
+    size, shocks_vary = len(spec.kinds), spec.shocks_vary
 
-    @formula_for(f"{structure.label}_{width}")
+    @formula_for(f"{spec.label}_{width}")
     def all_have_met(lanes: Array, states: Array, count: int, trail: Array, mark: int, first: int, days: int) -> bool:
         met = 0
         for i in range(count):
@@ -119,15 +128,15 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
             met += has_met(variance_of(lane, state.memory), state, lane.mean_square, leader, MET / days)
         return team_sum(count - met) == 0
 
-    @formula_for(f"{structure.label}_{width}")
+    @formula_for(f"{spec.label}_{width}")
     def likelihood(
-        item: int, room: Vector, tape: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
+        item: int, scratch: Vector, data: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
     ) -> None:
         prefer_wide_vectors()
         n_lanes, team_lanes = theta.shape[2], width * team_size()
         number, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
         first = min(place * team_lanes + team_rank(), n_lanes - 1)
-        job, facts = job_at(jobs, number), read_facts(windows, number)
+        job, window_stats = job_at(jobs, number), read_stats(windows, number)
         if job.start == job.stop:
             return
         used = 1 if width == 1 else min(width, n_lanes - first)
@@ -135,36 +144,47 @@ def likelihood_kernel(structure: Structure, width: int, vector: int) -> Callable
 
         base = job.source * theta.shape[1] * n_lanes + first
         first_theta = take(theta, base, n_lanes, size)
-        example = Lane(first_theta, Law(0.0, 0.0, 0.0, 0.0, 0.0), facts.mean_square, derive(first_theta))
+        example = Lane(
+            first_theta, Distribution(0.0, 0.0, 0.0, 0.0, 0.0), window_stats.mean_square, derive(first_theta)
+        )
         lanes = shelf(example)
         for i in range(used):
-            put(lanes, i, Lane(take(theta, base + i, n_lanes, size), example.law, facts.mean_square, example.derived))
+            put(
+                lanes,
+                i,
+                Lane(
+                    take(theta, base + i, n_lanes, size),
+                    example.distribution,
+                    window_stats.mean_square,
+                    example.derived,
+                ),
+            )
         for i in range(used, count):
             put(lanes, i, example)
         if shocks_vary:
-            measure(lanes, count, tape, job.start, job.measured, facts)
-        memory = first_memory(example, facts)
+            measure(lanes, count, data, job.start, job.measured, window_stats)
+        memory = first_memory(example, window_stats)
         states = shelf(State(memory, empty_tally(), 0.0, 0.0))
         reports = shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0))
         for i in range(count):
             lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
             put(lanes, i, lane)
-            put(states, i, State(first_memory(lane, facts), empty_tally(), math.inf, 0.0))
+            put(states, i, State(first_memory(lane, window_stats), empty_tally(), math.inf, 0.0))
 
         follows, today = job.trail_start >= 0, job.start
         for k in range(job.first_mark, job.marks + job.stop - job.dense + 1):
             until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
             if staged:
-                advance_staged(room, lanes, states, tape, today, until, facts)
+                advance_staged(scratch, lanes, states, data, today, until, window_stats)
             else:
-                advance(lanes, states, count, tape, today, until, facts)
+                advance(lanes, states, count, data, today, until, window_stats)
             today, joining, mark = until, follows and k < job.marks, job.trail_start + k
             if joining and not all_have_met(lanes, states, used, trail, mark, first, today - job.start):
                 continue
-            tomorrow = read_day(tape, today)
+            tomorrow = read_day(data, today)
             for i in range(count):
                 lane, state = get(lanes, i), get(states, i)
-                loglik = log_likelihood(state.tally, lane.law, today - job.start)
+                loglik = log_likelihood(state.tally, lane.distribution, today - job.start)
                 variance = variance_of(lane, state.memory)
                 centre = mean(lane, state.memory, variance, tomorrow)
                 rest = hidden(state.memory)[:kept]

@@ -36,23 +36,23 @@ def half_tick(sizes: Pointer, days: int, zero: float) -> float:
 
 @formula
 def survey(
-    window: int, room: Matrix, tape: Matrix, spans: IntMatrix, zero_share: float, moments: Cube, out: Matrix
+    window: int, scratch: Matrix, data: Matrix, spans: IntMatrix, zero_share: float, moments: Cube, out: Matrix
 ) -> None:
     """moments[window, column] is a mean and a mean square, and out[window] is `RETURN_FIELDS`.
 
     The tick is found only with a `zero_share`: a return under that share of the root mean square counts as 0.
     """
-    start, days, values = spans[window, 0], spans[window, 1] - spans[window, 0], at(room, 0)
+    start, days, values = spans[window, 0], spans[window, 1] - spans[window, 0], at(scratch, 0)
     squares = 0.0
-    for column in range(tape.shape[1] - 1, -1, -1):  # the returns last, so that they stay in the room
+    for column in range(data.shape[1] - 1, -1, -1):  # the returns last, so that they stay in the room
         total = squares = 0.0
         for day in shared(days):
-            values[day] = value = at(tape, start + day)[column]
+            values[day] = value = at(data, start + day)[column]
             total, squares = add_in_any_order(total, value), add_in_any_order(squares, squared(value))
         total, squares = team_sum(total), team_sum(squares)
         if leads():
             at(moments, window, column)[0], at(moments, window, column)[1] = total / days, squares / days
-    minus_lowest, highest, zeros, sizes = -math.inf, -math.inf, 0, at(room, 1)
+    minus_lowest, highest, zeros, sizes = -math.inf, -math.inf, 0, at(scratch, 1)
     for day in shared(days):
         value = values[day]
         minus_lowest, highest = greater_in_any_order(minus_lowest, -value), greater_in_any_order(highest, value)

@@ -131,7 +131,7 @@ def start_afresh(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, tot
 
 
 @formula
-def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portions: Array) -> float:
+def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, split_to_fit: Array) -> float:
     """The expectation step: share out each weight, and return the total. A t component discounts its own outliers."""
     densities = Densities(tile_scratch(COMPONENTS), tile_scratch(COMPONENTS), tile_scratch(1), tile_scratch(1))
     total = 0.0
@@ -139,7 +139,7 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portio
         first, count = tile_span(tile, cloud.lanes)
         fill_densities(mixtures, m, at(cloud.points, first), cloud.lanes, count, densities)
         for k in range(WIDE):
-            own = at(portions, k, first)
+            own = at(split_to_fit, k, first)
             parts, stretches = tile_row(densities.parts, k), tile_row(densities.stretches, k)
             for i in range(count):
                 weight = weights[first + i]
@@ -151,10 +151,10 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, portio
 
 @formula
 def refit(
-    source: int, room: Matrix, owners: IntVector, points: Cube, log_weights: Matrix, mixtures: Mixtures, out: Vector
+    source: int, scratch: Matrix, owners: IntVector, points: Cube, log_weights: Matrix, mixtures: Mixtures, out: Vector
 ) -> None:
     """out[source] is the mixture's efficiency before the refit. The room has a row of lanes for each component."""
-    m, cloud, weights = owners[source], Cloud(at(points, source), points.shape[1], points.shape[2]), at(room, WIDE)
+    m, cloud, weights = owners[source], Cloud(at(points, source), points.shape[1], points.shape[2]), at(scratch, WIDE)
     efficiency, power = flatten(at(log_weights, source), cloud, weights)
     if efficiency > 0:
         fit_component(mixtures, m, WIDE, cloud, weights, 0.5)
@@ -168,16 +168,18 @@ def refit(
             start_afresh(mixtures, m, cloud, weights, total)
     for _ in range(EM_STEPS):
         team_wait()
-        total = apportion(mixtures, m, cloud, weights, room)
+        total = apportion(mixtures, m, cloud, weights, scratch)
         for k in range(WIDE):
-            fit_component(mixtures, m, k, cloud, at(room, k), 1.0 + cloud.size / 2)
-            share = sums(at(room, k), cloud.lanes)[0] / total
+            fit_component(mixtures, m, k, cloud, at(scratch, k), 1.0 + cloud.size / 2)
+            share = sums(at(scratch, k), cloud.lanes)[0] / total
             if leads():
                 set_share(mixtures, m, k, SMALLEST_SHARE + (1 - WIDE_SHARE - WIDE * SMALLEST_SHARE) * share)
 
 
 @formula
-def copy_mixture(item: int, room: Matrix, given: Mixtures, givers: IntVector, out: Mixtures, takers: IntVector) -> None:
+def copy_mixture(
+    item: int, scratch: Matrix, given: Mixtures, givers: IntVector, out: Mixtures, takers: IntVector
+) -> None:
     giver, taker, size = givers[item], takers[item], out.centre.shape[2]
     for k in shared(COMPONENTS):
         out.share[taker, k], out.log_peak[taker, k] = given.share[giver, k], given.log_peak[giver, k]

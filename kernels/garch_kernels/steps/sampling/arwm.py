@@ -81,7 +81,7 @@ def keep(chains: Chains, place: int, chain: int, out: Draws, row: int, slot: int
 def arwm_step(
     item: int,
     target: Target,
-    who: IntVector,
+    window_ids: IntVector,
     places: IntVector,
     rule: Adaptation,
     chains: Chains,
@@ -90,11 +90,11 @@ def arwm_step(
 ) -> None:
     """Accept or reject a chain's candidate, keep its state if that is due, and propose the next.
 
-    Row r of `out` is window `who[r]`, whose chains are at `places[r]`.
+    Row r of `out` is window `window_ids[r]`, whose chains are at `places[r]`.
     """
     row, chain = divmod(item, chains.height.shape[1])
     place, size, free = places[row], chains.theta.shape[1], target.free.shape[0]
-    step, height = chains.steps[place, chain], candidate_height(target, who[row], chains, place, chain)
+    step, height = chains.steps[place, chain], candidate_height(target, window_ids[row], chains, place, chain)
     gain = height - chains.height[place, chain] if height > -math.inf else -math.inf
     accepted = step == 0 or gain > chains.threshold[place, chain]
     if accepted:
@@ -113,7 +113,7 @@ def arwm_step(
     if slot >= 0 and rest == 0:
         keep(chains, place, chain, out, row, slot, keeping.skipped)
 
-    a, b, c, _ = uniforms(Address(target.seed, target.numbers[who[row]], chain, step), 0)
+    a, b, c, _ = uniforms(Address(target.seed, target.numbers[window_ids[row]], chain, step), 0)
     for p in range(size):
         at(chains.candidate, place, p)[chain] = at(chains.theta, place, p)[chain]
     d = step % free
@@ -123,7 +123,7 @@ def arwm_step(
 
 
 @formula
-def describe_steps(d: int, room: Matrix, chains: Chains, out: Matrix) -> None:
+def describe_steps(d: int, scratch: Matrix, chains: Chains, out: Matrix) -> None:
     """out[d] is the mean number of accepted steps in the first window's chains, and their median Δ."""
     count, total = chains.height.shape[1], 0.0
     for chain in shared(count):

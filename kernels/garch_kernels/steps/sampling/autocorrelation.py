@@ -22,7 +22,7 @@ def fourier_size(length: int) -> int:
 
 
 @formula
-def transform(room: Array, cosines: Vector) -> int:
+def transform(scratch: Array, cosines: Vector) -> int:
     """Stockham's fast Fourier transform of the room's first two rows. Returns the row where its result begins.
 
     cosines[k] is cos(2πk/size).
@@ -30,8 +30,8 @@ def transform(room: Array, cosines: Vector) -> int:
     given, span, size, table = 0, 1, cosines.shape[0], at(cosines, 0)
     while span < size:
         team_wait()
-        real, imaginary = at(room, given), at(room, given + 1)
-        new_real, new_imaginary = at(room, 2 - given), at(room, 3 - given)
+        real, imaginary = at(scratch, given), at(scratch, given + 1)
+        new_real, new_imaginary = at(scratch, 2 - given), at(scratch, 3 - given)
         for k in shared(size // 2):
             turn, other = k - (k & (span - 1)), k + size // 2
             cosine, sine = table[turn], table[abs(turn - size // 4)]
@@ -44,7 +44,7 @@ def transform(room: Array, cosines: Vector) -> int:
 
 
 @formula
-def power_spectra(item: int, room: Matrix, values: Cube, centres: Matrix, cosines: Vector, out: Cube) -> None:
+def power_spectra(item: int, scratch: Matrix, values: Cube, centres: Matrix, cosines: Vector, out: Cube) -> None:
     """out[series, bundle] is the summed power spectrum of a bundle of chains about their centres. A team takes each.
 
     Chains go in pairs, as the real and imaginary parts of one transform.
@@ -59,10 +59,10 @@ def power_spectra(item: int, room: Matrix, values: Cube, centres: Matrix, cosine
             chain, filled = min(first + part, chains - 1), length if first + part < chains else 0
             draws, centre = at(values, series, chain), centres[series, chain]
             for k in shared(size):
-                at(room, part)[k] = draws[k] - centre if k < filled else 0.0
-        result = transform(room, cosines)
+                at(scratch, part)[k] = draws[k] - centre if k < filled else 0.0
+        result = transform(scratch, cosines)
         for k in shared(size):
-            spectrum[k] += squared(at(room, result)[k]) + squared(at(room, result + 1)[k])
+            spectrum[k] += squared(at(scratch, result)[k]) + squared(at(scratch, result + 1)[k])
 
 
 @formula
@@ -97,7 +97,7 @@ def sokal_time(covariance: Pointer, n: int) -> float:
 
 @formula
 def autocorrelation_times(
-    series: int, room: Matrix, spectra: Cube, cosines: Vector, chains: int, length: int, between: Vector, out: Matrix
+    series: int, scratch: Matrix, spectra: Cube, cosines: Vector, chains: int, length: int, between: Vector, out: Matrix
 ) -> None:
     """out[:, series] is its `TIMES`, from the spectra of its bundles. A team takes each series."""
     _, bundles, size = spectra.shape
@@ -105,8 +105,8 @@ def autocorrelation_times(
         total = 0.0
         for bundle in range(bundles):
             total += at(spectra, series, bundle)[k]
-        at(room, 0)[k], at(room, 1)[k] = total / (size * chains * length), 0.0
-    covariance = at(room, transform(room, cosines))
+        at(scratch, 0)[k], at(scratch, 1)[k] = total / (size * chains * length), 0.0
+    covariance = at(scratch, transform(scratch, cosines))
     if leads():
         out[EFFECTIVE_SIZE, series] = effective_size(covariance, chains, length, between[series])
         out[SOKAL_TIME, series] = sokal_time(covariance, length)

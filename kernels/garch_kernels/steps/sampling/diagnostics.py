@@ -19,7 +19,7 @@ MEAN, SQUARE = MOMENTS = range(2)
 
 @formula
 def gather(
-    item: int, room: Matrix, draws: Draws, rows: IntVector, places: IntVector, valid: IntVector, out: Cube
+    item: int, scratch: Matrix, draws: Draws, rows: IntVector, places: IntVector, valid: IntVector, out: Cube
 ) -> None:
     """Series s is parameter `places[s]` of row `rows[s]`. A team copies each of its chains, or half chains, to out[s].
 
@@ -66,7 +66,7 @@ def fold(item: int, values: Matrix, order: IntMatrix, out: Matrix) -> None:
 
 
 @formula
-def moments(row: int, room: Matrix, values: Matrix, out: Matrix) -> None:
+def moments(row: int, scratch: Matrix, values: Matrix, out: Matrix) -> None:
     """out[:, row] is the `MOMENTS` of values[row], by a team. The square is exactly 0 if they are all equal."""
     draws, count, total, squares = at(values, row), values.shape[1], 0.0, 0.0
     for t in shared(count):

@@ -32,13 +32,13 @@ def field_of(draws: Draws, row: int, field: int) -> Pointer:
 
 
 @formula
-def thin_row(room: Array, draws: Draws, row: int, out: Array, place: int) -> None:
+def thin_row(scratch: Array, draws: Draws, row: int, out: Array, place: int) -> None:
     """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few.
 
     The room has a place for each.
     """
     picks, total, count = at(draws.picks, row), draws.picks.shape[1] * draws.picks.shape[2], out.shape[2]
-    lanes = as_integers(at(room, 0))
+    lanes = as_integers(at(scratch, 0))
     for k in shared(count):
         lanes[k] = picks[k * total // count]
     for field in range(out.shape[1]):
@@ -48,12 +48,12 @@ def thin_row(room: Array, draws: Draws, row: int, out: Array, place: int) -> Non
 
 
 @formula
-def thin(item: int, room: Matrix, draws: Draws, rows: IntVector, out: Cube) -> None:
-    thin_row(room, draws, rows[item], out, item)
+def thin(item: int, scratch: Matrix, draws: Draws, rows: IntVector, out: Cube) -> None:
+    thin_row(scratch, draws, rows[item], out, item)
 
 
 @formula
-def append(item: int, room: Matrix, earlier: Cube, rows: IntVector, later: Cube, whole: Cube) -> None:
+def append(item: int, scratch: Matrix, earlier: Cube, rows: IntVector, later: Cube, whole: Cube) -> None:
     """whole[row] is earlier[rows[row]] and then later[row], along the last axis. A team takes each line of that."""
     row, line = divmod(item, whole.shape[1])
     first, second, both = at(earlier, rows[row], line), at(later, row, line), at(whole, row, line)
@@ -65,7 +65,7 @@ def append(item: int, room: Matrix, earlier: Cube, rows: IntVector, later: Cube,
 
 @formula
 def with_reports(
-    row: int, room: Matrix, theta: Cube, source: IntVector, reports: Cube, out: Cube, lost: IntVector
+    row: int, scratch: Matrix, theta: Cube, source: IntVector, reports: Cube, out: Cube, lost: IntVector
 ) -> None:
     """out[row] is the parameters theta[source[row]], and then reports[row]. lost[row] counts the invalid draws.
 
@@ -74,7 +74,7 @@ def with_reports(
     count, size, logliks, invalid = out.shape[2], out.shape[1] - reports.shape[1], at(reports, row, LOGLIK), 0
     for k in shared(count):
         invalid += not logliks[k] > -math.inf
-    invalid, lanes = team_sum(invalid), as_integers(at(room, 0))
+    invalid, lanes = team_sum(invalid), as_integers(at(scratch, 0))
     for k in shared(count):
         lanes[k] = k
         while 0 < invalid < count and not logliks[lanes[k]] > -math.inf:

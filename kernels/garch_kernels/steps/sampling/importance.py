@@ -58,7 +58,7 @@ def assess_mean(values: Pointer, weights: Pointer, lanes: int, total: float) -> 
 @formula
 def assess(
     row: int,
-    room: Matrix,
+    scratch: Matrix,
     theta: Cube,
     source: IntVector,
     free: IntVector,
@@ -69,7 +69,7 @@ def assess(
 ) -> None:
     """Fill in weights[row] with the smoothed weights, and out[row] with their `ASSESSMENT`."""
     lanes, smoothed = weights.shape[1], at(weights, row)
-    shape = smooth(room, at(log_weights, row), lanes, tail, smoothed)
+    shape = smooth(scratch, at(log_weights, row), lanes, tail, smoothed)
     total, ess = sums(smoothed, lanes)
     rhat, least = 1.0, ess
     for d in range(free.shape[0]):
@@ -94,9 +94,9 @@ def turned(order: IntVector, place: int, turn: int) -> int:
 @formula
 def resample(
     item: int,
-    room: Matrix,
+    scratch: Matrix,
     target: Target,
-    who: IntVector,
+    window_ids: IntVector,
     rows: IntVector,
     reports: Cube,
     weights: Matrix,
@@ -104,7 +104,7 @@ def resample(
     order: IntVector,
     picks: IntCube,
 ) -> None:
-    """Systematic resampling of row `rows[item]`, which is window `who[item]`.
+    """Systematic resampling of row `rows[item]`, which is window `window_ids[item]`.
 
     It goes through the lanes by strata of the next day's variance, so that it adds little error to a forecast. The
     draws are then shuffled, so that any few of them are a fair sample. `order` is one permutation, and each window
@@ -127,7 +127,7 @@ def resample(
         total += team_sum(mass)
 
     # Draw n is the lane that covers the point shift + n·step of that line.
-    (a, b, c, _), step = uniforms(Address(target.seed, target.numbers[who[item]], 0, stream), 0), total // count
+    (a, b, c, _), step = uniforms(Address(target.seed, target.numbers[window_ids[item]], 0, stream), 0), total // count
     shift, first_turn, second_turn = int(a * step), int(b * count), int(c * count)
     for stratum in range(STRATA):
         drawn[stratum] = (reached[stratum] - shift + step - 1) // step

@@ -1,6 +1,6 @@
 """Kernels that propose, put in order and weigh, for `importance` and `mixture`, and that accept, for `mixture`.
 
-`who[row]` is the batch's window that a row belongs to, and `source[row]` is the pool of proposals that it tries.
+`window_ids[row]` is the batch's window that a row belongs to, and `source[row]` is the pool of proposals that it tries.
 `owners[source]` is the window whose mixture and random numbers made that pool.
 """
 
@@ -117,7 +117,9 @@ def arrange(item: int, order: IntMatrix, drawn: Pool, out: Pool, turns: IntMatri
 
 
 @formula
-def weigh(item: int, target: Target, who: IntVector, source: IntVector, pool: Pool, reports: Cube, out: Matrix) -> None:
+def weigh(
+    item: int, target: Target, window_ids: IntVector, source: IntVector, pool: Pool, reports: Cube, out: Matrix
+) -> None:
     """An item is a tile. out[row, lane] is the log of posterior over proposal density, and never NaN."""
     lanes = out.shape[1]
     row, tile = divmod(item, tile_count(lanes))
@@ -126,7 +128,7 @@ def weigh(item: int, target: Target, who: IntVector, source: IntVector, pool: Po
     log_densities = at(pool.log_density, source[row], first)
     for i in range(count):
         weights[i] = logliks[i] - log_densities[i]
-    add_log_prior(target, who[row], at(pool.theta, source[row], 0, first), lanes, count, weights)
+    add_log_prior(target, window_ids[row], at(pool.theta, source[row], 0, first), lanes, count, weights)
     for i in range(count):
         weights[i] = select(abs(weights[i]) < math.inf, weights[i], -math.inf)
 
@@ -134,7 +136,7 @@ def weigh(item: int, target: Target, who: IntVector, source: IntVector, pool: Po
 @formula
 def accept(
     item: int,
-    who: IntVector,
+    window_ids: IntVector,
     source: IntVector,
     turns: IntMatrix,
     thresholds: Matrix,
@@ -148,7 +150,7 @@ def accept(
     row, chain = divmod(item, chains)
     steps, weights, own_picks = turns.shape[1] // chains, at(all_weights, row), at(picks, row, chain)
     own_turns, own_thresholds = at(turns, source[row], chain), at(thresholds, source[row], chain)
-    lane, weight = standing.lane[who[row], chain] - skipped, standing.weight[who[row], chain]
+    lane, weight = standing.lane[window_ids[row], chain] - skipped, standing.weight[window_ids[row], chain]
     for step in range(steps):  # start at the first valid proposal, so that no kept draw is invalid
         if weight > -math.inf:
             break
@@ -159,4 +161,4 @@ def accept(
         moves = weights[offered] - own_thresholds[step * chains] > weight
         lane, weight = select(moves, offered, lane), select(moves, weights[offered], weight)
         own_picks[max(step - (steps - kept), 0)] = skipped + lane
-    standing.lane[who[row], chain], standing.weight[who[row], chain] = skipped + lane, weight
+    standing.lane[window_ids[row], chain], standing.weight[window_ids[row], chain] = skipped + lane, weight

@@ -25,7 +25,7 @@ def tail_size(lanes: int) -> int:
     return math.ceil(min(lanes / 5, 3 * math.sqrt(lanes)))
 
 
-def pareto_room(lanes: int, tail: int) -> tuple[int, int]:
+def pareto_scratch(lanes: int, tail: int) -> tuple[int, int]:
     return GRID + 1, lanes + tail + 2 * (FEWEST_RATES + math.isqrt(tail))
 
 
@@ -83,9 +83,9 @@ def fit_tail(excess: Pointer, count: int, greatest: float, heights: Pointer) -> 
 
 
 @formula
-def smooth(room: Matrix, log_weights: Pointer, lanes: int, tail: int, weights: Pointer) -> float:
+def smooth(scratch: Matrix, log_weights: Pointer, lanes: int, tail: int, weights: Pointer) -> float:
     """Fill in the smoothed weights, as shares of the largest raw one, and return k. All are 0 if no lane is valid."""
-    excess, places = at(room, EXCESS), as_integers(at(room, PLACES))
+    excess, places = at(scratch, EXCESS), as_integers(at(scratch, PLACES))
     top = greater(largest_of(log_weights, lanes), -LARGEST)
     for lane in shared(lanes):
         weights[lane] = exp(log_weights[lane] - top)
@@ -96,7 +96,7 @@ def smooth(room: Matrix, log_weights: Pointer, lanes: int, tail: int, weights: P
     for j in shared(count):
         excess[j] = weights[places[j]] - cut
     team_wait()
-    shape, scale = fit_tail(excess, count, 1 - cut, at(room, GRID))
+    shape, scale = fit_tail(excess, count, 1 - cut, at(scratch, GRID))
     for j in shared(count if shape < math.inf else 0):
         rank = 0
         for other in range(count):  # there are only 3·√lanes of them, so counting is quicker than a sort
@@ -108,13 +108,15 @@ def smooth(room: Matrix, log_weights: Pointer, lanes: int, tail: int, weights: P
 
 
 @formula
-def pareto_k(row: int, room: Matrix, who: IntVector, log_weights: Matrix, largest: Matrix, out: Vector) -> None:
+def pareto_k(
+    row: int, scratch: Matrix, window_ids: IntVector, log_weights: Matrix, largest: Matrix, out: Vector
+) -> None:
     """out[row] is k for chains, which do not keep their weights. It is never NaN.
 
     `largest[window]` holds the largest log weights so far, with the smallest of them last, and takes in these.
     """
-    lanes, kept, so_far = log_weights.shape[1], largest.shape[1], at(largest, who[row])
-    values, places = at(room, EXCESS), as_integers(at(room, PLACES))
+    lanes, kept, so_far = log_weights.shape[1], largest.shape[1], at(largest, window_ids[row])
+    values, places = at(scratch, EXCESS), as_integers(at(scratch, PLACES))
     for lane in shared(lanes):
         values[lane] = at(log_weights, row)[lane]
     for k in shared(kept):
@@ -130,6 +132,6 @@ def pareto_k(row: int, room: Matrix, who: IntVector, log_weights: Matrix, larges
     for k in shared(kept - 1):
         values[k] = exp(so_far[k] - top) - cut
     team_wait()
-    shape = fit_tail(values, kept - 1, 1 - cut, at(room, GRID))[0] if top > -math.inf else math.inf
+    shape = fit_tail(values, kept - 1, 1 - cut, at(scratch, GRID))[0] if top > -math.inf else math.inf
     if leads():
         out[row] = shape

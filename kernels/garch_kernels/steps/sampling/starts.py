@@ -19,7 +19,7 @@ STREAM = 2**31
 def scatter_start(
     item: int,
     target: Target,
-    who: IntVector,
+    window_ids: IntVector,
     typical: tuple[Matrix, Matrix],
     reports: Cube,
     attempts: IntMatrix,
@@ -36,7 +36,7 @@ def scatter_start(
     while attempts[row, lane] <= ATTEMPTS:
         attempt = attempts[row, lane]
         attempts[row, lane] += 1
-        address = Address(target.seed, target.numbers[who[row]], lane, STREAM + attempt)
+        address = Address(target.seed, target.numbers[window_ids[row]], lane, STREAM + attempt)
         reach = raised(0.9, float(attempt)) if attempt < ATTEMPTS else 0.0
         for p in range(out.shape[1]):
             out[row, p, lane] = centre[row, p]

@@ -29,11 +29,13 @@ class Summaries(NamedTuple):
 
 
 @formula
-def summarise(item: int, room: Matrix, draws: Draws, rows: IntVector, who: IntVector, nu: int, out: Summaries) -> None:
-    """Row `rows[item]` of the draws is window `who[item]`. `nu` is its place, or −1."""
-    row, window, total = rows[item], who[item], draws.picks.shape[1] * draws.picks.shape[2]
+def summarise(
+    item: int, scratch: Matrix, draws: Draws, rows: IntVector, window_ids: IntVector, nu: int, out: Summaries
+) -> None:
+    """Row `rows[item]` of the draws is window `window_ids[item]`. `nu` is its place, or −1."""
+    row, window, total = rows[item], window_ids[item], draws.picks.shape[1] * draws.picks.shape[2]
     for thinned in (out.kept, out.mixed):
-        thin_row(room, draws, row, thinned, window)
+        thin_row(scratch, draws, row, thinned, window)
     team_wait()
     picks, count, near_2 = at(draws.picks, row), out.mixed.shape[2], 0
     for p in range(draws.theta.shape[1]):
