@@ -20,7 +20,7 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.backtests import Block, Plan, backend_text, read_plan, read_records, write_run
 from gpu_garch.storage.checkpoints import InMemory, Key, Parts
-from gpu_garch.storage.records import Holder, SavedRun, UnsavedRun
+from gpu_garch.storage.runs import Holder, SavedRun, UnsavedRun
 
 logger = logging.getLogger("gpu_garch")
 BLOCK_BYTES = 32 << 20

@@ -27,7 +27,7 @@ from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, BASELINES, OWN
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.statuses import OK
-from gpu_garch.storage.records import Fields, Holder
+from gpu_garch.storage.runs import Fields, Holder
 from gpu_garch.validation.summary import across_series, standings, summarise
 from gpu_garch.validation.table import DAILY, tested_table
 
