@@ -118,6 +118,8 @@ def differences(old: Arrays, new: Arrays) -> list[str]:
     def same(first: np.ndarray, second: np.ndarray) -> bool:
         if (first.dtype, first.shape) != (second.dtype, second.shape):
             return False
+        if first.dtype == object:  # a missing value equals nothing, not even itself
+            return repr(first.tolist()) == repr(second.tolist())
         return np.array_equal(first, second, equal_nan=first.dtype.kind in "fM")
 
     return [name for name in old | new if name not in old or name not in new or not same(old[name], new[name])]
