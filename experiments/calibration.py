@@ -21,7 +21,7 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import proposal
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import read_assumptions
+from gpu_garch.model.priors import read_prior_spec
 from gpu_garch.model.support import no_effect_values, support
 
 MODELS = [
@@ -107,7 +107,7 @@ def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
 def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: str) -> np.ndarray:
     """[parameter, bin]"""
     (options, kept), specs = SAMPLERS[sampler], [windows.spec]
-    engine = Engine(CpuBackend(), windows, read_assumptions(priors_of(model), None, True, specs), seed=2**40)
+    engine = Engine(CpuBackend(), windows, read_prior_spec(priors_of(model), None, True, specs), seed=2**40)
     counts = np.zeros((truths.shape[1], BINS), int)
     sampling = posterior.read_backtest_sampling(specs, sampler, 1000, rule=None, usual=sampler, **options)
     for fits in posterior.estimate(engine, sampling):

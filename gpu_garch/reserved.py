@@ -1,21 +1,19 @@
-"""The names that stand among the models for something other than one model."""
+"""Names that can stand among the models of a job, and are not the name of a forecaster or a GARCH model."""
 
 from collections.abc import Iterable
 
 AUTO = "auto"
-BASELINES = ("historical", "ewma", "filtered-historical")
-CORRELATIONS = ("dcc", "ccc")
 AVERAGE = "average"
 OWN = "own"
-"""The user's own forecasts."""
+"""The forecasts that the user supplied."""
 
 
-def margin_of(name: str) -> str:
-    """The model of each series in a name such as dcc:gjr+t. It is empty for any other name."""
-    correlation, _, margin = name.partition(":")
-    return margin if correlation in CORRELATIONS else ""
+def asset_model_of(name: str) -> str:
+    """The model that is fitted to each asset, from a canonical name such as `dcc:gjr+t`. Other names give ""."""
+    method, _, model = name.partition(":")
+    return "" if "+" in method else model
 
 
-def margins_of(names: Iterable[str]) -> list[str]:
-    """Of those names that have one."""
-    return list(filter(None, map(margin_of, names)))
+def asset_models_of(names: Iterable[str]) -> list[str]:
+    """The asset model of each name that has one."""
+    return list(filter(None, map(asset_model_of, names)))

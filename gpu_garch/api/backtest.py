@@ -9,9 +9,10 @@ from typing import Any, Literal
 
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments import plan as planning
-from gpu_garch.arguments.checks import check_estimator, check_joint_horizon, check_sampling_fits, read_seed
-from gpu_garch.arguments.request import read_paths
+from gpu_garch.arguments.checks import read_seed
+from gpu_garch.arguments.plan import read_model_list, with_schedules
+from gpu_garch.arguments.request import read_horizon, read_levels, read_paths
+from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_backtest_sampling
 from gpu_garch.arguments.series import read_series
 from gpu_garch.arguments.types import (
     Amounts,
@@ -40,12 +41,11 @@ from gpu_garch.execution.backtests import earlier_plan, run_in_memory, run_to_fi
 from gpu_garch.execution.extend import as_extension, with_saved_choices
 from gpu_garch.execution.tasks import Local, Runner, work_of
 from gpu_garch.files import as_path, claimed
-from gpu_garch.forecasting.forecasters.average import has_density
 from gpu_garch.forecasting.models import ModelList, estimated, read_names
-from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.settings import ESTIMATORS, METHODS, BacktestSettings, read_horizon, read_levels
-from gpu_garch.forecasting.simulation import WINDOW_PATHS
-from gpu_garch.inference.posterior import read_backtest_sampling
+from gpu_garch.forecasting.pipeline import Forecaster
+from gpu_garch.forecasting.request import ESTIMATORS, METHODS, SIDES
+from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.simulation import WINDOW_PATHS, path_bytes
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical
 from gpu_garch.portfolio.holdings import read_holdings
@@ -142,8 +142,9 @@ def backtest(
     names = read_names(models)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
-    lineup = planning.read_lineup(names, panel.series_list, priors, fixed, stationary, estimator)
-    specs = estimated(lineup.over(panel.series_list))
+    model_list = read_model_list(names, panel.series_list, priors, fixed, stationary, estimator)
+    forecasters = model_list.over(panel.series_list)
+    specs = estimated(forecasters)
     sampling = partial(read_backtest_sampling, specs, sampler, ess, chains, draws, warmup, arwm)
     settings = BacktestSettings(
         windows=_read_windows(windows, first, last),
@@ -157,17 +158,16 @@ def backtest(
         average=bool(average),
         seed=read_seed(seed),
         sampling=sampling(usual="importance" if estimator == "bayes" else "mixture"),
-        prior_spec=lineup.prior_spec,
+        prior_spec=model_list.prior_spec,
         refit_every=whole_number("refit_every", refit_every, 1, MOST_DAYS),
         horizon=read_horizon(horizon),
         paths=WINDOW_PATHS * (horizon != 1) if paths is None else read_paths(paths),
         first=read_bound("first", first),
         last=read_bound("last", last),
-        auto=lineup.auto,
+        auto=model_list.auto,
     )
     check_estimator(estimator, priors, settings.sampling)
-    _check_together(settings, names, extend)
-    check_joint_horizon(names, settings.horizon, method)
+    _check_together(settings, forecasters, extend)
     _check_horizon(settings, specs)
     path = None if out is None else as_path(out)
     if path is not None and not extend:
@@ -183,8 +183,8 @@ def backtest(
         if earlier:
             settings = replace(settings, sampling=sampling(usual=earlier.settings.sampling.sampler))
             settings = with_saved_choices(settings, earlier.settings)
-            lineup = ModelList(names, settings.prior_spec, settings.auto)
-        panel, schedules = planning.with_schedules(panel, lineup, settings, earlier)
+            model_list = ModelList(names, settings.prior_spec, settings.auto)
+        panel, schedules = with_schedules(panel, model_list, settings, earlier)
         plan = Plan(panel.series_list, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=asked)
         plan = with_given(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
@@ -226,15 +226,17 @@ def _check_horizon(settings: BacktestSettings, specs: list[ModelSpec]) -> None:
             f"{needy[0]} needs x on the days ahead, which no window knows, so it has no backtest at a horizon above 1."
             " Drop +x, or use a model that simulates its own x, as auto does."
         )
-    check_memory(settings.simulation.bytes_each, f"{settings.paths:,} paths", "Lower paths.")
+    check_memory(path_bytes(settings.request), f"{settings.paths:,} paths", "Lower paths.")
 
 
-def _check_together(settings: BacktestSettings, models: list[str], extend: bool) -> None:
+def _check_together(settings: BacktestSettings, models: list[Forecaster], extend: bool) -> None:
+    for model in models:
+        model.check(settings.request)
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
             'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
         )
-    if settings.average and sum(map(has_density, models)) < 2:
+    if settings.average and len({model.name for model in models if model.has_density}) < 2:
         raise InputError("average needs at least two models with a density: GARCH models or ewma.")
     mixes_draws = settings.average and (settings.estimator, settings.method) == ("bayes", "predictive")
     if mixes_draws and settings.keep_draws < 50:

@@ -8,19 +8,20 @@ import pandas as pd
 
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.checks import check_estimable, check_sampling_fits
+from gpu_garch.arguments.checks import check_estimable
+from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.types import Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.execution.problem import Problem, placed, pose
+from gpu_garch.execution.problem import Problem
 from gpu_garch.execution.threads import run_concurrently
 from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.mle import maximise
-from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.model.names import canonical, expand, untransformed
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2

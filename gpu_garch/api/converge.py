@@ -6,14 +6,14 @@ from typing import Any, Literal
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_something_is_free
+from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.arguments.types import Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.execution.problem import placed, pose
 from gpu_garch.inference import cost
-from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.inference.samplers.burn_in import run_study
 from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
 from gpu_garch.reporting import progress as bars

@@ -1,27 +1,36 @@
 """`correlate`: how several series move together."""
 
+from collections.abc import Sequence
 from typing import Literal
 
+from garch_kernels.backend import Backend, Recipe
+from garch_kernels.steps.sampling.summaries import summarise
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
-from gpu_garch.arguments import series as books
-from gpu_garch.arguments.checks import check_estimable, check_estimator, read_name, read_seed
-from gpu_garch.arguments.series import from_files
+from gpu_garch.arguments.checks import check_estimable, read_seed
+from gpu_garch.arguments.request import read_levels
+from gpu_garch.arguments.sampling import check_estimator, read_sampling
+from gpu_garch.arguments.series import check_distinct, check_margins, from_files, read_assets
 from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.errors import InputError, one_of
-from gpu_garch.execution import forecasts
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.errors import InputError, listed, one_of
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.execution.correlating import whole_joint, whole_margins
-from gpu_garch.forecasting.model_warnings import composite_warnings
-from gpu_garch.forecasting.settings import ESTIMATORS, read_levels
+from gpu_garch.execution.forecasts import run_in_batches, work_of_series
+from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.forecasting.batch import WindowGroup
+from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
+from gpu_garch.forecasting.forecasters.dcc import CORRELATIONS, composite_warnings
+from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.models import read_garch_name
+from gpu_garch.forecasting.request import ESTIMATORS, ForecastRequest
 from gpu_garch.inference.dcc import DccSpec
-from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.portfolio.holdings import read_holdings
+from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, settings_text
-from gpu_garch.reserved import AUTO, CORRELATIONS
+from gpu_garch.reserved import AUTO
 from gpu_garch.results.correlation import About, Correlation
-from gpu_garch.statuses import OK
+from gpu_garch.statuses import OK, STALE
 from gpu_garch.storage import hdf5
 
 
@@ -63,28 +72,32 @@ def correlate(
     >>> joint.contributions({"sp500": 0.5, "nasdaq": 0.5})["share"].round(1).to_dict()
     {'nasdaq': 0.5, 'sp500': 0.5}
     """
-    asked, name = command(correlate, locals()), read_name(model)
+    asked, name = command(correlate, locals()), read_garch_name(model)
     dependence = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
-    books.check_margins([name])
+    check_margins([name])
     returns, x, _, _ = from_files(returns, x, None, units, [name])
-    assets, warnings = books.read_assets(returns, x, units, missing_x, [name], None)
+    assets, warnings = read_assets(returns, x, units, missing_x, [name], None)
     if len(assets) < 2:
         raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
-    books.check_distinct(assets)
+    check_distinct(assets)
     if holdings:
         holdings.check_names([asset.name for asset in assets])
-    lineup = plan.read_lineup([name], assets, priors, fixed, stationary, one_of("estimator", estimator, ESTIMATORS))
-    (first,), sampling = lineup.on(assets[0]), read_sampling([], ess=ess)
+    one_of("estimator", estimator, ESTIMATORS)
+    model_list, sampling = (
+        plan.read_model_list([name], assets, priors, fixed, stationary, estimator),
+        read_sampling([], ess=ess),
+    )
+    models = [Garch.for_series(name, asset, model_list.prior_spec, model_list.auto) for asset in assets]
     check_estimator(estimator, priors, sampling)
-    check_estimable(first.spec, assets[0], first.prior_spec)
-    how = forecasts.Estimator(sampling if estimator == "bayes" else None, seed)
+    check_estimable(models[0].spec, assets[0], models[0].prior_spec)
+    request = ForecastRequest(seed=seed, sampling=sampling if estimator == "bayes" else None)
 
-    chosen = select_backend(backend, how.work(first, assets))
-    margins = whole_margins(chosen, lineup, assets, how, progress)
-    joint = whole_joint(chosen, dependence, assets, margins, how)
+    chosen = select_backend(backend, work_of_series(models[:1], assets, request))
+    prepare(chosen, model_list.over(assets), request.sampling, Need.DRAWS, progress, [Recipe(summarise)])
+    margins, dcc_fit = _fit(chosen, dependence, models, assets, request, progress)
 
-    warnings += composite_warnings(assets)
+    warnings += composite_warnings(len(assets), len(assets[0]))
     if doubted := [f"{series} ({margin.status})" for series, margin in margins.items() if margin.status != OK]:
         warnings.append(f"These series' own fits are not ok: {', '.join(doubted)}.")
     options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}
@@ -92,11 +105,35 @@ def correlate(
     about = About(
         model=name,
         backend=chosen.name,
-        auto=auto_text([(asset, lineup.on(asset)) for asset in assets], has_prior=estimator == "bayes"),
+        auto=auto_text([(asset, model_list.on(asset)) for asset in assets], has_prior=estimator == "bayes"),
         warnings=warnings,
-        settings=settings_text([], lineup.prior_spec, how.sampling, options, lineup.auto),
+        settings=settings_text([], model_list.prior_spec, request.sampling, options, model_list.auto),
         command=asked,
         margins=[{"status": margin.status, **margin.parameters} for margin in margins.values()],
         levels=levels,
     )
-    return Correlation(joint, assets, about, holdings)
+    return Correlation(dcc_fit, assets, about, holdings)
+
+
+def _fit(
+    backend: Backend,
+    dcc_spec: DccSpec,
+    models: Sequence[Garch],
+    assets: Sequence[ReturnSeries],
+    request: ForecastRequest,
+    progress: bool,
+) -> tuple[dict[str, Margin], DccFit]:
+    """Fit each asset's model and then their correlation, or say why that failed."""
+    windows = [WindowGroup.whole(asset) for asset in assets]
+    with bars.progress(progress, len(assets), "series") as tick:
+        fitted = run_in_batches(backend, list(zip(models, windows)), request, fit_margins, tick)
+    margins = {asset.name: margin for asset, margin in zip(assets, fitted)}
+    if failed := [name for name, margin in margins.items() if not margin.parameters]:
+        reason = margins[failed[0]].status
+        raise InputError(f"{models[0].name} has no fit to {listed(failed, 6)}: {reason}. Try another model.")
+    # Stale prices concern one series, and its own status and a warning report them.
+    usable = [margin._replace(status=OK) if margin.status == STALE else margin for margin in fitted]
+    dcc_fit = DccFit.fitted(backend, dcc_spec, usable, windows[0], request)
+    if not dcc_fit.theta.size:
+        raise InputError("Some of the series are an exact mix of others, so no correlation model fits. Leave one out.")
+    return margins, dcc_fit

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.checks import check_sampling_fits, read_name
+from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.execution.problem import placed, pose
-from gpu_garch.inference import cost, posterior
+from gpu_garch.forecasting.models import read_garch_name
+from gpu_garch.inference import cost
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.fit import Fit
 
@@ -49,9 +50,9 @@ def fit(
     >>> tomorrow = fit.forecast(position=1_000_000)
     """
     asked = command(fit, locals())
-    series = as_series(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
     (problem,) = pose(series, [model], priors, fixed, stationary, seed)
-    sampling = posterior.read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
+    sampling = read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.spec], sampling)
     (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)

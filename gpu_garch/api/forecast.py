@@ -1,13 +1,15 @@
 """`forecast`: the risk of the days after the data, for one series or a whole list."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
-from gpu_garch.arguments.checks import check_estimable, check_estimator, check_joint_horizon, check_sampling_fits
+from gpu_garch.arguments.checks import check_estimable
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
+from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import read_series
 from gpu_garch.arguments.types import (
     Amounts,
@@ -27,20 +29,18 @@ from gpu_garch.arguments.types import (
 )
 from gpu_garch.commands import command
 from gpu_garch.errors import InputError, one_of
-from gpu_garch.execution import forecasts
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.execution.precompile import Need, forecasting, prepare
-from gpu_garch.forecasting.model_warnings import warnings_of_run
+from gpu_garch.execution.forecasts import risk_of_each, run_in_batches, work_of_series
+from gpu_garch.execution.precompile import prepare_forecasts
+from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.models import estimated, read_names
-from gpu_garch.forecasting.settings import ESTIMATORS
+from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.forecasting.simulation import USUAL_PATHS
-from gpu_garch.inference import cost
-from gpu_garch.inference.posterior import read_sampling
 from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting import progress as bars
-from gpu_garch.reporting.captions import auto_text, question_text, settings_text
+from gpu_garch.reporting.captions import auto_text, request_text, settings_text
 from gpu_garch.reserved import AUTO
-from gpu_garch.results.forecast import Basis, Forecast
+from gpu_garch.results.forecast import Forecast, ForecastContext
 from gpu_garch.storage import hdf5
 
 
@@ -99,49 +99,49 @@ def forecast(
     request = read_request(levels, horizon, method, side, paths, seed)
     position = read_position(position)
     model_names = read_names(models)
-    check_joint_horizon(model_names, request.horizons[-1], method)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, model_names, holdings, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
-    lineup = plan.read_lineup(model_names, panel.series_list, priors, fixed, stationary, estimator)
-    forecasters = lineup.over(panel.series_list)
+    model_list = plan.read_model_list(model_names, panel.series_list, priors, fixed, stationary, estimator)
+    forecasters = model_list.over(panel.series_list)
     sampling = read_sampling(estimated(forecasters), sampler, ess, chains, draws, warmup, arwm)
     check_estimator(estimator, priors, sampling)
     check_sampling_fits([model.spec for model in forecasters], sampling)
-    how = forecasts.Estimator(sampling if estimator == "bayes" else None, request.seed)
+    request = replace(request, sampling=sampling if estimator == "bayes" else None)
+    for model in forecasters:
+        model.check(request)
 
     names = [series.name for series in panel.series_list]
-    options = {"future_x": future_x, "future_regressors": future_regressors}
-    ahead = [plan.by_series(given, what, names, panel.skipped) for what, given in options.items()]
-    subjects, skipped = [], dict(panel.skipped)
+    x_ahead = plan.by_series(future_x, "future_x", names, panel.skipped)
+    regressors_ahead = plan.by_series(future_regressors, "future_regressors", names, panel.skipped)
+    windows, skipped = [], dict(panel.skipped)
     for series in panel.series_list:
         try:
-            own_models = lineup.on(series)
-            for model in own_models:
-                check_estimable(model.spec, series, None if model.is_baseline else model.prior_spec, model.name)
-            own_x, own_regressors = (own.get(series.name) for own in ahead)
-            days = read_future(series, estimated(own_models), request.horizons[-1], own_x, own_regressors)
-            subjects.append(forecasts.Subject(series, days, read_rate(position, side, None, series)))
+            for model in model_list.on(series):
+                check_estimable(model.spec, series, model.prior_spec, model.name)
+            ahead = (request.horizons[-1], x_ahead.get(series.name), regressors_ahead.get(series.name))
+            future = read_future(series, estimated(model_list.on(series)), *ahead)
+            windows.append(WindowGroup.whole(series, future, read_rate(position, side, None, series)))
         except InputError as error:
             skipped[series.name] = str(error)
-    series_list = plan.Panel([subject.series for subject in subjects], skipped).checked().series_list
+    series_list = plan.Panel([window.series for window in windows], skipped).checked().series_list
 
-    chosen = select_backend(backend, cost.total(how.work(model, series_list) for model in lineup.on(series_list[0])))
-    needs = forecasting(request.horizons, Need.NEXT_DAY | Need.INTERVALS) | Need.CARRYING
-    prepare(chosen, forecasters, how.sampling, needs, progress)
-    with bars.progress(progress, len(subjects) * len(model_names), "forecasts") as tick:
-        outlooks = forecasts.of_series(chosen, lineup, subjects, how, request, tick)
-    about = {"models": " ".join(model_names), **question_text(request, position), "estimator": estimator, "seed": seed}
+    chosen = select_backend(backend, work_of_series(model_list.on(series_list[0]), series_list, request))
+    prepare_forecasts(chosen, forecasters, request, progress)
+    jobs = [(model, window) for window in windows for model in model_list.on(window.series)]
+    with bars.progress(progress, len(jobs), "forecasts") as tick:
+        risks = run_in_batches(chosen, jobs, request, risk_of_each, tick)
+
+    about = {"models": " ".join(model_names), **request_text(request, position), "estimator": estimator, "seed": seed}
     about |= {"backend": chosen.name, "versions": hdf5.versions()}
-    basis = Basis(
-        subjects,
+    context = ForecastContext(
         request,
         position,
         backend=chosen.name,
-        warnings=warnings_of_run(series_list, lineup, sampling),
-        settings=partial(settings_text, series_list, lineup.prior_spec, how.sampling, about, lineup.auto),
-        auto=auto_text([(series, lineup.on(series)) for series in series_list], has_prior=estimator == "bayes"),
+        warnings=model_list.warnings(series_list, sampling),
+        settings=partial(settings_text, series_list, model_list.prior_spec, request.sampling, about, model_list.auto),
+        auto=auto_text([(series, model_list.on(series)) for series in series_list], has_prior=estimator == "bayes"),
         command=asked,
         skipped=skipped,
     )
-    return Forecast._of(outlooks, model_names, basis)
+    return Forecast._of([(*job, risk) for job, risk in zip(jobs, risks)], context)

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.request import read_horizon, read_level
 from gpu_garch.arguments.types import Missing, Numbers, Values
 from gpu_garch.data.coerce import as_series
 from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
-from gpu_garch.execution.problem import placed, pose
-from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.mle import USUAL_STARTS, Search, maximise

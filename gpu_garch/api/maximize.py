@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.checks import read_name
+from gpu_garch.arguments.problems import placed, pose
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.execution.problem import placed, pose
+from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.mle import CAREFUL_STARTS, METHODS, Search, maximise
@@ -51,7 +51,7 @@ def maximize(
     (-6853.6, 6.8)
     """
     asked = command(maximize, locals())
-    series = as_series(*from_files(returns, x, regressors, units, [read_name(model)]), missing_x)
+    series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
     (problem,) = pose(series, [model], "default", fixed, stationary, seed)
     how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
     (problem,) = placed([problem], backend, cost.of_maxima, starts, command=asked)
@@ -61,7 +61,7 @@ def maximize(
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):
         table["estimate"] = theta
-        status = status_of(converged, engine.survey.stale[0])
+        status = status_of(converged, engine.summary.stale[0])
     if np.isfinite(loglik) and len(engine.free):
         search = Search(engine)
         table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Source, Sources, Units
-from gpu_garch.data.provenance import ORIGIN, origin_of, run_concurrently, warned
+from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, warned
 from gpu_garch.data.series import between
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.models import only_auto_reads_x, read_names
@@ -178,6 +178,6 @@ def read_table(
     if not places:
         raise InputError(f"{table.name} has no column of numbers to read.")
     frames = {name: table.frame(places, rows) for name, rows in table.owners.items()}
-    frame = frames[""] if "" in frames else run_concurrently(list(frames.values()), keys=list(frames))
+    frame = frames[""] if "" in frames else column_table(list(frames.values()), keys=list(frames))
     frame.attrs[ORIGIN] = origin_of(frame) | {"file": table.name}
     return warned(frame[between(frame.index, start, end, table.name)])

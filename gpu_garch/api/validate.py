@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.request import read_horizon, read_level
 from gpu_garch.arguments.types import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame, has_labels
@@ -14,7 +15,6 @@ from gpu_garch.data.provenance import origin_of, warnings_of
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.data.user_forecasts import doubted_size, lined_up, read_outcomes, signed
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.settings import read_horizon, read_level
 from gpu_garch.results.validation import Validation
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Numbers
-from gpu_garch.data.provenance import run_concurrently, warned
+from gpu_garch.data.provenance import column_table, warned
 from gpu_garch.data.range_volatility import from_bars, from_extremes
 from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday, log_prices, one_series
 from gpu_garch.errors import InputError
@@ -43,7 +43,7 @@ def range_volatility(
     columns = {name: one_series(values, name) for name, values in given.items() if values is not None}
     if len({isinstance(column.index, pd.DatetimeIndex) for column in columns.values()}) > 1:
         raise InputError("Only some of these prices are indexed by date. Give them all the same index.")
-    bars = run_concurrently(list(columns.values()), columns)
+    bars = column_table(list(columns.values()), columns)
     if list(columns) == ["high", "low"]:
         return warned(from_extremes(bars, ""))
     if missing := [name for name in ("open", "high", "low", "close") if name not in columns]:

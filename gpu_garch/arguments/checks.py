@@ -10,29 +10,20 @@ from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, listed, quoted, whole_number
-from gpu_garch.inference.posterior import read_sampling
-from gpu_garch.inference.samplers.base import Sampling
+from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.model.auto import Auto
-from gpu_garch.model.limits import check_memory
-from gpu_garch.model.names import canonical, expand, parse, those_that
+from gpu_garch.model.names import canonical, parse, those_that
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import check_inside
-from gpu_garch.reserved import AUTO, BASELINES, margin_of
+from gpu_garch.reserved import AUTO
 
 
 def read_seed(seed: Any) -> int:
     return whole_number("seed", seed, 0, 2**63 - 1)
 
 
-def read_name(name: Any) -> str:
-    """Of one model to estimate."""
-    if expand([name])[0] in BASELINES:
-        raise InputError(f"{quoted(name)} is a baseline with nothing to estimate. List it in a backtest or a forecast.")
-    return AUTO if expand([name]) == [AUTO] else canonical(parse(name, [AUTO]))
-
-
 def read_model(name: Any) -> ModelSpec:
-    if read_name(name) == AUTO:
+    if read_garch_name(name) == AUTO:
         raise InputError(f"auto is chosen by a fit. Here, name a model, such as {Auto().without_x}.")
     return parse(name)
 
@@ -101,30 +92,3 @@ def check_something_is_free(spec: ModelSpec, prior_spec: PriorSpec) -> None:
         raise InputError(
             f"Every parameter of {canonical(spec)} is fixed, so there is nothing to estimate. Free one of them."
         )
-
-
-def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
-    if estimator == "ml" and (priors is not None or sampling != read_sampling([])):
-        raise InputError(
-            'Maximum likelihood uses no priors and no sampler. Leave those options out, or use estimator="bayes".'
-        )
-
-
-def check_sampling_fits(specs: Sequence[ModelSpec], sampling: Sampling, at_once: int = 1) -> None:
-    largest = max(specs, key=lambda spec: len(spec.kinds))
-    steps = sampling.draws + sampling.warmup * sampling.uses_proposals
-    what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
-    check_memory(
-        at_once * sampling.bytes_per_window(largest, steps),
-        what,
-        "Lower chains, draws or ess, or use converge, which thins.",
-    )
-
-
-def check_joint_horizon(names: Sequence[str], horizon: int, method: str) -> None:
-    for name in filter(margin_of, names):
-        if horizon > 1 or method != "predictive":
-            raise InputError(
-                f"{name} forecasts one day, in one way. Leave out horizon (--horizon) and method (--method), or use a"
-                " model of the portfolio's own series."
-            )

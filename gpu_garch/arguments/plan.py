@@ -11,11 +11,12 @@ from gpu_garch.data.coerce import as_series, panel_members
 from gpu_garch.data.frames import as_pandas, has_labels
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed, quoted
-from gpu_garch.forecasting.models import ModelList, estimated, uses_auto
+from gpu_garch.forecasting.forecasters.garch import named_spec
+from gpu_garch.forecasting.models import ModelList, estimated, garch_names, uses_auto
 from gpu_garch.forecasting.schedule import Schedule, allowed_targets, schedule
 from gpu_garch.forecasting.settings import BacktestSettings
-from gpu_garch.model.auto import read_auto
-from gpu_garch.model.priors import read_assumptions
+from gpu_garch.model.auto import Auto, read_auto
+from gpu_garch.model.priors import read_prior_spec
 from gpu_garch.storage.backtests import Plan
 
 
@@ -33,10 +34,10 @@ class Panel(NamedTuple):
         return self
 
 
-def read_lineup(
+def read_model_list(
     names: list[str], series_list: list[ReturnSeries], priors: Any, fixed: Any, stationary: bool, estimator: str
 ) -> ModelList:
-    prior_spec = read_assumptions(priors, fixed, stationary, estimated(ModelList(names).over(series_list)))
+    prior_spec = read_prior_spec(priors, fixed, stationary, estimated(ModelList(names).over(series_list)))
     return ModelList(names, prior_spec, read_auto(priors, estimator) if uses_auto(names) else None)
 
 
@@ -56,7 +57,7 @@ def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str
 
 
 def check_inputs(names: Sequence[str], series: ReturnSeries) -> ReturnSeries:
-    with_inputs([ModelList(names).spec(name, series) for name in names], series)
+    with_inputs([named_spec(name, series, Auto()) for name in garch_names(names)], series)
     return series
 
 
@@ -78,10 +79,10 @@ def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing
 
 
 def with_schedules(
-    panel: Panel, lineup: ModelList, settings: BacktestSettings, earlier: Plan | None
+    panel: Panel, model_list: ModelList, settings: BacktestSettings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
     """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
-    fewest = max(fewest_days(model.spec) for model in lineup.over(panel.series_list))
+    fewest = max(fewest_days(model.spec) for model in model_list.over(panel.series_list))
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(
             f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
@@ -99,7 +100,7 @@ def with_schedules(
         except InputError as error:
             skipped[series.name] = str(error)
     panel = Panel(series_list, skipped).checked()
-    for model in lineup.on(series_list[0]):
-        if not model.is_baseline:
+    for model in model_list.on(series_list[0]):
+        if model.is_estimated:
             check_estimable(model.spec, series_list[0], model.prior_spec)
     return panel, schedules

@@ -23,7 +23,7 @@ from gpu_garch.portfolio.pnl import PORTFOLIO, assets_of, portfolio
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.read import Wanted, read_files
 from gpu_garch.readers.returns import Choice
-from gpu_garch.reserved import margin_of, margins_of
+from gpu_garch.reserved import asset_model_of, asset_models_of
 
 
 def names_files(given: Any) -> bool:
@@ -95,7 +95,7 @@ def _portfolio(
 ) -> ReturnSeries:
     """An x for each series is for the margins. One for all, or for "portfolio", is for the portfolio's own models."""
     returns, x, regressors, units = inputs
-    margins = margins_of(names)
+    margins = asset_models_of(names)
     check_margins(margins)
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
     own_x = by_name.pop(PORTFOLIO, None)
@@ -110,7 +110,7 @@ def _portfolio(
     if len(outside.x) < len(held):
         raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
     held = replace(held, warnings=(*held.warnings, *warnings_of(own_x, regressors), *gaps), **outside.fields)
-    return plan.check_inputs([name for name in names if not margin_of(name)], held)
+    return plan.check_inputs(names, held)
 
 
 def read_series(
@@ -124,11 +124,11 @@ def read_series(
     is_history: bool,
 ) -> Panel:
     """For the models `names`. A portfolio `is_history` where it matters what was held on each day."""
-    margins = margins_of(names)
+    margins = asset_models_of(names)
     if holdings is None:
         if margins:
             raise InputError(
-                f"{next(filter(margin_of, names))} forecasts a portfolio. Say what it holds with weights (--weights) or"
+                f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights (--weights) or"
                 " positions (--positions)."
             )
         return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)

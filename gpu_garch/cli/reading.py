@@ -6,7 +6,7 @@ from typing import Any
 import gpu_garch as gg
 from gpu_garch.cli.flags import given
 from gpu_garch.cli.options import FileOptions, HoldingOptions, OutsideOptions, OwnOptions, PanelOptions
-from gpu_garch.reserved import AUTO, margin_of
+from gpu_garch.reserved import AUTO, asset_model_of
 
 
 def split_words(words: list[str]) -> tuple[list[str], list[str]]:
@@ -37,7 +37,7 @@ def for_models(
     """A portfolio's own series has no bars, so its assets' are read only for a correlation model."""
     if not held.keywords:
         return any_series(data, file, panel, outside, models=names, **more)
-    joint = list(filter(margin_of, names))
+    joint = list(filter(asset_model_of, names))
     return many_series(data, file, panel, outside, **given(models=joint), **more) | held.keywords
 
 

@@ -25,7 +25,7 @@ def with_warnings(data: Any, texts: Iterable[str]) -> Any:
     return data
 
 
-def run_concurrently(parts: Sequence[pd.Series | pd.DataFrame], keys: Iterable[str] | None = None) -> pd.DataFrame:
+def column_table(parts: Sequence[pd.Series | pd.DataFrame], keys: Iterable[str] | None = None) -> pd.DataFrame:
     return with_warnings(pd.concat(parts, axis=1, sort=True, keys=keys), warnings_of(*parts))
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import numbers
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +40,9 @@ class ReturnSeries:
     file: str = ""
     label: str = ""
     """Its ticker or its file's name, where its own name is only that of a column such as Close."""
+
+    assets: Sequence["ReturnSeries"] = ()
+    """The series that a portfolio holds, in order of name and on its days. Any other series has none."""
 
     @property
     def title(self) -> str:
@@ -78,14 +82,39 @@ class ReturnSeries:
         """For each, the first day of its run with the same holdings."""
         return np.zeros_like(days)
 
+    def same_holdings(self, days: np.ndarray) -> list[slice]:
+        """Cut some days, which are in order, into runs over which the holdings do not change."""
+        return [slice(None)]
+
+    def realized(self, days: np.ndarray, horizon: int) -> np.ndarray:
+        """The total return over `horizon` days from each of some consecutive days on, of what was held on that day.
+
+        It is 0 if the data end first.
+        """
+        if days[-1] + horizon > len(self):
+            return np.zeros(len(days))
+        runs = (days[run] for run in self.same_holdings(days))
+        returns = (self.replayed(run[0], slice(run[0], run[-1] + horizon)) for run in runs)
+        return np.concatenate([rolling_sums(values, horizon) for values in returns])
+
     def data(self, spec: ModelSpec, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
-        """The columns that a model reads. With no `stop`, a last row of NaN stands for the unknown next day."""
-        days, measurement = slice(start, stop), spec.variance_equation.measurement
-        x = self.x[days, : spec.exog]
-        if measurement:
-            x = measurement.to_tape(x)
-        data = np.c_[self.replayed(held_on, days), x, self.regressors[days, : spec.reg]]
-        return np.pad(data, [(0, int(stop is None)), (0, 0)], constant_values=np.nan)
+        """[day, column]: the return, x and the regressors, as far as a model reads them.
+
+        Days after the series ends are NaN. By default there is one, which stands for the unknown next day. A
+        portfolio's returns are those of the holdings on the day `held_on`.
+        """
+        days, measurement = slice(start, len(self) + 1 if stop is None else stop), spec.variance_equation.measurement
+        x, data = self.x[days, : spec.exog], np.full((days.stop - start, 1 + spec.exog + spec.reg), np.nan)
+        data[: len(x), 0] = self.replayed(held_on, days)
+        data[: len(x), 1 : 1 + spec.exog] = measurement.to_tape(x) if measurement else x
+        data[: len(x), 1 + spec.exog :] = self.regressors[days, : spec.reg]
+        return data
+
+
+def rolling_sums(values: np.ndarray, days: int) -> np.ndarray:
+    """The sum of each run of this many consecutive values."""
+    count = len(values) - days + 1
+    return sum((values[ahead : ahead + count] for ahead in range(1, days)), values[:count])
 
 
 def day_text(label: Any) -> str:

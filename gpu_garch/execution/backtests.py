@@ -14,12 +14,12 @@ from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.tasks import Runner
 from gpu_garch.files import check_writable, parts_folder, replacing
-from gpu_garch.forecasting.forecasters.average import Averager, has_density
-from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.backtests import Block, Plan, backend_text, read_plan, read_records, write_run
 from gpu_garch.storage.checkpoints import InMemory, Key, Parts
+from gpu_garch.storage.records import from_records, record_type, to_records
 from gpu_garch.storage.runs import Holder, SavedRun, UnsavedRun
 
 logger = logging.getLogger("gpu_garch")
@@ -76,7 +76,7 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
                 series_id, model, group = key
                 if key not in kept:
                     return parts[key]
-                dtype = plan.forecasters[series_id][model].record_type(plan.settings)
+                dtype = record_type(plan.forecasters[series_id][model], plan.settings)
                 return read_records(old, kept[key], model, plan.schedules[series_id].numbers(group), dtype)
 
             write_run(stream, plan, _blocks(plan, records))
@@ -117,19 +117,20 @@ def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
     }
 
 
-def _blocks(plan: Plan, records: Callable[[Key], np.ndarray]) -> Iterator[Block]:
-    """Every model's records, and their average, a few groups at a time. `records(key)` gives one group's."""
-    members = [number for number, model in enumerate(plan.models) if has_density(model)]
+def _blocks(plan: Plan, read: Callable[[Key], np.ndarray]) -> Iterator[Block]:
+    """Every model's records, and then their average's, a few groups at a time. `read(key)` gives one group's."""
+    request, models = plan.settings.request, range(len(plan.models))
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
-        averaged = [plan.forecasters[series_id][number] for number in members]
-        averager = Averager(select_backend("cpu"), averaged, plan.settings)
-        realized = sign_of(plan.settings.side) * schedule.realized(series)
-        step = max(1, BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size))
+        average, step = (
+            plan.average(series_id),
+            BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size) or 1,
+        )
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size
-            own = [
-                np.concatenate([records((series_id, model, k)) for k in groups]) for model in range(len(plan.models))
-            ]
+            blocks = [np.concatenate([read((series_id, model, k)) for k in groups]) for model in models]
             if plan.settings.average:
-                own.append(averager.records([own[number] for number in members], realized[first : first + len(own[0])]))
-            yield from ((series_id, model, first, block) for model, block in enumerate(own))
+                members = [from_records(blocks[plan.models.index(model.name)], request) for model in average.members]
+                windows = schedule.windows(series, first + np.arange(len(blocks[0])))
+                risk = forecast_risk(select_backend("cpu"), average, [windows], request, others=members)
+                blocks.append(to_records(risk, record_type(average, plan.settings)))
+            yield from ((series_id, model, first, block) for model, block in enumerate(blocks))

@@ -1,6 +1,5 @@
 """One series and its models, checked and ready for an estimator."""
 
-from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Self
@@ -11,15 +10,14 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.arguments.checks import check_estimable, check_x, read_name, read_seed
-from gpu_garch.arguments.plan import check_inputs, read_lineup
+from gpu_garch.arguments.checks import check_x
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
+from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.model_warnings import model_warnings
-from gpu_garch.forecasting.models import Forecaster
-from gpu_garch.forecasting.origins import Origins, carried
-from gpu_garch.inference import cost, posterior
+from gpu_garch.forecasting.origins import Origins, filter_draws
+from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.windows import Windows
@@ -58,8 +56,8 @@ class Problem:
         return canonical(self.spec)
 
     @property
-    def forecaster(self) -> Forecaster:
-        return Forecaster(AUTO if self.is_auto else self.model, self.spec, self.prior_spec)
+    def forecaster(self) -> Garch:
+        return Garch(AUTO if self.is_auto else self.model, self.spec, self.prior_spec)
 
     @property
     def free(self) -> np.ndarray:
@@ -99,7 +97,7 @@ class Problem:
         if status == NO_VALID:
             return np.empty((size, 0, 0)), np.empty((0, 0)), status
         draws = found.thinned(self.backend, chains * count).reshape(-1, chains, count)
-        return draws[:size], draws[size + LOGLIK], STALE if engine.survey.stale[0] else status
+        return draws[:size], draws[size + LOGLIK], STALE if engine.summary.stale[0] else status
 
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
         """For a result's page."""
@@ -138,36 +136,6 @@ def _on_cpu(fields: dict[str, Any]) -> Problem:
     return Problem(**fields, backend=select_backend("cpu"))
 
 
-def pose(
-    series: ReturnSeries, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int
-) -> list[Problem]:
-    """A problem for each distinct model, on the CPU until it is `placed`.
-
-    One model alone is checked here; of several, each is checked as it runs.
-    """
-    names = list(dict.fromkeys(map(read_name, models)))
-    lineup = read_lineup(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
-    if len(lineup) == 1:
-        check_estimable(lineup[0].spec, series, lineup[0].prior_spec)
-    seed, cpu = read_seed(seed), select_backend("cpu")
-    origin = {"backend": cpu.name, "versions": hdf5.versions()}
-    return [
-        Problem(series, spec, prior_spec, seed, cpu, origin, is_auto=name == AUTO)
-        for name, spec, prior_spec, _ in lineup
-    ]
-
-
-def placed(
-    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *how: Any, command: str = ""
-) -> list[Problem]:
-    """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
-    chosen = select_backend(backend, cost.total(size(problem.spec, len(problem.series), *how) for problem in problems))
-    return [
-        replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)
-        for problem in problems
-    ]
-
-
 def filtered(
     problem: Problem, theta: np.ndarray, status: str, series: ReturnSeries
 ) -> tuple[Problem, np.ndarray, np.ndarray, str]:
@@ -175,7 +143,8 @@ def filtered(
     check_x(problem.spec, series)
     problem = replace(problem, series=series, fitted_to=problem.fitted_to or problem.data)
     engine, (size, *shape), count = problem.engine(), theta.shape, theta[0].size
-    draws, (lost,) = carried(engine, Origins.at_ends(np.array([0])), problem.backend.upload(theta.reshape(1, size, -1)))
+    flat = problem.backend.upload(theta.reshape(1, size, -1))
+    draws, (lost,) = filter_draws(engine, Origins.at_ends(engine), flat, np.array([0]))
     if lost == count:
         raise InputError(
             f"The variance of {problem.model} leaves its valid range on {quoted(series.name)}. Check the data and their"
@@ -185,4 +154,4 @@ def filtered(
         warning = f"{lost:,} of {count:,} draws have an invalid variance on these data, and others took their places."
         problem = replace(problem, series=replace(series, warnings=(*series.warnings, warning)))
     fields = problem.backend.download(draws).reshape(-1, *shape)
-    return problem, fields[:size], fields[size + LOGLIK], STALE if engine.survey.stale[0] else status
+    return problem, fields[:size], fields[size + LOGLIK], STALE if engine.summary.stale[0] else status

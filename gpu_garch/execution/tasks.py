@@ -8,10 +8,10 @@ import numpy as np
 
 from garch_kernels.backend import Backend
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.execution.precompile import Need, forecasting, prepare
+from gpu_garch.execution.precompile import prepare_forecasts
 from gpu_garch.execution.threads import run_concurrently
-from gpu_garch.forecasting.forecasters.garch import Piece, forecast_pieces
-from gpu_garch.forecasting.models import Forecaster, estimated
+from gpu_garch.forecasting.models import estimated
+from gpu_garch.forecasting.pipeline import Forecaster, forecast_risk
 from gpu_garch.forecasting.schedule import Schedule
 from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.forecasting.simulation import STEP_COST
@@ -21,6 +21,7 @@ from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.storage.backtests import Plan
 from gpu_garch.storage.checkpoints import Key
+from gpu_garch.storage.records import record_type, to_records
 
 CARRIED_SHARE = 8
 """About how many windows are carried forward in the time that one is fitted."""
@@ -115,17 +116,19 @@ def run_task(
         counted += windows
         tick(windows)
 
-    pieces = [
-        Piece(series_list[series_id], schedule, group)
+    groups = [
+        schedule.windows(series_list[series_id], schedule.numbers(group))
         for (series_id, _, group), schedule in zip(task.keys, task.schedules)
     ]
     try:
-        return dict(zip(task.keys, forecast_pieces(backend, task.model, pieces, settings, count)))
+        risk = forecast_risk(backend, task.model, groups, settings.request, count)
+        records = to_records(risk, record_type(task.model, settings))
+        return dict(zip(task.keys, np.split(records, np.cumsum([len(group.stop) for group in groups]))))
     except MemoryError:
         if not backend.shrink():
             raise
     tick(-counted)
-    half = -(-len(pieces) // 2)
+    half = -(-len(groups) // 2)
     halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
     return {
         key: records
@@ -152,11 +155,7 @@ class Local:
         self.backend, self.backend_name = backend, backend.name
 
     def prepare(self, plan: Plan, progress: bool) -> None:
-        settings = plan.settings
-        needs = forecasting([settings.horizon])
-        if settings.refit_every > 1:
-            needs |= Need.CARRYING
-        prepare(self.backend, plan.distinct, settings.sampling_in_use, needs, progress)
+        prepare_forecasts(self.backend, plan.distinct, plan.settings.request, progress)
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend

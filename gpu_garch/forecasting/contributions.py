@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_garch.forecasting.forecasters.dcc import DccFit
+from gpu_garch.forecasting.dcc_fit import DccFit
 
 STEP = 1e-4
 """Each amount is moved by this share of itself."""

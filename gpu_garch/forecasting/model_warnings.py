@@ -1,7 +1,5 @@
 """The warnings that a result should carry about its models and their data."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from garch_kernels.equations.transforms import TRANSFORMS
@@ -10,14 +8,11 @@ from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.quality import ZERO_SHARE
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import quoted
-from gpu_garch.forecasting.models import ModelList
-from gpu_garch.inference.dcc import is_composite
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.market_prior import MARKETS, centre, densities, tail_chance
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.units import Scales, natural_units
-from gpu_garch.portfolio.pnl import Portfolio
 
 
 def _looks_like_percent(series: ReturnSeries) -> bool:
@@ -48,28 +43,6 @@ def sampler_warnings(sampling: Sampling, series: ReturnSeries) -> list[str]:
             ' "arwm".'
         ]
     return []
-
-
-def composite_warnings(assets: Sequence[ReturnSeries], window: int | None = None) -> list[str]:
-    text = (
-        f"With {len(assets):,} series, the correlation's parameters maximise the composite likelihood of neighbouring"
-        " pairs, in order of name. They have no posterior."
-    )
-    return [text] * is_composite(len(assets), window or len(assets[0]))
-
-
-def warnings_of_run(
-    series_list: Sequence[ReturnSeries], lineup: ModelList, sampling: Sampling, window: int | None = None
-) -> list[str]:
-    found = []
-    for series in series_list:
-        found += [*series.warnings, *sampler_warnings(sampling, series)]
-        for model in lineup.on(series):
-            if model.joint and isinstance(series, Portfolio):
-                found += composite_warnings(series.assets, window)
-            else:
-                found += model_warnings(model.spec, series)
-    return found
 
 
 RARE = 0.005

@@ -1,32 +1,53 @@
 """Runs a fit's draws on through later days, with no refit."""
 
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from garch_kernels.jit.decorators import Array
 from garch_kernels.steps.sampling.draws import with_reports
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.windows import summarise_data
 
 
 class Origins(NamedTuple):
-    """Days to forecast from. Those that use the same fit are adjacent, and a day apart."""
+    """The days from which forecasts are made. Origins that use the same fit are adjacent, and one day apart."""
 
     window: np.ndarray
-    """The engine's window that was fitted."""
+    """The window whose fit it uses, counted through the batch."""
     age: np.ndarray
-    """The days since that window ended."""
+    """The number of days since that window ended."""
+    length: np.ndarray
+    """The number of days in the window that ends at this origin."""
+    outcome: np.ndarray
+    """The outcome that followed, over the longest horizon. It is 0 where the data end at the origin."""
+    loss_rate: np.ndarray
+    """The origin's `loss_rate`, or 0 where no loss in money is wanted."""
 
     @classmethod
-    def at_ends(cls, windows: np.ndarray) -> "Origins":
-        return cls(windows, np.zeros(len(windows), int))
+    def at_ends(cls, engine: Engine) -> Self:
+        """One origin at the end of each of an engine's windows, with no outcome."""
+        windows, zeros = engine.windows, np.zeros(len(engine.windows), int)
+        return cls(np.arange(len(windows)), zeros, windows.stop - windows.start, 0.0 * zeros, 0.0 * zeros)
+
+    def select(self, rows: np.ndarray) -> Self:
+        return type(self)(*(values[rows] for values in self))
 
     def stop(self, engine: Engine) -> np.ndarray:
-        """The tape's row of the first day ahead."""
+        """The row of the engine's data that holds the first day ahead."""
         return engine.windows.stop[self.window] + self.age
 
+    def are_stale(self, engine: Engine) -> np.ndarray:
+        """Whether the prices are stale in the window that was fitted, or in the one that ends at the origin."""
+        stale = engine.summary.stale[self.window]
+        if self.age.any():
+            windows = replace(engine.windows, start=self.stop(engine) - self.length, stop=self.stop(engine))
+            stale |= summarise_data(engine.backend, windows, engine.data).stale
+        return stale
 
-class Carried(NamedTuple):
+
+class FilteredDraws(NamedTuple):
     draws: Array
     """[origin, parameter and then report field, draw] on the backend."""
     lost: np.ndarray
@@ -37,13 +58,13 @@ class Carried(NamedTuple):
         return self.lost < self.draws.shape[2]
 
 
-def carried(engine: Engine, origins: Origins, theta: Array, source: np.ndarray | None = None) -> Carried:
+def filter_draws(engine: Engine, origins: Origins, theta: Array, source: np.ndarray) -> FilteredDraws:
     """From theta[source, field, draw], whose first fields are the parameters. The source is by default the window.
 
     A draw makes one pass along all its origins. It starts as it did in its fit, so sees no day after an origin.
     """
     backend, rows, count = engine.backend, len(origins.window), theta.shape[2]
-    source, stop = origins.window if source is None else source, origins.stop(engine)
+    stop = origins.stop(engine)
     firsts = np.flatnonzero(np.diff(origins.window, prepend=-1))
     lasts = np.r_[firsts[1:], rows] - 1
     passes = {"source": source[firsts], "row": firsts, "dense": stop[firsts], "stop": stop[lasts]}
@@ -51,4 +72,4 @@ def carried(engine: Engine, origins: Origins, theta: Array, source: np.ndarray |
     draws, lost = backend.empty(rows, engine.size + engine.fields, count), backend.empty(rows, dtype=int)
     arguments = (theta, backend.upload(source), reports, draws, lost)
     backend.launch(with_reports, rows, *arguments, cost=1.0 * draws.shape[1] * count, scratch=(1, count))
-    return Carried(draws, backend.download(lost))
+    return FilteredDraws(draws, backend.download(lost))

@@ -16,7 +16,7 @@ from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.forecast.predictive import Kind, Places
 from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_scratch
 from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
-from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.request import sign_of
 from gpu_garch.inference.diagnostics.convergence import hpd
 
 TAIL_COST = 30.0
@@ -38,11 +38,6 @@ class Measures(NamedTuple):
         """From what the kernels write."""
         volatility, pit, log_score = table[:, :DAILY].T
         return cls(volatility, pit, log_score, table[:, DAILY::2], table[:, DAILY + 1 :: 2])
-
-    def stretched(self, factor: float) -> Self:
-        """Of the return times a factor."""
-        log_score = self.log_score - np.log(factor)
-        return type(self)(factor * self.volatility, self.pit, log_score, factor * self.VaR, factor * self.ES)
 
 
 def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> Array:

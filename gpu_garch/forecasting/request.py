@@ -1,93 +1,75 @@
-"""The figures of the days after some windows: exact for one day, and beyond it from paths or the root of time."""
+"""The forecast request: which figures are wanted, and how the models behind them are estimated."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from garch_kernels.jit.decorators import Array
-from gpu_garch.forecasting.forecasters.historical import baseline
-from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.forecasting.simulation import Simulation, outcomes
-from gpu_garch.inference.engine import Engine
+from garch_kernels.host import elementwise
+from garch_kernels.steps.forecast.path_risk import loss_share
+from gpu_garch.data.series import WHOLE
+from gpu_garch.inference.mle import CAREFUL_STARTS
+from gpu_garch.inference.samplers.base import Sampling
 
-CREDIBILITY = 0.95
+METHODS, ESTIMATORS, SIDES = ("predictive", "plugin"), ("bayes", "ml"), ("long", "short")
+MOST_FORECAST_DRAWS = 8192
 
 
-class ForecastRequest(NamedTuple):
-    levels: tuple[float, ...]
-    horizons: Sequence[int]
-    """In order."""
-    method: str
-    side: str
-    paths: int
-    seed: int
+@dataclass(frozen=True)
+class ForecastRequest:
+    """Everything but the data and the forecaster that decides a forecast's numbers.
+
+    The defaults suit a single forecast, which can afford to be thorough. A backtest makes thousands, and
+    `BacktestSettings.request` changes each setting in which it differs.
+    """
+
+    levels: tuple[float, ...] = ()
+    horizons: Sequence[int] = (1,)
+    """In days, shortest first."""
+    method: str = "predictive"
+    side: str = "long"
+    paths: int = 0
+    """The number of simulated paths, for horizons beyond one day."""
+    seed: int = 0
+    sampling: Sampling | None = None
+    """The sampler's settings, or None for maximum likelihood."""
+    starts: int = CAREFUL_STARTS
+    """The number of starting points for maximum likelihood."""
+    draws: int | None = None
+    """The number of posterior draws that a forecast mixes. None takes all of them, up to `MOST_FORECAST_DRAWS`."""
+    keep_draws: int = 0
+    """The number of draws to return with each forecast."""
+    refit_every: int = 1
+    share_proposals: bool = False
+    """Whether the overlapping windows of a group share the sampler's proposal."""
+    refilter: bool = True
+    """Whether each draw is run through the data again, up to the forecast's origin. If not, the forecast uses the
+    variance that the sampler found, which is quicker but holds only on the day of the fit."""
+    detailed: bool = True
+    """Whether to add the credible interval of VaR, and the volatility of each horizon's last day."""
+    hide_future_x: bool = False
+    """Whether the data hold the true x of the days ahead, which simulated paths must not see."""
 
     @property
-    def simulation(self) -> Simulation:
-        later = [days for days in self.horizons if days > 1]
-        return Simulation(later, self.levels, self.side, self.paths, self.seed, each_day=True)
+    def beyond_one_day(self) -> "ForecastRequest":
+        """The same request, for the horizons that a GARCH model must simulate."""
+        return replace(self, horizons=[days for days in self.horizons if days > 1])
+
+    def draws_to_mix(self, available: int) -> int:
+        """How many draws a forecast mixes, from a posterior that has this many. A point estimate is one draw."""
+        return self.draws if self.draws and available > 1 else min(available, MOST_FORECAST_DRAWS)
 
 
-class Figures(NamedTuple):
-    """Each array is indexed [window, horizon, level], and is NaN where it does not apply."""
-
-    volatility: np.ndarray
-    VaR: np.ndarray
-    ES: np.ndarray
-    VaR_low: np.ndarray
-    VaR_high: np.ndarray
-    exploded: np.ndarray
-    volatility_day: np.ndarray
-    mean_loss: np.ndarray
-    """Beyond VaR, as a share of the position."""
-
-    @classmethod
-    def blank(cls, windows: int, request: ForecastRequest) -> Self:
-        return cls(*np.full((len(cls._fields), windows, len(request.horizons), len(request.levels)), np.nan))
-
-    def row(self, window: int) -> Self:
-        """One window's, indexed [horizon, level]."""
-        return type(self)(*(values[window] for values in self))
+def sign_of(side: str) -> float:
+    """The factor that turns a log return into the outcome of a long or a short position."""
+    return 1.0 if side == "long" else -1.0
 
 
-def model_figures(
-    engine: Engine, window_ids: np.ndarray, posterior: Array, chosen: Array, request: ForecastRequest, rates: np.ndarray
-) -> Figures:
-    """From the `chosen` draws, with the interval of VaR from the `posterior`'s. Both are as `Carried` has them.
-
-    `rates` has an entry for each window, as `loss_share` takes it, or 0 where no loss is wanted.
-    """
-    figures, levels, side = Figures.blank(len(window_ids), request), request.levels, request.side
-    if request.horizons[0] == 1:
-        forecast = Predictive.of(engine.backend, engine.spec, chosen)
-        measures = forecast.measures(levels, side)
-        figures.VaR[:, 0], figures.ES[:, 0], figures.exploded[:, 0] = measures.VaR, measures.ES, 0.0
-        figures.volatility[:, 0] = figures.volatility_day[:, 0] = measures.volatility[:, None]
-        if rates.any():
-            figures.mean_loss[:, 0] = forecast.mean_loss(levels, side, rates)
-        if posterior.shape[2] > 1:
-            whole = Predictive.of(engine.backend, engine.spec, posterior)
-            figures.VaR_low[:, 0], figures.VaR_high[:, 0] = whole.interval(levels, side, measures, CREDIBILITY)
-    if later := len(request.simulation.horizons):
-        rows, unknown = np.arange(len(window_ids)), np.zeros(len(window_ids))
-        found = outcomes(engine, Origins.at_ends(window_ids), chosen, rows, request.simulation, rates, unknown)
-        for name in set(found._fields) & set(Figures._fields):
-            getattr(figures, name)[:, -later:] = getattr(found, name)
-    return figures
+def loss_rate(side: str, units: str) -> float:
+    """The factor that turns an outcome into the price's log return as a decimal, which `loss_share` needs."""
+    return sign_of(side) / WHOLE[units]
 
 
-def baseline_figures(name: str, engine: Engine, request: ForecastRequest, rates: np.ndarray) -> Figures:
-    """Of every window. A baseline's figures grow with the root of the horizon."""
-    figures, roots = Figures.blank(len(rates), request), np.sqrt(request.horizons)
-    forecast = baseline(name, engine)
-    measures = forecast.measures(request.levels, request.side)
-    figures.volatility_day[:], figures.exploded[:] = measures.volatility[:, None, None], 0.0
-    for place, root in enumerate(roots):
-        own = measures.stretched(root)
-        figures.volatility[:, place] = own.volatility[:, None]
-        figures.VaR[:, place], figures.ES[:, place] = own.VaR, own.ES
-        if rates.any():
-            figures.mean_loss[:, place] = forecast.mean_loss(request.levels, request.side, root * rates)
-    return figures
+def money_lost(outcomes: np.ndarray, position: float, rate: float) -> np.ndarray:
+    """The loss on a position of this value, for each outcome. `rate` comes from `loss_rate`."""
+    return position * elementwise(loss_share, outcomes, rate)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_garch.data.series import TARGETS, ReturnSeries, between, day_text
+from gpu_garch.data.series import TARGETS, ReturnSeries, between, day_text, rolling_sums
 from gpu_garch.errors import InputError, quoted
+from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.settings import BacktestSettings
-from gpu_garch.reserved import BASELINES, OWN, margin_of
 
 
 @dataclass(frozen=True)
@@ -39,43 +39,19 @@ class Schedule:
     def numbers(self, group: int) -> np.ndarray:
         return np.arange(group * self.group_size, min((group + 1) * self.group_size, self.count))
 
-    def days(self, group: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each window's first day, and the day after its last."""
-        numbers, first_stop = self.numbers(group), self.origins.start + 1
-        return first_stop - self.size + numbers * (not self.expanding), first_stop + numbers
-
-    def stretches(self, series: ReturnSeries, numbers: np.ndarray) -> list[np.ndarray]:
-        """Some consecutive windows, in runs whose origins have the same holdings."""
-        since = series.unchanged_since(self.origins.start + 1 + numbers)
-        return np.split(numbers, 1 + np.flatnonzero(np.diff(since)))
-
-    def ages(self, model: str, series: ReturnSeries, numbers: np.ndarray, refit_every: int) -> np.ndarray:
-        """The days since each of some windows' fit. A forecast that has no fit is made afresh each day.
-
-        New holdings are a new series, so they are fitted afresh. A correlation model's fit is of the assets, and stays.
-        """
-        if model in (*BASELINES, OWN):
-            return np.zeros_like(numbers)
-        ages, days = numbers % refit_every, self.origins.start + 1 + numbers
-        return ages if margin_of(model) else np.minimum(ages, days - series.unchanged_since(days))
+    def windows(self, series: ReturnSeries, numbers: np.ndarray | None = None) -> WindowGroup:
+        """Some consecutive windows of the series, or all of them."""
+        numbers, first_stop = np.arange(self.count) if numbers is None else numbers, self.origins.start + 1
+        starts = first_stop - self.size + numbers * (not self.expanding)
+        return WindowGroup(series, starts, first_stop + numbers, numbers, np.ones_like(numbers))
 
     def realized(self, series: ReturnSeries) -> np.ndarray:
         """[window]: the total return over the days that it forecasts, of what was held at its origin."""
-        found = []
-        for numbers in self.stretches(series, np.arange(self.count)):
-            first = self.origins.start + 1 + numbers[0]
-            returns = series.replayed(first, slice(first, first + len(numbers) + self.horizon - 1))
-            found.append(totals(returns, np.arange(len(numbers)), self.horizon))
-        return np.concatenate(found)
+        return series.realized(self.windows(series).stop, self.horizon)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """[window]: the sum of a series' values over the days that it forecasts."""
-        return totals(values, np.arange(self.count) + self.origins.start + 1, self.horizon)
-
-
-def totals(values: np.ndarray, firsts: np.ndarray, days: int) -> np.ndarray:
-    """The sum of so many values from each of `firsts` on."""
-    return sum((values[firsts + ahead] for ahead in range(1, days)), values[firsts])
+        return rolling_sums(values[self.origins.start + 1 : self.targets.stop], self.horizon)
 
 
 def allowed_targets(series: ReturnSeries, settings: BacktestSettings) -> range:

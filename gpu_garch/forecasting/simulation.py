@@ -1,7 +1,7 @@
 """Simulated paths beyond some windows, and the figures of their cumulative returns."""
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from garch_kernels.steps.forecast.path_risk import Outcomes, path_measures
 from garch_kernels.steps.forecast.simulation import RETURN, SQUARE, TOTAL, Paths, X, simulation_kernel
 from garch_kernels.steps.likelihood.jobs import plain_job
 from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.request import ForecastRequest, sign_of
+from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import split_to_fit
 
@@ -27,27 +28,15 @@ STEP_COST = 30.0
 """Rough CPU nanoseconds for one day of one path."""
 
 
-class Simulation(NamedTuple):
-    horizons: Sequence[int]
-    levels: Sequence[float]
-    side: str
-    paths: int
-    """They are rounded up to a whole number for each lane."""
-    seed: int
-    each_day: bool = False
-    """Whether the last day's own volatility is wanted."""
-    blind: bool = False
-    """Whether the tape has the true x of the days ahead, as a backtest's does, which paths must not see."""
+def _shape(request: ForecastRequest) -> tuple[int, int, int]:
+    """The fields, horizons and paths of one origin. The paths are rounded up to a whole number for each lane."""
+    fields = 1 + (SQUARE if request.detailed else TOTAL)
+    return fields, len(request.horizons), -(-request.paths // PATH_LANES) * PATH_LANES
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        """One origin's fields, horizons and paths."""
-        return 1 + (SQUARE if self.each_day else TOTAL), len(self.horizons), -(-self.paths // PATH_LANES) * PATH_LANES
 
-    @property
-    def bytes_each(self) -> int:
-        """The paths, their order, and a sort's own room."""
-        return 3 * 8 * int(np.prod(self.shape))
+def path_bytes(request: ForecastRequest) -> int:
+    """The memory for one origin's paths, their order, and the sort's workspace."""
+    return 3 * 8 * math.prod(_shape(request))
 
 
 def one_path(
@@ -63,24 +52,26 @@ def one_path(
     return backend.download(out)[RETURN:, 0, :, 0]
 
 
-def simulated(engine: Engine, origins: Origins, draws: Array, source: np.ndarray, how: Simulation) -> Array:
+def simulate_paths(
+    engine: Engine, origins: Origins, draws: Array, source: np.ndarray, request: ForecastRequest
+) -> Array:
     """[field, origin, horizon, path] on the backend, where origin r has the parameters of draws[source[r]]."""
-    backend, rows, (fields, horizons, count) = engine.backend, len(source), how.shape
+    backend, rows, (fields, horizons, count) = engine.backend, len(source), _shape(request)
     jobs = engine.prepared(origins.window, rows, source=source, stop=origins.stop(engine))
     numbers = backend.upload(PATH_NUMBERS + engine.windows.number[origins.window] + origins.age)
-    ahead = backend.upload(np.array(how.horizons))
-    paths = Paths(ahead, numbers, how.seed, PATH_LANES, sign_of(how.side), int(how.blind))
-    lane_cost = jobs.days * engine.spec.day_cost + STEP_COST * how.horizons[-1] * count / PATH_LANES
+    ahead = backend.upload(np.array(request.horizons))
+    paths = Paths(ahead, numbers, request.seed, PATH_LANES, sign_of(request.side), int(request.hide_future_x))
+    lane_cost = jobs.days * engine.spec.day_cost + STEP_COST * request.horizons[-1] * count / PATH_LANES
     kernel, out = simulation_kernel(engine.spec, backend.width), backend.empty(fields, rows, horizons, count)
     arguments = (engine.data, jobs.window_stats, jobs.jobs, draws, paths, out)
     backend.launch(kernel, rows * backend.tiles(PATH_LANES), *arguments, cost=backend.width * lane_cost)
     return out
 
 
-def measured(
+def measure_paths(
     backend: Backend, values: Array, levels: Sequence[float], rates: np.ndarray, realized: np.ndarray
 ) -> Outcomes:
-    """On the host, from what `simulated` gives. `rates` and `realized` have an entry for each origin."""
+    """On the host, from what `simulate_paths` gives. `rates` and `realized` have an entry for each origin."""
     _, rows, horizons, count = values.shape
     out = Outcomes(*(backend.empty(rows, horizons, len(levels)) for _ in Outcomes._fields))
     questions = map(backend.upload, (np.array(levels), rates, realized))
@@ -89,18 +80,22 @@ def measured(
     return Outcomes(*map(backend.download, out))
 
 
-def outcomes(
+def fill_from_paths(
+    risk: Risk,
+    rows: np.ndarray,
     engine: Engine,
     origins: Origins,
     draws: Array,
     source: np.ndarray,
-    how: Simulation,
-    rates: np.ndarray,
-    realized: np.ndarray,
-) -> Outcomes:
-    """`simulated` and `measured`, for as many origins at a time as memory holds."""
-    parts = []
-    for rows in split_to_fit(np.arange(len(source)), engine.backend.budget, how.bytes_each):
-        values = simulated(engine, Origins(origins.window[rows], origins.age[rows]), draws, source[rows], how)
-        parts.append(measured(engine.backend, values, how.levels, rates[rows], realized[rows]))
-    return Outcomes(*map(np.concatenate, zip(*parts)))
+    request: ForecastRequest,
+) -> None:
+    """Simulate the request's horizons, which are the last of the record's, and fill them in for some of its rows.
+
+    It takes as many origins at a time as memory holds. Paths have no density, so they give no log score.
+    """
+    for part in split_to_fit(np.arange(len(rows)), engine.backend.budget, path_bytes(request)):
+        values = simulate_paths(engine, origins.select(part), draws, source[part], request)
+        figures = measure_paths(engine.backend, values, request.levels, origins.loss_rate[part], origins.outcome[part])
+        risk.pit[rows[part]], risk.log_score[rows[part]] = figures.pit[:, -1, 0], np.nan
+        for name in set(figures._fields) - {"pit"}:
+            getattr(risk, name)[rows[part], -len(request.horizons) :] = getattr(figures, name)

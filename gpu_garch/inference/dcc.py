@@ -59,7 +59,7 @@ class DccEngine(Engine):
         return is_composite(len(self.windows.data), int(self.windows.stop[0]))
 
     @cached_property
-    def survey(self) -> DataSummary:
+    def summary(self) -> DataSummary:
         nothing, no = np.empty((1, 0)), np.zeros(1, bool)
         return DataSummary(Scales(np.ones(1), nothing, nothing, nothing), np.zeros((1, SUMMARIES)), no, no)
 

@@ -13,7 +13,7 @@ from garch_kernels.model.target import Target
 from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, plain_job, report_fields
 from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
-from gpu_garch.inference.windows import DataSummary, Windows, survey
+from gpu_garch.inference.windows import DataSummary, Windows, summarise_data
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.starts import typical_start
@@ -65,17 +65,17 @@ class Engine:
         return Engine(self.backend, self.windows[window_ids], self.prior_spec, self.seed)
 
     @cached_property
-    def survey(self) -> DataSummary:
-        return survey(self.backend, self.windows, self.data)
+    def summary(self) -> DataSummary:
+        return summarise_data(self.backend, self.windows, self.data)
 
     @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
         """(centre, spread), each [window, parameter]."""
-        return typical_start(self.spec, self.prior_spec, self.survey.scales)
+        return typical_start(self.spec, self.prior_spec, self.summary.scales)
 
     @cached_property
     def target(self) -> Target:
-        spec, scales, upload = self.spec, self.survey.scales, self.backend.upload
+        spec, scales, upload = self.spec, self.summary.scales, self.backend.upload
         spare = [(0, 1), (0, 0)]  # the limit 0 <= 0, since an empty array has no device address
         return Target(
             priors=upload(self.prior_spec.table(spec, scales)),
@@ -125,7 +125,7 @@ class Engine:
         for place, column in enumerate(columns):
             jobs[:, place] = column
         window_stats, days = (
-            self.backend.upload(self.survey.window_stats[window_ids]),
+            self.backend.upload(self.summary.window_stats[window_ids]),
             int((columns.stop - start).max()),
         )
         plain = changes.keys() <= {"source", "row"}

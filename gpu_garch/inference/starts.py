@@ -28,7 +28,7 @@ def starting_points(engine: Engine, count: int) -> np.ndarray:
     """[window, parameter, start]: the typical model, then the equation's others, then scattered ones."""
     typical = engine.start[0]
     scattered = dispersed_starts(engine, np.arange(len(typical)), count)
-    for start, point in zip(range(count), restarts(engine.spec, typical, engine.survey.scales)):
+    for start, point in zip(range(count), restarts(engine.spec, typical, engine.summary.scales)):
         point = np.clip(point, *engine.support.bounds.T)
         inside = engine.support.contains(point)
         scattered[inside, :, start] = point[inside]

@@ -63,7 +63,7 @@ class DataSummary(NamedTuple):
     """Over 10% zeros, or a run of zeros that is at least 5 days and 2% of the window."""
 
 
-def survey(backend: Backend, windows: Windows, data: Array) -> DataSummary:
+def summarise_data(backend: Backend, windows: Windows, data: Array) -> DataSummary:
     """`data` is the windows' own, on the backend."""
     count, days, split = len(windows), windows.stop - windows.start, 1 + windows.spec.exog
     moments, out = backend.empty(count, data.shape[1], 2), backend.empty(count, len(kernel.RETURN_FIELDS))

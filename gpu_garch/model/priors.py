@@ -98,7 +98,7 @@ def is_preset(priors: Any) -> bool:
     return isinstance(priors, str | Learnt)
 
 
-def read_assumptions(priors: Any, fixed: Any, stationary: bool, specs: list[ModelSpec]) -> PriorSpec:
+def read_prior_spec(priors: Any, fixed: Any, stationary: bool, specs: list[ModelSpec]) -> PriorSpec:
     """Check the `priors=` and `fixed=` arguments against the models that they are for."""
     own = _by_parameter("priors", None if is_preset(priors) else priors, specs)
     values = _by_parameter("fixed", fixed, specs)

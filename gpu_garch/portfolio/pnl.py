@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,8 +20,6 @@ PORTFOLIO = "portfolio"
 class Portfolio(ReturnSeries):
     """Its returns are log returns in the assets' units, or P&L in money. It is rebalanced every day."""
 
-    assets: Sequence[ReturnSeries] = ()
-    """In order of name, on its days."""
     held: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """[day, asset]: the amounts held through each day, as set by the close before it. NaN before there are any."""
 
@@ -54,7 +53,11 @@ class Portfolio(ReturnSeries):
         return self.outcomes(self.held[day], days)
 
     def unchanged_since(self, days: np.ndarray) -> np.ndarray:
-        return self._changes[days]
+        return self._changes.take(days, mode="clip")  # the day after the data has the last day's holdings
+
+    def same_holdings(self, days: np.ndarray) -> list[slice]:
+        cuts = 1 + np.flatnonzero(np.diff(self.unchanged_since(days)))
+        return [slice(first, stop) for first, stop in pairwise([0, *cuts, len(days)])]
 
     def contents(self) -> dict[str, np.ndarray]:
         data = np.column_stack([column for asset in self.assets for column in (asset.returns, asset.x)])

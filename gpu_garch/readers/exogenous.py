@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.provenance import run_concurrently
+from gpu_garch.data.provenance import column_table
 from gpu_garch.data.range_volatility import from_extremes
 from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday
 from gpu_garch.errors import InputError, listed
@@ -43,7 +43,7 @@ class Outside:
                 bars = table.frame([table.find("high"), table.find("low")], rows)
                 x[name].append(from_extremes(bars, name))
             x[name] += realized
-        found = {"x": {name: run_concurrently(parts) for name, parts in x.items() if parts}}
+        found = {"x": {name: column_table(parts) for name, parts in x.items() if parts}}
         for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
             found[part] = {
                 name: table.frame([table.find(column) for column in columns], rows)

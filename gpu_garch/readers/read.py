@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpu_garch.data.ohlc import ROLES, bar_places
-from gpu_garch.data.provenance import ORIGIN, origin_of, run_concurrently, with_warnings, without_attrs
+from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warnings, without_attrs
 from gpu_garch.data.range_volatility import first_bar, from_bars
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
@@ -74,7 +74,7 @@ def _with_bars(
     if places and origin["kind"] == "prices":
         bars = table.frame(list(places.values()), member.rows).set_axis(list(places), axis=1).reindex(columns=ROLES)
         if (bars["high"] - bars["low"]).any():
-            found = run_concurrently([*([] if x is None else [x]), from_bars(bars, returns, name)])
+            found = column_table([*([] if x is None else [x]), from_bars(bars, returns, name)])
             found.attrs[ORIGIN] = origin_of(found) | first_bar(bars, returns)
             return {name: found}
     if is_needed:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gpu_garch.data import column_kinds
 from gpu_garch.data.ohlc import find_bars
-from gpu_garch.data.provenance import run_concurrently, with_warnings
+from gpu_garch.data.provenance import column_table, with_warnings
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.readers.columns.cells import Columns, Format
@@ -86,7 +86,7 @@ class Table(Columns):
             values = self.column(place, self.ordered(place, rows))
             is_code = coded(values.to_numpy())
             columns.append(with_warnings(values[~is_code], self.code_warnings(place, rows, values[is_code].to_numpy())))
-        return with_warnings(run_concurrently(columns), self.warnings)
+        return with_warnings(column_table(columns), self.warnings)
 
     def only_series(self) -> np.ndarray:
         """The rows of the one series that is wanted."""

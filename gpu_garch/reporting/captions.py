@@ -1,7 +1,7 @@
 """A job's data and settings in words."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_garch.data.frequency import Period, period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.models import Forecaster
+from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.schedule import Schedule
 from gpu_garch.forecasting.settings import BacktestSettings
@@ -36,7 +36,7 @@ def _pairs(values: Any) -> str:
 
 def files_text(series_list: Sequence[ReturnSeries]) -> str:
     """The data's files, and the dates that they cover."""
-    read = [own for series in series_list for own in (series.assets if isinstance(series, Portfolio) else [series])]
+    read = [own for series in series_list for own in series.assets or [series]]
     files = joined(list(dict.fromkeys(own.file or own.source.partition(": ")[0] or "data in memory" for own in read)))
     if len(series_list) == 1:
         return f"{files}: {quoted(series_list[0].name)}, {span_text(series_list[0].index)}"
@@ -96,29 +96,21 @@ def settings_text(
     return lines | data_text(series_list)
 
 
-def _with_margins(
-    lineups: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]],
-) -> Iterator[tuple[ReturnSeries, Sequence[Forecaster]]]:
-    for series, models in lineups:
-        yield series, models
-        for model in models:
-            if model.joint and isinstance(series, Portfolio):
-                yield from ((asset, model.joint.margins.on(asset)) for asset in series.assets)
-
-
-def auto_text(lineups: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_prior: bool) -> str:
-    """What `auto` stood for on these series, or nothing if it is not among their models."""
+def auto_text(jobs: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_prior: bool) -> str:
+    """What `auto` stood for, given each series with its forecasters. It is empty if none of them used `auto`."""
     served, preset = defaultdict(list), ""
-    for series, models in _with_margins(lineups):
-        for model in [model for model in models if model.name == AUTO]:
+    fitted = [pair for series, models in jobs for model in models for pair in model.garch_models(series)]
+    for series, model in fitted:
+        if model.name == AUTO:
             basis = f"with {quoted(series.x_names[0])} as x" if series.x_names else "from the returns alone"
             served[f"{canonical(model.spec)}, {basis}"].append(series.name)
             preset = model.prior_spec.preset
     parts = [f"{model}, for {listed(names, 5)}" if len(served) > 1 else model for model, names in served.items()]
-    return f"auto is {'; and '.join(parts)}.{f' Its prior is {preset}.' * has_prior}" if parts else ""
+    prior = f" Its prior is {preset}." if has_prior else ""
+    return f"auto is {'; and '.join(parts)}.{prior}" if parts else ""
 
 
-def question_text(request: ForecastRequest, position: float | None) -> dict[str, Any]:
+def request_text(request: ForecastRequest, position: float | None) -> dict[str, Any]:
     """A forecast's part of the settings."""
     lines = {name: getattr(request, name) for name in ("levels", "horizons", "method", "side")}
     lines |= {"paths": request.paths, "seed of the paths": request.seed} if request.horizons[-1] > 1 else {}
@@ -160,4 +152,4 @@ def settings(
 ) -> dict[str, Any]:
     options = {name.replace("_", " "): getattr(how, name) for name in OPTIONS if getattr(how, name) is not None}
     about = {"models": " ".join(models), **options, "backend": backend, "versions": versions}
-    return settings_text(series_list, how.prior_spec, how.sampling_in_use, about, how.auto)
+    return settings_text(series_list, how.prior_spec, how.request.sampling, about, how.auto)

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
-from itertools import product
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,10 +11,8 @@ from garch_kernels.steps.sampling.summaries import MEDIAN
 from gpu_garch.arguments.types import File
 from gpu_garch.data.frequency import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
-from gpu_garch.forecasting.forecasters.average import has_density
-from gpu_garch.forecasting.model_warnings import prior_warnings, warnings_of_run
 from gpu_garch.forecasting.models import read_names
-from gpu_garch.forecasting.positions import sign_of
+from gpu_garch.forecasting.request import sign_of
 from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
 from gpu_garch.reporting import captions
 from gpu_garch.reporting.captions import auto_text, files_text
@@ -24,14 +21,13 @@ from gpu_garch.reporting.labels import level_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
 from gpu_garch.reporting.pages.backtest_layout import Tested
 from gpu_garch.reporting.pages.document import Document, Plot
-from gpu_garch.reserved import AVERAGE, BASELINES, OWN
+from gpu_garch.reserved import AVERAGE, OWN
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.statuses import OK
 from gpu_garch.storage.runs import Fields, Holder
 from gpu_garch.validation.summary import across_series, standings, summarise
 from gpu_garch.validation.table import DAILY, tested_table
 
-WITHOUT_PARAMETERS = (*BASELINES, AVERAGE, OWN)
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 
 
@@ -44,6 +40,7 @@ class Backtest(Result):
         plan = self._plan
         self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
         self.models = plan.names + [OWN] * ("against" in plan.given_kinds)
+        self._estimated = [model.name for model in plan.forecasters[0] if model.is_estimated]
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Why each series that could not be run was not."""
@@ -54,12 +51,9 @@ class Backtest(Result):
             self.warnings: list[str] = self._warnings(field)
         self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
 
-    def _table(self, series_id: int, model: str, fields: Mapping[str, np.ndarray]) -> pd.DataFrame:
-        series, schedule, settings = (
-            self._plan.series_list[series_id],
-            self._plan.schedules[series_id],
-            self._plan.settings,
-        )
+    def _table(self, series_id: int, model: str, fields: Mapping[str, np.ndarray], ages: np.ndarray) -> pd.DataFrame:
+        series, schedule = self._plan.series_list[series_id], self._plan.schedules[series_id]
+        settings = self._plan.settings
         origins, realized = series.index[schedule.origins], sign_of(settings.side) * schedule.realized(series)
         labels = {"series": series.name, "model": model, "origin": origins, "target": series.index[schedule.targets]}
         table = tested_table(labels, self.levels, realized, fields)
@@ -67,49 +61,47 @@ class Backtest(Result):
         if settings.horizon > 1:
             table["horizon"] = settings.horizon
         if settings.refit_every > 1:
-            ages = schedule.ages(model, series, windows, settings.refit_every)
-            table["fitted"] = origins[windows - ages]
+            table["fitted"] = origins[windows - ages[windows]]
         if "proxy" in self._plan.given_kinds:
             table["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))[windows]
         table["pareto_k"] = fields["pareto_k"][windows] if "pareto_k" in fields else np.nan
         return table
 
     def _tables(self, field: Fields, series_id: int) -> Iterator[pd.DataFrame]:
-        for number, model in enumerate(self._plan.names):
-            yield self._table(series_id, model, {name: field(series_id, number, name) for name in TABLE_FIELDS})
-        if "VaR" in (given := self._plan.given.get(series_id, {})):
-            table = self._table(series_id, OWN, given)
+        plan, forecasters = self._plan, [*self._plan.forecasters[series_id], self._plan.average(series_id)]
+        windows = plan.schedules[series_id].windows(plan.series_list[series_id])
+        for number, (name, model) in enumerate(zip(plan.names, forecasters)):
+            fields = {column: field(series_id, number, column) for column in TABLE_FIELDS}
+            yield self._table(series_id, name, fields, model.ages(windows, plan.settings.refit_every))
+        if "VaR" in (given := plan.given.get(series_id, {})):
+            table = self._table(series_id, OWN, given, np.zeros_like(windows.number))
             yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]
 
     def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
-        found = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
-        found += warnings_of_run(plan.series_list, plan.lineup, settings.sampling, plan.schedules[0].size)
-        found += self._prior_warnings(field)
-        found += plan.given_notes
-        if settings.refit_every > 1 and all(model in BASELINES for model in plan.models):
-            found.append(
+        notes = [*plan.notes, *(f"{quoted(name)} was not run: {reason}" for name, reason in plan.skipped.items())]
+        notes += plan.model_list.warnings(plan.series_list, settings.sampling, plan.schedules[0].size)
+        for series_id in range(len(plan.series_list)):
+            notes += self._fit_warnings(field, series_id)
+        notes += plan.given_notes
+        if settings.refit_every > 1 and not self._estimated:
+            notes.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
             )
-        if settings.method == "plugin" and settings.estimator == "bayes":
-            found += self._plugin_warnings(field)
-        if settings.average and (left_out := [model for model in plan.models if not has_density(model)]):
-            found.append(f"The average leaves out {listed(left_out)}, which it cannot mix.")
-        return list(dict.fromkeys(found))
+        if settings.average and (left_out := [model.name for model in plan.forecasters[0] if not model.has_density]):
+            notes.append(f"The average leaves out {listed(left_out)}, which it cannot mix.")
+        return list(dict.fromkeys(notes))
 
-    def _plugin_warnings(self, field: Fields) -> Iterator[str]:
-        for (series_id, name), (number, model) in product(enumerate(self.series), enumerate(self._plan.models)):
-            if count := (field(series_id, number, "nu_near_2") > MOST_NEAR_2).sum():
-                yield f'In {count} windows of {quoted(name)}, {model} {NEAR_2}. Use method="predictive".'
-
-    def _prior_warnings(self, field: Fields) -> Iterator[str]:
-        plan = self._plan
-        for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
-            starts, stops = schedule.days(schedule.groups[-1])
-            for number, (_, spec, prior_spec, joint) in enumerate(plan.forecasters[series_id]):
-                if prior_spec.learnt and not joint:
-                    medians = field(series_id, number, "band")[-1, :, MEDIAN]
-                    yield from prior_warnings(spec, prior_spec, series, medians, slice(starts[-1], stops[-1]))
+    def _fit_warnings(self, field: Fields, series_id: int) -> Iterator[str]:
+        """About each model's fit to a series' last window, and about plug-in forecasts from a misleading mean."""
+        plan, request = self._plan, self._plan.settings.request
+        windows = plan.schedules[series_id].windows(series := plan.series_list[series_id])
+        for number, model in enumerate(plan.forecasters[series_id]):
+            medians = field(series_id, number, "band")[-1, :, MEDIAN]
+            yield from model.fit_warnings(series, medians, slice(windows.start[-1], windows.stop[-1]))
+            is_plugin = request.method == "plugin" and request.sampling
+            if is_plugin and (count := (field(series_id, number, "nu_near_2") > MOST_NEAR_2).sum()):
+                yield f'In {count} windows of {quoted(series.name)}, {model.name} {NEAR_2}. Use method="predictive".'
 
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
@@ -137,7 +129,7 @@ class Backtest(Result):
 
     def _field(self, name: str, model: str | None, series: Any) -> tuple[np.ndarray, list[str], int]:
         model, number = self._model(model), self.series.index(self._series(series))
-        if model in WITHOUT_PARAMETERS:
+        if model not in self._estimated:
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
         with self._holder.fields() as field:
             values = field(number, self.models.index(model), name)
@@ -192,7 +184,7 @@ class Backtest(Result):
         """Of one series' best model."""
         if len(self.series) != 1:
             return []
-        best = [model for model in standings(summary).index if model not in WITHOUT_PARAMETERS][:1]
+        best = [model for model in standings(summary).index if model in self._estimated][:1]
         note = "The median and 95% interval in each window."
         return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
 

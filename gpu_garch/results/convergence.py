@@ -27,7 +27,7 @@ class Convergence(Result):
         self._judge = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
         self.burn_in = enough_burn_in(study.table, self._judge)
-        self.status = status_of(self.burn_in is not None, problem.engine().survey.stale[0])
+        self.status = status_of(self.burn_in is not None, problem.engine().summary.stale[0])
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
 

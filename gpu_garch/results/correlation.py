@@ -12,25 +12,26 @@ import pandas as pd
 from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
 from garch_kernels.steps.dcc.recursion import A
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.arguments.request import read_position, read_rate, read_request
+from gpu_garch.arguments.request import read_level, read_position, read_rate, read_request
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
-from gpu_garch.execution import forecasts
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting import contributions
-from gpu_garch.forecasting.forecasters.dcc import DccFit
-from gpu_garch.forecasting.positions import SIDES
-from gpu_garch.forecasting.settings import read_level
+from gpu_garch.forecasting.batch import WindowGroup
+from gpu_garch.forecasting.dcc_fit import DccFit
+from gpu_garch.forecasting.forecasters.dcc import EstimatedDcc
+from gpu_garch.forecasting.pipeline import forecast_risk
+from gpu_garch.forecasting.request import SIDES
 from gpu_garch.forecasting.simulation import USUAL_PATHS
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import Holdings, read_holdings
-from gpu_garch.portfolio.pnl import PORTFOLIO, amounts_now, portfolio
-from gpu_garch.reporting.captions import data_text, files_text, question_text, span_text
+from gpu_garch.portfolio.pnl import amounts_now, portfolio
+from gpu_garch.reporting.captions import data_text, files_text, request_text, span_text
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.reporting.tables import correlations
-from gpu_garch.results.forecast import Basis, Forecast
+from gpu_garch.results.forecast import Forecast, ForecastContext
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
@@ -130,13 +131,14 @@ class Correlation(Result):
         levels = about.levels if levels is None else levels
         request = read_request(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
         held = portfolio(self._assets, self.warnings, holdings, is_history=False)
-        subject = forecasts.Subject(held, held, read_rate(position, side, None, held))
-        name, found = f"{joint.model.correlation}:{self.model}", forecasts.of_joint(joint, held, subject.rate, request)
-        settings: Any = partial(dict, about.settings | question_text(request, position) | data_text([held]))
-        basis = Basis([subject], request, position, self.backend, held.warnings, settings, self.auto, asked)
+        window = WindowGroup.whole(held, loss_rate=read_rate(position, side, None, held))
+        model = EstimatedDcc(f"{joint.model.correlation}:{self.model}", joint)
+        risk = forecast_risk(joint.backend, model, [window], request)
+        settings: Any = partial(dict, about.settings | request_text(request, position) | data_text([held]))
+        context = ForecastContext(request, position, self.backend, held.warnings, settings, self.auto, asked)
         apart = contributions.alone(joint, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
-        more = {"VaR_undiversified": apart, "diversification": 1 - found.figures.VaR[0] / apart}
-        return Forecast._of({(PORTFOLIO, name): found}, [name], basis, more=more)
+        more = {"VaR_undiversified": apart, "diversification": 1 - risk.VaR[0, 0] / apart}
+        return Forecast._of([(model, window, risk)], context, more=more)
 
     def contributions(
         self,

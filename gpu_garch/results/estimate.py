@@ -19,20 +19,22 @@ from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
 from gpu_garch.data.range_volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
-from gpu_garch.execution import forecasts
 from gpu_garch.execution.problem import Problem, filtered
+from gpu_garch.forecasting.batch import WindowGroup
+from gpu_garch.forecasting.forecasters.garch import EstimatedGarch
+from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.forecasting.simulation import USUAL_PATHS
 from gpu_garch.inference.diagnostics.residuals import residual_checks
 from gpu_garch.inference.diagnostics.stability import stability
-from gpu_garch.inference.samplers.base import thinned
+from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.model.distributions import ErrorLaws
 from gpu_garch.model.persistence import persistence
 from gpu_garch.readers.read import Wanted
-from gpu_garch.reporting.captions import auto_text, question_text
+from gpu_garch.reporting.captions import auto_text, request_text
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results import news_impact
-from gpu_garch.results.forecast import Basis, Forecast, doubts
+from gpu_garch.results.forecast import Forecast, ForecastContext, risk_warnings
 from gpu_garch.results.forecast_table import LABELS
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import INVALID_MEAN, OK
@@ -54,7 +56,8 @@ def _for_a_page(tests: pd.DataFrame) -> pd.DataFrame:
 
 
 class Estimate(Result):
-    _has_prior = False
+    _sampling: Sampling | None = None
+    """The sampler's settings. A maximum has none."""
 
     def __init__(self, problem: Problem, theta: np.ndarray, status: str) -> None:
         """theta is [parameter, chain, draw], with no draws where there is no fit."""
@@ -64,7 +67,7 @@ class Estimate(Result):
         self.units = problem.series.units
         self.x_bars = problem.series.x_names == (OF_BARS,)
         """Whether x is the volatility of each day's whole bar."""
-        self.auto = auto_text([(problem.series, [problem.forecaster])], self._has_prior)
+        self.auto = auto_text([(problem.series, [problem.forecaster])], has_prior=self._sampling is not None)
         """The model and prior that `auto` stood for, in words. It is empty if a model was named."""
 
     @property
@@ -129,19 +132,20 @@ class Estimate(Result):
         request = read_request(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
         rate = read_rate(position, side, units, series)
         days = read_future(series, [problem.spec], request.horizons[-1], future_x, future_regressors)
-        subject = forecasts.Subject(replace(series, units=series.units or units), days, rate)
-        found = forecasts.of_estimate(problem, self._theta, self.status, subject, request)
-        if found.status == INVALID_MEAN:
+        window = WindowGroup.whole(replace(series, units=series.units or units), days, rate)
+        model = EstimatedGarch(self.model, problem.spec, problem.prior_spec, theta=self._theta, status=self.status)
+        request = replace(request, sampling=self._sampling)
+        risk = forecast_risk(problem.backend, model, [window], request)
+        if risk.status[0] == INVALID_MEAN:
             raise InputError(
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
                 ' method="predictive".'
             )
-        outlooks = {(series.name, self.model): found}
-        for doubt in doubts(outlooks, request):
-            warnings.warn(doubt, stacklevel=2)
-        settings = partial(self._settings, **question_text(request, position))
-        basis = Basis([subject], request, position, self.backend, self._data_warnings, settings, self.auto, asked)
-        return Forecast._of(outlooks, [self.model], basis, hidden=LABELS)
+        for note in risk_warnings(model, window, risk, request):
+            warnings.warn(note, stacklevel=2)
+        settings = partial(self._settings, **request_text(request, position))
+        context = ForecastContext(request, position, self.backend, self._data_warnings, settings, self.auto, asked)
+        return Forecast._of([(model, window, risk)], context, hidden=LABELS)
 
     @abstractmethod
     def _settings(self, **more: Any) -> dict[str, Any]:

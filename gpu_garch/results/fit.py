@@ -25,13 +25,13 @@ EXCLUSION_LEVELS = (90, 95, 99)
 class Fit(Estimate):
     """A posterior. `status` is "ok", "not converged", "stale prices", or why there is no fit."""
 
-    _has_prior = True
+    _sampling: Sampling
 
     def __init__(
         self, problem: Problem, sampling: Sampling, theta: np.ndarray, loglik: np.ndarray, status: str
     ) -> None:
-        super().__init__(problem, theta, status)
         self._sampling, self._loglik = sampling, loglik
+        super().__init__(problem, theta, status)
         self.sampler, self.prior = sampling.sampler, problem.prior_spec.preset
         self.draws: dict[str, np.ndarray] = dict(zip(problem.spec.parameters, theta))
         """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""

@@ -8,29 +8,34 @@ import pandas as pd
 
 from garch_kernels.host import elementwise
 from garch_kernels.steps.forecast.path_risk import loss_share
-from gpu_garch.forecasting.request import Figures, ForecastRequest
+from gpu_garch.data.frequency import periods_a_year
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.forecasting.risk import Risk
 
 LABELS = ["series", "model", "origin", "side", "status"]
 
 
 class Entry(NamedTuple):
-    """One series and model."""
+    """One model's forecast of one series."""
 
     series: str
     model: str
-    origin: object
-    status: str
-    figures: Figures
-    """Each array is indexed [horizon, level]."""
-    rate: float
-    periods_a_year: float
+    risk: Risk
+    origin: object = None
+    rate: float = 0.0
+    periods_a_year: float = np.nan
+
+    @classmethod
+    def of(cls, series: ReturnSeries, model: str, risk: Risk, rate: float) -> "Entry":
+        return cls(series.name, model, risk, series.index[-1], rate, periods_a_year(series.index))
 
 
 def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position: float | None) -> pd.DataFrame:
     each = len(request.horizons) * len(request.levels)
-    about = pd.DataFrame(entries).drop(columns="figures")
+    about = pd.DataFrame(entries).drop(columns="risk").assign(status=[entry.risk.status[0] for entry in entries])
     about = about.loc[about.index.repeat(each)].reset_index(drop=True)
-    figures = Figures(*(np.ravel(own) for own in zip(*(entry.figures for entry in entries))))
+    figures = Risk._make(np.concatenate(values, axis=None) for values in zip(*(entry.risk for entry in entries)))
     horizons = np.tile(np.repeat(request.horizons, len(request.levels)), len(entries))
     columns = {
         "side": request.side,

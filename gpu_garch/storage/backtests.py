@@ -9,12 +9,15 @@ import h5py
 import numpy as np
 
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.forecasting.models import Forecaster, ModelList
+from gpu_garch.forecasting.forecasters.average import Average
+from gpu_garch.forecasting.models import ModelList
+from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.schedule import Schedule
 from gpu_garch.forecasting.settings import BacktestSettings
 from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.checkpoints import BACKEND
+from gpu_garch.storage.records import record_type
 from gpu_garch.storage.settings import as_json, settings_from
 
 Block = tuple[int, int, int, np.ndarray]
@@ -42,18 +45,22 @@ class Plan:
     command: str = ""
 
     @property
-    def lineup(self) -> ModelList:
+    def model_list(self) -> ModelList:
         return ModelList(self.models, self.settings.prior_spec, self.settings.auto)
 
     @cached_property
     def forecasters(self) -> list[list[Forecaster]]:
         """[series][model]"""
-        return [self.lineup.on(series) for series in self.series_list]
+        return [self.model_list.on(series) for series in self.series_list]
 
     @cached_property
     def distinct(self) -> list[Forecaster]:
         """Each forecaster once, however many series it serves."""
-        return self.lineup.over(self.series_list)
+        return self.model_list.over(self.series_list)
+
+    def average(self, series_id: int) -> Average:
+        """A new average of those forecasters of a series that have a density."""
+        return Average([model for model in self.forecasters[series_id] if model.has_density])
 
     @property
     def given_kinds(self) -> set[str]:
@@ -80,7 +87,7 @@ class Plan:
 
     def window_bytes(self, series_id: int) -> int:
         """Of every model's record."""
-        return sum(model.record_type(self.settings).itemsize for model in self.forecasters[series_id])
+        return sum(record_type(model, self.settings).itemsize for model in self.forecasters[series_id])
 
     @property
     def maker(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from scipy import stats
 import gpu_garch as gg
 from cases import EVERY_PART, garch_returns, parameters, simulated
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.inference.posterior import read_sampling
+from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.inference.samplers import independence as mixture
 from gpu_garch.inference.samplers import proposal
 from gpu_garch.model.priors import FAMILIES
@@ -195,8 +195,8 @@ def test_more_draws_are_taken_until_the_cap_and_then_it_says_so(sp500, monkeypat
     assert gg.fit(RETURNS, "garch+t", draws=40).status == "not converged"
     assert gg.fit(RETURNS, "garch+t", draws=40).draws["alpha"].shape == (4, 40)
     for sampler in ("sampling", "importance"):
-        monkeypatch.setattr(f"gpu_garch.inference.{sampler}.RHAT_LIMIT", 0.9)
-    monkeypatch.setattr("gpu_garch.inference.posterior.DOUBLINGS", 2)
+        monkeypatch.setattr(f"gpu_garch.inference.samplers.{sampler}.RHAT_LIMIT", 0.9)
+    monkeypatch.setattr("gpu_garch.arguments.sampling.DOUBLINGS", 2)
     capped = gg.fit(RETURNS, "garch+t")
     assert capped.status == "not converged" and capped.draws["alpha"].shape[1] == 4 * read_sampling([]).draws
     table = gg.backtest(RETURNS, "garch+t", windows=3, levels=0.05).forecasts

@@ -14,6 +14,7 @@ from garch_kernels.cpu.backend import CpuBackend
 from gpu_garch.forecasting import simulation
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
@@ -155,8 +156,8 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
     engine = Engine(CpuBackend(), Windows.whole(spec, data, 599), PriorSpec())
     draw = np.concatenate([theta[None], engine.reports(np.array([0]), theta[None])], axis=1)
     exact = Predictive.of(engine.backend, spec, draw).measures([0.01, 0.3], "long").VaR[0]
-    how, first = simulation.Simulation([1], [0.01], "long", 200_000, 0), np.array([0])
-    outcomes = simulation.simulated(engine, Origins.at_ends(first), draw, first, how).ravel()
+    how, first = ForecastRequest(paths=200_000), np.array([0])
+    outcomes = simulation.simulate_paths(engine, Origins.at_ends(engine), draw, first, how)[0].ravel()
     for level, quantile in zip((0.01, 0.3), exact):
         assert stats.binomtest(int((outcomes < quantile).sum()), 200_000, level).pvalue > 1e-3
 
@@ -164,7 +165,7 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
 def test_the_figures_of_paths_match_numpy(backend):
     totals, squares = np.random.default_rng(0).standard_t(4, (2, 30_000))
     values = backend.upload(np.array([totals, squares**2])[:, None, None])
-    found = simulation.measured(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
+    found = simulation.measure_paths(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
     tail = np.sort(totals)[1:1500]
     expected = {
         "volatility": np.clip(totals, *np.quantile(totals, [1e-4, 1 - 1e-4])).std(),
@@ -180,7 +181,7 @@ def test_the_figures_of_paths_match_numpy(backend):
 
 def test_exploded_paths_are_counted_as_the_worst(backend):
     outcomes = np.r_[np.linspace(-10, 10, 9960), np.full(40, np.nan)]
-    found = simulation.measured(
+    found = simulation.measure_paths(
         backend, backend.upload(outcomes[None, None, None]), (0.01, 0.05), np.zeros(1), np.zeros(1)
     )
     strict, loose = found.VaR.ravel()

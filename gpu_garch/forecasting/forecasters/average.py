@@ -1,61 +1,79 @@
-"""The average of several models' predictive distributions, weighted by their past log scores."""
+"""The average of several models' predictive distributions, weighted by their discounted past log scores.
+
+This is dynamic model averaging with a forgetting factor (Raftery, Kárný and Ettler, 2010).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
-from garch_kernels.backend import Backend
 from garch_kernels.model.spec import ModelSpec
-from gpu_garch.forecasting.models import Forecaster
+from gpu_garch.forecasting.batch import Batch, WindowGroup
+from gpu_garch.forecasting.origins import Origins
+from gpu_garch.forecasting.pipeline import Fitted, Forecaster
 from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.forecasting.risk import blank_records, fill_forecasts, record_type
-from gpu_garch.forecasting.settings import BacktestSettings
-from gpu_garch.reserved import margin_of
+from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.forecasting.risk import Risk
+from gpu_garch.reserved import AVERAGE
 from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
 
 NO_MEMBER = "no model had a forecast"
-MEMORY = 0.99
-"""A day's score fades by this factor each day. Without fading, one model would soon take all the weight."""
+FORGETTING = 0.99
+"""A day's score fades by this factor each day. Without that, one model would soon take all the weight."""
 
 
-def has_density(model: str) -> bool:
-    """In its kept draws."""
-    return "historical" not in model and not margin_of(model)
+@dataclass(eq=False)
+class Average(Forecaster):
+    """It must be given one series' windows in order, since it carries the members' scores from batch to batch."""
 
+    members: Sequence[Forecaster]
+    name: str = AVERAGE
+    scores: Any = 0.0
+    """Each member's discounted sum of log scores so far."""
 
-class Averager:
-    """Takes one series' groups in order, and carries the members' scores from each to the next."""
+    @property
+    def parameters(self) -> list[str]:
+        return []
 
-    def __init__(self, backend: Backend, members: list[Forecaster], settings: BacktestSettings) -> None:
-        self.backend, self.members, self.settings, self.scores = backend, members, settings, np.zeros(len(members))
+    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
+        return np.max([member.ages(group, refit_every) for member in self.members], axis=0)
 
-    def _weights(self, log_scores: np.ndarray) -> np.ndarray:
-        weights = np.zeros(log_scores.shape)
+    def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
+        log_scores = np.array([risk.log_score for risk in batch.others])
+        weights, scores = np.zeros(log_scores.shape), self.scores + np.zeros(len(self.members))
         for day, today in enumerate(log_scores.T):
-            present = np.isfinite(today)
-            if present.any():
-                weights[present, day] = softmax(self.scores[present])
-                self.scores = MEMORY * self.scores + np.where(present, today, today[present].min())
-        return weights
+            if (present := np.isfinite(today)).any():
+                weights[present, day] = softmax(scores[present])
+                scores = FORGETTING * scores + np.where(present, today, today[present].min())
+        self.scores = scores
+        return WeightedMembers(batch, [member.spec for member in self.members], weights)
 
-    def records(self, own: list[np.ndarray], realized: np.ndarray) -> np.ndarray:
-        """From each member's records for the next group."""
-        settings = self.settings
-        records = blank_records(len(realized), record_type(settings, ModelSpec(), 0, 0))
-        weights = self._weights(np.array([member["log_score"] for member in own]))
-        records["status"] = np.where(weights.any(axis=0), OK, NO_MEMBER)
+
+class WeightedMembers(NamedTuple):
+    batch: Batch
+    specs: list[ModelSpec]
+    weights: np.ndarray
+    """[member, origin]. A member with no forecast at an origin has the weight 0, and NaN for its figures."""
+
+    def predict(self, origins: Origins, request: ForecastRequest) -> Risk:
+        members, risk = self.batch.others, Risk.blank(len(origins.window), replace(request, keep_draws=0), NO_MEMBER)
+        rows = np.flatnonzero(self.weights.any(axis=0))
+        risk.status[rows], weights = OK, self.weights[:, rows]
         for status in (NOT_CONVERGED, STALE):
-            records["status"][np.any([member["status"] == status.encode() for member in own], axis=0)] = status
-        rows = np.flatnonzero(weights.any(axis=0))
+            risk.status[np.any([member.status == status for member in members], axis=0)] = status
         if len(rows):
-            sampled = settings.method == "predictive"
+            mixes_draws = request.method == "predictive"
             draws = [
-                member["draws"] if sampled and member["draws"].size else member["point"][..., None] for member in own
+                member.draws[rows] if mixes_draws and member.draws.size else member.point[rows, :, None]
+                for member in members
             ]
-            members = [(model.spec, kept[rows]) for model, kept in zip(self.members, draws)]
-            blend = Predictive.blend(self.backend, members, weights[:, rows].T)
-            fill_forecasts(records, rows, blend.measures(settings.levels, settings.side, realized[rows]))
-            volatilities, scores = (np.array([member[name] for member in own]) for name in ("volatility", "log_score"))
-            # A member with no forecast has weight 0 and value NaN.
-            records["volatility"][rows] = np.sqrt(np.nansum(weights * volatilities**2, axis=0)[rows])
-            records["log_score"][rows] = np.log(np.nansum(weights * np.exp(scores), axis=0)[rows])
-        return records
+            blend = Predictive.blend(self.batch.backend, list(zip(self.specs, draws)), weights.T)
+            risk.fill(rows, blend, origins.select(rows), request)
+            variances = np.array([member.volatility[rows, 0, 0] ** 2 for member in members])
+            densities = np.exp([member.log_score[rows] for member in members])
+            risk.volatility[rows] = np.sqrt(np.nansum(weights * variances, axis=0))[:, None, None]
+            risk.log_score[rows] = np.log(np.nansum(weights * densities, axis=0))
+        return risk

@@ -1,124 +1,144 @@
-"""Several series fitted together in two steps, and what that says of a portfolio's next day."""
+"""The forecaster of a portfolio through its assets: a GARCH model for each, and a correlation model that joins them.
 
-from collections.abc import Sequence
+The correlation is dynamic (Engle, 2002) or constant (Bollerslev, 1990). `dcc_fit.py` estimates it.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from garch_kernels.backend import Backend
-from garch_kernels.steps.dcc import portfolio as kernels
-from garch_kernels.steps.dcc.recursion import NU
-from garch_kernels.steps.forecast.predictive import Kind, Places
-from gpu_garch.data.series import WHOLE
-from gpu_garch.forecasting.margins import Margin
-from gpu_garch.forecasting.predictive import Predictive
-from gpu_garch.inference import posterior
-from gpu_garch.inference.dcc import DccEngine, DccSpec
-from gpu_garch.inference.samplers.base import Sampling, thinned
-from gpu_garch.statuses import NO_VALID, OK
+from garch_kernels.backend import Backend, Recipe
+from garch_kernels.model.spec import ModelSpec
+from garch_kernels.steps.dcc.recursion import A
+from garch_kernels.steps.sampling.summaries import BAND, summarise
+from gpu_garch.data.series import MONEY, ReturnSeries
+from gpu_garch.errors import InputError
+from gpu_garch.forecasting.batch import Batch, WindowGroup
+from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
+from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.origins import Origins
+from gpu_garch.forecasting.pipeline import Fitted, Forecaster
+from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.forecasting.risk import Risk
+from gpu_garch.inference.dcc import DccSpec, is_composite
+from gpu_garch.inference.samplers.base import thinned
+from gpu_garch.model.auto import Auto
+from gpu_garch.model.priors import PriorSpec
+from gpu_garch.portfolio.pnl import Portfolio
+from gpu_garch.reserved import asset_model_of
+from gpu_garch.statuses import CONSTANT, NO_VALID
 
-MATRIX_DRAWS = 64
-"""A correlation is the mean over so many evenly spaced draws."""
-STARTS, COMPOSITE_STARTS = 6, 2
-LAW_PLACES = Places(
-    kernels.LAW_NU, 0, kernels.LAW_BEND, kernels.LAW_VARIANCE, kernels.LAW_MEAN, *[kernels.LAW_VARIANCE] * 3
-)
+CORRELATIONS = ("dcc", "ccc")
+"""The two are one forecaster, and differ only in which parameters are fixed."""
+
+
+def composite_warnings(assets: int, days: int) -> list[str]:
+    if not is_composite(assets, days):
+        return []
+    return [
+        f"With {assets:,} series, the correlation's parameters maximise the composite likelihood of neighbouring pairs,"
+        " in order of name. They have no posterior."
+    ]
 
 
 @dataclass(frozen=True)
-class DccFit:
-    """One fit. Its days are counted from its window's first, and it forecasts those from `days` on."""
+class Dcc(Forecaster):
+    name: str
+    spec: ModelSpec
+    """The largest of the assets' models."""
+    prior_spec: PriorSpec
+    asset_models: Sequence[Garch] = ()
+    """One for each asset. Under `auto` they differ where only some assets have an x."""
 
-    backend: Backend
-    model: DccSpec
-    margins: np.ndarray
-    """[field, series, day]"""
-    days: int
-    units: str
-    theta: np.ndarray
-    """[parameter, chain, draw], with no draws where there is no fit. A maximum is one draw."""
-    status: str
-    ess: float = np.nan
-    rhat: float = np.nan
-    pareto_k: float = np.nan
+    uses_assets = is_estimated = True
 
     @classmethod
-    def fitted(
-        cls,
-        backend: Backend,
-        model: DccSpec,
-        margins: Sequence[Margin],
-        days: int,
-        units: str,
-        sampling: Sampling | None,
-        address: tuple[int, int],
-    ) -> Self:
-        """`address` is the window's number and the seed. A composite likelihood has no posterior, only a maximum."""
-        known = (backend, model, np.stack([margin.days for margin in margins], axis=1), days, units)
-        nothing = np.empty((len(model.spec.kinds), 0, 0))
-        if failed := [margin.status for margin in margins if not margin.parameters]:
-            return cls(*known, nothing, failed[0])
-        engine = DccEngine.over(backend, model, known[2][kernels.RESIDUAL], days, *address)
-        if engine.is_composite:
-            (fit,) = posterior.estimate(engine, None, COMPOSITE_STARTS)
-        else:
-            (fit,) = posterior.estimate(engine, sampling, STARTS)
-        if fit.status[0] == NO_VALID:
-            return cls(*known, nothing, NO_VALID)
-        _, chains, count = fit.draws.picks.shape
-        theta = fit.thinned(backend, chains * count).reshape(-1, chains, count)[: engine.size]
-        status = next((own for own in (fit.status[0], *(margin.status for margin in margins)) if own != OK), OK)
-        return cls(*known, theta, str(status), float(fit.ess[0]), float(fit.rhat[0]), float(fit.pareto_k[0]))
+    def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:
+        models = [Garch.for_series(asset_model_of(name), asset, prior_spec, auto) for asset in series.assets]
+        largest = max(models, key=lambda model: len(model.parameters))
+        return cls(name, largest.spec, largest.prior_spec, models)
 
     @property
-    def size(self) -> int:
-        return self.margins.shape[1]
+    def dcc_spec(self) -> DccSpec:
+        """The joint errors are t, unless the assets' errors are normal."""
+        return DccSpec(self.name.partition(":")[0], "normal" if self.spec.errors == "normal" else "t")
 
     @property
-    def point(self) -> np.ndarray:
-        """[parameter]: the maximum, or the posterior medians."""
-        return np.median(self.theta, axis=(1, 2))
+    def parameters(self) -> list[str]:
+        return self.dcc_spec.parameters
 
-    @cached_property
-    def engine(self) -> DccEngine:
-        return DccEngine.over(self.backend, self.model, self.margins[kernels.RESIDUAL], self.days, 0, 0)
+    def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
+        def fits() -> Iterator[tuple[WindowGroup, DccFit]]:
+            windows = [group.select(np.array([row])) for group in batch.groups for row in range(len(group.stop))]
+            for place, window in enumerate(windows):
+                yield window, self.fit_window(batch.backend, window, request)
+                batch.tick(np.array([place]))
 
-    def correlations(self, pairs: np.ndarray, first: int) -> np.ndarray:
-        """[day, pair], from day `first` to the last that is forecast. Each rests on the days before it."""
-        backend, upload, count = self.backend, self.backend.upload, self.margins.shape[2] - first
-        theta = thinned(self.theta, min(MATRIX_DRAWS, self.theta[0].size))
-        out, span = backend.empty(count, len(pairs)), np.array([0, self.days, first])
-        arguments = (self.engine.data, upload(pairs), upload(span), upload(theta), out)
-        backend.launch(kernels.correlations, len(pairs), *arguments, cost=4.0 * theta.shape[1] * (first + count))
-        return backend.download(out)
+        return PortfolioFits(len(self.parameters), fits())
 
-    @cached_property
-    def outlooks(self) -> kernels.AssetForecasts:
-        """Of the days that are forecast, on the host."""
-        rows, columns = np.tril_indices(self.size, -1)
-        ahead = self.margins[:, :, self.days :].swapaxes(1, 2)
-        centres, sigmas = ahead[kernels.CENTRE] / WHOLE[self.units], ahead[kernels.SIGMA] / WHOLE[self.units]
-        matrices = np.ones((len(sigmas), self.size, self.size))
-        if len(rows):
-            matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(np.c_[rows, columns], self.days)
-        return kernels.AssetForecasts(centres, sigmas, matrices)
+    def fit_window(self, backend: Backend, window: WindowGroup, request: ForecastRequest) -> DccFit:
+        """Both steps of the estimate, on one window of a portfolio. Assets with the same model share launches."""
+        assets, margins = window.series.assets, dict[int, Margin]()
+        for model in {model.spec: model for model in self.asset_models}.values():
+            places = [place for place, other in enumerate(self.asset_models) if other.spec == model.spec]
+            windows = [window._replace(series=assets[place], future=None) for place in places]
+            margins.update(zip(places, fit_margins(backend, model, windows, request)))
+        return DccFit.fitted(backend, self.dcc_spec, [margins[place] for place in sorted(margins)], windows[0], request)
 
-    def predictive(self, amounts: np.ndarray, is_money: bool, ages: np.ndarray | None = None) -> Predictive:
-        """Of holding amounts[row, series] on the day that is `ages[row]` after the first to be forecast.
+    def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, Forecaster]]:
+        return list(zip(series.assets, self.asset_models))
 
-        Its outcome is P&L, or else the log return as a decimal.
-        """
-        backend, upload, rows = self.backend, self.backend.upload, len(amounts)
-        out, days = backend.empty(rows, len(kernels.LAW), 1), np.zeros(rows, int) if ages is None else ages
-        nu = float(self.point[NU]) if len(self.theta) > NU else 0.0
-        outlooks = kernels.AssetForecasts(*map(upload, self.outlooks))
-        arguments = (outlooks, upload(days), upload(amounts), not is_money, nu, out)
-        backend.launch(kernels.portfolio_distribution, rows, *arguments, cost=0.5 * self.size**2 + 20, scratch=(1, 1))
-        kind = Kind(self.model.errors, "exp", 1)
-        return Predictive(backend, [kind], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1)))
+    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
+        """The fit is of the assets, so it outlasts any change in what is held."""
+        return group.number % refit_every
 
-    def scale(self, is_money: bool) -> float:
-        """From the outcome of a `predictive` to the portfolio's units."""
-        return 1.0 if is_money else WHOLE[self.units]
+    def check(self, request: ForecastRequest) -> None:
+        if request.horizons[-1] > 1 or request.method != "predictive":
+            raise InputError(
+                f"{self.name} forecasts one day, and only by the predictive method. Leave out horizon (--horizon) and"
+                " method (--method), or use a model of the portfolio's own series."
+            )
+
+    def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
+        return [Recipe(summarise)]
+
+    def data_warnings(self, series: ReturnSeries, window_size: int) -> list[str]:
+        return composite_warnings(len(self.asset_models), window_size)
+
+
+@dataclass(frozen=True)
+class EstimatedDcc(Forecaster):
+    """A model that `correlate` has already estimated on the batch's one window."""
+
+    name: str
+    estimate: DccFit
+
+    def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
+        return PortfolioFits(len(self.estimate.model.parameters), [(batch.groups[0], self.estimate)])
+
+
+class PortfolioFits(NamedTuple):
+    parameters: int
+    fits: Iterable[tuple[WindowGroup, DccFit]]
+    """Each window, with its fit. A fit holds every asset's residuals, so it is made only when `predict` reaches it."""
+
+    def predict(self, origins: Origins, request: ForecastRequest) -> Risk:
+        risk = Risk.blank(len(origins.window), request, parameters=self.parameters)
+        for place, (window, fit) in enumerate(self.fits):
+            rows, portfolio = np.flatnonzero(origins.window == place), cast(Portfolio, window.series)
+            for name in ("status", "ess", "rhat", "pareto_k"):
+                getattr(risk, name)[rows] = getattr(fit, name)
+            if not fit.theta.size:
+                continue
+            risk.point[rows], risk.band[rows] = fit.point[A:], np.quantile(fit.theta[A:], BAND, axis=(1, 2)).T
+            risk.draws[rows] = thinned(fit.theta[A:], request.keep_draws)
+            amounts = portfolio.held.take(window.stop + origins.age[rows], axis=0, mode="clip")
+            is_held, is_money = amounts.any(axis=1), portfolio.units == MONEY
+            risk.status[rows[~is_held]] = CONSTANT
+            if len(rows := rows[is_held]):
+                next_day = fit.predictive(amounts[is_held], is_money, origins.age[rows])
+                risk.fill(rows, next_day, origins.select(rows), request, fit.scale(is_money))
+                risk.status[rows[~risk.is_complete[rows]]] = NO_VALID
+        return risk

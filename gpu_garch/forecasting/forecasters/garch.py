@@ -1,199 +1,226 @@
-"""One task of a backtest: fit some groups of windows with one model, and forecast the days after each."""
+"""The forecaster of every GARCH model: the posterior predictive distribution, or the plug-in one.
+
+The next day's distribution is a mixture over the draws, and is evaluated exactly. Longer horizons are simulated.
+"""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Self
 
 import numpy as np
 
-from garch_kernels.backend import Backend
+from garch_kernels.backend import Backend, Recipe
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
+from garch_kernels.steps.forecast.intervals import own_quantiles_kernel, shortest_span
+from garch_kernels.steps.forecast.path_risk import path_measures
+from garch_kernels.steps.forecast.risk_measures import measures_kernel
+from garch_kernels.steps.forecast.simulation import simulation_kernel
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from garch_kernels.steps.sampling.summaries import Summaries
+from garch_kernels.steps.sampling.draws import with_reports
+from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.forecasting import simulation
-from gpu_garch.forecasting.forecasters.historical import baseline
-from gpu_garch.forecasting.joint_windows import joint_records
-from gpu_garch.forecasting.models import Forecaster
-from gpu_garch.forecasting.origins import Origins, carried
-from gpu_garch.forecasting.positions import sign_of
-from gpu_garch.forecasting.predictive import Measures, Predictive
-from gpu_garch.forecasting.risk import blank_records, fill_forecasts
-from gpu_garch.forecasting.schedule import Schedule, totals
-from gpu_garch.forecasting.settings import BacktestSettings
-from gpu_garch.forecasting.summaries import empty_summaries, summarise
+from gpu_garch.errors import InputError, listed
+from gpu_garch.forecasting.batch import Batch, WindowGroup
+from gpu_garch.forecasting.model_warnings import model_warnings, prior_warnings
+from gpu_garch.forecasting.origins import Origins, filter_draws
+from gpu_garch.forecasting.pipeline import Forecaster
+from gpu_garch.forecasting.predictive import Predictive, kind_of
+from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.forecasting.risk import Risk
+from gpu_garch.forecasting.simulation import fill_from_paths
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import split_to_fit
-from gpu_garch.inference.windows import Windows
-from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, OK, STALE
+from gpu_garch.inference.samplers.base import Posteriors, split_to_fit, thinned
+from gpu_garch.model.auto import Auto
+from gpu_garch.model.names import parse
+from gpu_garch.model.parameters import share_near_2
+from gpu_garch.model.priors import PriorSpec
+from gpu_garch.reserved import AUTO
+from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, STALE
+
+CREDIBILITY = 0.95
+"""The probability of the credible interval of VaR."""
+
+_parsed = cache(parse)
 
 
-class Piece(NamedTuple):
-    """One group of windows of one series."""
-
-    series: ReturnSeries
-    schedule: Schedule
-    group: int
-
-    @property
-    def numbers(self) -> np.ndarray:
-        return self.schedule.numbers(self.group)
-
-    def ages(self, model: Forecaster, refit_every: int) -> np.ndarray:
-        return self.schedule.ages(model.name, self.series, self.numbers, refit_every)
-
-    def windows(self, spec: ModelSpec) -> list[Windows]:
-        """For each run of them with the same holdings. A run has no day after its last window's target."""
-        numbers, found = self.numbers, []
-        for own in self.schedule.stretches(self.series, numbers):
-            start, stop = (days[own - numbers[0]] for days in self.schedule.days(self.group))
-            data = self.series.data(spec, start[0], stop[-1] + self.schedule.horizon, held_on=stop[0])
-            found.append(Windows(spec, data, start - start[0], stop - start[0], own))
-        return found
-
-
-def forecast_pieces(
-    backend: Backend,
-    model: Forecaster,
-    pieces: Sequence[Piece],
-    settings: BacktestSettings,
-    tick: Callable[[int], None],
-) -> list[np.ndarray]:
-    """The records of each piece. They share launches, and do not depend on each other. `tick` counts windows."""
-    if model.joint:
-        return [joint_records(backend, model, *piece, settings, tick) for piece in pieces]
-    windows = Windows.joined([part for piece in pieces for part in piece.windows(model.spec)])
-    records = blank_records(len(windows), model.record_type(settings))
-    engine = Engine(backend, windows, model.prior_spec, settings.seed)
-    ages = np.concatenate([piece.ages(model, settings.refit_every) for piece in pieces])
-    fitted = np.arange(len(windows)) - ages
-    constant, stale = engine.survey.constant[fitted], engine.survey.stale | engine.survey.stale[fitted]
-    records["status"] = np.where(constant, CONSTANT, OK)
-    if not constant.any():
-        _fill(model, engine, ages, records, settings, tick)
-    elif len(rows := np.flatnonzero(~constant)):
-        others = records[rows]
-        _fill(model, engine.of(rows), ages[rows], others, settings, tick)
-        records[rows] = others
-    tick(int(constant.sum()))
-    records["status"][stale & np.isfinite(records["VaR"][:, 0])] = STALE
-    return np.split(records, np.cumsum([len(piece.numbers) for piece in pieces])[:-1])
-
-
-def _fill(
-    model: Forecaster,
-    engine: Engine,
-    ages: np.ndarray,
-    records: np.ndarray,
-    settings: BacktestSettings,
-    tick: Callable[[int], None],
-) -> None:
-    """Fill in a blank record for each of the engine's windows."""
-    if model.is_baseline:
-        _fill_baseline(model.name, engine, records, settings)
-        tick(len(records))
-        return
-    origins, fits = Origins(np.cumsum(ages == 0) - 1, ages), records[ages == 0]
-    fitter, served = engine.of(np.flatnonzero(ages == 0)), np.bincount(origins.window)
-    summaries = _summarised(fitter, fits, settings, lambda windows: tick(int(served[windows].sum())))
-    records[:] = fits[origins.window]
-    draw_bytes = 8 * (engine.size + 2 * engine.fields) * (summaries.mixed.shape[2] + settings.keep_draws)
-    usable = np.flatnonzero(records["status"] != NO_VALID.encode())
-    for rows in split_to_fit(usable, engine.backend.budget, draw_bytes * (settings.refit_every > 1)):
-        own = records[rows]
-        _forecast(fitter, Origins(origins.window[rows], ages[rows]), summaries, own, settings)
-        records[rows] = own
-
-
-def _realized(engine: Engine, stop: np.ndarray, settings: BacktestSettings) -> np.ndarray:
-    return sign_of(settings.side) * totals(engine.windows.data[:, 0], stop, settings.horizon)
-
-
-def _fill_baseline(name: str, engine: Engine, records: np.ndarray, settings: BacktestSettings) -> None:
-    forecast, root = baseline(name, engine), math.sqrt(settings.horizon)
-    if isinstance(forecast, Predictive):
-        records["point"] = engine.backend.download(forecast.draws)[..., 0]
-    realized = _realized(engine, engine.windows.stop, settings)
-    measures = forecast.measures(settings.levels, settings.side, realized / root)
-    fill_forecasts(records, np.arange(len(records)), measures.stretched(root))
-
-
-def _summarised(
-    engine: Engine, records: np.ndarray, settings: BacktestSettings, finished: Callable[[np.ndarray], None]
-) -> Summaries:
-    """Fit every window, and record how that went. A window with no valid parameters has no summaries."""
-    sampling = settings.sampling_in_use
-    mixed = sampling.forecast_draws if sampling and len(engine.free) else 1
-    summaries = empty_summaries(engine, len(records), records["draws"].shape[2], mixed)
-    for fit in posterior.estimate(engine, sampling):
-        for name in ("status", "ess", "rhat", "pareto_k"):
-            records[name][fit.windows] = getattr(fit, name)
-        if (valid := fit.status != NO_VALID).any():
-            summarise(engine, fit.draws, fit.rows[valid], fit.windows[valid], summaries)
-        finished(fit.windows)
-    valid = records["status"] != NO_VALID.encode()
-    for name, values in (("band", summaries.band), ("nu_near_2", summaries.near_2)):
-        records[name][valid] = engine.backend.download(values)[valid]
-    return summaries
-
-
-def _forecast(
-    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: BacktestSettings
-) -> None:
-    """Fill in each origin's record, from the summaries of its fit."""
-    draws, source, valid = _draws_at(engine, origins, summaries, records, settings)
-    records["status"][~valid] = NO_VALID
-    if settings.method == "plugin":
-        has_mean = np.isfinite(records["point"][:, engine.size + LOGLIK])
-        records["status"][valid & ~has_mean] = INVALID_MEAN
-        draws, source, valid = engine.backend.upload(records["point"][..., None]), np.arange(len(valid)), has_mean
-    if len(rows := np.flatnonzero(valid)):
-        origins, measure = (
-            Origins(*(origin[rows] for origin in origins)),
-            _one_day if settings.horizon == 1 else _many_days,
+def named_spec(name: str, series: ReturnSeries, auto: Auto | None) -> ModelSpec:
+    """The model that a name stands for, whether or not the series has the x and the regressors that it needs."""
+    if name != AUTO or auto is None:
+        return _parsed(name)
+    if len(series.x_names) > 1:
+        raise InputError(
+            f"auto takes one x, which is each day's volatility, and x has {listed(series.x_names)}. Keep one, or name a"
+            " model."
         )
-        measures = measure(engine, origins, draws, source[rows], settings)
-        fill_forecasts(records, rows, measures)
-        records["status"][rows[np.isnan(measures.VaR).any(axis=1)]] = EXPLODED
+    return _parsed(auto.model(has_x=bool(series.x_names)))
 
 
-def _draws_at(
-    engine: Engine, origins: Origins, summaries: Summaries, records: np.ndarray, settings: BacktestSettings
-) -> tuple[Array, np.ndarray, np.ndarray]:
-    """Record the point and the kept draws. Returns the draws to mix, each origin's row of them, and if any is valid."""
-    download, size, fits = engine.backend.download, engine.size, origins.window
-    if settings.refit_every == 1:  # the sampler has left each draw's report
-        records["point"][:, :size] = download(summaries.mean)[fits, :, 0]
-        records["point"][:, size:] = download(engine.evaluator(fits, fits)(summaries.mean))[..., 0]
-        records["draws"] = download(summaries.kept)[fits]
-        return summaries.mixed, fits, np.ones(len(fits), bool)
-    records["point"] = download(carried(engine, origins, summaries.mean).draws)[..., 0]
-    if records["draws"].size:
-        records["draws"] = download(carried(engine, origins, summaries.kept).draws)
-    mixed = carried(engine, origins, summaries.mixed)
-    return mixed.draws, np.arange(len(fits)), mixed.valid
+@dataclass(frozen=True)
+class Garch(Forecaster):
+    name: str
+    spec: ModelSpec
+    prior_spec: PriorSpec
+
+    is_estimated = has_density = True
+
+    @classmethod
+    def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:
+        prior_spec = auto.prior_spec(prior_spec) if auto and name == AUTO else prior_spec
+        return cls(name, series.sized(named_spec(name, series, auto)), prior_spec)
+
+    def fit(self, batch: Batch, request: ForecastRequest) -> "GarchFits":
+        fits = GarchFits(batch.engine(self.spec, self.prior_spec, request), request)
+        if len(varying := np.flatnonzero(~fits.engine.summary.constant)):
+            for posteriors in posterior.estimate(fits.engine.of(varying), request.sampling, request.starts):
+                fits.add(posteriors._replace(windows=varying[posteriors.windows]), request)
+                batch.tick(varying[posteriors.windows])
+        return fits
+
+    def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, Forecaster]]:
+        return [(series, self)]
+
+    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
+        """New holdings make a portfolio a new series, which is fitted afresh."""
+        return np.minimum(group.number % refit_every, group.stop - group.series.unchanged_since(group.stop))
+
+    def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
+        recipes, kind = [], kind_of(self.spec)
+        if request.horizons[-1] > 1:
+            recipes += [Recipe(simulation_kernel, (self.spec, backend.width)), Recipe(path_measures)]
+        if request.horizons[0] == 1:
+            recipes.append(Recipe(measures_kernel, ((kind,),)))
+            if request.detailed and request.sampling:
+                recipes += [Recipe(own_quantiles_kernel, (kind,)), Recipe(shortest_span)]
+        return recipes + [Recipe(summarise), *([Recipe(with_reports)] if request.refilter else [])]
+
+    def data_warnings(self, series: ReturnSeries, window_size: int) -> list[str]:
+        return model_warnings(self.spec, series)
+
+    def fit_warnings(self, series: ReturnSeries, medians: np.ndarray, days: slice = slice(None)) -> list[str]:
+        return prior_warnings(self.spec, self.prior_spec, series, medians, days)
 
 
-def _one_day(
-    engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: BacktestSettings
-) -> Measures:
-    realized = _realized(engine, origins.stop(engine), settings)
-    if TRANSFORMS[engine.spec.returns].singular_at_zero:
-        # The density is infinite at 0, so a move below one tick is scored as in the likelihood.
-        zero, tick_size = engine.survey.window_stats[origins.window, 2:4].T
-        realized = np.where(np.abs(realized) < zero, tick_size, realized)
-    predictive = Predictive.of(engine.backend, engine.spec, draws, source)
-    return predictive.measures(settings.levels, settings.side, realized)
+@dataclass(frozen=True, eq=False)
+class EstimatedGarch(Garch):
+    """A model that `fit` or `maximize` has already estimated on the batch's one window."""
+
+    theta: np.ndarray = field(kw_only=True)
+    """[parameter, chain, draw]. A point estimate is one draw."""
+    status: str = field(kw_only=True)
+
+    def fit(self, batch: Batch, request: ForecastRequest) -> "GarchFits":
+        fits, theta = GarchFits(batch.engine(self.spec, self.prior_spec, request), request), self.theta
+        count, upload = request.draws_to_mix(theta[0].size), batch.backend.upload
+        mean, mixed = upload(theta.mean(axis=(1, 2))[None, :, None]), upload(thinned(theta, count)[None])
+        band, near_2 = upload(fits.record.band), upload(np.array([share_near_2(self.spec, theta)]))
+        fits.summaries[count] = Summaries(mean, band, near_2, kept=None, mixed=mixed)
+        fits.counts[0], fits.record.status[0] = count, self.status
+        return fits
+
+    def fit_warnings(self, series: ReturnSeries, medians: np.ndarray, days: slice = slice(None)) -> list[str]:
+        """The estimate gave these when it was made."""
+        return []
 
 
-def _many_days(
-    engine: Engine, origins: Origins, draws: Array, source: np.ndarray, settings: BacktestSettings
-) -> Measures:
-    """Paths have no density, so there is no log score."""
-    realized = _realized(engine, origins.stop(engine), settings)
-    found = simulation.outcomes(engine, origins, draws, source, settings.simulation, np.zeros(len(source)), realized)
-    volatility = np.fmax.reduce(found.volatility[:, 0], axis=1)
-    return Measures(volatility, found.pit[:, 0, 0], np.full(len(source), np.nan), found.VaR[:, 0], found.ES[:, 0])
+class GarchFits:
+    """What forecasts need from the posterior of each of an engine's windows. The draws stay on the backend."""
+
+    def __init__(self, engine: Engine, request: ForecastRequest) -> None:
+        self.engine = engine
+        self.record = Risk.blank(len(engine.windows), request, CONSTANT, engine.size, engine.fields)
+        """Each window's status and diagnostics. Only a window of constant returns is never added."""
+        self.summaries: dict[int, Summaries] = {}
+        """Keyed by the number of draws that they mix, which is larger for a window that was slow to converge."""
+        self.counts, self.rows = np.zeros((2, len(engine.windows)), int)
+        """Each window's key in `summaries`, which is 0 if it has no fit, and its row there."""
+
+    def add(self, posteriors: Posteriors, request: ForecastRequest) -> None:
+        """Summarise the draws of some windows that have finished."""
+        for name in ("status", "ess", "rhat", "pareto_k"):
+            getattr(self.record, name)[posteriors.windows] = getattr(posteriors, name)
+        if not (valid := posteriors.status != NO_VALID).any():
+            return
+        engine, backend, windows = self.engine, self.engine.backend, posteriors.windows[valid]
+        available = math.prod(posteriors.draws.picks.shape[1:])
+        if (count := request.draws_to_mix(available)) not in self.summaries:
+            self.summaries[count] = self._empty_summaries(int((self.counts == 0).sum()), request.keep_draws, count)
+        self.rows[windows], self.counts[windows] = (self.counts == count).sum() + np.arange(len(windows)), count
+        nu = engine.spec.kinds.index("nu") if "nu" in engine.spec.kinds else -1
+        places = (backend.upload(posteriors.rows[valid]), backend.upload(self.rows[windows]))
+        arguments = (posteriors.draws, *places, nu, self.summaries[count])
+        cost, scratch = engine.size * (available + 10.0 * count), (1, max(count, request.keep_draws))
+        backend.launch(summarise, len(windows), *arguments, cost=cost, scratch=scratch)
+
+    def _empty_summaries(self, windows: int, kept: int, mixed: int) -> Summaries:
+        size, fields = self.engine.size, self.engine.size + self.engine.fields
+        shapes = [(size, 1), (size, len(BAND)), (), (fields, kept), (fields, mixed)]
+        return Summaries(*(self.engine.backend.empty(windows, *shape) for shape in shapes))
+
+    def predict(self, origins: Origins, request: ForecastRequest) -> Risk:
+        engine, risk = self.engine, self.record.select(origins.window)
+        for count, summaries in self.summaries.items():
+            refiltered_bytes = 8 * (engine.size + 2 * engine.fields) * (count + request.keep_draws) * request.refilter
+            served = np.flatnonzero(self.counts[origins.window] == count)
+            for rows in split_to_fit(served, engine.backend.budget, refiltered_bytes):
+                self._predict(risk, rows, origins.select(rows), summaries, request)
+        risk.status[origins.are_stale(engine) & risk.is_complete] = STALE
+        return risk
+
+    def _predict(
+        self, risk: Risk, rows: np.ndarray, origins: Origins, summaries: Summaries, request: ForecastRequest
+    ) -> None:
+        """Fill in these rows of the record, whose fits are all in one `Summaries`."""
+        engine = self.engine
+        draws, source, valid = self._draws_at(risk, rows, origins, summaries, request)
+        risk.status[rows[~valid]] = NO_VALID
+        chosen, chosen_source = draws, source
+        if request.method == "plugin":
+            has_mean = np.isfinite(risk.point[rows, engine.size + LOGLIK])
+            risk.status[rows[valid & ~has_mean]] = INVALID_MEAN
+            chosen, chosen_source = engine.backend.upload(risk.point[rows, :, None]), np.arange(len(rows))
+            valid = has_mean
+        if not valid.any():
+            return
+        rows, origins, source, chosen_source = rows[valid], origins.select(valid), source[valid], chosen_source[valid]
+        if request.horizons[0] == 1:
+            next_day = Predictive.of(engine.backend, engine.spec, chosen, chosen_source)
+            measures = risk.fill(rows, next_day, self._scored(origins), replace(request, horizons=[1]))
+            if request.detailed and draws.shape[2] > 1:
+                each_draw = Predictive.of(engine.backend, engine.spec, draws, source)
+                interval = each_draw.interval(request.levels, request.side, measures, CREDIBILITY)
+                risk.VaR_low[rows, 0], risk.VaR_high[rows, 0] = interval
+        if request.horizons[-1] > 1:
+            fill_from_paths(risk, rows, engine, origins, chosen, chosen_source, request.beyond_one_day)
+        risk.status[rows[~risk.is_complete[rows]]] = EXPLODED
+
+    def _draws_at(
+        self, risk: Risk, rows: np.ndarray, origins: Origins, summaries: Summaries, request: ForecastRequest
+    ) -> tuple[Array, np.ndarray, np.ndarray]:
+        """Record the estimates and the kept draws, with their variances at each origin.
+
+        Returns the draws to mix, each origin's row in them, and whether any draw is still valid at that origin.
+        """
+        engine, download, source = self.engine, self.engine.backend.download, self.rows[origins.window]
+        risk.band[rows], risk.nu_near_2[rows] = download(summaries.band)[source], download(summaries.near_2)[source]
+        if not request.refilter:
+            reports = engine.evaluator(origins.window, source)(summaries.mean)
+            risk.point[rows] = np.concatenate([download(summaries.mean)[source], download(reports)], axis=1)[..., 0]
+            risk.draws[rows] = download(summaries.kept)[source]
+            return summaries.mixed, source, np.ones(len(rows), bool)
+        risk.point[rows] = download(filter_draws(engine, origins, summaries.mean, source).draws)[..., 0]
+        if request.keep_draws:
+            risk.draws[rows] = download(filter_draws(engine, origins, summaries.kept, source).draws)
+        mixed = filter_draws(engine, origins, summaries.mixed, source)
+        return mixed.draws, np.arange(len(rows)), mixed.valid
+
+    def _scored(self, origins: Origins) -> Origins:
+        """Some transforms make the density infinite at 0. A smaller move than one tick is then scored as in the fit."""
+        if not TRANSFORMS[self.engine.spec.returns].singular_at_zero:
+            return origins
+        zero, half_tick = self.engine.summary.window_stats[origins.window, 2:4].T
+        return origins._replace(outcome=np.where(np.abs(origins.outcome) < zero, half_tick, origins.outcome))

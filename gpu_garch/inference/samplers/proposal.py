@@ -17,7 +17,7 @@ MOST_ROUNDS = 40
 
 def generic_mixtures(engine: Engine, window_ids: np.ndarray) -> Mixtures:
     """One for each of these windows, around a typical model."""
-    centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.survey.scales))
+    centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.summary.scales))
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(window_ids), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))

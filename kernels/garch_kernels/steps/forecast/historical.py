@@ -1,7 +1,6 @@
 """The kernel of historical simulation. A team takes each window, whose own days are its scenarios."""
 
 import math
-from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, formula
 from garch_kernels.jit.intrinsics import add_in_any_order, at, select
@@ -13,14 +12,6 @@ from garch_kernels.steps.forecast.risk_measures import DAILY
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 
 
-class Questions(NamedTuple):
-    levels: Array
-    realized: Array
-    """[row]"""
-    rates: Array
-    """[row], as `loss_share` takes them."""
-
-
 @formula
 def historical(
     row: int,
@@ -29,7 +20,9 @@ def historical(
     spans: Array,
     paths: Array,
     filtered: bool,
-    questions: Questions,
+    levels: Array,
+    outcomes: Array,
+    rates: Array,
     out: Array,
     mean_losses: Array,
 ) -> None:
@@ -39,7 +32,7 @@ def historical(
     return is rescaled from the variance of its own day there to that of the day after the window.
     """
     start, days, first, scenarios = spans[row, 0], spans[row, 1] - spans[row, 0], spans[row, 2], at(scratch, 0)
-    levels, realized, rate, total, lower = questions.levels, questions.realized[row], questions.rates[row], 0.0, 0
+    realized, rate, total, lower = outcomes[row], rates[row], 0.0, 0
     for day in shared(days):
         value = at(returns, start)[day]
         if filtered:

@@ -1,0 +1,45 @@
+"""Turns the arguments of `fit`, `maximize`, `compare` and `converge` into problems, and chooses their backend."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from gpu_garch.arguments.checks import check_estimable, read_seed
+from gpu_garch.arguments.plan import check_inputs, read_model_list
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.problem import Problem
+from gpu_garch.forecasting.models import read_garch_name
+from gpu_garch.inference import cost
+from gpu_garch.reserved import AUTO
+from gpu_garch.storage import hdf5
+
+
+def pose(
+    series: ReturnSeries, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int
+) -> list[Problem]:
+    """A problem for each distinct model, on the CPU until it is `placed`.
+
+    One model alone is checked here; of several, each is checked as it runs.
+    """
+    names = list(dict.fromkeys(map(read_garch_name, models)))
+    forecasters = read_model_list(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
+    if len(forecasters) == 1:
+        check_estimable(forecasters[0].spec, series, forecasters[0].prior_spec)
+    seed, cpu = read_seed(seed), select_backend("cpu")
+    origin = {"backend": cpu.name, "versions": hdf5.versions()}
+    return [
+        Problem(series, model.spec, model.prior_spec, seed, cpu, origin, is_auto=model.name == AUTO)
+        for model in forecasters
+    ]
+
+
+def placed(
+    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *how: Any, command: str = ""
+) -> list[Problem]:
+    """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
+    chosen = select_backend(backend, cost.total(size(problem.spec, len(problem.series), *how) for problem in problems))
+    return [
+        replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)
+        for problem in problems
+    ]
