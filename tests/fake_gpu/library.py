@@ -13,7 +13,7 @@ HERE = Path(__file__).parent
 BUILT = HERE / "__pycache__"
 
 
-class Code(ctypes.ModelSpec):
+class Code(ctypes.Structure):
     _fields_ = (
         ("entry", ctypes.c_void_p),
         *((name, ctypes.c_long) for name in ("has_meetings", "parameters", "parameter_bytes", "shared_bytes")),
@@ -24,7 +24,7 @@ Translator = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.POINTER(Code))
 Listener = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_long, ctypes.c_long, ctypes.c_double)
 
 
-class Switches(ctypes.ModelSpec):
+class Switches(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_long) for name in ("devices", "multiprocessors", "reverse_threads")),
         *((name, ctypes.c_long) for name in ("watchdog", "single_to_double", "memory_bytes")),
@@ -33,7 +33,7 @@ class Switches(ctypes.ModelSpec):
     )
 
 
-class Counts(ctypes.ModelSpec):
+class Counts(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_long) for name in ("launches", "replays", "uploads", "downloads", "bytes_up", "bytes_down")),
         *((name, ctypes.c_long) for name in ("refused_allocations", "stray_writes", "deepest_context")),
