@@ -14,7 +14,7 @@ from garch_kernels.parameters import LOGARITHMIC, Parameter
 from garch_kernels.priors import LOG_LOGISTIC, STUDENT, Density
 from gpu_garch.model.market_prior import MARKETS_FILE, Learnt
 from gpu_garch.model.names import parse
-from gpu_garch.model.units import Scales, natural_units
+from gpu_garch.model.parameters import Scales, natural_units
 from markets import Markets, halves
 from side_by_side import parser
 

@@ -14,17 +14,14 @@ if TYPE_CHECKING:
     from gpu_garch.api.compare import compare
     from gpu_garch.api.converge import converge
     from gpu_garch.api.correlate import correlate
-    from gpu_garch.api.describe import describe
     from gpu_garch.api.doctor import doctor
-    from gpu_garch.api.fit import fit
+    from gpu_garch.api.fit import fit, maximize
     from gpu_garch.api.forecast import forecast
     from gpu_garch.api.hypothesis_tests import coverage_tests, lm_test, lr_test
     from gpu_garch.api.load import load
-    from gpu_garch.api.log_likelihood import log_likelihood
-    from gpu_garch.api.maximize import maximize
     from gpu_garch.api.model_names import model_names
-    from gpu_garch.api.read import read_inputs, read_panel, read_returns, read_table
-    from gpu_garch.api.simulate import simulate
+    from gpu_garch.api.read import describe, read_inputs, read_panel, read_returns, read_table
+    from gpu_garch.api.simulate import log_likelihood, simulate
     from gpu_garch.api.validate import validate
     from gpu_garch.api.volatility import range_volatility, realized_volatility
     from gpu_garch.results.backtest import Backtest
@@ -73,7 +70,9 @@ __all__ = [
 ]
 
 _SHARED_MODULES = {
-    **dict.fromkeys(("read_inputs", "read_panel", "read_returns", "read_table"), "read"),
+    **dict.fromkeys(("read_inputs", "read_panel", "read_returns", "read_table", "describe"), "read"),
+    "maximize": "fit",
+    "log_likelihood": "simulate",
     **dict.fromkeys(("coverage_tests", "lm_test", "lr_test"), "hypothesis_tests"),
     **dict.fromkeys(("range_volatility", "realized_volatility"), "volatility"),
 }

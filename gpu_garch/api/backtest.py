@@ -44,7 +44,7 @@ from gpu_garch.files import as_path, claimed
 from gpu_garch.forecasting.models import ModelList, estimated, read_names
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ESTIMATORS, METHODS, SIDES
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.forecasting.simulation import WINDOW_PATHS, path_bytes
 from gpu_garch.model.limits import MOST_DAYS, check_memory
 from gpu_garch.model.names import canonical

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from garch_kernels.backend import Backend, Recipe
-from garch_kernels.steps.sampling.summaries import summarise
+from garch_kernels.steps.sampling.draws import summarise
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, read_seed

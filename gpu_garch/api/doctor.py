@@ -14,10 +14,8 @@ from garch_kernels.cuda import has_gpu
 from garch_kernels.jit.cpu_compiler import vector_bits
 from gpu_garch.api.backtest import backtest
 from gpu_garch.api.explanations import explained
-from gpu_garch.api.fit import fit
-from gpu_garch.api.log_likelihood import log_likelihood
-from gpu_garch.api.maximize import maximize
-from gpu_garch.api.simulate import simulate
+from gpu_garch.api.fit import fit, maximize
+from gpu_garch.api.simulate import log_likelihood, simulate
 from gpu_garch.arguments.types import Sampler
 from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend

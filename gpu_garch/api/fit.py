@@ -1,7 +1,10 @@
 """`fit`: the posterior of one model on one series."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.problems import placed, pose
@@ -10,11 +13,16 @@ from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
+from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.inference import cost
+from gpu_garch.inference.diagnostics import criteria
+from gpu_garch.inference.mle import CAREFUL_STARTS, METHODS, Search, maximise
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.fit import Fit
+from gpu_garch.results.maximum import ERROR_KINDS, Maximum
+from gpu_garch.statuses import NO_VALID, status_of
 
 
 @explained(returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.")
@@ -57,3 +65,52 @@ def fit(
     (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))
+
+
+@explained(
+    returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.",
+    method='The steps of each climb, "newton" or "bhhh".',
+    starts="How many climbs to take the best of.",
+)
+def maximize(
+    returns: Data,
+    model: str,
+    *,
+    x: Numbers | None = None,
+    regressors: Numbers | None = None,
+    missing_x: Missing = "error",
+    units: Units | None = None,
+    method: Literal["newton", "bhhh"] = "newton",
+    starts: int = CAREFUL_STARTS,
+    fixed: Values | None = None,
+    stationary: bool = True,
+    seed: int = 0,
+    backend: str = "auto",
+) -> Maximum:
+    """The maximum-likelihood estimate of one model on one series, with standard errors.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> best = gg.maximize("example:sp500", "garch+t")
+    >>> round(best.loglik, 1), round(float(best.params["nu"]), 1)
+    (-6853.6, 6.8)
+    """
+    asked = command(maximize, locals())
+    series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
+    (problem,) = pose(series, [model], "default", fixed, stationary, seed)
+    how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
+    (problem,) = placed([problem], backend, cost.of_maxima, starts, command=asked)
+    prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
+    engine, names = problem.engine(), pd.Index(problem.spec.parameters, name="parameter")
+    theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
+    table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
+    if np.isfinite(loglik):
+        table["estimate"] = theta
+        status = status_of(converged, engine.summary.stale[0])
+    if np.isfinite(loglik) and len(engine.free):
+        search = Search(engine)
+        table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
+        bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
+    outcome = {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status}
+    return Maximum(problem, table, how | outcome)

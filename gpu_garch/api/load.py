@@ -15,7 +15,7 @@ from gpu_garch.results.maximum import Maximum
 from gpu_garch.results.result import Result
 from gpu_garch.results.validation import Validation
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.runs import SavedRun
+from gpu_garch.storage.backtests import SavedRun
 
 Saved = TypeVar("Saved", bound=Result)
 KINDS: dict[str, Any] = {

@@ -2,14 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Source, Sources, Units
+from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Numbers, Source, Sources, Units
+from gpu_garch.data.frames import as_frame
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, warned
 from gpu_garch.data.series import between
-from gpu_garch.errors import InputError
+from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.models import only_auto_reads_x, read_names
+from gpu_garch.inference.diagnostics import residuals
 from gpu_garch.readers.columns.cells import Format, as_names
 from gpu_garch.readers.exogenous import Outside
 from gpu_garch.readers.panel import all_members, one_member
@@ -181,3 +184,25 @@ def read_table(
     frame = frames[""] if "" in frames else column_table(list(frames.values()), keys=list(frames))
     frame.attrs[ORIGIN] = origin_of(frame) | {"file": table.name}
     return warned(frame[between(frame.index, start, end, table.name)])
+
+
+@explained(returns="One series, or a DataFrame of many.")
+def describe(returns: Numbers) -> pd.DataFrame:
+    """A row of descriptive statistics for each series, without its missing days.
+
+    Kurtosis is 3 for a normal distribution. The Ljung–Box tests, of the values and of their squares, use 10 lags.
+
+    Examples
+    --------
+    >>> import gpu_garch as gg
+    >>> gg.describe(gg.read_returns("example:sp500"))["kurtosis"].round(1).tolist()
+    [11.2]
+    """
+    rows = []
+    frame = as_frame(returns, "returns").sort_index()
+    for name, column in frame.items():
+        values = column.dropna().to_numpy()
+        if len(values) < 4 or not np.isfinite(values).all():
+            raise InputError(f"{quoted(name)} needs at least 4 values, and none infinite, to be described.")
+        rows.append(residuals.describe(values))
+    return pd.DataFrame(rows, frame.columns.rename("series"))

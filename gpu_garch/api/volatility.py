@@ -5,8 +5,7 @@ import pandas as pd
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Numbers
 from gpu_garch.data.provenance import column_table, warned
-from gpu_garch.data.range_volatility import from_bars, from_extremes
-from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday, log_prices, one_series
+from gpu_garch.data.volatility import USUAL_INTERVAL, from_bars, from_extremes, from_intraday, log_prices, one_series
 from gpu_garch.errors import InputError
 
 

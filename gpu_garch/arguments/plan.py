@@ -13,8 +13,7 @@ from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.forecasters.garch import named_spec
 from gpu_garch.forecasting.models import ModelList, estimated, garch_names, uses_auto
-from gpu_garch.forecasting.schedule import Schedule, allowed_targets, schedule
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings, Schedule, allowed_targets, schedule
 from gpu_garch.model.auto import Auto, read_auto
 from gpu_garch.model.priors import read_prior_spec
 from gpu_garch.storage.backtests import Plan

@@ -1,16 +1,75 @@
 """The list of commands. Each imports what loads pandas or numba only when it runs, to keep --help quick."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperCommand
 
 import gpu_garch as gg
 from gpu_garch.cli.backtest import backtest, validate
 from gpu_garch.cli.correlate import correlate
 from gpu_garch.cli.estimate import compare, converge, fit
 from gpu_garch.cli.forecast import forecast
-from gpu_garch.cli.help import GroupedCommand
 from gpu_garch.cli.tools import describe, doctor, report, simulate
+
+GROUPS = {
+    "What to forecast": "level side horizon position method paths future_x future_regressor",
+    "Which days": "windows first last window_size expanding refit_every",
+    "Comparing": "benchmark average proxy against var es pit",
+    "Portfolios": "weights positions",
+    "Which data": "column all_columns ticker series start end kind units simple",
+    "Other inputs to a model": "x x_file x_bars x_range x_intraday x_interval regressor missing_x",
+    "Estimating": "estimator prior fix no_stationary optimizer starts sampler ess chains draws warmup arwm seed",
+    "Output": "format_ forecasts out report force extend keep_draws",
+    "Where it runs": "backend scheduler",
+    "If the file is misread": "date_column date_order decimal separator encoding sheet",
+}
+MOST_USED = {
+    "fit": "column estimator checks out report",
+    "backtest": "level windows window_size weights out report",
+    "forecast": "level horizon position weights out report",
+    "correlate": "weights positions ticker report",
+    "validate": "realized var es level report",
+    "compare": "column rank_by report",
+    "converge": "chains sweeps report",
+    "describe": "column ticker start end",
+    "simulate": "param days seed",
+    "report": "page force",
+    "doctor": "backend",
+}
+EXAMPLES = {
+    "fit": ["example:sp500", "prices.csv gjr+t+const --estimator ml --out fit.h5"],
+    "backtest": [
+        "example:sp500 auto garch+t historical",
+        "prices.csv --window-size 1000 --out run.h5 --report run.html",
+    ],
+    "forecast": ["example:sp500 --horizon 10 --position 1000000", "book.csv --all-columns --out var.xlsx"],
+    "correlate": ["example:sp500 example:wti --weights sp500=0.6,wti=0.4"],
+    "validate": ["desk.csv --realized PnL --var VaR99 --level 0.01"],
+    "compare": ["example:sp500 '{garch,gjr}+{normal,t}'"],
+    "converge": ["example:sp500 garch+t --chains 256"],
+    "describe": ["example:sp500"],
+    "simulate": ["garch --param omega=0.05 --param alpha=0.1 --param beta=0.85 -n 500"],
+    "report": ["run.h5"],
+    "doctor": ["--backend cuda"],
+}
+
+
+class GroupedCommand(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        name, parameters = str(self.name), self.get_params(ctx)
+        with formatter.section("Examples"):
+            for example in EXAMPLES[name]:
+                formatter.write(f"  gpu-garch {name} {example}\n")
+        rows = {parameter.name: row for parameter in parameters if (row := parameter.get_help_record(ctx))}
+        arguments = [parameter.name for parameter in parameters if parameter.param_type_name == "argument"]
+        rows |= {argument: (rows[argument][0].partition(" <")[0], rows[argument][1]) for argument in arguments}
+        groups = {title: flags.split() for title, flags in ({"Most used": MOST_USED[name]} | GROUPS).items()}
+        for title, flags in {"Arguments": arguments, **groups, "Other": list(rows)}.items():
+            if shown := [rows.pop(flag) for flag in flags if flag in rows]:
+                with formatter.section(title):
+                    formatter.write_dl(shown)
+
 
 app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 

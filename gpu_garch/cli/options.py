@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from gpu_garch.cli.flags import flag, given
-from gpu_garch.cli.values import amounts_of, distribution, pairs
+from gpu_garch.cli.flags import amounts_of, distribution, flag, given, pairs
 
 
 @dataclass(frozen=True)

@@ -22,11 +22,11 @@ def note(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
-def _destinations() -> Any:
+def _export() -> Any:
     """Imported late, since it loads pandas."""
-    from gpu_garch.reporting import destinations
+    from gpu_garch.reporting.tables import export
 
-    return destinations
+    return export
 
 
 def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
@@ -36,28 +36,28 @@ def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> 
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in (output.report, None if out_is_checked else output.out):
         if path is not None:
-            _destinations().check_destination(path, output.force)
+            _export().check_destination(path, output.force)
 
 
 def names_table(path: str | None) -> bool:
-    return path is not None and _destinations().names_table(path)
+    return path is not None and _export().names_table(path)
 
 
 def show(table: Any, format_: str) -> None:
-    _destinations().print_table(table, format_)
+    _export().print_table(table, format_)
 
 
 def show_turned(table: Any, returns: Any) -> None:
-    print(_destinations().turned(table, returns), flush=True)
+    print(_export().turned(table, returns), flush=True)
 
 
 def table_of(result: Any) -> Any:
-    return _destinations().document_of(result).table
+    return _export().document_of(result).table
 
 
 def present(result: Any, table: Any, format_: str) -> None:
     """A result in words, or its table for a program."""
-    document = _destinations().document_of(result)
+    document = _export().document_of(result)
     if format_ == "table":
         print(document.text(warnings=False), flush=True)
     else:
@@ -76,7 +76,7 @@ def finish(
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
         if names_table(output.out):
-            _destinations().write_table(table, output.out, output.force)
+            _export().write_table(table, output.out, output.force)
         else:
             (result if kept is None else kept).save(output.out, force=output.force)
     if output.report is not None:

@@ -8,9 +8,8 @@ from typer import Argument, Exit
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import flag, given, with_groups
+from gpu_garch.cli.flags import flag, given, pairs, with_groups
 from gpu_garch.cli.options import FileOptions, Format, Model, OutputOptions, PanelOptions
-from gpu_garch.cli.values import pairs
 
 
 @with_groups

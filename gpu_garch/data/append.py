@@ -10,8 +10,8 @@ from gpu_garch.data.coerce import as_series, check_values, root_mean_square
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import DAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
-from gpu_garch.data.range_volatility import with_first_day
 from gpu_garch.data.series import LEVELS, ReturnSeries, change, day_text
+from gpu_garch.data.volatility import with_first_day
 from gpu_garch.errors import InputError, listed, quoted
 
 FEWEST_ALONE = 100

@@ -17,10 +17,19 @@ from gpu_garch.files import check_writable, parts_folder, replacing
 from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.backtests import Block, Plan, backend_text, read_plan, read_records, write_run
+from gpu_garch.storage.backtests import (
+    Block,
+    Holder,
+    Plan,
+    SavedRun,
+    UnsavedRun,
+    backend_text,
+    read_plan,
+    read_records,
+    write_run,
+)
 from gpu_garch.storage.checkpoints import InMemory, Key, Parts
 from gpu_garch.storage.records import from_records, record_type, to_records
-from gpu_garch.storage.runs import Holder, SavedRun, UnsavedRun
 
 logger = logging.getLogger("gpu_garch")
 BLOCK_BYTES = 32 << 20

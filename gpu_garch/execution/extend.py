@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpu_garch.data.range_volatility import is_replaced_range
 from gpu_garch.data.series import ReturnSeries, day_text
+from gpu_garch.data.volatility import is_replaced_range
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.schedule import allowed_targets
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
 from gpu_garch.storage.backtests import Plan
 from gpu_garch.storage.settings import as_json, differences
 

@@ -12,8 +12,7 @@ from gpu_garch.execution.precompile import prepare_forecasts
 from gpu_garch.execution.threads import run_concurrently
 from gpu_garch.forecasting.models import estimated
 from gpu_garch.forecasting.pipeline import Forecaster, forecast_risk
-from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.forecasting.simulation import STEP_COST
 from gpu_garch.inference import cost
 from gpu_garch.inference.mle import USUAL_STARTS

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from garch_kernels.steps.sampling.summaries import BAND
+from garch_kernels.steps.sampling.draws import BAND
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.predictive import Measures
 from gpu_garch.forecasting.request import ForecastRequest

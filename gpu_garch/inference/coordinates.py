@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from garch_kernels.model.curved_limits import RIDGE
 from garch_kernels.model.spec import ModelSpec
+from garch_kernels.model.target import RIDGE
 from garch_kernels.parameters import FROM_ONE, FROM_ZERO, LOGARITHMIC, PLAIN
+from gpu_garch.model.parameters import Scales, power_place
 from gpu_garch.model.support import Support
-from gpu_garch.model.units import Scales, power_place
 
 
 class Coordinates:

@@ -9,12 +9,11 @@ from garch_kernels.backend import Backend, Launch
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.recursion import SUMMARIES
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.dcc.likelihood import block_likelihood, sum_blocks, work_size
-from garch_kernels.steps.dcc.recursion import A, B
+from garch_kernels.steps.dcc.likelihood import A, B, block_likelihood, sum_blocks, work_size
 from gpu_garch.inference.engine import Engine, Evaluator
 from gpu_garch.inference.windows import DataSummary, Windows
+from gpu_garch.model.parameters import Scales
 from gpu_garch.model.priors import PriorSpec
-from gpu_garch.model.units import Scales
 
 MOST_IN_FULL = 30
 """The full likelihood takes time as the cube of the number of series."""

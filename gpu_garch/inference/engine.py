@@ -15,9 +15,9 @@ from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.windows import DataSummary, Windows, summarise_data
 from gpu_garch.model.names import canonical
+from gpu_garch.model.parameters import constant_power, power_place
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.starts import typical_start
-from gpu_garch.model.units import constant_power, power_place
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood import window_stats as kernel
 from gpu_garch.data.quality import LONG_RUN, ZERO_SHARE, is_constant
-from gpu_garch.model.units import Scales
+from gpu_garch.model.parameters import Scales
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """Parameter vectors from a user's mapping, and the quantities that follow from them."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.sampling.summaries import LOW_NU
+from garch_kernels.steps.sampling.draws import LOW_NU
 from gpu_garch.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 
@@ -35,3 +35,36 @@ def read_parameters(spec: ModelSpec, given: Any) -> np.ndarray:
 def share_near_2(spec: ModelSpec, theta: np.ndarray) -> float:
     """The share of theta[parameter, ...] that `NEAR_2` speaks of."""
     return float((theta[spec.kinds.index("nu")] < LOW_NU).mean()) if "nu" in spec.kinds else 0.0
+
+
+class Scales(NamedTuple):
+    """Root mean squares in each window: returns[window], x[window, column] and regressors[window, column]."""
+
+    returns: np.ndarray
+    x: np.ndarray
+    regressors: np.ndarray
+    x_means: np.ndarray
+
+
+def power_place(spec: ModelSpec) -> int:
+    """Of the parameter that h is σ to the power of, or −1 where that power is a constant."""
+    power = spec.variance_equation.scale.power
+    return spec.parameters.index(power) if isinstance(power, str) else -1
+
+
+def constant_power(spec: ModelSpec) -> float:
+    """h is σ to this power. It is 0 where h is a logarithm, or where the power is a parameter."""
+    power = spec.variance_equation.scale.power
+    return 0.0 if isinstance(power, str) else float(power)
+
+
+def natural_units(spec: ModelSpec, scales: Scales) -> np.ndarray:
+    """[window, parameter]. Where h's power is a parameter, the scale to that power is left for the caller to apply."""
+    size = scales.returns[:, None]
+    h = size ** constant_power(spec)
+    x, regressors = (np.where(values > 0, values, 1.0) for values in (scales.x, scales.regressors))
+    units, names = np.ones((len(size), len(spec.kinds))), np.array([own.unit for own in spec.table.values()])
+    for name, unit in (("h", h), ("h/x", h / x), ("return", size), ("return/regressor", size / regressors)):
+        if name in names:
+            units[:, names == name] = unit
+    return units

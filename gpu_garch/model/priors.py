@@ -12,8 +12,8 @@ from garch_kernels.model.spec import ModelSpec
 from garch_kernels.priors import Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
 from gpu_garch.model.market_prior import MARKETS, Learnt, Rows, densities, markets
+from gpu_garch.model.parameters import Scales, natural_units
 from gpu_garch.model.support import Support, narrowed, support
-from gpu_garch.model.units import Scales, natural_units
 
 
 class Prior(NamedTuple):

@@ -8,10 +8,10 @@ from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError
 from gpu_garch.model.distributions import RoughMoments
 from gpu_garch.model.names import canonical
+from gpu_garch.model.parameters import Scales, natural_units, power_place
 from gpu_garch.model.persistence import by_regime
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import Support, lifting
-from gpu_garch.model.units import Scales, natural_units, power_place
 
 MARGINS = (1e-2, 1e-4, 1e-8)
 """A start is the first of these distances inside each limit that the fixed values and priors leave room for."""

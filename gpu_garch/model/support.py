@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from garch_kernels import host
-from garch_kernels.model.curved_limits import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
 from garch_kernels.model.spec import ModelSpec
+from garch_kernels.model.target import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
 from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 

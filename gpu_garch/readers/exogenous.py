@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.provenance import column_table
-from gpu_garch.data.range_volatility import from_extremes
-from gpu_garch.data.realized import USUAL_INTERVAL, from_intraday
+from gpu_garch.data.volatility import USUAL_INTERVAL, from_extremes, from_intraday
 from gpu_garch.errors import InputError, listed
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.panel import Member
-from gpu_garch.readers.selection import default_column
-from gpu_garch.readers.table import Table
+from gpu_garch.readers.table import Table, default_column
 
 BySeries = dict[str, pd.DataFrame]
 

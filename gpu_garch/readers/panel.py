@@ -11,8 +11,7 @@ from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.formats.sources import series_name
 from gpu_garch.readers.returns import Choice, to_returns
-from gpu_garch.readers.selection import default_column, series_columns
-from gpu_garch.readers.table import Table
+from gpu_garch.readers.table import Table, default_column, series_columns
 
 
 class Member(NamedTuple):

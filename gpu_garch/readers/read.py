@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.data.ohlc import ROLES, bar_places
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warnings, without_attrs
-from gpu_garch.data.range_volatility import first_bar, from_bars
+from gpu_garch.data.volatility import first_bar, from_bars
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
 from gpu_garch.readers.exogenous import Outside

@@ -13,7 +13,7 @@ from gpu_garch.data.provenance import ORIGIN, end_quotes
 from gpu_garch.data.quality import doubted_units, suspicions
 from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, change, day_text
 from gpu_garch.errors import InputError, one_of, quoted
-from gpu_garch.readers.parsing.missing import coded
+from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.table import Table
 
 LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."

@@ -11,8 +11,7 @@ from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest
-from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical

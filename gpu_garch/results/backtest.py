@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.sampling.summaries import MEDIAN
+from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.arguments.types import File
 from gpu_garch.data.frequency import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
@@ -24,9 +24,8 @@ from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, OWN
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.statuses import OK
-from gpu_garch.storage.runs import Fields, Holder
-from gpu_garch.validation.summary import across_series, standings, summarise
-from gpu_garch.validation.table import DAILY, tested_table
+from gpu_garch.storage.backtests import Fields, Holder
+from gpu_garch.validation.summary import DAILY, across_series, standings, summarise, tested_table
 
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from garch_kernels.steps.dcc.likelihood import A
 from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
-from garch_kernels.steps.dcc.recursion import A
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.arguments.request import read_level, read_position, read_rate, read_request
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
@@ -18,9 +18,8 @@ from gpu_garch.commands import command
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.forecasting import contributions
 from gpu_garch.forecasting.batch import WindowGroup
-from gpu_garch.forecasting.dcc_fit import DccFit
+from gpu_garch.forecasting.dcc_fit import DccFit, euler_contributions, standalone_risk
 from gpu_garch.forecasting.forecasters.dcc import EstimatedDcc
 from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.forecasting.request import SIDES
@@ -136,7 +135,7 @@ class Correlation(Result):
         risk = forecast_risk(joint.backend, model, [window], request)
         settings: Any = partial(dict, about.settings | request_text(request, position) | data_text([held]))
         context = ForecastContext(request, position, self.backend, held.warnings, settings, self.auto, asked)
-        apart = contributions.alone(joint, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
+        apart = standalone_risk(joint, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
         more = {"VaR_undiversified": apart, "diversification": 1 - risk.VaR[0, 0] / apart}
         return Forecast._of([(model, window, risk)], context, more=more)
 
@@ -157,7 +156,7 @@ class Correlation(Result):
     def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
         amounts = amounts_now(holdings, self._assets)
         request = (self._joint, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
-        (value_at_risk, shortfall), alone = contributions.contributions(*request), contributions.alone(*request).VaR
+        (value_at_risk, shortfall), alone = euler_contributions(*request), standalone_risk(*request).VaR
         columns = {
             "VaR": value_at_risk,
             "ES": shortfall,

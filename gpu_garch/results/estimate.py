@@ -17,7 +17,7 @@ from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, 
 from gpu_garch.commands import command
 from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
-from gpu_garch.data.range_volatility import OF_BARS
+from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
 from gpu_garch.forecasting.batch import WindowGroup
@@ -34,8 +34,7 @@ from gpu_garch.reporting.captions import auto_text, request_text
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results import news_impact
-from gpu_garch.results.forecast import Forecast, ForecastContext, risk_warnings
-from gpu_garch.results.forecast_table import LABELS
+from gpu_garch.results.forecast import LABELS, Forecast, ForecastContext, risk_warnings
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import INVALID_MEAN, OK
 

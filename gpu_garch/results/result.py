@@ -6,9 +6,8 @@ from typing import Any, BinaryIO
 
 from gpu_garch.arguments.types import File
 from gpu_garch.files import creating
-from gpu_garch.reporting.destinations import names_table
-from gpu_garch.reporting.pages.document import Document
-from gpu_garch.reporting.pages.html import as_fragment, as_page
+from gpu_garch.reporting.pages.document import Document, as_fragment, as_page
+from gpu_garch.reporting.tables.export import names_table
 
 
 def write_page(document: Document, path: Any, force: bool) -> None:

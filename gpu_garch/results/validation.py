@@ -18,8 +18,7 @@ from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reserved import OWN
 from gpu_garch.results.result import Result
 from gpu_garch.storage import hdf5
-from gpu_garch.validation.summary import summarise
-from gpu_garch.validation.table import tested_table
+from gpu_garch.validation.summary import summarise, tested_table
 
 
 class Validation(Result):

@@ -1,19 +1,23 @@
 """A backtest's run file."""
 
-from collections.abc import Iterable
+import shutil
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
-from typing import Any, BinaryIO
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, BinaryIO, Protocol
 
 import h5py
 import numpy as np
 
 from gpu_garch.data.series import ReturnSeries
+from gpu_garch.errors import InputError
 from gpu_garch.forecasting.forecasters.average import Average
 from gpu_garch.forecasting.models import ModelList
 from gpu_garch.forecasting.pipeline import Forecaster
-from gpu_garch.forecasting.schedule import Schedule
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.checkpoints import BACKEND
@@ -171,3 +175,52 @@ def read_records(file: h5py.File, series_id: int, model: int, windows: np.ndarra
     for name in dtype.names or ():
         records[name] = _stored(file, series_id, model, name)[windows[0] : windows[-1] + 1]
     return records
+
+
+Fields = Callable[[int, int, str], np.ndarray]
+"""From the numbers of a series and a model, and a field's name, to that field in every window."""
+
+
+class Holder(Protocol):
+    plan: Plan
+
+    def fields(self) -> AbstractContextManager[Fields]: ...
+
+    def write(self, stream: BinaryIO) -> None:
+        """The run file."""
+
+
+class SavedRun:
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        """`file` is that path, open."""
+        self.path, self.header, self.plan = path.absolute(), file.attrs["about"], read_plan(file)
+
+    @contextmanager
+    def fields(self) -> Iterator[Fields]:
+        with hdf5.reading(self.path) as file:
+            if file.attrs["about"] != self.header:
+                raise InputError(f"{self.path} has been replaced since this run was read. Load it again.")
+            yield partial(read_field, file)
+
+    def write(self, stream: BinaryIO) -> None:
+        with self.fields():
+            saved = self.path.open("rb")
+        with saved:
+            shutil.copyfileobj(saved, stream)
+
+
+class UnsavedRun:
+    def __init__(self, plan: Plan, blocks: Iterable[Block]) -> None:
+        self.plan = plan
+        self.blocks: dict[tuple[int, int], list[Block]] = defaultdict(list)
+        for block in blocks:
+            self.blocks[block[:2]].append(block)
+
+    def _field(self, series_id: int, model: int, name: str) -> np.ndarray:
+        return np.concatenate([records[name] for *_, records in self.blocks[series_id, model]])
+
+    def fields(self) -> AbstractContextManager[Fields]:
+        return nullcontext(self._field)
+
+    def write(self, stream: BinaryIO) -> None:
+        write_run(stream, self.plan, (block for own in self.blocks.values() for block in own))

@@ -6,11 +6,11 @@ Checkpoints and run files hold these fields under these names. docs/file-format.
 import numpy as np
 
 from garch_kernels.steps.likelihood.jobs import report_fields
-from garch_kernels.steps.sampling.summaries import BAND
+from garch_kernels.steps.sampling.draws import BAND
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings
 
 SCALARS = ("pit", "log_score", "ess", "rhat", "pareto_k", "nu_near_2")
 

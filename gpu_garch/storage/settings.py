@@ -6,7 +6,7 @@ from typing import Any
 
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.inference.samplers.base import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse

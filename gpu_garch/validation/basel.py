@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gpu_garch.validation.nulls import many_right_breaches
-from gpu_garch.validation.record import Design, Record
+from gpu_garch.validation.record import Design, Record, many_right_breaches
 
 YEAR = 250
 ZONES, NO_ZONE = ("green", "yellow", "red"), "none"

@@ -10,8 +10,7 @@ from scipy import special
 from gpu_garch.data.quality import run_lengths
 from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
-from gpu_garch.validation.nulls import right_pits, share_as_extreme
-from gpu_garch.validation.record import Breaches, Design, Record
+from gpu_garch.validation.record import Breaches, Design, Record, right_pits, share_as_extreme
 from gpu_garch.validation.verdict import UNTESTED, verdict_of
 
 LONGEST_SIMULATED = 20_000

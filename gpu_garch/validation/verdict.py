@@ -11,8 +11,7 @@ import numpy as np
 from scipy import special
 
 from gpu_garch.validation import coverage, shortfall
-from gpu_garch.validation.nulls import many_right_breaches, share_as_extreme
-from gpu_garch.validation.record import Breaches, Design, Record
+from gpu_garch.validation.record import Breaches, Design, Record, many_right_breaches, share_as_extreme
 
 SIGNIFICANCE = 0.05
 PASS, TOO_FEW_DAYS, UNTESTED = "pass", "too few days", "untested"

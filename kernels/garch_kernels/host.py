@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.distributions.distribution import LAW_FIELDS, Distribution, Family, signed
+from garch_kernels.distributions.distribution import LAW_FIELDS, Distribution, Family, signed, upper_moment
 from garch_kernels.distributions.errors import ERRORS
-from garch_kernels.distributions.moments import upper_moment
 from garch_kernels.jit.cpu_compiler import for_each
 from garch_kernels.jit.decorators import formula, formula_for
 from garch_kernels.jit.intrinsics import at, take
-from garch_kernels.model.curved_limits import curve
+from garch_kernels.model.target import curve
 
 
 def _apply(kernel: Callable[..., None], outputs: int, *inputs: Any) -> np.ndarray:

@@ -11,8 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import gpu_garch as gg
-from gpu_garch.cli import help
-from gpu_garch.cli.commands import app
+from gpu_garch.cli.commands import EXAMPLES, MOST_USED, app
 
 FUNCTIONS = [name for name in gg.__all__ if inspect.isfunction(getattr(gg, name))]
 
@@ -26,12 +25,12 @@ def test_each_function_explains_its_arguments_and_its_example_runs(name, tmp_pat
     assert outcome.attempted > 1 and not outcome.failed
 
 
-@pytest.mark.parametrize("command", help.EXAMPLES)
+@pytest.mark.parametrize("command", EXAMPLES)
 def test_a_commands_help_begins_with_examples_and_a_few_flags(command):
     text = CliRunner().invoke(app, [command, "--help"]).output
     sections = dict(zip(*[iter(re.split(r"(?m)^([A-Z][\w ]+):\n", text)[1:])] * 2))
     flags = {title: re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", section) for title, section in sections.items()}
-    assert len(flags["Most used"]) == len(help.MOST_USED[command].split()) and max(map(len, flags.values())) <= 12
+    assert len(flags["Most used"]) == len(MOST_USED[command].split()) and max(map(len, flags.values())) <= 12
     assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for own in flags.values() for flag in own}
 
 

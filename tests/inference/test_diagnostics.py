@@ -11,8 +11,7 @@ from garch_kernels.jit.teams import leads
 from garch_kernels.numerics.order_statistics import order_statistic
 from garch_kernels.steps.likelihood.window_stats import survey
 from garch_kernels.steps.sampling import psis
-from garch_kernels.steps.sampling.draws import Draws
-from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
+from garch_kernels.steps.sampling.draws import BAND, Draws, Summaries, summarise
 from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.inference.diagnostics import convergence
 from gpu_garch.inference.samplers.base import joined, split_to_fit, thinned

@@ -11,7 +11,7 @@ from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.tasks import Finished, Task, run_task
-from gpu_garch.forecasting.settings import BacktestSettings
+from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.version import __version__
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3

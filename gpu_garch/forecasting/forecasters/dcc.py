@@ -11,8 +11,8 @@ import numpy as np
 
 from garch_kernels.backend import Backend, Recipe
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.dcc.recursion import A
-from garch_kernels.steps.sampling.summaries import BAND, summarise
+from garch_kernels.steps.dcc.likelihood import A
+from garch_kernels.steps.sampling.draws import BAND, summarise
 from gpu_garch.data.series import MONEY, ReturnSeries
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.batch import Batch, WindowGroup

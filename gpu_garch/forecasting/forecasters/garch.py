@@ -20,8 +20,7 @@ from garch_kernels.steps.forecast.path_risk import path_measures
 from garch_kernels.steps.forecast.risk_measures import measures_kernel
 from garch_kernels.steps.forecast.simulation import simulation_kernel
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from garch_kernels.steps.sampling.draws import with_reports
-from garch_kernels.steps.sampling.summaries import BAND, Summaries, summarise
+from garch_kernels.steps.sampling.draws import BAND, Summaries, summarise, with_reports
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed
 from gpu_garch.forecasting.batch import Batch, WindowGroup

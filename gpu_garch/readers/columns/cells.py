@@ -14,8 +14,7 @@ from gpu_garch.readers.columns.header import find_table
 from gpu_garch.readers.formats.detect import to_grid
 from gpu_garch.readers.formats.sources import fetch
 from gpu_garch.readers.parsing import dates
-from gpu_garch.readers.parsing.missing import LETTER
-from gpu_garch.readers.parsing.numbers import is_missing, parse_numbers, proven_marks
+from gpu_garch.readers.parsing.numbers import LETTER, is_missing, parse_numbers, proven_marks
 
 NONE = "none"
 """As the name of a column, it says that the file has no such column."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from garch_kernels.jit.decorators import formula, formula_for
 from garch_kernels.jit.intrinsics import select
-from garch_kernels.numerics.elementary import LOG_2, log, normalised
+from garch_kernels.numerics.elementary import LOG_2, exp, greater, lesser, log, normalised
 from garch_kernels.numerics.random import Address
 
 FARTHEST = 1e150
@@ -111,3 +111,55 @@ def log_density(family: Family) -> Callable[[float, float, Distribution], float]
         return log_likelihood(with_day(empty_tally(), variance, factor, term), distribution, 1)
 
     return of_shock
+
+
+LOG_FIRST, STEP, NODES = -14.0, 0.04, 1000
+
+
+@cache
+def upper_moment(family: Family) -> Callable[[Distribution, float], float]:
+    """E[z^power·1(z > 0)], which may be infinite."""
+    log_density_of = log_density(family)
+
+    @formula_for(family.terms.__name__)
+    def moment(distribution: Distribution, power: float) -> float:
+        total = before = last = 0.0
+        for node in range(NODES):
+            log_z = LOG_FIRST + STEP * node
+            before, last = last, exp((power + 1) * log_z + log_density_of(exp(log_z), 1.0, distribution))
+            total += last
+        # Beyond the last node, a heavy tail's terms are a geometric series.
+        if last != 0:
+            total += last * last / (before - last) if last < before else math.inf
+        return STEP * total
+
+    return moment
+
+
+MOST_STEPS = 300
+
+
+class Bracket(NamedTuple):
+    value: float
+    low: float
+    high: float
+    reach: float
+    """The longest step to take next."""
+
+
+@formula
+def bracket_at(value: float, scale: float) -> Bracket:
+    return Bracket(value, -math.inf, math.inf, greater(abs(value), scale))
+
+
+@formula
+def newton_step(bracket: Bracket, there: Below, probability: float, tolerance: float) -> tuple[Bracket, bool]:
+    """From the distribution at the bracket's value: the next bracket, and whether its value is the quantile."""
+    value, low, high, reach = bracket
+    miss = log(there.probability / probability)
+    newton = value - miss * there.probability / there.density
+    is_near = (abs(miss) < tolerance) & (abs(newton - value) <= reach)
+    low, high = select(miss > 0, low, value), select(miss > 0, value, high)
+    least, greatest = greater(low, value - reach), lesser(high, value + reach)
+    value = select(is_near | ((least < newton) & (newton < greatest)), newton, (least + greatest) / 2)
+    return Bracket(value, low, high, 2 * reach), is_near | (not greatest - least > 1e-13 * abs(value))

@@ -9,10 +9,119 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from garch_kernels.distributions.distribution import Distribution, Tally, summed
-from garch_kernels.distributions.tails import NORMAL_TAIL, POWER_TAIL, STUDENT_TAIL, Tail
 from garch_kernels.jit.decorators import formula
-from garch_kernels.numerics.elementary import LOG_2, TINY, cosine_of_turns, expm1, greater, log, raised
+from garch_kernels.jit.intrinsics import select
+from garch_kernels.numerics.elementary import LOG_2, TINY, cosine_of_turns, exp, expm1, greater, lesser, log, raised
 from garch_kernels.numerics.random import Address, gamma_variate, normal_pair, uniforms
+
+DEPTH = 12
+"""With the switch between the two forms where it is, this many pairs of terms give the t tail nine digits."""
+MOST_TERMS = 500
+
+
+class Tail(NamedTuple):
+    """Each takes u, `tail`, and the density at u."""
+
+    probability: Callable[[float, float, float], float]
+    moment: Callable[[float, float, float], float]
+    """E[U; U > u]"""
+    second_moment: Callable[[float, float, float], float]
+
+
+@formula
+def normal_probability(u: float, tail: float, density: float) -> float:
+    return math.erfc(u) / 2
+
+
+@formula
+def normal_moment(u: float, tail: float, density: float) -> float:
+    return density / 2
+
+
+@formula
+def normal_second_moment(u: float, tail: float, density: float) -> float:
+    return (u * density + normal_probability(u, tail, density)) / 2
+
+
+@formula
+def beta_terms(m: float, a: float, b: float, x: float, unit: float, rest: tuple[float, float]) -> tuple[float, float]:
+    """Put the m-th pair of terms on top of the rest, a numerator and a denominator. `unit` keeps them small."""
+    middle = (a + (2 * m - 1)) * unit
+    even = middle * ((a + 2 * m) * unit) * rest[0]
+    odd = middle * ((a + (2 * m - 2)) * unit) * (even + m * (b - m) * (x * unit * unit) * rest[1])
+    return odd - (a + (m - 1)) * (a + b + (m - 1)) * (x * unit * unit) * even, odd
+
+
+@formula
+def student_probability(u: float, nu: float, density: float) -> float:
+    """The incomplete beta function's continued fraction, from the bottom up: of the tail, or else of the centre.
+
+    It has no branch and one length, so it vectorises.
+    """
+    far = u * u * (nu + 6) > 6
+    a, b, x = select(far, nu / 2, 0.5), select(far, 0.5, nu / 2), select(far, 1.0, u * u) / (1 + u * u)
+    unit, rest = 1 / (a + 1), (1.0, 1.0)
+    for m in range(DEPTH, 0, -1):
+        rest = beta_terms(float(m), a, b, x, unit, rest)
+    share = u * density * rest[1] / rest[0]
+    return select(far, share / nu, 0.5 - share)
+
+
+@formula
+def student_moment(u: float, nu: float, density: float) -> float:
+    return (1 + u * u) * density / (nu - 1)
+
+
+@formula
+def student_second_moment(u: float, nu: float, density: float) -> float:
+    return (u * (1 + u * u) * density + student_probability(u, nu, density)) / (nu - 2)
+
+
+@formula
+def power_beyond(order: int, u: float, kappa: float, density: float) -> float:
+    """E[U^order; U > u], an incomplete gamma function: by its series near 0, and Lentz's method on its fraction."""
+    a, x = (order + 1) / kappa, lesser(raised(greater(u, TINY), kappa), 1e300)
+    front = density * u / kappa
+    for _ in range(order):
+        front *= u
+    if x < a + 1:
+        term = total = 1 / a
+        for n in range(1, MOST_TERMS):
+            term *= x / (a + n)
+            total += term
+            if term < 1e-16 * total:
+                break
+        whole = 0.5 if order == 0 else exp(math.lgamma(a) - math.lgamma(1 / kappa)) / 2
+        return whole - front * total
+    upper, lower = 1 / TINY, 1 / (x + 1 - a)
+    fraction = lower
+    for n in range(1, MOST_TERMS):
+        numerator, denominator = n * (a - n), x + 1 - a + 2 * n
+        upper, lower = denominator + numerator / upper, 1 / (denominator + numerator * lower)
+        fraction *= upper * lower
+        if not abs(upper * lower - 1) > 1e-14:
+            break
+    return front * fraction
+
+
+@formula
+def power_probability(u: float, kappa: float, density: float) -> float:
+    return power_beyond(0, u, kappa, density)
+
+
+@formula
+def power_moment(u: float, kappa: float, density: float) -> float:
+    return power_beyond(1, u, kappa, density)
+
+
+@formula
+def power_second_moment(u: float, kappa: float, density: float) -> float:
+    return power_beyond(2, u, kappa, density)
+
+
+NORMAL_TAIL = Tail(normal_probability, normal_moment, normal_second_moment)
+STUDENT_TAIL = Tail(student_probability, student_moment, student_second_moment)
+POWER_TAIL = Tail(power_probability, power_moment, power_second_moment)
 
 
 @formula

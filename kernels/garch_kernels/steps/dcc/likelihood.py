@@ -11,11 +11,35 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import Pointer, at, select, tile_scratch, tile_width
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, select, tile_scratch, tile_width
 from garch_kernels.jit.teams import team_rank, team_size, team_wait
 from garch_kernels.numerics.elementary import log, log1p
-from garch_kernels.steps.dcc.recursion import NU, A, B, covariance, next_entry, triangle
 from garch_kernels.steps.likelihood.jobs import LOGLIK, job_at
+
+A, B, NU = 1, 2, 3
+"""Their places among the parameters, which are those of GARCH with an omega that is not used."""
+
+
+@formula
+def next_entry(entry: float, level: float, product: float, a: float, b: float) -> float:
+    """`level` is the entry of Q̄, and `product` that of z·z′."""
+    return (1 - a - b) * level + a * product + b * entry
+
+
+@formula
+def covariance(first: Pointer, second: Pointer, days: int) -> float:
+    one = other = both = 0.0
+    for day in range(days):
+        one, other = add_in_any_order(one, first[day]), add_in_any_order(other, second[day])
+        both = add_in_any_order(both, first[day] * second[day])
+    return (both - one * other / days) / (days - 1)
+
+
+@formula
+def triangle(row: int, column: int) -> int:
+    """The place of an entry of a symmetric matrix that is kept as its lower rows."""
+    return row * (row + 1) // 2 + column
+
 
 SINGULAR = 1e10
 """A series that the others explain but for one part in so many has no density."""

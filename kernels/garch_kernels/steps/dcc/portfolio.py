@@ -10,7 +10,7 @@ from garch_kernels.jit.intrinsics import add_in_any_order, at, take
 from garch_kernels.jit.teams import leads, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.dcc.recursion import A, B, covariance, next_entry
+from garch_kernels.steps.dcc.likelihood import A, B, covariance, next_entry
 from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
 
 RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)

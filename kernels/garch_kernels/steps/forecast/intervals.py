@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 from functools import cache
 
-from garch_kernels.distributions.distribution import Below
-from garch_kernels.distributions.quantile import MOST_STEPS, Bracket, bracket_at, newton_step
+from garch_kernels.distributions.distribution import MOST_STEPS, Below, Bracket, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
 from garch_kernels.jit.intrinsics import at, give, take
 from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from garch_kernels.distributions.quantile import MOST_STEPS, bracket_at, newton_step
+from garch_kernels.distributions.distribution import MOST_STEPS, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
 from garch_kernels.jit.intrinsics import at
 from garch_kernels.jit.teams import leads, team_wait

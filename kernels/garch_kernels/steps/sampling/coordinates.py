@@ -5,8 +5,7 @@ Each works on a tile, and adds to its log Jacobians, up to a constant.
 
 from garch_kernels.jit.decorators import formula
 from garch_kernels.jit.intrinsics import Pointer, at, select, tile_row, tile_width
-from garch_kernels.model.curved_limits import CURVE, RIDGE, curve
-from garch_kernels.model.target import COORDINATE, IN_H, OF_COORDINATES, ORIGIN, Target
+from garch_kernels.model.target import COORDINATE, CURVE, IN_H, OF_COORDINATES, ORIGIN, RIDGE, Target, curve
 from garch_kernels.numerics.elementary import exp, log
 from garch_kernels.parameters import FROM_ZERO, LOGARITHMIC, PLAIN
 
