@@ -291,8 +291,8 @@ class Benchmark:
 
         def watched(find: Callable[..., Callable[..., None]]) -> Callable[..., Callable[..., None]]:
             def loop(kernel: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-                found = find(kernel, arguments)
-                return timed(found, inside) if kernel.__name__.startswith(name) else found
+                loop = find(kernel, arguments)
+                return timed(loop, inside) if kernel.__name__.startswith(name) else loop
 
             return loop
 
@@ -374,8 +374,10 @@ class Benchmark:
 
         run = partial(gg.backtest, self.series, "garch+t", windows=2048, window_size=1000)
         with (
-            LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as own,
-            Client(own) as client,
+            LocalCluster(
+                n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+            ) as scheduler,
+            Client(scheduler) as client,
         ):
             run(client=client, backend="cpu")
             self.ratio(
@@ -468,11 +470,11 @@ if __name__ == "__main__":
     arguments.add_argument("--repeats", type=int, default=3)
     arguments.add_argument("--only", nargs="+", choices=[*USUAL, "studies", *SLOW])
     chosen = arguments.parse_args()
-    window_stats: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
+    machine: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
     print(
-        f"{processor()}, {cpu.cores()} cores, {window_stats['vector width']} vectors, backend {chosen.backend}; the peers use"
+        f"{processor()}, {cpu.cores()} cores, {machine['vector width']} vectors, backend {chosen.backend}; the peers use"
         " one core"
     )
     benchmark = Benchmark(chosen)
-    for section in chosen.only or (USUAL[:2] if chosen.small else USUAL + ["studies"] * bool(chosen.data)):
+    for section in chosen.only or (USUAL[:2] if chosen.small else USUAL + (["studies"] if chosen.data else [])):
         getattr(benchmark, section)()

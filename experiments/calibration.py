@@ -99,7 +99,7 @@ def simulated(model: str, days: int, count: int) -> tuple[np.ndarray, Windows]:
                 kept.append(seed)
     if exploded := kept[-1] + 1 - count:
         print(f"{model}, {days} days: {exploded} series exploded and were replaced")
-    data = np.concatenate([np.column_stack([own, *inputs.values()]) for own in [*series, series[0]]])
+    data = np.concatenate([np.column_stack([returns, *inputs.values()]) for returns in [*series, series[0]]])
     numbers = np.arange(count)
     return truths[kept], Windows(spec, data, numbers * days, (numbers + 1) * days, numbers)
 
@@ -140,19 +140,19 @@ def fault(name: str) -> Iterator[None]:
 def check(model: str, days: int, count: int, cases: list[tuple[str, str]]) -> list[float]:
     """A p-value for each (sampler, fault to plant)."""
     truths, windows = simulated(model, days, count)
-    found = []
+    p_values = []
     for sampler, dropped in cases:
         with fault(dropped) if dropped else nullcontext():
             counts = rank_histograms(model, truths, windows, sampler)
-        found.append(uniformity(counts))
+        p_values.append(uniformity(counts))
         worst = stats.chisquare(counts, axis=1).pvalue.argmin()
         label = sampler + (f" without its {dropped}" if dropped else "")
         print(
-            f"{model}, {days} days, {label}: p = {found[-1]:.2g}; least uniform {windows.spec.parameters[worst]}"
+            f"{model}, {days} days, {label}: p = {p_values[-1]:.2g}; least uniform {windows.spec.parameters[worst]}"
             f" {counts[worst]}",
             flush=True,
         )
-    return found
+    return p_values
 
 
 SOUND = [(sampler, "") for sampler in SAMPLERS]

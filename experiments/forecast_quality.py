@@ -36,7 +36,7 @@ def one_day(choosing: Markets, reporting: Markets, size: int) -> None:
     model = learn_prior.MODELS[0]
     prior = learn_prior.prior({model: learn_prior.estimates(choosing.until(LAST_LEARNT), model)})
     early = losses(reporting.ranged.backtest("auto", size, priors=prior), "auto, earlier prior")
-    later = [own[own["target"] > LAST_LEARNT] for own in (early, ranged, rivals)]
+    later = [part[part["target"] > LAST_LEARNT] for part in (early, ranged, rivals)]
     show(f"{size}-day windows, a prior learnt up to {LAST_LEARNT} and the days after it", later)
 
 
@@ -53,8 +53,8 @@ def against_arch(reporting: Markets, size: int) -> None:
         for stop in np.linspace(size, len(returns), SAMPLED_WINDOWS).astype(int):
             window = returns[stop - size : stop]
             ours = gg.forecast(window, RIVALS, levels=0.01, estimator="ml")["VaR"]
-            for equation, own in zip(EQUATIONS, ours):
-                gaps[equation].append(100 * (own / peers.arch_skewed_var(window.to_numpy(), equation, 0.01) - 1))
+            for equation, ours_var in zip(EQUATIONS, ours):
+                gaps[equation].append(100 * (ours_var / peers.arch_skewed_var(window.to_numpy(), equation, 0.01) - 1))
     table = pd.DataFrame(gaps)
     table = pd.DataFrame(
         {"median": table.median(), "median size": table.abs().median(), "over 5": (table.abs() > 5).sum()}

@@ -32,7 +32,8 @@ import numpy as np
 import pandas as pd
 
 import gpu_garch as gg
-from garch_kernels.cpu.backend import CpuBackend, cores
+from garch_kernels.cpu.backend import CpuBackend
+from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
@@ -127,7 +128,7 @@ def scaled_time(job: Job, backend: str, size: int) -> tuple[float, str]:
         times.append(seconds(run))
     whole = min(times) * job.size / size
     rate = f" ({job.amount[0] / whole:.3g} {job.amount[1]} a second)" if job.amount else ""
-    return whole, f"{whole:.3g} s{'*' * (size < job.size)}{rate}"
+    return whole, f"{whole:.3g} s{'*' if size < job.size else ''}{rate}"
 
 
 def short_name(kernel: str) -> str:
@@ -220,14 +221,14 @@ def cpu_shares(job: Job) -> dict[str, float]:
     """Each kernel's share of a job's time on one core."""
     spent, launch = defaultdict[str, float](float), CpuBackend._run
 
-    def timed(backend: CpuBackend, own: Any) -> None:
-        spent[short_name(own.kernel.__name__)] += seconds(partial(launch, backend, own))
+    def timed(backend: CpuBackend, step: Any) -> None:
+        spent[short_name(step.kernel.__name__)] += seconds(partial(launch, backend, step))
 
     run = job.ready("cpu:1", affordable(job, 1))
     run()
-    with mock.patch.multiple(CpuBackend, _run=timed, _prepared=lambda backend, own: partial(timed, backend, own)):
+    with mock.patch.multiple(CpuBackend, _run=timed, _prepared=lambda backend, step: partial(timed, backend, step)):
         whole = seconds(run)
-    return {kernel: own / whole for kernel, own in spent.items()}
+    return {kernel: kernel_seconds / whole for kernel, kernel_seconds in spent.items()}
 
 
 def widths(job: Job, on_cpu: Job, device: Any) -> None:

@@ -41,13 +41,15 @@ class Share(NamedTuple):
 
 def backtest(windows: int, size: int, model: str = "garch+t", estimator: str = "bayes") -> Job:
     returns, options = gg.read_returns("example:sp500"), {"windows": windows, "window_size": size}
-    return lambda own: gg.backtest(returns, model, estimator=estimator, backend=own, **options).forecasts["VaR"].values
+    return lambda backend: (
+        gg.backtest(returns, model, estimator=estimator, backend=backend, **options).forecasts["VaR"].values
+    )
 
 
 def converge(chains: int, days: int, sweeps: int) -> Job:
     returns = gg.read_returns("example:sp500")[-days:]
-    return lambda own: (
-        gg.converge(returns, "garch+t", chains=chains, sweeps=sweeps, backend=own).summary()["mean"].values
+    return lambda backend: (
+        gg.converge(returns, "garch+t", chains=chains, sweeps=sweeps, backend=backend).summary()["mean"].values
     )
 
 
@@ -57,7 +59,8 @@ def registers(kernel: str) -> str:
     if (library := fake_gpu().libraries.get(kernel)) is None:
         return ""
     usages = [assembler.numba_usage(library, architecture) for architecture in assembler.ARCHITECTURES]
-    return f"registers {[usage.registers for usage in usages]}, spilled bytes {max(usage.spilled_bytes for usage in usages)}"
+    spilled = max(usage.spilled_bytes for usage in usages)
+    return f"registers {[usage.registers for usage in usages]}, spilled bytes {spilled}"
 
 
 def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
@@ -74,11 +77,11 @@ def measure(job: Job, repeats: int, warm_up: Job | None = None) -> Share:
         (warm_up or job)(backend)
     seconds = []
     for _ in range(repeats):
-        (cpu, expected), (host, found) = timed("cpu:1"), timed("cuda")
+        (cpu, expected), (host, actual) = timed("cpu:1"), timed("cuda")
         seconds.append((cpu, host))
     device.unplug()
     cpu, host = np.array(seconds).T
-    counts, difference = device.counts, np.abs(found / expected - 1).max()
+    counts, difference = device.counts, np.abs(actual / expected - 1).max()
     launches = (Counter(device.launched), counts.launches + counts.replays)
     return Share(np.median(cpu), np.median(host), cpu / host, *launches, counts.bytes_down, difference)
 

@@ -41,6 +41,6 @@ def refreshed(page: Path, folder: Path) -> str:
 
 
 if __name__ == "__main__":
-    for own in PAGES:
+    for guide in PAGES:
         with tempfile.TemporaryDirectory() as scratch:
-            own.write_text(refreshed(own, Path(scratch)))
+            guide.write_text(refreshed(guide, Path(scratch)))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from garch_kernels.parameters import LOGARITHMIC, Parameter
 from garch_kernels.priors import LOG_LOGISTIC, STUDENT, Density
-from gpu_garch.model.market_prior import MARKETS_FILE, Learnt
+from gpu_garch.model.market_prior import MARKETS_FILE, LearntPrior
 from gpu_garch.model.names import parse
 from gpu_garch.model.parameters import Scales, natural_units
 from markets import Markets, halves
@@ -30,16 +30,16 @@ def estimates(markets: Markets, model: str) -> pd.DataFrame:
     """Maximum-likelihood estimates on overlapping windows, each in its window's units."""
     spec = parse(model)
     markets = markets.ranged if spec.exog else markets.closes
-    run, found = markets.backtest(model, DAYS, refit_every=STEP, estimator="ml"), []
+    run, tables = markets.backtest(model, DAYS, refit_every=STEP, estimator="ml"), []
     for name in run.series:
         table = run.parameters(series=name).pivot(index="origin", columns="parameter", values="estimate")[::STEP]
         returns, x = (
-            np.sqrt((own**2).rolling(DAYS).mean()[table.index].to_numpy())
-            for own in (markets.returns[name], markets.x.get(name, markets.returns[name]))
+            np.sqrt((values**2).rolling(DAYS).mean()[table.index].to_numpy())
+            for values in (markets.returns[name], markets.x.get(name, markets.returns[name]))
         )
         scales = Scales(returns, x[:, None], x[:, None], x[:, None])
-        found.append(table[spec.parameters] / natural_units(spec, scales))
-    return pd.concat(found).dropna()
+        tables.append(table[spec.parameters] / natural_units(spec, scales))
+    return pd.concat(tables).dropna()
 
 
 def _density(values: pd.Series, parameter: Parameter, freedom: float, spread: float) -> list[float]:
@@ -54,17 +54,17 @@ def _density(values: pd.Series, parameter: Parameter, freedom: float, spread: fl
     return [float(f"{value:.3g}") for value in density]
 
 
-def prior(found: dict[str, pd.DataFrame], freedom: float = FREEDOM, spread: float = SPREAD) -> Learnt:
+def prior(by_model: dict[str, pd.DataFrame], freedom: float = FREEDOM, spread: float = SPREAD) -> LearntPrior:
     """From each model's `estimates`."""
-    return Learnt(
+    return LearntPrior(
         {
             model: {name: _density(values, parse(model).table[name], freedom, spread) for name, values in table.items()}
-            for model, table in found.items()
+            for model, table in by_model.items()
         }
     )
 
 
-def as_text(learnt: Learnt) -> str:
+def as_text(learnt: LearntPrior) -> str:
     """JSON, with a line for each parameter."""
     models = [
         f'  "{model}": {{\n' + ",\n".join(f'    "{name}": {json.dumps(row)}' for name, row in rows.items()) + "\n  }"

@@ -22,11 +22,11 @@ class Markets(NamedTuple):
     """Of those that have a range."""
 
     def only(self, names: Any) -> "Markets":
-        return Markets(*({name: own for name, own in part.items() if name in names} for part in self))
+        return Markets(*({name: series for name, series in part.items() if name in names} for part in self))
 
     def until(self, date: str) -> "Markets":
-        cut = Markets(*({name: own[:date] for name, own in part.items()} for part in self))
-        return cut.only([name for name, own in cut.returns.items() if len(own) > 1000])
+        cut = Markets(*({name: series[:date] for name, series in part.items()} for part in self))
+        return cut.only([name for name, series in cut.returns.items() if len(series) > 1000])
 
     @property
     def ranged(self) -> "Markets":
@@ -65,7 +65,7 @@ def halves(options: argparse.Namespace) -> tuple[Markets, Markets]:
         table = gg.read_table(data_file(options, file))
         markets.returns[name], markets.x[name] = table["return"], table["rv5"]
     indices = gg.read_table(data_file(options, "31-indices-2000-2021.csv")).drop(columns=["sp500", *REALIZED])
-    markets.returns.update({name: indice.dropna() for name, indice in indices.items()})
+    markets.returns.update({name: index.dropna() for name, index in indices.items()})
     tickers, others = sorted(set(prices["ticker"])), sorted([*indices, *REALIZED])
     return markets.only(tickers[::2] + others[::2]), markets.only(tickers[1::2] + others[1::2])
 

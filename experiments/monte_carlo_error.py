@@ -46,8 +46,8 @@ def errors(series: str, model: str, size: int, days: dict[str, str], seeds: int,
     job, rows = {"returns": f"example:{series}", "models": model, "window_size": size, **days}, {}
     long, settled = runs(range(100, 103), sampler="mixture", ess=long_ess, **job)
     for sampler in ("mixture", "importance"):
-        found, ok = runs(range(seeds), sampler=sampler, **job)
-        error = 100 * np.abs(found / long.mean(axis=0) - 1)[ok & settled.all(axis=0)]
+        figures, ok = runs(range(seeds), sampler=sampler, **job)
+        error = 100 * np.abs(figures / long.mean(axis=0) - 1)[ok & settled.all(axis=0)]
         rows[sampler] = [*np.sqrt(np.square(error).mean(axis=0)), *np.quantile(error, 0.95, axis=0), 100 * ok.mean()]
     table = pd.DataFrame(rows, ["VaR", "ES", "VaR, 95th percentile", "ES, 95th percentile", "ok"]).T
     return table.assign(counted=100 * settled.all(axis=0).mean())

@@ -41,7 +41,9 @@ PROCESSES = {"independent normal": Process(0, 0, 1e6), "GARCH with t(5) errors":
 def right_forecasts(process: Process, days: int, level: float, samples: int) -> Iterator[dict[str, np.ndarray]]:
     """The arguments of `coverage_tests`, for one series after another."""
     generator, grid = np.random.default_rng(days), np.geomspace(0.2, 200, 13)
-    paths = [sum(returns for _, returns in process.days(np.full(200_000, own), HORIZON, generator)) for own in grid]
+    paths = [
+        sum(returns for _, returns in process.days(np.full(200_000, variance), HORIZON, generator)) for variance in grid
+    ]
     quantiles = np.sort(paths / np.sqrt(grid)[:, None], axis=1)[:, 100::200]
     history = np.array(list(process.days(np.ones(samples), 300 + days + HORIZON - 1, generator)))[300:]
     for variances, returns in history.transpose(2, 1, 0):
@@ -49,13 +51,13 @@ def right_forecasts(process: Process, days: int, level: float, samples: int) -> 
         place = np.interp(np.log(sigma**2), np.log(grid), np.arange(len(grid)))
         lower, share = np.minimum(place.astype(int), len(grid) - 2), place[:, None]
         share = share - lower[:, None]
-        own = sigma[:, None] * ((1 - share) * quantiles[lower] + share * quantiles[lower + 1])
-        tail = round(level * own.shape[1])
+        table = sigma[:, None] * ((1 - share) * quantiles[lower] + share * quantiles[lower + 1])
+        tail = round(level * table.shape[1])
         yield {
             "realized": totals,
-            "value_at_risk": own[:, tail - 1 : tail + 1].mean(axis=1),
-            "expected_shortfall": own[:, :tail].mean(axis=1),
-            "pit": np.maximum((own < totals[:, None]).mean(axis=1), BELOW_THE_TABLE),
+            "value_at_risk": table[:, tail - 1 : tail + 1].mean(axis=1),
+            "expected_shortfall": table[:, :tail].mean(axis=1),
+            "pit": np.maximum((table < totals[:, None]).mean(axis=1), BELOW_THE_TABLE),
         }
 
 
@@ -78,9 +80,9 @@ if __name__ == "__main__":
     for name, process in PROCESSES.items():
         for days in (252,) if options.small else (252, 1000):
             for level in (0.01, 0.05):
-                found = rejections(process, days, level, 2 if options.small else 500)
+                shares = rejections(process, days, level, 2 if options.small else 500)
                 print(
                     f"{name}, {days} days, {level}:",
-                    ", ".join(f"{test} {share:.1%}" for test, share in found.items()),
+                    ", ".join(f"{test} {share:.1%}" for test, share in shares.items()),
                     flush=True,
                 )

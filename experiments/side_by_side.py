@@ -16,18 +16,18 @@ NAN = float("nan")
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
-    own = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
-    own.add_argument("--data", type=Path, help="the folder with the files named above")
-    own.add_argument("--small", action="store_true", help="a quick run on example or simulated data")
-    return own
+    arguments = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    arguments.add_argument("--data", type=Path, help="the folder with the files named above")
+    arguments.add_argument("--small", action="store_true", help="a quick run on example or simulated data")
+    return arguments
 
 
 def data_file(options: argparse.Namespace, name: str) -> Path:
     """Anywhere under the data folder."""
-    found = next(options.data.rglob(name), None) if options.data else None
-    if found is None:
+    path = next(options.data.rglob(name), None) if options.data else None
+    if path is None:
         sys.exit(f"This needs {name}. Give its folder with --data (see --help), or try --small.")
-    return found
+    return path
 
 
 def example(days: int = 600) -> pd.Series:

@@ -33,7 +33,7 @@ def jacobian_gap(table: pd.DataFrame, panel: pd.DataFrame) -> pd.DataFrame:
             table.loc[model, "mean_loglik", name] for model in ("garch+normal+returns:tukey", "garch+normal")
         )
         lost = (wide["ours"] - narrow["ours"]) - (wide["published"] - narrow["published"])
-        sizes = panel[name].abs()[lambda own: own > 0]
+        sizes = panel[name].abs()[lambda size: size > 0]
         rows[name] = {
             "implied by lambda": (power["published"] - power["ours"]) / power["our_sd"] ** 2,
             "implied by log L": lost / (1 - (power["published"] + power["ours"]) / 2),

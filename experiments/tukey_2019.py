@@ -31,11 +31,11 @@ def simulation_study(model: str, seeds: int) -> None:
         returns = gg.simulate(model, truth, 1000, seed=seed)
         wide, narrow = gg.maximize(returns, model, starts=3), gg.maximize(returns, "garch", starts=3)
         rows.append({**wide.params, "lr": gg.lr_test(narrow, wide)["statistic"]})
-    found = pd.DataFrame(rows)
-    table = found.quantile([0.025, 0.5, 0.975]).T.assign(true=pd.Series(truth), published=published)
+    estimates = pd.DataFrame(rows)
+    table = estimates.quantile([0.025, 0.5, 0.975]).T.assign(true=pd.Series(truth), published=published)
     print(
         f"\n{model} on {seeds} simulated series; the test rejects at 5% in"
-        f" {(found['lr'] > 3.84).mean():.0%}\n{table.round(4)}"
+        f" {(estimates['lr'] > 3.84).mean():.0%}\n{table.round(4)}"
     )
 
 
@@ -45,7 +45,9 @@ def reproduce(name: str, returns: pd.Series, models: list[str], draws: int | Non
         best, fit = gg.maximize(returns, model), gg.fit(returns, model, sampler="arwm", draws=draws)
         ours |= plain(name, model, {**best.params, "loglik": best.loglik}, " ml") | posterior(name, fit)
         ours[name, model, "mean_loglik"] = (
-            gg.log_likelihood(returns, model, {own: draws[:, ::50] for own, draws in fit.draws.items()}).mean(),
+            gg.log_likelihood(
+                returns, model, {parameter: draws[:, ::50] for parameter, draws in fit.draws.items()}
+            ).mean(),
             NAN,
         )
         ours |= plain(name, model, fit.persistence(nominal=True)["median"])

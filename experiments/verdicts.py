@@ -60,9 +60,9 @@ def verdicts(
 
     def each() -> Iterator[str]:
         for _ in range(runs):
-            own = returns(generator, days, level)
-            pits = distribution.cdf(own) if pit else np.full(days, np.nan)
-            yield verdict_of(Record(own, value_at_risk, level, shortfall, pits))["verdict"]
+            outcomes = returns(generator, days, level)
+            pits = distribution.cdf(outcomes) if pit else np.full(days, np.nan)
+            yield verdict_of(Record(outcomes, value_at_risk, level, shortfall, pits))["verdict"]
 
     return pd.Series(each()).value_counts(normalize=True)
 
@@ -77,11 +77,11 @@ def row(days: int, level: float, runs: int) -> dict[str, str]:
         "no PITs, normal": verdicts(scaled(1), days, level, 5 * runs, pit=False),
         "no PITs, t(4)": verdicts(heavy, days, level, 5 * runs, HEAVY, pit=False),
     }
-    found = {name: f"{failing(shares):.1%}" for name, shares in sizes.items()}
+    cells = {name: f"{failing(shares):.1%}" for name, shares in sizes.items()}
     for name, (returns, reason) in FAULTS.items():
         shares = verdicts(returns, days, level, runs)
-        found[name] = f"{failing(shares):.0%} ({shares.get(reason, 0):.0%})"
-    return found
+        cells[name] = f"{failing(shares):.0%} ({shares.get(reason, 0):.0%})"
+    return cells
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ _SHARED_MODULES = {
 
 
 def _on_first_use(name: str) -> Any:
-    """So that `gpu-garch --help` loads neither numba nor pandas."""
+    """Import a public name when it is first used, so that `gpu-garch --help` loads neither numba nor pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
     package = "results" if name[0].isupper() else "api"

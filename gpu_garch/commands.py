@@ -1,4 +1,4 @@
-"""How a result was asked for, in words that repeat it."""
+"""Records the command or the call that made a result, in a form that repeats it."""
 
 import inspect
 import shlex
@@ -11,7 +11,7 @@ _command_line: list[str] = []
 
 
 def note_command_line(arguments: Sequence[str]) -> None:
-    """It then stands for every call in this process."""
+    """Record the process's command line, which from then on stands for every call."""
     _command_line[:] = ["gpu-garch", *arguments]
 
 
@@ -30,7 +30,9 @@ def _written(value: Any) -> Any:
 
 
 def command(function: Callable[..., Any], arguments: Mapping[str, Any], owner: str = "gg") -> str:
-    """The call of a public function, from its `locals()`. Data in memory go by the names of their arguments."""
+    """Write out the call of a public function, from its `locals()`. Data in memory go by the names
+    of their arguments.
+    """
     if _command_line:
         return shlex.join(_command_line)
     parts = []

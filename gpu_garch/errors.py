@@ -13,7 +13,7 @@ class InputError(ValueError):
 
 
 def quoted(text: Any) -> str:
-    """A user's text for a message: in quotes, and cut if it is very long."""
+    """Put a user's text in quotes for a message, and cut it if it is very long."""
     text = str(text)
     return f'"{text}"' if len(text) <= 80 else f'"{text[:77]}..."'
 

@@ -21,7 +21,7 @@ def beside(path: Path, suffix: str) -> Path:
 
 
 def parts_folder(path: Path) -> Path:
-    """Where an unfinished backtest keeps its work."""
+    """The folder in which an unfinished backtest keeps its checkpoints."""
     return beside(path, ".parts")
 
 
@@ -33,7 +33,7 @@ def cannot_write(path: Path, error: Exception) -> InputError:
 
 
 def check_writable(path: Path, force: bool) -> None:
-    """Called before the work, so that none is wasted."""
+    """Raise an error if a path cannot be written. It is called before the work, so that none is wasted."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a device. Give the name of a file.")

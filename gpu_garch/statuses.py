@@ -1,4 +1,4 @@
-"""What a fit or a window can end as."""
+"""The statuses that a fit or a window can end with. They are saved in files, so their text never changes."""
 
 OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"

@@ -38,7 +38,7 @@ EVERY_PART = [
 
 VALUES = {"omega": 0.06, "alpha": 0.08, "gamma": 0.06, "beta": 0.8, "nu": 7.0, "kappa": 1.4, "skew": -0.2, "exog": 0.05}
 VALUES |= {"mu": 0.04, "ar": 0.1, "coef": 0.2, "ma": -0.2, "premium": 0.1, "shape": 1.8, "delta": 1.4}
-OWN_VALUES = {
+EQUATION_VALUES = {
     "egarch": {"omega": -0.1, "alpha": 0.15, "gamma": -0.1, "beta": 0.9},
     "arch": {"omega": 0.5, "alpha": 0.45},
     "aparch": {"gamma": 0.4},
@@ -61,10 +61,12 @@ VALUES |= {
 
 def parameters(model):
     spec = parse(model)
-    values = VALUES | OWN_VALUES.get(re.match("[a-z]+", model)[0], {})
+    values = VALUES | EQUATION_VALUES.get(re.match("[a-z]+", model)[0], {})
     values |= {"skew": 0.85} if "fst" in model else {}
     values |= {"mu": -0.9} if "boxcox" in model else {}
-    values |= {f"lambda_{own}": -0.04 if getattr(spec, own) == "exp" else 0.9 for own in ("returns", "lag", "variance")}
+    values |= {
+        f"lambda_{place}": -0.04 if getattr(spec, place) == "exp" else 0.9 for place in ("returns", "lag", "variance")
+    }
     return {name: values[kind] / spec.kinds.count(kind) for name, kind in zip(spec.parameters, spec.kinds)}
 
 
@@ -79,19 +81,19 @@ def garch_returns(days, seed=0):
 
 def inputs(model, days):
     """The x and regressors that a model needs, as keywords."""
-    parts, found = model.split("+"), {}
+    parts, keywords = model.split("+"), {}
     if "x" in parts or "realized" in parts:
-        found["x"] = np.random.default_rng(1).lognormal(0, 0.7, days)
+        keywords["x"] = np.random.default_rng(1).lognormal(0, 0.7, days)
     if "reg" in parts:
-        found["regressors"] = (np.arange(days) % 5 == 0).astype(float)
-    return found
+        keywords["regressors"] = (np.arange(days) % 5 == 0).astype(float)
+    return keywords
 
 
 def simulated(model, days, values=None, **options):
     """Returns, and the x and regressors that go with them."""
-    own = {} if "realized" in model else inputs(model, days)
-    returns = gg.simulate(model, values or parameters(model), days, **own, **options)
-    return (returns["return"], {"x": returns["x"]}) if "realized" in model else (returns, own)
+    exogenous = {} if "realized" in model else inputs(model, days)
+    returns = gg.simulate(model, values or parameters(model), days, **exogenous, **options)
+    return (returns["return"], {"x": returns["x"]}) if "realized" in model else (returns, exogenous)
 
 
 def loglik_tolerance(model):

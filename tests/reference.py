@@ -158,7 +158,7 @@ def recursions(model, on, p, s2, mean_push):
         low = {key: value for key, value in p.items() if not key.endswith("_high")}
         high = {key: p.get(key + "_high") for key in low}
         moves = [[p["stay"], 1 - p["stay"]], [1 - p["stay_high"], p["stay_high"]]]
-        return [finite_memory(name, on, own, s2, mean_push) for own in (low, high)], moves
+        return [finite_memory(name, on, regime, s2, mean_push) for regime in (low, high)], moves
     special = {"component": component, "figarch": figarch}.get(name)
     return [special(p, s2) if special else finite_memory(name, on, p, s2, mean_push)], [[1.0]]
 
@@ -179,7 +179,7 @@ def run(returns, model, p, x=None, w=None):
     """None if a variance is invalid."""
     r, n = [float(value) for value in returns], len(returns)
     on = dict(part.split(":") for part in model.split("+") if ":" in part)
-    x, w = (np.zeros((n, 0)) if own is None else np.reshape(np.asarray(own), (n, -1)) for own in (x, w))
+    x, w = (np.zeros((n, 0)) if columns is None else np.reshape(np.asarray(columns), (n, -1)) for columns in (x, w))
     x, ars, mas = np.log(x**2) if "realized" in model else x, lags(p, "ar"), lags(p, "ma")
     pushes, pulls = (x @ np.array(lags(p, "exog"))).tolist(), (w @ np.array(lags(p, "coef"))).tolist()
     y = [transform(on.get("returns"), value, p.get("lambda_returns")) for value in [np.mean(r).item()] * len(ars) + r]
@@ -196,25 +196,25 @@ def run(returns, model, p, x=None, w=None):
     tick, errors = sizes[math.ceil(len(sizes) / 100) - 1] / 2, errors_of(model)
 
     each, moves = recursions(model, on, p, s2, sum(pushes) / n)
-    own = [next(recursion) for recursion in each]
+    states = [next(recursion) for recursion in each]
     chances = [1.0] if len(each) == 1 else [moves[1 - k][k] / (moves[0][1] + moves[1][0]) for k in (0, 1)]
     terms, measured, variances, e, regimes = [], [], [], [], []
     for t in range(n + 1):
-        v = sum(chance * variance for chance, variance in zip(chances, own))
-        if not (1e-8 * s2 <= min(own) and v <= 1e8 * s2):
+        v = sum(chance * variance for chance, variance in zip(chances, states))
+        if not (1e-8 * s2 <= min(states) and v <= 1e8 * s2):
             return None
         variances.append(v)
-        regimes.append(list(zip(chances, own)))
+        regimes.append(list(zip(chances, states)))
         if t == n:
             return Run(np.add(terms, measured), np.array(variances), np.array(e), np.array(terms), regimes)
         e.append(residual(t, e) - p.get("premium", 0) * math.sqrt(v))
-        logs = [log_density(errors, e[t] / math.sqrt(variance), p) - math.log(variance) / 2 for variance in own]
+        logs = [log_density(errors, e[t] / math.sqrt(variance), p) - math.log(variance) / 2 for variance in states]
         joint = [chance * math.exp(value - max(logs)) for chance, value in zip(chances, logs)]
         value = tick if on.get("returns") in ("tukey", "boxcox") and abs(r[t]) < floor else r[t]
         terms.append(max(logs) + math.log(sum(joint)) + log_slope(on.get("returns"), value, p.get("lambda_returns")))
         measured.append(measurement(p, x[t, 0], v, e[t] / math.sqrt(v)) if "realized" in model else 0.0)
         chances = [sum(weight * move for weight, move in zip(joint, into)) / sum(joint) for into in zip(*moves)]
-        own = [recursion.send((e[t], pushes[t])) for recursion in each]
+        states = [recursion.send((e[t], pushes[t])) for recursion in each]
 
 
 def measurement(p, m, variance, z):

@@ -32,7 +32,7 @@ from gpu_garch.arguments.types import (
     Units,
     Values,
 )
-from gpu_garch.arguments.user_forecasts import with_given
+from gpu_garch.arguments.user_forecasts import with_user_inputs
 from gpu_garch.commands import command
 from gpu_garch.data.series import read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
@@ -46,7 +46,7 @@ from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ESTIMATORS, METHODS, SIDES
 from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.forecasting.simulation import WINDOW_PATHS, path_bytes
-from gpu_garch.model.limits import MOST_DAYS, check_memory
+from gpu_garch.model.limits import MAX_DAYS, check_memory
 from gpu_garch.model.names import canonical
 from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reserved import AUTO
@@ -56,7 +56,7 @@ from gpu_garch.storage import hdf5
 from gpu_garch.storage.backtests import Plan
 from gpu_garch.storage.checkpoints import unfinished_backend
 
-USUAL_WINDOWS = 252
+DEFAULT_WINDOWS = 252
 ROW_BYTES = 400
 """A row of the forecast table, with the copies made while it is built."""
 
@@ -138,7 +138,7 @@ def backtest(
     0     garch+t        252         7
     1  historical        252         2
     """
-    asked = command(backtest, locals())
+    call = command(backtest, locals())
     names = read_names(models)
     holdings = read_holdings(weights, positions)
     panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
@@ -148,7 +148,7 @@ def backtest(
     sampling = partial(read_backtest_sampling, specs, sampler, ess, chains, draws, warmup, arwm)
     settings = BacktestSettings(
         windows=_read_windows(windows, first, last),
-        window_size=None if window_size is None else whole_number("window_size", window_size, 1, MOST_DAYS),
+        window_size=None if window_size is None else whole_number("window_size", window_size, 1, MAX_DAYS),
         expanding=bool(expanding),
         levels=read_levels(levels),
         method=one_of("method", method, METHODS),
@@ -159,7 +159,7 @@ def backtest(
         seed=read_seed(seed),
         sampling=sampling(usual="importance" if estimator == "bayes" else "mixture"),
         prior_spec=model_list.prior_spec,
-        refit_every=whole_number("refit_every", refit_every, 1, MOST_DAYS),
+        refit_every=whole_number("refit_every", refit_every, 1, MAX_DAYS),
         horizon=read_horizon(horizon),
         paths=WINDOW_PATHS * (horizon != 1) if paths is None else read_paths(paths),
         first=read_bound("first", first),
@@ -185,8 +185,8 @@ def backtest(
             settings = with_saved_choices(settings, earlier.settings)
             model_list = ModelList(names, settings.prior_spec, settings.auto)
         panel, schedules = with_schedules(panel, model_list, settings, earlier)
-        plan = Plan(panel.series_list, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=asked)
-        plan = with_given(plan, against, proxy)
+        plan = Plan(panel.series_list, schedules, names, settings, "", hdf5.versions(), panel.skipped, command=call)
+        plan = with_user_inputs(plan, against, proxy)
         kept = (unfinished_backend(path) if path else None) or (earlier.backend if earlier else None)
         if client is None:
             runner: Runner = Local(select_backend(backend, work_of(plan), kept))
@@ -204,14 +204,14 @@ def backtest(
 
 def _read_windows(windows: Any, first: Any, last: Any) -> int | str | None:
     if windows is None:
-        return USUAL_WINDOWS if first is None else None
+        return DEFAULT_WINDOWS if first is None else None
     if first is not None or last is not None:
         raise InputError(
             "first and last (--first, --last) name the targets in place of windows (--windows). Give one or the other."
         )
     if isinstance(windows, str) and windows == "all":
         return windows
-    return whole_number('windows, unless it is "all",', windows, 1, MOST_DAYS)
+    return whole_number('windows, unless it is "all",', windows, 1, MAX_DAYS)
 
 
 def _check_horizon(settings: BacktestSettings, specs: list[ModelSpec]) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_estimable
-from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.types import Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
@@ -24,7 +24,7 @@ from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.inference.mle import maximise
 from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.model.names import canonical, expand, untransformed
-from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2, share_near_2
+from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2, share_near_2
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text
 from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
@@ -69,14 +69,14 @@ def compare(
     >>> list(gg.compare(returns, "garch+{normal,t}").index)
     ['garch+t', 'garch+normal']
     """
-    asked = command(compare, locals())
+    call = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
     series = as_series(returns, x, regressors, missing_x=missing_x)
-    problems = pose(series, expand(models), priors, fixed, stationary, seed)
+    problems = read_problems(series, expand(models), priors, fixed, stationary, seed)
     specs = [problem.spec for problem in problems]
     sampling = read_sampling(specs, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(specs, sampling)
-    problems, rows = placed(problems, backend, cost.of_posteriors, sampling, command=asked), {}
+    problems, rows = on_backend(problems, backend, cost.of_posteriors, sampling, command=call), {}
     chosen, forecasters = problems[0].backend, [problem.forecaster for problem in problems]
     prepare(chosen, forecasters, sampling, Need.DRAWS | Need.MAXIMUM, progress)
     with bars.progress(progress, len(problems), "models") as tick:
@@ -112,6 +112,7 @@ WAIC_DRAWS = 512
 
 
 def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
+    """Sample one model, and return its row of criteria. A model that fails gets only a status."""
     try:
         check_estimable(problem.spec, problem.series, problem.prior_spec)
         draws, logliks, status = problem.posterior(sampling)
@@ -135,5 +136,5 @@ def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
         "waic": criteria.waic(ranked.engine(), thinned(draws, min(WAIC_DRAWS, theta.shape[1]))),
         "parameters": count,
         "status": NOT_CONVERGED if status == OK and not maxima.converged[0] else status,
-        "near_2": share_near_2(problem.spec, theta) > MOST_NEAR_2,
+        "near_2": share_near_2(problem.spec, theta) > MAX_NEAR_2,
     }

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_something_is_free
-from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.arguments.types import Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
@@ -15,7 +15,7 @@ from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.inference import cost
 from gpu_garch.inference.samplers.burn_in import run_study
-from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS
+from gpu_garch.model.limits import MAX_CHAINS, MAX_DRAWS
 from gpu_garch.reporting import progress as bars
 from gpu_garch.results.convergence import Convergence
 
@@ -53,14 +53,16 @@ def converge(
     >>> gg.converge(returns[-500:], "garch+t", chains=32, sweeps=100).status
     'not converged'
     """
-    asked = command(converge, locals())
-    (problem,) = pose(as_series(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed)
+    call = command(converge, locals())
+    (problem,) = read_problems(
+        as_series(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed
+    )
     check_something_is_free(problem.spec, problem.prior_spec)
-    chains, sweeps = whole_number("chains", chains, 4, MOST_CHAINS), whole_number("sweeps", sweeps, 16, MOST_DRAWS)
+    chains, sweeps = whole_number("chains", chains, 4, MAX_CHAINS), whole_number("sweeps", sweeps, 16, MAX_DRAWS)
     one_of("sampler", sampler, ("arwm", "arwm-published"))
     sampling = read_sampling([problem.spec], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
-    (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
+    (problem,) = on_backend([problem], backend, cost.of_posteriors, sampling, command=call)
     prepare(problem.backend, [problem.forecaster], sampling, Need.STUDY, progress)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()

@@ -72,8 +72,8 @@ def correlate(
     >>> joint.contributions({"sp500": 0.5, "nasdaq": 0.5})["share"].round(1).to_dict()
     {'nasdaq': 0.5, 'sp500': 0.5}
     """
-    asked, name = command(correlate, locals()), read_garch_name(model)
-    dependence = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
+    call, name = command(correlate, locals()), read_garch_name(model)
+    dcc_spec = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
     check_margins([name])
     returns, x, _, _ = from_files(returns, x, None, units, [name])
@@ -95,7 +95,7 @@ def correlate(
 
     chosen = select_backend(backend, work_of_series(models[:1], assets, request))
     prepare(chosen, model_list.over(assets), request.sampling, Need.DRAWS, progress, [Recipe(summarise)])
-    margins, dcc_fit = _fit(chosen, dependence, models, assets, request, progress)
+    margins, dcc_fit = _fit(chosen, dcc_spec, models, assets, request, progress)
 
     warnings += composite_warnings(len(assets), len(assets[0]))
     if doubted := [f"{series} ({margin.status})" for series, margin in margins.items() if margin.status != OK]:
@@ -108,7 +108,7 @@ def correlate(
         auto=auto_text([(asset, model_list.on(asset)) for asset in assets], has_prior=estimator == "bayes"),
         warnings=warnings,
         settings=settings_text([], model_list.prior_spec, request.sampling, options, model_list.auto),
-        command=asked,
+        command=call,
         margins=[{"status": margin.status, **margin.parameters} for margin in margins.values()],
         levels=levels,
     )

@@ -9,9 +9,8 @@ from importlib.metadata import PackageNotFoundError, version
 import numpy as np
 import pandas as pd
 
-from garch_kernels.cpu.backend import cores
 from garch_kernels.cuda import has_gpu
-from garch_kernels.jit.cpu_compiler import vector_bits
+from garch_kernels.jit.cpu_compiler import cores, vector_bits
 from gpu_garch.api.backtest import backtest
 from gpu_garch.api.explanations import explained
 from gpu_garch.api.fit import fit, maximize
@@ -24,7 +23,7 @@ from gpu_garch.storage.hdf5 import versions
 MODEL, PARAMS = "garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}
 DAYS, LANES, CHAINS, WINDOWS = 2000, 65_536, 4096, 256
 TOLERANCE = 1e-7
-"""Looser than a likelihood needs, because a sampler's warm-up carries rounding from round to round."""
+"""It is looser than a likelihood needs, because a sampler's warm-up carries rounding from round to round."""
 
 
 @explained(backend='The device to check, such as "cuda:1".')
@@ -83,8 +82,8 @@ def _comparisons(device: str) -> list[tuple[str, str, bool]]:
     }
     rows = []
     for item, (run, kernel) in checks.items():
-        (expected, cpu_seconds), (found, gpu_seconds) = _timed(run, "cpu"), _timed(run, device + kernel)
-        difference = np.abs(found - expected).max() / np.abs(expected).max()
+        (expected, cpu_seconds), (actual, gpu_seconds) = _timed(run, "cpu"), _timed(run, device + kernel)
+        difference = np.abs(actual - expected).max() / np.abs(expected).max()
         value = f"largest relative difference {difference:.1e}; {cpu_seconds / gpu_seconds:.3g} times the CPU's speed"
         rows.append((item, value, bool(difference < TOLERANCE)))
     return rows

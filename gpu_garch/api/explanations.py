@@ -1,4 +1,4 @@
-"""What `help` says of each argument. One that several functions share is explained once, here."""
+"""The text that `help` shows for each argument. An argument that several functions share is explained once, here."""
 
 import inspect
 import textwrap
@@ -14,7 +14,7 @@ SHARED = {
     "x": "What moves the next day's variance in a model with +x, dated by the day on which it is seen.",
     "regressors": "What moves the same day's mean in a model with +reg.",
     "missing_x": 'For a day with no x or regressor: "error", "drop" the day, or "fill" it with the last value.',
-    "units": 'Of the returns, "percent" or "decimal". Money and portfolios need them. Prices in files have them.',
+    "units": 'The units of the returns, "percent" or "decimal". Money and portfolios need them. Price files give them.',
     "weights": "A portfolio of the series, in fractions of its value: a mapping, a table by date, or a file.",
     "positions": "As `weights`, but in money, so that the portfolio's series is profit and loss.",
     # Models
@@ -22,7 +22,7 @@ SHARED = {
     "models": 'A name, a pattern such as "{garch,gjr}+t", or a list of them. "auto" forecasts best. The baselines are'
     ' "historical", "ewma" and "filtered-historical", and a portfolio can have "dcc:gjr+t".',
     "priors": 'A preset ("default", "weak", "markets" or "study-2023"), or frozen SciPy distributions by parameter.',
-    "fixed": 'Values by parameter to hold still, such as {"nu": 8}.',
+    "fixed": 'Parameters to fix, with their values, such as {"nu": 8}.',
     "stationary": "Whether persistence must be under 1.",
     # Estimating
     "estimator": '"bayes" for the posterior, or "ml" for maximum likelihood.',
@@ -40,7 +40,7 @@ SHARED = {
     "level": "The VaR's tail probability: 0.01 for a 99% VaR.",
     "side": '"long", or "short" for figures of minus the return.',
     "method": '"predictive" mixes the draws\' forecasts, and "plugin" takes the posterior mean as known.',
-    "paths": "How many are simulated, beyond one day.",
+    "paths": "How many paths are simulated, for horizons beyond one day.",
     "realized": "Each day's return or P&L, negative for a loss.",
     "value_at_risk": "The VaR that was forecast for that day, or NaN for none. Series are matched by index.",
     "expected_shortfall": "The same day's forecast of the mean loss beyond VaR.",
@@ -49,7 +49,7 @@ SHARED = {
     # Files
     "source": 'A path, an open file, "-" for standard input, or "example:sp500", "example:nasdaq" or "example:wti".',
     "sources": "A file, or a list of them with a series in each.",
-    "columns": "Which to read.",
+    "columns": "The names of the columns to read.",
     "ticker": 'In a long file, the column that names each row\'s series. "none" joins them into one.',
     "series": "In a long file, the one series to read.",
     "kind": '"prices", "returns", or "levels" for the changes of a yield or a spread. It is found if it is clear.',
@@ -59,17 +59,19 @@ SHARED = {
     "date_order": '"ymd", "dmy" or "mdy", where the file leaves a doubt.',
     "decimal": 'The decimal mark, "." or ",", where the file leaves a doubt.',
     "separator": 'What separates the cells: a character, "tab", "space" or "none".',
-    "encoding": 'Of the text, such as "cp1250".',
-    "sheet": "Of a workbook, or one of a file's several tables.",
+    "encoding": 'The encoding of a text file, such as "cp1250".',
+    "sheet": "The sheet of a workbook to read, or one of a text file's several tables.",
     "date_column": 'The column of dates, or "none".',
 }
 
 
-def explained(**own: str) -> Callable[[Function], Function]:
-    """Put a paragraph for each argument before the docstring's examples. `own` are those that are not shared."""
+def explained(**particular: str) -> Callable[[Function], Function]:
+    """Add a section of parameters to a function's docstring, before its examples. `particular`
+    explains its own arguments.
+    """
 
     def add(function: Function) -> Function:
-        texts = SHARED | own
+        texts = SHARED | particular
         arguments = [
             f"{name}\n{textwrap.indent(textwrap.fill(texts[name], 96), '    ')}"
             for name in inspect.signature(function).parameters

@@ -1,4 +1,4 @@
-"""`fit`: the posterior of one model on one series."""
+"""`fit` and `maximize`: the posterior and the maximum-likelihood estimate of one model on one series."""
 
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
@@ -18,7 +18,7 @@ from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
-from gpu_garch.inference.mle import CAREFUL_STARTS, METHODS, Search, maximise
+from gpu_garch.inference.mle import DEFAULT_STARTS, METHODS, Optimizer, maximise
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.fit import Fit
 from gpu_garch.results.maximum import ERROR_KINDS, Maximum
@@ -57,20 +57,20 @@ def fit(
     {'alpha': 0.1, 'beta': 0.9}
     >>> tomorrow = fit.forecast(position=1_000_000)
     """
-    asked = command(fit, locals())
+    call = command(fit, locals())
     series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
-    (problem,) = pose(series, [model], priors, fixed, stationary, seed)
+    (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
     sampling = read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.spec], sampling)
-    (problem,) = placed([problem], backend, cost.of_posteriors, sampling, command=asked)
+    (problem,) = on_backend([problem], backend, cost.of_posteriors, sampling, command=call)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))
 
 
 @explained(
     returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.",
-    method='The steps of each climb, "newton" or "bhhh".',
-    starts="How many climbs to take the best of.",
+    method='The optimiser\'s method, "newton" or "bhhh".',
+    starts="How many starting points to search from. The best maximum is kept.",
 )
 def maximize(
     returns: Data,
@@ -81,7 +81,7 @@ def maximize(
     missing_x: Missing = "error",
     units: Units | None = None,
     method: Literal["newton", "bhhh"] = "newton",
-    starts: int = CAREFUL_STARTS,
+    starts: int = DEFAULT_STARTS,
     fixed: Values | None = None,
     stationary: bool = True,
     seed: int = 0,
@@ -96,11 +96,11 @@ def maximize(
     >>> round(best.loglik, 1), round(float(best.params["nu"]), 1)
     (-6853.6, 6.8)
     """
-    asked = command(maximize, locals())
+    call = command(maximize, locals())
     series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
-    (problem,) = pose(series, [model], "default", fixed, stationary, seed)
-    how = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
-    (problem,) = placed([problem], backend, cost.of_maxima, starts, command=asked)
+    (problem,) = read_problems(series, [model], "default", fixed, stationary, seed)
+    settings = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
+    (problem,) = on_backend([problem], backend, cost.of_maxima, starts, command=call)
     prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
     engine, names = problem.engine(), pd.Index(problem.spec.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))
@@ -109,8 +109,8 @@ def maximize(
         table["estimate"] = theta
         status = status_of(converged, engine.summary.stale[0])
     if np.isfinite(loglik) and len(engine.free):
-        search = Search(engine)
-        table.iloc[engine.free, 1:] = criteria.standard_errors(search, theta, scale)
-        bounds = search.labels[criteria.on_bounds(search, theta, scale)].tolist()
+        optimizer = Optimizer(engine)
+        table.iloc[engine.free, 1:] = criteria.standard_errors(optimizer, theta, scale)
+        bounds = optimizer.labels[criteria.on_bounds(optimizer, theta, scale)].tolist()
     outcome = {"loglik": float(loglik), "converged": bool(converged), "on_bound": bounds, "status": status}
-    return Maximum(problem, table, how | outcome)
+    return Maximum(problem, table, settings | outcome)

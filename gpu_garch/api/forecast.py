@@ -35,7 +35,7 @@ from gpu_garch.execution.precompile import prepare_forecasts
 from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.models import estimated, read_names
 from gpu_garch.forecasting.request import ESTIMATORS
-from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, request_text, settings_text
@@ -67,7 +67,7 @@ def forecast(
     estimator: Estimator = "bayes",
     future_x: BySeries | float | None = None,
     future_regressors: BySeries | float | None = None,
-    paths: int = USUAL_PATHS,
+    paths: int = DEFAULT_PATHS,
     regressors: BySeries | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
@@ -95,7 +95,7 @@ def forecast(
     >>> table["VaR_money"].round(-4).tolist()
     [50000.0, 140000.0]
     """
-    asked = command(forecast, locals())
+    call = command(forecast, locals())
     request = read_request(levels, horizon, method, side, paths, seed)
     position = read_position(position)
     model_names = read_names(models)
@@ -141,7 +141,7 @@ def forecast(
         warnings=model_list.warnings(series_list, sampling),
         settings=partial(settings_text, series_list, model_list.prior_spec, request.sampling, about, model_list.auto),
         auto=auto_text([(series, model_list.on(series)) for series in series_list], has_prior=estimator == "bayes"),
-        command=asked,
+        command=call,
         skipped=skipped,
     )
     return Forecast._of([(*job, risk) for job, risk in zip(jobs, risks)], context)

@@ -1,4 +1,4 @@
-"""`lm_test`: the Lagrange-multiplier test of a model's transforms."""
+"""`lm_test`, `lr_test` and `coverage_tests`: tests of a model's transforms, of nested models, and of VaR forecasts."""
 
 import warnings
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.problems import placed, pose
+from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.request import read_horizon, read_level
 from gpu_garch.arguments.types import Missing, Numbers, Values
 from gpu_garch.data.coerce import as_series
@@ -15,14 +15,14 @@ from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria
-from gpu_garch.inference.mle import USUAL_STARTS, Search, maximise
+from gpu_garch.inference.mle import BACKTEST_STARTS, Optimizer, maximise
 from gpu_garch.model.names import untransformed
 from gpu_garch.results.maximum import Maximum
 from gpu_garch.validation.battery import run_tests
 from gpu_garch.validation.record import Record
 
 
-@explained(model='One with a transform, such as "garch+returns:tukey".')
+@explained(model='A model with a transform, such as "garch+returns:tukey".')
 def lm_test(
     returns: Numbers,
     model: str,
@@ -44,7 +44,9 @@ def lm_test(
     >>> bool(gg.lm_test(returns, "garch+returns:tukey")["p"] < 0.01)
     True
     """
-    (wide,) = pose(as_series(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed)
+    (wide,) = read_problems(
+        as_series(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed
+    )
     powers = [name for name in wide.spec.parameters if name.startswith("lambda")]
     needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
     if not powers or needed & set(wide.prior_spec.fixed):
@@ -52,7 +54,7 @@ def lm_test(
             f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
             " its power free."
         )
-    (wide,) = placed([wide], backend, cost.of_maxima, USUAL_STARTS)
+    (wide,) = on_backend([wide], backend, cost.of_maxima, BACKTEST_STARTS)
     narrow = replace(wide, spec=untransformed(wide.spec))
     maxima, engine = maximise(narrow.engine()), wide.engine()
     if not maxima.converged[0]:
@@ -62,11 +64,11 @@ def lm_test(
         )
     scale = np.r_[maxima.scale[0], engine.start[1][0, -len(powers) :] / 10]
     theta = criteria.embedded(wide.spec, narrow.spec, maxima.theta[0])
-    return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Search(engine), theta, scale), len(powers)))
+    return pd.Series(criteria.chi_squared(criteria.lagrange_multiplier(Optimizer(engine), theta, scale), len(powers)))
 
 
 @explained(
-    narrow="What `maximize` gave for the model with fewer parameters.", wide="The same for the one that holds it."
+    narrow="What `maximize` gave for the model with fewer parameters.", wide="The same for the model that nests it."
 )
 def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     """The likelihood-ratio test between two nested models on the same data: `statistic`, `df` and `p`.
@@ -83,7 +85,8 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     small, large = narrow._problem, wide._problem
     if small.fitted_to or large.fitted_to:
         raise InputError("A filtered estimate is not the maximum of its data. Give lr_test results of maximize itself.")
-    shared = ["dates", "returns", *["x"] * bool(small.spec.exog), *["regressors"] * bool(small.spec.reg)]
+    used = {"dates": True, "returns": True, "x": small.spec.exog, "regressors": small.spec.reg}
+    shared = [part for part, is_used in used.items() if is_used]
     if small.series.fingerprint(*shared) != large.series.fingerprint(*shared):
         raise InputError("The two maxima are of different data. Fit both to the same days.")
     degrees = wide._estimated - narrow._estimated

@@ -1,4 +1,4 @@
-"""`read_inputs`: returns, x and regressors from files."""
+"""The functions that read files into returns and tables, and `describe`, which summarises what was read."""
 
 from typing import Any
 
@@ -14,24 +14,24 @@ from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.models import only_auto_reads_x, read_names
 from gpu_garch.inference.diagnostics import residuals
 from gpu_garch.readers.columns.cells import Format, as_names
-from gpu_garch.readers.exogenous import Outside
+from gpu_garch.readers.exogenous import ExogenousSource
 from gpu_garch.readers.panel import all_members, one_member
-from gpu_garch.readers.read import Wanted, read_files
+from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import Choice
 from gpu_garch.readers.table import Table
 
 
 @explained(
-    models="Those that the data are for. For `auto`, a series with no other x has its bars read, if it has any.",
+    models="The models that the data are for. For `auto`, a series with no other x has its bars read, if it has any.",
     all_columns="Whether every numeric column is a series.",
     x="Columns to use as x.",
     regressors="Columns to use as regressors.",
     proxy="A column of realized volatility to score a backtest by.",
     x_file="Another file with those columns, matched by date.",
     x_range="Whether to add to x the volatility from each day's high and low.",
-    x_bars="Whether to add to x that from its whole bar, with the night's gap.",
+    x_bars="Whether to add to x the volatility from each day's whole bar, with the overnight gap.",
     x_intraday="A file of intraday prices, whose realized volatility is added to x.",
-    x_interval='How often to sample those, "10min" by default.',
+    x_interval='How often to sample the intraday prices, "10min" by default.',
 )
 def read_inputs(
     sources: Sources,
@@ -74,9 +74,9 @@ def read_inputs(
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
     columns_of = {"x": as_names(x), "regressors": as_names(regressors), "proxy": as_names(proxy)}
-    outside = Outside(**columns_of, file=x_file, ranges=x_range, intraday=x_intraday, interval=x_interval)
+    exogenous = ExogenousSource(**columns_of, file=x_file, ranges=x_range, intraday=x_intraday, interval=x_interval)
     is_for_auto = x_bars is None and models is not None and only_auto_reads_x(read_names(models))
-    wanted = Wanted(as_names(columns), all_columns, outside, bool(x_bars), is_for_auto)
+    wanted = Selection(as_names(columns), all_columns, exogenous, bool(x_bars), is_for_auto)
     inputs = read_files(sources, layout, Choice(kind, simple, units, start, end), wanted)
     for part in inputs.values():
         for frame in part.values() if isinstance(part, dict) else [part]:
@@ -84,7 +84,7 @@ def read_inputs(
     return inputs
 
 
-@explained(column="Which to read. By default an adjusted close, and then a close.")
+@explained(column="The column to read. By default an adjusted close, and then a close.")
 def read_returns(
     source: Source,
     *,
@@ -117,7 +117,7 @@ def read_returns(
     return warned(one_member(source, layout, column).returns(Choice(kind, simple, units, start, end)))
 
 
-@explained(columns="Of a wide file, which to read, and by default all. Of a long file or of several, the one to read.")
+@explained(columns="The columns of a wide file to read, by default all. With a long file or several, the one to read.")
 def read_panel(
     sources: Sources,
     *,
@@ -180,7 +180,7 @@ def read_table(
     places = table.numeric if columns is None else [table.find(name) for name in as_names(columns)]
     if not places:
         raise InputError(f"{table.name} has no column of numbers to read.")
-    frames = {name: table.frame(places, rows) for name, rows in table.owners.items()}
+    frames = {name: table.frame(places, rows) for name, rows in table.series_rows.items()}
     frame = frames[""] if "" in frames else column_table(list(frames.values()), keys=list(frames))
     frame.attrs[ORIGIN] = origin_of(frame) | {"file": table.name}
     return warned(frame[between(frame.index, start, end, table.name)])

@@ -1,4 +1,4 @@
-"""`simulate`: returns from a model at parameters that the user gives."""
+"""`simulate` and `log_likelihood`: returns from a model, and its log L, at parameters that the user gives."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,14 +13,14 @@ from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import read_model, read_seed, with_inputs
 from gpu_garch.arguments.types import Missing, Numbers, Shaped, Values
-from gpu_garch.data.coerce import as_series, outside_data
+from gpu_garch.data.coerce import as_series, exogenous_only
 from gpu_garch.errors import InputError, whole_number
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting.simulation import one_path
 from gpu_garch.inference import cost
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.limits import MOST_DAYS
+from gpu_garch.model.limits import MAX_DAYS
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.persistence import typical_variance
@@ -57,8 +57,8 @@ def simulate(
     >>> gg.simulate("garch+t", {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7}, 500).shape
     (500,)
     """
-    n, warmup = whole_number("n", n, 1, MOST_DAYS), whole_number("warmup", warmup, 0, MOST_DAYS)
-    series, spec = outside_data(n, x, regressors), read_model(model)
+    n, warmup = whole_number("n", n, 1, MAX_DAYS), whole_number("warmup", warmup, 0, MAX_DAYS)
+    series, spec = exogenous_only(n, x, regressors), read_model(model)
     if measurement := spec.variance_equation.measurement:
         if x is not None:
             raise InputError(f"{canonical(spec)} simulates its own x. Leave out x (--x).")
@@ -70,7 +70,7 @@ def simulate(
     means = data.mean(axis=0)
     window_stats = _typical_stats(spec, theta, means[1 : 1 + spec.exog])
     data = np.r_[np.tile(means, (warmup, 1)), data]
-    values, *own_x = one_path(select_backend(backend), spec, data, window_stats, theta, read_seed(seed))
+    values, *simulated_x = one_path(select_backend(backend), spec, data, window_stats, theta, read_seed(seed))
     if np.isnan(values).any():
         day = int(np.isnan(values).argmax()) + 1
         when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
@@ -78,11 +78,11 @@ def simulate(
             f"The variance of {canonical(spec)} left its valid range on {when}. These parameters are explosive."
         )
     returns = pd.Series(values[warmup:], series.index, name="return")
-    return returns.to_frame().assign(x=measurement.from_tape(own_x[0][warmup:])) if measurement else returns
+    return returns.to_frame().assign(x=measurement.from_data(simulated_x[0][warmup:])) if measurement else returns
 
 
 def _typical_stats(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> np.ndarray:
-    """Those of a window that the model could have given."""
+    """The statistics of a window that the model could have produced, from which the simulation starts."""
     variance = typical_variance(spec, theta, x_means)
     if measurement := spec.variance_equation.measurement:
         x_means = measurement.expected(dict(zip(spec.parameters, theta)), np.log(variance))

@@ -13,7 +13,7 @@ from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame, has_labels
 from gpu_garch.data.provenance import origin_of, warnings_of
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.data.user_forecasts import doubted_size, lined_up, read_outcomes, signed
+from gpu_garch.data.user_forecasts import lined_up, read_outcomes, signed, size_warning
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.results.validation import Validation
 
@@ -39,7 +39,7 @@ def validate(
     >>> gg.validate(returns, returns.rolling(250).quantile(0.01).shift(), 0.01).summary()["verdict"][0]
     'too many breaches'
     """
-    asked = command(validate, locals())
+    call = command(validate, locals())
     level, horizon, outcomes = read_level(level, "validate"), read_horizon(horizon), read_outcomes(realized, "validate")
     days = outcomes.dropna().index.sort_values()
     if not len(days):
@@ -47,11 +47,11 @@ def validate(
     returns, forecasts, shortfall, pit = lined_up(outcomes, value_at_risk, expected_shortfall, pit, days)
     forecasts, shortfall, notes = signed(forecasts, shortfall, days)
     notes += [*warnings_of(realized, value_at_risk), *_untested_days(value_at_risk, outcomes.index, days)]
-    notes += filter(None, [doubted_size(forecasts, returns), _doubted_sign(outcomes)])
+    notes += filter(None, [size_warning(forecasts, returns), _sign_warning(outcomes)])
     empty, origin = np.empty((len(days), 0)), origin_of(realized)
     read = {name: origin.get(name, "") for name in ("source", "file")}
     series = ReturnSeries(outcomes.name, days, returns, empty, empty, warnings=tuple(notes), **read)
-    return Validation(series, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon, asked)
+    return Validation(series, pd.DataFrame({"VaR": forecasts, "ES": shortfall, "pit": pit}), level, horizon, call)
 
 
 def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[str]:
@@ -64,7 +64,7 @@ def _untested_days(value_at_risk: Any, given: pd.Index, days: pd.Index) -> list[
     return [f"{len(left):,} days have a VaR and no outcome, first {day_text(left[0])}. They are left out."]
 
 
-def _doubted_sign(outcomes: pd.Series) -> str:
+def _sign_warning(outcomes: pd.Series) -> str:
     name = outcomes.name.lower()
     if "loss" in name and not re.search("profit|gain", name):
         return (

@@ -1,19 +1,19 @@
-"""`range_volatility`: a day's volatility from its bar."""
+"""`range_volatility` and `realized_volatility`: each day's volatility, from its bar or from intraday prices."""
 
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import Numbers
 from gpu_garch.data.provenance import column_table, warned
-from gpu_garch.data.volatility import USUAL_INTERVAL, from_bars, from_extremes, from_intraday, log_prices, one_series
+from gpu_garch.data.volatility import DEFAULT_INTERVAL, from_bars, from_extremes, from_intraday, log_prices, one_series
 from gpu_garch.errors import InputError
 
 
 @explained(
     high="Each day's highest price.",
-    low="Its lowest.",
-    open="Its first.",
-    close="Its last.",
+    low="Each day's lowest price.",
+    open="Each day's opening price.",
+    close="Each day's closing price.",
     adjusted_close="The close, adjusted, where the other prices cross splits or dividends.",
 )
 def range_volatility(
@@ -53,7 +53,7 @@ def range_volatility(
 
 
 @explained(prices="Intraday prices, indexed by date and time.", interval='How often to sample them, such as "5min".')
-def realized_volatility(prices: Numbers, *, interval: str = USUAL_INTERVAL) -> pd.Series:
+def realized_volatility(prices: Numbers, *, interval: str = DEFAULT_INTERVAL) -> pd.Series:
     """The root of each day's sum of squared percent log returns.
 
     Prices are sampled from the day's first, taking the last trade at or before each moment, and the day's last price

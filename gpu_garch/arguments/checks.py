@@ -1,4 +1,4 @@
-"""Checks that a model and its data suit each other."""
+"""Checks that a model and its data suit each other, and reads the names of single models and the seed."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
+from garch_kernels.numerics.linear_algebra import MAX_PARAMETERS
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, listed, quoted, whole_number
@@ -29,7 +29,7 @@ def read_model(name: Any) -> ModelSpec:
 
 
 def with_inputs(specs: Sequence[ModelSpec], series: ReturnSeries) -> list[ModelSpec]:
-    """The models, sized for the sample's x and regressors, once it is clear that each has what it needs."""
+    """Check that the models and the series' x and regressors need each other, and return the models sized for those."""
     for part, field, option, given in (
         ("x", "exog", "x (--x)", series.x),
         ("reg", "reg", "regressors (--regressor)", series.regressors),
@@ -44,9 +44,9 @@ def with_inputs(specs: Sequence[ModelSpec], series: ReturnSeries) -> list[ModelS
             raise InputError(f"{option} was given, and no model uses it. Add +{part} to a model, or leave it out.")
     sized = [series.sized(spec) for spec in specs]
     for spec in sized:
-        if len(spec.kinds) > MOST_PARAMETERS:
+        if len(spec.kinds) > MAX_PARAMETERS:
             raise InputError(
-                f"{canonical(spec)} has {len(spec.kinds)} parameters, and the limit is {MOST_PARAMETERS}. Use"
+                f"{canonical(spec)} has {len(spec.kinds)} parameters, and the limit is {MAX_PARAMETERS}. Use"
                 " fewer columns."
             )
         check_x(spec, series)
@@ -60,7 +60,7 @@ def check_x(spec: ModelSpec, series: ReturnSeries) -> None:
             raise InputError(f"{name} models one measure of volatility, and x has {listed(series.x_names)}. Keep one.")
         wrong, reason = x <= 0, "x is a volatility whose logarithm is modelled, so it must be positive. Fill that day"
     elif equation.exog and equation.exog.low >= 0:
-        others = those_that(lambda own: own.exog and own.exog.low < 0)
+        others = those_that(lambda other: other.exog and other.exog.low < 0)
         what = "variance" if equation.scale.power == 2 else "volatility"
         wrong, reason = x < 0, f"x adds to a {what}, so it cannot be negative. Use its size or square, or {others}"
     else:
@@ -76,7 +76,7 @@ def fewest_days(spec: ModelSpec) -> int:
 
 
 def check_estimable(spec: ModelSpec, series: ReturnSeries, prior_spec: PriorSpec | None, name: str = "") -> None:
-    """A baseline has a name of its own, and no assumptions."""
+    """Check that a series is long enough for a model, and that values which are all fixed satisfy its constraints."""
     if len(series) < fewest_days(spec):
         raise InputError(
             f"{quoted(series.name)} has too few {period(series.index).row}s: {len(series)}, and"

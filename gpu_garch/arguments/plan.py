@@ -1,4 +1,4 @@
-"""From `backtest`'s arguments to its plan: the series that can run, their windows, and the models."""
+"""Reads the series of a panel and the list of models, and lays out each series' windows for a backtest."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ from gpu_garch.storage.backtests import Plan
 class Panel(NamedTuple):
     series_list: list[ReturnSeries]
     skipped: dict[str, str]
-    """Why each of the other series cannot be run."""
+    """Maps the name of each skipped series to the reason that it was skipped."""
 
     def checked(self) -> "Panel":
         if not self.series_list:
@@ -41,18 +41,20 @@ def read_model_list(
 
 
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
-    """A mapping or a DataFrame has an entry for each series. Anything else is shared by all."""
+    """Split an argument by series. A mapping or a DataFrame has an entry for each, and anything
+    else is shared by all.
+    """
     given = as_pandas(given) if has_labels(given) else given
     is_one_series_table = isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given
     if is_one_series_table or not isinstance(given, Mapping | pd.DataFrame):
         return dict.fromkeys(names, given)
-    own = {str(name): values for name, values in given.items()}
-    if unknown := own.keys() - {*names, *skipped}:
+    entries = {str(name): values for name, values in given.items()}
+    if unknown := entries.keys() - {*names, *skipped}:
         raise InputError(
             f"With many series, {what} is a mapping by series, and there is none named {listed(sorted(unknown))}. The"
             f" series are {listed(names)}."
         )
-    return own
+    return entries
 
 
 def check_inputs(names: Sequence[str], series: ReturnSeries) -> ReturnSeries:
@@ -80,7 +82,7 @@ def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing
 def with_schedules(
     panel: Panel, model_list: ModelList, settings: BacktestSettings, earlier: Plan | None
 ) -> tuple[Panel, list[Schedule]]:
-    """The series that are long enough, and their windows. Those of an extended run go on to the last target."""
+    """Lay out each series' windows, and skip those that are too short. An extended run keeps its first target."""
     fewest = max(fewest_days(model.spec) for model in model_list.over(panel.series_list))
     if settings.window_size is not None and settings.window_size < fewest:
         raise InputError(

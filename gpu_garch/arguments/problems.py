@@ -15,12 +15,12 @@ from gpu_garch.reserved import AUTO
 from gpu_garch.storage import hdf5
 
 
-def pose(
+def read_problems(
     series: ReturnSeries, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int
 ) -> list[Problem]:
-    """A problem for each distinct model, on the CPU until it is `placed`.
+    """A problem for each distinct model, on the CPU until `on_backend` moves it.
 
-    One model alone is checked here; of several, each is checked as it runs.
+    A single model is checked against the series here. If there are several, each is checked as it runs.
     """
     names = list(dict.fromkeys(map(read_garch_name, models)))
     forecasters = read_model_list(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
@@ -34,11 +34,13 @@ def pose(
     ]
 
 
-def placed(
-    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *how: Any, command: str = ""
+def on_backend(
+    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *settings: Any, command: str = ""
 ) -> list[Problem]:
-    """The problems on one backend. Each one's work is `size(structure, days, *how)`."""
-    chosen = select_backend(backend, cost.total(size(problem.spec, len(problem.series), *how) for problem in problems))
+    """Move the problems to the backend that suits their total work. Each one's is `size(spec, days, *settings)`."""
+    chosen = select_backend(
+        backend, cost.total(size(problem.spec, len(problem.series), *settings) for problem in problems)
+    )
     return [
         replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)
         for problem in problems

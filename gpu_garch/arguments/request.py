@@ -1,4 +1,4 @@
-"""What a forecast is told: its question, the position, and x and the regressors on the days ahead."""
+"""Reads the arguments of a forecast: levels, horizons, the position, and x and the regressors on the days ahead."""
 
 import warnings
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from garch_kernels.model.spec import ModelSpec
 from gpu_garch.arguments.checks import check_x, read_seed
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import period
-from gpu_garch.data.quality import doubted_units
+from gpu_garch.data.quality import unit_warnings
 from gpu_garch.data.series import LEVELS, MONEY, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
 from gpu_garch.forecasting.request import METHODS, SIDES, ForecastRequest, loss_rate
-from gpu_garch.forecasting.simulation import FEWEST_PATHS, MOST_PATHS, path_bytes
+from gpu_garch.forecasting.simulation import MAX_PATHS, MIN_PATHS, path_bytes
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical
 
@@ -23,7 +23,7 @@ LONGEST_HORIZON = 250
 
 
 def _meant_level(given: float) -> float:
-    """By someone who wrote a confidence, or a percentage."""
+    """The level that was probably meant, by someone who wrote a confidence or a percentage."""
     if 0.5 < given < 1:
         return 1 - given
     return min(given, 100 - given) / 100 if 1 <= given < 100 else 0.01
@@ -59,14 +59,14 @@ def read_request(levels: Any, horizon: Any, method: str, side: str, paths: int, 
         horizons = list(range(1, read_horizon(horizon) + 1))
     else:
         horizons = sorted(set(map(read_horizon, horizon)))
-    how = (one_of("method", method, METHODS), one_of("side", side, SIDES), read_paths(paths), read_seed(seed))
-    request = ForecastRequest(read_levels(levels), horizons, *how)
+    options = (one_of("method", method, METHODS), one_of("side", side, SIDES), read_paths(paths), read_seed(seed))
+    request = ForecastRequest(read_levels(levels), horizons, *options)
     check_memory(path_bytes(request.beyond_one_day), f"{paths:,} paths at {len(horizons)} horizons", "Lower paths.")
     return request
 
 
 def read_paths(paths: Any) -> int:
-    return whole_number("paths", paths, FEWEST_PATHS, MOST_PATHS)
+    return whole_number("paths", paths, MIN_PATHS, MAX_PATHS)
 
 
 def read_position(size: Any) -> float | None:
@@ -79,7 +79,7 @@ def read_position(size: Any) -> float | None:
 
 
 def read_rate(position: float | None, side: str, units: str | None, series: ReturnSeries) -> float:
-    """As the formula `loss_share` takes it, or 0 where there is no position."""
+    """Check that a position can be valued, and return its `loss_rate`. It is 0 if there is no position."""
     known = series.units
     if known == MONEY and position is not None:
         raise InputError("positions are money already, so VaR and ES are too. Leave out position (--position).")
@@ -97,7 +97,7 @@ def read_rate(position: float | None, side: str, units: str | None, series: Retu
             'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
             ' "decimal".'
         )
-    for doubt in doubted_units(series.to_pandas(), units):
+    for doubt in unit_warnings(series.to_pandas(), units):
         warnings.warn(doubt, stacklevel=4)
     return loss_rate(side, units)
 
@@ -128,7 +128,7 @@ def _ahead(
 
 
 def read_future(series: ReturnSeries, specs: Sequence[ModelSpec], days: int, x: Any, regressors: Any) -> ReturnSeries:
-    """The days ahead, with returns of 0 and NaN for what is not given.
+    """The days ahead as a series, with returns of 0, and NaN for what is not given.
 
     A day's x moves the next day, so the last day's is never needed.
     """

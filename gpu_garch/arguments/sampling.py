@@ -6,10 +6,10 @@ from typing import Any
 
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
-from gpu_garch.inference.diagnostics.convergence import FEWEST_DRAWS
+from gpu_garch.inference.diagnostics.convergence import MIN_DRAWS
 from gpu_garch.inference.posterior import BACKTEST_SAMPLERS, SAMPLERS
 from gpu_garch.inference.samplers.base import PublishedRule, Sampling
-from gpu_garch.model.limits import MOST_CHAINS, MOST_DRAWS, check_memory
+from gpu_garch.model.limits import MAX_CHAINS, MAX_DRAWS, check_memory
 
 DOUBLINGS = 5
 
@@ -23,15 +23,15 @@ def read_sampling(
     warmup: int | None = None,
     rule: Any = None,
 ) -> Sampling:
-    """The settings of a sampler that runs chains."""
+    """Read the settings of a sampler that runs chains."""
     if sampler == "importance":
         raise InputError(
             'The sampler "importance" is for backtests, and runs no chains. Here, leave the sampler out, or choose one'
             f" of {listed(SAMPLERS)}."
         )
     one_of("sampler", sampler, list(SAMPLERS))
-    ess, usual_chains = whole_number("ess", ess, 10, MOST_DRAWS), 64 if sampler == "arwm" else 4
-    chains = usual_chains if chains is None else whole_number("chains", chains, 1, MOST_CHAINS)
+    ess, usual_chains = whole_number("ess", ess, 10, MAX_DRAWS), 64 if sampler == "arwm" else 4
+    chains = usual_chains if chains is None else whole_number("chains", chains, 1, MAX_CHAINS)
     # Split R-hat passes only if each chain is worth about 100 independent draws, however low the ESS target.
     usual_draws, usual_warmup = {
         "mixture": (max(3 * ess // chains, 750) + 2, 16),
@@ -43,8 +43,8 @@ def read_sampling(
         sampler,
         ess,
         chains,
-        draws=usual_draws if draws is None else whole_number("draws", draws, FEWEST_DRAWS, MOST_DRAWS),
-        warmup=usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MOST_DRAWS),
+        draws=usual_draws if draws is None else whole_number("draws", draws, MIN_DRAWS, MAX_DRAWS),
+        warmup=usual_warmup if warmup is None else whole_number("warmup", warmup, 0, MAX_DRAWS),
         doublings=DOUBLINGS if draws is None and sampler != "arwm-published" else 0,
         published=_read_rule({} if rule is None else rule, specs),
     )

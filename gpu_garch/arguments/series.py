@@ -1,4 +1,4 @@
-"""From the arguments of a job to its series, which is one portfolio where they say what is held."""
+"""Turns the arguments of a job into its series. If they include holdings, that is one portfolio."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from gpu_garch.model.names import parse
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.pnl import PORTFOLIO, assets_of, portfolio
 from gpu_garch.readers.columns.cells import Format
-from gpu_garch.readers.read import Wanted, read_files
+from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import Choice
 from gpu_garch.reserved import asset_model_of, asset_models_of
 
@@ -31,19 +31,21 @@ def names_files(given: Any) -> bool:
     return bool(sources) and all(isinstance(source, str | PathLike) for source in sources)
 
 
-def read_source(source: Any, units: str | None, wanted: Wanted) -> dict[str, Any]:
-    """With none of the reader's options."""
+def read_source(source: Any, units: str | None, wanted: Selection) -> dict[str, Any]:
+    """Read files with none of the reader's options."""
     return read_files(source, Format(), Choice(units=units), wanted)
 
 
 def from_files(
     returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str]
 ) -> tuple[Any, Any, Any, str | None]:
-    """The same four, once any files are read. `auto` takes the range from those that have one."""
+    """Returns the same four arguments, with any files read. `auto` takes its x from the bars of a
+    file that has them.
+    """
     if not names_files(returns):
         return returns, x, regressors, units
-    found = read_source(returns, units, Wanted(bars_if_any=x is None and only_auto_reads_x(models)))
-    return found["returns"], found.get("x", x), regressors, units
+    inputs = read_source(returns, units, Selection(bars_if_any=x is None and only_auto_reads_x(models)))
+    return inputs["returns"], inputs.get("x", x), regressors, units
 
 
 TWIN_CORRELATION = 1 - 1e-9
@@ -52,7 +54,7 @@ TWIN_CORRELATION = 1 - 1e-9
 def read_assets(
     returns: Any, x: Any, units: str | None, missing_x: str, margins: Sequence[str], holdings: Holdings | None
 ) -> tuple[list[ReturnSeries], list[str]]:
-    """The series that are held, or else all of them, and their warnings. None may be left out."""
+    """Read the series that are held, or else all of them, with their warnings. One that cannot be used is an error."""
     returns = as_pandas(returns)
     if isinstance(returns, pd.Series):
         returns = {returns.name: returns}
@@ -76,7 +78,7 @@ def read_assets(
 
 
 def check_distinct(assets: Sequence[ReturnSeries]) -> None:
-    """A correlation model has no density for a series that repeats another."""
+    """Refuse two series that are perfectly correlated, for which a correlation model has no density."""
     sizes = np.abs(np.triu(np.atleast_2d(np.corrcoef([asset.returns for asset in assets])), 1))
     for first, second in np.argwhere(sizes > TWIN_CORRELATION):
         raise InputError(
@@ -93,23 +95,23 @@ def check_margins(margins: Sequence[str]) -> None:
 def _portfolio(
     inputs: tuple[Any, Any, Any, str | None], missing_x: str, names: list[str], holdings: Holdings, is_history: bool
 ) -> ReturnSeries:
-    """An x for each series is for the margins. One for all, or for "portfolio", is for the portfolio's own models."""
+    """Build the portfolio. An x for each series goes to the assets' models, and one for all to the portfolio's own."""
     returns, x, regressors, units = inputs
     margins = asset_models_of(names)
     check_margins(margins)
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
-    own_x = by_name.pop(PORTFOLIO, None)
+    portfolio_x = by_name.pop(PORTFOLIO, None)
     assets, warnings = read_assets(returns, by_name, units, missing_x, margins, holdings)
     if margins:
         check_distinct(assets)
     if len(assets[0]) < fewest_days(parse("garch")):
         raise InputError(f"The series that are held share only {len(assets[0])} returns. {' '.join(warnings[-2:])}")
     held = portfolio(assets, warnings, holdings, is_history)
-    given = labelled(own_x, "x", held.index), labelled(regressors, "regressors", held.index)
-    outside, gaps = matched(*given, held.index, missing_x)
-    if len(outside.x) < len(held):
+    given = labelled(portfolio_x, "x", held.index), labelled(regressors, "regressors", held.index)
+    exogenous, gaps = matched(*given, held.index, missing_x)
+    if len(exogenous.x) < len(held):
         raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
-    held = replace(held, warnings=(*held.warnings, *warnings_of(own_x, regressors), *gaps), **outside.fields)
+    held = replace(held, warnings=(*held.warnings, *warnings_of(portfolio_x, regressors), *gaps), **exogenous.fields)
     return plan.check_inputs(names, held)
 
 
@@ -123,13 +125,13 @@ def read_series(
     holdings: Holdings | None,
     is_history: bool,
 ) -> Panel:
-    """For the models `names`. A portfolio `is_history` where it matters what was held on each day."""
+    """Read the series for the models `names`. With `is_history`, a portfolio keeps what was held on each day."""
     margins = asset_models_of(names)
     if holdings is None:
         if margins:
             raise InputError(
-                f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights (--weights) or"
-                " positions (--positions)."
+                f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights"
+                " (--weights) or positions (--positions)."
             )
         return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
     inputs = from_files(returns, x, regressors, units, margins)

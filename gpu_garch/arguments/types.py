@@ -16,7 +16,7 @@ class ArrayLike(Protocol):
 
 
 class FrozenDistribution(Protocol):
-    """A frozen one of SciPy's."""
+    """A frozen SciPy distribution, such as `scipy.stats.beta(20, 2)`."""
 
     def support(self) -> Any: ...
 
@@ -42,7 +42,7 @@ Levels = float | Iterable[float]
 Horizons = SupportsIndex | Sequence[int] | Shaped
 Day = str | date | int | ArrayLike
 Values = Mapping[str, SupportsFloat] | Shaped
-"""By parameter, as a mapping or a Series."""
+"""A number for each parameter, as a mapping or a Series."""
 Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, FrozenDistribution]
 Amounts = Mapping[Any, float] | Shaped | File
 

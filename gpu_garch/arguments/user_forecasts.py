@@ -1,4 +1,4 @@
-"""What a user gives a backtest to be scored with: forecasts to rank it against, and a proxy of the volatility."""
+"""Reads what a user gives a backtest to be scored with: forecasts to rank it against, and a proxy of the volatility."""
 
 import re
 from collections.abc import Mapping
@@ -11,13 +11,13 @@ import pandas as pd
 from gpu_garch.arguments.plan import by_series
 from gpu_garch.data.frames import as_frame, as_pandas, has_labels
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.data.user_forecasts import SIZE_FACTOR, check_pit, doubted_size, on_days, signed
+from gpu_garch.data.user_forecasts import SIZE_FACTOR, check_pit, on_days, signed, size_warning
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.schedule import Schedule
 from gpu_garch.storage.backtests import Plan
 
 ROLES = {"ES": r"es|cvar|etl|(expected.?)?shortfall", "VaR": r"var|value.?at.?risk", "pit": r"pit"}
-"""The words by which each column is known."""
+"""The patterns by which each column of the user's forecasts is recognised."""
 
 
 def _role(name: str) -> str | None:
@@ -26,7 +26,9 @@ def _role(name: str) -> str | None:
 
 
 def _named_level(name: str) -> float | None:
-    """From a confidence such as 99, 97.5, 975 or 0.99, or a tail probability such as 0.01 or 1%."""
+    """The level in a column's name: a confidence such as 99, 97.5, 975 or 0.99, or a tail
+    probability such as 0.01 or 1%.
+    """
     for number, percent in re.findall(r"(\d+(?:\.\d+)?)\s*(%?)", name):
         value = float(number) / (100 if percent else 1)
         value = float("0." + number.replace(".", "")) if re.fullmatch(r"9\d(\.?\d)?", number) else value
@@ -36,7 +38,7 @@ def _named_level(name: str) -> float | None:
 
 
 def _place(name: str, levels: tuple[float, ...]) -> int:
-    """Of the level that a column of VaR or ES is at."""
+    """The index, among the backtest's levels, of the level that a column of VaR or ES is at."""
     if (level := _named_level(name)) is None:
         if len(levels) > 1:
             raise InputError(
@@ -49,12 +51,12 @@ def _place(name: str, levels: tuple[float, ...]) -> int:
     return int(same.argmax())
 
 
-def _own_forecasts(
+def _user_forecasts(
     against: Any, series: ReturnSeries, schedule: Schedule, levels: tuple[float, ...]
 ) -> tuple[dict[str, np.ndarray], list[str]]:
     frame, days = as_frame(against, "VaR"), series.index[schedule.targets]
     roles = {name: _role(name) or ("VaR" if frame.shape[1] == 1 else None) for name in frame}
-    found = {role: np.full((len(days), len(levels) if role != "pit" else 1), np.nan) for role in ROLES}
+    arrays = {role: np.full((len(days), len(levels) if role != "pit" else 1), np.nan) for role in ROLES}
     taken: dict[tuple[str, int], str] = {}
     for name, role in roles.items():
         if role is not None:
@@ -62,21 +64,23 @@ def _own_forecasts(
             if taken.setdefault((role, place), name) != name:
                 raise InputError(f"against has both {listed([taken[role, place], name])} as {role}. Keep one.")
             column = frame[name] if has_labels(against) else frame[name].to_numpy()
-            found[role][:, place] = on_days(column, f"against's {role}", days, days)
+            arrays[role][:, place] = on_days(column, f"against's {role}", days, days)
     if not (places := [place for role, place in taken if role == "VaR"]):
         raise InputError(f"against has no column named as a VaR. Choose one (--var) of {listed(frame)}.")
-    check_pit(found["pit"])
+    check_pit(arrays["pit"])
     notes = []
     for place in places:
-        found["VaR"][:, place], found["ES"][:, place], own = signed(found["VaR"][:, place], found["ES"][:, place], days)
-        if doubt := doubted_size(found["VaR"][:, place], schedule.realized(series)):
+        arrays["VaR"][:, place], arrays["ES"][:, place], changes = signed(
+            arrays["VaR"][:, place], arrays["ES"][:, place], days
+        )
+        if doubt := size_warning(arrays["VaR"][:, place], schedule.realized(series)):
             raise InputError(f"In against, {doubt} Give it as a return, in the units of the backtest's data.")
-        notes += [f"In the user's own forecasts, {note}" for note in own]
-        if missing := int(np.isnan(found["VaR"][:, place]).sum()):
+        notes += [f"In the user's own forecasts, {note}" for note in changes]
+        if missing := int(np.isnan(arrays["VaR"][:, place]).sum()):
             notes.append(
                 f"{missing:,} targets of {quoted(series.name)} have no own VaR, so no model is scored on them."
             )
-    return found, notes
+    return arrays, notes
 
 
 def _proxy(proxy: Any, series: ReturnSeries, schedule: Schedule) -> tuple[dict[str, np.ndarray], list[str]]:
@@ -92,25 +96,28 @@ def _proxy(proxy: Any, series: ReturnSeries, schedule: Schedule) -> tuple[dict[s
         )
     missing = int(np.isnan(variance).sum())
     note = f"{missing:,} targets of {quoted(series.name)} have no proxy, so volatility is not scored on them."
-    return {"proxy": variance}, [note] * bool(missing)
+    return {"proxy": variance}, [note] if missing else []
 
 
-def with_given(plan: Plan, against: Any, proxy: Any) -> Plan:
+def with_user_inputs(plan: Plan, against: Any, proxy: Any) -> Plan:
+    """Add the user's own forecasts and the proxy to a plan, aligned with each series' targets."""
     names = [series.name for series in plan.series_list]
     against = as_pandas(against)
     if len(names) > 1 and against is not None and not isinstance(against, Mapping | pd.DataFrame):
         raise InputError(f"With many series, against is a mapping by series. The series are {listed(names)}.")
-    rivals, proxies = (by_series(*own, names, plan.skipped) for own in ((against, "against"), (proxy, "proxy")))
+    forecasts, proxies = (
+        by_series(*argument, names, plan.skipped) for argument in ((against, "against"), (proxy, "proxy"))
+    )
     given, notes = {}, []
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
         parts = []
-        if rivals.get(series.name) is not None:
-            parts.append(_own_forecasts(rivals[series.name], series, schedule, plan.settings.levels))
+        if forecasts.get(series.name) is not None:
+            parts.append(_user_forecasts(forecasts[series.name], series, schedule, plan.settings.levels))
         if proxies.get(series.name) is not None:
             parts.append(_proxy(proxies[series.name], series, schedule))
         elif proxy is not None:
             notes.append(f"{quoted(series.name)} has no proxy, so its volatility is scored by squared returns.")
         if parts:
             given[series_id] = {name: values for arrays, _ in parts for name, values in arrays.items()}
-            notes += [note for _, own in parts for note in own]
+            notes += [note for _, part_notes in parts for note in part_notes]
     return replace(plan, given=given, given_notes=tuple(dict.fromkeys(notes)))

@@ -1,4 +1,4 @@
-"""The command line: it parses, calls the public API and prints."""
+"""The command line. It parses the arguments, calls the public API and prints the result."""
 
 import atexit
 import gc
@@ -21,7 +21,7 @@ class _Notes(logging.Handler):
 
 
 def _stop(*_: Any) -> None:
-    """Saved work is safe at every moment, so there is nothing to wait for, not even the compiler."""
+    """Exit at once on Ctrl-C. Saved work is safe at every moment, so there is nothing to wait for."""
     show_cursor = "\x1b[?25h" if os.isatty(2) else ""
     os.write(
         2,
@@ -31,7 +31,7 @@ def _stop(*_: Any) -> None:
 
 
 def _collect_less() -> None:
-    """The libraries' objects live as long as the process. Searching them for garbage took a third of a short run."""
+    """Run the garbage collector less often. Searching the libraries' long-lived objects took a third of a short run."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 

@@ -1,4 +1,4 @@
-"""The commands that test forecasts: ours, and the user's own."""
+"""The commands `backtest` and `validate`, which test this package's forecasts and the user's own."""
 
 from typing import Annotated
 
@@ -10,17 +10,17 @@ from gpu_garch.cli import reading
 from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
+    ExogenousOptions,
     FileOptions,
     Format,
     HoldingOptions,
     ModelOptions,
     OutputOptions,
-    OutsideOptions,
-    OwnOptions,
     PanelOptions,
     RiskOptions,
     SamplerOptions,
     TableOptions,
+    UserForecastOptions,
 )
 from gpu_garch.errors import one_of
 from gpu_garch.reserved import AVERAGE, OWN
@@ -46,10 +46,10 @@ def backtest(
     file: FileOptions,
     panel: PanelOptions,
     held: HoldingOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
-    own: OwnOptions,
+    user: UserForecastOptions,
     windows: Annotated[str | None, flag("How many of the last days to forecast. Default: 252.", "N|all")] = None,
     first: Annotated[str | None, flag("The first day to forecast, in place of --windows.", "YYYY-MM-DD")] = None,
     last: Annotated[str | None, flag("The last day to forecast.", "YYYY-MM-DD")] = None,
@@ -80,13 +80,13 @@ def backtest(
     out.check(format_, output, out_is_checked=is_run_file)
     data, models = reading.split_words(words)
     names = gg.model_names(models)
-    if benchmark is not None and benchmark not in [AVERAGE] * average + [OWN] * bool(against):
+    if benchmark is not None and benchmark not in ([AVERAGE] if average else []) + ([OWN] if against else []):
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
-    inputs = reading.for_models(data, file, panel, outside, names, held, **given(proxy=proxy))
+    inputs = reading.for_models(data, file, panel, exog, names, held, **given(proxy=proxy))
     count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
     run = gg.backtest(
         models=models,
-        against=reading.own_forecasts(against, own, file, is_panel=inputs["returns"].ndim > 1 and not held.keywords),
+        against=reading.user_forecasts(against, user, file, is_panel=inputs["returns"].ndim > 1 and not held.keywords),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         **given(windows=count, estimator=estimator),
         progress=True,
@@ -112,7 +112,7 @@ def validate(
     data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and the forecast for it.")],
     realized: Annotated[str, flag("The column of P&L or returns, negative for a loss.", "NAME")],
     level: Annotated[float, flag("The VaR's tail probability: 0.01 for a 99% VaR.", "P")],
-    own: OwnOptions,
+    user: UserForecastOptions,
     file: TableOptions,
     output: OutputOptions,
     horizon: Annotated[int | None, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
@@ -121,9 +121,9 @@ def validate(
 ) -> None:
     """Test your own VaR and ES."""
     out.check(format_, output)
-    if own.var is None:
+    if user.var is None:
         raise gg.InputError("validate needs the column of VaR. Name it with --var.")
-    columns = {"realized": realized} | own.columns
+    columns = {"realized": realized} | user.columns
     if len(set(columns.values())) < len(columns):
         raise gg.InputError("--realized, --var, --es and --pit must name different columns.")
     table = gg.read_table(data, columns=list(columns.values()), **file.keywords)

@@ -1,4 +1,7 @@
-"""The list of commands. Each imports what loads pandas or numba only when it runs, to keep --help quick."""
+"""The list of commands, and their help, which groups the flags and begins with examples.
+
+A command imports pandas and numba only when it runs, to keep --help quick.
+"""
 
 from typing import Annotated, Any
 
@@ -24,7 +27,7 @@ GROUPS = {
     "Where it runs": "backend scheduler",
     "If the file is misread": "date_column date_order decimal separator encoding sheet",
 }
-MOST_USED = {
+COMMON_FLAGS = {
     "fit": "column estimator checks out report",
     "backtest": "level windows window_size weights out report",
     "forecast": "level horizon position weights out report",
@@ -64,7 +67,7 @@ class GroupedCommand(TyperCommand):
         rows = {parameter.name: row for parameter in parameters if (row := parameter.get_help_record(ctx))}
         arguments = [parameter.name for parameter in parameters if parameter.param_type_name == "argument"]
         rows |= {argument: (rows[argument][0].partition(" <")[0], rows[argument][1]) for argument in arguments}
-        groups = {title: flags.split() for title, flags in ({"Most used": MOST_USED[name]} | GROUPS).items()}
+        groups = {title: flags.split() for title, flags in ({"Most used": COMMON_FLAGS[name]} | GROUPS).items()}
         for title, flags in {"Arguments": arguments, **groups, "Other": list(rows)}.items():
             if shown := [rows.pop(flag) for flag in flags if flag in rows]:
                 with formatter.section(title):

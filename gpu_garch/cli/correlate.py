@@ -10,12 +10,12 @@ from gpu_garch.cli import reading
 from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
+    ExogenousOptions,
     FileOptions,
     Format,
     HoldingOptions,
     ModelOptions,
     OutputOptions,
-    OutsideOptions,
     PanelOptions,
 )
 from gpu_garch.statuses import OK
@@ -30,7 +30,7 @@ def correlate(
     output: OutputOptions,
     file: FileOptions,
     panel: PanelOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     correlation: Annotated[str | None, flag("Dynamic (the default) or constant.", "dcc|ccc")] = None,
     errors: Annotated[str | None, flag("The joint distribution. Default: t.", "t|normal")] = None,
@@ -43,7 +43,7 @@ def correlate(
     """Tomorrow's correlations, and where a portfolio's risk comes from."""
     out.check(format_, output)
     data, models = reading.split_words(words)
-    if len(models) > 1 or outside.regressor:
+    if len(models) > 1 or exog.regressor:
         raise gg.InputError("correlate takes one model for all the series, and no --regressor.")
     if level and not held.keywords:
         raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
@@ -51,7 +51,7 @@ def correlate(
         model=models[0],
         progress=True,
         **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
-        **reading.many_series(data, file, panel, outside, models=models) | held.keywords | assumed.keywords,
+        **reading.many_series(data, file, panel, exog, models=models) | held.keywords | assumed.keywords,
     )
     out.present(result, table := out.table_of(result), format_)
     out.finish(result, table, result.status == OK, output)

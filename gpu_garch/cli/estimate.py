@@ -1,4 +1,4 @@
-"""The commands that estimate models on one series."""
+"""The commands `fit`, `compare` and `converge`, which estimate models on one series."""
 
 from typing import Annotated, Any
 
@@ -10,13 +10,13 @@ from gpu_garch.cli.options import (
     ChainOptions,
     Data,
     Estimator,
+    ExogenousOptions,
     FileOptions,
     Format,
     Model,
     ModelOptions,
     Models,
     OutputOptions,
-    OutsideOptions,
     SamplerOptions,
 )
 from gpu_garch.errors import one_of
@@ -37,7 +37,7 @@ def estimate(estimator: str, sampling: SamplerOptions, search: dict[str, Any], *
 def fit(
     data: Data,
     file: FileOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
@@ -51,7 +51,7 @@ def fit(
 ) -> None:
     """Estimate one model on the whole series."""
     out.check(format_, output)
-    arguments = reading.one_series(data, file, outside, models=model) | assumed.keywords
+    arguments = reading.one_series(data, file, exog, models=model) | assumed.keywords
     if lm_test:
         statistic, degrees, p = gg.lm_test(model=model, **arguments)[["statistic", "df", "p"]]
         out.note(f"LM test of no transform: {statistic:.4g} on {degrees:.0f} degrees of freedom, p = {p:.4g}.")
@@ -73,7 +73,7 @@ def compare(
     data: Data,
     models: Models,
     file: FileOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
@@ -86,7 +86,7 @@ def compare(
         models=models,
         progress=True,
         **given(rank_by=rank_by),
-        **reading.one_series(data, file, outside, models=models),
+        **reading.one_series(data, file, exog, models=models),
         **assumed.keywords,
         **sampling.keywords,
     )
@@ -100,7 +100,7 @@ def converge(
     model: Model,
     sampling: ChainOptions,
     file: FileOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     output: OutputOptions,
     sweeps: Annotated[int | None, flag("How long each chain runs. Default: 2000, with 4096 chains.", "N")] = None,
@@ -112,7 +112,7 @@ def converge(
         model=model,
         progress=True,
         **given(sweeps=sweeps),
-        **reading.one_series(data, file, outside, models=model),
+        **reading.one_series(data, file, exog, models=model),
         **assumed.keywords,
         **sampling.keywords,
     )

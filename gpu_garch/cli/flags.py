@@ -1,4 +1,6 @@
-"""How a command declares its flags, and passes on those that were set."""
+"""Declares a command's flags, parses those whose values are pairs such as nu=8, and passes on the
+ones that were set.
+"""
 
 import ast
 import inspect
@@ -19,12 +21,12 @@ def flag(text: str, value: str = "", *names: str) -> Any:
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of each dataclass parameter as flags of the command's own."""
-    own = inspect.signature(command).parameters.values()
+    """Present each field of a command's dataclass parameters to Typer as a flag of the command itself."""
+    parameters = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {
-        parameter.name: parameter.annotation for parameter in own if is_dataclass(parameter.annotation)
+        parameter.name: parameter.annotation for parameter in parameters if is_dataclass(parameter.annotation)
     }
-    flat = [parameter for parameter in own if parameter.name not in groups]
+    flat = [parameter for parameter in parameters if parameter.name not in groups]
     flat += [parameter for group in groups.values() for parameter in inspect.signature(group).parameters.values()]
 
     @wraps(command)
@@ -42,7 +44,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def given(**values: Any) -> dict[str, Any]:
-    """Only what the user set, so that every default lives in the API."""
+    """Keep only the values that the user set, so that every default lives in the API."""
     return {
         name: value
         for name, value in values.items()
@@ -56,6 +58,7 @@ def _check_new(option: str, name: str, seen: Container[str]) -> None:
 
 
 def pairs(option: str, texts: list[str] | None, read: Callable[[str], Any] = float) -> dict[str, Any] | None:
+    """Read repeated NAME=VALUE texts into a mapping. It is None if there are none."""
     values: dict[str, Any] = {}
     for text in texts or []:
         name, _, value = (part.strip() for part in text.partition("="))
@@ -77,7 +80,7 @@ def distribution(text: str) -> Any:
     call = ast.parse(text, mode="eval").body
     if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
         raise ValueError(text)
-    families = {name: own for name, own in vars(stats).items() if isinstance(own, stats.rv_continuous)}
+    families = {name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)}
     if call.func.id not in families:
         raise InputError(f"SciPy has no distribution {quoted(call.func.id)}.{suggestion(call.func.id, families)}")
     family = families[call.func.id]
@@ -88,7 +91,9 @@ def distribution(text: str) -> Any:
 
 
 def amounts_of(option: str, texts: list[str]) -> Any:
-    """A file's name, or pairs. A series' own name may hold an equals sign, as EURUSD=X does."""
+    """Read holdings, given as a file's name or as NAME=AMOUNT pairs. A name may hold an equals
+    sign, as EURUSD=X does.
+    """
     if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file()):
         return texts[0]
     amounts: dict[str, float] = {}

@@ -11,12 +11,12 @@ from gpu_garch.cli.estimate import estimate
 from gpu_garch.cli.flags import flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
+    ExogenousOptions,
     FileOptions,
     Format,
     HoldingOptions,
     ModelOptions,
     OutputOptions,
-    OutsideOptions,
     PanelOptions,
     RiskOptions,
     SamplerOptions,
@@ -24,10 +24,10 @@ from gpu_garch.cli.options import (
 from gpu_garch.statuses import OK
 
 
-def _saved_fit(words: list[str], file: FileOptions, outside: OutsideOptions, unused: dict[str, Any]) -> Any:
-    """The fit in the first word's file, run over the data in the second if there is one."""
+def _saved_fit(words: list[str], file: FileOptions, exog: ExogenousOptions, unused: dict[str, Any]) -> Any:
+    """Load the fit that the first word names, and filter it over the data in the second word, if there is one."""
     saved, *data = words
-    unused |= {} if data else given(**vars(file) | vars(outside) | {"units": None})
+    unused |= {} if data else given(**vars(file) | vars(exog) | {"units": None})
     if unused or len(data) > 1:
         options = ", ".join("--" + name.replace("_", "-") for name in unused)
         cure = f"Leave out {options}." if unused else "Give at most one file of new data after it."
@@ -38,7 +38,7 @@ def _saved_fit(words: list[str], file: FileOptions, outside: OutsideOptions, unu
             f"{saved} holds a {type(fit).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch fit"
             " --out"
         )
-    return fit.filter(**reading.one_series(data[0], file, outside, x_bars=fit.x_bars)) if data else fit
+    return fit.filter(**reading.one_series(data[0], file, exog, x_bars=fit.x_bars)) if data else fit
 
 
 @with_groups
@@ -54,7 +54,7 @@ def forecast(
     file: FileOptions,
     panel: PanelOptions,
     held: HoldingOptions,
-    outside: OutsideOptions,
+    exog: ExogenousOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
@@ -76,11 +76,11 @@ def forecast(
     if reading.is_saved(words[0]):
         fitting = vars(panel) | vars(held) | vars(assumed) | vars(sampling)
         fitting |= {"seed": None, "estimator": estimator != "bayes"}
-        fit = _saved_fit(words, file, outside, given(**fitting))
+        fit = _saved_fit(words, file, exog, given(**fitting))
     else:
         data, models = reading.split_words(words)
         names = gg.model_names(models)
-        inputs = reading.for_models(data, file, panel, outside, names, held) | assumed.keywords
+        inputs = reading.for_models(data, file, panel, exog, names, held) | assumed.keywords
         if output.out is not None and not out.names_table(output.out):
             if len(names) > 1 or inputs["returns"].ndim > 1 or held.keywords:
                 raise gg.InputError(

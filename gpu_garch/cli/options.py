@@ -44,7 +44,7 @@ class FileOptions(TableOptions):
 
 
 @dataclass(frozen=True)
-class OutsideOptions:
+class ExogenousOptions:
     x: Annotated[
         list[str] | None, flag("A column that moves the next day's variance, for +x. Repeatable.", "NAME", "--x")
     ] = None
@@ -71,7 +71,7 @@ class OutsideOptions:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those for the reader."""
+        """The arguments that these flags give to `read_inputs`."""
         columns = given(x=self.x, regressors=self.regressor, x_file=self.x_file, x_range=self.x_range)
         columns |= {} if self.x_bars is None else {"x_bars": self.x_bars}
         return columns | given(x_intraday=self.x_intraday, x_interval=self.x_interval)
@@ -165,7 +165,7 @@ class RiskOptions:
 
 
 @dataclass(frozen=True)
-class OwnOptions:
+class UserForecastOptions:
     var: Annotated[str | None, flag("The column of your own VaR, for the day of its row.", "NAME")] = None
     es: Annotated[str | None, flag("The column of your own expected shortfall.", "NAME")] = None
     pit: Annotated[str | None, flag("The column of each forecast's probability below the outcome.", "NAME")] = None

@@ -1,4 +1,4 @@
-"""Results go to standard output, and everything else to standard error."""
+"""Prints and saves a command's result. Results go to standard output, and everything else to standard error."""
 
 import sys
 from pathlib import Path
@@ -14,7 +14,7 @@ _said: set[str] = set()
 
 
 def note(text: str) -> None:
-    """Each thing once: a warning from the reader comes again with the result."""
+    """Print a message once. A warning from the reader comes again with the result, and is not repeated."""
     from gpu_garch.reporting.text import printable
 
     if text not in _said:
@@ -23,14 +23,14 @@ def note(text: str) -> None:
 
 
 def _export() -> Any:
-    """Imported late, since it loads pandas."""
+    """The module that exports tables. It is imported late, since it loads pandas."""
     from gpu_garch.reporting.tables import export
 
     return export
 
 
 def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
-    """Refuse now what would fail after the work."""
+    """Check the output options before the work starts, so that none is wasted."""
     one_of("--format", format_, ("table", "csv", "json"))
     if output.out and output.report and Path(output.out).resolve() == Path(output.report).resolve():
         raise InputError("--out and --report name the same file. Give each its own.")
@@ -56,7 +56,7 @@ def table_of(result: Any) -> Any:
 
 
 def present(result: Any, table: Any, format_: str) -> None:
-    """A result in words, or its table for a program."""
+    """Print a result in words, or as a table in a format for other programs."""
     document = _export().document_of(result)
     if format_ == "table":
         print(document.text(warnings=False), flush=True)
@@ -68,9 +68,10 @@ def present(result: Any, table: Any, format_: str) -> None:
 def finish(
     result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False, kept: Any = None, **page: Any
 ) -> None:
-    """Warn, write the files that were asked for, and end with the right status. `table` is the one that was shown.
+    """Print the warnings, write the files that were asked for, and exit with the right status.
 
-    What is saved is the result, or else the one that is `kept` in its place. `page` has the options of its report.
+    `table` is the one that was shown. If `kept` is given, it is saved in place of the result.
+    `page` holds the options of the report.
     """
     for warning in result.warnings:
         note(f"Warning: {warning}")

@@ -1,4 +1,4 @@
-"""The commands that estimate nothing."""
+"""The commands `describe`, `simulate`, `report` and `doctor`, which estimate nothing."""
 
 from pathlib import Path
 from typing import Annotated
@@ -51,7 +51,7 @@ def simulate(
         count = len(x or [])
         columns = gg.read_table(x_file, columns=[*(x or []), *(regressor or [])])
         parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
-        inputs = {part: own for part, own in parts.items() if own.shape[1]}
+        inputs = {part: frame for part, frame in parts.items() if frame.shape[1]}
     options = given(warmup=warmup, seed=seed, backend=backend)
     table = gg.simulate(model, pairs("--param", param) or {}, days, stationary=not no_stationary, **inputs, **options)
     table = table.to_frame() if table.ndim == 1 else table

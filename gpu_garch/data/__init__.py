@@ -1,1 +1,1 @@
-"""From files and Python objects to clean, dated returns."""
+"""The checked return series that every job works on, and the code that makes one from a caller's objects."""

@@ -1,4 +1,4 @@
-"""New data for an estimate: the days that follow its own, or another series altogether."""
+"""Joins new data to the series of an estimate if they follow on from it, and otherwise lets them stand alone."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,8 +14,8 @@ from gpu_garch.data.series import LEVELS, ReturnSeries, change, day_text
 from gpu_garch.data.volatility import with_first_day
 from gpu_garch.errors import InputError, listed, quoted
 
-FEWEST_ALONE = 100
-"""With fewer days, the last variance would still depend on how the recursion was started."""
+MIN_ALONE = 100
+"""The fewest days that can stand alone. With fewer, the last variance would depend on how the recursion was started."""
 LONG_WEEKEND = 5 * DAY
 SIZE_FACTOR = 20
 """Returns this much larger or smaller than those that were fitted are in other units."""
@@ -24,20 +24,20 @@ SIZE_FACTOR = 20
 def append_or_replace(
     history: ReturnSeries, returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str
 ) -> ReturnSeries:
-    """The data to run an estimate of `history` over: with that history before them, if they follow on from it."""
+    """The series to filter an estimate over: the new data, with `history` before them if they follow on from it."""
     linked, notes = _with_first_change(history, returns)
     if linked is not returns:
         returns, x = linked, with_first_day(x, linked[:1])
     new = _like(history, as_series(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
     is_later = not obstacle and new.index[-1] > history.index[-1]
-    if len(new) >= FEWEST_ALONE and not is_later:
+    if len(new) >= MIN_ALONE and not is_later:
         check_values(new.returns, new.name)
         return new
     if obstacle:
         raise InputError(
             f"The new data, {period(history.index).counted(len(new))}, do not follow on from those of the fit:"
-            f" {obstacle}. Give every day since {day_text(history.index[-1])}, or at least {FEWEST_ALONE} that can"
+            f" {obstacle}. Give every day since {day_text(history.index[-1])}, or at least {MIN_ALONE} that can"
             " stand alone."
         )
     return _appended(history, new, notes)
@@ -48,7 +48,7 @@ def _is_dated(series: ReturnSeries) -> bool:
 
 
 def _with_first_change(history: ReturnSeries, returns: Any) -> tuple[Any, list[str]]:
-    """A file of new prices has no return for its first day, which is the change from the last price in the history."""
+    """Add the return of a price file's first day, which is the change from the last price in the history."""
     if not (origin := origin_of(returns)).get("quotes") or not _is_dated(history):
         return returns, []
     series = as_frame(returns, "returns").iloc[:, 0].sort_index()
@@ -68,7 +68,7 @@ def _with_first_change(history: ReturnSeries, returns: Any) -> tuple[Any, list[s
 
 
 def _like(history: ReturnSeries, new: ReturnSeries) -> ReturnSeries:
-    """With the history's columns and time zone, once it is clear that it has the same units."""
+    """Check that the new series has the history's units, and give it the history's order of columns and time zone."""
     if history.units and new.units and history.units != new.units:
         raise InputError(
             f"The fit's data are in {history.units}, and the new data in {new.units}. Use the fit's units."
@@ -98,14 +98,14 @@ def _like(history: ReturnSeries, new: ReturnSeries) -> ReturnSeries:
 
 
 def _longest_pause(index: pd.DatetimeIndex) -> float:
-    """In seconds: the longest step that can be a holiday, and not missing rows."""
+    """The longest step between rows, in seconds, that can be a holiday and not missing data."""
     steps, usual = (index[1:] - index[:-1]).total_seconds().to_numpy(), period(index).seconds
     closes_at_weekends = usual < 2 * DAY and not (index.day_of_week == 5).any()
     return max(1.5 * usual, float(np.quantile(steps, 0.995)), 1.01 * LONG_WEEKEND * closes_at_weekends)
 
 
 def _obstacle(history: ReturnSeries, new: ReturnSeries) -> str:
-    """Why the new data cannot be joined to the history, if they cannot."""
+    """The reason that the new data cannot be joined to the history. It is empty if they can."""
     if _is_dated(history) != _is_dated(new):
         return "only one of the two has dates"
     first, last = new.index[0], history.index[-1]
@@ -124,7 +124,7 @@ def _obstacle(history: ReturnSeries, new: ReturnSeries) -> str:
 
 
 def _appended(history: ReturnSeries, new: ReturnSeries, notes: list[str]) -> ReturnSeries:
-    """Up to the last of the new days, which stand in place of the history's from their first on."""
+    """The history up to the first of the new days, and then those days."""
     before, first, last = history.index < new.index[0], new.index[0], history.index[-1]
     if not before.any():
         check_values(new.returns, new.name)

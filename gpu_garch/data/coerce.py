@@ -8,7 +8,7 @@ import pandas as pd
 from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
 from gpu_garch.data.frames import as_frame, has_labels, labelled, refuse_non_finite
 from gpu_garch.data.provenance import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
-from gpu_garch.data.quality import doubted_units, impossible_returns, is_constant
+from gpu_garch.data.quality import impossible_returns, is_constant, unit_warnings
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, one_of, quoted
 
@@ -24,9 +24,10 @@ def as_series(
     name: str | None = None,
     whole: bool = True,
 ) -> ReturnSeries:
-    """With a `name`, the series is one of a panel, where a blank is a day without trading.
+    """Check and align a caller's returns, x and regressors.
 
-    One that is not `whole` may be a few days, too few to tell whether they are returns.
+    With a `name`, the series is one of a panel, in which a blank is a day without trading. If it is not `whole` it may
+    be only a few days, too few to tell whether they are returns.
     """
     one_of("missing_x", missing_x, MISSING)
     frame = as_frame(returns, "returns")
@@ -38,8 +39,8 @@ def as_series(
     frame = frame.sort_index() if name is None else frame.sort_index().dropna().set_axis([name], axis=1)
     frame = frame[frame.iloc[:, 0].notna().cummax()]  # pct_change and diff leave NaN at the start
     refuse_non_finite(frame, "Remove those rows, for example with dropna().")
-    outside, gaps = matched(*given, frame.index, missing_x)
-    series = frame.iloc[:, 0][frame.index.isin(outside.x.index)]
+    exogenous, gaps = matched(*given, frame.index, missing_x)
+    series = frame.iloc[:, 0][frame.index.isin(exogenous.x.index)]
     if whole or not len(series):
         check_values(series.to_numpy(), series.name)
 
@@ -52,7 +53,7 @@ def as_series(
         raise InputError(f"units is {quoted(units)}, and these are changes in levels, not returns. Leave it out.")
     warnings = [*origin.get("warnings", ()), *warnings_of(x, regressors), *gaps]
     if units is not None:
-        warnings += doubted_units(series, one_of("units", units, UNITS))
+        warnings += unit_warnings(series, one_of("units", units, UNITS))
     if "source" not in origin:  # the reader has looked already
         warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units or known)]
     _, last_quote = quote_at(origin, series, "last") or (None, None)
@@ -66,25 +67,27 @@ def as_series(
         last_quote=last_quote,
         file=origin.get("file", ""),
         label=origin.get("labels", {}).get(series.name, ""),
-        **outside.fields,
+        **exogenous.fields,
     )
 
 
 class Matched(NamedTuple):
-    """Both have the same days."""
+    """x and the regressors, on the same days."""
 
     x: pd.DataFrame
     regressors: pd.DataFrame
 
     @property
     def fields(self) -> dict[str, Any]:
-        """As a `ReturnSeries` has them."""
+        """The same, as arguments for a `ReturnSeries`."""
         names = {"x_names": tuple(self.x.columns), "regressor_names": tuple(self.regressors.columns)}
         return {"x": self.x.to_numpy(float), "regressors": self.regressors.to_numpy(float), **names}
 
 
 def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x: str) -> tuple[Matched, list[str]]:
-    """On those of the days that `missing_x` keeps, with a warning if any had a gap."""
+    """Align x and the regressors with the days, handling gaps as `missing_x` says. Also returns a
+    warning of any gap.
+    """
     parts, warnings = [x, regressors], []
     gaps = np.any([part.reindex(days).isna().any(axis=1) for part in parts], axis=0)
     if gaps.any() and missing_x == "drop":
@@ -93,14 +96,14 @@ def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x
     elif gaps.any() and missing_x == "fill":
         parts = [part.reindex(part.index.union(days)).sort_index().ffill() for part in parts]
         warnings.append(f"{gaps.sum():,} returns with no x or regressor took the last earlier value.")
-    found = Matched(*(part.reindex(days) for part in parts))
+    aligned = Matched(*(part.reindex(days) for part in parts))
     drop = 'Pass missing_x="drop" (--missing-x drop) to leave such returns out'
     fill = ', or "fill" to carry the last value forward.'
     if missing_x == "fill":
         fill = ": there is no earlier value to fill it with."
-    for part in found:
+    for part in aligned:
         refuse_non_finite(part, drop + fill)
-    return found, warnings
+    return aligned, warnings
 
 
 def root_mean_square(values: np.ndarray) -> float:
@@ -108,6 +111,7 @@ def root_mean_square(values: np.ndarray) -> float:
 
 
 def check_values(values: np.ndarray, name: str) -> None:
+    """Raise an error if the values cannot be returns: too few, constant, of an absurd size, or prices or levels."""
     if len(values) < 2:
         raise InputError(f"{quoted(name)} has too few returns: {len(values)}. Use a longer series.")
     if is_constant(values.min(), values.max()):
@@ -132,20 +136,22 @@ def check_values(values: np.ndarray, name: str) -> None:
         raise InputError(f"{quoted(name)} looks like price ratios, which are near 1. Pass 100 * numpy.log(ratios).")
 
 
-def outside_data(days: int, x: Any, regressors: Any) -> ReturnSeries:
-    """x and regressors for days whose returns are not known yet, and are 0 here."""
+def exogenous_only(days: int, x: Any, regressors: Any) -> ReturnSeries:
+    """A series with only x and regressors, for days whose returns are yet to be simulated and are 0 here."""
     indexed = [part for part in (x, regressors) if has_labels(part)]
     index = as_frame(indexed[0], "x").index.sort_values() if indexed else pd.RangeIndex(days)
     if len(index) != days:
         raise InputError(f"x and the regressors need a row for each of the {days:,} days, and have {len(index):,}.")
-    outside = Matched(labelled(x, "x", index).reindex(index), labelled(regressors, "regressors", index).reindex(index))
-    for part in outside:
+    exogenous = Matched(
+        labelled(x, "x", index).reindex(index), labelled(regressors, "regressors", index).reindex(index)
+    )
+    for part in exogenous:
         refuse_non_finite(part, "Give a value for every day.")
-    return ReturnSeries("return", index, np.zeros(days), **outside.fields)
+    return ReturnSeries("return", index, np.zeros(days), **exogenous.fields)
 
 
 def panel_members(returns: Any) -> tuple[dict[str, Any], dict[str, str]]:
-    """The series in a DataFrame or a mapping, and those that the reader left out."""
+    """Returns the series of a DataFrame or a mapping by name, and the reason for each that the reader left out."""
     origin = origin_of(returns)
     members = {}
     if isinstance(returns, pd.DataFrame):

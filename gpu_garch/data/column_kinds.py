@@ -64,12 +64,12 @@ NAMES = _words(
     "name series asset instrument security stock company fund pair contract currency coin country market item variable"
     " ativo titre wertpapier 名称 股票名称 銘柄"
 )
-"""As text, these name a series. `IDENTIFIERS` do so as numbers too."""
+"""Headings of a column that names each row's series, if it holds text. `IDENTIFIERS` may hold numbers too."""
 LEVELS = _words("yield yld spread pnl")
-"""These are seldom prices, though they may be positive."""
+"""Headings of columns that are seldom prices, though they may be positive."""
 NOT_ITSELF = {"pre", "prev", "previous", "prior", "change", "chg", "time", "date", "volume", "open", "high", "low"}
-"""Beside another word, these name another thing than that word does."""
-MOST_WORDS = 12
+"""Words that change the meaning of the word beside them, as in "previous close"."""
+MAX_WORDS = 12
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 
 
@@ -78,8 +78,10 @@ def _parts(name: str) -> list[str]:
 
 
 def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
-    """What a column's name says beside one of `words`, such as a ticker or a unit. None if it has none of them."""
-    parts = _parts(name)[:MOST_WORDS]
+    """The words of a column's name beside one of `words`, such as a ticker or a unit. It is None if
+    it has none of them.
+    """
+    parts = _parts(name)[:MAX_WORDS]
     runs = [
         (start, stop) for start, stop in combinations(range(len(parts) + 1), 2) if "".join(parts[start:stop]) in words
     ]
@@ -97,8 +99,8 @@ def named(name: str, words: frozenset[str]) -> bool:
     return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))
 
 
-def _memory(values: np.ndarray) -> float:
-    """The correlation of each day's rank with the next day's. Ranks, so that a bad tick or a split does not hide it."""
+def _autocorrelation(values: np.ndarray) -> float:
+    """The rank autocorrelation at lag 1. Ranks are used so that a bad tick or a split does not hide it."""
     ranks = np.searchsorted(np.sort(values), values).astype(float)
     ranks -= ranks.mean()
     return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
@@ -111,13 +113,13 @@ def looks_like_prices(values: np.ndarray) -> bool:
     steady = len(positive) > 1 and np.median(np.abs(np.diff(np.log(positive)))) < 0.2
     if len(positive) < 0.9 * len(values):
         return False
-    return _memory(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
+    return _autocorrelation(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
 
 
 def looks_like_levels(values: np.ndarray) -> bool:
-    return len(values) >= 20 and _memory(values) > 0.9
+    return len(values) >= 20 and _autocorrelation(values) > 0.9
 
 
 def looks_like_returns(values: np.ndarray) -> bool:
     moves = values[values != 0]
-    return len(moves) > 1 and 0.15 <= (moves < 0).mean() <= 0.85 and _memory(moves) < 0.7
+    return len(moves) > 1 and 0.15 <= (moves < 0).mean() <= 0.85 and _autocorrelation(moves) < 0.7

@@ -1,4 +1,6 @@
-"""Whatever a caller passes as numbers, as a DataFrame of floats."""
+"""Converts whatever a caller passes as numbers (pandas, NumPy, xarray, polars, Arrow or a list) to
+a DataFrame of floats.
+"""
 
 import re
 from collections.abc import Mapping
@@ -10,14 +12,16 @@ import pandas as pd
 
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.model.limits import MOST_DAYS
+from gpu_garch.model.limits import MAX_DAYS
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _OFFSET = r"(\d:\d\d.*?)\s*(?:Z|[-+]\d\d:?\d\d)$"
 
 
 def as_pandas(given: Any) -> Any:
-    """An xarray, polars or Arrow table as pandas', and a column of dates as the index. The rest stay as they are."""
+    """Convert an xarray, polars or Arrow table to pandas, and make a column of dates its index.
+    Other objects are unchanged.
+    """
     if not isinstance(given, pd.Series | pd.DataFrame) and hasattr(given, "to_pandas"):
         if hasattr(given, "coords"):
             return _from_xarray(given)
@@ -30,9 +34,11 @@ def as_pandas(given: Any) -> Any:
 
 
 def has_labels(given: Any) -> bool:
-    """Whether its rows are matched by index. Others are matched by position."""
-    own = as_pandas(given)
-    return isinstance(own, pd.Series | pd.DataFrame) and (own is given or not isinstance(own.index, pd.RangeIndex))
+    """Whether an object's rows are matched by their index. If not, they are matched by position."""
+    converted = as_pandas(given)
+    return isinstance(converted, pd.Series | pd.DataFrame) and (
+        converted is given or not isinstance(converted.index, pd.RangeIndex)
+    )
 
 
 def _from_xarray(given: Any) -> Any:
@@ -50,7 +56,7 @@ def _holds_dates(column: pd.Series) -> bool:
 
 
 def plain_index(index: pd.Index, what: str) -> pd.Index:
-    """Distinct dates to the microsecond, or distinct numbers."""
+    """Check an index, and convert it to distinct dates in microseconds, or distinct numbers."""
     if index.nlevels > 1:
         raise InputError(f"{what} has a MultiIndex. Index it by date alone, with a column for each series.")
     index = index.get_level_values(0)
@@ -86,7 +92,9 @@ def _plain(index: pd.Index, what: str) -> pd.Index:
 
 
 def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
-    """With several offsets, the times as written, unless a change of the clocks would put those out of order."""
+    """Parse ISO dates. With several UTC offsets it keeps the times as written, unless that would
+    put them out of order.
+    """
     if not all(map(_ISO_DATE.match, texts)):
         return None
     options = {"format": "ISO8601", "errors": "coerce"}
@@ -101,7 +109,7 @@ def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
 
 
 def as_frame(given: Any, what: str) -> pd.DataFrame:
-    """Floats, in the order given. A list or an array is indexed from 0."""
+    """Convert to floats, in the order given. A list or an array is indexed from 0. `what` names it in messages."""
     given = as_pandas(given)
     if isinstance(given, str | bytes | Path):
         raise InputError(
@@ -109,8 +117,8 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
         )
     if isinstance(given, Mapping | set) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) not in (1, 2):
         raise InputError(f"{what} is a {type(given).__name__}, and must be a Series, an array or a list of numbers.")
-    if len(given) > MOST_DAYS:
-        raise InputError(f"{what} has {len(given):,} rows, and the limit is {MOST_DAYS:,}.")
+    if len(given) > MAX_DAYS:
+        raise InputError(f"{what} has {len(given):,} rows, and the limit is {MAX_DAYS:,}.")
     try:
         frame = pd.DataFrame(given)
         if any(dtype.kind in "mMc" for dtype in frame.dtypes):
@@ -125,7 +133,9 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
 
 
 def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
-    """Rows that can be matched with `index`: pandas objects keep their labels, and lists and arrays take its."""
+    """Convert to rows that can be matched with `index`. A pandas object keeps its labels, and a
+    list or an array takes these.
+    """
     if given is None:
         return pd.DataFrame(index=index)
     frame = as_frame(given, what)

@@ -1,4 +1,4 @@
-"""How far apart the rows of a series are, and what to call that."""
+"""Works out the frequency of a series from its dates, and the word for one of its periods."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -15,13 +15,13 @@ OTHER_STEPS = [
     *(HOUR * count for count in (2, 3, 4, 6, 8, 12)),
 ]
 STEP = "step"
-"""The name of any other period, and of that of undated rows."""
+"""The name of a period that has no usual name, and of the period of undated rows."""
 
 
 class Period(NamedTuple):
     name: str
     seconds: float
-    """A day, where there are no dates."""
+    """The usual distance between rows. It is a day if there are no dates."""
     even: bool
     """Whether most rows lie one period apart, and data are commonly published at that period."""
 
@@ -46,12 +46,13 @@ def period(index: pd.Index) -> Period:
 
 
 def shared_period(indexes: Iterable[pd.Index]) -> Period:
+    """The period of several series. It has no name of its own if they differ."""
     first, *others = map(period, indexes)
-    return first if all(own.name == first.name for own in others) else first._replace(name=STEP)
+    return first if all(other.name == first.name for other in others) else first._replace(name=STEP)
 
 
 def _near(steps: np.ndarray | float, seconds: float) -> np.ndarray:
-    """Loose enough for months of any length, and for the day on which clocks change."""
+    """Whether steps equal a period, loosely enough for months of any length and for the day on which clocks change."""
     return np.abs(np.asarray(steps) / seconds - 1) <= (0.11 if seconds > 20 * DAY else 0.05)
 
 
@@ -60,9 +61,15 @@ def is_intraday(stamps: pd.DatetimeIndex) -> bool:
 
 
 def periods_a_year(index: pd.Index) -> float:
-    """How many rows a year has, by the dates and without any long gap in them. NaN where there are no dates."""
+    """The number of rows in a year, by the dates and ignoring long gaps. It is NaN if there are no dates."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return np.nan
     steps = np.diff(index.as_unit("us").asi8) / 1e6
     steps = steps[steps <= max(LONGEST_HOLIDAY, 3 * np.median(steps))]
     return float(max(1, round(YEAR / steps.mean())))
+
+
+def run_lengths(marked: np.ndarray) -> np.ndarray:
+    """For each day, how many marked days in a row end on it."""
+    days = np.arange(len(marked))
+    return days - np.maximum.accumulate(np.where(marked, -1, days))

@@ -1,4 +1,4 @@
-"""Knows the open, high, low and close by their names, or else by their values."""
+"""Recognises the open, high, low and close (OHLC) columns of a file by their names, or else by their values."""
 
 from itertools import permutations
 
@@ -6,25 +6,25 @@ import numpy as np
 
 from gpu_garch.data import column_kinds
 
-FEWEST_BARS = 5
+MIN_BARS = 5
 ROLES = ("open", "high", "low", "close")
 
 
 def bar_places(names: dict[int, str], chosen: int) -> dict[str, int]:
-    """The columns of the bar whose close, or adjusted close, is the chosen one. It may lack an open, or be nothing."""
+    """The columns of the bar whose close or adjusted close is the chosen column. It may lack an open, or be empty."""
     closing = column_kinds.CLOSE | column_kinds.LAST
     owner = column_kinds.beside(names[chosen], column_kinds.ADJUSTED)
     if owner is None and (owner := column_kinds.beside(names[chosen], closing)) is None:
         return {}
-    found = {"close": chosen}
+    places = {"close": chosen}
     for role, words in ({"open": column_kinds.OPEN, "close": closing} | column_kinds.EXTREMES).items():
         rests = {place: rest for place, name in names.items() if (rest := column_kinds.beside(name, words)) is not None}
         # Numbers may be a ticker's, or only count the columns, as in "2. high".
         same = [place for place, rest in rests.items() if rest == owner]
         same = same or [place for place, rest in rests.items() if _unnumbered(rest) == _unnumbered(owner)]
         if len(same) == 1:
-            found[role] = same[0]
-    return found if found.keys() >= column_kinds.EXTREMES.keys() else {}
+            places[role] = same[0]
+    return places if places.keys() >= column_kinds.EXTREMES.keys() else {}
 
 
 def _unnumbered(words: frozenset[str]) -> set[str]:
@@ -32,7 +32,7 @@ def _unnumbered(words: frozenset[str]) -> set[str]:
 
 
 def find_bars(columns: dict[int, np.ndarray]) -> dict[str, int]:
-    """The places of four neighbouring columns, oldest row first, or nothing.
+    """Find four neighbouring columns that behave like a bar, given oldest row first. It is empty if there are none.
 
     The open and the close lie from the low to the high, and each open is near the close before it.
     """
@@ -41,7 +41,7 @@ def find_bars(columns: dict[int, np.ndarray]) -> dict[str, int]:
         for order in permutations(four):
             values = np.array([columns[place] for place in order])
             first, high, low, last = values[:, np.isfinite(values).all(axis=0)]
-            if len(first) < FEWEST_BARS or not (low < high).any():
+            if len(first) < MIN_BARS or not (low < high).any():
                 continue
             inside = (low <= np.minimum(first, last)) & (np.maximum(first, last) <= high)
             gap, reversed_gap = np.abs(first[1:] - last[:-1]).mean(), np.abs(last[1:] - first[:-1]).mean()

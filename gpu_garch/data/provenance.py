@@ -1,4 +1,4 @@
-"""What the reader knows of some data, carried in their `attrs` until they are fitted."""
+"""Carries what the reader knows of some data (their file, units and warnings) in their pandas `attrs`."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 ORIGIN = "gpu_garch"
-"""The key in `attrs`."""
+"""The key under which it is kept in `attrs`."""
 
 
 def origin_of(data: Any) -> dict[str, Any]:
@@ -19,25 +19,28 @@ def warnings_of(*parts: Any) -> tuple[str, ...]:
 
 
 def with_warnings(data: Any, texts: Iterable[str]) -> Any:
-    """The same object, which now carries these too."""
+    """Add warnings to an object's `attrs`, and return the object."""
     if every := tuple(dict.fromkeys((*warnings_of(data), *texts))):
         data.attrs[ORIGIN] = origin_of(data) | {"warnings": every}
     return data
 
 
 def column_table(parts: Sequence[pd.Series | pd.DataFrame], keys: Iterable[str] | None = None) -> pd.DataFrame:
+    """Put some series or tables side by side, matched by index, and keep their warnings."""
     return with_warnings(pd.concat(parts, axis=1, sort=True, keys=keys), warnings_of(*parts))
 
 
 def warned(data: Any) -> Any:
-    """The data, once the caller of a public function has been given their warnings."""
+    """Raise the data's warnings to the caller of a public function, and return the data."""
     for text in warnings_of(data):
         warnings.warn(text, stacklevel=3)
     return data
 
 
 def end_quotes(quotes: pd.Series, changes: pd.Series) -> dict[str, Any]:
-    """The first and last price or level, each with the change beside it. It is JSON, as pandas needs to save attrs."""
+    """The first and last price or level, each with the change beside it. They are JSON values, so
+    pandas can save them.
+    """
     return {
         name: [quotes.index[end].isoformat(), float(quotes.iloc[end]), _mark(changes, end)]
         for name, end in (("first", 0), ("last", -1))
@@ -56,7 +59,9 @@ def quote_at(origin: dict[str, Any], changes: pd.Series, end: str) -> tuple[pd.T
 
 
 def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
-    """To take columns from: pandas would copy every series' attrs into each."""
+    """A view of a frame with no `attrs`, to take columns from. pandas would copy every series'
+    attrs into each column.
+    """
     bare = frame.copy(deep=False)
     bare.attrs = {}
     return bare

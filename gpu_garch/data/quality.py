@@ -1,9 +1,9 @@
-"""What looks wrong with a series of returns that can be fitted all the same."""
+"""Checks of data quality: unadjusted splits, bad ticks, stale prices and wrong units. They warn, and refuse nothing."""
 
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.frequency import DAY, is_intraday, period
+from gpu_garch.data.frequency import DAY, is_intraday, period, run_lengths
 from gpu_garch.data.series import LEVELS, UNITS, day_text
 from gpu_garch.errors import quoted
 
@@ -17,42 +17,36 @@ def is_constant(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     return highest - lowest <= 1e-10 * np.abs(highest)
 
 
-def run_lengths(marked: np.ndarray) -> np.ndarray:
-    """For each day, how many marked days in a row end on it."""
-    days = np.arange(len(marked))
-    return days - np.maximum.accumulate(np.where(marked, -1, days))
-
-
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
-"""Either way. Three for two is common too, and is never reversed."""
+"""The usual ratios of a split, in either direction. Three for two is common too, and is never reversed."""
 THREE_FOR_TWO = np.log(1.5)
 JUMP = 15
-"""How many times the usual move of its time a return must be to stand out."""
+"""A return stands out if it is this many times the usual move of its time."""
 NEIGHBOURS = 5
 SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
-"""Of a day's root mean square return."""
+"""The limits of a plausible daily root mean square return, in percent and as a decimal."""
 
 
-def suspicions(returns: pd.Series, units: str | None, from_prices: bool) -> list[str]:
-    """Each completes a sentence that begins with the series' name."""
-    values, found = returns.to_numpy(), []
+def quality_warnings(returns: pd.Series, units: str | None, from_prices: bool) -> list[str]:
+    """Warnings about a series. Each completes a sentence that begins with the series' name."""
+    values, notes = returns.to_numpy(), []
     splits = _splits(values / 100) if from_prices else np.zeros(len(values), bool)
     if splits.any():
         first = values[splits][0] / 100
-        found.append(
+        notes.append(
             f"{'falls' if first < 0 else 'rises'} by a factor of {np.exp(abs(first)):.3g} on {_when(returns, splits)},"
             " like an unadjusted split. If it is one, use adjusted prices."
         )
-    found += impossible_returns(returns[~splits], units)
+    notes += impossible_returns(returns[~splits], units)
     run, step = run_lengths(values == 0), period(returns.index)
     if run.max() >= LONG_RUN:
-        found.append(
+        notes.append(
             f"is unchanged for {step.counted(run.max())} in a row, up to {day_text(returns.index[run.argmax()])}. The"
             " prices may be stale."
         )
     if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
-        found.append(f"has several rows a day, so each forecast is for one {step.name} ahead.")
-    return found
+        notes.append(f"has several rows a day, so each forecast is for one {step.name} ahead.")
+    return notes
 
 
 def _when(returns: pd.Series, marked: np.ndarray) -> str:
@@ -66,19 +60,19 @@ def _usual_moves(values: np.ndarray) -> np.ndarray:
 
 
 def _splits(logs: np.ndarray) -> np.ndarray:
-    """A split has a round ratio, give or take one day's move, and the market around it takes no notice."""
+    """Mark the likely splits. One has a round ratio, give or take a day's move, and the days around it are calm."""
     sizes, usual = np.abs(logs), _usual_moves(logs)
-    found = np.zeros(len(logs), bool)
+    is_split = np.zeros(len(logs), bool)
     for day in np.flatnonzero((sizes > 0.35) & (sizes > JUMP * usual)):
         ratios = np.r_[SPLITS, THREE_FOR_TWO] if logs[day] < 0 else SPLITS
         is_round = (np.abs(sizes[day] - ratios) < np.minimum(0.08 * ratios, 0.03 + 3 * usual[day])).any()
         around = np.r_[sizes[max(day - NEIGHBOURS, 0) : day], sizes[day + 1 : day + 1 + NEIGHBOURS]]
-        found[day] = is_round and around.max(initial=0) < sizes[day] / 3
-    return found
+        is_split[day] = is_round and around.max(initial=0) < sizes[day] / 3
+    return is_split
 
 
 def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
-    """Those that lose or gain about everything, in a calm market. Changes in levels have no such bound."""
+    """Warn of returns that lose or gain about everything in a calm market. Changes in levels have no such bound."""
     values = returns.to_numpy()
     if units == LEVELS or not values.any():
         return []
@@ -92,8 +86,8 @@ def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
     ]
 
 
-def doubted_units(returns: pd.Series, units: str | None) -> list[str]:
-    """A whole warning, if the returns are too small for percent or too large for decimals."""
+def unit_warnings(returns: pd.Series, units: str | None) -> list[str]:
+    """Warn if the returns are too small to be percent, or too large to be decimals."""
     sizes = np.abs(returns.to_numpy())
     if units not in UNITS or not sizes.any():
         return []

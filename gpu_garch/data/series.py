@@ -1,4 +1,4 @@
-"""One series, checked and ready to fit."""
+"""The record of one checked series of returns, and the helpers that select and name its days."""
 
 import hashlib
 import numbers
@@ -14,32 +14,34 @@ from gpu_garch.errors import InputError, quoted
 
 UNITS = ("percent", "decimal")
 LEVELS = "levels"
-"""As units, it marks changes in the data's own units, which are no returns."""
+"""The units of changes in a yield or a spread, which are not returns."""
 MONEY = "money"
-"""As units, it marks a portfolio's P&L."""
+"""The units of a portfolio's P&L."""
 WHOLE = {"percent": 100.0, "decimal": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class ReturnSeries:
+    """One series of returns, with its x and regressors, checked and ready to fit."""
+
     name: str
     index: pd.Index
-    """Oldest first."""
+    """The dates or positions, oldest first."""
     returns: np.ndarray
     x: np.ndarray
-    """[day, column], with no columns where there is none. So are the regressors."""
+    """[day, column], with no columns if there is no x. The regressors have the same form."""
     regressors: np.ndarray
     x_names: tuple[str, ...] = ()
     regressor_names: tuple[str, ...] = ()
     units: str | None = None
     source: str = ""
-    """How it was read, in one line."""
+    """One line that says how it was read."""
     warnings: tuple[str, ...] = ()
     last_quote: float | None = None
-    """The price or level on the last day, where it is known. A later file's first change is from this."""
+    """The price or level on the last day, if it is known. A later file's first return is measured from it."""
     file: str = ""
     label: str = ""
-    """Its ticker or its file's name, where its own name is only that of a column such as Close."""
+    """Its ticker or its file's name, if its own name is only that of a column such as Close."""
 
     assets: Sequence["ReturnSeries"] = ()
     """The series that a portfolio holds, in order of name and on its days. Any other series has none."""
@@ -65,7 +67,7 @@ class ReturnSeries:
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def sized(self, spec: ModelSpec) -> ModelSpec:
-        """The model with a parameter for each column of x and regressors, if it has those parts."""
+        """Give a model a parameter for each column of x and of the regressors, if it has those parts."""
         exog, reg = spec.exog and self.x.shape[1], spec.reg and self.regressors.shape[1]
         return spec._replace(exog=exog, reg=reg)
 
@@ -75,11 +77,11 @@ class ReturnSeries:
         return 0
 
     def replayed(self, day: int, days: slice) -> np.ndarray:
-        """The returns on some days, of what was held through that one. Only a portfolio's depend on it."""
+        """The returns on some days of what was held through `day`. Only a portfolio's depend on that day."""
         return self.returns[days]
 
     def unchanged_since(self, days: np.ndarray) -> np.ndarray:
-        """For each, the first day of its run with the same holdings."""
+        """For each of some days, the first day on which its holdings were held."""
         return np.zeros_like(days)
 
     def same_holdings(self, days: np.ndarray) -> list[slice]:
@@ -106,7 +108,7 @@ class ReturnSeries:
         days, measurement = slice(start, len(self) + 1 if stop is None else stop), spec.variance_equation.measurement
         x, data = self.x[days, : spec.exog], np.full((days.stop - start, 1 + spec.exog + spec.reg), np.nan)
         data[: len(x), 0] = self.replayed(held_on, days)
-        data[: len(x), 1 : 1 + spec.exog] = measurement.to_tape(x) if measurement else x
+        data[: len(x), 1 : 1 + spec.exog] = measurement.to_data(x) if measurement else x
         data[: len(x), 1 + spec.exog :] = self.regressors[days, : spec.reg]
         return data
 
@@ -126,11 +128,11 @@ def day_text(label: Any) -> str:
 
 Bound = str | int | None
 DATA, TARGETS = ("start", "end"), ("first", "last")
-"""The two pairs of options that give such a span."""
+"""The two pairs of options that bound a span of days: those of the data, and those of a backtest's targets."""
 
 
 def _stamp(option: str, given: Any, is_lower: bool) -> pd.Timestamp:
-    """A year or a month given as text stands for all of it."""
+    """Read one bound as a timestamp. A year or a month given as text stands for all of it."""
     try:
         if isinstance(given, str) and given[:4].isdigit():
             period = pd.Period(given)
@@ -145,7 +147,7 @@ def _stamp(option: str, given: Any, is_lower: bool) -> pd.Timestamp:
 
 
 def read_bound(option: str, given: Any) -> Bound:
-    """In a form that can be saved."""
+    """Read the option `first` or `last` into a form that can be saved."""
     if given is None or isinstance(given, str):
         return given
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
@@ -154,7 +156,7 @@ def read_bound(option: str, given: Any) -> Bound:
 
 
 def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[str, str] = DATA) -> np.ndarray:
-    """Which labels lie from `lower` to `upper`, inclusive. Only targets can be chosen by a label that is no date."""
+    """Mark the labels from `lower` to `upper`, inclusive. Only targets can be chosen by a label that is not a date."""
     kept, both = np.ones(len(index), bool), " and ".join(options)
     for option, bound in zip(options, (lower, upper)):
         if bound is None:
@@ -172,5 +174,5 @@ def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[s
 
 
 def change(quotes: pd.Series, units: str | None) -> pd.Series:
-    """Of levels as they are, and of prices as percent log returns."""
+    """The differences of levels, or the percent log returns of prices."""
     return (quotes.diff() if units == LEVELS else 100 * np.log(quotes).diff()).iloc[1:]

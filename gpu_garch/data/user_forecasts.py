@@ -1,4 +1,4 @@
-"""Someone else's forecasts: lined up with the days that they are for, and with this package's signs."""
+"""Aligns a user's own forecasts with the days that they are for, and gives them this package's signs."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ SIZE_FACTOR = 8
 
 
 def read_outcomes(realized: Any, caller: str) -> pd.Series:
-    """In the order given."""
+    """Read one series of realized outcomes, in the order given."""
     frame = as_frame(realized, "realized")
     if frame.shape[1] != 1 or not len(frame):
         raise InputError(f"{caller} takes one level, and one series of realized returns that is not empty.")
@@ -24,7 +24,9 @@ def read_outcomes(realized: Any, caller: str) -> pd.Series:
 
 
 def on_days(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarray:
-    """One series, at `days`. A list or an array has a value for each of the labels `given`, and a number is for all."""
+    """Align one series with `days`. A list or an array has a value for each of the labels `given`,
+    and a number is for all.
+    """
     frame = labelled([values] * len(given) if np.isscalar(values) else values, what, given)
     if frame.shape[1] != 1 or not frame.index.isin(days).any() or np.isinf(frame.to_numpy()).any():
         raise InputError(f"{what} must be one series with no infinite value, on the same days as realized.")
@@ -34,7 +36,7 @@ def on_days(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarr
 def lined_up(
     outcomes: pd.Series, value_at_risk: Any, expected_shortfall: Any, pit: Any, days: pd.Index
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The four series at `days`. ES and pit are all NaN where there are none."""
+    """The outcomes, VaR, ES and PITs at `days`. ES and the PITs are all NaN if they were not given."""
 
     def at_days(values: Any, what: str) -> np.ndarray:
         return on_days(values, what, outcomes.index, days)
@@ -70,7 +72,7 @@ def _as_return(values: np.ndarray, what: str, notes: list[str]) -> np.ndarray:
 def signed(
     value_at_risk: np.ndarray, shortfall: np.ndarray, days: pd.Index
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """VaR and ES with losses negative, and a note of each change. ES is all NaN where there is none."""
+    """Make losses negative in VaR and ES, and return a note of each change. ES is all NaN if it was not given."""
     notes: list[str] = []
     if np.isnan(value_at_risk).all():
         raise InputError(f"There is no VaR for any day from {day_text(days[0])} to {day_text(days[-1])}.")
@@ -83,8 +85,10 @@ def signed(
     return value_at_risk, shortfall, notes
 
 
-def doubted_size(value_at_risk: np.ndarray, realized: np.ndarray) -> str:
-    """Why the VaR, which is typically twice the size of the outcomes, seems to be in other units, if it does."""
+def size_warning(value_at_risk: np.ndarray, realized: np.ndarray) -> str:
+    """Warn if the VaR, which is typically twice the size of the outcomes, seems to be in other
+    units. Otherwise it is empty.
+    """
     size = np.sqrt(np.nanmean(realized**2))
     ratio = np.nanmedian(np.abs(value_at_risk)) / size if size else 2.0
     if 1 / SIZE_FACTOR < ratio / 2 < SIZE_FACTOR:

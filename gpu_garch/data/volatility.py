@@ -1,4 +1,8 @@
-"""A day's volatility in percent, from its bar. Whether a range is replaced, and by what, rests on no later day."""
+"""Estimates each day's volatility in percent, from its bar or from intraday prices.
+
+The estimators are those of Parkinson (1980) and of Garman and Klass (1980), and realized volatility. Whether a bad
+range is replaced, and by what, depends on no later day.
+"""
 
 from typing import Any, NamedTuple
 
@@ -12,9 +16,9 @@ from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
 
 OF_EXTREMES, OF_BARS = "range volatility", "range and gap"
-"""The names of the two estimates."""
+"""The names of the series that the two range estimators give."""
 WIDEST_RATIO = 8
-"""Of a day's high to its low."""
+"""The largest plausible ratio of a day's high to its low."""
 ROUNDING = 0.5
 """A close that is further outside its day's range than this, in percent, is not of the same prices."""
 
@@ -28,14 +32,14 @@ def _parkinson(high: Any, low: Any) -> Any:
 
 
 DOUBLING = _parkinson(2, 1)
-"""No range below this is doubted."""
+"""The estimate for a day on which the price doubles. No smaller range is treated as a bad tick."""
 
 
 class Screened(NamedTuple):
-    """Of the days that have a high and a low."""
+    """Range volatility on the days that have a high and a low, after bad ticks are replaced."""
 
     volatility: pd.Series
-    """Parkinson's, or for a bad day the median of the 20 before it."""
+    """Parkinson's estimate, or on a bad day the median of the 20 days before it."""
     is_bad: pd.Series
     warnings: list[str]
 
@@ -47,15 +51,15 @@ def _screened(high: pd.Series, low: pd.Series, name: str) -> Screened:
     volatility = _parkinson(high.where(is_possible), low.where(is_possible))
     usual = volatility.dropna().rolling(20, min_periods=1).median().reindex(high.index).shift().ffill().fillna(0)
     is_bad = ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * usual))
-    found = []
+    notes = []
     if is_bad.any():
         first, *others = high.index[is_bad]
         more = f" So were {len(others):,} more: {', '.join(map(day_text, others[:5]))}." if others else ""
-        found.append(
+        notes.append(
             f"The range{_of(name)} at {day_text(first)}, from {low[first]:g} to {high[first]:g}, cannot be right, and"
             f" was replaced by the median of those before it.{more}"
         )
-    return Screened(volatility.where(~is_bad, usual), is_bad, found)
+    return Screened(volatility.where(~is_bad, usual), is_bad, notes)
 
 
 def _of(name: str) -> str:
@@ -69,13 +73,14 @@ def _finished(volatility: pd.Series, bars: pd.DataFrame, warnings: list[str]) ->
 
 def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
     """Parkinson's estimate, from a column of highs and one of lows."""
-    high, low = (own for _, own in bars.dropna().items())
+    high, low = (column for _, column in bars.dropna().items())
     volatility, _, warnings = _screened(high, low, name)
     return _finished(volatility.reindex(bars.index).rename(OF_EXTREMES), bars, warnings)
 
 
 def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
-    """For each percent log return: the root of the night's gap, squared, plus Garman and Klass's variance.
+    """The volatility that goes with each percent log return: the root of the overnight gap squared
+    plus Garman–Klass variance.
 
     `bars` has the columns open, high, low and close. Only their ratios within a day are used, and the gap is what the
     return leaves over, so they need no adjusting for splits and dividends.
@@ -107,12 +112,12 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
 
 
 def first_bar(bars: pd.DataFrame, returns: pd.Series) -> dict[str, list[float]]:
-    """For the origin of x: the bar before the first return, which has no volatility until its own return is known."""
+    """The bar before the first return, for x's `attrs`. It has no volatility until its own return is known."""
     return {"first_bar": bars[bars.index < returns.index[0]].tail(1).to_numpy().ravel().tolist()}
 
 
 def with_first_day(x: Any, first_return: pd.Series) -> Any:
-    """x, with the volatility of that day's bar before it, if the reader kept that."""
+    """Put the volatility of the first day's bar before x, if the reader kept that bar."""
     if not (bar := origin_of(x).get("first_bar")) or list(x) != [OF_BARS]:
         return x
     first = from_bars(pd.DataFrame([bar], first_return.index, ROLES), first_return, "")
@@ -120,11 +125,11 @@ def with_first_day(x: Any, first_return: pd.Series) -> Any:
 
 
 def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
-    """Where an x that was saved earlier is a bad tick's range, and the new one its replacement."""
+    """Mark the days on which a saved x is a bad tick's range, and the new x is its replacement."""
     return (stored > DOUBLING) & (now < stored / 2)
 
 
-USUAL_INTERVAL = "10min"
+DEFAULT_INTERVAL = "10min"
 
 
 def one_series(given: Any, what: str) -> pd.Series:
@@ -142,6 +147,7 @@ def log_prices(given: Any, what: str) -> pd.Series:
 
 
 def from_intraday(prices: Any, interval: str) -> pd.Series:
+    """Realized volatility: the root of each day's sum of squared percent returns, sampled at this interval."""
     logs = log_prices(prices, "prices")
     if not isinstance(logs.index, pd.DatetimeIndex):
         raise InputError("prices must be a Series indexed by date and time.")

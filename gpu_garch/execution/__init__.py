@@ -1,1 +1,1 @@
-"""Plans, tasks, threads, Dask, resuming, and the choice of backend."""
+"""Runs jobs: chooses a backend, compiles ahead, cuts the work into tasks, runs them on threads or Dask, and resumes."""

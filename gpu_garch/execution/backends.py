@@ -1,4 +1,4 @@
-"""Chooses where a job runs."""
+"""Chooses the backend for a job. `auto` compares rough estimates of its time on the CPU and on a GPU."""
 
 import logging
 import os
@@ -7,34 +7,35 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from garch_kernels.backend import Backend
-from garch_kernels.cpu.backend import CpuBackend, cores
+from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, has_gpu, open_device
 from garch_kernels.cuda.hardware import H100_SPEED, device_speed
+from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.cost import Work
 
 logger = logging.getLogger("gpu_garch")
 
 START_SECONDS = 5.0
-"""What a GPU must save to be worth starting, once its kernels are compiled."""
+"""The time that a GPU must save to be worth starting, once its kernels are compiled."""
 THREAD_GAIN = 0.73
 """n threads are about n to this power times as fast as one: 1.6 times on 2 cores, and 7.6 times on 16."""
 LANES_A_CORE = 80
-"""One of a GPU's threads is far slower than a core: an H100 takes as long for one lane as for 16,000."""
+"""A GPU counts as at most one core for this many lanes. An H100 takes as long for one lane as for 16,000."""
 HOST_SHARE = 0.01
-"""Of a job's time on one core, the part that stays with the host: 12 µs of a window's 1.3 ms."""
+"""The share of a job's time on one core that stays with the host when a GPU runs it."""
 NO_WORK = Work()
 
 
 class Choice(NamedTuple):
     kind: str
     number: int | None
-    """Of threads on the CPU, or of the device."""
+    """The number of threads on the CPU, or the number of the device."""
     kernel: str | None
 
 
 def read_backend(name: Any) -> Choice:
-    """From "auto", "cpu", "cpu:THREADS" or "cuda[:DEVICE][+thread|+warp]"."""
+    """Parse "auto", "cpu", "cpu:THREADS" or "cuda[:DEVICE][+thread|+warp]"."""
     pattern = r"auto|cpu(?::([1-9][0-9]{0,2}))?|cuda(?::([0-9]{1,3}))?(?:\+(thread|warp))?"
     if not isinstance(name, str) or not (match := re.fullmatch(pattern, name)):
         raise InputError(
@@ -46,9 +47,9 @@ def read_backend(name: Any) -> Choice:
 
 
 def preferred(work: Work, threads: int, earlier: str | None, gpu_speed: float = H100_SPEED) -> str:
-    """What "auto" stands for if a GPU works, whose kernels are worth so many cores when they fill it.
+    """The backend that "auto" should take, given a working GPU that is worth `gpu_speed` cores when it is full.
 
-    A run that goes on from an `earlier` one keeps that one's backend.
+    A run that continues an `earlier` one keeps that one's backend.
     """
     if earlier is not None:
         return earlier.split(" and ")[-1]  # a cluster's run may name several, and the GPU's comes last
@@ -58,7 +59,9 @@ def preferred(work: Work, threads: int, earlier: str | None, gpu_speed: float = 
 
 
 def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
-    """The driver is asked about its device only if the fastest would repay, and that is opened only if it would too."""
+    """Resolve "auto". It queries the driver only if the fastest GPU would repay, and opens the
+    device only if this one would.
+    """
     if preferred(work, threads, earlier) != "cpu" and has_gpu():
         choice = read_backend(preferred(work, threads, earlier, device_speed(0)))
         if choice.kind == "cuda" and gpu_works(os.getpid()):
@@ -67,7 +70,7 @@ def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
 
 
 def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, threads: int | None = None) -> Backend:
-    """`work` and `earlier` are for "auto", and `threads` is for a CPU that names none."""
+    """Open the backend with this name. `work` and `earlier` guide "auto", and `threads` is the CPU's default."""
     choice = read_backend(name)
     if choice.kind == "auto":
         choice = _automatic(work, threads or cores(), earlier)
@@ -81,7 +84,7 @@ def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, 
 
 @cache
 def gpu_works(process: int) -> bool:
-    """Tried once in a process, so the reason is given once. A forked child must not inherit the answer."""
+    """Try the GPU once in each process, and log the reason if it fails. A forked child must not inherit the answer."""
     try:
         open_device(0, None)
     except Unavailable as error:

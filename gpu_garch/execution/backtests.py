@@ -1,4 +1,4 @@
-"""Carries out a backtest's plan: computes what is missing, keeps it safe, and assembles the run file."""
+"""Carries out a backtest's plan: computes the groups that are missing, checkpoints them, and assembles the run file."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -19,8 +19,8 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.backtests import (
     Block,
-    Holder,
     Plan,
+    RunStore,
     SavedRun,
     UnsavedRun,
     backend_text,
@@ -28,7 +28,7 @@ from gpu_garch.storage.backtests import (
     read_records,
     write_run,
 )
-from gpu_garch.storage.checkpoints import InMemory, Key, Parts
+from gpu_garch.storage.checkpoints import Checkpoints, InMemory, Key
 from gpu_garch.storage.records import from_records, record_type, to_records
 
 logger = logging.getLogger("gpu_garch")
@@ -42,8 +42,10 @@ def earlier_plan(path: Path) -> Plan:
         return read_plan(file)
 
 
-def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key], progress: bool) -> Plan:
-    """Fill the store with every group that neither it nor an earlier run has. The plan then names their backends."""
+def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: set[Key], progress: bool) -> Plan:
+    """Compute every group that neither the store nor an earlier run has. Returns the plan, naming
+    the backends that ran.
+    """
     sizes = {
         (series_id, model, group): len(schedule.numbers(group))
         for series_id, schedule in enumerate(plan.schedules)
@@ -61,21 +63,21 @@ def _compute(plan: Plan, runner: Runner, store: Parts | InMemory, kept: set[Key]
     return replace(plan, backend=backend_text([plan.backend, *store.backends]))
 
 
-def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> Holder:
+def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> RunStore:
     store = InMemory()
     plan = _compute(plan, runner, store, set(), progress)
     return UnsavedRun(plan, _blocks(plan, store.pop))
 
 
-def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> Holder:
+def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> RunStore:
     identity = plan.identity()
     # A run killed just after its file was renamed into place has left its parts, and is complete.
     if not earlier and path.exists() and parts_folder(path).exists() and _holds(path, identity):
-        Parts(path, identity, force).discard()
+        Checkpoints(path, identity, force).discard()
         return _saved(path)
     check_writable(path, force or earlier is not None)
     logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
-    parts, kept = Parts(path, identity, force), _reusable(plan, earlier)
+    parts, kept = Checkpoints(path, identity, force), _reusable(plan, earlier)
     try:
         plan = _compute(plan, runner, parts, set(kept), progress)
         with replacing(path) as stream, ExitStack() as stack:
@@ -114,7 +116,7 @@ def _holds(path: Path, identity: dict[str, Any]) -> bool:
 
 
 def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
-    """The groups that an earlier run has whole, each with the number of its series there."""
+    """Maps each group that an earlier run has in full to the number of its series in that run."""
     numbers = {series.name: number for number, series in enumerate(earlier.series_list)} if earlier else {}
     return {
         (series_id, model, group): numbers[series.name]

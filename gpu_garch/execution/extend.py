@@ -1,4 +1,4 @@
-"""Whether a backtest only adds days or series to a saved one."""
+"""Checks that a backtest only adds days or series to a saved one, so that the saved windows can be kept."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,9 @@ from gpu_garch.storage.settings import as_json, differences
 
 
 def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) -> BacktestSettings:
-    """`auto` and the prior `markets` stay what they were when the run began, whatever this release makes of them."""
+    """Keep `auto` and the prior `markets` as they were when the run began, even if this release
+    defines them otherwise.
+    """
     if settings.auto and earlier.auto and bool(settings.auto.preset) == bool(earlier.auto.preset):
         settings = replace(settings, auto=earlier.auto)
     if settings.prior_spec.preset == earlier.prior_spec.preset:
@@ -23,7 +25,7 @@ def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) ->
 
 
 def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
-    """The plan, once it is clear that it only adds days, or series, to an earlier run."""
+    """Check that a plan only adds days or series to an earlier run, and return it with that run's first target."""
     new, old = plan.settings, earlier.settings
     # The old first target and window size stand. The arguments may repeat the old ones, or describe the longer run.
     same_windows = new.windows in (old.windows, "all") or all(
@@ -74,7 +76,7 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
 
 
 def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries:
-    """A run that was made on a bad tick keeps it, since its forecasts rest on it."""
+    """Keep the x that a run stored for a bad tick, since its forecasts rest on it."""
     x = now.x.copy()
     old_days = x[: len(before)]
     if old_days.shape != before.x.shape or not (stored := is_replaced_range(before.x, old_days)).any():

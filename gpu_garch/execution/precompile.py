@@ -1,4 +1,4 @@
-"""Which kernels a job will need, so that those which are new can be compiled side by side before it starts.
+"""Lists the kernels that a job will need, so that new ones can be compiled in parallel before it starts.
 
 Any that is not named here is compiled on first use.
 """
@@ -10,7 +10,7 @@ from enum import Flag, auto
 from garch_kernels.backend import Backend, Kernel, Recipe
 from garch_kernels.steps import optimize
 from garch_kernels.steps.forecast import intervals
-from garch_kernels.steps.likelihood.window_stats import survey
+from garch_kernels.steps.likelihood.window_stats import summarise_window
 from garch_kernels.steps.sampling import (
     adaptation,
     arwm,
@@ -33,16 +33,16 @@ logger = logging.getLogger("gpu_garch")
 
 
 class Need(Flag):
-    """What a job does."""
+    """The steps of a job that need kernels of their own."""
 
     IMPORTANCE = auto()
     MIXTURE = auto()
     ARWM = auto()
     STUDY = auto()
-    """Of convergence."""
+    """A convergence study."""
     MAXIMUM = auto()
     DRAWS = auto()
-    """It keeps them all."""
+    """Keeping every draw."""
     DIAGNOSTICS = auto()
 
 
@@ -76,7 +76,7 @@ QUICK_STEPS: dict[Kernel, Need] = {
     draws.append: PROPOSALS | CHAINS,
     independence.arrange: PROPOSALS,
 }
-"""Both are in order of the time that they take to compile, so that the cores finish together."""
+"""Both tables are in order of the time that each kernel takes to compile, so that the cores finish together."""
 
 
 def _with_estimator(needs: Need, models: Sequence[Forecaster], sampling: Sampling | None) -> Need:
@@ -106,7 +106,9 @@ def prepare(
         [Recipe(kernel) for kernel, need in steps.items() if need & needs] for steps in (SLOW_STEPS, QUICK_STEPS)
     )
     likelihoods = [recipe for model in models for recipe in backend.likelihood_recipes(model.spec)]
-    if missing := backend.uncompiled(list(dict.fromkeys([*likelihoods, *slow, *more, Recipe(survey), *quick]))):
+    if missing := backend.uncompiled(
+        list(dict.fromkeys([*likelihoods, *slow, *more, Recipe(summarise_window), *quick]))
+    ):
         new = [model for model in models if backend.likelihood_recipes(model.spec)[0] in missing]
         names = list(dict.fromkeys(model.name for model in new))
         count = "1 kernel" if len(missing) == 1 else f"{len(missing)} kernels"

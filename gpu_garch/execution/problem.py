@@ -1,4 +1,4 @@
-"""One series and its models, checked and ready for an estimator."""
+"""One series and one model, checked and ready for an estimator. `Fit`, `Maximum` and their like are built on this."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -10,7 +10,6 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.arguments.checks import check_x
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
@@ -38,11 +37,11 @@ class Problem:
     prior_spec: PriorSpec
     seed: int
     backend: Backend
-    """Where any further work runs. For a loaded result that is the CPU, wherever it was first made."""
+    """The backend for any further work. A loaded result uses the CPU, wherever it was first made."""
     origin: dict[str, Any]
     """The backend and the versions that made the result."""
     fitted_to: str = ""
-    """The data that the estimate came from, if they are not the sample."""
+    """Names the data that the estimate came from, if it has since been filtered over others."""
     is_auto: bool = False
     """Whether `auto` chose the model."""
     command: str = ""
@@ -69,7 +68,7 @@ class Problem:
 
     @property
     def subject(self) -> str:
-        """What the estimate is of, for a title."""
+        """Describes the estimate's data, for a title."""
         return f"{self.fitted_to}; run over {self.data}" if self.fitted_to else self.data
 
     @property
@@ -77,7 +76,7 @@ class Problem:
         return [*self.series.warnings, *model_warnings(self.spec, self.series)]
 
     def of_returns(self) -> Self:
-        """With a log L of the returns alone, which is what other models can be ranked against."""
+        """The same problem with a log L of the returns alone, which is what other models can be ranked against."""
         return replace(self, spec=self.spec._replace(returns_only=bool(self.spec.variance_equation.measurement)))
 
     def engine(self, data: np.ndarray | None = None) -> Engine:
@@ -85,35 +84,35 @@ class Problem:
         return Engine(self.backend, Windows.whole(self.spec, data, len(self.series)), self.prior_spec, self.seed)
 
     def reports(self, theta: np.ndarray, data: np.ndarray | None = None) -> np.ndarray:
-        """[field, lane], from theta[parameter, lane]."""
+        """[field, lane]: the likelihood kernel's report at theta[parameter, lane]."""
         return self.engine(data).reports(np.array([0]), theta[None])[0]
 
     def posterior(self, sampling: Sampling, progress: bool = False) -> tuple[np.ndarray, np.ndarray, str]:
-        """theta[parameter, chain, draw], log L[chain, draw] and the status."""
+        """Sample the posterior. Returns theta[parameter, chain, draw], log L[chain, draw] and the status."""
         engine, size = self.engine(), len(self.spec.kinds)
         with bars.progress(progress, 0, "steps") as engine.tick:
-            (found,) = posterior.estimate(engine, sampling)
-        (_, chains, count), status = found.draws.picks.shape, str(found.status[0])
+            (fit,) = posterior.estimate(engine, sampling)
+        (_, chains, count), status = fit.draws.picks.shape, str(fit.status[0])
         if status == NO_VALID:
             return np.empty((size, 0, 0)), np.empty((0, 0)), status
-        draws = found.thinned(self.backend, chains * count).reshape(-1, chains, count)
+        draws = fit.thinned(self.backend, chains * count).reshape(-1, chains, count)
         return draws[:size], draws[size + LOGLIK], STALE if engine.summary.stale[0] else status
 
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
-        """For a result's page."""
+        """The settings that a result's page lists."""
         about |= {"fitted to": self.fitted_to} if self.fitted_to else {}
         return settings_text([self.series], self.prior_spec, sampling, {**about, "seed": self.seed, **self.origin})
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """For a result's `Document`."""
+        """The data and the command, as arguments for a result's `Document`."""
         return {"data": files_text([self.series]), "command": self.command}
 
     def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
-        """A result's file, begun with what `read` needs."""
-        own = {"model": self.model, "assumptions": as_json(self.prior_spec), "seed": self.seed, **self.origin}
-        own |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
-        return hdf5.writing(stream, kind, own | about, [self.series])
+        """Open a result's file, and write into it what `read` needs."""
+        header = {"model": self.model, "assumptions": as_json(self.prior_spec), "seed": self.seed, **self.origin}
+        header |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
+        return hdf5.writing(stream, kind, header | about, [self.series])
 
     @classmethod
     def read(cls, file: h5py.File) -> Self:
@@ -139,8 +138,9 @@ def _on_cpu(fields: dict[str, Any]) -> Problem:
 def filtered(
     problem: Problem, theta: np.ndarray, status: str, series: ReturnSeries
 ) -> tuple[Problem, np.ndarray, np.ndarray, str]:
-    """The problem on that sample, with theta[parameter, chain, draw], their log L there, and the status."""
-    check_x(problem.spec, series)
+    """Run draws over another series. Returns the new problem, theta[parameter, chain, draw], their
+    log L, and the status.
+    """
     problem = replace(problem, series=series, fitted_to=problem.fitted_to or problem.data)
     engine, (size, *shape), count = problem.engine(), theta.shape, theta[0].size
     flat = problem.backend.upload(theta.reshape(1, size, -1))

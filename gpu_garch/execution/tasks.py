@@ -15,7 +15,7 @@ from gpu_garch.forecasting.pipeline import Forecaster, forecast_risk
 from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.forecasting.simulation import STEP_COST
 from gpu_garch.inference import cost
-from gpu_garch.inference.mle import USUAL_STARTS
+from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.storage.backtests import Plan
@@ -23,11 +23,11 @@ from gpu_garch.storage.checkpoints import Key
 from gpu_garch.storage.records import record_type, to_records
 
 CARRIED_SHARE = 8
-"""About how many windows are carried forward in the time that one is fitted."""
-FEWEST_ON_GPU, MOST_ON_GPU = 4096, 16_384
-"""Windows in a task. Fewer would leave the device idle, and more would be too much work to lose in a crash."""
+"""About how many windows are filtered forward in the time that one is fitted."""
+MIN_ON_GPU, MAX_ON_GPU = 4096, 16_384
+"""The range of windows in a GPU's task. Fewer would leave it idle, and more would be too much to lose in a crash."""
 GPU_TASKS = 6
-"""A large job has at least this many, so that several are in flight for most of its time."""
+"""A large job has at least this many tasks, so that several are in flight for most of its time."""
 Records = dict[Key, np.ndarray]
 
 
@@ -39,7 +39,7 @@ class Finished(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Groups of one model, from any series, that share launches."""
+    """Some groups of windows, from any series, that one model forecasts with shared launches."""
 
     model: Forecaster
     keys: list[Key]
@@ -51,7 +51,9 @@ class Task(NamedTuple):
 
 
 def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
-    """Tasks of up to `most_windows`, or smaller where that would leave workers idle. Their size changes no result."""
+    """Cut the work into tasks of up to `most_windows`, or fewer if workers would be idle. Their
+    size changes no result.
+    """
     size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
     for model in plan.distinct:
         number, filled = plan.models.index(model.name), size
@@ -68,22 +70,24 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
 
 
 def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
-    """How many to fit. On the CPU, a fraction of a second's work; on a GPU, what its memory holds."""
+    """The number of windows to fit together: a fraction of a second's work on the CPU, and what
+    memory holds on a GPU.
+    """
     on_a_core = 128 if sampling.uses_proposals else 2
-    most = on_a_core if backend == "cpu" else MOST_ON_GPU
+    most = on_a_core if backend == "cpu" else MAX_ON_GPU
     return max(1, min(most, budget // max(sampling.bytes_per_window(model.spec) for model in models)))
 
 
 def task_size(plan: Plan, backend: str, budget: int) -> int:
-    """In windows. Those that are not fitted cost little, unless they have paths."""
+    """The number of windows in a task. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
     fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
     size = fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
-    return size if backend == "cpu" else min(size, max(FEWEST_ON_GPU, plan.windows // GPU_TASKS))
+    return size if backend == "cpu" else min(size, max(MIN_ON_GPU, plan.windows // GPU_TASKS))
 
 
 def work_of(plan: Plan) -> cost.Work:
-    """Roughly, as if every series had the first one's models. Baselines cost too little to count."""
+    """Roughly the work of a plan, as if every series had the first one's models. Baselines cost too little to count."""
     count = sum(schedule.count for schedule in plan.schedules)
     days = (
         sum(schedule.count * (schedule.size + schedule.expanding * schedule.count // 2) for schedule in plan.schedules)
@@ -93,7 +97,7 @@ def work_of(plan: Plan) -> cost.Work:
     fitted = -(-count // settings.refit_every)
     for spec in estimated(plan.forecasters[0]):
         if settings.estimator == "ml":
-            parts.append(cost.of_maxima(spec, days, fitted * USUAL_STARTS))
+            parts.append(cost.of_maxima(spec, days, fitted * BACKTEST_STARTS))
         else:
             parts.append(cost.of_posteriors(spec, days, settings.sampling, fitted))
         parts.append(cost.Work(1e-9 * STEP_COST * count * settings.paths * settings.horizon, count * settings.paths))
@@ -107,7 +111,7 @@ def run_task(
     settings: BacktestSettings,
     tick: Tick,
 ) -> Records:
-    """After running out of memory, it tries again in two halves."""
+    """Forecast a task's windows, and return each group's records. If memory runs out, it tries again in two halves."""
     counted = 0
 
     def count(windows: int) -> None:
@@ -131,20 +135,22 @@ def run_task(
     halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
     return {
         key: records
-        for halve in halves
-        if halve.keys
-        for key, records in run_task(backend, halve, series_list, settings, tick).items()
+        for part in halves
+        if part.keys
+        for key, records in run_task(backend, part, series_list, settings, tick).items()
     }
 
 
 class Runner(Protocol):
+    """Runs a plan's tasks, on this machine or on a cluster."""
+
     backend_name: str
 
     def prepare(self, plan: Plan, progress: bool) -> None:
         """Compile what the plan needs, where that can be done beforehand."""
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
-        """The records of every group that is not `done`, a task at a time."""
+        """Yields the records of every group that is not `done`, a task at a time."""
 
 
 class Local:

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 def run_concurrently(
     backend: Backend, work: Callable[[Task], Result], tasks: Sequence[Task]
 ) -> Iterator[tuple[Task, Result]]:
-    """Each task with its result, as they finish.
+    """Run `work` on each task, and yield each with its result as they finish.
 
     On the CPU each core takes whole tasks, so that one's Python overlaps another's kernels. The cores go to the
     kernels themselves only when there are fewer tasks than cores. On a GPU each task has a stream of its own.

@@ -1,1 +1,1 @@
-"""Forecast distributions, rolling windows, paths and baselines."""
+"""From windows of returns to risk forecasts: the `Forecaster` protocol, the forecasters, and what they share."""

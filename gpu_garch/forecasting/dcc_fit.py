@@ -1,4 +1,7 @@
-"""Several series fitted together in two steps, and what that says of a portfolio's next day."""
+"""The two-step estimate of a DCC model (Engle, 2002), and a portfolio's distribution and risk contributions under it.
+
+The first step fits a GARCH model to each asset, and the second fits the correlation of their standardised residuals.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +13,7 @@ import numpy as np
 from garch_kernels.backend import Backend
 from garch_kernels.steps.dcc import portfolio as kernels
 from garch_kernels.steps.dcc.likelihood import NU
-from garch_kernels.steps.forecast.predictive import Kind, Places
+from garch_kernels.steps.forecast.predictive import DrawFields, Kind
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.data.series import WHOLE
 from gpu_garch.forecasting.batch import Batch, WindowGroup
@@ -20,15 +23,20 @@ from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference import posterior
 from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.mle import USUAL_STARTS
+from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import thinned
 from gpu_garch.statuses import INVALID_MEAN, NO_VALID, OK, STALE
 
 MATRIX_DRAWS = 64
-"""A correlation is the mean over so many evenly spaced draws."""
+"""A correlation is the mean over this many evenly spaced draws."""
 STARTS, COMPOSITE_STARTS = 6, 2
-LAW_PLACES = Places(
-    kernels.LAW_NU, 0, kernels.LAW_BEND, kernels.LAW_VARIANCE, kernels.LAW_MEAN, *[kernels.LAW_VARIANCE] * 3
+OUTCOME_PLACES = DrawFields(
+    kernels.OUTCOME_NU,
+    0,
+    kernels.OUTCOME_BEND,
+    kernels.OUTCOME_VARIANCE,
+    kernels.OUTCOME_MEAN,
+    *[kernels.OUTCOME_VARIANCE] * 3,
 )
 
 
@@ -46,7 +54,7 @@ def fit_margins(
     backend: Backend, model: Garch, windows: Sequence[WindowGroup], request: ForecastRequest
 ) -> list[Margin]:
     """The first step: fit one model to the same window of several assets, and standardise their returns."""
-    request = replace(request, starts=USUAL_STARTS, draws=1, keep_draws=0, share_proposals=False)
+    request = replace(request, starts=BACKTEST_STARTS, draws=1, keep_draws=0, share_proposals=False)
     fits = model.fit(Batch(backend, windows), request)
     engine, days = fits.engine, len(fits.engine.windows.data) // len(windows)
     margins = [Margin(status, {}, np.full((len(kernels.FIELDS), days), np.nan)) for status in fits.record.status]
@@ -60,7 +68,7 @@ def fit_margins(
 
 
 def _residuals(engine: Engine, windows: np.ndarray, theta: np.ndarray, days: int) -> tuple[np.ndarray, np.ndarray]:
-    """Filter some windows at theta[row, parameter, 1]. Returns each one's `Margin.days`, and whether it stayed valid."""
+    """Filter windows at theta[row, parameter, 1]. Returns each one's `Margin.days`, and whether it stayed valid."""
     backend, start, first_rows = engine.backend, engine.windows.start[windows], days * np.arange(len(windows))
     jobs = engine.prepared(windows, days * len(windows), row=first_rows, dense=start, stop=start + days - 1)
     points, out = backend.upload(theta), backend.empty(len(kernels.FIELDS), days * len(windows))
@@ -73,12 +81,12 @@ def _residuals(engine: Engine, windows: np.ndarray, theta: np.ndarray, days: int
 
 @dataclass(frozen=True)
 class DccFit:
-    """One fit. Its days are counted from its window's first, and it forecasts those from `days` on."""
+    """A fit to one window. Its days are counted from the window's first, and it forecasts those from `days` on."""
 
     backend: Backend
     model: DccSpec
     margins: np.ndarray
-    """[field, series, day]"""
+    """[field, series, day]: each asset's `Margin.days`."""
     days: int
     units: str
     theta: np.ndarray
@@ -126,7 +134,7 @@ class DccFit:
         return DccEngine.over(self.backend, self.model, self.margins[kernels.RESIDUAL], self.days, 0, 0)
 
     def correlations(self, pairs: np.ndarray, first: int) -> np.ndarray:
-        """[day, pair], from day `first` to the last that is forecast. Each rests on the days before it."""
+        """[day, pair]: the correlations from day `first` to the last that is forecast, each from the days before it."""
         backend, upload, count = self.backend, self.backend.upload, self.margins.shape[2] - first
         theta = thinned(self.theta, min(MATRIX_DRAWS, self.theta[0].size))
         out, span = backend.empty(count, len(pairs)), np.array([0, self.days, first])
@@ -135,8 +143,8 @@ class DccFit:
         return backend.download(out)
 
     @cached_property
-    def outlooks(self) -> kernels.AssetForecasts:
-        """Of the days that are forecast, on the host."""
+    def asset_forecasts(self) -> kernels.AssetForecasts:
+        """The assets' means, volatilities and correlations on the days that are forecast, on the host."""
         rows, columns = np.tril_indices(self.size, -1)
         ahead = self.margins[:, :, self.days :].swapaxes(1, 2)
         centres, sigmas = ahead[kernels.CENTRE] / WHOLE[self.units], ahead[kernels.SIGMA] / WHOLE[self.units]
@@ -146,55 +154,55 @@ class DccFit:
         return kernels.AssetForecasts(centres, sigmas, matrices)
 
     def predictive(self, amounts: np.ndarray, is_money: bool, ages: np.ndarray | None = None) -> Predictive:
-        """Of holding amounts[row, series] on the day that is `ages[row]` after the first to be forecast.
+        """The distribution of holding amounts[row, series] on the day that is `ages[row]` after the first forecast day.
 
-        Its outcome is P&L, or else the log return as a decimal.
+        Its outcome is P&L if the amounts are money, and otherwise the log return as a decimal.
         """
         backend, upload, rows = self.backend, self.backend.upload, len(amounts)
-        out, days = backend.empty(rows, len(kernels.LAW), 1), np.zeros(rows, int) if ages is None else ages
+        out, days = backend.empty(rows, len(kernels.OUTCOME_FIELDS), 1), np.zeros(rows, int) if ages is None else ages
         nu = float(self.point[NU]) if len(self.theta) > NU else 0.0
-        outlooks = kernels.AssetForecasts(*map(upload, self.outlooks))
-        arguments = (outlooks, upload(days), upload(amounts), not is_money, nu, out)
+        asset_forecasts = kernels.AssetForecasts(*map(upload, self.asset_forecasts))
+        arguments = (asset_forecasts, upload(days), upload(amounts), not is_money, nu, out)
         backend.launch(kernels.portfolio_distribution, rows, *arguments, cost=0.5 * self.size**2 + 20, scratch=(1, 1))
         kind = Kind(self.model.errors, "exp", 1)
-        return Predictive(backend, [kind], [1], out, LAW_PLACES, np.arange(rows), np.ones((rows, 1)))
+        return Predictive(backend, [kind], [1], out, OUTCOME_PLACES, np.arange(rows), np.ones((rows, 1)))
 
     def scale(self, is_money: bool) -> float:
-        """From the outcome of a `predictive` to the portfolio's units."""
+        """The factor from the outcome of `predictive` to the portfolio's units."""
         return 1.0 if is_money else WHOLE[self.units]
 
 
 STEP = 1e-4
-"""Each amount is moved by this share of itself."""
+"""Each amount is moved by this share of itself, for the derivatives of risk."""
 
 
 class Split(NamedTuple):
-    """Each array is indexed [series, level], in the portfolio's units."""
+    """Risk split by holding. Each array is indexed [series, level], in the portfolio's units."""
 
     VaR: np.ndarray
     ES: np.ndarray
 
 
-def _risks(joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> np.ndarray:
-    """[VaR and ES, row, level]"""
-    measures = joint.predictive(amounts, is_money).measures(levels, side)
-    return joint.scale(is_money) * np.array([measures.VaR, measures.ES])
+def _risks(fit: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> np.ndarray:
+    """[VaR and ES, row, level]: the risk of holding each row of amounts."""
+    measures = fit.predictive(amounts, is_money).measures(levels, side, np.zeros(len(amounts)))
+    return fit.scale(is_money) * np.array([measures.VaR, measures.ES])
 
 
-def euler_contributions(
-    joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str
-) -> Split:
-    """Euler's: each amount times the slope of the risk of the P&L in it, scaled so that they add up to the total."""
+def euler_contributions(fit: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
+    """Euler contributions (Tasche, 2008): each amount times the derivative of risk in it, scaled to
+    add up to the total.
+    """
     held = np.flatnonzero(amounts)
     moves = STEP * np.diag(amounts)[held]
-    more, less = (_risks(joint, amounts + sign * moves, True, levels, side) for sign in (1, -1))
+    more, less = (_risks(fit, amounts + sign * moves, True, levels, side) for sign in (1, -1))
     parts = np.zeros((2, len(amounts), len(levels)))
     parts[:, held] = (more - less) / (more - less).sum(axis=1, keepdims=True)
-    return Split(*parts * _risks(joint, amounts[None], is_money, levels, side))
+    return Split(*parts * _risks(fit, amounts[None], is_money, levels, side))
 
 
-def standalone_risk(joint: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
-    """The risk of each holding, were the rest cash."""
+def standalone_risk(fit: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
+    """The risk of each holding alone, as if the rest were cash."""
     held, parts = np.flatnonzero(amounts), np.zeros((2, len(amounts), len(levels)))
-    parts[:, held] = _risks(joint, np.diag(amounts)[held], is_money, levels, side)
+    parts[:, held] = _risks(fit, np.diag(amounts)[held], is_money, levels, side)
     return Split(*parts)

@@ -1,4 +1,4 @@
-"""The warnings that a result should carry about its models and their data."""
+"""Warnings about a model or a prior that does not suit its data."""
 
 import numpy as np
 
@@ -20,20 +20,20 @@ def _looks_like_percent(series: ReturnSeries) -> bool:
 
 
 def model_warnings(spec: ModelSpec, series: ReturnSeries) -> list[str]:
-    found, name = [], canonical(spec)
+    notes, name = [], canonical(spec)
     depends_on_units = spec.lag or spec.variance or spec.returns in ("exp", "modulus", "yj")
     if depends_on_units and not _looks_like_percent(series):
-        found.append(
+        notes.append(
             f"{name} depends on the data's units, and the standard deviation of {quoted(series.name)} is"
             f" {series.returns.std():.3g}. The published models are for percent returns."
         )
     zeros = int((np.abs(series.returns) < ZERO_SHARE * root_mean_square(series.returns)).sum())
     if TRANSFORMS[spec.returns].singular_at_zero and zeros:
-        found.append(
+        notes.append(
             f"{zeros:,} returns of 0 in {quoted(series.name)} count as half a tick in the Jacobian of"
             f" returns:{spec.returns}."
         )
-    return found
+    return notes
 
 
 def sampler_warnings(sampling: Sampling, series: ReturnSeries) -> list[str]:
@@ -46,7 +46,7 @@ def sampler_warnings(sampling: Sampling, series: ReturnSeries) -> list[str]:
 
 
 RARE = 0.005
-"""A posterior median conflicts with a prior that gives one so far out less than this chance."""
+"""A posterior median conflicts with the prior if the prior gives so extreme a value less than this probability."""
 
 
 def _units(spec: ModelSpec, series: ReturnSeries, days: slice) -> np.ndarray:
@@ -60,7 +60,7 @@ def _units(spec: ModelSpec, series: ReturnSeries, days: slice) -> np.ndarray:
 def prior_warnings(
     spec: ModelSpec, prior_spec: PriorSpec, series: ReturnSeries, medians: np.ndarray, days: slice = slice(None)
 ) -> list[str]:
-    """From each parameter's posterior median, given those days of the sample."""
+    """Warn if the posterior medians of a fit to these days conflict with the prior `markets`."""
     if prior_spec.preset != MARKETS:
         return []
     if not (learnt := densities(prior_spec.learnt, spec)):
@@ -72,8 +72,10 @@ def prior_warnings(
         if name in learnt.keys() - {*prior_spec.priors, *prior_spec.fixed}
         and tail_chance(learnt[name], median / unit) < RARE
     ]
+    if not odd:
+        return []
     subject = quoted(series.name) if days == slice(None) else f"The last window of {quoted(series.name)}"
     return [
         f"{subject} conflicts with the prior markets, which was learnt from daily returns: {'; '.join(odd)}. The data"
         ' have the last word, but check them, or compare with priors="weak" (--prior weak).'
-    ] * bool(odd)
+    ]

@@ -61,8 +61,8 @@ def read_garch_name(name: Any, suggestions: Sequence[str] = ()) -> str:
     """The canonical name of one GARCH model, or `auto`. A misspelt name is also compared with `suggestions`."""
     if expand([name])[0] in FORECASTERS:
         raise InputError(
-            f"{quoted(name)} is a baseline or a portfolio method, not a GARCH model that can be fitted alone. List it in"
-            " a backtest or a forecast."
+            f"{quoted(name)} is a baseline or a portfolio method, not a GARCH model that can be fitted alone. List it"
+            " in a backtest or a forecast."
         )
     return AUTO if expand([name]) == [AUTO] else canonical(parse(name, [AUTO, *suggestions]))
 

@@ -1,4 +1,4 @@
-"""Runs a fit's draws on through later days, with no refit."""
+"""The origins of forecasts, and the filtering that runs a fit's draws on to them with no refit."""
 
 from dataclasses import replace
 from typing import NamedTuple, Self
@@ -51,7 +51,7 @@ class FilteredDraws(NamedTuple):
     draws: Array
     """[origin, parameter and then report field, draw] on the backend."""
     lost: np.ndarray
-    """[origin]: how many draws had an invalid variance by then. Other draws have taken their places."""
+    """[origin]: the number of draws whose variance was invalid by then. Other draws have taken their places."""
 
     @property
     def valid(self) -> np.ndarray:
@@ -59,7 +59,7 @@ class FilteredDraws(NamedTuple):
 
 
 def filter_draws(engine: Engine, origins: Origins, theta: Array, source: np.ndarray) -> FilteredDraws:
-    """From theta[source, field, draw], whose first fields are the parameters. The source is by default the window.
+    """Run the draws theta[source, field, draw], whose first fields are the parameters, through the data to each origin.
 
     A draw makes one pass along all its origins. It starts as it did in its fit, so sees no day after an origin.
     """

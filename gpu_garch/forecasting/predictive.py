@@ -1,4 +1,4 @@
-"""The next day's return distribution in each of many windows."""
+"""The posterior predictive distribution of the next day's return in each of many windows, and its risk measures."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,9 +11,9 @@ from garch_kernels.distributions.errors import TAIL_KINDS
 from garch_kernels.host import elementwise
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.forecast.intervals import draw_quantiles_scratch, own_quantiles_kernel
+from garch_kernels.steps.forecast.intervals import draw_quantiles_kernel, draw_quantiles_scratch
 from garch_kernels.steps.forecast.path_risk import loss_share
-from garch_kernels.steps.forecast.predictive import Kind, Places
+from garch_kernels.steps.forecast.predictive import DrawFields, Kind
 from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_scratch
 from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
 from gpu_garch.forecasting.request import sign_of
@@ -24,7 +24,7 @@ TAIL_COST = 30.0
 
 
 class Measures(NamedTuple):
-    """Each array has a row for each window. The names are those of a backtest's records."""
+    """The risk measures of a distribution. Each array has a row for each window."""
 
     volatility: np.ndarray
     pit: np.ndarray
@@ -35,7 +35,7 @@ class Measures(NamedTuple):
 
     @classmethod
     def of(cls, table: np.ndarray) -> Self:
-        """From what the kernels write."""
+        """Unpack the table that the kernels write."""
         volatility, pit, log_score = table[:, :DAILY].T
         return cls(volatility, pit, log_score, table[:, DAILY::2], table[:, DAILY + 1 :: 2])
 
@@ -44,10 +44,10 @@ def empty_measures(backend: Backend, windows: int, levels: Sequence[float]) -> A
     return backend.empty(windows, DAILY + 2 * len(levels))
 
 
-def _places(spec: ModelSpec) -> Places:
+def _places(spec: ModelSpec) -> DrawFields:
     tail, skew, power = spec.place(*TAIL_KINDS), spec.place("skew"), spec.place("lambda_returns")
     regimes = (LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE) if spec.regimes else (VARIANCE,) * 3
-    return Places(tail, skew, power, *(len(spec.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
+    return DrawFields(tail, skew, power, *(len(spec.kinds) + field for field in (VARIANCE, MEAN, *regimes)))
 
 
 def kind_of(spec: ModelSpec) -> Kind:
@@ -56,16 +56,16 @@ def kind_of(spec: ModelSpec) -> Kind:
 
 @dataclass(frozen=True)
 class Predictive:
-    """In each window, a mixture of each draw's own forecast distribution."""
+    """The mixture of every draw's own forecast distribution, in each of some windows."""
 
     backend: Backend
     kinds: list[Kind]
-    """Of each member. One model is one member, whose draws weigh the same."""
+    """The kind of each member of the mixture. One model is one member, whose draws have equal weights."""
     counts: list[int]
-    """Each member's draws."""
+    """The number of each member's draws."""
     draws: Array
     """[window, field, draw] on the backend, one member after another."""
-    places: Places
+    places: DrawFields
     window_ids: np.ndarray
     """The windows to forecast."""
     weights: np.ndarray
@@ -73,17 +73,17 @@ class Predictive:
 
     @classmethod
     def of(cls, backend: Backend, spec: ModelSpec, draws: Array, window_ids: np.ndarray | None = None) -> Self:
-        """From draws[window, parameter and then report field, draw] on the backend."""
+        """The predictive of one model, from draws[window, parameter and then report field, draw] on the backend."""
         window_ids = np.arange(len(draws)) if window_ids is None else window_ids
         kind, weights = kind_of(spec), np.ones((len(window_ids), 1))
         return cls(backend, [kind], [draws.shape[2]], draws, _places(spec), window_ids, weights)
 
     @classmethod
     def blend(cls, backend: Backend, members: Sequence[tuple[ModelSpec, np.ndarray]], weights: np.ndarray) -> Self:
-        """From each model's draws on the host."""
+        """The weighted mixture of several models, from each one's draws on the host."""
         kinds = [kind_of(spec) for spec, _ in members]
         fields = np.concatenate([draws[:, list(_places(spec))] for spec, draws in members], axis=2)
-        counts, places = [draws.shape[2] for _, draws in members], Places(*range(len(Places._fields)))
+        counts, places = [draws.shape[2] for _, draws in members], DrawFields(*range(len(DrawFields._fields)))
         return cls(backend, kinds, counts, backend.upload(fields), places, np.arange(len(fields)), weights)
 
     @property
@@ -91,16 +91,16 @@ class Predictive:
         return not any(kind.transform for kind in self.kinds)
 
     def measures(self, levels: Sequence[float], side: str, realized: np.ndarray | None = None) -> Measures:
-        """Of the return, or for the short side of minus the return, which `realized` then is too."""
+        """The measures of the return. On the short side they are of minus the return, and so is `realized`."""
         backend, upload, rows, count = self.backend, self.backend.upload, len(self.window_ids), sum(self.counts)
         distinct = tuple(sorted(set(self.kinds)))
         members = np.c_[[distinct.index(kind) for kind in self.kinds], np.cumsum([0, *self.counts[:-1]]), self.counts]
         mixture = (self.draws, upload(self.window_ids), self.places, upload(members), upload(self.weights))
         outcomes = upload(np.zeros(rows) if realized is None else realized)
-        questions = (sign_of(side), upload(np.array(levels, float)), outcomes)
+        inputs = (sign_of(side), upload(np.array(levels, float)), outcomes)
         out, evaluations = empty_measures(backend, rows, levels), (2 + len(levels)) * (2 if self.has_moments else 25)
         cost, scratch = TAIL_COST * evaluations * (count + 10), measures_scratch(count)
-        backend.launch(measures_kernel(distinct), rows, *mixture, *questions, out, cost=cost, scratch=scratch)
+        backend.launch(measures_kernel(distinct), rows, *mixture, *inputs, out, cost=cost, scratch=scratch)
         return Measures.of(backend.download(out))
 
     def mean_loss(self, levels: Sequence[float], side: str, rates: np.ndarray) -> np.ndarray:
@@ -114,11 +114,13 @@ class Predictive:
         return np.average(losses, axis=2, weights=weights * shares)
 
     def interval(self, levels: Sequence[float], side: str, near: Measures, probability: float) -> np.ndarray:
-        """[end, row, level]: the HPD interval of one model's draws' own VaRs, which lie around those of `near`."""
+        """[end, row, level]: the HPD interval of the draws' own VaRs. The search for each starts
+        from the measures `near`.
+        """
         backend, upload, rows = self.backend, self.backend.upload, len(self.window_ids)
         (kind,), (count,) = self.kinds, self.counts
-        questions = (sign_of(side), upload(np.array(levels, float)), upload(near.VaR / near.volatility[:, None]))
+        inputs = (sign_of(side), upload(np.array(levels, float)), upload(near.VaR / near.volatility[:, None]))
         out, cost = backend.empty(rows, len(levels), count), 4 * TAIL_COST * len(levels) * count
-        arguments = (self.draws, upload(self.window_ids), self.places, *questions, out)
-        backend.launch(own_quantiles_kernel(kind), rows, *arguments, cost=cost, scratch=draw_quantiles_scratch(count))
+        arguments = (self.draws, upload(self.window_ids), self.places, *inputs, out)
+        backend.launch(draw_quantiles_kernel(kind), rows, *arguments, cost=cost, scratch=draw_quantiles_scratch(count))
         return hpd(backend, out.reshape(-1, count), probability).reshape(2, rows, -1)

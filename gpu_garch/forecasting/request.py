@@ -8,11 +8,11 @@ import numpy as np
 from garch_kernels.host import elementwise
 from garch_kernels.steps.forecast.path_risk import loss_share
 from gpu_garch.data.series import WHOLE
-from gpu_garch.inference.mle import CAREFUL_STARTS
+from gpu_garch.inference.mle import DEFAULT_STARTS
 from gpu_garch.inference.samplers.base import Sampling
 
 METHODS, ESTIMATORS, SIDES = ("predictive", "plugin"), ("bayes", "ml"), ("long", "short")
-MOST_FORECAST_DRAWS = 8192
+MAX_FORECAST_DRAWS = 8192
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class ForecastRequest:
     seed: int = 0
     sampling: Sampling | None = None
     """The sampler's settings, or None for maximum likelihood."""
-    starts: int = CAREFUL_STARTS
+    starts: int = DEFAULT_STARTS
     """The number of starting points for maximum likelihood."""
     draws: int | None = None
-    """The number of posterior draws that a forecast mixes. None takes all of them, up to `MOST_FORECAST_DRAWS`."""
+    """The number of posterior draws that a forecast mixes. None takes all of them, up to `MAX_FORECAST_DRAWS`."""
     keep_draws: int = 0
     """The number of draws to return with each forecast."""
     refit_every: int = 1
@@ -57,7 +57,7 @@ class ForecastRequest:
 
     def draws_to_mix(self, available: int) -> int:
         """How many draws a forecast mixes, from a posterior that has this many. A point estimate is one draw."""
-        return self.draws if self.draws and available > 1 else min(available, MOST_FORECAST_DRAWS)
+        return self.draws if self.draws and available > 1 else min(available, MAX_FORECAST_DRAWS)
 
 
 def sign_of(side: str) -> float:

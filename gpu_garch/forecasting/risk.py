@@ -78,8 +78,8 @@ class Risk(NamedTuple):
     ) -> Measures:
         """Fill in some rows from the next day's distribution at their `origins`, and return its measures.
 
-        Longer horizons follow by the square root of time. `unit` converts from the distribution's units to the
-        returns'.
+        Longer horizons follow by the square root of time. `unit` converts from the distribution's
+        units to the returns'.
         """
         levels, side, scales = request.levels, request.side, unit * np.sqrt(request.horizons)
         measures = distribution.measures(levels, side, origins.outcome / scales[-1])

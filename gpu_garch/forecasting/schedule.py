@@ -1,4 +1,4 @@
-"""Which days a backtest forecasts, and from which windows."""
+"""The settings of a backtest, and its schedule: which days it forecasts, and from which windows."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from gpu_garch.data.series import TARGETS, Bound, ReturnSeries, between, day_tex
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.request import ForecastRequest
-from gpu_garch.inference.mle import USUAL_STARTS
+from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.priors import PriorSpec
@@ -19,7 +19,7 @@ class BacktestSettings:
     """Everything but the data and the models that decides a backtest's numbers."""
 
     windows: int | str | None
-    """None where `first` stands in its place."""
+    """The number of windows, or "all". It is None if `first` is given in its place."""
     window_size: int | None
     expanding: bool
     levels: tuple[float, ...]
@@ -34,12 +34,12 @@ class BacktestSettings:
     refit_every: int = 1
     horizon: int = 1
     paths: int = 0
-    """In each window, where the horizon needs them."""
+    """The number of simulated paths in each window, if the horizon needs them."""
     first: Bound = None
     last: Bound = None
-    """The targets lie between these two."""
+    """With `first`, it bounds the days that are forecast."""
     auto: Auto | None = None
-    """Where it is among the models."""
+    """What `auto` stands for, if it is among the models."""
 
     @property
     def request(self) -> ForecastRequest:
@@ -53,7 +53,7 @@ class BacktestSettings:
             self.paths,
             self.seed,
             sampling,
-            starts=USUAL_STARTS,
+            starts=BACKTEST_STARTS,
             draws=self.sampling.forecast_draws,
             keep_draws=self.keep_draws if sampling else 0,
             refit_every=self.refit_every,
@@ -71,10 +71,10 @@ class Schedule:
     first_target: int
     count: int
     size: int
-    """Of every window, or of the first where they expand."""
+    """The days in every window, or in the first if they expand."""
     expanding: bool
     group_size: int
-    """A group starts with a window that is fitted."""
+    """The windows in a group. A group starts with a window that is fitted."""
     horizon: int = 1
 
     @property
@@ -109,13 +109,13 @@ class Schedule:
 
 
 def allowed_targets(series: ReturnSeries, settings: BacktestSettings) -> range:
-    """The days from `first` to `last`."""
+    """The days from the setting `first` to the setting `last`."""
     allowed = np.flatnonzero(between(series.index, settings.first, settings.last, quoted(series.name), TARGETS))
     return range(int(allowed[0]), int(allowed[-1]) + 1)
 
 
 def schedule(series: ReturnSeries, fewest: int, settings: BacktestSettings) -> Schedule:
-    """A window needs `fewest` days."""
+    """Lay out the windows of one series, each of which needs at least `fewest` days."""
     allowed, size, lead = allowed_targets(series, settings), settings.window_size, settings.horizon - 1
     earliest, first_held = (size or fewest) + lead, series.first_held + lead
     if settings.windows is None:
@@ -153,9 +153,10 @@ def _too_short(
 
 
 def _group_size(window_size: int, settings: BacktestSettings) -> int:
-    """A posterior drifts in proportion to the share of its days that change.
+    """The number of windows that share a proposal, which is about a tenth of a window's length.
 
-    ARWM's windows share no work, and are slow, so small groups let it save often.
+    A posterior drifts in proportion to the share of its days that change. ARWM's windows share no work, and are slow,
+    so small groups let it save often.
     """
     shares = settings.sampling.uses_proposals or settings.estimator == "ml"
     wanted = int(np.clip(2 ** np.floor(np.log2(window_size / 10)), 8, 64)) if shares else 2

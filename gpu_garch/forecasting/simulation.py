@@ -1,4 +1,4 @@
-"""Simulated paths beyond some windows, and the figures of their cumulative returns."""
+"""Monte Carlo forecasts beyond one day: simulates paths from some origins, and measures their cumulative returns."""
 
 import math
 from collections.abc import Sequence
@@ -17,9 +17,9 @@ from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import split_to_fit
 
-FEWEST_PATHS, MOST_PATHS = 1000, 100_000_000
-USUAL_PATHS, WINDOW_PATHS = 100_000, 20_000
-"""For one forecast, and for each window of a backtest."""
+MIN_PATHS, MAX_PATHS = 1000, 100_000_000
+DEFAULT_PATHS, WINDOW_PATHS = 100_000, 20_000
+"""The default number of paths for a single forecast, and for each window of a backtest."""
 PATH_LANES = 1000
 """Paths start from this many evenly spaced draws."""
 PATH_NUMBERS = 1 << 31
@@ -42,7 +42,7 @@ def path_bytes(request: ForecastRequest) -> int:
 def one_path(
     backend: Backend, spec: ModelSpec, data: np.ndarray, window_stats: np.ndarray, theta: np.ndarray, seed: int
 ) -> np.ndarray:
-    """[column, day]: the return and then x, as the tape has it, on each of its days."""
+    """[column, day]: one simulated path of the return and then x, with a day for each row of `data`."""
     upload, out = backend.upload, backend.empty(X + spec.exog, 1, len(data), 1)
     job = np.array([plain_job(0, 0)], np.int64)
     every_day = upload(np.arange(1, len(data) + 1))
@@ -71,11 +71,11 @@ def simulate_paths(
 def measure_paths(
     backend: Backend, values: Array, levels: Sequence[float], rates: np.ndarray, realized: np.ndarray
 ) -> Outcomes:
-    """On the host, from what `simulate_paths` gives. `rates` and `realized` have an entry for each origin."""
+    """Measure what `simulate_paths` gives, and return the figures on the host. `rates` and `realized` are by origin."""
     _, rows, horizons, count = values.shape
     out = Outcomes(*(backend.empty(rows, horizons, len(levels)) for _ in Outcomes._fields))
-    questions = map(backend.upload, (np.array(levels), rates, realized))
-    arguments = (values, backend.argsort(values), *questions, out)
+    inputs = map(backend.upload, (np.array(levels), rates, realized))
+    arguments = (values, backend.argsort(values), *inputs, out)
     backend.launch(path_measures, rows * horizons, *arguments, cost=3.0 * count, scratch=(1, 1))
     return Outcomes(*map(backend.download, out))
 

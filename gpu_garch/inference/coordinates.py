@@ -1,4 +1,4 @@
-"""Chooses the coordinates that the mixture sampler works in. `formulas/coordinates.py` turns them into parameters."""
+"""Chooses the unconstrained coordinates in which the proposal is fitted. The kernels map them back to parameters."""
 
 import numpy as np
 
@@ -14,24 +14,31 @@ class Coordinates:
         self.spec, self.support, free = spec, support, support.free
         table, names = list(spec.table.values()), spec.parameters
         self.forms = support.forms.copy()
-        """The support's, but with a ridge only where that parameter is free."""
+        """The support's forms, with a ridge only where that parameter is free."""
         self.forms[~np.isin(self.forms[:, RIDGE], free), RIDGE] = -1
-        kinds, in_h = np.array([own.coordinate for own in table]), np.array([own.unit == "h" for own in table])
+        kinds, in_h = (
+            np.array([parameter.coordinate for parameter in table]),
+            np.array([parameter.unit == "h" for parameter in table]),
+        )
         kinds[(kinds == FROM_ONE) & (support.bounds[:, 1] > 1)] = PLAIN
         kinds[np.isin(np.arange(len(names)), self.forms[:, RIDGE])] = FROM_ZERO
         slowest = names.index(spec.variance_equation.slowest)
         if slowest in free and kinds[slowest] == PLAIN:  # then only a plain omega keeps the ridge straight
             kinds[in_h] = PLAIN
-        origins = np.where(kinds == LOGARITHMIC, [own.low for own in table], kinds == FROM_ONE)
+        origins = np.where(kinds == LOGARITHMIC, [parameter.low for parameter in table], kinds == FROM_ONE)
         self.roles = np.c_[kinds, origins, in_h][free]
-        """As in `Target`."""
+        """Each free parameter's kind of coordinate, as `Target.roles` has it."""
 
     def log_scale(self, scales: Scales) -> np.ndarray:
-        """[window], as in `Target`."""
+        """[window]: the logarithm of the scale that omega's coordinate is measured in, as
+        `Target.log_scales` has it.
+        """
         return np.log(scales.returns) * (power_place(self.spec) >= 0)
 
     def around(self, theta: np.ndarray, spread: np.ndarray, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
-        """Roughly the same centre and spread, as [window, coordinate]."""
+        """Convert a centre and a spread of the parameters, roughly, to those of the coordinates, as
+        [window, coordinate].
+        """
         centre, free, (kinds, origins, in_h) = theta.copy(), self.support.free, self.roles.T
         for ridge, slack in zip(self.forms[:, RIDGE], self.support.slack(theta).T):
             if ridge >= 0:

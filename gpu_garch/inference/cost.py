@@ -11,18 +11,18 @@ from gpu_garch.inference.shared_pass import SHORTEST_SHARED
 LANE_COST = {"importance": 300.0, "mixture": 600.0}
 """Nanoseconds for each of a window's first proposals, beside its likelihood. It includes refits and the forecast."""
 USUAL_STEPS = 15
-"""Of a climb to a maximum."""
+"""The usual number of Newton steps from a start to a maximum."""
 
 
 class Work(NamedTuple):
     seconds: float = 0.0
-    """On one CPU core."""
+    """The time on one CPU core."""
     lanes: int = 0
-    """How many can run at once."""
+    """The number of lanes that can run at once."""
 
 
 def total(parts: Iterable[Work]) -> Work:
-    """Of jobs that run one after another."""
+    """The work of jobs that run one after another."""
     seconds, lanes = zip(Work(), *parts)
     return Work(sum(seconds), max(lanes))
 
@@ -31,9 +31,9 @@ def of_likelihood(spec: ModelSpec, days: int, lanes: int, times: int = 1) -> Wor
     return Work(1e-9 * spec.day_cost * days * lanes * times, lanes)
 
 
-def of_maxima(spec: ModelSpec, days: int, climbs: int) -> Work:
+def of_maxima(spec: ModelSpec, days: int, starts: int) -> Work:
     lanes = probe_count(len(spec.kinds), by_days=False) + len(FRACTIONS)
-    return of_likelihood(spec, days, climbs * lanes, USUAL_STEPS)
+    return of_likelihood(spec, days, starts * lanes, USUAL_STEPS)
 
 
 def of_posteriors(spec: ModelSpec, days: int, sampling: Sampling, windows: int = 1) -> Work:

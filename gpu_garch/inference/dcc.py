@@ -1,4 +1,4 @@
-"""The second step of a correlation model. Its parameters are GARCH's but for omega, so the same estimators serve."""
+"""The second step of a DCC model's estimate. Its parameters are GARCH's without omega, so the same estimators serve."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -15,14 +15,14 @@ from gpu_garch.inference.windows import DataSummary, Windows
 from gpu_garch.model.parameters import Scales
 from gpu_garch.model.priors import PriorSpec
 
-MOST_IN_FULL = 30
-"""The full likelihood takes time as the cube of the number of series."""
+MAX_IN_FULL = 30
+"""The most series for the full likelihood, whose time grows as their cube. More use the composite likelihood."""
 TYPICAL, SPREAD = (0.02, 0.9), (0.015, 0.08)
-"""Of a and b."""
+"""The centre and the spread of the starting values of a and b."""
 
 
 class DccSpec(NamedTuple):
-    """How the series move together."""
+    """The correlation model, "dcc" or "ccc", and the joint distribution of the errors."""
 
     correlation: str
     errors: str
@@ -41,15 +41,15 @@ class DccSpec(NamedTuple):
 
 
 def is_composite(series: int, days: int) -> bool:
-    return series > 2 and (series > MOST_IN_FULL or days < 3 * series)
+    return series > 2 and (series > MAX_IN_FULL or days < 3 * series)
 
 
 class DccEngine(Engine):
-    """Its tape is z[series, day]."""
+    """An engine whose likelihood is the correlation's. Its data are the standardised residuals z[series, day]."""
 
     @classmethod
     def over(cls, backend: Backend, model: DccSpec, z: np.ndarray, days: int, number: int, seed: int) -> "DccEngine":
-        """Of one window, which is the first `days`."""
+        """An engine with one window, which is the first `days` of the residuals."""
         windows = Windows(model.spec, z, np.array([0]), np.array([days]), np.array([number]))
         return cls(backend, windows, model.prior_spec, seed)
 
@@ -72,12 +72,12 @@ class DccEngine(Engine):
     def likelihood(self, evaluator: Evaluator, theta: Array, trail: Array, out: Array) -> list[Launch]:
         backend, jobs, lanes, series = self.backend, evaluator.jobs, theta.shape[2], len(self.windows.data)
         size = 2 if self.is_composite else series
-        crew = min(backend.warp, 1 << (size - 1).bit_length())  # a thread for each row, and a power of 2
-        seats, tile_lanes = backend.warp // crew, min(backend.width, lanes)
+        subwarp = min(backend.warp, 1 << (size - 1).bit_length())  # a thread for each row, and a power of 2
+        seats, tile_lanes = backend.warp // subwarp, min(backend.width, lanes)
         blocks = backend.empty(len(jobs), series - size + 1, lanes)
         items = len(jobs) * blocks.shape[1] * -(-lanes // (seats * backend.width))
         cost, scratch = evaluator.days * seats * tile_lanes * (12 + size**3 / 10), seats * work_size(size, tile_lanes)
         return [
-            Launch(block_likelihood, items, (self.data, size, crew, jobs, theta, blocks), cost, scratch),
+            Launch(block_likelihood, items, (self.data, size, subwarp, jobs, theta, blocks), cost, scratch),
             Launch(sum_blocks, len(jobs) * lanes, (jobs, blocks, out), cost=5.0 + blocks.shape[1]),
         ]

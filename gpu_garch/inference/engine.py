@@ -1,4 +1,7 @@
-"""Evaluates lanes on a batch of windows. Everything above it is independent of the model and the backend."""
+"""The engine, which evaluates the likelihood of many parameter vectors on a batch of windows.
+
+The samplers and the optimiser use only this, so they are independent of the model and of the backend.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +31,7 @@ class Evaluator:
     window_stats: Array
     jobs: Array
     days: int
-    """Of the longest job."""
+    """The days in the longest job."""
     shape: tuple[int, int]
     """The rows and fields of its reports."""
     plain: bool
@@ -38,7 +41,7 @@ class Evaluator:
         return self.engine.likelihood(self, theta, out if trail is None else trail, out)
 
     def __call__(self, theta: Array, trail: Array = None) -> Array:
-        """reports[row, field, lane] from theta[source, parameter, lane], both on the backend."""
+        """Returns reports[row, field, lane] from theta[source, parameter, lane], both on the backend."""
         out = self.engine.backend.empty(*self.shape, theta.shape[2])
         self.engine.backend.run(*self.launches(theta, out, trail))
         return out
@@ -59,7 +62,7 @@ class Engine:
         self.data = backend.upload(windows.data)
 
     def of(self, window_ids: np.ndarray) -> "Engine":
-        """For some of the windows, in order."""
+        """An engine for some of the windows, which are given in order."""
         if len(window_ids) == len(self.windows):
             return self
         return Engine(self.backend, self.windows[window_ids], self.prior_spec, self.seed)
@@ -70,7 +73,7 @@ class Engine:
 
     @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
-        """(centre, spread), each [window, parameter]."""
+        """The centre and the spread of the starting points, each as [window, parameter]."""
         return typical_start(self.spec, self.prior_spec, self.summary.scales)
 
     @cached_property
@@ -99,34 +102,31 @@ class Engine:
         return [self.backend.likelihood(self.spec, evaluator.days, evaluator.plain, *arguments)]
 
     def evaluator(self, window_ids: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
-        """Row r is window `window_ids[r]`, with the lanes of `source[r]`, or of row r."""
-        return self.prepared(
-            window_ids, len(window_ids), source=np.arange(len(window_ids)) if source is None else source
-        )
+        """An evaluator whose row r is window `window_ids[r]`. It takes the lanes of `source[r]`, or else of row r."""
+        rows = len(window_ids)
+        return self.prepared(window_ids, rows, source=np.arange(rows) if source is None else source)
 
     def reports(self, window_ids: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        """`evaluator`, for arrays on the host."""
+        """Evaluate theta[row, parameter, lane] from the host, and return reports[row, field, lane] there."""
         return self.backend.download(self.evaluator(window_ids)(self.backend.upload(theta)))
 
     def path_evaluator(self, window_ids: np.ndarray, shared_lanes: bool = False) -> Evaluator:
-        """For one window after another, the report before each day and after the last."""
+        """An evaluator that reports before each day and after the last, for one window after another."""
         start, stop = self.windows.start[window_ids], self.windows.stop[window_ids]
         rows, source = np.cumsum([0, *(stop - start + 1)]), np.arange(len(window_ids)) * (not shared_lanes)
         return self.prepared(window_ids, int(rows[-1]), source=source, row=rows[:-1], dense=start)
 
     def paths(self, window: int, theta: np.ndarray) -> np.ndarray:
-        """[day, field, lane] for theta[parameter, lane], on the host."""
+        """[day, field, lane]: one window's report on every day at theta[parameter, lane], on the host."""
         return self.backend.download(self.path_evaluator(np.array([window]))(self.backend.upload(theta[None])))
 
     def prepared(self, window_ids: np.ndarray, rows: int, fields: int | None = None, **changes: Any) -> Evaluator:
-        """`changes` are the fields of `Job` that differ from a plain job on each of these windows."""
+        """An evaluator with a job for each window. `changes` are the fields of `Job` that differ from a plain job's."""
         start, jobs = self.windows.start[window_ids], np.empty((len(window_ids), JOB_FIELDS), np.int64)
         columns = plain_job(start, self.windows.stop[window_ids], np.arange(len(window_ids)))._replace(**changes)
         for place, column in enumerate(columns):
             jobs[:, place] = column
-        window_stats, days = (
-            self.backend.upload(self.summary.window_stats[window_ids]),
-            int((columns.stop - start).max()),
-        )
+        window_stats = self.backend.upload(self.summary.window_stats[window_ids])
+        days = int((columns.stop - start).max())
         plain = changes.keys() <= {"source", "row"}
         return Evaluator(self, window_stats, self.backend.upload(jobs), days, (rows, fields or self.fields), plain)

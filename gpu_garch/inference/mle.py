@@ -1,4 +1,4 @@
-"""Maximum likelihood for a batch of windows: Newton or BHHH steps that respect the support.
+"""Maximum likelihood for a batch of windows, by Newton or BHHH steps (Berndt, Hall, Hall and Hausman, 1974).
 
 Each step solves a small quadratic programme, with any curved limit taken as its tangent, so a maximum on the
 boundary is reached exactly. Finite differences and the line search are just more lanes.
@@ -13,7 +13,7 @@ from garch_kernels.backend import Launch
 from garch_kernels.parameters import LOGARITHMIC
 from garch_kernels.steps import optimize
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from garch_kernels.steps.optimize import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Climbs, Region
+from garch_kernels.steps.optimize import CURVATURE, FRACTIONS, GRADIENT, SCALE, WIDEST, Iterates, Region
 from garch_kernels.steps.sampling.draws import Draws
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
@@ -21,9 +21,9 @@ from gpu_garch.inference.starts import starting_points
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 METHODS = ("newton", "bhhh")
-USUAL_STARTS, CAREFUL_STARTS = 3, 8
-"""For each window of a backtest, and for a series of its own."""
-MOST_STEPS = 400
+BACKTEST_STARTS, DEFAULT_STARTS = 3, 8
+"""The number of starting points for each window of a backtest, and for a single fit."""
+MAX_STEPS = 400
 FIRST_TURNS = 12
 
 
@@ -37,66 +37,68 @@ class Maxima(NamedTuple):
     """Each free parameter's conditional standard deviation, roughly."""
 
 
-class Search:
-    """The engine's likelihood as a function of the free parameters, and the walls around it."""
+class Optimizer:
+    """The engine's likelihood as a function of the free parameters, with the constraints on them."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.free = engine, engine.free
         low, high = engine.support.bounds.T
         table = engine.spec.table.values()
-        largest = np.array([own.largest for own in table])
+        largest = np.array([parameter.largest for parameter in table])
         self.low, self.high = low, np.where(low < largest, np.minimum(high, largest), high)
-        own, support, names = np.eye(len(low))[self.free], engine.support, engine.spec.parameters
-        rows = np.r_[-own, own, support.limits[:, :-1]]
+        units, support, names = np.eye(len(low))[self.free], engine.support, engine.spec.parameters
+        rows = np.r_[-units, units, support.limits[:, :-1]]
         most = np.r_[-low[self.free], self.high[self.free], support.limits[:, -1] - optimize.CLEARANCE]
         labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *support.rules])
         curved = np.full(len(most), -1)
-        curved[2 * len(own) + support.curved] = support.curved
+        curved[2 * len(units) + support.curved] = support.curved
         binding = np.isfinite(most) & (rows[:, self.free].any(axis=1) | (curved >= 0))
         self.rows, self.limits = rows[binding], most[binding]
         self.labels, self.curved = labels[binding], curved[binding]
-        floors = [own.low if own.coordinate == LOGARITHMIC else -np.inf for own in table]
-        box, walls = np.c_[self.low, self.high, floors], np.c_[self.rows, self.limits]
-        self.region = Region(*map(engine.backend.upload, (self.free, box, walls, self.curved)))
+        floors = [parameter.low if parameter.coordinate == LOGARITHMIC else -np.inf for parameter in table]
+        box, constraints = np.c_[self.low, self.high, floors], np.c_[self.rows, self.limits]
+        self.region = Region(*map(engine.backend.upload, (self.free, box, constraints, self.curved)))
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
-        """[..., wall] for theta[..., parameter]."""
+        """[..., constraint]: how far theta[..., parameter] is inside each constraint."""
         slack, curved = self.limits - (theta[..., None, :] * self.rows).sum(axis=-1), self.curved >= 0
         slack[..., curved] = self.engine.support.slack(theta)[..., self.curved[curved]]
         return slack
 
     def normals(self, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """[wall, free parameter]: the slack that a step of one `scale` would use up."""
+        """[constraint, free parameter]: the slack that a step of one `scale` would use up."""
         steps = np.eye(len(theta))[self.free] * (optimize.DIFFERENCE * scale)[:, None]
         differences = (self.slack(theta - steps) - self.slack(theta + steps)).T / (2 * optimize.DIFFERENCE)
         return np.where(self.curved[:, None] >= 0, differences, self.rows[:, self.free] * scale)
 
-    def started(self, window_ids: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Climbs:
-        """A climb from each theta[row], on window `window_ids[row]`."""
+    def started(self, window_ids: np.ndarray, theta: np.ndarray, scale: np.ndarray | None = None) -> Iterates:
+        """Begin a search from each theta[row], on window `window_ids[row]`."""
         size = len(self.free)
         local = np.zeros((len(window_ids), CURVATURE + size, size))
         local[:, WIDEST] = 30 * self.engine.start[1][window_ids][:, self.free]
         local[:, SCALE] = local[:, WIDEST] / 300 if scale is None else scale
-        state = np.tile([-np.inf, np.nan, optimize.CLIMBING], (len(window_ids), 1))
-        return Climbs(*map(self.engine.backend.upload, (theta, state, local)))
+        state = np.tile([-np.inf, np.nan, optimize.RUNNING], (len(window_ids), 1))
+        return Iterates(*map(self.engine.backend.upload, (theta, state, local)))
 
-    def turns(self, window_ids: np.ndarray, theta: np.ndarray, climbs: Climbs, method: str) -> Callable[[int], None]:
-        """A function that takes those climbs through some turns. Their first trials are all `theta` itself."""
+    def turns(
+        self, window_ids: np.ndarray, theta: np.ndarray, iterates: Iterates, method: str
+    ) -> Callable[[int], None]:
+        """Returns a function that takes those searches through some turns. Their first trials are
+        all `theta` itself.
+        """
         engine, backend, rows, size = self.engine, self.engine.backend, len(window_ids), len(self.free)
         of_trials = engine.evaluator(window_ids)
         trials = backend.upload(theta[..., None].repeat(len(FRACTIONS), axis=2))
         tried = backend.empty(*of_trials.shape, len(FRACTIONS))
 
         by_days = method == "bhhh"
-        of_probes, lanes = (
-            engine.path_evaluator(window_ids) if by_days else of_trials,
-            optimize.probe_count(size, by_days),
-        )
+        of_probes = engine.path_evaluator(window_ids) if by_days else of_trials
+        lanes = optimize.probe_count(size, by_days)
         probes, probed = backend.empty(rows, engine.size, lanes), backend.empty(*of_probes.shape, lanes)
 
         days, work = of_probes.days * by_days, backend.empty(rows, optimize.work_size(size, len(self.limits)))
-        taking = (engine.target, self.region, trials, tried, climbs, probes, (of_trials.jobs, of_probes.jobs))
-        planning = (engine.target, self.region, probed, days, climbs, work, trials)
+        taking = (engine.target, self.region, trials, tried, iterates, probes, (of_trials.jobs, of_probes.jobs))
+        planning = (engine.target, self.region, probed, days, iterates, work, trials)
         turn = [
             *of_trials.launches(trials, tried),
             Launch(optimize.take_step, rows, taking, cost=2.0 * size * lanes + 200),
@@ -106,72 +108,70 @@ class Search:
         return backend.cycle(turn)
 
     def derivatives(self, theta: np.ndarray, scale: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
-        """On the first window: the gradient, and minus the Hessian ("newton") or the scores' outer product ("bhhh")."""
+        """The first window's gradient, and minus its Hessian ("newton") or its scores' outer product ("bhhh")."""
         first = np.array([0])
-        climbs = self.started(first, theta[None], scale[None])
-        self.turns(first, theta[None], climbs, method)(1)
-        local = self.engine.backend.download(climbs.local)[0]
+        iterates = self.started(first, theta[None], scale[None])
+        self.turns(first, theta[None], iterates, method)(1)
+        local = self.engine.backend.download(iterates.local)[0]
         return local[GRADIENT], local[CURVATURE:]
 
-    def climb_bytes(self, method: str) -> int:
+    def bytes_per_start(self, method: str) -> int:
         size, windows, by_days = len(self.free), self.engine.windows, method == "bhhh"
         reports = self.engine.fields * (int((windows.stop - windows.start).max()) + 1 if by_days else 1)
         lanes = optimize.probe_count(size, by_days) + len(FRACTIONS)
         return 8 * (lanes * (len(self.low) + reports) + 2 * optimize.work_size(size, len(self.limits)))
 
 
-def optimize_from(search: Search, window_ids: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
-    """From each row of theta[row, parameter] to the nearest maximum of window who[row]."""
-    download, climbs = search.engine.backend.download, search.started(window_ids, theta)
-    turn = search.turns(window_ids, theta, climbs, method)
-    left, turns = MOST_STEPS + 1, FIRST_TURNS
-    while True:  # a climb that has ended costs almost nothing, so look ever less often
+def optimize_from(optimizer: Optimizer, window_ids: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
+    """Search from each row of theta[row, parameter] to the nearest maximum of window `window_ids[row]`."""
+    download, iterates = optimizer.engine.backend.download, optimizer.started(window_ids, theta)
+    turn = optimizer.turns(window_ids, theta, iterates, method)
+    left, turns = MAX_STEPS + 1, FIRST_TURNS
+    while True:  # a search that has ended costs almost nothing, so look ever less often
         turn(min(turns, left))
-        state, left, turns = download(climbs.state), left - turns, 2 * turns
-        if left <= 0 or not (state[:, optimize.OUTCOME] == optimize.CLIMBING).any():
+        state, left, turns = download(iterates.state), left - turns, 2 * turns
+        if left <= 0 or not (state[:, optimize.OUTCOME] == optimize.RUNNING).any():
             break
-    theta, scale = download(climbs.theta), download(climbs.local)[:, SCALE]
-    own = theta[:, search.free]
-    theta[:, search.free] = np.where((search.low[search.free] == 0) & (own < 1e-12 * scale), 0, own)  # rounding
-    return Maxima(theta, state[:, optimize.HEIGHT], state[:, optimize.OUTCOME] == optimize.CONVERGED, scale)
+    theta, scale = download(iterates.theta), download(iterates.local)[:, SCALE]
+    free = theta[:, optimizer.free]
+    theta[:, optimizer.free] = np.where(
+        (optimizer.low[optimizer.free] == 0) & (free < 1e-12 * scale), 0, free
+    )  # rounding
+    return Maxima(theta, state[:, optimize.BEST_LOGLIK], state[:, optimize.OUTCOME] == optimize.CONVERGED, scale)
 
 
 def _as_fixed(engine: Engine) -> Maxima:
-    everyone = np.arange(len(engine.windows))
-    theta = np.tile(engine.support.bounds[:, 0], (len(everyone), 1))
-    loglik = engine.reports(everyone, theta[..., None])[:, LOGLIK, 0]
+    window_ids = np.arange(len(engine.windows))
+    theta = np.tile(engine.support.bounds[:, 0], (len(window_ids), 1))
+    loglik = engine.reports(window_ids, theta[..., None])[:, LOGLIK, 0]
     return Maxima(theta, loglik, np.isfinite(loglik), theta[:, :0])
 
 
 def maximise(
-    engine: Engine, method: str = "newton", starts: int = USUAL_STARTS, given: np.ndarray | None = None
+    engine: Engine, method: str = "newton", starts: int = BACKTEST_STARTS, given: np.ndarray | None = None
 ) -> Maxima:
-    """The best of each window's climbs from `starts` points, and from given[window, parameter]."""
+    """The best maximum in each window, from `starts` points and from any given[window, parameter]."""
     if not len(engine.free):
         return _as_fixed(engine)
-    search, count, points = Search(engine), len(engine.windows), starting_points(engine, starts)
+    optimizer, count, points = Optimizer(engine), len(engine.windows), starting_points(engine, starts)
     points = points if given is None else np.concatenate([points, given[..., None]], axis=2)
     each, size = points.shape[2], points.shape[1]
-    window_ids, points = (
-        np.repeat(np.arange(count), each),
-        np.minimum(points.swapaxes(1, 2).reshape(-1, size), search.high),
-    )
-    pieces = split_to_fit(np.arange(len(window_ids)), engine.backend.budget, search.climb_bytes(method))
-    parts = [optimize_from(search, window_ids[rows], points[rows], method) for rows in pieces]
-    climbs = Maxima(*(np.concatenate(field) for field in zip(*parts)))
-    # Among climbs that reached the same top, prefer one that knew it had.
-    merit = climbs.loglik + optimize.ROUGH_GAIN * climbs.converged
+    window_ids = np.repeat(np.arange(count), each)
+    points = np.minimum(points.swapaxes(1, 2).reshape(-1, size), optimizer.high)
+    pieces = split_to_fit(np.arange(len(window_ids)), engine.backend.budget, optimizer.bytes_per_start(method))
+    parts = [optimize_from(optimizer, window_ids[rows], points[rows], method) for rows in pieces]
+    maxima = Maxima(*(np.concatenate(field) for field in zip(*parts)))
+    # Among the starts that reached the same mode, prefer one that converged.
+    merit = maxima.loglik + optimize.ROUGH_GAIN * maxima.converged
     best = merit.reshape(count, each).argmax(axis=1) + each * np.arange(count)
-    return Maxima(*(field[best] for field in climbs))
+    return Maxima(*(field[best] for field in maxima))
 
 
-def as_posteriors(engine: Engine, starts: int = USUAL_STARTS) -> Iterator[Posteriors]:
+def as_posteriors(engine: Engine, starts: int = BACKTEST_STARTS) -> Iterator[Posteriors]:
     """Each window's maximum as a single draw, for code that forecasts from draws."""
     maxima, upload, window_ids = maximise(engine, starts=starts), engine.backend.upload, np.arange(len(engine.windows))
     theta, picks = upload(maxima.theta[..., None]), upload(np.zeros((len(window_ids), 1, 1), int))
     status = np.where(maxima.converged, OK, np.where(np.isfinite(maxima.loglik), NOT_CONVERGED, NO_VALID))
-    unknown, draws = (
-        np.full(len(window_ids), np.nan),
-        Draws(theta, upload(window_ids), engine.evaluator(window_ids)(theta), picks),
-    )
+    unknown = np.full(len(window_ids), np.nan)
+    draws = Draws(theta, upload(window_ids), engine.evaluator(window_ids)(theta), picks)
     yield Posteriors(window_ids, unknown, unknown, unknown, status, window_ids, draws)

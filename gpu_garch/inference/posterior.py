@@ -1,4 +1,6 @@
-"""Picks the sampler, and reads its settings from a user's options."""
+"""The table of samplers, and the one function that estimates a batch of windows by any of them or
+by maximum likelihood.
+"""
 
 from collections.abc import Iterator
 
@@ -12,12 +14,14 @@ SAMPLERS = {
     "arwm": arwm.draw_posteriors,
     "arwm-published": arwm.draw_posteriors,
 }
-"""Those that run chains, which every job offers."""
+"""The samplers that run chains, which every job offers."""
 BACKTEST_SAMPLERS = {"importance": importance.draw_posteriors, **SAMPLERS}
 
 
-def estimate(engine: Engine, sampling: Sampling | None, starts: int = mle.USUAL_STARTS) -> Iterator[Posteriors]:
-    """Every window's posterior, in the order that they finish. With no `sampling`, the best of `starts` climbs."""
+def estimate(engine: Engine, sampling: Sampling | None, starts: int = mle.BACKTEST_STARTS) -> Iterator[Posteriors]:
+    """Yields the windows' posteriors as they finish. With no `sampling`, each is the best maximum
+    from `starts` points.
+    """
     if sampling is None or not len(engine.free):
         return mle.as_posteriors(engine, starts)
     return BACKTEST_SAMPLERS[sampling.sampler](engine, sampling)

@@ -1,4 +1,7 @@
-"""The shared pass: a proposal runs once along a group of overlapping windows, and each window until it has met it."""
+"""The shared pass, which lets overlapping windows share most of the likelihood's work.
+
+A proposal runs once along a whole group. Each window then runs only until its recursion has met that one.
+"""
 
 from collections.abc import Callable
 
@@ -17,7 +20,7 @@ SETTLING_DAYS = 16
 
 
 def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
-    """Which of these windows are worth following."""
+    """Mark the leaders that are worth following."""
     spec, windows = engine.spec, engine.windows
     # A singular Jacobian differs from window to window.
     can_meet = spec.variance_equation.forgets and not TRANSFORMS[spec.returns].singular_at_zero
@@ -25,7 +28,7 @@ def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
 
 
 def trail_bytes(engine: Engine, window_ids: np.ndarray, leaders: np.ndarray) -> int:
-    """The most that one lane's trail takes, where `leaders[row]` leads window `window_ids[row]`."""
+    """The most memory that one lane's trail takes, where `leaders[row]` leads window `window_ids[row]`."""
     if not _leads(engine, leaders).any():
         return 0
     stop = engine.windows.stop

@@ -1,4 +1,4 @@
-"""Starting points, for random-walk chains and for the search for a maximum."""
+"""Starting points for random-walk chains and for maximum likelihood."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Windows into one shared array of days."""
+"""A batch of windows into one shared array of days, and the summary of each window's data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ class Windows:
     start: np.ndarray
     stop: np.ndarray
     number: np.ndarray
-    """Counted from the run's first target. It addresses the window's random numbers."""
+    """Each window's number, counted from the run's first target. It addresses the window's random numbers."""
     group: np.ndarray | None = None
     """Windows with the same label overlap, and start from the first one's proposal."""
 
@@ -33,7 +33,7 @@ class Windows:
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        """One batch, in which each part is a group."""
+        """Join some parts into one batch, in which each part is a group."""
         offsets = np.cumsum([0, *(len(part.data) for part in parts)])
         return cls(
             parts[0].spec,
@@ -53,24 +53,24 @@ class Windows:
 
 
 class DataSummary(NamedTuple):
-    """Each array is indexed [window, ...]."""
+    """What the engine knows of each window's data. Each array is indexed [window, ...]."""
 
     scales: Scales
     window_stats: np.ndarray
     """The kernels' `WindowStats`."""
     constant: np.ndarray
     stale: np.ndarray
-    """Over 10% zeros, or a run of zeros that is at least 5 days and 2% of the window."""
+    """Whether over 10% of its returns are 0, or it has a run of zeros that is at least 5 days and 2% of the window."""
 
 
 def summarise_data(backend: Backend, windows: Windows, data: Array) -> DataSummary:
-    """`data` is the windows' own, on the backend."""
+    """Summarise each window. `data` is the windows' array of days, already on the backend."""
     count, days, split = len(windows), windows.stop - windows.start, 1 + windows.spec.exog
     moments, out = backend.empty(count, data.shape[1], 2), backend.empty(count, len(kernel.RETURN_FIELDS))
     zero_share = ZERO_SHARE * TRANSFORMS[windows.spec.returns].singular_at_zero
     spans, longest = backend.upload(np.stack([windows.start, windows.stop], axis=1)), int(days.max())
     backend.launch(
-        kernel.survey, count, data, spans, zero_share, moments, out, cost=2.0 * longest, scratch=(2, longest)
+        kernel.summarise_window, count, data, spans, zero_share, moments, out, cost=2.0 * longest, scratch=(2, longest)
     )
 
     means, squares = backend.download(moments).transpose(2, 0, 1)

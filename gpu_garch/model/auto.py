@@ -1,4 +1,4 @@
-"""The model name `auto`: the model and prior that forecast best, as docs/evidence.md shows."""
+"""The model name `auto`, which stands for the model and prior that forecast best in docs/evidence.md."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -9,12 +9,12 @@ from gpu_garch.model.priors import PriorSpec, is_preset
 
 @dataclass(frozen=True)
 class Auto:
-    """What it stands for. A saved run keeps this, so that it goes on as it began under a later release."""
+    """What `auto` stands for. A saved run keeps this, so that it continues as it began under a later release."""
 
     with_x: str = "tarch+hst+x+const"
     without_x: str = "tarch+hst+const"
     preset: str = ""
-    """Empty where the user has named one, or the estimator takes none."""
+    """Its preset prior. It is empty if the user has named one, or the estimator takes none."""
     learnt: Rows = field(default_factory=dict)
 
     def model(self, has_x: bool) -> str:

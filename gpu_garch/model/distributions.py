@@ -1,4 +1,4 @@
-"""The error distributions, for arrays of parameters on the host."""
+"""Quantiles and moments of the error distributions, for arrays of parameters on the host."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,22 +14,22 @@ from garch_kernels.model.spec import ModelSpec
 
 
 def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Distribution], np.ndarray]:
-    """`point` gives the u beyond which the bell has a probability p, from p and nu or kappa."""
+    """Build a two-piece quantile function. `point(p, tail)` is the u beyond which the base density
+    has probability p.
+    """
 
-    def quantile(p: Any, distribution: Distribution) -> np.ndarray:
-        left, right = 1 / np.sqrt(distribution.left), 1 / np.sqrt(distribution.right)
+    def quantile(p: Any, dist: Distribution) -> np.ndarray:
+        left, right = 1 / np.sqrt(dist.left), 1 / np.sqrt(dist.right)
         below = p < left / (left + right)
         width, beyond = np.where(below, -left, right), np.where(below, p, 1 - p)
-        return distribution.centre + width * point(
-            beyond * (left + right) / (2 * np.abs(width)), np.asarray(distribution.tail)
-        )
+        return dist.centre + width * point(beyond * (left + right) / (2 * np.abs(width)), np.asarray(dist.tail))
 
     return quantile
 
 
-def _johnson(p: Any, distribution: Distribution) -> np.ndarray:
-    g = np.exp(special.ndtri(p) / distribution.tail)
-    return distribution.centre + (distribution.right * g - distribution.left / g) / 2
+def _johnson(p: Any, dist: Distribution) -> np.ndarray:
+    g = np.exp(special.ndtri(p) / dist.tail)
+    return dist.centre + (dist.right * g - dist.left / g) / 2
 
 
 QUANTILES = {
@@ -38,11 +38,11 @@ QUANTILES = {
     "student": _two_piece(lambda p, nu: -special.stdtrit(nu, p) / np.sqrt(nu)),
     "power": _two_piece(lambda p, kappa: special.gammainccinv(1 / kappa, 2 * p) ** (1 / kappa)),
 }
-"""Of each family."""
+"""The quantile function of each family."""
 
 
 class RoughMoments:
-    """Those of normal errors, which are near enough for a starting point, and need nothing compiled."""
+    """The moments of normal errors, which are near enough for a starting point and need nothing compiled."""
 
     def partial(self, power: Any) -> tuple[Any, Any]:
         half = 2 ** (power / 2 - 1) * special.gamma((power + 1) / 2) / np.sqrt(np.pi)
@@ -56,33 +56,33 @@ class RoughMoments:
 
 
 @dataclass(frozen=True)
-class ErrorLaws:
+class ErrorDistributions:
     """One error distribution for each element of an array."""
 
     errors: str
-    distribution: np.ndarray
+    dist: np.ndarray
     """The kernels' `Distribution`, along the first axis."""
 
     @classmethod
     def of(cls, spec: ModelSpec, theta: np.ndarray) -> Self:
-        """For theta[parameter, ...]."""
+        """The distribution of each parameter vector in theta[parameter, ...]."""
         tail, skew = theta[spec.place(*TAIL_KINDS)], theta[spec.place("skew")]
-        return cls(spec.errors, host.laws(spec.errors, tail, skew))
+        return cls(spec.errors, host.distributions(spec.errors, tail, skew))
 
     def quantile(self, p: Any) -> np.ndarray:
-        return QUANTILES[ERRORS[self.errors].family.name](p, Distribution(*self.distribution))
+        return QUANTILES[ERRORS[self.errors].family.name](p, Distribution(*self.dist))
 
     def partial(self, power: Any) -> tuple[np.ndarray, np.ndarray]:
         """E|z|^power below 0, and above it."""
-        below, above = host.partial_moments(self.errors, self.distribution, power)
+        below, above = host.partial_moments(self.errors, self.dist, power)
         return below, above
 
     def first_two(self) -> tuple[np.ndarray, np.ndarray]:
         """E[z] and E[z²], which not every distribution standardises."""
-        (below, above), (centre, left, right, *rest) = self.partial(1), self.distribution
-        mirrored = replace(self, distribution=np.array([-centre, right, left, *rest]))
+        (below, above), (centre, left, right, *rest) = self.partial(1), self.dist
+        mirrored = replace(self, dist=np.array([-centre, right, left, *rest]))
         return above - below, self.downside_square() + mirrored.downside_square()
 
     def downside_square(self) -> np.ndarray:
         """E[z²·1(z < 0)]."""
-        return host.downside_squares(self.errors, self.distribution)
+        return host.downside_squares(self.errors, self.dist)

@@ -2,13 +2,13 @@
 
 from gpu_garch.errors import InputError
 
-MOST_FILE_BYTES = 1 << 29
-MOST_DAYS = 5_000_000
-MOST_CHAINS = 65_536
-MOST_DRAWS = 10_000_000
-MOST_MODELS = 1024
-MOST_LAGS = 10
-MOST_NAME_LENGTH = 2000
+MAX_FILE_BYTES = 1 << 29
+MAX_DAYS = 5_000_000
+MAX_CHAINS = 65_536
+MAX_DRAWS = 10_000_000
+MAX_MODELS = 1024
+MAX_LAGS = 10
+MAX_NAME_LENGTH = 2000
 
 
 def check_memory(needed: float, what: str, cure: str) -> None:

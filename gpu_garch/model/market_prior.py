@@ -1,4 +1,4 @@
-"""The prior `markets`: what the estimates of many markets have in common, in each parameter's unit.
+"""The prior `markets`, an empirical Bayes prior that was learnt from the estimates of many markets.
 
 Each density is Student's t, or for the degrees of freedom log-logistic, so that unusual data can overrule it.
 """
@@ -18,18 +18,18 @@ from gpu_garch.model.names import parse
 MARKETS = "markets"
 MARKETS_FILE = Path(__file__).with_name("markets.json")
 Rows = Mapping[str, Mapping[str, Sequence[float]]]
-"""By model and parameter, the fields of a `Density`."""
+"""The fields of a `Density`, by model and then by parameter."""
 
 
-class Learnt(NamedTuple):
-    """As `priors=`, other numbers in place of the preset's own. The experiments try priors in this way."""
+class LearntPrior(NamedTuple):
+    """Numbers to use in place of the preset's own, passed as `priors=`. The experiments try priors in this way."""
 
     rows: Rows
 
 
 @cache
-def markets() -> Learnt:
-    return Learnt(json.loads(MARKETS_FILE.read_text()))
+def markets() -> LearntPrior:
+    return LearntPrior(json.loads(MARKETS_FILE.read_text()))
 
 
 def _variance_part(spec: ModelSpec) -> ModelSpec:
@@ -37,11 +37,13 @@ def _variance_part(spec: ModelSpec) -> ModelSpec:
 
 
 def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
-    """Those learnt with the same variance equation, for the parameters that mean the same in both models."""
-    for model, own in rows.items():
+    """The densities that were learnt with this variance equation, for the parameters that mean the
+    same in both models.
+    """
+    for model, learnt in rows.items():
         if _variance_part(taught := parse(model)) == _variance_part(spec):
-            shared = [name for name in own if spec.table.get(name) == taught.table[name]]
-            return {name: Density(int(own[name][0]), *own[name][1:]) for name in shared}
+            shared = [name for name in learnt if spec.table.get(name) == taught.table[name]]
+            return {name: Density(int(learnt[name][0]), *learnt[name][1:]) for name in shared}
     return {}
 
 
@@ -50,7 +52,7 @@ def centre(density: Density) -> float:
 
 
 def tail_chance(density: Density, value: float) -> float:
-    """Of a value at least as far from the centre as this one, which is in the parameter's unit."""
+    """The probability of a value at least as far from the centre as this one, which is in the parameter's unit."""
     from scipy.special import expit, stdtr
 
     distance = (value - density.location) / density.scale

@@ -1,4 +1,4 @@
-"""From a name such as `gjr+t+x` to a model's structure, and back to its one canonical name."""
+"""Parses a name such as `gjr+t+x` into a `ModelSpec`, and gives each specification its one canonical name."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -10,7 +10,7 @@ from garch_kernels.equations.equation import Equation
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.model.spec import PLACES, ModelSpec
 from gpu_garch.errors import InputError, quoted, suggestion
-from gpu_garch.model.limits import MOST_LAGS, MOST_MODELS, MOST_NAME_LENGTH
+from gpu_garch.model.limits import MAX_LAGS, MAX_MODELS, MAX_NAME_LENGTH
 
 _THEIRS = {
     **{name: " ".join(equation.peers) for name, equation in EQUATIONS.items()},
@@ -30,10 +30,11 @@ _THEIRS = {
     "filtered-historical": "fhs filteredhs filteredhistorical filteredhistoricalsimulation",
 }
 OUR_NAMES = {theirs: ours for ours, names in _THEIRS.items() for theirs in names.split()}
+"""Maps other packages' names for a part to ours, for the hint after an unknown name."""
 
 
 def our_name(part: str) -> str | None:
-    """Orders in brackets, and punctuation, do not count."""
+    """Our name for a part that another package knows by this one. Orders in brackets, and punctuation, are ignored."""
     return OUR_NAMES.get(re.sub(r"\(.*\)|[-_.']", "", part))
 
 
@@ -66,9 +67,9 @@ def expand(patterns: str | Iterable[str]) -> list[str]:
                 names.append(name)
             else:
                 pending.extend(reversed(_open_first_braces(name, pattern)))
-            if len(names) + len(pending) > MOST_MODELS:
+            if len(names) + len(pending) > MAX_MODELS:
                 raise InputError(
-                    f"{quoted(pattern)} makes more than {MOST_MODELS} models. Split them into several runs."
+                    f"{quoted(pattern)} makes more than {MAX_MODELS} models. Split them into several runs."
                 )
     if not names:
         raise InputError('No model was given. Name at least one, such as "garch+t".')
@@ -78,8 +79,8 @@ def expand(patterns: str | Iterable[str]) -> list[str]:
 def _tidy(name: Any) -> str:
     if not isinstance(name, str):
         raise InputError(f'A model is given by its name, such as "garch+t", not as {quoted(repr(name))}.')
-    if len(name) > MOST_NAME_LENGTH:
-        raise InputError(f"The model name {quoted(name)} is over {MOST_NAME_LENGTH} characters long.")
+    if len(name) > MAX_NAME_LENGTH:
+        raise InputError(f"The model name {quoted(name)} is over {MAX_NAME_LENGTH} characters long.")
     return "".join(name.lower().split())
 
 
@@ -96,9 +97,9 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
 
 
 def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
-    """The structure of one model, with one column each of `x` and regressors where it has those parts.
+    """Parse one model's name. It gets one column each of `x` and regressors if it has those parts.
 
-    `others` are names that the caller takes too, to suggest after a slip.
+    `others` are further names that the caller accepts, to suggest after a misspelling.
     """
     names = expand([name])
     if len(names) > 1:
@@ -150,8 +151,8 @@ def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
 
 
 def _lags(digits: str, part: str, least: int) -> int:
-    if len(digits) > 3 or not least <= int(digits) <= MOST_LAGS:
-        raise InputError(f"{quoted(part)} has a lag order that is not from {least} to {MOST_LAGS}.")
+    if len(digits) > 3 or not least <= int(digits) <= MAX_LAGS:
+        raise InputError(f"{quoted(part)} has a lag order that is not from {least} to {MAX_LAGS}.")
     return int(digits)
 
 
@@ -179,24 +180,24 @@ def untransformed(spec: ModelSpec) -> ModelSpec:
 
 
 def those_that(test: Callable[[Equation], Any]) -> str:
-    """The names of some equations, for a message."""
+    """List the equations that pass a test, for a message."""
     *others, last = [name for name, equation in EQUATIONS.items() if test(equation)]
     return f"{', '.join(others)} or {last}" if others else last
 
 
 def conflict(spec: ModelSpec) -> str:
-    """The reason and its cure, if there is one."""
+    """Says why a model's parts cannot be combined, and what to do. It is empty if they can."""
     name, equation = spec.equation, EQUATIONS[spec.equation]
     if equation.errors not in ("", spec.errors):
         return f"{name} is built on {equation.errors} errors, and takes no others. Drop {spec.errors}"
     if spec.exog and not (equation.exog or equation.measurement):
-        return f"{name} has no term for x. Use x with {those_that(lambda own: own.exog or own.measurement)}"
+        return f"{name} has no term for x. Use x with {those_that(lambda other: other.exog or other.measurement)}"
     if spec.variance and equation.scale.power == 0 and "lag" in equation.transforms:
-        takers = those_that(lambda own: "variance" in own.transforms)
+        takers = those_that(lambda other: "variance" in other.transforms)
         return f"{name} already models the logarithm of the variance. Use lag: with it, or variance: with {takers}"
     for place in ("lag", "variance"):
         if getattr(spec, place) and place not in equation.transforms:
-            takers = those_that(lambda own, place=place: place in own.transforms)  # type: ignore[misc]
+            takers = those_that(lambda other, place=place: place in other.transforms)  # type: ignore[misc]
             return f"{place}: is not defined for {name}. Use it with {takers}"
     if spec.variance and spec.lag:
         return "variance: already transforms the lagged variance. Keep one of variance: and lag:"
@@ -207,7 +208,7 @@ def conflict(spec: ModelSpec) -> str:
 
 def _conflict_with_regimes(spec: ModelSpec) -> str:
     if not EQUATIONS[spec.equation].takes_regimes or (spec.shock_lags, spec.variance_lags) != (1, 1):
-        return f"regimes needs {those_that(lambda own: own.takes_regimes)} of order (1,1)"
+        return f"regimes needs {those_that(lambda other: other.takes_regimes)} of order (1,1)"
     if spec.inmean:
         return "both regimes share one mean, and inmean would give each its own. Keep one of them"
     if spec.exog or spec.lag or spec.variance:

@@ -1,4 +1,7 @@
-"""Parameter vectors from a user's mapping, and the quantities that follow from them."""
+"""Reads a user's parameter values, and gives each parameter's natural unit.
+
+Priors and starting points are stated in those units, so that they do not depend on the units of the data.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,12 +13,12 @@ from garch_kernels.steps.sampling.draws import LOW_NU
 from gpu_garch.errors import InputError, listed, suggestion
 from gpu_garch.model.names import canonical
 
-MOST_NEAR_2 = 0.01
+MAX_NEAR_2 = 0.01
 NEAR_2 = f"has over 1% of its draws of nu below {LOW_NU}, where the posterior mean is set by omega's prior"
 
 
 def read_parameters(spec: ModelSpec, given: Any) -> np.ndarray:
-    """theta[parameter, ...], from a mapping of names to numbers, or to arrays that broadcast."""
+    """Returns theta[parameter, ...], from a mapping of names to numbers, or to arrays that broadcast."""
     names, model = spec.parameters, canonical(spec)
     if not isinstance(given, Mapping) and not hasattr(given, "keys"):
         raise InputError(f"params must map names to values. Those of {model} are {listed(names)}.")
@@ -33,12 +36,12 @@ def read_parameters(spec: ModelSpec, given: Any) -> np.ndarray:
 
 
 def share_near_2(spec: ModelSpec, theta: np.ndarray) -> float:
-    """The share of theta[parameter, ...] that `NEAR_2` speaks of."""
+    """The share of the draws theta[parameter, ...] in which nu is so near 2 that the posterior mean misleads."""
     return float((theta[spec.kinds.index("nu")] < LOW_NU).mean()) if "nu" in spec.kinds else 0.0
 
 
 class Scales(NamedTuple):
-    """Root mean squares in each window: returns[window], x[window, column] and regressors[window, column]."""
+    """The root mean squares in each window, as returns[window], x[window, column] and regressors[window, column]."""
 
     returns: np.ndarray
     x: np.ndarray
@@ -47,7 +50,7 @@ class Scales(NamedTuple):
 
 
 def power_place(spec: ModelSpec) -> int:
-    """Of the parameter that h is σ to the power of, or −1 where that power is a constant."""
+    """h is σ to some power. Returns that power's index if it is a parameter, and −1 if it is a constant."""
     power = spec.variance_equation.scale.power
     return spec.parameters.index(power) if isinstance(power, str) else -1
 
@@ -59,11 +62,16 @@ def constant_power(spec: ModelSpec) -> float:
 
 
 def natural_units(spec: ModelSpec, scales: Scales) -> np.ndarray:
-    """[window, parameter]. Where h's power is a parameter, the scale to that power is left for the caller to apply."""
+    """[window, parameter]: each parameter's unit. If h's power is a parameter, the caller applies
+    the scale to that power.
+    """
     size = scales.returns[:, None]
     h = size ** constant_power(spec)
     x, regressors = (np.where(values > 0, values, 1.0) for values in (scales.x, scales.regressors))
-    units, names = np.ones((len(size), len(spec.kinds))), np.array([own.unit for own in spec.table.values()])
+    units, names = (
+        np.ones((len(size), len(spec.kinds))),
+        np.array([parameter.unit for parameter in spec.table.values()]),
+    )
     for name, unit in (("h", h), ("h/x", h / x), ("return", size), ("return/regressor", size / regressors)):
         if name in names:
             units[:, names == name] = unit

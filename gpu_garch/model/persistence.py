@@ -1,14 +1,18 @@
-"""How long a model remembers a shock, and the level that it returns to."""
+"""Persistence, half-life and long-run variance: how long a model remembers a shock, and the level
+that it returns to.
+"""
 
 import numpy as np
 
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.parameters import Values, numbered
-from gpu_garch.model.distributions import ErrorLaws, RoughMoments
+from gpu_garch.model.distributions import ErrorDistributions, RoughMoments
 
 
 def by_regime(spec: ModelSpec, theta: np.ndarray) -> dict[str, Values]:
-    """For each regime's ending, the parameters as that regime knows them, from theta[parameter, ...]."""
+    """Maps each regime's suffix to the parameters of theta[parameter, ...], under the names that a
+    single regime has.
+    """
     values = dict(zip(spec.parameters, theta))
     return {
         ending: values | {name: values[name + ending] for name in values if name + ending in values}
@@ -17,7 +21,7 @@ def by_regime(spec: ModelSpec, theta: np.ndarray) -> dict[str, Values]:
 
 
 def pushed_intercept(spec: ModelSpec, values: Values, x_means: np.ndarray) -> np.ndarray:
-    """omega + Σexog·mean x"""
+    """The intercept when x is at its mean: omega + Σ exog·mean(x)."""
     return values["omega"] + sum(values[name] * mean for name, mean in zip(numbered("exog", spec.exog), x_means))
 
 
@@ -26,26 +30,28 @@ def _half_life(phi: np.ndarray) -> np.ndarray:
 
 
 def persistence(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
-    """For theta[parameter, draw]: persistence, and where they exist, the half-life in days and long-run variance."""
-    equation, errors, found = spec.variance_equation, ErrorLaws.of(spec, theta), {}
+    """The persistence of each draw in theta[parameter, draw], and where they exist its half-life
+    and long-run variance.
+    """
+    equation, errors, figures = spec.variance_equation, ErrorDistributions.of(spec, theta), {}
     for ending, values in by_regime(spec, theta).items():
-        phi = found[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])
+        phi = figures[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])
         with np.errstate(divide="ignore", invalid="ignore"):
             if equation.reverts:
-                found[f"half_life{ending}"] = _half_life(phi)
+                figures[f"half_life{ending}"] = _half_life(phi)
             if spec.draws_x:
                 # x moves with σ, so it passes on its own share of σ's level.
-                own_share = values["omega"] / pushed_intercept(spec, values, x_means)
-                found["persistence_with_x"] = 1 - own_share * (1 - phi)
-                found["half_life_with_x"] = _half_life(found["persistence_with_x"])
+                omega_share = values["omega"] / pushed_intercept(spec, values, x_means)
+                figures["persistence_with_x"] = 1 - omega_share * (1 - phi)
+                figures["half_life_with_x"] = _half_life(figures["persistence_with_x"])
             if equation.reverts and equation.scale.power == 2:
                 level = pushed_intercept(spec, values, x_means) / (1 - phi)
-                found[f"long_run_variance{ending}"] = np.where(phi < 1, level, np.inf)
-    return found
+                figures[f"long_run_variance{ending}"] = np.where(phi < 1, level, np.inf)
+    return figures
 
 
 def typical_variance(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> float:
-    """For one theta: about where h settles, if it has no transform. A simulation starts there."""
+    """Roughly the variance at which one parameter vector settles, ignoring any transform. A simulation starts there."""
     equation, values = spec.variance_equation, by_regime(spec, theta)[""]
     gap = max(1 - equation.persistence(values, RoughMoments()), 0.005)
     given_x = x_means[:0] if equation.measurement else x_means

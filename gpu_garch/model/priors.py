@@ -1,4 +1,4 @@
-"""Default priors, presets and users' own, as the table that the kernels read."""
+"""Turns the default priors, the presets and a user's own into the table that the kernels read."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -11,7 +11,7 @@ from garch_kernels import priors as families
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.priors import Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.market_prior import MARKETS, Learnt, Rows, densities, markets
+from gpu_garch.model.market_prior import MARKETS, LearntPrior, Rows, densities, markets
 from gpu_garch.model.parameters import Scales, natural_units
 from gpu_garch.model.support import Support, narrowed, support
 
@@ -51,7 +51,9 @@ PRESETS = ("default", "weak", MARKETS, "study-2023")
 
 @dataclass(frozen=True)
 class PriorSpec:
-    """What the user says about the parameters. A model takes the entries for the parameters that it has."""
+    """The priors, fixed values and stationarity that a user asked for. A model takes the entries
+    for its own parameters.
+    """
 
     preset: str = "default"
     priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -60,19 +62,21 @@ class PriorSpec:
     learnt: Rows = field(default_factory=dict)
     """The numbers of the preset `markets`. A result keeps them, so that it does not depend on a later release's."""
 
-    def under(self, preset: "str | Learnt") -> Self:
-        if preset == MARKETS or isinstance(preset, Learnt):
-            return replace(self, preset=MARKETS, learnt=(preset if isinstance(preset, Learnt) else markets()).rows)
+    def under(self, preset: str | LearntPrior) -> Self:
+        """The same, with another preset."""
+        if preset == MARKETS or isinstance(preset, LearntPrior):
+            return replace(self, preset=MARKETS, learnt=(preset if isinstance(preset, LearntPrior) else markets()).rows)
         return replace(self, preset=one_of("priors", preset, PRESETS), learnt={})
 
     def support(self, spec: ModelSpec) -> Support:
+        """A model's support, narrowed by the fixed values and by the range of each prior."""
         ranges = {name: (prior.low, prior.high) for name, prior in self.priors.items()}
         ranges |= {name: (value, value) for name, value in self.fixed.items()}
-        own = {name: span for name, span in ranges.items() if name in spec.parameters}
-        return narrowed(support(spec, self.stationary), spec, own)
+        known = {name: span for name, span in ranges.items() if name in spec.parameters}
+        return narrowed(support(spec, self.stationary), spec, known)
 
     def table(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
-        """[window, parameter, field], as in `Prior.row`."""
+        """[window, parameter, field]: each prior's `Density`, scaled to each window's units."""
         units, is_study = natural_units(spec, scales), self.preset == "study-2023"
         table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
@@ -87,7 +91,9 @@ class PriorSpec:
         return table
 
     def log_scale(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
-        """[window]: where h's power is a parameter, the logarithm of the scale whose power omega's prior is in."""
+        """[window]: if h's power is a parameter, omega's prior is in some scale to that power. This
+        is the scale's logarithm.
+        """
         log_size = np.log(scales.returns)
         if self.preset == "study-2023" or "omega" in self.priors:
             return np.zeros_like(log_size)
@@ -95,18 +101,18 @@ class PriorSpec:
 
 
 def is_preset(priors: Any) -> bool:
-    return isinstance(priors, str | Learnt)
+    return isinstance(priors, str | LearntPrior)
 
 
 def read_prior_spec(priors: Any, fixed: Any, stationary: bool, specs: list[ModelSpec]) -> PriorSpec:
     """Check the `priors=` and `fixed=` arguments against the models that they are for."""
-    own = _by_parameter("priors", None if is_preset(priors) else priors, specs)
+    by_name = _by_parameter("priors", None if is_preset(priors) else priors, specs)
     values = _by_parameter("fixed", fixed, specs)
-    if both := own.keys() & values.keys():
+    if both := by_name.keys() & values.keys():
         raise InputError(f"{listed(both)} has both a prior and a fixed value. Give one of them.")
     prior_spec = PriorSpec(
         "default",
-        {name: _read_prior(name, prior) for name, prior in own.items()},
+        {name: _read_prior(name, prior) for name, prior in by_name.items()},
         {name: finite_number(f"The fixed value of {name}", value) for name, value in values.items()},
         bool(stationary),
     )

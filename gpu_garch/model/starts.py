@@ -1,4 +1,4 @@
-"""Where a search for any window's parameters begins: a typical daily model, in that window's units."""
+"""Starting points for samplers and optimisers: a typical model of daily returns, in each window's units."""
 
 from collections.abc import Iterator
 
@@ -14,28 +14,30 @@ from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import Support, lifting
 
 MARGINS = (1e-2, 1e-4, 1e-8)
-"""A start is the first of these distances inside each limit that the fixed values and priors leave room for."""
+"""Distances inside each constraint. A start uses the first that the fixed values and priors leave space for."""
 
 
 def _intercepts(spec: ModelSpec, theta: np.ndarray, scales: Scales) -> np.ndarray:
     """[window, parameter]: the intercepts that would hold each window's h at its own level, and 0 elsewhere."""
-    equation, names, found = spec.variance_equation, spec.parameters, np.zeros_like(theta)
-    for ending, own in by_regime(spec, theta.T).items():
-        values, power = dict(own), own.get(str(equation.scale.power), equation.scale.power)
+    equation, names, intercepts = spec.variance_equation, spec.parameters, np.zeros_like(theta)
+    for ending, regime in by_regime(spec, theta.T).items():
+        values, power = dict(regime), regime.get(str(equation.scale.power), equation.scale.power)
         h = 2 * np.log(scales.returns) if equation.scale.power == 0 else scales.returns**power
         if measurement := equation.measurement:
             name = measurement.parameters[0]
             values[name] = scales.x_means[:, 0] - measurement.expected(values | {name: 0.0}, h)
-            found[:, names.index(name)] = values[name]
+            intercepts[:, names.index(name)] = values[name]
         gap = 1 - equation.persistence(values, RoughMoments())
-        found[:, names.index(f"omega{ending}")] = gap * h - equation.drift(values)
-    return found
+        intercepts[:, names.index(f"omega{ending}")] = gap * h - equation.drift(values)
+    return intercepts
 
 
 def typical_start(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
-    """(centre, spread), each [window, parameter]. The centre is strictly inside the support."""
+    """Returns the centre and the spread of the starts, each as [window, parameter]. The centre is
+    strictly inside the support.
+    """
     table, units = spec.table, natural_units(spec, scales)
-    centre, spread = np.array([(own.centre, own.spread) for own in table.values()]).T[:, None] * units
+    centre, spread = np.array([(parameter.centre, parameter.spread) for parameter in table.values()]).T[:, None] * units
     place, is_logged = {name: k for k, name in enumerate(table)}, spec.variance_equation.scale.power == 0
     for name, power in (("returns", 1), ("lag", 2), ("variance", 2)):
         if getattr(spec, name):
@@ -66,9 +68,11 @@ def typical_start(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tup
 
 
 def restarts(spec: ModelSpec, typical: np.ndarray, scales: Scales) -> Iterator[np.ndarray]:
-    """The typical model and then the equation's other ones, at the same level. They may be outside the support."""
+    """Yields the typical model, and then the equation's other starts at the same level. They may be
+    outside the support.
+    """
     yield typical
-    is_positive = np.array([own.low >= 0 and own.unit == "h" for own in spec.table.values()])
+    is_positive = np.array([parameter.low >= 0 and parameter.unit == "h" for parameter in spec.table.values()])
     for factors in spec.variance_equation.restarts:
         point = typical * [factors.get(kind, 1.0) for kind in spec.kinds]
         moved = point + _intercepts(spec, point, scales) - _intercepts(spec, typical, scales)
@@ -92,7 +96,9 @@ def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, spec: Mode
 
 
 def _shortest_move(point: np.ndarray, spread: np.ndarray, support: Support) -> np.ndarray | None:
-    """In spreads, to a point that is clear of every bound and limit that it can move away from."""
+    """The shortest move, in spreads, to a point that is clear of every bound and constraint. It is
+    None if there is none.
+    """
     from scipy.optimize import minimize
 
     low, high = (support.bounds.T - point) / spread
@@ -100,7 +106,10 @@ def _shortest_move(point: np.ndarray, spread: np.ndarray, support: Support) -> n
     movable = (nudged != support.slack(point)).any(axis=0)
     for margin in MARGINS:
         gap = margin * np.minimum(1, high - low)
-        clear = {"type": "ineq", "fun": lambda move, own=margin: support.slack(point + move * spread)[movable] - own}
+        clear = {
+            "type": "ineq",
+            "fun": lambda move, least=margin: support.slack(point + move * spread)[movable] - least,
+        }
         move, bounds = np.zeros(len(point)), np.c_[low + gap, high - gap]
         if movable.any():
             move = minimize(lambda move: move @ move, move, bounds=bounds, constraints=clear, tol=margin / 100).x

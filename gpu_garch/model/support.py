@@ -1,4 +1,4 @@
-"""Which parameter values a model allows."""
+"""The support of a model: the bounds on each parameter, and the constraints between them."""
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ import numpy as np
 
 from garch_kernels import host
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.model.target import COUNT, CURVE, CURVES, MOST_READS, READS, RIDGE
+from garch_kernels.model.target import COUNT, CURVE, CURVES, MAX_READS, READS, RIDGE
 from gpu_garch.errors import InputError
 from gpu_garch.model.names import canonical
 
@@ -15,13 +15,13 @@ from gpu_garch.model.names import canonical
 @dataclass(frozen=True)
 class Support:
     bounds: np.ndarray
-    """[parameter]: lowest and highest, inclusive. Equal where the parameter is fixed."""
+    """[parameter]: its lowest and highest value, inclusive. They are equal if it is fixed."""
     limits: np.ndarray
     """[limit]: a weight for each parameter, then the most that their weighted sum and its curve may be."""
     forms: np.ndarray
     """[limit]: its ridge and its curve, as the kernels read them."""
     rules: tuple[str, ...]
-    """Each limit in words."""
+    """Each constraint in words."""
 
     @property
     def free(self) -> np.ndarray:
@@ -32,7 +32,7 @@ class Support:
         return np.flatnonzero(self.forms[:, CURVE] >= 0)
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
-        """[..., limit] for theta[..., parameter]: how far it is inside each."""
+        """[..., limit]: how far theta[..., parameter] is inside each constraint."""
         with np.errstate(invalid="ignore", over="ignore"):
             sums = (theta[..., None, :] * self.limits[:, :-1]).sum(axis=-1)
             for limit in self.curved:
@@ -40,20 +40,23 @@ class Support:
             return self.limits[:, -1] - sums
 
     def contains(self, theta: np.ndarray) -> np.ndarray:
-        """For theta[..., parameter]."""
+        """Whether each theta[..., parameter] is in the support."""
         boxed = (theta >= self.bounds[:, 0]) & (theta <= self.bounds[:, 1]) & np.isfinite(theta)
         return boxed.all(axis=-1) & (self.slack(theta) >= 0).all(axis=-1)
 
 
 def no_effect_values(spec: ModelSpec) -> dict[str, float]:
     """The value at which each power, gamma, skew and premium drops out of the model."""
-    return {name: own.no_effect for name, own in spec.table.items() if own.no_effect is not None}
+    return {name: parameter.no_effect for name, parameter in spec.table.items() if parameter.no_effect is not None}
 
 
 def support(spec: ModelSpec, stationary: bool = True) -> Support:
     names, limits = spec.parameters, [limit for limit in spec.limits if stationary or not limit.stationary]
-    bounds = [(own.low, min(own.high, own.stationary_high) if stationary else own.high) for own in spec.table.values()]
-    weights, forms = np.zeros((len(limits), len(names) + 1)), np.zeros((len(limits), READS + MOST_READS), np.int64)
+    bounds = [
+        (parameter.low, min(parameter.high, parameter.stationary_high) if stationary else parameter.high)
+        for parameter in spec.table.values()
+    ]
+    weights, forms = np.zeros((len(limits), len(names) + 1)), np.zeros((len(limits), READS + MAX_READS), np.int64)
     for limit, row, form in zip(limits, weights, forms):
         row[:] = *(limit.weights.get(name, 0) for name in names), limit.most
         form[RIDGE] = names.index(limit.ridge) if limit.ridge else -1
@@ -77,13 +80,13 @@ def narrowed(whole: Support, spec: ModelSpec, ranges: Mapping[str, tuple[float, 
 
 
 def lifting(spec: ModelSpec, rules: Container[str]) -> str:
-    """The end of a message about these rules, if an option would lift one of them."""
+    """The end of a message about these constraints, which names the option that would lift one, if any would."""
     can_lift = any(limit.stationary and limit.rule in rules for limit in spec.limits)
     return ", or lift the stationarity bound with stationary=False (--no-stationary)" if can_lift else ""
 
 
 def check_inside(region: Support, spec: ModelSpec, theta: np.ndarray) -> None:
-    """For values that a user gave, which are already within the bounds."""
+    """Raise an error if a user's values, which are already within the bounds, break a constraint."""
     if broken := [rule for rule, slack in zip(region.rules, region.slack(theta)) if not slack >= 0]:
         raise InputError(
             f"{canonical(spec)} needs {' and '.join(broken)}. Change the parameters{lifting(spec, broken)}."

@@ -6,35 +6,26 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.quality import doubted_units, run_lengths
+from gpu_garch.data.frequency import run_lengths
+from gpu_garch.data.quality import unit_warnings
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text
 from gpu_garch.errors import InputError, listed, quoted
 
 LONGEST_HOLIDAY = 10
-"""Rows. A series that stops for longer has ended, or has a gap."""
+"""The most rows that a holiday lasts. A series that stops for longer has ended, or has a gap."""
 
 
 def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[str]]:
-    """Every day on which any traded, from the last to start until the first to end."""
-    if (
-        len(
-            {
-                (isinstance(series.index, pd.DatetimeIndex), getattr(series.index, "tz", None) is None)
-                for series in series_list
-            }
-        )
-        > 1
-    ):
+    """The days on which any series traded, from the start of the latest to the end of the earliest, with notes."""
+    indexes = [series.index for series in series_list]
+    if len({(isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) is None) for index in indexes}) > 1:
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
     days = series_list[0].index
     for series in series_list:
         if not days.equals(series.index):
             days = days.union(series.index)
-    late, early, notes = (
-        max(series_list, key=lambda own: own.index[0]),
-        min(series_list, key=lambda own: own.index[-1]),
-        [],
-    )
+    late = max(series_list, key=lambda series: series.index[0])
+    early, notes = min(series_list, key=lambda series: series.index[-1]), []
     if late.index[0] > early.index[-1]:
         raise InputError(
             f"{quoted(early.name)} ends at {day_text(early.index[-1])}, before {quoted(late.name)} starts at"
@@ -61,7 +52,9 @@ def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[st
 
 
 def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
-    """A day without a return keeps the last price and the last x. The next return has the whole move."""
+    """Put a series on these days. A day without a return keeps the last price and x, and the next
+    return has the whole move.
+    """
     if series.index.equals(days):
         return series
     last = series.index.get_indexer(days, method="ffill")
@@ -71,26 +64,28 @@ def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
 
 def _holiday_notes(series_list: Sequence[ReturnSeries], days: pd.Index) -> list[str]:
     closed = {series.name: ~days.isin(series.index) for series in series_list if not series.index.equals(days)}
-    counts = sorted(((int(own.sum()), name) for name, own in closed.items() if own.any()), reverse=True)
+    counts = sorted(
+        ((int(is_closed.sum()), name) for name, is_closed in closed.items() if is_closed.any()), reverse=True
+    )
     told = ", ".join(f"{quoted(name)} on {count:,}" for count, name in counts[:6])
-    more = f", and {len(counts) - 6:,} more series" * (len(counts) > 6)
+    more = f", and {len(counts) - 6:,} more series" if len(counts) > 6 else ""
     notes = []
     if counts:
         notes.append(f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}.")
-    if gapped := [name for name, own in closed.items() if run_lengths(own).max() > LONGEST_HOLIDAY]:
+    if gapped := [name for name, is_closed in closed.items() if run_lengths(is_closed).max() > LONGEST_HOLIDAY]:
         notes.append(f"That was over {LONGEST_HOLIDAY} days in a row for {listed(gapped, 6)}.")
     return notes
 
 
 def on_one_calendar(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
-    """In order of name, with what a user should be told."""
-    series_list = sorted(series_list, key=lambda own: own.name)
+    """Put the series on the same days, in order of name. Also returns what the user should be told."""
+    series_list = sorted(series_list, key=lambda series: series.name)
     days, notes = _shared_days(series_list)
     return [_carried(series, days) for series in series_list], notes + _holiday_notes(series_list, days)
 
 
 def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
-    """Simple returns need them. Where no series' are known, their sizes may leave only one answer."""
+    """The units that all the series share, which simple returns need. If none is known, their sizes may settle it."""
     known = {series.units for series in series_list} - {None}
     if LEVELS in known:
         raise InputError("A portfolio is of returns, and these are changes in levels. Read the series as prices.")
@@ -98,8 +93,8 @@ def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
         raise InputError("Some of the series are in percent, and some in decimals. Give them all the same units.")
     if known:
         return str(*known), []
-    largest = max(series_list, key=lambda own: own.returns.std()).to_pandas()
-    possible = [units for units in UNITS if not doubted_units(largest, units)]
+    largest = max(series_list, key=lambda series: series.returns.std()).to_pandas()
+    possible = [units for units in UNITS if not unit_warnings(largest, units)]
     if len(possible) != 1:
         raise InputError('A portfolio needs the units of the returns. Set units (--units) to "percent" or "decimal".')
     return possible[0], [

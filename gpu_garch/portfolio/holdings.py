@@ -12,8 +12,8 @@ from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, finite_number, listed, quoted, suggestion
 from gpu_garch.readers.holdings import NOT_HELD, read_listing
 
-MOST_GROSS, USUAL_GROSS = 20, 4
-"""Of the sum of the weights' sizes."""
+MAX_GROSS, USUAL_GROSS = 20, 4
+"""The limits on the gross exposure of weights: one that is refused, and one that gets a warning."""
 
 
 class Holdings(NamedTuple):
@@ -22,7 +22,7 @@ class Holdings(NamedTuple):
     is_money: bool
     is_dated: bool
     unread: Mapping[str, str] = {}
-    """As a `Listing` has them."""
+    """The names in a file that stood beside no amount, each with its line."""
 
     @property
     def option(self) -> str:
@@ -30,14 +30,14 @@ class Holdings(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """Of the series that are ever held."""
+        """The names of the series that are ever held."""
         return list(self.table.columns[self.table.any()])
 
     @property
     def warnings(self) -> list[str]:
         gross = self.table.abs().sum(axis=1).max()
         text = f"The sizes of the weights add up to {gross:g} times the portfolio. They are fractions, not percent."
-        return [text] * bool(gross > USUAL_GROSS and not self.is_money)
+        return [text] if gross > USUAL_GROSS and not self.is_money else []
 
     def check_names(self, known: Collection[str]) -> None:
         for name, where in self.unread.items():
@@ -65,7 +65,7 @@ class Holdings(NamedTuple):
 
 def _table(given: Any, option: str) -> tuple[pd.DataFrame, bool]:
     if isinstance(given, pd.Series | Mapping):
-        amounts = {str(name): finite_number(f"In {option}, {quoted(name)}", own) for name, own in given.items()}
+        amounts = {str(name): finite_number(f"In {option}, {quoted(name)}", amount) for name, amount in given.items()}
         if len(amounts) < len(given):
             raise InputError(f"{option} names a series twice. Keep one.")
         return pd.DataFrame([amounts]), False
@@ -94,7 +94,7 @@ def read_holdings(weights: Any, positions: Any) -> Holdings | None:
     holdings = Holdings(table.sort_index(axis=1), positions is not None, is_dated, unread)
     if not holdings.names:
         raise InputError(f"{option} holds nothing. Give some series an amount that is not 0.")
-    if not holdings.is_money and (gross := table.abs().sum(axis=1).max()) >= MOST_GROSS:
+    if not holdings.is_money and (gross := table.abs().sum(axis=1).max()) >= MAX_GROSS:
         raise InputError(
             f"The sizes of the weights add up to {gross:g}, so they look like percent or money. Give fractions, such as"
             " 0.6 for 60%, or give money as positions (--positions)."

@@ -1,4 +1,4 @@
-"""A portfolio as one series: the outcomes of holding some others."""
+"""A portfolio as one series: the return or the P&L of holding some assets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ PORTFOLIO = "portfolio"
 
 @dataclass(frozen=True, eq=False)
 class Portfolio(ReturnSeries):
-    """Its returns are log returns in the assets' units, or P&L in money. It is rebalanced every day."""
+    """A portfolio that is rebalanced every day. Its returns are log returns in the assets' units, or P&L in money."""
 
     held: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
     """[day, asset]: the amounts held through each day, as set by the close before it. NaN before there are any."""
@@ -34,7 +34,7 @@ class Portfolio(ReturnSeries):
         return np.maximum.accumulate(np.arange(len(is_new)) * is_new)
 
     def outcomes(self, amounts: np.ndarray, days: slice = slice(None)) -> np.ndarray:
-        """Of holding amounts[asset], or amounts[day, asset]."""
+        """The outcome on some days of holding amounts[asset], or amounts[day, asset]."""
         gains = (self._simple_returns[days] * amounts).sum(axis=1)
         if self.units == MONEY:
             return gains
@@ -65,11 +65,11 @@ class Portfolio(ReturnSeries):
 
 
 def assets_of(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
-    """On one calendar and with their units known, and all that a user should be told of them."""
+    """Put some series on one calendar and in known units. Also returns all that the user should be told of them."""
     assets, notes = on_one_calendar(series_list)
     units, doubts = shared_units(assets)
-    own_warnings = [warning for asset in assets for warning in asset.warnings]
-    return [replace(asset, units=units) for asset in assets], list(dict.fromkeys((*own_warnings, *notes, *doubts)))
+    asset_warnings = [warning for asset in assets for warning in asset.warnings]
+    return [replace(asset, units=units) for asset in assets], list(dict.fromkeys((*asset_warnings, *notes, *doubts)))
 
 
 def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarray:
@@ -84,7 +84,9 @@ def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarra
 def portfolio(
     assets: Sequence[ReturnSeries], warnings: Sequence[str], holdings: Holdings, is_history: bool
 ) -> Portfolio:
-    """As it was held on each day, or else as if what it holds at the end had been held throughout."""
+    """Build a portfolio as it was held on each day, or without `is_history` as if its last holdings
+    had always been held.
+    """
     index, names = assets[0].index, [asset.name for asset in assets]
     if is_history and holdings.is_dated:
         held = np.r_[np.full((1, len(names)), np.nan), holdings.at_closes(index[:-1], names)]

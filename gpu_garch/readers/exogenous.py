@@ -1,4 +1,4 @@
-"""x and regressors for the series of some files: from their own rows, or from a file of their own."""
+"""Reads x, the regressors and a volatility proxy, from the rows of the returns' file or from a separate file."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.provenance import column_table
-from gpu_garch.data.volatility import USUAL_INTERVAL, from_extremes, from_intraday
+from gpu_garch.data.volatility import DEFAULT_INTERVAL, from_extremes, from_intraday
 from gpu_garch.errors import InputError, listed
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.panel import Member
@@ -18,8 +18,8 @@ BySeries = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
-class Outside:
-    """Where x and the regressors are to be found."""
+class ExogenousSource:
+    """Says where x, the regressors and the proxy are to be found."""
 
     x: Sequence[str] = ()
     regressors: Sequence[str] = ()
@@ -30,28 +30,28 @@ class Outside:
     interval: str | None = None
 
     def read(self, members: dict[str, Member], layout: Format) -> dict[str, BySeries]:
-        """x, the regressors and the proxy. A series that the file of x does not have gets none."""
-        homes = self._homes(members, layout)
-        x: dict[str, list[pd.DataFrame | pd.Series]] = {name: [] for name in homes}
+        """Returns x, the regressors and the proxy, each by series. A series that the file of x lacks gets none."""
+        sources = self._sources(members, layout)
+        x: dict[str, list[pd.DataFrame | pd.Series]] = {name: [] for name in sources}
         realized = self._realized(layout)
-        for name, (table, rows) in homes.items():
+        for name, (table, rows) in sources.items():
             if places := self._x_places(table, name, list(members)):
                 x[name].append(table.frame(places, rows))
             if self.ranges:
                 bars = table.frame([table.find("high"), table.find("low")], rows)
                 x[name].append(from_extremes(bars, name))
             x[name] += realized
-        found = {"x": {name: column_table(parts) for name, parts in x.items() if parts}}
+        inputs = {"x": {name: column_table(parts) for name, parts in x.items() if parts}}
         for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
-            found[part] = {
+            inputs[part] = {
                 name: table.frame([table.find(column) for column in columns], rows)
-                for name, (table, rows) in homes.items()
+                for name, (table, rows) in sources.items()
                 if columns
             }
-        return found
+        return inputs
 
-    def _homes(self, members: dict[str, Member], layout: Format) -> dict[str, tuple[Table, np.ndarray]]:
-        """The table and the rows that hold each series' outside columns."""
+    def _sources(self, members: dict[str, Member], layout: Format) -> dict[str, tuple[Table, np.ndarray]]:
+        """The table and the rows that hold each series' exogenous columns."""
         if self.file is None or all(member.table.source == self.file for member in members.values()):
             return {name: (member.table, member.rows) for name, member in members.items()}
         if any(member.table.dates is None for member in members.values()):
@@ -59,20 +59,20 @@ class Outside:
                 "x_file (--x-file) is matched by date, and the returns have no dates. Put x in the same file."
             )
         table = Table(self.file, layout.for_companion())
-        if "" in table.owners or not any(member.ticker for member in members.values()):
+        if "" in table.series_rows or not any(member.ticker for member in members.values()):
             return dict.fromkeys(members, (table, table.only_series()))
         return {
-            name: (table, table.owners[member.ticker])
+            name: (table, table.series_rows[member.ticker])
             for name, member in members.items()
-            if member.ticker in table.owners
+            if member.ticker in table.series_rows
         }
 
-    def _x_places(self, table: Table, name: str, everyone: list[str]) -> list[int]:
-        """A file of x with no column named has one for each series, or one for all."""
+    def _x_places(self, table: Table, name: str, all_names: list[str]) -> list[int]:
+        """The columns to use as x. If none is named, a file of x has one for each series, or one for all."""
         if self.x or self.regressors or self.proxy or self.ranges or self.file is None:
             return [table.find(column) for column in self.x]
         columns = {table.names[place]: place for place in table.numeric}
-        if len(everyone) > 1 and columns.keys() & set(everyone):
+        if len(all_names) > 1 and columns.keys() & set(all_names):
             return [columns[name]] if name in columns else []
         if len(columns) != 1:
             raise InputError(f"{table.name} has several columns. Choose with x (--x): {listed(columns)}.")
@@ -85,6 +85,6 @@ class Outside:
             return []
         table = Table(self.intraday, layout.for_companion())
         prices = table.frame([default_column(table)], table.only_series())
-        volatility = from_intraday(prices, self.interval or USUAL_INTERVAL)
+        volatility = from_intraday(prices, self.interval or DEFAULT_INTERVAL)
         volatility.attrs = prices.attrs
         return [volatility]

@@ -15,15 +15,17 @@ AMOUNTS = {
     "weights": frozenset(("weight", "weights", "fraction", "allocation")),
     "positions": frozenset(("position", "positions", "amount", "value", "marketvalue", "exposure", "notional")),
 }
-"""What the column is called, where there are several."""
+"""The headings by which the column of amounts is known, if a file has several columns of numbers."""
 NOT_HELD = "Write 0 for a series that is not held."
 
 
 class Listing(NamedTuple):
     amounts: pd.DataFrame | dict[str, float]
-    """A row for each date, if there are dates."""
+    """The amount of each series, with a row for each date if there are dates."""
     unread: dict[str, str]
-    """The names that stand beside no amount, each with its place. Only the series tell a title from a damaged row."""
+    """Names that stand beside no amount, each with its line. Only the list of series can tell a
+    title from a damaged row.
+    """
 
 
 def read_listing(path: Any, option: str) -> Listing:
@@ -45,25 +47,25 @@ def _filled(table: Columns) -> list[int]:
 
 
 def _naming_column(table: Columns) -> int | None:
-    """Known by its heading, or as the first column of words beside a single one of numbers."""
+    """Find the column of names: by its heading, or as the first column of words beside a single one of numbers."""
     undated = [place for place in _filled(table) if place not in table.layout.dated]
     texts = [place for place in undated if place not in table.numeric]
-    found = [place for place in undated if column_kinds.named(table.names[place], column_kinds.IDENTIFIERS)]
-    found += [place for place in texts if column_kinds.named(table.names[place], column_kinds.NAMES)]
+    candidates = [place for place in undated if column_kinds.named(table.names[place], column_kinds.IDENTIFIERS)]
+    candidates += [place for place in texts if column_kinds.named(table.names[place], column_kinds.NAMES)]
     if sum(not column_kinds.named(table.names[place], column_kinds.DATES) for place in table.numeric) == 1:
-        found += texts
-    return found[0] if found else None
+        candidates += texts
+    return candidates[0] if candidates else None
 
 
 def _amount_column(table: Columns, option: str) -> int:
     named = [place for place in table.numeric if column_kinds.named(table.names[place], AMOUNTS[option])]
-    if len(found := named or table.numeric) != 1:
+    if len(candidates := named or table.numeric) != 1:
         columns = listed(table.names[place] for place in table.numeric) or "none"
         raise InputError(
             f'It is unclear which column of {table.name} has the {option}. Call it "{option}". Those of numbers are'
             f" {columns}."
         )
-    return found[0]
+    return candidates[0]
 
 
 def _amounts(table: Columns, place: int) -> np.ndarray:
@@ -73,7 +75,7 @@ def _amounts(table: Columns, place: int) -> np.ndarray:
 
 
 def _by_rows(table: Columns, naming: int, amount: int, dates: pd.DatetimeIndex | None) -> Any:
-    """A series with no row on a date is not held from then on."""
+    """Read a file with a row for each holding. A series with no row on a date is not held from then on."""
     names = table.cells(naming)
     if "" in names:
         raise InputError(f"{table.where(naming, names.index(''))} is blank. Give every row its series' name.")
@@ -86,6 +88,7 @@ def _by_rows(table: Columns, naming: int, amount: int, dates: pd.DatetimeIndex |
 
 
 def _by_columns(table: Columns, dates: pd.DatetimeIndex | None, option: str) -> Any:
+    """Read a file with a column for each series."""
     if dates is None and len(table.lines) > 1:
         raise InputError(
             f"{table.name} has several rows of {option}, and no dates. Give each row the day it is held from, or its"

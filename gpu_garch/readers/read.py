@@ -1,4 +1,4 @@
-"""One reading of some files, which gives the returns and whatever goes with them."""
+"""Reads some files once, and returns their returns with any x, regressors and proxy."""
 
 import logging
 from collections.abc import Sequence
@@ -11,27 +11,27 @@ from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warn
 from gpu_garch.data.volatility import first_bar, from_bars
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
-from gpu_garch.readers.exogenous import Outside
+from gpu_garch.readers.exogenous import ExogenousSource
 from gpu_garch.readers.panel import Member, all_members, one_member
 from gpu_garch.readers.returns import Choice
 
 logger = logging.getLogger("gpu_garch")
 
 
-class Wanted(NamedTuple):
+class Selection(NamedTuple):
     """What to take from the files."""
 
     columns: Sequence[str] = ()
     all_columns: bool = False
-    outside: Outside = Outside()
+    exogenous: ExogenousSource = ExogenousSource()
     bars: bool = False
     """Whether each series' x must include the volatility of its bars."""
     bars_if_any: bool = False
-    """Whether a series with no other x takes that, if its file allows."""
+    """Whether a series with no other x takes the volatility of its bars, if its file has them."""
 
 
-def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> dict[str, Any]:
-    """`returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series."""
+def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) -> dict[str, Any]:
+    """Returns `returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series."""
     columns, all_columns = list(wanted.columns), wanted.all_columns
     split = isinstance(sources, list | tuple) or (layout.ticker not in (None, NONE) and layout.series is None)
     if all_columns and (columns or split):
@@ -42,19 +42,19 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> 
     if is_panel:
         members = all_members(sources, layout, columns)
         returns = members.returns(choice)
-        found, origins = {name: members.found[name] for name in returns}, origin_of(returns)["series"]
+        by_name, origins = {name: members.by_name[name] for name in returns}, origin_of(returns)["series"]
     else:
         member = one_member(sources, layout, columns[0] if columns else None)
         returns = member.returns(choice)
-        found, origins = {returns.name: member}, {returns.name: origin_of(returns)}
-    for name, own in found.items():
-        logger.info("Read %s%s.", f"{name} from " if own.ticker else "", origins[name]["source"])
-    parts = wanted.outside.read(found, layout)
+        by_name, origins = {returns.name: member}, {returns.name: origin_of(returns)}
+    for name, member in by_name.items():
+        logger.info("Read %s%s.", f"{name} from " if member.ticker else "", origins[name]["source"])
+    parts = wanted.exogenous.read(by_name, layout)
     for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items():
         if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
             try:
                 other_x = parts["x"].get(name)
-                parts["x"] |= _with_bars(other_x, found[name], changes.dropna(), origins[name], wanted.bars)
+                parts["x"] |= _with_bars(other_x, by_name[name], changes.dropna(), origins[name], wanted.bars)
             except InputError as error:
                 if wanted.bars:
                     raise
@@ -68,15 +68,17 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Wanted) -> 
 def _with_bars(
     x: pd.DataFrame | None, member: Member, returns: pd.Series, origin: dict[str, Any], is_needed: bool
 ) -> dict[str, pd.DataFrame]:
-    """The series' x with one more column, by its name. It is empty where there are no bars."""
+    """Add the volatility of a series' bars to its x. Returns that x under the series' name, or
+    nothing if it has no bars.
+    """
     table, name = member.table, returns.name
     places = table.roles if table.roles.get("close") == member.place else bar_places(table.numeric_names, member.place)
     if places and origin["kind"] == "prices":
         bars = table.frame(list(places.values()), member.rows).set_axis(list(places), axis=1).reindex(columns=ROLES)
         if (bars["high"] - bars["low"]).any():
-            found = column_table([*([] if x is None else [x]), from_bars(bars, returns, name)])
-            found.attrs[ORIGIN] = origin_of(found) | first_bar(bars, returns)
-            return {name: found}
+            with_bars = column_table([*([] if x is None else [x]), from_bars(bars, returns, name)])
+            with_bars.attrs[ORIGIN] = origin_of(with_bars) | first_bar(bars, returns)
+            return {name: with_bars}
     if is_needed:
         raise InputError(
             f"x_bars (--x-bars) needs closing prices with a high and a low beside them, and {table.title(member.place)}"

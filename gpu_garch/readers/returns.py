@@ -1,4 +1,4 @@
-"""From a table's column to returns, by what the column holds."""
+"""Turns one column of a table into returns, according to whether it holds prices, levels or returns."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -10,7 +10,7 @@ import pandas as pd
 from gpu_garch.data import column_kinds
 from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.provenance import ORIGIN, end_quotes
-from gpu_garch.data.quality import doubted_units, suspicions
+from gpu_garch.data.quality import quality_warnings, unit_warnings
 from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, change, day_text
 from gpu_garch.errors import InputError, one_of, quoted
 from gpu_garch.readers.parsing.numbers import coded
@@ -21,7 +21,7 @@ LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind
 
 @dataclass(frozen=True)
 class Choice:
-    """What a user can say about the column to read."""
+    """The options by which a user describes the column to read."""
 
     kind: str | None = None
     simple: bool = False
@@ -34,7 +34,7 @@ class _Reading(NamedTuple):
     returns: pd.Series
     units: str | None
     how: str
-    """What was made of the column, with a place for the count."""
+    """Says what was made of the column, with a place for the count of returns."""
     rows_used: int
     warnings: list[str]
     quotes: pd.Series | None = None
@@ -68,7 +68,9 @@ def _plainly_levels(table: Table, place: int) -> InputError:
 
 
 def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
-    """Percent log returns of prices, changes of levels, or the column's own returns. `attrs` holds what was found."""
+    """Percent log returns of prices, changes of levels, or the column's own returns. `attrs`
+    records how they were read.
+    """
     if choice.units is not None:
         one_of("units", choice.units, UNITS)
     rows, title = table.ordered(place, all_rows), table.title(place)
@@ -90,7 +92,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
     span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
     skipped = table.layout.skipped + len(all_rows) - rows_used
     notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
-    warnings += [f"{title} {text}" for text in (*more, *suspicions(returns, units, kind == "prices"))]
+    warnings += [f"{title} {text}" for text in (*more, *quality_warnings(returns, units, kind == "prices"))]
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "kind": kind,
@@ -99,13 +101,13 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
-        "warnings": (*warnings, *doubted_units(returns, choice.units if kind == "returns" else None)),
+        "warnings": (*warnings, *unit_warnings(returns, choice.units if kind == "returns" else None)),
     }
     return returns
 
 
 def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Choice) -> np.ndarray:
-    """Which values the changes from `start` to `end` need."""
+    """Mark the values that the changes from `start` to `end` need, which include the one before `start`."""
     kept = between(values.index, choice.start, choice.end, table.name)
     kept[max(int(kept.argmax()) - 1, 0)] = True
     if kept.sum() < 2:
@@ -177,7 +179,7 @@ def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name:
 
 
 AGREEMENT = 0.0006
-"""Between a price's change and a return that is published in percent, to one decimal."""
+"""The most by which a price's change can differ from a return that is published in percent, to one decimal."""
 
 
 def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:
@@ -201,7 +203,7 @@ def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:
 
 
 def suspended(table: Table, place: int, rows: np.ndarray) -> np.ndarray:
-    """Which prices of zero stand for no trading.
+    """Mark the prices of zero that stand for no trading.
 
     The prices around them are far from zero, and they are several, or another column is empty or zero just there.
     """

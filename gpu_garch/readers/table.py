@@ -1,4 +1,4 @@
-"""A file as named columns of numbers, oldest row first."""
+"""A file as named columns of numbers, oldest row first, and the choice of the column that a user most likely means."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.readers.columns.cells import Columns, Format
 from gpu_garch.readers.columns.date_column import find_timeline
-from gpu_garch.readers.columns.tickers import find_owners, several_series
+from gpu_garch.readers.columns.tickers import find_tickers, several_series
 from gpu_garch.readers.formats.sources import series_name
 from gpu_garch.readers.parsing.numbers import LETTER, coded
 
@@ -25,10 +25,10 @@ class Table(Columns):
         if timeline:
             self.numeric = [place for place in self.numeric if place not in timeline.places]
             self.notes.append(timeline.note)
-        self.naming, self.owners = find_owners(self, self.dates)
+        self.naming, self.series_rows = find_tickers(self, self.dates)
         self.numeric = [place for place in self.numeric if place != self.naming]
         if not any(self.layout.names) and len(self.numeric) >= 4:
-            rows = self.in_time(next(iter(self.owners.values())))
+            rows = self.in_time(next(iter(self.series_rows.values())))
             self.roles = find_bars({place: self.numbers_if_any(place)[rows] for place in self.numeric[:12]})
 
     @property
@@ -62,22 +62,24 @@ class Table(Columns):
         return f"{quoted(self.names[place])} in {self.name}"
 
     def label(self, place: int) -> str:
-        """What to call a series whose column's name says nothing of it. Otherwise empty."""
+        """The name to show for a series whose column's name says nothing of it, such as Close.
+        Otherwise it is empty.
+        """
         if self.options.series is not None:
             return str(self.options.series)
         is_generic = column_kinds.named(self.names[place], column_kinds.KNOWN) or not self.layout.names[place]
         return series_name(self.source) if is_generic and self.source != "-" else ""
 
     def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
-        """Counts the letters among `rows`, and the numbers `codes`, that stand for missing values."""
+        """Warn of the letters among `rows`, and the numbers `codes`, that stand for missing values."""
         blank = rows[np.isnan(self.numbers(place)[rows])]
         letters = [cell for row in blank if LETTER.fullmatch(cell := self.layout.rows[row][place])]
-        found = [*(f"{code:.12g}" for code in codes), *letters]
-        if not found:
+        texts = [*(f"{code:.12g}" for code in codes), *letters]
+        if not texts:
             return []
         return [
-            f"{self.title(place)} has a code for a missing value in {len(found):,} of its rows, which were left out:"
-            f" {listed(dict.fromkeys(found), 6)}."
+            f"{self.title(place)} has a code for a missing value in {len(texts):,} of its rows, which were left out:"
+            f" {listed(dict.fromkeys(texts), 6)}."
         ]
 
     def frame(self, places: list[int], rows: np.ndarray) -> pd.DataFrame:
@@ -90,31 +92,31 @@ class Table(Columns):
 
     def only_series(self) -> np.ndarray:
         """The rows of the one series that is wanted."""
-        if self.naming is not None and len(self.owners) > 1:
-            raise several_series(self, self.naming, self.owners)
-        return next(iter(self.owners.values()))
+        if self.naming is not None and len(self.series_rows) > 1:
+            raise several_series(self, self.naming, self.series_rows)
+        return next(iter(self.series_rows.values()))
 
 
 def default_column(table: Table) -> int:
-    """An adjusted close, then a close, a last price, a column of returns, or the only column there is."""
+    """Choose an adjusted close, or else a close, a last price, a column of returns, or the only column there is."""
     if "close" in table.roles:
         return table.roles["close"]
     for words in (column_kinds.ADJUSTED, column_kinds.CLOSE, column_kinds.LAST, column_kinds.RETURNS):
-        found = [place for place in table.numeric if column_kinds.named(table.names[place], words)]
-        if found:
+        candidates = [place for place in table.numeric if column_kinds.named(table.names[place], words)]
+        if candidates:
             break
     else:
-        found = series_columns(table)
-        if len(found) > 1:
-            found = [place for place in found if not _is_another_thing(table, place)]
-    if 1 < len(found) < 10:
-        found = [place for place in found if not any(_lags(table, place, other) for other in found)]
-    if len(found) != 1:
+        candidates = series_columns(table)
+        if len(candidates) > 1:
+            candidates = [place for place in candidates if not _is_another_thing(table, place)]
+    if 1 < len(candidates) < 10:
+        candidates = [place for place in candidates if not any(_lags(table, place, other) for other in candidates)]
+    if len(candidates) != 1:
         names = listed(table.names[place] for place in table.numeric) or "none"
         raise InputError(
             f"It is unclear which column of {table.name} to use. Choose one with column (--column): {names}."
         )
-    return found[0]
+    return candidates[0]
 
 
 def series_columns(table: Table) -> list[int]:
@@ -134,7 +136,7 @@ def _is_another_thing(table: Table, place: int) -> bool:
 
 def _lags(table: Table, place: int, other: int) -> bool:
     """Whether a column mostly repeats the other's row before, as a previous close does but for dividends."""
-    rows = table.in_time(next(iter(table.owners.values())))
-    own, others = table.numbers_if_any(place)[rows], table.numbers_if_any(other)[rows]
+    rows = table.in_time(next(iter(table.series_rows.values())))
+    values, others = table.numbers_if_any(place)[rows], table.numbers_if_any(other)[rows]
     moved = others[1:] != others[:-1]
-    return bool(moved.any() and (own[1:] == others[:-1])[moved].mean() > 0.8)
+    return bool(moved.any() and (values[1:] == others[:-1])[moved].mean() > 0.8)

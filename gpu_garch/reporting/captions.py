@@ -1,4 +1,4 @@
-"""A job's data and settings in words."""
+"""Describes a job's data and settings in words, for titles, status lines and pages."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -34,9 +34,11 @@ def _pairs(values: Any) -> str:
 
 
 def files_text(series_list: Sequence[ReturnSeries]) -> str:
-    """The data's files, and the dates that they cover."""
-    read = [own for series in series_list for own in series.assets or [series]]
-    files = joined(list(dict.fromkeys(own.file or own.source.partition(": ")[0] or "data in memory" for own in read)))
+    """Name the data's files, and the dates that they cover."""
+    read = [asset for series in series_list for asset in series.assets or [series]]
+    files = joined(
+        list(dict.fromkeys(asset.file or asset.source.partition(": ")[0] or "data in memory" for asset in read))
+    )
     if len(series_list) == 1:
         return f"{files}: {quoted(series_list[0].name)}, {span_text(series_list[0].index)}"
     dated = [series.index for series in series_list if isinstance(series.index, pd.DatetimeIndex)]
@@ -85,7 +87,7 @@ def settings_text(
     about: dict[str, Any],
     auto: Auto | None = None,
 ) -> dict[str, Any]:
-    """What is needed to repeat a job, for its page."""
+    """The settings that are needed to repeat a job, for its page."""
     lines: dict[str, Any] = {"fixed": _pairs(prior_spec.fixed) or "none", "stationary": prior_spec.stationary}
     if sampling is not None:
         preset = prior_spec.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
@@ -110,7 +112,7 @@ def auto_text(jobs: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_pri
 
 
 def request_text(request: ForecastRequest, position: float | None) -> dict[str, Any]:
-    """A forecast's part of the settings."""
+    """The settings of a forecast request, for its page."""
     lines = {name: getattr(request, name) for name in ("levels", "horizons", "method", "side")}
     lines |= {"paths": request.paths, "seed of the paths": request.seed} if request.horizons[-1] > 1 else {}
     return lines | ({"position": money_text(position, position)} if position else {})
@@ -121,34 +123,38 @@ OPTIONS += ["method", "side", "estimator", "seed"]
 
 
 def title(
-    series_list: Sequence[ReturnSeries], schedules: Sequence[Schedule], how: BacktestSettings, step: Period
+    series_list: Sequence[ReturnSeries], schedules: Sequence[Schedule], options: BacktestSettings, step: Period
 ) -> str:
     first = f"{series_list[0].title}, {span_text(series_list[0].index, schedules[0].targets)}"
     subject = first if len(series_list) == 1 else f"{len(series_list):,} series"
-    return f"{span_name(how.horizon, step.name)} VaR backtest of {subject}" + ", short" * (how.side == "short")
+    return f"{span_name(options.horizon, step.name)} VaR backtest of {subject}" + (
+        ", short" if options.side == "short" else ""
+    )
 
 
-def method(schedules: Sequence[Schedule], how: BacktestSettings, step: Period) -> str:
-    estimator = "Maximum likelihood" if how.estimator == "ml" else f"Bayesian {how.method}"
+def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Period) -> str:
+    estimator = "Maximum likelihood" if options.estimator == "ml" else f"Bayesian {options.method}"
     size = f"{schedules[0].size:,}-{step.row} " if len({schedule.size for schedule in schedules}) == 1 else ""
-    refits = f", refitted every {how.refit_every:,} {step.name}s" * (how.refit_every > 1)
-    return f"{estimator}, {how.side}, {'expanding' if how.expanding else 'rolling'} {size}windows{refits}."
+    refits = f", refitted every {options.refit_every:,} {step.name}s" if options.refit_every > 1 else ""
+    return f"{estimator}, {options.side}, {'expanding' if options.expanding else 'rolling'} {size}windows{refits}."
 
 
 def gaps(statuses: pd.Series, skipped: Mapping[str, str]) -> list[str]:
-    """What the verdicts do not show. `statuses` counts the windows with each status."""
+    """Sentences about the windows and series that the verdicts leave out. `statuses` counts the
+    windows with each status.
+    """
     doubted = [f"{count:,} {status}" for status, count in statuses.items() if status != OK]
-    found = [f"Some windows are not ok: {joined(doubted)}."] * bool(doubted)
-    return found + [f"Not run: {joined(list(skipped))}."] * bool(skipped)
+    leads = {"Some windows are not ok": doubted, "Not run": list(skipped)}
+    return [f"{lead}: {joined(items)}." for lead, items in leads.items() if items]
 
 
 def settings(
     series_list: Sequence[ReturnSeries],
-    how: BacktestSettings,
+    options: BacktestSettings,
     models: Sequence[str],
     backend: str,
     versions: dict[str, str],
 ) -> dict[str, Any]:
-    options = {name.replace("_", " "): getattr(how, name) for name in OPTIONS if getattr(how, name) is not None}
-    about = {"models": " ".join(models), **options, "backend": backend, "versions": versions}
-    return settings_text(series_list, how.prior_spec, how.request.sampling, about, how.auto)
+    chosen = {name.replace("_", " "): getattr(options, name) for name in OPTIONS if getattr(options, name) is not None}
+    about = {"models": " ".join(models), **chosen, "backend": backend, "versions": versions}
+    return settings_text(series_list, options.prior_spec, options.request.sampling, about, options.auto)

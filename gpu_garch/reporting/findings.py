@@ -1,4 +1,4 @@
-"""What a backtest's summary comes to, in plain sentences. `row` is what one of its returns is called, such as a day."""
+"""Turns a backtest's summary into plain sentences. `row` is the word for one of its returns, such as "day"."""
 
 from typing import Any
 
@@ -9,10 +9,10 @@ from gpu_garch.reporting.labels import confidence, joined
 from gpu_garch.reserved import OWN
 from gpu_garch.validation.basel import YEAR
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
-from gpu_garch.validation.summary import standings
+from gpu_garch.validation.summary import model_ranking
 from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE, TOO_FEW, TOO_MANY
 
-MOST_FAULTS = 3
+MAX_FAULTS = 3
 FEW_BREACHES = 10
 
 
@@ -25,7 +25,7 @@ def _sentence(text: str) -> str:
 
 
 def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
-    """How the first model's loss stands against the best of the others."""
+    """Compare the first model's quantile loss with that of the best of the others."""
     chosen, others = table.iloc[0], table.iloc[1:].dropna(subset="relative_loss")
     if others.empty or np.isnan(chosen["relative_loss"]):
         return ""
@@ -46,7 +46,7 @@ def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
 
 
 def _choice(summary: pd.DataFrame) -> str:
-    table = standings(summary)
+    table = model_ranking(summary)
     best, name = table.iloc[0], _name(table.index[0])
     where = "at every level" if summary["level"].nunique() > 1 else f"at {confidence(summary['level'].iloc[0])}"
     if summary["series"].nunique() > 1:
@@ -64,25 +64,27 @@ def _choice(summary: pd.DataFrame) -> str:
 
 
 def _fault(test: Any) -> str:
-    counts = f" ({test.breaches:,}, where {test.expected:,.1f} were expected)" * (test.verdict in (TOO_MANY, TOO_FEW))
+    counts = (
+        f" ({test.breaches:,}, where {test.expected:,.1f} were expected)" if test.verdict in (TOO_MANY, TOO_FEW) else ""
+    )
     return f"at {confidence(test.level)}: {test.verdict}{counts}"
 
 
 def _faults_of_models(failed: pd.DataFrame) -> list[str]:
-    models = [(model, own.sort_values("level")) for model, own in failed.groupby("model", sort=False)]
-    found = [
-        _sentence(f"{_name(model)} fails {'; and '.join(map(_fault, own.itertuples()))}.")
-        for model, own in models[:MOST_FAULTS]
+    models = [(model, tests.sort_values("level")) for model, tests in failed.groupby("model", sort=False)]
+    sentences = [
+        _sentence(f"{_name(model)} fails {'; and '.join(map(_fault, tests.itertuples()))}.")
+        for model, tests in models[:MAX_FAULTS]
     ]
-    others = [model for model, _ in models[MOST_FAULTS:]]
-    return found + [f"Also failing: {joined(others)}."] * bool(others)
+    others = [model for model, _ in models[MAX_FAULTS:]]
+    return sentences + ([f"Also failing: {joined(others)}."] if others else [])
 
 
 def _faults_of_panel(summary: pd.DataFrame, failed: pd.DataFrame) -> list[str]:
     tested = int(summary["verdict"].isin(JUDGED).sum())
     chance = f"Chance alone would fail up to about {SIGNIFICANCE * tested:,.1f}."
     if failed.empty:
-        return [f"None of the {tested:,} backtests fails. {chance}"] * bool(tested)
+        return [f"None of the {tested:,} backtests fails. {chance}"] if tested else []
     worst = failed.iloc[0]
     return [
         f"{len(failed):,} of {tested:,} backtests fail, in {joined(list(failed['series'].unique()))}. {chance}",
@@ -92,12 +94,12 @@ def _faults_of_panel(summary: pd.DataFrame, failed: pd.DataFrame) -> list[str]:
 
 def _red_years(summary: pd.DataFrame, row: str) -> list[str]:
     red = summary[summary["worst_zone"] == "red"].sort_values("worst_250", ascending=False, kind="stable")
-    is_panel = summary["series"].nunique() > 1
+    where = " on {}" if summary["series"].nunique() > 1 else ""
     names = [
-        f"{_name(test.model)}{f' on {test.series}' * is_panel} at {confidence(test.level)} ({test.worst_250} breaches)"
+        f"{_name(test.model)}{where.format(test.series)} at {confidence(test.level)} ({test.worst_250} breaches)"
         for test in red.itertuples()
     ]
-    return [f"The worst {YEAR} {row}s were in Basel's red zone for {joined(names, 3)}."] * bool(names)
+    return [f"The worst {YEAR} {row}s were in Basel's red zone for {joined(names, 3)}."] if names else []
 
 
 def _weak_evidence(summary: pd.DataFrame, row: str) -> list[str]:
@@ -109,22 +111,22 @@ def _weak_evidence(summary: pd.DataFrame, row: str) -> list[str]:
     strictest = summary[summary["level"] == summary["level"].min()]
     expected, level = strictest["expected"].max(), confidence(summary["level"].min())
     is_weak = expected < FEW_BREACHES and (strictest["verdict"] == PASS).any()
-    return [f"With only {expected:.1f} breaches expected at {level}, a pass there is weak evidence."] * bool(is_weak)
+    return [f"With only {expected:.1f} breaches expected at {level}, a pass there is weak evidence."] if is_weak else []
 
 
 def failures(summary: pd.DataFrame) -> pd.DataFrame:
-    """The clearest first."""
+    """The backtests that fail, with the smallest p-value first."""
     failed = summary[summary["verdict"].isin(FAULTS)]
     return failed.sort_values(["verdict_p", "kupiec_p_exact"], kind="stable")
 
 
 def findings(summary: pd.DataFrame, row: str) -> list[str]:
-    """Which model to use, on what evidence, and what is wrong. A panel's begin with its failures."""
+    """Say which model to use, on what evidence, and what is wrong. For a panel, the failures come first."""
     if summary["series"].nunique() > 1:
-        found = [*_faults_of_panel(summary, failures(summary)), _choice(summary)]
+        sentences = [*_faults_of_panel(summary, failures(summary)), _choice(summary)]
     else:
-        found = [_choice(summary), *_faults_of_models(failures(summary))]
-    return [text for text in (*found, *_red_years(summary, row), *_weak_evidence(summary, row)) if text]
+        sentences = [_choice(summary), *_faults_of_models(failures(summary))]
+    return [text for text in (*sentences, *_red_years(summary, row), *_weak_evidence(summary, row)) if text]
 
 
 def is_good(summary: pd.DataFrame) -> bool:
@@ -132,7 +134,7 @@ def is_good(summary: pd.DataFrame) -> bool:
 
 
 def tally(summary: pd.DataFrame, statuses: pd.Series, row: str) -> str:
-    """`statuses` counts the windows with each status."""
+    """One sentence on how many backtests pass, and one on the windows. `statuses` counts those with each status."""
     passed, total = int((summary["verdict"] == PASS).sum()), len(summary)
     if total == 1:
         checks = "The backtest passes" if passed else f"The backtest does not pass: {summary['verdict'].iloc[0]}"

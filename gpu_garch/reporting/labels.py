@@ -1,4 +1,4 @@
-"""What a reader is shown in place of an identifier, a level or a unit. CSV and JSON keep the identifiers."""
+"""The words that a reader is shown in place of an identifier, a level or a unit. CSV and JSON keep the identifiers."""
 
 import pandas as pd
 
@@ -45,7 +45,7 @@ WORDS = {
     "dm_p": "p",
 }
 NAMING_COLUMNS = ("test", "quantity")
-"""Their cells are identifiers too."""
+"""Columns whose cells are identifiers too."""
 UNITS = {"percent": "log return, %", "decimal": "log return", "levels": "change, in the data's units", "money": "P&L"}
 
 
@@ -59,12 +59,12 @@ def in_words(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def unit_name(units: str | None) -> str:
-    """For an axis."""
+    """The label of an axis of returns."""
     return UNITS.get(str(units), "outcome, in the data's units")
 
 
 def size_name(units: str | None) -> str:
-    """For an axis of volatility."""
+    """The label of an axis of volatility."""
     return {"percent": "%", "decimal": "decimal"}.get(str(units), "the data's units")
 
 
@@ -87,11 +87,13 @@ def p_text(p: float) -> str:
 
 
 def marked(p_values: pd.Series) -> pd.Series:
-    """With a ! after each test that fails."""
-    return p_values.map(lambda p: Cell(p_text(p) + "!", "bad") if p < SIGNIFICANCE else p_text(p) + " " * (p == p))
+    """Format p-values, with a ! after each test that fails."""
+    return p_values.map(
+        lambda p: Cell(p_text(p) + "!", "bad") if p < SIGNIFICANCE else p_text(p) + (" " if p == p else "")
+    )
 
 
 def joined(parts: list[str], most: int = 4) -> str:
-    """a, b and c"""
+    """Join words as "a, b and c". Beyond `most`, the rest are only counted."""
     shown = parts if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

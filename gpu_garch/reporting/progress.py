@@ -1,4 +1,4 @@
-"""Progress on standard error, when it is asked for."""
+"""Shows progress on standard error: a bar on a terminal, and otherwise a line now and then."""
 
 import sys
 import threading
@@ -35,7 +35,9 @@ def progress(shown: bool, total: int, unit: str, done: int = 0) -> Iterator[Tick
 
 
 class _Log:
-    """A line now and then, in place of a bar. The pace is taken from the first finished unit on, after compiling."""
+    """Prints a line now and then. The pace is measured from the first finished unit, so that
+    compiling does not count.
+    """
 
     def __init__(self, total: int, unit: str, done: int) -> None:
         self.total, self.unit, self.done, self.known_total = total, unit, done, bool(total)

@@ -1,4 +1,6 @@
-"""Text for terminals and spreadsheets, in which a user's names cannot act as markup, escape codes or formulas."""
+"""Formats text for terminals and spreadsheets, so that a user's names cannot act as markup, escape
+codes or formulas.
+"""
 
 import io
 import json
@@ -12,7 +14,7 @@ import pandas as pd
 from gpu_garch.data.series import day_text
 
 _FIGURE = re.compile(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|")
-"""A number, a range of two, or nothing."""
+"""Matches a number, a range of two, or nothing."""
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,14 @@ class Cell:
 
     text: str
     tone: str
-    """good, doubtful or bad"""
+    """It is "good", "doubtful" or "bad"."""
 
     def __str__(self) -> str:
         return self.text
 
 
 def printable(text: Any) -> str:
-    """With every control character written out as its escape."""
+    """The text, with every control character written out as its escape."""
     if (text := str(text)).isprintable():
         return text
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
@@ -51,17 +53,17 @@ def cell_text(value: Any) -> str:
 
 
 def money_text(amount: float, position: float) -> str:
-    """With cents only where the position is small."""
+    """Format an amount of money, with cents only if the position is small."""
     return f"{amount:,.0f}" if position >= 10_000 else f"{amount:,.2f}"
 
 
 def is_numeric(column: pd.Series) -> bool:
-    """Whether it should be aligned on the right."""
+    """Whether a column holds figures, and so is aligned on the right."""
     return column.dtype.kind in "iuf" or all(_FIGURE.fullmatch(cell_text(value)) for value in column)
 
 
 def as_text(table: pd.DataFrame) -> str:
-    """Aligned columns, never wrapped or cut. A newline in a heading starts its second row."""
+    """Format a table in aligned columns, never wrapped or cut. A newline in a heading starts its second row."""
     from rich.cells import cell_len
 
     depth = max(str(name).count("\n") for name in table.columns) + 1
@@ -82,7 +84,7 @@ def _inert(value: Any) -> Any:
 
 
 def as_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Format a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     table = table.apply(lambda column: column.map(_inert) if column.dtype.kind == "O" else column)
     table.rename(columns=_inert).to_csv(stream := io.StringIO(), index=False, lineterminator="\n")
     return stream.getvalue().removesuffix("\n")

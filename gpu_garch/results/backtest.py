@@ -1,4 +1,4 @@
-"""A finished backtest."""
+"""The result of `backtest`: its table of forecasts, their summary, and each window's parameters."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from functools import partial
@@ -13,19 +13,19 @@ from gpu_garch.data.frequency import shared_period
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.request import sign_of
-from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
+from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting import captions
 from gpu_garch.reporting.captions import auto_text, files_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
-from gpu_garch.reporting.pages.backtest_layout import Tested
+from gpu_garch.reporting.pages.backtest_layout import BacktestView
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, OWN
 from gpu_garch.results.result import Result, write_page
 from gpu_garch.statuses import OK
-from gpu_garch.storage.backtests import Fields, Holder
-from gpu_garch.validation.summary import DAILY, across_series, standings, summarise, tested_table
+from gpu_garch.storage.backtests import Fields, RunStore
+from gpu_garch.validation.summary import DAILY, across_series, model_ranking, summarise, tested_table
 
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 
@@ -33,19 +33,19 @@ TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 class Backtest(Result):
     """`forecasts` has a row for each series, model, target day and level. Draws stay in the file until asked for."""
 
-    def __init__(self, holder: Holder) -> None:
-        self._holder, self._plan = holder, holder.plan
+    def __init__(self, store: RunStore) -> None:
+        self._store, self._plan = store, store.plan
         self._summaries: dict[str, pd.DataFrame] = {}
         plan = self._plan
         self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
-        self.models = plan.names + [OWN] * ("against" in plan.given_kinds)
+        self.models = [*plan.names, OWN] if "against" in plan.given_kinds else plan.names
         self._estimated = [model.name for model in plan.forecasters[0] if model.is_estimated]
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
-        """Why each series that could not be run was not."""
+        """Maps the name of each skipped series to the reason that it was skipped."""
         self.auto = auto_text(zip(plan.series_list, plan.forecasters), has_prior=plan.settings.estimator == "bayes")
         """The model and prior that `auto` stood for, in words. It is empty if `auto` was not among the models."""
-        with holder.fields() as field:
+        with store.fields() as field:
             tables = [table for series_id in range(len(self.series)) for table in self._tables(field, series_id)]
             self.warnings: list[str] = self._warnings(field)
         self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
@@ -99,7 +99,7 @@ class Backtest(Result):
             medians = field(series_id, number, "band")[-1, :, MEDIAN]
             yield from model.fit_warnings(series, medians, slice(windows.start[-1], windows.stop[-1]))
             is_plugin = request.method == "plugin" and request.sampling
-            if is_plugin and (count := (field(series_id, number, "nu_near_2") > MOST_NEAR_2).sum()):
+            if is_plugin and (count := (field(series_id, number, "nu_near_2") > MAX_NEAR_2).sum()):
                 yield f'In {count} windows of {quoted(series.name)}, {model.name} {NEAR_2}. Use method="predictive".'
 
     def _model(self, name: str | None) -> str:
@@ -130,7 +130,7 @@ class Backtest(Result):
         model, number = self._model(model), self.series.index(self._series(series))
         if model not in self._estimated:
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
-        with self._holder.fields() as field:
+        with self._store.fields() as field:
             values = field(number, self.models.index(model), name)
         return values, self._plan.forecasters[number][self.models.index(model)].parameters, number
 
@@ -166,7 +166,7 @@ class Backtest(Result):
         if days.empty:
             raise InputError(f"{quoted(series)} has no forecasts by {model} at level {level:g}.")
         plotted = self._plan.series_list[self.series.index(series)]
-        unit = unit_name(plotted.units) + " (short)" * (self._plan.settings.side == "short")
+        unit = unit_name(plotted.units) + (" (short)" if self._plan.settings.side == "short" else "")
         return risk_plots.breaches(days, f"{plotted.title}: {model}, {level_name(level)}", unit)
 
     def plot_parameters(self, model: str | None = None, *, series: Hashable = None) -> Any:
@@ -180,10 +180,10 @@ class Backtest(Result):
         write_page(self._document(whole=True, benchmark=benchmark), path, force)
 
     def _parameter_plots(self, summary: pd.DataFrame) -> list[Plot]:
-        """Of one series' best model."""
+        """The plot of the best model's parameters, if the backtest has one series."""
         if len(self.series) != 1:
             return []
-        best = [model for model in standings(summary).index if model in self._estimated][:1]
+        best = [model for model in model_ranking(summary).index if model in self._estimated][:1]
         note = "The median and 95% interval in each window."
         return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
 
@@ -191,7 +191,7 @@ class Backtest(Result):
         plan, summary = self._plan, self.summary(benchmark=benchmark)
         windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
         statuses, step = windows["status"].value_counts(), shared_period(series.index for series in plan.series_list)
-        tested = Tested(
+        view = BacktestView(
             forecasts=self.forecasts,
             summary=summary,
             horizon=plan.settings.horizon,
@@ -211,9 +211,9 @@ class Backtest(Result):
             title=captions.title(plan.series_list, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
             good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
-            sections=backtest_layout.sections(tested, proxy, whole),
+            sections=backtest_layout.sections(view, proxy, whole),
             warnings=self.warnings,
-            page=[*backtest_layout.page(tested, proxy), *self._parameter_plots(summary)] if whole else [],
+            page=[*backtest_layout.page(view, proxy), *self._parameter_plots(summary)] if whole else [],
             settings=settings,
             findings=findings(summary, step.row) + captions.gaps(statuses, plan.skipped),
             data=files_text(plan.series_list),
@@ -221,4 +221,4 @@ class Backtest(Result):
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        self._holder.write(stream)
+        self._store.write(stream)

@@ -1,4 +1,4 @@
-"""Many models on one series, ranked."""
+"""The result of `compare`: many models on one series, ranked by information criteria."""
 
 from copy import deepcopy
 from typing import Any, BinaryIO, ClassVar, Self
@@ -14,7 +14,7 @@ from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import sampling_from
 
 CRITERIA = ("aic", "bic", "dic", "waic")
-MOST_BARS = 60
+MAX_BARS = 60
 COLUMNS = ["loglik", "mean_loglik", *CRITERIA, "parameters", "lr", "lr_p", "status"]
 
 
@@ -44,7 +44,7 @@ class Comparison(pd.DataFrame, Result):
         from gpu_garch.reporting.plots import fit_plots
 
         scores = self[self._about["rank_by"]].dropna()
-        return fit_plots.criteria((scores - scores.min()).head(MOST_BARS), self._about["rank_by"].upper())
+        return fit_plots.criteria((scores - scores.min()).head(MAX_BARS), self._about["rank_by"].upper())
 
     def _document(self, whole: bool) -> Document:
         problem, criterion, good = self._problem, self._about["rank_by"], int((self["status"] == OK).sum())
@@ -58,7 +58,7 @@ class Comparison(pd.DataFrame, Result):
             table["LR\np"] = self["lr_p"].map("{:.3f}".format, na_action="ignore")
             note += " LR p tests a transform against the same model without it."
         table["status"] = self["status"]
-        shown = f"The best {MOST_BARS} are shown." if len(self) > MOST_BARS else ""
+        shown = f"The best {MAX_BARS} are shown." if len(self) > MAX_BARS else ""
         return Document(
             title=f"{len(self)} models compared on {problem.data}",
             status=f"{verdict} {self._about.get('auto', '')}".strip(),

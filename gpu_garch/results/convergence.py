@@ -1,4 +1,4 @@
-"""A convergence study."""
+"""The result of `converge`: R-hat and the other diagnostics of many chains, as their length doubles."""
 
 from typing import Any, BinaryIO, Self
 
@@ -24,9 +24,9 @@ class Convergence(Result):
 
     def __init__(self, problem: Problem, sampling: Sampling, study: Study) -> None:
         self._problem, self._sampling, self._table = problem, sampling, study.table
-        self._judge = "nested_rhat" if sampling.nested else "rhat"
+        self._statistic = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
-        self.burn_in = enough_burn_in(study.table, self._judge)
+        self.burn_in = enough_burn_in(study.table, self._statistic)
         self.status = status_of(self.burn_in is not None, problem.engine().summary.stale[0])
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
@@ -37,24 +37,24 @@ class Convergence(Result):
 
     @property
     def warnings(self) -> list[str]:
-        found = self._problem.warnings + sampler_warnings(self._sampling, self._problem.series)
+        notes = self._problem.warnings + sampler_warnings(self._sampling, self._problem.series)
         longest = self._table.tail(len(self.draws))["iact"].max()
         if self._sampling.draws < 50 * longest:
-            found.append(
+            notes.append(
                 f"The last stretch has {self._sampling.draws:,} sweeps, under 50 times the IACT of {longest:.0f}, so it"
                 " understates that."
             )
-        return found
+        return notes
 
     def plot(self) -> Any:
         """A matplotlib figure of R-hat against sweeps."""
         from gpu_garch.reporting.plots import fit_plots
 
-        return fit_plots.convergence(self._table, self._judge, RHAT_LIMIT)
+        return fit_plots.convergence(self._table, self._statistic, RHAT_LIMIT)
 
     def _document(self, whole: bool) -> Document:
         problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
-        statistic = "nested R-hat" if sampling.nested else "R-hat"
+        rule = f"{'nested R-hat' if sampling.nested else 'R-hat'} at most {RHAT_LIMIT}"
         finding = "The chains have not mixed; run more sweeps"
         if self.burn_in:
             finding = f"A burn-in of {self.burn_in:,} sweeps is enough"
@@ -64,7 +64,7 @@ class Convergence(Result):
         last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
         return Document(
             title=f"{sampling.chains:,} chains of {self.model} on {problem.data}",
-            status=f"Status: {self.status}. {finding}, by {statistic} at most {RHAT_LIMIT}, on the {self.backend} backend.",
+            status=f"Status: {self.status}. {finding}, by {rule}, on the {self.backend} backend.",
             good=self.status == OK,
             sections=[
                 Section("Each stretch of sweeps", table.reset_index()),

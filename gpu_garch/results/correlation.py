@@ -1,4 +1,4 @@
-"""A correlation model of several series."""
+"""The result of `correlate`: a DCC or CCC model of several series, and the risk of portfolios under it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ from gpu_garch.forecasting.dcc_fit import DccFit, euler_contributions, standalon
 from gpu_garch.forecasting.forecasters.dcc import EstimatedDcc
 from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.forecasting.request import SIDES
-from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import Holdings, read_holdings
 from gpu_garch.portfolio.pnl import amounts_now, portfolio
@@ -37,7 +37,7 @@ from gpu_garch.storage import hdf5
 
 
 class About(NamedTuple):
-    """What a result keeps in words and plain numbers."""
+    """The parts of a `Correlation` that are words and plain numbers, and are saved as JSON."""
 
     model: str
     backend: str
@@ -51,32 +51,32 @@ class About(NamedTuple):
 
 
 class Correlation(Result):
-    """Its series are in order of name. Figures are of the day after the data, unless they are a history."""
+    """A correlation model. Its series are in order of name, and its figures are for the day after the data."""
 
-    def __init__(self, joint: DccFit, assets: Sequence[ReturnSeries], about: About, holdings: Holdings | None) -> None:
-        self._joint, self._assets, self._about, self._holdings = joint, assets, about, holdings
+    def __init__(self, dcc: DccFit, assets: Sequence[ReturnSeries], about: About, holdings: Holdings | None) -> None:
+        self._dcc, self._assets, self._about, self._holdings = dcc, assets, about, holdings
         self.series = [asset.name for asset in assets]
         self.model, self.auto, self.backend, self.warnings = about.model, about.auto, about.backend, about.warnings
-        self.status, self.composite = joint.status, joint.engine.is_composite
-        self.params = pd.Series(joint.point[A:], joint.model.parameters, name="estimate")
+        self.status, self.composite = dcc.status, dcc.engine.is_composite
+        self.params = pd.Series(dcc.point[A:], dcc.model.parameters, name="estimate")
         """The maximum, or the posterior medians."""
-        is_sampled = joint.theta[0].size > 1
-        self.draws: dict[str, np.ndarray] = dict(zip(self.params.index, joint.theta[A:])) if is_sampled else {}
-        """Each parameter's, as an array [chain, draw]. A maximum has none."""
+        is_sampled = dcc.theta[0].size > 1
+        self.draws: dict[str, np.ndarray] = dict(zip(self.params.index, dcc.theta[A:])) if is_sampled else {}
+        """Each parameter's draws, as an array [chain, draw]. A maximum has none."""
         self.margins = pd.DataFrame(about.margins, pd.Index(self.series, name="series"))
         """Each series' own status and parameters."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A backend belongs to its process, so a copy works on the CPU."""
-        fields = {name: getattr(self._joint, name) for name in self._joint.__dataclass_fields__ if name != "backend"}
+        fields = {name: getattr(self._dcc, name) for name in self._dcc.__dataclass_fields__ if name != "backend"}
         return _on_cpu, (fields, self._assets, self._about, self._holdings)
 
     @cached_property
     def loglik(self) -> float:
-        """Of the returns, at `params`. If it is `composite`, it is the sum of those of neighbouring pairs."""
-        joint = self._joint
-        slopes = joint.margins[LOG_SLOPE, :, : joint.days].sum(axis=1)
-        of_residuals = joint.engine.reports(np.array([0]), joint.point[None, :, None])[0, LOGLIK, 0]
+        """The log L of the returns at `params`. If the fit is `composite`, it is the sum over neighbouring pairs."""
+        dcc = self._dcc
+        slopes = dcc.margins[LOG_SLOPE, :, : dcc.days].sum(axis=1)
+        of_residuals = dcc.engine.reports(np.array([0]), dcc.point[None, :, None])[0, LOGLIK, 0]
         return float(of_residuals + (slopes[1:].sum() + slopes[:-1].sum() if self.composite else slopes.sum()))
 
     def summary(self) -> pd.DataFrame:
@@ -89,22 +89,20 @@ class Correlation(Result):
 
     def matrix(self, kind: Literal["correlation", "covariance"] = "correlation") -> pd.DataFrame:
         """The "correlation" or the "covariance" of the log returns, in the data's units."""
-        values = self._joint.outlooks.correlations[0].copy()
+        values = self._dcc.asset_forecasts.correlations[0].copy()
         if one_of("kind", kind, ("correlation", "covariance")) == "covariance":
-            values *= np.outer(*[self._joint.margins[SIGMA, :, -1]] * 2)
+            values *= np.outer(*[self._dcc.margins[SIGMA, :, -1]] * 2)
         return pd.DataFrame(values, pd.Index(self.series, name="series"), self.series)
 
     def history(self, first: str, second: str) -> pd.Series:
         """The correlation of two series on each day of the data, as the days before it gave it."""
         pair = [self.series.index(one_of("The series", str(name), self.series)) for name in (first, second)]
-        values = self._joint.correlations(np.array([pair]), 0)[:-1, 0]
+        values = self._dcc.correlations(np.array([pair]), 0)[:-1, 0]
         return pd.Series(values, self._assets[0].index, name=f"{first} and {second}")
 
     def _held(self, weights: Any, positions: Any) -> Holdings:
         if not (holdings := read_holdings(weights, positions) or self._holdings):
-            raise InputError(
-                'This is of a portfolio. Say what it holds with weights, as in {"AAPL": 0.6}, or positions.'
-            )
+            raise InputError('Portfolio risk needs holdings. Pass weights, such as {"AAPL": 0.6}, or positions.')
         holdings.check_names(self.series)
         return holdings
 
@@ -122,20 +120,20 @@ class Correlation(Result):
         `VaR_undiversified` is the sum of its holdings' own, and `diversification` the share of that which cancels.
         `position` is the value that the weights are fractions of, to give losses in money too.
         """
-        asked = command(self.forecast, locals(), self._about.command)
-        return self._forecast(self._held(weights, positions), levels, side, read_position(position), asked)
+        call = command(self.forecast, locals(), self._about.command)
+        return self._forecast(self._held(weights, positions), levels, side, read_position(position), call)
 
-    def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, asked: str) -> Forecast:
-        joint, about = self._joint, self._about
+    def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, call: str) -> Forecast:
+        dcc, about = self._dcc, self._about
         levels = about.levels if levels is None else levels
-        request = read_request(levels, horizon=1, method="predictive", side=side, paths=USUAL_PATHS, seed=0)
+        request = read_request(levels, horizon=1, method="predictive", side=side, paths=DEFAULT_PATHS, seed=0)
         held = portfolio(self._assets, self.warnings, holdings, is_history=False)
         window = WindowGroup.whole(held, loss_rate=read_rate(position, side, None, held))
-        model = EstimatedDcc(f"{joint.model.correlation}:{self.model}", joint)
-        risk = forecast_risk(joint.backend, model, [window], request)
+        model = EstimatedDcc(f"{dcc.model.correlation}:{self.model}", dcc)
+        risk = forecast_risk(dcc.backend, model, [window], request)
         settings: Any = partial(dict, about.settings | request_text(request, position) | data_text([held]))
-        context = ForecastContext(request, position, self.backend, held.warnings, settings, self.auto, asked)
-        apart = standalone_risk(joint, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
+        context = ForecastContext(request, position, self.backend, held.warnings, settings, self.auto, call)
+        apart = standalone_risk(dcc, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
         more = {"VaR_undiversified": apart, "diversification": 1 - risk.VaR[0, 0] / apart}
         return Forecast._of([(model, window, risk)], context, more=more)
 
@@ -155,8 +153,8 @@ class Correlation(Result):
 
     def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
         amounts = amounts_now(holdings, self._assets)
-        request = (self._joint, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
-        (value_at_risk, shortfall), alone = euler_contributions(*request), standalone_risk(*request).VaR
+        arguments = (self._dcc, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
+        (value_at_risk, shortfall), alone = euler_contributions(*arguments), standalone_risk(*arguments).VaR
         columns = {
             "VaR": value_at_risk,
             "ES": shortfall,
@@ -182,8 +180,8 @@ class Correlation(Result):
         write_page(self._document(whole=True, holdings=holdings), path, force)
 
     def _document(self, whole: bool, holdings: Holdings | None = None) -> Document:
-        joint, matrix, index = self._joint, self.matrix(), self._assets[0].index
-        how = f"{joint.model.correlation.upper()} with {joint.model.errors} errors over {self.model}"
+        dcc, matrix, index = self._dcc, self.matrix(), self._assets[0].index
+        how = f"{dcc.model.correlation.upper()} with {dcc.model.errors} errors over {self.model}"
         likelihood = f"{'Composite log' if self.composite else 'log'} L {self.loglik:.2f}"
         parameters = correlations.parameter_section(self.summary())
         page: list[Section | Plot] = [
@@ -213,20 +211,20 @@ class Correlation(Result):
         return replace(document, warnings=forecast.warnings)
 
     def _write(self, stream: BinaryIO) -> None:
-        joint, holdings = self._joint, self._holdings
+        dcc, holdings = self._dcc, self._holdings
         held = holdings and {holdings.option: dict(zip(self.series, amounts_now(holdings, self._assets)))}
-        outcome = {name: getattr(joint, name) for name in ("days", "units", "status", "ess", "rhat")}
-        about = {"about": self._about._asdict(), "dependence": joint.model._asdict(), "outcome": outcome, "held": held}
+        outcome = {name: getattr(dcc, name) for name in ("days", "units", "status", "ess", "rhat")}
+        about = {"about": self._about._asdict(), "dependence": dcc.model._asdict(), "outcome": outcome, "held": held}
         with hdf5.writing(stream, "correlation", about, self._assets) as file:
-            file["margins"], file["theta"] = joint.margins, joint.theta
+            file["margins"], file["theta"] = dcc.margins, dcc.theta
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
         about = hdf5.read_about(file)
         arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
-        joint = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
+        dcc = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
         holdings = read_holdings(**{"weights": None, "positions": None} | (about["held"] or {}))
-        return cls(joint, hdf5.read_series_list(file), About(**about["about"]), holdings)
+        return cls(dcc, hdf5.read_series_list(file), About(**about["about"]), holdings)
 
 
 def _on_cpu(fields: dict[str, Any], *rest: Any) -> Correlation:

@@ -1,4 +1,4 @@
-"""What can be asked of an estimated model, whether it is a posterior or a maximum."""
+"""The methods that `Fit` and `Maximum` share: forecasts, filtering, volatility, residual checks and plots."""
 
 import warnings
 from abc import abstractmethod
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
+from gpu_garch.arguments.checks import check_x
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.series import names_files, read_source
 from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
@@ -23,13 +24,13 @@ from gpu_garch.execution.problem import Problem, filtered
 from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.forecasters.garch import EstimatedGarch
 from gpu_garch.forecasting.pipeline import forecast_risk
-from gpu_garch.forecasting.simulation import USUAL_PATHS
+from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.diagnostics.residuals import residual_checks
 from gpu_garch.inference.diagnostics.stability import stability
 from gpu_garch.inference.samplers.base import Sampling, thinned
-from gpu_garch.model.distributions import ErrorLaws
+from gpu_garch.model.distributions import ErrorDistributions
 from gpu_garch.model.persistence import persistence
-from gpu_garch.readers.read import Wanted
+from gpu_garch.readers.read import Selection
 from gpu_garch.reporting.captions import auto_text, request_text
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
@@ -71,7 +72,7 @@ class Estimate(Result):
 
     @property
     def _data_warnings(self) -> list[str]:
-        """Those that bear on a forecast too."""
+        """The warnings that also apply to a forecast from this estimate."""
         return self._problem.warnings
 
     @property
@@ -80,7 +81,7 @@ class Estimate(Result):
 
     @abstractmethod
     def _over(self, problem: Problem, theta: np.ndarray, loglik: np.ndarray, status: str) -> Self:
-        """The same estimate on other data, where its draws have loglik[chain, draw]."""
+        """The same estimate on other data, on which its draws have the log L `loglik[chain, draw]`."""
 
     @property
     def returns(self) -> pd.Series:
@@ -102,7 +103,9 @@ class Estimate(Result):
         return theta[:, self._problem.reports(theta)[LOGLIK].argmax()]
 
     def _some(self, most: int) -> np.ndarray:
-        """[parameter, draw]. Fewer on a very long series, so that their paths fit in memory."""
+        """[parameter, draw]: up to this many draws. A very long series gets fewer, so that their
+        paths fit in memory.
+        """
         return thinned(self._theta, min(most, self._theta[0].size, max(16, 10_000_000 // len(self._problem.series))))
 
     def forecast(
@@ -116,7 +119,7 @@ class Estimate(Result):
         units: Units | None = None,
         future_x: BySeries | float | None = None,
         future_regressors: BySeries | float | None = None,
-        paths: int = USUAL_PATHS,
+        paths: int = DEFAULT_PATHS,
         seed: int | None = None,
     ) -> Forecast:
         """Volatility, VaR and ES of the cumulative return, in the data's units, for each horizon and level.
@@ -126,7 +129,7 @@ class Estimate(Result):
         variance left its valid range. `position` adds both figures as positive losses, in money and in percent.
         `future_x` and `future_regressors` are a row for each day after the data, or one number for all.
         """
-        asked = command(self.forecast, locals(), self._problem.command)
+        call = command(self.forecast, locals(), self._problem.command)
         problem, series, position = self._problem, self._problem.series, read_position(position)
         request = read_request(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
         rate = read_rate(position, side, units, series)
@@ -143,12 +146,12 @@ class Estimate(Result):
         for note in risk_warnings(model, window, risk, request):
             warnings.warn(note, stacklevel=2)
         settings = partial(self._settings, **request_text(request, position))
-        context = ForecastContext(request, position, self.backend, self._data_warnings, settings, self.auto, asked)
+        context = ForecastContext(request, position, self.backend, self._data_warnings, settings, self.auto, call)
         return Forecast._of([(model, window, risk)], context, hidden=LABELS)
 
     @abstractmethod
     def _settings(self, **more: Any) -> dict[str, Any]:
-        """For a page."""
+        """The settings that the page lists."""
 
     def filter(
         self,
@@ -166,9 +169,10 @@ class Estimate(Result):
         """
         problem = replace(self._problem, command=command(self.filter, locals(), self._problem.command))
         if names_files(returns):
-            found = read_source(returns, units, Wanted(bars=self.x_bars and x is None))
-            returns, x = found["returns"], found.get("x", x)
+            inputs = read_source(returns, units, Selection(bars=self.x_bars and x is None))
+            returns, x = inputs["returns"], inputs.get("x", x)
         series = append_or_replace(self._problem.series, returns, x, regressors, units, missing_x)
+        check_x(problem.spec, series)
         return self._over(*filtered(problem, self._theta, self.status, series))
 
     def _paths(self) -> tuple[np.ndarray, np.ndarray]:
@@ -230,7 +234,7 @@ class Estimate(Result):
         from gpu_garch.reporting.plots import fit_plots
 
         observed = np.sort(self.residuals())
-        distribution = ErrorLaws.of(self._problem.spec, np.median(self._some(1000), axis=1, keepdims=True))
+        distribution = ErrorDistributions.of(self._problem.spec, np.median(self._some(1000), axis=1, keepdims=True))
         return fit_plots.quantiles(
             distribution.quantile((np.arange(len(observed)) + 0.5) / len(observed)), observed, self.model
         )
@@ -248,7 +252,7 @@ class Estimate(Result):
         return [
             Plot("Volatility", self.plot_volatility),
             Plot("Residuals against the error distribution", self.plot_qq),
-            Plot("News impact", self.plot_news_impact, held * self._problem.spec.reads_future_x),
+            Plot("News impact", self.plot_news_impact, held if self._problem.spec.reads_future_x else ""),
         ]
 
     def _details(self) -> Iterator[Section]:

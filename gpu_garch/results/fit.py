@@ -1,4 +1,4 @@
-"""A posterior."""
+"""The result of `fit`: the posterior draws of one model, with their summary and diagnostics."""
 
 from functools import cached_property, partial
 from typing import Any, BinaryIO, Self
@@ -38,7 +38,7 @@ class Fit(Estimate):
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
-        """A row for each free parameter."""
+        """The convergence diagnostics, with a row for each free parameter."""
         spec, backend = self._problem.spec, self._problem.backend
         draws, free = convergence.as_draws(backend, self._theta), self._problem.free
         if not len(free):
@@ -59,7 +59,8 @@ class Fit(Estimate):
         moved = flat - flat[:, :1]  # exactly 0 for a fixed parameter
         mean, sd = flat[:, 0] + moved.mean(axis=1), moved.std(axis=1, ddof=int(flat.shape[1] > 1))
         table = pd.DataFrame({"mean": mean, "sd": sd, "hpd_low": low, "hpd_high": high}, names)
-        table = table.join(self._diagnostics[["ess", "iact", "rhat", "mcse", *["nested_rhat"] * self._sampling.nested]])
+        nested = ["nested_rhat"] if self._sampling.nested else []
+        table = table.join(self._diagnostics[["ess", "iact", "rhat", "mcse", *nested]])
         neutral = pd.Series(no_effect_values(problem.spec), dtype=float).reindex(names[free]).reindex(names)
         if neutral.notna().any():
             table["no_effect"] = neutral
@@ -86,14 +87,14 @@ class Fit(Estimate):
 
     @property
     def warnings(self) -> list[str]:
-        found = self._data_warnings + sampler_warnings(self._sampling, self._problem.series)
+        notes = self._data_warnings + sampler_warnings(self._sampling, self._problem.series)
         longest = self._diagnostics["iact"].max() if self._all_theta.size else 0
         if self._all_theta.shape[-1] < 50 * longest:
-            found.append(
+            notes.append(
                 f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {longest:.0f}, so"
                 " they understate it."
             )
-        return found
+        return notes
 
     def plot_traces(self) -> Any:
         """A matplotlib figure of each parameter's first chains and its posterior density."""
@@ -114,7 +115,8 @@ class Fit(Estimate):
         return self._document_of(title, status, sections, whole)
 
     def _plots(self) -> list[Plot]:
-        return super()._plots() + [Plot("Traces and densities", self.plot_traces)] * bool(len(self._problem.free))
+        traces = [Plot("Traces and densities", self.plot_traces)] if len(self._problem.free) else []
+        return super()._plots() + traces
 
     def _settings(self, **more: Any) -> dict[str, Any]:
         return self._problem.settings(self._sampling, model=self.model, **more)

@@ -1,4 +1,4 @@
-"""Forecasts beyond the data."""
+"""The result of `forecast`: a table with a row for each series, model, horizon and level, which prints in words."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -17,12 +17,12 @@ from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
-from gpu_garch.model.parameters import MOST_NEAR_2, NEAR_2
+from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting.captions import files_text
 from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts
-from gpu_garch.results.result import Shown
+from gpu_garch.results.result import Displayable
 from gpu_garch.statuses import EXPLODED, OK
 
 LABELS = ["series", "model", "origin", "side", "status"]
@@ -64,7 +64,7 @@ def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position:
     return about[["series", "model", "origin"]].assign(**columns)
 
 
-MOST_FANS, FEWEST_PAST = 6, 5
+MAX_FANS, MIN_PAST = 6, 5
 
 
 class ForecastContext(NamedTuple):
@@ -86,7 +86,7 @@ class ForecastContext(NamedTuple):
 def risk_warnings(model: Forecaster, window: WindowGroup, risk: Risk, request: ForecastRequest) -> list[str]:
     """What the user should know about one model's figures for one series."""
     notes, series = model.fit_warnings(window.series, risk.band[0, :, MEDIAN]), quoted(window.series.name)
-    if request.method == "plugin" and request.sampling and risk.nu_near_2[0] > MOST_NEAR_2:
+    if request.method == "plugin" and request.sampling and risk.nu_near_2[0] > MAX_NEAR_2:
         notes.append(f'For {series}, {model.name} {NEAR_2}. Use method="predictive".')
     if risk.status[0] == EXPLODED:
         first = np.isnan(risk.VaR[0]).any(axis=1).argmax()
@@ -105,7 +105,9 @@ def _late(series_list: Sequence[ReturnSeries]) -> list[str]:
     }
     latest = max(dated.values(), default=None)
     behind = [name for name, last in dated.items() if last != latest]
-    return [f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."] * bool(behind)
+    return (
+        [f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."] if behind else []
+    )
 
 
 class _Made(NamedTuple):
@@ -119,7 +121,7 @@ class _Made(NamedTuple):
     horizon_notes: list[str]
 
 
-class Forecast(Shown, pd.DataFrame):
+class Forecast(Displayable, pd.DataFrame):
     """A DataFrame that prints in words, and has `report`. Tables made from it are plain DataFrames."""
 
     _metadata: ClassVar[list[str]] = ["_made"]
@@ -161,7 +163,7 @@ class Forecast(Shown, pd.DataFrame):
 
     @property
     def skipped(self) -> dict[str, str]:
-        """Why each series that could not be forecast was not. Its rows are there, with no figures."""
+        """Maps the name of each skipped series to the reason. Its rows are in the table, with no figures."""
         return dict(self._made.context.skipped)
 
     @property
@@ -181,25 +183,31 @@ class Forecast(Shown, pd.DataFrame):
         return set(self) <= set(self._made.rows) and self._made.rows[list(self)].equals(pd.DataFrame(self))
 
     def __repr__(self) -> str:
-        return Shown.__repr__(self) if self._is_as_made else pd.DataFrame.__repr__(self)
+        return Displayable.__repr__(self) if self._is_as_made else pd.DataFrame.__repr__(self)
 
     def _repr_html_(self) -> str:
-        return Shown._repr_html_(self) if self._is_as_made else pd.DataFrame._repr_html_(self)
+        return Displayable._repr_html_(self) if self._is_as_made else pd.DataFrame._repr_html_(self)
 
     def _fans(self, rows: pd.DataFrame, step: str) -> list[Plot]:
-        """Of a long list, those with the largest VaR."""
+        """A fan chart of each forecast. If there are many, only those with the largest VaR are drawn."""
         from gpu_garch.reporting.plots import risk_plots
 
         windows, position = self._made.windows, self._made.context.position
         groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))
-        shown = groups if len(groups) <= MOST_FANS else sorted(groups, key=lambda own: own[1]["VaR"].min())[:MOST_FANS]
-        note = "Each band reaches down to a VaR. " + f"These are the {MOST_FANS} largest." * (len(shown) < len(groups))
+        shown = (
+            groups if len(groups) <= MAX_FANS else sorted(groups, key=lambda group: group[1]["VaR"].min())[:MAX_FANS]
+        )
+        note = "Each band reaches down to a VaR. " + (
+            f"These are the {MAX_FANS} largest." if len(shown) < len(groups) else ""
+        )
         plots: list[Plot] = []
-        for (name, model), own in shown:
+        for (name, model), horizons in shown:
             series, rate = windows[name].series, windows[name].loss_rate
-            past = sign_of(self._made.context.request.side) * series.returns[-max(FEWEST_PAST, own["horizon"].max()) :]
+            past = (
+                sign_of(self._made.context.request.side) * series.returns[-max(MIN_PAST, horizons["horizon"].max()) :]
+            )
             money = partial(money_lost, position=position, rate=rate) if position else None
-            draw = partial(risk_plots.fan, own, past, step, unit_name(series.units), money)
+            draw = partial(risk_plots.fan, horizons, past, step, unit_name(series.units), money)
             plots.append(Plot(f"Fan chart of {series.title}: {model}", draw, "" if plots else note))
         return plots
 
@@ -225,7 +233,7 @@ class Forecast(Shown, pd.DataFrame):
             page=self._fans(rows, step) if whole else [],
             settings=context.settings() if whole else {},
             findings=forecasts.findings(rows, context.position, units, step)
-            + [f"{status}."] * (list(statuses) != [OK]),
+            + ([] if list(statuses) == [OK] else [f"{status}."]),
             data=files_text(series_list),
             command=context.command,
             table=self._made.rows,

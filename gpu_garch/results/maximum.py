@@ -1,4 +1,4 @@
-"""A maximum-likelihood estimate."""
+"""The result of `maximize`: a maximum-likelihood estimate, with its standard errors."""
 
 from typing import Any, BinaryIO, Self
 
@@ -44,13 +44,15 @@ class Maximum(Estimate):
 
     @property
     def warnings(self) -> list[str]:
-        found = self._problem.warnings
+        notes = self._problem.warnings
         if self.on_bound:
-            found.append(
+            notes.append(
                 f"The maximum is on a bound: {listed(self.on_bound)}. The standard errors hold it there, and the usual"
                 " tests do not apply to it."
             )
-        return found + ["The search did not converge. Try more starts, or the other method."] * (not self.converged)
+        if not self.converged:
+            notes.append("The search did not converge. Try more starts, or the other method.")
+        return notes
 
     def _document(self, whole: bool) -> Document:
         problem = self._problem

@@ -1,4 +1,4 @@
-"""Shocks, and what the last day's would do to the next day's volatility."""
+"""A model's shocks, and its news impact curve (Engle and Ng, 1993): the next volatility against the last return."""
 
 import numpy as np
 
@@ -9,11 +9,11 @@ from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE
 from gpu_garch.execution.problem import Problem
 
 LAST_DAY = -2
-"""Its row in a tape or in paths, which both end with the next day."""
+"""The row of the last day, in data or in paths. Both end with a row for the next day."""
 
 
 def shocks(spec: ModelSpec, theta: np.ndarray, returns: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """e[day, draw], from theta[parameter, draw], returns[day] and the conditional means."""
+    """Returns the shocks e[day, draw], from theta[parameter, draw], returns[day] and the conditional means."""
     y = returns[:, None]
     if spec.returns:
         y = elementwise(TRANSFORMS[spec.returns].forward, y, theta[spec.span("lambda_returns")[0]])
@@ -30,7 +30,9 @@ def news_impact(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.
 
 
 def _other_last_days(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """[return, column of the tape]. An x that the equation models moves with the return, by the draws' median."""
+    """[return, column]: the last day's data for each return. An x that the equation models moves
+    with it, by the draws' median.
+    """
     spec, measurement = problem.spec, problem.spec.variance_equation.measurement
     if not measurement:
         return returns[:, None]

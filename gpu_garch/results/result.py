@@ -1,4 +1,4 @@
-"""What all results share: how they print, show in a notebook, and become a page or a file."""
+"""The base classes of all results, which print them, show them in a notebook, and write them as a page or a file."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -15,10 +15,10 @@ def write_page(document: Document, path: Any, force: bool) -> None:
         stream.write(as_page(document).encode())
 
 
-class Shown(ABC):
+class Displayable(ABC):
     @abstractmethod
     def _document(self, whole: bool) -> Document:
-        """With `whole`, also what only the page shows."""
+        """Describe the result. With `whole`, include what only the page shows."""
 
     def report(self, path: File, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
@@ -31,7 +31,7 @@ class Shown(ABC):
         return as_fragment(self._document(whole=False))
 
 
-class Result(Shown):
+class Result(Displayable):
     @abstractmethod
     def _write(self, stream: BinaryIO) -> None: ...
 

@@ -1,4 +1,4 @@
-"""The tests of forecasts that were made elsewhere."""
+"""The result of `validate`: the tests of forecasts that were made elsewhere."""
 
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +13,7 @@ from gpu_garch.reporting.captions import data_text, files_text, span_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, span_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
-from gpu_garch.reporting.pages.backtest_layout import Tested
+from gpu_garch.reporting.pages.backtest_layout import BacktestView
 from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reserved import OWN
 from gpu_garch.results.result import Result
@@ -22,11 +22,11 @@ from gpu_garch.validation.summary import summarise, tested_table
 
 
 class Validation(Result):
-    """`forecasts` has a row for each day, with losses negative."""
+    """The tests of one series of forecasts. `forecasts` has a row for each day, with losses negative."""
 
     def __init__(self, series: ReturnSeries, given: pd.DataFrame, level: float, horizon: int, command: str) -> None:
-        """`given` has VaR, ES and pit for each of the sample's days."""
-        self._sample, self._given, self.level, self.horizon = series, given, level, horizon
+        """`given` has the VaR, ES and PIT of each day of the series."""
+        self._series, self._given, self.level, self.horizon = series, given, level, horizon
         self._command = command
         self.warnings: list[str] = list(series.warnings)
         labels = {"series": series.name, "model": OWN, "target": series.index}
@@ -45,20 +45,20 @@ class Validation(Result):
         """A matplotlib figure of the outcomes, VaR, ES and breaches."""
         from gpu_garch.reporting.plots import risk_plots
 
-        return risk_plots.breaches(self._table, f"{self._sample.name}: {level_name(self.level)}", unit_name(None))
+        return risk_plots.breaches(self._table, f"{self._series.name}: {level_name(self.level)}", unit_name(None))
 
     def _document(self, whole: bool) -> Document:
-        series, summary, step = self._sample, self._summary, period(self._sample.index)
-        tested = Tested(self._table, summary, self.horizon, step.row, unit_name(None), OWN, lambda *_: self.plot())
+        series, summary, step = self._series, self._summary, period(self._series.index)
+        view = BacktestView(self._table, summary, self.horizon, step.row, unit_name(None), OWN, lambda *_: self.plot())
         subject = f"{series.name} in {Path(series.file).name}" if series.file else series.name
         subject += f", {span_text(series.index)}"
         return Document(
             title=f"{span_name(self.horizon, step.name)} VaR backtest of your own forecasts of {subject}",
             status=tally(summary, pd.Series(), step.row),
             good=is_good(summary),
-            sections=backtest_layout.sections(tested, "", whole),
+            sections=backtest_layout.sections(view, "", whole),
             warnings=self.warnings,
-            page=backtest_layout.page(tested, "") if whole else [],
+            page=backtest_layout.page(view, "") if whole else [],
             settings=data_text([series]) | {"level": self.level, "horizon": self.horizon},
             findings=findings(summary, step.row),
             data=files_text([series]),
@@ -67,7 +67,7 @@ class Validation(Result):
 
     def _write(self, stream: BinaryIO) -> None:
         about = {"level": self.level, "horizon": self.horizon, "command": self._command, "versions": hdf5.versions()}
-        with hdf5.writing(stream, "validation", about, [self._sample]) as file:
+        with hdf5.writing(stream, "validation", about, [self._series]) as file:
             hdf5.write_table(file, "forecasts", self._given)
 
     @classmethod

@@ -1,4 +1,6 @@
-"""A backtest's run file."""
+"""The plan of a backtest, its run file, and the two places where a finished run's records can be:
+that file, or memory.
+"""
 
 import shutil
 from collections import defaultdict
@@ -25,7 +27,7 @@ from gpu_garch.storage.records import record_type
 from gpu_garch.storage.settings import as_json, settings_from
 
 Block = tuple[int, int, int, np.ndarray]
-"""The numbers of a series, a model and a first window, and the records from that window on."""
+"""The numbers of a series, a model and a first window, and then the records from that window on."""
 FIRST_FORMATS = {"pareto_k": 3}
 """The format in which each later field of a record first appeared."""
 
@@ -41,10 +43,10 @@ class Plan:
     backend: str
     versions: dict[str, str]
     skipped: dict[str, str]
-    """Why each series that could not be run was not."""
+    """Maps the name of each skipped series to the reason that it was skipped."""
     notes: tuple[str, ...] = ()
     given: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
-    """By series, with a row for each window: the user's own VaR, ES and pit, and the proxy of the variance."""
+    """The user's own VaR, ES and PITs, and the proxy of the variance, by series and with a row for each window."""
     given_notes: tuple[str, ...] = ()
     command: str = ""
 
@@ -54,7 +56,7 @@ class Plan:
 
     @cached_property
     def forecasters(self) -> list[list[Forecaster]]:
-        """[series][model]"""
+        """[series][model]: the forecaster that each name stands for on each series."""
         return [self.model_list.on(series) for series in self.series_list]
 
     @cached_property
@@ -68,16 +70,16 @@ class Plan:
 
     @property
     def given_kinds(self) -> set[str]:
-        """The options that `given` came from."""
-        return {"proxy" if name == "proxy" else "against" for own in self.given.values() for name in own}
+        """Which of the options `against` and `proxy` were given."""
+        return {"proxy" if name == "proxy" else "against" for arrays in self.given.values() for name in arrays}
 
     @property
     def names(self) -> list[str]:
-        return self.models + [AVERAGE] * self.settings.average
+        return [*self.models, AVERAGE] if self.settings.average else list(self.models)
 
     @property
     def windows(self) -> int:
-        """Of every series and model."""
+        """The number of windows, over every series and model."""
         return len(self.models) * sum(schedule.count for schedule in self.schedules)
 
     @property
@@ -90,7 +92,7 @@ class Plan:
         )
 
     def window_bytes(self, series_id: int) -> int:
-        """Of every model's record."""
+        """The size of one window's records, over every model."""
         return sum(record_type(model, self.settings).itemsize for model in self.forecasters[series_id])
 
     @property
@@ -98,7 +100,7 @@ class Plan:
         return {BACKEND: self.backend, "the version of gpu-garch": self.versions["gpu-garch"]}
 
     def identity(self) -> dict[str, Any]:
-        """Two runs with the same identity give the same numbers."""
+        """Everything that decides the run's numbers. A stopped run resumes only if this is unchanged."""
         data = {
             f"the fingerprint of the {part} of {series.name}": series.fingerprint(part)
             for series in self.series_list
@@ -115,8 +117,8 @@ class Plan:
 
 
 def backend_text(names: Iterable[str]) -> str:
-    """A cluster's workers may have several backends. Any of `names` may itself be such a text."""
-    return " and ".join(sorted({own for name in names for own in name.split(" and ")}))
+    """Name the backends of a run, of which a cluster may have several. Any of `names` may itself be such a text."""
+    return " and ".join(sorted({backend for name in names for backend in name.split(" and ")}))
 
 
 def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
@@ -178,21 +180,23 @@ def read_records(file: h5py.File, series_id: int, model: int, windows: np.ndarra
 
 
 Fields = Callable[[int, int, str], np.ndarray]
-"""From the numbers of a series and a model, and a field's name, to that field in every window."""
+"""Takes the numbers of a series and a model and a field's name, and returns that field in every window."""
 
 
-class Holder(Protocol):
+class RunStore(Protocol):
+    """Holds the plan and the records of a finished backtest."""
+
     plan: Plan
 
     def fields(self) -> AbstractContextManager[Fields]: ...
 
     def write(self, stream: BinaryIO) -> None:
-        """The run file."""
+        """Write the run file to a stream."""
 
 
 class SavedRun:
     def __init__(self, path: Path, file: h5py.File) -> None:
-        """`file` is that path, open."""
+        """`file` is the open file at that path."""
         self.path, self.header, self.plan = path.absolute(), file.attrs["about"], read_plan(file)
 
     @contextmanager
@@ -223,4 +227,4 @@ class UnsavedRun:
         return nullcontext(self._field)
 
     def write(self, stream: BinaryIO) -> None:
-        write_run(stream, self.plan, (block for own in self.blocks.values() for block in own))
+        write_run(stream, self.plan, (block for blocks in self.blocks.values() for block in blocks))

@@ -19,7 +19,7 @@ from gpu_garch.storage.settings import differences
 Key = tuple[int, int, int]
 """The numbers of a series, a model and a group."""
 BACKEND = "the backend"
-"""Its key in a run's identity."""
+"""The key of the backend in a run's identity."""
 MANIFEST = "identity.json"
 
 
@@ -28,7 +28,7 @@ def unfinished_backend(out: Path) -> str | None:
     folder = parts_folder(out)
     try:
         return str(json.loads((folder / MANIFEST).read_text())[BACKEND]) if any(folder.glob("*.npz")) else None
-    except (OSError, ValueError, KeyError, TypeError):  # `Parts` says what is wrong
+    except (OSError, ValueError, KeyError, TypeError):  # `Checkpoints` says what is wrong
         return None
 
 
@@ -41,13 +41,13 @@ class InMemory(dict[Key, np.ndarray]):
         self.backends.add(backend)
 
 
-class Parts:
+class Checkpoints:
     def __init__(self, out: Path, identity: dict[str, Any], force: bool) -> None:
-        """Takes up an earlier run's parts if its identity is the same. With `force`, others are discarded."""
+        """Take up an earlier run's checkpoints if its identity is the same. With `force`, any others are discarded."""
         self.folder = parts_folder(out)
         self.places: dict[Key, Path] = {}
         self.backends: set[str] = set()
-        """Those that made the parts."""
+        """The backends that made the checkpoints."""
         manifest = self.folder / MANIFEST
         try:
             files = sorted(self.folder.glob("*.npz"))

@@ -1,4 +1,4 @@
-"""What every saved file shares: its header, its series and its tables. docs/file-format.md describes them."""
+"""Reads and writes what every saved file shares: its header, series and tables. docs/file-format.md describes them."""
 
 import json
 import platform
@@ -22,8 +22,8 @@ from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 3
-SAMPLE_ARRAYS = ("returns", "x", "regressors")
-SAMPLE_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
+SERIES_ARRAYS = ("returns", "x", "regressors")
+SERIES_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 
 
 def versions() -> dict[str, str]:
@@ -53,7 +53,7 @@ class _Forgiving:
 def writing(
     stream: BinaryIO, kind: str, about: dict[str, Any], series_list: Sequence[ReturnSeries]
 ) -> Iterator[h5py.File]:
-    """Users' names go only into JSON, never into the names of groups or datasets."""
+    """Open a new file, with its header and series. Users' names go only into JSON, never into the names of groups."""
     forgiving = _Forgiving(stream)
     try:
         with h5py.File(forgiving, "w") as file:
@@ -98,7 +98,7 @@ def _check(file: h5py.File, source: Path) -> None:
         )
 
     def foreign(name: str, link: Any) -> str | None:
-        """A link, storage in another file, or a filter, which HDF5 would load as a plugin."""
+        """Returns the name of a link, of storage in another file, or of a filter that HDF5 would load as a plugin."""
         if not isinstance(link, h5py.HardLink):
             return name
         item = file[name]
@@ -126,14 +126,14 @@ def read_about(file: h5py.Group) -> dict[str, Any]:
 
 
 def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
-    index, about = series.index, {name: getattr(series, name) for name in SAMPLE_TEXTS}
+    index, about = series.index, {name: getattr(series, name) for name in SERIES_TEXTS}
     dated = isinstance(index, pd.DatetimeIndex)
     zone = index.tz if dated else None
     offset = zone.utcoffset(None) if zone else None
     about |= {"dated": dated, "time_zone": offset.total_seconds() if offset is not None else zone and _zone_name(zone)}
     group.attrs["about"] = json.dumps(about | {"index_name": None if index.name is None else str(index.name)})
     group["index"] = index.asi8 if dated else index.to_numpy()
-    for name in SAMPLE_ARRAYS:
+    for name in SERIES_ARRAYS:
         group[name] = getattr(series, name)
     if isinstance(series, Portfolio):
         group["held"] = series.held
@@ -142,7 +142,7 @@ def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
 
 
 def _zone_name(zone: Any) -> str:
-    """UTC, for a zone that could not be found again by its name."""
+    """The name of a time zone. It is UTC if the zone could not be found again by its own name."""
     filename = getattr(zone, "_filename", None)  # dateutil's zones have no public name
     name = filename.split("zoneinfo/")[-1] if filename else str(zone)
     try:
@@ -164,16 +164,16 @@ def _read_series(group: h5py.Group) -> ReturnSeries:
     fields: dict[str, Any] = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in about.items()
-        if name in SAMPLE_TEXTS
+        if name in SERIES_TEXTS
     }
-    fields |= {name: read_array(group[name]) for name in SAMPLE_ARRAYS}
+    fields |= {name: read_array(group[name]) for name in SERIES_ARRAYS}
     if "held" in group:
         return Portfolio(index=index, assets=read_series_list(group), held=read_array(group["held"]), **fields)
     return ReturnSeries(index=index, **fields)
 
 
 def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:
-    """A dataset for each column. The index is not kept."""
+    """Write a table as a dataset for each column. The index is not kept."""
     group = file.create_group(f"tables/{name}", track_order=True)
     for column, values in table.items():
         is_number = values.dtype.kind in "biuf"
@@ -188,7 +188,7 @@ def read_table(file: h5py.File, name: str) -> pd.DataFrame:
 
 
 def write_draws(file: h5py.File, name: str, draws: dict[str, np.ndarray]) -> None:
-    """A netCDF-4 group of arrays [chain, draw], as ArviZ reads it."""
+    """Write arrays [chain, draw] as a netCDF-4 group, which ArviZ can read."""
     group = file.create_group(name, track_order=True)
     for dimension, size in zip(("chain", "draw"), next(iter(draws.values())).shape):
         group.create_dataset(dimension, data=np.arange(size)).make_scale(dimension)

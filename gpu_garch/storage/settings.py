@@ -1,4 +1,4 @@
-"""Settings as JSON values, and back."""
+"""Converts settings to and from the JSON values that saved files hold."""
 
 import json
 from dataclasses import asdict, replace
@@ -47,9 +47,9 @@ def spec_from(name: str, series: ReturnSeries) -> ModelSpec:
 
 
 def differences(old: Any, new: Any, name: str = "") -> list[str]:
-    """What changed between two JSON values, in words."""
+    """Describe in words what changed between two JSON values."""
     if name == "learnt":
-        return ["the numbers of the prior markets have changed"] * bool(old and new and old != new)
+        return ["the numbers of the prior markets have changed"] if old and new and old != new else []
     if isinstance(old, dict) or isinstance(new, dict):
         old, new = old or {}, new or {}
         return [change for key in old | new for change in differences(old.get(key), new.get(key), key)]

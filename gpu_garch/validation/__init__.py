@@ -1,1 +1,1 @@
-"""Tests, scores and verdicts of anyone's forecasts. It knows no model."""
+"""Tests, scores and verdicts of anyone's VaR and ES forecasts. This package knows nothing of the models."""

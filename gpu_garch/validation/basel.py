@@ -1,4 +1,4 @@
-"""The Basel Committee's (1996) zones: of a whole backtest, and of each run of 250 forecasts in it."""
+"""The Basel Committee's (1996) traffic-light zones, for a whole backtest and for each run of 250 forecasts in it."""
 
 from functools import lru_cache
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gpu_garch.validation.record import Design, Record, many_right_breaches
+from gpu_garch.validation.record import Design, Record, null_breaches
 
 YEAR = 250
 ZONES, NO_ZONE = ("green", "yellow", "red"), "none"
 CHANCES = (0.95, 0.9999)
-"""Yellow and red begin where right forecasts have this chance of so many breaches or fewer."""
+"""Yellow and red begin at the counts where the CDF of a correct forecaster's breaches reaches these values."""
 
 
 @lru_cache(maxsize=32)
@@ -20,7 +20,7 @@ def _first_counts(design: Design) -> np.ndarray:
     if design.horizon == 1:
         cumulative = special.bdtr(np.arange(days + 1), days, design.level)
     else:
-        counts = many_right_breaches(design).total()
+        counts = null_breaches(design).total()
         cumulative = np.bincount(counts).cumsum() / (1 + len(counts))
     return np.maximum(np.searchsorted(cumulative, CHANCES), 1)
 
@@ -45,9 +45,9 @@ def rolling_count(hits: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def zones(record: Record) -> dict[str, Any]:
-    """Fewer than 250 forecasts have a worst and a latest count, but no zones for them."""
+    """The summary's columns of zones. With fewer than 250 forecasts, the worst and the latest count have no zone."""
     counts, year = rolling_count(record.hits, record.known), _year(record.level, record.horizon)
-    found: dict[str, Any] = {"traffic_light": _zone(record.hits.sum(), record.design)}
+    columns: dict[str, Any] = {"traffic_light": _zone(record.hits.sum(), record.design)}
     for name, count in (("worst", int(counts.max())), ("latest", int(counts[-1]))):
-        found |= {f"{name}_250": count, f"{name}_zone": _zone(count, year) if record.known.sum() >= YEAR else NO_ZONE}
-    return found
+        columns |= {f"{name}_250": count, f"{name}_zone": _zone(count, year) if record.known.sum() >= YEAR else NO_ZONE}
+    return columns

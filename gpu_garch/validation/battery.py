@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_garch.data.quality import run_lengths
+from gpu_garch.data.frequency import run_lengths
 from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
-from gpu_garch.validation.record import Breaches, Design, Record, right_pits, share_as_extreme
+from gpu_garch.validation.record import Breaches, Design, Record, null_pits, share_as_extreme
 from gpu_garch.validation.verdict import UNTESTED, verdict_of
 
 LONGEST_SIMULATED = 20_000
-"""Days. Beyond this, simulation is slow, and χ² is accurate unless periods overlap."""
+"""The most days for which the nulls are simulated. Beyond that it is slow, and χ² is accurate
+unless periods overlap.
+"""
 
 TESTS = ("kupiec", "independence", "conditional", "dq", "duration", "du_escanciano", "du_escanciano_conditional")
 COLUMNS = [
@@ -27,7 +29,7 @@ COLUMNS = [
 
 
 def _statistics(hits: np.ndarray, pit: np.ndarray, design: Design) -> dict[str, np.ndarray]:
-    """Those whose null distribution depends only on the design."""
+    """The statistics whose null distribution depends only on the design, and not on the forecasts."""
     known, level, horizon = design.known, design.level, design.horizon
     kupiec = coverage.kupiec(hits.sum(axis=1), int(known.sum()), level)
     independence = coverage.independence(hits, known, horizon)
@@ -37,13 +39,15 @@ def _statistics(hits: np.ndarray, pit: np.ndarray, design: Design) -> dict[str, 
 
 
 def _as_chi_squared(name: str, statistic: Any) -> Any:
-    """The square of a normal is χ²(1)."""
+    """Square the one statistic that is normal, so that every test is χ²."""
     return statistic**2 if name == "du_escanciano" else statistic
 
 
 class _Null(NamedTuple):
     statistics: dict[str, np.ndarray]
-    """Sorted. Those that depend on the forecasts too come from the other two fields."""
+    """Each statistic's simulated values, sorted. Those that depend on the forecasts too come from
+    the other two fields.
+    """
     breaches: Breaches
     regressions: DynamicQuantile
 
@@ -53,19 +57,21 @@ def _null(design: Design) -> _Null:
     parts = []
 
     def batches() -> Iterator[np.ndarray]:
-        """Each is dropped once it has been measured."""
-        for pit in right_pits(len(design.known), design.horizon):
+        """Yields the simulated PITs a batch at a time, measuring each on the way, so that they are
+        never all in memory.
+        """
+        for pit in null_pits(len(design.known), design.horizon):
             parts.append(_statistics((pit < design.level) & design.known, pit, design))
             yield pit
 
     breaches = Breaches.among(batches(), design)
-    found = {name: _as_chi_squared(name, np.concatenate([part[name] for part in parts])) for name in parts[0]}
-    statistics = {name: np.sort(own[~np.isnan(own)]) for name, own in found.items()}
+    simulated = {name: _as_chi_squared(name, np.concatenate([part[name] for part in parts])) for name in parts[0]}
+    statistics = {name: np.sort(values[~np.isnan(values)]) for name, values in simulated.items()}
     return _Null(statistics, breaches, DynamicQuantile(breaches, design))
 
 
 def _obstacles(record: Record) -> dict[str, str]:
-    """Why each test that cannot be computed cannot."""
+    """Maps each test that cannot be computed to what it lacks."""
     lag, breaches, longest = record.horizon, record.hits.sum(), run_lengths(record.known).max()
     a_pair = "two days in a row" if lag == 1 else f"two days that are {lag} apart"
     needs = {
@@ -89,14 +95,14 @@ def _chi_squared_tests(record: Record, names: set[str], null: _Null | None) -> d
         regression = DynamicQuantile(Breaches.among([1.0 - hits], design), design)
         observed["dq"], (degrees["dq"],) = regression(record.value_at_risk)
         nulls |= {"dq": np.sort(null.regressions(record.value_at_risk)[0])} if null else {}
-    found = {}
+    columns = {}
     for name in names:
-        found[name] = float(observed[name][0])
-        statistic = _as_chi_squared(name, found[name])
-        found[f"{name}_p"] = float(special.chdtrc(degrees.get(name, 1), statistic))
+        columns[name] = float(observed[name][0])
+        statistic = _as_chi_squared(name, columns[name])
+        columns[f"{name}_p"] = float(special.chdtrc(degrees.get(name, 1), statistic))
         if null and name != "kupiec":
-            found[f"{name}_p_mc"] = float(share_as_extreme(nulls[name], statistic))
-    return found
+            columns[f"{name}_p_mc"] = float(share_as_extreme(nulls[name], statistic))
+    return columns
 
 
 def _acerbi_szekely(record: Record, null: _Null | None) -> dict[str, float]:
@@ -112,7 +118,7 @@ def _acerbi_szekely(record: Record, null: _Null | None) -> dict[str, float]:
 
 
 def run_tests(record: Record) -> dict[str, Any]:
-    """Every one of `COLUMNS`. A test that cannot be computed is NaN, and `untested` says why."""
+    """Returns every one of `COLUMNS`. A test that cannot be computed is NaN, and `untested` says why."""
     known, days = record.known, int(record.known.sum())
     result: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
     result |= {"forecasts": days, "breaches": int(record.hits.sum())}

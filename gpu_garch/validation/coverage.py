@@ -1,8 +1,8 @@
-"""Statistics that test a series of VaR breaches.
+"""The coverage tests of a series of VaR breaches: Kupiec's, Christoffersen's, and the duration test.
 
-Each takes hits[run, day] and known[day], which is False on a day with no forecast. The samples are the real
-series or simulated ones, so a statistic and its Monte Carlo null come from the same code. Where periods overlap,
-`lag` is their length: the nearest breach that was known when a forecast was made.
+Each takes hits[run, day], and known[day], which is False on a day with no forecast. A run is the real series or a
+simulated one, so a statistic and its Monte Carlo null come from the same code. Where periods overlap, `lag` is their
+length, which is the distance to the nearest breach that was known when a forecast was made.
 """
 
 from functools import lru_cache
@@ -16,14 +16,16 @@ def _best_loglik(ones: np.ndarray, total: np.ndarray | int) -> np.ndarray:
 
 
 def kupiec(breaches: np.ndarray, days: int, level: float) -> np.ndarray:
-    """Are there as many breaches as the level promises? χ²(1)."""
+    """Kupiec's (1995) likelihood ratio, which tests whether there are as many breaches as the level
+    promises. It is χ²(1).
+    """
     promised = breaches * np.log(level) + (days - breaches) * np.log1p(-level)
     return np.maximum(2 * (_best_loglik(breaches, days) - promised), 0)
 
 
 @lru_cache(maxsize=32)
 def exact_kupiec(days: int, level: float) -> np.ndarray:
-    """For each number of breaches, the binomial chance of one whose statistic is at least as large."""
+    """The exact p-value of Kupiec's test for each number of breaches, from the binomial distribution."""
     counts = np.arange(days + 1)
     ways = -betaln(counts + 1, days - counts + 1) - np.log(days + 1)
     chances = np.exp(ways + counts * np.log(level) + (days - counts) * np.log1p(-level))
@@ -34,7 +36,9 @@ def exact_kupiec(days: int, level: float) -> np.ndarray:
 
 
 def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarray:
-    """Does a breach make one more likely the next day (Christoffersen, 1998)? χ²(1)."""
+    """Christoffersen's (1998) likelihood ratio, which tests whether a breach makes the next more
+    likely. It is χ²(1).
+    """
     pairs = known[:-lag] & known[lag:]
     before, after = hits[:, :-lag] & pairs, hits[:, lag:] & pairs
     total, starts, ends, repeats = pairs.sum(), before.sum(axis=1), after.sum(axis=1), (before & after).sum(axis=1)
@@ -43,7 +47,8 @@ def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarra
 
 
 def duration(hits: np.ndarray) -> np.ndarray:
-    """Are the waits between breaches memoryless, against Weibull (Christoffersen and Pelletier, 2004)? χ²(1).
+    """Christoffersen and Pelletier's (2004) test that the waits between breaches are memoryless,
+    against Weibull. It is χ²(1).
 
     The waits before the first breach and after the last are censored. It is NaN with fewer than two breaches.
     """

@@ -1,4 +1,4 @@
-"""Can the VaR and the last four days' hits predict a breach? The test of Engle and Manganelli (2004)."""
+"""The dynamic quantile test of Engle and Manganelli (2004): whether the VaR and the last four hits predict a breach."""
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ NEGLIGIBLE = 1e-10
 
 
 class DynamicQuantile:
-    """The regressions of some samples' hits on a constant and their lags, to which any VaR can then be added cheaply.
+    """The regressions of some runs' hits on a constant and their lags, to which any VaR can then be added cheaply.
 
     Where periods overlap, the lags begin with the nearest breach that was known when a forecast was made.
     """
@@ -36,15 +36,15 @@ class DynamicQuantile:
         days, count = self.hits.shape[1], len(self.lags)
         is_hit, is_tested = np.zeros(self.hits.shape, bool), np.zeros(days + max(self.lags), bool)
         is_hit[breaches.run, breaches.day], is_tested[self.days] = True, True
-        found = np.empty((breaches.runs, count, count))
+        counts = np.empty((breaches.runs, count, count))
         for row, lag in enumerate(self.lags):
             day = breaches.day + lag
             for column, other in enumerate(self.lags):
-                found[:, row, column] = breaches.total(is_tested[day] & is_hit[breaches.run, (day - other) % days])
-        return found
+                counts[:, row, column] = breaches.total(is_tested[day] & is_hit[breaches.run, (day - other) % days])
+        return counts
 
     def _products(self, values: np.ndarray) -> np.ndarray:
-        """[run, column]: each column's product with a regressor that all samples share."""
+        """[run, column]: each column's product with a regressor that all runs share."""
         shifted = np.zeros((self.hits.shape[1], len(self.lags)))
         for place, lag in enumerate(self.lags):
             shifted[self.days - lag, place] = values
@@ -54,14 +54,14 @@ class DynamicQuantile:
         return np.einsum("sij,si->sj", self.basis, products)
 
     def __call__(self, value_at_risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each sample's χ², and its degrees of freedom."""
+        """Returns each run's χ², and its degrees of freedom."""
         forecast = value_at_risk[self.days] - value_at_risk[self.days].mean()
         varies = forecast.std() > 1e-12 * np.abs(value_at_risk[self.days]).max()
         forecast = forecast / np.linalg.norm(forecast) if varies else 0 * forecast
         products = self._products(forecast)
         shared = self._projected(products[:, :-1])
-        own_square = forecast @ forecast - (shared**2).sum(axis=1)
-        own_product = products[:, -1] - (shared * self.explained).sum(axis=1)
-        adds = own_square > NEGLIGIBLE
-        explained = (self.explained**2).sum(axis=1) + own_product**2 / np.where(adds, own_square, np.inf)
+        residual_square = forecast @ forecast - (shared**2).sum(axis=1)
+        residual_product = products[:, -1] - (shared * self.explained).sum(axis=1)
+        adds = residual_square > NEGLIGIBLE
+        explained = (self.explained**2).sum(axis=1) + residual_product**2 / np.where(adds, residual_square, np.inf)
         return explained / (self.level * (1 - self.level)), self.rank + adds

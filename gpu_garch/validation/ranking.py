@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 CONFIDENCE_SET_SIZE = 0.10
-FEWEST_DAYS = 10
+MIN_DAYS = 10
 RESAMPLES = 1000
 
 
@@ -31,7 +31,7 @@ def diebold_mariano(differences: np.ndarray, horizon: int = 1) -> tuple[float, f
     Overlapping periods need many lags, and the error is then itself uncertain, so the p-value is Student's.
     """
     days = len(differences)
-    if days < FEWEST_DAYS * horizon or not np.ptp(differences) > 0:
+    if days < MIN_DAYS * horizon or not np.ptp(differences) > 0:
         return np.nan, np.nan
     centred, lags = differences - differences.mean(), int(4 * (days / 100) ** (2 / 9)) + 3 * (horizon - 1)
     covariances = [(1 - lag / (lags + 1)) * centred[lag:] @ centred[:-lag] for lag in range(1, lags + 1)]
@@ -46,10 +46,10 @@ def _resamples(days: int, block: int) -> np.ndarray:
     """[resample, day]: how often the stationary bootstrap (Politis and Romano, 1994) draws each day."""
     generator, places = np.random.Generator(np.random.PCG64(days)), np.arange(days)
     counts = np.empty((RESAMPLES, days), np.uint8)
-    for own in counts:
+    for resample in counts:
         block_starts = np.maximum.accumulate(places * (generator.random(days) < 1 / block))
         drawn = generator.integers(days, size=days)[block_starts] + places - block_starts
-        own[:] = np.bincount(drawn % days, minlength=days)
+        resample[:] = np.bincount(drawn % days, minlength=days)
     return counts
 
 
@@ -59,7 +59,7 @@ def confidence_set(losses: np.ndarray, horizon: int = 1) -> np.ndarray:
     It is their range test. arch's draws its resamples afresh each time, which would take most of a panel's summary.
     """
     days, models = losses.shape
-    if days < FEWEST_DAYS * horizon or not np.isfinite(losses).all():
+    if days < MIN_DAYS * horizon or not np.isfinite(losses).all():
         return np.full(models, np.nan)
     counts, means = _resamples(days, max(int(np.sqrt(days)), 2 * horizon)), losses.mean(axis=0)
     errors = np.concatenate([some @ losses for some in np.split(counts, 10)]) / days - means
@@ -68,9 +68,9 @@ def confidence_set(losses: np.ndarray, horizon: int = 1) -> np.ndarray:
     spreads[spreads <= 1e-12 * np.abs(means).max()] = np.inf  # of a model and itself, or its twin
     gaps, gap_errors = gaps / spreads, gap_errors / spreads
     p_values, left, largest = np.ones(models), np.arange(models), 0.0
-    while (own := gaps[left[:, None], left]).max() > 0:
+    while (remaining := gaps[left[:, None], left]).max() > 0:
         null = gap_errors[:, left[:, None], left].max(axis=(1, 2))
-        largest = max(largest, (null > own.max()).mean())
-        worst = np.isclose(own.max(axis=1), own.max(), rtol=1e-9)
+        largest = max(largest, (null > remaining.max()).mean())
+        worst = np.isclose(remaining.max(axis=1), remaining.max(), rtol=1e-9)
         p_values[left[worst]], left = largest, left[~worst]
     return p_values

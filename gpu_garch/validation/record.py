@@ -1,4 +1,7 @@
-"""What is tested: one forecaster's days at one level, and the breaches among real or simulated days."""
+"""The record of one forecaster's days at one level, and simulated days of correct forecasts for Monte Carlo p-values.
+
+The simulations have fixed seeds, so a p-value repeats.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -8,10 +11,12 @@ import numpy as np
 
 
 class Design(NamedTuple):
-    """All that the distribution of a right forecaster's breaches depends on. It keys what is simulated."""
+    """Everything that the distribution of a correct forecaster's breaches depends on. It keys the
+    cached simulations.
+    """
 
     pattern: bytes
-    """Of the days that have a forecast."""
+    """The bytes of a boolean array that marks the days with a forecast."""
     level: float
     horizon: int
 
@@ -21,7 +26,9 @@ class Design(NamedTuple):
 
 
 class Record(NamedTuple):
-    """VaR is NaN on a day with no forecast, and so are the ES and the PITs that are not known."""
+    """One forecaster's days at one level. VaR is NaN on a day with no forecast, as are any ES and
+    PITs that are not known.
+    """
 
     realized: np.ndarray
     value_at_risk: np.ndarray
@@ -58,17 +65,17 @@ class Record(NamedTuple):
 
 
 class Breaches(NamedTuple):
-    """Of some samples, in order. The arrays have an entry for each breach."""
+    """The breaches of some real or simulated runs of days, in order. Each array has an entry for each breach."""
 
     runs: int
     run: np.ndarray
     day: np.ndarray
     rarity: np.ndarray
-    """The chance of a loss this deep, given a breach. For right forecasts it is uniform."""
+    """The probability of a loss this deep, given a breach. For correct forecasts it is uniform."""
 
     @classmethod
     def among(cls, batches: Iterable[np.ndarray], design: Design) -> Self:
-        """From batches of pit[run, day]."""
+        """Collect the breaches from batches of pit[run, day]."""
         runs, parts = 0, []
         for pit in batches:
             run, day = np.nonzero((pit < design.level) & design.known)
@@ -83,11 +90,16 @@ class Breaches(NamedTuple):
 
 SIMULATIONS = 999
 MANY_SIMULATIONS, MANY_DAYS = 9999, 20_000_000
-"""For the verdict and the zones. Long backtests have fewer, down to `SIMULATIONS`, to keep within so many days."""
+"""The runs for the verdict and the zones, and the most days in all. A long backtest has fewer runs, down to
+`SIMULATIONS`.
+"""
 BATCH_DAYS = 500_000
 TAIL_DEGREES = 3
-"""One large loss breaches every period that holds it, so heavy tails bunch the breaches of overlapping periods most.
-Days as heavy as this keep the tests within their size for any lighter ones."""
+"""The degrees of freedom of the simulated days, where periods overlap.
+
+One large loss breaches every period that holds it, so heavy tails bunch the breaches most. Days as heavy as this keep
+the tests within their size for any lighter ones.
+"""
 REFERENCE_DAYS = 2_000_000
 
 
@@ -98,15 +110,17 @@ def _totals(generator: np.random.Generator, runs: int, days: int, horizon: int) 
 
 @lru_cache(maxsize=4)
 def _distribution(horizon: int) -> tuple[np.ndarray, np.ndarray]:
-    """Some totals of so many days, in order, and the probability below each. They are closest in the tails."""
+    """A table of the CDF of a total over `horizon` days, whose points are closest together in the tails."""
     (totals,) = _totals(np.random.Generator(np.random.PCG64(horizon)), 1, REFERENCE_DAYS, horizon)
     lower = np.geomspace(1 / REFERENCE_DAYS, 0.499, 200)
     depths = np.quantile(np.abs(totals), 1 - 2 * lower)
     return np.r_[-depths, depths[::-1]], np.r_[lower, 1 - lower[::-1]]
 
 
-def right_pits(days: int, horizon: int, runs: int = SIMULATIONS) -> Iterator[np.ndarray]:
-    """[run, day], a few samples at a time. Each day's period overlaps the next `horizon` − 1."""
+def null_pits(days: int, horizon: int, runs: int = SIMULATIONS) -> Iterator[np.ndarray]:
+    """Yields pit[run, day] for correct forecasts, a few runs at a time. Each day's period overlaps the next `horizon` −
+    1.
+    """
     generator, step = np.random.Generator(np.random.PCG64(days)), max(1, BATCH_DAYS // days)
     for first in range(0, runs, step):
         count = min(step, runs - first)
@@ -117,12 +131,12 @@ def right_pits(days: int, horizon: int, runs: int = SIMULATIONS) -> Iterator[np.
 
 
 @lru_cache(maxsize=2)
-def many_right_breaches(design: Design) -> Breaches:
+def null_breaches(design: Design) -> Breaches:
     days = len(design.known)
     runs = int(np.clip(MANY_DAYS // days, SIMULATIONS, MANY_SIMULATIONS))
-    return Breaches.among(right_pits(days, design.horizon, runs), design)
+    return Breaches.among(null_pits(days, design.horizon, runs), design)
 
 
 def share_as_extreme(null: np.ndarray, observed: Any) -> Any:
-    """The Monte Carlo p-value of large statistics, from a sorted null."""
+    """The Monte Carlo p-value of a statistic that rejects when large, from its sorted null values."""
     return (1 + len(null) - np.searchsorted(null, observed - 1e-9)) / (1 + len(null))

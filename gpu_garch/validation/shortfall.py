@@ -1,10 +1,12 @@
-"""Statistics that test ES forecasts."""
+"""The tests of expected shortfall: those of Du and Escanciano (2017), and of Acerbi and Székely (2014)."""
 
 import numpy as np
 
 AUTOCORRELATION_LAGS = 5
 TAIL_SHAPE = 0.15
-"""Where only ES is known, losses beyond VaR are generalised Pareto, about as heavy as a t with 6 or 7 degrees."""
+"""If only ES is known, losses beyond VaR are taken as generalised Pareto with this shape, like a t
+with 6 or 7 degrees.
+"""
 
 
 def du_escanciano(pit: np.ndarray, level: float, first_lag: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -29,13 +31,13 @@ def acerbi_szekely(shares: np.ndarray, promised: float) -> np.ndarray:
 
 
 def tail_returns(rarity: np.ndarray, value_at_risk: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
-    """Breaches that have each day's VaR and ES exactly, from the chance of one so deep."""
+    """The return of each breach, from its rarity, under a tail that has that day's VaR and ES exactly."""
     excess = (rarity**-TAIL_SHAPE - 1) * (1 - TAIL_SHAPE) / TAIL_SHAPE
     return value_at_risk + (shortfall - value_at_risk) * excess
 
 
 def tail_rarity(realized: np.ndarray, value_at_risk: np.ndarray, shortfall: np.ndarray) -> np.ndarray:
     """The inverse of `tail_returns`. An ES that is not beyond its VaR allows no breach any depth."""
-    scratch = np.maximum(value_at_risk - shortfall, 1e-9 * np.abs(shortfall))
-    excess = (value_at_risk - realized) / scratch
+    gap = np.maximum(value_at_risk - shortfall, 1e-9 * np.abs(shortfall))
+    excess = (value_at_risk - realized) / gap
     return (1 + excess * TAIL_SHAPE / (1 - TAIL_SHAPE)) ** (-1 / TAIL_SHAPE)

@@ -1,4 +1,4 @@
-"""From a backtest's forecasts to its summary: the tests of each model, and the ranking among them."""
+"""Builds a backtest's table of forecasts, and summarises it: the tests of each model, and the ranking among them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -22,9 +22,10 @@ DAILY = ("volatility", "ess", "rhat", "status", "pit", "log_score")
 def tested_table(
     labels: Mapping[str, Any], levels: Sequence[float], realized: np.ndarray, fields: Mapping[str, np.ndarray]
 ) -> pd.DataFrame:
-    """One series and model. A label is one text, or has an entry for each window.
+    """The table of one series and model, with a row for each target and level.
 
-    `fields` has VaR and ES as [window, level]. Those of `DAILY` that it lacks are unknown.
+    A label is one text, or has an entry for each window. `fields` has VaR and ES as [window,
+    level], and any of `DAILY`.
     """
     count, value_at_risk = len(levels), fields["VaR"].ravel()
     daily = {name: np.repeat(fields.get(name, np.full(len(realized), np.nan)), count) for name in DAILY}
@@ -39,7 +40,7 @@ def tested_table(
         "ES": fields["ES"].ravel(),
         "breach": pd.arrays.BooleanArray(hits.ravel(), ~known),
     }
-    counts = [rolling_count(*own) for own in zip(hits.T, known.reshape(-1, count).T)]
+    counts = [rolling_count(*at_level) for at_level in zip(hits.T, known.reshape(-1, count).T)]
     return pd.DataFrame(columns | daily | {"breaches_250": np.ravel(counts, order="F")})
 
 
@@ -64,19 +65,19 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
             name: {part: column[groups[series, name, level]] for part, column in columns.items()} for name in names
         }
         scores = _scores(models, level, benchmark, horizon)
-        for name, own in models.items():
-            tests = run_tests(Record(own["realized"], own["VaR"], level, own["ES"], own["pit"], horizon))
+        for name, days in models.items():
+            tests = run_tests(Record(days["realized"], days["VaR"], level, days["ES"], days["pit"], horizon))
             labels = {"series": series, "model": name, "level": level}
-            rows[series, name, level] = labels | tests | {"not_ok": int(own["not_ok"].sum())} | scores[name]
+            rows[series, name, level] = labels | tests | {"not_ok": int(days["not_ok"].sum())} | scores[name]
     return pd.DataFrame([rows[key] for key in keys])
 
 
 def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, float]]:
     """Mean losses and ranks, on the days when every model that ever has a forecast has one."""
-    found = {name: dict.fromkeys(SCORES, np.nan) for name in models}
+    by_model = {name: dict.fromkeys(SCORES, np.nan) for name in models}
     names = [name for name, model in models.items() if np.isfinite(model["VaR"]).any()]
     if not names or not (shared := np.isfinite([models[name]["VaR"] for name in names]).all(axis=0)).any():
-        return found
+        return by_model
     realized, value_at_risk, shortfall, log_score, volatility, proxy = (
         np.array([models[name][column][shared] for name in names])
         for column in ("realized", "VaR", "ES", "log_score", "volatility", "proxy")
@@ -87,19 +88,19 @@ def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: i
     if (scored := np.isfinite(proxy[0])).any():
         variance, square = volatility[:, scored] ** 2, proxy[:, scored] ** 2
         daily |= {"qlike": ranking.qlike(variance, square), "squared_error": (square - variance) ** 2}
-    scores = {name: own.mean(axis=1) for name, own in daily.items()}
+    scores = {name: values.mean(axis=1) for name, values in daily.items()}
     scores["rank"] = 1.0 + (scores["quantile_loss"][:, None] > scores["quantile_loss"]).sum(axis=1)
     scores["mcs_p"] = ranking.confidence_set(losses.T, horizon)
     if benchmark in names:
         tests = [ranking.diebold_mariano(loss - losses[names.index(benchmark)], horizon) for loss in losses]
         scores["dm"], scores["dm_p"] = np.transpose(tests)
     for place, name in enumerate(names):
-        found[name] |= {score: float(own[place]) for score, own in scores.items()}
-    return found
+        by_model[name] |= {score: float(values[place]) for score, values in scores.items()}
+    return by_model
 
 
 def _compared(summary: pd.DataFrame) -> pd.DataFrame:
-    """Losses are relative, so that no series or level outweighs the rest."""
+    """Add the columns that compare models. Losses are relative, so that no series or level outweighs the rest."""
     best, verdict = summary.groupby(["series", "level"])["quantile_loss"].transform("min"), summary["verdict"]
     return summary.assign(
         passed=verdict == PASS,
@@ -130,10 +131,10 @@ def across_series(summary: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index().sort_values(["level", "mean_rank"], kind="stable", ignore_index=True)
 
 
-def standings(summary: pd.DataFrame) -> pd.DataFrame:
-    """A row for each model, the one to use first: by its failures beyond what chance explains, and then by its loss.
+def model_ranking(summary: pd.DataFrame) -> pd.DataFrame:
+    """A row for each model, best first: by its failures beyond what chance explains, and then by its loss.
 
-    For one series, chance excuses none.
+    With one series, chance excuses no failure.
     """
     by_model = _compared(summary).groupby("model", sort=False)
     table = by_model[["passed", "failed"]].sum()

@@ -1,7 +1,7 @@
-"""The verdict: one test of known size, made of three that each look for another fault.
+"""The verdict: one test of known size, made of three that each look for a different fault.
 
-The count is tested as it is, and bursts and depth given the count. The least of the three p-values is then held against
-its own distribution for right forecasts.
+They test the count of breaches, and then their bursts and their depth given that count. The smallest of the three
+p-values is adjusted for multiple testing by simulating its distribution under correct forecasts.
 """
 
 from functools import lru_cache
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from gpu_garch.validation import coverage, shortfall
-from gpu_garch.validation.record import Breaches, Design, Record, many_right_breaches, share_as_extreme
+from gpu_garch.validation.record import Breaches, Design, Record, null_breaches, share_as_extreme
 
 SIGNIFICANCE = 0.05
 PASS, TOO_FEW_DAYS, UNTESTED = "pass", "too few days", "untested"
@@ -28,7 +28,7 @@ BURST_DAYS = 20
 
 
 def _surprise(shape: np.ndarray, value: np.ndarray) -> np.ndarray:
-    """Minus the logarithm of a gamma distribution's upper tail. It puts samples with different counts on one scale."""
+    """Minus the logarithm of a gamma distribution's upper tail. It puts runs with different counts on one scale."""
     tail = np.where(value > 0, special.gammaincc(shape, value), 1.0)
     return -np.log(np.maximum(tail, 1e-300))
 
@@ -59,9 +59,9 @@ def depth(breaches: Breaches) -> np.ndarray:
 
 class _Null(NamedTuple):
     statistics: list[np.ndarray]
-    """Of each part, sorted."""
+    """The simulated values of each part's statistic, sorted."""
     least: list[np.ndarray]
-    """The least p-value of the first two parts, and of all three, each sorted."""
+    """The simulated smallest p-value of the first two parts, and of all three, each sorted."""
 
 
 def _statistics(breaches: Breaches, design: Design) -> list[np.ndarray]:
@@ -70,24 +70,24 @@ def _statistics(breaches: Breaches, design: Design) -> list[np.ndarray]:
 
 
 def _p_values(breaches: Breaches, design: Design, statistics: list[np.ndarray], null: list[np.ndarray]) -> np.ndarray:
-    """[part, run]. The count's is exact where periods do not overlap."""
-    found = np.array([share_as_extreme(*own) for own in zip(null, statistics)])
+    """[part, run]: the p-value of each part. That of the count is exact if periods do not overlap."""
+    p_values = np.array([share_as_extreme(*pair) for pair in zip(null, statistics)])
     if design.horizon == 1:
-        found[0] = coverage.exact_kupiec(int(design.known.sum()), design.level)[breaches.total()]
-    return found
+        p_values[0] = coverage.exact_kupiec(int(design.known.sum()), design.level)[breaches.total()]
+    return p_values
 
 
 @lru_cache(maxsize=32)
 def _null(design: Design) -> _Null:
-    breaches = many_right_breaches(design)
+    breaches = null_breaches(design)
     statistics = _statistics(breaches, design)
     ordered = list(map(np.sort, statistics))
     p_values = _p_values(breaches, design, statistics, ordered)
     return _Null(ordered, [np.sort(p_values[:parts].min(axis=0)) for parts in (2, 3)])
 
 
-def _joint(p_values: np.ndarray, null: np.ndarray) -> np.ndarray:
-    """For each, the chance that right forecasts have some part with one so small.
+def _adjusted(p_values: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """Adjust p-values for multiple testing: the probability that correct forecasts have some part with one as small.
 
     Two standard errors of the simulation are added, so that its luck cannot raise the test's size.
     """
@@ -107,15 +107,15 @@ def _rarities(record: Record) -> np.ndarray | None:
 
 
 def verdict_of(record: Record) -> dict[str, Any]:
-    """`verdict`, `verdict_p` and the p-values of `PARTS`, for a record that has a forecast."""
+    """Returns `verdict`, `verdict_p` and the p-values of `PARTS`, for a record that has at least one forecast."""
     design, days, rarities = record.design, np.flatnonzero(record.hits), _rarities(record)
     breaches = Breaches(1, np.zeros_like(days), days, np.ones(len(days)) if rarities is None else rarities)
     null, parts = _null(design), 2 if rarities is None else 3
     p_values = _p_values(breaches, design, _statistics(breaches, design), null.statistics)[:parts, 0]
-    joint, known = _joint(p_values, null.least[parts - 2]), record.known
-    expected, fails = known.sum() * record.level, joint < SIGNIFICANCE
+    adjusted, known = _adjusted(p_values, null.least[parts - 2]), record.known
+    expected, fails = known.sum() * record.level, adjusted < SIGNIFICANCE
     if fails.any():  # a VaR that is too small has deep breaches too, so the first part to fail gives the reason
         verdict = (TOO_MANY if len(days) > expected else TOO_FEW, CLUSTERED, TOO_MILD)[fails.argmax()]
     else:  # with less than one breach expected, no model could fail for want of evidence, so none passes
         verdict = PASS if expected >= 1 and record.has_pairs else TOO_FEW_DAYS
-    return {"verdict": verdict, "verdict_p": float(joint.min()), **dict(zip(PARTS, p_values.tolist()))}
+    return {"verdict": verdict, "verdict_p": float(adjusted.min()), **dict(zip(PARTS, p_values.tolist()))}

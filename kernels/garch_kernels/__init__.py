@@ -1,1 +1,1 @@
-"""All of gpu-garch's compiled code. Internal: it knows arrays, never tables or files."""
+"""All of gpu-garch's compiled code. This package is internal, and works on arrays, never on tables or files."""

@@ -1,4 +1,4 @@
-"""What the engine asks of a CPU or a GPU."""
+"""The interface that the CPU and GPU backends share: memory, sorting, and launching and compiling kernels."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -17,50 +17,52 @@ Kernel = Callable[..., None]
 
 
 class Cancelled(Exception):
-    """The run was stopped, and this thread's work is no longer wanted."""
+    """Raised in a worker thread when the run has been stopped, so that it abandons its work."""
 
 
 class Recipe(NamedTuple):
-    """A kernel, as another process can be told of it: itself, or the function that makes it and what that takes."""
+    """Names a kernel so that another process can compile it: the kernel itself, or its factory and arguments."""
 
     maker: Callable[..., Any]
     arguments: tuple[Any, ...] | None = None
     for_cpu: bool = False
-    """Whether it runs on the CPU, whichever backend asks for it."""
+    """Whether to compile it for the CPU, whichever backend asks."""
 
     def kernel(self) -> Kernel:
         return self.maker if self.arguments is None else self.maker(*self.arguments)
 
 
 class Launch(NamedTuple):
-    """`kernel(item, *arguments)` for every item. A kernel's arguments have the same types in every launch."""
+    """A call of `kernel(item, *arguments)` for every item. A kernel's argument types are the same in every launch."""
 
     kernel: Kernel
     items: int
     arguments: tuple[Any, ...]
     cost: float
-    """A rough time for one item, in CPU nanoseconds."""
+    """The rough time for one item, in CPU nanoseconds. It decides how the items are shared out."""
     scratch: tuple[int, int] | int | None = None
-    """With this, a team takes each item, and `kernel(item, room, *arguments)` gets scratch memory of this shape.
+    """If this is set, a team runs each item, and the kernel's second argument is scratch memory of this shape.
 
-    On the GPU a matrix is in global memory, for a team of any size. A vector is in shared memory, for a team that is
-    one warp.
+    On the GPU, a matrix is in global memory and the team may have any size. A vector is in shared
+    memory, and the team is one warp.
     """
     plain_likelihood: ModelSpec | None = None
-    """The model, where the kernel is its likelihood with one report a job. A backend may have another way to that."""
+    """The model, if the kernel is its likelihood with one report for each job. A GPU may then use `scan.cu` instead."""
 
 
 class Backend(ABC):
+    """A device that runs kernels. The arrays that it makes are on that device until they are downloaded."""
+
     name: str
     description: str
     width: int
-    """Lanes in a tile."""
+    """The number of lanes in a tile."""
     vector: int
-    """Lanes in one of the likelihood's instructions."""
+    """The number of lanes in one vector instruction of the likelihood."""
     warp: int
-    """Threads in the smallest team."""
+    """The number of threads in the smallest team."""
     speed: float
-    """Roughly how many CPU cores its kernels are worth, beside one of its `threads`."""
+    """Roughly how many CPU cores one of its `threads` is worth."""
 
     def __init__(self, budget: int, threads: int = 1) -> None:
         self.budget = budget
@@ -73,7 +75,9 @@ class Backend(ABC):
         return self.threads
 
     def task(self) -> AbstractContextManager[Any]:
-        """For a thread that runs one of several tasks. No array on the backend may enter or leave it."""
+        """The context for a thread that runs one of several concurrent tasks. Device arrays must
+        not cross its bounds.
+        """
         return nullcontext()
 
     def check_cancelled(self) -> None:
@@ -81,19 +85,19 @@ class Backend(ABC):
             raise Cancelled
 
     def shrink(self) -> bool:
-        """Halve the budget after running out of memory. False if it is already too small to help."""
+        """Halve the memory budget after running out. Returns False if it is already too small for that to help."""
         self.budget //= 2
         return self.budget >= 1 << 20
 
     def refusal(self, spec: ModelSpec) -> str:
-        """Why this backend cannot run a model's likelihood, if it cannot, and what to do."""
+        """Explains why this backend cannot run a model's likelihood, and what to do. It is empty if it can."""
         return ""
 
     def likelihood_recipes(self, spec: ModelSpec) -> list[Recipe]:
         return [Recipe(likelihood_kernel, (spec, self.width, self.vector))]
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
-        """Those that it would gain from compiling ahead of their first launch."""
+        """The recipes that are not yet compiled, either in this process or in the cache."""
         return []
 
     def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
@@ -104,21 +108,21 @@ class Backend(ABC):
 
     @abstractmethod
     def upload(self, array: np.ndarray) -> Array:
-        """A contiguous, writable copy that kernels can use."""
+        """Make a contiguous, writable copy that kernels can use."""
 
     @abstractmethod
     def download(self, array: Array) -> np.ndarray: ...
 
     @abstractmethod
     def argsort(self, array: Array) -> Array:
-        """Along the last axis, with NaN last."""
+        """The indices that sort each row along the last axis, with NaN last."""
 
     @abstractmethod
     def run(self, *launches: Launch) -> None: ...
 
     @abstractmethod
     def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
-        """A function that makes these launches in turn, as many times over as it is told."""
+        """Returns a function that repeats these launches, in order, a given number of times."""
 
     def launch(
         self, kernel: Kernel, items: int, *arguments: Any, cost: float, scratch: tuple[int, int] | None = None
@@ -129,7 +133,7 @@ class Backend(ABC):
         return -(-lanes // self.width)
 
     def likelihood(self, spec: ModelSpec, days: int, plain: bool, *arguments: Array) -> Launch:
-        """The likelihood kernel on (tape, windows, jobs, theta, trail, out). No job is longer than `days`."""
+        """A launch of the likelihood on (data, window_stats, jobs, theta, trail, out). No job is longer than `days`."""
         jobs, lanes = arguments[2].shape[0], arguments[3].shape[2]
         kernel = likelihood_kernel(spec, self.width, self.vector)
         items, cost = jobs * -(-self.tiles(lanes) // self.warp), days * min(self.width * self.warp, lanes)

@@ -1,4 +1,4 @@
-"""Folders that can be written, for results and for compiled kernels."""
+"""Finds out whether a folder can be written, for results and for compiled kernels."""
 
 import os
 import secrets
@@ -13,7 +13,8 @@ def try_writing(folder: Path) -> None:
     probe.unlink()
 
 
-def has_room(folder: Path) -> bool:
+def can_write(folder: Path) -> bool:
+    """Create the folder if need be, and say whether a file can be made in it."""
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
         try_writing(folder)

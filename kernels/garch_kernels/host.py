@@ -1,4 +1,4 @@
-"""The scalar formulas applied to NumPy arrays, so that host code needs no second copy of them."""
+"""Applies the kernels' scalar formulas to NumPy arrays, so that host code needs no second copy of them."""
 
 from collections.abc import Callable
 from functools import cache
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.distributions.distribution import LAW_FIELDS, Distribution, Family, signed, upper_moment
+from garch_kernels.distributions.distribution import DIST_FIELDS, Distribution, Family, signed, upper_moment
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.jit.cpu_compiler import for_each
 from garch_kernels.jit.decorators import formula, formula_for
@@ -31,14 +31,12 @@ def _pair_kernel(function: Callable[[float, float], float]) -> Callable[..., Non
 
 
 @cache
-def _distribution_kernel(distribution: Callable[[float, float], Distribution]) -> Callable[..., None]:
-    @formula_for(distribution.__name__)
-    def laws(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        out[0, item], out[1, item], out[2, item], out[3, item], out[4, item] = distribution(
-            inputs[0, item], inputs[1, item]
-        )
+def _distribution_kernel(dist: Callable[[float, float], Distribution]) -> Callable[..., None]:
+    @formula_for(dist.__name__)
+    def distributions(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
+        out[0, item], out[1, item], out[2, item], out[3, item], out[4, item] = dist(inputs[0, item], inputs[1, item])
 
-    return laws
+    return distributions
 
 
 @cache
@@ -47,7 +45,7 @@ def _downside_kernel(family: Family) -> Callable[..., None]:
 
     @formula_for(family.name)
     def downside_squares(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        out[0, item] = downside_square(Distribution(*take(inputs, item, inputs.shape[1], LAW_FIELDS)))
+        out[0, item] = downside_square(Distribution(*take(inputs, item, inputs.shape[1], DIST_FIELDS)))
 
     return downside_squares
 
@@ -58,8 +56,8 @@ def _moment_kernel(family: Family) -> Callable[..., None]:
 
     @formula_for(family.terms.__name__)
     def partial_moments(item: int, inputs: np.ndarray, out: np.ndarray) -> None:
-        distribution, power = Distribution(*take(inputs, item, inputs.shape[1], LAW_FIELDS)), inputs[LAW_FIELDS, item]
-        out[0, item], out[1, item] = moment(signed(distribution, -1.0), power), moment(distribution, power)
+        dist, power = Distribution(*take(inputs, item, inputs.shape[1], DIST_FIELDS)), inputs[DIST_FIELDS, item]
+        out[0, item], out[1, item] = moment(signed(dist, -1.0), power), moment(dist, power)
 
     return partial_moments
 
@@ -70,26 +68,26 @@ def _curves(item: int, form: np.ndarray, theta: np.ndarray, out: np.ndarray) -> 
 
 
 def elementwise(function: Callable[[float, float], float], value: Any, power: Any) -> np.ndarray:
-    """One of a transform's three formulas, with broadcasting."""
+    """Apply a formula of two numbers, such as a transform, to arrays that broadcast."""
     return _apply(_pair_kernel(function), 1, value, power)[0]
 
 
-def laws(errors: str, tail: Any, skew: Any) -> np.ndarray:
-    """The fields of `Distribution`, along a new first axis."""
-    return _apply(_distribution_kernel(ERRORS[errors].distribution), LAW_FIELDS, tail, skew)
+def distributions(errors: str, tail: Any, skew: Any) -> np.ndarray:
+    """The fields of each `Distribution`, along a new first axis."""
+    return _apply(_distribution_kernel(ERRORS[errors].dist), DIST_FIELDS, tail, skew)
 
 
-def downside_squares(errors: str, distribution: np.ndarray) -> np.ndarray:
-    return _apply(_downside_kernel(ERRORS[errors].family), 1, *distribution)[0]
+def downside_squares(errors: str, dist: np.ndarray) -> np.ndarray:
+    return _apply(_downside_kernel(ERRORS[errors].family), 1, *dist)[0]
 
 
-def partial_moments(errors: str, distribution: np.ndarray, power: Any) -> np.ndarray:
+def partial_moments(errors: str, dist: np.ndarray, power: Any) -> np.ndarray:
     """E|z|^power below 0 and above it, along a new first axis."""
-    return _apply(_moment_kernel(ERRORS[errors].family), 2, *distribution, power)
+    return _apply(_moment_kernel(ERRORS[errors].family), 2, *dist, power)
 
 
 def curves(form: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """One limit's curve, at theta[..., parameter]."""
+    """The nonlinear part of one constraint, at theta[..., parameter]."""
     points = np.array(theta, float, order="C").reshape(-1, theta.shape[-1])
     out = np.empty(len(points))
     for_each(_curves, len(out), np.array(form), points, out)

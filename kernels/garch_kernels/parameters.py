@@ -1,4 +1,4 @@
-"""What is known of a model's parameters before any data: their support, units, starting points and priors."""
+"""The records that describe a parameter and a constraint: support, units, starting points and default priors."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -18,25 +18,25 @@ Values = Mapping[str, Any]
 
 
 class Parameter(NamedTuple):
-    """Its starting point and its priors are in its `unit`."""
+    """One parameter of a model. Its starting point and its priors are measured in its `unit`."""
 
     centre: float
-    """Of the starting points: its value in a typical model of daily returns."""
+    """The centre of the starting points, which is its value in a typical model of daily returns."""
     spread: float
     low: float = -math.inf
     high: float = math.inf
     stationary_high: float = math.inf
     unit: Literal["", "h", "h/x", "return", "return/regressor"] = ""
-    """h is what the variance equation models."""
+    """What it scales with. h is the quantity that the variance equation models."""
     coordinate: int = PLAIN
     prior: Density | None = None
-    """Its default, if that is not a very wide normal."""
+    """Its default prior, if that is not a very wide normal."""
     weak: Density | None = None
     """Its prior in the preset `weak`, which covers what daily returns usually show."""
     no_effect: float | None = None
     """The value at which it drops out of the model."""
     published: float | None = None
-    """Where the studies' sampler starts it, if they had it."""
+    """Its starting value in the published sampler, if the published studies had it."""
     largest: float = math.inf
     """The search for a maximum stops here, since the likelihood can rise for ever."""
 
@@ -47,15 +47,17 @@ def positive(centre: float, spread: float, **more: Any) -> Parameter:
 
 
 def intercept(centre: float, spread: float, **more: Any) -> Parameter:
-    """omega, where h is a power of σ."""
+    """The parameter omega, for an equation whose h is a power of σ."""
     return positive(centre, spread, low=ABOVE_ZERO, unit="h", **more)
 
 
 class Limit(NamedTuple):
-    """A weighted sum of parameters, plus perhaps a curve, may be no more than `most`. It has no unit."""
+    """A constraint: a weighted sum of parameters, plus perhaps a nonlinear `curve`, is at most
+    `most`. It has no unit.
+    """
 
     rule: str
-    """The same in words."""
+    """The constraint in words, for messages."""
     weights: Mapping[str, float]
     most: float = BELOW_ONE
     curve: Callable[[Pointer, int], float] | None = None
@@ -73,7 +75,9 @@ def numbered(kind: str, count: int) -> list[str]:
 
 
 def lagged(kind: str, first: Parameter, count: int) -> dict[str, Parameter]:
-    """Several of one kind. They share out its start, and only the first has its weak prior."""
+    """The parameters of several lags of one kind. They share its starting value, and only the first
+    has its weak prior.
+    """
     if not count:
         return {}
     first = first._replace(centre=first.centre / count, spread=first.spread / count)

@@ -1,4 +1,4 @@
-"""The densities that a prior may have."""
+"""The families of prior density that the kernels can evaluate."""
 
 from typing import NamedTuple
 

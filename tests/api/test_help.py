@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 import gpu_garch as gg
-from gpu_garch.cli.commands import EXAMPLES, MOST_USED, app
+from gpu_garch.cli.commands import COMMON_FLAGS, EXAMPLES, app
 
 FUNCTIONS = [name for name in gg.__all__ if inspect.isfunction(getattr(gg, name))]
 
@@ -30,8 +30,8 @@ def test_a_commands_help_begins_with_examples_and_a_few_flags(command):
     text = CliRunner().invoke(app, [command, "--help"]).output
     sections = dict(zip(*[iter(re.split(r"(?m)^([A-Z][\w ]+):\n", text)[1:])] * 2))
     flags = {title: re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", section) for title, section in sections.items()}
-    assert len(flags["Most used"]) == len(MOST_USED[command].split()) and max(map(len, flags.values())) <= 12
-    assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for own in flags.values() for flag in own}
+    assert len(flags["Most used"]) == len(COMMON_FLAGS[command].split()) and max(map(len, flags.values())) <= 12
+    assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for group in flags.values() for flag in group}
 
 
 def test_a_type_checker_tells_right_calls_from_wrong_ones(tmp_path):

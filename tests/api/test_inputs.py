@@ -149,7 +149,7 @@ def test_options_are_keyword_only():
                 for parameter in inspect.signature(function).parameters.values()
                 if parameter.default is not parameter.empty
             ]
-            assert all(own.kind is own.KEYWORD_ONLY or own.name in data for own in optional), name
+            assert all(option.kind is option.KEYWORD_ONLY or option.name in data for option in optional), name
 
 
 def test_a_plain_run_prints_nothing_and_imports_nothing_heavy():

@@ -78,8 +78,8 @@ def test_the_dates_of_other_libraries_order_the_rows_and_match_x(kind, expected)
     run = gg.backtest(table(RETURNS[::-1]), "ewma", windows=3)
     assert run.forecasts[["target", "VaR"]].equals(expected[1][["target", "VaR"]])
     params = {"omega": 0.1, "alpha": 0.1, "beta": 0.7, "exog": 0.2}
-    found = gg.log_likelihood(table(RETURNS[:0:-1]), "garch+x", params, x=table(x.sample(frac=1, random_state=0)))
-    assert found == gg.log_likelihood(RETURNS[1:], "garch+x", params, x=x)
+    actual = gg.log_likelihood(table(RETURNS[:0:-1]), "garch+x", params, x=table(x.sample(frac=1, random_state=0)))
+    assert actual == gg.log_likelihood(RETURNS[1:], "garch+x", params, x=x)
 
 
 def test_a_leading_nan_is_dropped_and_a_later_one_refused():

@@ -69,12 +69,12 @@ def test_help_loads_no_numerical_library():
 
 
 def test_flags_reach_the_api(run):
-    found = table(run, "fit prices.csv garch+t --fix nu=8 --prior 'beta=beta(20, b=2)' --seed 4 --ess 1500")
+    actual = table(run, "fit prices.csv garch+t --fix nu=8 --prior 'beta=beta(20, b=2)' --seed 4 --ess 1500")
     expected = gg.fit(
         RETURNS, "garch+t", fixed={"nu": 8}, priors={"beta": stats.beta(20, 2)}, seed=4, ess=1500
     ).summary()
-    np.testing.assert_allclose(found["mean"], expected["mean"], rtol=1e-6)
-    found = table(
+    np.testing.assert_allclose(actual["mean"], expected["mean"], rtol=1e-6)
+    actual = table(
         run,
         "backtest prices.csv garch+t --windows 4 --window-size 300 --expanding --level 0.1 --side short --method plugin"
         " --forecasts",
@@ -82,7 +82,7 @@ def test_flags_reach_the_api(run):
     expected = gg.backtest(
         RETURNS, "garch+t", windows=4, window_size=300, expanding=True, levels=0.1, side="short", method="plugin"
     )
-    np.testing.assert_allclose(found["VaR"], expected.forecasts["VaR"], rtol=1e-6)
+    np.testing.assert_allclose(actual["VaR"], expected.forecasts["VaR"], rtol=1e-6)
 
 
 def test_x_from_another_file_a_range_or_intraday_prices(run):
@@ -118,18 +118,18 @@ def test_panels_from_wide_long_and_several_files(run):
 def test_a_saved_fit_forecasts_from_five_new_days(run):
     TABLE[-5:].to_csv("new.csv")
     assert run(f"forecast prices.csv garch+t+x --x rv --end {DAYS[-6].date()} --out fit.h5")[0] == 0
-    found = table(run, "forecast fit.h5 new.csv --x rv")
+    actual = table(run, "forecast fit.h5 new.csv --x rv")
     expected = gg.fit(RETURNS[:-5], "garch+t+x", x=TABLE["rv"]).filter(RETURNS, TABLE["rv"]).forecast()
-    assert set(found["origin"]) == {str(DAYS[-1].date())}
-    np.testing.assert_allclose(found["VaR"], expected["VaR"], rtol=1e-6)
+    assert set(actual["origin"]) == {str(DAYS[-1].date())}
+    np.testing.assert_allclose(actual["VaR"], expected["VaR"], rtol=1e-6)
 
 
 def test_a_list_is_forecast_though_one_series_is_bad(run):
     TABLE[:3].to_csv("short.csv")
     status, out, err = run("forecast prices.csv short.csv historical --start 2020 --end 2020 --format csv")
-    found = pd.read_csv(io.StringIO(out))
-    assert status == 3 and '"short" was not run' in err and list(found["series"]) == ["prices"] * 2 + ["short"] * 2
-    np.testing.assert_allclose(found["VaR"][:2], np.quantile(RETURNS[:"2020"], [0.01, 0.05]))
+    actual = pd.read_csv(io.StringIO(out))
+    assert status == 3 and '"short" was not run' in err and list(actual["series"]) == ["prices"] * 2 + ["short"] * 2
+    np.testing.assert_allclose(actual["VaR"][:2], np.quantile(RETURNS[:"2020"], [0.01, 0.05]))
 
 
 def test_a_banks_own_var_is_tested_and_ranked(run):

@@ -35,10 +35,10 @@ def changed(**values):
 
 
 def test_it_is_the_gap_and_garman_and_klass_on_the_days_of_the_returns():
-    found = gg.range_volatility(**BARS)
+    actual = gg.range_volatility(**BARS)
     expected = [published(*bar, last) for bar, last in zip(BARS.to_numpy()[1:], BARS["close"])]
-    assert found.index.equals(BARS.index[1:])
-    np.testing.assert_allclose(found, expected, rtol=1e-9)
+    assert actual.index.equals(BARS.index[1:])
+    np.testing.assert_allclose(actual, expected, rtol=1e-9)
 
 
 def test_it_estimates_the_variance_of_night_and_day():
@@ -49,8 +49,8 @@ def test_it_estimates_the_variance_of_night_and_day():
 @pytest.mark.parametrize("factor", [7, 0.1, 1.02])
 def test_splits_and_dividends_change_nothing_given_the_adjusted_close(factor):
     raw = BARS.mul(np.where(BARS.index < DATE, factor, 1), axis=0)
-    found = gg.range_volatility(**raw, adjusted_close=BARS["close"])
-    np.testing.assert_allclose(found, gg.range_volatility(**BARS), rtol=1e-9)
+    actual = gg.range_volatility(**raw, adjusted_close=BARS["close"])
+    np.testing.assert_allclose(actual, gg.range_volatility(**BARS), rtol=1e-9)
 
 
 def test_an_open_that_copies_the_last_close_gives_way_to_the_nearest_price_in_the_range():
@@ -70,18 +70,18 @@ def test_a_bad_open_is_not_taken_for_a_gap(tick):
 @pytest.mark.parametrize("tick", [{"low": 0.01}, {"low": 0}, {"high": 5000}, {"high": 1}])
 def test_a_bad_extreme_is_replaced_with_no_look_ahead(tick):
     with pytest.warns(UserWarning, match=f"{DATE}.*cannot be right"):
-        found, so_far = (gg.range_volatility(**changed(**tick)[:end]) for end in (None, DATE))
+        actual, so_far = (gg.range_volatility(**changed(**tick)[:end]) for end in (None, DATE))
     clean = gg.range_volatility(**BARS)
-    assert found[DATE] == so_far.iloc[-1]
-    assert clean.min() < found[DATE] < clean.max()
-    assert found.drop(DATE).equals(clean.drop(DATE))
+    assert actual[DATE] == so_far.iloc[-1]
+    assert clean.min() < actual[DATE] < clean.max()
+    assert actual.drop(DATE).equals(clean.drop(DATE))
 
 
 @pytest.mark.parametrize("price", [np.nan, BARS["close"][DATE]])
 def test_a_day_with_no_range_takes_the_size_of_its_return(price):
     with pytest.warns(UserWarning, match=f"{DATE}.*no range"):
-        found = gg.range_volatility(**changed(open=price, high=price, low=price))
-    assert found[DATE] == pytest.approx(abs(100 * np.log(BARS["close"]).diff()[DATE]))
+        actual = gg.range_volatility(**changed(open=price, high=price, low=price))
+    assert actual[DATE] == pytest.approx(abs(100 * np.log(BARS["close"]).diff()[DATE]))
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,7 @@ def test_a_device_that_gives_wrong_numbers_is_not_used(fake, monkeypatch, caplog
     from garch_kernels.cuda import backend
 
     fake.plug_in(multiprocessors=132)
-    for check in ("_device_fault", "_survey_fault", "_likelihood_fault"):  # each is tried only once in a process
+    for check in ("_device_fault", "_summary_fault", "_likelihood_fault"):  # each is tried only once in a process
         monkeypatch.setattr(backend, check, getattr(backend, check).__wrapped__)
     chosen, download = backends.select_backend("cuda"), backend.CudaBackend.download
     monkeypatch.setattr(backend.CudaBackend, "download", lambda *arguments: download(*arguments) * (1 + 1e-7))
@@ -199,12 +199,13 @@ from gpu_garch.model.names import parse
 
 arrays = [np.zeros((1, 1)), np.zeros((1, 1)), np.zeros((1, 1), int), *np.zeros((3, 1, 1, 1))]
 launch = CpuBackend().likelihood(parse("garch+t"), 1, True, *arrays)
-(assembly,) = compiled(launch.kernel, (np.empty(launch.room), *launch.arguments)).inspect_asm().values()
+(assembly,) = compiled(launch.kernel, (np.empty(launch.scratch), *launch.arguments)).inspect_asm().values()
 print(sum("vfmadd" in line and "zmm" in line for line in assembly.splitlines()))
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_FEATURES": ""}
     wide, narrow = (
-        int(python(code, env=environment | {"NUMBA_CPU_NAME": own})) for own in ("skylake-avx512", "haswell")
+        int(python(code, env=environment | {"NUMBA_CPU_NAME": processor}))
+        for processor in ("skylake-avx512", "haswell")
     )
     assert wide >= 3 * 8 and narrow == 0  # three for each of the eight days in the unrolled loop
     assert len(list(tmp_path.rglob("*likelihood*.nbi"))) == 2

@@ -15,15 +15,15 @@ from test_long_runs import ARGUMENTS, started
 import gpu_garch as gg
 from cases import cli
 from gpu_garch.execution import backends
-from gpu_garch.execution.dask import worker as workers
+from gpu_garch.execution.dask import worker as on_worker
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 
 @pytest.fixture(scope="module")
 def shared_client():
-    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as own:
-        yield own
+    with LocalCluster(n_workers=2, **LOOPBACK) as cluster, Client(cluster) as opened:
+        yield opened
 
 
 @pytest.fixture
@@ -41,8 +41,8 @@ def client(shared_client):
 def threaded():
     """Workers in this process, which see its fake GPU and its patches."""
     options = {"n_workers": 3, "processes": False, "protocol": "tcp://", "silence_logs": logging.CRITICAL}
-    with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as own:
-        yield own
+    with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as opened:
+        yield opened
 
 
 def test_a_cluster_gives_the_in_process_result_even_if_a_worker_dies(client, sp500, tmp_path):
@@ -65,8 +65,8 @@ def test_a_cluster_gives_the_in_process_result_even_if_a_worker_dies(client, sp5
 
 def test_a_cluster_carries_draws_and_simulates_paths_as_one_process_does(client, sp500):
     options = {"first": "2018-06", "window_size": 300, "refit_every": 10, "horizon": 3, "paths": 1000}
-    found, expected = (gg.backtest(sp500, "garch+t", client=own, **options).forecasts for own in (client, None))
-    assert found.equals(expected)
+    actual, expected = (gg.backtest(sp500, "garch+t", client=where, **options).forecasts for where in (client, None))
+    assert actual.equals(expected)
 
 
 def test_a_killed_client_loses_no_saved_work(client, sp500, tmp_path):
@@ -121,14 +121,14 @@ def test_a_worker_that_dies_as_it_is_set_up_is_left_out(client, sp500):
 
 
 def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, monkeypatch, tmp_path):
-    def close_all_after_a_task(*arguments, run_task=workers.run_task):
+    def close_all_after_a_task(*arguments, run_task=on_worker.run_task):
         if list(tmp_path.glob("*.parts/*.npz")):
             threaded.loop.add_callback(get_worker().close, executor_wait=False)
             time.sleep(1)
         return run_task(*arguments)
 
     monkeypatch.setattr("gpu_garch.execution.dask.cluster.PATIENCE", 0.25)
-    monkeypatch.setattr(workers, "run_task", close_all_after_a_task)
+    monkeypatch.setattr(on_worker, "run_task", close_all_after_a_task)
     with pytest.raises(gg.InputError, match=r"worker has stopped.*finished work is kept"):
         gg.backtest(sp500, "ewma", windows="all", window_size=100, client=threaded, out=tmp_path / "run.h5")
 
@@ -161,14 +161,14 @@ def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, m
     (first,), joined = threaded.nthreads(), threading.Event()
     monkeypatch.setattr(backends, "gpu_works", lambda _: get_worker().address != first)
 
-    def slow_without_a_gpu(backend, *arguments, run_task=workers.run_task):
+    def slow_without_a_gpu(backend, *arguments, run_task=on_worker.run_task):
         if not joined.is_set():
             joined.set()
             threaded.cluster.scale(2)
         time.sleep(0.2 * (backend.name == "cpu"))
         return run_task(backend, *arguments)
 
-    monkeypatch.setattr(workers, "run_task", slow_without_a_gpu)
+    monkeypatch.setattr(on_worker, "run_task", slow_without_a_gpu)
     monkeypatch.setattr("gpu_garch.execution.dask.cluster.task_size", lambda *_: 8)
     run = gg.backtest(sp500, "historical", windows=400, window_size=100, client=threaded, out=tmp_path / "run.h5")
     assert run.backend == "cpu and cuda" and openings

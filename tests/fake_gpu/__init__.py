@@ -47,10 +47,10 @@ class FakeGpu:
         return [operation.name for operation in self.operations if operation.name != "copy"]
 
     def plug_in(self, multiprocessors=2, memory_bytes=8 << 30, watchdog=False, single_to_double=2):
-        own = self.switches
-        own.devices, own.multiprocessors, own.memory_bytes = 2, multiprocessors, memory_bytes
-        own.watchdog, own.single_to_double = watchdog, single_to_double
-        own.reverse_threads = True  # the opposite of the CPU backend, so that any dependence between items shows
+        switches = self.switches
+        switches.devices, switches.multiprocessors, switches.memory_bytes = 2, multiprocessors, memory_bytes
+        switches.watchdog, switches.single_to_double = watchdog, single_to_double
+        switches.reverse_threads = True  # the opposite of the CPU backend, so that any dependence between items shows
 
     def unplug(self):
         self.switches.devices = 0

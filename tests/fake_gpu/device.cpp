@@ -12,7 +12,7 @@
 Switches fake_switches;
 Counts fake_counts;
 Place fake_place;
-alignas(16) double fake_shared[(blocks::MOST_SHARED_BYTES + 512) / 8];
+alignas(16) double fake_shared[(blocks::MAX_SHARED_BYTES + 512) / 8];
 
 std::recursive_mutex bookkeeping;
 
@@ -66,10 +66,10 @@ void release(void* pointer) {
 namespace blocks {
 // Each thread of a block is a fibre, which runs until it reaches a shuffle or a barrier, or returns. One warp runs as
 // far as it can before the next starts, so a missing barrier shows.
-const int WARP = 32, MOST_THREADS = 256, RETURNED = 0, BARRIER = -1;
-static jmp_buf scheduler, fibres[MOST_THREADS];
+const int WARP = 32, MAX_THREADS = 256, RETURNED = 0, BARRIER = -1;
+static jmp_buf scheduler, fibres[MAX_THREADS];
 static long offered[WARP], delivered[WARP];
-static int waiting_at[MOST_THREADS];
+static int waiting_at[MAX_THREADS];
 static Entry entry;
 static void** parameters;
 
@@ -87,9 +87,9 @@ static void serve(int thread) {
 }
 
 static void start_fibres() {
-    static char stacks[MOST_THREADS][(1 << 18) + 320];  // not a power of 2 apart, which would thrash the cache
+    static char stacks[MAX_THREADS][(1 << 18) + 320];  // not a power of 2 apart, which would thrash the cache
     static ucontext_t context;
-    for (volatile int thread = 0; thread < MOST_THREADS; thread = thread + 1) {
+    for (volatile int thread = 0; thread < MAX_THREADS; thread = thread + 1) {
         getcontext(&context);
         context.uc_stack.ss_sp = stacks[thread];
         context.uc_stack.ss_size = sizeof stacks[thread];
@@ -130,7 +130,7 @@ static bool run_together(int threads) {
 // A block's shared memory starts as NaN, and ends at a guard.
 bool run_grid(const Code& code, int blocks, int threads, size_t shared_bytes, void** given) {
     static bool sound = false;
-    if (code.has_meetings && (threads % WARP || threads > MOST_THREADS)) return false;
+    if (code.has_meetings && (threads % WARP || threads > MAX_THREADS)) return false;
     if (code.has_meetings && !sound) start_fibres(), sound = true;
     entry = code.entry, parameters = given, fake_place.block_size = threads;
     auto* shared = reinterpret_cast<unsigned char*>(fake_shared);

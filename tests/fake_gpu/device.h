@@ -58,6 +58,6 @@ void release(void* pointer);
 }  // namespace memory
 
 namespace blocks {
-const size_t MOST_SHARED_BYTES = 48 << 10;
+const size_t MAX_SHARED_BYTES = 48 << 10;
 bool run_grid(const Code& code, int blocks, int threads, size_t shared_bytes, void** parameters);
 }

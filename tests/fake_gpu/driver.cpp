@@ -89,7 +89,7 @@ int launch(Kernel* kernel, unsigned blocks, unsigned threads, unsigned shared_by
     if (!kernel->code.entry) fake_switches.translate(kernel->name.c_str(), &kernel->code);
     if (!kernel->code.entry) return CUDA_ERROR_NOT_SUPPORTED;
     shared_bytes += kernel->code.shared_bytes;
-    if (!blocks || !threads || threads > 1024 || shared_bytes > blocks::MOST_SHARED_BYTES) return CUDA_ERROR_INVALID_VALUE;
+    if (!blocks || !threads || threads > 1024 || shared_bytes > blocks::MAX_SHARED_BYTES) return CUDA_ERROR_INVALID_VALUE;
     Node node = {kernel, blocks, threads, shared_bytes, {}};
     node.values.resize(kernel->code.parameters);
     for (size_t k = 0; k < node.values.size(); k++) memcpy(&node.values[k], parameters[k], kernel->code.parameter_bytes);

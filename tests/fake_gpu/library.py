@@ -44,8 +44,8 @@ class Counts(ctypes.Structure):
 
 def built(source, *options):
     """The path of a shared library made from C++, which may include the files of this folder."""
-    own = b"".join(path.read_bytes() for path in sorted([*HERE.glob("*.cpp"), *HERE.glob("*.h")]))
-    path = BUILT / f"{hashlib.sha256(own + source.encode()).hexdigest()[:16]}.so"
+    headers = b"".join(path.read_bytes() for path in sorted([*HERE.glob("*.cpp"), *HERE.glob("*.h")]))
+    path = BUILT / f"{hashlib.sha256(headers + source.encode()).hexdigest()[:16]}.so"
     if not path.exists():
         BUILT.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(dir=BUILT) as folder:

@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 
 from fake_gpu.library import Code
 
-MOST_PARAMETER_BYTES = 4096
+MAX_PARAMETER_BYTES = 4096
 INSTRUCTIONS = {
     "llvm.nvvm.read.ptx.sreg.tid.x": "read_thread",
     "llvm.nvvm.read.ptx.sreg.ctaid.x": "read_block",
@@ -74,10 +74,10 @@ def entry(name, types):
     loads = "".join(
         f"  %slot{k} = getelementptr ptr, ptr %all, i64 {k}\n"
         f"  %address{k} = load ptr, ptr %slot{k}\n"
-        f"  %value{k} = load {own}, ptr %address{k}\n"
-        for k, own in enumerate(types)
+        f"  %value{k} = load {kind}, ptr %address{k}\n"
+        for k, kind in enumerate(types)
     )
-    values = ", ".join(f"{own} %value{k}" for k, own in enumerate(types))
+    values = ", ".join(f"{kind} %value{k}" for k, kind in enumerate(types))
     return f"""declare void @"{name}"({", ".join(types)})
 define void @entry(ptr %all) {{
 {loads}  call void @"{name}"({values})
@@ -91,7 +91,7 @@ def translated(library):
     for ir in library.llvm_strs:
         module.link_in(llvm.parse_assembly(for_the_cpu(ir)))
     types = [str(argument.type) for argument in module.get_function(library._entry_name).arguments]
-    assert 8 * len(types) <= MOST_PARAMETER_BYTES
+    assert 8 * len(types) <= MAX_PARAMETER_BYTES
     module.link_in(llvm.parse_assembly(entry(library._entry_name, types)))
     machine = llvm.Target.from_default_triple().create_target_machine(opt=1)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)

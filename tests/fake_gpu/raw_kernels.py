@@ -52,8 +52,8 @@ def translated(source, name):
         assert name in COPY and len(re.findall(r"CArray<double, 1, (?:1|true),", source)) == 2, source
         source = COPY
     types = parameter_types(source, name)
-    values = ", ".join(f"*({own}*)all[{k}]" for k, own in enumerate(types))
-    words = found[2] if (found := re.search(SHARED, source)) else "0"
+    values = ", ".join(f"*({kind}*)all[{k}]" for k, kind in enumerate(types))
+    words = match[2] if (match := re.search(SHARED, source)) else "0"
     source = re.sub(SHARED, r"double* const \1 = fake_shared;", source)
     program = f"""{PRELUDE}{source}
 extern "C" void entry(void** all) {{ {name}({values}); }}

@@ -8,8 +8,7 @@ from scipy import special, stats
 import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs
-from gpu_garch.inference.samplers import importance, stages
-from gpu_garch.inference.samplers import independence as mixture
+from gpu_garch.inference.samplers import importance, independence, stages
 
 DAYS = pd.bdate_range("2015-01-01", periods=700)
 RETURNS = pd.Series(garch_returns(700), DAYS, name="a")
@@ -105,7 +104,7 @@ def test_no_look_ahead(size, options):
     pd.testing.assert_frame_equal(forecasts(RETURNS[:681], X[:681], 21), expected, check_exact=True)
 
 
-@pytest.mark.parametrize("sampler", [importance, mixture], ids=["importance", "mixture"])
+@pytest.mark.parametrize("sampler", [importance, independence], ids=["importance", "mixture"])
 def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monkeypatch, sampler):
     """Windows 11 and later are made to fail the first stage, so they share a proposal refitted to window 11."""
     returns, settle, seen = sp500[2000:2680], sampler.settle, {}
@@ -116,7 +115,7 @@ def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monke
         return [*(yield from settle(sampling, attempt.select(np.flatnonzero(~failing)))), *attempt.window_ids[failing]]
 
     monkeypatch.setattr(sampler, "settle", forced)
-    options = {"window_size": 640, "levels": 0.05, "sampler": sampler.__name__.rpartition(".")[2]}
+    options = {"window_size": 640, "levels": 0.05, "sampler": "importance" if sampler is importance else "mixture"}
     run = gg.backtest(returns, "garch+t", windows=32, **options)
     assert seen[1] == ([11], list(range(11, 32)))
     last = max(set(range(12, 32)) - set(seen.get(2, ([], []))[1]))  # the last that needed no refit of its own
@@ -172,7 +171,7 @@ def test_baselines_match_their_definitions():
     assert list(table["VaR"]) == pytest.approx(
         [np.quantile(window, 0.05), stats.norm.ppf(0.05) * sigma[-1], np.quantile(scaled, 0.05)]
     )
-    assert list(table["ES"][::2]) == pytest.approx([np.sort(own)[:15].mean() for own in (window, scaled)])
+    assert list(table["ES"][::2]) == pytest.approx([np.sort(scenarios)[:15].mean() for scenarios in (window, scaled)])
 
 
 def test_the_average_weights_by_past_log_scores():
@@ -197,8 +196,8 @@ def test_the_average_of_unlike_distributions_has_their_mixed_tail():
     weights = np.array([special.softmax(0.99 ** np.arange(day)[::-1] @ scores[:day]) for day in range(5)])
     # A model's own PIT repeats its 100 draws unevenly to make 1024, and the average takes each once.
     np.testing.assert_allclose(wide["pit"]["average"].astype(float), (weights * pits).sum(axis=1), atol=1e-3)
-    own = wide["VaR"][models].to_numpy(float)
-    assert wide["VaR"]["average"].astype(float).between(own.min(axis=1), own.max(axis=1)).all()
+    member_vars = wide["VaR"][models].to_numpy(float)
+    assert wide["VaR"]["average"].astype(float).between(member_vars.min(axis=1), member_vars.max(axis=1)).all()
 
 
 def test_the_summary_ranks_against_a_chosen_model(sp500):

@@ -26,9 +26,9 @@ def test_draws_are_carried_through_the_days_between_fits():
         variance = omega + (alpha + beta) * np.mean(RETURNS[first : first + 60] ** 2)
         for value in RETURNS[first : 688 + window]:
             variance = omega + alpha * value**2 + beta * variance
-        laws = stats.t(nu, scale=np.sqrt(variance * (1 - 2 / nu)))
-        assert laws.cdf(table["VaR"][window]).mean() == pytest.approx(0.01, rel=1e-6)
-        assert laws.cdf(table["realized"][window]).mean() == pytest.approx(table["pit"][window], rel=1e-6)
+        distributions = stats.t(nu, scale=np.sqrt(variance * (1 - 2 / nu)))
+        assert distributions.cdf(table["VaR"][window]).mean() == pytest.approx(0.01, rel=1e-6)
+        assert distributions.cdf(table["realized"][window]).mean() == pytest.approx(table["pit"][window], rel=1e-6)
     daily = gg.backtest(RETURNS, "ewma", windows=12, window_size=60).forecasts
     assert list(run.forecasts["VaR"][24:]) == list(daily["VaR"])
 

@@ -7,15 +7,14 @@ from scipy import signal, stats
 
 from garch_kernels.jit.decorators import formula
 from garch_kernels.jit.intrinsics import at
-from garch_kernels.jit.teams import leads
+from garch_kernels.jit.teams import is_leader
 from garch_kernels.numerics.order_statistics import order_statistic
-from garch_kernels.steps.likelihood.window_stats import survey
 from garch_kernels.steps.sampling import psis
 from garch_kernels.steps.sampling.draws import BAND, Draws, Summaries, summarise
 from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.inference.diagnostics import convergence
 from gpu_garch.inference.samplers.base import joined, split_to_fit, thinned
-from gpu_garch.inference.windows import Windows
+from gpu_garch.inference.windows import Windows, summarise_data
 from gpu_garch.model.names import parse
 
 
@@ -29,9 +28,9 @@ def diagnose(backend, draws, groups=2):
 
 
 def assert_matches_arviz(backend, draws):
-    found = diagnose(backend, draws)
+    actual = diagnose(backend, draws)
     expected = (arviz.ess(draws), arviz.rhat(draws), arviz.mcse(draws).item(), draws.mean(), draws.std(ddof=1))
-    assert [found[name] for name in ("ess", "rhat", "mcse", "mean", "sd")] == pytest.approx(expected, rel=1e-9)
+    assert [actual[name] for name in ("ess", "rhat", "mcse", "mean", "sd")] == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (3, 501), (2, 9), (16, 50), (70, 4)])
@@ -50,13 +49,16 @@ def test_chains_that_never_mix_take_every_lag(backend):
 
 def test_ranks_tell_apart_draws_that_differ_in_their_last_bits(backend):
     draws = 1 + 1e-14 * autoregression(0.7, (4, 500))
-    found = diagnose(backend, draws)
-    assert (found["ess"], found["rhat"]) == pytest.approx((arviz.ess(draws), arviz.rhat(draws)), rel=1e-9)
+    actual = diagnose(backend, draws)
+    assert (actual["ess"], actual["rhat"]) == pytest.approx((arviz.ess(draws), arviz.rhat(draws)), rel=1e-9)
 
 
 def test_draws_that_never_move_have_no_diagnostics(backend):
-    found = diagnose(backend, np.full((4, 100), 0.1))
-    assert np.isnan([found["ess"], found["rhat"], found["iact"]]).all() and (found["mean"], found["sd"]) == (0.1, 0)
+    actual = diagnose(backend, np.full((4, 100), 0.1))
+    assert np.isnan([actual["ess"], actual["rhat"], actual["iact"]]).all() and (actual["mean"], actual["sd"]) == (
+        0.1,
+        0,
+    )
 
 
 def pooled(seed, rows, steps):
@@ -83,10 +85,10 @@ def test_shared_pools_that_were_doubled_are_judged_as_their_draws(backend):
     draws = joined(backend, Draws(*map(backend.upload, earlier)), rows, Draws(*map(backend.upload, later)))
     backend.budget = 3 * convergence.DRAW_BYTES * expected[0, 0].size  # three series at a time, which splits a row
     valid, ess, rhat = convergence.diagnose(backend, draws, np.array([0, 2]), 2, ("valid", "ess", "rhat")).values()
-    assert valid.tolist() == [[own, own] for own in (True, False, True, True)]
+    assert valid.tolist() == [[flag, flag] for flag in (True, False, True, True)]
     valid = valid[:, 0]
-    for found, function in ((ess, arviz.ess), (rhat, arviz.rhat)):
-        np.testing.assert_allclose(found[valid], [list(map(function, own[[0, 2]])) for own in expected[valid]], 1e-9)
+    for actual, function in ((ess, arviz.ess), (rhat, arviz.rhat)):
+        np.testing.assert_allclose(actual[valid], [list(map(function, row[[0, 2]])) for row in expected[valid]], 1e-9)
 
 
 @pytest.mark.parametrize(("kept", "mixed"), [(0, 1), (100, 1024), (1000, 77)])
@@ -96,22 +98,26 @@ def test_summaries_match_numpy(backend, kept, mixed):
     out = Summaries(*(backend.empty(2, *shape) for shape in shapes))
     arguments = (Draws(*map(backend.upload, draws)), backend.upload(rows), backend.upload(window_ids), 1, out)
     backend.launch(summarise, 2, *arguments, cost=1.0, scratch=(1, max(kept, mixed)))
-    found = Summaries(*map(backend.download, out))
-    for window, own in zip(window_ids, written_out(draws)[rows]):
-        np.testing.assert_allclose(found.mean[window, :, 0], own[:3].mean(axis=(1, 2)), rtol=1e-13)
-        assert (found.kept[window] == thinned(own, kept)).all() and (found.mixed[window] == thinned(own, mixed)).all()
-        assert (found.band[window] == np.sort(thinned(own[:3], mixed))[:, (np.array(BAND) * mixed).astype(int)]).all()
-        assert found.near_2[window] == (own[1] < 2.1).mean() > 0
+    actual = Summaries(*map(backend.download, out))
+    for window, fields in zip(window_ids, written_out(draws)[rows]):
+        np.testing.assert_allclose(actual.mean[window, :, 0], fields[:3].mean(axis=(1, 2)), rtol=1e-13)
+        assert (actual.kept[window] == thinned(fields, kept)).all() and (
+            actual.mixed[window] == thinned(fields, mixed)
+        ).all()
+        assert (
+            actual.band[window] == np.sort(thinned(fields[:3], mixed))[:, (np.array(BAND) * mixed).astype(int)]
+        ).all()
+        assert actual.near_2[window] == (fields[1] < 2.1).mean() > 0
 
 
 def test_iact_matches_the_closed_form(backend):
-    found = diagnose(backend, autoregression(0.9, (16, 50_000)))["iact"]
-    assert found == pytest.approx(19, rel=4.5 * np.sqrt(12 * 19 / 800_000))
+    actual = diagnose(backend, autoregression(0.9, (16, 50_000)))["iact"]
+    assert actual == pytest.approx(19, rel=4.5 * np.sqrt(12 * 19 / 800_000))
 
 
 def test_a_long_iact_matches_its_definition(backend):
     draws = autoregression(0.999, (2, 6000))
-    covariance = sum(np.correlate(own, own, "full")[5999:] for own in draws - draws.mean())
+    covariance = sum(np.correlate(chain, chain, "full")[5999:] for chain in draws - draws.mean())
     running = 2 * np.cumsum(covariance / covariance[0]) - 1
     cut = (np.arange(6000) > 3 * running).argmax()
     assert cut > 256 and diagnose(backend, draws)["iact"] == pytest.approx(running[cut], rel=1e-9)
@@ -127,10 +133,10 @@ def test_pareto_k_matches_arviz(backend, shape, pieces):
         backend.upload(np.full((2, 193), -np.inf)),
         backend.empty(2),
     )
-    for own in np.split(logs, pieces):
+    for piece in np.split(logs, pieces):
         weights, scratch = (
-            backend.upload(np.array([own, np.full(len(own), -np.inf)])),
-            psis.pareto_scratch(len(own), 193),
+            backend.upload(np.array([piece, np.full(len(piece), -np.inf)])),
+            psis.pareto_scratch(len(piece), 193),
         )
         backend.launch(psis.pareto_k, 2, window_ids, weights, largest, out, cost=1.0, scratch=scratch)
     assert list(backend.download(out)) == pytest.approx([arviz.psislw(logs)[1].item(), np.inf], abs=1e-6)
@@ -154,7 +160,7 @@ def test_chains_in_two_modes_are_not_converged(backend, chains, rhat):
 @formula
 def every_order_statistic(rank, scratch, values, out):
     value = order_statistic(at(values, 0), values.shape[0], rank)
-    if leads():
+    if is_leader():
         out[rank] = value
 
 
@@ -166,21 +172,21 @@ def test_order_statistics_of_ties_zeros_and_extremes_match_a_sort(backend):
     assert (backend.download(out) == np.sort(values)).all()
 
 
-def test_the_survey_matches_numpy(backend):
+def test_the_summary_of_each_window_matches_numpy(backend):
     data = np.random.default_rng(0).normal(size=(1000, 3))
     data[100:105, 0] = data[300:304, 0] = data[500:600:5, 0] = data[800:900, 0] = 0
     start, stop = np.array([(0, 200), (0, 300), (101, 200), (250, 400), (500, 600), (810, 880), (0, 790)]).T
     windows = Windows(parse("garch+x+reg+returns:tukey"), data, start, stop, np.arange(7))
-    found = survey(backend, windows, backend.upload(data))
-    assert list(np.flatnonzero(found.stale)) == [0, 4, 5] and list(np.flatnonzero(found.constant)) == [5]
-    for window in np.flatnonzero(~found.constant):
+    actual = summarise_data(backend, windows, backend.upload(data))
+    assert list(np.flatnonzero(actual.stale)) == [0, 4, 5] and list(np.flatnonzero(actual.constant)) == [5]
+    for window in np.flatnonzero(~actual.constant):
         days = data[start[window] : stop[window]]
         roots, moves = np.sqrt((days**2).mean(axis=0)), np.sort(np.abs(days[days[:, 0] != 0, 0]))
         tick = moves[int(np.ceil(len(moves) / 100)) - 1] / 2
         expected = [roots[0] ** 2, days[:, 0].mean(), 1e-6 * roots[0], tick, days[:, 1].mean()]
-        np.testing.assert_allclose(found.window_stats[window], expected, rtol=1e-12)
+        np.testing.assert_allclose(actual.window_stats[window], expected, rtol=1e-12)
         np.testing.assert_allclose(
-            np.hstack([scale[window] for scale in found.scales]), [*roots, expected[-1]], rtol=1e-12
+            np.hstack([scale[window] for scale in actual.scales]), [*roots, expected[-1]], rtol=1e-12
         )
 
 

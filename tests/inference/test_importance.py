@@ -10,8 +10,7 @@ import monte_carlo_error
 from cases import garch_returns
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers import importance, stages
-from gpu_garch.inference.samplers import independence as mixture
+from gpu_garch.inference.samplers import importance, independence, stages
 from gpu_garch.inference.samplers.importance import WeightedPool
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
@@ -51,8 +50,8 @@ def test_tied_sparse_and_empty_weights_are_judged_as_arviz_does(backend):
     logs[0], logs[1, :40], logs[2, :3] = heavy_tails(1024)[1].round(1), np.linspace(0, 3, 40) ** 2, 0.0
     weights, (ess, pareto_k, _, _) = importance._assessed(*made_up(backend, logs))
     weights, (expected, expected_k) = backend.download(weights), arviz.psislw(logs[:3].copy())
-    found = np.sort(weights[:3] / weights[:3].sum(axis=1, keepdims=True))  # ties take their places in any order
-    np.testing.assert_allclose(found, np.sort(np.exp(expected)), rtol=1e-9)
+    actual = np.sort(weights[:3] / weights[:3].sum(axis=1, keepdims=True))  # ties take their places in any order
+    np.testing.assert_allclose(actual, np.sort(np.exp(expected)), rtol=1e-9)
     np.testing.assert_allclose(pareto_k, [*expected_k, np.inf], rtol=1e-9)
     assert ess[3] < 1
 
@@ -65,12 +64,14 @@ def test_rhat_and_the_least_ess_match_their_definitions(backend):
     engine, pool = made_up(backend, logs)
     weights, (ess, _, rhat, least) = importance._assessed(engine, pool)
     theta = np.nan_to_num(backend.download(pool.theta)[0])
-    for row, own in enumerate(backend.download(weights)):
-        apart = theta - np.average(theta, axis=1, weights=own)[:, None]
-        variance = np.average(apart**2, axis=1, weights=own)
-        parts = np.array([np.average(apart[:, k::4], axis=1, weights=own[k::4]) for k in range(4)])
+    for row, smoothed in enumerate(backend.download(weights)):
+        apart = theta - np.average(theta, axis=1, weights=smoothed)[:, None]
+        variance = np.average(apart**2, axis=1, weights=smoothed)
+        parts = np.array([np.average(apart[:, k::4], axis=1, weights=smoothed[k::4]) for k in range(4)])
         assert rhat[row] == pytest.approx(np.sqrt(1 + (parts**2).sum(axis=0) / 3 / variance).max())
-        assert least[row] == pytest.approx(min(ess[row], *variance / ((own / own.sum() * apart) ** 2).sum(axis=1)))
+        assert least[row] == pytest.approx(
+            min(ess[row], *variance / ((smoothed / smoothed.sum() * apart) ** 2).sum(axis=1))
+        )
     assert rhat[0] < 1.01 < rhat[1]
 
 
@@ -79,11 +80,14 @@ def test_resampling_takes_each_lane_as_often_as_its_weight_and_in_no_order(backe
     (weights, _), rows = importance._assessed(engine, pool), np.array([0, 1, 3])
     attempt = stages.Attempt(engine, stages.STAGES[0], np.arange(4), np.zeros(4, int), None)
     picks = backend.download(importance._resampled(attempt, pool, weights, rows, 1500).picks)[rows, 0]
-    for own, lanes, reports in zip(backend.download(weights)[rows], picks, backend.download(pool.reports)[rows]):
-        assert (np.abs(np.bincount(lanes, minlength=2048) - 1500 * own / own.sum()) < 1).all()
+    for smoothed, lanes, reports in zip(backend.download(weights)[rows], picks, backend.download(pool.reports)[rows]):
+        assert (np.abs(np.bincount(lanes, minlength=2048) - 1500 * smoothed / smoothed.sum()) < 1).all()
         variances = reports[VARIANCE, lanes]
         # The strata leave the mean far nearer than the standard error of as many independent draws.
-        assert abs(variances.mean() - np.average(reports[VARIANCE], weights=own)) < variances.std() / np.sqrt(1500) / 2
+        assert (
+            abs(variances.mean() - np.average(reports[VARIANCE], weights=smoothed))
+            < variances.std() / np.sqrt(1500) / 2
+        )
         assert abs(np.corrcoef(variances[1:], variances[:-1])[0, 1]) < 4.5 / np.sqrt(1500)
 
 
@@ -110,14 +114,14 @@ def test_the_error_of_var_and_es_through_2008_is_within_a_tenth_of_the_chains(ca
 @pytest.fixture
 def by_chains(monkeypatch):
     """The numbers of the windows that `mixture` finished."""
-    numbers, settle = set(), mixture.settle
+    numbers, settle = set(), independence.settle
 
     def watched(sampling, attempt):
         left = yield from settle(sampling, attempt)
         numbers.update(attempt.engine.windows.number[np.setdiff1d(attempt.window_ids, left)])
         return left
 
-    monkeypatch.setattr(mixture, "settle", watched)
+    monkeypatch.setattr(independence, "settle", watched)
     return numbers
 
 
@@ -142,9 +146,9 @@ def test_a_window_that_weights_cannot_settle_goes_on_to_the_chains(by_chains, mo
     expected = gg.backtest(RETURNS, "garch+t", **options).forecasts
     assert not by_chains and (expected["pareto_k"] <= 0.7).all() and (expected["ess"] >= 4000).all()
     monkeypatch.setattr(importance, "PARETO_LIMIT", -np.inf)
-    found = gg.backtest(RETURNS, "garch+t", **options).forecasts
-    assert by_chains == {0, 1, 2} and (found["status"] == "ok").all() and found["pareto_k"].notna().all()
-    np.testing.assert_allclose(found["VaR"], expected["VaR"], rtol=0.01)
+    actual = gg.backtest(RETURNS, "garch+t", **options).forecasts
+    assert by_chains == {0, 1, 2} and (actual["status"] == "ok").all() and actual["pareto_k"].notna().all()
+    np.testing.assert_allclose(actual["VaR"], expected["VaR"], rtol=0.01)
 
 
 @pytest.mark.parametrize(

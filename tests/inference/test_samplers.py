@@ -9,8 +9,7 @@ import gpu_garch as gg
 from cases import EVERY_PART, garch_returns, parameters, simulated
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.arguments.sampling import read_sampling
-from gpu_garch.inference.samplers import independence as mixture
-from gpu_garch.inference.samplers import proposal
+from gpu_garch.inference.samplers import independence, proposal
 from gpu_garch.model.priors import FAMILIES
 
 RETURNS = garch_returns(300)
@@ -67,13 +66,13 @@ def test_each_sampler_matches_quadrature(exact, options):
 
 
 def test_the_rescue_stage_matches_quadrature(exact, monkeypatch):
-    monkeypatch.setattr(mixture, "PARETO_LIMIT", -np.inf)
+    monkeypatch.setattr(independence, "PARETO_LIMIT", -np.inf)
     assert_posterior(gg.fit(RETURNS, "garch+t", fixed={"beta": 0.7}, ess=10_000), *exact)
 
 
 @pytest.mark.parametrize("pareto_limit", [0.7, -np.inf], ids=["first stage", "rescue stage"])
 def test_a_posterior_piled_against_zero_matches_quadrature(pareto_limit, monkeypatch):
-    monkeypatch.setattr(mixture, "PARETO_LIMIT", pareto_limit)
+    monkeypatch.setattr(independence, "PARETO_LIMIT", pareto_limit)
     returns, fixed = np.sin(2.0 * np.arange(300)) * np.tile([2, 0.5], 150), {"omega": 1.0, "beta": 0.1, "nu": 7}
     means, deviations = quadrature(
         {"alpha": np.linspace(0, 0.4, 4001)}, fixed, lambda alpha: -(alpha**2) / 2000, returns
@@ -92,7 +91,7 @@ def test_a_long_ridge_is_sampled_to_its_end_without_sticking(sp500, stationary):
     def log_prior(omega, alpha, beta):
         return -((omega / unit) ** 2) / 2 - (alpha**2 + beta**2) / 2000
 
-    fits = [gg.fit(returns, "garch+t", fixed=fixed, ess=10_000, stationary=stationary, seed=own) for own in range(8)]
+    fits = [gg.fit(returns, "garch+t", fixed=fixed, ess=10_000, stationary=stationary, seed=seed) for seed in range(8)]
     assert_posterior(fits[0], *quadrature(axes, fixed, log_prior, returns, stationary))
     # A proposal that leaves the ridge on a tangent gives a median over 25.
     assert np.median([fit.summary().loc["beta", "iact"] for fit in fits]) < 10
@@ -139,25 +138,25 @@ def test_users_priors_match_quadrature(prior):
 
 def test_the_weak_preset_is_the_documented_prior():
     returns = RETURNS / 100
-    own = {
+    documented = {
         "omega": stats.norm(0, 0.15 * np.mean(returns**2)),
         "alpha": stats.norm(0.08, 0.08),
         "beta": stats.norm(0.87, 0.08),
     }
     first, second = (
         gg.fit(returns, "garch+t", priors=priors, ess=5000).summary()
-        for priors in ("weak", own | {"nu": stats.gamma(3, 2, 2.5)})
+        for priors in ("weak", documented | {"nu": stats.gamma(3, 2, 2.5)})
     )
     assert (abs(first["mean"] - second["mean"]) < Z * np.hypot(first["mcse"], second["mcse"])).all()
 
 
 def test_the_studys_preset_is_not_rescaled():
     fixed, returns = {"alpha": 0.1, "beta": 0.5, "nu": 7}, RETURNS * 10
-    preset, own = (
+    preset, explicit = (
         gg.fit(returns, "garch+t", fixed=fixed, priors=priors).summary().loc["omega"]
         for priors in ("study-2023", {"omega": stats.norm(0, 10**0.5)})
     )
-    assert abs(preset["mean"] - own["mean"]) < Z * np.hypot(preset["mcse"], own["mcse"])
+    assert abs(preset["mean"] - explicit["mean"]) < Z * np.hypot(preset["mcse"], explicit["mcse"])
     assert preset["mean"] < gg.fit(returns, "garch+t", fixed=fixed).summary().loc["omega", "hpd_low"]
 
 
@@ -172,29 +171,29 @@ def test_mixture_and_arwm_agree_on_real_data(sp500, model):
 
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_fitting_recovers_the_simulated_parameters(model):
-    truth, (returns, own) = parameters(model), simulated(model, 4000)
-    fit = gg.fit(returns, model, **own)
+    truth, (returns, exogenous) = parameters(model), simulated(model, 4000)
+    fit = gg.fit(returns, model, **exogenous)
     assert fit.status == "ok"
     summary = fit.summary()
     assert (abs(summary["mean"] - list(truth.values())) < 4 * summary["sd"]).all()
-    assert gg.maximize(returns, model, starts=2, **own).loglik >= max(
-        fit._loglik.max(), gg.log_likelihood(returns, model, truth, **own)
+    assert gg.maximize(returns, model, starts=2, **exogenous).loglik >= max(
+        fit._loglik.max(), gg.log_likelihood(returns, model, truth, **exogenous)
     )
 
 
 @pytest.mark.parametrize("sampler", ["arwm", "arwm-published"])
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_arwm_climbs_on_every_part(model, sampler):
-    truth, (returns, own) = parameters(model), simulated(model, 300)
-    fit = gg.fit(returns, model, sampler=sampler, chains=4, draws=200, warmup=600, **own)
-    reached = gg.log_likelihood(returns, model, fit.draws, **own)
-    assert np.median(reached) > gg.log_likelihood(returns, model, truth, **own) - 2 * len(truth)
+    truth, (returns, exogenous) = parameters(model), simulated(model, 300)
+    fit = gg.fit(returns, model, sampler=sampler, chains=4, draws=200, warmup=600, **exogenous)
+    reached = gg.log_likelihood(returns, model, fit.draws, **exogenous)
+    assert np.median(reached) > gg.log_likelihood(returns, model, truth, **exogenous) - 2 * len(truth)
 
 
 def test_more_draws_are_taken_until_the_cap_and_then_it_says_so(sp500, monkeypatch):
     assert gg.fit(RETURNS, "garch+t", draws=40).status == "not converged"
     assert gg.fit(RETURNS, "garch+t", draws=40).draws["alpha"].shape == (4, 40)
-    for sampler in ("sampling", "importance"):
+    for sampler in ("base", "importance"):
         monkeypatch.setattr(f"gpu_garch.inference.samplers.{sampler}.RHAT_LIMIT", 0.9)
     monkeypatch.setattr("gpu_garch.arguments.sampling.DOUBLINGS", 2)
     capped = gg.fit(RETURNS, "garch+t")
@@ -220,7 +219,7 @@ def test_a_model_with_no_valid_parameters_says_so():
 
 
 def test_a_convergence_study_finds_the_burn_in(monkeypatch):
-    monkeypatch.setattr("gpu_garch.inference.samplers.burn_in.MOST_KEPT", 50_000)
+    monkeypatch.setattr("gpu_garch.inference.samplers.burn_in.MAX_KEPT", 50_000)
     returns = garch_returns(1500)
     early, late = (gg.converge(returns, "garch+t", chains=512, sweeps=sweeps) for sweeps in (16, 1600))
     assert (early.status, early.burn_in) == ("not converged", None)

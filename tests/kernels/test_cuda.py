@@ -56,21 +56,23 @@ def scattered(model, rows, lanes):
     return theta
 
 
-def assert_same_reports(found, expected):
+def assert_same_reports(actual, expected):
     valid = np.isfinite(expected[:, 0])
     assert valid.any() and not valid.all()
-    np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-9)
-    np.testing.assert_allclose(found.swapaxes(0, 1)[:, valid], expected.swapaxes(0, 1)[:, valid], rtol=1e-9, atol=1e-14)
+    np.testing.assert_allclose(actual[:, 0], expected[:, 0], rtol=1e-9)
+    np.testing.assert_allclose(
+        actual.swapaxes(0, 1)[:, valid], expected.swapaxes(0, 1)[:, valid], rtol=1e-9, atol=1e-14
+    )
 
 
 def compare_likelihoods(model, backend):
     """Ragged windows, from shorter than a warp to longer than shared memory, and lanes that fill no warp or block."""
     start, stop = [0, 3, 50, 100, 7, 600], [5399 if "warp" in backend else 699, 8, 81, 133, 39, 602]
     theta = scattered(model, len(start), 37)
-    expected, found = (
+    expected, actual = (
         engine(model, name, start, stop).reports(np.arange(len(start)), theta) for name in ("cpu", backend)
     )
-    assert_same_reports(found, expected)
+    assert_same_reports(actual, expected)
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
@@ -84,14 +86,14 @@ def test_thread_kernel_matches_the_cpu(device, model):
 def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     start, stop, theta = np.arange(5) * 9, 600 + np.arange(5) * 9, scattered(model, 1, 37)
     gpu, window_ids, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)
-    found = gpu.backend.download(group_evaluator(gpu, window_ids, source, window_ids[:1])(gpu.backend.upload(theta)))
-    assert_same_reports(found, engine(model, "cpu", start, stop).reports(window_ids, theta.repeat(5, axis=0)))
+    actual = gpu.backend.download(group_evaluator(gpu, window_ids, source, window_ids[:1])(gpu.backend.upload(theta)))
+    assert_same_reports(actual, engine(model, "cpu", start, stop).reports(window_ids, theta.repeat(5, axis=0)))
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_simulation_matches_the_cpu(device, model):
-    found, expected = (simulated(model, 50, warmup=5, backend=name)[0] for name in ("cuda", "cpu"))
-    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+    actual, expected = (simulated(model, 50, warmup=5, backend=name)[0] for name in ("cuda", "cpu"))
+    np.testing.assert_allclose(actual, expected, rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize("model", SCANNED)
@@ -106,12 +108,12 @@ def test_warp_kernel_matches_with_threads_in_the_other_order(fake, model):
     assert set(likelihoods(fake)) == {scan.ENTRY}
 
 
-@pytest.mark.parametrize(("multiprocessors", "crew"), [(2, 4), (7, 8), (14, 16), (132, 32)])
-def test_warp_kernel_matches_with_crews_of_every_size(fake, multiprocessors, crew):
+@pytest.mark.parametrize(("multiprocessors", "subwarp"), [(2, 4), (7, 8), (14, 16), (132, 32)])
+def test_warp_kernel_matches_with_crews_of_every_size(fake, multiprocessors, subwarp):
     fake.plug_in(multiprocessors)
     compare_likelihoods("gjr+t+x+variance:tukey", "cuda+warp")
     threads = [operation.threads for operation in fake.operations if operation.name == scan.ENTRY]
-    assert threads[-1] == 6 * scan.BLOCK * np.ceil(37 * crew / scan.BLOCK)
+    assert threads[-1] == 6 * scan.BLOCK * np.ceil(37 * subwarp / scan.BLOCK)
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
@@ -121,21 +123,21 @@ def test_the_check_of_a_models_likelihood_has_a_number_to_compare(model):
 
 @pytest.mark.parametrize("nu", [2.001, 199.0, 201.0, 1e7])
 def test_warp_kernel_matches_at_any_nu(device, nu):
-    found, expected = (
+    actual, expected = (
         gg.log_likelihood(RETURNS, "garch+t", parameters("garch+t") | {"nu": nu}, backend=name)
         for name in ("cuda+warp", "cpu")
     )
-    assert found == pytest.approx(expected, rel=1e-9)
+    assert actual == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(
     ("right", "wrong", "failure"),
     [
         ("if (member >= distance) map", "if (member > distance) map", "Not equal"),
-        ("__shfl_up_sync(EVERY_THREAD, map.slope, distance, crew)", "map.slope", "Not equal"),
+        ("__shfl_up_sync(EVERY_THREAD, map.slope, distance, subwarp)", "map.slope", "Not equal"),
         ("if (start == stop) return;", "if (start == stop || threadIdx.x == 7) return;", "diverged"),
         ("if (start == stop) return;", "if (start == stop || threadIdx.x >= 96) return;", "diverged"),
-        ("crew - 1, crew);\n        __syncthreads();", "crew - 1, crew);", "Not equal"),
+        ("subwarp - 1, subwarp);\n        __syncthreads();", "subwarp - 1, subwarp);", "Not equal"),
     ],
     ids=["off by one", "dropped shuffle", "divergent shuffle", "divergent barrier", "dropped barrier"],
 )
@@ -155,7 +157,7 @@ def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, 
 def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
     simulated(model, 5, warmup=0, backend="cuda")
-    for name in [own for own in set(fake.launched) if "survey" not in own]:
+    for name in [launched for launched in set(fake.launched) if "summarise_window" not in launched]:
         ptx = fake.libraries[name].get_asm_str()  # the device's own, which is the oldest
         for architecture in assembler.ARCHITECTURES:
             assert assembler.assemble(ptx, architecture).spilled_bytes == 0
@@ -175,15 +177,15 @@ def test_warp_kernel_compiles_through_nvrtc(model):
 @pytest.mark.parametrize("sampler", ["mixture", "arwm", "arwm-published"])
 def test_fits_and_backtests_match_the_cpu(device, sampler):
     options = {"sampler": sampler, "chains": 5, "draws": 60, "warmup": 10}
-    found, expected = (gg.fit(RETURNS[:200], "garch+t", backend=name, **options) for name in ("cuda", "cpu"))
-    assert found.backend == "cuda"
+    actual, expected = (gg.fit(RETURNS[:200], "garch+t", backend=name, **options) for name in ("cuda", "cpu"))
+    assert actual.backend == "cuda"
     for name in expected.draws:
-        np.testing.assert_allclose(found.draws[name], expected.draws[name], rtol=1e-6)
-    found, expected = (
+        np.testing.assert_allclose(actual.draws[name], expected.draws[name], rtol=1e-6)
+    actual, expected = (
         gg.backtest(RETURNS[:460], "garch+t", windows=3, backend=name, **options).forecasts
         for name in ("cuda+thread", "cpu")
     )
-    np.testing.assert_allclose(found[["VaR", "ES"]], expected[["VaR", "ES"]], rtol=1e-6)
+    np.testing.assert_allclose(actual[["VaR", "ES"]], expected[["VaR", "ES"]], rtol=1e-6)
 
 
 def records(run):
@@ -205,44 +207,46 @@ def records(run):
 )
 def test_whole_records_match_the_cpu(device, models, options):
     options |= inputs(str(models), len(RETURNS))
-    found, expected = (records(gg.backtest(RETURNS, models, backend=own, **options)) for own in ("cuda+thread", "cpu"))
-    assert list(found.pop("0/status")) == list(expected["0/status"])
+    actual, expected = (
+        records(gg.backtest(RETURNS, models, backend=name, **options)) for name in ("cuda+thread", "cpu")
+    )
+    assert list(actual.pop("0/status")) == list(expected["0/status"])
     # A maximum is flat, so rounding moves it by the square root.
     tolerances = {"rtol": 1e-4, "atol": 1e-6} if "estimator" in options else {"rtol": 1e-6}
-    for name in [name for name in found if name.split("/")[1] not in ("status", KNIFE_EDGE)]:
-        np.testing.assert_allclose(found[name], expected[name], err_msg=name, **tolerances)
+    for name in [name for name in actual if name.split("/")[1] not in ("status", KNIFE_EDGE)]:
+        np.testing.assert_allclose(actual[name], expected[name], err_msg=name, **tolerances)
 
 
 def test_forecasts_of_a_list_match_the_cpu(device):
     panel, models = {"a": RETURNS[:150], "b": RETURNS[500:]}, ["garch+t", "filtered-historical"]
     options = {"horizon": 2, "paths": 1000, "position": 1, "units": "percent", "draws": 50}
-    found, expected = (gg.forecast(panel, models, backend=name, **options) for name in ("cuda+thread", "cpu"))
-    np.testing.assert_allclose(found.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-6)
+    actual, expected = (gg.forecast(panel, models, backend=name, **options) for name in ("cuda+thread", "cpu"))
+    np.testing.assert_allclose(actual.select_dtypes("number"), expected.select_dtypes("number"), rtol=1e-6)
 
 
 def test_other_jobs_match_the_cpu(device):
     returns = RETURNS[:200]
-    found, expected = (gg.compare(returns, "garch+t", draws=50, backend=name) for name in ("cuda+thread", "cpu"))
-    np.testing.assert_allclose(found[["loglik", "dic", "waic"]], expected[["loglik", "dic", "waic"]], rtol=1e-6)
-    found, expected = (gg.maximize(RETURNS, "garch+t", method="bhhh", backend=name) for name in ("cuda", "cpu"))
-    np.testing.assert_allclose(found.summary(), expected.summary(), rtol=1e-3)
+    actual, expected = (gg.compare(returns, "garch+t", draws=50, backend=name) for name in ("cuda+thread", "cpu"))
+    np.testing.assert_allclose(actual[["loglik", "dic", "waic"]], expected[["loglik", "dic", "waic"]], rtol=1e-6)
+    actual, expected = (gg.maximize(RETURNS, "garch+t", method="bhhh", backend=name) for name in ("cuda", "cpu"))
+    np.testing.assert_allclose(actual.summary(), expected.summary(), rtol=1e-3)
 
 
 @pytest.mark.parametrize(("name", "chains"), [("cuda+thread", 40), ("cuda+warp", 5)])
 def test_a_convergence_study_matches_the_cpu(device, name, chains):
-    found, expected = (
-        gg.converge(RETURNS[:200], "garch+t", chains=chains, sweeps=20, backend=own) for own in (name, "cpu")
+    actual, expected = (
+        gg.converge(RETURNS[:200], "garch+t", chains=chains, sweeps=20, backend=where) for where in (name, "cpu")
     )
     np.testing.assert_allclose(
-        *(own.summary().drop(columns=["parameter", KNIFE_EDGE]) for own in (found, expected)), rtol=1e-6
+        *(values.summary().drop(columns=["parameter", KNIFE_EDGE]) for values in (actual, expected)), rtol=1e-6
     )
-    np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
+    np.testing.assert_allclose(actual.draws["beta"], expected.draws["beta"], rtol=1e-6)
 
 
 def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
     monkeypatch.setattr("gpu_garch.inference.samplers.independence.PARETO_LIMIT", -np.inf)  # every stage is tried
-    found, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
-    np.testing.assert_allclose(found.draws["beta"], expected.draws["beta"], rtol=1e-6)
+    actual, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
+    np.testing.assert_allclose(actual.draws["beta"], expected.draws["beta"], rtol=1e-6)
     gg.backtest(RETURNS[:400], "garch+t", windows=1, backend="cuda+thread")
     for name in set(fake.launched) & set(fake.libraries):
         assert assembler.numba_usage(fake.libraries[name], assembler.ARCHITECTURES[-1]).spilled_bytes == 0, name
@@ -288,14 +292,14 @@ def test_one_windows_chains_and_their_diagnostics_fill_a_large_device(fake):
 def test_the_joint_likelihood_matches_the_cpu_and_is_spread_over_pairs_and_rows(device, request, series):
     z = np.random.default_rng(0).normal(size=(series + 1, 90))
     theta = np.linspace([1, 0.01, 0.95, 5], [1, 0.05, 0.8, 20], 19).T[None]
-    found, expected = (
+    actual, expected = (
         DccEngine.over(backends.select_backend(name), DccSpec("dcc", "t"), z[1:] + z[0], 89, 0, 0).reports(
             np.array([0]), theta
         )
         for name in ("cuda", "cpu")
     )
     assert np.isfinite(expected).all()
-    np.testing.assert_allclose(found, expected, rtol=1e-10)
+    np.testing.assert_allclose(actual, expected, rtol=1e-10)
     if "fake" in request.node.name:
         fewest = 19 * (series if series < 30 else 2 * (series - 1))
         assert threads_of(request.getfixturevalue("fake"), "block_likelihood")[0] >= fewest
@@ -303,11 +307,11 @@ def test_the_joint_likelihood_matches_the_cpu_and_is_spread_over_pairs_and_rows(
 
 def test_a_correlation_matches_the_cpu(device):
     panel = {name: RETURNS[:120] + garch_returns(120, seed) for seed, name in enumerate("abc", 1)}
-    found, expected = (
+    actual, expected = (
         gg.correlate(panel, "garch+t", estimator="ml", units="percent", backend=name).matrix()
         for name in ("cuda", "cpu")
     )
-    np.testing.assert_allclose(found, expected, rtol=1e-4)
+    np.testing.assert_allclose(actual, expected, rtol=1e-4)
 
 
 def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, request, monkeypatch):
@@ -315,7 +319,7 @@ def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, re
     models = ["garch+t", "ewma"]
     expected = gg.backtest(RETURNS, models, **options | {"backend": "cpu"}).forecasts
     gg.backtest(RETURNS, models, **options | {"windows": 1})  # the checks of the device come before what is watched
-    monkeypatch.setattr("gpu_garch.execution.tasks.MOST_ON_GPU", 8)
+    monkeypatch.setattr("gpu_garch.execution.tasks.MAX_ON_GPU", 8)
     fake = request.getfixturevalue("fake") if "fake" in request.node.name else None
     if fake:
         fake.reset_counts()
@@ -334,7 +338,7 @@ def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tm
     monkeypatch.setattr(cuda_compiler, "_dispatcher", cache(cuda_compiler._dispatcher.__wrapped__))
     monkeypatch.setattr(cuda_compiler, "_loaded", {})
     monkeypatch.setattr("garch_kernels.cuda.backend.cores", lambda: 2)
-    monkeypatch.setattr("garch_kernels.precompile._next", lambda _: None)  # this process takes no share
+    monkeypatch.setattr("garch_kernels.jit.precompile._next", lambda _: None)  # this process takes no share
     backend, ticks = backends.select_backend("cuda"), []
     recipes = [Recipe(kernel) for kernel in (diagnostics.fold, diagnostics.moments, draws.thin)]
     assert backend.uncompiled(recipes) == recipes
@@ -396,8 +400,10 @@ def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkey
     cupy.cuda.set_allocator(cupy.get_default_memory_pool().malloc)
     chosen.budget, fake.switches.memory_bytes = 16 << 20, fake.counts.peak_bytes // 2  # another program took the rest
     monkeypatch.setattr("gpu_garch.api.backtest.select_backend", lambda *_: chosen)
-    found = gg.backtest(RETURNS, "garch+t", **options).forecasts  # smaller batches have larger teams, which round apart
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+    actual = gg.backtest(
+        RETURNS, "garch+t", **options
+    ).forecasts  # smaller batches have larger teams, which round apart
+    pd.testing.assert_frame_equal(actual, expected, rtol=1e-12, atol=0)
     assert fake.counts.refused_allocations >= 1
 
 
@@ -433,8 +439,8 @@ def test_a_thread_can_change_devices_and_piles_up_no_contexts(fake):
     values = parameters("garch+t")
     with ThreadPoolExecutor(1) as other:
         names = ["cuda:0+thread", "cuda:1+thread", "cuda:1+warp", "cuda:0+warp"] * 2
-        found = list(other.map(lambda name: gg.log_likelihood(RETURNS, "garch+t", values, backend=name), names))
-    assert found == pytest.approx([gg.log_likelihood(RETURNS, "garch+t", values, backend="cpu")] * 8)
+        actual = list(other.map(lambda name: gg.log_likelihood(RETURNS, "garch+t", values, backend=name), names))
+    assert actual == pytest.approx([gg.log_likelihood(RETURNS, "garch+t", values, backend="cpu")] * 8)
     assert fake.counts.deepest_context == 1
 
 

@@ -16,7 +16,7 @@ from garch_kernels import host as arrays
 from garch_kernels.distributions.distribution import Distribution, signed
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.transforms import TRANSFORMS
-from gpu_garch.model.distributions import ErrorLaws
+from gpu_garch.model.distributions import ErrorDistributions
 
 SHAPES = [
     ("normal", 0, 0),
@@ -33,8 +33,8 @@ SHAPES = [
 ]
 
 
-def laws(name, tail, skew):
-    return ErrorLaws(name, arrays.laws(name, [tail], [skew]))
+def distributions(name, tail, skew):
+    return ErrorDistributions(name, arrays.distributions(name, [tail], [skew]))
 
 
 @cache
@@ -56,8 +56,8 @@ compiled_signed = njit(lambda distribution, sign: signed(distribution, sign))
 def integral(distribution, function, upper=np.inf):
     ends = [-np.inf, *([distribution.distribution[0, 0]] if distribution.distribution[0, 0] < upper else []), upper]
     return sum(
-        integrate.quad(lambda z: function(z) * below(distribution, z).density, *own)[0]
-        for own in itertools.pairwise(ends)
+        integrate.quad(lambda z: function(z) * below(distribution, z).density, *span)[0]
+        for span in itertools.pairwise(ends)
     )
 
 
@@ -67,7 +67,7 @@ def test_every_distribution_is_listed_here():
 
 @pytest.mark.parametrize(("name", "tail", "skew"), SHAPES)
 def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
-    distribution = laws(name, tail, skew)
+    distribution = distributions(name, tail, skew)
     moments = [integral(distribution, lambda z, k=k: z**k) for k in range(3)]
     assert moments[: 1 if name == "fst-raw" else 3] == pytest.approx(
         [1, 0, 1][: 1 if name == "fst-raw" else 3], abs=1e-6
@@ -92,18 +92,18 @@ def test_moments_tails_and_quantiles_match_quadrature(name, tail, skew):
     [("t", StudentsT, [5.0]), ("hst", SkewStudent, [6.0, -0.3]), ("ged", GeneralizedError, [1.3])],
 )
 def test_densities_match_arch(name, peer, shape):
-    z, distribution = np.linspace(-6, 6, 41), laws(name, shape[0], shape[-1])
+    z, distribution = np.linspace(-6, 6, 41), distributions(name, shape[0], shape[-1])
     expected = peer().loglikelihood(shape, z, np.ones(41), individual=True)
-    np.testing.assert_allclose(np.log([below(distribution, own).density for own in z]), expected, rtol=1e-10)
+    np.testing.assert_allclose(np.log([below(distribution, value).density for value in z]), expected, rtol=1e-10)
 
 
 @pytest.mark.parametrize(("shape", "skew"), [(0.8, 0.3), (1.9, -0.4), (30, 2)])
 def test_johnsons_errors_match_scipy(shape, skew):
-    raw, distribution, z = stats.johnsonsu(-skew, shape), laws("jsu", shape, skew), np.linspace(-6, 6, 41)
+    raw, distribution, z = stats.johnsonsu(-skew, shape), distributions("jsu", shape, skew), np.linspace(-6, 6, 41)
     peer = stats.johnsonsu(-skew, shape, -raw.mean() / raw.std(), 1 / raw.std())
-    found = [below(distribution, own) for own in z]
-    np.testing.assert_allclose([own.density for own in found], peer.pdf(z), rtol=1e-9)
-    np.testing.assert_allclose([own.probability for own in found], peer.cdf(z), rtol=1e-9)
+    actual = [below(distribution, value) for value in z]
+    np.testing.assert_allclose([tail.density for tail in actual], peer.pdf(z), rtol=1e-9)
+    np.testing.assert_allclose([tail.probability for tail in actual], peer.cdf(z), rtol=1e-9)
 
 
 @pytest.mark.parametrize("name", [name for name in TRANSFORMS if name])
@@ -128,13 +128,13 @@ def test_inverse_and_jacobian_match_numerical_ones(name, power):
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_simulated_returns_have_the_models_errors(model):
     """The reference recovers z from the returns, so this checks the recursion and the random draws together."""
-    values, (returns, own) = parameters(model), simulated(model, 20_000)
-    found = reference.run(returns, model, values, own.get("x"), own.get("regressors"))
+    values, (returns, exogenous) = parameters(model), simulated(model, 20_000)
+    actual = reference.run(returns, model, values, exogenous.get("x"), exogenous.get("regressors"))
     tail = next((values[name] for name in ("nu", "kappa", "shape") if name in values), 0)
-    distribution = laws(reference.errors_of(model), tail, values.get("skew", 0))
+    distribution = distributions(reference.errors_of(model), tail, values.get("skew", 0))
     uniforms = [
         sum(chance * below(distribution, shock / variance**0.5).probability for chance, variance in regimes)
-        for shock, regimes in zip(found.shocks, found.regimes)
+        for shock, regimes in zip(actual.shocks, actual.regimes)
     ]
     assert stats.kstest(uniforms[200:], "uniform").pvalue > 1e-3
 
@@ -151,14 +151,14 @@ def test_simulation_is_seeded_and_names_the_day_that_it_explodes():
 def test_the_student_tail_matches_scipy():
     t = np.r_[0, np.geomspace(1e-4, 1e4, 400), np.inf]
     for nu in 2 + np.geomspace(1e-6, 1e6, 150):
-        distribution = laws("t", nu, 0)
-        found = [below(distribution, z).probability for z in -t * np.sqrt((nu - 2) / nu)]
-        np.testing.assert_allclose(found, special.stdtr(nu, -t), rtol=1e-8, atol=1e-250)
+        distribution = distributions("t", nu, 0)
+        actual = [below(distribution, z).probability for z in -t * np.sqrt((nu - 2) / nu)]
+        np.testing.assert_allclose(actual, special.stdtr(nu, -t), rtol=1e-8, atol=1e-250)
 
 
 @pytest.mark.parametrize("kappa", [0.25, 0.7, 1, 2, 5.5, 50, 900])
 def test_the_power_tail_matches_scipy(kappa):
-    distribution, peer = laws("ged", kappa, 0), stats.gennorm(kappa, scale=1 / stats.gennorm(kappa).std())
+    distribution, peer = distributions("ged", kappa, 0), stats.gennorm(kappa, scale=1 / stats.gennorm(kappa).std())
     z = np.r_[peer.ppf(np.geomspace(1e-200, 0.3, 200)), -np.inf]
-    found = [below(distribution, own).probability for own in z]
-    np.testing.assert_allclose(found, peer.cdf(z), rtol=1e-9, atol=1e-250)
+    actual = [below(distribution, value).probability for value in z]
+    np.testing.assert_allclose(actual, peer.cdf(z), rtol=1e-9, atol=1e-250)

@@ -34,8 +34,8 @@ def assert_matches(returns, model, values, finite=True):
     given_inputs = inputs(model, len(returns))
     expected = reference.log_likelihood(returns, model, values, given_inputs.get("x"), given_inputs.get("regressors"))
     assert math.isfinite(expected) or not finite
-    found = gg.log_likelihood(returns, model, values, **given_inputs)
-    assert found == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)
+    actual = gg.log_likelihood(returns, model, values, **given_inputs)
+    assert actual == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)
 
 
 @pytest.mark.parametrize("model", list(dict.fromkeys(EVERY_PAIR + EVERY_PART + OTHER_PATHS)))
@@ -107,11 +107,11 @@ def test_invalid_lanes_leave_their_neighbours_alone(lanes):
     x, values = inputs(model, 300)["x"], parameters(model)
     omegas, powers = np.linspace(0.03, 0.09, lanes), np.full(lanes, -0.04)
     omegas[1::7], omegas[2::7], omegas[3::7], powers[5::7] = -1, np.nan, 1e12, -30
-    found = gg.log_likelihood(returns, model, values | {"omega": omegas, "lambda_variance": powers}, x=x)
+    actual = gg.log_likelihood(returns, model, values | {"omega": omegas, "lambda_variance": powers}, x=x)
     for lane in range(lanes):
-        own = values | {"omega": omegas[lane]}
-        expected = reference.log_likelihood(returns, model, own, x) if lane % 7 in (0, 4, 6) else -np.inf
-        assert found[lane] == pytest.approx(expected, abs=1e-6)
+        lane_values = values | {"omega": omegas[lane]}
+        expected = reference.log_likelihood(returns, model, lane_values, x) if lane % 7 in (0, 4, 6) else -np.inf
+        assert actual[lane] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -144,13 +144,15 @@ def test_random_models_and_parameters_match_the_reference(model, days, data):
 @pytest.mark.parametrize("model", [model for model in EVERY_PART if ":" in model])
 def test_a_transform_with_no_effect_gives_the_plain_likelihood(model):
     plain = "+".join(part for part in model.split("+") if ":" not in part)
-    values = parameters(model) | {name: own for name, own in no_effect_values(parse(model)).items() if "lambda" in name}
+    values = parameters(model) | {
+        name: value for name, value in no_effect_values(parse(model)).items() if "lambda" in name
+    }
     narrow = {name: value for name, value in values.items() if "lambda" not in name}
     if "boxcox" in model:
         narrow["mu"] += 1 - narrow["ar"] - narrow["ar_2"]
-    own = inputs(model, 500)
-    expected = reference.log_likelihood(RETURNS[:500], plain, narrow, own.get("x"), own.get("regressors"))
-    assert gg.log_likelihood(RETURNS[:500], model, values, **own) == pytest.approx(expected, abs=1e-8)
+    exogenous = inputs(model, 500)
+    expected = reference.log_likelihood(RETURNS[:500], plain, narrow, exogenous.get("x"), exogenous.get("regressors"))
+    assert gg.log_likelihood(RETURNS[:500], model, values, **exogenous) == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_zero_second_lag_gives_garch():
@@ -209,9 +211,9 @@ def test_figarch_matches_the_exact_sum_at_any_memory(sp500, d):
     ids=str,
 )
 def test_just_beyond_each_limit_is_minus_infinity(model, change):
-    values, own = parameters(model) | change, inputs(model, 20)
-    assert math.isfinite(reference.log_likelihood(RETURNS[:20], model, values, own.get("x")))
-    assert gg.log_likelihood(RETURNS[:20], model, values, **own) == -np.inf
+    values, exogenous = parameters(model) | change, inputs(model, 20)
+    assert math.isfinite(reference.log_likelihood(RETURNS[:20], model, values, exogenous.get("x")))
+    assert gg.log_likelihood(RETURNS[:20], model, values, **exogenous) == -np.inf
 
 
 def test_several_columns_of_x_and_regressors():
@@ -247,14 +249,14 @@ def test_following_a_leader_equals_the_full_pass(model, expanding):
     chances = [name.startswith("stay") for name in values]
     theta[0, chances] = np.minimum(theta[0, chances], 0.999)
     engine = Engine(CpuBackend(), windows, PriorSpec())
-    found, expected = (
+    actual, expected = (
         group_evaluator(engine, window_ids, 0 * window_ids, window_ids[:1])(theta),
         engine.evaluator(window_ids, 0 * window_ids)(theta),
     )
     valid = np.isfinite(expected[:, 0])
     assert valid.any()
-    np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-12, atol=1e-6)
-    np.testing.assert_allclose(found[:, 1][valid], expected[:, 1][valid], rtol=1e-8)
+    np.testing.assert_allclose(actual[:, 0], expected[:, 0], rtol=1e-12, atol=1e-6)
+    np.testing.assert_allclose(actual[:, 1][valid], expected[:, 1][valid], rtol=1e-8)
 
 
 def test_models_compiled_apart_keep_their_own_code_in_the_cache(tmp_path):

@@ -233,20 +233,20 @@ def test_column_names_match_regardless_of_case_and_spaces():
     "pack", [lambda data: data, gzip.compress, lambda data: zipped(data, "a.csv")], ids=["plain", "gzip", "zip"]
 )
 def test_the_size_limit_holds_after_unpacking(monkeypatch, pack):
-    monkeypatch.setattr("gpu_garch.model.limits.MOST_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr("gpu_garch.model.limits.MAX_FILE_BYTES", 1 << 20)
     with pytest.raises(gg.InputError, match="over 1 MiB"):
         read(pack(b"1\n" * (1 << 20)))
 
 
 @pytest.mark.parametrize("kind", ["xlsx", "xls", "Parquet", "Stata 118", "JSON of records"])
 def test_the_limit_on_rows_holds_in_every_format(monkeypatch, kind):
-    monkeypatch.setattr("gpu_garch.model.limits.MOST_DAYS", 50)
+    monkeypatch.setattr("gpu_garch.model.limits.MAX_DAYS", 50)
     with pytest.raises(gg.InputError, match="over 50 rows"):
         read(KINDS[kind])
 
 
 def test_a_small_file_cannot_stand_for_too_many_cells(monkeypatch):
-    monkeypatch.setattr("gpu_garch.model.limits.MOST_FILE_BYTES", 1 << 20)
+    monkeypatch.setattr("gpu_garch.model.limits.MAX_FILE_BYTES", 1 << 20)
     with pytest.raises(gg.InputError, match="over 1 MiB"):
         read(json.dumps([{f"name {number}": 1} for number in range(1000)]))
 

@@ -28,8 +28,8 @@ def with_values(values, changes):
 @pytest.mark.parametrize("scale", [1, 0.01])
 def test_codes_far_outside_the_data_are_missing(code, scale):
     with pytest.warns(UserWarning, match="code for a missing value in 2 of its rows"):
-        found = read(csv(with_values(scale * RETURNS, {0: code, 40: code})))
-    np.testing.assert_allclose(found, scale * RETURNS.drop(RETURNS.index[[0, 40]]))
+        actual = read(csv(with_values(scale * RETURNS, {0: code, 40: code})))
+    np.testing.assert_allclose(actual, scale * RETURNS.drop(RETURNS.index[[0, 40]]))
 
 
 def test_codes_are_missing_in_prices_and_in_x_too():
@@ -61,8 +61,8 @@ def test_a_negative_price_is_a_midpoint_only_where_returns_confirm_it(published)
 def test_a_close_of_zero_is_no_trading_only_where_the_file_says_so():
     for zeros, others in (({4: 0, 5: 0}, {}), ({4: 0}, {"Volume": with_values([500] * 70, {4: 0})})):
         with pytest.warns(UserWarning, match=f"is 0 in {len(zeros)} of its rows"):
-            found = read(csv(with_values(PRICES, zeros), "Close", **others))
-        np.testing.assert_allclose(found, 100 * np.diff(np.log(np.delete(PRICES, list(zeros)))))
+            actual = read(csv(with_values(PRICES, zeros), "Close", **others))
+        np.testing.assert_allclose(actual, 100 * np.diff(np.log(np.delete(PRICES, list(zeros)))))
     rate = np.r_[np.arange(30, -1, -1), 0, np.arange(1, 20)] / 100
     with pytest.raises(gg.InputError, match="--kind levels"):
         read(csv(rate, "DGS1MO"))
@@ -147,10 +147,10 @@ LOW = pd.Series(100.0, RETURNS.index)
 def test_a_range_that_cannot_be_right_is_replaced_from_earlier_days(tick):
     clean, low = gg.range_volatility(HIGH, LOW), LOW.where(LOW.index != "2020-03-02", tick)
     with pytest.warns(UserWarning, match="2020-03-02.*cannot be right"):
-        found, so_far = (gg.range_volatility(HIGH[:end], low[:end]) for end in (None, "2020-03-02"))
-    assert found["2020-03-02"] == so_far.iloc[-1] == clean[:"2020-02-28"].tail(20).median()
-    assert found.drop("2020-03-02").equals(clean.drop("2020-03-02"))
-    assert "2020-03-02" in gg.maximize(RETURNS, "garch+x", x=found).warnings[0]
+        actual, so_far = (gg.range_volatility(HIGH[:end], low[:end]) for end in (None, "2020-03-02"))
+    assert actual["2020-03-02"] == so_far.iloc[-1] == clean[:"2020-02-28"].tail(20).median()
+    assert actual.drop("2020-03-02").equals(clean.drop("2020-03-02"))
+    assert "2020-03-02" in gg.maximize(RETURNS, "garch+x", x=actual).warnings[0]
 
 
 def test_a_run_saved_with_a_bad_tick_keeps_it_and_extends(tmp_path):

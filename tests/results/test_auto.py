@@ -11,7 +11,7 @@ from scipy import stats
 import gpu_garch as gg
 from cases import cli
 from gpu_garch.model import auto
-from gpu_garch.model.market_prior import Learnt, markets
+from gpu_garch.model.market_prior import LearntPrior, markets
 
 WITH_X, WITHOUT_X = "tarch+hst+x+const", "tarch+hst+const"
 FEW = {"windows": 8, "window_size": 300, "draws": 100}
@@ -35,13 +35,13 @@ def path(bars, tmp_path):
 
 
 def test_it_is_the_model_and_prior_that_it_names(data, path):
-    for found, named in [
+    for actual, named in [
         (gg.fit(path), gg.fit(model=WITH_X, priors="markets", **data)),
         (gg.fit(data["returns"]), gg.fit(data["returns"], WITHOUT_X, priors="markets")),
     ]:
-        assert (found.model, found.prior, named.auto) == (named.model, "markets", "")
-        assert named.model in found.auto and "markets" in found.auto and "auto is" in repr(found)
-        np.testing.assert_allclose(found.summary()["mean"], named.summary()["mean"], rtol=1e-6)
+        assert (actual.model, actual.prior, named.auto) == (named.model, "markets", "")
+        assert named.model in actual.auto and "markets" in actual.auto and "auto is" in repr(actual)
+        np.testing.assert_allclose(actual.summary()["mean"], named.summary()["mean"], rtol=1e-6)
 
 
 def test_its_prior_is_its_own_unless_a_preset_is_named(data):
@@ -63,8 +63,8 @@ def test_each_series_of_a_panel_takes_its_own_range(bars, path, tmp_path):
     assert "exog" in run.draws("auto", series="prices") and "exog" not in run.draws("auto", series="plain")
     table, tomorrow = gg.load(tmp_path / "run.h5").forecasts, gg.forecast([path, plain])
     for name, file in (("prices", path), ("plain", plain)):
-        own = table[(table["series"] == name) & (table["model"] == "auto")]
-        np.testing.assert_array_equal(own["VaR"], gg.backtest(file, **FEW).forecasts["VaR"])
+        rows = table[(table["series"] == name) & (table["model"] == "auto")]
+        np.testing.assert_array_equal(rows["VaR"], gg.backtest(file, **FEW).forecasts["VaR"])
         np.testing.assert_array_equal(tomorrow[tomorrow["series"] == name]["VaR"], gg.forecast(file)["VaR"])
 
 
@@ -85,8 +85,8 @@ def test_the_command_line_needs_no_model_and_reads_the_range(bars, path, tmp_pat
         assert done.returncode == 0, done.stderr
         return pd.read_csv(io.StringIO(done.stdout))["VaR"], done.stderr
 
-    found, notes = value_at_risk(path)
-    assert WITH_X in notes and found.tolist() == pytest.approx(gg.forecast(path)["VaR"].tolist())
+    actual, notes = value_at_risk(path)
+    assert WITH_X in notes and actual.tolist() == pytest.approx(gg.forecast(path)["VaR"].tolist())
     assert WITHOUT_X in value_at_risk(path, "--no-x-bars")[1]
     bars[:-3].to_csv(tmp_path / "old.csv")
     bars[-3:].to_csv(tmp_path / "new.csv")
@@ -129,7 +129,7 @@ def test_unusual_data_overrule_the_prior_with_a_warning(data):
         (warning,) = [text for text in result.warnings if "conflicts with the prior" in text]
         assert "alpha is 0.3" in warning and "nu is" not in warning
     assert not gg.fit(**data).warnings
-    assert "not learnt for" in gg.fit(data["returns"], priors=Learnt({})).warnings[0]
+    assert "not learnt for" in gg.fit(data["returns"], priors=LearntPrior({})).warnings[0]
 
 
 def test_a_drawn_x_that_is_the_size_of_the_return_acts_as_alpha_does(data):

@@ -40,7 +40,7 @@ def joint():
 
 def slow(panel, margins, a, b, nu=None):
     """log L, and R on each day and the next."""
-    fits = [gg.fit(own, "garch+t", fixed=margins.loc[name].drop("status")) for name, own in panel.items()]
+    fits = [gg.fit(returns, "garch+t", fixed=margins.loc[name].drop("status")) for name, returns in panel.items()]
     sigma = np.transpose([fit.volatility()["volatility"] for fit in fits])
     z = panel.to_numpy() / sigma
     q = level = np.cov(z.T)
@@ -48,20 +48,22 @@ def slow(panel, margins, a, b, nu=None):
     for last in [np.zeros(z.shape[1]), *z]:
         q = (1 - a - b) * level + a * np.outer(last, last) + b * q
         matrices.append(correlation_of(q))
-    laws = (
+    distributions = (
         stats.multivariate_t(shape=matrice * (nu - 2) / nu, df=nu) if nu else stats.multivariate_normal(cov=matrice)
         for matrice in matrices
     )
-    return sum(distribution.logpdf(day) for distribution, day in zip(laws, z)) - np.log(sigma).sum(), np.array(matrices)
+    return sum(distribution.logpdf(day) for distribution, day in zip(distributions, z)) - np.log(sigma).sum(), np.array(
+        matrices
+    )
 
 
 @pytest.mark.parametrize(("correlation", "errors"), [("dcc", "t"), ("dcc", "normal"), ("ccc", "t"), ("ccc", "normal")])
 def test_the_likelihood_and_the_correlations_match_a_slow_reference(correlation, errors):
-    found = gg.correlate(PANEL, correlation=correlation, errors=errors, **ML)
-    loglik, matrices = slow(PANEL, found.margins, **found.params)
-    assert found.loglik == pytest.approx(loglik, abs=1e-6) and (found.params["a"] > 0) == (correlation == "dcc")
-    np.testing.assert_allclose(found.matrix(), matrices[-1], atol=1e-10)
-    np.testing.assert_allclose(found.history("s2", "s0"), matrices[:-1, 2, 0], atol=1e-10)
+    actual = gg.correlate(PANEL, correlation=correlation, errors=errors, **ML)
+    loglik, matrices = slow(PANEL, actual.margins, **actual.params)
+    assert actual.loglik == pytest.approx(loglik, abs=1e-6) and (actual.params["a"] > 0) == (correlation == "dcc")
+    np.testing.assert_allclose(actual.matrix(), matrices[-1], atol=1e-10)
+    np.testing.assert_allclose(actual.history("s2", "s0"), matrices[:-1, 2, 0], atol=1e-10)
 
 
 def test_the_margins_are_each_series_own_and_the_order_changes_nothing(joint):
@@ -73,19 +75,21 @@ def test_the_margins_are_each_series_own_and_the_order_changes_nothing(joint):
 
 
 def test_a_posterior_recovers_the_parameters_that_were_simulated():
-    found = gg.correlate(simulated(4, 3000), "garch+t", units="percent")
-    table = found.summary()
-    assert found.status == "ok" and (abs(table["estimate"] - [0.04, 0.93, 8]) < 3.5 * table["sd"]).all()
+    actual = gg.correlate(simulated(4, 3000), "garch+t", units="percent")
+    table = actual.summary()
+    assert actual.status == "ok" and (abs(table["estimate"] - [0.04, 0.93, 8]) < 3.5 * table["sd"]).all()
     assert (table["sd"] < [0.01, 0.02, 1]).all()
 
 
 def test_more_series_than_days_have_the_composite_likelihood_of_neighbours():
     panel = simulated(60, 50)
-    found = gg.correlate(panel, **ML)
-    pairs = [panel[list(pair)] for pair in zip(found.series, found.series[1:])]
-    assert found.loglik == pytest.approx(sum(slow(pair, found.margins, **found.params)[0] for pair in pairs), abs=1e-5)
-    assert found.composite and "composite likelihood" in found.warnings[0] and not found.draws
-    assert np.isfinite(found.contributions(dict.fromkeys(panel, 1 / 60))).all().all()
+    actual = gg.correlate(panel, **ML)
+    pairs = [panel[list(pair)] for pair in zip(actual.series, actual.series[1:])]
+    assert actual.loglik == pytest.approx(
+        sum(slow(pair, actual.margins, **actual.params)[0] for pair in pairs), abs=1e-5
+    )
+    assert actual.composite and "composite likelihood" in actual.warnings[0] and not actual.draws
+    assert np.isfinite(actual.contributions(dict.fromkeys(panel, 1 / 60))).all().all()
 
 
 def test_the_same_series_twice_is_refused():
@@ -100,26 +104,28 @@ def test_a_portfolios_risk_matches_simulation(option):
     distribution = stats.multivariate_t(shape=wild.matrix("covariance") * (nu - 2) / nu, df=nu, seed=0)
     gains = np.expm1(distribution.rvs(2_000_000) / 100) @ amounts
     outcomes = np.sort(100 * np.log1p(gains) if option == "weights" else gains)
-    (found,) = wild.forecast(**{option: dict(zip(wild.series, amounts))}, levels=0.025).itertuples()
-    assert (found.VaR, found.ES) == pytest.approx((outcomes[50_000], outcomes[:50_000].mean()), rel=0.01)
+    (actual,) = wild.forecast(**{option: dict(zip(wild.series, amounts))}, levels=0.025).itertuples()
+    assert (actual.VaR, actual.ES) == pytest.approx((outcomes[50_000], outcomes[:50_000].mean()), rel=0.01)
 
 
 def test_one_series_held_whole_keeps_its_own_distribution(joint):
     nu, sigma = joint.params["nu"], np.sqrt(joint.matrix("covariance").loc["s1", "s1"])
-    (found,) = joint.forecast({"s1": 1}, levels=0.01).itertuples()
-    assert (found.VaR, found.diversification) == pytest.approx((sigma * stats.t.ppf(0.01, nu) * np.sqrt(1 - 2 / nu), 0))
+    (actual,) = joint.forecast({"s1": 1}, levels=0.01).itertuples()
+    assert (actual.VaR, actual.diversification) == pytest.approx(
+        (sigma * stats.t.ppf(0.01, nu) * np.sqrt(1 - 2 / nu), 0)
+    )
 
 
 def test_contributions_are_the_slopes_of_the_total_and_add_up_to_it(joint):
     def total(**changes):
         return joint.forecast(positions=POSITIONS | changes, levels=0.025).loc[0, ["VaR", "ES"]].to_numpy(float)
 
-    found = joint.contributions(positions=POSITIONS)
+    actual = joint.contributions(positions=POSITIONS)
     slopes = [
         (total(**{name: 1.001 * position}) - total(**{name: 0.999 * position})) / 0.002
         for name, position in POSITIONS.items()
     ]
-    np.testing.assert_allclose(found[["VaR", "ES"]], slopes, rtol=1e-4)
+    np.testing.assert_allclose(actual[["VaR", "ES"]], slopes, rtol=1e-4)
     np.testing.assert_allclose(
         total(**{name: 2 * position for name, position in POSITIONS.items()}), 2 * total(), rtol=1e-6
     )
@@ -133,23 +139,23 @@ def test_contributions_are_the_slopes_of_the_total_and_add_up_to_it(joint):
 
 def test_a_backtest_is_each_origins_own_forecast_and_sees_no_later_day():
     options = {"positions": POSITIONS, "estimator": "ml", "units": "percent", "levels": 0.05}
-    found, changed = (
-        gg.backtest(own, "dcc:garch+t", windows=6, window_size=400, refit_every=3, **options).forecasts
-        for own in (PANEL, PANEL.mul(np.where(np.arange(600) >= 598, 3, 1), axis=0))
+    actual, changed = (
+        gg.backtest(panel, "dcc:garch+t", windows=6, window_size=400, refit_every=3, **options).forecasts
+        for panel in (PANEL, PANEL.mul(np.where(np.arange(600) >= 598, 3, 1), axis=0))
     )
-    assert found["VaR"][:5].equals(changed["VaR"][:5]) and changed["VaR"][5] != found["VaR"][5]
+    assert actual["VaR"][:5].equals(changed["VaR"][:5]) and changed["VaR"][5] != actual["VaR"][5]
     window = PANEL[197:597]
-    assert found["VaR"][3] == pytest.approx(gg.forecast(window, "dcc:garch+t", **options)["VaR"][0], rel=1e-4)
-    assert found["VaR"][3] == pytest.approx(
+    assert actual["VaR"][3] == pytest.approx(gg.forecast(window, "dcc:garch+t", **options)["VaR"][0], rel=1e-4)
+    assert actual["VaR"][3] == pytest.approx(
         gg.correlate(window, **ML).forecast(positions=POSITIONS)["VaR"][1], rel=1e-4
     )
-    assert ((found["pit"] < 0.5) == (found["realized"] < 0)).all() and found["VaR"].nunique() == 6
+    assert ((actual["pit"] < 0.5) == (actual["realized"] < 0)).all() and actual["VaR"].nunique() == 6
 
 
 def test_the_gpu_matches_the_cpu(device):
-    found, expected = (gg.correlate(PANEL[:100], backend=name, **ML) for name in ("cuda+thread", "cpu"))
-    assert found.loglik == pytest.approx(expected.loglik, abs=1e-4)
-    np.testing.assert_allclose(*(own.contributions(positions=POSITIONS) for own in (found, expected)), rtol=1e-3)
+    actual, expected = (gg.correlate(PANEL[:100], backend=name, **ML) for name in ("cuda+thread", "cpu"))
+    assert actual.loglik == pytest.approx(expected.loglik, abs=1e-4)
+    np.testing.assert_allclose(*(fit.contributions(positions=POSITIONS) for fit in (actual, expected)), rtol=1e-3)
 
 
 def test_it_is_saved_copied_and_reported(joint, tmp_path):

@@ -50,12 +50,12 @@ def test_a_maximum_on_the_boundary_is_reached_and_named(sp500):
 
 def test_the_stationarity_bound_binds_until_it_is_lifted():
     returns = RETURNS[:600] * np.exp(np.arange(600) / 100)
-    bound, free = (gg.maximize(returns, "garch", stationary=own) for own in (True, False))
+    bound, free = (gg.maximize(returns, "garch", stationary=stationary) for stationary in (True, False))
     assert bound.on_bound == ["alpha + beta < 1"] and bound.status == free.status == "ok"
     assert free.params["alpha"] + free.params["beta"] > 1 and free.loglik > bound.loglik
 
 
-def test_the_higher_of_two_tops_is_found():
+def test_the_higher_of_two_modes_is_found():
     returns = RETURNS[:300]
     first, best = (gg.maximize(returns, "garch+t", starts=count) for count in (1, 3))
     assert (
@@ -66,7 +66,7 @@ def test_the_higher_of_two_tops_is_found():
 
 
 def test_a_search_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr("gpu_garch.inference.mle.MOST_STEPS", 1)
+    monkeypatch.setattr("gpu_garch.inference.mle.MAX_STEPS", 1)
     assert gg.maximize(RETURNS, "garch+t").status == "not converged"
 
 
@@ -87,8 +87,8 @@ def test_the_lm_test_has_its_size_and_some_power():
 
 def test_the_lm_test_of_box_cox_is_that_of_tukey():
     """With a constant the two are one model, in other parameters."""
-    found, expected = (gg.lm_test(RETURNS, f"garch+ar(1)+returns:{name}")["statistic"] for name in ("boxcox", "tukey"))
-    assert found == pytest.approx(expected, rel=1e-3)
+    actual, expected = (gg.lm_test(RETURNS, f"garch+ar(1)+returns:{name}")["statistic"] for name in ("boxcox", "tukey"))
+    assert actual == pytest.approx(expected, rel=1e-3)
 
 
 def test_models_that_are_not_nested_are_refused():
@@ -152,7 +152,9 @@ def test_volatility_and_residuals_match_the_reference(fit):
 
 def test_persistence_follows_from_the_draws(fit):
     phi = (fit.draws["alpha"] + fit.draws["beta"]).ravel()
-    expected = [np.median(own) for own in (phi, np.log(0.5) / np.log(phi), fit.draws["omega"].ravel() / (1 - phi))]
+    expected = [
+        np.median(values) for values in (phi, np.log(0.5) / np.log(phi), fit.draws["omega"].ravel() / (1 - phi))
+    ]
     np.testing.assert_allclose(fit.persistence()["median"], expected, rtol=1e-3)
     transformed = gg.maximize(RETURNS, "garch+t+variance:yj")
     with pytest.raises(gg.InputError, match="nominal"):

@@ -52,14 +52,14 @@ def test_var_and_es_of_a_mixture_match_integration(model, side):
     draws = [{name: value * factor for name, value in parameters(model).items()} for factor in (0.7, 1.0, 1.1)]
     variances, means = [0.6, 1.0, 2.5], [0.1, -0.05, 0.0]
 
-    def density(r, own, variance, mean):
+    def density(r, values, variance, mean):
         if transform == "exp" and abs(r) > 5000:
             return 0.0
-        power = own.get("lambda_returns")
+        power = values.get("lambda_returns")
         z = (reference.transform(transform, sign * r, power) - mean) / variance**0.5
         return (
             np.exp(
-                reference.log_density(reference.errors_of(model), z, own)
+                reference.log_density(reference.errors_of(model), z, values)
                 + reference.log_slope(transform, sign * r, power)
             )
             / variance**0.5
@@ -74,34 +74,36 @@ def test_var_and_es_of_a_mixture_match_integration(model, side):
     def quantile(p):
         return optimize.brentq(lambda q: integral(mixed, -np.inf, q) - p, -200, 200, xtol=1e-10)
 
-    array = np.array([[*own.values(), 0.0, variance, mean] for own, variance, mean in parts]).T[None]
-    found = Predictive.of(CpuBackend(), parse(model), array.copy()).measures([0.025], side, np.array([-1.3]))
-    found_var, found_es = found.VaR[0, 0], found.ES[0, 0]
+    array = np.array([[*values.values(), 0.0, variance, mean] for values, variance, mean in parts]).T[None]
+    actual = Predictive.of(CpuBackend(), parse(model), array.copy()).measures([0.025], side, np.array([-1.3]))
+    found_var, found_es = actual.VaR[0, 0], actual.ES[0, 0]
     expected, far = quantile(0.025), quantile(0.025e-3) if transform else -np.inf
     assert found_var == pytest.approx(expected, rel=1e-6)
     assert found_es == pytest.approx(
         integral(lambda r: r * mixed(r), far, expected) / integral(mixed, far, expected), rel=1e-5
     )
-    assert np.exp(found.log_score[0]) == pytest.approx(mixed(-1.3), rel=1e-6)
-    assert found.pit[0] == pytest.approx(integral(mixed, -np.inf, -1.3), rel=1e-6)
+    assert np.exp(actual.log_score[0]) == pytest.approx(mixed(-1.3), rel=1e-6)
+    assert actual.pit[0] == pytest.approx(integral(mixed, -np.inf, -1.3), rel=1e-6)
     if transform:
         low, high = quantile(1e-4), quantile(1 - 1e-4)
         first, second = (
             integral(lambda r, k=k: r**k * mixed(r), low, high) + 1e-4 * (low**k + high**k) for k in (1, 2)
         )
-        assert found.volatility[0] == pytest.approx(np.sqrt(second - first**2), rel=1e-3)
+        assert actual.volatility[0] == pytest.approx(np.sqrt(second - first**2), rel=1e-3)
 
 
 def test_a_fits_forecast_mixes_its_draws():
     fit = gg.fit(RETURNS[:200], "garch+t", draws=25)
     draws = pd.DataFrame({name: values.ravel() for name, values in fit.draws.items()})
-    sigma = np.sqrt([reference.run(RETURNS[:200], "garch+t", own)[1][-1] for own in draws.to_dict("records")])
-    laws = stats.t(draws["nu"], scale=sigma * np.sqrt(1 - 2 / draws["nu"]))
+    sigma = np.sqrt([reference.run(RETURNS[:200], "garch+t", values)[1][-1] for values in draws.to_dict("records")])
+    distributions = stats.t(draws["nu"], scale=sigma * np.sqrt(1 - 2 / draws["nu"]))
     row = fit.forecast(levels=0.01).iloc[0]
-    assert laws.cdf(row["VaR"]).mean() == pytest.approx(0.01, rel=1e-6) and row["volatility"] == pytest.approx(
+    assert distributions.cdf(row["VaR"]).mean() == pytest.approx(0.01, rel=1e-6) and row["volatility"] == pytest.approx(
         np.median(sigma)
     )
-    assert ((laws.ppf(0.01) >= row["VaR_low"] - 1e-9) & (laws.ppf(0.01) <= row["VaR_high"] + 1e-9)).mean() >= 0.95
+    assert (
+        (distributions.ppf(0.01) >= row["VaR_low"] - 1e-9) & (distributions.ppf(0.01) <= row["VaR_high"] + 1e-9)
+    ).mean() >= 0.95
     mean = draws.mean()
     distribution = stats.t(
         mean["nu"], scale=np.sqrt(reference.run(RETURNS[:200], "garch+t", mean.to_dict())[1][-1] * (1 - 2 / mean["nu"]))
@@ -165,7 +167,7 @@ def test_one_simulated_day_matches_the_exact_quantile(model):
 def test_the_figures_of_paths_match_numpy(backend):
     totals, squares = np.random.default_rng(0).standard_t(4, (2, 30_000))
     values = backend.upload(np.array([totals, squares**2])[:, None, None])
-    found = simulation.measure_paths(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
+    actual = simulation.measure_paths(backend, values, [0.05], np.array([0.01]), np.array([-1.0]))
     tail = np.sort(totals)[1:1500]
     expected = {
         "volatility": np.clip(totals, *np.quantile(totals, [1e-4, 1 - 1e-4])).std(),
@@ -176,16 +178,16 @@ def test_the_figures_of_paths_match_numpy(backend):
         "ES": tail.mean(),
         "mean_loss": 1 - np.exp(tail / 100).mean(),
     }
-    assert {name: own.item() for name, own in found._asdict().items()} == pytest.approx(expected, rel=1e-9)
+    assert {name: values.item() for name, values in actual._asdict().items()} == pytest.approx(expected, rel=1e-9)
 
 
 def test_exploded_paths_are_counted_as_the_worst(backend):
     outcomes = np.r_[np.linspace(-10, 10, 9960), np.full(40, np.nan)]
-    found = simulation.measure_paths(
+    actual = simulation.measure_paths(
         backend, backend.upload(outcomes[None, None, None]), (0.01, 0.05), np.zeros(1), np.zeros(1)
     )
-    strict, loose = found.VaR.ravel()
-    assert np.isnan(strict) and found.exploded.ravel() == pytest.approx(0.004)
+    strict, loose = actual.VaR.ravel()
+    assert np.isnan(strict) and actual.exploded.ravel() == pytest.approx(0.004)
     assert loose == pytest.approx(outcomes[460], abs=0.01)
 
 
@@ -196,11 +198,11 @@ def test_the_interval_is_of_each_draws_own_var(model, side):
     theta = np.array(list(parameters(model).values()))[:, None] * np.random.default_rng(0).uniform(0.6, 1, (1, 1, 60))
     engine = Engine(backend, Windows.whole(spec, np.c_[RETURNS, *inputs(model, 600).values()], 599), PriorSpec())
     draws, levels = np.concatenate([theta, engine.reports(np.array([0]), theta)], axis=1), [0.001, 0.3]
-    whole, each = (Predictive.of(backend, spec, np.ascontiguousarray(own)) for own in (draws, draws.T))
-    own = np.sort(each.measures(levels, side).VaR, axis=0)
-    first = (own[54:] - own[:6]).argmin(axis=0)
-    found = whole.interval(levels, side, whole.measures(levels, side), 0.9)[:, 0]
-    np.testing.assert_allclose(found, [own[first, [0, 1]], own[first + 54, [0, 1]]], rtol=1e-6)
+    whole, each = (Predictive.of(backend, spec, np.ascontiguousarray(layout)) for layout in (draws, draws.T))
+    each_var = np.sort(each.measures(levels, side).VaR, axis=0)
+    first = (each_var[54:] - each_var[:6]).argmin(axis=0)
+    actual = whole.interval(levels, side, whole.measures(levels, side), 0.9)[:, 0]
+    np.testing.assert_allclose(actual, [each_var[first, [0, 1]], each_var[first + 54, [0, 1]]], rtol=1e-6)
 
 
 def test_money(fit):

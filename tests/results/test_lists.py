@@ -30,10 +30,10 @@ def test_each_series_gets_its_own_fits_forecast(estimator, alone, method):
         "level",
     ]
     for name, returns in panel.items():
-        own = table[(table["series"] == name) & (table["model"] == "garch+t")]
+        rows = table[(table["series"] == name) & (table["model"] == "garch+t")]
         expected = alone(returns.dropna(), "garch+t").forecast(method=method, **QUESTION)
-        np.testing.assert_allclose(own[list(expected)], expected, rtol=1e-9)
-        assert set(own["origin"]) == {returns.last_valid_index()} and set(own["side"]) == {"short"}
+        np.testing.assert_allclose(rows[list(expected)], expected, rtol=1e-9)
+        assert set(rows["origin"]) == {returns.last_valid_index()} and set(rows["side"]) == {"short"}
     assert 'The data of "b" end before' in table.warnings[0] and set(table["status"]) == {"ok"}
 
 
@@ -52,8 +52,8 @@ def test_baselines_match_their_definitions_and_grow_with_the_root_of_time():
     sigma = np.sqrt(pd.Series(np.r_[np.mean(window**2), window**2]).ewm(alpha=0.06, adjust=False).mean().iloc[-1])
     for row, root in enumerate((1, 3)):
         tail, distribution = root * np.sort(window)[:30], stats.norm(scale=root * sigma)
-        found = historical.iloc[row][["VaR", "ES", "ES_money"]]
-        assert list(found) == pytest.approx(
+        actual = historical.iloc[row][["VaR", "ES", "ES_money"]]
+        assert list(actual) == pytest.approx(
             [root * np.quantile(window, 0.05), tail.mean(), -100 * np.expm1(tail / 100).mean()]
         )
         loss = -100 * distribution.expect(lambda r: np.expm1(r / 100), ub=distribution.ppf(0.05), conditional=True)

@@ -19,9 +19,9 @@ NEW_PARTS = EVERY_PART[EVERY_PART.index("tarch+jsu+x+ma(2)+inmean") :]
 
 def held(model, days=400):
     """A maximum whose parameters are, but for omega, the usual ones of the tests."""
-    returns, own = simulated(model, days)
+    returns, exogenous = simulated(model, days)
     fixed = {name: value for name, value in parameters(model).items() if name != "omega"}
-    return gg.maximize(returns, model, fixed=fixed, starts=1, **own), own
+    return gg.maximize(returns, model, fixed=fixed, starts=1, **exogenous), exogenous
 
 
 @pytest.mark.parametrize(("model", "height"), ON_THE_EXAMPLE.items())
@@ -58,14 +58,14 @@ def test_the_premium_for_risk_matches_arch(sp500):
 
 @pytest.mark.parametrize("model", NEW_PARTS)
 def test_every_job_runs_on_every_new_part(model):
-    returns, own = simulated(model, 600)
-    fit = gg.fit(returns[:-2], model, priors="weak", **{name: values[:-2] for name, values in own.items()})
+    returns, exogenous = simulated(model, 600)
+    fit = gg.fit(returns[:-2], model, priors="weak", **{name: values[:-2] for name, values in exogenous.items()})
     future = {"future_x": 1.0} if "+x" in model else {}
     table = fit.forecast(levels=0.05, horizon=3, paths=4000, **future)
     assert fit.status == "ok" and table["VaR"].is_monotonic_decreasing and (table["ES"] < table["VaR"]).all()
-    first = gg.backtest(returns, model, windows=2, levels=0.05, priors="weak", **own).forecasts.iloc[0]
+    first = gg.backtest(returns, model, windows=2, levels=0.05, priors="weak", **exogenous).forecasts.iloc[0]
     assert first["VaR"] == pytest.approx(table["VaR"][0], abs=(table["VaR_high"][0] - table["VaR_low"][0]) / 20)
-    assert np.isfinite(gg.converge(returns, model, chains=4, sweeps=16, **own).summary()["mean"]).all()
+    assert np.isfinite(gg.converge(returns, model, chains=4, sweeps=16, **exogenous).summary()["mean"]).all()
     curve = fit.plot_news_impact().axes[0].lines[0].get_ydata()
     assert np.isfinite(curve).all() and np.ptp(curve) > 0
 
@@ -81,9 +81,11 @@ def test_news_reaches_a_realized_model_through_its_measurement():
 def test_the_forecast_of_two_regimes_is_their_mixture():
     best, _ = held("gjr+t+regimes")
     chances, variances = np.array(reference.run(best.returns, best.model, best.params.to_dict()).regimes[-1]).T
-    laws = stats.t(7, scale=np.sqrt(variances * 5 / 7))
+    distributions = stats.t(7, scale=np.sqrt(variances * 5 / 7))
     row = best.forecast(levels=0.01).iloc[0]
-    assert row["VaR"] == pytest.approx(optimize.brentq(lambda q: chances @ laws.cdf(q) - 0.01, -50, 0), rel=1e-6)
+    assert row["VaR"] == pytest.approx(
+        optimize.brentq(lambda q: chances @ distributions.cdf(q) - 0.01, -50, 0), rel=1e-6
+    )
     assert row["volatility"] == pytest.approx(np.sqrt(chances @ variances))
 
 
@@ -98,17 +100,17 @@ def test_persistence_is_each_equations_own():
         "gjr+t+regimes": 0.8 + 0.08 + 0.06 / 2,
     }
     for model, phi in expected.items():
-        found = held(model)[0].persistence()["median"]
-        assert (found["persistence"], found["half_life"]) == pytest.approx((phi, np.log(0.5) / np.log(phi)), rel=1e-4)
-    assert found["long_run_variance_high"] == pytest.approx(0.6 / (1 - 0.05 - 0.06 - 0.75))
+        actual = held(model)[0].persistence()["median"]
+        assert (actual["persistence"], actual["half_life"]) == pytest.approx((phi, np.log(0.5) / np.log(phi)), rel=1e-4)
+    assert actual["long_run_variance_high"] == pytest.approx(0.6 / (1 - 0.05 - 0.06 - 0.75))
     for model in ("igarch+t", "figarch+normal"):
         assert held(model)[0].persistence()["median"].to_dict() == {"persistence": 1}
 
 
 def test_realized_is_ranked_by_its_returns_alone():
-    returns, own = simulated("realized+normal", 500)
-    best, table = gg.maximize(returns, "realized", **own), gg.compare(returns, ["realized", "garch"], **own)
-    run = reference.run(returns, best.model, best.params.to_dict(), own["x"])
+    returns, exogenous = simulated("realized+normal", 500)
+    best, table = gg.maximize(returns, "realized", **exogenous), gg.compare(returns, ["realized", "garch"], **exogenous)
+    run = reference.run(returns, best.model, best.params.to_dict(), exogenous["x"])
     row = table.loc["realized+normal"]
     assert (best.loglik, best.returns_loglik) == pytest.approx((run.terms.sum(), run.of_returns.sum()))
     assert (row["loglik"], row["parameters"]) == pytest.approx((best.returns_loglik, 3), abs=1e-3)

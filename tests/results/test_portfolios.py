@@ -25,10 +25,10 @@ def same(first, second, columns=("realized", "VaR", "ES")):
 
 @pytest.mark.parametrize("weights", [WEIGHTS, {"b": 1}])
 def test_it_is_the_series_of_its_log_returns_in_any_order(weights):
-    found = gg.backtest(PANEL, MODELS, weights=weights, **FEW).forecasts
-    same(found, gg.backtest(log_returns(weights), MODELS, **FEW).forecasts)
+    actual = gg.backtest(PANEL, MODELS, weights=weights, **FEW).forecasts
+    same(actual, gg.backtest(log_returns(weights), MODELS, **FEW).forecasts)
     turned = gg.backtest(PANEL[["c", "b", "a"]], MODELS, weights=dict(reversed(weights.items())), **FEW).forecasts
-    assert turned.equals(found) and set(found["series"]) == {"portfolio"}
+    assert turned.equals(actual) and set(actual["series"]) == {"portfolio"}
 
 
 def test_positions_give_money_and_need_no_net_value():
@@ -45,17 +45,20 @@ def test_positions_give_money_and_need_no_net_value():
 def test_each_window_replays_the_weights_of_its_origin(options):
     later, change = {"a": 0.1, "b": 0.9, "c": 0.0}, DAYS[-8]
     dated = pd.DataFrame([WEIGHTS, later], [DAYS[0], change])
-    found = gg.backtest(PANEL, MODELS, weights=dated, **FEW, **options).forecasts
-    before, is_early = gg.backtest(PANEL, MODELS, weights=WEIGHTS, **FEW, **options).forecasts, found["origin"] < change
-    same(found[is_early], before[is_early])
-    first = found["target"][~is_early].min()
+    actual = gg.backtest(PANEL, MODELS, weights=dated, **FEW, **options).forecasts
+    before, is_early = (
+        gg.backtest(PANEL, MODELS, weights=WEIGHTS, **FEW, **options).forecasts,
+        actual["origin"] < change,
+    )
+    same(actual[is_early], before[is_early])
+    first = actual["target"][~is_early].min()
     after = gg.backtest(PANEL, MODELS, weights=later, **FEW | {"windows": None}, first=first, **options).forecasts
     if "horizon" in options:  # paths are addressed by the window's number
-        same(found[~is_early].query("model == 'historical'"), after.query("model == 'historical'"))
+        same(actual[~is_early].query("model == 'historical'"), after.query("model == 'historical'"))
     else:
-        same(found[~is_early][:4], after[:4])
-    assert "refit_every" not in options or found[~is_early]["fitted"].iloc[0] == change
-    tomorrow = (gg.forecast(PANEL, "historical", weights=own, units="percent") for own in (dated, later))
+        same(actual[~is_early][:4], after[:4])
+    assert "refit_every" not in options or actual[~is_early]["fitted"].iloc[0] == change
+    tomorrow = (gg.forecast(PANEL, "historical", weights=weights, units="percent") for weights in (dated, later))
     same(*tomorrow, columns=["VaR"])
 
 
@@ -126,8 +129,8 @@ def test_units_that_are_not_given_are_told_by_size_and_said():
 )
 def test_weights_come_from_a_file(text, tmp_path):
     (tmp_path / "weights.csv").write_text(text)
-    found = gg.forecast(PANEL, "historical", weights=tmp_path / "weights.csv", units="percent")
-    np.testing.assert_allclose(found["VaR"], log_returns(WEIGHTS).quantile([0.01, 0.05]))
+    actual = gg.forecast(PANEL, "historical", weights=tmp_path / "weights.csv", units="percent")
+    np.testing.assert_allclose(actual["VaR"], log_returns(WEIGHTS).quantile([0.01, 0.05]))
 
 
 def test_the_command_line_takes_pairs(tmp_path):

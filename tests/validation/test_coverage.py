@@ -24,15 +24,15 @@ HITS[100:104] = True
     "hits", [HITS, HITS[:30], np.zeros(250, bool), np.ones(250, bool), np.tile(HITS, 200)], ids=len
 )
 def test_coverage_tests_match_arch(hits):
-    found, data = run_on(hits), (np.where(hits, -2.0, 0.0), np.ones(len(hits)))  # arch's VaR is a positive loss
+    actual, data = run_on(hits), (np.where(hits, -2.0, 0.0), np.ones(len(hits)))  # arch's VaR is a positive loss
     peers = {
         "kupiec": univariate.kupiec_pof(*data, p=0.05),
         "independence": univariate.christoffersen_independence(*data),
         "conditional": univariate.christoffersen_conditional_coverage(*data, p=0.05),
     }
     for name, peer in peers.items():
-        assert (found[name], found[f"{name}_p"]) == pytest.approx((peer.stat, peer.pval), abs=1e-8)
-    assert found["traffic_light"] == univariate.traffic_light(*data, p=0.05, window=len(hits)).zone
+        assert (actual[name], actual[f"{name}_p"]) == pytest.approx((peer.stat, peer.pval), abs=1e-8)
+    assert actual["traffic_light"] == univariate.traffic_light(*data, p=0.05, window=len(hits)).zone
 
 
 def test_var_given_as_a_positive_loss_is_warned_of():
@@ -41,26 +41,26 @@ def test_var_given_as_a_positive_loss_is_warned_of():
 
 
 def test_kupiec_and_duration_match_vartests():
-    found = run_on(HITS)
-    assert found["kupiec"] == pytest.approx(vartests.kupiec_test(HITS.astype(int), risk_conf_level=0.95)["statistic"])
-    assert found["duration"] == pytest.approx(vartests.duration_test(HITS.astype(int))["statistic"], abs=1e-4)
+    actual = run_on(HITS)
+    assert actual["kupiec"] == pytest.approx(vartests.kupiec_test(HITS.astype(int), risk_conf_level=0.95)["statistic"])
+    assert actual["duration"] == pytest.approx(vartests.duration_test(HITS.astype(int))["statistic"], abs=1e-4)
 
 
 def test_independence_is_the_g_test_of_the_transitions():
-    found, table = run_on(HITS), pd.crosstab(HITS[:-1], HITS[1:])
+    actual, table = run_on(HITS), pd.crosstab(HITS[:-1], HITS[1:])
     expected = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    assert (found["independence"], found["independence_p"]) == pytest.approx((expected.statistic, expected.pvalue))
-    assert found["conditional_p"] == pytest.approx(stats.chi2.sf(found["kupiec"] + found["independence"], 2))
+    assert (actual["independence"], actual["independence_p"]) == pytest.approx((expected.statistic, expected.pvalue))
+    assert actual["conditional_p"] == pytest.approx(stats.chi2.sf(actual["kupiec"] + actual["independence"], 2))
 
 
 def test_dynamic_quantile_matches_a_regression():
     value_at_risk = -1 - np.random.default_rng(1).random(500) / 2
-    found, hit = gg.coverage_tests(np.where(HITS, -2.0, 0.0), value_at_risk, 0.05), pd.Series(HITS - 0.05)
+    actual, hit = gg.coverage_tests(np.where(HITS, -2.0, 0.0), value_at_risk, 0.05), pd.Series(HITS - 0.05)
     design = sm.add_constant(pd.concat([hit.shift(lag) for lag in range(1, 5)] + [pd.Series(value_at_risk)], axis=1))[
         4:
     ]
     expected = (sm.OLS(hit[4:], design.to_numpy()).fit().fittedvalues ** 2).sum() / (0.05 * 0.95)
-    assert (found["dq"], found["dq_p"]) == pytest.approx((expected, stats.chi2.sf(expected, 6)))
+    assert (actual["dq"], actual["dq_p"]) == pytest.approx((expected, stats.chi2.sf(expected, 6)))
 
 
 @pytest.mark.parametrize(("breaches", "zone"), [(0, "green"), (4, "green"), (5, "yellow"), (9, "yellow"), (10, "red")])
@@ -77,12 +77,12 @@ def test_the_exact_kupiec_p_value_of_a_worked_example():
 
 def test_es_statistics_of_a_worked_example():
     realized, pit = np.r_[-3.0, -1.5, np.zeros(18)], np.r_[0.02, 0.08, np.full(18, 0.5)]
-    found = gg.coverage_tests(realized, -1.0, 0.1, expected_shortfall=-2.0, pit=pit)
-    assert found["acerbi_szekely"] == pytest.approx(1 - (1.5 + 0.75) / 2)
-    assert found["du_escanciano"] == pytest.approx(0, abs=1e-12)  # (0.8 + 0.2) / 20 is half the level
+    actual = gg.coverage_tests(realized, -1.0, 0.1, expected_shortfall=-2.0, pit=pit)
+    assert actual["acerbi_szekely"] == pytest.approx(1 - (1.5 + 0.75) / 2)
+    assert actual["du_escanciano"] == pytest.approx(0, abs=1e-12)  # (0.8 + 0.2) / 20 is half the level
     centred = np.r_[0.75, 0.15, np.full(18, -0.05)]
     correlations = [np.mean(centred[lag:] * centred[:-lag]) / np.mean(centred**2) for lag in range(1, 6)]
-    assert found["du_escanciano_conditional"] == pytest.approx(20 * np.sum(np.square(correlations)))
+    assert actual["du_escanciano_conditional"] == pytest.approx(20 * np.sum(np.square(correlations)))
 
 
 @pytest.mark.parametrize(
@@ -90,21 +90,21 @@ def test_es_statistics_of_a_worked_example():
 )
 def test_extreme_series_give_finite_statistics(hits):
     names = [name + suffix for name in ("kupiec", "independence", "conditional") for suffix in ("", "_p")]
-    found = run_on(hits)
-    assert np.isfinite(found[names].astype(float)).all() and found["verdict"] != "pass"
+    actual = run_on(hits)
+    assert np.isfinite(actual[names].astype(float)).all() and actual["verdict"] != "pass"
 
 
 def test_a_test_that_cannot_be_computed_says_why():
-    found = run_on(np.arange(30) == 5, 0.01)
-    assert np.isnan(found["duration_p"]) and "duration needs two breaches" in found["untested"]
-    assert found["verdict"] == "too few days"
+    actual = run_on(np.arange(30) == 5, 0.01)
+    assert np.isnan(actual["duration_p"]) and "duration needs two breaches" in actual["untested"]
+    assert actual["verdict"] == "too few days"
     assert gg.coverage_tests([0.1, 0.2], [np.nan, np.nan], 0.05)["verdict"] == "untested"
 
 
 def test_days_with_no_forecast_break_the_pairs():
-    found = gg.coverage_tests([-2, 0, -2, -2, 0, 0, 0], [-1, np.nan, -1, -1, -1, -1, -1], 0.05)
-    assert (found["forecasts"], found["breaches"], found["no_forecast"]) == (6, 3, 1)
-    assert found["independence"] == pytest.approx(2 * (2 * np.log(0.5) - np.log(0.25) - 3 * np.log(0.75)))
+    actual = gg.coverage_tests([-2, 0, -2, -2, 0, 0, 0], [-1, np.nan, -1, -1, -1, -1, -1], 0.05)
+    assert (actual["forecasts"], actual["breaches"], actual["no_forecast"]) == (6, 3, 1)
+    assert actual["independence"] == pytest.approx(2 * (2 * np.log(0.5) - np.log(0.25) - 3 * np.log(0.75)))
 
 
 def test_series_are_matched_by_date():
@@ -147,7 +147,7 @@ def test_wrong_forecasts_are_rejected_far_more_often():
 def test_losses_are_least_at_the_true_var_and_es():
     returns = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
     best = optimize.minimize(
-        lambda own: ranking.joint_loss(returns, *own, 0.05).mean(), [-1, -3], method="Nelder-Mead"
+        lambda risk: ranking.joint_loss(returns, *risk, 0.05).mean(), [-1, -3], method="Nelder-Mead"
     ).x
     assert best == pytest.approx([stats.norm.ppf(0.05), -stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05], abs=2e-3)
     assert optimize.minimize_scalar(lambda q: ranking.quantile_loss(returns, q, 0.05).mean()).x == pytest.approx(
@@ -169,11 +169,11 @@ def test_the_confidence_set_drops_a_worse_model_and_copes_with_twins():
 
 def test_the_confidence_set_is_archs_on_the_same_resamples(monkeypatch):
     losses = np.random.default_rng(1).normal(size=(300, 4)) + np.array([0.15, 0, 0.05, 0.25])
-    own = ranking.confidence_set(losses)
+    ours = ranking.confidence_set(losses)
     peer = bootstrap.MCS(losses, size=0.1, reps=1000, block_size=17, seed=0)
     peer.compute()
     expected = peer.pvalues["Pvalue"].sort_index()
-    np.testing.assert_allclose(own, expected, atol=4 * np.sqrt(0.5 / 1000))
+    np.testing.assert_allclose(ours, expected, atol=4 * np.sqrt(0.5 / 1000))
     draws = bootstrap.StationaryBootstrap(17, np.arange(300), seed=0)
     counts = np.array([np.bincount(draws.update_indices(), minlength=300) for _ in range(1000)])
     monkeypatch.setattr(ranking, "_resamples", lambda *_: counts)

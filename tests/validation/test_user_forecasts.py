@@ -20,14 +20,14 @@ def run():
 
 
 @pytest.fixture(scope="module")
-def own(run):
+def desk(run):
     return run.forecasts[:300].set_index("target")[["realized", "VaR", "ES", "pit"]]
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_validate_gives_a_backtests_verdict(run, own, sign, tmp_path):
-    money = 1e6 * own[::-1]
-    result = gg.validate(money["realized"], sign * money["VaR"], 0.05, sign * money["ES"], own["pit"])
+def test_validate_gives_a_backtests_verdict(run, desk, sign, tmp_path):
+    money = 1e6 * desk[::-1]
+    result = gg.validate(money["realized"], sign * money["VaR"], 0.05, sign * money["ES"], desk["pit"])
     tests = run.summary().loc[0, "forecasts":"untested"]
     pd.testing.assert_series_equal(result.summary().loc[0, tests.index], tests)
     assert ["positive loss" in warning for warning in result.warnings] == [True, True] * (sign < 0)
@@ -35,53 +35,53 @@ def test_validate_gives_a_backtests_verdict(run, own, sign, tmp_path):
     loaded = gg.load(tmp_path / "own.h5")
     loaded.report(tmp_path / "own.html")
     assert repr(loaded) == repr(result) and loaded.forecasts.equals(result.forecasts)
-    assert list(result.plot().axes[0].lines[0].get_ydata()) == list(1e6 * own["VaR"])
+    assert list(result.plot().axes[0].lines[0].get_ydata()) == list(1e6 * desk["VaR"])
 
 
-def test_validate_says_what_it_could_not_use(own):
-    result = gg.validate(own["realized"][:-1], own["VaR"].mask(own.index == DAYS[500]) / 100, 0.05)
+def test_validate_says_what_it_could_not_use(desk):
+    result = gg.validate(desk["realized"][:-1], desk["VaR"].mask(desk.index == DAYS[500]) / 100, 0.05)
     row, said = result.summary().iloc[0], " ".join(result.warnings)
     assert (row["forecasts"], row["no_forecast"]) == (298, 1) and "needs a negative ES" in row["untested"]
     assert "1 days have a VaR and no outcome" in said and "other units" in said and "n/a" not in repr(result)
 
 
-def test_validate_refuses_what_it_cannot_read(own):
+def test_validate_refuses_what_it_cannot_read(desk):
     for arguments, message in [
-        ((own["realized"], 0.05), "unclear which is a loss"),
-        ((own["ES"], 0.05, own["VaR"]), "swapped"),
-        ((own["VaR"], 0.95), "use 0.05"),
-        ((own["VaR"], 0.05, None, own["VaR"]), "between 0 and 1"),
-        ((own["VaR"].to_numpy()[1:], 0.05), "299 rows"),
+        ((desk["realized"], 0.05), "unclear which is a loss"),
+        ((desk["ES"], 0.05, desk["VaR"]), "swapped"),
+        ((desk["VaR"], 0.95), "use 0.05"),
+        ((desk["VaR"], 0.05, None, desk["VaR"]), "between 0 and 1"),
+        ((desk["VaR"].to_numpy()[1:], 0.05), "299 rows"),
     ]:
         with pytest.raises(gg.InputError, match=message):
-            gg.validate(own["realized"], *arguments)
+            gg.validate(desk["realized"], *arguments)
 
 
-def test_own_forecasts_are_ranked_among_the_models(run, own, tmp_path):
-    theirs, path = own.drop(columns="realized").rename(columns={"VaR": "var95", "ES": "CVaR 95%"}), tmp_path / "run.h5"
+def test_own_forecasts_are_ranked_among_the_models(run, desk, tmp_path):
+    theirs, path = desk.drop(columns="realized").rename(columns={"VaR": "var95", "ES": "CVaR 95%"}), tmp_path / "run.h5"
     options = {"windows": 300, "levels": (0.01, 0.05), "out": path}
     gg.backtest(RETURNS, "historical", against=theirs * [-1, -1, 1], **options)
-    found, expected = gg.load(path).summary(benchmark="own"), run.summary()
-    assert list(found["model"]) == ["historical", "historical", "own"] and "positive loss" in repr(gg.load(path))
+    actual, expected = gg.load(path).summary(benchmark="own"), run.summary()
+    assert list(actual["model"]) == ["historical", "historical", "own"] and "positive loss" in repr(gg.load(path))
     columns = ["verdict", "du_escanciano", "acerbi_szekely", "quantile_loss", "joint_loss", "rank", "dm"]
-    pd.testing.assert_frame_equal(found.loc[[2, 1], columns].reset_index(drop=True), expected[columns])
+    pd.testing.assert_frame_equal(actual.loc[[2, 1], columns].reset_index(drop=True), expected[columns])
     with pytest.raises(gg.InputError, match="it had against"):
         gg.backtest(RETURNS, "historical", extend=True, **options)
 
 
-def test_a_panel_is_ranked_against_each_series_own(own):
+def test_a_panel_is_ranked_against_each_series_own(desk):
     panel = pd.DataFrame({"a": RETURNS, "b": -RETURNS})
-    run = gg.backtest(panel, "historical", windows=300, levels=0.05, against={"a": own["VaR"][10:]})
+    run = gg.backtest(panel, "historical", windows=300, levels=0.05, against={"a": desk["VaR"][10:]})
     assert list(run.summary()["forecasts"]) == [300, 290, 300] and "10 targets" in run.warnings[0]
     assert "own" in repr(run)
 
 
-def test_against_refuses_to_guess(own):
+def test_against_refuses_to_guess(desk):
     for options, message in [
-        ({"against": own["VaR"]}, "names no level"),
-        ({"against": own["VaR"].rename("VaR_97.5")}, "no level 0.025"),
-        ({"against": 1e4 * own["VaR"], "levels": 0.05}, "other units"),
-        ({"against": own[["realized", "pit"]], "levels": 0.05}, "no column named as a VaR"),
+        ({"against": desk["VaR"]}, "names no level"),
+        ({"against": desk["VaR"].rename("VaR_97.5")}, "no level 0.025"),
+        ({"against": 1e4 * desk["VaR"], "levels": 0.05}, "other units"),
+        ({"against": desk[["realized", "pit"]], "levels": 0.05}, "no column named as a VaR"),
         ({"proxy": 16 * RETURNS.abs()}, "not annualised"),
         ({"proxy": RETURNS}, "never negative"),
     ]:

@@ -27,8 +27,8 @@ def test_right_forecasts_fail_at_most_one_time_in_twenty(days, level):
 
 def test_right_forecasts_of_ten_days_do_too():
     samples = overlap.right_forecasts(overlap.PROCESSES["GARCH with t(5) errors"], 252, 0.05, 200)
-    found = [gg.coverage_tests(level=0.05, horizon=10, **sample)["verdict"] != "pass" for sample in samples]
-    assert 0 < sum(found) <= stats.binom.ppf(1 - 1e-3, 200, 0.05)
+    actual = [gg.coverage_tests(level=0.05, horizon=10, **sample)["verdict"] != "pass" for sample in samples]
+    assert 0 < sum(actual) <= stats.binom.ppf(1 - 1e-3, 200, 0.05)
 
 
 @pytest.mark.parametrize("pit", [True, False])
@@ -51,8 +51,8 @@ def test_a_burst_is_clustered_and_even_spacing_is_not():
 
 def test_too_many_breaches_on_random_days_are_no_bursts():
     generator = np.random.default_rng(0)
-    found = [on_days(generator.choice(1000, 30, replace=False), 1000)["burst_p"] < 0.05 for _ in range(200)]
-    assert 0 < sum(found) <= stats.binom.ppf(1 - 1e-3, 200, 0.05)
+    actual = [on_days(generator.choice(1000, 30, replace=False), 1000)["burst_p"] < 0.05 for _ in range(200)]
+    assert 0 < sum(actual) <= stats.binom.ppf(1 - 1e-3, 200, 0.05)
 
 
 def test_depth_is_judged_given_the_breaches():
@@ -60,15 +60,15 @@ def test_depth_is_judged_given_the_breaches():
     assert on_days(days, 252, expected_shortfall=-2.0)["verdict"] == "pass"
     assert on_days(days[:4], 252, depth=-7.0, expected_shortfall=-2.0)["verdict"] == "ES too mild"
     pit = np.where(np.isin(np.arange(1000), range(0, 1000, 20)), 0.05 * np.exp(-1.25), 0.5)
-    found = on_days(range(0, 1000, 20), 1000, 0.05, pit=pit)
-    assert found["depth_p"] == pytest.approx(stats.gamma(50).sf(50 * 1.25), abs=0.006)
+    actual = on_days(range(0, 1000, 20), 1000, 0.05, pit=pit)
+    assert actual["depth_p"] == pytest.approx(stats.gamma(50).sf(50 * 1.25), abs=0.006)
     assert np.isnan(on_days(days, 252)["depth_p"]) and "depth needs" in on_days(days, 252)["untested"]
 
 
 def test_a_red_year_is_seen_in_a_long_run_that_is_yellow():
     days = [*range(300, 540, 24), 50, 700, 800, 900, 950]
-    found = on_days(days, 1000)
-    assert found[["traffic_light", "worst_250", "worst_zone", "latest_250", "latest_zone"]].tolist() == [
+    actual = on_days(days, 1000)
+    assert actual[["traffic_light", "worst_250", "worst_zone", "latest_250", "latest_zone"]].tolist() == [
         *("yellow", 10, "red", 3, "green")
     ]
     realized = pd.Series(np.where(np.isin(np.arange(1000), days), -2.0, 0.0))

@@ -23,30 +23,30 @@ try:
 except ImportError:
     raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
 
-from gpu_garch.execution.dask import worker as workers
+from gpu_garch.execution.dask import worker as on_worker
 from gpu_garch.execution.dask.worker_pool import POLL_SECONDS, WorkerPool
 
 PATIENCE = 5
-"""Seconds to wait for a scheduler, and four times that for a worker when there is none."""
+"""The seconds to wait for a scheduler. It waits four times as long for a worker when there is none."""
 
 
 @contextmanager
 def connected(client: Any) -> Iterator[Any]:
-    """A `distributed.Client`, from one or from the address of a scheduler."""
+    """Gives a `distributed.Client`: the one that was passed, or a new one for a scheduler's address."""
     if isinstance(client, distributed.Client):
         yield client
         return
     if not isinstance(client, str) or not client:
         raise InputError(f"client is {quoted(client)}, and must be a distributed.Client or a scheduler's address.")
     try:
-        own = distributed.Client(client, timeout=PATIENCE, set_as_default=False)
+        opened = distributed.Client(client, timeout=PATIENCE, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"The Dask scheduler at {quoted(client)} cannot be reached: {error}. Check the address, and that it is"
             " running."
         ) from None
-    with own:
-        yield own
+    with opened:
+        yield opened
 
 
 @contextmanager
@@ -61,7 +61,7 @@ def _explained() -> Iterator[None]:
 
 
 class Inbox:
-    """Fetches results on a thread of its own. One that is lost with its worker is waited for, perhaps for ever."""
+    """Fetches results on its own thread, since the wait for one that was lost with its worker may never end."""
 
     def __init__(self) -> None:
         self._ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -79,7 +79,7 @@ class Inbox:
         future.add_done_callback(self._ended.put)
 
     def next(self) -> tuple[Any, Any]:
-        """A future with its result or its error, or two Nones if nothing comes soon."""
+        """Returns a finished future with its result or its error, or two Nones if nothing comes soon."""
         try:
             return self._fetched.get(timeout=POLL_SECONDS)
         except queue.Empty:
@@ -90,58 +90,60 @@ class Inbox:
 
 
 class Cluster:
+    """The `Runner` that sends a backtest's tasks to Dask workers."""
+
     def __init__(self, client: Any, backend: str, work: Work, earlier: str | None) -> None:
         with _explained():
-            self.client, self.roster = client, WorkerPool(client, backend, work, earlier)
-            self._muster("The Dask scheduler has no workers, or they die as they are set up.")
-        found = {worker.name for worker in self.roster.working.values()}
-        goes_on = self.roster.is_auto and earlier is not None and self.roster.wanted in found
-        self.backend_name = str(earlier) if goes_on else backend_text(found)
+            self.client, self.pool = client, WorkerPool(client, backend, work, earlier)
+            self._wait_for_workers("The Dask scheduler has no workers, or they die as they are set up.")
+        names = {worker.name for worker in self.pool.working.values()}
+        goes_on = self.pool.is_auto and earlier is not None and self.pool.wanted in names
+        self.backend_name = str(earlier) if goes_on else backend_text(names)
 
-    def _muster(self, problem: str) -> None:
-        """Bring the roster up to date, and wait a while if nobody on it can work."""
-        self.roster.refresh()
+    def _wait_for_workers(self, problem: str) -> None:
+        """Bring the pool of workers up to date, and wait a while if none can work."""
+        self.pool.refresh()
         deadline = time.monotonic() + 4 * PATIENCE
-        while not self.roster.working:
+        while not self.pool.working:
             if time.monotonic() > deadline:
                 raise InputError(f"{problem} See the scheduler's log, and start some with: dask worker ADDRESS.")
             time.sleep(POLL_SECONDS)
-            self.roster.refresh()
+            self.pool.refresh()
 
     def prepare(self, plan: Plan, progress: bool) -> None:
-        """Each worker compiles for itself."""
+        """Do nothing, since each worker compiles for itself."""
 
     def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
-        client, roster, run = self.client, self.roster, uuid.uuid4().hex
-        size = min(task_size(plan, worker.name, worker.budget) for worker in roster.working.values())
-        waiting = deque(cut_into_tasks(plan, done, size, sum(roster.threads[address] for address in roster.working)))
+        client, pool, run = self.client, self.pool, uuid.uuid4().hex
+        size = min(task_size(plan, worker.name, worker.budget) for worker in pool.working.values())
+        waiting = deque(cut_into_tasks(plan, done, size, sum(pool.threads[address] for address in pool.working)))
         shared_series = [
-            client.submit(workers.keep, series, key=f"series-{run}-{number}")
+            client.submit(on_worker.keep, series, key=f"series-{run}-{number}")
             for number, series in enumerate(plan.series_list)
         ]
         running: dict[Any, Task] = {}
         inbox = Inbox()
 
         def top_up() -> None:
-            """Only a few tasks ahead of the workers, so that unsaved results never pile up."""
-            backends = {address: worker.backend for address, worker in roster.working.items()}
-            while waiting and len(running) < 4 * sum(roster.threads.values()) + 64:
+            """Keep only a few tasks ahead of the workers, so that unsaved results never pile up."""
+            backends = {address: worker.backend for address, worker in pool.working.items()}
+            while waiting and len(running) < 4 * sum(pool.threads.values()) + 64:
                 task = waiting.popleft()
-                own = {number: shared_series[number] for number, _, _ in task.keys}
-                arguments = (__version__, backends, task, plan.settings, own)
-                allowed = list(backends) if roster.only_gpus else None
-                running[future := client.submit(workers.work, *arguments, workers=allowed, pure=False)] = task
+                needed = {number: shared_series[number] for number, _, _ in task.keys}
+                arguments = (__version__, backends, task, plan.settings, needed)
+                allowed = list(backends) if pool.only_gpus else None
+                running[future := client.submit(on_worker.work, *arguments, workers=allowed, pure=False)] = task
                 inbox.expect(future)
 
         def take_back() -> None:
-            """A task is sent with the GPUs that it may use, so those not yet finished are sent again."""
-            for future in [own for own in running if not own.done()]:
+            """Queue the unfinished tasks again, since each was sent with the list of GPUs that it may use."""
+            for future in [sent for sent in running if not sent.done()]:
                 waiting.appendleft(running.pop(future))
                 future.cancel()
 
         try:
             with _explained():
-                gpus, looked = roster.gpus, time.monotonic()
+                gpus, looked = pool.gpus, time.monotonic()
                 while waiting or running:
                     top_up()
                     future, finished = inbox.next()
@@ -152,10 +154,10 @@ class Cluster:
                         future.release()
                         yield finished
                     if running and time.monotonic() > looked + POLL_SECONDS:
-                        self._muster("Every Dask worker has stopped.")
-                        if roster.gpus != gpus:
+                        self._wait_for_workers("Every Dask worker has stopped.")
+                        if pool.gpus != gpus:
                             take_back()
-                        gpus, looked = roster.gpus, time.monotonic()
+                        gpus, looked = pool.gpus, time.monotonic()
         finally:
             inbox.close()
             with suppress(CancelledError, OSError, RuntimeError):  # the scheduler may be what has gone

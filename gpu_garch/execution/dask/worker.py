@@ -1,4 +1,4 @@
-"""What runs on a Dask worker."""
+"""The functions that run on a Dask worker."""
 
 import ctypes
 import platform
@@ -17,21 +17,25 @@ from gpu_garch.version import __version__
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
 
 
-def refuse_version(process: str, found: str, wanted: str) -> None:
-    if found != wanted:
+def refuse_version(process: str, actual: str, wanted: str) -> None:
+    if actual != wanted:
         raise InputError(
-            f"{process} has gpu-garch {found}, and this process has {wanted}. Install the same version on both."
+            f"{process} has gpu-garch {actual}, and this process has {wanted}. Install the same version on both."
         )
 
 
 def keep(series: ReturnSeries) -> ReturnSeries:
-    """A series as a task's result. Workers fetch it once, and Dask can remake it if they die, unlike scattered data."""
+    """Return a series as a task's result. Workers fetch it once, and unlike scattered data Dask can
+    remake it if they die.
+    """
     return series
 
 
 @cache
 def _keep_freed_memory() -> None:
-    """Dask tells glibc to hand every freed array back to the system, and faulting them in again costs a third."""
+    """Undo Dask's setting that hands every freed array back to the system. Faulting them in again
+    costs a third of the time.
+    """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(M_MMAP_THRESHOLD, 32 << 20)
@@ -45,7 +49,7 @@ def work(
     settings: BacktestSettings,
     series_list: dict[int, ReturnSeries],
 ) -> Finished:
-    """`backends` is by address. A worker that is not in it joined after this task was sent, and uses its CPU."""
+    """Run one task. `backends` is keyed by address, and a worker that joined after the task was sent uses its CPU."""
     worker = distributed.get_worker()
     refuse_version(f"The worker {quoted(worker.name)}", __version__, version)
     _keep_freed_memory()

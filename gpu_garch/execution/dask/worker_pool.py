@@ -1,4 +1,4 @@
-"""Which of a cluster's workers take tasks, and on which backend. Workers may come and go at any time.
+"""Keeps track of which Dask workers take tasks, and on which backend. Workers may come and go at any time.
 
 The functions that are sent are nested, so that they travel whole: a worker may lack the package, and one that has it
 must not import it on its event loop.
@@ -22,7 +22,7 @@ class Worker(NamedTuple):
     device: tuple[str, str]
     """Its machine, and the GPU that it would use there."""
     backend: str = ""
-    """What its tasks ask for. Empty if it takes none."""
+    """The backend that its tasks ask for. It is empty if the worker takes no tasks."""
     name: str = ""
     """The backend's name in a result."""
     budget: int = 0
@@ -89,10 +89,12 @@ class WorkerPool:
         freed = {worker.device for address, worker in before.items() if worker.has_gpu and address not in staying}
         self.workers = {address: worker for address, worker in staying.items() if worker.device not in freed}
         if new := sorted(self.threads.keys() - self.workers.keys()):
-            self._enrol(new)
+            self._set_up_workers(new)
 
-    def _enrol(self, addresses: list[str]) -> None:
-        """Only one worker opens each GPU, since every process that does so costs it hundreds of megabytes."""
+    def _set_up_workers(self, addresses: list[str]) -> None:
+        """Give each new worker a backend. Only one opens each GPU, since each process costs it
+        hundreds of megabytes.
+        """
         taken, futures = {worker.device for worker in self.workers.values() if worker.has_gpu}, {}
         answers = self.client.run(_introduction(), workers=addresses, on_error="ignore")
         for address, (name, version, device) in sorted(answers.items()):
@@ -115,7 +117,9 @@ class WorkerPool:
             self.workers[address] = self.workers[address]._replace(backend=backend, name=name, budget=budget)
 
     def _answer(self, address: str, future: Any) -> tuple[str, int] | None:
-        """None if the worker died first. Dask would keep the task until one with the same address came."""
+        """Wait for a worker's set-up. It is None if the worker died, since Dask would wait for
+        another with that address.
+        """
         while address in self.client.nthreads():
             try:
                 return future.result(timeout=POLL_SECONDS)

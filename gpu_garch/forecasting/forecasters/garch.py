@@ -15,7 +15,7 @@ from garch_kernels.backend import Backend, Recipe
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.forecast.intervals import own_quantiles_kernel, shortest_span
+from garch_kernels.steps.forecast.intervals import draw_quantiles_kernel, shortest_span
 from garch_kernels.steps.forecast.path_risk import path_measures
 from garch_kernels.steps.forecast.risk_measures import measures_kernel
 from garch_kernels.steps.forecast.simulation import simulation_kernel
@@ -94,7 +94,7 @@ class Garch(Forecaster):
         if request.horizons[0] == 1:
             recipes.append(Recipe(measures_kernel, ((kind,),)))
             if request.detailed and request.sampling:
-                recipes += [Recipe(own_quantiles_kernel, (kind,)), Recipe(shortest_span)]
+                recipes += [Recipe(draw_quantiles_kernel, (kind,)), Recipe(shortest_span)]
         return recipes + [Recipe(summarise), *([Recipe(with_reports)] if request.refilter else [])]
 
     def data_warnings(self, series: ReturnSeries, window_size: int) -> list[str]:

@@ -1,7 +1,7 @@
 """The baselines that risk desks use, none of which has a parameter to estimate.
 
-They are historical simulation, the same with returns rescaled by an EWMA volatility (Hull and White, 1998), and the EWMA
-of RiskMetrics (J. P. Morgan and Reuters, 1996).
+They are historical simulation, the same with returns rescaled by an EWMA volatility (Hull and White, 1998), and the
+EWMA of RiskMetrics (J. P. Morgan and Reuters, 1996).
 """
 
 from collections.abc import Sequence

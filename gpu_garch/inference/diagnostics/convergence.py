@@ -19,17 +19,17 @@ from garch_kernels.steps.sampling.autocorrelation import EFFECTIVE_SIZE, FOURIER
 from garch_kernels.steps.sampling.diagnostics import MEAN, MOMENTS, SQUARE
 from garch_kernels.steps.sampling.draws import Draws
 
-FEWEST_DRAWS = 4
+MIN_DRAWS = 4
 RHAT_LIMIT = 1.01
 DRAW_BYTES = 120
-"""For each draw of a parameter: its copies, its rank, and the room that a sort takes on the GPU."""
+"""The memory for each draw of a parameter: its copies, its rank, and the workspace of a sort on the GPU."""
 NAMES = ("mean", "sd", "iact", "nested_rhat", "mcse", "ess", "rhat")
 """The diagnostics, each of which is an attribute of `Series`."""
 
 
 @lru_cache(maxsize=8)
 def _normal_scores(count: int) -> np.ndarray:
-    """For each rank and half rank. The upper half mirrors the lower."""
+    """The normal score of each rank and half rank. The upper half mirrors the lower."""
     lower = special.ndtri((np.arange(count) / 2 + 1 - 3 / 8) / (count + 1 / 4))
     return np.r_[lower, -lower[-2::-1]]
 
@@ -43,13 +43,15 @@ def _moments(backend: Backend, values: Array) -> Array:
 
 
 def _spread(backend: Backend, of_each: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From of_each[moment, series, part]: the overall mean, the variance of the parts' means, and their mean square."""
-    found, parts = backend.download(_moments(backend, of_each)), of_each.shape[2]
-    return found[MEAN, MEAN], found[SQUARE, MEAN] * parts / max(parts - 1, 1), found[MEAN, SQUARE]
+    """Returns the overall mean, the variance of the parts' means, and their mean square, from
+    of_each[moment, series, part].
+    """
+    moments, parts = backend.download(_moments(backend, of_each)), of_each.shape[2]
+    return moments[MEAN, MEAN], moments[SQUARE, MEAN] * parts / max(parts - 1, 1), moments[MEAN, SQUARE]
 
 
 class Chains:
-    """values[series, chain, draw] on a backend. Each result has an entry for each series."""
+    """The draws values[series, chain, draw] on a backend. Each result has an entry for each series."""
 
     def __init__(self, backend: Backend, values: Array) -> None:
         self.backend, self.values = backend, values
@@ -92,7 +94,7 @@ class Chains:
         return np.sqrt(1 + between / within)
 
     def _times(self, centres: Array) -> np.ndarray:
-        """[time, series], about centres[series, chain]."""
+        """[time, series]: the ESS and Sokal's time, from autocovariances about centres[series, chain]."""
         backend, size, pairs = self.backend, fourier_size(self.length), (self.count + 1) // 2
         bundles, scratch, cost = math.isqrt(pairs), (FOURIER_ROWS, size + 8), 1.5 * size * size.bit_length()
         cosines = backend.upload(np.cos(math.tau * np.arange(size) / size))
@@ -179,7 +181,7 @@ class Series:
 def diagnose(
     backend: Backend, draws: Draws, free: np.ndarray, groups: int, names: Sequence[str] = NAMES
 ) -> dict[str, np.ndarray]:
-    """Some attributes of `Series`, each as [row, free parameter]. Nested R-hat has so many `groups`."""
+    """Compute some diagnostics of `Series`, each as [row, free parameter]. Nested R-hat uses this many `groups`."""
     count, chains, length = draws.picks.shape
     rows, places = np.arange(count).repeat(len(free)), np.tile(free, count)
     step, parts = max(1, backend.budget // (DRAW_BYTES * chains * length)), []
@@ -191,7 +193,7 @@ def diagnose(
 
 
 def as_draws(backend: Backend, theta: np.ndarray) -> Draws:
-    """One row, from theta[parameter, chain, draw] on the host."""
+    """Upload theta[parameter, chain, draw] as `Draws` with one row."""
     size, chains, count = theta.shape
     pool, logliks = theta.reshape(1, size, -1), np.zeros((1, 1, chains * count))
     picks = np.arange(chains * count).reshape(1, chains, count)

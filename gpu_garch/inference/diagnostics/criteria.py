@@ -11,7 +11,7 @@ from garch_kernels.equations import SPECIAL_CASES
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.mle import METHODS, Search
+from gpu_garch.inference.mle import METHODS, Optimizer
 from gpu_garch.model.support import no_effect_values
 
 WIDER_ERRORS = {
@@ -21,23 +21,26 @@ WIDER_ERRORS = {
 }
 
 
-def on_bounds(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """Which of the search's inequalities hold with equality."""
-    return search.slack(theta) <= 1e-5 * np.abs(search.normals(theta, scale)).sum(axis=1)
+def on_bounds(optimizer: Optimizer, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Mark the constraints that hold with equality at theta."""
+    return optimizer.slack(theta) <= 1e-5 * np.abs(optimizer.normals(theta, scale)).sum(axis=1)
 
 
-def _directions(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _directions(optimizer: Optimizer, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """[free parameter, direction]: the moves that stay on every bound that theta is on."""
-    bound = search.normals(theta, scale)[on_bounds(search, theta, scale)]
+    bound = optimizer.normals(theta, scale)[on_bounds(optimizer, theta, scale)]
     along = np.linalg.svd(bound)[2][np.linalg.matrix_rank(bound) :].T if len(bound) else np.eye(len(scale))
     return scale[:, None] * np.where(np.abs(along) < 1e-12, 0, along)
 
 
-def standard_errors(search: Search, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """[free parameter]: Hessian, outer-product and robust. They hold any bound fixed, so are NaN for a value on one."""
-    along = _directions(search, theta, scale)
+def standard_errors(optimizer: Optimizer, theta: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """[free parameter, kind]: the Hessian, outer-product and robust (Bollerslev and Wooldridge, 1992) standard errors.
+
+    They hold any active constraint fixed, so are NaN for a value on a bound.
+    """
+    along = _directions(optimizer, theta, scale)
     with np.errstate(all="ignore"):
-        curvature, outer = (along.T @ search.derivatives(theta, scale, method)[1] @ along for method in METHODS)
+        curvature, outer = (along.T @ optimizer.derivatives(theta, scale, method)[1] @ along for method in METHODS)
         inverse = _inverse(curvature)
         covariances = (inverse, _inverse(outer), inverse @ outer @ inverse)
         variances = np.array([np.diag(along @ matrix @ along.T) for matrix in covariances])
@@ -57,9 +60,9 @@ def embedded(wide: ModelSpec, narrow: ModelSpec, theta: np.ndarray) -> np.ndarra
     return np.array([values[name] for name in wide.parameters])
 
 
-def lagrange_multiplier(search: Search, theta: np.ndarray, scale: np.ndarray) -> float:
-    """1′S(S′S)⁻¹S′1, from the wider model's scores at the narrower one's maximum."""
-    along, (total, outer) = _directions(search, theta, scale), search.derivatives(theta, scale, "bhhh")
+def lagrange_multiplier(optimizer: Optimizer, theta: np.ndarray, scale: np.ndarray) -> float:
+    """The LM statistic 1′S(S′S)⁻¹S′1, from the wider model's scores S at the narrower one's maximum."""
+    along, (total, outer) = _directions(optimizer, theta, scale), optimizer.derivatives(theta, scale, "bhhh")
     if not (np.isfinite(outer).all() and outer.any()):
         return np.nan
     return float(total @ along @ np.linalg.lstsq(along.T @ outer @ along, total @ along)[0])
@@ -97,7 +100,7 @@ def pointwise(engine: Engine, theta: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def waic(engine: Engine, theta: np.ndarray) -> float:
-    """From theta[parameter, draw]."""
+    """Watanabe's (2010) information criterion, on the deviance scale, from theta[parameter, draw]."""
     count, first = theta.shape[1], next(pointwise(engine, theta[:, :1]))[:, 0]
     density, total, squares = np.zeros((3, len(first)))
     for terms in pointwise(engine, theta):

@@ -5,12 +5,12 @@ import pandas as pd
 
 from gpu_garch.errors import whole_number
 
-MOST_BDS_DAYS = 6000
+MAX_BDS_DAYS = 6000
 """statsmodels' BDS test holds every pair of days in memory, so a longer series is tested on its last days."""
 
 
 def describe(values: np.ndarray) -> dict[str, float]:
-    """Kurtosis is 3 for a normal distribution."""
+    """Descriptive statistics of one series. Kurtosis is 3 for a normal distribution."""
     from statsmodels.stats.diagnostic import acorr_ljungbox
     from statsmodels.stats.stattools import jarque_bera
 
@@ -55,7 +55,7 @@ def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFram
         "ljung_box_squares": tuple(diagnostic.acorr_ljungbox(z**2, [lags]).iloc[0]),
         "arch_lm": diagnostic.het_arch(z, nlags=lags, result_object=True)[:2],
         "breusch_godfrey": diagnostic.acorr_breusch_godfrey(about_mean, nlags=lags, result_object=True)[:2],
-        "bds": tuple(map(float, bds(z[-MOST_BDS_DAYS:]))),
+        "bds": tuple(map(float, bds(z[-MAX_BDS_DAYS:]))),
         **_sign_bias(z, shocks),
     }
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="test"), ["statistic", "p"])

@@ -8,7 +8,7 @@ from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
 
 STEP = 1e-4
-"""Of the differences that give the scores, in each parameter's typical spread."""
+"""The step of the finite differences that give the scores, in each parameter's typical spread."""
 
 HIGHEST_FREQUENCY = 2000
 """Beyond it the characteristic function of the statistic is under 1e-9."""
@@ -23,7 +23,7 @@ def _scores(engine: Engine, theta: np.ndarray) -> np.ndarray:
 
 
 def _statistic(scores: np.ndarray) -> float:
-    """Of columns with mean 0 and variance 1."""
+    """Nyblom's statistic, from scores whose columns have mean 0 and variance 1."""
     sums = scores.cumsum(axis=0)
     return float(np.trace(np.linalg.lstsq(scores.T @ scores, sums.T @ sums)[0]) / len(scores))
 
@@ -43,7 +43,9 @@ def bridge_tail(statistic: float, degrees: int) -> float:
 
 
 def stability(engine: Engine, theta: np.ndarray) -> pd.DataFrame:
-    """On the first window, at its best theta[parameter]. Scores are centred, since a bound leaves them a mean."""
+    """Test the engine's first window, at its best theta[parameter]. The scores are centred, since a
+    bound leaves them a mean.
+    """
     if not len(engine.free):
         raise InputError("Every parameter is fixed, so there is none whose stability could be tested.")
     with np.errstate(invalid="ignore", divide="ignore"):

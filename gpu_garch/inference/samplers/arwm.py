@@ -1,4 +1,6 @@
-"""Adaptive random-walk Metropolis: the studies' sampler, and an independent check on the others."""
+"""Adaptive random-walk Metropolis (ARWM), which is the published studies' sampler and an
+independent check on the others.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,7 +10,7 @@ import numpy as np
 
 from garch_kernels.backend import Launch
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from garch_kernels.steps.sampling.arwm import Adaptation, Chains, Keeping, arwm_step
+from garch_kernels.steps.sampling.arwm import Adaptation, Chains, Thinning, arwm_step
 from garch_kernels.steps.sampling.draws import Draws
 from gpu_garch.errors import InputError
 from gpu_garch.inference.engine import Engine
@@ -17,21 +19,21 @@ from gpu_garch.inference.starts import dispersed_starts
 from gpu_garch.model.names import canonical
 
 TICK_COST, TICK_SWEEPS = 1e8, 2048
-"""Progress is told after about this many nanoseconds, or after this many sweeps if that is sooner."""
+"""Progress is reported after about this many nanoseconds, or after this many sweeps if that is sooner."""
 
 
 def published_start(engine: Engine, window_ids: np.ndarray, sampling: Sampling) -> np.ndarray:
-    """[row, parameter, 1]. Each power starts at 0.5, or at its no-effect value in a window where 0.5 is invalid.
+    """[row, parameter, 1]: the published starting point. Each power is 0.5, or its no-effect value if 0.5 is invalid.
 
     A parameter that the studies did not have starts at its typical value.
     """
     spec, chosen = engine.spec, sampling.published.start
     points = np.repeat(engine.start[0][window_ids, None], 2, axis=1)
-    for place, (name, own) in enumerate(spec.table.items()):
-        if name in chosen or own.published is not None:
-            points[..., place] = chosen.get(name, own.published)
+    for place, (name, parameter) in enumerate(spec.table.items()):
+        if name in chosen or parameter.published is not None:
+            points[..., place] = chosen.get(name, parameter.published)
         elif name.startswith("lambda"):
-            points[..., place] = 0.5, own.centre
+            points[..., place] = 0.5, parameter.centre
     low, high = engine.support.bounds.T
     points = np.where(low == high, low, points)
     inside, tried = engine.support.contains(points), points.swapaxes(1, 2)
@@ -51,11 +53,11 @@ class RandomWalkChains:
     sampling: Sampling
     window_ids: np.ndarray
     places: np.ndarray
-    """[row]: where its chains are."""
+    """[row]: the index of its chains in `chains`."""
     chains: Chains
     sweeps: int = 0
     lanes: int = 0
-    """The draws that each window has kept."""
+    """The number of draws that each window has kept."""
     first_growth: float = 0.5
 
     @classmethod
@@ -71,7 +73,7 @@ class RandomWalkChains:
         chains = Chains(
             theta=theta,
             report=np.zeros(by_field),
-            height=np.full(each, -np.inf),
+            log_post=np.full(each, -np.inf),
             candidate=theta,
             candidate_report=np.zeros(by_field),
             threshold=np.zeros(each),
@@ -79,9 +81,8 @@ class RandomWalkChains:
             accepted=np.zeros(by_free),
             steps=np.zeros(each, int),
         )
-        return cls(
-            engine, sampling, window_ids, np.arange(len(window_ids)), Chains(*map(engine.backend.upload, chains))
-        )
+        uploaded = Chains(*map(engine.backend.upload, chains))
+        return cls(engine, sampling, window_ids, np.arange(len(window_ids)), uploaded)
 
     @property
     def pareto_k(self) -> np.ndarray:
@@ -91,7 +92,7 @@ class RandomWalkChains:
         return replace(self, window_ids=self.window_ids[rows], places=self.places[rows])
 
     def split_to_fit(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
-        return _portions(self.engine, self.sampling, rows, count)
+        return _pieces(self.engine, self.sampling, rows, count)
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(len(ess), bool), np.zeros(len(ess), bool)
@@ -111,18 +112,11 @@ class RandomWalkChains:
 
         is_published = self.sampling.sampler == "arwm-published"
         rule = Adaptation(is_published, published.eta, published.step_min, published.step_max)
-        keeping = Keeping((self.sweeps + burn_in + thin) * free, thin * free, self.lanes)
+        thinning = Thinning((self.sweeps + burn_in + thin) * free, thin * free, self.lanes)
         evaluator = engine.prepared(self.window_ids, rows, source=self.places, row=self.places)
         likelihood = evaluator.launches(chains.candidate, chains.candidate_report)
-        arguments = (
-            engine.target,
-            backend.upload(self.window_ids),
-            backend.upload(self.places),
-            rule,
-            chains,
-            keeping,
-            draws,
-        )
+        rows_of = backend.upload(self.window_ids), backend.upload(self.places)
+        arguments = (engine.target, *rows_of, rule, chains, thinning, draws)
         take_steps = backend.cycle([*likelihood, Launch(arwm_step, items, arguments, cost=120.0)])
 
         sweeps = burn_in + count * thin
@@ -137,11 +131,11 @@ class RandomWalkChains:
         return draws
 
 
-def _portions(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
+def _pieces(engine: Engine, sampling: Sampling, rows: np.ndarray, count: int) -> list[np.ndarray]:
     return split_to_fit(rows, engine.backend.budget, sampling.bytes_per_window(engine.spec, count))
 
 
 def draw_posteriors(engine: Engine, sampling: Sampling) -> Iterator[Posteriors]:
-    for window_ids in _portions(engine, sampling, np.arange(len(engine.windows)), sampling.draws):
+    for window_ids in _pieces(engine, sampling, np.arange(len(engine.windows)), sampling.draws):
         chains = RandomWalkChains.started(engine, sampling, window_ids)
         yield from until_converged(engine, chains, sampling, chains.advance(sampling.draws), last_resort=True)

@@ -1,4 +1,4 @@
-"""What every sampler shares: its settings, its result, and the rule for when to stop."""
+"""What every sampler shares: its settings, its result, and the stopping rule on ESS and R-hat."""
 
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field
@@ -17,11 +17,11 @@ from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
-FEWEST_LANES = 1024
-"""With fewer, neither Pareto k nor R-hat says much, however low the ESS target."""
+MIN_LANES = 1024
+"""The smallest pool. With fewer lanes, neither Pareto k nor R-hat says much, however low the ESS target."""
 LANE_STEP = 128
 """A pool is a multiple of this, so that it fills whole tiles when it grows by half."""
-FEWEST_FORECAST_DRAWS = 1024
+MIN_FORECAST_DRAWS = 1024
 
 Pooled = TypeVar("Pooled", bound=NamedTuple)
 """Pools of parameters, each row's pool, and then arrays with a row for each window, as in `Draws`."""
@@ -40,16 +40,18 @@ class PublishedRule:
 
 @dataclass(frozen=True)
 class Sampling:
-    """Under `importance`, the chains' settings are for the windows that go on to `mixture`."""
+    """The settings of a sampler. Under `importance`, those of the chains are for the windows that
+    go on to `mixture`.
+    """
 
     sampler: str
     ess: int
     chains: int
     draws: int
-    """For each chain, at the first check."""
+    """The draws in each chain when convergence is first checked."""
     warmup: int
     doublings: int
-    """The draws may grow to the first number, doubled this often. It is 0 where the user set their number."""
+    """How often that number may be doubled. It is 0 if the user set the number of draws."""
     published: PublishedRule = field(default_factory=PublishedRule)
 
     @property
@@ -60,17 +62,17 @@ class Sampling:
     @property
     def first_lanes(self) -> int:
         """The proposals that a window first weighs under `importance`: about twice the target ESS."""
-        return max(FEWEST_LANES, -(-2 * self.ess // LANE_STEP) * LANE_STEP)
+        return max(MIN_LANES, -(-2 * self.ess // LANE_STEP) * LANE_STEP)
 
     @property
     def first_draws(self) -> int:
-        """In all, when a window is first judged."""
+        """The total number of draws when a window is first checked."""
         return self.first_lanes if self.sampler == "importance" else self.chains * self.draws
 
     @property
     def forecast_draws(self) -> int:
         """How many draws a backtest's forecast mixes. Weights are resampled to this many, and chains are thinned."""
-        return max(FEWEST_FORECAST_DRAWS, self.ess)
+        return max(MIN_FORECAST_DRAWS, self.ess)
 
     @property
     def start_groups(self) -> int:
@@ -79,34 +81,38 @@ class Sampling:
 
     @property
     def nested(self) -> bool:
-        """Split R-hat needs long chains however many there are, so many ARWM chains are judged in groups."""
+        """Whether nested R-hat is used. Split R-hat needs long chains however many there are, so
+        many ARWM chains are grouped.
+        """
         return self.sampler == "arwm" and self.chains >= 32
 
     def added(self, count: int, first_growth: float) -> int:
-        """To a chain that is too short. Most fall only a little short, so it grows by a share before it doubles."""
+        """The draws to add to a chain that has `count`. Most fall only a little short, so it grows
+        by a share before it doubles.
+        """
         wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
         return min(wanted, (self.draws << self.doublings) - count)
 
     def bytes_per_window(self, spec: ModelSpec, draws: int | None = None) -> int:
-        """Draws, the proposals behind them, and the copies made on the way."""
+        """The memory for one window's draws, the proposals behind them, and the copies made on the way."""
         count = self.chains * draws if draws else self.first_draws
         return 4 * 8 * (len(spec.kinds) + report_fields(spec)) * count
 
 
 class Posteriors(NamedTuple):
-    """Some windows that are finished. The arrays have an entry for each."""
+    """The draws and diagnostics of some windows that have finished. Each array has an entry for each window."""
 
     windows: np.ndarray
-    """Their places in the batch."""
+    """Their indices in the batch."""
     ess: np.ndarray
     rhat: np.ndarray
     pareto_k: np.ndarray
-    """Of the proposals' weights, or NaN where there are none."""
+    """The Pareto k of the proposals' weights, or NaN if the sampler has none."""
     status: np.ndarray
     rows: np.ndarray
     """Their rows of `draws`, which mean nothing where the status is `NO_VALID`."""
     draws: Draws
-    """On the backend."""
+    """The draws, on the backend."""
 
     def thinned(self, backend: Backend, count: int) -> np.ndarray:
         """[window, parameter and then report field, draw] on the host: evenly spaced, one chain after another."""
@@ -122,7 +128,7 @@ class Sampler(Protocol):
 
     @property
     def window_ids(self) -> np.ndarray:
-        """[row]: its window."""
+        """[row]: the index of its window in the batch."""
 
     @property
     def pareto_k(self) -> np.ndarray:
@@ -133,7 +139,7 @@ class Sampler(Protocol):
         """The share by which short chains grow at first."""
 
     def advance(self, count: int) -> Draws:
-        """The next draws of every chain."""
+        """Run every chain on, and return its next `count` draws."""
 
     def select(self, rows: np.ndarray) -> "Sampler": ...
 
@@ -141,11 +147,13 @@ class Sampler(Protocol):
         """`rows`, cut into pieces in which `count` draws a chain fit the backend's memory budget."""
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """Which rows cannot be trusted whatever their R-hat, and which are not worth more of these draws."""
+        """Marks the rows that cannot be trusted whatever their R-hat, and those for which more of
+        these draws would be wasted.
+        """
 
 
 def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
-    """`earlier[rows]` and then `later`, along the last of their three axes."""
+    """Concatenate `earlier[rows]` and `later` along the last of their three axes."""
     count, lines, length = len(rows), later.shape[1], earlier.shape[2] + later.shape[2]
     whole = backend.empty(count, lines, length, dtype=later.dtype)
     # Copying does not depend on what the bits mean, so one kernel serves for whole numbers too.
@@ -155,7 +163,7 @@ def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) 
 
 
 def joined(backend: Backend, earlier: Pooled, rows: np.ndarray, later: Pooled) -> Pooled:
-    """Some `rows`, with their later lanes added. Any later picks count their lanes from the earlier pool's start."""
+    """Add later lanes to some `rows` of a pool. Any later picks count their lanes from the earlier pool's start."""
     (theta, source, *by_row), (later_theta, later_source, *later_by_row) = earlier, later
     pools = np.unique(backend.download(source)[rows])
     longer = (_appended(backend, first, rows, second) for first, second in zip(by_row, later_by_row))
@@ -165,7 +173,8 @@ def joined(backend: Backend, earlier: Pooled, rows: np.ndarray, later: Pooled) -
 def until_converged(
     engine: Engine, sampler: Sampler, sampling: Sampling, draws: Draws, last_resort: bool
 ) -> Generator[Posteriors, None, list[int]]:
-    """Yield the windows whose draws have converged, and add to those of the rest. Returns those that need another way.
+    """Yield the windows whose draws have converged, and add draws to the rest. Returns those that
+    need another proposal.
 
     As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
     """
@@ -183,9 +192,8 @@ def until_converged(
     settled = ~more & (converged | last_resort | (promising & (sampling.doublings == 0)))
     if settled.any():
         status, rows = np.where(meets_rule, OK, np.where(valid, NOT_CONVERGED, NO_VALID)), np.flatnonzero(settled)
-        yield Posteriors(
-            sampler.window_ids[rows], ess[rows], rhat[rows], sampler.pareto_k[rows], status[rows], rows, draws
-        )
+        by_row = (sampler.window_ids, ess, rhat, sampler.pareto_k, status)
+        yield Posteriors._make([*(values[rows] for values in by_row), rows, draws])
     left = sampler.window_ids[~settled & ~more].tolist()
     for rows in sampler.split_to_fit(np.flatnonzero(more), count + added):
         rest = sampler.select(rows)
@@ -195,7 +203,7 @@ def until_converged(
 
 
 def split_to_fit(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list[np.ndarray]:
-    """`rows`, cut into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
+    """Cut `rows` into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
     ends, cuts = np.zeros(len(rows) + 1), [0]
     ends[1:] = sizes
     ends = ends.cumsum()
@@ -205,6 +213,6 @@ def split_to_fit(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list
 
 
 def thinned(draws: np.ndarray, count: int) -> np.ndarray:
-    """`Posteriors.thinned`, for draws[field, chain, draw] that are on the host."""
+    """Take `count` evenly spaced draws from draws[field, chain, draw] on the host, as `Posteriors.thinned` does."""
     flat = draws.reshape(len(draws), -1)
     return flat.take(np.arange(count) * flat.shape[1] // max(count, 1), axis=1)

@@ -1,4 +1,4 @@
-"""A convergence study: how many independent random-walk chains forget where they started."""
+"""A convergence study, which measures how soon many independent random-walk chains forget their starting points."""
 
 from typing import NamedTuple
 
@@ -11,8 +11,8 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.arwm import RandomWalkChains
 from gpu_garch.inference.samplers.base import Sampling
 
-MOST_KEPT = 1 << 20
-"""Draws of one parameter that are held at once, over all chains. A longer stretch is thinned."""
+MAX_KEPT = 1 << 20
+"""The most draws of one parameter that are held at once, over all chains. A longer stretch is thinned."""
 DIAGNOSTICS = ("mean", "sd", "rhat", "nested_rhat", "ess", "iact")
 
 
@@ -24,7 +24,7 @@ class Study(NamedTuple):
 
 
 def stretches(sweeps: int) -> list[tuple[int, int]]:
-    """Each is the second half of the run so far."""
+    """The spans of sweeps that are checked. Each is the second half of the run so far."""
     ends = [sweeps >> halvings for halvings in range(sweeps.bit_length()) if sweeps >> halvings >= 8][::-1]
     return list(zip([ends[0] // 2, *ends], ends))
 
@@ -44,17 +44,17 @@ def run_study(engine: Engine, sampling: Sampling, sweeps: int) -> Study:
     chains.sweep(1, burn_in=spans[0][0] - 1)
     accepted, _ = _steps_so_far(chains)
     for first, last in spans:
-        thin = -(-(last - first) * sampling.chains // MOST_KEPT)
+        thin = -(-(last - first) * sampling.chains // MAX_KEPT)
         count, rest = divmod(last - first, thin)
         draws = chains.sweep(count, burn_in=rest, thin=thin)
-        found = convergence.table(engine.backend, draws, engine.free, sampling.start_groups, DIAGNOSTICS)
+        diagnostics = convergence.table(engine.backend, draws, engine.free, sampling.start_groups, DIAGNOSTICS)
         before, (accepted, step_size) = accepted, _steps_so_far(chains)
         columns = {
             "after": first,
             "sweep": last,
             "parameter": np.array(engine.spec.parameters)[engine.free],
-            **found,
-            "iact": thin * found["iact"],
+            **diagnostics,
+            "iact": thin * diagnostics["iact"],
             "acceptance": (accepted - before) / (last - first),
             "step_size": step_size,
         }

@@ -1,7 +1,8 @@
-"""The sampler `importance`: weigh the proposals of `stages.py`, smooth the weights, and resample. It runs no chains.
+"""The sampler `importance`: Pareto-smoothed importance sampling (Vehtari and others, 2024), and systematic resampling.
 
-Weights say nothing of a part of the posterior that no proposal has reached. So they settle a window only where the
-proposal fits it well, by the window's `Rule`. In the later stages, the windows that are left go to `mixture`'s chains.
+It weighs the proposals of `stages.py`, and runs no chains. Weights say nothing of a part of the posterior that no
+proposal has reached, so they settle a window only if the proposal fits it well, by the window's `Rule`. In the later
+stages, the windows that are left go to `mixture`'s chains.
 """
 
 from collections.abc import Iterator
@@ -22,10 +23,10 @@ from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined
 from gpu_garch.inference.samplers.stages import PARETO_LIMIT, Attempt, Settling, stages_for, through_stages
 from gpu_garch.statuses import OK
 
-MOST_GROWTH = 8
+MAX_GROWTH = 8
 """A pool grows to at most this many times its first size."""
 RESAMPLING_STREAM = 99
-"""No stage or round of warm-up has these random numbers."""
+"""The stream of random numbers for resampling, which no stage or round of warm-up uses."""
 
 
 class Rule(NamedTuple):
@@ -36,7 +37,7 @@ class Rule(NamedTuple):
     """
 
     efficiency: float
-    """With a smaller ESS than this for each proposal, the window moves on to the next stage."""
+    """A window whose ESS for each proposal is below this moves on to the next stage."""
     share: float
     """Proposals are added until the smallest ESS is this share of the target."""
     stages: int
@@ -45,7 +46,9 @@ class Rule(NamedTuple):
 
 USUAL = Rule(efficiency=0.12, share=0.0, stages=3)
 STRICT = Rule(efficiency=0.25, share=1.0, stages=2)
-"""For the models whose posteriors can have curved ridges or several modes. docs/evidence.md has the trials of both."""
+"""The rule for models whose posteriors can have curved ridges or several modes. docs/evidence.md
+has the trials of both.
+"""
 
 
 class WeightedPool(NamedTuple):
@@ -66,12 +69,12 @@ def rule_for(spec: ModelSpec) -> Rule:
 
 
 def _drawn(attempt: Attempt, skipped: int, lanes: int) -> WeightedPool:
-    found = attempt.weighed(skipped, lanes)
-    return WeightedPool(found.theta, found.source, found.reports, found.log_weights.reshape(-1, 1, lanes))
+    weighed = attempt.weighed(skipped, lanes)
+    return WeightedPool(weighed.theta, weighed.source, weighed.reports, weighed.log_weights.reshape(-1, 1, lanes))
 
 
 def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
-    """The smoothed weights[row, lane] on the backend, and their `ASSESSMENT`, as [field, row] on the host."""
+    """Returns the smoothed weights[row, lane] on the backend, and their `ASSESSMENT` as [field, row] on the host."""
     backend, (rows, _, lanes) = engine.backend, pool.reports.shape
     weights, out, tail = backend.empty(rows, lanes), backend.empty(rows, len(kernels.ASSESSMENT)), tail_size(lanes)
     arguments = (pool.theta, pool.source, engine.target.free, pool.log_weights, tail, weights, out)
@@ -81,12 +84,12 @@ def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
 
 @lru_cache(maxsize=4)
 def _shuffled(count: int) -> np.ndarray:
-    """A permutation. NumPy promises that this old generator's numbers never change."""
+    """A fixed permutation. NumPy promises that this old generator's numbers never change."""
     return np.random.RandomState(0).permutation(count).astype(np.int64)
 
 
 def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.ndarray, count: int) -> Draws:
-    """Only these rows have draws."""
+    """Resample some rows by their weights. The other rows of the result mean nothing."""
     engine, backend = attempt.engine, attempt.engine.backend
     picks, upload = backend.empty(len(weights), 1, count, dtype=int), backend.upload
     which, order = (upload(attempt.window_ids[rows]), upload(rows)), upload(_shuffled(count))
@@ -106,7 +109,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
         yield Posteriors(
             attempt.window_ids[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws
         )
-    more = trusted & ~settled & (lanes < MOST_GROWTH * sampling.first_lanes)
+    more = trusted & ~settled & (lanes < MAX_GROWTH * sampling.first_lanes)
     left = attempt.window_ids[~settled & ~more].tolist()
     added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
     for rows in attempt.split_to_fit(np.flatnonzero(more), lanes + added):

@@ -1,4 +1,4 @@
-"""The sampler `mixture`: independence Metropolis–Hastings chains, through the proposals of `stages.py`.
+"""The sampler `mixture`: independence Metropolis–Hastings chains (Tierney, 1994), on the proposals of `stages.py`.
 
 At the last stage only more draws can help, and at their cap a window is finished as it stands.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from garch_kernels.jit.decorators import Array
 from garch_kernels.steps.sampling import independence, psis
 from garch_kernels.steps.sampling.draws import Draws
-from garch_kernels.steps.sampling.independence import Standing
+from garch_kernels.steps.sampling.independence import ChainState
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Posteriors, Sampling, until_converged
 from gpu_garch.inference.samplers.stages import PARETO_LIMIT, STAGES, Attempt, Settling, stages_for, through_stages
@@ -24,15 +24,15 @@ LONGEST_TAIL = 400
 
 @dataclass
 class IndependenceChains:
-    """The arrays on the backend have a row for every window of the batch, so `select` copies none of them."""
+    """The chains of some windows. Their arrays have a row for every window of the batch, so `select` copies none."""
 
     attempt: Attempt
     sampling: Sampling
-    standing: Standing
+    state: ChainState
     largest: Array
     """[window]: the largest log weights so far."""
     lanes: int = 0
-    """The proposals that each window has tried."""
+    """The number of proposals that each window has tried."""
     pareto_k: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
@@ -40,8 +40,8 @@ class IndependenceChains:
         upload, count = attempt.engine.backend.upload, len(attempt.engine.windows)
         total, shape = sampling.chains * sampling.draws, (count, sampling.chains)
         tail = max(3, int(min(total / 5, 3 * np.sqrt(total), LONGEST_TAIL))) + 1
-        standing = Standing(upload(np.zeros(shape, int)), upload(np.full(shape, -np.inf)))
-        return cls(attempt, sampling, standing, upload(np.full((count, tail), -np.inf)))
+        state = ChainState(upload(np.zeros(shape, int)), upload(np.full(shape, -np.inf)))
+        return cls(attempt, sampling, state, upload(np.full((count, tail), -np.inf)))
 
     @property
     def window_ids(self) -> np.ndarray:
@@ -69,29 +69,21 @@ class IndependenceChains:
         theta, source, reports, weights, turns, thresholds = self.attempt.weighed(self.lanes, lanes)
 
         picks = backend.empty(len(window_ids), chains, count, dtype=int)
-        arguments = (window_ids, source, turns, thresholds, weights, self.lanes, self.standing, picks)
+        arguments = (window_ids, source, turns, thresholds, weights, self.lanes, self.state, picks)
         backend.launch(independence.accept, len(window_ids) * chains, *arguments, cost=4.0 * steps)
         shapes, scratch = backend.empty(len(window_ids)), psis.pareto_scratch(lanes, self.largest.shape[1])
-        backend.launch(
-            psis.pareto_k,
-            len(window_ids),
-            window_ids,
-            weights,
-            self.largest,
-            shapes,
-            cost=1e4 + 4 * lanes,
-            scratch=scratch,
-        )
+        fitting = (window_ids, weights, self.largest, shapes)
+        backend.launch(psis.pareto_k, len(window_ids), *fitting, cost=1e4 + 4 * lanes, scratch=scratch)
         self.lanes, self.pareto_k = self.lanes + lanes, backend.download(shapes)
         engine.tick(steps, 0)
         return Draws(theta, source, reports, picks)
 
 
 def settle(sampling: Sampling, attempt: Attempt) -> Settling:
-    everyone, is_last = IndependenceChains.started(attempt, sampling), attempt.stage is STAGES[-1]
+    all_chains, is_last = IndependenceChains.started(attempt, sampling), attempt.stage is STAGES[-1]
     left: list[int] = []
-    for rows in everyone.split_to_fit(np.arange(len(attempt.window_ids)), sampling.draws):
-        chains = everyone.select(rows)
+    for rows in all_chains.split_to_fit(np.arange(len(attempt.window_ids)), sampling.draws):
+        chains = all_chains.select(rows)
         left += yield from until_converged(attempt.engine, chains, sampling, chains.advance(sampling.draws), is_last)
     return left
 

@@ -12,11 +12,11 @@ from garch_kernels.steps.sampling.t_mixture import COMPONENTS, WIDE, WIDE_SHARE,
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import split_to_fit
 
-MOST_ROUNDS = 40
+MAX_ROUNDS = 40
 
 
 def generic_mixtures(engine: Engine, window_ids: np.ndarray) -> Mixtures:
-    """One for each of these windows, around a typical model."""
+    """A first mixture for each of these windows, centred on a typical model."""
     centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.summary.scales))
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(window_ids), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
@@ -32,7 +32,7 @@ def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, tak
 
 
 def lane_bytes(engine: Engine) -> int:
-    """One lane of `Proposals`."""
+    """The memory for one lane of `Proposals`."""
     return 8 * (engine.size + len(engine.free) + 3)
 
 
@@ -41,7 +41,7 @@ def _empty_pool(engine: Engine, sources: int, lanes: int) -> Pool:
 
 
 def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int) -> Proposals:
-    """Lanes from each owner's mixture, with its random numbers: those of a stream, after the `skipped` ones."""
+    """Draw lanes from each owner's mixture, with that owner's random numbers in a stream, after the `skipped` ones."""
     backend, sources, size = engine.backend, len(owners), len(engine.free)
     points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
     out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
@@ -52,7 +52,7 @@ def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped
 
 
 def in_order_of_memory(engine: Engine, proposals: Proposals) -> tuple[Pool, Array]:
-    """The pool, and turns[source], which leads through its lanes in the order that they were drawn."""
+    """Sort the proposals by their slowest parameter. Also returns turns[source], the order in which they were drawn."""
     backend, (sources, lanes) = engine.backend, proposals.memory.shape
     order, turns = backend.argsort(proposals.memory), backend.empty(sources, lanes, dtype=int)
     pool = _empty_pool(engine, sources, lanes)
@@ -70,14 +70,14 @@ def weigh(engine: Engine, window_ids: Array, source: Array, pool: Pool, reports:
 
 
 class Refit:
-    """Rounds of refitting some windows' mixtures, with what stays the same from one to the next uploaded once."""
+    """Runs rounds of refitting on some windows' mixtures. What stays the same between rounds is uploaded once."""
 
     def __init__(self, engine: Engine, window_ids: np.ndarray) -> None:
         self.engine, self.evaluate = engine, engine.evaluator(window_ids)
         self.owners, self.source = engine.backend.upload(window_ids), engine.backend.upload(np.arange(len(window_ids)))
 
     def __call__(self, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
-        """Returns each mixture's efficiency before this round."""
+        """Run one round, and return each mixture's efficiency before it."""
         engine, backend, count = self.engine, self.engine.backend, len(self.owners)
         proposals = draw(engine, self.owners, mixtures, stream, 0, lanes)
         weights = weigh(engine, self.owners, self.source, proposals.pool, self.evaluate(proposals.pool.theta))
@@ -90,15 +90,15 @@ class Refit:
 def warm_up(
     engine: Engine, window_ids: np.ndarray, mixtures: Mixtures, stream: int, lanes: int, good_rounds: int
 ) -> None:
-    """Refit these windows' mixtures, until `good_rounds` rounds have needed no flattening of the weights."""
+    """Refit these windows' mixtures, until `good_rounds` rounds have needed no tempering of the weights."""
     good, restarted, rows = np.zeros(len(window_ids), int), np.zeros(len(window_ids), bool), np.arange(len(window_ids))
     refits: list[Refit] = []
-    for round_ in range(MOST_ROUNDS):
+    for round_ in range(MAX_ROUNDS):
         if sum(len(refit.owners) for refit in refits) != len(rows):
             pieces = split_to_fit(window_ids[rows], engine.backend.budget, 2 * lanes * lane_bytes(engine))
             refits = [Refit(engine, piece) for piece in pieces]
-        own_lanes = lanes if round_ >= good_rounds - 1 else lanes // 2  # this round cannot be the last
-        efficiency = np.concatenate([refit(mixtures, stream + round_, own_lanes) for refit in refits])
+        round_lanes = lanes if round_ >= good_rounds - 1 else lanes // 2  # this round cannot be the last
+        efficiency = np.concatenate([refit(mixtures, stream + round_, round_lanes) for refit in refits])
         good[rows] += efficiency >= adaptation.EFFECTIVE_SHARE
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]

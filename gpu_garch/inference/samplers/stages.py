@@ -24,21 +24,21 @@ from gpu_garch.inference.samplers import proposal
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
 
 PARETO_LIMIT = 0.7
-"""A window's draws all come from one proposal, so R-hat cannot see a tail that it misses. The weights' Pareto k can."""
+"""The largest Pareto k that passes. All draws come from one proposal, so R-hat cannot see a missed tail, and k can."""
 SEARCH_STREAM, SEARCH_LANES = 50, 64
-"""From a generic start, few lanes for each parameter are enough to find the posterior."""
+"""The stream and the lanes for each parameter of the first search. From a generic start, few are enough."""
 POOL_COPIES = 4
-"""Proposals are put in order, joined to earlier ones and sorted, and a sort on the GPU takes room of its own."""
+"""The copies of a pool to allow for, since it is sorted and joined to earlier ones, and a sort needs workspace."""
 
 Settling = Generator[Posteriors, None, list[int]]
-"""Yields the windows that are finished, and returns the others."""
+"""A generator that yields the windows that are finished, and returns the others."""
 
 
 class Stage(NamedTuple):
     stream: int
-    """Addresses its random numbers; its warm-up rounds take those up to the next stage's."""
+    """The stream of its random numbers. Its warm-up rounds take the streams up to the next stage's."""
     lanes: int
-    """In each warm-up round, for each free parameter."""
+    """The lanes in each warm-up round, for each free parameter."""
     good_rounds: int
     least_efficiency: float
     """With less ESS than this for each draw, a refit is cheaper than more draws."""
@@ -56,7 +56,9 @@ STAGES = (
 
 
 class Weighed(NamedTuple):
-    """Proposals and what each window makes of them, on the backend. A pool is in order of its slowest parameter."""
+    """Proposals, with each window's likelihood and weights, on the backend. A pool is in order of
+    its slowest parameter.
+    """
 
     theta: Array
     """[source, parameter, lane]"""
@@ -104,7 +106,7 @@ class Attempt:
         return split_to_fit(rows, budget, lanes * row_bytes + pool * new_pool)
 
     def weighed(self, skipped: int, lanes: int) -> Weighed:
-        """The next lanes of this stage's proposals, after the `skipped` ones."""
+        """Draw and weigh the next lanes of this stage's proposals, after the `skipped` ones."""
         engine, upload = self.engine, self.engine.backend.upload
         owners, sources = np.unique(self.owner, return_inverse=True)
         drawn = proposal.draw(engine, upload(owners), self.mixtures, self.stage.stream, skipped, lanes)
@@ -124,7 +126,9 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
 
 
 def stages_for(engine: Engine) -> list[Stage]:
-    """Where no pass can be shared, every window pays in full for a wasted proposal, so fewer are wasted."""
+    """The stages for a model. If its windows cannot share a pass, each pays in full for a wasted
+    proposal, so fewer are wasted.
+    """
     if engine.spec.variance_equation.forgets:
         return list(STAGES)
     careful = STAGES[-1]._replace(least_efficiency=0.15, shared=True, first_growth=0.25)
@@ -139,9 +143,9 @@ def through_stages(engine: Engine, stages: list[Stage], settle: Callable[[Attemp
     proposal.warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in stages:
         first = _first_of_each(groups[window_ids] if stage.shared else window_ids)
-        heirs = np.unique(first)
-        proposal.copy(engine, mixtures, owner[heirs], mixtures, window_ids[heirs])
-        proposal.warm_up(engine, window_ids[heirs], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
+        leaders = np.unique(first)
+        proposal.copy(engine, mixtures, owner[leaders], mixtures, window_ids[leaders])
+        proposal.warm_up(engine, window_ids[leaders], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
         owner = window_ids[first]
         failed = np.isin(window_ids, (yield from settle(Attempt(engine, stage, window_ids, owner, mixtures))))
         window_ids, owner = window_ids[failed], owner[failed]

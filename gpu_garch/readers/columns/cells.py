@@ -1,4 +1,4 @@
-"""A file's table as named columns of cells, in the file's own order."""
+"""A file's table as named columns of text cells, in the file's own order of rows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,12 +17,12 @@ from gpu_garch.readers.parsing import dates
 from gpu_garch.readers.parsing.numbers import LETTER, is_missing, parse_numbers, proven_marks
 
 NONE = "none"
-"""As the name of a column, it says that the file has no such column."""
+"""As the name of a column in an option, this says that the file has no such column."""
 
 
 @dataclass(frozen=True)
 class Format:
-    """What a user can say about a file that does not settle it by itself."""
+    """The options by which a user describes a file whose layout cannot be worked out."""
 
     date_order: str | None = None
     decimal: str | None = None
@@ -33,14 +33,14 @@ class Format:
     ticker: str | None = None
     series: str | None = None
     is_companion: bool = False
-    """A file of x, which may serve all the series and name none."""
+    """Whether it is a separate file of x, which may serve all the series and name none."""
 
     def for_companion(self) -> "Format":
         return Format(self.date_order, self.decimal, ticker=self.ticker, series=self.series, is_companion=True)
 
 
 class Columns:
-    """Columns are read only when asked for, so a fault in an unused one does no harm."""
+    """The columns of one file. Each is parsed only when it is asked for, so a fault in an unused one does no harm."""
 
     def __init__(self, source: Any, options: Format) -> None:
         for option, value, choices in (
@@ -66,17 +66,18 @@ class Columns:
         return [row[place] for row in self.layout.rows]
 
     def where(self, place: int, row: int) -> str:
+        """The file, line and column of a cell, to begin a message."""
         return f"{self.name}, line {self.lines[row]}: {quoted(self.names[place])}"
 
     def find(self, name: Any, among: list[int] | None = None) -> int:
-        """The column of that name: exactly if there is one, or else regardless of case, spaces and accents."""
+        """Find a column by its exact name, or failing that regardless of case, spaces and accents."""
         among, name = self.numeric if among is None else among, str(name)
         for same in (str, lambda text: "".join(text.casefold().split()), column_kinds.plain):
-            found = [place for place in among if same(self.names[place]) == same(name) and same(name)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise InputError(f"{self.name} has {len(found)} columns named {quoted(name)}. Rename all but one.")
+            matches = [place for place in among if same(self.names[place]) == same(name) and same(name)]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise InputError(f"{self.name} has {len(matches)} columns named {quoted(name)}. Rename all but one.")
         if name in self.roles:
             return self.roles[name]
         translated = [
@@ -96,7 +97,7 @@ class Columns:
         return marks.pop() if len(marks) == 1 else None
 
     def numbers(self, place: int) -> np.ndarray:
-        """NaN where a cell is missing."""
+        """Parse a column as numbers, with NaN where a cell is missing."""
         if place not in self._numbers:
             cells = self.cells(place)
             without_letters = ["" if len(cell) <= 2 and LETTER.fullmatch(cell) else cell for cell in cells]
@@ -112,7 +113,7 @@ class Columns:
         )
 
     def numbers_if_any(self, place: int) -> np.ndarray:
-        """For judging a column that was not asked for: NaN also where a cell is no number."""
+        """As `numbers`, but a cell that is no number is NaN. It is for inspecting a column that was not asked for."""
         try:
             return self.numbers(place)
         except InputError:

@@ -1,4 +1,4 @@
-"""Finds when each row of a table is: the column of dates, known by its values, and any column of times."""
+"""Finds the date of each row of a table, from a column that is recognised by its values, and any column of times."""
 
 from typing import NamedTuple
 
@@ -12,25 +12,25 @@ from gpu_garch.readers.columns.cells import NONE, Columns
 from gpu_garch.readers.parsing import dates, numeric_dates
 
 STEADY = 0.9
-"""The share of steps that go one way. A long file starts again for each series."""
-FEWEST_TO_JUDGE = 4
+"""The share of a date column's steps that must go one way. A long file starts again for each series."""
+MIN_TO_JUDGE = 4
 USE_ISO = "Use the form 2020-01-31."
 
 
 class Timeline(NamedTuple):
     stamps: pd.DatetimeIndex
     places: list[int]
-    """The columns that it was made from, which are no data."""
+    """The columns that the dates were made from, which hold no data."""
     note: str = ""
 
 
 def find_timeline(table: Columns) -> Timeline | None:
-    found = _dates(table)
-    if found is None:
+    timeline = _dates(table)
+    if timeline is None:
         return None
-    if not is_intraday(found.stamps):
-        found = _with_times(table, found)
-    return found if is_intraday(found.stamps) else found._replace(stamps=found.stamps.normalize())
+    if not is_intraday(timeline.stamps):
+        timeline = _with_times(table, timeline)
+    return timeline if is_intraday(timeline.stamps) else timeline._replace(stamps=timeline.stamps.normalize())
 
 
 def _dates(table: Columns) -> Timeline | None:
@@ -41,10 +41,10 @@ def _dates(table: Columns) -> Timeline | None:
     written = next((place for place, count in counts.items() if 2 * count > max(counts.values())), None)
     if written is not None and counts[written] > 1:
         return _written(table, written)
-    found = _in_parts(table, "year", "month", "day") or _numbered(table) or _in_parts(table, "year", "month")
-    if found is None and written is None:
+    timeline = _in_parts(table, "year", "month", "day") or _numbered(table) or _in_parts(table, "year", "month")
+    if timeline is None and written is None:
         _refuse_unknown_forms(table)
-    return _written(table, written) if found is None and written is not None else found
+    return _written(table, written) if timeline is None and written is not None else timeline
 
 
 def _chosen(table: Columns) -> Timeline:
@@ -66,7 +66,9 @@ def _written(table: Columns, place: int) -> Timeline:
     if is_intraday(stamps):
         stamps, note = dates.on_one_clock(stamps, cells)
     copies = [
-        own for own in table.numeric if column_kinds.named(table.names[own], column_kinds.DATES - {"index", "data"})
+        other
+        for other in table.numeric
+        if column_kinds.named(table.names[other], column_kinds.DATES - {"index", "data"})
     ]
     return Timeline(stamps, [place, *copies], note)
 
@@ -78,7 +80,7 @@ def _written_times(table: Columns, date: int) -> int | None:
 
 
 def _in_parts(table: Columns, *parts: str) -> Timeline | None:
-    """A column for each part. Only the month may be a word."""
+    """Read dates that have a column for each part, such as year and month. Only the month may be a word."""
     named = {column_kinds.plain(name): place for place, name in enumerate(table.names)}
     if not all(part in named and (part == "month" or named[part] in table.numeric) for part in parts):
         return None
@@ -96,7 +98,7 @@ def _complete(table: Columns, place: int, reading: numeric_dates.Reading) -> pd.
 
 
 class _Evidence(NamedTuple):
-    """Why a column of numbers may be the dates."""
+    """The evidence that a column of numbers holds the dates."""
 
     place: int
     reading: numeric_dates.Reading
@@ -117,7 +119,7 @@ def _weigh(table: Columns, place: int) -> _Evidence | None:
     stamps = reading.stamps.dropna()
     steps = np.diff(stamps.asi8)
     rising = float((steps[steps != 0] > 0).mean()) if steps.any() else 0.5
-    steady, enough = max(rising, 1 - rising) >= STEADY, stamps.nunique() >= FEWEST_TO_JUDGE
+    steady, enough = max(rising, 1 - rising) >= STEADY, stamps.nunique() >= MIN_TO_JUDGE
     counts_rows = bool((np.abs(np.diff(values)) == 1).all())
     # A price in whole numbers visits every value in its range too, but never in order.
     even = enough and period(stamps).even and (steady or reading.form not in ("Excel", "year"))
@@ -135,27 +137,28 @@ def _weigh(table: Columns, place: int) -> _Evidence | None:
 
 
 def _numbered(table: Columns) -> Timeline | None:
+    """Find a column of numbers that holds the dates, such as 20200131 or Excel's serial days."""
     if len(table.numeric) < 2:
         return None
     weighed = list(filter(None, (_weigh(table, place) for place in table.numeric)))
-    if sure := [own for own in weighed if own.sure]:
-        counts = [own.reading.stamps.nunique() for own in sure]
-        fine = [own for own, count in zip(sure, counts) if 2 * count > max(counts)]
-        best = max(fine, key=lambda own: own.named)
-        copies = [own.place for own in sure if own.named]
+    if sure := [evidence for evidence in weighed if evidence.sure]:
+        counts = [evidence.reading.stamps.nunique() for evidence in sure]
+        fine = [evidence for evidence, count in zip(sure, counts) if 2 * count > max(counts)]
+        best = max(fine, key=lambda evidence: evidence.named)
+        copies = [evidence.place for evidence in sure if evidence.named]
         return Timeline(_complete(table, best.place, best.reading), [best.place, *copies])
-    for own in weighed:
-        if own.possible and not own.rising:
+    for evidence in weighed:
+        if evidence.possible and not evidence.rising:
             raise InputError(
-                f"In {table.name}, {quoted(table.names[own.place])} may be the date, which would make the first row the"
-                " newest. If it is, name it as date_column (--date-column). If the rows are oldest first, set that to"
-                f" {NONE}."
+                f"In {table.name}, {quoted(table.names[evidence.place])} may be the date, which would make the first"
+                " row the newest. If it is, name it as date_column (--date-column). If the rows are oldest first, set"
+                f" that to {NONE}."
             )
     return None
 
 
 def _refuse_unknown_forms(table: Columns) -> None:
-    """A column that is meant as the date, but cannot be read, must not leave the rows in an unknown order."""
+    """Raise an error if a column is meant as the date and cannot be read, since the rows' order would be unknown."""
     for place, name in enumerate(table.names):
         named, labels = column_kinds.named(name, column_kinds.SURE_DATES), set(table.cells(place))
         if place not in table.numeric:
@@ -171,15 +174,14 @@ def _refuse_unknown_forms(table: Columns) -> None:
 
 
 def _with_times(table: Columns, days: Timeline) -> Timeline:
-    """Times in a column of their own. Unless its name says so, it must space a day's rows evenly."""
+    """Add the times from a column of their own. Unless its name says so, it must space a day's rows evenly."""
     if (clock := _written_times(table, days.places[0])) is not None and days.places[0] in table.numeric:
         cells = [f"{day:%Y-%m-%d} {time}".strip() for day, time in zip(days.stamps, table.cells(clock))]
         return days._replace(stamps=dates.parse_dates(cells, lambda row: table.where(clock, row), "ymd"))
     for place in table.numeric:
         named = column_kinds.named(table.names[place], column_kinds.TIMES)
-        other = place == days.places[0] or column_kinds.named(
-            table.names[place], column_kinds.KNOWN | column_kinds.IDENTIFIERS
-        )
+        is_known = column_kinds.named(table.names[place], column_kinds.KNOWN | column_kinds.IDENTIFIERS)
+        other = place == days.places[0] or is_known
         if not named and (other or days.stamps.is_unique):
             continue
         width = max(map(len, table.cells(place)))

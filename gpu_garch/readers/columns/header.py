@@ -12,19 +12,19 @@ from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
 
 class Layout(NamedTuple):
     names: list[str]
-    """Empty where a column has none."""
+    """The heading of each column, which is empty if it has none."""
     rows: list[list[str]]
-    """All as wide as the names."""
+    """The rows of data, each as wide as the headings."""
     lines: list[int]
     dated: list[int]
-    """The columns of dates in text."""
+    """The columns that hold dates written as text."""
     numeric: list[int]
     outside: list[tuple[int, list[str]]]
     """The header, titles, footers and repeated headers, each with its line."""
 
     @property
     def skipped(self) -> int:
-        """The rows outside the table, but for its header."""
+        """The number of rows outside the table, not counting its header."""
         return len(self.outside) - any(self.names)
 
 
@@ -100,7 +100,7 @@ def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
 
 
 def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]:
-    """The row above the data that names the most columns. Other header rows tell apart names that repeat."""
+    """The headings, from the row above the data that names the most columns. Other header rows tell apart repeats."""
     full = [row for row in above[-6:] if 2 * sum(bool(row[column]) for column in numeric) >= len(numeric)]
     if not full:
         return [""] * width
@@ -110,8 +110,8 @@ def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]
         repeats = Counter(names)
         if other is not main and any(repeats[names[column]] > 1 and names[column] for column in numeric):
             names = [
-                f"{own} {more}".strip() if place in numeric else own
-                for place, (own, more) in enumerate(zip(names, other))
+                f"{name} {more}".strip() if place in numeric else name
+                for place, (name, more) in enumerate(zip(names, other))
             ]
     for row in above[-2:]:
         if row[0] and not any(row[1:]) and above.index(row) > above.index(main):
@@ -120,7 +120,7 @@ def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]
 
 
 def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) -> None:
-    """A row with too many or too few cells would put its numbers under the wrong names."""
+    """Refuse a row with too many or too few cells, which would put its numbers under the wrong names."""
     if not grid.separator:
         return
     usual = Counter(len(grid.rows[k]) for k in kept).most_common(1)[0][0]

@@ -1,4 +1,4 @@
-"""Which series each row of a table belongs to."""
+"""Finds which series each row of a long table belongs to."""
 
 import re
 
@@ -11,14 +11,14 @@ from gpu_garch.readers.columns.cells import NONE, Columns
 from gpu_garch.readers.parsing.dates import is_month, is_time
 from gpu_garch.readers.parsing.numbers import is_missing
 
-Owners = dict[str, np.ndarray]
+RowsByTicker = dict[str, np.ndarray]
 """The rows of each series, by its name."""
 _SYMBOL = re.compile(r"(?!TRUE$|FALSE$)[A-Z^][A-Z0-9.^=/:_-]{1,15}|[0-9]{4,6}\.[A-Z]{1,4}")
 _PART_OF_A_YEAR = re.compile(r"(?:FY|CY)?[0-9 '/-]*(?:[QHWM][0-9]{1,2})?[0-9 '/-]*", re.IGNORECASE)
 
 
-def find_owners(table: Columns, stamps: pd.DatetimeIndex | None) -> tuple[int | None, Owners]:
-    """The column that names the series, and their rows. A table of one series, or with one chosen, has one owner."""
+def find_tickers(table: Columns, stamps: pd.DatetimeIndex | None) -> tuple[int | None, RowsByTicker]:
+    """Returns the column that names the series, and the rows of each. If there is one series, its name is ""."""
     ticker, series = table.options.ticker, table.options.series
     whole = {"": np.arange(len(table.lines))}
     must_name = series is not None and not table.options.is_companion
@@ -38,28 +38,30 @@ def find_owners(table: Columns, stamps: pd.DatetimeIndex | None) -> tuple[int | 
             )
         return None, whole
     cells = pd.Series(table.cells(place))
-    owners: Owners = dict(cells.groupby(cells, sort=False).indices)
+    series_rows: RowsByTicker = dict(cells.groupby(cells, sort=False).indices)
     if ticker is None and series is None:
-        raise several_series(table, place, owners)
-    if "" in owners:
-        raise InputError(f"{table.where(place, int(owners[''][0]))} is blank. Give every row its ticker.")
+        raise several_series(table, place, series_rows)
+    if "" in series_rows:
+        raise InputError(f"{table.where(place, int(series_rows[''][0]))} is blank. Give every row its ticker.")
     if series is not None:
-        owners = {"": owners[one_of("series", str(series), owners)]}
-    return place, owners
+        series_rows = {"": series_rows[one_of("series", str(series), series_rows)]}
+    return place, series_rows
 
 
-def several_series(table: Columns, place: int, owners: Owners) -> InputError:
+def several_series(table: Columns, place: int, names: RowsByTicker) -> InputError:
     name = table.names[place]
     word = quoted(name) if " " in name else name
     return InputError(
-        f"In {table.name}, {quoted(name)} names {len(owners):,} series: {listed(owners, 6)}. Choose one with series"
+        f"In {table.name}, {quoted(name)} names {len(names):,} series: {listed(names, 6)}. Choose one with series"
         f" (--series), or backtest them all with ticker (--ticker {word}). If they are one series under several names,"
         f" set ticker to {NONE}."
     )
 
 
 def _naming_column(table: Columns, stamps: pd.DatetimeIndex | None, fewest: int) -> int | None:
-    """Known by its name, or by telling apart the rows of one date, or by holding one symbol after another."""
+    """Find the column of tickers: by its heading, by its telling apart the rows of one date, or by
+    its runs of symbols.
+    """
     by_values = None
     for place, name in enumerate(table.names):
         is_text = place not in table.layout.numeric and place not in table.layout.dated

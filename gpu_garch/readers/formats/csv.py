@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its cells: the encoding, then the separator."""
+"""Splits a text file into cells, after working out its encoding and its separator."""
 
 import codecs
 import csv
@@ -22,11 +22,11 @@ MARKS = {
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp949", "cp950", "mac_roman", "cp850")
 NO_SEPARATOR = "\x1f"
 SEPARATORS = ("\t", ";", "|", ",", NO_SEPARATOR, " ")
-"""In order of preference, where two read a file equally well."""
+"""The separators that are tried. The earlier one wins if two read a file equally well."""
 
 
 def decode(content: Content, encoding: str | None) -> tuple[str, str]:
-    """The text, and a note if its encoding had to be guessed."""
+    """Returns the file's text, and a note if its encoding had to be guessed."""
     data = content.data
     marked = next((name for mark, name in MARKS.items() if data.startswith(mark)), None)
     if marked is None and data[:400].count(0) > len(data[:400]) / 4:
@@ -43,18 +43,20 @@ def decode(content: Content, encoding: str | None) -> tuple[str, str]:
 
 
 def _code_page(data: bytes) -> str:
-    """Digits are the same in all of them, so a wrong choice can garble a name but never change a number."""
-    series = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
+    """Guess a legacy encoding. Digits are the same in all of them, so a wrong guess can garble a
+    name but never a number.
+    """
+    lines = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
     for page in CODE_PAGES:
-        words = re.findall(r"[^\W\d_]+", series.decode(page, errors="replace"))
+        words = re.findall(r"[^\W\d_]+", lines.decode(page, errors="replace"))
         if any(not word.isascii() and plain(word) in KNOWN for word in words):
             return page
-    western = series.decode("cp1252", errors="replace")
+    western = lines.decode("cp1252", errors="replace")
     if not re.search("[^\x00-\x7f]{3}|\ufffd", western):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(series, cp_isolation=list(CODE_PAGES)).best()
+    best = from_bytes(lines, cp_isolation=list(CODE_PAGES)).best()
     return best.encoding if best else "cp1252"
 
 
@@ -70,14 +72,16 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _fitness(text: str, separator: str) -> tuple[float, bool]:
-    """The share of characters that land in numbers and dates, and whether some row of words has the same width."""
+    """Score a separator: the share of characters that land in numbers and dates, and whether a
+    header has the same width.
+    """
     try:
         rows = [row for _, row in islice(_rows(text, separator), 300)]
     except csv.Error:
         return 0.0, False
     kinds = [[is_value(cell) for cell in row] for row in rows]
     body = slice(len(rows) // 2, len(rows) // 2 + 40)
-    sizes = [(len(cell), kind) for row, own in zip(rows[body], kinds[body]) for cell, kind in zip(row, own)]
+    sizes = [(len(cell), kind) for row, row_kinds in zip(rows[body], kinds[body]) for cell, kind in zip(row, row_kinds)]
     share = sum(size for size, kind in sizes if kind) / max(sum(size for size, _ in sizes), 1)
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     return round(share, 2), any(len(row) == width and not any(kind) for row, kind in zip(rows, kinds))

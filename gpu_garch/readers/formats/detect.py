@@ -1,4 +1,4 @@
-"""From a file of any format to the grid of the table that is wanted."""
+"""Chooses the reader for a file's format, and returns the grid of the table that is wanted."""
 
 from gpu_garch.errors import InputError
 from gpu_garch.readers.formats import csv, excel_parquet, grid, json

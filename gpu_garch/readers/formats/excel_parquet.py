@@ -1,4 +1,4 @@
-"""Reads the formats whose cells have types, each through its own library."""
+"""Reads the formats whose cells have types (Excel, Parquet and Stata), each through its own library."""
 
 import io
 import re
@@ -14,25 +14,25 @@ from gpu_garch.readers.formats.sources import Content, check_size
 from gpu_garch.readers.parsing.numbers import looks_like_number
 
 Rows = Iterable[Iterable[Any]]
-FEWEST_ON_A_SHEET = 11
+MIN_ON_A_SHEET = 11
 """A sheet with fewer rows of numbers is taken for a cover or for notes."""
 
 
 def _choose_sheet(name: str, titles: list[str], rows_of: Callable[[str], Rows], sheet: str | None) -> Grid:
     """The sheet that was named, or else the only one with data."""
-    found: Grid | None = None
+    best: Grid | None = None
     filled: list[str] = []
     if sheet is not None:
         titles = [one_of("sheet", sheet, titles)]
     for title in titles:
         grid = from_typed(rows_of(title), name, f"sheet {quoted(title)}")
-        if sum(any(map(looks_like_number, row)) for row in grid.rows[:100]) >= FEWEST_ON_A_SHEET:
-            found, filled = grid, [*filled, title]
-        elif not filled and (found is None or len(grid.rows) > len(found.rows)):
-            found = grid
+        if sum(any(map(looks_like_number, row)) for row in grid.rows[:100]) >= MIN_ON_A_SHEET:
+            best, filled = grid, [*filled, title]
+        elif not filled and (best is None or len(grid.rows) > len(best.rows)):
+            best = grid
     if len(filled) > 1:
         raise InputError(f"{name} has data on the sheets {listed(filled)}. Choose one with sheet (--sheet).")
-    return found or Grid([], [])
+    return best or Grid([], [])
 
 
 def xlsx(content: Content, sheet: str | None) -> Grid:

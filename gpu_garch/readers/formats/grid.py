@@ -1,4 +1,4 @@
-"""Rows of text cells, which is what every format of file becomes."""
+"""The grid: rows of text cells, which every format of file becomes. A file with several tables gives several grids."""
 
 import datetime
 import math
@@ -15,15 +15,15 @@ from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import looks_like_number
 
 CELL_BYTES = 8
-"""What a cell counts for against the size limit, beside its text."""
+"""The least that a cell counts for against the limit on a file's size."""
 
 
 class Grid(NamedTuple):
     rows: list[list[str]]
-    """Without blank rows."""
+    """The rows that are not blank."""
     lines: list[int]
     separator: str = ""
-    """Empty where the cells had types. Their numbers are then written so that no mark is in doubt."""
+    """It is empty if the file's cells had types. Their numbers are then written so that no decimal mark is in doubt."""
     note: str = ""
     cut: bool = False
     """Whether the text stops with no line ending."""
@@ -35,8 +35,8 @@ def is_value(cell: str) -> bool:
 
 
 def check_rows(name: str, count: int) -> None:
-    if count > limits.MOST_DAYS:
-        raise InputError(f"{name} has over {limits.MOST_DAYS:,} rows, which is the limit. Split it.")
+    if count > limits.MAX_DAYS:
+        raise InputError(f"{name} has over {limits.MAX_DAYS:,} rows, which is the limit. Split it.")
 
 
 def _float_text(value: float) -> str:
@@ -57,7 +57,7 @@ def _text(cell: Any) -> str:
 
 
 def from_typed(rows: Iterable[Iterable[Any]], name: str, note: str = "") -> Grid:
-    """The limits are checked row by row, since a small file can stand for a great many cells."""
+    """Make a grid from typed cells. Limits are checked row by row, since a small file can stand for very many cells."""
     grid, size = Grid([], [], note=note), 0
     for line, row in enumerate(rows, 1):
         cells = list(map(_text, row))
@@ -70,20 +70,20 @@ def from_typed(rows: Iterable[Iterable[Any]], name: str, note: str = "") -> Grid
     return grid
 
 
-FEWEST_ROWS = 3
+MIN_ROWS = 3
 SMALL_SHARE = 0.1
 """A table this much shorter than the longest is taken for notes, unless it is asked for."""
 
 
 def titled_tables(grid: Grid) -> list[tuple[str, Grid]]:
-    """A later table begins with a title that has not come before, and then a header."""
+    """Split a grid into its tables, each with its title. A later table begins with a new title, and then a header."""
     wordy = [not any(map(is_value, row)) for row in grid.rows]
     stretches = [list(rows) for _, rows in groupby(range(len(wordy)), wordy.__getitem__)]
     starts: list[int] = []
     titles: list[str] = []
     seen: set[tuple[str, ...]] = set()
     for above, rows in zip([[], *stretches], stretches):
-        if wordy[rows[0]] or len(rows) < FEWEST_ROWS or not _holds_data(grid.rows[rows[len(rows) // 2]]):
+        if wordy[rows[0]] or len(rows) < MIN_ROWS or not _holds_data(grid.rows[rows[len(rows) // 2]]):
             continue
         if not starts or (_is_heading(grid, above, seen) and tuple(grid.rows[above[-2]]) not in seen):
             titles.append(" ".join(filter(None, grid.rows[above[-2]])) if len(above) > 1 else "")
@@ -96,19 +96,21 @@ def titled_tables(grid: Grid) -> list[tuple[str, Grid]]:
 
 
 def _holds_data(row: list[str]) -> bool:
-    """A label beside one value is a fact about the file."""
+    """Whether a row is data. A label beside one value is only a note about the file."""
     return sum(map(is_value, row)) >= min(2, len(row))
 
 
 def _is_heading(grid: Grid, rows: list[int], seen: set[tuple[str, ...]]) -> bool:
-    """Damaged rows are words too, but they follow no blank line and repeat no header."""
+    """Whether some rows of words head a table. Damaged rows are words too, but follow no blank line
+    and repeat no header.
+    """
     if len(rows) < 2:
         return False
     return grid.lines[rows[0]] > grid.lines[rows[0] - 1] + 1 or tuple(grid.rows[rows[-1]]) in seen
 
 
 def choose(name: str, tables: list[tuple[str, Grid]], wanted: str | None) -> Grid:
-    """By its title or its number, or else the first that is not small."""
+    """Choose a table by its title or its number. By default it is the first that is not small."""
     if len(tables) == 1:
         if wanted is not None:
             raise InputError(f"sheet (--sheet) chooses among sheets or tables, and {name} has only one table.")
@@ -132,9 +134,9 @@ def _find(name: str, titles: list[str], wanted: str) -> int:
     typed = " ".join(wanted.casefold().split())
     tidied = [" ".join(title.casefold().split()) for title in titles]
     same = [place for place, names in enumerate(zip(tidied, numbers)) if typed in names]
-    found = same or [place for place, title in enumerate(titles) if typed in title.casefold()]
-    if len(found) != 1:
+    matches = same or [place for place, title in enumerate(titles) if typed in title.casefold()]
+    if len(matches) != 1:
         raise InputError(
             f"sheet is {quoted(wanted)}, and must be one table of {name}, by its title or its number: {listed(titles)}."
         )
-    return found[0]
+    return matches[0]

@@ -39,30 +39,30 @@ def is_json(text: str) -> bool:
 
 
 def tables(name: str, text: str) -> list[tuple[str, Grid]]:
-    """Each with its title, which is where it lies in the tree."""
+    """Returns each table in the text, with its path in the tree as its title."""
     try:
         runs = list(_runs(_parse(name, text), (), []))
-        found = [(".".join(group[0].path), _grid(name, group)) for group in _groups(runs)]
+        titled = [(".".join(group[0].path), _grid(name, group)) for group in _groups(runs)]
     except RecursionError:
         raise InputError(f"{name} is JSON that is nested too deeply to be a table.") from None
-    found = [(title, grid) for title, grid in found if any(is_value(cell) for row in grid.rows[1:9] for cell in row)]
-    if not found:
+    titled = [(title, grid) for title, grid in titled if any(is_value(cell) for row in grid.rows[1:9] for cell in row)]
+    if not titled:
         raise InputError(
             f"{name} is JSON with no table in it: {quoted(' '.join(text[:400].split()))}. If it is a download, it may"
             " have failed."
         )
-    return found
+    return titled
 
 
 def _parse(name: str, text: str) -> Any:
     """One document, or a list of several that follow each other."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found = dict(pairs)
-        for key, value in pairs if len(found) < len(pairs) else []:
-            if found[key] != value:
+        members = dict(pairs)
+        for key, value in pairs if len(members) < len(pairs) else []:
+            if members[key] != value:
                 raise InputError(f"In {name}, {quoted(key)} appears twice, with different values. Remove one.")
-        return found
+        return members
 
     decoder, documents, end = json.JSONDecoder(object_pairs_hook=mapping), [], 0
     while start := re.compile(r"\S").search(text, end):
@@ -94,17 +94,17 @@ def _runs(node: Any, path: Path, headings: list[list[str]]) -> Iterator[Run]:
 
 
 def _is_row(member: Any, siblings: int) -> bool:
-    """Whether it is one of many like it, and not the holder of something longer."""
+    """Whether a member is one row among its siblings, and not the container of something longer."""
     if _is_plain(member):
         return True
-    nested = [own for own in (member.values() if isinstance(member, dict) else member) if not _is_plain(own)]
+    nested = [child for child in (member.values() if isinstance(member, dict) else member) if not _is_plain(child)]
     if nested and isinstance(member, list) and len(member) >= siblings:
         return False
-    return all(len(own) < siblings and _is_row(own, siblings) for own in nested)
+    return all(len(child) < siblings and _is_row(child, siblings) for child in nested)
 
 
 def _groups(runs: list[Run]) -> list[list[Run]]:
-    """The runs of each table. Where a column's name comes a second time, a second table has begun."""
+    """Group the runs by table. A second table has begun where a column's name comes a second time."""
     of_rows, of_values, seen = [], defaultdict(list), Counter[Any]()
     for run in runs:
         if all(_is_plain(member) for _, member in run.items()):
@@ -134,8 +134,8 @@ def _grid(name: str, runs: list[Run]) -> Grid:
         for key, member in run.items():
             width = len(member) if isinstance(member, list) else None
             names = next((words for words in run.headings if len(words) == width), [])
-            own = [(KEY, key)] * run.keyed + list(_cells(member, run.path, names))
-            for path, value in own:
+            cells = ([(KEY, key)] if run.keyed else []) + list(_cells(member, run.path, names))
+            for path, value in cells:
                 columns[path][key] = value
     keys = list(dict.fromkeys(key for column in columns.values() for key in column))
     check_size(name, CELL_BYTES * len(keys) * len(columns))

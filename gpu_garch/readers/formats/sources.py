@@ -38,7 +38,7 @@ UNREAD_FORMATS = {
     "an SQLite database": rb"SQLite format",
     "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd",
 }
-"""Both tables give how such a file begins."""
+"""Formats that are recognised only to be refused. Both tables give the pattern of a file's first bytes."""
 UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -50,7 +50,7 @@ class Content(NamedTuple):
 
 
 def fetch(source: Any) -> Content:
-    """The format is decided by the content, since downloads are often misnamed."""
+    """Read and unpack a source. Its format is decided by its content, since downloads are often misnamed."""
     name, data = _read(source)
     for _ in range(3):
         try:
@@ -74,15 +74,15 @@ def _format(data: bytes, beginnings: dict[str, bytes]) -> str | None:
 
 
 def series_name(source: Any) -> str:
-    """What the one series in a file is called among those of other files."""
+    """The name of a file's one series, when it is read beside other files."""
     name = os.fsdecode(source) if isinstance(source, str | os.PathLike) else str(getattr(source, "name", "stream"))
     return Path(name.removeprefix("example:").removesuffix(".gz").removesuffix(".zip")).stem
 
 
 def check_size(name: str, size: int) -> None:
-    if size > limits.MOST_FILE_BYTES:
+    if size > limits.MAX_FILE_BYTES:
         raise InputError(
-            f"{name} holds over {limits.MOST_FILE_BYTES >> 20:,} MiB of data, which is the limit. Split it."
+            f"{name} holds over {limits.MAX_FILE_BYTES >> 20:,} MiB of data, which is the limit. Split it."
         )
 
 
@@ -116,7 +116,7 @@ def _read(source: Any) -> tuple[str, bytes]:
 
 
 def _example(name: str) -> Path:
-    """Found without importing arch, which takes a second."""
+    """The path of an example series. It is found without importing arch, which takes a second."""
     series, arch = one_of("The example", name.removeprefix("example:").lower(), EXAMPLES), find_spec("arch")
     if arch is None or arch.origin is None:
         raise InputError("The example series come with the package arch. Install it: pip install arch")
@@ -128,7 +128,7 @@ def _unpack(name: str, data: bytes) -> bytes | None:
         if data.startswith(mark):
             with opener(io.BytesIO(data)) as stream:
                 # A first pass that keeps nothing, so that a small file cannot fill the memory.
-                check_size(name, stream.seek(limits.MOST_FILE_BYTES + 1))
+                check_size(name, stream.seek(limits.MAX_FILE_BYTES + 1))
                 stream.seek(0)
                 return stream.read()
     if not data.startswith(b"PK\x03\x04") or _format(data, UNREAD_FORMATS):

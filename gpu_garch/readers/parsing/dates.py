@@ -30,7 +30,7 @@ def is_month(word: str) -> bool:
 
 @cache
 def _months(language: str) -> dict[str, int]:
-    """Every name, and every beginning of one that has three letters or more and fits no other month."""
+    """Maps each month's name, and each unambiguous beginning of three letters or more, to the month's number."""
     names = list(enumerate(_ENGLISH, 1))
     if language != "en":
         from babel.dates import get_month_names
@@ -41,7 +41,7 @@ def _months(language: str) -> dict[str, int]:
             for use in ("format", "stand-alone")
         ]
         names = [(month, plain(name.split()[-1])) for form in forms for month, name in form.items()]
-        names += [(3, "mrz")] * language.startswith("de")
+        names += [(3, "mrz")] if language.startswith("de") else []
     pairs = {(name[:length], month) for month, name in names for length in range(3, len(name) + 1)}
     return {start: month for start, month in pairs if all(other == month for same, other in pairs if same == start)}
 
@@ -70,7 +70,7 @@ def _without_time(cell: str) -> tuple[str, re.Match[str] | None]:
 
 
 def looks_like_date(cell: str) -> bool:
-    """By its shape alone. Dates that are plain numbers are found in `numbered`."""
+    """Whether a cell has the shape of a date. Dates that are plain numbers are left to `numeric_dates.py`."""
     if not 6 <= len(cell) <= 70:
         return False
     date, time = _without_time(cell)
@@ -91,12 +91,12 @@ def looks_like_date(cell: str) -> bool:
 
 
 def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
-    """For dates with a month's name, in the one language that fits the most. A weekday comes before its month."""
+    """Read the names of months, in the one language that fits the most rows. A weekday comes before its month."""
     words = [tuple(plain(token) for token in reversed(token) if not token.isdigit()) for token in tokens]
     best = [0] * len(words)
     for months in calendars():
-        found = {own: next((months[word] for word in own if word in months), 0) for own in set(words)}
-        best = max(best, [found[word] for word in words], key=np.count_nonzero)
+        numbers = {row: next((months[word] for word in row if word in months), 0) for row in set(words)}
+        best = max(best, [numbers[word] for word in words], key=np.count_nonzero)
         if all(best):
             return best
     raise not_a_date(best.index(0), cells, where)
@@ -109,7 +109,9 @@ def not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> I
 
 
 def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """NaT where there is no such day. A two-digit year is the latest one that is not after next year."""
+    """Build dates, with NaT where there is no such day. A two-digit year is the latest one that is
+    not after next year.
+    """
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -125,7 +127,7 @@ def _in_order(dates: np.ndarray) -> bool:
 
 
 def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str]) -> dict[str, np.ndarray]:
-    """The column in each order of its fields."""
+    """Read the column in each possible order of day, month and year."""
     dates = [f"{date[:4]} {date[4:6]} {date[6:]}" if len(date) == 8 and date.isdigit() else date for date in dates]
     tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
     fields = [
@@ -136,8 +138,8 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     for row, month in zip(spelled, months):
         fields[row] = [*fields[row][:1], month, *fields[row][1:]]
     fields = [[*field, 1] if len(field) == 2 and field[0] > 1000 else field for field in fields]  # a month with no day
-    for row, own in enumerate(fields):
-        if len(own) != 3:
+    for row, field in enumerate(fields):
+        if len(field) != 3:
             raise not_a_date(row, cells, where)
     a, b, c = np.array(fields).T
     named = np.isin(np.arange(len(cells)), spelled)
@@ -149,7 +151,7 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
 
 
 def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | None) -> pd.DatetimeIndex:
-    """The dates and times as written, with no time zone."""
+    """Parse a column of dates and times as they are written, with no time zone. An ambiguous order is an error."""
     dates, times = zip(*map(_without_time, cells))
     readings = _readings(cells, list(dates), where)
     if order is not None:
@@ -182,7 +184,7 @@ def is_time(cell: str) -> bool:
 
 
 def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.DatetimeIndex, str]:
-    """Where the clocks go back and times come round again, all are put on the earliest row's clock, with a note."""
+    """If the clocks go back and times repeat, put every row on the earliest row's clock, and return a note of that."""
     if not any(map(_offset, cells[:: max(1, len(cells) // 500)])):
         return stamps, ""
     offsets = pd.to_timedelta(list(map(_offset, cells)), "min")
@@ -195,7 +197,7 @@ def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.Dat
 
 
 def _offset(cell: str) -> int:
-    """Minutes ahead of UTC."""
+    """The number of minutes by which a cell's time is ahead of UTC."""
     time = _without_time(cell)[1]
     if time is None or not time["sign"]:
         return 0

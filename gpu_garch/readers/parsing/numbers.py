@@ -1,4 +1,4 @@
-"""Reads a column of numbers, deciding its decimal mark from all of them."""
+"""Reads a column of numbers, deciding its decimal mark from all its cells, and recognises codes for missing values."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -62,7 +62,9 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 def parse_numbers(
     cells: Sequence[str], where: Callable[[int], str], decimal: str | None, hint: Callable[[], str | None]
 ) -> np.ndarray:
-    """NaN where a cell is missing. `where(row)` begins a message; `hint()` is the mark of the rest of the file."""
+    """Parse cells, with NaN for a missing one. `where(row)` begins a message, and `hint()` is the
+    rest of the file's mark.
+    """
     rows = [row for row, cell in enumerate(cells) if not is_missing(cell)]
     readings: dict[str, list[float]] = {}
     failures: dict[str, int] = {}
@@ -102,22 +104,24 @@ def parse_numbers(
 
 
 LETTER = re.compile(r"\.?[A-Za-z]")
-"""A reason for a missing return, as CRSP, SAS and Stata write one."""
+"""A letter that gives the reason for a missing return, as CRSP, SAS and Stata write one."""
 _NINES = [float(f"{'9' * whole}.{'9' * fraction}0") for whole in range(2, 10) for fraction in range(7)]
 CODES = np.array([*_NINES, *(-code for code in _NINES), -66, -77, -88])
 
 
 def coded(values: np.ndarray) -> np.ndarray:
-    """Which values are codes. One that lies within reach of the data is a value: -99 can be a day's profit or loss."""
+    """Mark the values that are codes for missing data. One within reach of the others is a value:
+    -99 can be a day's P&L.
+    """
     suspect = np.isin(values, CODES)
-    others, found = values[~suspect & np.isfinite(values)], np.zeros(len(values), bool)
+    others, is_missing_code = values[~suspect & np.isfinite(values)], np.zeros(len(values), bool)
     if not suspect.any() or len(others) < 3:
-        return found
+        return is_missing_code
     for code, count in zip(*np.unique(values[suspect], return_counts=True)):
         far = abs(code - np.median(others)) > (4 if count > 1 else 8) * others.std()
         if code < 0:
             is_code = code < others.min() and (far or others.min() > 0)
         else:
             is_code = far and code > 3 * np.abs(others).max()
-        found |= is_code & (values == code)
-    return found
+        is_missing_code |= is_code & (values == code)
+    return is_missing_code

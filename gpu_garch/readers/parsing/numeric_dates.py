@@ -1,4 +1,4 @@
-"""Dates and times that are written as plain numbers."""
+"""Reads dates and times that are written as plain numbers: 20200131, Excel's serial days, or seconds since 1970."""
 
 import datetime
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from gpu_garch.readers.parsing.dates import assemble
 NOT_A_TIME = np.datetime64("NaT", "us")
 EXCEL_DAYS_TO_1970 = 25_569
 MOSTLY = 0.8
-"""A form must fit this share of a column. The other rows are then faults, and no sign that it is not the date."""
+"""A form must fit this share of a column. The other rows then count as faults, and not as evidence against it."""
 
 
 class Reading(NamedTuple):
@@ -32,7 +32,7 @@ def read_dates(values: np.ndarray, order: str | None) -> Reading | None:
 
 
 def _implausibility(reading: Reading) -> tuple[int, bool, pd.Timedelta]:
-    """Digits that make dates in several orders are months if they can be, and otherwise as close together as can be."""
+    """Rank the readings of digits that make dates in several orders. Months come first, and then the shortest span."""
     stamps = reading.stamps.dropna()
     between = np.diff(np.unique(12 * stamps.year + stamps.month))
     evenly = len(between) > 0 and any((between == months).mean() >= 0.95 for months in (1, 3))
@@ -46,7 +46,7 @@ def _stamps(days: np.ndarray, valid: np.ndarray, seconds: np.ndarray | float = 0
 
 
 def _whole(values: np.ndarray) -> np.ndarray:
-    """-1 for anything but a whole number of up to 15 digits."""
+    """The values as integers, with -1 for anything but a whole number of up to 15 digits."""
     usable = (values >= 0) & (values < 1e15) & (values == np.floor(values))
     return np.where(usable, values, -1).astype(np.int64)
 
@@ -95,7 +95,7 @@ def _counted(values: np.ndarray) -> Iterator[Reading]:
 
 
 def _seconds(clock: np.ndarray, digits: int) -> np.ndarray:
-    """From hh, hhmm, hhmmss or hhmmssfff. NaN where that is no time of day."""
+    """The seconds since midnight, from hh, hhmm, hhmmss or hhmmssfff. It is NaN where that is no time of day."""
     field = _fields(clock * 10 ** (9 - digits), "hhmmssfff")
     seconds = 3600 * field["h"] + 60 * field["m"] + field["s"] + field["f"] / 1000
     return np.where((clock >= 0) & (field["m"] < 60) & (field["s"] < 60) & (seconds <= DAY), seconds, np.nan)

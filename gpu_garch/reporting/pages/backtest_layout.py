@@ -1,4 +1,4 @@
-"""The order of a backtest's tables and plots, for one series or a panel."""
+"""Lays out a backtest's tables and plots, for one series or for a panel."""
 
 from collections.abc import Callable
 from functools import partial
@@ -12,100 +12,102 @@ from gpu_garch.reporting.pages.document import Plot, Section
 from gpu_garch.reporting.tables import backtests
 from gpu_garch.reporting.text import Cell, cell_text
 from gpu_garch.validation import basel
-from gpu_garch.validation.summary import standings
+from gpu_garch.validation.summary import model_ranking
 
-MOST_MODELS = 6
-"""On one plot, or in the table of breaches."""
-MOST_BREACHES, MOST_FAILURE_PLOTS, MOST_PANEL_PLOTS, MOST_PRINTED_SERIES = 40, 24, 6, 20
+MAX_MODELS = 6
+"""The most models on one plot, or in the table of breaches."""
+MAX_BREACHES, MAX_FAILURE_PLOTS, MAX_PANEL_PLOTS, MAX_PRINTED_SERIES = 40, 24, 6, 20
 
 
-class Tested(NamedTuple):
+class BacktestView(NamedTuple):
+    """What the tables and plots of a backtest are drawn from."""
+
     forecasts: pd.DataFrame
     summary: pd.DataFrame
     horizon: int
     row: str
-    """What one return is called, such as a day."""
+    """The word for one return, such as "day"."""
     unit: str
-    """Of the first series."""
+    """The unit of the first series."""
     benchmark: str
     plot: Callable[[str, str, float], Any]
-    """The breaches of a series, a model and a level."""
+    """Draws the breaches of a series, a model and a level."""
 
     @property
     def is_panel(self) -> bool:
         return bool(self.summary["series"].nunique() > 1)
 
 
-def sections(tested: Tested, proxy: str, whole: bool) -> list[Section]:
+def sections(view: BacktestView, proxy: str, whole: bool) -> list[Section]:
     """The tables that the terminal shows too. A page has some of them further down."""
-    summary, row = tested.summary, tested.row
-    if not tested.is_panel:
-        verdicts = backtests.verdict_sections(summary, row, tested.horizon)
+    summary, row = view.summary, view.row
+    if not view.is_panel:
+        verdicts = backtests.verdict_sections(summary, row, view.horizon)
         return verdicts if whole else [*verdicts, *backtests.size_sections(summary, proxy)]
-    is_small = summary["series"].nunique() <= MOST_PRINTED_SERIES and summary["model"].nunique() <= 3
+    is_small = summary["series"].nunique() <= MAX_PRINTED_SERIES and summary["model"].nunique() <= 3
     overview = [backtests.grid_section(summary, row)] if is_small and not whole else []
-    return [*backtests.failure_sections(summary, row, tested.horizon), backtests.across_section(summary), *overview]
+    return [*backtests.failure_sections(summary, row, view.horizon), backtests.across_section(summary), *overview]
 
 
-def page(tested: Tested, proxy: str) -> list[Section | Plot]:
-    """What follows the `sections`."""
-    summary = tested.summary
-    if tested.is_panel:
+def page(view: BacktestView, proxy: str) -> list[Section | Plot]:
+    """The tables and plots that only the page shows, after the `sections`."""
+    summary = view.summary
+    if view.is_panel:
         worst = failures(summary).drop_duplicates(["series", "model"])
-        shown = worst.head(MOST_PANEL_PLOTS) if len(worst) else summary.nsmallest(1, "verdict_p")
-        return [*_breach_plots(tested, shown), backtests.grid_section(summary, tested.row)]
+        shown = worst.head(MAX_PANEL_PLOTS) if len(worst) else summary.nsmallest(1, "verdict_p")
+        return [*_breach_plots(view, shown), backtests.grid_section(summary, view.row)]
     judged = summary[summary["forecasts"] > 0]
     details = [
         *backtests.size_sections(summary, proxy),
-        *backtests.detail_sections(summary, tested.row, tested.benchmark),
+        *backtests.detail_sections(summary, view.row, view.benchmark),
     ]
-    return [*(_of_one_series(tested, judged) if len(judged) else []), *details]
+    return [*(_of_one_series(view, judged) if len(judged) else []), *details]
 
 
-def _of_one_series(tested: Tested, judged: pd.DataFrame) -> list[Section | Plot]:
-    """The plots of several models are at the strictest level."""
+def _of_one_series(view: BacktestView, judged: pd.DataFrame) -> list[Section | Plot]:
+    """The plots of one series. Those that compare models are at the strictest level."""
     from gpu_garch.reporting.plots import risk_plots
 
-    level, ranked, failed = judged["level"].min(), list(standings(judged).index), failures(judged)
-    first = [ranked[0], tested.benchmark, *failed["model"][: MOST_MODELS // 2], *ranked]
-    models = [model for model in dict.fromkeys(first) if model in ranked][:MOST_MODELS]
-    table, name, rows = tested.forecasts, f"{confidence(level)} VaR", f"{tested.row}s"
+    level, ranked, failed = judged["level"].min(), list(model_ranking(judged).index), failures(judged)
+    first = [ranked[0], view.benchmark, *failed["model"][: MAX_MODELS // 2], *ranked]
+    models = [model for model in dict.fromkeys(first) if model in ranked][:MAX_MODELS]
+    table, name, rows = view.forecasts, f"{confidence(level)} VaR", f"{view.row}s"
     days = table[(table["level"] == level) & table["model"].isin(models)]
-    some = f" These are {len(models)} of the {len(ranked)} models." * (len(models) < len(ranked))
-    limits = basel.limits(level, tested.horizon)
+    some = f" These are {len(models)} of the {len(ranked)} models." if len(models) < len(ranked) else ""
+    limits = basel.limits(level, view.horizon)
     zones = (
         f"Yellow begins at {limits[0]} and red at {limits[1]}. Over the first {basel.YEAR} {rows} the count builds up."
     )
     parts: list[Section | Plot] = [
-        *_breach_sections(days, name, tested.unit, some),
+        *_breach_sections(days, name, view.unit, some),
         Plot(
             f"Breaches of {name} against Basel's zones", partial(risk_plots.rolling_counts, days, limits, rows), zones
         ),
     ]
     if len(models) > 1:
-        parts.append(Plot(f"The models' {name}", partial(risk_plots.values_at_risk, days, tested.unit), some))
-    if len(models) > 1 and tested.benchmark in set(days["model"]):
-        draw = partial(risk_plots.cumulative_losses, days, tested.benchmark, tested.unit)
-        note = f"A line that falls is forecasting better than {tested.benchmark}, and a step is usually a breach."
-        parts.append(Plot(f"Cumulative loss of {name} against {tested.benchmark}", draw, note))
+        parts.append(Plot(f"The models' {name}", partial(risk_plots.values_at_risk, days, view.unit), some))
+    if len(models) > 1 and view.benchmark in set(days["model"]):
+        draw = partial(risk_plots.cumulative_losses, days, view.benchmark, view.unit)
+        note = f"A line that falls is forecasting better than {view.benchmark}, and a step is usually a breach."
+        parts.append(Plot(f"Cumulative loss of {name} against {view.benchmark}", draw, note))
     if days["pit"].notna().any():
         note = "A PIT is the chance that a forecast gave of an outcome so low, so right forecasts give level bars."
-        note += " About 19 bars in 20 should end in the band." * (tested.horizon == 1)
-        draw = partial(risk_plots.pit_histograms, days, rows, tested.horizon == 1)
+        note += " About 19 bars in 20 should end in the band." if view.horizon == 1 else ""
+        draw = partial(risk_plots.pit_histograms, days, rows, view.horizon == 1)
         parts.append(Plot("Histograms of the PITs", draw, note))
     best = judged[judged["model"] == ranked[0]].nsmallest(1, "level")
-    own_plots = pd.concat([failed, best]).drop_duplicates("model")
-    *plots, last = _breach_plots(tested, own_plots.head(MOST_FAILURE_PLOTS))
-    left_out = len(own_plots) - MOST_FAILURE_PLOTS
-    return [*parts, *plots, last._replace(note=f"{left_out} more models are not plotted." * (left_out > 0))]
+    single_plots = pd.concat([failed, best]).drop_duplicates("model")
+    *plots, last = _breach_plots(view, single_plots.head(MAX_FAILURE_PLOTS))
+    left_out = len(single_plots) - MAX_FAILURE_PLOTS
+    return [*parts, *plots, last._replace(note=f"{left_out} more models are not plotted." if left_out > 0 else "")]
 
 
-def _breach_plots(tested: Tested, rows: pd.DataFrame) -> list[Plot]:
+def _breach_plots(view: BacktestView, rows: pd.DataFrame) -> list[Plot]:
     return [
         Plot(
-            f"{test.model}{f' on {test.series}' * tested.is_panel} at {confidence(test.level)}: "
-            + test.verdict.replace("day", tested.row),
-            partial(tested.plot, test.series, test.model, test.level),
+            f"{test.model}{f' on {test.series}' if view.is_panel else ''} at {confidence(test.level)}: "
+            + test.verdict.replace("day", view.row),
+            partial(view.plot, test.series, test.model, test.level),
         )
         for test in rows.itertuples()
     ]
@@ -122,10 +124,10 @@ def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> lis
     if hits.empty:
         return []
     realized = hits.groupby("target")["realized"].first()
-    shown = realized.nsmallest(MOST_BREACHES).sort_index()
+    shown = realized.nsmallest(MAX_BREACHES).sort_index()
     label = "date" if isinstance(shown.index, pd.DatetimeIndex) else "position"
     table = pd.DataFrame({label: shown.index, "outcome": shown})
-    for model, own in days.set_index("target").loc[shown.index].groupby("model", sort=False):
-        table[f"{model}\nVaR"] = list(map(_var_cell, own["VaR"].reindex(shown.index), shown))
+    for model, forecasts in days.set_index("target").loc[shown.index].groupby("model", sort=False):
+        table[f"{model}\nVaR"] = list(map(_var_cell, forecasts["VaR"].reindex(shown.index), shown))
     title = "Breaches" if len(shown) == len(realized) else f"The largest {len(shown)} of {len(realized):,} breaches"
     return [Section(f"{title} of {name}", table, f"Figures: {unit}. In brackets, each breach over its VaR.{more}")]

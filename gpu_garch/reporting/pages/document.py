@@ -1,4 +1,6 @@
-"""What a result has to say, before it becomes terminal text, a notebook's table or a page."""
+"""The document that describes a result, and its forms: terminal text, a notebook's fragment, and a
+self-contained page.
+"""
 
 import base64
 import textwrap
@@ -35,16 +37,16 @@ class Document:
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
     page: Sequence[Section | Plot] = ()
-    """What only the page shows, after the sections."""
+    """The tables and plots that only the page shows, after the sections."""
     settings: dict[str, Any] = field(default_factory=dict)
     findings: Sequence[str] = ()
     """What a reader should conclude, in plain sentences. They come before the status."""
     data: str = ""
-    """Its files and dates."""
+    """Names the data's files and dates."""
     command: str = ""
-    """That repeats it."""
+    """The command or call that repeats the result."""
     table: pd.DataFrame | None = None
-    """For a program, where the result itself is a table with fewer columns."""
+    """The table for other programs, if the result is itself a table with fewer columns."""
 
     def text(self, warnings: bool = True) -> str:
         opening = [self.title, *(["", *self.findings, ""] if self.findings else []), self.status]
@@ -60,13 +62,13 @@ def _wrapped(text: str) -> str:
 
 
 class Picture(NamedTuple):
-    """A PNG has the same size however long the series is, and can hold no script."""
+    """A plot as PNG images. A PNG has the same size however long the series is, and can hold no script."""
 
     title: str
     note: str
     wide: str
     narrow: str
-    """Laid out again for a phone, where the wide one's text would be too small."""
+    """The plot laid out again for a phone, where the wide one's text would be too small."""
 
 
 def _tone(value: Any, column: str) -> str:

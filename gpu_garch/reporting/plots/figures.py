@@ -1,4 +1,6 @@
-"""What all plots share. They are made without pyplot, so they need no screen and hold no global state."""
+"""The figure class and the helpers that all plots share. They avoid pyplot, so they need no screen
+and hold no global state.
+"""
 
 import io
 import textwrap
@@ -15,7 +17,7 @@ from gpu_garch.reporting.text import printable
 INK, BLUE, ORANGE, RED = "#8a929b", "#1f5fa8", "#d98614", "#c2261b"
 PALETTE = (BLUE, ORANGE, "#2b2f33", "#8e5bb5", "#1b9e8f", "#b5577f", "#7a8a1e", "#5fb0e0")
 WIDTH, NARROW_WIDTH = 8.0, 3.9
-"""In inches."""
+"""The width of a figure in inches, on a desktop and on a phone."""
 PIXELS, NARROW_PIXELS = 1040, 720
 
 
@@ -53,13 +55,13 @@ class Figure(figure.Figure):
 
 def grid(count: int, columns: int, height: float) -> tuple[Figure, np.ndarray]:
     rows = -(-count // columns)
-    own = Figure(figsize=(WIDTH, height * rows), layout="constrained")
-    cells = own.subplots(rows, columns, squeeze=False).ravel()
+    made = Figure(figsize=(WIDTH, height * rows), layout="constrained")
+    cells = made.subplots(rows, columns, squeeze=False).ravel()
     for spare in cells[count:]:
         spare.remove()
     for axes in cells[:count]:
         axes.spines[["top", "right"]].set_visible(False)
-    return own, cells[:count]
+    return made, cells[:count]
 
 
 def set_title(axes: Any, title: str, size: float = 11) -> None:
@@ -67,11 +69,11 @@ def set_title(axes: Any, title: str, size: float = 11) -> None:
 
 
 def single(title: str, x_label: str, y_label: str, height: float = 3.2) -> tuple[Figure, Any]:
-    own, (axes,) = grid(1, 1, height)
+    made, (axes,) = grid(1, 1, height)
     set_title(axes, title)
     axes.set_xlabel(x_label)
     axes.set_ylabel(textwrap.fill(printable(y_label), 30), parse_math=False)
-    return own, axes
+    return made, axes
 
 
 def _date_ticks(axes: Any, most: int) -> None:
@@ -94,9 +96,9 @@ def group_thousands(axis: Any) -> None:
         axis.set_major_formatter("{x:,.0f}")
 
 
-def add_legend(own: Figure, letters: int = 95) -> int:
-    """Under the plot, in rows of about so many letters. Returns the number of rows."""
-    labels = own.axes[0].get_legend_handles_labels()[1]
+def add_legend(target: Figure, letters: int = 95) -> int:
+    """Put a legend under the plot, in rows of about this many letters. Returns the number of rows."""
+    labels = target.axes[0].get_legend_handles_labels()[1]
     columns = max(1, min(len(labels), letters // (7 + max(map(len, labels)))))
-    own.legend(loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.2)
+    target.legend(loc="outside lower center", ncols=columns, frameon=False, columnspacing=1.2)
     return -(-len(labels) // columns)

@@ -1,4 +1,4 @@
-"""Plots of estimates. `size` is what a volatility is measured in, and `unit` what a return is."""
+"""Plots of estimates. In each, `size` is the unit of volatility, and `unit` is that of a return."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,7 @@ from gpu_garch.reporting.labels import word
 from gpu_garch.reporting.plots.figures import BLUE, INK, ORANGE, Figure, add_legend, grid, set_title, single, time_axis
 
 SMALLEST_EXCESS = 1e-5
-"""Of R-hat over 1, on a logarithmic axis."""
+"""The smallest value of R-hat − 1 that is shown, since the axis is logarithmic."""
 
 
 def volatility(path: pd.DataFrame, shocks: pd.Series, title: str, size: str) -> Figure:
@@ -24,7 +24,7 @@ def volatility(path: pd.DataFrame, shocks: pd.Series, title: str, size: str) -> 
 
 
 def parameters(bands: pd.DataFrame) -> Figure:
-    """`bands` has the columns origin, parameter, low, median and high."""
+    """Plot each parameter across the windows. `bands` has the columns origin, parameter, low, median and high."""
     groups = bands.set_index("origin").groupby("parameter", sort=False)
     figure, cells = grid(len(groups), 2, 1.8)
     for axes, (name, band) in zip(cells, groups):
@@ -70,8 +70,10 @@ def convergence(table: pd.DataFrame, statistic: str, limit: float) -> Figure:
         "sweeps (the second half of them is judged)",
         f"{word(statistic)} − 1, or {SMALLEST_EXCESS:g} if that is more",
     )
-    for parameter, own in table.groupby("parameter", sort=False):
-        axes.loglog(own["sweep"], np.maximum(own[statistic] - 1, SMALLEST_EXCESS), "o-", markersize=3, label=parameter)
+    for parameter, rows in table.groupby("parameter", sort=False):
+        axes.loglog(
+            rows["sweep"], np.maximum(rows[statistic] - 1, SMALLEST_EXCESS), "o-", markersize=3, label=parameter
+        )
     axes.set_xticks(sweeps := table["sweep"].unique()[::-2], map(str, sweeps))
     axes.set_xticks([], minor=True)
     axes.axhline(limit - 1, color=INK, linestyle="--", label=f"limit, {limit}")

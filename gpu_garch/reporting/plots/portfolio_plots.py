@@ -8,25 +8,25 @@ import pandas as pd
 from gpu_garch.reporting.plots.figures import BLUE, ORANGE, PALETTE, Figure, add_legend, single, time_axis
 from gpu_garch.reporting.text import printable
 
-MOST_NAMES, MOST_NUMBERS, LONGEST_NAME = 20, 6, 14
+MAX_NAMES, MAX_NUMBERS, LONGEST_NAME = 20, 6, 14
 
 
 def _label(name: str) -> str:
-    """Short, and never taken for a formula or a hidden legend entry."""
+    """Shorten a name, and keep matplotlib from taking it for a formula or a hidden legend entry."""
     text = printable(name if len(name) <= LONGEST_NAME else name[: LONGEST_NAME - 1] + "…")
     return text.replace("$", r"\$").replace("_", " ").strip()
 
 
 def matrix(values: pd.DataFrame) -> Figure:
-    """Of many series, only evenly spaced ones are named."""
+    """A heat map of correlations. If there are many series, only evenly spaced ones are named."""
     figure, axes = single("", "", "", 4.4)
     image = axes.imshow(values, "RdBu_r", vmin=-1, vmax=1, interpolation="nearest")
     figure.colorbar(image, label="correlation", shrink=0.7)
-    places = np.arange(len(values))[:: -(-len(values) // MOST_NAMES)]
+    places = np.arange(len(values))[:: -(-len(values) // MAX_NAMES)]
     names = [_label(name) for name in values.index[places]]
     axes.set_xticks(places, names, rotation=90, fontsize=9)
     axes.set_yticks(places, names, fontsize=9)
-    if len(values) <= MOST_NUMBERS:
+    if len(values) <= MAX_NUMBERS:
         for (row, column), value in np.ndenumerate(values.to_numpy()):
             colour = "white" if abs(value) > 0.6 else "black"
             axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=9, color=colour)
@@ -35,8 +35,8 @@ def matrix(values: pd.DataFrame) -> Figure:
 
 def histories(pairs: Sequence[pd.Series]) -> Figure:
     figure, axes = single("", "", "correlation")
-    for own, colour in zip(pairs, PALETTE):
-        axes.plot(own, color=colour, linewidth=1, label=" and ".join(map(_label, own.name.split(" and "))))
+    for pair, colour in zip(pairs, PALETTE):
+        axes.plot(pair, color=colour, linewidth=1, label=" and ".join(map(_label, pair.name.split(" and "))))
     time_axis(axes, pairs[0].index)
     add_legend(figure)
     return figure

@@ -41,7 +41,7 @@ def _outcomes(axes: Any, realized: pd.Series) -> None:
 
 
 def breaches(days: pd.DataFrame, title: str, unit: str) -> Figure:
-    """Of one model."""
+    """Plot one model's VaR and ES against the outcomes, and mark the breaches."""
     figure, axes = single(title, "", unit)
     days = days.set_index("target")
     hits = days[days["breach"].fillna(False)]
@@ -59,15 +59,17 @@ def breaches(days: pd.DataFrame, title: str, unit: str) -> Figure:
 
 
 def rolling_counts(days: pd.DataFrame, limits: np.ndarray, rows: str) -> Figure:
-    """`limits` are the first yellow count and the first red one."""
+    """Plot the breaches in each 250 forecasts over Basel's zones. `limits` are the first yellow
+    count and the first red one.
+    """
     figure, axes = single("", "", f"breaches in the last {YEAR} {rows}")
     counts = _by_model(days, "breaches_250")
     edges = [-0.5, *(limit - 0.5 for limit in limits), 1.1 * max(limits[1], counts.max().max()) + 1]
     for low, high, colour in zip(edges, edges[1:], ZONE_COLOURS):
         axes.axhspan(low, high, color=colour, linewidth=0)
-    for place, (model, own) in enumerate(counts.items()):
+    for place, (model, line) in enumerate(counts.items()):
         width = 1 + 2 * (counts.shape[1] - 1 - place) / counts.shape[1]  # equal counts would hide each other
-        axes.plot(own, color=PALETTE[place], linewidth=width, drawstyle="steps-post", label=model)
+        axes.plot(line, color=PALETTE[place], linewidth=width, drawstyle="steps-post", label=model)
     axes.set_ylim(edges[0], edges[-1])
     axes.locator_params(axis="y", integer=True)
     time_axis(axes, counts.index)
@@ -79,8 +81,8 @@ def values_at_risk(days: pd.DataFrame, unit: str) -> Figure:
     figure, axes = single("", "", unit)
     forecasts = _by_model(days, "VaR")
     _outcomes(axes, _by_model(days, "realized").iloc[:, 0])
-    for (model, own), colour in zip(forecasts.items(), PALETTE):
-        axes.plot(own, color=colour, linewidth=1.1, label=model)
+    for (model, line), colour in zip(forecasts.items(), PALETTE):
+        axes.plot(line, color=colour, linewidth=1.1, label=model)
     group_thousands(axes.yaxis)
     time_axis(axes, forecasts.index)
     add_legend(figure)
@@ -90,8 +92,8 @@ def values_at_risk(days: pd.DataFrame, unit: str) -> Figure:
 def cumulative_losses(days: pd.DataFrame, benchmark: str, unit: str) -> Figure:
     figure, axes = single("", "", f"extra quantile loss, as {unit}")
     losses = _by_model(days.assign(loss=quantile_loss(days["realized"], days["VaR"], days["level"])), "loss").dropna()
-    for (model, own), colour in zip(losses.items(), PALETTE):
-        axes.plot((own - losses[benchmark]).cumsum(), color=colour, linewidth=1.2, label=model)
+    for (model, loss), colour in zip(losses.items(), PALETTE):
+        axes.plot((loss - losses[benchmark]).cumsum(), color=colour, linewidth=1.2, label=model)
     group_thousands(axes.yaxis)
     time_axis(axes, losses.index)
     add_legend(figure)
@@ -99,12 +101,12 @@ def cumulative_losses(days: pd.DataFrame, benchmark: str, unit: str) -> Figure:
 
 
 def pit_histograms(days: pd.DataFrame, rows: str, has_band: bool) -> Figure:
-    """With the range that holds 95% of a right forecaster's bars."""
+    """A histogram of each model's PITs, with the band that holds 95% of a correct forecaster's bars."""
     pits = _by_model(days, "pit").dropna(axis=1, how="all")
     figure, cells = grid(pits.shape[1], min(2, pits.shape[1]), 2.0)
-    for axes, (model, own) in zip(cells, pits.items()):
-        count = own.count()
-        axes.hist(own.dropna(), PIT_BINS, range=(0, 1), color=BLUE, rwidth=0.9)
+    for axes, (model, values) in zip(cells, pits.items()):
+        count = values.count()
+        axes.hist(values.dropna(), PIT_BINS, range=(0, 1), color=BLUE, rwidth=0.9)
         axes.axhline(count / PIT_BINS, color=ORANGE, linewidth=1)
         if has_band:
             band = np.searchsorted(special.bdtr(np.arange(count + 1), count, 1 / PIT_BINS), [0.025, 0.975])
@@ -115,7 +117,7 @@ def pit_histograms(days: pd.DataFrame, rows: str, has_band: bool) -> Figure:
 
 
 def fan(rows: pd.DataFrame, past: np.ndarray, step: str, unit: str, money: Callable[..., np.ndarray] | None) -> Figure:
-    """One series and model: the `past` outcomes that led to the origin, and how far each level's VaR reaches after it.
+    """A fan chart of one series and model: the `past` outcomes that led to the origin, and each level's VaR after it.
 
     `money` turns an outcome into a loss.
     """
@@ -124,15 +126,15 @@ def fan(rows: pd.DataFrame, past: np.ndarray, step: str, unit: str, money: Calla
     axes.plot(np.arange(-len(past), 1), path - path[-1], color=PALETTE[2], linewidth=1.2, label="so far")
     ahead = np.linspace(0, np.sqrt(rows["horizon"].max()), 60) ** 2
 
-    def reach(own: pd.DataFrame, column: str) -> np.ndarray:
-        """Between the horizons, it grows with the root of time."""
-        return np.interp(np.sqrt(ahead), np.sqrt([0, *own["horizon"]]), [0, *own[column]])
+    def reach(at_level: pd.DataFrame, column: str) -> np.ndarray:
+        """Interpolate a figure between the horizons, by the square root of time."""
+        return np.interp(np.sqrt(ahead), np.sqrt([0, *at_level["horizon"]]), [0, *at_level[column]])
 
     levels = rows.groupby("level")
-    for place, (level, own) in enumerate(levels):
+    for place, (level, at_level) in enumerate(levels):
         colour = colormaps["Blues"](0.2 + 0.5 * place / len(levels))
-        axes.fill_between(ahead, 0, reach(own, "VaR"), color=colour, linewidth=0, label=f"{confidence(level)} VaR")
-        axes.plot(own["horizon"], own["VaR"], ".", color=BLUE, markersize=4)
+        axes.fill_between(ahead, 0, reach(at_level, "VaR"), color=colour, linewidth=0, label=f"{confidence(level)} VaR")
+        axes.plot(at_level["horizon"], at_level["VaR"], ".", color=BLUE, markersize=4)
     level, strictest = next(iter(levels))
     axes.plot(ahead, reach(strictest, "ES"), "--", color=ORANGE, linewidth=1.2, label=f"{confidence(level)} ES")
     axes.locator_params(axis="x", integer=True)

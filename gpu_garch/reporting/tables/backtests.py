@@ -1,4 +1,4 @@
-"""A backtest's summary as tables for a reader. `row` is what one of its returns is called, such as a day."""
+"""Turns a backtest's summary into tables for a reader. `row` is the word for one of its returns, such as "day"."""
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ ASSUMED_TAIL_LEGEND = " Without PITs, the test of depth assumes the tail's shape
 RANK_LEGEND = " Rank is by quantile loss; * marks the models that cannot be told from the best."
 TONES = dict(zip(ZONES, ("good", "doubtful", "bad"))) | {PASS: "good"} | dict.fromkeys(FAULTS, "bad")
 SHORT_FAULTS = dict(zip(FAULTS, ("too many", "too few", "clustered", "too deep")))
-MOST_FAILURES = 20
+MAX_FAILURES = 20
 OTHER_TESTS = {
     "independence_p_mc": "Christoffersen\nindependence",
     "conditional_p_mc": "conditional\ncoverage",
@@ -42,7 +42,7 @@ def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _zones(rows: pd.DataFrame) -> dict[str, list[Cell | str]]:
-    """Of the whole backtest, where it is too short to roll."""
+    """The columns of Basel's zones. A backtest that is too short to roll has one zone for the whole of it."""
     if (rows["worst_zone"] == NO_ZONE).all():
         return {"zone": [_toned(zone, zone) for zone in rows["traffic_light"]]}
     return {
@@ -78,17 +78,18 @@ def _level_section(level: float, rows: pd.DataFrame, row: str) -> Section:
 
 def legend(summary: pd.DataFrame, horizon: int) -> str:
     assumes_tail = (summary["depth_p"].notna() & summary["untested"].str.contains("PIT")).any()
-    return LEGEND + OVERLAP_LEGEND * (horizon > 1) + ASSUMED_TAIL_LEGEND * bool(assumes_tail)
+    return LEGEND + (OVERLAP_LEGEND if horizon > 1 else "") + (ASSUMED_TAIL_LEGEND if assumes_tail else "")
 
 
 def verdict_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
-    """For one series: a table of its models for each level."""
+    """The tables of one series' verdicts, with a table for each level and a row for each model."""
     *sections, last = (_level_section(level, rows, row) for level, rows in summary.groupby("level", sort=False))
-    return [*sections, last._replace(note=legend(summary, horizon) + RANK_LEGEND * (summary["model"].nunique() > 1))]
+    ranks = RANK_LEGEND if summary["model"].nunique() > 1 else ""
+    return [*sections, last._replace(note=legend(summary, horizon) + ranks)]
 
 
 def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
-    """For one series: what each model's forecasts would cost in capital, and the scores of its volatility."""
+    """The table of one series' mean forecasts, which set the cost in capital, and of the scores of its volatility."""
     by_model = summary.groupby("model", sort=False)
     columns = {
         f"mean {name}\nat {confidence(level)}": rows.set_index("model")[f"mean_{name}"]
@@ -97,12 +98,12 @@ def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
     }
     columns |= {"QLIKE": by_model["qlike"].first(), "squared\nerror": by_model["squared_error"].first()}
     table = pd.DataFrame(columns, summary["model"].unique()).dropna(axis=1, how="all")
-    note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." * ("QLIKE" in table)
+    note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." if "QLIKE" in table else ""
     return [Section("Mean forecasts", table.rename_axis("model").reset_index(), note)] if table.shape[1] else []
 
 
 def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Section]:
-    """For one series: every other test and score."""
+    """The tables of one series' other tests and scores."""
     keys = summary[["model"]].assign(VaR=summary["level"].map(confidence))
     reasons = dict.fromkeys("; ".join(summary["untested"]).split("; "))
     untested = "; ".join(filter(None, reasons)).replace("day", row).replace("_", " ")
@@ -121,9 +122,9 @@ def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Sec
 
 
 def failure_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
-    """For a panel."""
+    """The table of a panel's failures, if it has any."""
     failed = failures(summary)
-    rows = failed.head(MOST_FAILURES)
+    rows = failed.head(MAX_FAILURES)
     labels = {"series": rows["series"], "model": rows["model"], "VaR": rows["level"].map(confidence)}
     title = "Failures" if len(rows) == len(failed) else f"The clearest {len(rows)} of {len(failed):,} failures"
     note = legend(summary, horizon)

@@ -1,4 +1,4 @@
-"""A correlation model, and a portfolio's risk through it, as words and tables for a reader."""
+"""Turns a correlation model, and a portfolio's risk under it, into sentences and tables for a reader."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,13 +10,13 @@ import pandas as pd
 from gpu_garch.reporting.labels import confidence, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 
-MOST_PRINTED = 10
-"""Series in a printed matrix."""
-MOST_BARS = 25
+MAX_PRINTED = 10
+"""The most series for which the matrix is printed."""
+MAX_BARS = 25
 
 
 def _pairs(matrix: pd.DataFrame) -> pd.Series:
-    """Each once, from the least correlated to the most."""
+    """The correlation of each pair of series, from the least to the most."""
     rows, columns = np.triu_indices(len(matrix), 1)
     return pd.Series(matrix.to_numpy()[rows, columns], [matrix.index[rows], matrix.index[columns]]).sort_values()
 
@@ -35,7 +35,7 @@ def parameter_section(summary: pd.DataFrame) -> Section:
 
 
 def matrix_sections(matrix: pd.DataFrame) -> list[Section]:
-    if len(matrix) > MOST_PRINTED:
+    if len(matrix) > MAX_PRINTED:
         return []
     table = matrix.map("{:.2f}".format).rename_axis(" ").reset_index()
     return [Section("The next correlations", table)]
@@ -54,7 +54,7 @@ def _bars(parts: pd.DataFrame, name: str) -> object:
     from gpu_garch.reporting.plots import portfolio_plots
 
     shares = parts["share"].sort_values(key=abs, ascending=False)
-    shown, rest = shares[:MOST_BARS].sort_values(ascending=False), shares[MOST_BARS:]
+    shown, rest = shares[:MAX_BARS].sort_values(ascending=False), shares[MAX_BARS:]
     if len(rest):
         shown = pd.concat([shown, pd.Series({f"{len(rest):,} others": rest.sum()})])
     return portfolio_plots.shares(shown, name)
@@ -63,7 +63,7 @@ def _bars(parts: pd.DataFrame, name: str) -> object:
 def with_portfolio(
     document: Document, forecast: Document, parts: pd.DataFrame, level: float, units: str | None
 ) -> Document:
-    """The same, led by a portfolio's forecast and each holding's part in it at one level."""
+    """Put a portfolio's forecast, and each holding's contribution at one level, at the head of a document."""
     assert forecast.table is not None
     amount, name = parts.columns[-1], f"{confidence(level)} VaR"
     held = parts[parts[amount] != 0].sort_values("share", ascending=False)

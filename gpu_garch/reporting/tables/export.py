@@ -1,4 +1,4 @@
-"""A table as a file for other programs: CSV, Parquet or a workbook."""
+"""Sends a table to standard output, or to a CSV, Parquet or Excel file."""
 
 import math
 import sys
@@ -15,7 +15,7 @@ from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reporting.text import as_csv, printable
 
 SHEET_ROWS = 1_048_575
-"""Below the header. A longer table goes on in further sheets."""
+"""The most rows below a sheet's header. A longer table goes on in further sheets."""
 
 
 def _write_csv(table: pd.DataFrame, stream: BinaryIO) -> None:
@@ -73,7 +73,7 @@ def _for_a_reader(table: pd.DataFrame) -> str:
 
 
 def turned(table: pd.DataFrame, returns: Any) -> str:
-    """A table about the series in `returns`, with a column for each."""
+    """Format a table about the series in `returns`, transposed so that each series has a column."""
     labels = {name: label for name, label in origin_of(returns).get("labels", {}).items() if label}
     return text.as_text(in_words(table).rename(labels).T.rename_axis("").reset_index())
 

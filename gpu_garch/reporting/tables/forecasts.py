@@ -1,4 +1,4 @@
-"""A forecast's table in a risk analyst's words. `step` is the period of its data, such as a day."""
+"""Turns a forecast's table into a risk analyst's words. `step` is the period of its data, such as "day"."""
 
 import pandas as pd
 
@@ -17,20 +17,20 @@ UNITS = {
 
 
 def _cells(values: pd.Series, form: object = cell_text) -> pd.Series:
-    """A figure that does not apply is left blank."""
+    """Format a column. A figure that does not apply is left blank."""
     return values.map(form, na_action="ignore").astype(object).fillna("")
 
 
 def _labels(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
-    """Those that tell the rows apart."""
+    """The columns that are needed to tell the rows apart."""
     columns = {"series": rows["series"], "model": rows["model"], "from": rows["origin"], f"{step}s": rows["horizon"]}
     return {name: values for name, values in columns.items() if values.nunique() > 1}
 
 
 def _volatilities(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
-    own = {f"last {step}'s\nown": _cells(rows["volatility_day"])} if rows["horizon"].max() > 1 else {}
-    name = "cumulative\nvolatility" if own else "volatility"
-    return {name: _cells(rows["volatility"]), **own, "annualised": _cells(rows["volatility_annual"])}
+    last_day = {f"last {step}'s\nown": _cells(rows["volatility_day"])} if rows["horizon"].max() > 1 else {}
+    name = "cumulative\nvolatility" if last_day else "volatility"
+    return {name: _cells(rows["volatility"]), **last_day, "annualised": _cells(rows["volatility_annual"])}
 
 
 def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
@@ -56,19 +56,19 @@ def _section(title: str, columns: dict[str, pd.Series]) -> Section:
 
 
 def sections(rows: pd.DataFrame, position: float | None, step: str) -> list[Section]:
-    """One table where each level has one row, and otherwise one of volatility and one for each level."""
+    """One table if each level has one row. Otherwise there is one of volatility, and one for each level."""
     labels, levels = _labels(rows, step), rows.groupby("level", sort=False)
     risks, volatilities = _risks(rows, position), _volatilities(rows, step)
     if not labels:
-        found = [_section("", {"level": rows["level"].map("{:g}".format)} | volatilities | risks)]
+        tables = [_section("", {"level": rows["level"].map("{:g}".format)} | volatilities | risks)]
     else:
         parts = [("Volatility", volatilities, next(iter(levels.groups.values())))]
-        parts += [(level_name(level), risks, own.index) for level, own in levels]
-        found = [
+        parts += [(level_name(level), risks, at_level.index) for level, at_level in levels]
+        tables = [
             _section(title, {name: values[index] for name, values in (labels | columns).items()})
             for title, columns, index in parts
         ]
-    return [section for section in found if section.table.shape[1]]
+    return [section for section in tables if section.table.shape[1]]
 
 
 def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, per_year: set[float], step: str) -> str:
@@ -79,7 +79,7 @@ def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, p
     words = [f"Volatility, VaR and expected shortfall (ES) are {measure}{span}, {sign} a loss is negative."]
     if position:
         words.append(f"Losses are in money, and in percent of the position of {money_text(position, position)}.")
-    if years := sorted(own for own in per_year if own == own):
+    if years := sorted(count for count in per_year if count == count):
         count = f"{years[0]:,.0f}" + (f" to {years[-1]:,.0f}" if len(years) > 1 else "")
         words.append(f"By the dates, a year has {count} {step}s.")
     return " ".join(words)
@@ -95,17 +95,17 @@ def title(rows: pd.DataFrame, position: float | None, first_title: str) -> str:
 
 
 def findings(rows: pd.DataFrame, position: float | None, units: set[str | None], step: str) -> list[str]:
-    """The figures at the longest horizon and the strictest level. Of several forecasts, the largest."""
+    """One sentence on the longest horizon and the strictest level. Of several forecasts, it gives the largest."""
     is_last = (rows["horizon"] == rows["horizon"].max()) & (rows["level"] == rows["level"].min())
     last = rows[is_last].dropna(subset="VaR")
     if last.empty:
         return []
-    own = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]
+    worst = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]
     if position:
-        var, shortfall = (f"a loss of {money_text(own[f'{name}_money'], position)}" for name in ("VaR", "ES"))
+        var, shortfall = (f"a loss of {money_text(worst[f'{name}_money'], position)}" for name in ("VaR", "ES"))
     else:
-        var, shortfall = (cell_text(own[name]) + "%" * (units == {"percent"}) for name in ("VaR", "ES"))
-    span = f"the next {step}" if own["horizon"] == 1 else f"the next {own['horizon']} {step}s"
-    labels = ", ".join(own[name] for name in ("series", "model") if last[name].nunique() > 1)
-    subject = f"largest {confidence(own['level'])} VaR ({labels})" if labels else f"{confidence(own['level'])} VaR"
+        var, shortfall = (cell_text(worst[name]) + ("%" if units == {"percent"} else "") for name in ("VaR", "ES"))
+    span = f"the next {step}" if worst["horizon"] == 1 else f"the next {worst['horizon']} {step}s"
+    labels = ", ".join(worst[name] for name in ("series", "model") if last[name].nunique() > 1)
+    subject = f"largest {confidence(worst['level'])} VaR ({labels})" if labels else f"{confidence(worst['level'])} VaR"
     return [f"Over {span}, the {subject} is {var}, and the expected shortfall beyond it is {shortfall}."]

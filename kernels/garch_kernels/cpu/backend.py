@@ -1,4 +1,4 @@
-"""Runs kernels on this machine's cores."""
+"""The CPU backend. It shares each launch's items among threads, which run compiled loops without the GIL."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -6,32 +6,36 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any
 
-import numba
 import numpy as np
 
 from garch_kernels.backend import Backend, Launch, Recipe
-from garch_kernels.jit.cpu_compiler import compile_ahead, compiled, is_compiled, is_shareable, unchecked, vector_bits
+from garch_kernels.jit.cpu_compiler import (
+    compile_ahead,
+    compiled,
+    cores,
+    is_compiled,
+    is_shareable,
+    unchecked,
+    vector_bits,
+)
 from garch_kernels.jit.intrinsics import CPU_TILE
-from garch_kernels.precompile import compile_all
+from garch_kernels.jit.precompile import compile_all
 
 BUDGET = 128 << 20
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
-"""Nanoseconds. Waking a thread is not worth less than the first; after the second, check for Ctrl-C."""
-
-
-def cores() -> int:
-    """The cores that this process may use, or NUMBA_NUM_THREADS where that is set."""
-    return numba.config.NUMBA_NUM_THREADS
+"""The least and the most work to give a thread at once, in nanoseconds. Less is not worth waking
+it, and more would delay Ctrl-C.
+"""
 
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """Keyed by process, since a forked child inherits the pool but not its threads."""
+    """The threads that run kernels. The cache is keyed by process, since a forked child inherits no threads."""
     return ThreadPoolExecutor(max(cores(), os.cpu_count() or 1), thread_name_prefix="gpu-garch-kernel")
 
 
-def _own_arguments(launch: Launch) -> tuple[Any, ...]:
-    """For one thread. It uses one room for all its items, which therefore stays in the processor's cache."""
+def _thread_arguments(launch: Launch) -> tuple[Any, ...]:
+    """One thread's arguments. It reuses one scratch array for all its items, so that stays in the processor's cache."""
     return launch.arguments if launch.scratch is None else (np.empty(launch.scratch), *launch.arguments)
 
 
@@ -73,18 +77,18 @@ class CpuBackend(Backend):
             self._run(launch)
 
     def _run(self, launch: Launch) -> None:
-        items, cost, arguments = launch.items, launch.cost, _own_arguments(launch)
+        items, cost, arguments = launch.items, launch.cost, _thread_arguments(launch)
         loop = compiled(launch.kernel, arguments)
         threads = 1 if _is_brief(launch) else min(self.threads, items, int(items * cost / SHORTEST_SHARE))
         share = max(1, int(min(LONGEST_SHARE / cost, items if threads == 1 else items / (4 * threads))))
         firsts = iter(range(0, items, share))
 
-        def work(own: tuple[Any, ...]) -> None:
+        def work(thread_arguments: tuple[Any, ...]) -> None:
             for first in firsts:
                 self.check_cancelled()
-                loop(first, min(first + share, items), own)
+                loop(first, min(first + share, items), thread_arguments)
 
-        others = [_pool(os.getpid()).submit(work, _own_arguments(launch)) for _ in range(threads - 1)]
+        others = [_pool(os.getpid()).submit(work, _thread_arguments(launch)) for _ in range(threads - 1)]
         try:
             work(arguments)
         finally:
@@ -94,10 +98,10 @@ class CpuBackend(Backend):
             other.result()
 
     def _prepared(self, launch: Launch) -> Callable[[], None]:
-        """numba takes half as long to check the types of an ARWM step as to run it, so they are checked once."""
+        """A call of the launch that skips numba's check of types, which takes half as long as a step of ARWM."""
         if not _is_brief(launch):
             return partial(self._run, launch)
-        arguments = _own_arguments(launch)
+        arguments = _thread_arguments(launch)
         return partial(unchecked(launch.kernel, arguments), 0, launch.items, arguments)
 
     def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:

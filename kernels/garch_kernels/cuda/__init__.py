@@ -1,4 +1,4 @@
-"""The CUDA backend. Importing this package imports neither CuPy nor numba-cuda."""
+"""Finds and opens an NVIDIA GPU. Importing this package imports neither CuPy nor numba-cuda."""
 
 import atexit
 import os
@@ -11,21 +11,21 @@ from typing import NamedTuple
 
 from garch_kernels.backend import Backend
 from garch_kernels.cuda.hardware import driver_library
-from garch_kernels.folders import has_room
+from garch_kernels.folders import can_write
 
 NO_DEVICE, STUB_LIBRARY = 100, 34
 INSTALL = 'from the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver).'
 
 
 class Unavailable(Exception):
-    """Says what is missing, and what to do."""
+    """The GPU cannot be used. The message says what is missing, and what to do."""
 
 
 class Driver(NamedTuple):
     status: int | None
-    """What cuInit returned, which is 0 if it found a device. None if there is no NVIDIA driver."""
+    """The result of cuInit, which is 0 if it found a device. It is None if there is no NVIDIA driver."""
     process: int
-    """The one that called it."""
+    """The id of the process that called cuInit."""
 
 
 @cache
@@ -37,7 +37,7 @@ def driver() -> Driver:
 
 
 def has_gpu() -> bool:
-    """Whether there is one at all, usable or not."""
+    """Whether the machine has an NVIDIA GPU at all, usable or not."""
     status = driver().status
     return Path("/dev/nvidia0").exists() if status in (None, STUB_LIBRARY) else status != NO_DEVICE
 
@@ -50,8 +50,8 @@ def _check_driver() -> None:
             STUB_LIBRARY: "no NVIDIA driver is installed",
             NO_DEVICE: "the NVIDIA driver sees no GPU",
         }
-        found = problem.get(status, f"the NVIDIA driver failed to start (error {status}; see nvidia-smi)")
-        raise Unavailable(f"{found}. It needs an NVIDIA GPU, its driver, and the CUDA extra: {INSTALL}")
+        reason = problem.get(status, f"the NVIDIA driver failed to start (error {status}; see nvidia-smi)")
+        raise Unavailable(f"{reason}. It needs an NVIDIA GPU, its driver, and the CUDA extra: {INSTALL}")
     if process != os.getpid():
         raise Unavailable(
             "this process was forked from one that had started CUDA, which does not survive a fork. To use the GPU"
@@ -59,21 +59,23 @@ def _check_driver() -> None:
         )
 
 
-def _find_room_for_cupy() -> None:
+def _choose_cupy_cache() -> None:
     """CuPy cannot be imported without a folder for its compiled kernels, and a container may have no writable home."""
     if "CUPY_CACHE_DIR" in os.environ or "cupy" in sys.modules:
         return
     usual = Path(os.path.expanduser("~/.cupy/kernel_cache"))  # noqa: PTH111  (a user may have no home at all)
-    if not (usual.is_absolute() and has_room(usual)):
+    if not (usual.is_absolute() and can_write(usual)):
         os.environ["CUPY_CACHE_DIR"] = folder = tempfile.mkdtemp(prefix="gpu-garch-cupy-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
 
 
 def open_device(number: int, kernel: str | None) -> Backend:
-    """A backend on a device that has run a kernel rightly. `kernel` forces "thread" or "warp"."""
+    """Open a device, and check that it runs a small kernel correctly. `kernel` forces the "thread"
+    or "warp" likelihood.
+    """
     _check_driver()
     try:
-        _find_room_for_cupy()
+        _choose_cupy_cache()
         from garch_kernels.cuda.backend import checked_backend
 
         backend = checked_backend(number, kernel)

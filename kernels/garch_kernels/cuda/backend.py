@@ -1,4 +1,4 @@
-"""Runs kernels on an NVIDIA GPU. CuPy owns the memory, and only a download, a sort or a cycle waits for the device."""
+"""The GPU backend. CuPy owns the memory, and only a download, a sort or a cycle waits for the device."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -12,26 +12,29 @@ import numpy as np
 from cuda import core
 
 from garch_kernels.backend import Backend, Launch, Recipe
-from garch_kernels.cpu.backend import CpuBackend, cores
+from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.cuda import Unavailable, checks, scan
 from garch_kernels.cuda.hardware import hardware
 from garch_kernels.equations import EQUATIONS
 from garch_kernels.jit import cuda_compiler
+from garch_kernels.jit.cpu_compiler import cores
 from garch_kernels.jit.cuda_compiler import LARGEST_TEAM, TEAM_WORDS, WARP
 from garch_kernels.jit.decorators import Array
+from garch_kernels.jit.precompile import compile_all
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.precompile import compile_all
 
 BLOCK = 128
-"""Threads in a block, where each has an item of its own."""
+"""The threads in a block, for kernels in which each thread has its own item."""
 RESIDENT_THREADS = 1024
-"""About how many a multiprocessor holds at once. Teams grow until they fill that, and more would gain nothing."""
+"""About how many threads a multiprocessor holds at once. Teams grow until they fill that."""
 STREAMS = 3
-"""Tasks in flight, so that one's Python and transfers hide behind another's kernels."""
-ROOM_FOR_STREAMS = 1 << 30
+"""The number of tasks in flight, so that one task's Python and transfers overlap another's kernels."""
+MIN_BYTES_FOR_STREAMS = 1 << 30
 """With fewer free bytes tasks run one at a time, since even the smallest might not fit in a share of them."""
 LONGEST_LAUNCH = 5e8
-"""Under a watchdog, the work in one launch, in nanoseconds of one CPU core. It would end a launch after two seconds."""
+"""The most work in one launch, in nanoseconds of a CPU core, on a device whose watchdog ends a
+launch after two seconds.
+"""
 GRAPH_TURNS = 128
 """The most turns of a cycle in one graph. A longer one would take more time to record than its replays save."""
 
@@ -42,7 +45,7 @@ class Call(NamedTuple):
     name: str
     threads: int
     make: Callable[[], None]
-    """Puts it on the thread's current stream."""
+    """Enqueues the launch on the calling thread's current stream."""
 
 
 @cache
@@ -52,9 +55,9 @@ def _scan_kernel(spec: ModelSpec) -> Any:
 
 @cache
 def _idle_streams(number: int, count: int) -> "LifoQueue[Any]":
-    """A task waits for one of these, so no more than `count` run on the device, however many threads a Dask worker has.
+    """The device's free streams. Each task waits for one, so at most `count` run however many threads there are.
 
-    They last, because CuPy's pool gives freed memory only to the stream that had it.
+    The streams are kept for reuse, because CuPy's pool gives freed memory only to the stream that had it.
     """
     streams: LifoQueue[Any] = LifoQueue()
     for _ in range(count):
@@ -77,7 +80,7 @@ class CudaBackend(Backend):
         self._core_stream = cache(core.Stream.from_handle)
         # Blocks that CuPy's pool holds for reuse are not free to the driver, but they are to us.
         free = self._cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-        self._streams = STREAMS if free >= ROOM_FOR_STREAMS else 1
+        self._streams = STREAMS if free >= MIN_BYTES_FOR_STREAMS else 1
         super().__init__(free // 2 // self._streams)
 
     @property
@@ -105,7 +108,7 @@ class CudaBackend(Backend):
         return self._cupy.empty(shape, dtype)
 
     def upload(self, array: np.ndarray) -> Array:
-        """On the current stream, since earlier kernels there may still be reading the memory that it reuses."""
+        """Copies on the current stream, since earlier kernels there may still be reading the memory that it reuses."""
         copy = self._cupy.empty(array.shape, array.dtype)
         copy.set(np.ascontiguousarray(array), cupy.cuda.get_current_stream())
         return copy
@@ -125,11 +128,11 @@ class CudaBackend(Backend):
             equations = ", ".join(name for name, equation in EQUATIONS.items() if equation.linear)
             parts = "normal or t errors, x and a variance: transform"
             return f'the warp kernel has only {equations} of order (1,1), with {parts}. Use "cuda".'
-        kernels = [self.kernel] if self.kernel else ["thread", *["warp"] * scan.serves(spec)]
+        kernels = [self.kernel] if self.kernel else ["thread", *(["warp"] if scan.serves(spec) else [])]
         return next(filter(None, (_likelihood_fault(self.device.id, kernel, spec) for kernel in kernels)), "")
 
     def likelihood_recipes(self, spec: ModelSpec) -> list[Recipe]:
-        """The CPU's is for the check of the device."""
+        """Includes the CPU's likelihood, against which the device's is checked before its first use."""
         (on_cpu,) = CpuBackend(1).likelihood_recipes(spec)
         return [*super().likelihood_recipes(spec), on_cpu._replace(for_cpu=True)]
 
@@ -139,19 +142,16 @@ class CudaBackend(Backend):
     def compile(self, recipes: Sequence[Recipe], tick: Callable[[int], None]) -> None:
         self.device.use()
         capability = self.hardware.capability
-        here, elsewhere = (
-            partial(cuda_compiler.compile_ahead, capability),
-            partial(cuda_compiler.compile_in_helper, capability),
-        )
-        compile_all(
-            recipes, here, elsewhere, cores() if cuda_compiler.is_shareable(capability, recipes[0]) else 1, tick
-        )
+        here = partial(cuda_compiler.compile_ahead, capability)
+        elsewhere = partial(cuda_compiler.compile_in_helper, capability)
+        processes = cores() if cuda_compiler.is_shareable(capability, recipes[0]) else 1
+        compile_all(recipes, here, elsewhere, processes, tick)
 
     def run(self, *launches: Launch) -> None:
         self._make(self._calls(launches))
 
     def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
-        """Many turns are recorded as one CUDA graph, which the device then replays with no help from Python."""
+        """Records many turns as one CUDA graph, which the device then replays with no help from Python."""
         calls, work = self._calls(launches), sum(launch.items * launch.cost for launch in launches)
         longest = LONGEST_LAUNCH * (1 if self.hardware.has_watchdog else self.speed)
         most_turns = int(np.clip(longest / work, 1, GRAPH_TURNS))
@@ -167,7 +167,7 @@ class CudaBackend(Backend):
         return repeat
 
     def _recorded(self, calls: Sequence[Call]) -> Any:
-        """The default stream cannot record. Nothing runs on this one, and the graph can be replayed on any."""
+        """Capture the calls as a graph, on a new stream since the default one cannot. Any stream can replay it."""
         with self._cupy.cuda.Stream(non_blocking=True) as recorder:
             recorder.begin_capture()
             try:
@@ -186,35 +186,35 @@ class CudaBackend(Backend):
         self.device.use()
         calls: list[Call] = []
         for launch in launches:
-            if crew := self._scan_crew(launch):
-                calls += self._scan_calls(launch, crew)
+            if subwarp := self._scan_subwarp(launch):
+                calls += self._scan_calls(launch, subwarp)
             else:
                 calls += [self._numba_call(launch, *span) for span in self._spans(launch.items, launch.cost)]
         return calls
 
     def _spans(self, items: int, cost: float) -> list[tuple[int, int]]:
-        """All the items at once, or under a watchdog, in pieces that are short enough."""
+        """The ranges of items to launch: all at once, or in short pieces if the device has a watchdog."""
         step = max(self.hardware.multiprocessors, int(LONGEST_LAUNCH / cost)) if self.hardware.has_watchdog else items
         return [(first, min(first + step, items)) for first in range(0, items, max(step, 1))]
 
-    def _scan_crew(self, launch: Launch) -> int:
+    def _scan_subwarp(self, launch: Launch) -> int:
         """The threads for each lane if `scan.cu` is to run a launch, and otherwise 0."""
         if launch.plain_likelihood is None or not scan.serves(launch.plain_likelihood) or self.kernel == "thread":
             return 0
         _, _, jobs, theta, _, _ = launch.arguments
-        return scan.crew_size(len(jobs), theta.shape[2], self.hardware.multiprocessors, self.kernel == "warp")
+        return scan.subwarp_size(len(jobs), theta.shape[2], self.hardware.multiprocessors, self.kernel == "warp")
 
-    def _scan_calls(self, launch: Launch, crew: int) -> Iterator[Call]:
+    def _scan_calls(self, launch: Launch, subwarp: int) -> Iterator[Call]:
         data, windows, jobs, theta, _, out = launch.arguments
         kernel, lanes = _scan_kernel(launch.plain_likelihood).kernel, theta.shape[2]
-        blocks = len(jobs) * -(-lanes * crew // scan.BLOCK)
+        blocks = len(jobs) * -(-lanes * subwarp // scan.BLOCK)
         for first, last in self._spans(blocks, 2 * launch.cost * launch.items / blocks):
-            arguments = (*map(np.int64, (first, lanes, crew)), data, windows, jobs, theta, out)
+            arguments = (*map(np.int64, (first, lanes, subwarp)), data, windows, jobs, theta, out)
             make = partial(kernel, (last - first,), (scan.BLOCK,), arguments)
             yield Call(scan.ENTRY, (last - first) * scan.BLOCK, make)
 
     def _team_size(self, items: int) -> int:
-        """The fewer the items, the larger their teams."""
+        """The threads in a team. Teams are larger when there are fewer items, so as to fill the device."""
         affordable = max(1, RESIDENT_THREADS * self.hardware.multiprocessors // items)
         return int(np.clip(1 << (affordable.bit_length() - 1), WARP, LARGEST_TEAM))
 
@@ -232,10 +232,8 @@ class CudaBackend(Backend):
             blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(scratch))))
             arguments = (first, last, self.empty(blocks, *scratch), launch.arguments)
         kernel = cuda_compiler.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
-        shape, packed = (
-            core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words),
-            cuda_compiler.packed(arguments, []),
-        )
+        shape = core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words)
+        packed = cuda_compiler.packed(arguments, [])
 
         def make(arrays: tuple[Any, ...] = arguments) -> None:
             """It holds the arrays, since their packed addresses alone would not keep them alive."""
@@ -246,15 +244,15 @@ class CudaBackend(Backend):
 
 @cache
 def _likelihood_fault(number: int, kernel: str, spec: ModelSpec) -> str:
-    """What is wrong with one of a device's two kernels for a model, or with the survey that goes before it."""
+    """Compare one of a device's two likelihood kernels with the CPU's, and describe any difference."""
     backends = (CudaBackend(number, kernel), CpuBackend(1))
-    found, expected = (checks.typical_report(backend, spec) for backend in backends)
-    return _survey_fault(number) or checks.difference(found, expected)
+    actual, expected = (checks.typical_report(backend, spec) for backend in backends)
+    return _summary_fault(number) or checks.difference(actual, expected)
 
 
 @cache
-def _survey_fault(number: int) -> str:
-    return checks.survey_fault(CudaBackend(number))
+def _summary_fault(number: int) -> str:
+    return checks.summary_fault(CudaBackend(number))
 
 
 @cache
@@ -263,9 +261,10 @@ def _device_fault(number: int) -> str:
 
 
 def checked_backend(number: int, kernel: str | None) -> CudaBackend:
-    """A device is checked once in a process, briefly, since a job's kernels wait for that before they are compiled.
+    """Open a device, after a check that is made once in each process.
 
-    Each model's likelihood is checked on it before its first use.
+    The check is brief, since a job's kernels are not compiled until it ends. Each model's likelihood is checked
+    separately, before its first use.
     """
     if fault := _device_fault(number):
         raise Unavailable(f"device {number} failed a check: {fault}")

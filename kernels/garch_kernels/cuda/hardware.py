@@ -1,4 +1,4 @@
-"""What the driver says of a device, and how fast that should make it. Asking takes neither CuPy nor a context."""
+"""Reads a device's properties from the driver, and estimates its speed. This needs neither CuPy nor a context."""
 
 import ctypes
 import sys
@@ -31,7 +31,7 @@ class Hardware(NamedTuple):
 
 
 def hardware(number: int) -> Hardware:
-    """Of a device, once the driver has started. Raises an OSError if the driver does not answer."""
+    """The properties of a device. The driver must have started, and an OSError is raised if it does not answer."""
     library = driver_library()
 
     def answer(call: str, *arguments: int) -> int:
@@ -51,7 +51,9 @@ def hardware(number: int) -> Hardware:
 
 
 def device_speed(number: int) -> float:
-    """`Hardware.speed`. If the driver does not answer it is an H100's, so that opening the device says why."""
+    """A device's `Hardware.speed`. If the driver does not answer, it gives an H100's, so that
+    opening the device reports why.
+    """
     try:
         return hardware(number).speed
     except OSError:

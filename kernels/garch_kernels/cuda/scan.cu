@@ -1,7 +1,7 @@
-// The likelihood with a crew of 4 to 32 threads for each lane, for when there are too few lanes to fill the device.
+// The likelihood with a subwarp of 4 to 32 threads for each lane, for when there are too few lanes to fill the device.
 //
 // In these equations h is linear in its own past, so a stretch of days maps h to slope * h + offset. Each member of a
-// crew reduces its stretch to such a map, a scan joins the maps to give every member its first h, and a second pass
+// subwarp reduces its stretch to such a map, a scan joins the maps to give every member its first h, and a second pass
 // over the stretch sums the likelihood. A block's lanes have the same window. It goes through that in rounds, and
 // brings each round's days into shared memory, in the form that the equation needs.
 //
@@ -23,7 +23,7 @@ enum Transform { IDENTITY, ROOT, TUKEY, EXP, MODULUS, YJ };
 // The columns of news: the shock's size, which is its square unless h is sigma; that size on bad days; and each x.
 #define FIRST_X (GAMMA ? 2 : 1)
 #define COLUMNS (FIRST_X + EXOG_COUNT)
-// About 20 kB in all. It is an odd number of days for each member of the largest crew.
+// About 20 kB in all. It is an odd number of days for each member of the largest subwarp.
 #define ROUND_DAYS (((80 / COLUMNS - 1) | 1) * WARP)
 
 __device__ __forceinline__ double off_zero(double power) { return fabs(power) > 1e-100 ? power : 1e-100; }
@@ -105,7 +105,7 @@ struct Product {
 };
 
 // One member's part of the likelihood.
-struct Tally {
+struct LogSums {
     Product variances, tails;
     double total = 0;
     // Of the variances' upper 32 bits, which integer units can compare while the others multiply.
@@ -151,14 +151,14 @@ struct Tally {
 };
 
 extern "C" __global__ void scan_likelihood(
-    long long first_block, long long lanes, long long crew_size,
+    long long first_block, long long lanes, long long subwarp_size,
     const double* data, const double* windows, const long long* jobs, const double* thetas, double* out)
 {
     __shared__ double news[COLUMNS * ROUND_DAYS];
-    const int crew = crew_size, member = threadIdx.x % crew, seats = BLOCK / crew;
+    const int subwarp = subwarp_size, member = threadIdx.x % subwarp, seats = BLOCK / subwarp;
     const long long block = first_block + blockIdx.x, blocks_a_job = (lanes + seats - 1) / seats;
-    const long long number = block / blocks_a_job, seat = block % blocks_a_job * seats + threadIdx.x / crew;
-    const long long lane = seat < lanes ? seat : lanes - 1;  // a crew with no lane still fetches days, and waits
+    const long long number = block / blocks_a_job, seat = block % blocks_a_job * seats + threadIdx.x / subwarp;
+    const long long lane = seat < lanes ? seat : lanes - 1;  // a subwarp with no lane still fetches days, and waits
     const long long* job = jobs + number * JOB_FIELDS;
     const long long start = job[JOB_START], stop = job[JOB_STOP];
     if (start == stop) return;  // the whole block leaves together
@@ -175,7 +175,7 @@ extern "C" __global__ void scan_likelihood(
 
     const double steepness = NU ? 1 / (theta[NU] - 2) : 0.5;
     double h = with_news(theta[0], theta, typical, 1) + theta[BETA] * to_h(mean_square, theta[POWER]);
-    Tally tally;
+    LogSums sums;
     for (long long first_day = start; first_day < stop; first_day += ROUND_DAYS) {
         const int days = stop - first_day < ROUND_DAYS ? stop - first_day : ROUND_DAYS;
 #pragma unroll 4
@@ -190,24 +190,24 @@ extern "C" __global__ void scan_likelihood(
         __syncthreads();
 
         // An odd length puts the members' days in different banks of shared memory. The last may have fewer, or none.
-        const int length = (days + crew - 1) / crew | 1, begin = member * length < days ? member * length : days;
-        const int own_days = days - begin < length ? days - begin : length;
-        Map map = map_of(theta, news + begin, own_days);
-        for (int distance = 1; distance < crew; distance *= 2) {
-            const double slope = __shfl_up_sync(EVERY_THREAD, map.slope, distance, crew);
-            const double offset = __shfl_up_sync(EVERY_THREAD, map.offset, distance, crew);
+        const int length = (days + subwarp - 1) / subwarp | 1, begin = member * length < days ? member * length : days;
+        const int member_days = days - begin < length ? days - begin : length;
+        Map map = map_of(theta, news + begin, member_days);
+        for (int distance = 1; distance < subwarp; distance *= 2) {
+            const double slope = __shfl_up_sync(EVERY_THREAD, map.slope, distance, subwarp);
+            const double offset = __shfl_up_sync(EVERY_THREAD, map.offset, distance, subwarp);
             if (member >= distance) map = map.after({slope, offset});
         }
-        const double at_end = map(h), handed_on = __shfl_up_sync(EVERY_THREAD, at_end, 1, crew);
-        tally.take(member == 0 ? h : handed_on, theta, steepness, news + begin, own_days);
-        h = __shfl_sync(EVERY_THREAD, at_end, crew - 1, crew);
+        const double at_end = map(h), handed_on = __shfl_up_sync(EVERY_THREAD, at_end, 1, subwarp);
+        sums.take(member == 0 ? h : handed_on, theta, steepness, news + begin, member_days);
+        h = __shfl_sync(EVERY_THREAD, at_end, subwarp - 1, subwarp);
         __syncthreads();
     }
 
     const double next_variance = to_variance(h, theta[POWER]), minus_infinity = log(0.0);
-    tally.widen(next_variance);
-    double total = tally.log_likelihood(theta, mean_square);
-    for (int distance = 1; distance < crew; distance *= 2) total += __shfl_xor_sync(EVERY_THREAD, total, distance);
+    sums.widen(next_variance);
+    double total = sums.log_likelihood(theta, mean_square);
+    for (int distance = 1; distance < subwarp; distance *= 2) total += __shfl_xor_sync(EVERY_THREAD, total, distance);
     if (member == 0 && seat < lanes) {
         total += (stop - start) * (NU ? log_student_peak(theta[NU]) + log(steepness) / 2 : -log(2 * PI) / 2);
         double* report = out + job[JOB_ROW] * REPORT_FIELDS * lanes + lane;

@@ -1,4 +1,7 @@
-"""Which models `scan.cu` serves, its source for each, and how many threads it gives a lane."""
+"""The host's side of `scan.cu`, which shares one lane's days among several threads by a parallel prefix scan.
+
+This says which models it serves, builds its source for each, and chooses the size of a lane's subwarp.
+"""
 
 from importlib.resources import files
 
@@ -10,18 +13,20 @@ from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, Job, report_fields
 ENTRY = "scan_likelihood"
 BLOCK = 128
 FILLING_THREADS = 256
-"""For each multiprocessor. On an H100 more gained nothing: 4096 lanes were quickest with 8 threads each."""
-SMALLEST_CREW, LARGEST_CREW = 4, 32
-"""With fewer than the first, the extra pass over the days costs more than the threads gain."""
+"""The threads that fill one multiprocessor. On an H100, 4096 lanes were quickest with 8 threads each."""
+SMALLEST_SUBWARP, LARGEST_SUBWARP = 4, 32
+"""The range of threads for one lane. With fewer, the scan's extra pass over the days costs more than it gains."""
 
 
-def crew_size(jobs: int, lanes: int, multiprocessors: int, forced: bool) -> int:
-    """The threads for each lane, or 0 where a thread a lane fills the device and this kernel is not `forced`."""
+def subwarp_size(jobs: int, lanes: int, multiprocessors: int, forced: bool) -> int:
+    """The threads for each lane. It is 0 if one thread a lane fills the device, unless this kernel is `forced`."""
     spare = FILLING_THREADS * multiprocessors // (jobs * lanes)
-    if spare < SMALLEST_CREW and not forced:
+    if spare < SMALLEST_SUBWARP and not forced:
         return 0
-    wanted = max(spare, BLOCK // lanes, SMALLEST_CREW)  # a block serves one job, so few lanes leave it threads to spare
-    return min(1 << (wanted.bit_length() - 1), LARGEST_CREW)
+    wanted = max(
+        spare, BLOCK // lanes, SMALLEST_SUBWARP
+    )  # a block serves one job, so few lanes leave it threads to spare
+    return min(1 << (wanted.bit_length() - 1), LARGEST_SUBWARP)
 
 
 def serves(spec: ModelSpec) -> bool:

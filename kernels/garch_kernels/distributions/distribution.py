@@ -1,6 +1,7 @@
-"""What every error distribution offers to the kernels.
+"""The interface between the error distributions and the kernels, with the numerical methods that all of them share.
 
-A sum of logarithms is kept as a running product, so most days cost no logarithm at all.
+Those are moments by the trapezoid rule, and quantiles by Newton's method on log F inside a bracket. A sum of logarithms
+is kept as a running product, so most days of the likelihood need no logarithm.
 """
 
 import math
@@ -18,7 +19,7 @@ FARTHEST = 1e150
 
 
 class Distribution(NamedTuple):
-    """One distribution of z, as numbers that its family knows how to read. Swapping the sides mirrors it."""
+    """One distribution of the error z, as five numbers that its family interprets. Swapping the sides mirrors it."""
 
     centre: float
     left: float
@@ -28,11 +29,11 @@ class Distribution(NamedTuple):
     log_peak: float
 
 
-LAW_FIELDS = len(Distribution._fields)
+DIST_FIELDS = len(Distribution._fields)
 
 
-class Below(NamedTuple):
-    """A distribution at one value r."""
+class LowerTail(NamedTuple):
+    """A distribution's CDF, density and expected shortfall at one value r."""
 
     probability: float
     density: float
@@ -40,8 +41,11 @@ class Below(NamedTuple):
     """E[max(r − R, 0)]"""
 
 
-class Tally(NamedTuple):
-    """The likelihood so far. Each product is its value times 2 to its exponent."""
+class LogSums(NamedTuple):
+    """The running parts of log L: two products, whose logarithms are taken at the end, and a plain sum.
+
+    Each product is its field times 2 to its exponent, so that it never overflows.
+    """
 
     variances: float
     tails: float
@@ -51,64 +55,69 @@ class Tally(NamedTuple):
 
 
 @formula
-def empty_tally() -> Tally:
-    return Tally(1.0, 1.0, 0.0, 0.0, 0.0)
+def empty_sums() -> LogSums:
+    return LogSums(1.0, 1.0, 0.0, 0.0, 0.0)
 
 
 @formula
-def rescaled(tally: Tally) -> Tally:
-    """The same tally, with both products back between 1 and 2."""
-    variances, first = normalised(tally.variances)
-    tails, second = normalised(tally.tails)
-    return Tally(variances, tails, tally.total, tally.variances_exponent + first, tally.tails_exponent + second)
+def rescaled(sums: LogSums) -> LogSums:
+    """The same sums, with the powers of 2 moved from both products to their exponents."""
+    variances, first = normalised(sums.variances)
+    tails, second = normalised(sums.tails)
+    return LogSums(variances, tails, sums.total, sums.variances_exponent + first, sums.tails_exponent + second)
 
 
 @formula
-def with_day(tally: Tally, variance: float, tail: float, term: float) -> Tally:
-    return Tally(tally[0] * variance, tally[1] * tail, tally[2] + term, tally[3], tally[4])
+def with_day(sums: LogSums, variance: float, tail: float, term: float) -> LogSums:
+    return LogSums(sums[0] * variance, sums[1] * tail, sums[2] + term, sums[3], sums[4])
 
 
 @formula
-def summed(tally: Tally, distribution: Distribution, days: int) -> float:
-    return days * distribution.log_peak + tally.total - (log(tally.variances) + LOG_2 * tally.variances_exponent) / 2
+def summed(sums: LogSums, dist: Distribution, days: int) -> float:
+    """log L after this many days, without the part that a heavy-tailed family keeps in `tails`."""
+    return days * dist.log_peak + sums.total - (log(sums.variances) + LOG_2 * sums.variances_exponent) / 2
 
 
 @formula
-def signed(distribution: Distribution, sign: float) -> Distribution:
-    """The law of sign·z."""
+def signed(dist: Distribution, sign: float) -> Distribution:
+    """The distribution of sign·z."""
     left, right = (
-        select(sign > 0, distribution.left, distribution.right),
-        select(sign > 0, distribution.right, distribution.left),
+        select(sign > 0, dist.left, dist.right),
+        select(sign > 0, dist.right, dist.left),
     )
-    return Distribution(sign * distribution.centre, left, right, distribution.tail, distribution.log_peak)
+    return Distribution(sign * dist.centre, left, right, dist.tail, dist.log_peak)
 
 
 class Family(NamedTuple):
-    """Distributions that differ only in their `Distribution`."""
+    """The compiled functions of a family of distributions, whose members differ only in their `Distribution`."""
 
     name: str
     terms: Callable[[float, float, float, float, Distribution], tuple[float, float]]
-    """From a shock, its square, its variance and σ: the day's factor in a tally's `tails`, and its term in `total`."""
-    log_likelihood: Callable[[Tally, Distribution, int], float]
+    """Takes a shock, its square, its variance and σ. Returns the day's factor in `LogSums.tails`,
+    and its term in `total`.
+    """
+    log_likelihood: Callable[[LogSums, Distribution, int], float]
     draw: Callable[[Distribution, Address, int], tuple[float, int]]
-    """A random z, and the next unused block. It leaves the first three numbers of its first block to the caller."""
-    below: Callable[[float, Distribution, float], Below]
-    """It also takes the law's `drift`."""
+    """Returns a random z and the next unused block. The first three numbers of its first block are
+    left to the caller.
+    """
+    below: Callable[[float, Distribution, float], LowerTail]
+    """The `LowerTail` at a value, given the distribution and its `drift`."""
     drift: Callable[[Distribution], float]
-    """The mean less the centre."""
+    """The distribution's mean, less its centre."""
     downside_square: Callable[[Distribution], float]
     """E[z²·1(z < 0)]"""
 
 
 @cache
 def log_density(family: Family) -> Callable[[float, float, Distribution], float]:
-    """Of one shock, given its variance."""
+    """Returns the formula for the log density of one shock, given its variance."""
     terms, log_likelihood = family.terms, family.log_likelihood
 
     @formula_for(terms.__name__)
-    def of_shock(shock: float, variance: float, distribution: Distribution) -> float:
-        factor, term = terms(shock, shock * shock, variance, math.sqrt(variance), distribution)
-        return log_likelihood(with_day(empty_tally(), variance, factor, term), distribution, 1)
+    def of_shock(shock: float, variance: float, dist: Distribution) -> float:
+        factor, term = terms(shock, shock * shock, variance, math.sqrt(variance), dist)
+        return log_likelihood(with_day(empty_sums(), variance, factor, term), dist, 1)
 
     return of_shock
 
@@ -118,15 +127,15 @@ LOG_FIRST, STEP, NODES = -14.0, 0.04, 1000
 
 @cache
 def upper_moment(family: Family) -> Callable[[Distribution, float], float]:
-    """E[z^power·1(z > 0)], which may be infinite."""
+    """Returns the formula for E[z^power·1(z > 0)], by the trapezoid rule in log z. The moment may be infinite."""
     log_density_of = log_density(family)
 
     @formula_for(family.terms.__name__)
-    def moment(distribution: Distribution, power: float) -> float:
+    def moment(dist: Distribution, power: float) -> float:
         total = before = last = 0.0
         for node in range(NODES):
             log_z = LOG_FIRST + STEP * node
-            before, last = last, exp((power + 1) * log_z + log_density_of(exp(log_z), 1.0, distribution))
+            before, last = last, exp((power + 1) * log_z + log_density_of(exp(log_z), 1.0, dist))
             total += last
         # Beyond the last node, a heavy tail's terms are a geometric series.
         if last != 0:
@@ -136,10 +145,12 @@ def upper_moment(family: Family) -> Callable[[Distribution, float], float]:
     return moment
 
 
-MOST_STEPS = 300
+MAX_STEPS = 300
 
 
 class Bracket(NamedTuple):
+    """The state of a search for a quantile: the current guess, and bounds on the answer."""
+
     value: float
     low: float
     high: float
@@ -153,8 +164,8 @@ def bracket_at(value: float, scale: float) -> Bracket:
 
 
 @formula
-def newton_step(bracket: Bracket, there: Below, probability: float, tolerance: float) -> tuple[Bracket, bool]:
-    """From the distribution at the bracket's value: the next bracket, and whether its value is the quantile."""
+def newton_step(bracket: Bracket, there: LowerTail, probability: float, tolerance: float) -> tuple[Bracket, bool]:
+    """One safeguarded Newton step on log F. Returns the next bracket, and whether its value is the quantile."""
     value, low, high, reach = bracket
     miss = log(there.probability / probability)
     newton = value - miss * there.probability / there.density

@@ -1,4 +1,8 @@
-"""The error distributions: each one's law, from its tail parameter and its skew, and the table of them."""
+"""The standardised error distributions, each built from its tail parameter and its skew, and the table of them.
+
+They are the normal, Student's t, the skewed t of Hansen (1994) and of Fernández and Steel (1998), the generalised error
+distribution, its skewed form (Theodossiou, 2015) and Johnson's SU.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -75,10 +79,10 @@ def generalised(kappa: float, skew: float) -> Distribution:
 
 
 class Errors(NamedTuple):
-    distribution: Callable[[float, float], Distribution]
+    dist: Callable[[float, float], Distribution]
     family: Family
     parameters: Mapping[str, Parameter]
-    """That of the tail, then the skew."""
+    """The tail parameter and then the skew, where it has them."""
 
 
 NU = Parameter(

@@ -1,14 +1,15 @@
-"""The symmetric bells from which two-piece distributions are made.
+"""The symmetric base densities (normal, Student's t and exponential power) from which two-piece distributions are made.
 
-A bell's `terms` take u² · variance, and give what those of a `Family` do. Adding −0.0 changes nothing, so the compiler
-removes it; adding 0.0 would cost an instruction.
+Each has its terms of log L, its random draws, and the probability and moments of its tail beyond a point u ≥ 0. The
+`terms` take u² · variance, and return what those of a `Family` do. They add −0.0 for "nothing", since the compiler
+removes that, where adding 0.0 would cost an instruction.
 """
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Distribution, Tally, summed
+from garch_kernels.distributions.distribution import Distribution, LogSums, summed
 from garch_kernels.jit.decorators import formula
 from garch_kernels.jit.intrinsics import select
 from garch_kernels.numerics.elementary import LOG_2, TINY, cosine_of_turns, exp, expm1, greater, lesser, log, raised
@@ -16,11 +17,13 @@ from garch_kernels.numerics.random import Address, gamma_variate, normal_pair, u
 
 DEPTH = 12
 """With the switch between the two forms where it is, this many pairs of terms give the t tail nine digits."""
-MOST_TERMS = 500
+MAX_TERMS = 500
 
 
 class Tail(NamedTuple):
-    """Each takes u, `tail`, and the density at u."""
+    """The tail of a base density beyond u. Each formula takes u, the tail parameter (nu or kappa)
+    and the density at u.
+    """
 
     probability: Callable[[float, float, float], float]
     moment: Callable[[float, float, float], float]
@@ -45,7 +48,9 @@ def normal_second_moment(u: float, tail: float, density: float) -> float:
 
 @formula
 def beta_terms(m: float, a: float, b: float, x: float, unit: float, rest: tuple[float, float]) -> tuple[float, float]:
-    """Put the m-th pair of terms on top of the rest, a numerator and a denominator. `unit` keeps them small."""
+    """Add the m-th pair of terms to a continued fraction, whose `rest` is a numerator and a
+    denominator. `unit` scales both.
+    """
     middle = (a + (2 * m - 1)) * unit
     even = middle * ((a + 2 * m) * unit) * rest[0]
     odd = middle * ((a + (2 * m - 2)) * unit) * (even + m * (b - m) * (x * unit * unit) * rest[1])
@@ -54,7 +59,7 @@ def beta_terms(m: float, a: float, b: float, x: float, unit: float, rest: tuple[
 
 @formula
 def student_probability(u: float, nu: float, density: float) -> float:
-    """The incomplete beta function's continued fraction, from the bottom up: of the tail, or else of the centre.
+    """P(U > u), by the continued fraction of the incomplete beta function: for the tail, or else for the centre.
 
     It has no branch and one length, so it vectorises.
     """
@@ -86,7 +91,7 @@ def power_beyond(order: int, u: float, kappa: float, density: float) -> float:
         front *= u
     if x < a + 1:
         term = total = 1 / a
-        for n in range(1, MOST_TERMS):
+        for n in range(1, MAX_TERMS):
             term *= x / (a + n)
             total += term
             if term < 1e-16 * total:
@@ -95,7 +100,7 @@ def power_beyond(order: int, u: float, kappa: float, density: float) -> float:
         return whole - front * total
     upper, lower = 1 / TINY, 1 / (x + 1 - a)
     fraction = lower
-    for n in range(1, MOST_TERMS):
+    for n in range(1, MAX_TERMS):
         numerator, denominator = n * (a - n), x + 1 - a + 2 * n
         upper, lower = denominator + numerator / upper, 1 / (denominator + numerator * lower)
         fraction *= upper * lower
@@ -125,61 +130,61 @@ POWER_TAIL = Tail(power_probability, power_moment, power_second_moment)
 
 
 @formula
-def normal_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
+def normal_terms(gap: float, variance: float, dist: Distribution) -> tuple[float, float]:
     """exp(−u²)"""
     return 1.0, -gap / variance
 
 
 @formula
-def student_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
+def student_terms(gap: float, variance: float, dist: Distribution) -> tuple[float, float]:
     """(1 + u²)^(−(nu + 1)/2)"""
     return variance + gap, -0.0
 
 
 @formula
-def power_terms(gap: float, variance: float, distribution: Distribution) -> tuple[float, float]:
+def power_terms(gap: float, variance: float, dist: Distribution) -> tuple[float, float]:
     """exp(−|u|^kappa)"""
-    return 1.0, -raised(greater(gap / variance, TINY), distribution.tail / 2)
+    return 1.0, -raised(greater(gap / variance, TINY), dist.tail / 2)
 
 
 @formula
-def student_summed(tally: Tally, distribution: Distribution, days: int) -> float:
-    ratio = log(tally.tails / tally.variances) + LOG_2 * (tally.tails_exponent - tally.variances_exponent)
-    return summed(tally, distribution, days) - (distribution.tail + 1) / 2 * ratio
+def student_summed(sums: LogSums, dist: Distribution, days: int) -> float:
+    ratio = log(sums.tails / sums.variances) + LOG_2 * (sums.tails_exponent - sums.variances_exponent)
+    return summed(sums, dist, days) - (dist.tail + 1) / 2 * ratio
 
 
 @formula
-def normal_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
+def normal_size(dist: Distribution, address: Address, block: int) -> tuple[float, int]:
     a, b, _, _ = uniforms(address, block)
     return abs(normal_pair(a, b)[0]) / math.sqrt(2), block + 1
 
 
 @formula
-def student_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
+def student_size(dist: Distribution, address: Address, block: int) -> tuple[float, int]:
     """Bailey's polar method (1994)."""
     a, b, _, _ = uniforms(address, block)
-    return math.sqrt(expm1(-2 * log(a) / distribution.tail)) * cosine_of_turns(b / 4), block + 1
+    return math.sqrt(expm1(-2 * log(a) / dist.tail)) * cosine_of_turns(b / 4), block + 1
 
 
 @formula
-def power_size(distribution: Distribution, address: Address, block: int) -> tuple[float, int]:
-    gamma, block = gamma_variate(1 / distribution.tail, address, block)
-    return raised(greater(gamma, TINY), 1 / distribution.tail), block
+def power_size(dist: Distribution, address: Address, block: int) -> tuple[float, int]:
+    gamma, block = gamma_variate(1 / dist.tail, address, block)
+    return raised(greater(gamma, TINY), 1 / dist.tail), block
 
 
-class Bell(NamedTuple):
+class BaseDensity(NamedTuple):
     name: str
     terms: Callable[[float, float, Distribution], tuple[float, float]]
-    log_likelihood: Callable[[Tally, Distribution, int], float]
+    log_likelihood: Callable[[LogSums, Distribution, int], float]
     size: Callable[[Distribution, Address, int], tuple[float, int]]
-    """A random |u|, and the next unused block."""
+    """Returns a random |u|, and the next unused block of random numbers."""
     tail: Tail
 
 
-NORMAL = Bell("normal", normal_terms, summed, normal_size, NORMAL_TAIL)
+NORMAL = BaseDensity("normal", normal_terms, summed, normal_size, NORMAL_TAIL)
 
 
-STUDENT = Bell("student", student_terms, student_summed, student_size, STUDENT_TAIL)
+STUDENT = BaseDensity("student", student_terms, student_summed, student_size, STUDENT_TAIL)
 
 
-POWER = Bell("power", power_terms, summed, power_size, POWER_TAIL)
+POWER = BaseDensity("power", power_terms, summed, power_size, POWER_TAIL)

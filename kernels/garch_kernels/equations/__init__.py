@@ -1,4 +1,4 @@
-"""The table of variance equations."""
+"""The table of variance equations. Each has a file of its own, with one `Equation` record."""
 
 from garch_kernels.equations.aparch import APARCH
 from garch_kernels.equations.component import COMPONENT
@@ -16,4 +16,4 @@ _ALL = (GARCH, GJR, EGARCH, TARCH, APARCH, NGARCH, IGARCH, COMPONENT, FIGARCH, G
 EQUATIONS = {equation.name: equation for equation in _ALL}
 
 SPECIAL_CASES = {GJR.name: (GARCH.name,), NGARCH.name: (GARCH.name,), APARCH.name: (GARCH.name, GJR.name, TARCH.name)}
-"""The equations that each becomes at some values inside its support."""
+"""The equations that each one nests, at some values inside its support."""

@@ -1,6 +1,7 @@
-"""A variance equation, as a record. Its parameters come first in theta, and the first of them is omega.
+"""The record that defines a variance equation: its parameters, constraints, daily step and persistence.
 
-Its *state* is a tuple that begins with h, the quantity that it models.
+An equation's parameters come first in theta, and the first of them is omega. Its *state* is a tuple that begins with h,
+the quantity that it models, such as σ², σ or log σ².
 """
 
 import math
@@ -18,20 +19,20 @@ VARIANCE_RANGE = 1e8
 
 
 class Lane(NamedTuple):
-    """One parameter vector on one window, with what stays the same from day to day."""
+    """One parameter vector on one window, with the values that stay the same from day to day."""
 
     theta: Floats
-    distribution: Distribution
+    dist: Distribution
     mean_square: float
     derived: Floats
 
 
 class News(NamedTuple):
-    """What a day tells the equation."""
+    """What one day adds to the variance equation."""
 
     shock: float
     square: float
-    """Of the shock."""
+    """The square of the shock."""
     variance: float
     sigma: float
     base: float
@@ -45,14 +46,14 @@ def root_of_variance(h: float, variance: float) -> float:
 
 
 class Scale(NamedTuple):
-    """How h stands for a variance. The two conversions also take the parameter that `power` names."""
+    """The relation between h and the variance. Both conversions also take the parameter that `power` names."""
 
     power: float | str
     """h is σ to this power: a number, or the name of a parameter. 0 stands for log σ²."""
     to_h: Callable[[float, float], float]
     to_variance: Callable[[float, float], float]
     sigma: Callable[[float, float], float] = root_of_variance
-    """From h and the variance."""
+    """Gives σ, from h and the variance."""
 
 
 VARIANCE_SCALE = Scale(2, unchanged, unchanged)
@@ -80,7 +81,7 @@ def no_term(lane: Lane, state: Floats, news: News) -> float:
 
 
 @formula
-def own_variance(state: Floats, variance: float, uniform: float) -> float:
+def same_variance(state: Floats, variance: float, uniform: float) -> float:
     return variance
 
 
@@ -93,27 +94,27 @@ class Dynamics(NamedTuple):
     """The formulas that kernels compile. Most equations need only the first."""
 
     step: Callable[[Lane, Floats, News], Floats]
-    """The next day's state."""
+    """Gives the next day's state."""
     steady: Callable[[Lane, float], Floats] = h_alone
-    """The state before a window, when h has long had this value."""
+    """Gives the state before a window, as if h had long had this value."""
     size: int = 1
-    """Of the state."""
+    """The number of values in the state."""
     derive: Callable[[Floats], Floats] = nothing_derived
-    """A lane's constants, from its parameters."""
+    """Computes the constants in `Lane.derived` from the parameters."""
     common: int = 0
     """How many numbers at the end of the state depend on the shocks alone, and on no parameter."""
     first: Callable[[Lane, Floats, Floats], Floats] = h_averaged
     """The first day's state, from the steps after a typical good day and a typical bad one."""
-    own_term: Callable[[Lane, Floats, News], float] = no_term
+    extra_term: Callable[[Lane, Floats, News], float] = no_term
     """What the equation itself adds to a day's log L."""
-    drawn_variance: Callable[[Floats, float, float], float] = own_variance
+    drawn_variance: Callable[[Floats, float, float], float] = same_variance
     """The variance of a simulated day's shock, given a uniform number."""
     drawn_x: Callable[[Lane, Floats, float, float, Floats], Floats] = given_x
     """A simulated day's x, given its z and a standard normal number."""
 
 
 class Moments(Protocol):
-    """Of the errors, for each parameter vector."""
+    """The moments of the error z that a persistence needs, for each of some parameter vectors."""
 
     def partial(self, power: Any) -> tuple[Any, Any]:
         """E[|z|^power·1(z < 0)] and E[|z|^power·1(z > 0)]"""
@@ -126,20 +127,26 @@ class Moments(Protocol):
 
 
 class Measurement(NamedTuple):
-    """How an equation models its one x, which must be positive. Its `own_term` is that part of log L."""
+    """The measurement equation of a model that also explains its one x, which must be positive.
+
+    The equation's `extra_term` is this part of log L. `to_data` and `from_data` convert x to and
+    from the form in which the kernels read it.
+    """
 
     parameters: tuple[str, ...]
-    """Those that only this part reads. The first is its intercept."""
-    to_tape: Callable[[Any], Any]
-    from_tape: Callable[[Any], Any]
+    """The parameters that only the measurement equation reads. The first is its intercept."""
+    to_data: Callable[[Any], Any]
+    from_data: Callable[[Any], Any]
     expected: Callable[[Values, Any], Any]
-    """The mean of x on the tape, given h."""
+    """Gives the mean of x, as the kernels read it, from h."""
     response: Callable[[Values, Any], Any]
-    """What the same day's z adds to that."""
+    """Gives what the same day's z adds to that mean."""
 
 
 @dataclass(frozen=True, eq=False)
 class Equation:
+    """A variance equation. Names, priors, samplers and the optimiser learn all that they need from this record."""
+
     name: str
     parameters: Mapping[str, Parameter]
     limits: tuple[Limit, ...]
@@ -151,34 +158,35 @@ class Equation:
     reverts: bool = True
     """Whether h has a level to return to, and so a half-life."""
     restarts: tuple[Mapping[str, float], ...] = ()
-    """Factors on the typical parameters, which lead to the likelihood's other tops."""
+    """Further starting points, as factors on the typical parameters. They lead to the likelihood's other modes."""
     exog: Parameter | None = None
-    """The weight of each column of x, if it takes any."""
+    """The coefficient of each column of x, or None if the equation takes no x."""
     x_is_volatility: bool = False
     """Whether x is in the units of σ, so that paths can draw it as a multiple of σ."""
     measurement: Measurement | None = None
     transforms: tuple[str, ...] = ()
-    """Which of `lag` and `variance` it takes."""
+    """Which of the transforms `lag` and `variance` it takes."""
     of_order: "Callable[[int, int], Equation] | None" = None
-    """The same with p shock lags and q variance lags, if it has other orders."""
+    """Builds the same equation with p shock lags and q variance lags, if it has other orders."""
     memoryless_name: str = ""
-    """What it is called with q = 0."""
+    """Its name when q = 0, as `arch` is for `garch`."""
     errors: str = ""
     """The only distribution that it takes, if there is only one."""
     takes_regimes: bool = False
     regimes: tuple[str, ...] = ("",)
-    """How each regime's parameters end. With two, the state goes on with their variances and the second's chance,
-    and `own_term` is the whole density."""
+    """The suffix of each regime's parameters. With two regimes, the state also holds their variances and probabilities,
+    and `extra_term` is the whole density.
+    """
     slowest: str = "beta"
     """The parameter that sets how long the state takes to forget its start."""
     forgets: bool = True
     unrolled: bool = False
-    """Whether a day waits so little on the last that it pays to take several in one turn of the loop."""
+    """Whether a day's step is short enough that it pays to unroll the loop over days."""
     linear: bool = False
-    """Whether h is a weighted sum of its last value and the last day's news. `scan.cu` must then have it."""
+    """Whether h is a weighted sum of its last value and the last day's news. If so, `scan.cu` must implement it."""
     regular: bool = False
     """Whether trials found its posterior free of curved ridges and second modes, which importance weights can miss."""
     day_cost: float = 5.0
     """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
     peers: tuple[str, ...] = ()
-    """What other packages call it, in lower case and with no punctuation."""
+    """Its names in other packages, in lower case and with no punctuation. They give the hint after an unknown name."""

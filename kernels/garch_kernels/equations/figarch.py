@@ -31,7 +31,7 @@ COMMON = 3 + len(DECAYS)
 
 @part
 def decayed(decay: float, series: float, surprise: float) -> float:
-    """The surprise enters as the fifth lag."""
+    """One day's step of one geometric series. The surprise enters it as the fifth lag."""
     return decay * series + SPACING * (1 - decay) * decay * squared(squared(decay)) * surprise
 
 

@@ -13,7 +13,7 @@ from garch_kernels.priors import normal_prior
 
 @formula_for("gas")
 def step(lane: Lane, state: Floats, news: News) -> Floats:
-    (_, alpha, gamma, beta), nu, square = lane.theta[:4], lane.distribution.tail, news.square
+    (_, alpha, gamma, beta), nu, square = lane.theta[:4], lane.dist.tail, news.square
     u = (nu + 1) * square / ((nu - 2) * news.variance + square)
     return (news.base + beta * state[0] + alpha * (u - 1) + gamma * math.copysign(u, news.shock),)
 

@@ -1,4 +1,4 @@
-"""The parameters of the mean."""
+"""The parameters of the conditional mean, and the constraint that keeps its moving average invertible."""
 
 from garch_kernels.jit.decorators import formula
 from garch_kernels.jit.intrinsics import Pointer

@@ -19,13 +19,13 @@ EXOG = positive(0.03, 0.04, unit="h/x", published=0.1)
 
 BAD_NEWS_COUNTS = Limit("alpha + gamma >= 0", {"alpha": -1, "gamma": -1}, 0.0)
 RESTARTS = ({"alpha": 1.5, "beta": 0.05}, {"alpha": 0.1, "beta": 1.19})
-"""On a short window the likelihood often has a second top with beta near 0, or with alpha near 0 and beta near 1."""
+"""On a short window the likelihood often has a second mode with beta near 0, or with alpha near 0 and beta near 1."""
 
 
 def _parameters(p: int, q: int, asymmetric: bool) -> dict[str, Parameter]:
     omega, alpha, beta = OMEGA, ALPHA, BETA
     if q != 1:  # the weak priors rest on one large beta
-        omega, alpha, beta = (own._replace(weak=None) for own in (omega, alpha, beta))
+        omega, alpha, beta = (parameter._replace(weak=None) for parameter in (omega, alpha, beta))
     if q == 0:
         omega, alpha = omega._replace(centre=0.6, spread=0.3), alpha._replace(centre=0.3, spread=0.15)
     gamma = {"gamma": GAMMA} if asymmetric else {}
@@ -53,7 +53,7 @@ def _dynamics(label: str, p: int, q: int, asymmetric: bool) -> Dynamics:
 
 
 def quadratic(name: str, p: int, q: int, asymmetric: bool, **more: Any) -> Equation:
-    """An `asymmetric` one adds gamma times the last squared shock, where that shock was negative."""
+    """Build GARCH(p, q). An `asymmetric` one adds gamma times the last squared shock, if that shock was negative."""
     lags = [*numbered("alpha", p), *numbered("beta", q)]
     weights = dict.fromkeys(lags, 1.0) | ({"gamma": 0.5} if asymmetric else {})
     rule = "alpha + beta + gamma/2 < 1" if asymmetric else "alpha + beta < 1"

@@ -1,6 +1,6 @@
 """Hansen, Huang and Shek's (2012) joint model of returns and a realized volatility x.
 
-h = omega + beta·h + exog·m, where h = log σ² and m = log x², which is what the tape holds
+h = omega + beta·h + exog·m, where h = log σ² and m = log x², which is how the kernels read x
 m = xi + phi·h + tau·z + tau_2·(z² − 1) + N(0, sigma_u²), on the same day
 """
 
@@ -73,15 +73,15 @@ REALIZED = Equation(
     limits=(
         Limit("|beta + phi·exog| < 1", {}, curve=size_of_persistence, reads=("beta", "phi", "exog"), stationary=True),
     ),
-    dynamics=Dynamics(step, derive=derive, own_term=measurement_term, drawn_x=drawn_x),
+    dynamics=Dynamics(step, derive=derive, extra_term=measurement_term, drawn_x=drawn_x),
     persistence=lambda values, _: values["beta"] + values["phi"] * values["exog"],
     scale=LOG_SCALE,
     drift=lambda values: values["exog"] * values["xi"],
     restarts=({"beta": 1.45, "exog": 0.3},),
     measurement=Measurement(
         parameters=("xi", "phi", "tau", "tau_2", "sigma_u"),
-        to_tape=lambda x: 2 * np.log(x),
-        from_tape=lambda m: np.exp(m / 2),
+        to_data=lambda x: 2 * np.log(x),
+        from_data=lambda m: np.exp(m / 2),
         expected=lambda values, h: values["xi"] + values["phi"] * h,
         response=lambda values, z: leverage(values["tau"], values["tau_2"], z),
     ),

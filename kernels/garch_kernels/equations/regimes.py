@@ -19,12 +19,16 @@ from garch_kernels.priors import beta_prior
 
 HIGH = "_high"
 STAY = Parameter(0.99, 0.01, ABOVE_ZERO, BELOW_ONE, coordinate=FROM_ONE, prior=beta_prior(200, 1))
-"""The likelihood has tops at which a regime lasts one day, and the prior favours lasting ones."""
+"""The probability of staying in a regime. Its prior favours lasting regimes, since the likelihood also has modes at
+which a regime lasts one day.
+"""
 
 
 @formula_for("regimes")
 def level_ratio(values: Pointer, count: int) -> float:
-    """Of the long-run variances. Each regime's values are omega, alpha, beta, and gamma if it has one."""
+    """The low regime's long-run variance over the high one's. Each regime's values are omega,
+    alpha, beta and any gamma.
+    """
     low, high = values, at(values, count // 2)
     low_gap, high_gap = 1 - low[1] - low[2], 1 - high[1] - high[2]
     if count > 6:
@@ -62,24 +66,25 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
     def weighed(lane: Lane, state: Floats, shock: float) -> Floats:
         """Each regime's chance times its density, over a common factor, and then that factor's logarithm."""
         _, low, high, high_chance, low_chance = state
-        in_low, in_high = log_density_of(shock, low, lane.distribution), log_density_of(shock, high, lane.distribution)
+        in_low, in_high = log_density_of(shock, low, lane.dist), log_density_of(shock, high, lane.dist)
         ratio, high_leads = exp(-abs(in_high - in_low)), in_high > in_low
         weights = low_chance * select(high_leads, ratio, 1.0), high_chance * select(high_leads, 1.0, ratio)
         return weights + (greater(in_low, in_high),)
 
     @part
     def whole_term(lane: Lane, state: Floats, news: News) -> float:
-        """Zero returns would reward one regime's vanishing variance without limit, so each has the floor."""
+        """The log density of the mixture. Each regime's variance has the floor, since zero returns would reward a
+        vanishing one without limit.
+        """
         low_weight, high_weight, log_factor = weighed(lane, state, news.shock)
         is_valid = lesser(state[1], state[2]) >= lane.mean_square / VARIANCE_RANGE
         return select(is_valid, log_factor + log(low_weight + high_weight), math.nan)
 
     @part
     def next_variance(lane: Lane, theta: Floats, variance: float, news: News) -> float:
-        own = Lane(theta, lane.distribution, lane.mean_square, lane.derived)
-        return single_step(
-            own, (variance,), News(news.shock, news.square, variance, math.sqrt(variance), theta[0], ())
-        )[0]
+        regime = Lane(theta, lane.dist, lane.mean_square, lane.derived)
+        regime_news = News(news.shock, news.square, variance, math.sqrt(variance), theta[0], ())
+        return single_step(regime, (variance,), regime_news)[0]
 
     @part
     def step(lane: Lane, state: Floats, news: News) -> Floats:
@@ -92,7 +97,7 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
             unit * (low_weight * stays_low + high_weight * (1 - stays_high)),
         )
 
-    return Dynamics(step, steady, 5, first=first, own_term=whole_term, drawn_variance=drawn_variance)
+    return Dynamics(step, steady, 5, first=first, extra_term=whole_term, drawn_variance=drawn_variance)
 
 
 def _in_high_regime(limit: Limit) -> Limit:
@@ -105,13 +110,13 @@ def _in_high_regime(limit: Limit) -> Limit:
 
 @cache
 def with_regimes(equation: Equation, errors: str) -> Equation:
-    """For an equation of order (1,1) that is linear in σ²."""
-    own = {name: parameter._replace(published=None) for name, parameter in equation.parameters.items()}
-    omega, high = own["omega"], {name + HIGH: parameter for name, parameter in own.items()}
-    own["omega"], high["omega" + HIGH] = omega._replace(centre=0.04), omega._replace(centre=0.16, spread=0.1)
+    """The two-regime form of an equation of order (1,1) that is linear in σ²."""
+    low = {name: parameter._replace(published=None) for name, parameter in equation.parameters.items()}
+    omega, high = low["omega"], {name + HIGH: parameter for name, parameter in low.items()}
+    low["omega"], high["omega" + HIGH] = omega._replace(centre=0.04), omega._replace(centre=0.16, spread=0.1)
     # The labels are told apart by the long-run variances, so each regime must have one.
     limits = [limit._replace(stationary=False) for limit in equation.limits]
-    reads = [name for name in ("omega", "alpha", "beta", "gamma") if name in own]
+    reads = [name for name in ("omega", "alpha", "beta", "gamma") if name in low]
     order = Limit(
         "a long-run variance that is larger in the high regime",
         {},
@@ -121,7 +126,7 @@ def with_regimes(equation: Equation, errors: str) -> Equation:
     )
     return replace(
         equation,
-        parameters=own | high | {"stay": STAY, "stay" + HIGH: STAY},
+        parameters=low | high | {"stay": STAY, "stay" + HIGH: STAY},
         limits=(*limits, *map(_in_high_regime, limits), order),
         dynamics=_dynamics(equation, errors),
         restarts=({"beta": 0.6}, {"beta" + HIGH: 0.6}),

@@ -1,4 +1,8 @@
-"""Power transforms: T(value; power), its inverse, and log T′. An inverse outside the range of T is not finite."""
+"""The power transforms of returns and variances: Tukey's, Manly's exponential, John and Draper's
+modulus, Yeo–Johnson and Box–Cox.
+
+Each has T(value; power), its inverse, and log T′ for the Jacobian. An inverse outside the range of T is not finite.
+"""
 
 import math
 from collections.abc import Callable
@@ -32,7 +36,7 @@ def flat(value: float, power: float) -> float:
 
 @formula
 def off_zero(power: float) -> float:
-    """A power this small gives the limit at zero to the last bit, with no branch."""
+    """Keep a power away from 0. One this small gives the limit at zero to the last bit, with no branch."""
     return power if abs(power) > 1e-100 else 1e-100
 
 
@@ -146,7 +150,7 @@ TRANSFORMS = {
 
 
 def power_parameter(place: str, name: str) -> Parameter:
-    """The power of a transform on "returns", "lag" or "variance"."""
+    """The parameter lambda of a transform on "returns", "lag" or "variance"."""
     transform = TRANSFORMS[name]
     is_positive = transform.singular_at_zero or (place == "variance" and name != "exp")
     return Parameter(transform.no_effect, 0.15, ABOVE_ZERO if is_positive else -math.inf, no_effect=transform.no_effect)

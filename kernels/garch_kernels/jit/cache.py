@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from garch_kernels.folders import has_room
+from garch_kernels.folders import can_write
 
 MONTH = 31 * 86_400
 
@@ -18,16 +18,19 @@ OUR_FILE = re.compile(r"(c\w+_compiler\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nb
 
 
 def enable_caching(dispatcher: Any, config: Any) -> None:
-    """In the first of numba's usual folders that can be written, if any. numba's own search uses `tempfile`."""
+    """Cache a dispatcher's code in the first of numba's usual folders that can be written, if any can.
+
+    numba's own search is not used, since it relies on `tempfile`, which can hang.
+    """
     from numba.misc.appdirs import AppDirs
 
     chosen = config.CACHE_DIR
     beside_source = Path(dispatcher.py_func.__code__.co_filename).parent / "__pycache__"
-    if chosen and has_room(Path(chosen)):
+    if chosen and can_write(Path(chosen)):
         folder = chosen
-    elif has_room(beside_source):
+    elif can_write(beside_source):
         folder = ""
-    elif not has_room(Path(folder := AppDirs(appname="numba", appauthor=False).user_cache_dir)):
+    elif not can_write(Path(folder := AppDirs(appname="numba", appauthor=False).user_cache_dir)):
         return
     config.CACHE_DIR = folder
     try:
@@ -42,7 +45,7 @@ def enable_caching(dispatcher: Any, config: Any) -> None:
 
 
 def index_file(dispatcher: Any) -> Path | None:
-    """Of its cached code, which need not exist yet. None where nothing is cached."""
+    """The index of a dispatcher's cached code, which need not exist yet. It is None if caching is off."""
     files = getattr(dispatcher._cache, "_cache_file", None)
     return Path(files._index_path) if files else None
 
@@ -53,11 +56,13 @@ def is_cached(dispatcher: Any) -> bool:
 
 @cache
 def _prune_at_exit(folder: Path, is_shared: bool) -> None:
-    """By then, this process has marked the kernels that it uses. A shared cache has a folder for each installation."""
+    """Prune at exit, when this process has marked the kernels that it uses. A shared cache has a
+    folder for each installation.
+    """
     package = folder.name.partition("_")[0]
     folders = folder.parent.glob(f"{package}_*") if is_shared else [folder]
-    for own in folders:
-        atexit.register(prune, own)
+    for installation in folders:
+        atexit.register(prune, installation)
 
 
 def prune(folder: Path) -> None:
@@ -68,6 +73,6 @@ def prune(folder: Path) -> None:
             if match := OUR_FILE.fullmatch(path.name):
                 kernels.setdefault(match[1], []).append(path)
         for paths in kernels.values():
-            if all(max(own.st_atime, own.st_mtime) < time.time() - MONTH for own in map(Path.stat, paths)):
+            if all(max(stat.st_atime, stat.st_mtime) < time.time() - MONTH for stat in map(Path.stat, paths)):
                 for path in paths:
                     path.unlink()

@@ -1,4 +1,4 @@
-"""Turns a kernel into a compiled loop over items, cached on disk."""
+"""Compiles a kernel with numba into a loop over items for the CPU, and caches that on disk."""
 
 import logging
 import threading
@@ -36,13 +36,14 @@ def _loop(first: int, last: int, arguments: tuple[Any, ...]) -> None:
 
 
 def compiled(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-    """`loop(first, last, arguments)`, which releases the GIL. A kernel's argument types never vary."""
+    """Returns `loop(first, last, arguments)`, which releases the GIL. A kernel's argument types never vary."""
     if body not in _loops:
         _compile(body, typeof(arguments), announced=body.__code__.co_name)
     return _loops[body]
 
 
 def compile_ahead(recipe: Recipe) -> None:
+    """Compile a kernel before it has arguments, taking their types from its annotations."""
     body = recipe.kernel()
     _compile(body, types.BaseTuple.from_types(list(annotated_types(body).values())))
 
@@ -65,7 +66,7 @@ def _numba_type(annotation: Any) -> Any:
 
 
 def is_compiled(body: Callable[..., None]) -> bool:
-    """In this process, or in the cache."""
+    """Whether a kernel is compiled already, in this process or in the cache."""
     return body in _loops or is_cached(_dispatcher(body))
 
 
@@ -81,7 +82,7 @@ def unchecked(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable
 
 
 def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
-    """`body(item, *arguments)` for every item, on this thread."""
+    """Call `body(item, *arguments)` for every item, on this thread."""
     compiled(body, arguments)(0, items, arguments)
 
 
@@ -95,7 +96,7 @@ def _dispatcher(body: Callable[..., None]) -> Any:
 
 
 def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> None:
-    """Or load it from the cache. `arguments` is their numba type."""
+    """Compile a kernel, or load it from the cache. `arguments` is their numba type."""
     with _compiling:
         if body in _loops:
             return
@@ -120,3 +121,8 @@ def vector_bits() -> int:
     if features.get("avx512f"):
         return 512
     return 256 if features.get("avx") else 128
+
+
+def cores() -> int:
+    """The number of cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
+    return config.NUMBA_NUM_THREADS

@@ -47,7 +47,7 @@ DISTANCES = (1, 2, 4, 8, 16)
 LARGEST_TEAM = 256
 """Even at the limit of 255 registers a thread, such a block fits every device."""
 TEAM_WORDS = LARGEST_TEAM // WARP
-"""The shared memory in which a team's warps pool their results."""
+"""The words of shared memory in which a team's warps pool their results."""
 
 Capability = tuple[int, int]
 
@@ -58,7 +58,9 @@ _loading = threading.Lock()
 
 @formula
 def shared_words() -> Pointer:
-    """They are dynamic, since numba-cuda cannot link the static shared arrays of separate functions."""
+    """The block's shared memory. It is dynamic, since numba-cuda cannot link the static shared
+    arrays of separate functions.
+    """
     return at(cuda.shared.array(0, float64, alignment=16), 0)
 
 
@@ -84,7 +86,7 @@ def team_wait() -> None:
 
 
 def team_sum(value: Any) -> Any:
-    """Whole numbers are exact below 2⁵³, since warps pool them as doubles."""
+    """Sum over the block. Integers are exact below 2⁵³, since warps pool them as doubles."""
     for distance in DISTANCES:
         value += cuda.shfl_xor_sync(EVERY_THREAD, value, distance)
     if cuda.blockDim.x == WARP:
@@ -133,20 +135,21 @@ for _primitive in teams.PRIMITIVES:
 
 
 def a_thread_each(first: int, last: int, arguments: tuple[Any, ...]) -> None:
+    """The launch template in which each thread runs one item."""
     item = first + cuda.grid(1)
     if item < last:
         kernel(item, *arguments)  # noqa: F821  (each copy of this function gets its own)
 
 
 def a_warp_each(first: int, last: int, arguments: tuple[Any, ...]) -> None:
-    """A block is one warp, whose room is all of its shared memory."""
+    """The launch template in which a block is one warp and runs one item. Its scratch is the block's shared memory."""
     kernel(first + cuda.blockIdx.x, cuda.shared.array(0, float64, alignment=16), *arguments)  # noqa: F821
 
 
-def a_block_each(first: int, last: int, rooms: Any, arguments: tuple[Any, ...]) -> None:
-    """There is a room for each block, and a block takes further items if there are more of those."""
-    for item in range(first + cuda.blockIdx.x, last, rooms.shape[0]):
-        kernel(item, rooms[cuda.blockIdx.x], *arguments)  # noqa: F821
+def a_block_each(first: int, last: int, scratches: Any, arguments: tuple[Any, ...]) -> None:
+    """The launch template in which a block runs one item after another, and has its own scratch array."""
+    for item in range(first + cuda.blockIdx.x, last, scratches.shape[0]):
+        kernel(item, scratches[cuda.blockIdx.x], *arguments)  # noqa: F821
         cuda.syncthreads()
 
 
@@ -163,13 +166,13 @@ def _from_annotations(body: Kernel, capability: Capability) -> tuple[Any, tuple[
     annotated = cpu_compiler.annotated_types(body)
     scratch = annotated.pop("scratch", None)
     template = a_thread_each if scratch is None else a_warp_each if scratch.ndim == 1 else a_block_each
-    rooms = [scratch.copy(ndim=3)] if template is a_block_each else []
-    signature = (int64, int64, *rooms, types.BaseTuple.from_types(list(annotated.values())))
+    scratches = [scratch.copy(ndim=3)] if template is a_block_each else []
+    signature = (int64, int64, *scratches, types.BaseTuple.from_types(list(annotated.values())))
     return _dispatcher(template, body, capability), signature
 
 
 def is_compiled(capability: Capability, recipe: Recipe) -> bool:
-    """In this process, or in the cache."""
+    """Whether a kernel is compiled already, in this process or in the cache."""
     if recipe.for_cpu:
         return cpu_compiler.is_compiled(recipe.kernel())
     dispatcher, _ = _from_annotations(recipe.kernel(), capability)
@@ -182,7 +185,7 @@ def is_shareable(capability: Capability, recipe: Recipe) -> bool:
 
 
 def compile_ahead(capability: Capability, recipe: Recipe) -> None:
-    """A device of that capability must be the thread's current one."""
+    """Compile a kernel from its annotations. A device of that capability must be the thread's current one."""
     if recipe.for_cpu:
         cpu_compiler.compile_ahead(recipe)
     else:
@@ -214,7 +217,9 @@ def _stand_in(argument: Any) -> Any:
 
 
 def loaded(template: Kernel, body: Kernel, arguments: tuple[Any, ...], device: int, capability: Capability) -> Any:
-    """`template` with `body` as its kernel, as cuda.core launches it. That device must be the thread's current one."""
+    """Compile and load `template` with `body` as its kernel, for cuda.core. The device must be the
+    thread's current one.
+    """
     if (body, device) not in _loaded:
         signature = tuple(typeof(_stand_in(argument)) for argument in arguments)
         with _loading:  # numba-cuda fails if two threads load one kernel at once
@@ -223,7 +228,7 @@ def loaded(template: Kernel, body: Kernel, arguments: tuple[Any, ...], device: i
 
 
 def packed(arguments: tuple[Any, ...], words: list[int | float]) -> list[int | float]:
-    """`words`, with the parameters that numba's calling convention makes of these arguments added to it."""
+    """Append to `words` the parameters that numba's calling convention makes of these arguments, and return it."""
     for argument in arguments:
         if isinstance(argument, tuple):
             packed(argument, words)

@@ -22,14 +22,16 @@ IntVector = Annotated[Array, int, 1]
 IntMatrix = Annotated[Array, int, 2]
 IntCube = Annotated[Array, int, 3]
 IntCubes = Annotated[Array, int, 4]
-"""Arrays whose type and dimensions are given. A kernel with no others can be compiled before it has any arguments."""
+"""Arrays with a known type and number of dimensions. A kernel that takes no others can be compiled
+ahead of its first launch.
+"""
 
 Floats = tuple[float, ...]
 
 LONGEST_NAME = 80
 """A kernel's name becomes that of its files in the cache."""
 OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-"""A wrapper for C would be a second copy of every formula for LLVM to optimise."""
+"""numba's options for a formula. A wrapper for C would be a second copy of it for LLVM to optimise."""
 FORMULA_NAMES: set[str] = set()
 
 
@@ -83,7 +85,7 @@ def bound_copy(template: Callable[..., None], kernel: Callable[..., None], proce
 
 
 def by_number(functions: list[Callable[..., Any]]) -> Callable[..., Any]:
-    """`call(number, arguments)` calls one of these."""
+    """Returns the formula `call(number, arguments)`, which calls the function with that number."""
     half, only = len(functions) // 2, functions[0]
     # Halving keeps the calls shallow, and numba optimises everything beneath a call again at each level.
     lower, upper = (by_number(functions[:half]), by_number(functions[half:])) if half else (None, None)

@@ -1,4 +1,4 @@
-"""Moves between arrays, the stack and tuples, unrolled at compile time.
+"""LLVM intrinsics for the kernels: branch-free selects, pointers, and moves between arrays, the stack and tuples.
 
 A lane's state is a tuple, so that it lives in registers. Python cannot loop over a tuple without hiding its
 length from the vectoriser, so these few operations emit their instructions directly.
@@ -69,7 +69,7 @@ def greater_in_any_order(_: Any, kept: Any, other: Any) -> Any:
 
 @intrinsic
 def widened(_: Any, lowest: Any, highest: Any, value: Any) -> Any:
-    """The range from `lowest` to `highest`, widened to take in a variance.
+    """Widen the range from `lowest` to `highest` to take in a variance.
 
     A GPU compares doubles on the same scarce units that multiply them, so there this compares their upper 32 bits as
     integers. Those keep the order of positive numbers to one part in a million, and put any other outside them all.
@@ -177,19 +177,19 @@ def pairwise(function: Callable[[float, float, float], float], count: int) -> Ca
     return each if count else none
 
 
-class Shelves(NamedTuple):
+class LaneStorage(NamedTuple):
     """Stack storage for one record a lane, laid out so that the same field of adjacent lanes is adjacent."""
 
-    shelf: Callable[..., Any]
-    """`shelf(example)`: room for records that are nested tuples of floats, shaped like the example."""
+    allocate: Callable[..., Any]
+    """`allocate(example)` reserves storage for records that are nested tuples of floats, shaped like the example."""
     put: Callable[..., Any]
-    """`put(shelf, lane, record)`"""
+    """`put(storage, lane, record)` stores one lane's record."""
     get: Callable[..., Any]
-    """`get(shelf, lane)`"""
+    """`get(storage, lane)` loads one lane's record."""
 
 
 @cache
-def lane_storage(width: int) -> Shelves:
+def lane_storage(width: int) -> LaneStorage:
     """Storage for `width` lanes. With one lane, as on the GPU, it all becomes registers."""
 
     def fields(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
@@ -197,7 +197,7 @@ def lane_storage(width: int) -> Shelves:
         return _places(builder, data, arguments[1], stride, len(list(_paths(signature.args[0][1]))))
 
     @intrinsic
-    def shelf(_: Any, example: Any) -> Any:
+    def allocate(_: Any, example: Any) -> Any:
         result = types.Tuple([types.CPointer(types.float64), example])
 
         def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
@@ -207,25 +207,25 @@ def lane_storage(width: int) -> Shelves:
         return result(example), emit
 
     @intrinsic
-    def put(_: Any, shelf: Any, lane: Any, record: Any) -> Any:
+    def put(_: Any, storage: Any, lane: Any, record: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+            for path, place in zip(_paths(storage[1]), fields(context, builder, signature, arguments)):
                 builder.store(builder.extract_value(arguments[2], path), place)
             return context.get_dummy_value()
 
-        return types.none(shelf, types.intp, shelf[1]), emit
+        return types.none(storage, types.intp, storage[1]), emit
 
     @intrinsic
-    def get(_: Any, shelf: Any, lane: Any) -> Any:
+    def get(_: Any, storage: Any, lane: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            record = context.get_constant_null(shelf[1])
-            for path, place in zip(_paths(shelf[1]), fields(context, builder, signature, arguments)):
+            record = context.get_constant_null(storage[1])
+            for path, place in zip(_paths(storage[1]), fields(context, builder, signature, arguments)):
                 record = builder.insert_value(record, builder.load(place), path)
             return record
 
-        return shelf[1](shelf, types.intp), emit
+        return storage[1](storage, types.intp), emit
 
-    return Shelves(shelf, put, get)
+    return LaneStorage(allocate, put, get)
 
 
 def on_gpu(builder: Any) -> bool:
@@ -300,7 +300,9 @@ def tile_width(_: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def tile_scratch(_: Any, rows: Any) -> Any:
-    """Room on the stack for `rows` numbers a lane, a row after a row. `rows` is a compile-time constant."""
+    """Reserve `rows` numbers for each lane of a tile on the stack, one row after another. `rows` is
+    a compile-time constant.
+    """
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:
         return reserve(context, builder, rows.literal_value * _width(builder))

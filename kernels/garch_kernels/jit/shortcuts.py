@@ -41,7 +41,7 @@ _usual_call_type, _usual_environment = _typing.resolve_function_type, _generator
 
 
 def _is_ours(function_id: Any) -> bool:
-    """numba also compiles functions of its own, such as `max`."""
+    """Whether a function is one of our formulas. numba also compiles functions of its own, such as `max`."""
     return function_id.modname.startswith("garch_kernels.")
 
 
@@ -54,7 +54,7 @@ def _pipeline(state: Any, name: str = "nopython") -> Any:
 
 
 def _tidy(processor: Any, *options: bool, **named: bool) -> None:
-    """It need not find where each variable dies, since none has a reference to give up."""
+    """Skip the analysis of where each variable dies, since a formula has no references to release."""
     function = processor.func_ir
     if _is_ours(function.func_id):
         function.blocks, function.generator_info = canonicalize_cfg(function.blocks), None
@@ -63,7 +63,7 @@ def _tidy(processor: Any, *options: bool, **named: bool) -> None:
 
 
 def _call_type(known: dict[tuple[Any, ...], Any], function: Any, arguments: Sequence[Any], keywords: Any) -> Any:
-    """numba would try every rule that it has for `+` again at each sum of two floats.
+    """Remember the type of each call, where numba would try every rule for `+` again at each sum of two floats.
 
     What is `known` holds for one kernel only. Typing a call also notes its code, in a place that the GPU shares.
     """
@@ -76,7 +76,7 @@ def _call_type(known: dict[tuple[Any, ...], Any], function: Any, arguments: Sequ
 
 
 class _LinkedOnly(JITCodeLibrary):
-    """Its code is only ever linked into other libraries, and is optimised there."""
+    """A library with no machine code of its own. It is only linked into other libraries, and is optimised there."""
 
     _wants_wide_vectors = False
 
@@ -108,7 +108,7 @@ def _library(name: str) -> Any:
 
 
 def _set_environment(name: str, value: Any) -> None:
-    """A formula that has no machine code has nowhere to keep one."""
+    """Give a function its environment, unless it is a formula with no machine code, which has nowhere to keep one."""
     if _generator._engine.get_global_value_address(name):
         _usual_environment(name, value)
 
@@ -116,22 +116,22 @@ def _set_environment(name: str, value: Any) -> None:
 @contextmanager
 def _replacing(owner: Any, **attributes: Any) -> Iterator[None]:
     with global_compiler_lock:  # so that no other thread's code is compiled meanwhile
-        own = dict(vars(owner))
+        before = dict(vars(owner))
         for name, value in attributes.items():
             setattr(owner, name, value)
         try:
             yield
         finally:
             for name in attributes:
-                if name in own:
-                    setattr(owner, name, own[name])
+                if name in before:
+                    setattr(owner, name, before[name])
                 else:
                     delattr(owner, name)
 
 
 @contextmanager
 def _not_collecting() -> Iterator[None]:
-    """The garbage collector would walk the compiler's many objects again and again."""
+    """Pause the garbage collector, which would walk the compiler's many objects again and again."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
@@ -143,6 +143,7 @@ def _not_collecting() -> Iterator[None]:
 
 @contextmanager
 def lean_compiler() -> Iterator[None]:
+    """Apply all these shortcuts for the length of the block, and then leave numba as it was."""
     with (
         _replacing(_generator, create_library=_library, set_env=_set_environment),
         _replacing(_typing, resolve_function_type=partial(_call_type, {})),
@@ -154,9 +155,11 @@ def lean_compiler() -> Iterator[None]:
 
 
 def load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Whether it was in the cache. numba's own way first imports all that it can compile, SciPy's algebra included."""
+    """Load a kernel from the cache, and say whether it was there. numba's own loader first imports
+    all that it can compile.
+    """
     load = getattr(dispatcher._cache, "_load_overload", None)
     with suppress(OSError), _replacing(_generator, set_env=_set_environment):
-        if load and (found := load(signature, dispatcher.targetctx)):
-            dispatcher.add_overload(found)
+        if load and (overload := load(signature, dispatcher.targetctx)):
+            dispatcher.add_overload(overload)
     return bool(dispatcher.signatures)

@@ -1,4 +1,4 @@
-"""A team is the threads that work on one item together: a block of them on the GPU, and a single thread on the CPU.
+"""Teams: the threads that work together on one item. A team is a block on the GPU, and a single thread on the CPU.
 
 So one loop over `shared(count)` is spread over 32 to 256 threads there, and becomes vector instructions here. Every
 member must reach each `team_` call, and must `team_wait` before it reads what another has written.
@@ -26,7 +26,7 @@ def team_wait() -> None:
 
 
 def team_sum(value: Number) -> Number:
-    """Every member gets the same bits, so all take the same branches afterwards."""
+    """Sum over the team. Every member gets the same bits, so all take the same branches afterwards."""
     return value
 
 
@@ -35,7 +35,7 @@ def team_max(value: float) -> float:
 
 
 def team_before(count: int) -> int:
-    """The sum of the counts of the members with lower ranks."""
+    """The exclusive prefix sum: the total of the counts of the members with lower ranks."""
     return 0
 
 
@@ -43,8 +43,8 @@ PRIMITIVES = (team_size, team_rank, team_wait, team_sum, team_max, team_before)
 
 
 @formula
-def leads() -> bool:
-    """True for one member, which writes what all have worked out."""
+def is_leader() -> bool:
+    """True for one member of the team, which writes the results that all have worked out."""
     return team_rank() == 0
 
 
@@ -55,6 +55,6 @@ def shared(count: int) -> range:
 
 
 @formula
-def own_stretch(count: int) -> tuple[int, int]:
-    """The two ends of this member's part of `range(count)`, for work that must go in order."""
+def contiguous_part(count: int) -> tuple[int, int]:
+    """The first and last-plus-one of this member's part of `range(count)`, for work that must go in order."""
     return count * team_rank() // team_size(), count * (team_rank() + 1) // team_size()

@@ -1,4 +1,6 @@
-"""One day of a model, assembled from its parts. A part that the model lacks compiles to nothing."""
+"""Assembles one day of a model from its mean, transforms and variance equation. A part that it
+lacks compiles to nothing.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,11 +15,11 @@ from garch_kernels.jit.intrinsics import add_products, repeated, take
 from garch_kernels.model.spec import ModelSpec
 
 SUMMARIES = 4
-"""How many columns of a window's facts come before the means of x."""
+"""The number of columns of a window's statistics that come before the means of x."""
 
 
 class Day(NamedTuple):
-    """A row of the tape, and the square of its return."""
+    """One row of the data, with the square of its return."""
 
     value: float
     square: float
@@ -26,29 +28,29 @@ class Day(NamedTuple):
 
 
 class WindowStats(NamedTuple):
-    """What the recursion needs to know about a whole window."""
+    """The statistics of a whole window that the recursion needs."""
 
     mean_square: float
     mean: float
     zero: float
-    """A return smaller than this counts as 0 in a Jacobian that is singular there..."""
+    """A return smaller than this counts as 0, in a Jacobian that is singular there."""
     tick: float
-    """...and is replaced by this."""
+    """The value that stands in for such a return."""
     x: Floats
 
 
 class Past(NamedTuple):
-    """What the mean remembers, latest first."""
+    """The lagged returns and shocks of an ARMA mean, latest first."""
 
     ys: Floats
     shocks: Floats
 
 
 class Memory(NamedTuple):
-    """What one day hands to the next."""
+    """The state that one day hands to the next."""
 
     state: Floats
-    """The equation's."""
+    """The variance equation's state."""
     past: Past
 
 
@@ -58,18 +60,20 @@ class Mean(NamedTuple):
     log_jacobian: Callable[[Floats, float, WindowStats], float]
     first_past: Callable[[Floats, WindowStats], Past]
     plain: Callable[[Floats, Past, Day], float]
-    """Without the premium for risk."""
+    """Gives the conditional mean, without any risk premium."""
 
 
 class Recursion(NamedTuple):
+    """The compiled formulas of one model, from which the likelihood and the simulator are built."""
+
     read_day: Callable[[Array, int], Day]
     read_stats: Callable[[Array, int], WindowStats]
     lane: Callable[[Floats, float], Lane]
-    """From its parameters and its mean squared shock."""
+    """Builds a lane from its parameters and its mean squared shock."""
     variance: Callable[[Lane, Memory], float]
     mean: Callable[[Lane, Memory, float, Day], float]
     news: Callable[[Lane, float, float, float, Floats], News]
-    """From h, the shock, its variance and x."""
+    """Builds a day's news from h, the shock, its variance and x."""
     first_memory: Callable[[Lane, WindowStats], Memory]
     next_memory: Callable[[Lane, Memory, float, News], Memory]
 
@@ -91,7 +95,7 @@ def next_past(past: Past, y: float, shock: float) -> Past:
 
 @formula
 def hidden(memory: Memory) -> Floats:
-    """What two recursions on the same days can differ in, besides their variance."""
+    """The rest of the state, in which two recursions on the same days can differ even when their variances agree."""
     return memory.state[1:] + memory.past.shocks
 
 
@@ -111,14 +115,14 @@ def mean_equation(spec: ModelSpec) -> Mean:
         return inverse(y, theta[power])
 
     @part
-    def log_jacobian(theta: Floats, value: float, window_stats: WindowStats) -> float:
+    def log_jacobian(theta: Floats, value: float, stats: WindowStats) -> float:
         if not has_jacobian:
             return -0.0
-        return log_slope(window_stats.tick if singular and abs(value) < window_stats.zero else value, theta[power])
+        return log_slope(stats.tick if singular and abs(value) < stats.zero else value, theta[power])
 
     @part
-    def first_past(theta: Floats, window_stats: WindowStats) -> Past:
-        return Past(repeated(transformed(theta, window_stats.mean), n_ar), repeated(0.0, n_ma))
+    def first_past(theta: Floats, stats: WindowStats) -> Past:
+        return Past(repeated(transformed(theta, stats.mean), n_ar), repeated(0.0, n_ma))
 
     @part
     def plain(theta: Floats, past: Past, day: Day) -> float:
@@ -143,7 +147,7 @@ def recursion(spec: ModelSpec) -> Recursion:
     step, steady, derive, first = dynamics.step, dynamics.steady, dynamics.derive, dynamics.first
     to_h, to_variance, sigma_of = scale.to_h, scale.to_variance, scale.sigma
     first_past, plain_mean = mean_equation(spec).first_past, mean_equation(spec).plain
-    on_lag, distribution = TRANSFORMS[spec.lag].forward, ERRORS[spec.errors].distribution
+    on_lag, dist = TRANSFORMS[spec.lag].forward, ERRORS[spec.errors].dist
 
     (exog, exog_end), tail = spec.span("exog"), spec.place(*TAIL_KINDS)
     skew, premium, power, lambda_lag = map(spec.place, ("skew", "premium", str(scale.power), "lambda_lag"))
@@ -156,14 +160,14 @@ def recursion(spec: ModelSpec) -> Recursion:
         return Day(value, value * value, take(data, row + 1, 1, n_x), take(data, row + 1 + n_x, 1, n_reg))
 
     @part
-    def read_stats(window_stats: Array, window: int) -> WindowStats:
+    def read_stats(table: Array, window: int) -> WindowStats:
         row = window * (SUMMARIES + n_x)
-        mean_square, mean, zero, tick = take(window_stats, row, 1, SUMMARIES)
-        return WindowStats(mean_square, mean, zero, tick, take(window_stats, row + SUMMARIES, 1, n_x))
+        mean_square, mean, zero, tick = take(table, row, 1, SUMMARIES)
+        return WindowStats(mean_square, mean, zero, tick, take(table, row + SUMMARIES, 1, n_x))
 
     @part
     def lane_of(theta: Floats, mean_square: float) -> Lane:
-        return Lane(theta, distribution(theta[tail], theta[skew]), mean_square, derive(theta))
+        return Lane(theta, dist(theta[tail], theta[skew]), mean_square, derive(theta))
 
     @part
     def variance_of(lane: Lane, memory: Memory) -> float:
@@ -185,11 +189,11 @@ def recursion(spec: ModelSpec) -> Recursion:
         return Memory(step(lane, lagged, news), next_past(memory.past, y, news.shock))
 
     @part
-    def first_memory(lane: Lane, window_stats: WindowStats) -> Memory:
+    def first_memory(lane: Lane, stats: WindowStats) -> Memory:
         h, shock = to_h(lane.mean_square, lane.theta[power]), math.sqrt(lane.mean_square)
         before = steady(lane, on_lag(h, lane.theta[lambda_lag]))
-        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, window_stats.x))
-        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, window_stats.x))
-        return Memory(first(lane, good, bad), first_past(lane.theta, window_stats))
+        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, stats.x))
+        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, stats.x))
+        return Memory(first(lane, good, bad), first_past(lane.theta, stats))
 
     return Recursion(read_day, read_stats, lane_of, variance_of, mean, news_of, first_memory, next_memory)

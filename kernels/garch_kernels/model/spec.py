@@ -1,4 +1,4 @@
-"""Which parts a model has, and the order in which kernels expect its parameters."""
+"""The specification of a model: which parts it has, and the order in which the kernels expect its parameters."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from garch_kernels.equations.transforms import power_parameter
 from garch_kernels.parameters import Limit, Parameter, lagged, numbered
 
 PLACES = ("returns", "lag", "variance")
-"""Where a transform may go."""
+"""The three quantities that a transform may be applied to."""
 
 
 class ModelSpec(NamedTuple):
@@ -61,11 +61,8 @@ class ModelSpec(NamedTuple):
 
     @property
     def limits(self) -> tuple[Limit, ...]:
-        return (
-            (*self.variance_equation.limits, invertibility(tuple(numbered("ma", self.ma))))
-            if self.ma
-            else self.variance_equation.limits
-        )
+        limits = self.variance_equation.limits
+        return (*limits, invertibility(tuple(numbered("ma", self.ma)))) if self.ma else limits
 
     def span(self, *kinds: str) -> tuple[int, int]:
         """Where the parameters of some adjacent kinds begin and end. (0, 0) if there are none."""
@@ -73,7 +70,9 @@ class ModelSpec(NamedTuple):
         return (places[0], places[-1] + 1) if places else (0, 0)
 
     def place(self, *kinds: str) -> int:
-        """Of the first parameter of these kinds. An absent one has place 0, where kernels read it and do not use it."""
+        """The index of the first parameter of these kinds. An absent one has index 0, which kernels
+        read and do not use.
+        """
         return self.span(*kinds)[0]
 
     @property
@@ -82,12 +81,14 @@ class ModelSpec(NamedTuple):
 
     @property
     def shocks_vary(self) -> bool:
-        """Whether they depend on the parameters."""
+        """Whether the shocks depend on the parameters, through a mean or a transform of the returns."""
         return self.const or bool(self.returns)
 
     @property
     def reads_future_x(self) -> bool:
-        """For paths of many days. An equation that models x always simulates its own."""
+        """Whether paths of many days use the x of the days ahead. An equation that models x always
+        simulates its own.
+        """
         return bool(self.exog) and not self.variance_equation.measurement
 
     @property
@@ -110,7 +111,7 @@ class ModelSpec(NamedTuple):
 
     @property
     def label(self) -> str:
-        """An identifier that no other structure has."""
+        """A unique identifier, which names the model's compiled functions."""
         return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in self)
 
 

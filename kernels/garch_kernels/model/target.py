@@ -1,4 +1,7 @@
-"""The support and the prior of any model, as tables of numbers. Parameter p of lane i is theta[p * stride + i]."""
+"""The support and the prior of any model, as tables of numbers, so that the samplers' kernels compile only once.
+
+Parameter p of lane i is theta[p * stride + i].
+"""
 
 from typing import NamedTuple
 
@@ -12,17 +15,18 @@ from garch_kernels.priors import is_plain, other_log_density, plain_log_density
 
 _OF_EQUATIONS = [limit.curve for equation in EQUATIONS.values() for limit in equation.limits if limit.curve]
 CURVES = [largest_reflection, level_ratio, *_OF_EQUATIONS]
-MOST_READS = 10
+MAX_READS = 10
 RIDGE, CURVE, COUNT, READS = range(4)
-"""A limit's *form* is a row of integers: the place of its ridge, the number of its curve, how many parameters that
-reads, and then their places. The first two are −1 where there is none."""
+"""The fields of a constraint's *form*, which is a row of integers: the index of its ridge parameter, the number of its
+curve, how many parameters the curve reads, and then their indices. The first two are −1 if there is none.
+"""
 
 _numbered = by_number(CURVES)
 
 
 @formula_for("limit", inline=False)
 def curve(form: Pointer, theta: Pointer, stride: int) -> float:
-    values = tile_scratch(MOST_READS)
+    values = tile_scratch(MAX_READS)
     for k in range(form[COUNT]):
         values[k] = theta[form[READS + k] * stride]
     return _numbered(form[CURVE], (values, form[COUNT]))
@@ -33,7 +37,7 @@ OF_COORDINATES, OF_PRIOR = range(2)
 
 
 class Target(NamedTuple):
-    """Everything but the likelihood that a sampler needs, for a batch of windows."""
+    """The target of a sampler, apart from the likelihood: the prior and the support, for a batch of windows."""
 
     priors: Cube
     """[window, parameter]: a `Density`."""
@@ -42,27 +46,29 @@ class Target(NamedTuple):
     limits: Matrix
     """[limit]: a weight for each parameter, then the most that their weighted sum and its curve may be."""
     forms: IntMatrix
-    """[limit], as `curves` describes it."""
+    """[limit]: its form, with the fields from `RIDGE` on."""
     free: IntVector
-    """The places of the parameters that are not fixed."""
+    """The indices of the parameters that are not fixed."""
     roles: Matrix
     """[free parameter]: its coordinate, where that is measured from, and 1 if it has the unit of h."""
     numbers: IntVector
     """[window]: its number in the run, which addresses its random numbers."""
     seed: int
     nu: int
-    """The place of nu if it is free, or −1."""
+    """The index of nu if it is free, or −1."""
     power: float
     """h is σ to this power, or 0 if it is a logarithm."""
     power_place: int
-    """Where the power is a parameter, its place, and otherwise −1."""
+    """The index of that power if it is a parameter, or −1."""
     log_scales: Matrix
-    """[window]: in that case omega is measured in a scale to that power. Its logarithm for the coordinates, and for
-    the prior."""
+    """[window, 2]: if the power is a parameter, omega is measured in some scale to that power. These are the scale's
+    logarithm for the sampler's coordinates, and for the prior.
+    """
 
 
 @formula
 def slack(target: Target, limit: int, theta: Pointer, stride: int) -> float:
+    """How far a parameter vector is inside one constraint. It is negative outside."""
     size, weights, total = target.bounds.shape[0], at(target.limits, limit), 0.0
     for p in range(size):
         total += weights[p] * theta[p * stride]
@@ -84,7 +90,7 @@ def in_support(target: Target, theta: Pointer, stride: int) -> bool:
 
 @formula
 def add_log_prior(target: Target, window: int, theta: Pointer, stride: int, count: int, totals: Pointer) -> None:
-    """Up to a constant, for a tile's lanes in the support."""
+    """Add the log prior, up to a constant, to the totals of a tile's lanes. They must be in the support."""
     rescaled = tile_scratch(1)
     for d in range(target.free.shape[0]):
         values, prior = at(theta, target.free[d] * stride), at(target.priors, window, target.free[d])

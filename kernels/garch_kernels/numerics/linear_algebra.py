@@ -6,9 +6,9 @@ from garch_kernels.jit.decorators import formula
 from garch_kernels.jit.intrinsics import Pointer, as_integers, at, tile_scratch
 from garch_kernels.numerics.elementary import greater
 
-MOST_SWEEPS = 30
+MAX_SWEEPS = 30
 
-MOST_PARAMETERS = 60
+MAX_PARAMETERS = 60
 """Kernels keep a tile's parameters on the stack, and draw normal numbers for them four at a time."""
 
 
@@ -29,16 +29,16 @@ def rotate(first: Pointer, second: Pointer, stride: int, size: int, cosine: floa
 
 @formula
 def diagonalise(matrix: Pointer, size: int, vectors: Pointer) -> None:
-    """Jacobi's method. The symmetric matrix is left with its eigenvalues on its diagonal, and `vectors` a row each."""
+    """Diagonalise a symmetric matrix in place, by Jacobi's method. `vectors` gets an eigenvector in each row."""
     for entry in range(size * size):
         vectors[entry] = 1.0 if entry % (size + 1) == 0 else 0.0
-    for _ in range(MOST_SWEEPS):
+    for _ in range(MAX_SWEEPS):
         rotated = False
         for p in range(size):
             for q in range(p):
-                own, other, shared = matrix[p * size + p], matrix[q * size + q], matrix[p * size + q]
-                if abs(shared) > 1e-15 * (abs(own) + abs(other)):
-                    rotated, ratio = True, (other - own) / (2 * shared)
+                first_entry, other, shared = matrix[p * size + p], matrix[q * size + q], matrix[p * size + q]
+                if abs(shared) > 1e-15 * (abs(first_entry) + abs(other)):
+                    rotated, ratio = True, (other - first_entry) / (2 * shared)
                     tangent = math.copysign(1 / (abs(ratio) + math.sqrt(ratio * ratio + 1)), ratio)
                     cosine = 1 / math.sqrt(tangent * tangent + 1)
                     rotate(at(matrix, p * size), at(matrix, q * size), 1, size, cosine, tangent * cosine)
@@ -63,37 +63,37 @@ def project_out(vector: Pointer, basis: Pointer, count: int, size: int, removed:
 
 @formula
 def nearest_inside(
-    goal: Pointer, size: int, normals: Pointer, slack: Pointer, walls: int, work: Pointer, y: Pointer
+    goal: Pointer, size: int, normals: Pointer, slack: Pointer, constraints: int, work: Pointer, y: Pointer
 ) -> None:
     """The y nearest to `goal` with normals @ y <= slack, by the active-set method, from y = 0.
 
-    The normals have length 1, no slack is negative, and `work` has room for two square matrices.
+    The normals have length 1, no slack is negative, and `work` has space for two square matrices.
     """
     basis, triangle, count = work, at(work, size * size), 0
-    active, direction = as_integers(tile_scratch(MOST_PARAMETERS)), tile_scratch(MOST_PARAMETERS)
-    forces = tile_scratch(MOST_PARAMETERS)
+    active, direction = as_integers(tile_scratch(MAX_PARAMETERS)), tile_scratch(MAX_PARAMETERS)
+    forces = tile_scratch(MAX_PARAMETERS)
     for k in range(size):
         y[k] = 0.0
-    for _ in range(10 * (walls + 1)):
+    for _ in range(10 * (constraints + 1)):
         for j in range(count):
-            own = at(basis, j * size)
+            vector = at(basis, j * size)
             for k in range(size):
-                own[k] = normals[active[j] * size + k]
-            project_out(own, basis, j, size, at(triangle, j * size))
-            triangle[j * size + j] = length = math.sqrt(dot(own, own, size))
+                vector[k] = normals[active[j] * size + k]
+            project_out(vector, basis, j, size, at(triangle, j * size))
+            triangle[j * size + j] = length = math.sqrt(dot(vector, vector, size))
             for k in range(size):
-                own[k] /= length
+                vector[k] /= length
         for k in range(size):
             direction[k] = goal[k] - y[k]
         negligible = 1e-13 * math.sqrt(dot(direction, direction, size))
         project_out(direction, basis, count, size, forces)
 
         fraction, blocker = 1.0, -1
-        for wall in range(walls if count < size else 0):
-            normal = at(normals, wall * size)
-            rate, gap = dot(normal, direction, size), greater(slack[wall] - dot(normal, y, size), 0.0)
+        for constraint in range(constraints if count < size else 0):
+            normal = at(normals, constraint * size)
+            rate, gap = dot(normal, direction, size), greater(slack[constraint] - dot(normal, y, size), 0.0)
             if rate > negligible and gap < fraction * rate:
-                fraction, blocker = gap / rate, wall
+                fraction, blocker = gap / rate, constraint
         for k in range(size):
             y[k] += fraction * direction[k]
         if blocker >= 0:

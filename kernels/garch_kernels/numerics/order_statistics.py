@@ -1,4 +1,6 @@
-"""Order statistics by a team, with no sort: each pass counts the values below a pivot, which vectorises."""
+"""Order statistics and quantiles, found by a team with no sort. Each pass counts the values below a
+pivot, which vectorises.
+"""
 
 import math
 import sys
@@ -9,8 +11,8 @@ from garch_kernels.jit.teams import shared, team_max, team_sum
 from garch_kernels.numerics.elementary import greater, lesser
 
 LARGEST = sys.float_info.max
-USUAL_HALVINGS, MOST_HALVINGS = 14, 2200
-"""The second is enough to cross the whole range of a double."""
+USUAL_HALVINGS, MAX_HALVINGS = 14, 2200
+"""The usual and the largest number of bisections. The second is enough to cross the whole range of a double."""
 
 
 @formula
@@ -33,7 +35,7 @@ def order_statistic(values: Pointer, count: int, rank: int) -> float:
     infinite, and after many halvings, when ties must be keeping the count from coming out even.
     """
     low, high = -math.inf, math.inf
-    for halving in range(MOST_HALVINGS):
+    for halving in range(MAX_HALVINGS):
         middle = greater(low / 2 + lesser(high, LARGEST) / 2, -LARGEST)
         pivot, under = middle if middle < high else low, 0
         for k in shared(count):
@@ -52,7 +54,7 @@ def order_statistic(values: Pointer, count: int, rank: int) -> float:
 
 @formula
 def quantile(values: Pointer, count: int, probability: float) -> float:
-    """Interpolated linearly, as NumPy's is."""
+    """The sample quantile, interpolated linearly as NumPy's is."""
     place = probability * (count - 1)
     lower = upper = 0.0
     for rank in range(int(place), int(place) + 2):

@@ -13,7 +13,7 @@ from garch_kernels.numerics.elementary import as_float, cosine_of_turns, log, ra
 
 
 class Address(NamedTuple):
-    """Names a sequence of blocks of four numbers. All but the seed are below 2³²."""
+    """The address of a sequence of blocks of four random numbers. All fields but the seed are below 2³²."""
 
     seed: int
     window: int

@@ -1,7 +1,8 @@
-"""Kernels of the search for a maximum. An item is one climb, from one starting point of one window.
+"""The kernels of maximum likelihood: constrained Newton or BHHH steps, with a line search. An item
+is one start of one window.
 
-A turn of the search is: the likelihood of the trials, `take_step`, the likelihood of the probes, and `plan_step`.
-Probes are finite differences around the climb's point, and trials are fractions of its next step.
+A turn of the search is the likelihood of the trials, `take_step`, the likelihood of the probes, and `plan_step`. Probes
+are finite differences around the current point, and trials are fractions of the next step.
 """
 
 import math
@@ -11,7 +12,7 @@ from garch_kernels.jit.decorators import Array, Cube, IntMatrix, IntVector, Matr
 from garch_kernels.jit.intrinsics import Pointer, at, tile_scratch
 from garch_kernels.model.target import Target, in_support, slack
 from garch_kernels.numerics.elementary import TINY, greater, lesser
-from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS, diagonalise, dot, nearest_inside
+from garch_kernels.numerics.linear_algebra import MAX_PARAMETERS, diagonalise, dot, nearest_inside
 from garch_kernels.steps.likelihood.jobs import LOGLIK, Job
 
 GAIN = 1e-11
@@ -23,47 +24,51 @@ DIFFERENCE = 2e-3
 FRACTIONS = tuple(0.5**halvings for halvings in (-2, -1, 0, 1, 2, 3, 4, 6, 8, 11, 15, 20))
 
 CLEARANCE = 1e-12
-"""A climb stays this far inside each limit, so that rounding cannot take it through."""
+"""An iterate stays this far inside each constraint, so that rounding cannot take it through."""
 PULLS = 12
 
-HEIGHT, PROMISED, OUTCOME = range(3)
-CLIMBING, CONVERGED, STOPPED = range(3)
+BEST_LOGLIK, PROMISED, OUTCOME = range(3)
+RUNNING, CONVERGED, STOPPED = range(3)
 SCALE, WIDEST, SPAN, GRADIENT, CURVATURE = range(5)
 START, STOP = Job._fields.index("start"), Job._fields.index("stop")
 
 
-class Climbs(NamedTuple):
+class Iterates(NamedTuple):
+    """The state of the search from each start."""
+
     theta: Matrix
-    """[climb, parameter]"""
+    """[start, parameter]"""
     state: Matrix
-    """[climb]: log L, the gain that the planned step promises (NaN if there is none), and the outcome."""
+    """[start]: log L, the gain that the planned step promises (NaN if there is none), and the outcome."""
     local: Cube
-    """[climb, line, free parameter]. The lines are: its conditional standard deviation, roughly; a limit on that; the
+    """[start, line,  free parameter]. The lines are: its conditional standard deviation, roughly; a limit on that; the
     span of its finite differences; the gradient; and from there on, minus the Hessian or the scores' outer product."""
 
 
 class Region(NamedTuple):
+    """The feasible region, as bounds on each parameter and inequality constraints."""
+
     free: IntVector
     box: Matrix
     """[parameter]: the lowest and highest value, and one that a finite difference must stay above."""
-    walls: Matrix
-    """[wall]: a weight for each parameter, then the most that their weighted sum may be."""
+    constraints: Matrix
+    """[constraint]: a weight for each parameter, then the most that their weighted sum may be."""
     curved: IntVector
-    """[wall]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
+    """[constraint]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
 
 
 def probe_count(size: int, by_days: bool) -> int:
-    """The point itself, then a move up and down in each parameter, and for the Hessian in each pair of them too."""
+    """The number of probes: the point, a move up and down in each parameter, and for the Hessian in each pair too."""
     return 1 + (2 * size if by_days else size * (size + 1))
 
 
-def work_size(size: int, walls: int) -> int:
-    return (3 * size + walls) * size + walls
+def work_size(size: int, constraints: int) -> int:
+    return (3 * size + constraints) * size + constraints
 
 
 @formula
 def pair_probe(first: int, second: int, size: int) -> int:
-    """The lane that moves both up. The next lane moves both down."""
+    """The lane of the probe that moves two parameters up. The next lane moves both down."""
     return 1 + 2 * (first if first == second else size + first * (first - 1) // 2 + second)
 
 
@@ -73,14 +78,14 @@ def boxed(value: float, region: Region, p: int) -> float:
 
 
 @formula
-def lay_probes(climbs: Climbs, row: int, region: Region, probes: Array) -> None:
-    size, theta, spans = region.free.shape[0], at(climbs.theta, row), at(climbs.local, row, SPAN)
+def lay_probes(iterates: Iterates, row: int, region: Region, probes: Array) -> None:
+    size, theta, spans = region.free.shape[0], at(iterates.theta, row), at(iterates.local, row, SPAN)
     for p in range(probes.shape[1]):
         for lane in range(probes.shape[2]):
             at(probes, row, p)[lane] = theta[p]
     for first in range(size):
         p = region.free[first]
-        spans[first] = lesser(DIFFERENCE * at(climbs.local, row, SCALE)[first], (theta[p] - region.box[p, 2]) / 2)
+        spans[first] = lesser(DIFFERENCE * at(iterates.local, row, SCALE)[first], (theta[p] - region.box[p, 2]) / 2)
         for second in range(first + 1):
             lane = pair_probe(first, second, size)
             for d in (first, second):
@@ -96,28 +101,28 @@ def take_step(
     region: Region,
     trials: Cube,
     reports: Cube,
-    climbs: Climbs,
+    iterates: Iterates,
     probes: Cube,
     jobs: tuple[IntMatrix, IntMatrix],
 ) -> None:
-    """Move to the best trial if it is better. A climb that has ended empties its jobs, so the likelihood skips it."""
-    state, logliks, best, highest = at(climbs.state, row), at(reports, row, LOGLIK), 0, -math.inf
-    if state[OUTCOME] != CLIMBING:
+    """Move to the best trial if it is better. A search that has ended empties its jobs, so the likelihood skips it."""
+    state, logliks, best, highest = at(iterates.state, row), at(reports, row, LOGLIK), 0, -math.inf
+    if state[OUTCOME] != RUNNING:
         return
     for lane in range(trials.shape[2]):
         if logliks[lane] > highest and in_support(target, at(trials, row, 0, lane), trials.shape[2]):
             best, highest = lane, logliks[lane]
-    gain, promised = highest - state[HEIGHT], state[PROMISED]
+    gain, promised = highest - state[BEST_LOGLIK], state[PROMISED]
     if gain > 0:
-        state[HEIGHT] = highest
+        state[BEST_LOGLIK] = highest
         for p in range(trials.shape[1]):
-            at(climbs.theta, row)[p] = at(trials, row, p)[best]
-    if state[HEIGHT] == -math.inf or promised < GAIN or (promised == promised and gain < GAIN / 10):
+            at(iterates.theta, row)[p] = at(trials, row, p)[best]
+    if state[BEST_LOGLIK] == -math.inf or promised < GAIN or (promised == promised and gain < GAIN / 10):
         state[OUTCOME] = CONVERGED if promised < ROUGH_GAIN else STOPPED
-        for own in jobs:
-            at(own, row)[STOP] = at(own, row)[START]
+        for table in jobs:
+            at(table, row)[STOP] = at(table, row)[START]
     else:
-        lay_probes(climbs, row, region, probes)
+        lay_probes(iterates, row, region, probes)
 
 
 @formula
@@ -127,21 +132,27 @@ def bend(logliks: Pointer, lane: int) -> float:
 
 @formula
 def from_differences(logliks: Pointer, spans: Pointer, size: int, gradient: Pointer, curvature: Pointer) -> None:
+    """The gradient and minus the Hessian, by central differences."""
     for first in range(size):
         lane = pair_probe(first, first, size)
         gradient[first] = (logliks[lane] - logliks[lane + 1]) / (2 * spans[first])
         for second in range(first + 1):
-            own = bend(logliks, pair_probe(first, second, size))
+            second_difference = bend(logliks, pair_probe(first, second, size))
             if second < first:
-                own = (own - bend(logliks, lane) - bend(logliks, pair_probe(second, second, size))) / 2
-            curvature[first * size + second] = curvature[second * size + first] = own / (spans[first] * spans[second])
+                second_difference = (
+                    second_difference - bend(logliks, lane) - bend(logliks, pair_probe(second, second, size))
+                ) / 2
+            curvature[first * size + second] = curvature[second * size + first] = second_difference / (
+                spans[first] * spans[second]
+            )
 
 
 @formula
 def from_scores(
     paths: Array, first_row: int, days: int, spans: Pointer, size: int, gradient: Pointer, curvature: Pointer
 ) -> None:
-    scores = tile_scratch(MOST_PARAMETERS)
+    """The gradient and the outer product of the daily scores, which BHHH uses in place of the Hessian."""
+    scores = tile_scratch(MAX_PARAMETERS)
     for d in range(size):
         gradient[d] = 0.0
     for entry in range(size * size):
@@ -171,11 +182,11 @@ def tangent(target: Target, limit: int, theta: Pointer, spans: Pointer, normal: 
 
 
 @formula
-def pull_inside(target: Target, region: Region, limit: int, climbs: Climbs, row: int, trials: Array) -> None:
-    """A step along a curved wall's tangent goes through it. Bring such trials back along its normal."""
-    size, lanes, scale = region.free.shape[0], trials.shape[2], at(climbs.local, row, SCALE)
-    normal, back = tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
-    tangent(target, limit, at(climbs.theta, row), at(climbs.local, row, SPAN), normal)
+def pull_inside(target: Target, region: Region, limit: int, iterates: Iterates, row: int, trials: Array) -> None:
+    """Pull trials back along the normal of a curved constraint, which a step along its tangent has crossed."""
+    size, lanes, scale = region.free.shape[0], trials.shape[2], at(iterates.local, row, SCALE)
+    normal, back = tile_scratch(MAX_PARAMETERS), tile_scratch(MAX_PARAMETERS)
+    tangent(target, limit, at(iterates.theta, row), at(iterates.local, row, SPAN), normal)
     for lane in range(lanes):
         trial = at(trials, row, 0, lane)
         for _ in range(PULLS):
@@ -193,12 +204,12 @@ def pull_inside(target: Target, region: Region, limit: int, climbs: Climbs, row:
 
 
 @formula
-def best_step(target: Target, climbs: Climbs, row: int, region: Region, work: Pointer, step: Pointer) -> None:
-    """The top of the quadratic model within the region, with any upward bend in it turned down."""
-    size, walls, parameters = region.free.shape[0], region.walls.shape[0], climbs.theta.shape[1]
-    scale, curvature = at(climbs.local, row, SCALE), at(climbs.local, row, CURVATURE)
+def best_step(target: Target, iterates: Iterates, row: int, region: Region, work: Pointer, step: Pointer) -> None:
+    """Maximise the quadratic model within the region, after turning any upward curvature in it down."""
+    size, constraints, parameters = region.free.shape[0], region.constraints.shape[0], iterates.theta.shape[1]
+    scale, curvature = at(iterates.local, row, SCALE), at(iterates.local, row, CURVATURE)
     matrix, axes, normals = work, at(work, 2 * size * size), at(work, 3 * size * size)
-    gaps, top, found = at(normals, walls * size), tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS)
+    gaps, peak, vector = at(normals, constraints * size), tile_scratch(MAX_PARAMETERS), tile_scratch(MAX_PARAMETERS)
     for entry in range(size * size):
         matrix[entry] = curvature[entry] * scale[entry // size] * scale[entry % size]
     diagonalise(matrix, size, axes)
@@ -206,55 +217,61 @@ def best_step(target: Target, climbs: Climbs, row: int, region: Region, work: Po
         axis, length = at(axes, j * size), 1 / math.sqrt(greater(abs(matrix[j * size + j]), 1e-7))
         for d in range(size):
             axis[d] *= scale[d] * length
-        top[j] = dot(axis, at(climbs.local, row, GRADIENT), size)
-    for wall in range(walls):
-        weights, normal, theta = at(region.walls, wall), at(normals, wall * size), at(climbs.theta, row)
+        peak[j] = dot(axis, at(iterates.local, row, GRADIENT), size)
+    for constraint in range(constraints):
+        weights, normal, theta = (
+            at(region.constraints, constraint),
+            at(normals, constraint * size),
+            at(iterates.theta, row),
+        )
         gap = weights[parameters] - dot(weights, theta, parameters)
         for d in range(size):
-            found[d] = weights[region.free[d]]
-        if region.curved[wall] >= 0:
-            gap = tangent(target, region.curved[wall], theta, at(climbs.local, row, SPAN), found) - CLEARANCE
+            vector[d] = weights[region.free[d]]
+        if region.curved[constraint] >= 0:
+            gap = tangent(target, region.curved[constraint], theta, at(iterates.local, row, SPAN), vector) - CLEARANCE
         for j in range(size):
-            normal[j] = dot(found, at(axes, j * size), size)
+            normal[j] = dot(vector, at(axes, j * size), size)
         length = greater(math.sqrt(dot(normal, normal, size)), TINY)
         for j in range(size):
             normal[j] /= length
-        gaps[wall] = greater(gap, 0.0) / length
-    nearest_inside(top, size, normals, gaps, walls, matrix, found)
+        gaps[constraint] = greater(gap, 0.0) / length
+    nearest_inside(peak, size, normals, gaps, constraints, matrix, vector)
     for d in range(size):
         step[d] = 0.0
         for j in range(size):
-            step[d] += found[j] * axes[j * size + d]
+            step[d] += vector[j] * axes[j * size + d]
 
 
 @formula
 def plan_step(
-    row: int, target: Target, region: Region, reports: Cube, days: int, climbs: Climbs, work: Matrix, trials: Cube
+    row: int, target: Target, region: Region, reports: Cube, days: int, iterates: Iterates, work: Matrix, trials: Cube
 ) -> None:
-    """With `days`, the probes' reports are paths of that many, and the step is BHHH's. Otherwise it is Newton's."""
-    state, theta, size = at(climbs.state, row), at(climbs.theta, row), region.free.shape[0]
-    if state[OUTCOME] != CLIMBING:
+    """Plan the next step, and lay out its trials. It is BHHH's if the probes' reports are paths of
+    `days`, and otherwise Newton's.
+    """
+    state, theta, size = at(iterates.state, row), at(iterates.theta, row), region.free.shape[0]
+    if state[OUTCOME] != RUNNING:
         return
-    scale, spans = at(climbs.local, row, SCALE), at(climbs.local, row, SPAN)
-    gradient, curvature = at(climbs.local, row, GRADIENT), at(climbs.local, row, CURVATURE)
+    scale, spans = at(iterates.local, row, SCALE), at(iterates.local, row, SPAN)
+    gradient, curvature = at(iterates.local, row, GRADIENT), at(iterates.local, row, CURVATURE)
     if days:
         from_scores(reports, row * (days + 1), days, spans, size, gradient, curvature)
     else:
         from_differences(at(reports, row, LOGLIK), spans, size, gradient, curvature)
-    usable, step = True, tile_scratch(MOST_PARAMETERS)
+    usable, step = True, tile_scratch(MAX_PARAMETERS)
     for entry in range(size * size):
         usable &= abs(curvature[entry]) < math.inf
     for d in range(size):  # where it is not usable, a difference reached an invalid variance
-        widest = greater(at(climbs.local, row, WIDEST)[d], abs(theta[region.free[d]]))
+        widest = greater(at(iterates.local, row, WIDEST)[d], abs(theta[region.free[d]]))
         scale[d] = lesser(1 / math.sqrt(abs(curvature[d * size + d])), widest) if usable else scale[d] / 10
         step[d] = 0.0
     if usable:
-        best_step(target, climbs, row, region, at(work, row), step)
+        best_step(target, iterates, row, region, at(work, row), step)
     state[PROMISED] = dot(gradient, step, size) / 2 if usable else math.nan
     for d in range(size):
         p = region.free[d]
         for lane in range(len(FRACTIONS)):
             at(trials, row, p)[lane] = boxed(theta[p] + FRACTIONS[lane] * step[d], region, p)
-    for wall in range(region.walls.shape[0]):
-        if region.curved[wall] >= 0:
-            pull_inside(target, region, region.curved[wall], climbs, row, trials)
+    for constraint in range(region.constraints.shape[0]):
+        if region.curved[constraint] >= 0:
+            pull_inside(target, region, region.curved[constraint], iterates, row, trials)

@@ -1,4 +1,4 @@
-"""From each series' own fit to a portfolio's next day: residuals, correlations, and the moments of its outcome."""
+"""The kernels that go from each asset's own fit to a portfolio's next day: residuals, correlations and moments."""
 
 import math
 from collections.abc import Callable
@@ -7,49 +7,59 @@ from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, formula, formula_for
 from garch_kernels.jit.intrinsics import add_in_any_order, at, take
-from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.dcc.likelihood import A, B, covariance, next_entry
 from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
 
 RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)
-"""Of a series on a day: z; the centre and scale of its return; and log dz/dR."""
+"""The fields of one series on one day: z, the centre and the scale of its return, and log dz/dR."""
 REACH = 2.0
 """Under a transform, the scale is that of the returns which lie so many σ either side of the centre."""
-LAW_NU, LAW_MEAN, LAW_VARIANCE, LAW_BEND = LAW = range(4)
+OUTCOME_NU, OUTCOME_MEAN, OUTCOME_VARIANCE, OUTCOME_BEND = OUTCOME_FIELDS = range(4)
 """A portfolio's outcome is log(1 + bend·y)/bend, where y is normal or t with this mean and variance."""
 
 
 @cache
 def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
-    """A team takes each job of a path: out[field, row] comes from reports[row], for theta[source] with one lane."""
+    """Returns the kernel that standardises returns. It writes out[field, row] from reports[row],
+    for a theta with one lane.
+    """
     read_day, read_stats = recursion(spec).read_day, recursion(spec).read_stats
     transformed, untransformed, log_jacobian, _, _ = mean_equation(spec)
     size = len(spec.kinds)
 
     @formula_for(spec.label)
     def residuals(
-        item: int, scratch: Array, data: Array, windows: Array, jobs: Array, theta: Array, reports: Array, out: Array
+        item: int,
+        scratch: Array,
+        data: Array,
+        window_stats: Array,
+        jobs: Array,
+        theta: Array,
+        reports: Array,
+        out: Array,
     ) -> None:
-        job, window_stats = job_at(jobs, item), read_stats(windows, item)
-        own = take(theta, job.source * size, 1, size)
+        job, stats = job_at(jobs, item), read_stats(window_stats, item)
+        point = take(theta, job.source * size, 1, size)
         for day in shared(job.stop - job.start + 1):
             row, value = job.row + day, read_day(data, job.start + day).value
             mean, sigma = reports[row, MEAN, 0], math.sqrt(reports[row, VARIANCE, 0])
-            out[RESIDUAL, row], out[CENTRE, row] = (transformed(own, value) - mean) / sigma, untransformed(own, mean)
-            span = untransformed(own, mean + REACH * sigma) - untransformed(own, mean - REACH * sigma)
-            out[SIGMA, row], out[LOG_SLOPE, row] = (
-                span / (2 * REACH),
-                log_jacobian(own, value, window_stats) - math.log(sigma),
+            out[RESIDUAL, row], out[CENTRE, row] = (
+                (transformed(point, value) - mean) / sigma,
+                untransformed(point, mean),
             )
+            span = untransformed(point, mean + REACH * sigma) - untransformed(point, mean - REACH * sigma)
+            out[SIGMA, row] = span / (2 * REACH)
+            out[LOG_SLOPE, row] = log_jacobian(point, value, stats) - math.log(sigma)
 
     return residuals
 
 
 @formula
 def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, out: Array) -> None:
-    """out[day, pair] is R's entry, as the mean over theta[parameter, draw].
+    """Write one pair's correlation on each day to out[day, pair], averaged over theta[parameter, draw].
 
     `span` has a fit's first day and the day after its last, and then the first day that is wanted.
     """
@@ -71,7 +81,7 @@ def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, o
 
 
 class AssetForecasts(NamedTuple):
-    """Of the series' log returns, as decimals. Each array is indexed [day, ...]."""
+    """The forecasts of the assets' log returns, as decimals. Each array is indexed [day, ...]."""
 
     centres: Array
     sigmas: Array
@@ -90,7 +100,7 @@ def portfolio_distribution(
     nu: float,
     out: Array,
 ) -> None:
-    """The fields of `LAW` for the P&L of amounts[item] on days[item], or with `is_logged` for log(1 + P&L).
+    """Write the `OUTCOME_FIELDS` of the P&L of amounts[item] on days[item], or with `is_logged` of log(1 + P&L).
 
     Given the portfolio's own shock s, a series moves by d·s, where d is its covariance with s. The P&L is the sum of
     amount·(exp(log return) − 1), taken to second order, so one series held whole keeps its own distribution.
@@ -98,15 +108,15 @@ def portfolio_distribution(
     day, held, size = days[item], at(amounts, item), amounts.shape[1]
     sigma, centre, variance, curvature, mean = at(series.sigmas, day), at(series.centres, day), 0.0, 0.0, 0.0
     for row in shared(size):
-        own, shared_risk = at(series.correlations, day, row), 0.0
+        correlation, shared_risk = at(series.correlations, day, row), 0.0
         for column in range(size if held[row] else 0):
-            shared_risk = add_in_any_order(shared_risk, own[column] * sigma[column] * held[column])
+            shared_risk = add_in_any_order(shared_risk, correlation[column] * sigma[column] * held[column])
         shared_risk *= sigma[row]
         variance, curvature = variance + held[row] * shared_risk, curvature + held[row] * shared_risk * shared_risk
         mean += held[row] * (centre[row] + sigma[row] * sigma[row] / 2)
     variance = team_sum(variance)
     curvature = team_sum(curvature) / variance
     mean = team_sum(mean) - curvature / 2
-    if leads():
-        out[item, LAW_NU, 0], out[item, LAW_MEAN, 0], out[item, LAW_VARIANCE, 0] = nu, mean, variance
-        out[item, LAW_BEND, 0] = is_logged - curvature / variance
+    if is_leader():
+        out[item, OUTCOME_NU, 0], out[item, OUTCOME_MEAN, 0], out[item, OUTCOME_VARIANCE, 0] = nu, mean, variance
+        out[item, OUTCOME_BEND, 0] = is_logged - curvature / variance

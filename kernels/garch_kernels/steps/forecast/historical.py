@@ -1,10 +1,10 @@
-"""The kernel of historical simulation. A team takes each window, whose own days are its scenarios."""
+"""The kernel of plain and filtered historical simulation, in which a window's own returns are its scenarios."""
 
 import math
 
 from garch_kernels.jit.decorators import Array, formula
 from garch_kernels.jit.intrinsics import add_in_any_order, at, select
-from garch_kernels.jit.teams import leads, shared, team_sum, team_wait
+from garch_kernels.jit.teams import is_leader, shared, team_sum, team_wait
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.order_statistics import quantile
 from garch_kernels.steps.forecast.path_risk import loss_share
@@ -26,7 +26,7 @@ def historical(
     out: Array,
     mean_losses: Array,
 ) -> None:
-    """out[row] is laid out as `measures_kernel` has it, with no log score. mean_losses[row] is by level.
+    """Write one window's measures to out[row], laid out as by `measures_kernel`, and mean_losses[row, level].
 
     spans[row] is the window's first day, the day after it, and its first row in `paths`. If it is `filtered`, each
     return is rescaled from the variance of its own day there to that of the day after the window.
@@ -43,21 +43,21 @@ def historical(
     for day in shared(days):
         squares = add_in_any_order(squares, squared(scenarios[day] - mean))
     variance = paths[first + days, VARIANCE, 0] if filtered else team_sum(squares) / (days - 1)
-    own, pit = at(out, row), (team_sum(lower) + 0.5) / (days + 1)
-    if leads():
-        own[0], own[1], own[2] = math.sqrt(variance), pit, math.nan
+    measures, pit = at(out, row), (team_sum(lower) + 0.5) / (days + 1)
+    if is_leader():
+        measures[0], measures[1], measures[2] = math.sqrt(variance), pit, math.nan
     for column in range(levels.shape[0]):
         value_at_risk, total, count = quantile(scenarios, days, levels[column]), 0.0, 0
         for day in shared(days):
             is_worse = scenarios[day] <= value_at_risk
             total, count = add_in_any_order(total, select(is_worse, scenarios[day], 0.0)), count + is_worse
         shortfall = team_sum(total) / team_sum(count)
-        if leads():
-            own[DAILY + 2 * column], own[DAILY + 2 * column + 1] = value_at_risk, shortfall
+        if is_leader():
+            measures[DAILY + 2 * column], measures[DAILY + 2 * column + 1] = value_at_risk, shortfall
         if rate:
             total = 0.0
             for day in shared(days):
                 total += loss_share(scenarios[day], rate) if scenarios[day] <= value_at_risk else 0.0
             mean_loss = team_sum(total) / team_sum(count)
-            if leads():
+            if is_leader():
                 mean_losses[row, column] = mean_loss

@@ -1,33 +1,38 @@
-"""The kernels of credible intervals: each draw's own VaR, and the shortest span of draws. A team takes each row."""
+"""The kernels of credible intervals: each draw's own VaR, and the highest posterior density
+interval of a row of draws.
+"""
 
 import math
 from collections.abc import Callable
 from functools import cache
 
-from garch_kernels.distributions.distribution import MOST_STEPS, Below, Bracket, bracket_at, newton_step
+from garch_kernels.distributions.distribution import MAX_STEPS, Bracket, LowerTail, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
 from garch_kernels.jit.intrinsics import at, give, take
-from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
-from garch_kernels.steps.forecast.predictive import PART_FIELDS, SIGMA, Kind, Places, member_functions
+from garch_kernels.jit.teams import is_leader, shared, team_max, team_sum, team_wait
+from garch_kernels.steps.forecast.predictive import PART_FIELDS, SIGMA, DrawFields, Kind, member_functions
 from garch_kernels.steps.forecast.risk_measures import LAST_MISS
 
 PROBABILITY, DENSITY, BRACKET = range(PART_FIELDS, PART_FIELDS + 3)
-"""The rows of the room after a mixture's parts."""
+"""The rows of the scratch that follow a mixture's parts."""
 BRACKET_FIELDS = len(Bracket._fields)
 
 
 @cache
-def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
-    """out[row, level, draw] is that draw's quantile of sign·R. guesses[row, level] is roughly that over its σ."""
+def draw_quantiles_kernel(kind: Kind) -> Callable[..., None]:
+    """Returns the kernel that writes each draw's quantile of sign·R to out[row, level, draw].
+
+    guesses[row, level] is roughly that quantile over the draw's σ.
+    """
     (prepare, _, draw_below), regimes = member_functions(kind), kind.regimes
 
     @formula_for(kind.label)
-    def own_quantiles(
+    def draw_quantiles(
         row: int,
         scratch: Matrix,
         draws: Cube,
         window_ids: IntVector,
-        places: Places,
+        places: DrawFields,
         sign: float,
         levels: Vector,
         guesses: Matrix,
@@ -40,7 +45,7 @@ def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
             for k in shared(count):
                 sigma = at(scratch, SIGMA)[k]
                 give(at(values, k), stride, bracket_at(guesses[row, column] * sigma, sigma))
-            for _ in range(MOST_STEPS):
+            for _ in range(MAX_STEPS):
                 for k in shared(count):
                     probabilities[k] = densities[k] = 0.0
                 for regime in range(regimes):
@@ -50,17 +55,17 @@ def own_quantiles_kernel(kind: Kind) -> Callable[..., None]:
                 left = 0
                 for k in shared(count):
                     bracket = Bracket(*take(scratch, BRACKET * stride + k, stride, BRACKET_FIELDS))
-                    there = Below(probabilities[k], densities[k], 0.0)
-                    bracket, found = newton_step(bracket, there, levels[column], LAST_MISS)
+                    there = LowerTail(probabilities[k], densities[k], 0.0)
+                    bracket, is_found = newton_step(bracket, there, levels[column], LAST_MISS)
                     give(at(values, k), stride, bracket)
-                    left += not found
+                    left += not is_found
                 if not team_sum(left):
                     break
             for k in shared(count):
                 at(out, row, column)[k] = values[k]
         team_wait()
 
-    return own_quantiles
+    return draw_quantiles
 
 
 def draw_quantiles_scratch(draws: int) -> tuple[int, int]:
@@ -69,14 +74,14 @@ def draw_quantiles_scratch(draws: int) -> tuple[int, int]:
 
 @formula
 def shortest_span(row: int, scratch: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
-    """out[row] is the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
-    own, ranks, count = at(values, row), at(order, row), values.shape[1]
+    """Write to out[row] the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
+    draws, ranks, count = at(values, row), at(order, row), values.shape[1]
     span, shortest, first = min(int(probability * count), count - 1), math.inf, 0
     for k in shared(count - span):
-        length = own[ranks[k + span]] - own[ranks[k]]
+        length = draws[ranks[k + span]] - draws[ranks[k]]
         if length < shortest:
             shortest, first = length, k
     is_best = -shortest == team_max(-shortest)
     first = int(-team_max(-float(first if is_best else count)))
-    if leads():
-        out[row, 0], out[row, 1] = own[ranks[first]], own[ranks[first + span]]
+    if is_leader():
+        out[row, 0], out[row, 1] = draws[ranks[first]], draws[ranks[first + span]]

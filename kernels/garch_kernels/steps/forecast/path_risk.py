@@ -1,11 +1,11 @@
-"""The kernel that turns simulated paths into VaR, ES and the rest. A team takes each job's paths at one horizon."""
+"""The kernel that turns simulated paths into VaR, ES and volatility. A team takes one origin's paths at one horizon."""
 
 import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, Cubes, IntCubes, Matrix, Vector, formula
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at
-from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.numerics.elementary import expm1, greater, lesser, squared
 from garch_kernels.steps.forecast.risk_measures import CLIPPED, TRIMMED_SHARE
 from garch_kernels.steps.forecast.simulation import SQUARE, TOTAL
@@ -13,16 +13,20 @@ from garch_kernels.steps.forecast.simulation import SQUARE, TOTAL
 
 @formula
 def loss_share(outcome: float, rate: float) -> float:
-    """Of the position's value. `rate` turns an outcome into the price's log return, so it is negative when short."""
+    """The loss as a share of the position's value. `rate` turns an outcome into a log return, so is
+    negative when short.
+    """
     return -math.copysign(1.0, rate) * expm1(rate * outcome)
 
 
-MOST_EXPLODED = 0.1
-"""As a share of the level. With more, there is no VaR."""
+MAX_EXPLODED = 0.1
+"""The largest share of exploded paths, as a fraction of the level, at which there is still a VaR."""
 
 
 class Outcomes(NamedTuple):
-    """Each array is indexed [job, horizon, level]."""
+    """The figures of simulated paths, with the names that the risk record has. Each is indexed
+    [job, horizon, level].
+    """
 
     volatility: Cube
     volatility_day: Cube
@@ -31,11 +35,11 @@ class Outcomes(NamedTuple):
     VaR: Cube
     ES: Cube
     mean_loss: Cube
-    """Beyond VaR, as a share of the position."""
+    """The mean loss beyond VaR, as a share of the position's value."""
 
 
 class Ordered(NamedTuple):
-    """Paths in order. Those that exploded are NaN, and each counts as equal to the worst of the others."""
+    """Paths in sorted order. Those that exploded are NaN, and each counts as equal to the worst of the others."""
 
     values: Pointer
     order: Pointer
@@ -85,7 +89,9 @@ def path_measures(
     realized: Vector,
     out: Outcomes,
 ) -> None:
-    """From the simulation kernel's `values` and their `order`. `rates` and `realized` have an entry for each job."""
+    """Measure the simulation kernel's `values`, given their sort `order`. `rates` and `realized`
+    have an entry for each job.
+    """
     job, horizon, count = item // values.shape[2], item % values.shape[2], values.shape[3]
     totals, exploded, lower = at(values, TOTAL, job, horizon), 0, 0
     for k in shared(count):
@@ -94,8 +100,8 @@ def path_measures(
     paths = Ordered(totals, at(order, TOTAL, job, horizon), count, exploded)
     volatility, volatility_day = clipped_deviation(paths), math.nan
     if values.shape[0] > SQUARE:
-        squares, own_order = at(values, SQUARE, job, horizon), at(order, SQUARE, job, horizon)
-        volatility_day = clipped_root_mean(squares, own_order, count, exploded)
+        squares, square_order = at(values, SQUARE, job, horizon), at(order, SQUARE, job, horizon)
+        volatility_day = clipped_root_mean(squares, square_order, count, exploded)
     pit = (lower + (exploded if lower else 0) + 0.5) / (count + 1)
 
     for column in range(levels.shape[0]):
@@ -106,8 +112,8 @@ def path_measures(
             value = ranked(paths, first + k)
             total, loss = total + value, loss + loss_share(value, rates[job])
         shortfall, mean_loss = team_sum(total) / size, team_sum(loss) / size
-        known = 1.0 if exploded <= MOST_EXPLODED * level * count else math.nan
-        if leads():
+        known = 1.0 if exploded <= MAX_EXPLODED * level * count else math.nan
+        if is_leader():
             at(out.exploded, 0)[place], at(out.pit, 0)[place] = exploded / count, pit
             at(out.volatility, 0)[place], at(out.volatility_day, 0)[place] = known * volatility, known * volatility_day
             at(out.VaR, 0)[place], at(out.ES, 0)[place] = known * interpolated(paths, level), known * shortfall

@@ -1,4 +1,8 @@
-"""The kernel that turns a window's draws into its VaR, ES, volatility, PIT and log score. A team takes each window."""
+"""The kernel that turns a window's draws into VaR, ES, volatility, the PIT and the log score.
+
+VaR is found by Newton's method on the mixture's CDF, and ES by the formula of Rockafellar and Uryasev (2000). Where the
+returns are transformed, ES and volatility come from Gauss–Legendre quadrature. One team runs each window.
+"""
 
 import math
 import sys
@@ -7,41 +11,44 @@ from functools import cache
 
 import numpy as np
 
-from garch_kernels.distributions.distribution import MOST_STEPS, bracket_at, newton_step
+from garch_kernels.distributions.distribution import MAX_STEPS, bracket_at, newton_step
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
 from garch_kernels.jit.intrinsics import at
-from garch_kernels.jit.teams import leads, team_wait
+from garch_kernels.jit.teams import is_leader, team_wait
 from garch_kernels.numerics.elementary import expm1, greater, lesser, log1p
 from garch_kernels.numerics.order_statistics import quantile
 from garch_kernels.steps.forecast.predictive import (
     PART_FIELDS,
     SIGMA,
+    DrawFields,
     Kind,
     Mixture,
-    Places,
     mixture_functions,
     typical_sigma,
 )
 
 TRIMMED_SHARE = 1e-3
-"""Where a mean need not exist, ES leaves out this share of the tail..."""
+"""Where the tail's mean need not exist, ES leaves out this share of the tail."""
 CLIPPED = 1e-4
-"""...and volatility clips the return at this probability on each side."""
+"""Where the variance need not exist, volatility clips the return at this probability on each side."""
 FEW_DRAWS = 64
-"""A quantile is first found roughly, from this many."""
+"""A quantile is first found roughly, from this many draws."""
 LAST_MISS = 4e-4
-"""From this near in log F, one more step leaves under a ten-millionth."""
+"""Once log F is this near its target, one more Newton step leaves an error under a ten-millionth."""
 SMALLEST_DENSITY = sys.float_info.min
 DAILY_FIELDS = ("volatility", "pit", "log_score")
 DAILY = len(DAILY_FIELDS)
 
 NODES = tuple(((float(node) + 1) / 2, float(weight) / 2) for node, weight in zip(*np.polynomial.legendre.leggauss(20)))
-"""Gauss–Legendre, from 0 to 1."""
+"""The nodes and weights of Gauss–Legendre quadrature from 0 to 1."""
 
 
 @cache
 def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
-    """out[row] is `DAILY_FIELDS`, then VaR and ES at each level, of sign·R in the window `window_ids[row]` of `draws`."""
+    """Returns the kernel that measures sign·R in the window `window_ids[row]` of the draws.
+
+    It writes the `DAILY_FIELDS` to out[row], and then VaR and ES at each level.
+    """
     label, has_moments = "_".join(kind.label for kind in kinds), not any(kind.transform for kind in kinds)
     prepare, below = mixture_functions(kinds)
 
@@ -52,12 +59,12 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
         value = mean_below = -scale
         for most, tolerance in ((FEW_DRAWS, 1e-2), (mixture.parts.shape[1], LAST_MISS)):
             bracket = bracket_at(value, scale)
-            for _ in range(MOST_STEPS):
+            for _ in range(MAX_STEPS):
                 there = below(mixture, sign, bracket.value, most)
                 # This form is flat at the quantile (Rockafellar and Uryasev), so it is as accurate as the next step.
                 mean_below = bracket.value - there.shortfall / probability
-                bracket, found = newton_step(bracket, there, probability, tolerance)
-                if found:
+                bracket, is_found = newton_step(bracket, there, probability, tolerance)
+                if is_found:
                     break
             value = bracket.value
         return value, mean_below
@@ -87,7 +94,7 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
         scratch: Matrix,
         draws: Cube,
         window_ids: IntVector,
-        places: Places,
+        places: DrawFields,
         members: IntMatrix,
         weights: Matrix,
         sign: float,
@@ -95,7 +102,7 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
         realized: Vector,
         out: Matrix,
     ) -> None:
-        mixture, own, count = Mixture(scratch, members, at(weights, row)), at(out, row), draws.shape[2]
+        mixture, figures, count = Mixture(scratch, members, at(weights, row)), at(out, row), draws.shape[2]
         prepare(mixture, draws, window_ids[row], places)
         team_wait()
         if has_moments:
@@ -105,9 +112,9 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
             spread = (upper - lower) / 2
             volatility = clipped_deviation(mixture, lower + spread, spread)
         outcome = below(mixture, sign, realized[row], count)
-        if leads():
-            own[0], own[1] = volatility, lesser(greater(outcome.probability, 0.0), 1.0)
-            own[2] = math.log(greater(outcome.density, SMALLEST_DENSITY))
+        if is_leader():
+            figures[0], figures[1] = volatility, lesser(greater(outcome.probability, 0.0), 1.0)
+            figures[2] = math.log(greater(outcome.density, SMALLEST_DENSITY))
         for column in range(levels.shape[0]):
             level = levels[column]
             value_at_risk, shortfall = solve(mixture, sign, level)
@@ -115,12 +122,14 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
                 far = solve(mixture, sign, level * TRIMMED_SHARE)[0]
                 between = area(mixture, sign, far, value_at_risk, spread)[0]
                 shortfall = (value_at_risk - far * TRIMMED_SHARE - between / level) / (1 - TRIMMED_SHARE)
-            if leads():
-                own[DAILY + 2 * column], own[DAILY + 2 * column + 1] = value_at_risk, shortfall
+            if is_leader():
+                figures[DAILY + 2 * column], figures[DAILY + 2 * column + 1] = value_at_risk, shortfall
 
     return measures
 
 
 def measures_scratch(draws: int) -> tuple[int, int]:
-    """The rows are padded, since at a power of two apart they would all compete for one set of the cache."""
+    """The shape of the scratch. Its rows are padded, since at a power of two apart they would
+    compete for one cache set.
+    """
     return PART_FIELDS, draws + 8

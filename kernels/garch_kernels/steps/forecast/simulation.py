@@ -1,11 +1,13 @@
-"""The simulation kernel. An item is a tile of lanes on one job: it runs through a window, then draws paths."""
+"""The kernel that simulates paths. An item is a tile of lanes, which it filters through a window
+and then runs forward.
+"""
 
 import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import empty_tally
+from garch_kernels.distributions.distribution import empty_sums
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula_for
@@ -14,34 +16,34 @@ from garch_kernels.model.recursion import Day, Memory, in_range, mean_equation, 
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.random import Address, normal_pair, uniforms
-from garch_kernels.steps.forecast.x_ratios import Ratio, drawn_if_unknown, learner, never_drawn
+from garch_kernels.steps.forecast.x_ratios import Ratio, drawn_if_unknown, never_drawn, ratio_fitter
 from garch_kernels.steps.likelihood.day_loop import State, mean_squares
 from garch_kernels.steps.likelihood.jobs import job_at
 
 ATTEMPTS = 1000
-"""How often an error is redrawn because it is outside the range of the returns' transform."""
+"""The most times that an error is redrawn because it falls outside the range of the returns' transform."""
 TOTAL, SQUARE, RETURN, X = range(4)
 """The fields of a path on one day: its return so far, the day's variance, the day's return, and each column of x."""
 
 
 class Paths(NamedTuple):
-    """Which paths each job draws."""
+    """Says which paths each job draws."""
 
     horizons: IntVector
-    """The days ahead on which they are written down, in order."""
+    """The days ahead on which the paths are recorded, in order."""
     numbers: IntVector
-    """[job]: addresses its random numbers."""
+    """[job]: the number that addresses its random numbers."""
     seed: int
     lanes: int
-    """They take the draws evenly, and the paths take them in turn."""
+    """The number of lanes. Each takes one of some evenly spaced draws, and the paths take the lanes in turn."""
     sign: float
-    """Of the returns in `TOTAL`."""
+    """The sign of the returns in `TOTAL`, which is −1 for a short position."""
     blind: int
-    """1 where the x of the days ahead is on the tape, but must not be seen. Elsewhere, an unknown x is NaN."""
+    """It is 1 if the data hold the true x of the days ahead, which must not be seen. Otherwise an unknown x is NaN."""
 
 
-class Walk(NamedTuple):
-    """A path so far. From its first invalid day on, the total is NaN."""
+class PathState(NamedTuple):
+    """One path so far. From its first invalid day on, the total is NaN."""
 
     memory: Memory
     total: float
@@ -51,24 +53,22 @@ class Walk(NamedTuple):
 
 
 @cache
-def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, Walk, Day, int, Address], Walk]:
+def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, PathState, Day, int, Address], PathState]:
     _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     untransformed, draw = mean_equation(spec).untransformed, ERRORS[spec.errors].family.draw
-    drawn_variance, drawn_x = (
-        spec.variance_equation.dynamics.drawn_variance,
-        spec.variance_equation.dynamics.drawn_x,
-    )
+    dynamics = spec.variance_equation.dynamics
+    drawn_variance, drawn_x = dynamics.drawn_variance, dynamics.drawn_x
     transformed, unknown_x = bool(spec.returns), drawn_if_unknown if spec.draws_x else never_drawn
     attempts = ATTEMPTS if transformed else 1
 
     @formula_for(spec.label)
-    def next_day(lane: Lane, ratio: Ratio, walk: Walk, day: Day, blind: int, address: Address) -> Walk:
+    def next_day(lane: Lane, ratio: Ratio, walk: PathState, day: Day, blind: int, address: Address) -> PathState:
         memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
         variance = variance_of(lane, memory)
         centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
         value, z, block, valid = math.nan, 0.0, 0, in_range(variance, variance, lane.mean_square)
         for _ in range(attempts):
-            z, block = draw(lane.distribution, address, block)
+            z, block = draw(lane.dist, address, block)
             value = untransformed(lane.theta, centre + sigma * z)
             if transformed and (abs(value) < math.inf or not valid):
                 break
@@ -78,7 +78,7 @@ def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, Walk, Day, int, Address
         noise = normal_pair(radial, angular)[0]
         x = unknown_x(ratio, sigma, z, noise, drawn_x(lane, memory.state, z, noise, day.x), blind)
         news = news_of(lane, memory.state[0], sigma * z, variance, x)
-        return Walk(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
+        return PathState(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
 
     return next_day
 
@@ -87,41 +87,45 @@ def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, Walk, Day, int, Address
 def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Reads theta[source, parameter, draw], and writes out[field, job, horizon, path] for as many fields as it has.
 
-    The tape's rows from a job's `stop` on hold the future x and regressors. A job with no days starts from the mean
-    square in `windows`.
+    The rows of the data from a job's `stop` on hold the future x and regressors. A job with no days starts from the
+    mean square in `window_stats`.
     """
-    shelf, put, get = lane_storage(width)
+    allocate, put, get = lane_storage(width)
     read_day, read_stats, lane_of, _, _, _, first_memory, _ = recursion(spec)
-    measure, learn, next_day = mean_squares(spec, width), learner(spec, width), _next_day(spec)
+    measure, learn, next_day = mean_squares(spec, width), ratio_fitter(spec, width), _next_day(spec)
     size, shocks_vary = len(spec.kinds), spec.shocks_vary
 
     @formula_for(f"{spec.label}_{width}")
     def simulate(
-        item: int, data: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
+        item: int, data: Matrix, window_stats: Matrix, jobs: IntMatrix, theta: Cube, paths: Paths, out: Cubes
     ) -> None:
         prefer_wide_vectors()
         tiles, draws = (paths.lanes + width - 1) // width, theta.shape[2]
         number, first = item // tiles, item % tiles * width
-        job, window_stats = job_at(jobs, number), read_stats(windows, number)
+        job, stats = job_at(jobs, number), read_stats(window_stats, number)
         count, base = 1 if width == 1 else min(width, paths.lanes - first), job.source * theta.shape[1] * draws
 
-        example = lane_of(take(theta, base, draws, size), window_stats.mean_square)
-        state = State(first_memory(example, window_stats), empty_tally(), 0.0, 0.0)
-        lanes, states, walks = shelf(example), shelf(state), shelf(Walk(state.memory, 0.0, 0.0, 0.0, window_stats.x))
+        example = lane_of(take(theta, base, draws, size), stats.mean_square)
+        state = State(first_memory(example, stats), empty_sums(), 0.0, 0.0)
+        lanes, states, walks = (
+            allocate(example),
+            allocate(state),
+            allocate(PathState(state.memory, 0.0, 0.0, 0.0, stats.x)),
+        )
         for i in range(count):
             draw = (first + i) * draws // paths.lanes
-            put(lanes, i, lane_of(take(theta, base + draw, draws, size), window_stats.mean_square))
+            put(lanes, i, lane_of(take(theta, base + draw, draws, size), stats.mean_square))
         if shocks_vary and job.measured > job.start:
-            measure(lanes, count, data, job.start, job.measured, window_stats)
+            measure(lanes, count, data, job.start, job.measured, stats)
         for i in range(count):
-            put(states, i, State(first_memory(get(lanes, i), window_stats), empty_tally(), 0.0, 0.0))
-        ratios = shelf(Ratio(0.0, 0.0, 0.0))
-        learn(lanes, states, ratios, count, data, job.start, job.stop, window_stats)
+            put(states, i, State(first_memory(get(lanes, i), stats), empty_sums(), 0.0, 0.0))
+        ratios = allocate(Ratio(0.0, 0.0, 0.0))
+        learn(lanes, states, ratios, count, data, job.start, job.stop, stats)
 
         window, field_size = paths.numbers[number], out.size // out.shape[0]
         for path in range(first, out.shape[3], paths.lanes):
             for i in range(count):
-                put(walks, i, Walk(get(states, i).memory, 0.0, 0.0, 0.0, window_stats.x))
+                put(walks, i, PathState(get(states, i).memory, 0.0, 0.0, 0.0, stats.x))
             for place in range(out.shape[2]):
                 for ahead in range(paths.horizons[place - 1] if place else 0, paths.horizons[place]):
                     day = read_day(data, job.stop + ahead)
@@ -129,11 +133,11 @@ def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
                         address = Address(paths.seed, window, path + i, ahead)
                         put(walks, i, next_day(get(lanes, i), get(ratios, i), get(walks, i), day, paths.blind, address))
                 for i in range(count):
-                    walk, own = get(walks, i), at(out, TOTAL, number, place, path + i)
-                    own[0] = paths.sign * walk.total
+                    walk, cell = get(walks, i), at(out, TOTAL, number, place, path + i)
+                    cell[0] = paths.sign * walk.total
                     if out.shape[0] > SQUARE:
-                        own[SQUARE * field_size] = walk.square
+                        cell[SQUARE * field_size] = walk.square
                     if out.shape[0] > RETURN:
-                        give(at(own, RETURN * field_size), field_size, (walk.value,) + walk.x)
+                        give(at(cell, RETURN * field_size), field_size, (walk.value,) + walk.x)
 
     return simulate

@@ -1,4 +1,5 @@
-"""Where x is a day's volatility, paths draw their own, as a multiple of σ that is learnt from the window.
+"""Lets simulated paths draw their own x, where x is a day's volatility, as a multiple of σ that is
+fitted to the window.
 
 x/σ = (floor + slope·|z|)·u, where u is lognormal with mean 1. The three numbers match the window's moments.
 """
@@ -18,7 +19,7 @@ from garch_kernels.steps.likelihood.day_loop import State, stepper
 
 
 class Sums(NamedTuple):
-    """Over a window's days, of |z| and of the ratio x/σ."""
+    """Sums over a window's days of |z|, of the ratio x/σ, and of their squares and product."""
 
     size: float
     size_square: float
@@ -31,7 +32,7 @@ class Ratio(NamedTuple):
     floor: float
     slope: float
     spread: float
-    """Of log u."""
+    """The standard deviation of log u."""
 
 
 @formula
@@ -47,7 +48,7 @@ def with_day(sums: Sums, size: float, ratio: float) -> Sums:
 
 @formula
 def fitted_ratio(sums: Sums, days: float) -> Ratio:
-    """By least squares, held to a line that is nowhere negative."""
+    """Fit the line by least squares, constrained to be nowhere negative, and then the spread about it."""
     size, size_square, ratio = sums.size / days, sums.size_square / days, sums.ratio / days
     slope = (sums.product / days - size * ratio) / (size_square - size * size)
     slope = lesser(greater(0.0, slope), ratio / size)
@@ -69,8 +70,8 @@ def never_drawn(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, b
 
 
 @cache
-def learner(spec: ModelSpec, width: int) -> Callable[..., None]:
-    """Takes a tile's states through a window, and fills in each lane's `Ratio` if the model draws its x."""
+def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
+    """Returns the formula that takes a tile through a window, and fits each lane's `Ratio` if the model draws its x."""
     part = formula_for(f"{spec.label}_{width}")
     if not spec.draws_x:
         advance = stepper(spec, width)
@@ -84,13 +85,13 @@ def learner(spec: ModelSpec, width: int) -> Callable[..., None]:
             data: Array,
             start: int,
             stop: int,
-            window_stats: WindowStats,
+            stats: WindowStats,
         ) -> None:
-            advance(lanes, states, count, data, start, stop, window_stats)
+            advance(lanes, states, count, data, start, stop, stats)
 
         return only_advance
 
-    shelf, put, get = lane_storage(width)
+    allocate, put, get = lane_storage(width)
     read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     transformed = mean_equation(spec).transformed
 
@@ -110,11 +111,11 @@ def learner(spec: ModelSpec, width: int) -> Callable[..., None]:
         data: Array,
         start: int,
         stop: int,
-        window_stats: WindowStats,
+        stats: WindowStats,
     ) -> None:
         prefer_wide_vectors()
         nothing = Sums(0.0, 0.0, 0.0, 0.0, 0.0)
-        running = shelf((get(states, 0).memory, nothing))
+        running = allocate((get(states, 0).memory, nothing))
         for i in range(count):
             put(running, i, (get(states, i).memory, nothing))
         for t in range(start, stop):
@@ -124,7 +125,7 @@ def learner(spec: ModelSpec, width: int) -> Callable[..., None]:
                 put(running, i, step(get(lanes, i), memory, sums, day))
         for i in range(count):
             (memory, sums), state = get(running, i), get(states, i)
-            put(states, i, State(memory, state.tally, state.lowest, state.highest))
+            put(states, i, State(memory, state.sums, state.lowest, state.highest))
             put(ratios, i, fitted_ratio(sums, float(stop - start)))
 
     return learn

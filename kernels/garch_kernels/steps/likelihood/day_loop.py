@@ -1,4 +1,4 @@
-"""Takes a tile of lanes through the days of a window.
+"""The inner loop of the likelihood, which takes a tile of lanes through the days of a window.
 
 On the CPU the loops over a tile's lanes become vector instructions, so they must hold no call and no branch. On the
 GPU a tile is one lane, and the lanes of a warp bring their window's days into shared memory together.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Distribution, Family, Tally, rescaled, with_day
+from garch_kernels.distributions.distribution import Distribution, Family, LogSums, rescaled, with_day
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane, News, no_term
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
@@ -23,71 +23,68 @@ RESCALE_DAYS = 8
 LARGEST_UNROLLED = 8
 """With a larger state, eight days at once need more registers than a GPU's thread has."""
 STAGE_WORDS = 512
-"""The shared memory that a warp fills with days, in doubles. It holds eight days of the widest tape."""
+"""The doubles of shared memory that a warp fills with days. It holds eight days of the widest data."""
 
 
 class State(NamedTuple):
     memory: Memory
-    tally: Tally
+    sums: LogSums
     lowest: float
     highest: float
 
 
 @formula
-def unscored(
-    shock: float, square: float, variance: float, sigma: float, distribution: Distribution
-) -> tuple[float, float]:
+def unscored(shock: float, square: float, variance: float, sigma: float, dist: Distribution) -> tuple[float, float]:
     return 1.0, -0.0
 
 
 @formula
-def plain_total(tally: Tally, distribution: Distribution, days: int) -> float:
-    return tally.total
+def plain_total(sums: LogSums, dist: Distribution, days: int) -> float:
+    return sums.total
 
 
 def scoring(spec: ModelSpec) -> Family:
-    """The errors' part of log L. It is nothing where the equation mixes the densities itself."""
+    """The family that gives the errors' part of log L. That part is nothing if the equation mixes
+    the densities itself.
+    """
     family = ERRORS[spec.errors].family
     return family._replace(terms=unscored, log_likelihood=plain_total) if spec.regimes else family
 
 
 @cache
 def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
-    """Fills in each lane's mean squared shock, where it depends on the parameters."""
-    shelf, put, get = lane_storage(width)
+    """Returns the formula that fills in each lane's mean squared shock, for models where it depends
+    on the parameters.
+    """
+    allocate, put, get = lane_storage(width)
     read_day, (transformed, _, _, first_past, mean) = recursion(spec).read_day, mean_equation(spec)
     mu = spec.place("mu")
 
     @formula_for(f"{spec.label}_{width}")
-    def shift(lanes: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats) -> None:
+    def shift(lanes: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats) -> None:
         """With a constant mean it follows from the window's own moments, and needs no pass over the days."""
-        variance = greater(0.0, window_stats.mean_square - squared(window_stats.mean))
+        variance = greater(0.0, stats.mean_square - squared(stats.mean))
         for i in range(count):
             lane = get(lanes, i)
-            put(
-                lanes,
-                i,
-                Lane(
-                    lane.theta, lane.distribution, variance + squared(window_stats.mean - lane.theta[mu]), lane.derived
-                ),
-            )
+            mean_square = variance + squared(stats.mean - lane.theta[mu])
+            put(lanes, i, Lane(lane.theta, lane.dist, mean_square, lane.derived))
 
     @formula_for(f"{spec.label}_{width}")
-    def measure(lanes: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats) -> None:
+    def measure(lanes: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats) -> None:
         prefer_wide_vectors()
-        sums = shelf((0.0, first_past(get(lanes, 0).theta, window_stats)))
+        running = allocate((0.0, first_past(get(lanes, 0).theta, stats)))
         for i in range(count):
-            put(sums, i, (0.0, first_past(get(lanes, i).theta, window_stats)))
+            put(running, i, (0.0, first_past(get(lanes, i).theta, stats)))
         for t in range(start, stop):
             day = read_day(data, t)
             for i in range(count):
-                theta, (total, past) = get(lanes, i).theta, get(sums, i)
+                theta, (total, past) = get(lanes, i).theta, get(running, i)
                 y = transformed(theta, day.value)
                 shock = y - mean(theta, past, day)
-                put(sums, i, (total + shock * shock, next_past(past, y, shock)))
+                put(running, i, (total + shock * shock, next_past(past, y, shock)))
         for i in range(count):
             lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, lane.distribution, get(sums, i)[0] / (stop - start), lane.derived))
+            put(lanes, i, Lane(lane.theta, lane.dist, get(running, i)[0] / (stop - start), lane.derived))
 
     return measure if spec.returns or spec.ar or spec.ma or spec.reg else shift
 
@@ -108,18 +105,20 @@ def _staged_days(spec: ModelSpec) -> tuple[int, Callable[[Array, int], Day]]:
 
 @cache
 def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., None]:
-    """Takes a tile's states through the days from `start` to `stop`, of the tape or of those that are `staged`."""
-    part = formula_for(f"{spec.label}_{width}" + "_staged" * staged)
-    shelf, put, get = lane_storage(width)
+    """Returns the formula that takes a tile's states from day `start` to day `stop`. `staged` days
+    are in shared memory.
+    """
+    part = formula_for(f"{spec.label}_{width}" + ("_staged" if staged else ""))
+    allocate, put, get = lane_storage(width)
     read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     read_day = _staged_days(spec)[1] if staged else read_day
     transformed, _, log_jacobian, _, _ = mean_equation(spec)
     terms = scoring(spec).terms
-    own_term = no_term if spec.returns_only else spec.variance_equation.dynamics.own_term
+    extra_term = no_term if spec.returns_only else spec.variance_equation.dynamics.extra_term
     unrolled = spec.unrolled and (width > 1 or spec.variance_equation.dynamics.size <= LARGEST_UNROLLED)
     shock_is_return = not (spec.shocks_vary or spec.inmean)
     common = 0 if spec.shocks_vary else spec.variance_equation.dynamics.common
-    own = spec.variance_equation.dynamics.size - common
+    per_lane = spec.variance_equation.dynamics.size - common
 
     @part
     def observe(lane: Lane, state: State, day: Day) -> Floats:
@@ -134,68 +133,70 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
         return News(shock, day.square if shock_is_return else news.square, variance, news.sigma, news.base, news.x)
 
     @part
-    def scored(lane: Lane, state: State, seen: Floats, day: Day, window_stats: WindowStats) -> State:
+    def scored(lane: Lane, state: State, seen: Floats, day: Day, stats: WindowStats) -> State:
         shock, square, variance, sigma, _, _ = news_on(lane, state, seen, day)
-        tail, term = terms(shock, square, variance, sigma, lane.distribution)
-        tally = with_day(state.tally, variance, tail, term + log_jacobian(lane.theta, day.value, window_stats))
-        return State(state.memory, tally, *widened(state.lowest, state.highest, variance))
+        tail, term = terms(shock, square, variance, sigma, lane.dist)
+        sums = with_day(state.sums, variance, tail, term + log_jacobian(lane.theta, day.value, stats))
+        return State(state.memory, sums, *widened(state.lowest, state.highest, variance))
 
     @part
     def moved_on(lane: Lane, state: State, seen: Floats, day: Day) -> State:
         y, memory, news = seen[1], state.memory, news_on(lane, state, seen, day)
         # An equation's own term shares work with its step, and the compiler sees that only within one loop.
-        tally = with_day(state.tally, 1.0, 1.0, own_term(lane, memory.state, news))
-        return State(next_memory(lane, memory, y, news), tally, state.lowest, state.highest)
+        sums = with_day(state.sums, 1.0, 1.0, extra_term(lane, memory.state, news))
+        return State(next_memory(lane, memory, y, news), sums, state.lowest, state.highest)
 
     @part
-    def step(lane: Lane, state: State, day: Day, window_stats: WindowStats) -> State:
+    def step(lane: Lane, state: State, day: Day, stats: WindowStats) -> State:
         seen = observe(lane, state, day)
-        return moved_on(lane, scored(lane, state, seen, day, window_stats), seen, day)
+        return moved_on(lane, scored(lane, state, seen, day, stats), seen, day)
 
     @part
     def settled(state: State) -> State:
-        return State(state.memory, rescaled(state.tally), state.lowest, state.highest)
+        return State(state.memory, rescaled(state.sums), state.lowest, state.highest)
 
     @part
-    def four_steps(lane: Lane, state: State, data: Array, t: int, window_stats: WindowStats) -> State:
-        state = step(lane, step(lane, state, read_day(data, t), window_stats), read_day(data, t + 1), window_stats)
-        return step(lane, step(lane, state, read_day(data, t + 2), window_stats), read_day(data, t + 3), window_stats)
+    def four_steps(lane: Lane, state: State, data: Array, t: int, stats: WindowStats) -> State:
+        state = step(lane, step(lane, state, read_day(data, t), stats), read_day(data, t + 1), stats)
+        return step(lane, step(lane, state, read_day(data, t + 2), stats), read_day(data, t + 3), stats)
 
     @part
-    def alike(lane: Lane, state: State, first: State, window_stats: WindowStats) -> tuple[Lane, State]:
-        """The same, with what all lanes share taken from the first, so that the compiler computes it only once."""
+    def alike(lane: Lane, state: State, first: State, stats: WindowStats) -> tuple[Lane, State]:
+        """The same lane and state, with what all lanes share taken from the first, so that the
+        compiler computes it once.
+        """
         if not common:
             return lane, state
-        memory = Memory(state.memory.state[:own] + first.memory.state[own:], state.memory.past)
-        same = Lane(lane.theta, lane.distribution, window_stats.mean_square, lane.derived)
-        return same, State(memory, state.tally, state.lowest, state.highest)
+        memory = Memory(state.memory.state[:per_lane] + first.memory.state[per_lane:], state.memory.past)
+        same = Lane(lane.theta, lane.dist, stats.mean_square, lane.derived)
+        return same, State(memory, state.sums, state.lowest, state.highest)
 
     @part
     def advance(
-        lanes: Array, states: Array, count: int, data: Array, start: int, stop: int, window_stats: WindowStats
+        lanes: Array, states: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats
     ) -> None:
         prefer_wide_vectors()
         if unrolled:
             while start + RESCALE_DAYS <= stop:
                 first = get(states, 0)
                 for i in range(count):
-                    lane, state = alike(get(lanes, i), get(states, i), first, window_stats)
-                    state = four_steps(lane, state, data, start, window_stats)
-                    put(states, i, settled(four_steps(lane, state, data, start + 4, window_stats)))
+                    lane, state = alike(get(lanes, i), get(states, i), first, stats)
+                    state = four_steps(lane, state, data, start, stats)
+                    put(states, i, settled(four_steps(lane, state, data, start + 4, stats)))
                 start += RESCALE_DAYS
             for t in range(start, stop):
                 day = read_day(data, t)
                 for i in range(count):
-                    put(states, i, settled(step(get(lanes, i), get(states, i), day, window_stats)))
+                    put(states, i, settled(step(get(lanes, i), get(states, i), day, stats)))
             return
-        seen = shelf((0.0, 0.0, 0.0))
+        seen = allocate((0.0, 0.0, 0.0))
         for t in range(start, stop):
             # Three short loops, since the processor overlaps successive lanes only while their chains are short.
             day = read_day(data, t)
             for i in range(count):
                 put(seen, i, observe(get(lanes, i), get(states, i), day))
             for i in range(count):
-                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, window_stats))
+                put(states, i, scored(get(lanes, i), get(states, i), get(seen, i), day, stats))
             for i in range(count):
                 put(states, i, moved_on(get(lanes, i), get(states, i), get(seen, i), day))
             if (stop - 1 - t) % RESCALE_DAYS == 0:
@@ -217,7 +218,7 @@ def staged_stepper(spec: ModelSpec) -> Callable[..., None]:
 
     @formula_for(spec.label)
     def advance_staged(
-        stage: Array, lanes: Array, states: Array, data: Array, start: int, stop: int, window_stats: WindowStats
+        stage: Array, lanes: Array, states: Array, data: Array, start: int, stop: int, stats: WindowStats
     ) -> None:
         for first in range(start, stop, stretch):
             days = min(stretch, stop - first)
@@ -225,7 +226,7 @@ def staged_stepper(spec: ModelSpec) -> Callable[..., None]:
                 day = read_day(data, first + t)
                 give(at(stage, t * words), 1, (day.value, day.square) + day.x + day.regressors)
             team_wait()
-            advance(lanes, states, 1, stage, 0, days, window_stats)
+            advance(lanes, states, 1, stage, 0, days, stats)
             team_wait()
 
     return advance_staged

@@ -1,4 +1,4 @@
-"""What the likelihood kernel is asked for, and what it gives back.
+"""The layout of the likelihood kernel's inputs, which are jobs, and of its outputs, which are reports.
 
 A job reports at its *stops*: first its marks, then every day from `dense` to `stop`. An ordinary job has one stop,
 its end. A path has a stop on every day. A *leader* runs along a whole group of overlapping windows and leaves its
@@ -16,9 +16,9 @@ LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
 """The fields of a report. The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the
 recursion's memory as a forecast needs. A trail has all of that memory, and then its own fields."""
 TRAIL_ONLY = 3
-"""log L before its check, and the lowest and highest variance so far."""
+"""The number of fields that only a trail has: log L before its check, and the lowest and highest variance so far."""
 LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE = range(HIDDEN, HIDDEN + 3)
-"""What a forecast needs of two regimes."""
+"""The further fields that a forecast needs from a model with two regimes."""
 
 
 def report_fields(spec: ModelSpec) -> int:
@@ -26,7 +26,9 @@ def report_fields(spec: ModelSpec) -> int:
 
 
 def hidden_fields(spec: ModelSpec) -> int:
-    """An equation that never forgets its start leads no other window, so its reports need none."""
+    """The size of the rest of the state in a trail. It is 0 for an equation that never forgets its
+    start, and so leads no window.
+    """
     return (spec.variance_equation.dynamics.size - 1 + spec.ma) * spec.variance_equation.forgets
 
 
@@ -35,7 +37,7 @@ def trail_fields(spec: ModelSpec) -> int:
 
 
 class Job(NamedTuple):
-    """A row of `jobs`. Days are rows of the tape, and `stop` is one past the last. A job with none is skipped."""
+    """One row of `jobs`. Days are rows of the data, and `stop` is one past the last. A job with no days is skipped."""
 
     start: int
     stop: int
@@ -59,7 +61,7 @@ JOB_FIELDS = len(Job._fields)
 
 
 def plain_job(start: Any, stop: Any, row: Any = 0) -> Job:
-    """One that runs alone, and reports at its end. Arrays give a job for each of their entries."""
+    """A job that runs alone, and reports only at its end. Arrays give a job for each of their entries."""
     sharing = {"origin": start, "first_mark": 0, "marks": 0, "trail_start": -1, "trail_end": -1}
     return Job(start, stop, source=row, row=row, dense=stop, measured=stop, **sharing)
 
@@ -71,5 +73,5 @@ def job_at(jobs: Array, number: int) -> Job:
 
 @formula
 def mark_offset(mark: int) -> int:
-    """Days after the origin. The first marks are 32 days apart, and later ones thin out."""
+    """The number of days from the origin to a mark. The first marks are 32 days apart, and later ones thin out."""
     return 32 * (mark + 1) + 8 * (mark * mark * mark // 128)

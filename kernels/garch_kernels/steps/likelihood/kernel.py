@@ -1,11 +1,13 @@
-"""The likelihood kernel. A team takes some lanes of one job: a tile on the CPU, and a lane a member on the GPU."""
+"""The likelihood kernel. It runs one tile of lanes in a thread on the CPU, and one lane in each
+thread of a warp on the GPU.
+"""
 
 import math
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.distributions.distribution import Distribution, empty_tally
+from garch_kernels.distributions.distribution import Distribution, empty_sums
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Cube, Floats, IntMatrix, Matrix, Vector, formula, formula_for
 from garch_kernels.jit.intrinsics import (
@@ -50,16 +52,18 @@ class Report(NamedTuple):
 
 
 @formula
-def apart(own: float, leader: float, tolerance: float) -> float:
-    """0 where they have met, and otherwise 1."""
-    return select(abs(own - leader) <= tolerance * abs(own), 0.0, 1.0)
+def apart(follower: float, leader: float, tolerance: float) -> float:
+    """It is 0 if a follower's value has met the leader's, and otherwise 1."""
+    return select(abs(follower - leader) <= tolerance * abs(follower), 0.0, 1.0)
 
 
 @formula
-def joined(own: Report, met: Report, end: Report) -> Report:
-    """A follower's report at its end, from its own and the leader's at the mark where they met."""
-    loglik = own.loglik + (end.loglik - met.loglik)
-    lowest, highest = lesser(own.lowest, end.lowest), greater(own.highest, end.highest)
+def joined(follower: Report, met: Report, end: Report) -> Report:
+    """A follower's final report, from its own and the leader's at the mark where they met, and the
+    leader's at the end.
+    """
+    loglik = follower.loglik + (end.loglik - met.loglik)
+    lowest, highest = lesser(follower.lowest, end.lowest), greater(follower.highest, end.highest)
     return Report(loglik, end.variance, end.mean, end.hidden, lowest, highest)
 
 
@@ -77,7 +81,7 @@ class Trails(NamedTuple):
 
 @cache
 def _trails(count: int) -> Trails:
-    """For recursions with this many hidden fields."""
+    """The formulas that read, write and compare trails, for recursions with this many hidden fields."""
     part, each_apart = formula_for(str(count)), pairwise(apart, count)
 
     @part
@@ -109,9 +113,9 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
     """Reads theta[source, parameter, lane] and writes out[row, field, lane]. It knows nothing of the support.
 
     A tile that is not full is padded to whole vectors, since the lanes left over would run one at a time. Likewise
-    the members of a team that have no lane of their own repeat the last one. The room is the stage for their days.
+    the members of a team that have no lane of their own repeat the last one. The scratch holds their staged days.
     """
-    shelf, put, get = lane_storage(width)
+    allocate, put, get = lane_storage(width)
     read_day, read_stats, lane_of, variance_of, mean, _, first_memory, _ = recursion(spec)
     log_likelihood, shown = scoring(spec).log_likelihood, report_fields(spec) - HIDDEN
     trail_report, write_trail, has_met = _trails(kept := hidden_fields(spec))
@@ -130,13 +134,20 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
 
     @formula_for(f"{spec.label}_{width}")
     def likelihood(
-        item: int, scratch: Vector, data: Matrix, windows: Matrix, jobs: IntMatrix, theta: Cube, trail: Cube, out: Cube
+        item: int,
+        scratch: Vector,
+        data: Matrix,
+        window_stats: Matrix,
+        jobs: IntMatrix,
+        theta: Cube,
+        trail: Cube,
+        out: Cube,
     ) -> None:
         prefer_wide_vectors()
         n_lanes, team_lanes = theta.shape[2], width * team_size()
         number, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
         first = min(place * team_lanes + team_rank(), n_lanes - 1)
-        job, window_stats = job_at(jobs, number), read_stats(windows, number)
+        job, stats = job_at(jobs, number), read_stats(window_stats, number)
         if job.start == job.stop:
             return
         used = 1 if width == 1 else min(width, n_lanes - first)
@@ -144,47 +155,37 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
 
         base = job.source * theta.shape[1] * n_lanes + first
         first_theta = take(theta, base, n_lanes, size)
-        example = Lane(
-            first_theta, Distribution(0.0, 0.0, 0.0, 0.0, 0.0), window_stats.mean_square, derive(first_theta)
-        )
-        lanes = shelf(example)
+        example = Lane(first_theta, Distribution(0.0, 0.0, 0.0, 0.0, 0.0), stats.mean_square, derive(first_theta))
+        lanes = allocate(example)
         for i in range(used):
-            put(
-                lanes,
-                i,
-                Lane(
-                    take(theta, base + i, n_lanes, size),
-                    example.distribution,
-                    window_stats.mean_square,
-                    example.derived,
-                ),
-            )
+            lane_theta = take(theta, base + i, n_lanes, size)
+            put(lanes, i, Lane(lane_theta, example.dist, stats.mean_square, example.derived))
         for i in range(used, count):
             put(lanes, i, example)
         if shocks_vary:
-            measure(lanes, count, data, job.start, job.measured, window_stats)
-        memory = first_memory(example, window_stats)
-        states = shelf(State(memory, empty_tally(), 0.0, 0.0))
-        reports = shelf(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0))
+            measure(lanes, count, data, job.start, job.measured, stats)
+        memory = first_memory(example, stats)
+        states = allocate(State(memory, empty_sums(), 0.0, 0.0))
+        reports = allocate(Report(0.0, 0.0, 0.0, hidden(memory)[:kept], 0.0, 0.0))
         for i in range(count):
             lane = lane_of(get(lanes, i).theta, get(lanes, i).mean_square)
             put(lanes, i, lane)
-            put(states, i, State(first_memory(lane, window_stats), empty_tally(), math.inf, 0.0))
+            put(states, i, State(first_memory(lane, stats), empty_sums(), math.inf, 0.0))
 
         follows, today = job.trail_start >= 0, job.start
         for k in range(job.first_mark, job.marks + job.stop - job.dense + 1):
             until = job.origin + mark_offset(k) if k < job.marks else job.dense + k - job.marks
             if staged:
-                advance_staged(scratch, lanes, states, data, today, until, window_stats)
+                advance_staged(scratch, lanes, states, data, today, until, stats)
             else:
-                advance(lanes, states, count, data, today, until, window_stats)
+                advance(lanes, states, count, data, today, until, stats)
             today, joining, mark = until, follows and k < job.marks, job.trail_start + k
             if joining and not all_have_met(lanes, states, used, trail, mark, first, today - job.start):
                 continue
             tomorrow = read_day(data, today)
             for i in range(count):
                 lane, state = get(lanes, i), get(states, i)
-                loglik = log_likelihood(state.tally, lane.distribution, today - job.start)
+                loglik = log_likelihood(state.sums, lane.dist, today - job.start)
                 variance = variance_of(lane, state.memory)
                 centre = mean(lane, state.memory, variance, tomorrow)
                 rest = hidden(state.memory)[:kept]

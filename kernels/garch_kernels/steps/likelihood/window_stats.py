@@ -1,10 +1,12 @@
-"""The kernel that surveys a window's days, for its priors, its first variance and its status. A team takes each."""
+"""The kernel that summarises a window's days, for its priors, its first variance and its status.
+One team runs each window.
+"""
 
 import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, formula
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, greater_in_any_order
-from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
+from garch_kernels.jit.teams import is_leader, shared, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.order_statistics import order_statistic
 
@@ -13,7 +15,7 @@ RETURN_FIELDS = ("lowest", "highest", "zeros", "longest_run", "tick")
 
 @formula
 def longest_run(returns: Pointer, days: int) -> float:
-    """Of zeros. The member that finds where one begins follows it to its end."""
+    """The length of the longest run of zeros. The team member that finds where one begins follows it to its end."""
     longest = 0
     for first in shared(days):
         if returns[first] == 0 and (first == 0 or returns[first - 1] != 0):
@@ -35,22 +37,22 @@ def half_tick(sizes: Pointer, days: int, zero: float) -> float:
 
 
 @formula
-def survey(
+def summarise_window(
     window: int, scratch: Matrix, data: Matrix, spans: IntMatrix, zero_share: float, moments: Cube, out: Matrix
 ) -> None:
-    """moments[window, column] is a mean and a mean square, and out[window] is `RETURN_FIELDS`.
+    """Write each column's mean and mean square to moments[window, column], and the `RETURN_FIELDS` to out[window].
 
     The tick is found only with a `zero_share`: a return under that share of the root mean square counts as 0.
     """
     start, days, values = spans[window, 0], spans[window, 1] - spans[window, 0], at(scratch, 0)
     squares = 0.0
-    for column in range(data.shape[1] - 1, -1, -1):  # the returns last, so that they stay in the room
+    for column in range(data.shape[1] - 1, -1, -1):  # the returns last, so that they stay in the scratch
         total = squares = 0.0
         for day in shared(days):
             values[day] = value = at(data, start + day)[column]
             total, squares = add_in_any_order(total, value), add_in_any_order(squares, squared(value))
         total, squares = team_sum(total), team_sum(squares)
-        if leads():
+        if is_leader():
             at(moments, window, column)[0], at(moments, window, column)[1] = total / days, squares / days
     minus_lowest, highest, zeros, sizes = -math.inf, -math.inf, 0, at(scratch, 1)
     for day in shared(days):
@@ -61,6 +63,6 @@ def survey(
     lowest, highest, zeros = -team_max(minus_lowest), team_max(highest), team_sum(zeros)
     run = longest_run(values, days) if zeros else 0.0
     tick = half_tick(sizes, days, zero_share * math.sqrt(squares / days)) if zero_share else 0.0
-    if leads():
-        own = at(out, window)
-        own[0], own[1], own[2], own[3], own[4] = lowest, highest, zeros, run, tick
+    if is_leader():
+        fields = at(out, window)
+        fields[0], fields[1], fields[2], fields[3], fields[4] = lowest, highest, zeros, run, tick

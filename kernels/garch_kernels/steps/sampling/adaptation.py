@@ -1,4 +1,8 @@
-"""Refits a mixture to weighted proposals: flatten the weights, then expectation–maximisation. A team takes each."""
+"""Refits the proposal mixture to weighted draws, as in adaptive importance sampling (Cappé and others, 2008).
+
+The weights are tempered until enough draws are effective, and a few steps of
+expectation–maximisation follow. One team refits each mixture.
+"""
 
 import math
 from typing import NamedTuple
@@ -15,7 +19,7 @@ from garch_kernels.jit.intrinsics import (
     tile_scratch,
     tile_span,
 )
-from garch_kernels.jit.teams import leads, shared, team_max, team_sum, team_wait
+from garch_kernels.jit.teams import is_leader, shared, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import TINY, exp, squared
 from garch_kernels.steps.sampling.t_mixture import (
     COMPONENTS,
@@ -37,8 +41,8 @@ SMALLEST_SHARE = 0.02
 EM_STEPS = 3
 
 
-class Cloud(NamedTuple):
-    """Coordinate d of a lane is points[d * lanes + lane]."""
+class Points(NamedTuple):
+    """The proposals in the sampler's coordinates. Coordinate d of a lane is points[d * lanes + lane]."""
 
     points: Pointer
     size: int
@@ -46,8 +50,8 @@ class Cloud(NamedTuple):
 
 
 @formula
-def sums(weights: Pointer, lanes: int) -> tuple[float, float]:
-    """The total of some weights, and the number of equal ones that they are worth."""
+def weight_sums(weights: Pointer, lanes: int) -> tuple[float, float]:
+    """The total of some weights, and their effective sample size."""
     total = squares = 0.0
     for lane in shared(lanes):
         total, squares = add_in_any_order(total, weights[lane]), add_in_any_order(squares, squared(weights[lane]))
@@ -56,8 +60,8 @@ def sums(weights: Pointer, lanes: int) -> tuple[float, float]:
 
 
 @formula
-def flatten(log_weights: Pointer, cloud: Cloud, weights: Pointer) -> tuple[float, float]:
-    """Fill in the flattened weights. Returns their efficiency beforehand, and the power that they were raised to.
+def temper(log_weights: Pointer, cloud: Points, weights: Pointer) -> tuple[float, float]:
+    """Fill in the tempered weights. Returns their efficiency beforehand, and the power that they were raised to.
 
     Where nearly all are invalid, the weights and the efficiency are 0.
     """
@@ -68,7 +72,7 @@ def flatten(log_weights: Pointer, cloud: Cloud, weights: Pointer) -> tuple[float
     while True:
         for lane in shared(cloud.lanes):
             weights[lane] = select(valid > cloud.size, exp(power * (log_weights[lane] - top)), 0.0)
-        effective = sums(weights, cloud.lanes)[1]
+        effective = weight_sums(weights, cloud.lanes)[1]
         efficiency = effective / cloud.lanes if power == 1 else efficiency
         if valid <= cloud.size or effective >= EFFECTIVE_SHARE * valid:
             return efficiency, power
@@ -76,12 +80,12 @@ def flatten(log_weights: Pointer, cloud: Cloud, weights: Pointer) -> tuple[float
 
 
 @formula
-def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Pointer, anchor: float) -> None:
+def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Points, weights: Pointer, anchor: float) -> None:
     """Set a component's centre and root to weighted moments.
 
     The wide component counts as `anchor` extra points, which keeps a starved component alive and positive definite.
     """
-    (total, effective), size = sums(weights, cloud.lanes), cloud.size
+    (total, effective), size = weight_sums(weights, cloud.lanes), cloud.size
     pull = anchor / (anchor + effective)
     centre, root, wide = at(mixtures.centre, m, k), at(mixtures.root, m, k), at(mixtures.root, m, WIDE)
     for row in range(size):
@@ -89,7 +93,7 @@ def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Poi
         for lane in shared(cloud.lanes):
             moment = add_in_any_order(moment, weights[lane] * across[lane])
         moment = team_sum(moment)
-        if leads():
+        if is_leader():
             centre[row] = moment / total if total > 1e-100 else at(mixtures.centre, m, WIDE)[row]
     team_wait()
     # Backwards, so that the wide component can be its own anchor: each entry reads only entries not yet replaced.
@@ -100,11 +104,11 @@ def fit_component(mixtures: Mixtures, m: int, k: int, cloud: Cloud, weights: Poi
             for lane in shared(cloud.lanes):
                 moment = add_in_any_order(moment, weights[lane] * (across[lane] - first) * (down[lane] - second))
             moment, anchored = team_sum(moment), 0.0
-            if leads():
+            if is_leader():
                 for j in range(column + 1):
                     anchored += wide[row * size + j] * wide[column * size + j]
                 root[row * size + column] = (1 - pull) * moment / total + pull * anchored / squared(WIDENING)
-    if leads():
+    if is_leader():
         factorise(root, size)
 
 
@@ -118,7 +122,7 @@ def rescale(mixtures: Mixtures, m: int, k: int, factor: float, share: float) -> 
 
 
 @formula
-def start_afresh(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, total: float) -> None:
+def start_afresh(mixtures: Mixtures, m: int, cloud: Points, weights: Pointer, total: float) -> None:
     """Put each narrow component half way from the wide one's centre to a proposal that is chosen by weight."""
     lane, passed = 0, weights[0]
     for k in range(WIDE):
@@ -131,7 +135,7 @@ def start_afresh(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, tot
 
 
 @formula
-def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, split_to_fit: Array) -> float:
+def apportion(mixtures: Mixtures, m: int, cloud: Points, weights: Pointer, shares: Array) -> float:
     """The expectation step: share out each weight, and return the total. A t component discounts its own outliers."""
     densities = Densities(tile_scratch(COMPONENTS), tile_scratch(COMPONENTS), tile_scratch(1), tile_scratch(1))
     total = 0.0
@@ -139,12 +143,14 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, split_
         first, count = tile_span(tile, cloud.lanes)
         fill_densities(mixtures, m, at(cloud.points, first), cloud.lanes, count, densities)
         for k in range(WIDE):
-            own = at(split_to_fit, k, first)
+            component_shares = at(shares, k, first)
             parts, stretches = tile_row(densities.parts, k), tile_row(densities.stretches, k)
             for i in range(count):
                 weight = weights[first + i]
-                own[i] = select(weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0)
-                total = add_in_any_order(total, own[i])
+                component_shares[i] = select(
+                    weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0
+                )
+                total = add_in_any_order(total, component_shares[i])
     team_wait()
     return team_sum(total) + WIDE * TINY
 
@@ -153,14 +159,16 @@ def apportion(mixtures: Mixtures, m: int, cloud: Cloud, weights: Pointer, split_
 def refit(
     source: int, scratch: Matrix, owners: IntVector, points: Cube, log_weights: Matrix, mixtures: Mixtures, out: Vector
 ) -> None:
-    """out[source] is the mixture's efficiency before the refit. The room has a row of lanes for each component."""
-    m, cloud, weights = owners[source], Cloud(at(points, source), points.shape[1], points.shape[2]), at(scratch, WIDE)
-    efficiency, power = flatten(at(log_weights, source), cloud, weights)
+    """Refit one mixture, and write its efficiency beforehand to out[source]. The scratch has a row
+    of lanes for each component.
+    """
+    m, cloud, weights = owners[source], Points(at(points, source), points.shape[1], points.shape[2]), at(scratch, WIDE)
+    efficiency, power = temper(at(log_weights, source), cloud, weights)
     if efficiency > 0:
         fit_component(mixtures, m, WIDE, cloud, weights, 0.5)
-    total = sums(weights, cloud.lanes)[0]
+    total = weight_sums(weights, cloud.lanes)[0]
     team_wait()
-    if leads():
+    if is_leader():
         out[source] = efficiency
         # With nothing valid to learn from, it draws in towards its centre.
         rescale(mixtures, m, WIDE, WIDENING if efficiency > 0 else 0.3, WIDE_SHARE)
@@ -171,8 +179,8 @@ def refit(
         total = apportion(mixtures, m, cloud, weights, scratch)
         for k in range(WIDE):
             fit_component(mixtures, m, k, cloud, at(scratch, k), 1.0 + cloud.size / 2)
-            share = sums(at(scratch, k), cloud.lanes)[0] / total
-            if leads():
+            share = weight_sums(at(scratch, k), cloud.lanes)[0] / total
+            if is_leader():
                 set_share(mixtures, m, k, SMALLEST_SHARE + (1 - WIDE_SHARE - WIDE * SMALLEST_SHARE) * share)
 
 

@@ -1,11 +1,14 @@
-"""Kernels of adaptive random-walk Metropolis, which updates one parameter at a time."""
+"""The kernels of adaptive random-walk Metropolis within Gibbs, which updates one parameter at a time.
+
+Each step size is tuned towards an acceptance rate of 0.44 (Roberts and Rosenthal, 2009).
+"""
 
 import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.jit.intrinsics import at, tile_scratch
-from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.model.target import Target, add_log_prior, in_support
 from garch_kernels.numerics.elementary import exp, greater, lesser, log, raised
 from garch_kernels.numerics.order_statistics import quantile
@@ -17,11 +20,11 @@ BEST_ACCEPTANCE = 0.44
 
 
 class Chains(NamedTuple):
-    """Each array is indexed [place, ..., chain]."""
+    """The state of the chains. Each array is indexed [place, ..., chain]."""
 
     theta: Cube
     report: Cube
-    height: Matrix
+    log_post: Matrix
     """The log posterior. −∞ until the chain has a valid state."""
     candidate: Cube
     candidate_report: Cube
@@ -40,8 +43,8 @@ class Adaptation(NamedTuple):
     largest: float
 
 
-class Keeping(NamedTuple):
-    """Which steps are kept as draws."""
+class Thinning(NamedTuple):
+    """Says which steps are kept as draws."""
 
     first: int
     every: int
@@ -50,13 +53,13 @@ class Keeping(NamedTuple):
 
 
 @formula
-def candidate_height(target: Target, window: int, chains: Chains, place: int, chain: int) -> float:
-    candidate, stride, height = at(chains.candidate, place, 0, chain), chains.height.shape[1], tile_scratch(1)
+def candidate_log_post(target: Target, window: int, chains: Chains, place: int, chain: int) -> float:
+    candidate, stride, log_post = at(chains.candidate, place, 0, chain), chains.log_post.shape[1], tile_scratch(1)
     if not in_support(target, candidate, stride):
         return -math.inf
-    height[0] = chains.candidate_report[place, LOGLIK, chain]
-    add_log_prior(target, window, candidate, stride, 1, height)
-    return height[0] if abs(height[0]) < math.inf else -math.inf
+    log_post[0] = chains.candidate_report[place, LOGLIK, chain]
+    add_log_prior(target, window, candidate, stride, 1, log_post)
+    return log_post[0] if abs(log_post[0]) < math.inf else -math.inf
 
 
 @formula
@@ -85,33 +88,33 @@ def arwm_step(
     places: IntVector,
     rule: Adaptation,
     chains: Chains,
-    keeping: Keeping,
+    thinning: Thinning,
     out: Draws,
 ) -> None:
     """Accept or reject a chain's candidate, keep its state if that is due, and propose the next.
 
     Row r of `out` is window `window_ids[r]`, whose chains are at `places[r]`.
     """
-    row, chain = divmod(item, chains.height.shape[1])
+    row, chain = divmod(item, chains.log_post.shape[1])
     place, size, free = places[row], chains.theta.shape[1], target.free.shape[0]
-    step, height = chains.steps[place, chain], candidate_height(target, window_ids[row], chains, place, chain)
-    gain = height - chains.height[place, chain] if height > -math.inf else -math.inf
+    step, log_post = chains.steps[place, chain], candidate_log_post(target, window_ids[row], chains, place, chain)
+    gain = log_post - chains.log_post[place, chain] if log_post > -math.inf else -math.inf
     accepted = step == 0 or gain > chains.threshold[place, chain]
     if accepted:
         for p in range(size):
             at(chains.theta, place, p)[chain] = at(chains.candidate, place, p)[chain]
         for field in range(chains.report.shape[1]):
             report = at(chains.candidate_report, place, field)[chain]
-            at(chains.report, place, field)[chain] = report if height > -math.inf else -math.inf
-        chains.height[place, chain] = height
+            at(chains.report, place, field)[chain] = report if log_post > -math.inf else -math.inf
+        chains.log_post[place, chain] = log_post
     if step > 0:
         sweep, d = divmod(step - 1, free)
         count, variance = at(chains.accepted, place, d, chain), at(chains.step_variance, place, d, chain)
         count[0] += accepted
         variance[0] = adapted(variance[0], rule, sweep + 1, count[0], gain)
-    slot, rest = divmod(step - keeping.first, keeping.every)
+    slot, rest = divmod(step - thinning.first, thinning.every)
     if slot >= 0 and rest == 0:
-        keep(chains, place, chain, out, row, slot, keeping.skipped)
+        keep(chains, place, chain, out, row, slot, thinning.skipped)
 
     a, b, c, _ = uniforms(Address(target.seed, target.numbers[window_ids[row]], chain, step), 0)
     for p in range(size):
@@ -124,10 +127,10 @@ def arwm_step(
 
 @formula
 def describe_steps(d: int, scratch: Matrix, chains: Chains, out: Matrix) -> None:
-    """out[d] is the mean number of accepted steps in the first window's chains, and their median Δ."""
-    count, total = chains.height.shape[1], 0.0
+    """Write to out[d] the mean number of accepted steps in the first window's chains, and their median Δ."""
+    count, total = chains.log_post.shape[1], 0.0
     for chain in shared(count):
         total += chains.accepted[0, d, chain]
     mean, median = team_sum(total) / count, quantile(at(chains.step_variance, 0, d), count, 0.5)
-    if leads():
+    if is_leader():
         out[d, 0], out[d, 1] = mean, median

@@ -8,11 +8,11 @@ import math
 
 from garch_kernels.jit.decorators import Array, Cube, Matrix, Vector, formula
 from garch_kernels.jit.intrinsics import Pointer, at
-from garch_kernels.jit.teams import leads, shared, team_wait
+from garch_kernels.jit.teams import is_leader, shared, team_wait
 from garch_kernels.numerics.elementary import lesser, squared
 
 FOURIER_ROWS = 4
-"""Of the room: real and imaginary parts, twice."""
+"""The rows of the scratch: two copies each of the real and the imaginary parts."""
 EFFECTIVE_SIZE, SOKAL_TIME = TIMES = range(2)
 
 
@@ -23,7 +23,7 @@ def fourier_size(length: int) -> int:
 
 @formula
 def transform(scratch: Array, cosines: Vector) -> int:
-    """Stockham's fast Fourier transform of the room's first two rows. Returns the row where its result begins.
+    """Stockham's fast Fourier transform of the scratch's first two rows. Returns the row where its result begins.
 
     cosines[k] is cos(2πk/size).
     """
@@ -45,7 +45,7 @@ def transform(scratch: Array, cosines: Vector) -> int:
 
 @formula
 def power_spectra(item: int, scratch: Matrix, values: Cube, centres: Matrix, cosines: Vector, out: Cube) -> None:
-    """out[series, bundle] is the summed power spectrum of a bundle of chains about their centres. A team takes each.
+    """Write to out[series, bundle] the summed power spectrum of a bundle of chains about their centres.
 
     Chains go in pairs, as the real and imaginary parts of one transform.
     """
@@ -67,7 +67,9 @@ def power_spectra(item: int, scratch: Matrix, values: Cube, centres: Matrix, cos
 
 @formula
 def effective_size(covariance: Pointer, chains: int, n: int, between: float) -> float:
-    """By Geyer's initial monotone sequence, for chains of n draws whose means have the variance `between`."""
+    """The ESS by Geyer's (1992) initial monotone sequence, for chains of n draws whose means have
+    the variance `between`.
+    """
     within, draws, last_lag = covariance[0], chains * n, max((n - 1) // 2, 1) * 2 - 1
     total, pair, smallest, even = 0.0, 0.0, math.inf, 1.0
     for lag in range(1, last_lag + 1):
@@ -86,7 +88,9 @@ def effective_size(covariance: Pointer, chains: int, n: int, between: float) -> 
 
 @formula
 def sokal_time(covariance: Pointer, n: int) -> float:
-    """Cut at the first lag that is over three times the running estimate."""
+    """Sokal's (1997) integrated autocorrelation time, cut at the first lag that is over three times
+    the running estimate.
+    """
     time = -1.0
     for lag in range(n):
         time += 2 * covariance[lag] / covariance[0]
@@ -99,7 +103,7 @@ def sokal_time(covariance: Pointer, n: int) -> float:
 def autocorrelation_times(
     series: int, scratch: Matrix, spectra: Cube, cosines: Vector, chains: int, length: int, between: Vector, out: Matrix
 ) -> None:
-    """out[:, series] is its `TIMES`, from the spectra of its bundles. A team takes each series."""
+    """Write one series' `TIMES` to out[:, series], from the spectra of its bundles."""
     _, bundles, size = spectra.shape
     for k in shared(size):
         total = 0.0
@@ -107,6 +111,6 @@ def autocorrelation_times(
             total += at(spectra, series, bundle)[k]
         at(scratch, 0)[k], at(scratch, 1)[k] = total / (size * chains * length), 0.0
     covariance = at(scratch, transform(scratch, cosines))
-    if leads():
+    if is_leader():
         out[EFFECTIVE_SIZE, series] = effective_size(covariance, chains, length, between[series])
         out[SOKAL_TIME, series] = sokal_time(covariance, length)

@@ -1,6 +1,6 @@
-"""From the mixture sampler's coordinates, in which a posterior is nearly bell-shaped, to the parameters.
+"""Maps the proposal's coordinates, in which a posterior is nearly normal, to the model's parameters.
 
-Each works on a tile, and adds to its log Jacobians, up to a constant.
+Each formula works on a tile, and adds to its lanes' log Jacobians, up to a constant.
 """
 
 from garch_kernels.jit.decorators import formula
@@ -12,29 +12,32 @@ from garch_kernels.parameters import FROM_ZERO, LOGARITHMIC, PLAIN
 
 @formula
 def place_each(target: Target, points: Pointer, count: int, theta: Pointer, log_jacobians: Pointer) -> None:
+    """Undo each parameter's own transform, and fill in the fixed parameters."""
     for p in range(target.bounds.shape[0]):
         values, fixed = tile_row(theta, p), target.bounds[p, 0]
         for i in range(count):
             values[i] = fixed
     for d in range(target.free.shape[0]):
-        values, own = tile_row(theta, target.free[d]), tile_row(points, d)
+        values, coordinates = tile_row(theta, target.free[d]), tile_row(points, d)
         coordinate, origin = target.roles[d, COORDINATE], target.roles[d, ORIGIN]
         if coordinate == PLAIN:
             for i in range(count):
-                values[i] = own[i]
+                values[i] = coordinates[i]
         elif coordinate == LOGARITHMIC:
             for i in range(count):
-                values[i], log_jacobians[i] = origin + exp(own[i]), log_jacobians[i] + own[i]
+                values[i], log_jacobians[i] = origin + exp(coordinates[i]), log_jacobians[i] + coordinates[i]
         else:
             direction = 1.0 if coordinate == FROM_ZERO else -1.0
             for i in range(count):  # a negative root lands outside the support
-                values[i] = origin + direction * own[i] * abs(own[i])
-                log_jacobians[i] += log(abs(own[i]))
+                values[i] = origin + direction * coordinates[i] * abs(coordinates[i])
+                log_jacobians[i] += log(abs(coordinates[i]))
 
 
 @formula
 def scale_intercepts(target: Target, window: int, count: int, theta: Pointer, log_jacobians: Pointer) -> None:
-    """As nu nears 2 the data fix the errors' scale and not their variance, so omega itself would open into a funnel."""
+    """Rescale omega. As nu nears 2 the data fix the errors' scale and not their variance, so omega
+    itself forms a funnel.
+    """
     nu, powers = tile_row(theta, max(target.nu, 0)), tile_row(theta, max(target.power_place, 0))
     log_scale, has_nu, varies = target.log_scales[window, OF_COORDINATES], target.nu >= 0, target.power_place >= 0
     for d in range(target.free.shape[0] if has_nu or varies else 0):
@@ -47,7 +50,7 @@ def scale_intercepts(target: Target, window: int, count: int, theta: Pointer, lo
 
 @formula
 def leave_ridges(target: Target, count: int, theta: Pointer) -> None:
-    """So far beta stands for 1 − persistence.
+    """Recover beta, whose coordinate so far stands for 1 − persistence.
 
     The posterior has a long ridge along which omega is in proportion to that. With only omega under a root, the ridge
     would curve away from every component's tail.

@@ -8,7 +8,7 @@ import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula
 from garch_kernels.jit.intrinsics import add_in_any_order, at, tile_count, tile_span
-from garch_kernels.jit.teams import leads, shared, team_sum
+from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.sampling.draws import Draws
@@ -32,7 +32,7 @@ def gather(
     values, copied = at(draws.theta, draws.source[row], places[series]), at(out, series, piece)
     for t in shared(length):
         copied[t] = values[lanes[t]]
-    if leads() and not at(draws.reports, row, LOGLIK)[lanes[0]] > -math.inf:
+    if is_leader() and not at(draws.reports, row, LOGLIK)[lanes[0]] > -math.inf:
         valid[series] = 0
 
 
@@ -56,7 +56,7 @@ def normal_scores(item: int, values: Matrix, order: IntMatrix, table: Vector, ou
 
 @formula
 def fold(item: int, values: Matrix, order: IntMatrix, out: Matrix) -> None:
-    """Each value's distance from the median of its series, which has an even number. An item is a tile of them."""
+    """Write each value's distance from the median of its series, whose length is even. An item is a tile of values."""
     count = values.shape[1]
     series, tile = divmod(item, tile_count(count))
     (start, places), draws, middle = tile_span(tile, count), at(values, series), at(order, series, count // 2 - 1)
@@ -75,13 +75,14 @@ def moments(row: int, scratch: Matrix, values: Matrix, out: Matrix) -> None:
     for t in shared(count):
         squares = add_in_any_order(squares, squared(draws[t] - mean))
     square = team_sum(squares) / count
-    if leads():
+    if is_leader():
         out[MEAN, row], out[SQUARE, row] = mean, square
 
 
 @formula
 def group_moments(item: int, of_chains: Cube, length: int, out: Cube) -> None:
-    """For nested R-hat, from the moments of chains of this length. Chain c is in group c mod the number of groups.
+    """The moments for nested R-hat, from those of chains of this length. Chain c is in group c mod
+    the number of groups.
 
     out[:, series, group] is the group's mean, and its variance between chains plus that within them.
     """

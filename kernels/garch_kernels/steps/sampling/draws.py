@@ -1,7 +1,7 @@
-"""Draws, as every sampler leaves them: a pool of lanes, and the lane that each chain stood on at each draw.
+"""Posterior draws as every sampler leaves them, and the kernels that thin, join and summarise them.
 
-The windows of a group share their proposals, so they share one pool of parameters. Resampled draws count as one
-chain.
+Draws are a pool of lanes, with the lane that each chain was on at each step. The windows of a group share their
+proposals, so they share one pool of parameters. Resampled draws count as one chain.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, Cube, IntCube, IntVector, Matrix, Vector, formula
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, as_integers, at
-from garch_kernels.jit.teams import leads, shared, team_sum, team_wait
+from garch_kernels.jit.teams import is_leader, shared, team_sum, team_wait
 from garch_kernels.numerics.order_statistics import order_statistic
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 
@@ -36,16 +36,16 @@ def field_of(draws: Draws, row: int, field: int) -> Pointer:
 def thin_row(scratch: Array, draws: Draws, row: int, out: Array, place: int) -> None:
     """Fill out[place, field, :] with evenly spaced draws, one chain after another. They repeat if there are too few.
 
-    The room has a place for each.
+    The scratch needs a word for each.
     """
     picks, total, count = at(draws.picks, row), draws.picks.shape[1] * draws.picks.shape[2], out.shape[2]
     lanes = as_integers(at(scratch, 0))
     for k in shared(count):
         lanes[k] = picks[k * total // count]
     for field in range(out.shape[1]):
-        values, own = field_of(draws, row, field), at(out, place, field)
+        values, thinned = field_of(draws, row, field), at(out, place, field)
         for k in shared(count):
-            own[k] = values[lanes[k]]
+            thinned[k] = values[lanes[k]]
 
 
 @formula
@@ -68,7 +68,7 @@ def append(item: int, scratch: Matrix, earlier: Cube, rows: IntVector, later: Cu
 def with_reports(
     row: int, scratch: Matrix, theta: Cube, source: IntVector, reports: Cube, out: Cube, lost: IntVector
 ) -> None:
-    """out[row] is the parameters theta[source[row]], and then reports[row]. lost[row] counts the invalid draws.
+    """Write to out[row] the parameters theta[source[row]] and then reports[row]. lost[row] counts the invalid draws.
 
     The likelihood of those is 0, so each gives its place to the next valid one, if there is any.
     """
@@ -84,18 +84,18 @@ def with_reports(
         values = at(theta, source[row], field) if field < size else at(reports, row, field - size)
         for k in shared(count):
             at(out, row, field)[k] = values[lanes[k]]
-    if leads():
+    if is_leader():
         lost[row] = invalid
 
 
 BAND = (0.025, 0.5, 0.975)
-MEDIAN = BAND.index(0.5)
 """The posterior quantiles of each parameter that every window keeps."""
+MEDIAN = BAND.index(0.5)
 LOW_NU = 2.1
 
 
 class Summaries(NamedTuple):
-    """Each array is indexed [window, ...]."""
+    """What forecasts need from each window's draws. Each array is indexed [window, ...]."""
 
     mean: Cube
     """[window, parameter, 1]"""
@@ -103,16 +103,18 @@ class Summaries(NamedTuple):
     near_2: Vector
     """The share of draws with nu under `LOW_NU`."""
     kept: Cube
-    """[window, field, draw], for the saved file."""
+    """[window, field, draw]: the thinned draws that are saved."""
     mixed: Cube
-    """The same, for the forecast and the band."""
+    """[window, field, draw]: the thinned draws that the forecast mixes, and that the band comes from."""
 
 
 @formula
 def summarise(
     item: int, scratch: Matrix, draws: Draws, rows: IntVector, window_ids: IntVector, nu: int, out: Summaries
 ) -> None:
-    """Row `rows[item]` of the draws is window `window_ids[item]`. `nu` is its place, or −1."""
+    """Summarise row `rows[item]` of the draws into row `window_ids[item]` of `out`. `nu` is that
+    parameter's index, or −1.
+    """
     row, window, total = rows[item], window_ids[item], draws.picks.shape[1] * draws.picks.shape[2]
     for thinned in (out.kept, out.mixed):
         thin_row(scratch, draws, row, thinned, window)
@@ -125,7 +127,7 @@ def summarise(
         mean, near_2 = team_sum(mean) / total, near_2 + team_sum(low if p == nu else 0)
         for column in range(len(BAND)):
             value = order_statistic(at(out.mixed, window, p), count, int(BAND[column] * count))
-            if leads():
+            if is_leader():
                 at(out.band, window, p)[column] = value
-        if leads():
+        if is_leader():
             at(out.mean, window, p)[0], out.near_2[window] = mean, near_2 / total

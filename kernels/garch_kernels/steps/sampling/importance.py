@@ -1,15 +1,17 @@
-"""Kernels of the importance sampler: smooth and assess a window's weights, then resample. A team takes each window."""
+"""The kernels of the importance sampler, which assess a window's smoothed weights and then
+resample. One team runs each window.
+"""
 
 import math
 
 from garch_kernels.jit.decorators import Cube, IntCube, IntVector, Matrix, formula
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, as_integers, at, select, tile_scratch
-from garch_kernels.jit.teams import leads, own_stretch, shared, team_before, team_sum
+from garch_kernels.jit.teams import contiguous_part, is_leader, shared, team_before, team_sum
 from garch_kernels.model.target import Target
 from garch_kernels.numerics.elementary import TINY, greater, lesser, squared
 from garch_kernels.numerics.random import Address, uniforms
 from garch_kernels.steps.likelihood.jobs import VARIANCE
-from garch_kernels.steps.sampling.adaptation import sums
+from garch_kernels.steps.sampling.adaptation import weight_sums
 from garch_kernels.steps.sampling.psis import smooth
 
 ESS, PARETO_K, RHAT, LEAST_ESS = ASSESSMENT = range(4)
@@ -17,20 +19,20 @@ ESS, PARETO_K, RHAT, LEAST_ESS = ASSESSMENT = range(4)
 PARTS = 4
 """R-hat compares this many interleaved parts of the pool. The number of lanes is a multiple of it."""
 STRATA, STRATUM_WIDTH = 16, 0.4
-"""The width is in posterior standard deviations."""
+"""The number of strata for resampling, and their width in posterior standard deviations."""
 WHOLE_WEIGHT = 2.0**32
 """Resampling counts weights as whole numbers up to this, so that every member of a team finds the same running sums."""
 
 
 @formula
 def deviation(values: Pointer, weights: Pointer, lane: int, centre: float) -> float:
-    """A lane with no weight may hold NaN."""
+    """A lane's value less the centre. It is 0 for a lane with no weight, whose value may be NaN."""
     return select(weights[lane] > 0, values[lane] - centre, 0.0)
 
 
 @formula
 def weighted_moments(values: Pointer, weights: Pointer, lanes: int, total: float) -> tuple[float, float, float]:
-    """The mean, the variance, and the Monte Carlo variance of that mean. `total` is of the weights."""
+    """The weighted mean, the variance, and the Monte Carlo variance of that mean. `total` is the sum of the weights."""
     mean = variance = error = 0.0
     for lane in shared(lanes):
         mean = add_in_any_order(mean, weights[lane] * deviation(values, weights, lane, 0.0))
@@ -70,18 +72,18 @@ def assess(
     """Fill in weights[row] with the smoothed weights, and out[row] with their `ASSESSMENT`."""
     lanes, smoothed = weights.shape[1], at(weights, row)
     shape = smooth(scratch, at(log_weights, row), lanes, tail, smoothed)
-    total, ess = sums(smoothed, lanes)
+    total, ess = weight_sums(smoothed, lanes)
     rhat, least = 1.0, ess
     for d in range(free.shape[0]):
-        mean_ess, own = assess_mean(at(theta, source[row], free[d]), smoothed, lanes, total)
-        rhat, least = greater(own, rhat), lesser(mean_ess, least)
-    if leads():
+        mean_ess, mean_rhat = assess_mean(at(theta, source[row], free[d]), smoothed, lanes, total)
+        rhat, least = greater(mean_rhat, rhat), lesser(mean_ess, least)
+    if is_leader():
         out[row, ESS], out[row, PARETO_K], out[row, RHAT], out[row, LEAST_ESS] = ess, shape, rhat, least
 
 
 @formula
 def stratum_of(variance: float, mean: float, precision: float) -> int:
-    """NaN goes to the first."""
+    """The stratum of a draw's variance. NaN goes to the first."""
     return int(lesser(STRATA - 1.0, greater(0.0, (variance - mean) * precision + STRATA / 2)))
 
 
@@ -112,8 +114,8 @@ def resample(
     """
     row, lanes, count = rows[item], weights.shape[1], order.shape[0]
     smoothed, variances, chosen = at(weights, row), at(reports, row, VARIANCE), at(picks, row)
-    mean, spread, _ = weighted_moments(variances, smoothed, lanes, sums(smoothed, lanes)[0])
-    precision, (first, last) = 1 / (math.sqrt(spread) * STRATUM_WIDTH), own_stretch(lanes)
+    mean, spread, _ = weighted_moments(variances, smoothed, lanes, weight_sums(smoothed, lanes)[0])
+    precision, (first, last) = 1 / (math.sqrt(spread) * STRATUM_WIDTH), contiguous_part(lanes)
 
     # Laid end to end, the weights make a line. Find where this member's part of each stratum begins on it.
     reached, drawn, total = as_integers(tile_scratch(STRATA)), as_integers(tile_scratch(STRATA)), 0

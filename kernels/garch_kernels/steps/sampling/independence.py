@@ -1,4 +1,4 @@
-"""Kernels that propose, put in order and weigh, for `importance` and `mixture`, and that accept, for `mixture`.
+"""The kernels that draw, sort and weigh proposals, and the acceptance step of independence Metropolis–Hastings.
 
 `window_ids[row]` is the batch's window that a row belongs to, and `source[row]` is the pool of proposals that it tries.
 `owners[source]` is the window whose mixture and random numbers made that pool.
@@ -20,7 +20,7 @@ from garch_kernels.jit.intrinsics import (
 )
 from garch_kernels.model.target import Target, add_log_prior, in_support
 from garch_kernels.numerics.elementary import log
-from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
+from garch_kernels.numerics.linear_algebra import MAX_PARAMETERS
 from garch_kernels.numerics.random import Address, in_lane, uniforms
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.sampling.coordinates import to_parameters
@@ -31,27 +31,29 @@ ATTEMPTS = 200
 
 
 class Pool(NamedTuple):
-    """Each array is indexed [source, ..., lane]."""
+    """Proposed parameter vectors, with their log density under the proposal. Each array is indexed
+    [source, ..., lane].
+    """
 
     theta: Cube
-    """Its omega is NaN where no draw fell in the support."""
+    """Omega is NaN in a lane for which no draw fell in the support."""
     log_density: Matrix
 
 
 class Proposals(NamedTuple):
-    """Each array is indexed [source, ..., lane]."""
+    """A pool as it is first drawn. Each array is indexed [source, ..., lane]."""
 
     pool: Pool
     points: Cube
-    """In the sampler's own coordinates."""
+    """The same proposals, in the sampler's own coordinates."""
     threshold: Matrix
     """The log of the uniform number that will decide acceptance."""
     memory: Matrix
     """A copy of the parameter at the place `slow`, to sort by."""
 
 
-class Standing(NamedTuple):
-    """Where each chain is. Both arrays are indexed [window, chain]."""
+class ChainState(NamedTuple):
+    """The lane that each chain is on, and its log weight. Both arrays are indexed [window, chain]."""
 
     lane: IntMatrix
     weight: Matrix
@@ -69,7 +71,9 @@ def propose(
     slow: int,
     out: Proposals,
 ) -> None:
-    """An item is a tile. Its lanes are numbered after the `skipped` ones that this stream has already given."""
+    """Draw one tile of proposals. Its lanes are numbered after the `skipped` ones that this stream
+    has already given.
+    """
     lanes, size, free = out.points.shape[2], out.pool.theta.shape[1], out.points.shape[1]
     source, tile = divmod(item, tile_count(lanes))
     first, count = tile_span(tile, lanes)
@@ -77,7 +81,7 @@ def propose(
     address = Address(target.seed, target.numbers[owner], 0, stream)
 
     pending = as_integers(tile_scratch(1))
-    points, theta, log_jacobians = tile_scratch(MOST_PARAMETERS), tile_scratch(MOST_PARAMETERS), tile_scratch(1)
+    points, theta, log_jacobians = tile_scratch(MAX_PARAMETERS), tile_scratch(MAX_PARAMETERS), tile_scratch(1)
     for i in range(count):
         pending[i] = skipped + first + i
         at(out.threshold, source, first)[i] = log(uniforms(in_lane(address, pending[i]), 0)[0])
@@ -120,7 +124,7 @@ def arrange(item: int, order: IntMatrix, drawn: Pool, out: Pool, turns: IntMatri
 def weigh(
     item: int, target: Target, window_ids: IntVector, source: IntVector, pool: Pool, reports: Cube, out: Matrix
 ) -> None:
-    """An item is a tile. out[row, lane] is the log of posterior over proposal density, and never NaN."""
+    """Write one tile of log weights, of the posterior over the proposal density, to out[row, lane]. None is NaN."""
     lanes = out.shape[1]
     row, tile = divmod(item, tile_count(lanes))
     first, count = tile_span(tile, lanes)
@@ -142,23 +146,23 @@ def accept(
     thresholds: Matrix,
     all_weights: Matrix,
     skipped: int,
-    standing: Standing,
+    state: ChainState,
     picks: IntCube,
 ) -> None:
     """Take one chain through a pool, and keep its last steps. The chains of a window take the proposals in turn."""
     chains, kept = picks.shape[1], picks.shape[2]
     row, chain = divmod(item, chains)
-    steps, weights, own_picks = turns.shape[1] // chains, at(all_weights, row), at(picks, row, chain)
-    own_turns, own_thresholds = at(turns, source[row], chain), at(thresholds, source[row], chain)
-    lane, weight = standing.lane[window_ids[row], chain] - skipped, standing.weight[window_ids[row], chain]
+    steps, weights, chain_picks = turns.shape[1] // chains, at(all_weights, row), at(picks, row, chain)
+    chain_turns, chain_thresholds = at(turns, source[row], chain), at(thresholds, source[row], chain)
+    lane, weight = state.lane[window_ids[row], chain] - skipped, state.weight[window_ids[row], chain]
     for step in range(steps):  # start at the first valid proposal, so that no kept draw is invalid
         if weight > -math.inf:
             break
-        lane = own_turns[step * chains]
+        lane = chain_turns[step * chains]
         weight = weights[lane]
     for step in range(steps):
-        offered = own_turns[step * chains]
-        moves = weights[offered] - own_thresholds[step * chains] > weight
+        offered = chain_turns[step * chains]
+        moves = weights[offered] - chain_thresholds[step * chains] > weight
         lane, weight = select(moves, offered, lane), select(moves, weights[offered], weight)
-        own_picks[max(step - (steps - kept), 0)] = skipped + lane
-    standing.lane[window_ids[row], chain], standing.weight[window_ids[row], chain] = skipped + lane, weight
+        chain_picks[max(step - (steps - kept), 0)] = skipped + lane
+    state.lane[window_ids[row], chain], state.weight[window_ids[row], chain] = skipped + lane, weight

@@ -1,4 +1,4 @@
-"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024). A team takes each window.
+"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024). One team runs each window.
 
 A generalised Pareto distribution is fitted to the largest weights, by the method of Zhang and Stephens (2009). Its
 shape k says how heavy their tail is, and its quantiles can take their place. The results equal ArviZ's `psislw`.
@@ -9,30 +9,30 @@ import sys
 
 from garch_kernels.jit.decorators import IntVector, Matrix, Vector, formula
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, as_integers, at, greater_in_any_order
-from garch_kernels.jit.teams import leads, own_stretch, shared, team_before, team_max, team_sum, team_wait
+from garch_kernels.jit.teams import contiguous_part, is_leader, shared, team_before, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import exp, expm1, greater, lesser, log, log1p
 from garch_kernels.numerics.order_statistics import LARGEST, order_statistic
 
-FEWEST_RATES = 30
-FEWEST_IN_TAIL = 5
+MIN_RATES = 30
+MIN_IN_TAIL = 5
 LEAST_LOG = math.log(sys.float_info.min)
 EXCESS, PLACES, GRID = range(3)
-"""The rows of the room."""
+"""The rows of the scratch."""
 
 
 def tail_size(lanes: int) -> int:
-    """How many of the largest weights are fitted."""
+    """The number of the largest weights that the Pareto tail is fitted to."""
     return math.ceil(min(lanes / 5, 3 * math.sqrt(lanes)))
 
 
 def pareto_scratch(lanes: int, tail: int) -> tuple[int, int]:
-    return GRID + 1, lanes + tail + 2 * (FEWEST_RATES + math.isqrt(tail))
+    return GRID + 1, lanes + tail + 2 * (MIN_RATES + math.isqrt(tail))
 
 
 @formula
 def places_above(values: Pointer, count: int, cut: float, places: Pointer) -> int:
     """List the places of the values that exceed `cut`, in order, and return how many there are."""
-    (first, last), above = own_stretch(count), 0
+    (first, last), above = contiguous_part(count), 0
     for k in range(first, last):
         above += values[k] > cut
     slot = team_before(above)
@@ -61,21 +61,21 @@ def mean_log(excess: Pointer, count: int, rate: float) -> float:
 
 
 @formula
-def fit_tail(excess: Pointer, count: int, greatest: float, heights: Pointer) -> tuple[float, float]:
+def fit_tail(excess: Pointer, count: int, greatest: float, profile: Pointer) -> tuple[float, float]:
     """The shape k, shrunk towards 0.5, and the scale. k is infinite where the fit fails.
 
     Both follow from one rate, which is the posterior mean over a grid.
     """
-    rates, quartile = FEWEST_RATES + int(math.sqrt(count)), order_statistic(excess, count, int(count / 4 + 0.5) - 1)
-    grid, top = at(heights, rates), -math.inf
+    rates, quartile = MIN_RATES + int(math.sqrt(count)), order_statistic(excess, count, int(count / 4 + 0.5) - 1)
+    grid, top = at(profile, rates), -math.inf
     for j in shared(rates):
         grid[j] = 1 / greatest + (1 - math.sqrt(rates / (j + 0.5))) / (3 * quartile)
         shape = mean_log(excess, count, grid[j])
-        heights[j] = count * (log(-grid[j] / shape) - shape - 1)
-        top = greater(top, heights[j])
+        profile[j] = count * (log(-grid[j] / shape) - shape - 1)
+        top = greater(top, profile[j])
     top, total, moment = team_max(top), 0.0, 0.0
     for j in shared(rates):
-        weight = exp(heights[j] - top)
+        weight = exp(profile[j] - top)
         total, moment = total + weight, moment + weight * grid[j]
     rate = team_sum(moment) / team_sum(total)
     shape = mean_log(excess, count, rate)
@@ -91,7 +91,7 @@ def smooth(scratch: Matrix, log_weights: Pointer, lanes: int, tail: int, weights
         weights[lane] = exp(log_weights[lane] - top)
     log_cut = greater(order_statistic(log_weights, lanes, lanes - tail - 1), top + LEAST_LOG)
     count, cut = places_above(log_weights, lanes, log_cut, places), exp(log_cut - top)
-    if count < FEWEST_IN_TAIL:
+    if count < MIN_IN_TAIL:
         return math.inf
     for j in shared(count):
         excess[j] = weights[places[j]] - cut
@@ -133,5 +133,5 @@ def pareto_k(
         values[k] = exp(so_far[k] - top) - cut
     team_wait()
     shape = fit_tail(values, kept - 1, 1 - cut, at(scratch, GRID))[0] if top > -math.inf else math.inf
-    if leads():
+    if is_leader():
         out[row] = shape

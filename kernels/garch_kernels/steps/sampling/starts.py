@@ -1,4 +1,4 @@
-"""The kernel that scatters starting points, for ARWM's chains and the search for a maximum."""
+"""The kernel that scatters starting points, for ARWM's chains and for maximum likelihood."""
 
 import math
 
@@ -10,7 +10,7 @@ from garch_kernels.numerics.random import Address, normal_pair, uniforms
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 
 ATTEMPTS = 60
-"""Each is nearer the centre than the one before, and the last is the centre itself."""
+"""The most draws for one start. Each is nearer the centre than the one before, and the last is the centre itself."""
 STREAM = 2**31
 """The top bit of the step keeps these random numbers apart from the samplers'."""
 

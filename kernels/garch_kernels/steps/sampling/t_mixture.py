@@ -1,4 +1,4 @@
-"""A mixture of multivariate t distributions: the proposal of `importance` and `mixture`, a tile at a time."""
+"""The proposal of the samplers `importance` and `mixture`: a mixture of multivariate t distributions."""
 
 import math
 from typing import NamedTuple
@@ -6,13 +6,13 @@ from typing import NamedTuple
 from garch_kernels.jit.decorators import Cube, Cubes, Matrix, formula
 from garch_kernels.jit.intrinsics import Pointer, as_integers, at, tile_row, tile_scratch
 from garch_kernels.numerics.elementary import TINY, exp, greater, log
-from garch_kernels.numerics.linear_algebra import MOST_PARAMETERS
+from garch_kernels.numerics.linear_algebra import MAX_PARAMETERS
 from garch_kernels.numerics.random import Address, in_lane, normal_pair, uniforms
 
 FREEDOM = 6
 COMPONENTS = 5
 WIDE = COMPONENTS - 1
-"""The last component covers the whole posterior, widely, so that no tail goes without proposals."""
+"""The index of the last component, a defensive one that covers the whole posterior widely (Hesterberg, 1995)."""
 WIDENING = 1.5
 WIDE_SHARE = 0.06
 
@@ -43,25 +43,25 @@ class Densities(NamedTuple):
 
 @formula
 def measure(mixtures: Mixtures, m: int, k: int, points: Pointer, stride: int, count: int, stretches: Pointer) -> None:
-    solved = tile_scratch(MOST_PARAMETERS)
+    solved = tile_scratch(MAX_PARAMETERS)
     for i in range(count):
         stretches[i] = 1.0
     for row in range(mixtures.centre.shape[2]):
-        own, coordinates, root = tile_row(solved, row), at(points, row * stride), at(mixtures.root, m, k, row)
+        whitened, coordinates, root = tile_row(solved, row), at(points, row * stride), at(mixtures.root, m, k, row)
         centre, reciprocal = at(mixtures.centre, m, k)[row], 1 / root[row]
         for i in range(count):
-            own[i] = (coordinates[i] - centre) * reciprocal
+            whitened[i] = (coordinates[i] - centre) * reciprocal
         for column in range(row):
             earlier, slope = tile_row(solved, column), root[column] * reciprocal
             for i in range(count):
-                own[i] -= slope * earlier[i]
+                whitened[i] -= slope * earlier[i]
         for i in range(count):
-            stretches[i] += own[i] * own[i] * (1 / FREEDOM)
+            stretches[i] += whitened[i] * whitened[i] * (1 / FREEDOM)
 
 
 @formula
 def fill_densities(mixtures: Mixtures, m: int, points: Pointer, stride: int, count: int, out: Densities) -> None:
-    """Coordinate d of lane i is points[d * stride + i]."""
+    """Evaluate the mixture at a tile of points. Coordinate d of lane i is points[d * stride + i]."""
     power = (FREEDOM + mixtures.centre.shape[2]) / 2
     for i in range(count):
         out.logs[i], out.totals[i] = -math.inf, 0.0
@@ -86,7 +86,7 @@ def draw_points(
 ) -> int:
     """Fill a tile's `points`, with the random numbers of these lanes. Returns the next unused block of those."""
     size, shares = mixtures.centre.shape[2], at(mixtures.share, m)
-    normals, scales, chosen = tile_scratch(MOST_PARAMETERS), tile_scratch(1), as_integers(tile_scratch(1))
+    normals, scales, chosen = tile_scratch(MAX_PARAMETERS), tile_scratch(1), as_integers(tile_scratch(1))
     for i in range(count):
         pick, a, b, c = uniforms(in_lane(address, lanes[i]), block)
         scales[i] = math.sqrt(FREEDOM / (-2 * log(a * b * c)))  # each uniform gives χ² two degrees of freedom
@@ -114,17 +114,19 @@ def draw_points(
 def factorise(root: Pointer, size: int) -> None:
     """Replace the lower triangle of a scale matrix by its Cholesky factor."""
     for row in range(size):
-        own = at(root, row * size)
+        entries = at(root, row * size)
         for column in range(row + 1):
-            other, rest = at(root, column * size), own[column]
+            other, rest = at(root, column * size), entries[column]
             for k in range(column):
-                rest -= own[k] * other[k]
-            own[column] = rest / other[column] if column < row else math.sqrt(greater(rest, 1e-12 * own[row] + TINY))
+                rest -= entries[k] * other[k]
+            entries[column] = (
+                rest / other[column] if column < row else math.sqrt(greater(rest, 1e-12 * entries[row] + TINY))
+            )
 
 
 @formula
 def set_share(mixtures: Mixtures, m: int, k: int, share: float) -> None:
-    """Call it whenever a component's root has changed."""
+    """Set a component's weight and its log peak. This must follow any change to its root."""
     log_peak = log(share)
     for row in range(mixtures.centre.shape[2]):
         log_peak -= log(at(mixtures.root, m, k, row)[row])

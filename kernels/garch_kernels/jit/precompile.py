@@ -19,8 +19,10 @@ from garch_kernels.backend import Recipe
 
 Compiler = Callable[[Recipe], None]
 
-FEWEST_SHARED, MOST_HELPERS = 3, 15
-"""A helper takes a second or two to start, and 200 to 300 MB."""
+MIN_SHARED, MAX_HELPERS = 3, 15
+"""Helpers start only for this many kernels, and no more than so many do. Each takes a second or
+two, and 200 to 300 MB.
+"""
 SERVE = """
 import gc, sys
 gc.set_threshold(100_000)
@@ -31,7 +33,7 @@ DONE = b"done\n"
 
 
 def serve() -> None:
-    """A helper's whole life: a compiler and a recipe come in, and a line goes out."""
+    """The main loop of a helper process: read a compiler and a recipe, compile it, and write a line back."""
     with suppress(EOFError, KeyboardInterrupt, BrokenPipeError):
         while True:
             compiler, recipe = pickle.load(sys.stdin.buffer)
@@ -51,7 +53,9 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 def _feed(
     helper: "subprocess.Popen[bytes]", compiler: Compiler, waiting: deque[Recipe], tick: Callable[[int], None]
 ) -> None:
-    """What a helper that fails was given is compiled when the job first needs it."""
+    """Send recipes to one helper until none is left. If it fails, its kernel is compiled when the
+    job first needs it.
+    """
     assert helper.stdin and helper.stdout
     with suppress(IndexError, OSError):
         while True:
@@ -64,12 +68,14 @@ def _feed(
 def compile_all(
     recipes: Sequence[Recipe], here: Compiler, elsewhere: Compiler, cores: int, tick: Callable[[int], None]
 ) -> None:
-    """This process compiles by `here`, and the helpers by `elsewhere`. The slowest recipes should come first."""
+    """Compile with `here` in this process, and with `elsewhere` in the helpers. The slowest recipes
+    should come first.
+    """
     waiting, helpers = deque(recipes), []
     has_interpreter = sys.executable and not hasattr(sys, "frozen")
-    if has_interpreter and len(recipes) >= FEWEST_SHARED:
+    if has_interpreter and len(recipes) >= MIN_SHARED:
         with suppress(OSError):
-            for _ in range(min(cores - 1, len(recipes) - 1, MOST_HELPERS)):
+            for _ in range(min(cores - 1, len(recipes) - 1, MAX_HELPERS)):
                 helpers.append(_start_helper())
     feeders = [
         threading.Thread(target=_feed, args=(helper, elsewhere, waiting, tick), daemon=True) for helper in helpers
