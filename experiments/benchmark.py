@@ -472,7 +472,7 @@ if __name__ == "__main__":
     chosen = arguments.parse_args()
     machine: pd.Series = gg.doctor(backend="cpu").set_index("item")["value"]
     print(
-        f"{processor()}, {cpu.cores()} cores, {machine['vector width']} vectors, backend {chosen.backend}; the peers use"
+        f"{processor()}, {cpu.cores()} cores, {machine['vector width']} vectors, backend {chosen.backend}; peers use"
         " one core"
     )
     benchmark = Benchmark(chosen)

@@ -54,9 +54,8 @@ def converge(
     'not converged'
     """
     call = command(converge, locals())
-    (problem,) = read_problems(
-        as_series(returns, x, regressors, missing_x=missing_x), [model], priors, fixed, stationary, seed
-    )
+    series = as_series(returns, x, regressors, missing_x=missing_x)
+    (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
     check_something_is_free(problem.spec, problem.prior_spec)
     chains, sweeps = whole_number("chains", chains, 4, MAX_CHAINS), whole_number("sweeps", sweeps, 16, MAX_DRAWS)
     one_of("sampler", sampler, ("arwm", "arwm-published"))

@@ -84,10 +84,8 @@ def correlate(
     if holdings:
         holdings.check_names([asset.name for asset in assets])
     one_of("estimator", estimator, ESTIMATORS)
-    model_list, sampling = (
-        plan.read_model_list([name], assets, priors, fixed, stationary, estimator),
-        read_sampling([], ess=ess),
-    )
+    model_list = plan.read_model_list([name], assets, priors, fixed, stationary, estimator)
+    sampling = read_sampling([], ess=ess)
     models = [Garch.for_series(name, asset, model_list.prior_spec, model_list.auto) for asset in assets]
     check_estimator(estimator, priors, sampling)
     check_estimable(models[0].spec, assets[0], models[0].prior_spec)

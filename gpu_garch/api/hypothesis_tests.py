@@ -44,9 +44,8 @@ def lm_test(
     >>> bool(gg.lm_test(returns, "garch+returns:tukey")["p"] < 0.01)
     True
     """
-    (wide,) = read_problems(
-        as_series(returns, x, regressors, missing_x=missing_x), [model], None, fixed, stationary, seed
-    )
+    series = as_series(returns, x, regressors, missing_x=missing_x)
+    (wide,) = read_problems(series, [model], None, fixed, stationary, seed)
     powers = [name for name in wide.spec.parameters if name.startswith("lambda")]
     needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
     if not powers or needed & set(wide.prior_spec.fixed):

@@ -88,9 +88,7 @@ def with_schedules(
         raise InputError(
             f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
         )
-    before = (
-        {series.name: schedule for series, schedule in zip(earlier.series_list, earlier.schedules)} if earlier else {}
-    )
+    before = earlier.schedules_by_name if earlier else {}
     series_list, schedules, skipped = [], [], dict(panel.skipped)
     for series in panel.series_list:
         try:

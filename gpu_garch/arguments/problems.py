@@ -38,10 +38,7 @@ def on_backend(
     problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *settings: Any, command: str = ""
 ) -> list[Problem]:
     """Move the problems to the backend that suits their total work. Each one's is `size(spec, days, *settings)`."""
-    chosen = select_backend(
-        backend, cost.total(size(problem.spec, len(problem.series), *settings) for problem in problems)
-    )
-    return [
-        replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)
-        for problem in problems
-    ]
+    work = cost.total(size(problem.spec, len(problem.series), *settings) for problem in problems)
+    chosen = select_backend(backend, work)
+    origin = problems[0].origin | {"backend": chosen.name}
+    return [replace(problem, backend=chosen, origin=origin, command=command) for problem in problems]

@@ -108,12 +108,9 @@ def check_estimator(estimator: str, priors: Any, sampling: Sampling) -> None:
         )
 
 
-def check_sampling_fits(specs: Sequence[ModelSpec], sampling: Sampling, at_once: int = 1) -> None:
+def check_sampling_fits(specs: Sequence[ModelSpec], sampling: Sampling) -> None:
     largest = max(specs, key=lambda spec: len(spec.kinds))
     steps = sampling.draws + sampling.warmup * sampling.uses_proposals
     what = f"{sampling.chains:,} chains of {sampling.draws:,} draws"
-    check_memory(
-        at_once * sampling.bytes_per_window(largest, steps),
-        what,
-        "Lower chains, draws or ess, or use converge, which thins.",
-    )
+    cure = "Lower chains, draws or ess, or use converge, which thins."
+    check_memory(sampling.bytes_per_window(largest, steps), what, cure)

@@ -105,9 +105,8 @@ def with_user_inputs(plan: Plan, against: Any, proxy: Any) -> Plan:
     against = as_pandas(against)
     if len(names) > 1 and against is not None and not isinstance(against, Mapping | pd.DataFrame):
         raise InputError(f"With many series, against is a mapping by series. The series are {listed(names)}.")
-    forecasts, proxies = (
-        by_series(*argument, names, plan.skipped) for argument in ((against, "against"), (proxy, "proxy"))
-    )
+    forecasts = by_series(against, "against", names, plan.skipped)
+    proxies = by_series(proxy, "proxy", names, plan.skipped)
     given, notes = {}, []
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
         parts = []

@@ -24,8 +24,7 @@ def _stop(*_: Any) -> None:
     """Exit at once on Ctrl-C. Saved work is safe at every moment, so there is nothing to wait for."""
     show_cursor = "\x1b[?25h" if os.isatty(2) else ""
     os.write(
-        2,
-        f"{show_cursor}\nStopped. With --out, a backtest keeps its work and the same command resumes it.\n".encode(),
+        2, f"{show_cursor}\nStopped. With --out, a backtest keeps its work and the same command resumes it.\n".encode()
     )
     os._exit(INTERRUPTED)
 

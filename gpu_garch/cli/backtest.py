@@ -7,7 +7,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     ExogenousOptions,
@@ -50,27 +50,23 @@ def backtest(
     assumed: ModelOptions,
     sampling: SamplerOptions,
     user: UserForecastOptions,
-    windows: Annotated[str | None, flag("How many of the last days to forecast. Default: 252.", "N|all")] = None,
-    first: Annotated[str | None, flag("The first day to forecast, in place of --windows.", "YYYY-MM-DD")] = None,
-    last: Annotated[str | None, flag("The last day to forecast.", "YYYY-MM-DD")] = None,
-    window_size: Annotated[
-        int | None, flag("Days in each window. Default: all before the first forecast.", "N")
-    ] = None,
+    windows: Annotated[Text, flag("How many of the last days to forecast. Default: 252.", "N|all")] = None,
+    first: Annotated[Text, flag("The first day to forecast, in place of --windows.", "YYYY-MM-DD")] = None,
+    last: Annotated[Text, flag("The last day to forecast.", "YYYY-MM-DD")] = None,
+    window_size: Annotated[Count, flag("Days in each window. Default: all before the first forecast.", "N")] = None,
     expanding: Annotated[bool, flag("Let the windows grow, not roll.", "", "--expanding")] = False,
-    refit_every: Annotated[int | None, flag("Fit every K days, and keep the draws between. Default: 1.", "K")] = None,
-    horizon: Annotated[int | None, flag("Forecast the total return of H days. Default: 1.", "H")] = None,
-    paths: Annotated[int | None, flag("Simulated paths in each window, beyond one day. Default: 20000.", "N")] = None,
-    against: Annotated[str | None, flag("Rank your own VaR, from this file, among the models.", "FILE")] = None,
-    proxy: Annotated[str | None, flag("A column of realized volatility to score the models by.", "NAME")] = None,
+    refit_every: Annotated[Count, flag("Fit every K days, and keep the draws between. Default: 1.", "K")] = None,
+    horizon: Annotated[Count, flag("Forecast the total return of H days. Default: 1.", "H")] = None,
+    paths: Annotated[Count, flag("Simulated paths in each window, beyond one day. Default: 20000.", "N")] = None,
+    against: Annotated[Text, flag("Rank your own VaR, from this file, among the models.", "FILE")] = None,
+    proxy: Annotated[Text, flag("A column of realized volatility to score the models by.", "NAME")] = None,
     estimator: Estimator = "bayes",
     average: Annotated[bool, flag("Add the models' average, weighted by past log scores.", "", "--average")] = False,
-    benchmark: Annotated[
-        str | None, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")
-    ] = None,
+    benchmark: Annotated[Text, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")] = None,
     forecasts: EachDay = False,
-    keep_draws: Annotated[int | None, flag("Draws to keep from each window. Default: 100.", "N")] = None,
+    keep_draws: Annotated[Count, flag("Draws to keep from each window. Default: 100.", "N")] = None,
     extend: Annotated[bool, flag("Add the new days to the run in --out.", "", "--extend")] = False,
-    scheduler: Annotated[str | None, flag("Run on this Dask scheduler's workers.", "ADDRESS")] = None,
+    scheduler: Annotated[Text, flag("Run on this Dask scheduler's workers.", "ADDRESS")] = None,
     format_: Format = "table",
 ) -> None:
     """Refit in every window, and test the VaR and ES."""
@@ -115,7 +111,7 @@ def validate(
     user: UserForecastOptions,
     file: TableOptions,
     output: OutputOptions,
-    horizon: Annotated[int | None, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
+    horizon: Annotated[Count, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
     forecasts: EachDay = False,
     format_: Format = "table",
 ) -> None:

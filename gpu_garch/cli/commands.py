@@ -10,9 +10,8 @@ from typer.core import TyperCommand
 
 import gpu_garch as gg
 from gpu_garch.cli.backtest import backtest, validate
-from gpu_garch.cli.correlate import correlate
 from gpu_garch.cli.estimate import compare, converge, fit
-from gpu_garch.cli.forecast import forecast
+from gpu_garch.cli.forecast import correlate, forecast
 from gpu_garch.cli.tools import describe, doctor, report, simulate
 
 GROUPS = {

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, flag, given, with_groups
 from gpu_garch.cli.options import (
     ChainOptions,
     Data,
@@ -43,8 +43,8 @@ def fit(
     output: OutputOptions,
     model: Model = AUTO,
     estimator: Estimator = "bayes",
-    optimizer: Annotated[str | None, flag("For --estimator ml. Default: newton.", "newton|bhhh")] = None,
-    starts: Annotated[int | None, flag("For --estimator ml: how many starting points. Default: 8.", "N")] = None,
+    optimizer: Annotated[Text, flag("For --estimator ml. Default: newton.", "newton|bhhh")] = None,
+    starts: Annotated[Count, flag("For --estimator ml: how many starting points. Default: 8.", "N")] = None,
     checks: Annotated[bool, flag("Print residual and stability tests, not the parameters.", "", "--checks")] = False,
     lm_test: Annotated[bool, flag("Also test that the model's transform has no effect.", "", "--lm-test")] = False,
     format_: Format = "table",
@@ -82,14 +82,8 @@ def compare(
 ) -> None:
     """Rank models by information criteria."""
     out.check(format_, output)
-    table = gg.compare(
-        models=models,
-        progress=True,
-        **given(rank_by=rank_by),
-        **reading.one_series(data, file, exog, models=models),
-        **assumed.keywords,
-        **sampling.keywords,
-    )
+    arguments = reading.one_series(data, file, exog, models=models) | assumed.keywords | sampling.keywords
+    table = gg.compare(models=models, progress=True, **given(rank_by=rank_by), **arguments)
     out.present(table, table.reset_index(), format_)
     out.finish(table, table.reset_index(), (table["status"] == OK).all(), output)
 
@@ -103,18 +97,12 @@ def converge(
     exog: ExogenousOptions,
     assumed: ModelOptions,
     output: OutputOptions,
-    sweeps: Annotated[int | None, flag("How long each chain runs. Default: 2000, with 4096 chains.", "N")] = None,
+    sweeps: Annotated[Count, flag("How long each chain runs. Default: 2000, with 4096 chains.", "N")] = None,
     format_: Format = "table",
 ) -> None:
     """Find the burn-in that many independent chains need."""
     out.check(format_, output)
-    study = gg.converge(
-        model=model,
-        progress=True,
-        **given(sweeps=sweeps),
-        **reading.one_series(data, file, exog, models=model),
-        **assumed.keywords,
-        **sampling.keywords,
-    )
+    arguments = reading.one_series(data, file, exog, models=model) | assumed.keywords | sampling.keywords
+    study = gg.converge(model=model, progress=True, **given(sweeps=sweeps), **arguments)
     out.present(study, study.summary(), format_)
     out.finish(study, study.summary(), study.status == OK, output)

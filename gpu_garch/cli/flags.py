@@ -15,6 +15,11 @@ from typer import Option
 
 from gpu_garch.errors import InputError, quoted, suggestion
 
+Text = str | None
+Texts = list[str] | None
+Count = int | None
+"""The types of flags that may be left out."""
+
 
 def flag(text: str, value: str = "", *names: str) -> Any:
     return Option(*names, help=text, metavar=value or None, show_default=False)

@@ -1,4 +1,4 @@
-"""The `forecast` command."""
+"""The commands `forecast` and `correlate`, which forecast the days after the data."""
 
 from typing import Annotated, Any
 
@@ -8,7 +8,7 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.estimate import estimate
-from gpu_garch.cli.flags import flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     ExogenousOptions,
@@ -60,11 +60,11 @@ def forecast(
     output: OutputOptions,
     horizon: Annotated[int, flag("Forecast each of 1 to N days ahead. Default: 1.", "N")] = 1,
     position: Annotated[float | None, flag("The position's value, to give losses in money.", "AMOUNT")] = None,
-    future_x: Annotated[str | None, flag("x on the days ahead: one number, or a file.", "VALUE|FILE")] = None,
+    future_x: Annotated[Text, flag("x on the days ahead: one number, or a file.", "VALUE|FILE")] = None,
     future_regressor: Annotated[
-        str | None, flag("The regressors on the days ahead: one number, or a file.", "VALUE|FILE")
+        Text, flag("The regressors on the days ahead: one number, or a file.", "VALUE|FILE")
     ] = None,
-    paths: Annotated[int | None, flag("Simulated paths, beyond one day. Default: 100000.", "N")] = None,
+    paths: Annotated[Count, flag("Simulated paths, beyond one day. Default: 100000.", "N")] = None,
     estimator: Estimator = "bayes",
     format_: Format = "table",
 ) -> None:
@@ -96,3 +96,39 @@ def forecast(
         result = fit.forecast(**request, **given(units=file.units, seed=assumed.seed))
     out.present(result, table := out.table_of(result), format_)
     out.finish(result, table, (table["status"] == OK).all(), output, kept=fit)
+
+
+@with_groups
+def correlate(
+    words: Annotated[
+        list[str], Argument(metavar="DATA... [MODEL]", help="Files, and then the model of each series. Default: auto.")
+    ],
+    held: HoldingOptions,
+    output: OutputOptions,
+    file: FileOptions,
+    panel: PanelOptions,
+    exog: ExogenousOptions,
+    assumed: ModelOptions,
+    correlation: Annotated[Text, flag("Dynamic (the default) or constant.", "dcc|ccc")] = None,
+    errors: Annotated[Text, flag("The joint distribution. Default: t.", "t|normal")] = None,
+    level: Annotated[list[float] | None, flag("A tail probability for the portfolio. Repeatable.", "P")] = None,
+    prior: Annotated[Text, flag("The preset prior of each series' model.", "NAME")] = None,
+    ess: Annotated[Count, flag("Sample until every parameter has this effective size.", "N")] = None,
+    estimator: Estimator = "bayes",
+    format_: Format = "table",
+) -> None:
+    """Tomorrow's correlations, and where a portfolio's risk comes from."""
+    out.check(format_, output)
+    data, models = reading.split_words(words)
+    if len(models) > 1 or exog.regressor:
+        raise gg.InputError("correlate takes one model for all the series, and no --regressor.")
+    if level and not held.keywords:
+        raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
+    result = gg.correlate(
+        model=models[0],
+        progress=True,
+        **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
+        **reading.many_series(data, file, panel, exog, models=models) | held.keywords | assumed.keywords,
+    )
+    out.present(result, table := out.table_of(result), format_)
+    out.finish(result, table, result.status == OK, output)

@@ -5,21 +5,21 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from gpu_garch.cli.flags import amounts_of, distribution, flag, given, pairs
+from gpu_garch.cli.flags import Count, Text, Texts, amounts_of, distribution, flag, given, pairs
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    ticker: Annotated[str | None, flag("In a long file, the column that names each row's series.", "NAME|none")] = None
-    series: Annotated[str | None, flag("In a long file, the one series to use.", "NAME")] = None
-    start: Annotated[str | None, flag("The first day to use.", "YYYY-MM-DD")] = None
-    end: Annotated[str | None, flag("The last day to use.", "YYYY-MM-DD")] = None
-    date_column: Annotated[str | None, flag("The column of dates, where that is in doubt.", "NAME|none")] = None
-    date_order: Annotated[str | None, flag("The order of the fields in a date.", "ymd|dmy|mdy")] = None
-    decimal: Annotated[str | None, flag("The decimal mark.", ".|,")] = None
-    separator: Annotated[str | None, flag("What separates the cells: a character, tab, space or none.", "MARK")] = None
-    encoding: Annotated[str | None, flag("The text encoding, such as cp1250.", "NAME")] = None
-    sheet: Annotated[str | None, flag("The sheet of a workbook, or one of a file's tables.", "NAME")] = None
+    ticker: Annotated[Text, flag("In a long file, the column that names each row's series.", "NAME|none")] = None
+    series: Annotated[Text, flag("In a long file, the one series to use.", "NAME")] = None
+    start: Annotated[Text, flag("The first day to use.", "YYYY-MM-DD")] = None
+    end: Annotated[Text, flag("The last day to use.", "YYYY-MM-DD")] = None
+    date_column: Annotated[Text, flag("The column of dates, where that is in doubt.", "NAME|none")] = None
+    date_order: Annotated[Text, flag("The order of the fields in a date.", "ymd|dmy|mdy")] = None
+    decimal: Annotated[Text, flag("The decimal mark.", ".|,")] = None
+    separator: Annotated[Text, flag("What separates the cells: a character, tab, space or none.", "MARK")] = None
+    encoding: Annotated[Text, flag("The text encoding, such as cp1250.", "NAME")] = None
+    sheet: Annotated[Text, flag("The sheet of a workbook, or one of a file's tables.", "NAME")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -28,14 +28,12 @@ class TableOptions:
 
 @dataclass(frozen=True)
 class FileOptions(TableOptions):
-    column: Annotated[
-        list[str] | None, flag("The column to use. Default: an adjusted close, then a close.", "NAME")
-    ] = None
+    column: Annotated[Texts, flag("The column to use. Default: an adjusted close, then a close.", "NAME")] = None
     kind: Annotated[
-        str | None, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
+        Text, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
     ] = None
     simple: Annotated[bool, flag("The returns are simple ones; make them log returns.", "", "--simple")] = False
-    units: Annotated[str | None, flag("The units of a column of returns.", "percent|decimal")] = None
+    units: Annotated[Text, flag("The units of a column of returns.", "percent|decimal")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -45,12 +43,10 @@ class FileOptions(TableOptions):
 
 @dataclass(frozen=True)
 class ExogenousOptions:
-    x: Annotated[
-        list[str] | None, flag("A column that moves the next day's variance, for +x. Repeatable.", "NAME", "--x")
-    ] = None
-    x_file: Annotated[
-        str | None, flag("Take the --x and --regressor columns from this file, matched by date.", "FILE")
-    ] = None
+    x: Annotated[Texts, flag("A column that moves the next day's variance, for +x. Repeatable.", "NAME", "--x")] = None
+    x_file: Annotated[Text, flag("Take the --x and --regressor columns from this file, matched by date.", "FILE")] = (
+        None
+    )
     x_range: Annotated[bool, flag("Use range volatility, from the high and low columns, as x.", "", "--x-range")] = (
         False
     )
@@ -58,16 +54,12 @@ class ExogenousOptions:
         bool | None,
         flag("Use each bar's range and gap as x. Default: for auto, if the file has bars.", "", "--x-bars/--no-x-bars"),
     ] = None
-    x_intraday: Annotated[
-        str | None, flag("Use realized volatility, from this file of intraday prices, as x.", "FILE")
-    ] = None
-    x_interval: Annotated[str | None, flag("The interval for --x-intraday. Default: 10min.", "TIME")] = None
-    regressor: Annotated[list[str] | None, flag("A column in the same day's mean, for +reg. Repeatable.", "NAME")] = (
+    x_intraday: Annotated[Text, flag("Use realized volatility, from this file of intraday prices, as x.", "FILE")] = (
         None
     )
-    missing_x: Annotated[
-        str | None, flag("What to do with a day that has no x. Default: error.", "error|drop|fill")
-    ] = None
+    x_interval: Annotated[Text, flag("The interval for --x-intraday. Default: 10min.", "TIME")] = None
+    regressor: Annotated[Texts, flag("A column in the same day's mean, for +reg. Repeatable.", "NAME")] = None
+    missing_x: Annotated[Text, flag("What to do with a day that has no x. Default: error.", "error|drop|fill")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -85,9 +77,9 @@ class PanelOptions:
 @dataclass(frozen=True)
 class HoldingOptions:
     weights: Annotated[
-        list[str] | None, flag("A portfolio, in fractions of its value: AAPL=0.6,TLT=0.4 or a file.", "NAME=W|FILE")
+        Texts, flag("A portfolio, in fractions of its value: AAPL=0.6,TLT=0.4 or a file.", "NAME=W|FILE")
     ] = None
-    positions: Annotated[list[str] | None, flag("The same in money, which gives P&L.", "NAME=AMOUNT|FILE")] = None
+    positions: Annotated[Texts, flag("The same in money, which gives P&L.", "NAME=AMOUNT|FILE")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -96,12 +88,10 @@ class HoldingOptions:
 
 @dataclass(frozen=True)
 class ModelOptions:
-    fix: Annotated[list[str] | None, flag("Fix a parameter, as in nu=8. Repeatable.", "NAME=VALUE")] = None
+    fix: Annotated[Texts, flag("Fix a parameter, as in nu=8. Repeatable.", "NAME=VALUE")] = None
     no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False
-    seed: Annotated[int | None, flag("Default: 0.", "N")] = None
-    backend: Annotated[
-        str | None, flag("auto (the default), cpu[:THREADS] or cuda[:DEVICE][+thread|+warp].", "NAME")
-    ] = None
+    seed: Annotated[Count, flag("Default: 0.", "N")] = None
+    backend: Annotated[Text, flag("auto (the default), cpu[:THREADS] or cuda[:DEVICE][+thread|+warp].", "NAME")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -112,20 +102,17 @@ class ModelOptions:
 @dataclass(frozen=True)
 class ChainOptions:
     sampler: Annotated[
-        str | None,
+        Text,
         flag(
             "mixture, arwm or arwm-published, and for backtest also importance. Default: importance for backtest, arwm"
             " for converge, and otherwise mixture.",
             "NAME",
         ),
     ] = None
-    chains: Annotated[int | None, flag("How many chains in each window.", "N")] = None
-    prior: Annotated[
-        list[str] | None, flag("A preset's name, or a prior such as 'beta=beta(20,2)'. Repeatable.", "PRIOR")
-    ] = None
+    chains: Annotated[Count, flag("How many chains in each window.", "N")] = None
+    prior: Annotated[Texts, flag("A preset's name, or a prior such as 'beta=beta(20,2)'. Repeatable.", "PRIOR")] = None
     arwm: Annotated[
-        list[str] | None,
-        flag("For arwm-published: step, step_min, step_max, eta, or a parameter's start.", "NAME=VALUE"),
+        Texts, flag("For arwm-published: step, step_min, step_max, eta, or a parameter's start.", "NAME=VALUE")
     ] = None
 
     @property
@@ -142,9 +129,9 @@ class ChainOptions:
 
 @dataclass(frozen=True)
 class SamplerOptions(ChainOptions):
-    ess: Annotated[int | None, flag("Sample until the draws have this effective size. Default: 1000.", "N")] = None
-    draws: Annotated[int | None, flag("Keep exactly this many draws in each chain.", "N")] = None
-    warmup: Annotated[int | None, flag("Drop this many first steps of each chain.", "N")] = None
+    ess: Annotated[Count, flag("Sample until the draws have this effective size. Default: 1000.", "N")] = None
+    draws: Annotated[Count, flag("Keep exactly this many draws in each chain.", "N")] = None
+    warmup: Annotated[Count, flag("Drop this many first steps of each chain.", "N")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -154,10 +141,8 @@ class SamplerOptions(ChainOptions):
 @dataclass(frozen=True)
 class RiskOptions:
     level: Annotated[list[float] | None, flag("A tail probability. Repeatable. Default: 0.01 and 0.05.", "P")] = None
-    method: Annotated[
-        str | None, flag("Mix over the posterior (the default), or use its mean.", "predictive|plugin")
-    ] = None
-    side: Annotated[str | None, flag("Default: long.", "long|short")] = None
+    method: Annotated[Text, flag("Mix over the posterior (the default), or use its mean.", "predictive|plugin")] = None
+    side: Annotated[Text, flag("Default: long.", "long|short")] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -166,9 +151,9 @@ class RiskOptions:
 
 @dataclass(frozen=True)
 class UserForecastOptions:
-    var: Annotated[str | None, flag("The column of your own VaR, for the day of its row.", "NAME")] = None
-    es: Annotated[str | None, flag("The column of your own expected shortfall.", "NAME")] = None
-    pit: Annotated[str | None, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
+    var: Annotated[Text, flag("The column of your own VaR, for the day of its row.", "NAME")] = None
+    es: Annotated[Text, flag("The column of your own expected shortfall.", "NAME")] = None
+    pit: Annotated[Text, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
 
     @property
     def columns(self) -> dict[str, str]:
@@ -178,10 +163,10 @@ class UserForecastOptions:
 @dataclass(frozen=True)
 class OutputOptions:
     out: Annotated[
-        str | None,
+        Text,
         flag("Write the table, if FILE ends in .csv, .parquet or .xlsx. Otherwise save the result as HDF5.", "FILE"),
     ] = None
-    report: Annotated[str | None, flag("Write a self-contained HTML page.", "FILE")] = None
+    report: Annotated[Text, flag("Write a self-contained HTML page.", "FILE")] = None
     force: Annotated[bool, flag("Replace existing files.", "", "--force")] = False
 
 

@@ -8,7 +8,7 @@ from typer import Argument, Exit
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import flag, given, pairs, with_groups
+from gpu_garch.cli.flags import Count, Text, Texts, flag, given, pairs, with_groups
 from gpu_garch.cli.options import FileOptions, Format, Model, OutputOptions, PanelOptions
 
 
@@ -33,13 +33,13 @@ def simulate(
     model: Model,
     param: Annotated[list[str], flag("A parameter's value, as in omega=0.05. One for each.", "NAME=VALUE")],
     days: Annotated[int, flag("How many returns. Default: 1000.", "N", "--days", "-n")] = 1000,
-    warmup: Annotated[int | None, flag("Days to drop first. Default: 500.", "N")] = None,
-    x_file: Annotated[str | None, flag("A file with a row for each day, for --x and --regressor.", "FILE")] = None,
-    x: Annotated[list[str] | None, flag("A column of --x-file, for +x. Repeatable.", "NAME", "--x")] = None,
-    regressor: Annotated[list[str] | None, flag("A column of --x-file, for +reg. Repeatable.", "NAME")] = None,
+    warmup: Annotated[Count, flag("Days to drop first. Default: 500.", "N")] = None,
+    x_file: Annotated[Text, flag("A file with a row for each day, for --x and --regressor.", "FILE")] = None,
+    x: Annotated[Texts, flag("A column of --x-file, for +x. Repeatable.", "NAME", "--x")] = None,
+    regressor: Annotated[Texts, flag("A column of --x-file, for +reg. Repeatable.", "NAME")] = None,
     no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False,
-    seed: Annotated[int | None, flag("Default: 0.", "N")] = None,
-    backend: Annotated[str | None, flag("As for fit.", "NAME")] = None,
+    seed: Annotated[Count, flag("Default: 0.", "N")] = None,
+    backend: Annotated[Text, flag("As for fit.", "NAME")] = None,
     format_: Annotated[str, flag("Default: csv.", "table|csv|json", "--format")] = "csv",
 ) -> None:
     """Print returns simulated from a model."""
@@ -61,9 +61,7 @@ def simulate(
 
 def report(
     saved: Annotated[str, Argument(metavar="FILE", help="Any saved result, such as a backtest or a fit.")],
-    page: Annotated[
-        str | None, flag("The page to write. Default: the same name, ending in .html.", "FILE", "--out")
-    ] = None,
+    page: Annotated[Text, flag("The page to write. Default: the same name, ending in .html.", "FILE", "--out")] = None,
     force: Annotated[bool, flag("Replace an existing page.", "", "--force")] = False,
 ) -> None:
     """Write a saved result as one self-contained HTML page."""

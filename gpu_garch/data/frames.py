@@ -36,9 +36,8 @@ def as_pandas(given: Any) -> Any:
 def has_labels(given: Any) -> bool:
     """Whether an object's rows are matched by their index. If not, they are matched by position."""
     converted = as_pandas(given)
-    return isinstance(converted, pd.Series | pd.DataFrame) and (
-        converted is given or not isinstance(converted.index, pd.RangeIndex)
-    )
+    is_pandas = isinstance(converted, pd.Series | pd.DataFrame)
+    return is_pandas and (converted is given or not isinstance(converted.index, pd.RangeIndex))
 
 
 def _from_xarray(given: Any) -> Any:

@@ -46,14 +46,8 @@ def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: se
     """Compute every group that neither the store nor an earlier run has. Returns the plan, naming
     the backends that ran.
     """
-    sizes = {
-        (series_id, model, group): len(schedule.numbers(group))
-        for series_id, schedule in enumerate(plan.schedules)
-        for model in range(len(plan.models))
-        for group in schedule.groups
-    }
-    done = {key for key in sizes if key in store or key in kept}
-    total, finished = sum(sizes.values()), sum(sizes[key] for key in done)
+    done = {key for key in plan.groups if key in store or key in kept}
+    total, finished = plan.windows, sum(len(plan.groups[key]) for key in done)
     if finished:
         logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
     runner.prepare(plan, progress)
@@ -84,11 +78,11 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
             old = stack.enter_context(h5py.File(path, "r", locking=False)) if kept else None
 
             def records(key: Key) -> np.ndarray:
-                series_id, model, group = key
+                series_id, model, _ = key
                 if key not in kept:
                     return parts[key]
                 dtype = record_type(plan.forecasters[series_id][model], plan.settings)
-                return read_records(old, kept[key], model, plan.schedules[series_id].numbers(group), dtype)
+                return read_records(old, kept[key], model, plan.groups[key], dtype)
 
             write_run(stream, plan, _blocks(plan, records))
     except BaseException as error:
@@ -117,25 +111,19 @@ def _holds(path: Path, identity: dict[str, Any]) -> bool:
 
 def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
     """Maps each group that an earlier run has in full to the number of its series in that run."""
-    numbers = {series.name: number for number, series in enumerate(earlier.series_list)} if earlier else {}
-    return {
-        (series_id, model, group): numbers[series.name]
-        for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules))
-        if earlier and series.name in numbers
-        for group in schedule.groups
-        if schedule.numbers(group)[-1] < earlier.schedules[numbers[series.name]].count
-        for model in range(len(plan.models))
-    }
+    if earlier is None:
+        return {}
+    old_ids = {series.name: series_id for series_id, series in enumerate(earlier.series_list)}
+    old = {key: old_ids[name] for key in plan.groups if (name := plan.series_list[key[0]].name) in old_ids}
+    return {key: old_id for key, old_id in old.items() if plan.groups[key][-1] < earlier.schedules[old_id].count}
 
 
 def _blocks(plan: Plan, read: Callable[[Key], np.ndarray]) -> Iterator[Block]:
     """Every model's records, and then their average's, a few groups at a time. `read(key)` gives one group's."""
     request, models = plan.settings.request, range(len(plan.models))
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
-        average, step = (
-            plan.average(series_id),
-            BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size) or 1,
-        )
+        average = plan.average(series_id)
+        step = max(1, BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size))
         for group in schedule.groups[::step]:
             groups, first = schedule.groups[group : group + step], group * schedule.group_size
             blocks = [np.concatenate([read((series_id, model, k)) for k in groups]) for model in models]

@@ -32,7 +32,7 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         new.windows == schedule.count for schedule in plan.schedules
     )
     same_size = new.window_size is None or all(new.window_size == schedule.size for schedule in earlier.schedules)
-    old_schedules = {series.name: schedule for series, schedule in zip(earlier.series_list, earlier.schedules)}
+    old_schedules = earlier.schedules_by_name
     continued = [
         (series, schedule, old_schedules[series.name])
         for series, schedule in zip(plan.series_list, plan.schedules)

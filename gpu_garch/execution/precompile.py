@@ -102,9 +102,8 @@ def prepare(
     if not (models := [model for model in models if model.is_estimated]):
         return
     needs = _with_estimator(needs, models, sampling)
-    slow, quick = (
-        [Recipe(kernel) for kernel, need in steps.items() if need & needs] for steps in (SLOW_STEPS, QUICK_STEPS)
-    )
+    slow = [Recipe(kernel) for kernel, need in SLOW_STEPS.items() if need & needs]
+    quick = [Recipe(kernel) for kernel, need in QUICK_STEPS.items() if need & needs]
     likelihoods = [recipe for model in models for recipe in backend.likelihood_recipes(model.spec)]
     if missing := backend.uncompiled(
         list(dict.fromkeys([*likelihoods, *slow, *more, Recipe(summarise_window), *quick]))

@@ -16,10 +16,8 @@ class Coordinates:
         self.forms = support.forms.copy()
         """The support's forms, with a ridge only where that parameter is free."""
         self.forms[~np.isin(self.forms[:, RIDGE], free), RIDGE] = -1
-        kinds, in_h = (
-            np.array([parameter.coordinate for parameter in table]),
-            np.array([parameter.unit == "h" for parameter in table]),
-        )
+        kinds = np.array([parameter.coordinate for parameter in table])
+        in_h = np.array([parameter.unit == "h" for parameter in table])
         kinds[(kinds == FROM_ONE) & (support.bounds[:, 1] > 1)] = PLAIN
         kinds[np.isin(np.arange(len(names)), self.forms[:, RIDGE])] = FROM_ZERO
         slowest = names.index(spec.variance_equation.slowest)

@@ -134,9 +134,8 @@ def optimize_from(optimizer: Optimizer, window_ids: np.ndarray, theta: np.ndarra
             break
     theta, scale = download(iterates.theta), download(iterates.local)[:, SCALE]
     free = theta[:, optimizer.free]
-    theta[:, optimizer.free] = np.where(
-        (optimizer.low[optimizer.free] == 0) & (free < 1e-12 * scale), 0, free
-    )  # rounding
+    is_zero_but_for_rounding = (optimizer.low[optimizer.free] == 0) & (free < 1e-12 * scale)
+    theta[:, optimizer.free] = np.where(is_zero_but_for_rounding, 0, free)
     return Maxima(theta, state[:, optimize.BEST_LOGLIK], state[:, optimize.OUTCOME] == optimize.CONVERGED, scale)
 
 

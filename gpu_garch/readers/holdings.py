@@ -50,15 +50,15 @@ def _naming_column(table: Columns) -> int | None:
     """Find the column of names: by its heading, or as the first column of words beside a single one of numbers."""
     undated = [place for place in _filled(table) if place not in table.layout.dated]
     texts = [place for place in undated if place not in table.numeric]
-    candidates = [place for place in undated if column_kinds.named(table.names[place], column_kinds.IDENTIFIERS)]
-    candidates += [place for place in texts if column_kinds.named(table.names[place], column_kinds.NAMES)]
-    if sum(not column_kinds.named(table.names[place], column_kinds.DATES) for place in table.numeric) == 1:
+    candidates = [place for place in undated if table.is_named(place, column_kinds.IDENTIFIERS)]
+    candidates += [place for place in texts if table.is_named(place, column_kinds.NAMES)]
+    if sum(not table.is_named(place, column_kinds.DATES) for place in table.numeric) == 1:
         candidates += texts
     return candidates[0] if candidates else None
 
 
 def _amount_column(table: Columns, option: str) -> int:
-    named = [place for place in table.numeric if column_kinds.named(table.names[place], AMOUNTS[option])]
+    named = [place for place in table.numeric if table.is_named(place, AMOUNTS[option])]
     if len(candidates := named or table.numeric) != 1:
         columns = listed(table.names[place] for place in table.numeric) or "none"
         raise InputError(

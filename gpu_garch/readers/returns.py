@@ -131,7 +131,7 @@ def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, ch
             f"{table.where(place, row)} is {table.numbers(place)[row]:g}, and a return needs a positive price. If that"
             f" is a fault, remove the row. {LEVELS_CURE}"
         )
-    if choice.kind is None and column_kinds.named(table.names[place], column_kinds.LEVELS):
+    if choice.kind is None and table.is_named(place, column_kinds.LEVELS):
         warnings.append(f"was read as prices. {LEVELS_CURE}")
     returns = change(values[kept], "percent")
     return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings, values[kept])

@@ -67,7 +67,7 @@ class Table(Columns):
         """
         if self.options.series is not None:
             return str(self.options.series)
-        is_generic = column_kinds.named(self.names[place], column_kinds.KNOWN) or not self.layout.names[place]
+        is_generic = self.is_named(place, column_kinds.KNOWN) or not self.layout.names[place]
         return series_name(self.source) if is_generic and self.source != "-" else ""
 
     def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
@@ -102,7 +102,7 @@ def default_column(table: Table) -> int:
     if "close" in table.roles:
         return table.roles["close"]
     for words in (column_kinds.ADJUSTED, column_kinds.CLOSE, column_kinds.LAST, column_kinds.RETURNS):
-        candidates = [place for place in table.numeric if column_kinds.named(table.names[place], words)]
+        candidates = [place for place in table.numeric if table.is_named(place, words)]
         if candidates:
             break
     else:
@@ -128,10 +128,7 @@ def series_columns(table: Table) -> list[int]:
 
 
 def _is_another_thing(table: Table, place: int) -> bool:
-    return (
-        column_kinds.named(table.names[place], column_kinds.OTHER | column_kinds.IDENTIFIERS)
-        or len(set(table.cells(place))) == 1
-    )
+    return table.is_named(place, column_kinds.OTHER | column_kinds.IDENTIFIERS) or len(set(table.cells(place))) == 1
 
 
 def _lags(table: Table, place: int, other: int) -> bool:

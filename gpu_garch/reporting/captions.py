@@ -36,9 +36,8 @@ def _pairs(values: Any) -> str:
 def files_text(series_list: Sequence[ReturnSeries]) -> str:
     """Name the data's files, and the dates that they cover."""
     read = [asset for series in series_list for asset in series.assets or [series]]
-    files = joined(
-        list(dict.fromkeys(asset.file or asset.source.partition(": ")[0] or "data in memory" for asset in read))
-    )
+    sources = (asset.file or asset.source.partition(": ")[0] or "data in memory" for asset in read)
+    files = joined(list(dict.fromkeys(sources)))
     if len(series_list) == 1:
         return f"{files}: {quoted(series_list[0].name)}, {span_text(series_list[0].index)}"
     dated = [series.index for series in series_list if isinstance(series.index, pd.DatetimeIndex)]
@@ -127,9 +126,8 @@ def title(
 ) -> str:
     first = f"{series_list[0].title}, {span_text(series_list[0].index, schedules[0].targets)}"
     subject = first if len(series_list) == 1 else f"{len(series_list):,} series"
-    return f"{span_name(options.horizon, step.name)} VaR backtest of {subject}" + (
-        ", short" if options.side == "short" else ""
-    )
+    side = ", short" if options.side == "short" else ""
+    return f"{span_name(options.horizon, step.name)} VaR backtest of {subject}{side}"
 
 
 def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Period) -> str:

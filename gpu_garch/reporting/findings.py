@@ -64,10 +64,8 @@ def _choice(summary: pd.DataFrame) -> str:
 
 
 def _fault(test: Any) -> str:
-    counts = (
-        f" ({test.breaches:,}, where {test.expected:,.1f} were expected)" if test.verdict in (TOO_MANY, TOO_FEW) else ""
-    )
-    return f"at {confidence(test.level)}: {test.verdict}{counts}"
+    counts = f" ({test.breaches:,}, where {test.expected:,.1f} were expected)"
+    return f"at {confidence(test.level)}: {test.verdict}{counts if test.verdict in (TOO_MANY, TOO_FEW) else ''}"
 
 
 def _faults_of_models(failed: pd.DataFrame) -> list[str]:

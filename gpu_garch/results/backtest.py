@@ -202,11 +202,7 @@ class Backtest(Result):
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
         method = captions.method(plan.schedules, plan.settings, step)
-        settings = (
-            captions.settings(plan.series_list, plan.settings, self.models, plan.backend, plan.versions)
-            if whole
-            else {}
-        )
+        settings = partial(captions.settings, plan.series_list, plan.settings, self.models, plan.backend, plan.versions)
         return Document(
             title=captions.title(plan.series_list, plan.schedules, plan.settings, step),
             status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
@@ -214,7 +210,7 @@ class Backtest(Result):
             sections=backtest_layout.sections(view, proxy, whole),
             warnings=self.warnings,
             page=[*backtest_layout.page(view, proxy), *self._parameter_plots(summary)] if whole else [],
-            settings=settings,
+            settings=settings() if whole else {},
             findings=findings(summary, step.row) + captions.gaps(statuses, plan.skipped),
             data=files_text(plan.series_list),
             command=plan.command,

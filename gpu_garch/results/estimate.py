@@ -10,6 +10,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.host import elementwise
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.arguments.checks import check_x
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
@@ -34,7 +37,6 @@ from gpu_garch.readers.read import Selection
 from gpu_garch.reporting.captions import auto_text, request_text
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
-from gpu_garch.results import news_impact
 from gpu_garch.results.forecast import LABELS, Forecast, ForecastContext, risk_warnings
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import INVALID_MEAN, OK
@@ -179,9 +181,7 @@ class Estimate(Result):
         """σ and the shock e, each [day, draw]."""
         spec, theta = self._problem.spec, self._some(400)
         paths = self._problem.engine().paths(0, theta)[:-1]
-        return np.sqrt(paths[:, VARIANCE]), news_impact.shocks(
-            spec, theta, self._problem.series.returns, paths[:, MEAN]
-        )
+        return np.sqrt(paths[:, VARIANCE]), _shocks(spec, theta, self._problem.series.returns, paths[:, MEAN])
 
     def volatility(self, *, probability: float = 0.95) -> pd.DataFrame:
         """Each day's median σ and its central credible band. Under `returns:` it is of the transformed returns."""
@@ -244,7 +244,7 @@ class Estimate(Result):
         from gpu_garch.reporting.plots import fit_plots
 
         grid = np.linspace(-4, 4, 41) * self._problem.series.returns.std()
-        curve = _band(news_impact.news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
+        curve = _band(_news_impact(self._problem, self._some(200), grid), 0.95, pd.Index(grid))
         return fit_plots.news_impact(curve, self.model, unit_name(self.units), size_name(self.units))
 
     def _plots(self) -> list[Plot]:
@@ -276,3 +276,39 @@ class Estimate(Result):
         page: list[Section | Plot] = [*self._plots(), *self._details()] if whole and self._all_theta.size else []
         status, about = f"{status} {self.auto}".strip(), self._problem.provenance
         return Document(title, status, self.status == OK, sections, self.warnings, page, self._settings(), **about)
+
+
+LAST_DAY = -2
+"""The row of the last day, in data or in paths. Both end with a row for the next day."""
+
+
+def _shocks(spec: ModelSpec, theta: np.ndarray, returns: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Returns the shocks e[day, draw], from theta[parameter, draw], returns[day] and the conditional means."""
+    y = returns[:, None]
+    if spec.returns:
+        y = elementwise(TRANSFORMS[spec.returns].forward, y, theta[spec.span("lambda_returns")[0]])
+    return y - means
+
+
+def _news_impact(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """The news impact curve (Engle and Ng, 1993): the next day's σ[return, draw], had the last return been each of
+    these.
+    """
+    data, variances = problem.series.data(problem.spec), []
+    for day in _other_last_days(problem, theta, returns):
+        data[LAST_DAY, : len(day)] = day
+        variances.append(problem.reports(theta, data)[VARIANCE])
+    return np.sqrt(np.abs(variances))
+
+
+def _other_last_days(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
+    """[return, column]: the last day's data for each return. An x that the equation models moves
+    with it, by the draws' median.
+    """
+    spec, measurement = problem.spec, problem.spec.variance_equation.measurement
+    if not measurement:
+        return returns[:, None]
+    day, values = problem.engine().paths(0, theta)[LAST_DAY], dict(zip(spec.parameters, theta))
+    z = _shocks(spec, theta, returns, day[MEAN]) / np.sqrt(day[VARIANCE])
+    x = measurement.expected(values, np.log(day[VARIANCE])) + measurement.response(values, z)
+    return np.c_[returns, np.median(x, axis=1)]

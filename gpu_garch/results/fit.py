@@ -14,6 +14,7 @@ from gpu_garch.inference.diagnostics import convergence, criteria
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
+from gpu_garch.reporting.labels import word
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.estimate import Estimate, read_probability
 from gpu_garch.storage import hdf5
@@ -138,15 +139,8 @@ class Fit(Estimate):
 
 
 def _posterior_section(summary: pd.DataFrame) -> Section:
-    names = {
-        "hpd_low": "95% HPD\nlow",
-        "hpd_high": "95% HPD\nhigh",
-        "ess": "ESS",
-        "iact": "IACT",
-        "rhat": "R-hat",
-        "mcse": "MCSE",
-        "nested_rhat": "nested\nR-hat",
-    }
+    names = {"hpd_low": "95% HPD\nlow", "hpd_high": "95% HPD\nhigh"}
+    names |= {name: word(name).replace(" ", "\n") for name in ("ess", "iact", "rhat", "mcse", "nested_rhat")}
     table = summary.filter(["mean", "sd", *names]).round({"ess": 0}).rename(columns=names).reset_index()
     table = table.dropna(axis=1, how="all")
     findings = []

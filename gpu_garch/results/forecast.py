@@ -105,9 +105,8 @@ def _late(series_list: Sequence[ReturnSeries]) -> list[str]:
     }
     latest = max(dated.values(), default=None)
     behind = [name for name, last in dated.items() if last != latest]
-    return (
-        [f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."] if behind else []
-    )
+    note = f"The data of {listed(behind, 10)} end before {day_text(latest)}, so see each row's origin."
+    return [note] if behind else []
 
 
 class _Made(NamedTuple):
@@ -192,20 +191,16 @@ class Forecast(Displayable, pd.DataFrame):
         """A fan chart of each forecast. If there are many, only those with the largest VaR are drawn."""
         from gpu_garch.reporting.plots import risk_plots
 
-        windows, position = self._made.windows, self._made.context.position
+        windows, (request, position, *_) = self._made.windows, self._made.context
         groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))
-        shown = (
-            groups if len(groups) <= MAX_FANS else sorted(groups, key=lambda group: group[1]["VaR"].min())[:MAX_FANS]
-        )
-        note = "Each band reaches down to a VaR. " + (
-            f"These are the {MAX_FANS} largest." if len(shown) < len(groups) else ""
-        )
+        note = "Each band reaches down to a VaR."
+        if len(groups) > MAX_FANS:
+            groups = sorted(groups, key=lambda group: group[1]["VaR"].min())[:MAX_FANS]
+            note += f" These are the {MAX_FANS} largest."
         plots: list[Plot] = []
-        for (name, model), horizons in shown:
+        for (name, model), horizons in groups:
             series, rate = windows[name].series, windows[name].loss_rate
-            past = (
-                sign_of(self._made.context.request.side) * series.returns[-max(MIN_PAST, horizons["horizon"].max()) :]
-            )
+            past = sign_of(request.side) * series.returns[-max(MIN_PAST, horizons["horizon"].max()) :]
             money = partial(money_lost, position=position, rate=rate) if position else None
             draw = partial(risk_plots.fan, horizons, past, step, unit_name(series.units), money)
             plots.append(Plot(f"Fan chart of {series.title}: {model}", draw, "" if plots else note))

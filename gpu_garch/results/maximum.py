@@ -81,8 +81,5 @@ class Maximum(Estimate):
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
-        return cls(
-            Problem.read(file),
-            hdf5.read_table(file, "estimates").set_index("parameter"),
-            hdf5.read_about(file)["outcome"],
-        )
+        table = hdf5.read_table(file, "estimates").set_index("parameter")
+        return cls(Problem.read(file), table, hdf5.read_about(file)["outcome"])

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
 from functools import cached_property, partial
+from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
 
@@ -22,7 +23,7 @@ from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.reserved import AVERAGE
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.checkpoints import BACKEND
+from gpu_garch.storage.checkpoints import BACKEND, Key
 from gpu_garch.storage.records import record_type
 from gpu_garch.storage.settings import as_json, settings_from
 
@@ -64,6 +65,17 @@ class Plan:
         """Each forecaster once, however many series it serves."""
         return self.model_list.over(self.series_list)
 
+    @property
+    def schedules_by_name(self) -> dict[str, Schedule]:
+        return {series.name: schedule for series, schedule in zip(self.series_list, self.schedules)}
+
+    @cached_property
+    def groups(self) -> dict[Key, np.ndarray]:
+        """The numbers of the windows in each group, of every series and model."""
+        numbers = [list(map(schedule.numbers, schedule.groups)) for schedule in self.schedules]
+        pairs = product(range(len(numbers)), range(len(self.models)))
+        return {(k, model, group): windows for k, model in pairs for group, windows in enumerate(numbers[k])}
+
     def average(self, series_id: int) -> Average:
         """A new average of those forecasters of a series that have a density."""
         return Average([model for model in self.forecasters[series_id] if model.has_density])
@@ -85,11 +97,9 @@ class Plan:
     @property
     def file_bytes(self) -> int:
         data = sum(
-            8 * len(series) * (2 + series.x.shape[1] + series.regressors.shape[1]) for series in self.series_list
+            2 * series.returns.nbytes + series.x.nbytes + series.regressors.nbytes for series in self.series_list
         )
-        return data + sum(
-            self.window_bytes(series_id) * schedule.count for series_id, schedule in enumerate(self.schedules)
-        )
+        return data + sum(self.window_bytes(k) * schedule.count for k, schedule in enumerate(self.schedules))
 
     def window_bytes(self, series_id: int) -> int:
         """The size of one window's records, over every model."""

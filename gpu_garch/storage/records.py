@@ -19,13 +19,8 @@ def record_type(forecaster: Forecaster, settings: BacktestSettings) -> np.dtype:
     parameters, levels = len(forecaster.parameters), (len(settings.levels),)
     fields, draws = parameters + report_fields(forecaster.spec), settings.request.keep_draws * forecaster.is_estimated
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("volatility", *SCALARS), ())
-    shapes |= {
-        "VaR": levels,
-        "ES": levels,
-        "point": (fields,),
-        "band": (parameters, len(BAND)),
-        "draws": (fields, draws),
-    }
+    shapes |= dict.fromkeys(("VaR", "ES"), levels)
+    shapes |= {"point": (fields,), "band": (parameters, len(BAND)), "draws": (fields, draws)}
     return np.dtype([("status", "S32"), *((name, float, shape) for name, shape in shapes.items())])
 
 

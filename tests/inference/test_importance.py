@@ -11,7 +11,7 @@ from cases import garch_returns
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import importance, independence, stages
-from gpu_garch.inference.samplers.importance import WeightedPool
+from gpu_garch.inference.samplers.stages import WeightedPool
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec

@@ -20,7 +20,14 @@ from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import independence
 from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined
-from gpu_garch.inference.samplers.stages import PARETO_LIMIT, Attempt, Settling, stages_for, through_stages
+from gpu_garch.inference.samplers.stages import (
+    PARETO_LIMIT,
+    Attempt,
+    Settling,
+    WeightedPool,
+    stages_for,
+    through_stages,
+)
 from gpu_garch.statuses import OK
 
 MAX_GROWTH = 8
@@ -51,26 +58,8 @@ has the trials of both.
 """
 
 
-class WeightedPool(NamedTuple):
-    """All the proposals that some windows have tried at one stage, on the backend."""
-
-    theta: Array
-    """[source, parameter, lane]"""
-    source: Array
-    """[row]: the pool that it tried."""
-    reports: Array
-    """[row, field, lane]"""
-    log_weights: Array
-    """[row, 1, lane]"""
-
-
 def rule_for(spec: ModelSpec) -> Rule:
     return USUAL if spec.variance_equation.regular and not spec.transformed else STRICT
-
-
-def _drawn(attempt: Attempt, skipped: int, lanes: int) -> WeightedPool:
-    weighed = attempt.weighed(skipped, lanes)
-    return WeightedPool(weighed.theta, weighed.source, weighed.reports, weighed.log_weights.reshape(-1, 1, lanes))
 
 
 def _assessed(engine: Engine, pool: WeightedPool) -> tuple[Array, np.ndarray]:
@@ -114,7 +103,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
     added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
     for rows in attempt.split_to_fit(np.flatnonzero(more), lanes + added):
         rest = attempt.select(rows)
-        larger = joined(attempt.engine.backend, pool, rows, _drawn(rest, lanes, added))
+        larger = joined(attempt.engine.backend, pool, rows, rest.weighed(lanes, added)[0])
         left += yield from _until_settled(sampling, rest, larger)
     return left
 
@@ -123,7 +112,7 @@ def settle(sampling: Sampling, attempt: Attempt) -> Settling:
     left: list[int] = []
     for rows in attempt.split_to_fit(np.arange(len(attempt.window_ids)), sampling.first_lanes):
         piece = attempt.select(rows)
-        left += yield from _until_settled(sampling, piece, _drawn(piece, 0, sampling.first_lanes))
+        left += yield from _until_settled(sampling, piece, piece.weighed(0, sampling.first_lanes)[0])
     return left
 
 

@@ -66,7 +66,8 @@ class IndependenceChains:
         steps = count + (0 if self.lanes else self.sampling.warmup)
         engine.tick(0, steps)
         window_ids, lanes = backend.upload(self.window_ids), steps * chains
-        theta, source, reports, weights, turns, thresholds = self.attempt.weighed(self.lanes, lanes)
+        (theta, source, reports, weights), turns, thresholds = self.attempt.weighed(self.lanes, lanes)
+        weights = weights.reshape(-1, lanes)
 
         picks = backend.empty(len(window_ids), chains, count, dtype=int)
         arguments = (window_ids, source, turns, thresholds, weights, self.lanes, self.state, picks)

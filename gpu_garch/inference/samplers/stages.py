@@ -55,23 +55,17 @@ STAGES = (
 )
 
 
-class Weighed(NamedTuple):
-    """Proposals, with each window's likelihood and weights, on the backend. A pool is in order of
-    its slowest parameter.
-    """
+class WeightedPool(NamedTuple):
+    """Proposals, with each window's likelihood and weights, on the backend."""
 
     theta: Array
-    """[source, parameter, lane]"""
+    """[source, parameter, lane], in order of the slowest parameter."""
     source: Array
     """[row]: the pool that it tried."""
     reports: Array
     """[row, field, lane]"""
     log_weights: Array
-    """[row, lane]"""
-    turns: Array
-    """[source]: its lanes in the order that they were drawn."""
-    thresholds: Array
-    """[source]: in that order, the log of a uniform number for each."""
+    """[row, 1, lane]"""
 
 
 @dataclass(frozen=True)
@@ -105,8 +99,12 @@ class Attempt:
         budget = max(engine.backend.budget - pool, engine.backend.budget // 4)
         return split_to_fit(rows, budget, lanes * row_bytes + pool * new_pool)
 
-    def weighed(self, skipped: int, lanes: int) -> Weighed:
-        """Draw and weigh the next lanes of this stage's proposals, after the `skipped` ones."""
+    def weighed(self, skipped: int, lanes: int) -> tuple[WeightedPool, Array, Array]:
+        """Draw and weigh the next lanes of this stage's proposals, after the `skipped` ones.
+
+        For the chains, it also returns each pool's lanes in the order that they were drawn, and in that order the log
+        of a uniform number for each.
+        """
         engine, upload = self.engine, self.engine.backend.upload
         owners, sources = np.unique(self.owner, return_inverse=True)
         drawn = proposal.draw(engine, upload(owners), self.mixtures, self.stage.stream, skipped, lanes)
@@ -116,7 +114,7 @@ class Attempt:
         else:
             reports = engine.evaluator(self.window_ids, sources)(pool.theta)
         log_weights = proposal.weigh(engine, upload(self.window_ids), source, pool, reports)
-        return Weighed(pool.theta, source, reports, log_weights, turns, drawn.threshold)
+        return WeightedPool(pool.theta, source, reports, log_weights.reshape(-1, 1, lanes)), turns, drawn.threshold
 
 
 def _first_of_each(labels: np.ndarray) -> np.ndarray:

@@ -65,6 +65,9 @@ class Columns:
     def cells(self, place: int) -> list[str]:
         return [row[place] for row in self.layout.rows]
 
+    def is_named(self, place: int, headings: frozenset[str]) -> bool:
+        return column_kinds.named(self.names[place], headings)
+
     def where(self, place: int, row: int) -> str:
         """The file, line and column of a cell, to begin a message."""
         return f"{self.name}, line {self.lines[row]}: {quoted(self.names[place])}"
@@ -108,9 +111,7 @@ class Columns:
         return self._numbers[place]
 
     def _holds_returns(self, place: int, values: np.ndarray) -> bool:
-        return column_kinds.named(self.names[place], column_kinds.RETURNS) or column_kinds.looks_like_returns(
-            values[~np.isnan(values)]
-        )
+        return self.is_named(place, column_kinds.RETURNS) or column_kinds.looks_like_returns(values[~np.isnan(values)])
 
     def numbers_if_any(self, place: int) -> np.ndarray:
         """As `numbers`, but a cell that is no number is NaN. It is for inspecting a column that was not asked for."""

@@ -65,11 +65,7 @@ def _written(table: Columns, place: int) -> Timeline:
     stamps, note = dates.parse_dates(cells, lambda row: table.where(place, row), table.options.date_order), ""
     if is_intraday(stamps):
         stamps, note = dates.on_one_clock(stamps, cells)
-    copies = [
-        other
-        for other in table.numeric
-        if column_kinds.named(table.names[other], column_kinds.DATES - {"index", "data"})
-    ]
+    copies = [other for other in table.numeric if table.is_named(other, column_kinds.DATES - {"index", "data"})]
     return Timeline(stamps, [place, *copies], note)
 
 
@@ -179,8 +175,8 @@ def _with_times(table: Columns, days: Timeline) -> Timeline:
         cells = [f"{day:%Y-%m-%d} {time}".strip() for day, time in zip(days.stamps, table.cells(clock))]
         return days._replace(stamps=dates.parse_dates(cells, lambda row: table.where(clock, row), "ymd"))
     for place in table.numeric:
-        named = column_kinds.named(table.names[place], column_kinds.TIMES)
-        is_known = column_kinds.named(table.names[place], column_kinds.KNOWN | column_kinds.IDENTIFIERS)
+        named = table.is_named(place, column_kinds.TIMES)
+        is_known = table.is_named(place, column_kinds.KNOWN | column_kinds.IDENTIFIERS)
         other = place == days.places[0] or is_known
         if not named and (other or days.stamps.is_unique):
             continue

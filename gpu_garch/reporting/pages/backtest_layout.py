@@ -57,10 +57,7 @@ def page(view: BacktestView, proxy: str) -> list[Section | Plot]:
         shown = worst.head(MAX_PANEL_PLOTS) if len(worst) else summary.nsmallest(1, "verdict_p")
         return [*_breach_plots(view, shown), backtests.grid_section(summary, view.row)]
     judged = summary[summary["forecasts"] > 0]
-    details = [
-        *backtests.size_sections(summary, proxy),
-        *backtests.detail_sections(summary, view.row, view.benchmark),
-    ]
+    details = [*backtests.size_sections(summary, proxy), *backtests.detail_sections(summary, view.row, view.benchmark)]
     return [*(_of_one_series(view, judged) if len(judged) else []), *details]
 
 

@@ -23,9 +23,7 @@ def subwarp_size(jobs: int, lanes: int, multiprocessors: int, forced: bool) -> i
     spare = FILLING_THREADS * multiprocessors // (jobs * lanes)
     if spare < SMALLEST_SUBWARP and not forced:
         return 0
-    wanted = max(
-        spare, BLOCK // lanes, SMALLEST_SUBWARP
-    )  # a block serves one job, so few lanes leave it threads to spare
+    wanted = max(spare, BLOCK // lanes, SMALLEST_SUBWARP)  # a block serves one job, so few lanes leave threads spare
     return min(1 << (wanted.bit_length() - 1), LARGEST_SUBWARP)
 
 

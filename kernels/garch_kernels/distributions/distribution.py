@@ -81,10 +81,7 @@ def summed(sums: LogSums, dist: Distribution, days: int) -> float:
 @formula
 def signed(dist: Distribution, sign: float) -> Distribution:
     """The distribution of sign·z."""
-    left, right = (
-        select(sign > 0, dist.left, dist.right),
-        select(sign > 0, dist.right, dist.left),
-    )
+    left, right = select(sign > 0, dist.left, dist.right), select(sign > 0, dist.right, dist.left)
     return Distribution(sign * dist.centre, left, right, dist.tail, dist.log_peak)
 
 

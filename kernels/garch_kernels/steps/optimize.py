@@ -137,12 +137,10 @@ def from_differences(logliks: Pointer, spans: Pointer, size: int, gradient: Poin
         lane = pair_probe(first, first, size)
         gradient[first] = (logliks[lane] - logliks[lane + 1]) / (2 * spans[first])
         for second in range(first + 1):
-            second_difference = bend(logliks, pair_probe(first, second, size))
+            change = bend(logliks, pair_probe(first, second, size))
             if second < first:
-                second_difference = (
-                    second_difference - bend(logliks, lane) - bend(logliks, pair_probe(second, second, size))
-                ) / 2
-            curvature[first * size + second] = curvature[second * size + first] = second_difference / (
+                change = (change - bend(logliks, lane) - bend(logliks, pair_probe(second, second, size))) / 2
+            curvature[first * size + second] = curvature[second * size + first] = change / (
                 spans[first] * spans[second]
             )
 
@@ -219,11 +217,8 @@ def best_step(target: Target, iterates: Iterates, row: int, region: Region, work
             axis[d] *= scale[d] * length
         peak[j] = dot(axis, at(iterates.local, row, GRADIENT), size)
     for constraint in range(constraints):
-        weights, normal, theta = (
-            at(region.constraints, constraint),
-            at(normals, constraint * size),
-            at(iterates.theta, row),
-        )
+        weights, normal = at(region.constraints, constraint), at(normals, constraint * size)
+        theta = at(iterates.theta, row)
         gap = weights[parameters] - dot(weights, theta, parameters)
         for d in range(size):
             vector[d] = weights[region.free[d]]

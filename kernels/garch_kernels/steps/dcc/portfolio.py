@@ -46,10 +46,8 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
         for day in shared(job.stop - job.start + 1):
             row, value = job.row + day, read_day(data, job.start + day).value
             mean, sigma = reports[row, MEAN, 0], math.sqrt(reports[row, VARIANCE, 0])
-            out[RESIDUAL, row], out[CENTRE, row] = (
-                (transformed(point, value) - mean) / sigma,
-                untransformed(point, mean),
-            )
+            out[RESIDUAL, row] = (transformed(point, value) - mean) / sigma
+            out[CENTRE, row] = untransformed(point, mean)
             span = untransformed(point, mean + REACH * sigma) - untransformed(point, mean - REACH * sigma)
             out[SIGMA, row] = span / (2 * REACH)
             out[LOG_SLOPE, row] = log_jacobian(point, value, stats) - math.log(sigma)

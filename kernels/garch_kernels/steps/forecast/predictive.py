@@ -87,10 +87,8 @@ def member_functions(kind: Kind) -> Member:
             for draw in shared(count):
                 k = first + draw
                 sigma, high = math.sqrt(at(draws, window, variances)[k]), at(draws, window, places.high_chance)[k]
-                at(parts, rows + REGIME_SIGMA)[k], at(parts, rows + CHANCE)[k] = (
-                    sigma,
-                    select(regime > 0, high, 1 - high),
-                )
+                at(parts, rows + REGIME_SIGMA)[k] = sigma
+                at(parts, rows + CHANCE)[k] = select(regime > 0, high, 1 - high)
                 if transformed:
                     dist, under, up_to = Distribution(*take(parts, k, parts.shape[1], DIST_FIELDS)), 0.0, 0.0
                     for end in (-1e300, 1e300):

@@ -107,11 +107,8 @@ def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
 
         example = lane_of(take(theta, base, draws, size), stats.mean_square)
         state = State(first_memory(example, stats), empty_sums(), 0.0, 0.0)
-        lanes, states, walks = (
-            allocate(example),
-            allocate(state),
-            allocate(PathState(state.memory, 0.0, 0.0, 0.0, stats.x)),
-        )
+        lanes, states = allocate(example), allocate(state)
+        walks = allocate(PathState(state.memory, 0.0, 0.0, 0.0, stats.x))
         for i in range(count):
             draw = (first + i) * draws // paths.lanes
             put(lanes, i, lane_of(take(theta, base + draw, draws, size), stats.mean_square))

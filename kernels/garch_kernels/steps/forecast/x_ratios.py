@@ -104,14 +104,7 @@ def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
 
     @part
     def learn(
-        lanes: Array,
-        states: Array,
-        ratios: Array,
-        count: int,
-        data: Array,
-        start: int,
-        stop: int,
-        stats: WindowStats,
+        lanes: Array, states: Array, ratios: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats
     ) -> None:
         prefer_wide_vectors()
         nothing = Sums(0.0, 0.0, 0.0, 0.0, 0.0)

@@ -143,14 +143,12 @@ def apportion(mixtures: Mixtures, m: int, cloud: Points, weights: Pointer, share
         first, count = tile_span(tile, cloud.lanes)
         fill_densities(mixtures, m, at(cloud.points, first), cloud.lanes, count, densities)
         for k in range(WIDE):
-            component_shares = at(shares, k, first)
+            part = at(shares, k, first)
             parts, stretches = tile_row(densities.parts, k), tile_row(densities.stretches, k)
             for i in range(count):
                 weight = weights[first + i]
-                component_shares[i] = select(
-                    weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0
-                )
-                total = add_in_any_order(total, component_shares[i])
+                part[i] = select(weight > 1e-5, weight * parts[i] / (densities.totals[i] * stretches[i]), 0.0)
+                total = add_in_any_order(total, part[i])
     team_wait()
     return team_sum(total) + WIDE * TINY
 

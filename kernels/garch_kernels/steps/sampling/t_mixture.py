@@ -114,14 +114,12 @@ def draw_points(
 def factorise(root: Pointer, size: int) -> None:
     """Replace the lower triangle of a scale matrix by its Cholesky factor."""
     for row in range(size):
-        entries = at(root, row * size)
+        line = at(root, row * size)
         for column in range(row + 1):
-            other, rest = at(root, column * size), entries[column]
+            other, rest = at(root, column * size), line[column]
             for k in range(column):
-                rest -= entries[k] * other[k]
-            entries[column] = (
-                rest / other[column] if column < row else math.sqrt(greater(rest, 1e-12 * entries[row] + TINY))
-            )
+                rest -= line[k] * other[k]
+            line[column] = rest / other[column] if column < row else math.sqrt(greater(rest, 1e-12 * line[row] + TINY))
 
 
 @formula
