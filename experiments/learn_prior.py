@@ -12,9 +12,9 @@ import pandas as pd
 
 from garch_kernels.parameters import LOGARITHMIC, Parameter
 from garch_kernels.priors import LOG_LOGISTIC, STUDENT, Density
-from gpu_garch.model.market_prior import MARKETS_FILE, LearntPrior
 from gpu_garch.model.names import parse
 from gpu_garch.model.parameters import Scales, natural_units
+from gpu_garch.model.priors import MARKETS_FILE, LearntPrior
 from markets import Markets, halves
 from side_by_side import parser
 

@@ -17,7 +17,7 @@ from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.execution.problem import Problem
-from gpu_garch.execution.threads import run_concurrently
+from gpu_garch.execution.tasks import run_concurrently
 from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference import cost
 from gpu_garch.inference.diagnostics import criteria

@@ -18,11 +18,11 @@ from gpu_garch.errors import InputError, listed, one_of
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.forecasts import run_in_batches, work_of_series
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
 from gpu_garch.forecasting.forecasters.dcc import CORRELATIONS, composite_warnings
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.models import read_garch_name
+from gpu_garch.forecasting.pipeline import WindowGroup
 from gpu_garch.forecasting.request import ESTIMATORS, ForecastRequest
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import read_holdings

@@ -32,8 +32,8 @@ from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.forecasts import risk_of_each, run_in_batches, work_of_series
 from gpu_garch.execution.precompile import prepare_forecasts
-from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.models import estimated, read_names
+from gpu_garch.forecasting.pipeline import WindowGroup
 from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.portfolio.holdings import read_holdings

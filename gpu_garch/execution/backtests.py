@@ -24,12 +24,14 @@ from gpu_garch.storage.backtests import (
     SavedRun,
     UnsavedRun,
     backend_text,
+    from_records,
     read_plan,
     read_records,
+    record_type,
+    to_records,
     write_run,
 )
 from gpu_garch.storage.checkpoints import Checkpoints, InMemory, Key
-from gpu_garch.storage.records import from_records, record_type, to_records
 
 logger = logging.getLogger("gpu_garch")
 BLOCK_BYTES = 32 << 20

@@ -6,11 +6,9 @@ from typing import TypeVar
 
 from garch_kernels.backend import Backend
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.execution.tasks import windows_at_once
-from gpu_garch.execution.threads import run_concurrently
-from gpu_garch.forecasting.batch import WindowGroup
+from gpu_garch.execution.tasks import run_concurrently, windows_at_once
 from gpu_garch.forecasting.models import estimated
-from gpu_garch.forecasting.pipeline import Forecaster, forecast_risk
+from gpu_garch.forecasting.pipeline import Forecaster, WindowGroup, forecast_risk
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.cost import Work, of_maxima, of_posteriors, total

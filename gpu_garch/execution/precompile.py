@@ -9,7 +9,7 @@ from enum import Flag, auto
 
 from garch_kernels.backend import Backend, Kernel, Recipe
 from garch_kernels.steps import optimize
-from garch_kernels.steps.forecast import intervals
+from garch_kernels.steps.forecast.risk_measures import shortest_span
 from garch_kernels.steps.likelihood.window_stats import summarise_window
 from garch_kernels.steps.sampling import (
     adaptation,
@@ -65,7 +65,7 @@ QUICK_STEPS: dict[Kernel, Need] = {
     arwm.describe_steps: Need.STUDY,
     importance.resample: Need.IMPORTANCE,
     draws.thin: Need.DRAWS,
-    intervals.shortest_span: Need.DIAGNOSTICS,
+    shortest_span: Need.DIAGNOSTICS,
     independence.accept: Need.MIXTURE,
     diagnostics.group_moments: Need.DIAGNOSTICS | Need.ARWM,
     diagnostics.gather: CHAINS,

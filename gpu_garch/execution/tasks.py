@@ -1,15 +1,16 @@
-"""Cuts a backtest into tasks, and runs them in this process."""
+"""Cuts a backtest into tasks, and runs tasks on this machine's cores or on a GPU's streams."""
 
-from collections.abc import Container, Generator, Mapping, Sequence
+from collections.abc import Callable, Container, Generator, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
-from typing import NamedTuple, Protocol
+from itertools import islice
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from garch_kernels.backend import Backend
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.precompile import prepare_forecasts
-from gpu_garch.execution.threads import run_concurrently
 from gpu_garch.forecasting.models import estimated
 from gpu_garch.forecasting.pipeline import Forecaster, forecast_risk
 from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
@@ -18,9 +19,46 @@ from gpu_garch.inference import cost
 from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.reporting.progress import Tick
-from gpu_garch.storage.backtests import Plan
+from gpu_garch.storage.backtests import Plan, record_type, to_records
 from gpu_garch.storage.checkpoints import Key
-from gpu_garch.storage.records import record_type, to_records
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def run_concurrently(
+    backend: Backend, work: Callable[[Item], Result], tasks: Sequence[Item]
+) -> Iterator[tuple[Item, Result]]:
+    """Run `work` on each task, and yield each with its result as they finish.
+
+    On the CPU each core takes whole tasks, so that one's Python overlaps another's kernels. The cores go to the
+    kernels themselves only when there are fewer tasks than cores. On a GPU each task has a stream of its own.
+    """
+    cores, at_once, waiting = backend.threads, backend.tasks_at_once, iter(tasks)
+    if at_once == 1 or len(tasks) == 1:
+        yield from ((task, work(task)) for task in tasks)
+        return
+
+    def apart(task: Item) -> Result:
+        with backend.task():
+            return work(task)
+
+    pool = ThreadPoolExecutor(at_once, thread_name_prefix="gpu-garch-task")
+    running: dict[Future[Result], Item] = {}
+    try:
+        while True:
+            running |= {pool.submit(apart, task): task for task in islice(waiting, 2 * at_once - len(running))}
+            if not running:
+                return
+            backend.threads = max(1, cores // len(running))
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+    finally:
+        backend.threads = cores
+        if running:
+            backend.cancelled.set()
+        pool.shutdown(wait=False, cancel_futures=True)
+
 
 CARRIED_SHARE = 8
 """About how many windows are filtered forward in the time that one is fitted."""

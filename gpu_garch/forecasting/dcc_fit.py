@@ -16,8 +16,8 @@ from garch_kernels.steps.dcc.likelihood import NU
 from garch_kernels.steps.forecast.predictive import DrawFields, Kind
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.data.series import WHOLE
-from gpu_garch.forecasting.batch import Batch, WindowGroup
 from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.pipeline import Batch, WindowGroup
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference import posterior

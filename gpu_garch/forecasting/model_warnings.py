@@ -9,10 +9,9 @@ from gpu_garch.data.quality import ZERO_SHARE
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import quoted
 from gpu_garch.inference.samplers.base import Sampling
-from gpu_garch.model.market_prior import MARKETS, centre, densities, tail_chance
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import Scales, natural_units
-from gpu_garch.model.priors import PriorSpec
+from gpu_garch.model.priors import MARKETS, PriorSpec, centre, densities, tail_chance
 
 
 def _looks_like_percent(series: ReturnSeries) -> bool:

@@ -11,10 +11,16 @@ from garch_kernels.distributions.errors import TAIL_KINDS
 from garch_kernels.host import elementwise
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.forecast.intervals import draw_quantiles_kernel, draw_quantiles_scratch
 from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.forecast.predictive import DrawFields, Kind
-from garch_kernels.steps.forecast.risk_measures import DAILY, TRIMMED_SHARE, measures_kernel, measures_scratch
+from garch_kernels.steps.forecast.risk_measures import (
+    DAILY,
+    TRIMMED_SHARE,
+    draw_quantiles_kernel,
+    draw_quantiles_scratch,
+    measures_kernel,
+    measures_scratch,
+)
 from garch_kernels.steps.likelihood.jobs import HIGH_CHANCE, HIGH_VARIANCE, LOW_VARIANCE, MEAN, VARIANCE
 from gpu_garch.forecasting.request import sign_of
 from gpu_garch.inference.diagnostics.convergence import hpd

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_garch.data.series import TARGETS, Bound, ReturnSeries, between, day_text, rolling_sums
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.batch import WindowGroup
+from gpu_garch.forecasting.pipeline import WindowGroup
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gpu_garch.model.market_prior import MARKETS, Rows, markets
-from gpu_garch.model.priors import PriorSpec, is_preset
+from gpu_garch.model.priors import MARKETS, PriorSpec, Rows, is_preset, markets
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,71 @@
-"""Turns the default priors, the presets and a user's own into the table that the kernels read."""
+"""Turns the default priors, the presets and a user's own into the table that the kernels read.
 
+The preset `markets` is an empirical Bayes prior, learnt from the estimates of many markets. Each of its densities is
+Student's t, or for the degrees of freedom log-logistic, so that unusual data can overrule it.
+"""
+
+import json
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from garch_kernels import priors as families
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.priors import Density
+from garch_kernels.priors import LOG_LOGISTIC, Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.market_prior import MARKETS, LearntPrior, Rows, densities, markets
+from gpu_garch.model.names import parse
 from gpu_garch.model.parameters import Scales, natural_units
 from gpu_garch.model.support import Support, narrowed, support
+
+MARKETS = "markets"
+MARKETS_FILE = Path(__file__).with_name("markets.json")
+Rows = Mapping[str, Mapping[str, Sequence[float]]]
+"""The fields of a `Density`, by model and then by parameter."""
+
+
+class LearntPrior(NamedTuple):
+    """Numbers to use in place of the preset's own, passed as `priors=`. The experiments try priors in this way."""
+
+    rows: Rows
+
+
+@cache
+def markets() -> LearntPrior:
+    return LearntPrior(json.loads(MARKETS_FILE.read_text()))
+
+
+def _variance_part(spec: ModelSpec) -> ModelSpec:
+    return spec._replace(errors="", const=False, ar=0, ma=0, inmean=False, reg=0, returns_only=False)
+
+
+def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
+    """The densities that were learnt with this variance equation, for the parameters that mean the
+    same in both models.
+    """
+    for model, learnt in rows.items():
+        if _variance_part(taught := parse(model)) == _variance_part(spec):
+            shared = [name for name in learnt if spec.table.get(name) == taught.table[name]]
+            return {name: Density(int(learnt[name][0]), *learnt[name][1:]) for name in shared}
+    return {}
+
+
+def centre(density: Density) -> float:
+    return density.location + density.scale * (density.family == LOG_LOGISTIC)
+
+
+def tail_chance(density: Density, value: float) -> float:
+    """The probability of a value at least as far from the centre as this one, which is in the parameter's unit."""
+    from scipy.special import expit, stdtr
+
+    distance = (value - density.location) / density.scale
+    if density.family == LOG_LOGISTIC:
+        return float(2 * expit(-density.a * abs(np.log(distance))))
+    return float(2 * stdtr(density.a, -abs(distance)))
 
 
 class Prior(NamedTuple):

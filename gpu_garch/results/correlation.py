@@ -18,10 +18,9 @@ from gpu_garch.commands import command
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.dcc_fit import DccFit, euler_contributions, standalone_risk
 from gpu_garch.forecasting.forecasters.dcc import EstimatedDcc
-from gpu_garch.forecasting.pipeline import forecast_risk
+from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk
 from gpu_garch.forecasting.request import SIDES
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec

@@ -24,9 +24,8 @@ from gpu_garch.data.frequency import period
 from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
-from gpu_garch.forecasting.batch import WindowGroup
 from gpu_garch.forecasting.forecasters.garch import EstimatedGarch
-from gpu_garch.forecasting.pipeline import forecast_risk
+from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.diagnostics.residuals import residual_checks
 from gpu_garch.inference.diagnostics.stability import stability
@@ -291,8 +290,8 @@ def _shocks(spec: ModelSpec, theta: np.ndarray, returns: np.ndarray, means: np.n
 
 
 def _news_impact(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """The news impact curve (Engle and Ng, 1993): the next day's σ[return, draw], had the last return been each of
-    these.
+    """The news impact curve (Engle and Ng, 1993): the next day's σ[return, draw], had the last
+    return been each of these.
     """
     data, variances = problem.series.data(problem.spec), []
     for day in _other_last_days(problem, theta, returns):

@@ -13,8 +13,7 @@ from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.data.frequency import periods_a_year, shared_period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.batch import WindowGroup
-from gpu_garch.forecasting.pipeline import Forecaster
+from gpu_garch.forecasting.pipeline import Forecaster, WindowGroup
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2

@@ -8,7 +8,7 @@ from scipy import special, stats
 import gpu_garch as gg
 import reference
 from cases import garch_returns, inputs
-from gpu_garch.inference.samplers import importance, independence, stages
+from gpu_garch.inference.samplers import importance, independence, proposal
 
 DAYS = pd.bdate_range("2015-01-01", periods=700)
 RETURNS = pd.Series(garch_returns(700), DAYS, name="a")
@@ -110,8 +110,10 @@ def test_windows_that_refit_together_are_right_and_see_no_later_day(sp500, monke
     returns, settle, seen = sp500[2000:2680], sampler.settle, {}
 
     def forced(sampling, attempt):
-        seen.setdefault(stages.STAGES.index(attempt.stage), (list(np.unique(attempt.owner)), list(attempt.window_ids)))
-        failing = (attempt.window_ids >= 11) & (attempt.stage is stages.STAGES[0])
+        seen.setdefault(
+            proposal.STAGES.index(attempt.stage), (list(np.unique(attempt.owner)), list(attempt.window_ids))
+        )
+        failing = (attempt.window_ids >= 11) & (attempt.stage is proposal.STAGES[0])
         return [*(yield from settle(sampling, attempt.select(np.flatnonzero(~failing)))), *attempt.window_ids[failing]]
 
     monkeypatch.setattr(sampler, "settle", forced)

@@ -10,8 +10,8 @@ import monte_carlo_error
 from cases import garch_returns
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers import importance, independence, stages
-from gpu_garch.inference.samplers.stages import WeightedPool
+from gpu_garch.inference.samplers import importance, independence, proposal
+from gpu_garch.inference.samplers.proposal import WeightedPool
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec
@@ -78,7 +78,7 @@ def test_rhat_and_the_least_ess_match_their_definitions(backend):
 def test_resampling_takes_each_lane_as_often_as_its_weight_and_in_no_order(backend):
     engine, pool = made_up(backend, heavy_tails(2048))
     (weights, _), rows = importance._assessed(engine, pool), np.array([0, 1, 3])
-    attempt = stages.Attempt(engine, stages.STAGES[0], np.arange(4), np.zeros(4, int), None)
+    attempt = proposal.Attempt(engine, proposal.STAGES[0], np.arange(4), np.zeros(4, int), None)
     picks = backend.download(importance._resampled(attempt, pool, weights, rows, 1500).picks)[rows, 0]
     for smoothed, lanes, reports in zip(backend.download(weights)[rows], picks, backend.download(pool.reports)[rows]):
         assert (np.abs(np.bincount(lanes, minlength=2048) - 1500 * smoothed / smoothed.sum()) < 1).all()
@@ -95,7 +95,7 @@ def test_the_first_draw_of_many_windows_is_a_fair_sample_of_their_weights(backen
     """The draws that a run keeps are in the same places in every window, so no place may favour a stratum."""
     engine, pool = made_up(backend, np.random.default_rng(0).normal(0, 0.3, (200, 128)))
     (weights, _), rows = importance._assessed(engine, pool), np.arange(200)
-    attempt = stages.Attempt(engine, stages.STAGES[0], rows, np.zeros(200, int), None)
+    attempt = proposal.Attempt(engine, proposal.STAGES[0], rows, np.zeros(200, int), None)
     firsts = backend.download(importance._resampled(attempt, pool, weights, rows, 128).picks)[:, 0, 0]
     variances = backend.download(pool.reports)[:, VARIANCE]
     ranks = np.average(variances < variances[rows, firsts, None], axis=1, weights=backend.download(weights))

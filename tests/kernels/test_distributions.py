@@ -46,7 +46,7 @@ def compiled_below(family):
 def below(distribution, z, sign=1.0):
     """The probability, density and shortfall at z, of sign times the error."""
     return compiled_below(ERRORS[distribution.errors].family)(
-        float(z), compiled_signed(Distribution(*distribution.distribution[:, 0]), sign)
+        float(z), compiled_signed(Distribution(*distribution.dist[:, 0]), sign)
     )
 
 
@@ -54,7 +54,7 @@ compiled_signed = njit(lambda distribution, sign: signed(distribution, sign))
 
 
 def integral(distribution, function, upper=np.inf):
-    ends = [-np.inf, *([distribution.distribution[0, 0]] if distribution.distribution[0, 0] < upper else []), upper]
+    ends = [-np.inf, *([distribution.dist[0, 0]] if distribution.dist[0, 0] < upper else []), upper]
     return sum(
         integrate.quad(lambda z: function(z) * below(distribution, z).density, *span)[0]
         for span in itertools.pairwise(ends)

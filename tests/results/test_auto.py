@@ -11,7 +11,7 @@ from scipy import stats
 import gpu_garch as gg
 from cases import cli
 from gpu_garch.model import auto
-from gpu_garch.model.market_prior import LearntPrior, markets
+from gpu_garch.model.priors import LearntPrior, markets
 
 WITH_X, WITHOUT_X = "tarch+hst+x+const", "tarch+hst+const"
 FEW = {"windows": 8, "window_size": 300, "draws": 100}

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.special import softmax
 
 from garch_kernels.model.spec import ModelSpec
-from gpu_garch.forecasting.batch import Batch, WindowGroup
 from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.pipeline import Fitted, Forecaster
+from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster, WindowGroup
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk

@@ -15,11 +15,10 @@ from garch_kernels.steps.dcc.likelihood import A
 from garch_kernels.steps.sampling.draws import BAND, summarise
 from gpu_garch.data.series import MONEY, ReturnSeries
 from gpu_garch.errors import InputError
-from gpu_garch.forecasting.batch import Batch, WindowGroup
 from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.pipeline import Fitted, Forecaster
+from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster, WindowGroup
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.dcc import DccSpec, is_composite

@@ -15,18 +15,16 @@ from garch_kernels.backend import Backend, Recipe
 from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.forecast.intervals import draw_quantiles_kernel, shortest_span
 from garch_kernels.steps.forecast.path_risk import path_measures
-from garch_kernels.steps.forecast.risk_measures import measures_kernel
+from garch_kernels.steps.forecast.risk_measures import draw_quantiles_kernel, measures_kernel, shortest_span
 from garch_kernels.steps.forecast.simulation import simulation_kernel
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from garch_kernels.steps.sampling.draws import BAND, Summaries, summarise, with_reports
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed
-from gpu_garch.forecasting.batch import Batch, WindowGroup
 from gpu_garch.forecasting.model_warnings import model_warnings, prior_warnings
 from gpu_garch.forecasting.origins import Origins, filter_draws
-from gpu_garch.forecasting.pipeline import Forecaster
+from gpu_garch.forecasting.pipeline import Batch, Forecaster, WindowGroup
 from gpu_garch.forecasting.predictive import Predictive, kind_of
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk

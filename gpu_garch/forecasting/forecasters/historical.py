@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.steps.forecast.historical import historical
-from gpu_garch.forecasting.batch import Batch
 from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.pipeline import Fitted, Forecaster
+from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster
 from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
 from gpu_garch.forecasting.request import ForecastRequest, sign_of
 from gpu_garch.forecasting.risk import NextDay, Risk

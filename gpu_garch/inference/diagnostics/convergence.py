@@ -13,7 +13,7 @@ from scipy import special
 
 from garch_kernels.backend import Backend, Kernel
 from garch_kernels.jit.decorators import Array
-from garch_kernels.steps.forecast.intervals import shortest_span
+from garch_kernels.steps.forecast.risk_measures import shortest_span
 from garch_kernels.steps.sampling import autocorrelation, diagnostics
 from garch_kernels.steps.sampling.autocorrelation import EFFECTIVE_SIZE, FOURIER_ROWS, SOKAL_TIME, TIMES, fourier_size
 from garch_kernels.steps.sampling.diagnostics import MEAN, MOMENTS, SQUARE

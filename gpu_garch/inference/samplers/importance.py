@@ -1,6 +1,6 @@
 """The sampler `importance`: Pareto-smoothed importance sampling (Vehtari and others, 2024), and systematic resampling.
 
-It weighs the proposals of `stages.py`, and runs no chains. Weights say nothing of a part of the posterior that no
+It weighs the proposals of `proposal.py`, and runs no chains. Weights say nothing of a part of the posterior that no
 proposal has reached, so they settle a window only if the proposal fits it well, by the window's `Rule`. In the later
 stages, the windows that are left go to `mixture`'s chains.
 """
@@ -20,7 +20,7 @@ from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import independence
 from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined
-from gpu_garch.inference.samplers.stages import (
+from gpu_garch.inference.samplers.proposal import (
     PARETO_LIMIT,
     Attempt,
     Settling,

@@ -1,4 +1,4 @@
-"""The sampler `mixture`: independence Metropolis–Hastings chains (Tierney, 1994), on the proposals of `stages.py`.
+"""The sampler `mixture`: independence Metropolis–Hastings chains (Tierney, 1994), on the proposals of `proposal.py`.
 
 At the last stage only more draws can help, and at their cap a window is finished as it stands.
 """
@@ -16,7 +16,7 @@ from garch_kernels.steps.sampling.draws import Draws
 from garch_kernels.steps.sampling.independence import ChainState
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Posteriors, Sampling, until_converged
-from gpu_garch.inference.samplers.stages import PARETO_LIMIT, STAGES, Attempt, Settling, stages_for, through_stages
+from gpu_garch.inference.samplers.proposal import PARETO_LIMIT, STAGES, Attempt, Settling, stages_for, through_stages
 
 LONGEST_TAIL = 400
 """The most weights that are kept for Pareto k."""

@@ -1,4 +1,4 @@
-"""The kernel that turns a window's draws into VaR, ES, volatility, the PIT and the log score.
+"""The kernels that turn a window's draws into VaR, ES, volatility, the PIT, the log score and credible intervals.
 
 VaR is found by Newton's method on the mixture's CDF, and ES by the formula of Rockafellar and Uryasev (2000). Where the
 returns are transformed, ES and volatility come from Gauss–Legendre quadrature. One team runs each window.
@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from garch_kernels.distributions.distribution import MAX_STEPS, bracket_at, newton_step
-from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula_for
-from garch_kernels.jit.intrinsics import at
-from garch_kernels.jit.teams import is_leader, team_wait
+from garch_kernels.distributions.distribution import MAX_STEPS, Bracket, LowerTail, bracket_at, newton_step
+from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, Vector, formula, formula_for
+from garch_kernels.jit.intrinsics import at, give, take
+from garch_kernels.jit.teams import is_leader, shared, team_max, team_sum, team_wait
 from garch_kernels.numerics.elementary import expm1, greater, lesser, log1p
 from garch_kernels.numerics.order_statistics import quantile
 from garch_kernels.steps.forecast.predictive import (
@@ -23,6 +23,7 @@ from garch_kernels.steps.forecast.predictive import (
     DrawFields,
     Kind,
     Mixture,
+    member_functions,
     mixture_functions,
     typical_sigma,
 )
@@ -133,3 +134,77 @@ def measures_scratch(draws: int) -> tuple[int, int]:
     compete for one cache set.
     """
     return PART_FIELDS, draws + 8
+
+
+PROBABILITY, DENSITY, BRACKET = range(PART_FIELDS, PART_FIELDS + 3)
+"""The rows of the scratch that follow a mixture's parts."""
+BRACKET_FIELDS = len(Bracket._fields)
+
+
+@cache
+def draw_quantiles_kernel(kind: Kind) -> Callable[..., None]:
+    """Returns the kernel that writes each draw's quantile of sign·R to out[row, level, draw].
+
+    guesses[row, level] is roughly that quantile over the draw's σ.
+    """
+    (prepare, _, draw_below), regimes = member_functions(kind), kind.regimes
+
+    @formula_for(kind.label)
+    def draw_quantiles(
+        row: int,
+        scratch: Matrix,
+        draws: Cube,
+        window_ids: IntVector,
+        places: DrawFields,
+        sign: float,
+        levels: Vector,
+        guesses: Matrix,
+        out: Cube,
+    ) -> None:
+        count, stride, values = draws.shape[2], scratch.shape[1], at(scratch, BRACKET)
+        probabilities, densities = at(scratch, PROBABILITY), at(scratch, DENSITY)
+        prepare(scratch, 0, count, draws, window_ids[row], places)
+        for column in range(levels.shape[0]):
+            for k in shared(count):
+                sigma = at(scratch, SIGMA)[k]
+                give(at(values, k), stride, bracket_at(guesses[row, column] * sigma, sigma))
+            for _ in range(MAX_STEPS):
+                for k in shared(count):
+                    probabilities[k] = densities[k] = 0.0
+                for regime in range(regimes):
+                    for k in shared(count):
+                        there = draw_below(scratch, k, regime, sign, values[k])
+                        probabilities[k], densities[k] = probabilities[k] + there[0], densities[k] + there[1]
+                left = 0
+                for k in shared(count):
+                    bracket = Bracket(*take(scratch, BRACKET * stride + k, stride, BRACKET_FIELDS))
+                    there = LowerTail(probabilities[k], densities[k], 0.0)
+                    bracket, is_found = newton_step(bracket, there, levels[column], LAST_MISS)
+                    give(at(values, k), stride, bracket)
+                    left += not is_found
+                if not team_sum(left):
+                    break
+            for k in shared(count):
+                at(out, row, column)[k] = values[k]
+        team_wait()
+
+    return draw_quantiles
+
+
+def draw_quantiles_scratch(draws: int) -> tuple[int, int]:
+    return BRACKET + BRACKET_FIELDS, draws + 8
+
+
+@formula
+def shortest_span(row: int, scratch: Matrix, values: Matrix, order: IntMatrix, probability: float, out: Matrix) -> None:
+    """Write to out[row] the ends of the shortest interval that holds a share of values[row] (Chen and Shao, 1999)."""
+    draws, ranks, count = at(values, row), at(order, row), values.shape[1]
+    span, shortest, first = min(int(probability * count), count - 1), math.inf, 0
+    for k in shared(count - span):
+        length = draws[ranks[k + span]] - draws[ranks[k]]
+        if length < shortest:
+            shortest, first = length, k
+    is_best = -shortest == team_max(-shortest)
+    first = int(-team_max(-float(first if is_best else count)))
+    if is_leader():
+        out[row, 0], out[row, 1] = draws[ranks[first]], draws[ranks[first + span]]
