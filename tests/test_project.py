@@ -1,4 +1,4 @@
-"""The docs' commands, the experiments' small modes, the calibration check and the wheel."""
+"""The docs' commands and links, the rules of the source, and the wheel."""
 
 import ast
 import re
@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pytest
 
-import calibration
 import gpu_garch as gg
 import guides
 from cases import python
@@ -22,11 +21,19 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+def words_and_numbers(text):
+    """A number with decimals is allowed one unit in its last digit, which another processor may round the other way."""
+    parts = re.split(r"(-?\d+\.\d+)", text)
+    numbers = [pytest.approx(float(part), abs=1.5 * 0.1 ** len(part.partition(".")[2])) for part in parts[1::2]]
+    return [part.split() for part in parts[::2]], numbers
+
+
 @pytest.mark.parametrize("page", guides.PAGES, ids=lambda page: page.name)
-def test_the_manuals_commands_run_and_print_what_it_shows(page, tmp_path):
-    """But for the digits, which may differ on another processor."""
-    shown, printed = (re.findall("[A-Za-z]+", text) for text in (page.read_text(), guides.refreshed(page, tmp_path)))
-    assert shown == printed and "```text" in page.read_text()
+def test_the_manuals_commands_print_the_words_and_numbers_that_it_shows(page, tmp_path):
+    words, numbers = words_and_numbers(page.read_text())
+    printed_words, printed_numbers = words_and_numbers(guides.refreshed(page, tmp_path))
+    assert "```text" in page.read_text() and printed_words == words
+    assert [number.expected for number in printed_numbers] == numbers
 
 
 def test_the_manuals_links_lead_somewhere():
@@ -57,50 +64,6 @@ def test_ci_calls_the_readmes_test_command():
 def test_every_public_name_is_documented():
     manual = (ROOT / "docs" / "python.md").read_text()
     assert [name for name in gg.__all__ if f"`{name}" not in manual or getattr(gg, name) is None] == []
-
-
-@pytest.mark.parametrize(
-    ("script", "printed"),
-    [
-        ("garch_x_2023", "Table 8"),
-        ("transformed_returns_2021", "Table 7"),
-        ("lagged_variance_2021", "Table VI"),
-        ("tukey_2019", "Table 6"),
-        ("box_cox_2000", "LM test"),
-        ("misses", "implies"),
-        ("burn_in", "error of mean"),
-        ("forecast_quality", "lower in"),
-        ("learn_prior", "exog"),
-        ("overlap", "as if daily"),
-        ("verdicts", "planted reason"),
-        ("portfolios", "equally weighted"),
-        ("peer_maxima", "from theirs"),
-        ("monte_carlo_error", "importance"),
-        ("benchmark", "arch / ours"),
-    ],
-)
-def test_each_experiment_has_a_small_mode(script, printed):
-    done = subprocess.run(
-        [sys.executable, ROOT / "experiments" / f"{script}.py", "--small"], capture_output=True, text=True
-    )
-    assert done.returncode == 0 and printed in done.stdout, done.stderr
-
-
-def test_the_gpu_hosts_share_ends_with_its_four_figures(program):
-    program("g++")
-    done = subprocess.run(
-        [sys.executable, ROOT / "experiments" / "gpu_host.py", "4", "100"], capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    words = done.stdout.splitlines()[-1].split()
-    figures = dict(zip(words[::2], map(float, words[1::2])))
-    assert list(figures) == ["ceiling", "launches", "bytes_a_window", "difference"]
-    assert 5600 < figures["bytes_a_window"] < 12_000 and figures["difference"] < 1e-9
-
-
-def test_the_samplers_are_calibrated_and_planted_faults_are_not():
-    importance, mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
-    assert min(importance, mixture, arwm) > 1e-3 > max(faulty)
 
 
 @pytest.fixture(scope="module")

@@ -194,7 +194,7 @@ def test_each_kind_of_cpu_has_its_own_files_and_a_wide_one_gets_wide_vectors(tmp
     code = """
 import numpy as np
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.cpu.compiler import compiled
+from garch_kernels.jit.cpu_compiler import compiled
 from gpu_garch.model.names import parse
 
 arrays = [np.zeros((1, 1)), np.zeros((1, 1)), np.zeros((1, 1), int), *np.zeros((3, 1, 1, 1))]

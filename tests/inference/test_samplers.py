@@ -17,11 +17,11 @@ Z = 4.5
 """Monte Carlo standard errors. Over the few hundred comparisons here, chance alone passes it once in 500 runs."""
 
 
-def quadrature(axes, fixed, log_prior, returns=RETURNS, stationary=True):
+def quadrature(axes, fixed, log_prior, returns=RETURNS, stationary=True, model="garch+t", **exogenous):
     """Posterior means and standard deviations on a grid of midpoints."""
     grids = dict(zip(axes, np.meshgrid(*((edges[1:] + edges[:-1]) / 2 for edges in axes.values()), indexing="ij")))
     volume = np.prod(np.meshgrid(*map(np.diff, axes.values()), indexing="ij"), axis=0)
-    heights = gg.log_likelihood(returns, "garch+t", grids | fixed, stationary=stationary) + log_prior(**grids)
+    heights = gg.log_likelihood(returns, model, grids | fixed, stationary=stationary, **exogenous) + log_prior(**grids)
     weights = np.exp(heights - heights.max()) * volume
     means = {name: np.average(grid, weights=weights) for name, grid in grids.items()}
     return means, {
@@ -183,11 +183,19 @@ def test_fitting_recovers_the_simulated_parameters(model):
 
 @pytest.mark.parametrize("sampler", ["arwm", "arwm-published"])
 @pytest.mark.parametrize("model", EVERY_PART)
-def test_arwm_climbs_on_every_part(model, sampler):
+def test_arwm_matches_quadrature_on_every_part(model, sampler):
+    """omega and the model's last parameter are free, each with a uniform prior around its true value."""
     truth, (returns, exogenous) = parameters(model), simulated(model, 300)
-    fit = gg.fit(returns, model, sampler=sampler, chains=4, draws=200, warmup=600, **exogenous)
-    reached = gg.log_likelihood(returns, model, fit.draws, **exogenous)
-    assert np.median(reached) > gg.log_likelihood(returns, model, truth, **exogenous) - 2 * len(truth)
+    free = "omega", [name for name in truth if name != "omega"][-1]
+    ends = {name: sorted([0.7 * truth[name], 1.2 * truth[name]]) for name in free}
+    fixed = {name: value for name, value in truth.items() if name not in free}
+    axes = {name: np.linspace(*ends[name], 201) for name in free}
+    exact = quadrature(axes, fixed, lambda **_: 0, returns, model=model, **exogenous)
+    options = {"chains": 8, "draws": 2000, "warmup": 500, "fixed": fixed}
+    options["priors"] = {name: "uniform({}, {})".format(*ends[name]) for name in free}
+    if sampler == "arwm-published":
+        options["arwm"] = {"start": {name: truth[name] for name in free}}
+    assert_posterior(gg.fit(returns, model, sampler=sampler, **options, **exogenous), *exact)
 
 
 def test_more_draws_are_taken_until_the_cap_and_then_it_says_so(sp500, monkeypatch):

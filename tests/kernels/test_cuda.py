@@ -28,6 +28,7 @@ from gpu_garch.inference.shared_pass import group_evaluator
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec
+from gpu_garch.storage.backtests import record_type
 
 RETURNS, LONG = garch_returns(700), garch_returns(5400)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))] + ["tarch+t+x"]
@@ -189,8 +190,8 @@ def test_fits_and_backtests_match_the_cpu(device, sampler):
 
 
 def records(run):
-    names = run._plan.forecasters[0][0].record_type(run._plan.settings).names
-    with run._holder.fields() as field:
+    names = record_type(run._plan.forecasters[0][0], run._plan.settings).names
+    with run._store.fields() as field:
         return {f"{model}/{name}": field(0, model, name) for model in range(len(run.models)) for name in names}
 
 
@@ -358,7 +359,7 @@ vars(np).pop("row_stack", None)
 np.__all__ = [name for name in np.__all__ if name != "row_stack"]
 from garch_kernels.backend import Recipe
 from garch_kernels.jit import cuda_compiler
-from garch_kernels.steps.diagnostics import fold
+from garch_kernels.steps.sampling.diagnostics import fold
 cuda_compiler.compile_in_helper((7, 5), Recipe(fold))
 print(cuda_compiler.is_compiled((7, 5), Recipe(fold)), hasattr(np, "row_stack"))
 """
