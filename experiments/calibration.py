@@ -16,6 +16,7 @@ from scipy import stats
 
 import gpu_garch as gg
 from garch_kernels.cpu.backend import CpuBackend
+from gpu_garch.arguments.sampling import read_backtest_sampling
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import proposal
@@ -109,7 +110,7 @@ def rank_histograms(model: str, truths: np.ndarray, windows: Windows, sampler: s
     (options, kept), specs = SAMPLERS[sampler], [windows.spec]
     engine = Engine(CpuBackend(), windows, read_prior_spec(priors_of(model), None, True, specs), seed=2**40)
     counts = np.zeros((truths.shape[1], BINS), int)
-    sampling = posterior.read_backtest_sampling(specs, sampler, 1000, rule=None, usual=sampler, **options)
+    sampling = read_backtest_sampling(specs, sampler, 1000, rule=None, usual=sampler, **options)
     for fits in posterior.estimate(engine, sampling):
         ranks = (fits.thinned(engine.backend, kept)[:, : len(counts)] < truths[fits.windows, :, None]).sum(axis=2)
         np.add.at(counts, (np.arange(len(counts)), ranks * BINS // (kept + 1)), 1)

@@ -30,8 +30,9 @@ def _written(value: Any) -> Any:
 
 
 def command(function: Callable[..., Any], arguments: Mapping[str, Any], owner: str = "gg") -> str:
-    """Write out the call of a public function, from its `locals()`. Data in memory go by the names
-    of their arguments.
+    """Write out the call of a public function, from its `locals()`.
+
+    Data in memory go by the names of their arguments.
     """
     if _command_line:
         return shlex.join(_command_line)

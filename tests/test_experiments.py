@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import arviz
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,12 +44,14 @@ def after(text, label):
 
 
 def maximum(returns, model, start, x=None):
-    """The highest log L of `reference.py`, by SciPy."""
+    """The highest log L of `reference.py`, by SciPy. GARCH is kept stationary."""
 
     def loss(values):
         return -reference.log_likelihood(returns, model, dict(zip(start, values)), x)
 
-    best = optimize.minimize(loss, list(start.values()), method="Nelder-Mead", bounds=[(0, None)] * len(start))
+    persistence = optimize.LinearConstraint([name in ("alpha", "beta") for name in start], ub=1)
+    bounds = [(1e-9, None)] * len(start)
+    best = optimize.minimize(loss, list(start.values()), bounds=bounds, constraints=persistence, tol=1e-9)
     return dict(zip(start, best.x)), -best.fun
 
 
@@ -108,6 +111,7 @@ def test_box_cox_2000():
     printed, logliks = run("box_cox_2000"), []
     for model, more in (("garch+normal+ar(1)", []), ("garch+normal+ar(1)+returns:boxcox", ["lambda_returns"])):
         estimates = {name: after(printed, f"{model} {name}")[-3] for name in ("ar", "omega", "alpha", "beta", *more)}
+        estimates["mu"] = gg.maximize(RETURNS / 100, model).params["mu"]  # the study does not print it
         expected = reference.run(RETURNS / 100, model, estimates)
         logliks.append(expected.terms.sum())
         assert after(printed, f"{model} loglik")[1] == approx(logliks[-1], abs=1e-3)
@@ -123,13 +127,14 @@ def test_misses_finds_the_aic_under_each_start_of_the_recursion():
     assert aics == [approx(6 - 2 * mean, abs=2 * Z * deviation / np.sqrt(4000)) for mean, deviation in means]
 
 
-def test_burn_in_finds_that_the_kept_draws_follow_the_posterior():
+def test_burn_in_finds_no_bias_in_the_kept_draws_and_the_error_that_their_ess_implies():
     printed, chains = run("burn_in"), 8
-    for name in ("omega", "alpha", "beta", "nu"):
-        *_, bias, error, spread = after(printed, name)
-        assert abs(bias) < Z * error / np.sqrt(chains)
-        # The variances within and between chains add up to the posterior's, which is 1 in these units.
-        assert spread**2 + error**2 + bias**2 == approx(1, abs=2 * Z * error / np.sqrt(chains))
+    fit = gg.fit(RETURNS[-300:], "garch+t", priors="study-2023", sampler="arwm-published", chains=chains, seed=1)
+    for name, draws in fit.draws.items():
+        *_, bias, error, _ = after(printed, name)
+        implied = np.sqrt(chains / arviz.ess(draws, method="mean"))
+        assert abs(bias) < Z * implied / np.sqrt(chains)
+        assert 1e-4 < stats.chi2.cdf((chains - 1) * (error / implied) ** 2, chains - 1) < 1 - 1e-4
 
 
 def test_forecast_quality():
@@ -219,7 +224,10 @@ def test_peer_maxima():
 
 
 def test_the_monte_carlo_error_of_var_is_what_its_posterior_spread_implies():
-    printed, last = run("monte_carlo_error"), gg.forecast("example:sp500", "garch+t", window_size=1000, levels=0.01)
+    printed, last = (
+        run("monte_carlo_error"),
+        gg.forecast(gg.read_returns("example:sp500")[-1000:], "garch+t", levels=0.01),
+    )
     spread = 100 * ((last["VaR_high"] - last["VaR_low"]) / -last["VaR"]).item() / (2 * 1.96)
     for sampler in ("mixture", "importance"):
         error, *_, ok, counted = after(printed, sampler)

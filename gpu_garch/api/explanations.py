@@ -66,9 +66,7 @@ SHARED = {
 
 
 def explained(**particular: str) -> Callable[[Function], Function]:
-    """Add a section of parameters to a function's docstring, before its examples. `particular`
-    explains its own arguments.
-    """
+    """Add a section of parameters to a docstring, before its examples. `particular` explains the function's own."""
 
     def add(function: Function) -> Function:
         texts = SHARED | particular

@@ -41,8 +41,9 @@ def read_model_list(
 
 
 def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str]) -> dict[str, Any]:
-    """Split an argument by series. A mapping or a DataFrame has an entry for each, and anything
-    else is shared by all.
+    """Split an argument by series.
+
+    A mapping or a DataFrame has an entry for each, and anything else is shared by all.
     """
     given = as_pandas(given) if has_labels(given) else given
     is_one_series_table = isinstance(given, pd.DataFrame) and len(names) == 1 and names[0] not in given

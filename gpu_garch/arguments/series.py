@@ -39,8 +39,9 @@ def read_source(source: Any, units: str | None, wanted: Selection) -> dict[str, 
 def from_files(
     returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str]
 ) -> tuple[Any, Any, Any, str | None]:
-    """Returns the same four arguments, with any files read. `auto` takes its x from the bars of a
-    file that has them.
+    """Returns the same four arguments, with any files read.
+
+    `auto` takes its x from the bars of a file that has them.
     """
     if not names_files(returns):
         return returns, x, regressors, units

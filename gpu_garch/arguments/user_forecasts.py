@@ -26,9 +26,7 @@ def _role(name: str) -> str | None:
 
 
 def _named_level(name: str) -> float | None:
-    """The level in a column's name: a confidence such as 99, 97.5, 975 or 0.99, or a tail
-    probability such as 0.01 or 1%.
-    """
+    """The level in a column's name: a confidence (99, 97.5, 975 or 0.99) or a tail probability (0.01 or 1%)."""
     for number, percent in re.findall(r"(\d+(?:\.\d+)?)\s*(%?)", name):
         value = float(number) / (100 if percent else 1)
         value = float("0." + number.replace(".", "")) if re.fullmatch(r"9\d(\.?\d)?", number) else value

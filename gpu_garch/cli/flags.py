@@ -1,6 +1,4 @@
-"""Declares a command's flags, parses those whose values are pairs such as nu=8, and passes on the
-ones that were set.
-"""
+"""Declares a command's flags, parses pairs such as nu=8, and passes on the flags that were set."""
 
 import ast
 import inspect
@@ -96,8 +94,9 @@ def distribution(text: str) -> Any:
 
 
 def amounts_of(option: str, texts: list[str]) -> Any:
-    """Read holdings, given as a file's name or as NAME=AMOUNT pairs. A name may hold an equals
-    sign, as EURUSD=X does.
+    """Read holdings, given as a file's name or as NAME=AMOUNT pairs.
+
+    A name may hold an equals sign, as EURUSD=X does.
     """
     if len(texts) == 1 and ("=" not in texts[0] or Path(texts[0]).is_file()):
         return texts[0]

@@ -10,8 +10,9 @@ from gpu_garch.reserved import AUTO, asset_model_of
 
 
 def split_words(words: list[str]) -> tuple[list[str], list[str]]:
-    """Split the positional words into files and models. After the first, a file has a dot or a
-    slash, or is an example.
+    """Split the positional words into files and models.
+
+    After the first, a file has a dot or a slash, or is an example.
     """
     is_data = [word.startswith("example:") or "." in word or Path(word).name != word for word in words]
     count = next((place for place in range(1, len(words)) if not is_data[place]), len(words))
@@ -36,8 +37,9 @@ def for_models(
     held: HoldingOptions,
     **more: Any,
 ) -> dict[str, Any]:
-    """Read the data for these models. A portfolio's assets have their bars read only if a model is
-    fitted to each asset.
+    """Read the data for these models.
+
+    A portfolio's assets have their bars read only if a model is fitted to each asset.
     """
     if not held.keywords:
         return any_series(data, file, panel, exog, models=names, **more)

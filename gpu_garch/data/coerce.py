@@ -85,8 +85,9 @@ class Matched(NamedTuple):
 
 
 def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x: str) -> tuple[Matched, list[str]]:
-    """Align x and the regressors with the days, handling gaps as `missing_x` says. Also returns a
-    warning of any gap.
+    """Align x and the regressors with the days, handling gaps as `missing_x` says.
+
+    Also returns a warning of any gap.
     """
     parts, warnings = [x, regressors], []
     gaps = np.any([part.reindex(days).isna().any(axis=1) for part in parts], axis=0)

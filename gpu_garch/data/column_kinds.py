@@ -78,8 +78,9 @@ def _parts(name: str) -> list[str]:
 
 
 def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
-    """The words of a column's name beside one of `words`, such as a ticker or a unit. It is None if
-    it has none of them.
+    """The words of a column's name beside one of `words`, such as a ticker or a unit.
+
+    It is None if it has none of them.
     """
     parts = _parts(name)[:MAX_WORDS]
     runs = [

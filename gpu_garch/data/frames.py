@@ -1,6 +1,4 @@
-"""Converts whatever a caller passes as numbers (pandas, NumPy, xarray, polars, Arrow or a list) to
-a DataFrame of floats.
-"""
+"""Converts a caller's numbers (pandas, NumPy, xarray, polars, Arrow or a list) to a DataFrame of floats."""
 
 import re
 from collections.abc import Mapping
@@ -20,6 +18,7 @@ _OFFSET = r"(\d:\d\d.*?)\s*(?:Z|[-+]\d\d:?\d\d)$"
 
 def as_pandas(given: Any) -> Any:
     """Convert an xarray, polars or Arrow table to pandas, and make a column of dates its index.
+
     Other objects are unchanged.
     """
     if not isinstance(given, pd.Series | pd.DataFrame) and hasattr(given, "to_pandas"):
@@ -91,8 +90,9 @@ def _plain(index: pd.Index, what: str) -> pd.Index:
 
 
 def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
-    """Parse ISO dates. With several UTC offsets it keeps the times as written, unless that would
-    put them out of order.
+    """Parse ISO dates.
+
+    With several UTC offsets it keeps the times as written, unless that would put them out of order.
     """
     if not all(map(_ISO_DATE.match, texts)):
         return None
@@ -132,8 +132,9 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
 
 
 def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
-    """Convert to rows that can be matched with `index`. A pandas object keeps its labels, and a
-    list or an array takes these.
+    """Convert to rows that can be matched with `index`.
+
+    A pandas object keeps its labels, and a list or an array takes these.
     """
     if given is None:
         return pd.DataFrame(index=index)

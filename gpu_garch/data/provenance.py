@@ -38,8 +38,9 @@ def warned(data: Any) -> Any:
 
 
 def end_quotes(quotes: pd.Series, changes: pd.Series) -> dict[str, Any]:
-    """The first and last price or level, each with the change beside it. They are JSON values, so
-    pandas can save them.
+    """The first and last price or level, each with the change beside it.
+
+    They are JSON values, so pandas can save them.
     """
     return {
         name: [quotes.index[end].isoformat(), float(quotes.iloc[end]), _mark(changes, end)]
@@ -59,9 +60,7 @@ def quote_at(origin: dict[str, Any], changes: pd.Series, end: str) -> tuple[pd.T
 
 
 def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
-    """A view of a frame with no `attrs`, to take columns from. pandas would copy every series'
-    attrs into each column.
-    """
+    """A view of a frame with no `attrs`, which pandas would otherwise copy whole into each column taken from it."""
     bare = frame.copy(deep=False)
     bare.attrs = {}
     return bare

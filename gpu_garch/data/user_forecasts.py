@@ -24,8 +24,9 @@ def read_outcomes(realized: Any, caller: str) -> pd.Series:
 
 
 def on_days(values: Any, what: str, given: pd.Index, days: pd.Index) -> np.ndarray:
-    """Align one series with `days`. A list or an array has a value for each of the labels `given`,
-    and a number is for all.
+    """Align one series with `days`.
+
+    A list or an array has a value for each of the labels `given`, and a number is for all.
     """
     frame = labelled([values] * len(given) if np.isscalar(values) else values, what, given)
     if frame.shape[1] != 1 or not frame.index.isin(days).any() or np.isinf(frame.to_numpy()).any():
@@ -86,8 +87,9 @@ def signed(
 
 
 def size_warning(value_at_risk: np.ndarray, realized: np.ndarray) -> str:
-    """Warn if the VaR, which is typically twice the size of the outcomes, seems to be in other
-    units. Otherwise it is empty.
+    """Warn if the VaR, which is typically twice the size of the outcomes, seems to be in other units.
+
+    Otherwise it is empty.
     """
     size = np.sqrt(np.nanmean(realized**2))
     ratio = np.nanmedian(np.abs(value_at_risk)) / size if size else 2.0

@@ -79,8 +79,7 @@ def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
 
 
 def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
-    """The volatility that goes with each percent log return: the root of the overnight gap squared
-    plus Garman–Klass variance.
+    """Each percent log return's volatility, from the squared overnight gap plus the Garman–Klass variance.
 
     `bars` has the columns open, high, low and close. Only their ratios within a day are used, and the gap is what the
     return leaves over, so they need no adjusting for splits and dividends.

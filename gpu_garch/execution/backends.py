@@ -59,8 +59,9 @@ def preferred(work: Work, threads: int, earlier: str | None, gpu_speed: float = 
 
 
 def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
-    """Resolve "auto". It queries the driver only if the fastest GPU would repay, and opens the
-    device only if this one would.
+    """Resolve "auto".
+
+    It queries the driver only if the fastest GPU would repay, and opens the device only if this one would.
     """
     if preferred(work, threads, earlier) != "cpu" and has_gpu():
         choice = read_backend(preferred(work, threads, earlier, device_speed(0)))

@@ -45,8 +45,9 @@ def earlier_plan(path: Path) -> Plan:
 
 
 def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: set[Key], progress: bool) -> Plan:
-    """Compute every group that neither the store nor an earlier run has. Returns the plan, naming
-    the backends that ran.
+    """Compute every group that neither the store nor an earlier run has.
+
+    Returns the plan, naming the backends that ran.
     """
     done = {key for key in plan.groups if key in store or key in kept}
     total, finished = plan.windows, sum(len(plan.groups[key]) for key in done)

@@ -14,9 +14,7 @@ from gpu_garch.storage.settings import as_json, differences
 
 
 def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) -> BacktestSettings:
-    """Keep `auto` and the prior `markets` as they were when the run began, even if this release
-    defines them otherwise.
-    """
+    """Keep `auto` and the prior `markets` as they were when the run began, even if they have since changed."""
     if settings.auto and earlier.auto and bool(settings.auto.preset) == bool(earlier.auto.preset):
         settings = replace(settings, auto=earlier.auto)
     if settings.prior_spec.preset == earlier.prior_spec.preset:

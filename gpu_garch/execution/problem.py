@@ -138,8 +138,9 @@ def _on_cpu(fields: dict[str, Any]) -> Problem:
 def filtered(
     problem: Problem, theta: np.ndarray, status: str, series: ReturnSeries
 ) -> tuple[Problem, np.ndarray, np.ndarray, str]:
-    """Run draws over another series. Returns the new problem, theta[parameter, chain, draw], their
-    log L, and the status.
+    """Run draws over another series.
+
+    Returns the new problem, theta[parameter, chain, draw], their log L, and the status.
     """
     problem = replace(problem, series=series, fitted_to=problem.fitted_to or problem.data)
     engine, (size, *shape), count = problem.engine(), theta.shape, theta[0].size

@@ -89,8 +89,9 @@ class Task(NamedTuple):
 
 
 def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
-    """Cut the work into tasks of up to `most_windows`, or fewer if workers would be idle. Their
-    size changes no result.
+    """Cut the work into tasks of up to `most_windows`, or fewer if workers would be idle.
+
+    Their size changes no result.
     """
     size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
     for model in plan.distinct:
@@ -108,9 +109,7 @@ def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers:
 
 
 def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
-    """The number of windows to fit together: a fraction of a second's work on the CPU, and what
-    memory holds on a GPU.
-    """
+    """How many windows to fit together: under a second's work on the CPU, and what memory holds on a GPU."""
     on_a_core = 128 if sampling.uses_proposals else 2
     most = on_a_core if backend == "cpu" else MAX_ON_GPU
     return max(1, min(most, budget // max(sampling.bytes_per_window(model.spec) for model in models)))

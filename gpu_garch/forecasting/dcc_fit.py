@@ -190,9 +190,7 @@ def _risks(fit: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[fl
 
 
 def euler_contributions(fit: DccFit, amounts: np.ndarray, is_money: bool, levels: Sequence[float], side: str) -> Split:
-    """Euler contributions (Tasche, 2008): each amount times the derivative of risk in it, scaled to
-    add up to the total.
-    """
+    """Euler contributions (Tasche, 2008): each amount times the slope of risk in it, scaled to add up."""
     held = np.flatnonzero(amounts)
     moves = STEP * np.diag(amounts)[held]
     more, less = (_risks(fit, amounts + sign * moves, True, levels, side) for sign in (1, -1))

@@ -120,8 +120,9 @@ class Predictive:
         return np.average(losses, axis=2, weights=weights * shares)
 
     def interval(self, levels: Sequence[float], side: str, near: Measures, probability: float) -> np.ndarray:
-        """[end, row, level]: the HPD interval of the draws' own VaRs. The search for each starts
-        from the measures `near`.
+        """[end, row, level]: the HPD interval of the draws' own VaRs.
+
+        The search for each starts from the measures `near`.
         """
         backend, upload, rows = self.backend, self.backend.upload, len(self.window_ids)
         (kind,), (count,) = self.kinds, self.counts

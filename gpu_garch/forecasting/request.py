@@ -43,8 +43,11 @@ class ForecastRequest:
     share_proposals: bool = False
     """Whether the overlapping windows of a group share the sampler's proposal."""
     refilter: bool = True
-    """Whether each draw is run through the data again, up to the forecast's origin. If not, the forecast uses the
-    variance that the sampler found, which is quicker but holds only on the day of the fit."""
+    """Whether each draw is run through the data again, up to the forecast's origin.
+
+    If not, the forecast uses the variance that the sampler found, which is quicker but holds only on the day of the
+    fit.
+    """
     detailed: bool = True
     """Whether to add the credible interval of VaR, and the volatility of each horizon's last day."""
     hide_future_x: bool = False

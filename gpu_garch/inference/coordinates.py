@@ -28,15 +28,11 @@ class Coordinates:
         """Each free parameter's kind of coordinate, as `Target.roles` has it."""
 
     def log_scale(self, scales: Scales) -> np.ndarray:
-        """[window]: the logarithm of the scale that omega's coordinate is measured in, as
-        `Target.log_scales` has it.
-        """
+        """[window]: the logarithm of the scale of omega's coordinate, as `Target.log_scales` has it."""
         return np.log(scales.returns) * (power_place(self.spec) >= 0)
 
     def around(self, theta: np.ndarray, spread: np.ndarray, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
-        """Convert a centre and a spread of the parameters, roughly, to those of the coordinates, as
-        [window, coordinate].
-        """
+        """Roughly convert the parameters' centre and spread to the coordinates', as [window, coordinate]."""
         centre, free, (kinds, origins, in_h) = theta.copy(), self.support.free, self.roles.T
         for ridge, slack in zip(self.forms[:, RIDGE], self.support.slack(theta).T):
             if ridge >= 0:

@@ -83,8 +83,9 @@ class Optimizer:
     def turns(
         self, window_ids: np.ndarray, theta: np.ndarray, iterates: Iterates, method: str
     ) -> Callable[[int], None]:
-        """Returns a function that takes those searches through some turns. Their first trials are
-        all `theta` itself.
+        """Returns a function that takes those searches through some turns.
+
+        Their first trials are all `theta` itself.
         """
         engine, backend, rows, size = self.engine, self.engine.backend, len(window_ids), len(self.free)
         of_trials = engine.evaluator(window_ids)

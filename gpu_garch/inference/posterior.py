@@ -1,6 +1,4 @@
-"""The table of samplers, and the one function that estimates a batch of windows by any of them or
-by maximum likelihood.
-"""
+"""The table of samplers, and the function that estimates a batch of windows by any sampler or by ML."""
 
 from collections.abc import Iterator
 
@@ -19,8 +17,9 @@ BACKTEST_SAMPLERS = {"importance": importance.draw_posteriors, **SAMPLERS}
 
 
 def estimate(engine: Engine, sampling: Sampling | None, starts: int = mle.BACKTEST_STARTS) -> Iterator[Posteriors]:
-    """Yields the windows' posteriors as they finish. With no `sampling`, each is the best maximum
-    from `starts` points.
+    """Yields the windows' posteriors as they finish.
+
+    With no `sampling`, each is the best maximum from `starts` points.
     """
     if sampling is None or not len(engine.free):
         return mle.as_posteriors(engine, starts)

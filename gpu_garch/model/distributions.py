@@ -14,8 +14,9 @@ from garch_kernels.model.spec import ModelSpec
 
 
 def _two_piece(point: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Callable[[Any, Distribution], np.ndarray]:
-    """Build a two-piece quantile function. `point(p, tail)` is the u beyond which the base density
-    has probability p.
+    """Build a two-piece quantile function.
+
+    `point(p, tail)` is the u beyond which the base density has probability p.
     """
 
     def quantile(p: Any, dist: Distribution) -> np.ndarray:

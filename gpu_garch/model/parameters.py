@@ -62,8 +62,9 @@ def constant_power(spec: ModelSpec) -> float:
 
 
 def natural_units(spec: ModelSpec, scales: Scales) -> np.ndarray:
-    """[window, parameter]: each parameter's unit. If h's power is a parameter, the caller applies
-    the scale to that power.
+    """[window, parameter]: each parameter's unit.
+
+    If h's power is a parameter, the caller applies the scale to that power.
     """
     size = scales.returns[:, None]
     h = size ** constant_power(spec)

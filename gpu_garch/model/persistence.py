@@ -1,6 +1,4 @@
-"""Persistence, half-life and long-run variance: how long a model remembers a shock, and the level
-that it returns to.
-"""
+"""Persistence, half-life and long-run variance: how long a shock lasts, and the level that variance returns to."""
 
 import numpy as np
 
@@ -10,9 +8,7 @@ from gpu_garch.model.distributions import ErrorDistributions, RoughMoments
 
 
 def by_regime(spec: ModelSpec, theta: np.ndarray) -> dict[str, Values]:
-    """Maps each regime's suffix to the parameters of theta[parameter, ...], under the names that a
-    single regime has.
-    """
+    """Map each regime's suffix to its rows of theta[parameter, ...], under the names of a single regime."""
     values = dict(zip(spec.parameters, theta))
     return {
         ending: values | {name: values[name + ending] for name in values if name + ending in values}
@@ -30,9 +26,7 @@ def _half_life(phi: np.ndarray) -> np.ndarray:
 
 
 def persistence(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
-    """The persistence of each draw in theta[parameter, draw], and where they exist its half-life
-    and long-run variance.
-    """
+    """Each draw's persistence, and any half-life and long-run variance, from theta[parameter, draw]."""
     equation, errors, figures = spec.variance_equation, ErrorDistributions.of(spec, theta), {}
     for ending, values in by_regime(spec, theta).items():
         phi = figures[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])

@@ -44,9 +44,7 @@ def _variance_part(spec: ModelSpec) -> ModelSpec:
 
 
 def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
-    """The densities that were learnt with this variance equation, for the parameters that mean the
-    same in both models.
-    """
+    """The densities learnt with this variance equation, for parameters that mean the same in both models."""
     for model, learnt in rows.items():
         if _variance_part(taught := parse(model)) == _variance_part(spec):
             shared = [name for name in learnt if spec.table.get(name) == taught.table[name]]
@@ -103,8 +101,9 @@ PRESETS = ("default", "weak", MARKETS, "study-2023")
 
 @dataclass(frozen=True)
 class PriorSpec:
-    """The priors, fixed values and stationarity that a user asked for. A model takes the entries
-    for its own parameters.
+    """The priors, fixed values and stationarity that a user asked for.
+
+    A model takes the entries for its own parameters.
     """
 
     preset: str = "default"
@@ -143,8 +142,9 @@ class PriorSpec:
         return table
 
     def log_scale(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
-        """[window]: if h's power is a parameter, omega's prior is in some scale to that power. This
-        is the scale's logarithm.
+        """[window]: if h's power is a parameter, omega's prior is in some scale to that power.
+
+        This is the scale's logarithm.
         """
         log_size = np.log(scales.returns)
         if self.preset == "study-2023" or "omega" in self.priors:

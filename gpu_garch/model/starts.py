@@ -33,8 +33,9 @@ def _intercepts(spec: ModelSpec, theta: np.ndarray, scales: Scales) -> np.ndarra
 
 
 def typical_start(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the centre and the spread of the starts, each as [window, parameter]. The centre is
-    strictly inside the support.
+    """Returns the centre and the spread of the starts, each as [window, parameter].
+
+    The centre is strictly inside the support.
     """
     table, units = spec.table, natural_units(spec, scales)
     centre, spread = np.array([(parameter.centre, parameter.spread) for parameter in table.values()]).T[:, None] * units
@@ -68,8 +69,9 @@ def typical_start(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tup
 
 
 def restarts(spec: ModelSpec, typical: np.ndarray, scales: Scales) -> Iterator[np.ndarray]:
-    """Yields the typical model, and then the equation's other starts at the same level. They may be
-    outside the support.
+    """Yields the typical model, and then the equation's other starts at the same level.
+
+    They may be outside the support.
     """
     yield typical
     is_positive = np.array([parameter.low >= 0 and parameter.unit == "h" for parameter in spec.table.values()])
@@ -96,8 +98,9 @@ def _inside(centre: np.ndarray, spread: np.ndarray, support: Support, spec: Mode
 
 
 def _shortest_move(point: np.ndarray, spread: np.ndarray, support: Support) -> np.ndarray | None:
-    """The shortest move, in spreads, to a point that is clear of every bound and constraint. It is
-    None if there is none.
+    """The shortest move, in spreads, to a point that is clear of every bound and constraint.
+
+    It is None if there is none.
     """
     from scipy.optimize import minimize
 

@@ -52,8 +52,9 @@ def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[st
 
 
 def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
-    """Put a series on these days. A day without a return keeps the last price and x, and the next
-    return has the whole move.
+    """Put a series on these days.
+
+    A day without a return keeps the last price and x, and the next return has the whole move.
     """
     if series.index.equals(days):
         return series

@@ -84,9 +84,7 @@ def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarra
 def portfolio(
     assets: Sequence[ReturnSeries], warnings: Sequence[str], holdings: Holdings, is_history: bool
 ) -> Portfolio:
-    """Build a portfolio as it was held on each day, or without `is_history` as if its last holdings
-    had always been held.
-    """
+    """Build a portfolio as it was held each day, or without `is_history` as if its last holdings never changed."""
     index, names = assets[0].index, [asset.name for asset in assets]
     if is_history and holdings.is_dated:
         held = np.r_[np.full((1, len(names)), np.nan), holdings.at_closes(index[:-1], names)]

@@ -23,8 +23,9 @@ class Listing(NamedTuple):
     amounts: pd.DataFrame | dict[str, float]
     """The amount of each series, with a row for each date if there are dates."""
     unread: dict[str, str]
-    """Names that stand beside no amount, each with its line. Only the list of series can tell a
-    title from a damaged row.
+    """Names that stand beside no amount, each with its line.
+
+    Only the list of series can tell a title from a damaged row.
     """
 
 

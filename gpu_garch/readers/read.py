@@ -68,8 +68,9 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
 def _with_bars(
     x: pd.DataFrame | None, member: Member, returns: pd.Series, origin: dict[str, Any], is_needed: bool
 ) -> dict[str, pd.DataFrame]:
-    """Add the volatility of a series' bars to its x. Returns that x under the series' name, or
-    nothing if it has no bars.
+    """Add the volatility of a series' bars to its x.
+
+    Returns that x under the series' name, or nothing if it has no bars.
     """
     table, name = member.table, returns.name
     places = table.roles if table.roles.get("close") == member.place else bar_places(table.numeric_names, member.place)

@@ -68,8 +68,9 @@ def _plainly_levels(table: Table, place: int) -> InputError:
 
 
 def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
-    """Percent log returns of prices, changes of levels, or the column's own returns. `attrs`
-    records how they were read.
+    """Percent log returns of prices, changes of levels, or the column's own returns.
+
+    `attrs` records how they were read.
     """
     if choice.units is not None:
         one_of("units", choice.units, UNITS)

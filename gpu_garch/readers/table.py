@@ -63,6 +63,7 @@ class Table(Columns):
 
     def label(self, place: int) -> str:
         """The name to show for a series whose column's name says nothing of it, such as Close.
+
         Otherwise it is empty.
         """
         if self.options.series is not None:

@@ -138,8 +138,9 @@ def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Perio
 
 
 def gaps(statuses: pd.Series, skipped: Mapping[str, str]) -> list[str]:
-    """Sentences about the windows and series that the verdicts leave out. `statuses` counts the
-    windows with each status.
+    """Sentences about the windows and series that the verdicts leave out.
+
+    `statuses` counts the windows with each status.
     """
     doubted = [f"{count:,} {status}" for status, count in statuses.items() if status != OK]
     leads = {"Some windows are not ok": doubted, "Not run": list(skipped)}

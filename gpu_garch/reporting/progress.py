@@ -35,8 +35,9 @@ def progress(shown: bool, total: int, unit: str, done: int = 0) -> Iterator[Tick
 
 
 class _Log:
-    """Prints a line now and then. The pace is measured from the first finished unit, so that
-    compiling does not count.
+    """Prints a line now and then.
+
+    The pace is measured from the first finished unit, so that compiling does not count.
     """
 
     def __init__(self, total: int, unit: str, done: int) -> None:

@@ -1,6 +1,4 @@
-"""Formats text for terminals and spreadsheets, so that a user's names cannot act as markup, escape
-codes or formulas.
-"""
+"""Formats text for terminals and spreadsheets, so that names cannot act as markup, escape codes or formulas."""
 
 import io
 import json

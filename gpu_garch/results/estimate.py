@@ -104,8 +104,9 @@ class Estimate(Result):
         return theta[:, self._problem.reports(theta)[LOGLIK].argmax()]
 
     def _some(self, most: int) -> np.ndarray:
-        """[parameter, draw]: up to this many draws. A very long series gets fewer, so that their
-        paths fit in memory.
+        """[parameter, draw]: up to this many draws.
+
+        A very long series gets fewer, so that their paths fit in memory.
         """
         return thinned(self._theta, min(most, self._theta[0].size, max(16, 10_000_000 // len(self._problem.series))))
 
@@ -290,9 +291,7 @@ def _shocks(spec: ModelSpec, theta: np.ndarray, returns: np.ndarray, means: np.n
 
 
 def _news_impact(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """The news impact curve (Engle and Ng, 1993): the next day's σ[return, draw], had the last
-    return been each of these.
-    """
+    """Engle and Ng's (1993) news impact curve: the next σ[return, draw], after each of these returns."""
     data, variances = problem.series.data(problem.spec), []
     for day in _other_last_days(problem, theta, returns):
         data[LAST_DAY, : len(day)] = day
@@ -301,8 +300,9 @@ def _news_impact(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np
 
 
 def _other_last_days(problem: Problem, theta: np.ndarray, returns: np.ndarray) -> np.ndarray:
-    """[return, column]: the last day's data for each return. An x that the equation models moves
-    with it, by the draws' median.
+    """[return, column]: the last day's data for each return.
+
+    An x that the equation models moves with it, by the draws' median.
     """
     spec, measurement = problem.spec, problem.spec.variance_equation.measurement
     if not measurement:

@@ -14,8 +14,9 @@ from gpu_garch.validation.record import Breaches, Design, Record, null_pits, sha
 from gpu_garch.validation.verdict import UNTESTED, verdict_of
 
 LONGEST_SIMULATED = 20_000
-"""The most days for which the nulls are simulated. Beyond that it is slow, and χ² is accurate
-unless periods overlap.
+"""The most days for which the nulls are simulated.
+
+Beyond that it is slow, and χ² is accurate unless periods overlap.
 """
 
 TESTS = ("kupiec", "independence", "conditional", "dq", "duration", "du_escanciano", "du_escanciano_conditional")
@@ -45,8 +46,9 @@ def _as_chi_squared(name: str, statistic: Any) -> Any:
 
 class _Null(NamedTuple):
     statistics: dict[str, np.ndarray]
-    """Each statistic's simulated values, sorted. Those that depend on the forecasts too come from
-    the other two fields.
+    """Each statistic's simulated values, sorted.
+
+    Those that depend on the forecasts too come from the other two fields.
     """
     breaches: Breaches
     regressions: DynamicQuantile
@@ -57,9 +59,7 @@ def _null(design: Design) -> _Null:
     parts = []
 
     def batches() -> Iterator[np.ndarray]:
-        """Yields the simulated PITs a batch at a time, measuring each on the way, so that they are
-        never all in memory.
-        """
+        """Yields the simulated PITs in batches, measuring each on the way, so that they are never all in memory."""
         for pit in null_pits(len(design.known), design.horizon):
             parts.append(_statistics((pit < design.level) & design.known, pit, design))
             yield pit

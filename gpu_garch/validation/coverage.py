@@ -16,8 +16,9 @@ def _best_loglik(ones: np.ndarray, total: np.ndarray | int) -> np.ndarray:
 
 
 def kupiec(breaches: np.ndarray, days: int, level: float) -> np.ndarray:
-    """Kupiec's (1995) likelihood ratio, which tests whether there are as many breaches as the level
-    promises. It is χ²(1).
+    """Kupiec's (1995) likelihood ratio, which tests whether there are as many breaches as the level promises.
+
+    It is χ²(1).
     """
     promised = breaches * np.log(level) + (days - breaches) * np.log1p(-level)
     return np.maximum(2 * (_best_loglik(breaches, days) - promised), 0)
@@ -36,8 +37,9 @@ def exact_kupiec(days: int, level: float) -> np.ndarray:
 
 
 def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarray:
-    """Christoffersen's (1998) likelihood ratio, which tests whether a breach makes the next more
-    likely. It is χ²(1).
+    """Christoffersen's (1998) likelihood ratio, which tests whether a breach makes the next more likely.
+
+    It is χ²(1).
     """
     pairs = known[:-lag] & known[lag:]
     before, after = hits[:, :-lag] & pairs, hits[:, lag:] & pairs
@@ -47,8 +49,7 @@ def independence(hits: np.ndarray, known: np.ndarray, lag: int = 1) -> np.ndarra
 
 
 def duration(hits: np.ndarray) -> np.ndarray:
-    """Christoffersen and Pelletier's (2004) test that the waits between breaches are memoryless,
-    against Weibull. It is χ²(1).
+    """Christoffersen and Pelletier's (2004) χ²(1) test of memoryless waits between breaches, against Weibull.
 
     The waits before the first breach and after the last are censored. It is NaN with fewer than two breaches.
     """

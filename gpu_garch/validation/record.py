@@ -11,8 +11,9 @@ import numpy as np
 
 
 class Design(NamedTuple):
-    """Everything that the distribution of a correct forecaster's breaches depends on. It keys the
-    cached simulations.
+    """Everything that the distribution of a correct forecaster's breaches depends on.
+
+    It keys the cached simulations.
     """
 
     pattern: bytes
@@ -26,8 +27,9 @@ class Design(NamedTuple):
 
 
 class Record(NamedTuple):
-    """One forecaster's days at one level. VaR is NaN on a day with no forecast, as are any ES and
-    PITs that are not known.
+    """One forecaster's days at one level.
+
+    VaR is NaN on a day with no forecast, as are any ES and PITs that are not known.
     """
 
     realized: np.ndarray
@@ -90,8 +92,9 @@ class Breaches(NamedTuple):
 
 SIMULATIONS = 999
 MANY_SIMULATIONS, MANY_DAYS = 9999, 20_000_000
-"""The runs for the verdict and the zones, and the most days in all. A long backtest has fewer runs, down to
-`SIMULATIONS`.
+"""The runs for the verdict and the zones, and the most days in all.
+
+A long backtest has fewer runs, down to `SIMULATIONS`.
 """
 BATCH_DAYS = 500_000
 TAIL_DEGREES = 3
@@ -118,8 +121,9 @@ def _distribution(horizon: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def null_pits(days: int, horizon: int, runs: int = SIMULATIONS) -> Iterator[np.ndarray]:
-    """Yields pit[run, day] for correct forecasts, a few runs at a time. Each day's period overlaps the next `horizon` −
-    1.
+    """Yields pit[run, day] for correct forecasts, a few runs at a time.
+
+    Each day's period overlaps the next `horizon` − 1.
     """
     generator, step = np.random.Generator(np.random.PCG64(days)), max(1, BATCH_DAYS // days)
     for first in range(0, runs, step):

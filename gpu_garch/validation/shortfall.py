@@ -4,9 +4,7 @@ import numpy as np
 
 AUTOCORRELATION_LAGS = 5
 TAIL_SHAPE = 0.15
-"""If only ES is known, losses beyond VaR are taken as generalised Pareto with this shape, like a t
-with 6 or 7 degrees.
-"""
+"""If only ES is known, losses beyond VaR are taken as generalised Pareto with this shape, like a t(6) or t(7)."""
 
 
 def du_escanciano(pit: np.ndarray, level: float, first_lag: int = 1) -> tuple[np.ndarray, np.ndarray]:

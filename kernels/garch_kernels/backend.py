@@ -75,8 +75,9 @@ class Backend(ABC):
         return self.threads
 
     def task(self) -> AbstractContextManager[Any]:
-        """The context for a thread that runs one of several concurrent tasks. Device arrays must
-        not cross its bounds.
+        """The context for a thread that runs one of several concurrent tasks.
+
+        Device arrays must not cross its bounds.
         """
         return nullcontext()
 

@@ -52,8 +52,9 @@ def intercept(centre: float, spread: float, **more: Any) -> Parameter:
 
 
 class Limit(NamedTuple):
-    """A constraint: a weighted sum of parameters, plus perhaps a nonlinear `curve`, is at most
-    `most`. It has no unit.
+    """A constraint: a weighted sum of parameters, plus perhaps a nonlinear `curve`, is at most `most`.
+
+    It has no unit.
     """
 
     rule: str
@@ -75,8 +76,9 @@ def numbered(kind: str, count: int) -> list[str]:
 
 
 def lagged(kind: str, first: Parameter, count: int) -> dict[str, Parameter]:
-    """The parameters of several lags of one kind. They share its starting value, and only the first
-    has its weak prior.
+    """The parameters of several lags of one kind.
+
+    They share its starting value, and only the first has its weak prior.
     """
     if not count:
         return {}

@@ -192,7 +192,7 @@ def test_arwm_matches_quadrature_on_every_part(model, sampler):
     axes = {name: np.linspace(*ends[name], 201) for name in free}
     exact = quadrature(axes, fixed, lambda **_: 0, returns, model=model, **exogenous)
     options = {"chains": 8, "draws": 2000, "warmup": 500, "fixed": fixed}
-    options["priors"] = {name: "uniform({}, {})".format(*ends[name]) for name in free}
+    options["priors"] = {name: stats.uniform(low, high - low) for name, (low, high) in ends.items()}
     if sampler == "arwm-published":
         options["arwm"] = {"start": {name: truth[name] for name in free}}
     assert_posterior(gg.fit(returns, model, sampler=sampler, **options, **exogenous), *exact)

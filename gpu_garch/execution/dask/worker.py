@@ -25,16 +25,18 @@ def refuse_version(process: str, actual: str, wanted: str) -> None:
 
 
 def keep(series: ReturnSeries) -> ReturnSeries:
-    """Return a series as a task's result. Workers fetch it once, and unlike scattered data Dask can
-    remake it if they die.
+    """Return a series as a task's result.
+
+    Workers fetch it once, and unlike scattered data Dask can remake it if they die.
     """
     return series
 
 
 @cache
 def _keep_freed_memory() -> None:
-    """Undo Dask's setting that hands every freed array back to the system. Faulting them in again
-    costs a third of the time.
+    """Undo Dask's setting that hands every freed array back to the system.
+
+    Faulting them in again costs a third of the time.
     """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt

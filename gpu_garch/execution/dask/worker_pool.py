@@ -92,8 +92,9 @@ class WorkerPool:
             self._set_up_workers(new)
 
     def _set_up_workers(self, addresses: list[str]) -> None:
-        """Give each new worker a backend. Only one opens each GPU, since each process costs it
-        hundreds of megabytes.
+        """Give each new worker a backend.
+
+        Only one opens each GPU, since each process costs it hundreds of megabytes.
         """
         taken, futures = {worker.device for worker in self.workers.values() if worker.has_gpu}, {}
         answers = self.client.run(_introduction(), workers=addresses, on_error="ignore")
@@ -117,8 +118,9 @@ class WorkerPool:
             self.workers[address] = self.workers[address]._replace(backend=backend, name=name, budget=budget)
 
     def _answer(self, address: str, future: Any) -> tuple[str, int] | None:
-        """Wait for a worker's set-up. It is None if the worker died, since Dask would wait for
-        another with that address.
+        """Wait for a worker's set-up.
+
+        It is None if the worker died, since Dask would wait for another with that address.
         """
         while address in self.client.nthreads():
             try:

@@ -43,9 +43,7 @@ def _moments(backend: Backend, values: Array) -> Array:
 
 
 def _spread(backend: Backend, of_each: Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Returns the overall mean, the variance of the parts' means, and their mean square, from
-    of_each[moment, series, part].
-    """
+    """From of_each[moment, series, part]: the overall mean, and the variance and mean square of the parts' means."""
     moments, parts = backend.download(_moments(backend, of_each)), of_each.shape[2]
     return moments[MEAN, MEAN], moments[SQUARE, MEAN] * parts / max(parts - 1, 1), moments[MEAN, SQUARE]
 

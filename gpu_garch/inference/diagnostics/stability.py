@@ -43,8 +43,9 @@ def bridge_tail(statistic: float, degrees: int) -> float:
 
 
 def stability(engine: Engine, theta: np.ndarray) -> pd.DataFrame:
-    """Test the engine's first window, at its best theta[parameter]. The scores are centred, since a
-    bound leaves them a mean.
+    """Test the engine's first window, at its best theta[parameter].
+
+    The scores are centred, since a bound leaves them a mean.
     """
     if not len(engine.free):
         raise InputError("Every parameter is fixed, so there is none whose stability could be tested.")

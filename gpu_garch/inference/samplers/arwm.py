@@ -1,6 +1,4 @@
-"""Adaptive random-walk Metropolis (ARWM), which is the published studies' sampler and an
-independent check on the others.
-"""
+"""Adaptive random-walk Metropolis (ARWM): the published studies' sampler, and a check on the others."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

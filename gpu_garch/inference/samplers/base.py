@@ -40,8 +40,9 @@ class PublishedRule:
 
 @dataclass(frozen=True)
 class Sampling:
-    """The settings of a sampler. Under `importance`, those of the chains are for the windows that
-    go on to `mixture`.
+    """The settings of a sampler.
+
+    Under `importance`, those of the chains are for the windows that go on to `mixture`.
     """
 
     sampler: str
@@ -81,14 +82,16 @@ class Sampling:
 
     @property
     def nested(self) -> bool:
-        """Whether nested R-hat is used. Split R-hat needs long chains however many there are, so
-        many ARWM chains are grouped.
+        """Whether nested R-hat is used.
+
+        Split R-hat needs long chains however many there are, so many ARWM chains are grouped.
         """
         return self.sampler == "arwm" and self.chains >= 32
 
     def added(self, count: int, first_growth: float) -> int:
-        """The draws to add to a chain that has `count`. Most fall only a little short, so it grows
-        by a share before it doubles.
+        """The draws to add to a chain that has `count`.
+
+        Most fall only a little short, so it grows by a share before it doubles.
         """
         wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
         return min(wanted, (self.draws << self.doublings) - count)
@@ -147,9 +150,7 @@ class Sampler(Protocol):
         """`rows`, cut into pieces in which `count` draws a chain fit the backend's memory budget."""
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
-        """Marks the rows that cannot be trusted whatever their R-hat, and those for which more of
-        these draws would be wasted.
-        """
+        """Mark the rows that cannot be trusted whatever their R-hat, and those on which more draws would be wasted."""
 
 
 def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:
@@ -173,8 +174,7 @@ def joined(backend: Backend, earlier: Pooled, rows: np.ndarray, later: Pooled) -
 def until_converged(
     engine: Engine, sampler: Sampler, sampling: Sampling, draws: Draws, last_resort: bool
 ) -> Generator[Posteriors, None, list[int]]:
-    """Yield the windows whose draws have converged, and add draws to the rest. Returns those that
-    need another proposal.
+    """Yield the windows that have converged, and add draws to the rest. Returns those that need another proposal.
 
     As a last resort, any doubt is met with more draws, and at the cap a window is yielded as it stands.
     """

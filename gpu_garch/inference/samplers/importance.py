@@ -53,9 +53,7 @@ class Rule(NamedTuple):
 
 USUAL = Rule(efficiency=0.12, share=0.0, stages=3)
 STRICT = Rule(efficiency=0.25, share=1.0, stages=2)
-"""The rule for models whose posteriors can have curved ridges or several modes. docs/evidence.md
-has the trials of both.
-"""
+"""The rule for posteriors that can have curved ridges or several modes. docs/evidence.md has both rules' trials."""
 
 
 def rule_for(spec: ModelSpec) -> Rule:

@@ -27,14 +27,14 @@ from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
 MAX_ROUNDS = 40
 
 
-def generic_mixtures(engine: Engine, window_ids: np.ndarray) -> Mixtures:
-    """A first mixture for each of these windows, centred on a typical model."""
+def restart(engine: Engine, window_ids: np.ndarray, mixtures: Mixtures) -> None:
+    """Give each of these windows a first mixture, centred on a typical model."""
     centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.summary.scales))
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(window_ids), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))
     arrays = (share, np.repeat(centre[:, None], COMPONENTS, axis=1), root, np.log(share) - np.log(spreads).sum(axis=-1))
-    return Mixtures(*map(engine.backend.upload, arrays))
+    copy(engine, Mixtures(*map(engine.backend.upload, arrays)), np.arange(len(window_ids)), mixtures, window_ids)
 
 
 def copy(engine: Engine, given: Mixtures, givers: np.ndarray, out: Mixtures, takers: np.ndarray) -> None:
@@ -115,7 +115,7 @@ def warm_up(
         # A mixture from another window can lie wholly beyond this one's variance floor, with no way back.
         lost = rows[(efficiency == 0) & ~restarted[rows]]
         if len(lost):
-            copy(engine, generic_mixtures(engine, window_ids[lost]), np.arange(len(lost)), mixtures, window_ids[lost])
+            restart(engine, window_ids[lost], mixtures)
             restarted[lost] = True
         rows = np.flatnonzero(good < good_rounds)
         if not len(rows):
@@ -223,8 +223,9 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
 
 
 def stages_for(engine: Engine) -> list[Stage]:
-    """The stages for a model. If its windows cannot share a pass, each pays in full for a wasted
-    proposal, so fewer are wasted.
+    """The stages for a model.
+
+    If its windows cannot share a pass, each pays in full for a wasted proposal, so fewer are wasted.
     """
     if engine.spec.variance_equation.forgets:
         return list(STAGES)
@@ -236,7 +237,10 @@ def through_stages(engine: Engine, stages: list[Stage], settle: Callable[[Attemp
     """Fit each stage's proposals for the windows that are left, and let the sampler `settle` those that it can."""
     window_ids, size = np.arange(len(engine.windows)), max(len(engine.free), 3)
     groups = window_ids if engine.windows.group is None else engine.windows.group
-    mixtures, owner = generic_mixtures(engine, window_ids), _first_of_each(groups)
+    owner = _first_of_each(groups)
+    shapes = [(), (len(engine.free),), (len(engine.free),) * 2, ()]
+    mixtures = Mixtures(*(engine.backend.empty(len(window_ids), COMPONENTS, *shape) for shape in shapes))
+    restart(engine, np.unique(owner), mixtures)
     warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in stages:
         first = _first_of_each(groups[window_ids] if stage.shared else window_ids)

@@ -59,9 +59,7 @@ def several_series(table: Columns, place: int, names: RowsByTicker) -> InputErro
 
 
 def _naming_column(table: Columns, stamps: pd.DatetimeIndex | None, fewest: int) -> int | None:
-    """Find the column of tickers: by its heading, by its telling apart the rows of one date, or by
-    its runs of symbols.
-    """
+    """Find the column of tickers: by its heading, by its telling one date's rows apart, or by runs of symbols."""
     by_values = None
     for place, name in enumerate(table.names):
         is_text = place not in table.layout.numeric and place not in table.layout.dated

@@ -43,8 +43,9 @@ def decode(content: Content, encoding: str | None) -> tuple[str, str]:
 
 
 def _code_page(data: bytes) -> str:
-    """Guess a legacy encoding. Digits are the same in all of them, so a wrong guess can garble a
-    name but never a number.
+    """Guess a legacy encoding.
+
+    Digits are the same in all of them, so a wrong guess can garble a name but never a number.
     """
     lines = b"\n".join(islice((line for line in data.splitlines() if not line.isascii()), 30))
     for page in CODE_PAGES:
@@ -72,9 +73,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _fitness(text: str, separator: str) -> tuple[float, bool]:
-    """Score a separator: the share of characters that land in numbers and dates, and whether a
-    header has the same width.
-    """
+    """Score a separator by the share of characters that land in numbers and dates, and by the header's width."""
     try:
         rows = [row for _, row in islice(_rows(text, separator), 300)]
     except csv.Error:

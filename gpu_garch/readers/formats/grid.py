@@ -101,8 +101,9 @@ def _holds_data(row: list[str]) -> bool:
 
 
 def _is_heading(grid: Grid, rows: list[int], seen: set[tuple[str, ...]]) -> bool:
-    """Whether some rows of words head a table. Damaged rows are words too, but follow no blank line
-    and repeat no header.
+    """Whether some rows of words head a table.
+
+    Damaged rows are words too, but follow no blank line and repeat no header.
     """
     if len(rows) < 2:
         return False

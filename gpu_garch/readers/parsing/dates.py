@@ -109,8 +109,9 @@ def not_a_date(row: int, cells: Sequence[str], where: Callable[[int], str]) -> I
 
 
 def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """Build dates, with NaT where there is no such day. A two-digit year is the latest one that is
-    not after next year.
+    """Build dates, with NaT where there is no such day.
+
+    A two-digit year is the latest one that is not after next year.
     """
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)

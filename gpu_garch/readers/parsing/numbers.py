@@ -62,8 +62,9 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
 def parse_numbers(
     cells: Sequence[str], where: Callable[[int], str], decimal: str | None, hint: Callable[[], str | None]
 ) -> np.ndarray:
-    """Parse cells, with NaN for a missing one. `where(row)` begins a message, and `hint()` is the
-    rest of the file's mark.
+    """Parse cells, with NaN for a missing one.
+
+    `where(row)` begins a message, and `hint()` is the rest of the file's mark.
     """
     rows = [row for row, cell in enumerate(cells) if not is_missing(cell)]
     readings: dict[str, list[float]] = {}
@@ -110,8 +111,9 @@ CODES = np.array([*_NINES, *(-code for code in _NINES), -66, -77, -88])
 
 
 def coded(values: np.ndarray) -> np.ndarray:
-    """Mark the values that are codes for missing data. One within reach of the others is a value:
-    -99 can be a day's P&L.
+    """Mark the values that are codes for missing data.
+
+    One within reach of the others is a value: -99 can be a day's P&L.
     """
     suspect = np.isin(values, CODES)
     others, is_missing_code = values[~suspect & np.isfinite(values)], np.zeros(len(values), bool)

@@ -1,6 +1,4 @@
-"""The document that describes a result, and its forms: terminal text, a notebook's fragment, and a
-self-contained page.
-"""
+"""The document that describes a result, as terminal text, a notebook's fragment or a self-contained page."""
 
 import base64
 import textwrap

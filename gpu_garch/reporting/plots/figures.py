@@ -1,5 +1,6 @@
-"""The figure class and the helpers that all plots share. They avoid pyplot, so they need no screen
-and hold no global state.
+"""The figure class and the helpers that all plots share.
+
+They avoid pyplot, so they need no screen and hold no global state.
 """
 
 import io

@@ -59,8 +59,9 @@ def breaches(days: pd.DataFrame, title: str, unit: str) -> Figure:
 
 
 def rolling_counts(days: pd.DataFrame, limits: np.ndarray, rows: str) -> Figure:
-    """Plot the breaches in each 250 forecasts over Basel's zones. `limits` are the first yellow
-    count and the first red one.
+    """Plot the breaches in each 250 forecasts over Basel's zones.
+
+    `limits` are the first yellow count and the first red one.
     """
     figure, axes = single("", "", f"breaches in the last {YEAR} {rows}")
     counts = _by_model(days, "breaches_250")

@@ -23,8 +23,9 @@ from garch_kernels.jit.precompile import compile_all
 
 BUDGET = 128 << 20
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
-"""The least and the most work to give a thread at once, in nanoseconds. Less is not worth waking
-it, and more would delay Ctrl-C.
+"""The least and the most work to give a thread at once, in nanoseconds.
+
+Less is not worth waking it, and more would delay Ctrl-C.
 """
 
 

@@ -70,8 +70,9 @@ def _choose_cupy_cache() -> None:
 
 
 def open_device(number: int, kernel: str | None) -> Backend:
-    """Open a device, and check that it runs a small kernel correctly. `kernel` forces the "thread"
-    or "warp" likelihood.
+    """Open a device, and check that it runs a small kernel correctly.
+
+    `kernel` forces the "thread" or "warp" likelihood.
     """
     _check_driver()
     try:

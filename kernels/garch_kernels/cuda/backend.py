@@ -32,9 +32,7 @@ STREAMS = 3
 MIN_BYTES_FOR_STREAMS = 1 << 30
 """With fewer free bytes tasks run one at a time, since even the smallest might not fit in a share of them."""
 LONGEST_LAUNCH = 5e8
-"""The most work in one launch, in nanoseconds of a CPU core, on a device whose watchdog ends a
-launch after two seconds.
-"""
+"""The most work in a launch, in nanoseconds of a CPU core, where a watchdog ends launches after two seconds."""
 GRAPH_TURNS = 128
 """The most turns of a cycle in one graph. A longer one would take more time to record than its replays save."""
 

@@ -51,8 +51,9 @@ def hardware(number: int) -> Hardware:
 
 
 def device_speed(number: int) -> float:
-    """A device's `Hardware.speed`. If the driver does not answer, it gives an H100's, so that
-    opening the device reports why.
+    """A device's `Hardware.speed`.
+
+    If the driver does not answer, it gives an H100's, so that opening the device reports why.
     """
     try:
         return hardware(number).speed

@@ -9,7 +9,7 @@
 //   SIZE, EXOG_COUNT             how many parameters, and how many columns of x
 //   GAMMA, BETA, NU, EXOG, POWER the place of each parameter, or 0 if the model lacks it
 //   TRANSFORM                    one of the names below. ROOT is for an equation of sigma itself
-// and BLOCK, and the layout of the arrays, which is the thread kernel's: JOB_*, SUMMARIES, REPORT_FIELDS, VARIANCE_RANGE.
+// It also defines BLOCK, and the thread kernel's layout of the arrays: JOB_*, SUMMARIES, REPORT_FIELDS, VARIANCE_RANGE.
 // NVRTC has no headers, so there is no <math.h>, INFINITY or int64_t.
 
 enum Transform { IDENTITY, ROOT, TUKEY, EXP, MODULUS, YJ };

@@ -90,13 +90,15 @@ class Family(NamedTuple):
 
     name: str
     terms: Callable[[float, float, float, float, Distribution], tuple[float, float]]
-    """Takes a shock, its square, its variance and σ. Returns the day's factor in `LogSums.tails`,
-    and its term in `total`.
+    """Takes a shock, its square, its variance and σ.
+
+    Returns the day's factor in `LogSums.tails`, and its term in `total`.
     """
     log_likelihood: Callable[[LogSums, Distribution, int], float]
     draw: Callable[[Distribution, Address, int], tuple[float, int]]
-    """Returns a random z and the next unused block. The first three numbers of its first block are
-    left to the caller.
+    """Returns a random z and the next unused block.
+
+    The first three numbers of its first block are left to the caller.
     """
     below: Callable[[float, Distribution, float], LowerTail]
     """The `LowerTail` at a value, given the distribution and its `drift`."""

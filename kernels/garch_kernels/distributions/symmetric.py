@@ -21,8 +21,9 @@ MAX_TERMS = 500
 
 
 class Tail(NamedTuple):
-    """The tail of a base density beyond u. Each formula takes u, the tail parameter (nu or kappa)
-    and the density at u.
+    """The tail of a base density beyond u.
+
+    Each formula takes u, the tail parameter (nu or kappa) and the density at u.
     """
 
     probability: Callable[[float, float, float], float]
@@ -48,8 +49,9 @@ def normal_second_moment(u: float, tail: float, density: float) -> float:
 
 @formula
 def beta_terms(m: float, a: float, b: float, x: float, unit: float, rest: tuple[float, float]) -> tuple[float, float]:
-    """Add the m-th pair of terms to a continued fraction, whose `rest` is a numerator and a
-    denominator. `unit` scales both.
+    """Add the m-th pair of terms to a continued fraction, whose `rest` is a numerator and a denominator.
+
+    `unit` scales both.
     """
     middle = (a + (2 * m - 1)) * unit
     even = middle * ((a + 2 * m) * unit) * rest[0]

@@ -31,8 +31,9 @@ def to_variance(h: float, delta: float) -> float:
 
 @part
 def weights(alpha: float, gamma: float, delta: float) -> Floats:
-    """The weights of |e|^delta after bad news and after good. A signed power lets a finite
-    difference step past |gamma| = 1.
+    """The weights of |e|^delta after bad news and after good.
+
+    A signed power lets a finite difference step past |gamma| = 1.
     """
     return alpha * tukey(1 + gamma, delta), alpha * tukey(1 - gamma, delta)
 

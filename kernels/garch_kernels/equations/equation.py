@@ -174,8 +174,9 @@ class Equation:
     """The only distribution that it takes, if there is only one."""
     takes_regimes: bool = False
     regimes: tuple[str, ...] = ("",)
-    """The suffix of each regime's parameters. With two regimes, the state also holds their variances and probabilities,
-    and `extra_term` is the whole density.
+    """The suffix of each regime's parameters.
+
+    With two regimes, the state also holds their variances and probabilities, and `extra_term` is the whole density.
     """
     slowest: str = "beta"
     """The parameter that sets how long the state takes to forget its start."""

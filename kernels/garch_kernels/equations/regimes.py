@@ -19,15 +19,17 @@ from garch_kernels.priors import beta_prior
 
 HIGH = "_high"
 STAY = Parameter(0.99, 0.01, ABOVE_ZERO, BELOW_ONE, coordinate=FROM_ONE, prior=beta_prior(200, 1))
-"""The probability of staying in a regime. Its prior favours lasting regimes, since the likelihood also has modes at
-which a regime lasts one day.
+"""The probability of staying in a regime.
+
+Its prior favours lasting regimes, since the likelihood also has modes at which a regime lasts one day.
 """
 
 
 @formula_for("regimes")
 def level_ratio(values: Pointer, count: int) -> float:
-    """The low regime's long-run variance over the high one's. Each regime's values are omega,
-    alpha, beta and any gamma.
+    """The low regime's long-run variance over the high one's.
+
+    Each regime's values are omega, alpha, beta and any gamma.
     """
     low, high = values, at(values, count // 2)
     low_gap, high_gap = 1 - low[1] - low[2], 1 - high[1] - high[2]
@@ -73,8 +75,9 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
 
     @part
     def whole_term(lane: Lane, state: Floats, news: News) -> float:
-        """The log density of the mixture. Each regime's variance has the floor, since zero returns would reward a
-        vanishing one without limit.
+        """The log density of the mixture.
+
+        Each regime's variance has the floor, since zero returns would reward a vanishing one without limit.
         """
         low_weight, high_weight, log_factor = weighed(lane, state, news.shock)
         is_valid = lesser(state[1], state[2]) >= lane.mean_square / VARIANCE_RANGE

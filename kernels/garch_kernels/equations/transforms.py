@@ -1,5 +1,4 @@
-"""The power transforms of returns and variances: Tukey's, Manly's exponential, John and Draper's
-modulus, Yeo–Johnson and Box–Cox.
+"""The power transforms of Tukey, Manly (exponential), John and Draper (modulus), Yeo–Johnson and Box–Cox.
 
 Each has T(value; power), its inverse, and log T′ for the Jacobian. An inverse outside the range of T is not finite.
 """

@@ -56,8 +56,9 @@ def is_cached(dispatcher: Any) -> bool:
 
 @cache
 def _prune_at_exit(folder: Path, is_shared: bool) -> None:
-    """Prune at exit, when this process has marked the kernels that it uses. A shared cache has a
-    folder for each installation.
+    """Prune at exit, when this process has marked the kernels that it uses.
+
+    A shared cache has a folder for each installation.
     """
     package = folder.name.partition("_")[0]
     folders = folder.parent.glob(f"{package}_*") if is_shared else [folder]

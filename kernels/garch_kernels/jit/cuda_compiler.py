@@ -58,8 +58,9 @@ _loading = threading.Lock()
 
 @formula
 def shared_words() -> Pointer:
-    """The block's shared memory. It is dynamic, since numba-cuda cannot link the static shared
-    arrays of separate functions.
+    """The block's shared memory.
+
+    It is dynamic, since numba-cuda cannot link the static shared arrays of separate functions.
     """
     return at(cuda.shared.array(0, float64, alignment=16), 0)
 
@@ -217,8 +218,9 @@ def _stand_in(argument: Any) -> Any:
 
 
 def loaded(template: Kernel, body: Kernel, arguments: tuple[Any, ...], device: int, capability: Capability) -> Any:
-    """Compile and load `template` with `body` as its kernel, for cuda.core. The device must be the
-    thread's current one.
+    """Compile and load `template` with `body` as its kernel, for cuda.core.
+
+    The device must be the thread's current one.
     """
     if (body, device) not in _loaded:
         signature = tuple(typeof(_stand_in(argument)) for argument in arguments)

@@ -22,8 +22,9 @@ IntVector = Annotated[Array, int, 1]
 IntMatrix = Annotated[Array, int, 2]
 IntCube = Annotated[Array, int, 3]
 IntCubes = Annotated[Array, int, 4]
-"""Arrays with a known type and number of dimensions. A kernel that takes no others can be compiled
-ahead of its first launch.
+"""Arrays with a known type and number of dimensions.
+
+A kernel that takes no others can be compiled ahead of its first launch.
 """
 
 Floats = tuple[float, ...]

@@ -300,8 +300,9 @@ def tile_width(_: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def tile_scratch(_: Any, rows: Any) -> Any:
-    """Reserve `rows` numbers for each lane of a tile on the stack, one row after another. `rows` is
-    a compile-time constant.
+    """Reserve `rows` numbers for each lane of a tile on the stack, one row after another.
+
+    `rows` is a compile-time constant.
     """
 
     def emit(context: Any, builder: Any, *_: Any) -> Any:

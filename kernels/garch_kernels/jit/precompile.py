@@ -20,13 +20,12 @@ from garch_kernels.backend import Recipe
 Compiler = Callable[[Recipe], None]
 
 MIN_SHARED, MAX_HELPERS = 3, 15
-"""Helpers start only for this many kernels, and no more than so many do. Each takes a second or
-two, and 200 to 300 MB.
-"""
+"""The fewest kernels worth sharing, and the most helpers. Each helper takes a second or two, and 200 to 300 MB."""
 SERVE = """
 import gc, sys
 gc.set_threshold(100_000)
 sys.path[:] = sys.argv[1:]
+from garch_kernels.jit.precompile import serve
 serve()
 """
 DONE = b"done\n"
@@ -53,8 +52,9 @@ def _start_helper() -> "subprocess.Popen[bytes]":
 def _feed(
     helper: "subprocess.Popen[bytes]", compiler: Compiler, waiting: deque[Recipe], tick: Callable[[int], None]
 ) -> None:
-    """Send recipes to one helper until none is left. If it fails, its kernel is compiled when the
-    job first needs it.
+    """Send recipes to one helper until none is left.
+
+    If it fails, its kernel is compiled when the job first needs it.
     """
     assert helper.stdin and helper.stdout
     with suppress(IndexError, OSError):
@@ -68,8 +68,9 @@ def _feed(
 def compile_all(
     recipes: Sequence[Recipe], here: Compiler, elsewhere: Compiler, cores: int, tick: Callable[[int], None]
 ) -> None:
-    """Compile with `here` in this process, and with `elsewhere` in the helpers. The slowest recipes
-    should come first.
+    """Compile with `here` in this process, and with `elsewhere` in the helpers.
+
+    The slowest recipes should come first.
     """
     waiting, helpers = deque(recipes), []
     has_interpreter = sys.executable and not hasattr(sys, "frozen")

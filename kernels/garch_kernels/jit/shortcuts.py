@@ -155,9 +155,7 @@ def lean_compiler() -> Iterator[None]:
 
 
 def load_cached(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
-    """Load a kernel from the cache, and say whether it was there. numba's own loader first imports
-    all that it can compile.
-    """
+    """Load a kernel if it is cached, and say so. numba's own loader would first import all that it can compile."""
     load = getattr(dispatcher._cache, "_load_overload", None)
     with suppress(OSError), _replacing(_generator, set_env=_set_environment):
         if load and (overload := load(signature, dispatcher.targetctx)):

@@ -1,5 +1,6 @@
-"""Assembles one day of a model from its mean, transforms and variance equation. A part that it
-lacks compiles to nothing.
+"""Assembles one day of a model from its mean, transforms and variance equation.
+
+A part that it lacks compiles to nothing.
 """
 
 import math

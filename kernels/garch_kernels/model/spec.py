@@ -70,8 +70,9 @@ class ModelSpec(NamedTuple):
         return (places[0], places[-1] + 1) if places else (0, 0)
 
     def place(self, *kinds: str) -> int:
-        """The index of the first parameter of these kinds. An absent one has index 0, which kernels
-        read and do not use.
+        """The index of the first parameter of these kinds.
+
+        An absent one has index 0, which kernels read and do not use.
         """
         return self.span(*kinds)[0]
 
@@ -86,8 +87,9 @@ class ModelSpec(NamedTuple):
 
     @property
     def reads_future_x(self) -> bool:
-        """Whether paths of many days use the x of the days ahead. An equation that models x always
-        simulates its own.
+        """Whether paths of many days use the x of the days ahead.
+
+        An equation that models x always simulates its own.
         """
         return bool(self.exog) and not self.variance_equation.measurement
 

@@ -61,8 +61,9 @@ class Target(NamedTuple):
     power_place: int
     """The index of that power if it is a parameter, or −1."""
     log_scales: Matrix
-    """[window, 2]: if the power is a parameter, omega is measured in some scale to that power. These are the scale's
-    logarithm for the sampler's coordinates, and for the prior.
+    """[window, 2]: if the power is a parameter, omega is measured in some scale to that power.
+
+    These are the scale's logarithm for the sampler's coordinates, and for the prior.
     """
 
 

@@ -1,5 +1,6 @@
-"""Order statistics and quantiles, found by a team with no sort. Each pass counts the values below a
-pivot, which vectorises.
+"""Order statistics and quantiles, found by a team with no sort.
+
+Each pass counts the values below a pivot, which vectorises.
 """
 
 import math

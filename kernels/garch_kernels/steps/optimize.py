@@ -1,5 +1,4 @@
-"""The kernels of maximum likelihood: constrained Newton or BHHH steps, with a line search. An item
-is one start of one window.
+"""Maximum likelihood by constrained Newton or BHHH steps with a line search. An item is one start of one window.
 
 A turn of the search is the likelihood of the trials, `take_step`, the likelihood of the probes, and `plan_step`. Probes
 are finite differences around the current point, and trials are fractions of the next step.
@@ -41,8 +40,11 @@ class Iterates(NamedTuple):
     state: Matrix
     """[start]: log L, the gain that the planned step promises (NaN if there is none), and the outcome."""
     local: Cube
-    """[start, line,  free parameter]. The lines are: its conditional standard deviation, roughly; a limit on that; the
-    span of its finite differences; the gradient; and from there on, minus the Hessian or the scores' outer product."""
+    """[start, line, free parameter].
+
+    The lines are: its conditional standard deviation, roughly; a limit on that; the span of its finite differences; the
+    gradient; and from there on, minus the Hessian or the scores' outer product.
+    """
 
 
 class Region(NamedTuple):
@@ -241,8 +243,9 @@ def best_step(target: Target, iterates: Iterates, row: int, region: Region, work
 def plan_step(
     row: int, target: Target, region: Region, reports: Cube, days: int, iterates: Iterates, work: Matrix, trials: Cube
 ) -> None:
-    """Plan the next step, and lay out its trials. It is BHHH's if the probes' reports are paths of
-    `days`, and otherwise Newton's.
+    """Plan the next step, and lay out its trials.
+
+    It is BHHH's if the probes' reports are paths of `days`, and otherwise Newton's.
     """
     state, theta, size = at(iterates.state, row), at(iterates.theta, row), region.free.shape[0]
     if state[OUTCOME] != RUNNING:

@@ -1,5 +1,4 @@
-"""The recursion and the likelihood of the dynamic conditional correlation model (Engle, 2002), on
-residuals z[series, day].
+"""The recursion and likelihood of dynamic conditional correlation (Engle, 2002), on residuals z[series, day].
 
     Q = (1 − a − b)·Q̄ + a·z·z′ + b·Q on the day before, from Q = Q̄ and z = 0
 

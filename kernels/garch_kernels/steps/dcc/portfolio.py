@@ -23,8 +23,9 @@ OUTCOME_NU, OUTCOME_MEAN, OUTCOME_VARIANCE, OUTCOME_BEND = OUTCOME_FIELDS = rang
 
 @cache
 def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
-    """Returns the kernel that standardises returns. It writes out[field, row] from reports[row],
-    for a theta with one lane.
+    """Returns the kernel that standardises returns.
+
+    It writes out[field, row] from reports[row], for a theta with one lane.
     """
     read_day, read_stats = recursion(spec).read_day, recursion(spec).read_stats
     transformed, untransformed, log_jacobian, _, _ = mean_equation(spec)

@@ -13,8 +13,9 @@ from garch_kernels.steps.forecast.simulation import SQUARE, TOTAL
 
 @formula
 def loss_share(outcome: float, rate: float) -> float:
-    """The loss as a share of the position's value. `rate` turns an outcome into a log return, so is
-    negative when short.
+    """The loss as a share of the position's value.
+
+    `rate` turns an outcome into a log return, so is negative when short.
     """
     return -math.copysign(1.0, rate) * expm1(rate * outcome)
 
@@ -24,8 +25,9 @@ MAX_EXPLODED = 0.1
 
 
 class Outcomes(NamedTuple):
-    """The figures of simulated paths, with the names that the risk record has. Each is indexed
-    [job, horizon, level].
+    """The figures of simulated paths, with the names that the risk record has.
+
+    Each is indexed [job, horizon, level].
     """
 
     volatility: Cube
@@ -89,8 +91,9 @@ def path_measures(
     realized: Vector,
     out: Outcomes,
 ) -> None:
-    """Measure the simulation kernel's `values`, given their sort `order`. `rates` and `realized`
-    have an entry for each job.
+    """Measure the simulation kernel's `values`, given their sort `order`.
+
+    `rates` and `realized` have an entry for each job.
     """
     job, horizon, count = item // values.shape[2], item % values.shape[2], values.shape[3]
     totals, exploded, lower = at(values, TOTAL, job, horizon), 0, 0

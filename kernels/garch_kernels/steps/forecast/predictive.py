@@ -17,8 +17,9 @@ from garch_kernels.jit.teams import shared, team_sum
 from garch_kernels.numerics.elementary import exp
 
 DRIFT, MEAN, SIGMA, POWER, REGIMES = range(DIST_FIELDS, DIST_FIELDS + 5)
-"""The rows of `Mixture.parts` that follow the `Distribution`. From `REGIMES` on, each regime has
-the next set of fields.
+"""The rows of `Mixture.parts` that follow the `Distribution`.
+
+From `REGIMES` on, each regime has the next set of fields.
 """
 REGIME_SIGMA, CHANCE, UNDER_RANGE, IN_RANGE, REGIME_FIELDS = range(5)
 """The fields of a regime. The last two are the errors' probability below the range of the transform, and inside it."""
@@ -98,8 +99,9 @@ def member_functions(kind: Kind) -> Member:
 
     @part
     def draw_below(parts: Array, k: int, regime: int, sign: float, value: float) -> LowerTail:
-        """One draw's `LowerTail` of sign·R in one regime, times that regime's probability. Under a
-        transform it has no shortfall.
+        """One draw's `LowerTail` of sign·R in one regime, times that regime's probability.
+
+        Under a transform it has no shortfall.
         """
         rows = REGIMES + regime * REGIME_FIELDS
         dist = signed(Distribution(*take(parts, k, parts.shape[1], DIST_FIELDS)), sign)
@@ -154,8 +156,9 @@ def mixture_functions(kinds: tuple[Kind, ...]) -> tuple[Callable[..., None], Cal
 
     @formula_for(f"all_{label}", inline=False)
     def below(mixture: Mixture, sign: float, value: float, most: int) -> LowerTail:
-        """The `LowerTail`, from at most `most` of each member's draws. A member with no forecast
-        has weight 0, and NaN draws.
+        """The `LowerTail`, from at most `most` of each member's draws.
+
+        A member with no forecast has weight 0, and NaN draws.
         """
         probability = density = shortfall = 0.0
         for member in range(mixture.members.shape[0]):

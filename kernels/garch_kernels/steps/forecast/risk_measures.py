@@ -130,8 +130,9 @@ def measures_kernel(kinds: tuple[Kind, ...]) -> Callable[..., None]:
 
 
 def measures_scratch(draws: int) -> tuple[int, int]:
-    """The shape of the scratch. Its rows are padded, since at a power of two apart they would
-    compete for one cache set.
+    """The shape of the scratch.
+
+    Its rows are padded, since at a power of two apart they would compete for one cache set.
     """
     return PART_FIELDS, draws + 8
 

@@ -44,18 +44,14 @@ def plain_total(sums: LogSums, dist: Distribution, days: int) -> float:
 
 
 def scoring(spec: ModelSpec) -> Family:
-    """The family that gives the errors' part of log L. That part is nothing if the equation mixes
-    the densities itself.
-    """
+    """The family that gives the errors' part of log L, which is 0 if the equation mixes the densities itself."""
     family = ERRORS[spec.errors].family
     return family._replace(terms=unscored, log_likelihood=plain_total) if spec.regimes else family
 
 
 @cache
 def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
-    """Returns the formula that fills in each lane's mean squared shock, for models where it depends
-    on the parameters.
-    """
+    """Returns the formula that fills in each lane's mean squared shock, where that depends on the parameters."""
     allocate, put, get = lane_storage(width)
     read_day, (transformed, _, _, first_past, mean) = recursion(spec).read_day, mean_equation(spec)
     mu = spec.place("mu")
@@ -105,8 +101,9 @@ def _staged_days(spec: ModelSpec) -> tuple[int, Callable[[Array, int], Day]]:
 
 @cache
 def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., None]:
-    """Returns the formula that takes a tile's states from day `start` to day `stop`. `staged` days
-    are in shared memory.
+    """Returns the formula that takes a tile's states from day `start` to day `stop`.
+
+    `staged` days are in shared memory.
     """
     part = formula_for(f"{spec.label}_{width}" + ("_staged" if staged else ""))
     allocate, put, get = lane_storage(width)
@@ -162,9 +159,7 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
 
     @part
     def alike(lane: Lane, state: State, first: State, stats: WindowStats) -> tuple[Lane, State]:
-        """The same lane and state, with what all lanes share taken from the first, so that the
-        compiler computes it once.
-        """
+        """The same lane and state, with what lanes share taken from the first, so that it is computed once."""
         if not common:
             return lane, state
         memory = Memory(state.memory.state[:per_lane] + first.memory.state[per_lane:], state.memory.past)

@@ -13,8 +13,11 @@ from garch_kernels.jit.intrinsics import take
 from garch_kernels.model.spec import ModelSpec
 
 LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
-"""The fields of a report. The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the
-recursion's memory as a forecast needs. A trail has all of that memory, and then its own fields."""
+"""The fields of a report.
+
+The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the recursion's memory as a
+forecast needs. A trail has all of that memory, and then its own fields.
+"""
 TRAIL_ONLY = 3
 """The number of fields that only a trail has: log L before its check, and the lowest and highest variance so far."""
 LOW_VARIANCE, HIGH_VARIANCE, HIGH_CHANCE = range(HIDDEN, HIDDEN + 3)
@@ -26,8 +29,9 @@ def report_fields(spec: ModelSpec) -> int:
 
 
 def hidden_fields(spec: ModelSpec) -> int:
-    """The size of the rest of the state in a trail. It is 0 for an equation that never forgets its
-    start, and so leads no window.
+    """The size of the rest of the state in a trail.
+
+    It is 0 for an equation that never forgets its start, and so leads no window.
     """
     return (spec.variance_equation.dynamics.size - 1 + spec.ma) * spec.variance_equation.forgets
 

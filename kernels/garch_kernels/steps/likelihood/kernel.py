@@ -1,5 +1,6 @@
-"""The likelihood kernel. It runs one tile of lanes in a thread on the CPU, and one lane in each
-thread of a warp on the GPU.
+"""The likelihood kernel.
+
+It runs one tile of lanes in a thread on the CPU, and one lane in each thread of a warp on the GPU.
 """
 
 import math
@@ -59,9 +60,7 @@ def apart(follower: float, leader: float, tolerance: float) -> float:
 
 @formula
 def joined(follower: Report, met: Report, end: Report) -> Report:
-    """A follower's final report, from its own and the leader's at the mark where they met, and the
-    leader's at the end.
-    """
+    """A follower's final report, from its own and the leader's where they met, and the leader's last."""
     loglik = follower.loglik + (end.loglik - met.loglik)
     lowest, highest = lesser(follower.lowest, end.lowest), greater(follower.highest, end.highest)
     return Report(loglik, end.variance, end.mean, end.hidden, lowest, highest)

@@ -1,4 +1,5 @@
 """The kernel that summarises a window's days, for its priors, its first variance and its status.
+
 One team runs each window.
 """
 

@@ -157,8 +157,9 @@ def apportion(mixtures: Mixtures, m: int, cloud: Points, weights: Pointer, share
 def refit(
     source: int, scratch: Matrix, owners: IntVector, points: Cube, log_weights: Matrix, mixtures: Mixtures, out: Vector
 ) -> None:
-    """Refit one mixture, and write its efficiency beforehand to out[source]. The scratch has a row
-    of lanes for each component.
+    """Refit one mixture, and write its efficiency beforehand to out[source].
+
+    The scratch has a row of lanes for each component.
     """
     m, cloud, weights = owners[source], Points(at(points, source), points.shape[1], points.shape[2]), at(scratch, WIDE)
     efficiency, power = temper(at(log_weights, source), cloud, weights)

@@ -67,9 +67,7 @@ def power_spectra(item: int, scratch: Matrix, values: Cube, centres: Matrix, cos
 
 @formula
 def effective_size(covariance: Pointer, chains: int, n: int, between: float) -> float:
-    """The ESS by Geyer's (1992) initial monotone sequence, for chains of n draws whose means have
-    the variance `between`.
-    """
+    """Geyer's (1992) initial monotone sequence ESS, for chains of n draws whose means have variance `between`."""
     within, draws, last_lag = covariance[0], chains * n, max((n - 1) // 2, 1) * 2 - 1
     total, pair, smallest, even = 0.0, 0.0, math.inf, 1.0
     for lag in range(1, last_lag + 1):
@@ -88,9 +86,7 @@ def effective_size(covariance: Pointer, chains: int, n: int, between: float) -> 
 
 @formula
 def sokal_time(covariance: Pointer, n: int) -> float:
-    """Sokal's (1997) integrated autocorrelation time, cut at the first lag that is over three times
-    the running estimate.
-    """
+    """Sokal's (1997) integrated autocorrelation time, cut at the first lag over three times the running estimate."""
     time = -1.0
     for lag in range(n):
         time += 2 * covariance[lag] / covariance[0]

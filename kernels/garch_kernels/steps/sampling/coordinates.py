@@ -35,8 +35,9 @@ def place_each(target: Target, points: Pointer, count: int, theta: Pointer, log_
 
 @formula
 def scale_intercepts(target: Target, window: int, count: int, theta: Pointer, log_jacobians: Pointer) -> None:
-    """Rescale omega. As nu nears 2 the data fix the errors' scale and not their variance, so omega
-    itself forms a funnel.
+    """Rescale omega.
+
+    As nu nears 2 the data fix the errors' scale and not their variance, so omega itself forms a funnel.
     """
     nu, powers = tile_row(theta, max(target.nu, 0)), tile_row(theta, max(target.power_place, 0))
     log_scale, has_nu, varies = target.log_scales[window, OF_COORDINATES], target.nu >= 0, target.power_place >= 0

@@ -81,8 +81,7 @@ def moments(row: int, scratch: Matrix, values: Matrix, out: Matrix) -> None:
 
 @formula
 def group_moments(item: int, of_chains: Cube, length: int, out: Cube) -> None:
-    """The moments for nested R-hat, from those of chains of this length. Chain c is in group c mod
-    the number of groups.
+    """Nested R-hat's moments, from those of chains of this length. Chain c is in group c mod the number of groups.
 
     out[:, series, group] is the group's mean, and its variance between chains plus that within them.
     """

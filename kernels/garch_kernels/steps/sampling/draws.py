@@ -112,8 +112,9 @@ class Summaries(NamedTuple):
 def summarise(
     item: int, scratch: Matrix, draws: Draws, rows: IntVector, window_ids: IntVector, nu: int, out: Summaries
 ) -> None:
-    """Summarise row `rows[item]` of the draws into row `window_ids[item]` of `out`. `nu` is that
-    parameter's index, or −1.
+    """Summarise row `rows[item]` of the draws into row `window_ids[item]` of `out`.
+
+    `nu` is that parameter's index, or −1.
     """
     row, window, total = rows[item], window_ids[item], draws.picks.shape[1] * draws.picks.shape[2]
     for thinned in (out.kept, out.mixed):

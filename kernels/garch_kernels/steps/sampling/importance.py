@@ -1,5 +1,6 @@
-"""The kernels of the importance sampler, which assess a window's smoothed weights and then
-resample. One team runs each window.
+"""The kernels of the importance sampler, which assess a window's smoothed weights and then resample.
+
+One team runs each window.
 """
 
 import math

@@ -31,8 +31,9 @@ ATTEMPTS = 200
 
 
 class Pool(NamedTuple):
-    """Proposed parameter vectors, with their log density under the proposal. Each array is indexed
-    [source, ..., lane].
+    """Proposed parameter vectors, with their log density under the proposal.
+
+    Each array is indexed [source, ..., lane].
     """
 
     theta: Cube
@@ -71,8 +72,9 @@ def propose(
     slow: int,
     out: Proposals,
 ) -> None:
-    """Draw one tile of proposals. Its lanes are numbered after the `skipped` ones that this stream
-    has already given.
+    """Draw one tile of proposals.
+
+    Its lanes are numbered after the `skipped` ones that this stream has already given.
     """
     lanes, size, free = out.points.shape[2], out.pool.theta.shape[1], out.points.shape[1]
     source, tile = divmod(item, tile_count(lanes))
