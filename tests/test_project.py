@@ -47,7 +47,8 @@ def test_the_manuals_links_lead_somewhere():
 
 def test_the_files_that_the_architecture_names_exist():
     named = re.findall(r"`(\w+/[\w/]+\.py)`", (ROOT / "docs" / "architecture.md").read_text())
-    homes = (ROOT, ROOT / "gpu_garch", ROOT / "kernels" / "garch_kernels")
+    kernels = ROOT / "kernels" / "garch_kernels"
+    homes = (ROOT, ROOT / "gpu_garch", kernels, kernels / "steps")
     assert named and [name for name in named if not any((home / name).exists() for home in homes)] == []
 
 

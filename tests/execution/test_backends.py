@@ -87,7 +87,7 @@ print(has_gpu())
 def test_cupy_loads_without_a_writable_home(fake):
     code = """
 from garch_kernels import cuda
-cuda._find_room_for_cupy()
+cuda._choose_cupy_cache()
 from fake_gpu import fake_gpu
 fake_gpu().plug_in()
 print(cuda.open_device(0, None).name)
