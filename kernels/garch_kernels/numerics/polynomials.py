@@ -1,7 +1,6 @@
 """log and exp for the CPU. Calls to libm would keep a loop scalar; these inline and vectorise.
 
-Both are within 1e-14 of libm. The terms are grouped in pairs to shorten the chain of dependent
-instructions.
+Both are within 1e-14 of libm. The terms are grouped in pairs to shorten the chain of dependent instructions.
 """
 
 import math
