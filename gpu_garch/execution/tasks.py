@@ -36,7 +36,8 @@ def run_concurrently(
     """
     cores, at_once, waiting = backend.threads, backend.tasks_at_once, iter(tasks)
     if at_once == 1 or len(tasks) == 1:
-        yield from ((task, work(task)) for task in tasks)
+        with backend.alone():
+            yield from ((task, work(task)) for task in tasks)
         return
 
     def apart(task: Item) -> Result:
@@ -60,7 +61,7 @@ def run_concurrently(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-CARRIED_SHARE = 8
+FILTERED_PER_FIT = 8
 """About how many windows are filtered forward in the time that one is fitted."""
 MIN_ON_GPU, MAX_ON_GPU = 4096, 16_384
 """The range of windows in a GPU's task. Fewer would leave it idle, and more would be too much to lose in a crash."""
@@ -119,7 +120,7 @@ def task_size(plan: Plan, backend: str, budget: int) -> int:
     """The number of windows in a task. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
     fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
-    size = fitted * min(settings.refit_every, CARRIED_SHARE if settings.horizon == 1 else 1)
+    size = fitted * min(settings.refit_every, FILTERED_PER_FIT if settings.horizon == 1 else 1)
     return size if backend == "cpu" else min(size, max(MIN_ON_GPU, plan.windows // GPU_TASKS))
 
 

@@ -74,6 +74,10 @@ class Backend(ABC):
     def tasks_at_once(self) -> int:
         return self.threads
 
+    def alone(self) -> AbstractContextManager[None]:
+        """The context for a task that has no others beside it, and so may use their memory."""
+        return nullcontext()
+
     def task(self) -> AbstractContextManager[Any]:
         """The context for a thread that runs one of several concurrent tasks.
 

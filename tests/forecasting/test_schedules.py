@@ -14,7 +14,7 @@ RETURNS = pd.Series(garch_returns(700), DAYS, name="a")
 FORECAST = ["origin", "volatility", "VaR", "ES", "ess", "rhat", "status"]
 
 
-def test_draws_are_carried_through_the_days_between_fits():
+def test_draws_are_filtered_through_the_days_between_fits():
     run = gg.backtest(
         RETURNS, ["garch+t", "ewma"], windows=12, window_size=60, refit_every=5, draws=256, keep_draws=1024
     )
@@ -34,7 +34,7 @@ def test_draws_are_carried_through_the_days_between_fits():
 
 
 @pytest.mark.parametrize("expanding", [False, True])
-def test_a_carried_maximum_is_a_filtered_one(expanding):
+def test_a_maximum_between_fits_is_a_filtered_one(expanding):
     options = {"window_size": 450, "expanding": expanding, "estimator": "ml", "levels": 0.05}
     table = gg.backtest(RETURNS, "garch+t", windows=40, refit_every=33, **options).forecasts
     best = gg.maximize(RETURNS[210 + 33 * (not expanding) : 693], "garch+t")
@@ -86,7 +86,7 @@ def test_ten_days_agree_with_the_fits_own_forecast(side):
     assert ewma["pit"] == pytest.approx(stats.norm.cdf(ewma["realized"] / ewma["volatility"]))
 
 
-def test_carried_paths_start_from_each_days_own_variance():
+def test_paths_between_fits_start_from_each_days_own_variance():
     fixed = {"omega": 0.05, "alpha": 0.15, "beta": 0.8, "nu": 12.0}
     options = {"windows": 6, "refit_every": 4, "horizon": 2, "paths": 200_000, "levels": 0.05}
     table = gg.backtest(RETURNS, "garch+t", fixed=fixed, **options).forecasts

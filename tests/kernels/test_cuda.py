@@ -22,6 +22,7 @@ from garch_kernels.backend import Recipe
 from garch_kernels.cuda import checks, scan
 from garch_kernels.steps.sampling import diagnostics, draws
 from gpu_garch.execution import backends
+from gpu_garch.execution.tasks import run_concurrently
 from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.shared_pass import group_evaluator
@@ -109,8 +110,8 @@ def test_warp_kernel_matches_with_threads_in_the_other_order(fake, model):
     assert set(likelihoods(fake)) == {scan.ENTRY}
 
 
-@pytest.mark.parametrize(("multiprocessors", "subwarp"), [(2, 4), (7, 8), (14, 16), (132, 32)])
-def test_warp_kernel_matches_with_crews_of_every_size(fake, multiprocessors, subwarp):
+@pytest.mark.parametrize(("multiprocessors", "subwarp"), [(2, 4), (4, 8), (7, 16), (132, 32)])
+def test_warp_kernel_matches_with_subwarps_of_every_size(fake, multiprocessors, subwarp):
     fake.plug_in(multiprocessors)
     compare_likelihoods("gjr+t+x+variance:tukey", "cuda+warp")
     threads = [operation.threads for operation in fake.operations if operation.name == scan.ENTRY]
@@ -286,7 +287,7 @@ def test_one_windows_chains_and_their_diagnostics_fill_a_large_device(fake):
     fake.reset_counts()
     gg.converge(RETURNS[:30], "garch+t", chains=512, sweeps=16, backend="cuda")
     assert min(threads_of(fake, "gather", "normal_scores", "fold", "power_spectra")) >= 4096
-    assert max(operation.threads for operation in fake.operations if operation.name == scan.ENTRY) == 8 * 512
+    assert max(operation.threads for operation in fake.operations if operation.name == scan.ENTRY) == 16 * 512
 
 
 @pytest.mark.parametrize("series", [3, 17, 34])
@@ -376,7 +377,7 @@ def test_the_host_gets_little_more_than_each_windows_record(fake, options):
 def test_few_lanes_take_the_warp_kernel_and_many_do_not(fake):
     backends.select_backend("cuda").refusal(parse("garch+t"))  # its check takes both
     fake.reset_counts()
-    for lanes in (128, 129):
+    for lanes in (256, 257):
         gg.log_likelihood(RETURNS, "garch+t", parameters("garch+t") | {"nu": np.full(lanes, 7.0)}, backend="cuda")
     assert [name == scan.ENTRY for name in likelihoods(fake)] == [True, False]
 
@@ -386,6 +387,7 @@ def test_few_lanes_take_the_warp_kernel_and_many_do_not(fake):
 def test_long_launches_are_split_only_under_a_watchdog(fake, monkeypatch, kernel, watchdog):
     backends.select_backend(f"cuda+{kernel}").refusal(parse("garch+t"))
     fake.plug_in(multiprocessors=6, watchdog=watchdog)
+    monkeypatch.setattr(scan, "LARGEST_SUBWARP", 4)
     fake.reset_counts()
     monkeypatch.setattr("garch_kernels.cuda.backend.LONGEST_LAUNCH", 1.0)
     compare_likelihoods("garch+t", f"cuda+{kernel}")
@@ -419,6 +421,14 @@ def test_the_budget_follows_free_memory(fake):
         fake.plug_in(memory_bytes=fake.counts.live_bytes + free)
         chosen = backends.select_backend("cuda")
         assert chosen.budget * chosen.tasks_at_once == free // 2
+
+
+def test_a_lone_task_has_the_memory_that_several_would_share(fake):
+    fake.plug_in(memory_bytes=12 << 30)
+    backend = backends.select_backend("cuda")
+    share = backend.budget
+    for tasks, expected in (([0], [3 * share]), ([0, 1], [share, share])):
+        assert [budget for _, budget in run_concurrently(backend, lambda _: backend.budget, tasks)] == expected
 
 
 @pytest.mark.parametrize(("free", "streams"), [(600 << 20, 1), (78 << 30, 3)])

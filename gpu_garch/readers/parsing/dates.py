@@ -118,7 +118,7 @@ def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray
     first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     dates = first.astype("datetime64[D]") + (day - 1)
     real = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first) & (year >= 1600) & (year <= 2400)
-    return np.where(real, dates, np.datetime64("NaT"))
+    return np.where(real, dates, np.datetime64("NaT", "D"))
 
 
 def _in_order(dates: np.ndarray) -> bool:

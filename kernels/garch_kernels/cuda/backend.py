@@ -92,6 +92,14 @@ class CudaBackend(Backend):
         return cupy
 
     @contextmanager
+    def alone(self) -> Iterator[None]:
+        self.budget *= self._streams
+        try:
+            yield
+        finally:
+            self.budget //= self._streams
+
+    @contextmanager
     def task(self) -> Iterator[None]:
         self.device.use()
         idle = _idle_streams(self.device.id, self._streams)

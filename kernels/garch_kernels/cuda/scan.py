@@ -12,8 +12,8 @@ from garch_kernels.steps.likelihood.jobs import JOB_FIELDS, Job, report_fields
 
 ENTRY = "scan_likelihood"
 BLOCK = 128
-FILLING_THREADS = 256
-"""The threads that fill one multiprocessor. On an H100, 4096 lanes were quickest with 8 threads each."""
+FILLING_THREADS = 512
+"""The threads that fill one multiprocessor. On an H100, ARWM was 10% slower with 256, and no quicker with 1024."""
 SMALLEST_SUBWARP, LARGEST_SUBWARP = 4, 32
 """The range of threads for one lane. With fewer, the scan's extra pass over the days costs more than it gains."""
 
