@@ -34,7 +34,7 @@ def arch_equation(name: str) -> Any:
         "egarch": partial(arch.EGARCH, o=1),
         "tarch": partial(arch.GARCH, o=1, power=1.0),
         "aparch": arch.APARCH,
-        "ngarch": arch.NGARCH,
+        "ngarch": lambda: arch.NGARCH(),  # only from arch 9
         "figarch": arch.FIGARCH,
     }[name]()
 

@@ -5,11 +5,7 @@ import numbers
 from collections.abc import Collection, Iterable
 from typing import Any
 
-
-class InputError(ValueError):
-    """Something that the user can correct. The message says what was given, why it cannot work and what to do."""
-
-    __module__ = "gpu_garch"
+from garch_kernels.errors import InputError as InputError
 
 
 def quoted(text: Any) -> str:

@@ -3,11 +3,17 @@
 import re
 import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
+import pytest
 
 import gpu_garch as gg
 from gpu_garch.model.names import expand, parse
+
+NEEDS_ARCH_9 = pytest.mark.skipif(
+    int(version("arch").split(".")[0]) < 9, reason="what it is checked against is in arch 9"
+)
 
 LINEAR_MODELS = expand("{garch,gjr}+{normal,t}{,+x}{,+variance:tukey,+variance:exp,+variance:modulus,+variance:yj}")
 

@@ -41,7 +41,7 @@ def program():
 def fake_driver(request):
     """It must be loaded before anything looks for the real one, which only the tests marked `gpu` want."""
     if sys.platform == "linux" and shutil.which("g++") and request.config.option.markexpr != "gpu":
-        from fake_gpu import replace_runtime
+        from fake_gpu.runtime import replace_runtime
 
         replace_runtime()  # ArviZ's dependencies import CuPy too
 

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import arviz
@@ -51,7 +52,9 @@ def maximum(returns, model, start, x=None):
 
     persistence = optimize.LinearConstraint([name in ("alpha", "beta") for name in start], ub=1)
     bounds = [(1e-9, None)] * len(start)
-    best = optimize.minimize(loss, list(start.values()), bounds=bounds, constraints=persistence, tol=1e-9)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")  # an older SciPy says that it clips them
+        best = optimize.minimize(loss, list(start.values()), bounds=bounds, constraints=persistence, tol=1e-9)
     return dict(zip(start, best.x)), -best.fun
 
 

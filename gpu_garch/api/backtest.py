@@ -10,8 +10,9 @@ from typing import Any, Literal
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import read_seed
+from gpu_garch.arguments.levels import read_horizon, read_levels
 from gpu_garch.arguments.plan import read_model_list, with_schedules
-from gpu_garch.arguments.request import read_horizon, read_levels, read_paths
+from gpu_garch.arguments.request import read_paths
 from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_backtest_sampling
 from gpu_garch.arguments.series import read_series
 from gpu_garch.arguments.types import (

@@ -8,7 +8,7 @@ from garch_kernels.steps.sampling.draws import summarise
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, read_seed
-from gpu_garch.arguments.request import read_levels
+from gpu_garch.arguments.levels import read_levels
 from gpu_garch.arguments.sampling import check_estimator, read_sampling
 from gpu_garch.arguments.series import check_distinct, check_margins, from_files, read_assets
 from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values

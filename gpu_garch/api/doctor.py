@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.cuda import has_gpu
-from garch_kernels.jit.cpu_compiler import cores, vector_bits
+from garch_kernels.jit.cpu_compiler import TAKES_SHORTCUTS, check_compiler, cores, vector_bits
 from gpu_garch.api.backtest import backtest
 from gpu_garch.api.explanations import explained
 from gpu_garch.api.fit import fit, maximize
@@ -28,7 +28,7 @@ TOLERANCE = 1e-7
 
 @explained(backend='The device to check, such as "cuda:1".')
 def doctor(*, backend: str = "auto") -> pd.DataFrame:
-    """A table of `item`, `value` and `ok`: versions, cores, vector width and device.
+    """A table of `item`, `value` and `ok`: versions, cores, vector width, compiler and device.
 
     With a GPU it also runs each kind of job there and on the CPU, and gives the largest difference and the speed ratio.
 
@@ -39,13 +39,14 @@ def doctor(*, backend: str = "auto") -> pd.DataFrame:
     True
     """
     rows = [(name, number, True) for name, number in versions().items()]
-    for name in ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "distributed"):
+    for name in ("numba-cuda", "cupy-cuda12x", "cupy-cuda13x", "cuda-core", "distributed"):
         try:
             rows.append((name, version(name), True))
         except PackageNotFoundError:
             continue
     rows += [("system", f"{platform.system()} {platform.machine()}", True), ("cores", str(cores()), True)]
     rows.append(("vector width", f"{vector_bits()} bits", True))
+    rows.append(_compiler())
     name = "cuda" if backend == "auto" else backend
     try:
         device = select_backend(name)
@@ -57,6 +58,15 @@ def doctor(*, backend: str = "auto") -> pd.DataFrame:
     else:
         rows += _comparisons(name.partition("+")[0]) if device.name != "cpu" else []
     return pd.DataFrame(rows, columns=["item", "value", "ok"])
+
+
+def _compiler() -> tuple[str, str, bool]:
+    try:
+        check_compiler()
+    except InputError as error:
+        return "compiler", str(error), False
+    slower = "on. gpu-garch has not been tested with this numba, and so compiles more slowly."
+    return "compiler", "on" if TAKES_SHORTCUTS else slower, True
 
 
 def _comparisons(device: str) -> list[tuple[str, str, bool]]:

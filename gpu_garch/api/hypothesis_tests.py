@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.levels import read_horizon, read_level
 from gpu_garch.arguments.problems import on_backend, read_problems
-from gpu_garch.arguments.request import read_horizon, read_level
 from gpu_garch.arguments.types import Missing, Numbers, Values
 from gpu_garch.data.coerce import as_series
 from gpu_garch.data.user_forecasts import lined_up, read_outcomes

@@ -11,7 +11,6 @@ from gpu_garch.data.frames import as_frame
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, warned
 from gpu_garch.data.series import between
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.models import only_auto_reads_x, read_names
 from gpu_garch.inference.diagnostics import residuals
 from gpu_garch.readers.columns.cells import Format, as_names
 from gpu_garch.readers.exogenous import ExogenousSource
@@ -75,7 +74,7 @@ def read_inputs(
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
     columns_of = {"x": as_names(x), "regressors": as_names(regressors), "proxy": as_names(proxy)}
     exogenous = ExogenousSource(**columns_of, file=x_file, ranges=x_range, intraday=x_intraday, interval=x_interval)
-    is_for_auto = x_bars is None and models is not None and only_auto_reads_x(read_names(models))
+    is_for_auto = x_bars is None and models is not None and _only_auto_reads_x(models)
     wanted = Selection(as_names(columns), all_columns, exogenous, bool(x_bars), is_for_auto)
     inputs = read_files(sources, layout, Choice(kind, simple, units, start, end), wanted)
     for part in inputs.values():
@@ -206,3 +205,10 @@ def describe(returns: Numbers) -> pd.DataFrame:
             raise InputError(f"{quoted(name)} needs at least 4 values, and none infinite, to be described.")
         rows.append(residuals.describe(values))
     return pd.DataFrame(rows, frame.columns.rename("series"))
+
+
+def _only_auto_reads_x(models: Models) -> bool:
+    """The models are imported only here, since they bring numba, and reading a file does not need it."""
+    from gpu_garch.forecasting.models import only_auto_reads_x, read_names
+
+    return only_auto_reads_x(read_names(models))

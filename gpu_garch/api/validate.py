@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.request import read_horizon, read_level
+from gpu_garch.arguments.levels import read_horizon, read_level
 from gpu_garch.arguments.types import Numbers
 from gpu_garch.commands import command
 from gpu_garch.data.frames import as_frame, has_labels

@@ -9,49 +9,16 @@ import pandas as pd
 
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.arguments.checks import check_x, read_seed
+from gpu_garch.arguments.levels import read_horizon, read_levels
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import period
 from gpu_garch.data.quality import unit_warnings
 from gpu_garch.data.series import LEVELS, MONEY, UNITS, ReturnSeries
-from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, whole_number
+from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.forecasting.request import METHODS, SIDES, ForecastRequest, loss_rate
 from gpu_garch.forecasting.simulation import MAX_PATHS, MIN_PATHS, path_bytes
 from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical
-
-LONGEST_HORIZON = 250
-
-
-def _meant_level(given: float) -> float:
-    """The level that was probably meant, by someone who wrote a confidence or a percentage."""
-    if 0.5 < given < 1:
-        return 1 - given
-    return min(given, 100 - given) / 100 if 1 <= given < 100 else 0.01
-
-
-def read_levels(levels: Any) -> tuple[float, ...]:
-    given = np.atleast_1d(np.array(levels, dtype=object)).tolist()
-    values = tuple(dict.fromkeys(finite_number("A level", level) for level in given))
-    if not values:
-        raise InputError("No level was given. A level is a tail probability, such as 0.01 for a 99% VaR.")
-    for level in values:
-        if not 0 < level < 0.5:
-            meant = _meant_level(level)
-            raise InputError(
-                f"The level {quoted(f'{level:g}')} is not a tail probability between 0 and 0.5. "
-                f"For a {100 * (1 - meant):g}% VaR, use {meant:g}."
-            )
-    return values
-
-
-def read_level(level: Any, caller: str) -> float:
-    if len(levels := read_levels(level)) > 1:
-        raise InputError(f"{caller} takes one level: the one that the forecasts were made at.")
-    return levels[0]
-
-
-def read_horizon(horizon: Any) -> int:
-    return whole_number("horizon", horizon, 1, LONGEST_HORIZON)
 
 
 def read_request(levels: Any, horizon: Any, method: str, side: str, paths: int, seed: int) -> ForecastRequest:

@@ -3,6 +3,7 @@
 A command imports pandas and numba only when it runs, to keep --help quick.
 """
 
+import re
 from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
@@ -58,6 +59,10 @@ EXAMPLES = {
 
 
 class GroupedCommand(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Each argument as we wrote it. Newer versions of Typer would put braces around it, and repeat its dots."""
+        return [re.sub(r"^\{(.*)\}(?:\.\.\.)?$", r"\1", piece) for piece in super().collect_usage_pieces(ctx)]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         name, parameters = str(self.name), self.get_params(ctx)
         with formatter.section("Examples"):

@@ -14,7 +14,7 @@ from gpu_garch.cli.options import FileOptions, Format, Model, OutputOptions, Pan
 
 @with_groups
 def describe(
-    data: Annotated[list[str], Argument(metavar="DATA...")],
+    data: Annotated[list[str], Argument(metavar="DATA...", help="Files of prices or returns, or example:sp500.")],
     file: FileOptions,
     panel: PanelOptions,
     format_: Format = "table",

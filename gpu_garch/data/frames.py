@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import day_text
+from gpu_garch.data.series import day_text, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.model.limits import MAX_DAYS
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_OFFSET = r"(\d:\d\d.*?)\s*(?:Z|[-+]\d\d:?\d\d)$"
+_OFFSET = r"([T ]\d[\d:.]*)\s*[-+Z].*$"
 
 
 def as_pandas(given: Any) -> Any:
@@ -54,7 +54,7 @@ def _holds_dates(column: pd.Series) -> bool:
 
 
 def plain_index(index: pd.Index, what: str) -> pd.Index:
-    """Check an index, and convert it to distinct dates in microseconds, or distinct numbers."""
+    """Check an index, and convert it to distinct dates, or distinct numbers."""
     if index.nlevels > 1:
         raise InputError(f"{what} has a MultiIndex. Index it by date alone, with a column for each series.")
     index = index.get_level_values(0)
@@ -69,9 +69,9 @@ def plain_index(index: pd.Index, what: str) -> pd.Index:
 
 def _plain(index: pd.Index, what: str) -> pd.Index:
     if isinstance(index, pd.DatetimeIndex):
-        return index.as_unit("us")
+        return in_usual_unit(index)
     if isinstance(index, pd.PeriodIndex):
-        return index.to_timestamp().as_unit("us")
+        return in_usual_unit(index.to_timestamp())
     if isinstance(index, pd.TimedeltaIndex):
         return index.total_seconds()
     if isinstance(index, pd.IntervalIndex):
@@ -86,7 +86,7 @@ def _plain(index: pd.Index, what: str) -> pd.Index:
             f"{what} is indexed by text such as {quoted(index[0])}, so its order in time is unknown. "
             "Convert the index with pandas.to_datetime, or pass the values alone, oldest first."
         )
-    return dates.as_unit("us")
+    return in_usual_unit(dates)
 
 
 def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
@@ -96,15 +96,15 @@ def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
     """
     if not all(map(_ISO_DATE.match, texts)):
         return None
-    options = {"format": "ISO8601", "errors": "coerce"}
-    try:
-        dates = pd.to_datetime(texts, **options)
-    except ValueError:
-        dates = pd.to_datetime(texts, utc=True, **options)
-        written = pd.to_datetime(texts.str.replace(_OFFSET, r"\1", regex=True), utc=True, **options)
-        if written.is_unique and (written.argsort() == dates.argsort()).all():
-            dates = written.tz_localize(None)
-    return None if dates.hasnans else dates
+    clocks = texts.str.replace(_OFFSET, r"\1", regex=True)
+    instants, written = (pd.to_datetime(part, utc=True, format="ISO8601", errors="coerce") for part in (texts, clocks))
+    if instants.hasnans:
+        return None
+    has_offset = np.asarray(clocks != texts)
+    if has_offset.all() == has_offset.any() and (written - instants).nunique() == 1:
+        return pd.to_datetime(texts, format="ISO8601")
+    is_in_order = written.is_unique and (written.argsort() == instants.argsort()).all()
+    return written.tz_localize(None) if is_in_order else instants
 
 
 def as_frame(given: Any, what: str) -> pd.DataFrame:

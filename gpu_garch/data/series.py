@@ -3,14 +3,17 @@
 import hashlib
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from garch_kernels.model.spec import ModelSpec
 from gpu_garch.errors import InputError, quoted
+
+if TYPE_CHECKING:  # it brings numba, which reading a file does not need
+    from garch_kernels.model.spec import ModelSpec
 
 UNITS = ("percent", "decimal")
 LEVELS = "levels"
@@ -54,11 +57,11 @@ class ReturnSeries:
         return len(self.returns)
 
     def to_pandas(self) -> pd.Series:
-        return pd.Series(self.returns, self.index, name=self.name)
+        return pd.Series(self.returns, self.index, name=self.name, copy=True)
 
     def contents(self) -> dict[str, np.ndarray]:
         """Every number that a result can depend on, by day."""
-        labels = self.index.asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
+        labels = self.index.as_unit("us").asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
         return {"dates": labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
 
     def fingerprint(self, *parts: str) -> str:
@@ -66,7 +69,7 @@ class ReturnSeries:
         arrays = [values for part, values in self.contents().items() if part in parts or not parts]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
-    def sized(self, spec: ModelSpec) -> ModelSpec:
+    def sized(self, spec: "ModelSpec") -> "ModelSpec":
         """Give a model a parameter for each column of x and of the regressors, if it has those parts."""
         exog, reg = spec.exog and self.x.shape[1], spec.reg and self.regressors.shape[1]
         return spec._replace(exog=exog, reg=reg)
@@ -99,7 +102,7 @@ class ReturnSeries:
         returns = (self.replayed(run[0], slice(run[0], run[-1] + horizon)) for run in runs)
         return np.concatenate([rolling_sums(values, horizon) for values in returns])
 
-    def data(self, spec: ModelSpec, start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
+    def data(self, spec: "ModelSpec", start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
         """[day, column]: the return, x and the regressors, as far as a model reads them.
 
         Days after the series ends are NaN. By default there is one, which stands for the unknown next day. A
@@ -117,6 +120,17 @@ def rolling_sums(values: np.ndarray, days: int) -> np.ndarray:
     """The sum of each run of this many consecutive values."""
     count = len(values) - days + 1
     return sum((values[ahead : ahead + count] for ahead in range(1, days)), values[:count])
+
+
+def in_usual_unit(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Dates to the microsecond, held in the unit that this pandas gives its own. Every index of dates is made so.
+
+    pandas 2 works in nanoseconds, and can merge two indexes of another unit into days that neither has.
+    """
+    dates = dates.as_unit("us")
+    with suppress(pd.errors.OutOfBoundsDatetime):  # nanoseconds reach only from 1677 to 2262
+        return dates.as_unit("ns") if pd.__version__.startswith("2.") else dates
+    return dates
 
 
 def day_text(label: Any) -> str:
@@ -152,7 +166,7 @@ def read_bound(option: str, given: Any) -> Bound:
         return given
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
         return int(given)
-    return _stamp(option, given, option == TARGETS[0]).isoformat()
+    return _stamp(option, given, option == TARGETS[0]).as_unit("us").isoformat()
 
 
 def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[str, str] = DATA) -> np.ndarray:

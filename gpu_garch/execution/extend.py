@@ -10,7 +10,7 @@ from gpu_garch.data.volatility import is_replaced_range
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
 from gpu_garch.storage.backtests import Plan
-from gpu_garch.storage.settings import as_json, differences
+from gpu_garch.storage.settings import ROUNDING, as_json, differences
 
 
 def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) -> BacktestSettings:
@@ -91,7 +91,8 @@ def _revisions(before: ReturnSeries, now: ReturnSeries) -> list[str]:
     for (part, old), new in zip(before.contents().items(), now.contents().values()):
         if old.shape[1:] != new.shape[1:]:
             return [f"{quoted(now.name)} has another number of columns of {part}"]
-        changed = np.argwhere(old != new[: len(old)])
+        rounding = 0 if part == "dates" else ROUNDING * np.abs(old).max(axis=0)
+        changed = np.argwhere(np.abs(old - new[: len(old)]) > rounding)
         if len(changed):
             return [
                 f"the history of {quoted(now.name)} was revised: its {part} first differ at"

@@ -23,7 +23,8 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reporting import progress as bars
-from gpu_garch.reporting.captions import files_text, settings_text, span_text
+from gpu_garch.reporting.captions import settings_text
+from gpu_garch.reporting.data_captions import files_text, span_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.statuses import NO_VALID, STALE
 from gpu_garch.storage import hdf5

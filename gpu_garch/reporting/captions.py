@@ -1,4 +1,4 @@
-"""Describes a job's data and settings in words, for titles, status lines and pages."""
+"""Describes a job's settings in words, for titles, status lines and pages."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from gpu_garch.data.frequency import Period, period
-from gpu_garch.data.series import ReturnSeries, day_text
+from gpu_garch.data.frequency import Period
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest
@@ -16,54 +16,15 @@ from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import PriorSpec
-from gpu_garch.portfolio.pnl import Portfolio
+from gpu_garch.reporting.data_captions import data_text, span_text
 from gpu_garch.reporting.labels import joined, span_name
 from gpu_garch.reporting.text import money_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.statuses import OK
 
 
-def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
-    index = whole[part]
-    dates = f", {day_text(index[0])} to {day_text(index[-1])}" if isinstance(index, pd.DatetimeIndex) else ""
-    return period(whole).counted(len(index)) + dates
-
-
 def _pairs(values: Any) -> str:
     return ", ".join(f"{name}={value}" for name, value in values.items())
-
-
-def files_text(series_list: Sequence[ReturnSeries]) -> str:
-    """Name the data's files, and the dates that they cover."""
-    read = [asset for series in series_list for asset in series.assets or [series]]
-    sources = (asset.file or asset.source.partition(": ")[0] or "data in memory" for asset in read)
-    files = joined(list(dict.fromkeys(sources)))
-    if len(series_list) == 1:
-        return f"{files}: {quoted(series_list[0].name)}, {span_text(series_list[0].index)}"
-    dated = [series.index for series in series_list if isinstance(series.index, pd.DatetimeIndex)]
-    ends = sorted(day_text(index[end]) for index in dated for end in (0, -1))
-    return f"{files}: {len(series_list):,} series" + (f", {ends[0]} to {ends[-1]}" if ends else "")
-
-
-def data_text(series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
-    lines: dict[str, Any] = {}
-    for series in series_list:
-        details = [span_text(series.index), f"units {series.units or 'not known'}"]
-        for what, names in (("x", series.x_names), ("regressors", series.regressor_names)):
-            if names:
-                details.append(f"{what}: {', '.join(names)}")
-        details.append(f"fingerprint {series.fingerprint()}")
-        if series.source:
-            details.append(f"read from {series.source}")
-        lines[f"series {series.title if len(series_list) == 1 else series.name}"] = "; ".join(details)
-        if isinstance(series, Portfolio):
-            lines |= {"held at the end": held_text(series)} | data_text(series.assets)
-    return lines
-
-
-def held_text(portfolio: Portfolio) -> str:
-    amounts = zip(portfolio.assets, portfolio.held[-1])
-    return ", ".join(f"{asset.name} {amount:,.10g}" for asset, amount in amounts if amount)
 
 
 def _sampler_text(sampling: Sampling) -> str:

@@ -15,7 +15,8 @@ from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.request import sign_of
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting import captions
-from gpu_garch.reporting.captions import auto_text, files_text
+from gpu_garch.reporting.captions import auto_text
+from gpu_garch.reporting.data_captions import files_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout

@@ -12,7 +12,8 @@ import pandas as pd
 from garch_kernels.steps.dcc.likelihood import A
 from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
 from garch_kernels.steps.likelihood.jobs import LOGLIK
-from gpu_garch.arguments.request import read_level, read_position, read_rate, read_request
+from gpu_garch.arguments.levels import read_level
+from gpu_garch.arguments.request import read_position, read_rate, read_request
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
 from gpu_garch.data.series import ReturnSeries
@@ -26,7 +27,8 @@ from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import Holdings, read_holdings
 from gpu_garch.portfolio.pnl import amounts_now, portfolio
-from gpu_garch.reporting.captions import data_text, files_text, request_text, span_text
+from gpu_garch.reporting.captions import request_text
+from gpu_garch.reporting.data_captions import data_text, files_text, span_text
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.reporting.tables import correlations
 from gpu_garch.results.forecast import Forecast, ForecastContext
@@ -57,7 +59,7 @@ class Correlation(Result):
         self.series = [asset.name for asset in assets]
         self.model, self.auto, self.backend, self.warnings = about.model, about.auto, about.backend, about.warnings
         self.status, self.composite = dcc.status, dcc.engine.is_composite
-        self.params = pd.Series(dcc.point[A:], dcc.model.parameters, name="estimate")
+        self.params = pd.Series(dcc.point[A:], dcc.model.parameters, name="estimate", copy=True)
         """The maximum, or the posterior medians."""
         is_sampled = dcc.theta[0].size > 1
         self.draws: dict[str, np.ndarray] = dict(zip(self.params.index, dcc.theta[A:])) if is_sampled else {}

@@ -17,7 +17,7 @@ from gpu_garch.forecasting.pipeline import Forecaster, WindowGroup
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
-from gpu_garch.reporting.captions import files_text
+from gpu_garch.reporting.data_captions import files_text
 from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.reporting.captions import data_text, files_text, span_text
+from gpu_garch.reporting.data_captions import data_text, files_text, span_text
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, span_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout

@@ -92,7 +92,8 @@ class Checkpoints:
     def add(self, records: dict[Key, np.ndarray], backend: str) -> None:
         file = self.folder / f"{_name(next(iter(records)))}-on-{backend}.npz"
         with replacing(file) as stream:
-            np.savez(stream, allow_pickle=False, **{_name(key): value for key, value in records.items()})
+            arrays: dict[str, Any] = {_name(key): value for key, value in records.items()}
+            np.savez(stream, **arrays)
         self.places |= dict.fromkeys(records, file)
         self.backends.add(backend)
 

@@ -2,10 +2,11 @@
 
 import json
 import platform
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta, timezone
-from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 from zoneinfo import ZoneInfo
@@ -14,7 +15,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.series import ReturnSeries, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
 from gpu_garch.model.limits import check_memory
@@ -26,8 +27,13 @@ SERIES_ARRAYS = ("returns", "x", "regressors")
 SERIES_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 
 
+def _version(library: str) -> str:
+    """That of the copy in use. A library that the job does not need is not imported for this."""
+    return sys.modules[library].__version__ if library in sys.modules else version(library)
+
+
 def versions() -> dict[str, str]:
-    libraries = {name: import_module(name).__version__ for name in ("numpy", "numba", "scipy", "pandas", "h5py")}
+    libraries = {name: _version(name) for name in ("numpy", "numba", "scipy", "pandas", "h5py")}
     return {"gpu-garch": __version__, "python": platform.python_version(), **libraries}
 
 
@@ -132,7 +138,7 @@ def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
     offset = zone.utcoffset(None) if zone else None
     about |= {"dated": dated, "time_zone": offset.total_seconds() if offset is not None else zone and _zone_name(zone)}
     group.attrs["about"] = json.dumps(about | {"index_name": None if index.name is None else str(index.name)})
-    group["index"] = index.asi8 if dated else index.to_numpy()
+    group["index"] = series.contents()["dates"]
     for name in SERIES_ARRAYS:
         group[name] = getattr(series, name)
     if isinstance(series, Portfolio):
@@ -157,7 +163,8 @@ def read_series_list(file: h5py.Group) -> list[ReturnSeries]:
 
 def _read_series(group: h5py.Group) -> ReturnSeries:
     about, values = read_about(group), read_array(group["index"])
-    index = pd.Index(values.astype("datetime64[us]") if about["dated"] else values, name=about["index_name"])
+    labels = in_usual_unit(pd.DatetimeIndex(values.astype("datetime64[us]"))) if about["dated"] else values
+    index = pd.Index(labels, name=about["index_name"])
     if (zone := about["time_zone"]) is not None:
         zone = zone if isinstance(zone, str) else timezone(timedelta(seconds=zone))
         index = index.tz_localize("UTC").tz_convert(zone)

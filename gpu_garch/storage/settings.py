@@ -1,6 +1,7 @@
 """Converts settings to and from the JSON values that saved files hold."""
 
 import json
+import math
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,6 +15,8 @@ from gpu_garch.model.priors import Prior, PriorSpec
 
 SAVED_NAMES = {"prior_spec": "assumptions"}
 """Fields whose name in a saved file differs from their name in the code."""
+ROUNDING = 1e-10
+"""A relative change this small is no change. Another SciPy moves a prior's quartiles, and another processor a log."""
 
 
 def as_json(record: Any) -> Any:
@@ -53,4 +56,10 @@ def differences(old: Any, new: Any, name: str = "") -> list[str]:
     if isinstance(old, dict) or isinstance(new, dict):
         old, new = old or {}, new or {}
         return [change for key in old | new for change in differences(old.get(key), new.get(key), key)]
-    return [] if old == new else [f"{name} was {old} and is now {new}"]
+    return [] if _is_same(old, new) else [f"{name} was {old} and is now {new}"]
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_is_same, old, new))
+    return math.isclose(old, new, rel_tol=ROUNDING) if isinstance(old, float) and isinstance(new, float) else old == new

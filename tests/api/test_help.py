@@ -31,6 +31,9 @@ def test_a_commands_help_begins_with_examples_and_a_few_flags(command):
     sections = dict(zip(*[iter(re.split(r"(?m)^([A-Z][\w ]+):\n", text)[1:])] * 2))
     flags = {title: re.findall(r"(?m)^  (?:-\w, )?(--[\w-]+)", section) for title, section in sections.items()}
     assert len(flags["Most used"]) == len(COMMON_FLAGS[command].split()) and max(map(len, flags.values())) <= 12
+    assert "{" not in text.partition("\n")[0]
+    arguments = re.findall(r"(?m)^  \S.*(?:\n   .*)*", sections.get("Arguments", ""))
+    assert all(re.search(r"\S\s\s+[A-Za-z]", row) for row in arguments), "an argument has no help"
     assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for group in flags.values() for flag in group}
 
 

@@ -1,6 +1,7 @@
 """Model names, and what a caller can pass as data and options."""
 
 import inspect
+import re
 
 import numpy as np
 import pandas as pd
@@ -152,15 +153,43 @@ def test_options_are_keyword_only():
             assert all(option.kind is option.KEYWORD_ONLY or option.name in data for option in optional), name
 
 
-def test_a_plain_run_prints_nothing_and_imports_nothing_heavy():
-    code = """
+HEAVY = "arch cupy dask matplotlib numba numba_cuda openpyxl pyarrow.parquet scipy.optimize scipy.stats statsmodels"
+JOBS = {
+    "returns.mean()": "",
+    "repr(gg.validate(returns, 0 * returns - 2, level=0.01))": "",
+    "gg.describe(returns)": "scipy.optimize scipy.stats statsmodels",
+    "repr([gg.backtest(returns, 'garch+t', windows=3), gg.fit(returns, 'garch+t').forecast()])": "numba",
+}
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_a_job_prints_nothing_and_imports_nothing_heavy_that_it_does_not_use(job):
+    code = f"""
 import sys, gpu_garch as gg
 sys.stderr = sys.stdout
 assert "numpy" not in sys.modules
-gg.backtest(gg.read_returns("example:sp500")[:300], "garch+t", windows=3, backend="cpu")
-print([name for name in ("cupy", "dask", "distributed", "matplotlib", "statsmodels", "arch") if name in sys.modules])
+returns = gg.read_returns("example:sp500")[:300]
+{job}
+print(*[name for name in {HEAVY.split()} if name in sys.modules])
 """
-    assert python(code) == "[]\n"
+    assert python(code) == JOBS[job] + "\n"
+
+
+def test_only_parquet_needs_pyarrow(tmp_path):
+    """pandas imports it whenever it is installed, so here it is not."""
+    pd.DataFrame({"r": garch_returns(50)}).to_parquet(tmp_path / "r.parquet")
+    code = """
+import sys
+sys.modules["pyarrow"] = None
+import gpu_garch as gg
+gg.backtest("example:sp500", "garch+t", windows=3, out="run.h5")
+print(*gg.load("run.h5").forecasts["status"].unique())
+try:
+    gg.read_returns("r.parquet")
+except gg.InputError as error:
+    print(error)
+"""
+    assert re.match("ok\nr.parquet is parquet, and its reader is missing .*pyarrow", python(code, cwd=tmp_path))
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Python's objects, in and out: indexes, other libraries' tables, and copies of results."""
 
+import contextlib
 import copy
 import pickle
 
@@ -23,7 +24,6 @@ INDEXES = {
     "seconds": (DAYS.as_unit("s"), DAYS),
     "nanoseconds": (DAYS.as_unit("ns"), DAYS),
     "zone": (BERLIN, BERLIN),
-    "dateutil's zone": (DAYS.tz_localize(tz.gettz("Europe/Berlin")), BERLIN),
     "unnamed zone": (BERLIN.tz_convert(tz.tzlocal()), BERLIN),
     "Arrow times": (DAYS.astype("timestamp[ns][pyarrow]"), DAYS),
     "Arrow zone": (BERLIN.astype(pd.ArrowDtype(pa.timestamp("us", "Europe/Berlin"))), BERLIN),
@@ -32,6 +32,9 @@ INDEXES = {
     "Arrow numbers": (NUMBERS.astype("int64[pyarrow]"), NUMBERS),
     "dates": (pd.Index(DAYS.date), DAYS),
     "two offsets": (BERLIN.astype(str), DAYS),
+    "two offsets in whole hours": (BERLIN.astype(str).str.removesuffix(":00"), DAYS),
+    "an offset on the first row only": (DAYS.astype(str).where(DAYS[0] < DAYS, "2020-01-01 00:00+01:00"), DAYS),
+    "one offset": (DAYS.strftime("%Y-%m-%dT00:00-05:00"), DAYS.tz_localize("EST")),
     "a repeated hour": (HOURS.astype(str), HOURS),
     "periods": (DAYS.to_period("D"), DAYS),
     "categories": (pd.CategoricalIndex(DAYS, categories=DAYS[::-1], ordered=True), DAYS),
@@ -42,6 +45,8 @@ INDEXES = {
     "objects": (NUMBERS.astype(object), NUMBERS),
     "floats": (NUMBERS / 4, NUMBERS / 4),
 }
+with contextlib.suppress(AttributeError):  # pandas 2 cannot use the zones of dateutil 4
+    INDEXES["dateutil's zone"] = (DAYS.tz_localize(tz.gettz("Europe/Berlin")), BERLIN)
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +111,49 @@ def test_every_result_can_be_copied(clone, expected, tmp_path):
     for result in (*runs, gg.compare(RETURNS, "garch"), gg.converge(RETURNS, "garch", chains=8, sweeps=32)):
         clone(result).save(tmp_path / "copy.h5", force=True)
         assert repr(gg.load(tmp_path / "copy.h5")) == repr(result)
+
+
+def test_changing_a_table_changes_neither_its_result_nor_the_callers_data():
+    """pandas 2 shares memory where pandas 3 copies."""
+
+    def tables(result):
+        names = ["returns", "volatility", "residuals", "summary", "parameters", "ranking", "matrix", "params"]
+        found = [getattr(result, name) for name in names if hasattr(result, name)]
+        return [table() if callable(table) else table for table in found]
+
+    pair = pd.DataFrame({"a": VALUES, "b": VALUES + garch_returns(200, 1)}, DAYS)
+    given = pair.copy()
+    results = [job(given["a"], "garch") for job in (gg.fit, gg.maximize)]
+    results += [gg.backtest(given["a"], "garch", windows=3), gg.correlate(given, "garch", units="percent")]
+    assert given.equals(pair) and given.attrs == given["a"].attrs == {}
+    before = [copy.deepcopy(tables(result)) for result in results]
+    forecast = results[-1].forecast({"a": 1, "b": 1})
+    given.iloc[:] = 0.0
+    for result, expected in zip(results, before):
+        for table in tables(result):
+            if table is not getattr(result, "params", None):
+                table.iloc[:] = table.iloc[::-1].to_numpy()
+        assert all(table.equals(old) for table, old in zip(tables(result), expected))
+    results[-1].params.iloc[:] = 0.0
+    assert results[-1].forecast({"a": 1, "b": 1}).equals(forecast) and results[-1].history("a", "b").std() > 0
+
+
+@pytest.mark.parametrize("step", ["D", "h"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_series_on_regular_calendars_are_matched_by_date(step, tmp_path):
+    """pandas 2 gives wrong unions and intersections of two indexes that have a `freq`, unless it is in nanoseconds."""
+    days = pd.date_range("2020-01-01", periods=200, freq=step)
+    early, late = pd.Series(VALUES, days)[:190], pd.Series(garch_returns(200, 1), days)[5:]
+    run = gg.backtest({"a": early, "b": late}, "ewma", weights={"a": 1, "b": 0}, units="percent", windows=9)
+    assert list(run.forecasts["target"].unique()) == list(days[181:190])
+    np.testing.assert_allclose(run.forecasts["realized"][::2], VALUES[181:190])
+
+    filled = gg.maximize(late, "garch+x", x=early.abs(), missing_x="fill")
+    assert filled.loglik == gg.maximize(late, "garch+x", x=early.abs().reindex(days).ffill()).loglik
+    assert list(gg.maximize(early, "garch").filter(pd.Series(VALUES, days)[180:]).returns.index) == list(days)
+
+    for name, returns in (("early", early), ("late", late)):
+        np.exp(returns.cumsum() / 100).to_csv(tmp_path / f"{name}.csv", header=["Close"], index_label="Date")
+    panel = gg.read_panel([tmp_path / "early.csv", tmp_path / "late.csv"])
+    assert list(panel.index) == list(days[1:])
+    np.testing.assert_allclose(panel["late"].dropna(), late[1:])

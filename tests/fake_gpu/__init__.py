@@ -7,7 +7,6 @@ Thrust is compiled into CuPy, so NumPy does its sorts.
 
 import ctypes
 import math
-import re
 import threading
 import time
 from functools import cache, partial
@@ -17,6 +16,7 @@ import numpy as np
 
 from fake_gpu import numba_kernels, raw_kernels
 from fake_gpu.library import Counts, Listener, Switches, Translator, driver
+from fake_gpu.runtime import replace_runtime
 
 
 class Operation(NamedTuple):
@@ -107,17 +107,6 @@ class FakeGpu:
 
 def _view(address, dtype, shape):
     return np.ctypeslib.as_array(ctypes.cast(address, ctypes.POINTER(ctypes.c_int64)), tuple(shape)).view(dtype)
-
-
-@cache
-def replace_runtime():
-    """CuPy reaches the CUDA runtime through a table in cuda.bindings, which it copies when it is imported."""
-    from cuda.bindings import cyruntime
-
-    set_pointer = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_void_p)
-    for name, capsule in cyruntime.__pyx_capi__.items():
-        if fake := getattr(driver(), "fake_" + re.sub(r"_v\d$", "", name), None):
-            set_pointer(("PyCapsule_SetPointer", ctypes.pythonapi))(capsule, ctypes.cast(fake, ctypes.c_void_p))
 
 
 @cache

@@ -148,6 +148,7 @@ CALL fake_cudaGetDeviceProperties(cudaDeviceProp* out, int) {
 
 CALL fake_cuLibraryLoadData(void** out, const char* image) { return load(out, image); }
 CALL fake_cuModuleLoadData(void** out, const char* image) { return load(out, image); }
+CALL fake_cuModuleLoadDataEx(void** out, const char* image) { return load(out, image); }
 CALL fake_cuLibraryGetKernel(Kernel** out, void*, const char* name) { return *out = new Kernel{name}, 0; }
 CALL fake_cuModuleGetFunction(Kernel** out, void*, const char* name) {
     return *out = new Kernel{name}, fake_switches.translate(name, &(*out)->code), 0;
@@ -273,8 +274,10 @@ CUresult cuGetProcAddress(const char* name, void** out, int version, cuuint64_t 
     return CUresult(fake_cuGetProcAddress(name, out, version, flags, found));
 }
 
-CUresult cuInit(unsigned) { return CUresult(status()); }
-CUresult cuDeviceGet(CUdevice* out, int number) { return CUresult(fake_cuDeviceGet(out, number)); }
 CUresult cuDeviceGetAttribute(int* out, CUdevice_attribute which, CUdevice) { return *out = attribute(which), CUresult(status()); }
-CUresult cuDriverGetVersion(int* out) { return CUresult(fake_cuDriverGetVersion(out)); }
 CUresult cuGetExportTable(const void** out, const CUuuid*) { return *out = nullptr, CUDA_ERROR_NOT_SUPPORTED; }
+
+#define EXPORT(name) asm(".globl " #name "\n.set " #name ", fake_" #name);
+EXPORT(cuInit) EXPORT(cuDeviceGet) EXPORT(cuDriverGetVersion) EXPORT(cuGetErrorName) EXPORT(cuGetErrorString)
+EXPORT(cuCtxGetCurrent) EXPORT(cuCtxSetCurrent) EXPORT(cuCtxGetDevice) EXPORT(cuStreamGetCtx)
+EXPORT(cuModuleLoadData) EXPORT(cuModuleGetFunction) EXPORT(cuModuleUnload) EXPORT(cuFuncGetAttribute) EXPORT(cuLaunchKernel)

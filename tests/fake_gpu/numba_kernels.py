@@ -1,4 +1,7 @@
-"""Turns a numba-cuda kernel's own LLVM IR into code for the fake device, with libm in place of libdevice."""
+"""Turns a numba-cuda kernel's own LLVM IR into code for the fake device, with libm in place of libdevice.
+
+Pointers here are written with their types. The oldest LLVM that we support needs that, and the newest accepts it.
+"""
 
 import re
 from functools import cache
@@ -17,7 +20,7 @@ INSTRUCTIONS = {
 }
 READERS = "".join(
     f"""define i32 @read_{name}() {{
-  %value = load i32, ptr getelementptr ([3 x i32], ptr @fake_place, i32 0, i32 {place})
+  %value = load i32, i32* getelementptr ([3 x i32], [3 x i32]* @fake_place, i32 0, i32 {place})
   ret i32 %value
 }}
 """
@@ -72,14 +75,15 @@ def for_the_cpu(ir):
 def entry(name, types):
     """`entry(parameters)` calls the kernel, given the address of each parameter as the driver is."""
     loads = "".join(
-        f"  %slot{k} = getelementptr ptr, ptr %all, i64 {k}\n"
-        f"  %address{k} = load ptr, ptr %slot{k}\n"
-        f"  %value{k} = load {kind}, ptr %address{k}\n"
+        f"  %slot{k} = getelementptr i64, i64* %all, i64 {k}\n"
+        f"  %number{k} = load i64, i64* %slot{k}\n"
+        f"  %address{k} = inttoptr i64 %number{k} to {kind}*\n"
+        f"  %value{k} = load {kind}, {kind}* %address{k}\n"
         for k, kind in enumerate(types)
     )
     values = ", ".join(f"{kind} %value{k}" for k, kind in enumerate(types))
     return f"""declare void @"{name}"({", ".join(types)})
-define void @entry(ptr %all) {{
+define void @entry(i64* %all) {{
 {loads}  call void @"{name}"({values})
   ret void
 }}"""
@@ -90,7 +94,9 @@ def translated(library):
     module = llvm.parse_assembly(SUPPORT)
     for ir in library.llvm_strs:
         module.link_in(llvm.parse_assembly(for_the_cpu(ir)))
-    types = [str(argument.type) for argument in module.get_function(library._entry_name).arguments]
+    types = [
+        str(argument.type).replace("ptr", "i8*") for argument in module.get_function(library._entry_name).arguments
+    ]
     assert 8 * len(types) <= MAX_PARAMETER_BYTES
     module.link_in(llvm.parse_assembly(entry(library._entry_name, types)))
     machine = llvm.Target.from_default_triple().create_target_machine(opt=1)

@@ -10,10 +10,10 @@ import numba
 import pytest
 
 import gpu_garch as gg
-from cases import python
+from cases import cli, python
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.jit import shortcuts
 from garch_kernels.jit.cache import prune
+from garch_kernels.jit.cpu_compiler import TAKES_SHORTCUTS
 from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 from gpu_garch.model.names import canonical
 
@@ -55,9 +55,47 @@ def test_each_model_that_auto_stands_for_is_compiled_ahead(monkeypatch, sp500):
     assert models == {"tarch+hst+x+const", "tarch+hst+const"}
 
 
+@pytest.mark.skipif(not TAKES_SHORTCUTS, reason="the shortcuts are not taken with this numba")
 def test_numba_is_left_as_it_was_even_when_a_kernel_fails_to_compile():
+    from garch_kernels.jit import shortcuts
+
     owners = (shortcuts._generator, shortcuts._typing, shortcuts.DefaultPassBuilder, shortcuts.PostProcessor)
     before = [dict(vars(owner)) for owner in owners]
     with pytest.raises(numba.TypingError), shortcuts.lean_compiler():
         numba.njit("float64(float64)")(lambda value: value.nothing)
     assert [dict(vars(owner)) for owner in owners] == before
+
+
+UNDER_ANOTHER_NUMBA = """
+import logging, sys, numba
+numba.__version__ = "9.0.0"
+sys.modules["garch_kernels.jit.shortcuts"] = None  # so that importing it fails
+logging.basicConfig(stream=sys.stdout, level="INFO", format="%(message)s")
+import gpu_garch as gg
+print(gg.log_likelihood(gg.read_returns("example:sp500"), "garch+t", {params}, backend="cpu"))
+"""
+
+
+def test_an_untested_numba_takes_no_shortcuts_and_gives_the_same_number(sp500, tmp_path):
+    params = {"omega": 0.02, "alpha": 0.1, "beta": 0.88, "nu": 7}
+    code, environment = UNDER_ANOTHER_NUMBA.format(params=params), os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    *notes, first = python(code, env=environment).splitlines()
+    assert float(first) == pytest.approx(gg.log_likelihood(sp500, "garch+t", params), rel=1e-13)
+    assert notes and python(code, env=environment) == f"{first}\n", "the second run compiled again"
+
+
+def test_without_numbas_compiler_a_model_is_refused_and_the_rest_works():
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = cli("backtest", "example:sp500", env=environment)
+    assert done.returncode == 2 and done.stderr.splitlines()[-1].startswith("Error: NUMBA_DISABLE_JIT is set")
+    code = """
+import gpu_garch as gg
+returns = gg.read_returns("example:sp500")[:300]
+for job in (gg.fit, gg.maximize, gg.forecast, gg.compare, gg.converge):
+    try:
+        job(returns, "gjr+hst")
+    except gg.InputError as error:
+        print(str(error).split()[0])
+print(gg.validate(returns, -2.0 + 0 * returns, level=0.01).level, gg.doctor(backend="cpu").query("not ok").item.item())
+"""
+    assert python(code, env=environment).split() == ["NUMBA_DISABLE_JIT"] * 5 + ["0.01", "compiler"]

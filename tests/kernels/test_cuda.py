@@ -16,7 +16,7 @@ if sys.platform != "linux":
 import gpu_benchmark
 import gpu_garch as gg
 from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, python, simulated
-from fake_gpu import assembler
+from fake_gpu import assembler, library
 from fake_gpu.raw_kernels import parameter_types
 from garch_kernels.backend import Recipe
 from garch_kernels.cuda import checks, scan
@@ -331,8 +331,15 @@ def test_tasks_in_flight_keep_to_their_own_streams_and_change_nothing(device, re
         assert len(streams) == 3 and 0 not in streams
 
 
-def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tmp_path):
-    """The helper has no driver at all. What it leaves in the cache is loaded here, and is not compiled again."""
+@pytest.fixture
+def driver_with_no_device(program, monkeypatch):
+    """For new processes. An older cuda.core asks the driver for its version before it links a kernel."""
+    program("g++")
+    monkeypatch.setenv("LD_PRELOAD", library.driver()._name)
+
+
+def test_helpers_compile_for_the_device_without_opening_it(fake, driver_with_no_device, monkeypatch, tmp_path):
+    """The helper has no device. What it leaves in the cache is loaded here, and is not compiled again."""
     from garch_kernels.jit import cuda_compiler
 
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
@@ -352,7 +359,7 @@ def test_helpers_compile_for_the_device_without_opening_it(fake, monkeypatch, tm
     np.testing.assert_allclose(backend.download(out), [values.mean(axis=1), values.var(axis=1)])
 
 
-def test_numba_cuda_loads_where_numpy_has_no_row_stack():
+def test_numba_cuda_loads_where_numpy_has_no_row_stack(driver_with_no_device):
     """As in NumPy 2.5. NumPy is left as it was."""
     code = """
 import numpy as np
@@ -408,6 +415,20 @@ def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkey
     ).forecasts  # smaller batches have larger teams, which round apart
     pd.testing.assert_frame_equal(actual, expected, rtol=1e-12, atol=0)
     assert fake.counts.refused_allocations >= 1
+
+
+def test_under_cupy_14_0_a_sort_with_no_room_for_its_workspace_is_never_started(fake, monkeypatch):
+    import cupy
+
+    monkeypatch.setattr(cupy, "__version__", "14.0.1")
+    backend, values = backends.select_backend("cuda"), np.random.default_rng(0).random((4, 50_000))
+    on_device = backend.upload(values)
+    fake.switches.memory_bytes = fake.counts.live_bytes + 5 * values.nbytes
+    with pytest.raises(Exception, match="MemoryAllocation"):
+        backend.argsort(on_device)
+    assert "sort" not in fake.launched
+    fake.switches.memory_bytes += 2 * values.nbytes
+    assert (backend.download(backend.argsort(on_device)) == values.argsort()).all()
 
 
 def test_a_batch_with_long_trails_keeps_to_its_budget(fake):

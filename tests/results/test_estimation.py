@@ -171,6 +171,17 @@ def test_residual_checks_find_what_a_model_missed(fit):
     assert constant.loc["jarque_bera", "statistic"] == pytest.approx(stats.jarque_bera(RETURNS).statistic)
 
 
+def test_the_lagrange_multiplier_tests_match_least_squares(sp500):
+    """On these residuals, statsmodels 0.14's Breusch-Godfrey statistic is 5% too small."""
+    fit = gg.fit(sp500, "garch+t")
+    checks, z = fit.residual_checks(), fit.residuals()
+    for name, values in (("arch_lm", z**2), ("breusch_godfrey", z - z.mean())):
+        table = pd.concat([values.shift(lag) for lag in range(11)], axis=1).assign(constant=1.0)
+        y, *columns = (table.dropna() if name == "arch_lm" else table.fillna(0)).to_numpy().T
+        statistic = len(y) - np.linalg.lstsq(np.transpose(columns), y)[1].item() / y.var()
+        assert tuple(checks.loc[name]) == pytest.approx((statistic, stats.chi2.sf(statistic, 10)), rel=1e-9)
+
+
 def test_describe_matches_scipy():
     row = gg.describe(RETURNS).iloc[0]
     expected = (1500, stats.tstd(RETURNS), stats.skew(RETURNS), stats.kurtosis(RETURNS, fisher=False))

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,8 @@ def test_the_year_is_taken_from_the_dates(step, per_year):
 def test_a_forecast_reads_in_words(sp500, tmp_path):
     table = gg.fit(sp500, "garch+t").forecast(horizon=3, position=1e6, paths=2000)
     table.report(tmp_path / "page.html")
-    for text in (" ".join(repr(table).split()), (tmp_path / "page.html").read_text()):
+    page = re.sub('src="data:.*?"', "", (tmp_path / "page.html").read_text())  # an image's code can spell anything
+    for text in (" ".join(repr(table).split()), page):
         assert "log returns in percent" in text and "1,000,000" in text and "a year has 252 days" in text
         assert f"{table['ES_money'][4]:,.0f}" in text and f"{table['VaR_money'][0] / 1e4:.2f}%" in text
         assert "exploded" not in text and "n/a" not in text

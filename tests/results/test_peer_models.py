@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import gpu_garch as gg
 import reference
-from cases import EVERY_PART, garch_returns, parameters, simulated
+from cases import EVERY_PART, NEEDS_ARCH_9, garch_returns, parameters, simulated
 from gpu_garch.inference.diagnostics.stability import bridge_tail
 from gpu_garch.model.names import parse
 from peer_maxima import ON_THE_EXAMPLE
@@ -36,7 +36,7 @@ def test_each_reaches_the_known_maximum_and_its_fit_converges(sp500, model, heig
     [
         ("tarch", arch.GARCH(o=1, power=1.0), 0.01),
         ("aparch", arch.APARCH(o=1), 0.03),
-        ("ngarch", arch.NGARCH(), 0.01),
+        pytest.param("ngarch", getattr(arch, "NGARCH", object)(), 0.01, marks=NEEDS_ARCH_9),
         ("figarch", arch.FIGARCH(truncation=5000), 0.01),
     ],
 )

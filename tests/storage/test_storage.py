@@ -1,5 +1,6 @@
 """Saved files: round trips, ArviZ, old formats, damage, and extending a run."""
 
+import json
 import os
 import shutil
 from pathlib import Path
@@ -157,6 +158,19 @@ def test_a_run_of_every_released_format_extends(version, tmp_path):
     assert old.forecasts["pareto_k"].notna().any() == (version > 2)
     assert gg.load(path)._plan.settings.sampling.sampler == ("importance" if version > 2 else "mixture")
     np.testing.assert_allclose(new["VaR"][new["target"] <= returns.index[-1]], old.forecasts["VaR"], rtol=0.03)
+
+
+def test_a_run_extends_where_the_libraries_round_another_way(tmp_path):
+    """SciPy 1.15 and 1.17 differ in the twelfth digit of a t's quartiles."""
+    options = {"windows": 5, "out": tmp_path / "run.h5", "priors": {"mu": stats.t(5)}}
+    gg.backtest(RETURNS[:500], "garch+t+const", **options)
+    with h5py.File(options["out"], "a") as file:
+        about = json.loads(file.attrs["about"])
+        about["settings"]["assumptions"]["priors"]["mu"][-1][0] *= 1 + 4e-12
+        file.attrs["about"] = json.dumps(about)
+    assert len(gg.backtest(RETURNS + 1e-13, "garch+t+const", extend=True, **options).forecasts) == 2 * 25
+    with pytest.raises(gg.InputError, match="revised"):
+        gg.backtest(RETURNS + 1e-8, "garch+t+const", extend=True, **options)
 
 
 def test_extending_names_what_changed(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from arch import bootstrap, univariate
 from scipy import optimize, stats
 
 import gpu_garch as gg
+from cases import NEEDS_ARCH_9
 from gpu_garch.validation import ranking
 
 
@@ -20,6 +21,7 @@ HITS = np.random.default_rng(0).random(500) < 0.07
 HITS[100:104] = True
 
 
+@NEEDS_ARCH_9
 @pytest.mark.parametrize(
     "hits", [HITS, HITS[:30], np.zeros(250, bool), np.ones(250, bool), np.tile(HITS, 200)], ids=len
 )

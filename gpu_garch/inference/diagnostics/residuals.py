@@ -38,23 +38,34 @@ def _sign_bias(z: np.ndarray, shocks: np.ndarray) -> dict[str, tuple[float, floa
     return dict(zip(names, [*zip(fitted.tvalues[1:], fitted.pvalues[1:]), (joint.statistic, float(joint.pvalue))]))
 
 
-def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFrame:
+def _lagrange_multiplier(values: np.ndarray, lags: int) -> tuple[float, float]:
+    """nR² from regressing all but the first `lags` values on those before them, and its p-value.
+
+    statsmodels 0.14 gives Breusch and Godfrey's regression two constants, and its statistic can then be wrong.
+    """
     from scipy import stats
     from statsmodels.regression.linear_model import OLS
+
+    rows = np.lib.stride_tricks.sliding_window_view(values, lags + 1)
+    statistic = len(rows) * OLS(rows[:, -1], np.c_[np.ones(len(rows)), rows[:, :-1]]).fit().rsquared
+    return statistic, stats.chi2.sf(statistic, lags)
+
+
+def residual_checks(z: np.ndarray, shocks: np.ndarray, lags: int) -> pd.DataFrame:
+    from scipy import stats
     from statsmodels.stats import diagnostic, stattools
     from statsmodels.tsa.stattools import bds
 
     lags = whole_number("lags", lags, 1, len(z) // 2 - 2)
     jarque_bera, p, skewness, kurtosis = stattools.jarque_bera(z)
-    about_mean = OLS(z, np.ones(len(z))).fit()
     rows = {
         "jarque_bera": (jarque_bera, p),
         "skewness": (skewness, stats.skewtest(z).pvalue),
         "kurtosis": (kurtosis, stats.kurtosistest(z).pvalue),
         "ljung_box": tuple(diagnostic.acorr_ljungbox(z, [lags]).iloc[0]),
         "ljung_box_squares": tuple(diagnostic.acorr_ljungbox(z**2, [lags]).iloc[0]),
-        "arch_lm": diagnostic.het_arch(z, nlags=lags, result_object=True)[:2],
-        "breusch_godfrey": diagnostic.acorr_breusch_godfrey(about_mean, nlags=lags, result_object=True)[:2],
+        "arch_lm": _lagrange_multiplier(z**2, lags),
+        "breusch_godfrey": _lagrange_multiplier(np.r_[np.zeros(lags), z - z.mean()], lags),
         "bds": tuple(map(float, bds(z[-MAX_BDS_DAYS:]))),
         **_sign_bias(z, shocks),
     }

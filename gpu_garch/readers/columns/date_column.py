@@ -7,6 +7,7 @@ import pandas as pd
 
 from gpu_garch.data import column_kinds
 from gpu_garch.data.frequency import is_intraday, period
+from gpu_garch.data.series import in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Columns
 from gpu_garch.readers.parsing import dates, numeric_dates
@@ -30,7 +31,8 @@ def find_timeline(table: Columns) -> Timeline | None:
         return None
     if not is_intraday(timeline.stamps):
         timeline = _with_times(table, timeline)
-    return timeline if is_intraday(timeline.stamps) else timeline._replace(stamps=timeline.stamps.normalize())
+    stamps = in_usual_unit(timeline.stamps)
+    return timeline._replace(stamps=stamps if is_intraday(stamps) else stamps.normalize())
 
 
 def _dates(table: Columns) -> Timeline | None:

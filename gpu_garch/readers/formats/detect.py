@@ -35,6 +35,9 @@ def _typed(content: Content, sheet: str | None) -> Grid:
         return grid.choose(content.name, [("", SINGLE_TABLES[content.format](content))], sheet)
     except InputError:
         raise
+    except ImportError as error:
+        cause = f"its reader is missing or does not load ({error})"
+        raise InputError(f"{content.name} is {content.format}, and {cause}. Install that, or save it as CSV.") from None
     except Exception as error:  # the libraries raise many kinds for a damaged file
         cause = str(error) or type(error).__name__
         raise InputError(

@@ -116,7 +116,7 @@ def assemble(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    dates = first.astype("datetime64[D]") + (day - 1)
+    dates = first.astype("datetime64[D]") + (day - 1) * np.timedelta64(1, "D")
     real = (month >= 1) & (month <= 12) & (dates.astype("datetime64[M]") == first) & (year >= 1600) & (year <= 2400)
     return np.where(real, dates, np.datetime64("NaT", "D"))
 
@@ -188,7 +188,7 @@ def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.Dat
     """If the clocks go back and times repeat, put every row on the earliest row's clock, and return a note of that."""
     if not any(map(_offset, cells[:: max(1, len(cells) // 500)])):
         return stamps, ""
-    offsets = pd.to_timedelta(list(map(_offset, cells)), "min")
+    offsets = pd.to_timedelta(list(map(_offset, cells)), "min").as_unit("us")
     instants = stamps - offsets
     order = instants.argsort()
     later, behind = np.diff(instants[order].asi8) > 0, np.diff(stamps[order].asi8) <= 0

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from garch_kernels.backend import Backend
 from garch_kernels.cuda.hardware import driver_library
 from garch_kernels.folders import can_write
+from garch_kernels.jit.cpu_compiler import check_compiler
 
 NO_DEVICE, STUB_LIBRARY = 100, 34
 INSTALL = 'from the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver).'
@@ -60,8 +61,10 @@ def _check_driver() -> None:
 
 
 def _choose_cupy_cache() -> None:
-    """CuPy cannot be imported without a folder for its compiled kernels, and a container may have no writable home."""
-    if "CUPY_CACHE_DIR" in os.environ or "cupy" in sys.modules:
+    """CuPy needs a folder for its compiled kernels, and a container may have no writable home."""
+    if chosen := os.environ.get("CUPY_CACHE_DIR"):
+        Path(chosen).mkdir(parents=True, exist_ok=True)  # CuPy 14.0 would fail only in the middle of a job
+    if chosen or "cupy" in sys.modules:
         return
     usual = Path(os.path.expanduser("~/.cupy/kernel_cache"))  # noqa: PTH111  (a user may have no home at all)
     if not (usual.is_absolute() and can_write(usual)):
@@ -75,6 +78,7 @@ def open_device(number: int, kernel: str | None) -> Backend:
     `kernel` forces the "thread" or "warp" likelihood.
     """
     _check_driver()
+    check_compiler()
     try:
         _choose_cupy_cache()
         from garch_kernels.cuda.backend import checked_backend

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import cupy
 import numpy as np
-from cuda import core
 
 from garch_kernels.backend import Backend, Launch, Recipe
 from garch_kernels.cpu.backend import CpuBackend
@@ -22,6 +21,13 @@ from garch_kernels.jit.cuda_compiler import LARGEST_TEAM, TEAM_WORDS, WARP
 from garch_kernels.jit.decorators import Array
 from garch_kernels.jit.precompile import compile_all
 from garch_kernels.model.spec import ModelSpec
+
+try:
+    from cuda.core import LaunchConfig, Stream
+    from cuda.core import launch as launch_kernel
+except ImportError:  # before cuda-core 0.5
+    from cuda.core.experimental import LaunchConfig, Stream
+    from cuda.core.experimental import launch as launch_kernel
 
 BLOCK = 128
 """The threads in a block, for kernels in which each thread has its own item."""
@@ -75,7 +81,7 @@ class CudaBackend(Backend):
         self.name, self.speed = "cuda" + (f"+{kernel}" if kernel else ""), self.hardware.speed
         name, (major, minor) = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode(), self.hardware.capability
         self.description = f"{name}, compute capability {major}.{minor}"
-        self._core_stream = cache(core.Stream.from_handle)
+        self._core_stream = cache(Stream.from_handle)
         # Blocks that CuPy's pool holds for reuse are not free to the driver, but they are to us.
         free = self._cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
         self._streams = STREAMS if free >= MIN_BYTES_FOR_STREAMS else 1
@@ -123,7 +129,17 @@ class CudaBackend(Backend):
         return self._cupy.asnumpy(array)
 
     def argsort(self, array: Array) -> Array:
+        if cupy.__version__.startswith("14.0."):
+            self._make_room_to_sort(array.size)
         return self._cupy.argsort(array)
+
+    def _make_room_to_sort(self, count: int) -> None:
+        """Leave a sort's memory in the pool, or fail now. When memory runs out, CuPy 14.0 sorts into a null pointer.
+
+        It needs a copy of the values, their rows and their order, and a workspace that holds all three and a little.
+        """
+        blocks = [self.empty(words) for words in (count, count, count, 3 * count + count // 8 + 4096)]
+        blocks.clear()
 
     def shrink(self) -> bool:
         self._cupy.get_default_memory_pool().free_all_blocks()
@@ -238,12 +254,12 @@ class CudaBackend(Backend):
             blocks = min(items, resident, max(1, self.budget // 4 // (8 * math.prod(scratch))))
             arguments = (first, last, self.empty(blocks, *scratch), launch.arguments)
         kernel = cuda_compiler.loaded(template, launch.kernel, arguments, self.device.id, self.hardware.capability)
-        shape = core.LaunchConfig(grid=blocks, block=size, shmem_size=8 * words)
+        shape = LaunchConfig(grid=blocks, block=size, shmem_size=8 * words)
         packed = cuda_compiler.packed(arguments, [])
 
         def make(arrays: tuple[Any, ...] = arguments) -> None:
             """It holds the arrays, since their packed addresses alone would not keep them alive."""
-            core.launch(self._core_stream(cupy.cuda.get_current_stream().ptr), shape, kernel, *packed)
+            launch_kernel(self._core_stream(cupy.cuda.get_current_stream().ptr), shape, kernel, *packed)
 
         return Call(launch.kernel.__name__, blocks * size, make)
 

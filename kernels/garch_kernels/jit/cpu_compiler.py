@@ -3,19 +3,28 @@
 import logging
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, get_args, get_origin
 
 import llvmlite.binding
+import numba
 from numba import config, njit, typeof, types
 from numba.core.registry import cpu_target
 
 from garch_kernels.backend import Recipe
+from garch_kernels.errors import InputError
 from garch_kernels.jit import teams
 from garch_kernels.jit.cache import enable_caching, index_file, is_cached
 from garch_kernels.jit.decorators import bound_copy, implement
-from garch_kernels.jit.shortcuts import lean_compiler, load_cached
 from garch_kernels.numerics import elementary, polynomials
+
+TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
+"""The versions whose internals `shortcuts.py` is known to suit. docs/architecture.md says how to add one."""
+TAKES_SHORTCUTS = ".".join(numba.__version__.split(".")[:2]) in TESTED_NUMBA
+
+if TAKES_SHORTCUTS:
+    from garch_kernels.jit.shortcuts import lean_compiler, load_cached
 
 logger = logging.getLogger("gpu_garch")
 _compiling = threading.Lock()
@@ -86,9 +95,18 @@ def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
     compiled(body, arguments)(0, items, arguments)
 
 
+def check_compiler() -> None:
+    if config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, which turns off numba's compiler, and gpu-garch's models cannot run without it."
+            " Unset that environment variable, or set it to 0, and start Python again."
+        )
+
+
 @cache
 def _dispatcher(body: Callable[..., None]) -> Any:
-    loop = bound_copy(_loop, body, processor=str(cpu_target.target_context.codegen().magic_tuple()))
+    check_compiler()
+    loop = bound_copy(_loop, body, target=str(cpu_target.target_context.codegen().magic_tuple()))
     # Kernels allocate nothing, so reference counting (_nrt) would only slow their calls.
     dispatcher = njit(nogil=True, error_model="numpy", fastmath={"contract"}, _nrt=False, no_cfunc_wrapper=True)(loop)
     enable_caching(dispatcher, config)
@@ -102,11 +120,11 @@ def _compile(body: Callable[..., None], arguments: Any, announced: str = "") -> 
             return
         dispatcher = _dispatcher(body)
         signature = (typeof(0), typeof(0), arguments)
-        if not load_cached(dispatcher, signature):
-            if announced:
+        if not (TAKES_SHORTCUTS and load_cached(dispatcher, signature)):
+            if announced and not is_cached(dispatcher):
                 logger.info('Compiling the kernel "%s", once.', announced)
             try:
-                with lean_compiler():
+                with lean_compiler() if TAKES_SHORTCUTS else nullcontext():
                     dispatcher.compile(signature)
             except OSError:
                 if not dispatcher.signatures:  # otherwise it compiled, and only saving it failed

@@ -6,9 +6,11 @@ cuda.core launches what it compiled.
 
 import math
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from importlib.metadata import version
 from types import SimpleNamespace
 from typing import Any
 
@@ -25,12 +27,17 @@ from garch_kernels.numerics import elementary
 
 @contextmanager
 def _numpy_as_numba_cuda_knows_it() -> Iterator[None]:
-    """numba-cuda is no longer developed, and asks for `np.row_stack` as it loads. NumPy 2.5 removed that name."""
+    """numba-cuda is no longer developed, and as it loads it uses two things that NumPy 2.5 gave up.
+
+    `np.row_stack` is gone, and a timedelta with no unit is deprecated.
+    """
     lacking = "row_stack" not in vars(np)
     if lacking:
         vars(np)["row_stack"] = lambda arrays: np.vstack(arrays)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The 'generic' unit", DeprecationWarning)
+            yield
     finally:
         if lacking:
             del vars(np)["row_stack"]
@@ -155,9 +162,15 @@ def a_block_each(first: int, last: int, scratches: Any, arguments: tuple[Any, ..
 
 
 @cache
+def _toolchain() -> str:
+    """The packages whose objects a cached kernel holds, which another version of them may not be able to load."""
+    return " ".join(map(version, ("numba-cuda", "cuda-core", "cuda-bindings")))
+
+
+@cache
 def _dispatcher(template: Kernel, body: Kernel, capability: Capability) -> Any:
     # Everything is inlined already, and without link-time optimisation a device gets the PTX that tests assemble.
-    dispatcher = cuda.jit(bound_copy(template, body, processor=str(capability)), lto=False)
+    dispatcher = cuda.jit(bound_copy(template, body, target=f"{capability} {_toolchain()}"), lto=False)
     enable_caching(dispatcher, cuda.config)
     return dispatcher
 
@@ -225,7 +238,11 @@ def loaded(template: Kernel, body: Kernel, arguments: tuple[Any, ...], device: i
     if (body, device) not in _loaded:
         signature = tuple(typeof(_stand_in(argument)) for argument in arguments)
         with _loading:  # numba-cuda fails if two threads load one kernel at once
-            _loaded[body, device] = _dispatcher(template, body, capability).compile(signature).library.get_cufunc()
+            compiled = _dispatcher(template, body, capability).compile(signature)
+            function = compiled.library.get_cufunc()
+            if not hasattr(function, "kernel"):  # before 0.23, numba-cuda did not load through cuda.core
+                function.kernel = compiled.library.get_cubin().get_kernel(compiled.entry_name)
+            _loaded[body, device] = function
     return _loaded[body, device].kernel
 
 

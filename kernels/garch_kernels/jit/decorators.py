@@ -7,6 +7,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, TypeVar
 
+import numba
 from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -71,16 +72,18 @@ def _source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
-def bound_copy(template: Callable[..., None], kernel: Callable[..., None], processor: str) -> Callable[..., None]:
+def bound_copy(template: Callable[..., None], kernel: Callable[..., None], target: str) -> Callable[..., None]:
     """A copy of `template` that calls `kernel`, and that numba can safely cache.
 
     The kernel is a global of the copy, since numba's cache key pickles a closure, and the pickle differs between
     processes. The name holds a hash of all the kernels' source, since numba notices edits to one file only. It holds
-    the processor too: numba numbers the files of one name without a lock, so two kinds that compile at once into a
-    shared cache could each load the other's machine code.
+    the target too: numba numbers the files of one name without a lock, so two processors that compile at once into a
+    shared cache could each load the other's machine code. And it holds numba's version, so that after an upgrade the
+    old files are not taken for compiled kernels.
     """
     copy = FunctionType(template.__code__, {**template.__globals__, "kernel": kernel})
-    digest = hashlib.sha256(f"{_source_digest()} {processor} {kernel.__name__}".encode()).hexdigest()[:12]
+    identity = f"{_source_digest()} {numba.__version__} {target} {kernel.__name__}"
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
     copy.__name__ = copy.__qualname__ = f"{kernel.__name__[:LONGEST_NAME]}_{digest}"
     return copy
 

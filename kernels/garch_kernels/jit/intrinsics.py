@@ -5,15 +5,26 @@ length from the vectoriser, so these few operations emit their instructions dire
 """
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial, wraps
 from typing import Any, NamedTuple
 
 from llvmlite.ir import FunctionType, InlineAsm
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from garch_kernels.jit.decorators import Floats, formula, formula_for
+
+
+def intrinsic(definition: Callable[..., Any], prefer_literal: bool = False) -> Any:
+    """numba's `intrinsic`, which here gives both backends the same `emit` function for the same types.
+
+    An older numba remembers only the last one that was made, and one backend would then not find the other's.
+    """
+    typed = cache(partial(definition, None))
+    return extending.intrinsic(prefer_literal=prefer_literal)(wraps(definition)(lambda _, *kinds: typed(*kinds)))
+
+
+literal_intrinsic = partial(intrinsic, prefer_literal=True)
 
 
 def _reinterpret(source: Any, target: Any) -> Any:
@@ -120,7 +131,7 @@ def add_products(_: Any, total: Any, weights: Any, values: Any) -> Any:
     return types.float64(types.float64, weights, values), emit
 
 
-@intrinsic(prefer_literal=True)
+@literal_intrinsic
 def repeated(_: Any, value: Any, count: Any) -> Any:
     """A tuple of `count` copies of `value`. The count is a compile-time constant."""
     result = types.Tuple([types.float64] * count.literal_value)
@@ -131,7 +142,7 @@ def repeated(_: Any, value: Any, count: Any) -> Any:
     return result(types.float64, count), emit
 
 
-@intrinsic(prefer_literal=True)
+@literal_intrinsic
 def take(_: Any, array: Any, first: Any, stride: Any, count: Any) -> Any:
     """`tuple(array.flat[first::stride][:count])` of a contiguous array. The count is a compile-time constant."""
     result = types.Tuple([array.dtype] * count.literal_value)
@@ -298,7 +309,7 @@ def tile_width(_: Any) -> Any:
     return types.intp(), emit
 
 
-@intrinsic(prefer_literal=True)
+@literal_intrinsic
 def tile_scratch(_: Any, rows: Any) -> Any:
     """Reserve `rows` numbers for each lane of a tile on the stack, one row after another.
 

@@ -1,8 +1,8 @@
 """Spares numba the work that kernels do not need, when it compiles one and when it loads one.
 
 numba compiles every formula into a library of its own, with machine code, and then again inside each caller. It also
-prepares each for features that formulas never use. This reaches into numba, so pyproject.toml holds it to one minor
-version.
+prepares each for features that formulas never use. This reaches into numba, so `cpu_compiler.py` imports it only under
+the versions with which it has been tested.
 """
 
 import gc
@@ -84,6 +84,9 @@ class _LinkedOnly(JITCodeLibrary):
         """Short loops must be unrolled here, for the loops that call them to be vectorised."""
         if "-avx512f" not in self._codegen._tm_features:
             self._wants_wide_vectors |= "prefer-vector-width" in str(module)
+        if not hasattr(self._codegen, "_pass_builder"):  # numba 0.61, where one pass manager serves every function
+            super()._optimize_functions(module)
+            return
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
             if not function.is_declaration:
