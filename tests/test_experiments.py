@@ -18,11 +18,14 @@ from scipy import optimize, stats
 import calibration
 import gpu_garch as gg
 import learn_prior
+import other_versions
 import overlap
 import reference
 import same_numbers
 import verdicts
 from markets import LEVELS
+
+pytestmark = pytest.mark.slow
 
 EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 RETURNS = gg.read_returns("example:sp500")[-600:].to_numpy()
@@ -250,6 +253,21 @@ def test_same_numbers_sees_one_bit_a_type_and_a_missing_array():
     assert same_numbers.differences(old, {name: values.copy() for name, values in old.items()}) == []
     new = {"VaR": np.nextafter(old["VaR"], 2), "days": old["days"].astype(float), "ES": old["VaR"]}
     assert same_numbers.differences(old, new) == ["VaR", "days", "status", "ES"]
+
+
+def test_other_versions_allows_rounding_and_nothing_else():
+    values, text = np.array([2.0, -1.0, np.nan, np.inf]), np.array('{"mean": 0.25, "days": 3}')
+    assert other_versions.distance(values, values + 1e-9) == approx(5e-10, rel=1e-6)
+    assert other_versions.distance(text, np.char.replace(text, "0.25", "0.2")) == approx(0.2)
+    for first, second in ((values, values[::-1]), (values, values[:3]), (text, np.char.replace(text, "3", "4"))):
+        assert other_versions.distance(first, second) == np.inf
+    ours = {"column status": np.array(["ok", "stale prices"]), "column VaR": np.array([-1.0, -2.0])}
+    changes = (
+        {"column VaR": np.array([-1.0, -3.0])},
+        {"column VaR": np.array([-1.1, -2.0])},
+        {"column ES": values[:2]},
+    )
+    assert [other_versions.report({"job": ours}, {"job": ours | change}) for change in changes] == [True, False, False]
 
 
 def test_the_gpu_hosts_share_ends_with_its_four_figures(program):

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -28,7 +29,11 @@ def words_and_numbers(text):
     return [part.split() for part in parts[::2]], numbers
 
 
-@pytest.mark.parametrize("page", guides.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=() if page.name == "README.md" else pytest.mark.slow) for page in guides.PAGES],
+    ids=lambda page: page.name,
+)
 def test_the_manuals_commands_print_the_words_and_numbers_that_it_shows(page, tmp_path):
     words, numbers = words_and_numbers(page.read_text())
     printed_words, printed_numbers = words_and_numbers(guides.refreshed(page, tmp_path))
@@ -60,6 +65,14 @@ def test_the_readmes_python_runs():
 def test_ci_calls_the_readmes_test_command():
     (command,) = [line for block in blocks("README.md", "sh") for line in block.splitlines() if "pytest" in line]
     assert command in (ROOT / ".ci" / "run").read_text()
+
+
+def test_the_manual_gives_the_lowest_versions_that_are_required():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    required = " ".join(project["dependencies"] + project["optional-dependencies"]["cuda12"])
+    floors = dict(re.findall(r"([a-z][\w-]*?)(?:-cuda12x|\[cu12\])?>=([\d.]+)", required))
+    given = dict(re.findall(r"(?m)^\| ([\w-]+) \| ([\d.]+) \|", (ROOT / "docs" / "install.md").read_text().lower()))
+    assert len(given) > 10 and given == {name: floors.get(name) for name in given} | {"python": "3.11"}
 
 
 def test_every_public_name_is_documented():

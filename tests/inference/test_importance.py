@@ -102,6 +102,7 @@ def test_the_first_draw_of_many_windows_is_a_fair_sample_of_their_weights(backen
     assert stats.kstest(ranks, "uniform").pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [0, 2], ids=["garch+t on 1000 days", "gjr+t on 252 days"])
 def test_the_error_of_var_and_es_through_2008_is_within_a_tenth_of_the_chains(case):
     """Against long runs. The full trial, with more windows and models, is experiments/monte_carlo_error.py."""

@@ -92,6 +92,7 @@ def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     assert_same_reports(actual, engine(model, "cpu", start, stop).reports(window_ids, theta.repeat(5, axis=0)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_simulation_matches_the_cpu(device, model):
     actual, expected = (simulated(model, 50, warmup=5, backend=name)[0] for name in ("cuda", "cpu"))
@@ -155,6 +156,7 @@ def test_planted_faults_in_the_warp_kernel_are_caught(fake, monkeypatch, right, 
         compare_likelihoods("garch+t", "cuda+warp")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", EVERY_PART)
 def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
     gg.log_likelihood(RETURNS, model, parameters(model), backend="cuda+thread", **inputs(model, len(RETURNS)))
@@ -165,6 +167,7 @@ def test_every_part_compiles_to_a_cubin_without_spills(fake, model):
             assert assembler.assemble(ptx, architecture).spilled_bytes == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [*LINEAR_MODELS[::3], "tarch+normal", "tarch+t+x"])
 def test_warp_kernel_compiles_through_nvrtc(model):
     source = scan.source(parse(model))
@@ -245,6 +248,7 @@ def test_a_convergence_study_matches_the_cpu(device, name, chains):
     np.testing.assert_allclose(actual.draws["beta"], expected.draws["beta"], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
     monkeypatch.setattr("gpu_garch.inference.samplers.independence.PARETO_LIMIT", -np.inf)  # every stage is tried
     actual, expected = (gg.fit(RETURNS[:100], "garch+t", draws=40, backend=name) for name in ("cuda+thread", "cpu"))
@@ -483,6 +487,7 @@ def test_doctor_compares_every_kernel(device, monkeypatch):
     assert table["ok"].all() and table["value"].str.contains("largest relative difference").sum() == 7
 
 
+@pytest.mark.slow
 def test_the_gpu_benchmark_gives_each_job_three_times_and_its_kernels(device, capsys):
     gpu_benchmark.main(["--small", "--only", "panel", "likelihood", "converge", "arwm", "correlate"])
     printed = capsys.readouterr().out

@@ -26,6 +26,7 @@ from gpu_garch.model.support import no_effect_values, support
 RETURNS = garch_returns(5000)
 EVERY_PAIR = [model for k, model in enumerate(LINEAR_MODELS) if ((k // 5).bit_count() + k % 5) % 2 == 0]
 """Half of the linear models, in which each transform still meets every pair of the other parts."""
+OTHER_PAIRS = [pytest.param(model, marks=pytest.mark.slow) for model in EVERY_PAIR if model not in EVERY_PART]
 OTHER_PATHS = ["figarch+t+ma(1)", "ngarch+hst+x+inmean", "garch+normal+const+regimes"]
 """Equations that compile otherwise with a mean, x or other errors."""
 
@@ -38,7 +39,7 @@ def assert_matches(returns, model, values, finite=True):
     assert actual == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)
 
 
-@pytest.mark.parametrize("model", list(dict.fromkeys(EVERY_PAIR + EVERY_PART + OTHER_PATHS)))
+@pytest.mark.parametrize("model", [*EVERY_PART, *OTHER_PATHS, *OTHER_PAIRS])
 def test_every_model_matches_the_reference(model):
     values = parameters(model)
     assert_matches(RETURNS, model, values)
