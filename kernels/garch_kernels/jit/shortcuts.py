@@ -84,10 +84,10 @@ class _LinkedOnly(JITCodeLibrary):
         """Short loops must be unrolled here, for the loops that call them to be vectorised."""
         if "-avx512f" not in self._codegen._tm_features:
             self._wants_wide_vectors |= "prefer-vector-width" in str(module)
-        if not hasattr(self._codegen, "_pass_builder"):  # numba 0.61, where one pass manager serves every function
-            super()._optimize_functions(module)
-            return
         module.data_layout = self._codegen._data_layout
+        if not hasattr(self._codegen, "_pass_builder"):  # numba 0.61, whose passes for a function do too little
+            self._codegen._module_pass_manager().run(module)
+            return
         for function in module.functions:
             if not function.is_declaration:
                 passes, builder = self._codegen._function_pass_manager()
