@@ -17,14 +17,14 @@ _OFFSET = r"([T ]\d[\d:.]*)\s*[-+Z].*$"
 
 
 def as_pandas(given: Any) -> Any:
-    """Convert an xarray, polars or Arrow table to pandas, and make a column of dates its index.
+    """Convert an xarray, polars, Arrow or cuDF table to pandas, and make a column of dates its index.
 
     Other objects are unchanged.
     """
     if not isinstance(given, pd.Series | pd.DataFrame) and hasattr(given, "to_pandas"):
         if hasattr(given, "coords"):
             return _from_xarray(given)
-        given = given.to_pandas() if hasattr(given, "columns") else given
+        given = given.to_pandas() if hasattr(given, "columns") or hasattr(given, "iloc") else given
     if isinstance(given, pd.DataFrame) and given.shape[1] > 1 and given.index.dtype.kind in "iu":
         dated = [name for name, column in given.items() if _holds_dates(column)]
         if len(dated) == 1 and given.columns.is_unique:

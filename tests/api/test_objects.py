@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,7 @@ TABLES = {
     "polars": lambda series: pl.DataFrame({"r": series.to_numpy(), "date": list(series.index.date)}),
     "polars with text": lambda series: pl.DataFrame({"date": list(series.index.astype(str)), "r": series.to_numpy()}),
     "Arrow": lambda series: pa.table({"date": series.index, "r": series.to_numpy()}),
+    "a Series like cuDF's": lambda series: SimpleNamespace(iloc=None, to_pandas=series.copy),
     "pandas with a column": lambda series: series.reset_index(),
 }
 

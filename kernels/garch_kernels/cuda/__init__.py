@@ -63,7 +63,7 @@ def _check_driver() -> None:
 def _choose_cupy_cache() -> None:
     """CuPy needs a folder for its compiled kernels, and a container may have no writable home."""
     if chosen := os.environ.get("CUPY_CACHE_DIR"):
-        Path(chosen).mkdir(parents=True, exist_ok=True)  # CuPy 14.0 would fail only in the middle of a job
+        Path(chosen).mkdir(parents=True, exist_ok=True)  # an older CuPy would fail only in the middle of a job
     if chosen or "cupy" in sys.modules:
         return
     usual = Path(os.path.expanduser("~/.cupy/kernel_cache"))  # noqa: PTH111  (a user may have no home at all)

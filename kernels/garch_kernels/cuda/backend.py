@@ -129,14 +129,14 @@ class CudaBackend(Backend):
         return self._cupy.asnumpy(array)
 
     def argsort(self, array: Array) -> Array:
-        if cupy.__version__.startswith("14.0."):
+        if cupy.__version__.startswith(("13.", "14.0.")):
             self._make_room_to_sort(array.size)
         return self._cupy.argsort(array)
 
     def _make_room_to_sort(self, count: int) -> None:
-        """Leave a sort's memory in the pool, or fail now. When memory runs out, CuPy 14.0 sorts into a null pointer.
+        """Leave a sort's memory in the pool, or fail now. Before 14.1, CuPy sorts into a null pointer if it gets none.
 
-        It needs a copy of the values, their rows and their order, and a workspace that holds all three and a little.
+        A sort needs a copy of the values, their rows and their order, and a workspace a little larger than all three.
         """
         blocks = [self.empty(words) for words in (count, count, count, 3 * count + count // 8 + 4096)]
         blocks.clear()

@@ -8,7 +8,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from types import SimpleNamespace
@@ -46,7 +46,9 @@ def _numpy_as_numba_cuda_knows_it() -> Iterator[None]:
 with _numpy_as_numba_cuda_knows_it():
     import numba_cuda  # noqa: F401  (without it, `numba.cuda` would be numba's own older copy)
     from numba import cuda, float64, int64, typeof, types
-    from numba.cuda.np import arrayobj  # noqa: F401  (the module that asks, which would otherwise load later)
+
+    with suppress(ImportError):  # the module that asks, which would otherwise load later. It is new in 0.21
+        from numba.cuda.np import arrayobj  # noqa: F401
 
 WARP = 32
 EVERY_THREAD = 0xFFFFFFFF
