@@ -14,6 +14,7 @@ from cases import cli, python
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.jit.cache import prune
 from garch_kernels.jit.cpu_compiler import TAKES_SHORTCUTS
+from garch_kernels.jit.intrinsics import take
 from garch_kernels.steps.likelihood.kernel import likelihood_kernel
 from gpu_garch.model.names import canonical
 
@@ -64,6 +65,13 @@ def test_numba_is_left_as_it_was_even_when_a_kernel_fails_to_compile():
     with pytest.raises(numba.TypingError), shortcuts.lean_compiler():
         numba.njit("float64(float64)")(lambda value: value.nothing)
     assert [dict(vars(owner)) for owner in owners] == before
+
+
+def test_an_intrinsic_has_one_emitter_for_each_signature():
+    """Or an older numba, after it has compiled for one backend, may fail to compile for the other."""
+    array, four = numba.float64[::1], numba.types.literal(4)
+    (first, emit), (second, other) = (take._defn(None, array, kind, kind, four) for kind in (numba.int64, four))
+    assert first == second and emit is other
 
 
 UNDER_ANOTHER_NUMBA = """

@@ -366,7 +366,7 @@ def test_helpers_compile_for_the_device_without_opening_it(fake, driver_with_no_
 def test_numba_cuda_loads_where_numpy_has_no_row_stack(driver_with_no_device):
     """As in NumPy 2.5. NumPy is left as it was."""
     code = """
-import numpy as np
+import numpy as np, numba.np.arrayobj  # an older numba needs the name itself, and so is never beside NumPy 2.5
 vars(np).pop("row_stack", None)
 np.__all__ = [name for name in np.__all__ if name != "row_stack"]
 from garch_kernels.backend import Recipe

@@ -16,12 +16,18 @@ from garch_kernels.jit.decorators import Floats, formula, formula_for
 
 
 def intrinsic(definition: Callable[..., Any], prefer_literal: bool = False) -> Any:
-    """numba's `intrinsic`, which here gives both backends the same `emit` function for the same types.
+    """numba's `intrinsic`, which here gives both backends the same `emit` function for the same signature.
 
     An older numba remembers only the last one that was made, and one backend would then not find the other's.
     """
-    typed = cache(partial(definition, None))
-    return extending.intrinsic(prefer_literal=prefer_literal)(wraps(definition)(lambda _, *kinds: typed(*kinds)))
+    emitters: dict[tuple[Any, ...], Callable[..., Any]] = {}
+
+    @wraps(definition)
+    def typed(*arguments: Any) -> Any:
+        signature, emit = definition(*arguments)
+        return signature, emitters.setdefault(signature.args, emit)
+
+    return extending.intrinsic(prefer_literal=prefer_literal)(typed)
 
 
 literal_intrinsic = partial(intrinsic, prefer_literal=True)
