@@ -184,12 +184,16 @@ sys.modules["pyarrow"] = None
 import gpu_garch as gg
 gg.backtest("example:sp500", "garch+t", windows=3, out="run.h5")
 print(*gg.load("run.h5").forecasts["status"].unique())
-try:
-    gg.read_returns("r.parquet")
-except gg.InputError as error:
-    print(error)
+from gpu_garch.cli.commands import app
+for line in ("describe r.parquet", "forecast example:sp500 ewma --out table.parquet"):
+    try:
+        app(line.split())
+    except gg.InputError as error:
+        print(error)
 """
-    assert re.match("ok\nr.parquet is parquet, and its reader is missing .*pyarrow", python(code, cwd=tmp_path))
+    printed = python(code, cwd=tmp_path)
+    assert re.match("ok\nr.parquet is parquet, and its reader is missing .*pyarrow", printed)
+    assert printed.endswith("Writing Parquet needs pyarrow. Install it, or write CSV.\n")
 
 
 @pytest.mark.parametrize(

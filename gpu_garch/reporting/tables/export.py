@@ -8,6 +8,7 @@ from typing import Any, BinaryIO, Protocol
 import pandas as pd
 
 from gpu_garch.data.provenance import origin_of
+from gpu_garch.errors import InputError
 from gpu_garch.files import as_path, check_writable, creating
 from gpu_garch.reporting import text
 from gpu_garch.reporting.labels import in_words
@@ -23,7 +24,10 @@ def _write_csv(table: pd.DataFrame, stream: BinaryIO) -> None:
 
 
 def _write_parquet(table: pd.DataFrame, stream: BinaryIO) -> None:
-    table.to_parquet(stream, index=False)
+    try:
+        table.to_parquet(stream, index=False)
+    except ImportError:
+        raise InputError("Writing Parquet needs pyarrow. Install it, or write CSV.") from None
 
 
 def _write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
