@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from importlib.metadata import version
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
@@ -166,7 +166,7 @@ def a_block_each(first: int, last: int, scratches: Any, arguments: tuple[Any, ..
 @cache
 def _toolchain() -> str:
     """The packages whose objects a cached kernel holds, which another version of them may not be able to load."""
-    return " ".join(map(version, ("numba-cuda", "cuda-core", "cuda-bindings")))
+    return " ".join(import_module(name).__version__ for name in ("numba_cuda", "cuda.core", "cuda.bindings"))
 
 
 @cache
