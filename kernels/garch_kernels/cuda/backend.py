@@ -23,10 +23,10 @@ from garch_kernels.jit.precompile import compile_all
 from garch_kernels.model.spec import ModelSpec
 
 try:
-    from cuda.core import LaunchConfig, Stream
+    from cuda.core import Device, LaunchConfig, Stream
     from cuda.core import launch as launch_kernel
 except ImportError:  # before cuda-core 0.5
-    from cuda.core.experimental import LaunchConfig, Stream
+    from cuda.core.experimental import Device, LaunchConfig, Stream
     from cuda.core.experimental import launch as launch_kernel
 
 BLOCK = 128
@@ -77,6 +77,7 @@ class CudaBackend(Backend):
         count = cupy.cuda.runtime.getDeviceCount()
         if number >= count:
             raise Unavailable(f"there is no device {number}. This machine has {count}, numbered from 0.")
+        Device(number)  # cuda-core 0.3.2 fails to open a device on a thread that has not asked for one
         self.device, self.kernel, self.hardware = cupy.cuda.Device(number), kernel, hardware(number)
         self.name, self.speed = "cuda" + (f"+{kernel}" if kernel else ""), self.hardware.speed
         name, (major, minor) = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode(), self.hardware.capability
