@@ -59,7 +59,11 @@ def differences(old: Any, new: Any, name: str = "") -> list[str]:
     return [] if _is_same(old, new) else [f"{name} was {old} and is now {new}"]
 
 
-def _is_same(old: Any, new: Any) -> bool:
+def _is_same(old: Any, new: Any, scale: float = 0.0) -> bool:
+    """A number in a list is judged against the largest there, since a median of 0 may come out as 7e-17."""
     if isinstance(old, list) and isinstance(new, list):
-        return len(old) == len(new) and all(map(_is_same, old, new))
-    return math.isclose(old, new, rel_tol=ROUNDING) if isinstance(old, float) and isinstance(new, float) else old == new
+        scale = max((abs(value) for value in old if isinstance(value, float) and math.isfinite(value)), default=0.0)
+        return len(old) == len(new) and all(_is_same(first, second, scale) for first, second in zip(old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=ROUNDING, abs_tol=ROUNDING * scale)
+    return bool(old == new)

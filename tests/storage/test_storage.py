@@ -161,12 +161,12 @@ def test_a_run_of_every_released_format_extends(version, tmp_path):
 
 
 def test_a_run_extends_where_the_libraries_round_another_way(tmp_path):
-    """SciPy 1.15 and 1.17 differ in the twelfth digit of a t's quartiles."""
+    """These are SciPy 1.15's quartiles of a t. Later ones differ in the twelfth digit, and have a median of 0."""
     options = {"windows": 5, "out": tmp_path / "run.h5", "priors": {"mu": stats.t(5)}}
     gg.backtest(RETURNS[:500], "garch+t+const", **options)
     with h5py.File(options["out"], "a") as file:
         about = json.loads(file.attrs["about"])
-        about["settings"]["assumptions"]["priors"]["mu"][-1][0] *= 1 + 4e-12
+        about["settings"]["assumptions"]["priors"]["mu"][-1] = [-0.7266868437979397, 7e-17, 0.7266868437979397]
         file.attrs["about"] = json.dumps(about)
     assert len(gg.backtest(RETURNS + 1e-13, "garch+t+const", extend=True, **options).forecasts) == 2 * 25
     with pytest.raises(gg.InputError, match="revised"):
