@@ -11,6 +11,7 @@ import pytest
 import gpu_garch as gg
 from cases import cli, garch_returns
 from gpu_garch.reporting.findings import tally
+from gpu_garch.reporting.plots import risk_plots
 
 NAME = "<script>console.error(1)</script>$x^$"
 
@@ -142,6 +143,19 @@ def test_the_breach_plot_shows_the_forecasts(run):
         and list(shortfall) == list(days["ES"])
         and len(breaches) == days["breach"].sum() > 0
     )
+
+
+def test_the_plot_of_basels_zones_spans_only_the_backtests_days(sp500, monkeypatch, tmp_path):
+    """matplotlib 3.9.0 would stretch it back to 1970."""
+    spans, time_axis = [], risk_plots.time_axis
+
+    def watched(axes, index):
+        time_axis(axes, index)
+        spans.append(np.ptp(axes.get_xlim()))
+
+    monkeypatch.setattr(risk_plots, "time_axis", watched)
+    gg.backtest(sp500, "historical", windows=20).report(tmp_path / "page.html")
+    assert len(spans) > 1 and max(spans) < 60
 
 
 def test_the_news_impact_curve_of_gjr_is_the_models(sp500):
