@@ -37,6 +37,7 @@ def test_a_commands_help_begins_with_examples_and_a_few_flags(command):
     assert set(re.findall(r"--[\w-]+", sections["Examples"])) <= {flag for group in flags.values() for flag in group}
 
 
+@pytest.mark.slow
 def test_a_type_checker_tells_right_calls_from_wrong_ones(tmp_path):
     right = [
         "gg.load('fit.h5').forecast()",

@@ -170,6 +170,7 @@ def test_mixture_and_arwm_agree_on_real_data(sp500, model):
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
+@pytest.mark.slow
 def test_fitting_recovers_the_simulated_parameters(model):
     truth, (returns, exogenous) = parameters(model), simulated(model, 4000)
     fit = gg.fit(returns, model, **exogenous)

@@ -77,7 +77,9 @@ def compare_likelihoods(model, backend):
     assert_same_reports(actual, expected)
 
 
-@pytest.mark.parametrize("model", EVERY_PART)
+@pytest.mark.parametrize(
+    "model", [*EVERY_PART[:6], *(pytest.param(model, marks=pytest.mark.slow) for model in EVERY_PART[6:])]
+)
 def test_thread_kernel_matches_the_cpu(device, model):
     compare_likelihoods(model, "cuda+thread")
     theta = scattered(model, 1, 9)
@@ -210,6 +212,7 @@ def records(run):
     ],
     ids=["weights", "shared and doubled", "transformed", "ml", "carried paths"],
 )
+@pytest.mark.slow
 def test_whole_records_match_the_cpu(device, models, options):
     options |= inputs(str(models), len(RETURNS))
     actual, expected = (
@@ -405,6 +408,7 @@ def test_long_launches_are_split_only_under_a_watchdog(fake, monkeypatch, kernel
     assert len(likelihoods(fake)) == 1 + watchdog  # there are 12 blocks
 
 
+@pytest.mark.slow
 def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkeypatch):
     options = {"windows": 24, "window_size": 40, "sampler": "arwm-published", "draws": 500, "warmup": 0}
     expected = gg.backtest(RETURNS, "garch+t", backend="cuda+thread", **options).forecasts
@@ -435,6 +439,7 @@ def test_under_cupy_14_0_a_sort_with_no_room_for_its_workspace_is_never_started(
     assert (backend.download(backend.argsort(on_device)) == values.argsort()).all()
 
 
+@pytest.mark.slow
 def test_a_batch_with_long_trails_keeps_to_its_budget(fake):
     fake.plug_in(memory_bytes=fake.counts.live_bytes + (8 << 20))
     gg.backtest(RETURNS, "garch+t", windows=256, window_size=400, draws=100, keep_draws=0, backend="cuda+thread")

@@ -126,6 +126,7 @@ def test_inverse_and_jacobian_match_numerical_ones(name, power):
 
 
 @pytest.mark.parametrize("model", EVERY_PART)
+@pytest.mark.slow
 def test_simulated_returns_have_the_models_errors(model):
     """The reference recovers z from the returns, so this checks the recursion and the random draws together."""
     values, (returns, exogenous) = parameters(model), simulated(model, 20_000)

@@ -260,6 +260,7 @@ def test_following_a_leader_equals_the_full_pass(model, expanding):
     np.testing.assert_allclose(actual[:, 1][valid], expected[:, 1][valid], rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_models_compiled_apart_keep_their_own_code_in_the_cache(tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     models = ["garch+t+variance:tukey", "garch+t+variance:modulus"]

@@ -57,6 +57,7 @@ def test_the_premium_for_risk_matches_arch(sp500):
 
 
 @pytest.mark.parametrize("model", NEW_PARTS)
+@pytest.mark.slow
 def test_every_job_runs_on_every_new_part(model):
     returns, exogenous = simulated(model, 600)
     fit = gg.fit(returns[:-2], model, priors="weak", **{name: values[:-2] for name, values in exogenous.items()})
