@@ -1,7 +1,9 @@
 """Writes files so that a crash, a full disk or a second process never leaves half of one."""
 
+import errno
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -25,11 +27,33 @@ def parts_folder(path: Path) -> Path:
     return beside(path, ".parts")
 
 
-def cannot_write(path: Path, error: Exception) -> InputError:
-    return InputError(
-        f"{path} cannot be written: {getattr(error, 'strerror', None) or error}. Free some space, or choose another"
-        " path."
-    )
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.ETXTBSY)
+NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    cure = "Choose another path."
+    if error.errno in NO_SPACE:
+        cure = "Free some space, or choose another path."
+    elif error.errno in IN_USE and os.path.isfile(path):  # noqa: PTH113  (Path.is_file raises in a closed folder)
+        cure = "If another program, such as Excel, has it open, close it there. Or check its permissions."
+    elif error.errno in IN_USE:
+        cure = "Check the folder's permissions, or choose another path."
+    elif error.errno == errno.ENOENT:
+        cure = "Create its folder, or choose another path."
+    return InputError(f"{path} cannot be written: {error.strerror or error}. {cure}")
+
+
+def check_not_input(path: Path, inputs: Iterable[Any]) -> None:
+    """Refuse to write over a file that the job reads, under any of its names. Inputs that name no file are ignored."""
+    for source in (source for source in inputs if isinstance(source, str | os.PathLike)):
+        try:
+            is_same = os.path.samestat(path.stat(), os.fstat(0) if str(source) == "-" else as_path(source).stat())
+        except (OSError, InputError):
+            continue
+        if is_same:
+            raise InputError(f"{path} is an input of this job, and writing it would destroy it. Choose another name.")
 
 
 def check_writable(path: Path, force: bool) -> None:
@@ -55,8 +79,10 @@ def claimed(path: Path) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InputError(f"Another process is writing {path}. Wait for it, or choose another path.") from None
-    except OSError as error:
-        raise cannot_write(path, error) from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in NO_LOCKS:
+            raise cannot_write(path, error) from None
+        warnings.warn(f"The file system of {path} has no locks, so let no other process write it now.", stacklevel=3)
     try:
         yield
     finally:
@@ -83,8 +109,9 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def creating(given: Any, force: bool) -> Iterator[BinaryIO]:
+def creating(given: Any, force: bool, inputs: Iterable[Any] = ()) -> Iterator[BinaryIO]:
     path = as_path(given)
+    check_not_input(path, inputs)
     with claimed(path):
         check_writable(path, force)
         with replacing(path) as stream:

@@ -3,9 +3,8 @@
 OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"
 INVALID_MEAN, EXPLODED = "invalid posterior mean", "paths exploded"
+DOUBTFUL, IMPLAUSIBLE = "doubtful data", "implausible VaR"
 
 
-def status_of(has_converged: bool, is_stale: bool) -> str:
-    if is_stale:
-        return STALE
+def status_of(has_converged: bool) -> str:
     return OK if has_converged else NOT_CONVERGED

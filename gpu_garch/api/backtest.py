@@ -35,13 +35,13 @@ from gpu_garch.arguments.types import (
 )
 from gpu_garch.arguments.user_forecasts import with_user_inputs
 from gpu_garch.commands import command
-from gpu_garch.data.series import read_bound
+from gpu_garch.data.series import files_of, read_bound
 from gpu_garch.errors import InputError, one_of, whole_number
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.execution.backtests import earlier_plan, run_in_memory, run_to_file
+from gpu_garch.execution.backtests import earlier_plan, run_in_memory, run_to_file, stored_series
 from gpu_garch.execution.extend import as_extension, with_saved_choices
 from gpu_garch.execution.tasks import Local, Runner, work_of
-from gpu_garch.files import as_path, claimed
+from gpu_garch.files import as_path, check_not_input, claimed
 from gpu_garch.forecasting.models import ModelList, estimated, read_names
 from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ESTIMATORS, METHODS, SIDES
@@ -142,7 +142,11 @@ def backtest(
     call = command(backtest, locals())
     names = read_names(models)
     holdings = read_holdings(weights, positions)
-    panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True)
+    path = None if out is None else as_path(out)
+    if extend and path is None:
+        raise InputError("extend adds to an earlier run. Name its file with out (--out).")
+    stored = stored_series(path) if extend and path else []
+    panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True, stored=stored)
     model_list = read_model_list(names, panel.series_list, priors, fixed, stationary, estimator)
     forecasters = model_list.over(panel.series_list)
     specs = estimated(forecasters)
@@ -170,11 +174,9 @@ def backtest(
     check_estimator(estimator, priors, settings.sampling)
     _check_together(settings, forecasters, extend)
     _check_horizon(settings, specs)
-    path = None if out is None else as_path(out)
     if path is not None and not extend:
+        check_not_input(path, [*files_of(panel.series_list), weights, positions])
         warn_if_misnamed(path)
-    if extend and path is None:
-        raise InputError("extend adds to an earlier run. Name its file with out (--out).")
 
     with ExitStack() as stack:
         earlier = None

@@ -1,9 +1,8 @@
 """`correlate`: how several series move together."""
 
-from collections.abc import Sequence
 from typing import Literal
 
-from garch_kernels.backend import Backend, Recipe
+from garch_kernels.backend import Recipe
 from garch_kernels.steps.sampling.draws import summarise
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
@@ -13,24 +12,22 @@ from gpu_garch.arguments.sampling import check_estimator, read_sampling
 from gpu_garch.arguments.series import check_distinct, check_margins, from_files, read_assets
 from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.series import ReturnSeries
-from gpu_garch.errors import InputError, listed, one_of
+from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.execution.forecasts import run_in_batches, work_of_series
+from gpu_garch.execution.correlations import Estimation
+from gpu_garch.execution.forecasts import work_of_series
 from gpu_garch.execution.precompile import Need, prepare
-from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
 from gpu_garch.forecasting.forecasters.dcc import CORRELATIONS, composite_warnings
-from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.models import read_garch_name
-from gpu_garch.forecasting.pipeline import WindowGroup
-from gpu_garch.forecasting.request import ESTIMATORS, ForecastRequest
+from gpu_garch.forecasting.pipeline import status_given_data
+from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import read_holdings
-from gpu_garch.reporting import progress as bars
+from gpu_garch.portfolio.pnl import assets_of
 from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reserved import AUTO
-from gpu_garch.results.correlation import About, Correlation
-from gpu_garch.statuses import OK, STALE
+from gpu_garch.results.correlation import About, Correlation, Source
+from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 
 
@@ -76,8 +73,9 @@ def correlate(
     dcc_spec = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
     check_margins([name])
-    returns, x, _, _ = from_files(returns, x, None, units, [name])
-    assets, warnings = read_assets(returns, x, units, missing_x, [name], None)
+    returns, x, _, _ = from_files(returns, x, None, units, [name], are_many=True)
+    own_days = read_assets(returns, x, units, missing_x, [name], None, wanted=holdings.names if holdings else ())
+    assets, warnings = assets_of(own_days)
     if len(assets) < 2:
         raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
     check_distinct(assets)
@@ -86,17 +84,23 @@ def correlate(
     one_of("estimator", estimator, ESTIMATORS)
     model_list = plan.read_model_list([name], assets, priors, fixed, stationary, estimator)
     sampling = read_sampling([], ess=ess)
-    models = [Garch.for_series(name, asset, model_list.prior_spec, model_list.auto) for asset in assets]
+    estimation = Estimation(
+        name, model_list.prior_spec, model_list.auto, sampling if estimator == "bayes" else None, seed
+    )
+    models, request = list(map(estimation.on, assets)), estimation.request
     check_estimator(estimator, priors, sampling)
     check_estimable(models[0].spec, assets[0], models[0].prior_spec)
-    request = ForecastRequest(seed=seed, sampling=sampling if estimator == "bayes" else None)
 
     chosen = select_backend(backend, work_of_series(models[:1], assets, request))
     prepare(chosen, model_list.over(assets), request.sampling, Need.DRAWS, progress, [Recipe(summarise)])
-    margins, dcc_fit = _fit(chosen, dcc_spec, models, assets, request, progress)
+    margins, dcc_fit = estimation.fit(chosen, dcc_spec, assets, progress)
+    statuses = [
+        status_given_data(margin.status, chosen, garch, asset, request)
+        for margin, garch, asset in zip(margins, models, assets)
+    ]
 
     warnings += composite_warnings(len(assets), len(assets[0]))
-    if doubted := [f"{series} ({margin.status})" for series, margin in margins.items() if margin.status != OK]:
+    if doubted := [f"{asset.name} ({status})" for asset, status in zip(assets, statuses) if status != OK]:
         warnings.append(f"These series' own fits are not ok: {', '.join(doubted)}.")
     options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}
     options |= {"backend": chosen.name, "versions": hdf5.versions()}
@@ -107,31 +111,7 @@ def correlate(
         warnings=warnings,
         settings=settings_text([], model_list.prior_spec, request.sampling, options, model_list.auto),
         command=call,
-        margins=[{"status": margin.status, **margin.parameters} for margin in margins.values()],
+        margins=[{"status": status, **margin.parameters} for margin, status in zip(margins, statuses)],
         levels=levels,
     )
-    return Correlation(dcc_fit, assets, about, holdings)
-
-
-def _fit(
-    backend: Backend,
-    dcc_spec: DccSpec,
-    models: Sequence[Garch],
-    assets: Sequence[ReturnSeries],
-    request: ForecastRequest,
-    progress: bool,
-) -> tuple[dict[str, Margin], DccFit]:
-    """Fit each asset's model and then their correlation, or say why that failed."""
-    windows = [WindowGroup.whole(asset) for asset in assets]
-    with bars.progress(progress, len(assets), "series") as tick:
-        fitted = run_in_batches(backend, list(zip(models, windows)), request, fit_margins, tick)
-    margins = {asset.name: margin for asset, margin in zip(assets, fitted)}
-    if failed := [name for name, margin in margins.items() if not margin.parameters]:
-        reason = margins[failed[0]].status
-        raise InputError(f"{models[0].name} has no fit to {listed(failed, 6)}: {reason}. Try another model.")
-    # Stale prices concern one series, and its own status and a warning report them.
-    usable = [margin._replace(status=OK) if margin.status == STALE else margin for margin in fitted]
-    dcc_fit = DccFit.fitted(backend, dcc_spec, usable, windows[0], request)
-    if not dcc_fit.theta.size:
-        raise InputError("Some of the series are an exact mix of others, so no correlation model fits. Leave one out.")
-    return margins, dcc_fit
+    return Correlation(dcc_fit, assets, about, holdings, Source(own_days, estimation))

@@ -107,7 +107,7 @@ def maximize(
     table, bounds, status = pd.DataFrame(np.nan, names, ["estimate", *ERROR_KINDS]), [], NO_VALID
     if np.isfinite(loglik):
         table["estimate"] = theta
-        status = status_of(converged, engine.summary.stale[0])
+        status = problem.given_data(status_of(converged), None)
     if np.isfinite(loglik) and len(engine.free):
         optimizer = Optimizer(engine)
         table.iloc[engine.free, 1:] = criteria.standard_errors(optimizer, theta, scale)

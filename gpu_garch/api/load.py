@@ -48,6 +48,7 @@ def load(path: File, *, kind: type[Result] = Result) -> Result:
     'garch+t'
     """
     with hdf5.reading(as_path(path)) as file:
+        hdf5.verify(file)
         name = file.attrs["kind"]
         result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
     if not isinstance(result, kind):

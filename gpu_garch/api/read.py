@@ -1,5 +1,6 @@
 """The functions that read files into returns and tables, and `describe`, which summarises what was read."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,11 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Numbers, Source, Sources, Units
+from gpu_garch.data.coerce import panel_members
+from gpu_garch.data.doubts import Doubt
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, warned
+from gpu_garch.data.quality import sudden_faults, unit_doubts
 from gpu_garch.data.series import between
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.diagnostics import residuals
@@ -22,7 +26,7 @@ from gpu_garch.readers.table import Table
 
 @explained(
     models="The models that the data are for. For `auto`, a series with no other x has its bars read, if it has any.",
-    all_columns="Whether every numeric column is a series.",
+    all_columns="Whether to read every series of one file: each column, or each ticker.",
     x="Columns to use as x.",
     regressors="Columns to use as regressors.",
     proxy="A column of realized volatility to score a backtest by.",
@@ -77,9 +81,9 @@ def read_inputs(
     is_for_auto = x_bars is None and models is not None and _only_auto_reads_x(models)
     wanted = Selection(as_names(columns), all_columns, exogenous, bool(x_bars), is_for_auto)
     inputs = read_files(sources, layout, Choice(kind, simple, units, start, end), wanted)
-    for part in inputs.values():
+    for name, part in inputs.items():
         for frame in part.values() if isinstance(part, dict) else [part]:
-            warned(frame)
+            warned(frame, _faults(frame) if name == "returns" else ())
     return inputs
 
 
@@ -113,7 +117,8 @@ def read_returns(
     251
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
-    return warned(one_member(source, layout, column).returns(Choice(kind, simple, units, start, end)))
+    returns = one_member(Table(source, layout), column).returns(Choice(kind, simple, units, start, end))
+    return warned(returns, _faults(returns))
 
 
 @explained(columns="The columns of a wide file to read, by default all. With a long file or several, the one to read.")
@@ -146,7 +151,8 @@ def read_panel(
     ['sp500', 'nasdaq']
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
-    return warned(all_members(sources, layout, as_names(columns)).returns(Choice(kind, simple, units, start, end)))
+    panel = all_members(sources, layout, as_names(columns)).returns(Choice(kind, simple, units, start, end))
+    return warned(panel, _faults(panel))
 
 
 @explained()
@@ -205,6 +211,15 @@ def describe(returns: Numbers) -> pd.DataFrame:
             raise InputError(f"{quoted(name)} needs at least 4 values, and none infinite, to be described.")
         rows.append(residuals.describe(values))
     return pd.DataFrame(rows, frame.columns.rename("series"))
+
+
+def _faults(returns: pd.Series | pd.DataFrame) -> Iterator[Doubt]:
+    """The doubts that a job would have about some returns that have just been read, to warn of them at once."""
+    members = panel_members(returns)[0] if isinstance(returns, pd.DataFrame) else {returns.name: returns}
+    for name, column in members.items():
+        origin, series = origin_of(column), column.dropna()
+        yield from sudden_faults(name, series.index, series.to_numpy(), origin["units"])
+        yield from unit_doubts(series, origin["units"] if origin["kind"] == "returns" else None)
 
 
 def _only_auto_reads_x(models: Models) -> bool:

@@ -1,6 +1,7 @@
 """Reads the series of a panel and the list of models, and lays out each series' windows for a backtest."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +10,9 @@ import pandas as pd
 from gpu_garch.arguments.checks import check_estimable, fewest_days, with_inputs
 from gpu_garch.data.coerce import as_series, panel_members
 from gpu_garch.data.frames import as_pandas, has_labels
+from gpu_garch.data.provenance import origin_of
 from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.stored import as_stored
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.forecasting.forecasters.garch import named_spec
 from gpu_garch.forecasting.models import ModelList, estimated, garch_names, uses_auto
@@ -63,18 +66,52 @@ def check_inputs(names: Sequence[str], series: ReturnSeries) -> ReturnSeries:
     return series
 
 
-def read_panel(returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str]) -> Panel:
+class Inputs(NamedTuple):
+    """One series as it was given, before it is checked."""
+
+    returns: Any
+    x: Any
+    regressors: Any
+
+
+Stored = Mapping[str, ReturnSeries]
+"""The series of a saved run that is being extended, by name."""
+
+
+def split_panel(
+    returns: Any, x: Any, regressors: Any, stored: Stored, wanted: Iterable[str] = ()
+) -> tuple[dict[str, Inputs], dict[str, str]]:
+    """Returns the inputs of each series, and the reason for each that the reader left out.
+
+    A series that is stored or `wanted` under the heading of its column takes that as its name.
+    """
+    members, skipped = panel_members(returns)
+    x, regressors = (
+        by_series(x, "x", list(members), skipped),
+        by_series(regressors, "regressors", list(members), skipped),
+    )
+    headings = {name: origin_of(values).get("column", name) for name, values in members.items()}
+    other_names = {*stored, *wanted} - members.keys()
+    other_names &= {heading for heading, count in Counter(headings.values()).items() if count == 1}
+    inputs = {}
+    for name, values in members.items():
+        known_as = headings[name] if headings[name] in other_names else name
+        inputs[known_as] = Inputs(*as_stored(values, x.get(name), stored.get(known_as)), regressors.get(name))
+    return inputs, skipped
+
+
+def read_panel(
+    returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str], stored: Stored
+) -> Panel:
     returns = as_pandas(returns)
     if not isinstance(returns, pd.DataFrame | Mapping):
+        returns, x = as_stored(returns, x, next(iter(stored.values()), None))
         return Panel([check_inputs(models, as_series(returns, x, regressors, units, missing_x))], {})
-    members, skipped = panel_members(returns)
-    x = by_series(x, "x", list(members), skipped)
-    regressors = by_series(regressors, "regressors", list(members), skipped)
+    members, skipped = split_panel(returns, x, regressors, stored)
     series_list = []
-    for name, values in members.items():
+    for name, inputs in members.items():
         try:
-            series = as_series(values, x.get(name), regressors.get(name), units, missing_x, name)
-            series_list.append(check_inputs(models, series))
+            series_list.append(check_inputs(models, as_series(*inputs, units, missing_x, name)))
         except InputError as error:
             skipped[name] = str(error)
     return Panel(series_list, skipped).checked()

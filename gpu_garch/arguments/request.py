@@ -12,7 +12,7 @@ from gpu_garch.arguments.checks import check_x, read_seed
 from gpu_garch.arguments.levels import read_horizon, read_levels
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import period
-from gpu_garch.data.quality import unit_warnings
+from gpu_garch.data.quality import unit_doubts
 from gpu_garch.data.series import LEVELS, MONEY, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_number
 from gpu_garch.forecasting.request import METHODS, SIDES, ForecastRequest, loss_rate
@@ -64,8 +64,8 @@ def read_rate(position: float | None, side: str, units: str | None, series: Retu
             'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
             ' "decimal".'
         )
-    for doubt in unit_warnings(series.to_pandas(), units):
-        warnings.warn(doubt, stacklevel=4)
+    for doubt in unit_doubts(series.to_pandas(), units):
+        warnings.warn(doubt.message, stacklevel=4)
     return loss_rate(side, units)
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
-from gpu_garch.arguments.plan import Panel
-from gpu_garch.data.coerce import as_series, matched, panel_members
+from gpu_garch.arguments.plan import Panel, Stored
+from gpu_garch.data.coerce import as_series, matched
+from gpu_garch.data.doubts import within
 from gpu_garch.data.frames import as_pandas, labelled
-from gpu_garch.data.provenance import warnings_of
+from gpu_garch.data.provenance import doubts_of, warnings_of
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.models import only_auto_reads_x
@@ -37,15 +38,17 @@ def read_source(source: Any, units: str | None, wanted: Selection) -> dict[str, 
 
 
 def from_files(
-    returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str]
+    returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str], are_many: bool = False
 ) -> tuple[Any, Any, Any, str | None]:
     """Returns the same four arguments, with any files read.
 
-    `auto` takes its x from the bars of a file that has them.
+    `auto` takes its x from the bars of a file that has them. If they `are_many`, one file gives all its series.
     """
     if not names_files(returns):
         return returns, x, regressors, units
-    inputs = read_source(returns, units, Selection(bars_if_any=x is None and only_auto_reads_x(models)))
+    all_columns = are_many and not isinstance(returns, list | tuple)
+    wanted = Selection(all_columns=all_columns, bars_if_any=x is None and only_auto_reads_x(models))
+    inputs = read_source(returns, units, wanted)
     return inputs["returns"], inputs.get("x", x), regressors, units
 
 
@@ -53,29 +56,41 @@ TWIN_CORRELATION = 1 - 1e-9
 
 
 def read_assets(
-    returns: Any, x: Any, units: str | None, missing_x: str, margins: Sequence[str], holdings: Holdings | None
-) -> tuple[list[ReturnSeries], list[str]]:
-    """Read the series that are held, or else all of them, with their warnings. One that cannot be used is an error."""
+    returns: Any,
+    x: Any,
+    units: str | None,
+    missing_x: str,
+    margins: Sequence[str],
+    holdings: Holdings | None,
+    is_history: bool = True,
+    stored: Stored | None = None,
+    wanted: Sequence[str] = (),
+) -> list[ReturnSeries]:
+    """Read the series that are ever held, or without `is_history` those that still are, each on its own days.
+
+    With no holdings it reads all of them. One that cannot be used is an error.
+    """
     returns = as_pandas(returns)
     if isinstance(returns, pd.Series):
         returns = {returns.name: returns}
     if not isinstance(returns, pd.DataFrame | Mapping):
         raise InputError("This needs several named series: a DataFrame, a mapping by name, or a list of files.")
-    members, skipped = panel_members(returns)
-    names = [*members, *skipped]
+    members, skipped = plan.split_panel(returns, x, None, stored or {}, holdings.names if holdings else wanted)
+    names, usable = [*members, *skipped], {}
     if holdings:
         holdings.check_names(names)
         names = holdings.names
-    x, series_list = plan.by_series(x, "x", list(members), skipped), []
     for name in names:
         try:
-            if name in skipped:
-                raise InputError(skipped[name])
-            series = as_series(members[name], x.get(name), None, units, missing_x, name)
-            series_list.append(plan.check_inputs(margins, series))
+            if name not in skipped:
+                usable[name] = plan.check_inputs(margins, as_series(*members[name], units, missing_x, name))
         except InputError as error:
-            raise InputError(f"{quoted(name)} cannot be used: {error}") from None
-    return assets_of(series_list)
+            skipped[name] = str(error)
+    names = holdings.held_after(list(usable.values())) if holdings and not is_history else names
+    for name in names:
+        if name in skipped:
+            raise InputError(f"{quoted(name)} cannot be used: {skipped[name]}")
+    return [usable[name] for name in names]
 
 
 def check_distinct(assets: Sequence[ReturnSeries]) -> None:
@@ -94,7 +109,12 @@ def check_margins(margins: Sequence[str]) -> None:
 
 
 def _portfolio(
-    inputs: tuple[Any, Any, Any, str | None], missing_x: str, names: list[str], holdings: Holdings, is_history: bool
+    inputs: tuple[Any, Any, Any, str | None],
+    missing_x: str,
+    names: list[str],
+    holdings: Holdings,
+    is_history: bool,
+    stored: ReturnSeries | None,
 ) -> ReturnSeries:
     """Build the portfolio. An x for each series goes to the assets' models, and one for all to the portfolio's own."""
     returns, x, regressors, units = inputs
@@ -102,7 +122,9 @@ def _portfolio(
     check_margins(margins)
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
     portfolio_x = by_name.pop(PORTFOLIO, None)
-    assets, warnings = read_assets(returns, by_name, units, missing_x, margins, holdings)
+    stored_assets = {asset.name: asset for asset in stored.assets} if stored else {}
+    own_days = read_assets(returns, by_name, units, missing_x, margins, holdings, is_history, stored_assets)
+    assets, warnings = assets_of(own_days, holdings.sales_among(own_days) if is_history else {}, stored)
     if margins:
         check_distinct(assets)
     if len(assets[0]) < fewest_days(parse("garch")):
@@ -113,7 +135,8 @@ def _portfolio(
     if len(exogenous.x) < len(held):
         raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
     held = replace(held, warnings=(*held.warnings, *warnings_of(portfolio_x, regressors), *gaps), **exogenous.fields)
-    return plan.check_inputs(names, held)
+    doubts = within(doubts_of(portfolio_x, regressors), held.index)
+    return plan.check_inputs(names, replace(held, doubts=(*held.doubts, *doubts)))
 
 
 def read_series(
@@ -125,15 +148,19 @@ def read_series(
     names: list[str],
     holdings: Holdings | None,
     is_history: bool,
+    stored: Sequence[ReturnSeries] = (),
 ) -> Panel:
-    """Read the series for the models `names`. With `is_history`, a portfolio keeps what was held on each day."""
-    margins = asset_models_of(names)
+    """Read the series for the models `names`. With `is_history`, a portfolio keeps what was held on each day.
+
+    `stored` are the series of a run that is being extended.
+    """
+    margins, by_name = asset_models_of(names), {series.name: series for series in stored}
     if holdings is None:
         if margins:
             raise InputError(
                 f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights"
                 " (--weights) or positions (--positions)."
             )
-        return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names)
-    inputs = from_files(returns, x, regressors, units, margins)
-    return Panel([_portfolio(inputs, missing_x, names, holdings, is_history)], {})
+        return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names, by_name)
+    inputs = from_files(returns, x, regressors, units, margins, are_many=True)
+    return Panel([_portfolio(inputs, missing_x, names, holdings, is_history, by_name.get(PORTFOLIO))], {})

@@ -1,6 +1,7 @@
 """The command line. It parses the arguments, calls the public API and prints the result."""
 
 import atexit
+import errno
 import gc
 import logging
 import os
@@ -51,6 +52,12 @@ def main() -> None:
         app(prog_name="gpu-garch")
     except InputError as error:
         note(f"Error: {error}")
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        if error.filename or error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
+            raise
+        note(f"Error: standard output cannot be written: {error.strerror}. Free some space, or send it elsewhere.")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python would try again as it exits
         sys.exit(BAD_INPUT)
     except MemoryError:
         note("Error: the job ran out of memory. Lower --chains, --draws or --ess, or run fewer series at a time.")

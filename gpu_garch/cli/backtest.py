@@ -24,7 +24,7 @@ from gpu_garch.cli.options import (
 )
 from gpu_garch.errors import one_of
 from gpu_garch.reserved import AVERAGE, OWN
-from gpu_garch.statuses import OK
+from gpu_garch.statuses import DOUBTFUL, OK
 
 EachDay = Annotated[bool, flag("Print each day's forecast in place of the summary.", "", "--forecasts")]
 
@@ -82,7 +82,9 @@ def backtest(
     count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
     run = gg.backtest(
         models=models,
-        against=reading.user_forecasts(against, user, file, is_panel=inputs["returns"].ndim > 1 and not held.keywords),
+        against=reading.user_forecasts(
+            against, user, file, risk.level, is_panel=inputs["returns"].ndim > 1 and not held.keywords
+        ),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         **given(windows=count, estimator=estimator),
         progress=True,
@@ -97,17 +99,18 @@ def backtest(
     else:
         out.present(run, table, format_)
         if benchmark is not None and format_ == "table":
-            print(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
+            out.say(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
             out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
-    statuses = run.forecasts["status"][run.forecasts["model"] != OWN]
-    out.finish(run, table, (statuses == OK).all() and not run.skipped, output, saved=is_run_file, benchmark=benchmark)
+    statuses, is_own = run.forecasts["status"], run.forecasts["model"] == OWN
+    is_ok = ((statuses == OK) | (is_own & (statuses != DOUBTFUL))).all() and not run.skipped
+    out.finish(run, table, is_ok, output, saved=is_run_file, benchmark=benchmark)
 
 
 @with_groups
 def validate(
     data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and the forecast for it.")],
     realized: Annotated[str, flag("The column of P&L or returns, negative for a loss.", "NAME")],
-    level: Annotated[float, flag("The VaR's tail probability: 0.01 for a 99% VaR.", "P")],
+    level: Annotated[list[float], flag("The tail probability, 0.01 for a 99% VaR: one, or one for each --var.", "P")],
     user: UserForecastOptions,
     file: TableOptions,
     output: OutputOptions,
@@ -119,17 +122,19 @@ def validate(
     out.check(format_, output)
     if user.var is None:
         raise gg.InputError("validate needs the column of VaR. Name it with --var.")
-    columns = {"realized": realized} | user.columns
-    if len(set(columns.values())) < len(columns):
+    columns = [realized, *(name for names in user.columns.values() for name in names)]
+    pits = user.pit or []
+    if len(set(columns)) < len(columns) - len(pits) + len(set(pits)):
         raise gg.InputError("--realized, --var, --es and --pit must name different columns.")
-    table = gg.read_table(data, columns=list(columns.values()), **file.keywords)
+    table = gg.read_table(data, columns=columns, **file.keywords)
     if table.columns.nlevels > 1:
         raise gg.InputError("validate takes one series. Choose it with --series, beside --ticker.")
-    series = {role: table.iloc[:, place] for place, role in enumerate(columns)}
-    parts = (series["realized"], series["VaR"], level, series.get("ES"), series.get("pit"))
-    result = gg.validate(*parts, **given(horizon=horizon))
+    parts = {role: table.iloc[:, [columns.index(name) for name in names]] for role, names in user.columns.items()}
+    result = gg.validate(
+        table.iloc[:, 0], parts["VaR"], level, parts.get("ES"), parts.get("pit"), **given(horizon=horizon)
+    )
     if forecasts:
         out.show(table := result.forecasts, format_)
     else:
         out.present(result, table := result.summary(), format_)
-    out.finish(result, table, True, output)
+    out.finish(result, table, not result.doubts["material"].any(), output)

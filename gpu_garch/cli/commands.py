@@ -10,6 +10,7 @@ from typer import Exit, Option, Typer
 from typer.core import TyperCommand
 
 import gpu_garch as gg
+from gpu_garch.cli import output as out
 from gpu_garch.cli.backtest import backtest, validate
 from gpu_garch.cli.estimate import compare, converge, fit
 from gpu_garch.cli.forecast import correlate, forecast
@@ -58,7 +59,40 @@ EXAMPLES = {
 }
 
 
+OUTPUTS = ("out", "report", "page")
+NAMING_FILES = (
+    "data",
+    "words",
+    "saved",
+    "x_file",
+    "x_intraday",
+    "against",
+    "weights",
+    "positions",
+    "future_x",
+    "future_regressor",
+)
+
+
 class GroupedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a flag that takes one value and is given several, since the parser would keep only the last."""
+        single = [flag for flag in self.get_params(ctx) if flag.param_type_name == "option" and not flag.multiple]
+        order = self.make_parser(ctx).parse_args(list(args))[2]
+        for flag in single:
+            if order.count(flag) > 1 and (flag.secondary_opts or not getattr(flag, "is_flag", False)):
+                name = "/".join((flag.opts[0], *flag.secondary_opts))
+                raise gg.InputError(f"{name} was given more than once, and takes one value. Keep one.")
+        return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        named = (ctx.params.get(name) for name in NAMING_FILES)
+        inputs = [word for value in named for word in (value if isinstance(value, list | tuple) else [value])]
+        for name in OUTPUTS:
+            if ctx.params.get(name):
+                out.check_apart(ctx.params[name], inputs, may_be_saved=name == "out")
+        return super().invoke(ctx)
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         """Each argument as we wrote it. Newer versions of Typer would put braces around it, and repeat its dots."""
         return [re.sub(r"^\{(.*)\}(?:\.\.\.)?$", r"\1", piece) for piece in super().collect_usage_pieces(ctx)]
@@ -83,7 +117,7 @@ app = Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, p
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"gpu-garch {gg.__version__}")
+        out.say(f"gpu-garch {gg.__version__}")
         raise Exit
 
 

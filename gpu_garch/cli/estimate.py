@@ -61,7 +61,7 @@ def fit(
         table = result.residual_checks()
         for name, row in result.stability().iterrows():
             table.loc[f"nyblom_{name}"] = row
-        out.show(table := table.reset_index(), format_)
+        out.show(table := out.with_doubts(table.reset_index(), result), format_)
     else:
         wanted = format_ != "table" or out.names_table(output.out)  # a result with no fit has words, and no table
         out.present(result, table := result.summary().reset_index() if wanted else None, format_)

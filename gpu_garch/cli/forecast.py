@@ -58,7 +58,9 @@ def forecast(
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
-    horizon: Annotated[int, flag("Forecast each of 1 to N days ahead. Default: 1.", "N")] = 1,
+    horizon: Annotated[
+        list[int] | None, flag("Forecast each of 1 to N days ahead, or if repeated just those. Default: 1.", "N")
+    ] = None,
     position: Annotated[float | None, flag("The position's value, to give losses in money.", "AMOUNT")] = None,
     future_x: Annotated[Text, flag("x on the days ahead: one number, or a file.", "VALUE|FILE")] = None,
     future_regressor: Annotated[
@@ -70,7 +72,10 @@ def forecast(
 ) -> None:
     """Volatility, VaR and ES for the days after the data."""
     out.check(format_, output)
-    request = given(horizon=horizon, position=position, paths=paths) | risk.keywords
+    request = (
+        given(horizon=horizon[0] if horizon and len(horizon) == 1 else horizon, position=position, paths=paths)
+        | risk.keywords
+    )
     request |= given(future_x=reading.future(future_x, file), future_regressors=reading.future(future_regressor, file))
     fit = None
     if reading.is_saved(words[0]):

@@ -71,7 +71,9 @@ class ExogenousOptions:
 
 @dataclass(frozen=True)
 class PanelOptions:
-    all_columns: Annotated[bool, flag("Every numeric column is a series.", "", "--all-columns")] = False
+    all_columns: Annotated[
+        bool, flag("Read every series of one file: each column, or each ticker.", "", "--all-columns")
+    ] = False
 
 
 @dataclass(frozen=True)
@@ -151,12 +153,12 @@ class RiskOptions:
 
 @dataclass(frozen=True)
 class UserForecastOptions:
-    var: Annotated[Text, flag("The column of your own VaR, for the day of its row.", "NAME")] = None
-    es: Annotated[Text, flag("The column of your own expected shortfall.", "NAME")] = None
-    pit: Annotated[Text, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
+    var: Annotated[Texts, flag("The column of your own VaR, for the day of its row. Repeatable.", "NAME")] = None
+    es: Annotated[Texts, flag("The column of your own expected shortfall. One for each --var.", "NAME")] = None
+    pit: Annotated[Texts, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
 
     @property
-    def columns(self) -> dict[str, str]:
+    def columns(self) -> dict[str, list[str]]:
         return given(VaR=self.var, ES=self.es, pit=self.pit)
 
 

@@ -1,6 +1,7 @@
 """Prints and saves a command's result. Results go to standard output, and everything else to standard error."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,12 @@ def note(text: str) -> None:
 
     if text not in _said:
         _said.add(text)
-        print(printable(text), file=sys.stderr, flush=True)
+        with suppress(OSError):  # a full log must not stop the job
+            print(printable(text), file=sys.stderr, flush=True)
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
 
 
 def _export() -> Any:
@@ -39,6 +45,11 @@ def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> 
             _export().check_destination(path, output.force)
 
 
+def check_apart(path: str, inputs: list[Any], may_be_saved: bool) -> None:
+    """Refuse to write over an input. Only a saved fit may be replaced, by the same fit on newer data."""
+    _export().check_apart(path, inputs, may_be_saved)
+
+
 def names_table(path: str | None) -> bool:
     return path is not None and _export().names_table(path)
 
@@ -48,21 +59,25 @@ def show(table: Any, format_: str) -> None:
 
 
 def show_turned(table: Any, returns: Any) -> None:
-    print(_export().turned(table, returns), flush=True)
+    say(_export().turned(table, returns))
 
 
 def table_of(result: Any) -> Any:
     return _export().document_of(result).table
 
 
+def with_doubts(table: Any, result: Any) -> Any:
+    return _export().with_doubts(table, _export().document_of(result))
+
+
 def present(result: Any, table: Any, format_: str) -> None:
     """Print a result in words, or as a table in a format for other programs."""
     document = _export().document_of(result)
     if format_ == "table":
-        print(document.text(warnings=False), flush=True)
+        say(document.text(warnings=False))
     else:
         note(document.status)
-        show(table, format_)
+        show(_export().with_doubts(table, document), format_)
 
 
 def finish(
@@ -77,7 +92,7 @@ def finish(
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
         if names_table(output.out):
-            _export().write_table(table, output.out, output.force)
+            _export().write_table(table, _export().document_of(result), output.out, output.force)
         else:
             (result if kept is None else kept).save(output.out, force=output.force)
     if output.report is not None:

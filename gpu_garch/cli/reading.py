@@ -50,7 +50,7 @@ def for_models(
 def many_series(
     data: list[str], file: FileOptions, panel: PanelOptions, exog: ExogenousOptions, **more: Any
 ) -> dict[str, Any]:
-    """Read several series. One file, with no flag that chooses a series, is taken to have one in each column."""
+    """Read several series. One file, with no flag that chooses a series, gives all that it has."""
     is_wide = len(data) == 1 and not (file.column or file.ticker or file.series)
     return any_series(data, file, PanelOptions(panel.all_columns or is_wide), exog, **more)
 
@@ -62,7 +62,7 @@ def one_series(data: str, file: FileOptions, exog: ExogenousOptions, **more: Any
         )
     inputs = any_series([data], file, PanelOptions(), exog, **more)
     if inputs["returns"].ndim > 1:
-        raise gg.InputError("This command takes one series. Choose it with --series, beside --ticker.")
+        raise gg.InputError("This command takes one series. Choose it with --series.")
     return inputs
 
 
@@ -76,7 +76,9 @@ def future(text: str | None, file: FileOptions) -> Any:
         return gg.read_table(text, **given(date_order=file.date_order, decimal=file.decimal))
 
 
-def user_forecasts(path: str | None, user: UserForecastOptions, file: FileOptions, is_panel: bool) -> Any:
+def user_forecasts(
+    path: str | None, user: UserForecastOptions, file: FileOptions, levels: list[float] | None, is_panel: bool
+) -> Any:
     """Read the table for `against`. With many series it is a long file, which gives a table for each."""
     if path is None:
         if user.columns:
@@ -87,11 +89,19 @@ def user_forecasts(path: str | None, user: UserForecastOptions, file: FileOption
     if is_panel and file.ticker is None:
         raise gg.InputError("With many series, --against is a long file. Name its column of series with --ticker.")
     layout = given(date_order=file.date_order, decimal=file.decimal, ticker=file.ticker if is_panel else None)
-    table = gg.read_table(path, **given(columns=list(user.columns.values())), **layout)
+    table = gg.read_table(path, **given(columns=[name for names in user.columns.values() for name in names]), **layout)
     parts = {name: table[name] for name in table.columns.unique(0)} if is_panel else {"": table}
     if user.columns:
-        parts = {name: part.set_axis(list(user.columns), axis=1) for name, part in parts.items()}
+        headings = [heading for role, names in user.columns.items() for heading in _headings(role, names, levels or [])]
+        parts = {name: part.set_axis(headings, axis=1) for name, part in parts.items()}
     return parts if is_panel else parts[""]
+
+
+def _headings(role: str, names: list[str], levels: list[float]) -> list[str]:
+    """Head some columns with their role. One for each level goes with those in order, unless it names its own."""
+    if role == "pit" or not 1 < len(names) == len(levels):
+        return [f"{role}: {name}" for name in names]
+    return [f"{role}: {name} at {100 * level:g}%" for name, level in zip(names, levels)]
 
 
 def is_saved(name: str) -> bool:

@@ -79,7 +79,7 @@ def doctor(
     table = gg.doctor(backend=backend)
     if format_ == "table":
         for item, value, ok in table.itertuples(index=False):
-            print(f"{item:<13} {value}{'' if ok else '  FAILED'}")
+            out.say(f"{item:<13} {value}{'' if ok else '  FAILED'}")
     else:
         out.show(table, format_)
     raise Exit(0 if table["ok"].all() else out.NOT_OK)

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.coerce import as_series, check_values, root_mean_square
+from gpu_garch.data.doubts import REPLACED_BAR, within
 from gpu_garch.data.frames import as_frame
-from gpu_garch.data.frequency import DAY, period
+from gpu_garch.data.frequency import DAY, SATURDAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
+from gpu_garch.data.quality import with_doubts
 from gpu_garch.data.series import LEVELS, ReturnSeries, change, day_text
+from gpu_garch.data.stored import as_stored, with_stored_x
 from gpu_garch.data.volatility import with_first_day
 from gpu_garch.errors import InputError, listed, quoted
 
@@ -25,11 +28,15 @@ def append_or_replace(
     history: ReturnSeries, returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str
 ) -> ReturnSeries:
     """The series to filter an estimate over: the new data, with `history` before them if they follow on from it."""
+    returns, x = as_stored(returns, x, history)
     linked, notes = _with_first_change(history, returns)
     if linked is not returns:
         returns, x = linked, with_first_day(x, linked[:1])
     new = _like(history, as_series(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
+    new = (
+        new if obstacle else with_stored_x(history, new, [doubt for doubt in new.doubts if doubt.kind == REPLACED_BAR])
+    )
     is_later = not obstacle and new.index[-1] > history.index[-1]
     if len(new) >= MIN_ALONE and not is_later:
         check_values(new.returns, new.name)
@@ -100,7 +107,7 @@ def _like(history: ReturnSeries, new: ReturnSeries) -> ReturnSeries:
 def _longest_pause(index: pd.DatetimeIndex) -> float:
     """The longest step between rows, in seconds, that can be a holiday and not missing data."""
     steps, usual = (index[1:] - index[:-1]).total_seconds().to_numpy(), period(index).seconds
-    closes_at_weekends = usual < 2 * DAY and not (index.day_of_week == 5).any()
+    closes_at_weekends = usual < 2 * DAY and not (index.day_of_week == SATURDAY).any()
     return max(1.5 * usual, float(np.quantile(steps, 0.995)), 1.01 * LONG_WEEKEND * closes_at_weekends)
 
 
@@ -138,8 +145,9 @@ def _appended(history: ReturnSeries, new: ReturnSeries, notes: list[str]) -> Ret
         part: np.concatenate([getattr(history, part)[before], getattr(new, part)])
         for part in ("returns", "x", "regressors")
     }
-    return replace(
+    joined = replace(
         history,
+        doubts=(*within(history.doubts, history.index[before]), *new.doubts),
         index=history.index[before].append(new.index).rename(history.index.name),
         source="; then ".join(filter(None, (history.source, new.source))),
         file=" and ".join(dict.fromkeys(filter(None, (history.file, new.file)))),
@@ -148,3 +156,4 @@ def _appended(history: ReturnSeries, new: ReturnSeries, notes: list[str]) -> Ret
         last_quote=new.last_quote,
         **arrays,
     )
+    return with_doubts(joined)

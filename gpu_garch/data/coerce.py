@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
+from gpu_garch.data.doubts import within
 from gpu_garch.data.frames import as_frame, has_labels, labelled, refuse_non_finite
-from gpu_garch.data.provenance import ORIGIN, origin_of, quote_at, warnings_of, without_attrs
-from gpu_garch.data.quality import impossible_returns, is_constant, unit_warnings
+from gpu_garch.data.provenance import ORIGIN, doubts_of, origin_of, quote_at, warnings_of, without_attrs
+from gpu_garch.data.quality import is_constant, unit_doubts, with_doubts
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries
 from gpu_garch.errors import InputError, one_of, quoted
 
@@ -46,18 +47,18 @@ def as_series(
 
     origin = origin_of(returns)
     origin = origin.get("series", {}).get(series.name, origin)  # a column taken from a panel
+    series.attrs = {ORIGIN: origin}
     # pandas keeps attrs through arithmetic, so the reader's units hold only while the size is what it saw.
     is_unscaled = 0.1 < root_mean_square(series.to_numpy()) / origin.get("size", np.inf) < 10
     known = origin.get("units") if is_unscaled or origin.get("units") == LEVELS else None
     if units is not None and known == LEVELS:
         raise InputError(f"units is {quoted(units)}, and these are changes in levels, not returns. Leave it out.")
     warnings = [*origin.get("warnings", ()), *warnings_of(x, regressors), *gaps]
-    if units is not None:
-        warnings += unit_warnings(series, one_of("units", units, UNITS))
-    if "source" not in origin:  # the reader has looked already
-        warnings += [f"{quoted(series.name)} {text}" for text in impossible_returns(series, units or known)]
+    doubts = [doubt._replace(series=series.name) for doubt in doubts_of(series, x, regressors)]
+    if units is not None or (known and origin.get("kind") == "returns"):
+        doubts += unit_doubts(series, known if units is None else one_of("units", units, UNITS))
     _, last_quote = quote_at(origin, series, "last") or (None, None)
-    return ReturnSeries(
+    checked = ReturnSeries(
         series.name,
         series.index,
         series.to_numpy(),
@@ -67,8 +68,10 @@ def as_series(
         last_quote=last_quote,
         file=origin.get("file", ""),
         label=origin.get("labels", {}).get(series.name, ""),
+        doubts=within(doubts, series.index),
         **exogenous.fields,
     )
+    return with_doubts(checked)
 
 
 class Matched(NamedTuple):

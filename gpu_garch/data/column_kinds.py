@@ -60,6 +60,8 @@ TIMES = _words("time hour hhmm hhmmss uhrzeit zeit hora heure ora tijd czas saat
 IDENTIFIERS = _words(
     "id code ticker symbol permno permco gvkey cusip sedol isin ric figi wkn cik 代码 股票代码 证券代码 コード 종목코드"
 )
+PERMANENT = _words("permno permco gvkey cusip sedol isin figi wkn cik")
+"""The identifiers that outlast a change of ticker."""
 NAMES = _words(
     "name series asset instrument security stock company fund pair contract currency coin country market item variable"
     " ativo titre wertpapier 名称 股票名称 銘柄"
@@ -77,12 +79,22 @@ def _parts(name: str) -> list[str]:
     return [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
 
 
+_NUMBERING, _NEW_WORD = r"^\W*\d{1,2}[a-z]?[.)]\s", r"(?<=[a-z])(?=[A-Z])"
+_IN_BRACKETS = r"\([^)]*\)|\[[^\]]*\]"
+ADJUSTING = frozenset({"adj", "adjusted"})
+
+
+def undecorated(name: str) -> str:
+    """A heading without its number or a unit in brackets, and with its words apart: `4a. ClosePx (USD)` is Close Px."""
+    return re.sub(f"{_NUMBERING}|{_IN_BRACKETS}|{_NEW_WORD}", " ", name)
+
+
 def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
     """The words of a column's name beside one of `words`, such as a ticker or a unit.
 
     It is None if it has none of them.
     """
-    parts = _parts(name)[:MAX_WORDS]
+    parts = _parts(re.sub(f"{_NUMBERING}|{_NEW_WORD}", " ", name))[:MAX_WORDS]
     runs = [
         (start, stop) for start, stop in combinations(range(len(parts) + 1), 2) if "".join(parts[start:stop]) in words
     ]

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import wall_clock
+
 MINUTE, HOUR, DAY = 60, 3600, 86_400
 YEAR, LONGEST_HOLIDAY = 365.25 * DAY, 14 * DAY
 NAMED_STEPS = {"minute": MINUTE, "hour": HOUR, "day": DAY, "week": 7 * DAY}
@@ -14,6 +16,7 @@ OTHER_STEPS = [
     *(MINUTE * count for count in (2, 3, 5, 10, 15, 20, 30)),
     *(HOUR * count for count in (2, 3, 4, 6, 8, 12)),
 ]
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 STEP = "step"
 """The name of a period that has no usual name, and of the period of undated rows."""
 
@@ -69,7 +72,20 @@ def periods_a_year(index: pd.Index) -> float:
     return float(max(1, round(YEAR / steps.mean())))
 
 
-def run_lengths(marked: np.ndarray) -> np.ndarray:
-    """For each day, how many marked days in a row end on it."""
-    days = np.arange(len(marked))
-    return days - np.maximum.accumulate(np.where(marked, -1, days))
+def runs(marked: np.ndarray, shortest: int = 1) -> list[tuple[int, int]]:
+    """The first and last day of each run of at least so many marked days."""
+    first, stop = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2).T
+    is_long = stop - first >= shortest
+    return list(zip(first[is_long].tolist(), (stop[is_long] - 1).tolist()))
+
+
+def local_dates(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The dates of a daily series in its own market, with no time or zone.
+
+    Midnight east of Greenwich is the day before in UTC, which shows as a week that runs from Sunday to Thursday.
+    """
+    clock = wall_clock(stamps)
+    is_late = (clock.hour >= 11) & (clock == clock.floor("15min"))
+    weekdays = set(clock[is_late].day_of_week)
+    is_behind = SUNDAY in weekdays and not weekdays & {FRIDAY, SATURDAY}
+    return clock.normalize().where(~(is_late & is_behind), clock.ceil("D"))

@@ -22,6 +22,7 @@ def bar_places(names: dict[int, str], chosen: int) -> dict[str, int]:
         # Numbers may be a ticker's, or only count the columns, as in "2. high".
         same = [place for place, rest in rests.items() if rest == owner]
         same = same or [place for place, rest in rests.items() if _unnumbered(rest) == _unnumbered(owner)]
+        same = same or [place for place, rest in rests.items() if rest - column_kinds.ADJUSTING == owner]
         if len(same) == 1:
             places[role] = same[0]
     return places if places.keys() >= column_kinds.EXTREMES.keys() else {}

@@ -1,10 +1,15 @@
-"""Carries what the reader knows of some data (their file, units and warnings) in their pandas `attrs`."""
+"""Carries what the reader knows of some data (their file, units, warnings and doubts) in their pandas `attrs`."""
 
+import json
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from gpu_garch.data.doubts import Doubt, messages, wall_clock
+from gpu_garch.data.series import in_usual_unit
 
 ORIGIN = "gpu_garch"
 """The key under which it is kept in `attrs`."""
@@ -18,21 +23,28 @@ def warnings_of(*parts: Any) -> tuple[str, ...]:
     return tuple(dict.fromkeys(text for part in parts for text in origin_of(part).get("warnings", ())))
 
 
-def with_warnings(data: Any, texts: Iterable[str]) -> Any:
-    """Add warnings to an object's `attrs`, and return the object."""
+def doubts_of(*parts: Any) -> tuple[Doubt, ...]:
+    saved = (doubt for part in parts for doubt in json.loads(origin_of(part).get("doubts", "[]")))
+    return tuple(dict.fromkeys(map(Doubt.from_json, saved)))
+
+
+def with_warnings(data: Any, texts: Iterable[str], doubts: Iterable[Doubt] = ()) -> Any:
+    """Add warnings and doubts to an object's `attrs`, and return the object."""
     if every := tuple(dict.fromkeys((*warnings_of(data), *texts))):
         data.attrs[ORIGIN] = origin_of(data) | {"warnings": every}
+    if saved := [doubt.as_json() for doubt in dict.fromkeys((*doubts_of(data), *doubts))]:
+        data.attrs[ORIGIN] = origin_of(data) | {"doubts": json.dumps(saved)}  # as text, which pandas copies quickly
     return data
 
 
 def column_table(parts: Sequence[pd.Series | pd.DataFrame], keys: Iterable[str] | None = None) -> pd.DataFrame:
-    """Put some series or tables side by side, matched by index, and keep their warnings."""
-    return with_warnings(pd.concat(parts, axis=1, sort=True, keys=keys), warnings_of(*parts))
+    """Put some series or tables side by side, matched by index, and keep their warnings and doubts."""
+    return with_warnings(pd.concat(parts, axis=1, sort=True, keys=keys), warnings_of(*parts), doubts_of(*parts))
 
 
-def warned(data: Any) -> Any:
-    """Raise the data's warnings to the caller of a public function, and return the data."""
-    for text in warnings_of(data):
+def warned(data: Any, more: Iterable[Doubt] = ()) -> Any:
+    """Raise the data's warnings and doubts to the caller of a public function, and return the data."""
+    for text in (*warnings_of(data), *messages((*doubts_of(data), *more))):
         warnings.warn(text, stacklevel=3)
     return data
 
@@ -64,3 +76,22 @@ def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
     bare = frame.copy(deep=False)
     bare.attrs = {}
     return bare
+
+
+def keep_other_reading(returns: pd.Series, other: pd.Series) -> None:
+    """Note how else the reader could have read some dated returns, in case a saved run read them so."""
+    if isinstance(other.index, pd.DatetimeIndex):
+        days = {"dates": other.index.as_unit("us").asi8.tolist(), "values": other.tolist()}
+        returns.attrs[ORIGIN]["other"] = json.dumps({"name": other.name, "origin": origin_of(other), **days})
+
+
+def other_reading(returns: Any) -> pd.Series | None:
+    """The reading that `keep_other_reading` noted, up to the last day that the returns still have."""
+    if not (text := origin_of(returns).get("other")) or not isinstance(returns.index, pd.DatetimeIndex):
+        return None
+    saved = json.loads(text)
+    dates = in_usual_unit(pd.DatetimeIndex(np.array(saved["dates"], "datetime64[us]"), name=returns.index.name))
+    other = pd.Series(saved["values"], dates, name=saved["name"])
+    other = other[dates.normalize() <= wall_clock(returns.dropna().index).max()]
+    other.attrs = {ORIGIN: saved["origin"]}
+    return other

@@ -1,102 +1,253 @@
-"""Checks of data quality: unadjusted splits, bad ticks, stale prices and wrong units. They warn, and refuse nothing."""
+"""Finds the doubts that a series' own numbers raise: splits, bad ticks, stale prices, wrong units and unlikely bars.
+
+Each rule judges a day by the days before it, so a backtest's windows are judged as they would have been at the time.
+The thresholds lie beyond what real markets have done: `experiments/doubts.py` counts how often they are passed.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.frequency import DAY, is_intraday, period, run_lengths
-from gpu_garch.data.series import LEVELS, UNITS, day_text
+from gpu_garch.data import doubts as kinds
+from gpu_garch.data.doubts import ALWAYS, NEVER, Doubt
+from gpu_garch.data.frequency import DAY, period, runs
+from gpu_garch.data.series import UNITS, WHOLE, ReturnSeries, day_text
 from gpu_garch.errors import quoted
 
 ZERO_SHARE = 1e-6
 """Where a Jacobian is singular at 0, a return under this share of the root mean square counts as 0."""
-LONG_RUN = 5
-"""A run of zeros this long suggests stale prices."""
 
 
 def is_constant(lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
     return highest - lowest <= 1e-10 * np.abs(highest)
 
 
+SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
+"""The limits of a plausible daily root mean square return, in percent and as a decimal."""
+LARGEST_PERCENT = 15
+"""Values of unknown units whose median size is above this are not percent returns."""
+FEWEST_BEFORE, WEEK, YEAR = 20, 5, 250
+FOUND_HERE = {kinds.SPLIT, kinds.JUMP, kinds.BAD_TICK, kinds.NEW_SCALE, kinds.UNLIKELY_BAR}
+FOUND_HERE |= {kinds.UNCHANGED, kinds.OFTEN_UNCHANGED}
+
+
+class _Days(NamedTuple):
+    """The returns that are being judged."""
+
+    name: str
+    index: pd.Index
+    returns: np.ndarray
+    sizes: np.ndarray
+
+    def usual(self, day: int, days: int = 40) -> float:
+        """The median size of the moves before a day. The first days of a series are judged by each other."""
+        sizes = self.sizes[max(day - days, 0) : max(day, FEWEST_BEFORE)]
+        return float(np.median(sizes[sizes > 0])) if sizes.any() else np.inf
+
+    def date(self, day: int) -> str:
+        return day_text(self.index[day])
+
+    def doubt(self, kind: str, first: int, last: int, text: str, **reach: int) -> Doubt:
+        return Doubt.at(kind, self.name, self.index, first, last, f"{quoted(self.name)} {text}", **reach)
+
+
+def sudden_faults(name: str, index: pd.Index, returns: np.ndarray, units: str | None) -> list[Doubt]:
+    """The doubts about particular returns: splits, jumps, bad ticks, changes of scale and runs of zeros."""
+    days = _Days(name, index, returns, np.abs(returns))
+    ticks = list(_bad_ticks(days))
+    return [*ticks, *_jumps(days, units, ticks), *_new_scales(days), *_unchanged(days)]
+
+
+def with_doubts(series: ReturnSeries) -> ReturnSeries:
+    """Judge a series afresh. It keeps the doubts that came from the reader, which its own numbers cannot show."""
+    days = _Days(series.name, series.index, series.returns, np.abs(series.returns))
+    found = sudden_faults(series.name, series.index, series.returns, series.units)
+    found += [*_often_unchanged(days), *_unlikely_bars(days, series.x)]
+    explained = {doubt.first for doubt in found}
+    kept = [doubt for doubt in series.doubts if doubt.kind not in FOUND_HERE]
+    kept = [doubt for doubt in kept if doubt.kind != kinds.BAD_CLOSE or doubt.first not in explained]
+    return replace(series, doubts=(*kept, *found)) if found or series.doubts else series
+
+
+# Jumps
+
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
 """The usual ratios of a split, in either direction. Three for two is common too, and is never reversed."""
 THREE_FOR_TWO = np.log(1.5)
-JUMP = 15
-"""A return stands out if it is this many times the usual move of its time."""
-NEIGHBOURS = 5
-SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
-"""The limits of a plausible daily root mean square return, in percent and as a decimal."""
+SURE_AFTER_JUMP = 3
+WILD_AFTER_CRASH = 4
+"""The days after a crash move this many times as much as usual, and those after a split do not."""
 
 
-def quality_warnings(returns: pd.Series, units: str | None, from_prices: bool) -> list[str]:
-    """Warnings about a series. Each completes a sentence that begins with the series' name."""
-    values, notes = returns.to_numpy(), []
-    splits = _splits(values / 100) if from_prices else np.zeros(len(values), bool)
-    if splits.any():
-        first = values[splits][0] / 100
-        notes.append(
-            f"{'falls' if first < 0 else 'rises'} by a factor of {np.exp(abs(first)):.3g} on {_when(returns, splits)},"
-            " like an unadjusted split. If it is one, use adjusted prices."
-        )
-    notes += impossible_returns(returns[~splits], units)
-    run, step = run_lengths(values == 0), period(returns.index)
-    if run.max() >= LONG_RUN:
-        notes.append(
-            f"is unchanged for {step.counted(run.max())} in a row, up to {day_text(returns.index[run.argmax()])}. The"
-            " prices may be stale."
-        )
-    if isinstance(returns.index, pd.DatetimeIndex) and is_intraday(returns.index):
-        notes.append(f"has several rows a day, so each forecast is for one {step.name} ahead.")
-    return notes
+def _bad_ticks(days: _Days) -> Iterator[Doubt]:
+    """A move of 15 times the usual, out of a calm week, that the next return takes back."""
+    returns, sizes = days.returns, days.sizes
+    is_undone = (np.abs(returns[:-1] + returns[1:]) < 0.15 * sizes[:-1]) & (sizes[:-1] > 4 * _means(sizes, 20)[:-1])
+    for day in np.flatnonzero(is_undone).tolist():
+        if sizes[day] > max(15 * days.usual(day), 4 * sizes[max(day - WEEK, 0) : day].max(initial=0)):
+            text = f"has a return of {returns[day]:.4g} on {days.date(day)}, which the next one takes back. It may be"
+            text += " a bad tick: check that price."
+            yield days.doubt(kinds.BAD_TICK, day, day + 1, text, delay=1, sure=SURE_AFTER_JUMP, tested=ALWAYS)
 
 
-def _when(returns: pd.Series, marked: np.ndarray) -> str:
-    more = f" (and {marked.sum() - 1:,} more times)" if marked.sum() > 1 else ""
-    return day_text(returns.index[marked][0]) + more
+def _jumps(days: _Days, units: str | None, ticks: list[Doubt]) -> Iterator[Doubt]:
+    if not (moves := days.sizes[days.sizes > 0]).size:
+        return
+    if units is None and (typical := np.median(moves)) < LARGEST_PERCENT:
+        units = "decimal" if typical < SMALLEST_PERCENT else "percent"
+    returns_of_ticks = {doubt.last for doubt in ticks}
+    for doubt in _price_jumps(days, days.returns / WHOLE[units]) if units in WHOLE else _level_jumps(days):
+        if doubt.first not in returns_of_ticks:
+            yield doubt
 
 
-def _usual_moves(values: np.ndarray) -> np.ndarray:
-    sizes = pd.Series(np.abs(values)).replace(0, np.nan)
-    return sizes.rolling(41, center=True, min_periods=1).median().to_numpy()
+def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
+    """A split has a round ratio, give or take a day's move, after a calm week. Any other jump must be far larger."""
+    sizes, calm = np.abs(logs), np.abs(logs)
+    for day in np.flatnonzero(sizes > 0.35).tolist():
+        size, times = sizes[day], days.sizes[day] / days.usual(day)
+        over_week = size / max(calm[max(day - WEEK, 0) : day].max(initial=0), 1e-9)
+        leeway = 0.03 + 3 * size / max(times, 1)
+        is_split = (np.abs(size - SPLITS) < np.minimum(0.15 * SPLITS, leeway)).any() and times > 10 and over_week > 3
+        is_split |= abs(logs[day] + THREE_FOR_TWO) < 0.032 and times > 20 and over_week > 6
+        if is_split:
+            kind, date = kinds.SPLIT, days.date(day)
+            text = f"{'falls' if logs[day] < 0 else 'rises'} by a factor of {np.exp(size):.3g} on {date}, like an"
+            text += " unadjusted split or a change of units. If it is one, use adjusted prices."
+        elif (size > 2 or over_week > 3) and ((size >= 0.9 and times > 15) or (size > 0.55 and times > 25)):
+            kind, text = kinds.JUMP, _jump_text(days, day)
+        else:
+            continue
+        calm[day], after = 0, days.sizes[day + 1 : day + 1 + SURE_AFTER_JUMP]
+        was_crash = size < 1 and len(after) == SURE_AFTER_JUMP and np.median(after) > WILD_AFTER_CRASH * days.usual(day)
+        yield days.doubt(kind, day, day, text, sure=SURE_AFTER_JUMP - 1, tested=NEVER if was_crash else ALWAYS)
 
 
-def _splits(logs: np.ndarray) -> np.ndarray:
-    """Mark the likely splits. One has a round ratio, give or take a day's move, and the days around it are calm."""
-    sizes, usual = np.abs(logs), _usual_moves(logs)
-    is_split = np.zeros(len(logs), bool)
-    for day in np.flatnonzero((sizes > 0.35) & (sizes > JUMP * usual)):
-        ratios = np.r_[SPLITS, THREE_FOR_TWO] if logs[day] < 0 else SPLITS
-        is_round = (np.abs(sizes[day] - ratios) < np.minimum(0.08 * ratios, 0.03 + 3 * usual[day])).any()
-        around = np.r_[sizes[max(day - NEIGHBOURS, 0) : day], sizes[day + 1 : day + 1 + NEIGHBOURS]]
-        is_split[day] = is_round and around.max(initial=0) < sizes[day] / 3
-    return is_split
+def _level_jumps(days: _Days) -> Iterator[Doubt]:
+    """Changes in levels have no natural bound, so a jump is 20 times the largest change in the year before it."""
+    for day in np.flatnonzero(days.sizes > 20 * _means(days.sizes, YEAR)).tolist():
+        if day >= FEWEST_BEFORE and days.sizes[day] > 20 * days.sizes[max(day - YEAR, 0) : day].max() > 0:
+            yield days.doubt(kinds.JUMP, day, day, _jump_text(days, day), sure=SURE_AFTER_JUMP - 1, tested=ALWAYS)
 
 
-def impossible_returns(returns: pd.Series, units: str | None) -> list[str]:
-    """Warn of returns that lose or gain about everything in a calm market. Changes in levels have no such bound."""
-    values = returns.to_numpy()
-    if units == LEVELS or not values.any():
-        return []
-    is_decimal = units == "decimal" if units else np.median(np.abs(values[values != 0])) < SMALLEST_PERCENT
-    wild = np.abs(values) >= (0.9 if is_decimal else 90)
-    if not wild.any() or not (wild := wild & (np.abs(values) > JUMP * _usual_moves(values))).any():
-        return []
-    return [
-        f"has a return of {values[wild][0]:.4g} on {_when(returns, wild)}, far beyond the others. It may be a bad tick,"
-        " or a code for a missing value: check it."
-    ]
+def _jump_text(days: _Days, day: int) -> str:
+    return (
+        f"has a return of {days.returns[day]:.4g} on {days.date(day)}, far beyond the others. It may be a bad tick, a"
+        " change of units, or a code for a missing value: check it."
+    )
 
 
-def unit_warnings(returns: pd.Series, units: str | None) -> list[str]:
-    """Warn if the returns are too small to be percent, or too large to be decimals."""
+def _means(values: np.ndarray, days: int) -> np.ndarray:
+    """[day]: the mean of up to so many values before it. It is 0 on the first day."""
+    totals, stop = np.r_[0, np.cumsum(values)], np.arange(len(values))
+    start = np.maximum(stop - days, 0)
+    return (totals[stop] - totals[start]) / np.maximum(stop - start, 1)
+
+
+SCALE_FACTOR = 40
+
+
+def _new_scales(days: _Days) -> Iterator[Doubt]:
+    """A week of returns 40 times larger or smaller than usual, as when percent and decimals are joined."""
+    sizes, quiet_until = days.sizes, FEWEST_BEFORE
+    week = _means(np.r_[sizes, 0], WEEK)[WEEK:]
+    before = _means(sizes, 50)[: len(week)]
+    for day in np.flatnonzero((week > 10 * before) | (10 * week < before)).tolist():
+        moves, usual = sizes[day : day + WEEK], days.usual(day, 100)
+        is_new = np.median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
+        if day >= quiet_until and is_new and np.count_nonzero(moves) >= WEEK - 1:
+            text = f"moves {np.median(moves) / usual:.2g} times as much as before from about {days.date(day)} on. Its"
+            text += " units may have changed, or its prices may be stale."
+            quiet_until = day + YEAR
+            yield days.doubt(kinds.NEW_SCALE, day, day + WEEK - 1, text, delay=WEEK - 1, sure=ALWAYS)
+
+
+# Stale prices
+
+SHORT_RUN, LONG_RUN = 3, 5
+"""A run of zeros this long is stale: the first where zeros are rare, and the second anywhere."""
+RARE, MANY, TOO_MANY = 0.02, 0.1, 0.3
+"""Shares of a year's returns that are 0."""
+
+
+def _unchanged(days: _Days) -> Iterator[Doubt]:
+    is_zero = days.sizes == 0
+    for first, last in runs(is_zero, SHORT_RUN):
+        year, length = is_zero[max(first - YEAR, 0) : first], last - first + 1
+        needed = SHORT_RUN if first >= FEWEST_BEFORE and year.mean() < RARE else LONG_RUN
+        if length >= needed:
+            text = f"is unchanged for {period(days.index).counted(length)} in a row, up to {days.date(last)}. The"
+            text += " prices may be stale."
+            yield days.doubt(kinds.UNCHANGED, first, last, text, delay=needed - 1, sure=0, tested=max(60, 50 * length))
+
+
+def _often_unchanged(days: _Days) -> Iterator[Doubt]:
+    """Years with more scattered zeros than the size of a tick explains, as when closed days are filled in."""
+    is_zero = days.sizes == 0
+    for first, last in runs(is_zero, LONG_RUN):
+        is_zero[first + LONG_RUN - 1 : last + 1] = False
+    shares = _means(np.r_[is_zero, 0], YEAR)[1:]
+    rows = np.minimum(np.arange(1, len(shares) + 1), YEAR)
+    if not (is_many := (shares > MANY) & (shares * rows > 2 * LONG_RUN)).any():
+        return
+    moves = pd.Series(days.sizes).replace(0, np.nan).rolling(YEAR, min_periods=1)
+    # A normal move that is rounded to a tick is 0 with a chance of 0.27 times the tick over the median move.
+    from_ticks = 0.27 * (moves.quantile(0.05) / moves.median()).to_numpy()
+    allowed = np.clip(2.5 * from_ticks, MANY, TOO_MANY)
+    for first, last in runs(is_many & (shares > allowed)):
+        text = f"is unchanged in up to {shares[first : last + 1].max():.0%} of a year's rows, from {days.date(first)}"
+        text += f" to {days.date(last)}. If those are days without trading, remove them."
+        yield days.doubt(kinds.OFTEN_UNCHANGED, first, last, text, sure=0)
+
+
+# Bars and units
+
+UNLIKELY, IMPOSSIBLE = 7, 20
+"""A day's volatility that stands out so many times is doubted, and replaced. October 2008 stayed under the first."""
+BAR_MEMORY = 60
+
+
+def standouts(volatility: np.ndarray, returns: np.ndarray) -> dict[int, float]:
+    """The days whose volatility is `UNLIKELY` times what their return and the days before suggest, and how many times.
+
+    A crash has a large return beside its large range, and a bad high or low has none.
+    """
+    sound, found = volatility.copy(), {}
+    for day in np.flatnonzero(volatility > np.maximum(UNLIKELY * np.abs(returns), 2 * _means(volatility, 20))).tolist():
+        if day >= WEEK and (usual := np.median(sound[max(day - 20, 0) : day])) > 0:
+            times = volatility[day] / max(usual, abs(returns[day]), sound[day - 3 : day].max() / 1.5)
+            if times > UNLIKELY:
+                found[day], sound[day] = float(times), usual
+    return found
+
+
+def _unlikely_bars(days: _Days, x: np.ndarray) -> Iterator[Doubt]:
+    """Only an x that can be the returns' own volatility is judged: one column, of their size and seldom 0."""
+    if x.shape[1] != 1 or (x < 0).any() or not np.median(days.sizes) / 4 < np.median(x) < 6 * np.median(days.sizes):
+        return
+    for day, times in standouts(x[:, 0], days.returns).items():
+        text = f"has a volatility (x) of {x[day, 0]:.3g} on {days.date(day)}, {times:.0f} times what its return and the"
+        text += " days before suggest. Check that day's high and low."
+        yield days.doubt(kinds.UNLIKELY_BAR, day, day, text, tested=BAR_MEMORY)
+
+
+def unit_doubts(returns: pd.Series, units: str | None) -> list[Doubt]:
+    """Doubt returns that are too small to be percent, or too large to be decimals. Only money depends on it."""
     sizes = np.abs(returns.to_numpy())
     if units not in UNITS or not sizes.any():
         return []
     size = float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.99)) ** 2)))
     daily = size / np.sqrt(period(returns.index).seconds / DAY)
-    if (daily >= SMALLEST_PERCENT) if units == "percent" else (daily <= LARGEST_DECIMAL):
+    beyond = SMALLEST_PERCENT / daily if units == "percent" else daily / LARGEST_DECIMAL
+    if beyond <= 1:
         return []
     other, effect = ("decimals", "small") if units == "percent" else ("percent", "large")
-    return [
+    message = (
         f"units is {units}, but {quoted(returns.name)} has a typical size of {size:.2g}, which looks like {other}. If"
         f" so, losses in money are 100 times too {effect}."
-    ]
+    )
+    sure = ALWAYS if beyond > 2 else NEVER
+    return [Doubt.at(kinds.WRONG_UNITS, str(returns.name), returns.index, 0, -1, message, sure=sure)]

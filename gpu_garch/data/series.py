@@ -4,12 +4,14 @@ import hashlib
 import numbers
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import OF_X, WRONG_UNITS, Doubt, mended, messages
 from gpu_garch.errors import InputError, quoted
 
 if TYPE_CHECKING:  # it brings numba, which reading a file does not need
@@ -45,6 +47,8 @@ class ReturnSeries:
     file: str = ""
     label: str = ""
     """Its ticker or its file's name, if its own name is only that of a column such as Close."""
+    doubts: tuple[Doubt, ...] = ()
+    """A portfolio's include those of its assets."""
 
     assets: Sequence["ReturnSeries"] = ()
     """The series that a portfolio holds, in order of name and on its days. Any other series has none."""
@@ -53,16 +57,36 @@ class ReturnSeries:
     def title(self) -> str:
         return self.label or self.name
 
+    @property
+    def notes(self) -> list[str]:
+        """All that the user should be told of it: its warnings, and its doubts in words."""
+        return [*self.warnings, *messages(self.doubts)]
+
+    def doubts_for(self, reads_x: bool, in_money: bool) -> list[Doubt]:
+        """The doubts that can bear on a forecast, which may or may not read x, and be turned into money."""
+        ignored = [*(() if reads_x else OF_X), *(() if in_money or self.units == MONEY else [WRONG_UNITS])]
+        return [doubt for doubt in self.doubts if doubt.kind not in ignored]
+
+    @cached_property
+    def mended(self) -> Self:
+        """The same series with ordinary days in place of the doubted ones, to measure what they do to a forecast."""
+        returns = mended(self.returns, self.doubts_for(reads_x=False, in_money=False), self.index)
+        return replace(self, returns=returns, x=mended(self.x, self.doubts, self.index), doubts=())
+
     def __len__(self) -> int:
         return len(self.returns)
 
     def to_pandas(self) -> pd.Series:
         return pd.Series(self.returns, self.index, name=self.name, copy=True)
 
+    @property
+    def labels(self) -> np.ndarray:
+        """The index as numbers. Dates are microseconds since 1970."""
+        return self.index.as_unit("us").asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
+
     def contents(self) -> dict[str, np.ndarray]:
         """Every number that a result can depend on, by day."""
-        labels = self.index.as_unit("us").asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
-        return {"dates": labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
+        return {"dates": self.labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
 
     def fingerprint(self, *parts: str) -> str:
         """A short hash of some of the contents, or of all."""
@@ -114,6 +138,11 @@ class ReturnSeries:
         data[: len(x), 1 : 1 + spec.exog] = measurement.to_data(x) if measurement else x
         data[: len(x), 1 + spec.exog :] = self.regressors[days, : spec.reg]
         return data
+
+
+def files_of(series_list: Sequence[ReturnSeries]) -> list[str]:
+    """The names of the files that some series, or their assets, were read from."""
+    return [asset.file for series in series_list for asset in series.assets or [series] if asset.file]
 
 
 def rolling_sums(values: np.ndarray, days: int) -> np.ndarray:

@@ -4,14 +4,18 @@ The estimators are those of Parkinson (1980) and of Garman and Klass (1980), and
 range is replaced, and by what, depends on no later day.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import ALWAYS, BAD_CLOSE, NEVER, REPLACED_BAR, Doubt
 from gpu_garch.data.frames import as_frame
+from gpu_garch.data.frequency import runs
 from gpu_garch.data.ohlc import ROLES
-from gpu_garch.data.provenance import origin_of, warnings_of, with_warnings
+from gpu_garch.data.provenance import doubts_of, origin_of, warnings_of, with_warnings, without_attrs
+from gpu_garch.data.quality import IMPOSSIBLE, standouts
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, quoted
 
@@ -32,50 +36,68 @@ def _parkinson(high: Any, low: Any) -> Any:
 
 
 DOUBLING = _parkinson(2, 1)
-"""The estimate for a day on which the price doubles. No smaller range is treated as a bad tick."""
+"""The estimate for a day on which the price doubles. A smaller range can be judged only beside its return."""
+LONG_REPLACEMENT = 3
+"""From so many bars in a row on, what stands for them may move a forecast materially."""
+NO_RANGE_MEMORY = 10
 
 
-class Screened(NamedTuple):
-    """Range volatility on the days that have a high and a low, after bad ticks are replaced."""
-
-    volatility: pd.Series
-    """Parkinson's estimate, or on a bad day the median of the 20 days before it."""
-    is_bad: pd.Series
-    warnings: list[str]
-
-
-def _screened(high: pd.Series, low: pd.Series, name: str) -> Screened:
+def _is_impossible(high: pd.Series, low: pd.Series) -> pd.Series:
+    """Mark the ranges that cannot be right, whatever the close. Days with no range must be left out."""
     if (high < low).sum() > len(high) / 2:
         raise InputError("The high is below the low on most days. Swap them.")
     is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
     volatility = _parkinson(high.where(is_possible), low.where(is_possible))
-    usual = volatility.dropna().rolling(20, min_periods=1).median().reindex(high.index).shift().ffill().fillna(0)
-    is_bad = ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * usual))
-    notes = []
-    if is_bad.any():
-        first, *others = high.index[is_bad]
-        more = f" So were {len(others):,} more: {', '.join(map(day_text, others[:5]))}." if others else ""
-        notes.append(
-            f"The range{_of(name)} at {day_text(first)}, from {low[first]:g} to {high[first]:g}, cannot be right, and"
-            f" was replaced by the median of those before it.{more}"
-        )
-    return Screened(volatility.where(~is_bad, usual), is_bad, notes)
+    return ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * _usual(volatility)))
+
+
+def _usual(volatility: pd.Series) -> pd.Series:
+    """The median of the 20 known values before each day, or 0 if there are none."""
+    medians = volatility.dropna().rolling(20, min_periods=1).median()
+    return medians.reindex(volatility.index).shift().ffill().fillna(0)
 
 
 def _of(name: str) -> str:
     return f" of {quoted(name)}" if name else ""
 
 
-def _finished(volatility: pd.Series, bars: pd.DataFrame, warnings: list[str]) -> pd.Series:
+def _replacements(bars: pd.DataFrame, reasons: pd.Series, name: str) -> Iterator[Doubt]:
+    """A doubt for each run of bars that were replaced. `reasons` is empty on the other days."""
+    for first, last in runs((reasons != "").to_numpy()):
+        bar, more = bars.iloc[first], last - first
+        message = (
+            f"The range{_of(name)} at {day_text(bars.index[first])}, from {bar['low']:g} to {bar['high']:g}, cannot be"
+            f" right, since {reasons.iloc[first]}. It was replaced by the median of those before it."
+        )
+        message += f" So were the next {more:,}, up to {day_text(bars.index[last])}." if more else ""
+        yield Doubt.at(REPLACED_BAR, name, bars.index, first, last, message, **_reach_of_run(first, last, NEVER))
+
+
+def _reach_of_run(first: int, last: int, tested: int) -> dict[str, int]:
+    """A long run of stand-ins is material, unless the series begins with it, so that a fit knows nothing else."""
+    if first == 0:
+        return {}
+    if last - first + 1 < LONG_REPLACEMENT:
+        return {"tested": tested}
+    return {"delay": LONG_REPLACEMENT - 1, "sure": LONG_REPLACEMENT}
+
+
+def _finished(volatility: pd.Series, bars: pd.DataFrame, doubts: Iterable[Doubt]) -> pd.Series:
     volatility.attrs = {}
-    return with_warnings(volatility, [*warnings_of(bars), *warnings])
+    return with_warnings(volatility, warnings_of(bars), [*doubts_of(bars), *doubts])
+
+
+NO_PRICES, TOO_WIDE = "no market has such prices", "it is far beyond the day's return and the ranges before it"
+REPEATED, OUTSIDE, INCOMPLETE = "it repeats the day before", "the close is outside it", "one end of it is missing"
 
 
 def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
     """Parkinson's estimate, from a column of highs and one of lows."""
-    high, low = (column for _, column in bars.dropna().items())
-    volatility, _, warnings = _screened(high, low, name)
-    return _finished(volatility.reindex(bars.index).rename(OF_EXTREMES), bars, warnings)
+    days = without_attrs(bars).dropna().set_axis(["high", "low"], axis=1)
+    is_bad = _is_impossible(days["high"], days["low"])
+    volatility = _parkinson(days["high"].mask(is_bad), days["low"].mask(is_bad))
+    doubts = _replacements(days, is_bad.map({True: NO_PRICES, False: ""}), name)
+    return _finished(volatility.fillna(_usual(volatility)).reindex(bars.index).rename(OF_EXTREMES), bars, doubts)
 
 
 def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
@@ -84,30 +106,70 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
     `bars` has the columns open, high, low and close. Only their ratios within a day are used, and the gap is what the
     return leaves over, so they need no adjusting for splits and dividends.
     """
-    days = bars.reindex(returns.index)
-    has_range = days[["high", "low"]].notna().all(axis=1) & (days["high"] != days["low"]) & (days["close"] > 0)
-    replacement, is_bad, warnings = _screened(days["high"][has_range], days["low"][has_range], name)
-    sound = days.loc[is_bad.index[~is_bad]]
-    first, high, low = (
-        _logs((sound[part] / sound["close"]).where(sound[part] > 0)) for part in ("open", "high", "low")
+    days, last = without_attrs(bars).reindex(returns.index), -pd.Series(returns.to_numpy(), returns.index)
+    first, high, low = (_logs((days[part] / days["close"]).where(days[part] / days["close"] > 0)) for part in ROLES[:3])
+    has_range = days[["high", "low"]].notna().any(axis=1) & (days["high"] != days["low"]) & (days["close"] > 0)
+    reasons = _faults(days, has_range, is_outside=(low > ROUNDING) | (high < -ROUNDING), name=name)
+    top, bottom = high.clip(lower=0), low.clip(upper=0)
+    # An open outside the range is a bad tick or a copy of the last close. The range's nearer end then stands for it.
+    first = first.where(first.between(bottom, top), last.clip(bottom, top))
+    variance = (first - last) ** 2 + (top - bottom) ** 2 / 2 - (2 * np.log(2) - 1) * first**2
+    volatility = np.sqrt(variance.where(has_range & (reasons == "")))
+
+    known = np.flatnonzero(volatility.notna())
+    wide = standouts(volatility.to_numpy()[known], returns.to_numpy()[known])
+    reasons.iloc[known[[day for day, times in wide.items() if times > IMPOSSIBLE]]] = TOO_WIDE
+    is_sound = has_range & (reasons == "")
+    usual = _usual(((high - low) / np.sqrt(4 * np.log(2))).where(is_sound))
+    volatility = volatility.where(is_sound, np.maximum(usual.where(has_range, 0), last.abs()))
+
+    # Where the rest of the bar agrees with the day before, it is the close that has strayed.
+    is_near_last = last.between(low - 3 * usual, high + 3 * usual)
+    strays = np.flatnonzero(
+        (reasons == OUTSIDE) & is_near_last & (last.abs() > 3 * usual) & is_sound.shift(fill_value=False)
     )
-    if ((low > ROUNDING) | (high < -ROUNDING)).sum() > len(sound) / 10:
+    doubts = [*_replacements(days, reasons, name), *_stray_closes(days, strays, name), *_rangeless(has_range, name)]
+    return _finished(volatility.rename(OF_BARS), bars, doubts)
+
+
+def _faults(days: pd.DataFrame, has_range: pd.Series, is_outside: pd.Series, name: str) -> pd.Series:
+    """Why each day's bar cannot be right, by itself or beside the last. It is empty where it can."""
+    is_whole = has_range & days[["high", "low"]].notna().all(axis=1)
+    is_impossible = _is_impossible(days["high"][is_whole], days["low"][is_whole]).reindex(days.index, fill_value=False)
+    same = days == days.shift()
+    has_same_range = same["high"] & same["low"]
+    is_repeated = has_same_range & (same["open"] | (days["open"].isna() & has_same_range.shift(fill_value=False)))
+    if (is_outside & is_whole & ~is_impossible & ~is_repeated).sum() > is_whole.sum() / 2:
         raise InputError(
             f"The close{_of(name)} is often outside the day's range, as it is when only one of them is adjusted. Give"
             " the close that goes with the high and the low, and the adjusted one beside it."
         )
-    high, low, last = high.clip(lower=0), low.clip(upper=0), -returns[sound.index]
-    # An open outside the range is a bad tick or a copy of the last close. The range's nearer end then stands for it.
-    first = first.where(first.between(low, high), last.clip(low, high))
-    variance = (first - last) ** 2 + (high - low) ** 2 / 2 - (2 * np.log(2) - 1) * first**2
-    volatility = pd.concat([np.sqrt(variance), replacement[is_bad]]).reindex(returns.index)
-    if len(bare := returns.index[~has_range & (returns != 0)]):
-        warnings.append(
-            f"{len(bare):,} of the days{_of(name)}, from {day_text(bare[0])} on, have no range. The size of the return"
-            " stands for it."
+    faults = {
+        "": ~has_range,
+        INCOMPLETE: ~is_whole,
+        NO_PRICES: is_impossible,
+        REPEATED: is_repeated,
+        OUTSIDE: is_outside,
+    }
+    return pd.Series(np.select(list(faults.values()), list(faults), ""), days.index, object)
+
+
+def _stray_closes(days: pd.DataFrame, rows: np.ndarray, name: str) -> Iterator[Doubt]:
+    for row in rows:
+        bar = days.iloc[row]
+        message = (
+            f"The close{_of(name)} at {day_text(days.index[row])} is {bar['close']:g}, far outside that day's range,"
+            f" from {bar['low']:g} to {bar['high']:g}. Check it."
         )
-    least = returns.abs().where(~returns.index.isin(sound.index))
-    return _finished(np.fmax(volatility, least).rename(OF_BARS), bars, warnings)
+        yield Doubt.at(BAD_CLOSE, name, days.index, row, min(row + 1, len(days) - 1), message, tested=ALWAYS)
+
+
+def _rangeless(has_range: pd.Series, name: str) -> Iterator[Doubt]:
+    for first, last in runs(~has_range.to_numpy()):
+        span = " to ".join(dict.fromkeys(map(day_text, has_range.index[[first, last]])))
+        message = f"The bars{_of(name)} at {span} have no range. The size of the return stands for it."
+        reach = _reach_of_run(first, last, NO_RANGE_MEMORY)
+        yield Doubt.at(REPLACED_BAR, name, has_range.index, first, last, message, **reach)
 
 
 def first_bar(bars: pd.DataFrame, returns: pd.Series) -> dict[str, list[float]]:
@@ -120,12 +182,7 @@ def with_first_day(x: Any, first_return: pd.Series) -> Any:
     if not (bar := origin_of(x).get("first_bar")) or list(x) != [OF_BARS]:
         return x
     first = from_bars(pd.DataFrame([bar], first_return.index, ROLES), first_return, "")
-    return with_warnings(pd.concat([first.to_frame(), x]), warnings_of(first, x))
-
-
-def is_replaced_range(stored: np.ndarray, now: np.ndarray) -> np.ndarray:
-    """Mark the days on which a saved x is a bad tick's range, and the new x is its replacement."""
-    return (stored > DOUBLING) & (now < stored / 2)
+    return with_warnings(pd.concat([first.to_frame(), x]), warnings_of(first, x), doubts_of(first, x))
 
 
 DEFAULT_INTERVAL = "10min"

@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.stored import settled_days
 from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.tasks import Runner
@@ -41,7 +42,13 @@ def earlier_plan(path: Path) -> Plan:
     with hdf5.reading(path) as file:
         if file.attrs["kind"] != "backtest":
             raise InputError(f"{path} holds a {file.attrs['kind']}, and only a backtest can be extended.")
+        hdf5.verify(file)
         return read_plan(file)
+
+
+def stored_series(path: Path) -> list[ReturnSeries]:
+    with hdf5.reading(path) as file:
+        return hdf5.read_series_list(file) if file.attrs["kind"] == "backtest" else []
 
 
 def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: set[Key], progress: bool) -> Plan:
@@ -78,7 +85,7 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
     try:
         plan = _compute(plan, runner, parts, set(kept), progress)
         with replacing(path) as stream, ExitStack() as stack:
-            old = stack.enter_context(h5py.File(path, "r", locking=False)) if kept else None
+            old = stack.enter_context(hdf5.reading(path)) if kept else None
 
             def records(key: Key) -> np.ndarray:
                 series_id, model, _ = key
@@ -118,7 +125,11 @@ def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
         return {}
     old_ids = {series.name: series_id for series_id, series in enumerate(earlier.series_list)}
     old = {key: old_ids[name] for key in plan.groups if (name := plan.series_list[key[0]].name) in old_ids}
-    return {key: old_id for key, old_id in old.items() if plan.groups[key][-1] < earlier.schedules[old_id].count}
+    settled = [
+        min(schedule.count, settled_days(series) - schedule.first_target)
+        for series, schedule in zip(earlier.series_list, earlier.schedules)
+    ]
+    return {key: old_id for key, old_id in old.items() if plan.groups[key][-1] < settled[old_id]}
 
 
 def _blocks(plan: Plan, read: Callable[[Key], np.ndarray]) -> Iterator[Block]:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.data.volatility import is_replaced_range
+from gpu_garch.data.stored import settled_days, with_stored_x
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
+from gpu_garch.portfolio.pnl import Portfolio, held_doubts
 from gpu_garch.storage.backtests import Plan
 from gpu_garch.storage.settings import ROUNDING, as_json, differences
 
@@ -74,25 +75,23 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
 
 
 def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries:
-    """Keep the x that a run stored for a bad tick, since its forecasts rest on it."""
-    x = now.x.copy()
-    old_days = x[: len(before)]
-    if old_days.shape != before.x.shape or not (stored := is_replaced_range(before.x, old_days)).any():
-        return now
-    old_days[stored] = before.x[stored]
-    first = day_text(before.index[stored.any(axis=1)][0])
-    warning = f"The saved run keeps the x that it stored for {quoted(now.name)} at {first}. Run afresh to replace it."
-    return replace(now, x=x, warnings=(*now.warnings, warning))
+    """Keep the x that a run stored for each doubted bar, of the series or of its assets."""
+    if not isinstance(now, Portfolio) or len(before.assets) != len(now.assets):
+        return with_stored_x(before, now, (*now.doubts, *before.doubts))
+    assets = list(map(_with_stored_ranges, before.assets, now.assets))
+    own = [doubt for doubt in now.doubts if doubt not in held_doubts(now.assets, now.held)] if now.x_names else []
+    return replace(now, assets=assets, doubts=(*held_doubts(assets, now.held), *own))
 
 
 def _revisions(before: ReturnSeries, now: ReturnSeries) -> list[str]:
-    if len(now) < len(before):
+    """What has changed in a series' history. Prices that had not come may have come since."""
+    if len(now) < (days := settled_days(before)):
         return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
     for (part, old), new in zip(before.contents().items(), now.contents().values()):
         if old.shape[1:] != new.shape[1:]:
             return [f"{quoted(now.name)} has another number of columns of {part}"]
         rounding = 0 if part == "dates" else ROUNDING * np.abs(old).max(axis=0)
-        changed = np.argwhere(np.abs(old - new[: len(old)]) > rounding)
+        changed = np.argwhere(np.abs(old[:days] - new[:days]) > rounding)
         if len(changed):
             return [
                 f"the history of {quoted(now.name)} was revised: its {part} first differ at"

@@ -1,5 +1,6 @@
 """One series and one model, checked and ready for an estimator. `Fit`, `Maximum` and their like are built on this."""
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Self
@@ -13,9 +14,11 @@ from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.forecasters.garch import EstimatedGarch, Garch
 from gpu_garch.forecasting.model_warnings import model_warnings
 from gpu_garch.forecasting.origins import Origins, filter_draws
+from gpu_garch.forecasting.pipeline import WindowGroup, status_given_data
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Sampling
@@ -25,8 +28,9 @@ from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import settings_text
 from gpu_garch.reporting.data_captions import files_text, span_text
+from gpu_garch.reporting.doubts import Doubts, account, merged
 from gpu_garch.reserved import AUTO
-from gpu_garch.statuses import NO_VALID, STALE
+from gpu_garch.statuses import DOUBTFUL, NO_VALID, STALE
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, prior_spec_from, spec_from
 
@@ -74,7 +78,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.series.warnings, *model_warnings(self.spec, self.series)]
+        return [*self.series.notes, *model_warnings(self.spec, self.series)]
 
     def of_returns(self) -> Self:
         """The same problem with a log L of the returns alone, which is what other models can be ranked against."""
@@ -97,7 +101,18 @@ class Problem:
         if status == NO_VALID:
             return np.empty((size, 0, 0)), np.empty((0, 0)), status
         draws = fit.thinned(self.backend, chains * count).reshape(-1, chains, count)
-        return draws[:size], draws[size + LOGLIK], STALE if engine.summary.stale[0] else status
+        return draws[:size], draws[size + LOGLIK], self.given_data(status, sampling)
+
+    def given_data(self, status: str, sampling: Sampling | None, model: Garch | None = None) -> str:
+        """An estimate's status, unless a doubt is material to it. By default the model is fitted afresh to tell."""
+        request = ForecastRequest(seed=self.seed, sampling=sampling)
+        return status_given_data(status, self.backend, model or self.forecaster, self.series, request)
+
+    def doubts(self, statuses: Iterable[str], reads_x: bool = False) -> Doubts:
+        """The doubts about the series, for some estimates that have these statuses."""
+        window = WindowGroup.whole(self.series)
+        bearing = window.bearing(reads_x or self.forecaster.reads_x)
+        return merged(account(bearing, np.array([status])).doubts for status in statuses)
 
     def settings(self, sampling: Sampling | None, **about: Any) -> dict[str, Any]:
         """The settings that a result's page lists."""
@@ -156,4 +171,8 @@ def filtered(
         warning = f"{lost:,} of {count:,} draws have an invalid variance on these data, and others took their places."
         problem = replace(problem, series=replace(series, warnings=(*series.warnings, warning)))
     fields = problem.backend.download(draws).reshape(-1, *shape)
-    return problem, fields[:size], fields[size + LOGLIK], STALE if engine.summary.stale[0] else status
+    if status in (STALE, DOUBTFUL):
+        warning = f'The estimate has the status "{status}" from the data that it was fitted to. Fit afresh to clear it.'
+        problem = replace(problem, series=replace(problem.series, warnings=(*problem.series.warnings, warning)))
+    model = EstimatedGarch(problem.model, problem.spec, problem.prior_spec, theta=fields[:size], status=status)
+    return problem, fields[:size], fields[size + LOGLIK], problem.given_data(status, None, model)

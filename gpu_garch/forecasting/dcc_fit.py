@@ -25,7 +25,7 @@ from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import thinned
-from gpu_garch.statuses import INVALID_MEAN, NO_VALID, OK, STALE
+from gpu_garch.statuses import INVALID_MEAN, NO_VALID, OK
 
 MATRIX_DRAWS = 64
 """A correlation is the mean over this many evenly spaced draws."""
@@ -61,8 +61,7 @@ def fit_margins(
     if len(fitted := np.flatnonzero(fits.counts)):
         theta = backend.download(fits.summaries[1].mean)[fits.rows[fitted]]
         for asset, point, residuals, is_valid in zip(fitted, theta, *_residuals(engine, fitted, theta, days)):
-            status = STALE if engine.summary.stale[asset] else margins[asset].status
-            margin = Margin(status, dict(zip(model.parameters, point[:, 0].tolist())), residuals)
+            margin = Margin(margins[asset].status, dict(zip(model.parameters, point[:, 0].tolist())), residuals)
             margins[asset] = margin if is_valid else margins[asset]._replace(status=INVALID_MEAN)
     return margins
 

@@ -51,7 +51,7 @@ class ModelList(NamedTuple):
         """What the user should know about these series and these models. By default a window is a whole series."""
         notes = []
         for series in series_list:
-            notes += [*series.warnings, *sampler_warnings(sampling, series)]
+            notes += [*series.notes, *sampler_warnings(sampling, series)]
             for model in self.on(series):
                 notes += model.data_warnings(series, window_size or len(series))
         return notes

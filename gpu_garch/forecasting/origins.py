@@ -38,13 +38,12 @@ class Origins(NamedTuple):
         """The row of the engine's data that holds the first day ahead."""
         return engine.windows.stop[self.window] + self.age
 
-    def are_stale(self, engine: Engine) -> np.ndarray:
-        """Whether the prices are stale in the window that was fitted, or in the one that ends at the origin."""
-        stale = engine.summary.stale[self.window]
-        if self.age.any():
-            windows = replace(engine.windows, start=self.stop(engine) - self.length, stop=self.stop(engine))
-            stale |= summarise_data(engine.backend, windows, engine.data).stale
-        return stale
+    def largest_moves(self, engine: Engine) -> np.ndarray:
+        """The size of the largest return in the window that ends at each origin."""
+        if not self.age.any():
+            return engine.summary.largest[self.window]
+        windows = replace(engine.windows, start=self.stop(engine) - self.length, stop=self.stop(engine))
+        return summarise_data(engine.backend, windows, engine.data).largest
 
 
 class FilteredDraws(NamedTuple):

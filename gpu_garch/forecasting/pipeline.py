@@ -6,12 +6,14 @@ one origin and no outcome.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, cast
 
 import numpy as np
 
 from garch_kernels.backend import Backend, Recipe
 from garch_kernels.model.spec import ModelSpec
+from gpu_garch.data.doubts import Bearing
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.request import ForecastRequest, sign_of
@@ -20,6 +22,8 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.priors import PriorSpec
+
+USUAL_LEVELS = (0.01, 0.05)
 
 
 class WindowGroup(NamedTuple):
@@ -53,6 +57,11 @@ class WindowGroup(NamedTuple):
         served[fits] = np.bincount(np.cumsum(ages == 0) - 1)
         group = self._replace(served=served)
         return [group.select(fits[rows]) for rows in self.series.same_holdings(self.stop[fits])]
+
+    def bearing(self, reads_x: bool) -> Bearing:
+        """How the series' doubts bear on a forecast from each window."""
+        doubts = self.series.doubts_for(reads_x, in_money=bool(self.loss_rate))
+        return Bearing.on(doubts, self.series.index, self.start, self.stop)
 
     def windows(self, spec: ModelSpec, horizon: int) -> Windows:
         """With the columns that a model reads, up to the last day that these windows forecast and no further."""
@@ -117,6 +126,10 @@ class Forecaster(Protocol):
     def parameters(self) -> list[str]:
         return self.spec.parameters
 
+    @property
+    def reads_x(self) -> bool:
+        return bool(self.spec.exog)
+
     def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, "Forecaster"]]:
         """Each GARCH model that it estimates, with the series that the model is fitted to."""
         return []
@@ -152,8 +165,54 @@ def forecast_risk(
 ) -> Risk:
     """Forecast from the end of every window, refitting as often as the request says. The record has a row for each.
 
-    `tick` is told how many more origins are finished. `others` are the forecasts that an average combines.
+    `tick` is told how many more origins are finished. `others` are the forecasts that an average combines, and
+    it has their statuses. Any other forecast has the status of the doubts that are material to it.
     """
+    risk = _fit_and_predict(backend, forecaster, groups, request, tick, others)
+    if not others and any(group.series.doubts for group in groups):
+        statuses = _doubted(backend, forecaster, groups, request, risk)
+        is_doubted = (statuses != "") & risk.is_complete
+        risk.status[is_doubted] = statuses[is_doubted]
+    return risk
+
+
+def _doubted(
+    backend: Backend, forecaster: Forecaster, groups: Sequence[WindowGroup], request: ForecastRequest, risk: Risk
+) -> np.ndarray:
+    """[origin]: the status that the doubts give, if any. Where their effect is not sure, mended data measure it."""
+    bearings = [group.bearing(forecaster.reads_x) for group in groups]
+    sizes, is_tested = [len(group.stop) for group in groups], [bearing.tested.any() for bearing in bearings]
+    has_moved = np.zeros(len(risk.status), bool)
+    if mended := [group._replace(series=group.series.mended) for group in compress(groups, is_tested)]:
+        rows = np.repeat(is_tested, sizes)
+        has_moved[rows] = risk.select(rows).differs_from(_fit_and_predict(backend, forecaster, mended, request))
+    parts = zip(bearings, np.split(has_moved, np.cumsum(sizes)))
+    return np.concatenate([bearing.statuses(bearing.sure | (bearing.tested & moved)) for bearing, moved in parts])
+
+
+def status_given_data(
+    status: str, backend: Backend, forecaster: Forecaster, series: ReturnSeries, request: ForecastRequest
+) -> str:
+    """The status of an estimate, unless a doubt is material to its forecast of the day after the series."""
+    window = WindowGroup.whole(series, future=series)  # any regressors will do, if both forecasts have the same
+    bearing = window.bearing(forecaster.reads_x)
+    (doubted,) = bearing.statuses(bearing.sure)
+    if bearing.tested.any():
+        request = replace(request, levels=USUAL_LEVELS, detailed=False)
+        (doubted,) = _doubted(
+            backend, forecaster, [window], request, _fit_and_predict(backend, forecaster, [window], request)
+        )
+    return str(doubted) or status
+
+
+def _fit_and_predict(
+    backend: Backend,
+    forecaster: Forecaster,
+    groups: Sequence[WindowGroup],
+    request: ForecastRequest,
+    tick: Callable[[int], None] = lambda origins: None,
+    others: Sequence[Risk] = (),
+) -> Risk:
     ages = [forecaster.ages(group, request.refit_every) for group in groups]
     origins = _origins(groups, np.concatenate(ages), request)
     unfinished = np.bincount(origins.window)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from garch_kernels.steps.sampling.draws import BAND
+from gpu_garch.data.doubts import MATERIAL
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.predictive import Measures
 from gpu_garch.forecasting.request import ForecastRequest
@@ -72,6 +73,12 @@ class Risk(NamedTuple):
     def is_complete(self) -> np.ndarray:
         """[origin]: whether it has a VaR at every horizon and level."""
         return np.isfinite(self.VaR).all(axis=(1, 2))
+
+    def differs_from(self, other: "Risk") -> np.ndarray:
+        """[origin]: whether a VaR or ES is materially unlike the other record's. Near 0, volatility is the scale."""
+        ours, theirs = np.array([self.VaR, self.ES]), np.array([other.VaR, other.ES])
+        is_far = np.abs(ours - theirs) > MATERIAL * np.maximum(np.abs(theirs), other.volatility)
+        return (is_far | (np.isnan(ours) != np.isnan(theirs))).any(axis=(0, 2, 3))
 
     def fill(
         self, rows: np.ndarray, distribution: NextDay, origins: Origins, request: ForecastRequest, unit: float = 1.0

@@ -11,7 +11,7 @@ from garch_kernels.equations.transforms import TRANSFORMS
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood import window_stats as kernel
-from gpu_garch.data.quality import LONG_RUN, ZERO_SHARE, is_constant
+from gpu_garch.data.quality import ZERO_SHARE, is_constant
 from gpu_garch.model.parameters import Scales
 
 
@@ -59,8 +59,8 @@ class DataSummary(NamedTuple):
     window_stats: np.ndarray
     """The kernels' `WindowStats`."""
     constant: np.ndarray
-    stale: np.ndarray
-    """Whether over 10% of its returns are 0, or it has a run of zeros that is at least 5 days and 2% of the window."""
+    largest: np.ndarray
+    """The size of its largest return."""
 
 
 def summarise_data(backend: Backend, windows: Windows, data: Array) -> DataSummary:
@@ -74,10 +74,10 @@ def summarise_data(backend: Backend, windows: Windows, data: Array) -> DataSumma
     )
 
     means, squares = backend.download(moments).transpose(2, 0, 1)
-    (lowest, highest, zeros, longest_run, tick), roots = backend.download(out).T, np.sqrt(squares)
+    (lowest, highest, tick), roots = backend.download(out).T, np.sqrt(squares)
     return DataSummary(
         scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split:], means[:, 1:split]),
         window_stats=np.column_stack([squares[:, 0], means[:, 0], ZERO_SHARE * roots[:, 0], tick, means[:, 1:split]]),
         constant=is_constant(lowest, highest),
-        stale=(zeros > 0.1 * days) | (longest_run >= np.maximum(LONG_RUN, 0.02 * days)),
+        largest=np.maximum(-lowest, highest),
     )

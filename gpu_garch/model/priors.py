@@ -119,6 +119,11 @@ class PriorSpec:
             return replace(self, preset=MARKETS, learnt=(preset if isinstance(preset, LearntPrior) else markets()).rows)
         return replace(self, preset=one_of("priors", preset, PRESETS), learnt={})
 
+    def name(self, spec: ModelSpec) -> str:
+        """A model's prior in words: the preset's name, after any priors of the user's own."""
+        own = [f"{name} ~ {prior.text}" for name, prior in self.priors.items() if name in spec.parameters]
+        return f"{', '.join(own)}, and otherwise {self.preset}" if own else self.preset
+
     def support(self, spec: ModelSpec) -> Support:
         """A model's support, narrowed by the fixed values and by the range of each prior."""
         ranges = {name: (prior.low, prior.high) for name, prior in self.priors.items()}

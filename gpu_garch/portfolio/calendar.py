@@ -1,31 +1,114 @@
 """Puts several series on one calendar and in one unit, so that they can be held together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.frequency import run_lengths
-from gpu_garch.data.quality import unit_warnings
-from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text
-from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.data.doubts import ALWAYS, CALENDAR, MISSING, Doubt, wall_clock, within
+from gpu_garch.data.frequency import DAY, local_dates, period, runs
+from gpu_garch.data.quality import BAR_MEMORY, unit_doubts
+from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text, in_usual_unit
+from gpu_garch.data.stored import settled_days
+from gpu_garch.errors import InputError, quoted
+from gpu_garch.portfolio.weekends import union, without_weekends
 
 LONGEST_HOLIDAY = 10
 """The most rows that a holiday lasts. A series that stops for longer has ended, or has a gap."""
+Sales = Mapping[str, Any]
+"""The last day on which each series that has been sold was held, with no time zone."""
 
 
-def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[str]]:
-    """The days on which any series traded, from the start of the latest to the end of the earliest, with notes."""
+def on_one_calendar(
+    series_list: Sequence[ReturnSeries], sales: Sales, stored: ReturnSeries | None
+) -> tuple[list[ReturnSeries], list[str]]:
+    """Put the series on the same days, in order of name. Also returns what the user should be told.
+
+    A `stored` portfolio that has every day of every series, as they were stamped, keeps that calendar.
+    """
+    given = sorted(series_list, key=lambda series: series.name)
+    dated, clock_notes = _on_local_dates(given)
+    matched, weekend_notes = without_weekends(dated)
+    notes = clock_notes + weekend_notes
+    days = union([_while_held(series, sales) for series in matched])
+    may_differ = stored is not None and _are_alike(given) and not _continues(days, stored)
+    if (
+        stored is not None
+        and may_differ
+        and _continues(as_stamped := union([series.index for series in given]), stored)
+    ):
+        has_quiet_days = len(as_stamped) > 1.05 * len(days)
+        matched, days, notes = _keeping(given, stored, as_stamped) if has_quiet_days else given, as_stamped, []
+    every, (days, span_notes) = days, _shared_span(matched, days, sales)
+    assets = [
+        _carried(series, days, [*_ends(series, every, days, sales), *_gaps(series, days, sales)]) for series in matched
+    ]
+    return _with_mixed_periods(matched, assets), notes + span_notes + _holiday_notes(matched, days)
+
+
+def _are_alike(series_list: Sequence[ReturnSeries]) -> bool:
     indexes = [series.index for series in series_list]
-    if len({(isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) is None) for index in indexes}) > 1:
+    return len({(isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) is None) for index in indexes}) == 1
+
+
+def _on_local_dates(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[ReturnSeries], list[str]]:
+    """Drop the times and zones of series with a row a day, if they are not all stamped alike."""
+    indexes = [series.index for series in series_list]
+    if all(isinstance(index, pd.DatetimeIndex) for index in indexes):
+        clocks = [wall_clock(index).as_unit("s").asi8 for index in indexes]
+        days = np.unique(np.concatenate(clocks) // DAY)
+        has_one_clock = len({str(index.tz) for index in indexes}) == 1 and len(
+            np.unique(np.concatenate(clocks))
+        ) == len(days)
+        if not has_one_clock and all(local_dates(index).is_unique for index in indexes):
+            note = "The series are stamped at different hours or in different zones, and were matched by local date."
+            return [_redated(series, in_usual_unit(local_dates(series.index))) for series in series_list], [note]
+    if not _are_alike(series_list):
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
-    days = series_list[0].index
-    for series in series_list:
-        if not days.equals(series.index):
-            days = days.union(series.index)
+    return series_list, []
+
+
+def _redated(series: ReturnSeries, dates: pd.DatetimeIndex) -> ReturnSeries:
+    spans = (dates.take(np.minimum(doubt.rows(wall_clock(series.index)), len(dates) - 1)) for doubt in series.doubts)
+    doubts = tuple(doubt._replace(first=first, last=last) for doubt, (first, last) in zip(series.doubts, spans))
+    return replace(series, index=dates, doubts=doubts)
+
+
+def _is_held(series: ReturnSeries, days: pd.Index, sales: Sales) -> np.ndarray:
+    return np.asarray(wall_clock(days) <= sales[series.name]) if series.name in sales else np.ones(len(days), bool)
+
+
+def _while_held(series: ReturnSeries, sales: Sales) -> pd.Index:
+    return series.index[_is_held(series, series.index, sales)]
+
+
+def _continues(days: pd.Index, stored: ReturnSeries) -> bool:
+    if not _are_alike([stored, replace(stored, index=days)]):
+        return False
+    settled = stored.index[: settled_days(stored)]
+    since = days[days >= settled[0]][: len(settled)]
+    return len(since) == len(settled) and bool((since == settled).all())
+
+
+def _keeping(series_list: Sequence[ReturnSeries], stored: ReturnSeries, days: pd.Index) -> list[ReturnSeries]:
+    """Doubt the forecasts that are added to a saved run whose calendar has quiet days, from when that was known."""
+    delay = min((doubt.delay for doubt in stored.doubts if doubt.kind == CALENDAR), default=len(stored) - 1)
+    message = (
+        "The saved run keeps its calendar, which has days on which only some holdings trade. That understates the"
+        " risk. Run afresh to match the days."
+    )
+    first, last = int(days.searchsorted(stored.index[0])), len(days) - 1
+    doubt = Doubt.at(CALENDAR, stored.name, days, first, last, message, delay=delay, sure=ALWAYS)
+    return [replace(series, doubts=(*series.doubts, doubt)) for series in series_list]
+
+
+def _shared_span(series_list: Sequence[ReturnSeries], days: pd.Index, sales: Sales) -> tuple[pd.Index, list[str]]:
+    """Cut the days to those from the start of the latest series to the end of the earliest that is still held."""
+    held = [series for series in series_list if _is_held(series, days[-1:], sales)[0]] or series_list
     late = max(series_list, key=lambda series: series.index[0])
-    early, notes = min(series_list, key=lambda series: series.index[-1]), []
+    early, notes = min(held, key=lambda series: series.index[-1]), []
     if late.index[0] > early.index[-1]:
         raise InputError(
             f"{quoted(early.name)} ends at {day_text(early.index[-1])}, before {quoted(late.name)} starts at"
@@ -37,25 +120,44 @@ def _shared_days(series_list: Sequence[ReturnSeries]) -> tuple[pd.Index, list[st
             f"{quoted(late.name)} starts late, at {day_text(late.index[0])}, so the others' {before:,} earlier returns"
             " are left out."
         )
-    if (after := int((days > early.index[-1]).sum())) > LONGEST_HOLIDAY:
-        days = days[:-after]
-        notes.append(
-            f"{quoted(early.name)} ends early, at {day_text(early.index[-1])}, so the others' {after:,} later returns"
-            " are left out."
-        )
-    elif after:
-        notes.append(
-            f"{quoted(early.name)} has no price after {day_text(early.index[-1])}, so the last {after} of its moves are"
-            " not known yet, and count as 0."
-        )
-    return days, notes
+    after = int((days > early.index[-1]).sum())
+    return days[:-after] if after > LONGEST_HOLIDAY else days, notes
 
 
-def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
-    """Put a series on these days.
+def _ends(series: ReturnSeries, every: pd.Index, days: pd.Index, sales: Sales) -> Iterator[Doubt]:
+    """Doubt a series that is held after its last price: for a few days, or for so long that the days were cut."""
+    end, name = series.index[-1], quoted(series.name)
+    if len(awaited := np.flatnonzero((days > end) & _is_held(series, days, sales))):
+        moves = f"next {len(awaited):,} moves are" if len(awaited) > 1 else "next move is"
+        message = f"{name} has no price after {day_text(end)}, so its {moves} not known, and taken as 0."
+        # The forecast from the day before is sound, but its outcome is not.
+        yield Doubt.at(MISSING, series.name, days, awaited[0], awaited[-1], message, delay=-1, sure=0)
+    elif series.name not in sales and (every > end).sum() > LONGEST_HOLIDAY:
+        message = (
+            f"{name} ends early, at {day_text(end)}, and the others go on to {day_text(every[-1])}. The days after"
+            f" {day_text(days[-1])} are left out."
+        )
+        yield Doubt.at(MISSING, series.name, days, -1, -1, message, sure=0)
+
+
+def _gaps(series: ReturnSeries, days: pd.Index, sales: Sales) -> Iterator[Doubt]:
+    if series.index.equals(days):
+        return
+    is_closed = ~days.isin(series.index) & (days < series.index[-1]) & _is_held(series, days, sales)
+    for first, last in runs(is_closed, LONGEST_HOLIDAY + 1):
+        message = (
+            f"{quoted(series.name)} has no price for {last - first + 1:,} rows, from {day_text(days[first])} to"
+            f" {day_text(days[last])}, and counts as unchanged."
+        )
+        yield Doubt.at(MISSING, series.name, days, first, last, message, sure=0, tested=BAR_MEMORY)
+
+
+def _carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt]) -> ReturnSeries:
+    """Put a series on these days, with more doubts.
 
     A day without a return keeps the last price and x, and the next return has the whole move.
     """
+    series = replace(series, doubts=within((*series.doubts, *doubts), days))
     if series.index.equals(days):
         return series
     last = series.index.get_indexer(days, method="ffill")
@@ -63,26 +165,31 @@ def _carried(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
     return replace(series, index=days, returns=returns, x=series.x[last], regressors=series.regressors[last])
 
 
+def _with_mixed_periods(series_list: Sequence[ReturnSeries], assets: list[ReturnSeries]) -> list[ReturnSeries]:
+    """Doubt each asset that has far fewer rows than another, such as a weekly one among daily ones."""
+    days = assets[0].index
+    if all(len(series) == len(days) for series in series_list):
+        return assets
+    steps = [period(series.index).seconds for series in series_list]
+    for place, asset in enumerate(assets):
+        if steps[place] > 3 * min(steps):
+            message = f"{quoted(asset.name)} has far fewer rows than the others, and counts as unchanged between them."
+            doubt = Doubt.at(CALENDAR, asset.name, days, 0, -1, f"{message} Give them all one frequency.", sure=ALWAYS)
+            assets[place] = replace(asset, doubts=(*asset.doubts, doubt))
+    return assets
+
+
 def _holiday_notes(series_list: Sequence[ReturnSeries], days: pd.Index) -> list[str]:
-    closed = {series.name: ~days.isin(series.index) for series in series_list if not series.index.equals(days)}
-    counts = sorted(
-        ((int(is_closed.sum()), name) for name, is_closed in closed.items() if is_closed.any()), reverse=True
-    )
+    closed = {
+        series.name: int((~days.isin(series.index) & (days < series.index[-1])).sum())
+        for series in series_list
+        if not series.index.equals(days)
+    }
+    counts = sorted(((count, name) for name, count in closed.items() if count), reverse=True)
     told = ", ".join(f"{quoted(name)} on {count:,}" for count, name in counts[:6])
     more = f", and {len(counts) - 6:,} more series" if len(counts) > 6 else ""
-    notes = []
-    if counts:
-        notes.append(f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}.")
-    if gapped := [name for name, is_closed in closed.items() if run_lengths(is_closed).max() > LONGEST_HOLIDAY]:
-        notes.append(f"That was over {LONGEST_HOLIDAY} days in a row for {listed(gapped, 6)}.")
-    return notes
-
-
-def on_one_calendar(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
-    """Put the series on the same days, in order of name. Also returns what the user should be told."""
-    series_list = sorted(series_list, key=lambda series: series.name)
-    days, notes = _shared_days(series_list)
-    return [_carried(series, days) for series in series_list], notes + _holiday_notes(series_list, days)
+    note = f"A price was carried over the days when only others traded: {told}{more}, of {len(days):,}."
+    return [note] if counts else []
 
 
 def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
@@ -95,7 +202,7 @@ def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
     if known:
         return str(*known), []
     largest = max(series_list, key=lambda series: series.returns.std()).to_pandas()
-    possible = [units for units in UNITS if not unit_warnings(largest, units)]
+    possible = [units for units in UNITS if not unit_doubts(largest, units)]
     if len(possible) != 1:
         raise InputError('A portfolio needs the units of the returns. Set units (--units) to "percent" or "decimal".')
     return possible[0], [

@@ -1,14 +1,15 @@
 """What a portfolio holds: weights or positions, from a mapping, a table by date, or a file of either."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import wall_clock
 from gpu_garch.data.frames import as_frame, as_pandas
-from gpu_garch.data.series import day_text
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, finite_number, listed, quoted, suggestion
 from gpu_garch.readers.holdings import NOT_HELD, read_listing
 
@@ -39,11 +40,26 @@ class Holdings(NamedTuple):
         text = f"The sizes of the weights add up to {gross:g} times the portfolio. They are fractions, not percent."
         return [text] if gross > USUAL_GROSS and not self.is_money else []
 
+    def sales_among(self, series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
+        """The day at whose close each series that is no longer held was sold."""
+        self.at_closes(series_list[0].index[:1], [])  # which refuses dates of another kind
+        dates, is_held = wall_clock(self.table.index), self.table[self.names] != 0
+        return {name: dates[np.flatnonzero(held)[-1] + 1] for name, held in is_held.items() if not held.iloc[-1]}
+
+    def held_after(self, series_list: Sequence[ReturnSeries]) -> list[str]:
+        """The names of the series that are held as the last of these ends."""
+        if not self.is_dated or not series_list:
+            return self.names
+        ends = [wall_clock(series.index[-1:]) for series in series_list]
+        last = max(ends, key=lambda end: (isinstance(end, pd.DatetimeIndex), end[0]))
+        (amounts,) = np.nan_to_num(self.at_closes(last, self.names))
+        return [name for name, amount in zip(self.names, amounts) if amount] or self.names
+
     def check_names(self, known: Collection[str]) -> None:
         for name, where in self.unread.items():
             if name in known:
                 raise InputError(f"{where}: {quoted(name)} has no amount that can be read. {NOT_HELD}")
-        for name in self.table.columns.difference(list(known)):
+        for name in pd.Index(self.names).difference(list(known)):
             raise InputError(
                 f"{self.option} names {quoted(name)}, which is no series here.{suggestion(name, known)} The series are"
                 f" {listed(known, 12)}."

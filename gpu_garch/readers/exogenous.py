@@ -17,6 +17,19 @@ from gpu_garch.readers.table import Table, default_column
 BySeries = dict[str, pd.DataFrame]
 
 
+def _among(table: Table, member: Member) -> list[int]:
+    """The columns that are a series' own."""
+    return table.tickers.get(member.ticker, table.numeric)
+
+
+def _find(table: Table, column: str, among: list[int]) -> int:
+    """A column of a series' own, or else another ticker's by its whole name."""
+    try:
+        return table.find(column, among)
+    except InputError:
+        return table.find(column)
+
+
 @dataclass(frozen=True)
 class ExogenousSource:
     """Says where x, the regressors and the proxy are to be found."""
@@ -35,16 +48,17 @@ class ExogenousSource:
         x: dict[str, list[pd.DataFrame | pd.Series]] = {name: [] for name in sources}
         realized = self._realized(layout)
         for name, (table, rows) in sources.items():
-            if places := self._x_places(table, name, list(members)):
+            among = _among(table, members[name])
+            if places := self._x_places(table, among, name, list(members)):
                 x[name].append(table.frame(places, rows))
             if self.ranges:
-                bars = table.frame([table.find("high"), table.find("low")], rows)
+                bars = table.frame([table.find("high", among), table.find("low", among)], rows)
                 x[name].append(from_extremes(bars, name))
             x[name] += realized
         inputs = {"x": {name: column_table(parts) for name, parts in x.items() if parts}}
         for part, columns in (("regressors", self.regressors), ("proxy", self.proxy)):
             inputs[part] = {
-                name: table.frame([table.find(column) for column in columns], rows)
+                name: table.frame([_find(table, column, _among(table, members[name])) for column in columns], rows)
                 for name, (table, rows) in sources.items()
                 if columns
             }
@@ -67,10 +81,10 @@ class ExogenousSource:
             if member.ticker in table.series_rows
         }
 
-    def _x_places(self, table: Table, name: str, all_names: list[str]) -> list[int]:
+    def _x_places(self, table: Table, among: list[int], name: str, all_names: list[str]) -> list[int]:
         """The columns to use as x. If none is named, a file of x has one for each series, or one for all."""
         if self.x or self.regressors or self.proxy or self.ranges or self.file is None:
-            return [table.find(column) for column in self.x]
+            return [_find(table, column, among) for column in self.x]
         columns = {table.names[place]: place for place in table.numeric}
         if len(all_names) > 1 and columns.keys() & set(all_names):
             return [columns[name]] if name in columns else []

@@ -1,13 +1,15 @@
 """Finds which series some files hold, and reads their returns into one table."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.provenance import ORIGIN
-from gpu_garch.errors import InputError, quoted
+from gpu_garch.data import column_kinds
+from gpu_garch.data.provenance import ORIGIN, doubts_of, keep_other_reading, with_warnings
+from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.formats.sources import series_name
 from gpu_garch.readers.returns import Choice, to_returns
@@ -21,9 +23,23 @@ class Member(NamedTuple):
     place: int
     rows: np.ndarray
     ticker: str = ""
+    is_default: bool = False
+    """Whether the column was chosen by the reader, and not by the user."""
 
     def returns(self, choice: Choice) -> pd.Series:
-        return to_returns(self.table, self.place, choice, self.rows)
+        returns = to_returns(self.table, self.place, choice, self.rows, self.is_default)
+        with suppress(InputError):
+            plain = self._plain()
+            if plain.table is not self.table or self.table.names[plain.place] != returns.name:
+                keep_other_reading(returns, to_returns(plain.table, plain.place, choice, plain.rows))
+        return returns
+
+    def _plain(self) -> "Member":
+        """The series as it is read with no evidence from the rest of the file, which is how a saved run may have it."""
+        table, place = self.table.as_written, self.place
+        if self.is_default and not table.tickers and column_kinds.undecorated(table.names[place]) != table.names[place]:
+            place = default_column(table, decorated=False)
+        return Member(table, place, table.series_rows.get("", self.rows))
 
 
 class Members(NamedTuple):
@@ -47,12 +63,17 @@ class Members(NamedTuple):
         warnings += [f"{quoted(name)} was left out: {reason}" for name, reason in skipped.items()]
         panel = pd.concat(columns, axis=1, sort=True)
         panel.attrs = {ORIGIN: {"series": origins, "skipped": skipped, "warnings": tuple(dict.fromkeys(warnings))}}
-        return panel
+        return with_warnings(panel, (), doubts_of(*columns.values()))
 
 
-def one_member(source: Any, layout: Format, column: str | None) -> Member:
-    table = Table(source, layout)
-    return Member(table, default_column(table) if column is None else table.find(column), table.only_series())
+def one_member(table: Table, column: str | None) -> Member:
+    rows = table.only_series()
+    if not table.tickers:
+        return Member(table, default_column(table) if column is None else table.find(column), rows, "", column is None)
+    members = dict(_members_of(table, "", [] if column is None else [column]))
+    if len(members) > 1:
+        raise InputError(f"{table.name} holds the series {listed(members, 6)}. Choose one with series (--series).")
+    return next(iter(members.values()))
 
 
 def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
@@ -62,7 +83,7 @@ def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
     for source in sources:
         stem = series_name(source) if several else ""
         try:
-            in_file = list(_members_of(Table(source, layout), stem, columns))
+            in_file = list(_members_of(source if isinstance(source, Table) else Table(source, layout), stem, columns))
         except InputError as error:
             if not several:
                 raise
@@ -75,13 +96,38 @@ def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
 
 
 def _members_of(table: Table, stem: str, columns: list[str]) -> Iterator[tuple[str, Member]]:
+    if table.tickers:
+        yield from _under_tickers(table, columns)
+        return
     is_wide = "" in table.series_rows and not stem
-    if columns:
-        places = [table.find(name) for name in columns]
-    else:
-        places = (is_wide and series_columns(table)) or [default_column(table)]
+    named = [table.find(name) for name in columns] or (series_columns(table) if is_wide else [])
+    places = named or [default_column(table)]
+    for dates in table.other_dates:
+        if min(places) < dates < max(places):
+            raise InputError(
+                f"In {table.name}, {quoted(table.names[dates])} is a second column of dates. If it dates the columns"
+                " after it, give it the same heading as the first. If not, name the dates of all the columns with"
+                " date_column (--date-column)."
+            )
     for ticker, rows in table.series_rows.items():
         prefix = ticker or stem
         for place in places:
             name = prefix if prefix and len(places) == 1 else f"{prefix} {table.names[place]}".strip()
-            yield name, Member(table, place, rows, ticker)
+            yield name, Member(table, place, rows, ticker, is_default=not named)
+
+
+def _under_tickers(table: Table, columns: list[str]) -> Iterator[tuple[str, Member]]:
+    """The series of a header with a row of tickers. A column may be named by its ticker, its field, or both."""
+    rows, series = table.only_series(), table.options.series
+    tickers = list(table.tickers) if series is None else [one_of("series", str(series), table.tickers)]
+    fields = {column_kinds.plain(table.field(place)) for place in table.numeric}
+    for name in columns or tickers:
+        if name in tickers:
+            yield name, Member(table, default_column(table, table.tickers[name]), rows, name, is_default=True)
+        elif column_kinds.plain(name) in fields:
+            for ticker in tickers:
+                place = table.find(name, table.tickers[ticker])
+                yield ticker if len(columns) == 1 else table.names[place], Member(table, place, rows, ticker)
+        else:
+            place = table.find(name)
+            yield table.names[place], Member(table, place, rows)

@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import NO_BARS, Doubt
 from gpu_garch.data.ohlc import ROLES, bar_places
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warnings, without_attrs
 from gpu_garch.data.volatility import first_bar, from_bars
@@ -13,7 +16,9 @@ from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
 from gpu_garch.readers.exogenous import ExogenousSource
 from gpu_garch.readers.panel import Member, all_members, one_member
+from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.returns import Choice
+from gpu_garch.readers.table import Table
 
 logger = logging.getLogger("gpu_garch")
 
@@ -38,13 +43,18 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
         raise InputError(
             "all_columns (--all-columns) is for one wide file. Leave out --column, --ticker and the other files."
         )
+    if not isinstance(sources, list | tuple):
+        sources = Table(sources, replace(layout, takes_all=all_columns))
+        split |= (
+            bool(sources.tickers) and layout.series is None and len(all_members(sources, layout, columns).by_name) > 1
+        )
     is_panel = split or all_columns or len(columns) > 1
     if is_panel:
         members = all_members(sources, layout, columns)
         returns = members.returns(choice)
         by_name, origins = {name: members.by_name[name] for name in returns}, origin_of(returns)["series"]
     else:
-        member = one_member(sources, layout, columns[0] if columns else None)
+        member = one_member(sources, columns[0] if columns else None)
         returns = member.returns(choice)
         by_name, origins = {returns.name: member}, {returns.name: origin_of(returns)}
     for name, member in by_name.items():
@@ -58,9 +68,11 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
             except InputError as error:
                 if wanted.bars:
                     raise
-                doubt = f"The range of {quoted(name)} was not used. {error}"
-                origins[name]["warnings"] += (doubt,)
-                with_warnings(returns, [doubt])
+                message = f"The range of {quoted(name)} was not used. {error}"
+                doubt = Doubt.at(NO_BARS, name, changes.dropna().index, 0, -1, message)
+                changes.attrs = {ORIGIN: origins[name]}
+                origins[name].update(origin_of(with_warnings(changes, (), [doubt])))
+                with_warnings(returns, (), [doubt])
     parts = {part: frames for part, frames in parts.items() if frames}
     return {"returns": returns} | {part: frames if is_panel else frames[returns.name] for part, frames in parts.items()}
 
@@ -73,9 +85,10 @@ def _with_bars(
     Returns that x under the series' name, or nothing if it has no bars.
     """
     table, name = member.table, returns.name
-    places = table.roles if table.roles.get("close") == member.place else bar_places(table.numeric_names, member.place)
+    fields = {place: table.field(place) for place in table.beside(member.place)}
+    places = table.roles if table.roles.get("close") == member.place else bar_places(fields, member.place)
     if places and origin["kind"] == "prices":
-        bars = table.frame(list(places.values()), member.rows).set_axis(list(places), axis=1).reindex(columns=ROLES)
+        bars = _bars(table, places, table.ordered(member.place, member.rows))
         if (bars["high"] - bars["low"]).any():
             with_bars = column_table([*([] if x is None else [x]), from_bars(bars, returns, name)])
             with_bars.attrs[ORIGIN] = origin_of(with_bars) | first_bar(bars, returns)
@@ -86,3 +99,10 @@ def _with_bars(
             " is not that."
         )
     return {}
+
+
+def _bars(table: Table, places: dict[str, int], rows: np.ndarray) -> pd.DataFrame:
+    """The bars in the rows that gave the closes. A cell that is no price is NaN, so it spoils only its own bar."""
+    columns = {role: table.numbers_if_any(place)[rows] for role, place in places.items()}
+    columns = {role: np.where(coded(values), np.nan, values) for role, values in columns.items()}
+    return pd.DataFrame(columns, table.labels(rows)).reindex(columns=ROLES)

@@ -9,13 +9,15 @@ import pandas as pd
 
 from gpu_garch.data import column_kinds
 from gpu_garch.data.coerce import root_mean_square
-from gpu_garch.data.provenance import ORIGIN, end_quotes
-from gpu_garch.data.quality import quality_warnings, unit_warnings
+from gpu_garch.data.doubts import LEFT_OUT, Doubt
+from gpu_garch.data.frequency import is_intraday, period
+from gpu_garch.data.provenance import ORIGIN, end_quotes, with_warnings
 from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, change, day_text
 from gpu_garch.errors import InputError, one_of, quoted
 from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.table import Table
 
+PRICES = column_kinds.ADJUSTED | column_kinds.CLOSE | column_kinds.LAST
 LEVELS_CURE = "For the changes of a yield, a spread or a running total, set kind to levels (--kind levels)."
 
 
@@ -39,17 +41,15 @@ class _Reading(NamedTuple):
     warnings: list[str]
     quotes: pd.Series | None = None
     """The prices or levels, of which the returns are the changes."""
+    idle: pd.Index | None = None
+    """The days whose price of 0 was left out."""
 
 
 def _kind(table: Table, place: int, values: np.ndarray, choice: Choice) -> str:
     if choice.kind is not None:
         return one_of("kind", choice.kind, KINDS)
-    name = table.names[place]
-    called_returns = column_kinds.named(name, column_kinds.RETURNS) or choice.simple
-    called_prices = (
-        column_kinds.named(name, column_kinds.ADJUSTED | column_kinds.CLOSE | column_kinds.LAST)
-        or place in table.roles.values()
-    )
+    called_returns = table.is_named(place, column_kinds.RETURNS) or choice.simple
+    called_prices = table.is_named(place, PRICES) or place in table.roles.values()
     if called_prices and not called_returns:
         return "prices"
     prices = column_kinds.looks_like_prices(values) or (len(values) < 20 and values.min() >= 0 and not called_returns)
@@ -67,10 +67,10 @@ def _plainly_levels(table: Table, place: int) -> InputError:
     return InputError(f"{table.title(place)} holds levels, not returns: each value is near the last. {LEVELS_CURE}")
 
 
-def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -> pd.Series:
+def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, is_default: bool = False) -> pd.Series:
     """Percent log returns of prices, changes of levels, or the column's own returns.
 
-    `attrs` records how they were read.
+    `attrs` records how they were read. A price that the user did not choose gives way to better returns beside it.
     """
     if choice.units is not None:
         one_of("units", choice.units, UNITS)
@@ -82,29 +82,43 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray) -
             f"{title} is negative in {count:,} of its rows, which its returns show to be bid-ask midpoints."
         )
     is_code = coded(values.to_numpy())
-    warnings += table.code_warnings(place, all_rows, values[is_code].to_numpy())
+    left_out = table.code_warnings(place, all_rows, values[is_code].to_numpy())
+    coded_days = table.labels(table.in_time(np.r_[rows[is_code], table.lettered(place, all_rows)]))
     values, rows = values[~is_code], rows[~is_code]
     if len(values) < 2:
         raise InputError(f"{title} has {len(values)} values, too few to use.")
     kind = _kind(table, place, values.to_numpy(), choice)
-    returns, units, how, rows_used, more, quotes = KINDS[kind](table, place, rows, values, choice)
+    returns, units, how, rows_used, more, quotes, idle = KINDS[kind](table, place, rows, values, choice)
+    doubts = [Doubt.at(LEFT_OUT, "", coded_days, 0, -1, text) for text in left_out]
+    if idle is not None and len(idle):
+        text = f"{title} is 0 in {len(idle):,} of its rows, which were left out as times without trading."
+        doubts.append(Doubt.at(LEFT_OUT, "", idle, 0, -1, text))
+    if (
+        is_default
+        and kind == "prices"
+        and choice.kind is None
+        and (better := _better_returns(table, place, rows, returns))
+    ):
+        returns, how, more = better[0], "{:,} percent log returns", [*more, better[1]]
     dated = isinstance(returns.index, pd.DatetimeIndex)
     first, last = day_text(returns.index[0]), day_text(returns.index[-1])
     span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
     skipped = table.layout.skipped + len(all_rows) - rows_used
-    notes = [f"{quoted(values.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
-    warnings += [f"{title} {text}" for text in (*more, *quality_warnings(returns, units, kind == "prices"))]
+    notes = [f"{quoted(returns.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
+    if dated and is_intraday(returns.index):
+        more.append(f"has several rows a day, so each forecast is for one {period(returns.index).name} ahead.")
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
         "kind": kind,
         "file": table.name,
-        "labels": {values.name: table.label(place)},
+        "labels": {returns.name: table.label(place)},
         "units": units,
         "size": root_mean_square(returns.to_numpy()) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
-        "warnings": (*warnings, *unit_warnings(returns, choice.units if kind == "returns" else None)),
+        "warnings": (*warnings, *(f"{title} {text}" for text in more)),
+        "column": table.names[place],
     }
-    return returns
+    return with_warnings(returns, (), doubts)
 
 
 def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Choice) -> np.ndarray:
@@ -122,10 +136,8 @@ def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, ch
             f"{table.title(place)} holds prices, which always give percent log returns. Drop simple (--simple) and"
             " units (--units)."
         )
-    warnings, idle = [], suspended(table, place, rows)
-    if idle.any():
-        warnings.append(f"is 0 in {idle.sum():,} of its rows, which were left out as times without trading.")
-        values, rows = values[~idle], rows[~idle]
+    warnings, is_idle = [], suspended(table, place, rows)
+    idle, values, rows = values.index[is_idle], values[~is_idle], rows[~is_idle]
     kept = _with_the_one_before(table, place, values, choice)
     for row in rows[kept & (values <= 0).to_numpy()]:
         raise InputError(
@@ -135,7 +147,8 @@ def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, ch
     if choice.kind is None and table.is_named(place, column_kinds.LEVELS):
         warnings.append(f"was read as prices. {LEVELS_CURE}")
     returns = change(values[kept], "percent")
-    return _Reading(returns, "percent", "prices, giving {:,} percent log returns", len(rows), warnings, values[kept])
+    how = "prices, giving {:,} percent log returns"
+    return _Reading(returns, "percent", how, len(rows), warnings, values[kept], idle)
 
 
 def _of_levels(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
@@ -181,6 +194,32 @@ def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name:
 
 AGREEMENT = 0.0006
 """The most by which a price's change can differ from a return that is published in percent, to one decimal."""
+
+
+SMALLEST_SPLIT = 9
+"""In percent, as a log return. That of eleven shares for ten is 9.5."""
+
+
+def _better_returns(table: Table, place: int, rows: np.ndarray, changes: pd.Series) -> tuple[pd.Series, str] | None:
+    """A column of returns that follows a raw price except where that jumps, as percent log returns, with a warning.
+
+    The price shows their units, and whether they are simple. It stands in on any day that has no return.
+    """
+    others = [other for other in table.beside(place) if table.is_named(other, column_kinds.RETURNS) and other != place]
+    for other in [] if table.is_like(place, column_kinds.ADJUSTED) else others:
+        published = pd.Series(table.numbers_if_any(other)[rows], table.labels(rows)).reindex(changes.index)
+        published = published.mask(coded(published.to_numpy()))
+        with np.errstate(all="ignore"):
+            readings = [100 * as_log(published / whole) for whole in (1, 100) for as_log in (np.log1p, np.positive)]
+        logs = min(readings, key=lambda reading: (reading - changes).abs().median())
+        logs = logs.where(np.isfinite(logs))
+        is_split = changes.abs() - logs.abs() > SMALLEST_SPLIT / 2
+        is_split &= (logs - changes).abs() > SMALLEST_SPLIT
+        if is_split.any() and ((logs - changes).abs() < 100 * AGREEMENT).mean() >= 0.7:
+            name = table.names[other]
+            warning = f"jumps at {day_text(is_split.idxmax())}, where {quoted(name)} does not, as at a split. So"
+            return logs.fillna(changes).rename(name), f"{warning} {quoted(name)} was read in its place."
+    return None
 
 
 def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:

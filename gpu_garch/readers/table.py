@@ -1,6 +1,10 @@
 """A file as named columns of numbers, oldest row first, and the choice of the column that a user most likely means."""
 
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,17 +15,34 @@ from gpu_garch.data.provenance import column_table, with_warnings
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.readers.columns.cells import Columns, Format
-from gpu_garch.readers.columns.date_column import find_timeline
+from gpu_garch.readers.columns.date_column import find_timeline, in_their_centuries, on_local_dates
 from gpu_garch.readers.columns.tickers import find_tickers, several_series
 from gpu_garch.readers.formats.sources import series_name
-from gpu_garch.readers.parsing.numbers import LETTER, coded
+from gpu_garch.readers.parsing.numbers import LETTER, coded, is_missing
+
+SAME_VALUE = 1e-5
+"""Two rows for one date agree if their values differ by less than this share, as two downloads' rounding does."""
 
 
 class Table(Columns):
+    dates: pd.DatetimeIndex | None
+
     def __init__(self, source: Any, options: Format) -> None:
         super().__init__(source, options)
+        self._find_series()
+        if (dates := self.dates) is not None:
+            self.dates = on_local_dates(in_their_centuries(dates, self._filled_rows()), self._filled_rows())
+            self.is_reshaped |= self.dates is not dates
+
+    def _filled_rows(self) -> Iterator[np.ndarray]:
+        """For each series and column, the rows that have a value."""
+        for place in series_columns(self):
+            is_filled = ~np.array(list(map(is_missing, self.cells(place))))
+            yield from (rows[is_filled[rows]] for rows in self.series_rows.values() if is_filled[rows].any())
+
+    def _find_series(self) -> None:
         timeline = find_timeline(self)
-        self.dates: pd.DatetimeIndex | None = timeline and timeline.stamps
+        self.dates = timeline and timeline.stamps
         if timeline:
             self.numeric = [place for place in self.numeric if place not in timeline.places]
             self.notes.append(timeline.note)
@@ -31,9 +52,31 @@ class Table(Columns):
             rows = self.in_time(next(iter(self.series_rows.values())))
             self.roles = find_bars({place: self.numbers_if_any(place)[rows] for place in self.numeric[:12]})
 
-    @property
-    def numeric_names(self) -> dict[int, str]:
-        return {place: self.names[place] for place in self.numeric}
+    @cached_property
+    def as_written(self) -> Self:
+        """The table with each row dated as its first column of dates has it, which an older saved run may rest on."""
+        if not self.is_reshaped:
+            return self
+        table = copy(self)
+        try:
+            table._lay_out(self.grid)
+            table._find_series()
+        except InputError:
+            return self
+        return table
+
+    @cached_property
+    def tickers(self) -> dict[str, list[int]]:
+        """The columns of each ticker in the header. It is empty unless the header has a row of several."""
+        places = defaultdict(list)
+        for place in self.numeric:
+            if place in self.layout.owners:
+                places[self.layout.owners[place][0]].append(place)
+        return dict(places)
+
+    def beside(self, place: int) -> list[int]:
+        """The columns of numbers that are of the same ticker as this one."""
+        return self.tickers[self.layout.owners[place][0]] if self.tickers else self.numeric
 
     def in_time(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.dates is None else rows[np.argsort(self.dates[rows], kind="stable")]
@@ -45,7 +88,7 @@ class Table(Columns):
         if self.dates is None:
             return rows
         repeats = np.flatnonzero(self.dates[rows[1:]] == self.dates[rows[:-1]])
-        for k in repeats[values[rows[repeats]] != values[rows[repeats + 1]]]:
+        for k in repeats[~np.isclose(values[rows[repeats]], values[rows[repeats + 1]], SAME_VALUE, 0)]:
             a, b = rows[k : k + 2]
             raise InputError(
                 f"{self.name}, lines {self.lines[a]} and {self.lines[b]}: {day_text(self.dates[a])} appears twice, with"
@@ -54,9 +97,11 @@ class Table(Columns):
             )
         return np.delete(rows, repeats + 1)
 
+    def labels(self, rows: np.ndarray) -> pd.Index:
+        return pd.Index(rows) if self.dates is None else self.dates[rows].rename("date")
+
     def column(self, place: int, rows: np.ndarray) -> pd.Series:
-        index = pd.Index(rows) if self.dates is None else self.dates[rows].rename("date")
-        return pd.Series(self.numbers(place)[rows], index, name=self.names[place])
+        return pd.Series(self.numbers(place)[rows], self.labels(rows), name=self.names[place])
 
     def title(self, place: int) -> str:
         return f"{quoted(self.names[place])} in {self.name}"
@@ -68,13 +113,19 @@ class Table(Columns):
         """
         if self.options.series is not None:
             return str(self.options.series)
-        is_generic = self.is_named(place, column_kinds.KNOWN) or not self.layout.names[place]
+        if self.tickers:
+            return self.layout.owners[place][0]
+        is_generic = self.is_like(place, column_kinds.KNOWN) or not self.layout.names[place]
         return series_name(self.source) if is_generic and self.source != "-" else ""
+
+    def lettered(self, place: int, rows: np.ndarray) -> np.ndarray:
+        """Those rows in which a letter stands for a missing value."""
+        blank = rows[np.isnan(self.numbers(place)[rows])]
+        return blank[np.array([bool(LETTER.fullmatch(self.layout.rows[row][place])) for row in blank], bool)]
 
     def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
         """Warn of the letters among `rows`, and the numbers `codes`, that stand for missing values."""
-        blank = rows[np.isnan(self.numbers(place)[rows])]
-        letters = [cell for row in blank if LETTER.fullmatch(cell := self.layout.rows[row][place])]
+        letters = [self.layout.rows[row][place] for row in self.lettered(place, rows)]
         texts = [*(f"{code:.12g}" for code in codes), *letters]
         if not texts:
             return []
@@ -98,22 +149,31 @@ class Table(Columns):
         return next(iter(self.series_rows.values()))
 
 
-def default_column(table: Table) -> int:
-    """Choose an adjusted close, or else a close, a last price, a column of returns, or the only column there is."""
+def default_column(table: Table, among: list[int] | None = None, decorated: bool = True) -> int:
+    """Choose an adjusted close, or else a close, a last price, a column of returns, or the only column there is.
+
+    A decorated heading counts only after the plain ones, unless it is that of an adjusted close.
+    """
     if "close" in table.roles:
         return table.roles["close"]
-    for words in (column_kinds.ADJUSTED, column_kinds.CLOSE, column_kinds.LAST, column_kinds.RETURNS):
-        candidates = [place for place in table.numeric if table.is_named(place, words)]
-        if candidates:
+    among, prices = among or table.numeric, (column_kinds.ADJUSTED, column_kinds.CLOSE, column_kinds.LAST)
+    searches = [(table.is_named, words) for words in (*prices, column_kinds.RETURNS)]
+    if decorated:
+        searches.insert(1, (table.is_like, prices[0]))
+        searches += [(table.is_like, words) for words in prices[1:]]
+    for matches, words in searches:
+        if candidates := [place for place in among if matches(place, words)]:
             break
     else:
-        candidates = series_columns(table)
+        candidates = [place for place in series_columns(table) if place in among]
         if len(candidates) > 1:
             candidates = [place for place in candidates if not _is_another_thing(table, place)]
+    if len(candidates) > 1 and len({tuple(table.cells(place)) for place in candidates}) == 1:
+        candidates = candidates[:1]
     if 1 < len(candidates) < 10:
         candidates = [place for place in candidates if not any(_lags(table, place, other) for other in candidates)]
     if len(candidates) != 1:
-        names = listed(table.names[place] for place in table.numeric) or "none"
+        names = listed(table.names[place] for place in among) or "none"
         raise InputError(
             f"It is unclear which column of {table.name} to use. Choose one with column (--column): {names}."
         )

@@ -1,6 +1,6 @@
 """The result of `backtest`: its table of forecasts, their summary, and each window's parameters."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -9,7 +9,10 @@ import pandas as pd
 
 from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.arguments.types import File
+from gpu_garch.data.doubts import Bearing, messages
 from gpu_garch.data.frequency import shared_period
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.user_forecasts import of_own_days
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.request import sign_of
@@ -17,13 +20,14 @@ from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting import captions
 from gpu_garch.reporting.captions import auto_text
 from gpu_garch.reporting.data_captions import files_text
+from gpu_garch.reporting.doubts import Doubts, account, in_brief, merged, with_implausible
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
 from gpu_garch.reporting.pages.backtest_layout import BacktestView
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, OWN
-from gpu_garch.results.result import Result, write_page
+from gpu_garch.results.result import Result
 from gpu_garch.statuses import OK
 from gpu_garch.storage.backtests import Fields, RunStore
 from gpu_garch.validation.summary import DAILY, across_series, model_ranking, summarise, tested_table
@@ -37,6 +41,8 @@ class Backtest(Result):
     def __init__(self, store: RunStore) -> None:
         self._store, self._plan = store, store.plan
         self._summaries: dict[str, pd.DataFrame] = {}
+        self._accounts: dict[tuple[str, str], Doubts] = {}
+        """The doubts about each series and model."""
         plan = self._plan
         self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
         self.models = [*plan.names, OWN] if "against" in plan.given_kinds else plan.names
@@ -51,12 +57,22 @@ class Backtest(Result):
             self.warnings: list[str] = self._warnings(field)
         self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
 
-    def _table(self, series_id: int, model: str, fields: Mapping[str, np.ndarray], ages: np.ndarray) -> pd.DataFrame:
+    @property
+    def _doubts(self) -> Doubts:
+        return merged(self._accounts.values())
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return self._plan.series_list
+
+    def _table(
+        self, series_id: int, model: str, fields: Mapping[str, np.ndarray], ages: np.ndarray, bearing: Bearing
+    ) -> pd.DataFrame:
         series, schedule = self._plan.series_list[series_id], self._plan.schedules[series_id]
         settings = self._plan.settings
         origins, realized = series.index[schedule.origins], sign_of(settings.side) * schedule.realized(series)
         labels = {"series": series.name, "model": model, "origin": origins, "target": series.index[schedule.targets]}
-        table = tested_table(labels, self.levels, realized, fields)
+        table = tested_table(labels, self.levels, realized, fields, bearing.is_sure)
         windows = np.arange(schedule.count).repeat(len(self.levels))
         if settings.horizon > 1:
             table["horizon"] = settings.horizon
@@ -65,6 +81,10 @@ class Backtest(Result):
         if "proxy" in self._plan.given_kinds:
             table["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))[windows]
         table["pareto_k"] = fields["pareto_k"][windows] if "pareto_k" in fields else np.nan
+        statuses = table["status"].to_numpy()[:: len(self.levels)]
+        known = with_implausible(account(bearing, statuses), statuses, series.name, model, origins)
+        self._accounts[series.name, model] = known.doubts
+        table["doubts"] = known.texts[windows]
         return table
 
     def _tables(self, field: Fields, series_id: int) -> Iterator[pd.DataFrame]:
@@ -72,9 +92,12 @@ class Backtest(Result):
         windows = plan.schedules[series_id].windows(plan.series_list[series_id])
         for number, (name, model) in enumerate(zip(plan.names, forecasters)):
             fields = {column: field(series_id, number, column) for column in TABLE_FIELDS}
-            yield self._table(series_id, name, fields, model.ages(windows, plan.settings.refit_every))
+            ages = model.ages(windows, plan.settings.refit_every)
+            yield self._table(series_id, name, fields, ages, windows.bearing(model.reads_x))
         if "VaR" in (given := plan.given.get(series_id, {})):
-            table = self._table(series_id, OWN, given, np.zeros_like(windows.number))
+            targets = windows.series.index[plan.schedules[series_id].targets]
+            bearing = of_own_days(plan.given_doubts.get(series_id, ()), targets)
+            table = self._table(series_id, OWN, given, np.zeros_like(windows.number), bearing)
             yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]
 
     def _warnings(self, field: Fields) -> list[str]:
@@ -83,7 +106,7 @@ class Backtest(Result):
         notes += plan.model_list.warnings(plan.series_list, settings.sampling, plan.schedules[0].size)
         for series_id in range(len(plan.series_list)):
             notes += self._fit_warnings(field, series_id)
-        notes += plan.given_notes
+        notes += [*plan.given_notes, *messages(self._doubts)]
         if settings.refit_every > 1 and not self._estimated:
             notes.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
@@ -120,7 +143,9 @@ class Backtest(Result):
         """
         benchmark = self._model(benchmark)
         if benchmark not in self._summaries:
-            self._summaries[benchmark] = summarise(self.forecasts, benchmark, self._plan.settings.horizon)
+            summary = summarise(self.forecasts, benchmark, self._plan.settings.horizon)
+            doubts = [in_brief(self._accounts[key]) for key in zip(summary["series"], summary["model"])]
+            self._summaries[benchmark] = summary.assign(doubts=doubts)
         return self._summaries[benchmark].copy()
 
     def ranking(self) -> pd.DataFrame:
@@ -178,7 +203,7 @@ class Backtest(Result):
 
     def report(self, path: File, *, force: bool = False, benchmark: str | None = None) -> None:
         """Write one self-contained HTML page, where losses are set against those of `benchmark`, as in `summary`."""
-        write_page(self._document(whole=True, benchmark=benchmark), path, force)
+        self._write_page(self._document(whole=True, benchmark=benchmark), path, force)
 
     def _parameter_plots(self, summary: pd.DataFrame) -> list[Plot]:
         """The plot of the best model's parameters, if the backtest has one series."""
@@ -215,6 +240,7 @@ class Backtest(Result):
             findings=findings(summary, step.row) + captions.gaps(statuses, plan.skipped),
             data=files_text(plan.series_list),
             command=plan.command,
+            doubts=self._doubts,
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -1,12 +1,15 @@
 """The result of `compare`: many models on one series, ranked by information criteria."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any, BinaryIO, ClassVar, Self
 
 import h5py
 import pandas as pd
 
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.problem import Problem
+from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import OK
@@ -39,6 +42,14 @@ class Comparison(pd.DataFrame, Result):
     def warnings(self) -> list[str]:
         return list(self._about["warnings"])
 
+    @property
+    def _doubts(self) -> Doubts:
+        return self._problem.doubts(self["status"], reads_x=bool(self._problem.series.x_names))
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [self._problem.series]
+
     def plot(self) -> Any:
         """A matplotlib figure of how far each model is behind the best."""
         from gpu_garch.reporting.plots import fit_plots
@@ -67,6 +78,7 @@ class Comparison(pd.DataFrame, Result):
             warnings=self.warnings,
             page=[Plot("Distance from the best model", self.plot, shown)] if ranked else [],
             settings=problem.settings(sampling_from(self._about["sampling"]), models=" ".join(self._about["models"])),
+            doubts=self._doubts,
             **problem.provenance,
         )
 

@@ -1,16 +1,19 @@
 """The result of `converge`: R-hat and the other diagnostics of many chains, as their length doubles."""
 
+from collections.abc import Sequence
 from typing import Any, BinaryIO, Self
 
 import h5py
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.problem import Problem
 from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.samplers.burn_in import Study, enough_burn_in
+from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.labels import in_words
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.result import Result
@@ -27,9 +30,17 @@ class Convergence(Result):
         self._statistic = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
         self.burn_in = enough_burn_in(study.table, self._statistic)
-        self.status = status_of(self.burn_in is not None, problem.engine().summary.stale[0])
+        self.status = problem.given_data(status_of(self.burn_in is not None), None)
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
+
+    @property
+    def _doubts(self) -> Doubts:
+        return self._problem.doubts([self.status])
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [self._problem.series]
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter in each stretch of sweeps, which runs from `after` (exclusive) to `sweep`."""
@@ -73,6 +84,7 @@ class Convergence(Result):
             warnings=self.warnings,
             page=[Plot("R-hat against sweeps", self.plot), Section("Median step size", steps.reset_index())],
             settings=problem.settings(sampling, model=self.model),
+            doubts=self._doubts,
             **problem.provenance,
         )
 

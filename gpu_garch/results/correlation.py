@@ -16,24 +16,27 @@ from gpu_garch.arguments.levels import read_level
 from gpu_garch.arguments.request import read_position, read_rate, read_request
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
-from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.doubts import messages
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.correlations import Estimation
 from gpu_garch.forecasting.dcc_fit import DccFit, euler_contributions, standalone_risk
-from gpu_garch.forecasting.forecasters.dcc import EstimatedDcc
-from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk
+from gpu_garch.forecasting.forecasters.dcc import Dcc, EstimatedDcc
+from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk, status_given_data
 from gpu_garch.forecasting.request import SIDES
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.portfolio.holdings import Holdings, read_holdings
-from gpu_garch.portfolio.pnl import amounts_now, portfolio
+from gpu_garch.portfolio.pnl import Portfolio, assets_of, portfolio
 from gpu_garch.reporting.captions import request_text
 from gpu_garch.reporting.data_captions import data_text, files_text, span_text
+from gpu_garch.reporting.doubts import Doubts, account, merged
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.reporting.tables import correlations
 from gpu_garch.results.forecast import Forecast, ForecastContext
-from gpu_garch.results.result import Result, write_page
-from gpu_garch.statuses import OK
+from gpu_garch.results.result import Result
+from gpu_garch.statuses import DOUBTFUL, OK, STALE
 from gpu_garch.storage import hdf5
 
 
@@ -51,14 +54,41 @@ class About(NamedTuple):
     levels: Sequence[float]
 
 
-class Correlation(Result):
-    """A correlation model. Its series are in order of name, and its figures are for the day after the data."""
+class Source(NamedTuple):
+    """What it takes to fit some of a `Correlation`'s series without the others."""
 
-    def __init__(self, dcc: DccFit, assets: Sequence[ReturnSeries], about: About, holdings: Holdings | None) -> None:
-        self._dcc, self._assets, self._about, self._holdings = dcc, assets, about, holdings
+    series_list: Sequence[ReturnSeries]
+    """Each on its own days."""
+    estimation: Estimation
+
+
+class Book(NamedTuple):
+    """A portfolio, with the model of the series that it holds."""
+
+    portfolio: Portfolio
+    dcc: DccFit
+
+
+class Correlation(Result):
+    """A correlation model. Its series are in order of name, and its figures are for the day after the data.
+
+    A portfolio's figures come from the same model of only the series that it holds, on their own calendar.
+    """
+
+    def __init__(
+        self,
+        dcc: DccFit,
+        assets: Sequence[ReturnSeries],
+        about: About,
+        holdings: Holdings | None,
+        source: Source | None,
+    ) -> None:
+        self._dcc, self._assets, self._about, self._holdings, self._source = dcc, assets, about, holdings, source
         self.series = [asset.name for asset in assets]
-        self.model, self.auto, self.backend, self.warnings = about.model, about.auto, about.backend, about.warnings
-        self.status, self.composite = dcc.status, dcc.engine.is_composite
+        self._fits = {tuple(self.series): (assets, about.warnings, dcc)}
+        """The assets, the warnings and the fit of each set of series that has been asked about."""
+        self.model, self.auto, self.backend = about.model, about.auto, about.backend
+        self.composite = dcc.engine.is_composite
         self.params = pd.Series(dcc.point[A:], dcc.model.parameters, name="estimate", copy=True)
         """The maximum, or the posterior medians."""
         is_sampled = dcc.theta[0].size > 1
@@ -67,10 +97,42 @@ class Correlation(Result):
         self.margins = pd.DataFrame(about.margins, pd.Index(self.series, name="series"))
         """Each series' own status and parameters."""
 
+    @cached_property
+    def _own_forecast(self) -> Forecast | None:
+        return self._holdings and self._forecast(self._holdings, None, "long", None, "")
+
+    @property
+    def status(self) -> str:
+        """That of the portfolio's forecast, if it was given holdings. Otherwise it is that of the matrix."""
+        if self._own_forecast is not None:
+            return str(self._own_forecast["status"].iloc[0])
+        return next((status for status in self.margins["status"] if status in (DOUBTFUL, STALE)), self._dcc.status)
+
+    @property
+    def warnings(self) -> list[str]:
+        of_book = [] if self._own_forecast is None else self._own_forecast.warnings
+        return list(dict.fromkeys((*self._about.warnings, *of_book, *messages(self._doubts))))
+
+    @property
+    def _doubts(self) -> Doubts:
+        return self._doubts_beside(self._own_forecast)
+
+    def _doubts_beside(self, forecast: Forecast | None) -> Doubts:
+        """The doubts about every series. Beside a portfolio's forecast, only those that move it are material."""
+        of_matrix = merged(
+            account(WindowGroup.whole(asset).bearing(reads_x=True), np.array([status])).doubts
+            for asset, status in zip(self._assets, self.margins["status"])
+        )
+        return of_matrix if forecast is None else merged([forecast._doubts, dict.fromkeys(of_matrix, False)])
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return self._assets
+
     def __reduce__(self) -> tuple[Any, ...]:
         """A backend belongs to its process, so a copy works on the CPU."""
         fields = {name: getattr(self._dcc, name) for name in self._dcc.__dataclass_fields__ if name != "backend"}
-        return _on_cpu, (fields, self._assets, self._about, self._holdings)
+        return _on_cpu, (fields, self._assets, self._about, self._holdings, self._source)
 
     @cached_property
     def loglik(self) -> float:
@@ -107,6 +169,18 @@ class Correlation(Result):
         holdings.check_names(self.series)
         return holdings
 
+    def _book(self, holdings: Holdings) -> Book:
+        names = tuple(self.series)
+        if self._source:
+            names = tuple(holdings.held_after(self._source.series_list))
+        if self._source and names not in self._fits:
+            held = [series for series in self._source.series_list if series.name in names]
+            assets, warnings = assets_of([replace(series, units=self._dcc.units) for series in held])
+            _, dcc = self._source.estimation.fit(self._dcc.backend, self._dcc.model, assets)
+            self._fits[names] = assets, warnings, dcc
+        fitted, warnings, dcc = self._fits[names]
+        return Book(portfolio(fitted, warnings, holdings, is_history=False), dcc)
+
     def forecast(
         self,
         weights: Amounts | None = None,
@@ -125,15 +199,23 @@ class Correlation(Result):
         return self._forecast(self._held(weights, positions), levels, side, read_position(position), call)
 
     def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, call: str) -> Forecast:
-        dcc, about = self._dcc, self._about
+        (held, dcc), about = self._book(holdings), self._about
         levels = about.levels if levels is None else levels
         request = read_request(levels, horizon=1, method="predictive", side=side, paths=DEFAULT_PATHS, seed=0)
-        held = portfolio(self._assets, self.warnings, holdings, is_history=False)
         window = WindowGroup.whole(held, loss_rate=read_rate(position, side, None, held))
-        model = EstimatedDcc(f"{dcc.model.correlation}:{self.model}", dcc)
+        name, status = f"{dcc.model.correlation}:{self.model}", dcc.status
+        if self._source:
+            how = self._source.estimation
+            afresh = Dcc.for_series(name, held, how.prior_spec, how.auto)
+            status = status_given_data(status, dcc.backend, afresh, held, how.request)
+        model = EstimatedDcc(
+            name,
+            replace(dcc, status=status) if status != dcc.status else dcc,
+            any(asset.x_names for asset in held.assets),
+        )
         risk = forecast_risk(dcc.backend, model, [window], request)
         settings: Any = partial(dict, about.settings | request_text(request, position) | data_text([held]))
-        context = ForecastContext(request, position, self.backend, held.warnings, settings, self.auto, call)
+        context = ForecastContext(request, position, self.backend, held.notes, settings, self.auto, call)
         apart = standalone_risk(dcc, held.held[-1], holdings.is_money, request.levels, side).VaR.sum(axis=0)
         more = {"VaR_undiversified": apart, "diversification": 1 - risk.VaR[0, 0] / apart}
         return Forecast._of([(model, window, risk)], context, more=more)
@@ -153,8 +235,9 @@ class Correlation(Result):
         return self._contributions(self._held(weights, positions), read_level(level, "contributions"), side)
 
     def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
-        amounts = amounts_now(holdings, self._assets)
-        arguments = (self._dcc, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
+        held, dcc = self._book(holdings)
+        amounts, names = held.held[-1], [asset.name for asset in held.assets]
+        arguments = (dcc, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
         (value_at_risk, shortfall), alone = euler_contributions(*arguments), standalone_risk(*arguments).VaR
         columns = {
             "VaR": value_at_risk,
@@ -163,8 +246,8 @@ class Correlation(Result):
             "VaR_alone": alone,
         }
         # Adding zero keeps a series that is not held from printing as -0.
-        table = pd.DataFrame({name: column[:, 0] + 0.0 for name, column in columns.items()}, self.margins.index)
-        return table.assign(**{holdings.option.removesuffix("s"): amounts})
+        table = pd.DataFrame({name: column[:, 0] + 0.0 for name, column in columns.items()}, names)
+        return table.assign(**{holdings.option.removesuffix("s"): amounts}).reindex(self.margins.index, fill_value=0.0)
 
     def plot(self) -> Any:
         """A matplotlib figure of the correlation matrix."""
@@ -178,7 +261,7 @@ class Correlation(Result):
         """Write one self-contained HTML page, with the risk of a portfolio if there is one."""
         has_holdings = self._holdings or weights is not None or positions is not None
         holdings = self._held(weights, positions) if has_holdings else None
-        write_page(self._document(whole=True, holdings=holdings), path, force)
+        self._write_page(self._document(whole=True, holdings=holdings), path, force)
 
     def _document(self, whole: bool, holdings: Holdings | None = None) -> Document:
         dcc, matrix, index = self._dcc, self.matrix(), self._assets[0].index
@@ -201,23 +284,36 @@ class Correlation(Result):
             data=files_text(self._assets),
             command=self._about.command,
             table=matrix.reset_index(),
+            doubts=self._doubts,
         )
         if not (holdings := holdings or self._holdings):
             return document
-        forecast = self._forecast(holdings, None, "long", None, "")
+        forecast = self._own_forecast
+        if forecast is None or holdings is not self._holdings:
+            forecast = self._forecast(holdings, None, "long", None, "")
         level = min(self._about.levels)
         parts = self._contributions(holdings, level, "long")
         risk = forecast._document(whole=False)
         document = correlations.with_portfolio(document, risk, parts, level, self._assets[0].units)
-        return replace(document, warnings=forecast.warnings)
+        doubts, warnings = self._doubts_beside(forecast), list(dict.fromkeys((*forecast.warnings, *self.warnings)))
+        if forecast["origin"].iloc[0] != index[-1]:
+            ending = f"They are as of {day_text(index[-1])}, the last day that all {len(self.series):,} series share."
+            document = replace(document, findings=[*document.findings, ending])
+        return replace(document, good=risk.good, warnings=warnings, doubts=doubts)
 
     def _write(self, stream: BinaryIO) -> None:
         dcc, holdings = self._dcc, self._holdings
-        held = holdings and {holdings.option: dict(zip(self.series, amounts_now(holdings, self._assets)))}
+        held = None
+        if holdings:
+            book = self._book(holdings).portfolio
+            held = {holdings.option: {asset.name: amount for asset, amount in zip(book.assets, book.held[-1])}}
         outcome = {name: getattr(dcc, name) for name in ("days", "units", "status", "ess", "rhat")}
         about = {"about": self._about._asdict(), "dependence": dcc.model._asdict(), "outcome": outcome, "held": held}
-        with hdf5.writing(stream, "correlation", about, self._assets) as file:
-            file["margins"], file["theta"] = dcc.margins, dcc.theta
+        estimation = self._source and self._source.estimation.as_json()
+        with hdf5.writing(stream, "correlation", about | {"estimation": estimation}, self._assets) as file:
+            hdf5.write_arrays(file, {"margins": dcc.margins, "theta": dcc.theta})
+            if self._source:
+                hdf5.write_series_list(file.create_group("source"), self._source.series_list)
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
@@ -225,7 +321,10 @@ class Correlation(Result):
         arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
         dcc = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
         holdings = read_holdings(**{"weights": None, "positions": None} | (about["held"] or {}))
-        return cls(dcc, hdf5.read_series_list(file), About(**about["about"]), holdings)
+        source = None
+        if about.get("estimation"):
+            source = Source(hdf5.read_series_list(file["source"]), Estimation.from_json(about["estimation"]))
+        return cls(dcc, hdf5.read_series_list(file), About(**about["about"]), holdings, source)
 
 
 def _on_cpu(fields: dict[str, Any], *rest: Any) -> Correlation:

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -21,6 +21,8 @@ from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, 
 from gpu_garch.commands import command
 from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
+from gpu_garch.data.quality import unit_doubts
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
@@ -34,6 +36,7 @@ from gpu_garch.model.distributions import ErrorDistributions
 from gpu_garch.model.persistence import persistence
 from gpu_garch.readers.read import Selection
 from gpu_garch.reporting.captions import auto_text, request_text
+from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.forecast import LABELS, Forecast, ForecastContext, risk_warnings
@@ -70,6 +73,14 @@ class Estimate(Result):
         """Whether x is the volatility of each day's whole bar."""
         self.auto = auto_text([(problem.series, [problem.forecaster])], has_prior=self._sampling is not None)
         """The model and prior that `auto` stood for, in words. It is empty if a model was named."""
+
+    @property
+    def _doubts(self) -> Doubts:
+        return self._problem.doubts([self.status])
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [self._problem.series]
 
     @property
     def _data_warnings(self) -> list[str]:
@@ -136,7 +147,9 @@ class Estimate(Result):
         request = read_request(levels, horizon, method, side, paths, problem.seed if seed is None else seed)
         rate = read_rate(position, side, units, series)
         days = read_future(series, [problem.spec], request.horizons[-1], future_x, future_regressors)
-        window = WindowGroup.whole(replace(series, units=series.units or units), days, rate)
+        if units and not series.units:
+            series = replace(series, units=units, doubts=(*series.doubts, *unit_doubts(series.to_pandas(), units)))
+        window = WindowGroup.whole(series, days, rate)
         model = EstimatedGarch(self.model, problem.spec, problem.prior_spec, theta=self._theta, status=self.status)
         request = replace(request, sampling=self._sampling)
         risk = forecast_risk(problem.backend, model, [window], request)
@@ -149,7 +162,8 @@ class Estimate(Result):
             warnings.warn(note, stacklevel=2)
         settings = partial(self._settings, **request_text(request, position))
         context = ForecastContext(request, position, self.backend, self._data_warnings, settings, self.auto, call)
-        return Forecast._of([(model, window, risk)], context, hidden=LABELS)
+        # The table is all numbers, unless there is a doubt to carry.
+        return Forecast._of([(model, window, risk)], context, hidden=[*LABELS, *([] if series.doubts else ["doubts"])])
 
     @abstractmethod
     def _settings(self, **more: Any) -> dict[str, Any]:
@@ -275,7 +289,17 @@ class Estimate(Result):
     def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
         page: list[Section | Plot] = [*self._plots(), *self._details()] if whole and self._all_theta.size else []
         status, about = f"{status} {self.auto}".strip(), self._problem.provenance
-        return Document(title, status, self.status == OK, sections, self.warnings, page, self._settings(), **about)
+        return Document(
+            title,
+            status,
+            self.status == OK,
+            sections,
+            self.warnings,
+            page,
+            self._settings(),
+            doubts=self._doubts,
+            **about,
+        )
 
 
 LAST_DAY = -2

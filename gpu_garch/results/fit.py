@@ -24,7 +24,7 @@ EXCLUSION_LEVELS = (90, 95, 99)
 
 
 class Fit(Estimate):
-    """A posterior. `status` is "ok", "not converged", "stale prices", or why there is no fit."""
+    """A posterior. `status` is "ok", "not converged", what is wrong with the data, or why there is no fit."""
 
     _sampling: Sampling
 
@@ -33,7 +33,7 @@ class Fit(Estimate):
     ) -> None:
         self._sampling, self._loglik = sampling, loglik
         super().__init__(problem, theta, status)
-        self.sampler, self.prior = sampling.sampler, problem.prior_spec.preset
+        self.sampler, self.prior = sampling.sampler, problem.prior_spec.name(problem.spec)
         self.draws: dict[str, np.ndarray] = dict(zip(problem.spec.parameters, theta))
         """Each parameter's draws, as an array [chain, draw]. A fixed parameter's are all its value."""
 

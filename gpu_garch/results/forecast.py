@@ -10,6 +10,7 @@ import pandas as pd
 from garch_kernels.host import elementwise
 from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.sampling.draws import MEDIAN
+from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
@@ -18,6 +19,7 @@ from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting.data_captions import files_text
+from gpu_garch.reporting.doubts import Account, Doubts, account, merged, with_implausible
 from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts
@@ -36,10 +38,17 @@ class Entry(NamedTuple):
     origin: object = None
     rate: float = 0.0
     periods_a_year: float = np.nan
+    doubts: str = ""
 
     @classmethod
-    def of(cls, series: ReturnSeries, model: str, risk: Risk, rate: float) -> "Entry":
-        return cls(series.name, model, risk, series.index[-1], rate, periods_a_year(series.index))
+    def of(cls, model: Forecaster, window: WindowGroup, risk: Risk, doubts: str) -> "Entry":
+        name, index = window.series.name, window.series.index
+        return cls(name, model.name, risk, index[-1], window.loss_rate, periods_a_year(index), doubts)
+
+
+def _account(model: Forecaster, window: WindowGroup, risk: Risk) -> Account:
+    known, series = account(window.bearing(model.reads_x), risk.status), window.series
+    return with_implausible(known, risk.status, series.name, model.name, series.index[-1:])
 
 
 def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position: float | None) -> pd.DataFrame:
@@ -60,7 +69,7 @@ def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position:
         columns |= {f"{name}_percent": 100 * share for name, share in shares.items()}
     annual = figures.volatility * np.sqrt(about["periods_a_year"] / horizons)
     columns |= {"volatility_day": figures.volatility_day, "volatility_annual": annual, "status": about["status"]}
-    return about[["series", "model", "origin"]].assign(**columns)
+    return about[["series", "model", "origin"]].assign(**columns, doubts=about["doubts"])
 
 
 MAX_FANS, MIN_PAST = 6, 5
@@ -117,6 +126,7 @@ class _Made(NamedTuple):
     windows: dict[str, WindowGroup]
     risk_warnings: list[str]
     horizon_notes: list[str]
+    doubts: Doubts
 
 
 class Forecast(Displayable, pd.DataFrame):
@@ -134,7 +144,8 @@ class Forecast(Displayable, pd.DataFrame):
     ) -> Self:
         """From a record for each series and model. Only the text and the page show `hidden` columns."""
         request, models = context.request, {model.name: model for model, _, _ in results}
-        entries = [Entry.of(window.series, model.name, risk, window.loss_rate) for model, window, risk in results]
+        accounts = [_account(*result) for result in results]
+        entries = [Entry.of(*result, known.texts[0]) for result, known in zip(results, accounts)]
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
         rows = forecast_table(entries, request, context.position).assign(**more or {})
@@ -145,6 +156,7 @@ class Forecast(Displayable, pd.DataFrame):
             windows={window.series.name: window for _, window, _ in results},
             risk_warnings=[note for result in results for note in risk_warnings(*result, request)],
             horizon_notes=list(dict.fromkeys(model.horizon_note for model in models.values() if model.horizon_note)),
+            doubts=merged(known.doubts for known in accounts),
         )
         return forecast
 
@@ -160,6 +172,14 @@ class Forecast(Displayable, pd.DataFrame):
         return forecast
 
     @property
+    def _doubts(self) -> Doubts:
+        return self._made.doubts
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [window.series for window in self._made.windows.values()]
+
+    @property
     def skipped(self) -> dict[str, str]:
         """Maps the name of each skipped series to the reason. Its rows are in the table, with no figures."""
         return dict(self._made.context.skipped)
@@ -173,8 +193,8 @@ class Forecast(Displayable, pd.DataFrame):
     def warnings(self) -> list[str]:
         context = self._made.context
         skipped = [f"{quoted(name)} was not run: {reason}" for name, reason in context.skipped.items()]
-        late = _late([window.series for window in self._made.windows.values()])
-        return list(dict.fromkeys((*skipped, *context.warnings, *late, *self._made.risk_warnings)))
+        late, doubts = _late(self._series_list), messages(self._doubts)
+        return list(dict.fromkeys((*skipped, *context.warnings, *doubts, *late, *self._made.risk_warnings)))
 
     @property
     def _is_as_made(self) -> bool:
@@ -206,7 +226,7 @@ class Forecast(Displayable, pd.DataFrame):
         return plots
 
     def _document(self, whole: bool) -> Document:
-        context, series_list = self._made.context, [window.series for window in self._made.windows.values()]
+        context, series_list = self._made.context, self._series_list
         rows = self._made.rows[~self._made.rows["series"].isin(list(context.skipped))]
         step = shared_period(series.index for series in series_list).name
         statuses = rows.drop_duplicates(["series", "model"])["status"].value_counts().to_dict()
@@ -231,4 +251,5 @@ class Forecast(Displayable, pd.DataFrame):
             data=files_text(series_list),
             command=context.command,
             table=self._made.rows,
+            doubts=self._doubts,
         )

@@ -2,17 +2,17 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, BinaryIO
 
+import pandas as pd
+
 from gpu_garch.arguments.types import File
+from gpu_garch.data.series import ReturnSeries, files_of
 from gpu_garch.files import creating
+from gpu_garch.reporting.doubts import Doubts, as_table
 from gpu_garch.reporting.pages.document import Document, as_fragment, as_page
 from gpu_garch.reporting.tables.export import names_table
-
-
-def write_page(document: Document, path: Any, force: bool) -> None:
-    with creating(path, force) as stream:
-        stream.write(as_page(document).encode())
 
 
 class Displayable(ABC):
@@ -20,9 +20,30 @@ class Displayable(ABC):
     def _document(self, whole: bool) -> Document:
         """Describe the result. With `whole`, include what only the page shows."""
 
+    @property
+    @abstractmethod
+    def _doubts(self) -> Doubts: ...
+
+    @property
+    @abstractmethod
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        """The series that it was made from."""
+
+    @property
+    def doubts(self) -> pd.DataFrame:
+        """A row for each doubt about the data: its kind, series, first and last day, `material`, and a message.
+
+        It is material if it could move some forecast by about 10%. That forecast's status is then not "ok".
+        """
+        return as_table(self._doubts)
+
+    def _write_page(self, document: Document, path: Any, force: bool) -> None:
+        with creating(path, force, files_of(self._series_list)) as stream:
+            stream.write(as_page(document).encode())
+
     def report(self, path: File, *, force: bool = False) -> None:
         """Write one self-contained HTML page. An existing file is replaced only with `force`."""
-        write_page(self._document(whole=True), path, force)
+        self._write_page(self._document(whole=True), path, force)
 
     def __repr__(self) -> str:
         return self._document(whole=False).text()
@@ -37,7 +58,7 @@ class Result(Displayable):
 
     def save(self, path: File, *, force: bool = False) -> None:
         """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
-        with creating(path, force) as stream:
+        with creating(path, force, files_of(self._series_list)) as stream:
             self._write(stream)
         warn_if_misnamed(path)
 

@@ -1,15 +1,20 @@
 """The result of `validate`: the tests of forecasts that were made elsewhere."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import Any, BinaryIO, NamedTuple, Self
 
 import h5py
 import pandas as pd
 
+from gpu_garch.data.doubts import Doubt, messages
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.user_forecasts import Forecasts, of_own_days
+from gpu_garch.errors import InputError, listed
 from gpu_garch.reporting.data_captions import data_text, files_text, span_text
+from gpu_garch.reporting.doubts import Doubts, account, in_brief, merged
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, span_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
@@ -21,35 +26,80 @@ from gpu_garch.storage import hdf5
 from gpu_garch.validation.summary import summarise, tested_table
 
 
-class Validation(Result):
-    """The tests of one series of forecasts. `forecasts` has a row for each day, with losses negative."""
+class Tested(NamedTuple):
+    """One column of VaR, with what goes with it."""
 
-    def __init__(self, series: ReturnSeries, given: pd.DataFrame, level: float, horizon: int, command: str) -> None:
-        """`given` has the VaR, ES and PIT of each day of the series."""
-        self._series, self._given, self.level, self.horizon = series, given, level, horizon
-        self._command = command
-        self.warnings: list[str] = list(series.warnings)
-        labels = {"series": series.name, "model": OWN, "target": series.index}
-        self._table = tested_table(labels, [level], series.returns, {name: given[name].to_numpy() for name in given})
+    column: str
+    model: str
+    level: float
+    forecasts: Forecasts
+    doubts: Sequence[Doubt]
+
+
+class Validation(Result):
+    """The tests of some forecasts. `forecasts` has a row for each column of VaR and each day, with losses negative."""
+
+    def __init__(self, series: ReturnSeries, tested: Sequence[Tested], horizon: int, command: str) -> None:
+        self._series, self._tested, self.horizon, self._command = series, tested, horizon, command
+        self.level = tested[0].level
+        """The first column's level."""
+        self._accounts: list[Doubts] = []
+        self._table = pd.concat(map(self._table_of, tested), ignore_index=True)
+        self.warnings: list[str] = [*series.warnings, *messages(self._doubts)]
         self.forecasts: pd.DataFrame = self._table.drop(columns=["volatility", "ess", "rhat", "log_score"])
+
+    def _table_of(self, tested: Tested) -> pd.DataFrame:
+        series = self._series
+        labels = {"series": series.name, "model": tested.model, "target": series.index}
+        bearing = of_own_days(tested.doubts, series.index)
+        table = tested_table(labels, [tested.level], series.returns, tested.forecasts._asdict(), bearing.is_sure)
+        texts, doubts = account(bearing, table["status"].to_numpy())
+        self._accounts.append(doubts)
+        return table.assign(doubts=texts)
+
+    @property
+    def _doubts(self) -> Doubts:
+        return merged(self._accounts)
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [self._series]
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return summarise(self._table, OWN, self.horizon)
+        summary = summarise(self._table, self._tested[0].model, self.horizon)
+        return summary.assign(
+            doubts=list(map(in_brief, self._accounts)), column=[tested.column for tested in self._tested]
+        )
 
     def summary(self) -> pd.DataFrame:
-        """One row, with the columns of a backtest's summary. `untested` says which tests lack what they need."""
+        """A row for each `column` of VaR, as in a backtest. `untested` says which tests lack what they need."""
         return self._summary.copy()
 
-    def plot(self) -> Any:
-        """A matplotlib figure of the outcomes, VaR, ES and breaches."""
+    def plot(self, model: str | None = None, *, level: float | None = None) -> Any:
+        """A matplotlib figure of the outcomes, VaR, ES and breaches. By default they are the first column's."""
         from gpu_garch.reporting.plots import risk_plots
 
-        return risk_plots.breaches(self._table, f"{self._series.name}: {level_name(self.level)}", unit_name(None))
+        for tested in self._tested:
+            if model in (None, tested.model) and level in (None, tested.level):
+                days = self._table[(self._table["model"] == tested.model) & (self._table["level"] == tested.level)]
+                subject = self._series.name + ("" if tested.model == OWN else f", {tested.model}")
+                return risk_plots.breaches(days, f"{subject}: {level_name(tested.level)}", unit_name(None))
+        raise InputError(
+            f"No column has that model and level. The models are {listed(self._summary['model'].unique())}."
+        )
 
     def _document(self, whole: bool) -> Document:
         series, summary, step = self._series, self._summary, period(self._series.index)
-        view = BacktestView(self._table, summary, self.horizon, step.row, unit_name(None), OWN, lambda *_: self.plot())
+        view = BacktestView(
+            self._table,
+            summary,
+            self.horizon,
+            step.row,
+            unit_name(None),
+            self._tested[0].model,
+            lambda _, model, level: self.plot(model, level=level),
+        )
         subject = f"{series.name} in {Path(series.file).name}" if series.file else series.name
         subject += f", {span_text(series.index)}"
         return Document(
@@ -59,19 +109,35 @@ class Validation(Result):
             sections=backtest_layout.sections(view, "", whole),
             warnings=self.warnings,
             page=backtest_layout.page(view, "") if whole else [],
-            settings=data_text([series]) | {"level": self.level, "horizon": self.horizon},
+            settings=data_text([series])
+            | {"level": ", ".join(f"{tested.level:g}" for tested in self._tested), "horizon": self.horizon},
             findings=findings(summary, step.row),
             data=files_text([series]),
             command=self._command,
+            doubts=self._doubts,
         )
 
     def _write(self, stream: BinaryIO) -> None:
         about = {"level": self.level, "horizon": self.horizon, "command": self._command, "versions": hdf5.versions()}
+        about["columns"] = [
+            [tested.column, tested.model, tested.level, [doubt.as_json() for doubt in tested.doubts]]
+            for tested in self._tested
+        ]
         with hdf5.writing(stream, "validation", about, [self._series]) as file:
-            hdf5.write_table(file, "forecasts", self._given)
+            for number, tested in enumerate(self._tested):
+                hdf5.write_table(file, _table_name(number), pd.DataFrame(tested.forecasts._asdict()))
 
     @classmethod
     def _read(cls, file: h5py.File) -> Self:
-        (series,), about = hdf5.read_series_list(file), hdf5.read_about(file)
-        given = hdf5.read_table(file, "forecasts")
-        return cls(series, given, about["level"], about["horizon"], about.get("command", ""))
+        (series,), about, tested = hdf5.read_series_list(file), hdf5.read_about(file), []
+        for number, (column, model, level, doubts) in enumerate(
+            about.get("columns", [("VaR", OWN, about["level"], [])])
+        ):
+            table = hdf5.read_table(file, _table_name(number))
+            forecasts = Forecasts(*(table[name].to_numpy() for name in Forecasts._fields))
+            tested.append(Tested(column, model, level, forecasts, list(map(Doubt.from_json, doubts))))
+        return cls(series, tested, about["horizon"], about.get("command", ""))
+
+
+def _table_name(number: int) -> str:
+    return f"forecasts_{number}" if number else "forecasts"

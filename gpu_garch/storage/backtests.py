@@ -18,6 +18,7 @@ import numpy as np
 
 from garch_kernels.steps.likelihood.jobs import report_fields
 from garch_kernels.steps.sampling.draws import BAND
+from gpu_garch.data.doubts import Doubt
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.forecasters.average import Average
@@ -86,6 +87,8 @@ class Plan:
     given: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
     """The user's own VaR, ES and PITs, and the proxy of the variance, by series and with a row for each window."""
     given_notes: tuple[str, ...] = ()
+    given_doubts: dict[int, list[Doubt]] = field(default_factory=dict)
+    """The doubts about the user's own forecasts of each series."""
     command: str = ""
 
     @property
@@ -173,11 +176,12 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         "models": plan.models,
         "settings": as_json(plan.settings),
         "schedules": [asdict(schedule) for schedule in plan.schedules],
+        "given_doubts": {key: [doubt.as_json() for doubt in doubts] for key, doubts in plan.given_doubts.items()},
         **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes", "command")},
     }
     with hdf5.writing(stream, "backtest", about, plan.series_list) as file:
         for series_id, arrays in plan.given.items():
-            file.create_group(f"given/{series_id}").update(arrays)
+            hdf5.write_arrays(file.create_group(f"given/{series_id}"), arrays)
         for series_id, model, first, records in blocks:
             group = file.require_group(f"results/{series_id}/{model}")
             if first == 0 and model < len(plan.models):
@@ -185,7 +189,8 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
             for name in records.dtype.names or ():
                 values = records[name]
                 shape = (plan.schedules[series_id].count, *values.shape[1:])
-                group.require_dataset(name, shape, values.dtype)[first : first + len(values)] = values
+                dataset = group[name] if first else hdf5.new_dataset(group, name, shape, values.dtype)
+                dataset[first : first + len(values)] = values
 
 
 def read_plan(file: h5py.File) -> Plan:
@@ -201,6 +206,9 @@ def read_plan(file: h5py.File) -> Plan:
         notes=tuple(about["notes"]),
         given=given,
         given_notes=tuple(about.get("given_notes", ())),
+        given_doubts={
+            int(key): list(map(Doubt.from_json, doubts)) for key, doubts in about.get("given_doubts", {}).items()
+        },
         command=about.get("command", ""),
         **{name: about[name] for name in ("models", "backend", "versions", "skipped")},
     )

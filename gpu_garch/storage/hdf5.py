@@ -1,9 +1,10 @@
 """Reads and writes what every saved file shares: its header, series and tables. docs/file-format.md describes them."""
 
 import json
+import math
 import platform
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta, timezone
 from importlib.metadata import version
@@ -15,6 +16,8 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import Doubt
+from gpu_garch.data.quality import with_doubts
 from gpu_garch.data.series import ReturnSeries, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
@@ -23,6 +26,9 @@ from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 3
+CHECKED_LAYOUT = ("v110", "v110")
+"""The first layout of HDF5 in which the headers, and the indexes of chunks, all have checksums."""
+CHUNK_BYTES, LARGEST_VERIFIED = 1 << 19, 200 << 20
 SERIES_ARRAYS = ("returns", "x", "regressors")
 SERIES_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 
@@ -62,10 +68,10 @@ def writing(
     """Open a new file, with its header and series. Users' names go only into JSON, never into the names of groups."""
     forgiving = _Forgiving(stream)
     try:
-        with h5py.File(forgiving, "w") as file:
-            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind, about=json.dumps(about))
-            for number, series in enumerate(series_list):
-                _write_series(file.create_group(f"series/{number}"), series)
+        with h5py.File(forgiving, "w", libver=CHECKED_LAYOUT) as file:
+            file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
+            _write_about(file, about)
+            write_series_list(file, series_list)
             yield file
     finally:
         if forgiving.error:
@@ -85,7 +91,8 @@ def reading(source: Path) -> Iterator[h5py.File]:
     if signature != b"\x89HDF":
         raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
     try:
-        with h5py.File(source, "r", locking=False) as file:
+        # Given a stream, HDF5 takes no lock, and does not mind how else this process has the file open.
+        with source.open("rb") as stream, h5py.File(stream, "r") as file:
             _check(file, source)
             yield file
     except InputError:
@@ -121,6 +128,43 @@ def _check(file: h5py.File, source: Path) -> None:
         )
 
 
+def verify(file: h5py.File) -> None:
+    """Read a file through, so that its checksums are tested. A large one's are tested only as each part is used."""
+
+    def read(_: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.fletcher32:
+            item[()]
+
+    if file.id.get_filesize() < LARGEST_VERIFIED:
+        file.visititems(read)
+
+
+def new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.Dataset:
+    """A dataset with checksums, in chunks of whole rows.
+
+    Fletcher's checksum of zeros is 0, so alone it would pass a chunk that had been wiped. Level 0 of gzip compresses
+    nothing, and adds a header and a checksum that zeros fail.
+    """
+    if not math.prod(shape):
+        return group.create_dataset(name, shape, dtype)
+    rows = min(shape[0], max(1, CHUNK_BYTES // (math.prod(shape[1:]) * dtype.itemsize)))
+    chunks = (-(-shape[0] // -(-shape[0] // rows)), *shape[1:])
+    return group.create_dataset(
+        name, shape, dtype, chunks=chunks, fletcher32=True, compression="gzip", compression_opts=0
+    )
+
+
+def write_arrays(group: h5py.Group, arrays: Mapping[str, np.ndarray]) -> None:
+    for name, values in arrays.items():
+        new_dataset(group, name, values.shape, values.dtype)[...] = values
+
+
+def _write_about(group: h5py.Group, about: dict[str, Any]) -> None:
+    """Text of a fixed length lies under HDF5's checksums, and other text does not."""
+    text = json.dumps(about).encode()
+    group.attrs.create("about", text, dtype=h5py.string_dtype("ascii", len(text)))
+
+
 def read_array(dataset: h5py.Dataset) -> np.ndarray:
     if dataset.nbytes > 1e8:
         check_memory(dataset.nbytes, f"Reading {dataset.name}", "Open the file with h5py, and read it in pieces.")
@@ -131,20 +175,23 @@ def read_about(file: h5py.Group) -> dict[str, Any]:
     return json.loads(file.attrs["about"])
 
 
+def write_series_list(file: h5py.Group, series_list: Sequence[ReturnSeries]) -> None:
+    for number, series in enumerate(series_list):
+        _write_series(file.create_group(f"series/{number}"), series)
+
+
 def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
     index, about = series.index, {name: getattr(series, name) for name in SERIES_TEXTS}
     dated = isinstance(index, pd.DatetimeIndex)
     zone = index.tz if dated else None
     offset = zone.utcoffset(None) if zone else None
     about |= {"dated": dated, "time_zone": offset.total_seconds() if offset is not None else zone and _zone_name(zone)}
-    group.attrs["about"] = json.dumps(about | {"index_name": None if index.name is None else str(index.name)})
-    group["index"] = series.contents()["dates"]
-    for name in SERIES_ARRAYS:
-        group[name] = getattr(series, name)
+    about["doubts"] = [doubt.as_json() for doubt in series.doubts]
+    _write_about(group, about | {"index_name": None if index.name is None else str(index.name)})
+    write_arrays(group, {"index": series.labels, **{name: getattr(series, name) for name in SERIES_ARRAYS}})
     if isinstance(series, Portfolio):
-        group["held"] = series.held
-        for number, asset in enumerate(series.assets):
-            _write_series(group.create_group(f"series/{number}"), asset)
+        write_arrays(group, {"held": series.held})
+        write_series_list(group, series.assets)
 
 
 def _zone_name(zone: Any) -> str:
@@ -174,23 +221,28 @@ def _read_series(group: h5py.Group) -> ReturnSeries:
         if name in SERIES_TEXTS
     }
     fields |= {name: read_array(group[name]) for name in SERIES_ARRAYS}
+    fields["doubts"] = tuple(map(Doubt.from_json, about.get("doubts", ())))
     if "held" in group:
         return Portfolio(index=index, assets=read_series_list(group), held=read_array(group["held"]), **fields)
-    return ReturnSeries(index=index, **fields)
+    series = ReturnSeries(index=index, **fields)
+    return series if "doubts" in about else with_doubts(series)
 
 
 def write_table(file: h5py.File, name: str, table: pd.DataFrame) -> None:
     """Write a table as a dataset for each column. The index is not kept."""
     group = file.create_group(f"tables/{name}", track_order=True)
     for column, values in table.items():
-        is_number = values.dtype.kind in "biuf"
-        group[column] = values.to_numpy() if is_number else values.to_numpy(object).astype(h5py.string_dtype())
+        array = values.to_numpy()
+        if values.dtype.kind not in "biuf":
+            array = np.char.encode(values.to_numpy(str), "utf-8")
+            array = array.astype(h5py.string_dtype(length=array.itemsize))
+        write_arrays(group, {column: array})
 
 
 def read_table(file: h5py.File, name: str) -> pd.DataFrame:
     columns = file[f"tables/{name}"].items()
     return pd.DataFrame(
-        {name: column.asstr()[()] if column.dtype.kind == "O" else read_array(column) for name, column in columns}
+        {name: column.asstr()[()] if column.dtype.kind in "OS" else read_array(column) for name, column in columns}
     )
 
 
@@ -198,8 +250,9 @@ def write_draws(file: h5py.File, name: str, draws: dict[str, np.ndarray]) -> Non
     """Write arrays [chain, draw] as a netCDF-4 group, which ArviZ can read."""
     group = file.create_group(name, track_order=True)
     for dimension, size in zip(("chain", "draw"), next(iter(draws.values())).shape):
-        group.create_dataset(dimension, data=np.arange(size)).make_scale(dimension)
-    for variable, values in draws.items():
-        dataset = group.create_dataset(variable, data=values)
-        for axis, dimension in zip(dataset.dims, ("chain", "draw")):
+        write_arrays(group, {dimension: np.arange(size)})
+        group[dimension].make_scale(dimension)
+    write_arrays(group, draws)
+    for variable in draws:
+        for axis, dimension in zip(group[variable].dims, ("chain", "draw")):
             axis.attach_scale(group[dimension])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from gpu_garch.data.frequency import run_lengths
+from gpu_garch.data.frequency import runs
 from gpu_garch.validation import basel, coverage, shortfall
 from gpu_garch.validation.dynamic_quantile import DynamicQuantile
 from gpu_garch.validation.record import Breaches, Design, Record, null_pits, share_as_extreme
@@ -72,7 +72,8 @@ def _null(design: Design) -> _Null:
 
 def _obstacles(record: Record) -> dict[str, str]:
     """Maps each test that cannot be computed to what it lacks."""
-    lag, breaches, longest = record.horizon, record.hits.sum(), run_lengths(record.known).max()
+    lag, breaches = record.horizon, record.hits.sum()
+    longest = max((last - first + 1 for first, last in runs(record.known)), default=0)
     a_pair = "two days in a row" if lag == 1 else f"two days that are {lag} apart"
     needs = {
         a_pair: (record.has_pairs, ["independence", "conditional"]),

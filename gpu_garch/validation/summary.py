@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gpu_garch.statuses import OK
+from gpu_garch.statuses import DOUBTFUL, OK
 from gpu_garch.validation import ranking
 from gpu_garch.validation.basel import rolling_count
 from gpu_garch.validation.battery import run_tests
@@ -20,17 +20,22 @@ DAILY = ("volatility", "ess", "rhat", "status", "pit", "log_score")
 
 
 def tested_table(
-    labels: Mapping[str, Any], levels: Sequence[float], realized: np.ndarray, fields: Mapping[str, np.ndarray]
+    labels: Mapping[str, Any],
+    levels: Sequence[float],
+    realized: np.ndarray,
+    fields: Mapping[str, np.ndarray],
+    is_doubted: np.ndarray,
 ) -> pd.DataFrame:
     """The table of one series and model, with a row for each target and level.
 
     A label is one text, or has an entry for each window. `fields` has VaR and ES as [window,
-    level], and any of `DAILY`.
+    level], and any of `DAILY`. Forecasts with no status of their own have that of doubtful data where `is_doubted`.
     """
     count, value_at_risk = len(levels), fields["VaR"].ravel()
     daily = {name: np.repeat(fields.get(name, np.full(len(realized), np.nan)), count) for name in DAILY}
     known, hits = np.isfinite(value_at_risk), realized[:, None] < value_at_risk.reshape(-1, count)
-    daily["status"] = daily["status"].astype(str) if "status" in fields else np.where(known, OK, NO_FORECAST)
+    of_others = np.select([is_doubted.repeat(count), known], [DOUBTFUL, OK], NO_FORECAST)
+    daily["status"] = daily["status"].astype(str) if "status" in fields else of_others
     columns = {
         **{name: label if isinstance(label, str) else label.repeat(count) for name, label in labels.items()},
         "level": np.tile(levels, len(realized)),

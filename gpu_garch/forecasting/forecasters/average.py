@@ -17,7 +17,7 @@ from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.reserved import AVERAGE
-from gpu_garch.statuses import NOT_CONVERGED, OK, STALE
+from gpu_garch.statuses import DOUBTFUL, IMPLAUSIBLE, NOT_CONVERGED, OK, STALE
 
 NO_MEMBER = "no model had a forecast"
 FORGETTING = 0.99
@@ -36,6 +36,10 @@ class Average(Forecaster):
     @property
     def parameters(self) -> list[str]:
         return []
+
+    @property
+    def reads_x(self) -> bool:
+        return any(member.reads_x for member in self.members)
 
     def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
         return np.max([member.ages(group, refit_every) for member in self.members], axis=0)
@@ -61,7 +65,7 @@ class WeightedMembers(NamedTuple):
         members, risk = self.batch.others, Risk.blank(len(origins.window), replace(request, keep_draws=0), NO_MEMBER)
         rows = np.flatnonzero(self.weights.any(axis=0))
         risk.status[rows], weights = OK, self.weights[:, rows]
-        for status in (NOT_CONVERGED, STALE):
+        for status in (NOT_CONVERGED, IMPLAUSIBLE, STALE, DOUBTFUL):
             risk.status[np.any([member.status == status for member in members], axis=0)] = status
         if len(rows):
             mixes_draws = request.method == "predictive"

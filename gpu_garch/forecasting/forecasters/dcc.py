@@ -13,6 +13,7 @@ from garch_kernels.backend import Backend, Recipe
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.dcc.likelihood import A
 from garch_kernels.steps.sampling.draws import BAND, summarise
+from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.series import MONEY, ReturnSeries
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
@@ -27,10 +28,12 @@ from gpu_garch.model.auto import Auto
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reserved import asset_model_of
-from gpu_garch.statuses import CONSTANT, NO_VALID
+from gpu_garch.statuses import CONSTANT, IMPLAUSIBLE, NO_VALID, OK
 
 CORRELATIONS = ("dcc", "ccc")
 """The two are one forecaster, and differ only in which parameters are fixed."""
+OFF_HISTORY = 2
+"""A volatility this many times beyond a book's own is implausible."""
 
 
 def composite_warnings(assets: int, days: int) -> list[str]:
@@ -69,19 +72,21 @@ class Dcc(Forecaster):
         return self.dcc_spec.parameters
 
     def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
-        def fits() -> Iterator[tuple[WindowGroup, DccFit]]:
+        def fits() -> Iterator[tuple[WindowGroup, np.ndarray, DccFit]]:
             windows = [group.select(np.array([row])) for group in batch.groups for row in range(len(group.stop))]
             for place, window in enumerate(windows):
-                yield window, self.fit_window(batch.backend, window, request)
+                amounts = cast(Portfolio, window.series).held.take(window.stop[0], axis=0, mode="clip")
+                held = np.flatnonzero(amounts != 0 if amounts.any() else amounts == 0)
+                yield window, held, self.fit_window(batch.backend, window, held, request)
                 batch.tick(np.array([place]))
 
         return PortfolioFits(len(self.parameters), fits())
 
-    def fit_window(self, backend: Backend, window: WindowGroup, request: ForecastRequest) -> DccFit:
-        """Both steps of the estimate, on one window of a portfolio. Assets with the same model share launches."""
+    def fit_window(self, backend: Backend, window: WindowGroup, held: np.ndarray, request: ForecastRequest) -> DccFit:
+        """Both steps of the estimate, on one window of the assets `held`. Those with the same model share launches."""
         assets, margins = window.series.assets, dict[int, Margin]()
-        for model in {model.spec: model for model in self.asset_models}.values():
-            places = [place for place, other in enumerate(self.asset_models) if other.spec == model.spec]
+        for model in {self.asset_models[place].spec: self.asset_models[place] for place in held}.values():
+            places = [place for place in held if self.asset_models[place].spec == model.spec]
             windows = [window._replace(series=assets[place], future=None) for place in places]
             margins.update(zip(places, fit_margins(backend, model, windows, request)))
         return DccFit.fitted(backend, self.dcc_spec, [margins[place] for place in sorted(margins)], windows[0], request)
@@ -90,8 +95,9 @@ class Dcc(Forecaster):
         return list(zip(series.assets, self.asset_models))
 
     def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
-        """The fit is of the assets, so it outlasts any change in what is held."""
-        return group.number % refit_every
+        """The fit is of the assets, so it outlasts any change in their amounts."""
+        since = cast(Portfolio, group.series).same_assets_since(group.stop)
+        return np.minimum(group.number % refit_every, group.stop - since)
 
     def check(self, request: ForecastRequest) -> None:
         if request.horizons[-1] > 1 or request.method != "predictive":
@@ -113,19 +119,28 @@ class EstimatedDcc(Forecaster):
 
     name: str
     estimate: DccFit
+    has_x: bool
+
+    @property
+    def reads_x(self) -> bool:
+        return self.has_x
 
     def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
-        return PortfolioFits(len(self.estimate.model.parameters), [(batch.groups[0], self.estimate)])
+        fits = [(batch.groups[0], np.arange(self.estimate.size), self.estimate)]
+        return PortfolioFits(len(self.estimate.model.parameters), fits)
 
 
 class PortfolioFits(NamedTuple):
     parameters: int
-    fits: Iterable[tuple[WindowGroup, DccFit]]
-    """Each window, with its fit. A fit holds every asset's residuals, so it is made only when `predict` reaches it."""
+    fits: Iterable[tuple[WindowGroup, np.ndarray, DccFit]]
+    """Each window, the places of the assets that were fitted, and their fit.
+
+    A fit holds every asset's residuals, so it is made only when `predict` reaches it.
+    """
 
     def predict(self, origins: Origins, request: ForecastRequest) -> Risk:
         risk = Risk.blank(len(origins.window), request, parameters=self.parameters)
-        for place, (window, fit) in enumerate(self.fits):
+        for place, (window, held, fit) in enumerate(self.fits):
             rows, portfolio = np.flatnonzero(origins.window == place), cast(Portfolio, window.series)
             for name in ("status", "ess", "rhat", "pareto_k"):
                 getattr(risk, name)[rows] = getattr(fit, name)
@@ -133,11 +148,25 @@ class PortfolioFits(NamedTuple):
                 continue
             risk.point[rows], risk.band[rows] = fit.point[A:], np.quantile(fit.theta[A:], BAND, axis=(1, 2)).T
             risk.draws[rows] = thinned(fit.theta[A:], request.keep_draws)
-            amounts = portfolio.held.take(window.stop + origins.age[rows], axis=0, mode="clip")
+            amounts = portfolio.held.take(window.stop + origins.age[rows], axis=0, mode="clip")[:, held]
             is_held, is_money = amounts.any(axis=1), portfolio.units == MONEY
             risk.status[rows[~is_held]] = CONSTANT
             if len(rows := rows[is_held]):
                 next_day = fit.predictive(amounts[is_held], is_money, origins.age[rows])
                 risk.fill(rows, next_day, origins.select(rows), request, fit.scale(is_money))
                 risk.status[rows[~risk.is_complete[rows]]] = NO_VALID
+            for row in rows[risk.status[rows] == OK]:
+                stop = window.stop[0] + origins.age[row]
+                history = portfolio.replayed(min(stop, len(portfolio) - 1), slice(stop - origins.length[row], stop))
+                if _is_implausible(risk.volatility[row, 0, 0], history):
+                    risk.status[row] = IMPLAUSIBLE
         return risk
+
+
+def _is_implausible(volatility: float, history: np.ndarray) -> bool:
+    """Whether a book's volatility is far outside all that its own last week, month, quarter and window suggest.
+
+    A hedged book's risk is a small difference of large terms, which the margins' separate errors can swamp.
+    """
+    measures = [root_mean_square(history[-days:]) for days in (5, 21, 63, 0)]
+    return not min(measures) / OFF_HISTORY < volatility < OFF_HISTORY * max(measures)

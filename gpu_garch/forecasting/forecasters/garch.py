@@ -37,10 +37,13 @@ from gpu_garch.model.names import parse
 from gpu_garch.model.parameters import share_near_2
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reserved import AUTO
-from gpu_garch.statuses import CONSTANT, EXPLODED, INVALID_MEAN, NO_VALID, STALE
+from gpu_garch.statuses import CONSTANT, EXPLODED, IMPLAUSIBLE, INVALID_MEAN, NO_VALID, OK
 
 CREDIBILITY = 0.95
 """The probability of the credible interval of VaR."""
+
+BEYOND_HISTORY = 5
+"""A day's VaR at 1% is implausible if it is so many times the largest move in its window."""
 
 _parsed = cache(parse)
 
@@ -165,7 +168,9 @@ class GarchFits:
             served = np.flatnonzero(self.counts[origins.window] == count)
             for rows in split_to_fit(served, engine.backend.budget, refiltered_bytes):
                 self._predict(risk, rows, origins.select(rows), summaries, request)
-        risk.status[origins.are_stale(engine) & risk.is_complete] = STALE
+        widening = np.sqrt(request.horizons[0] * np.maximum(0.01 / np.array(request.levels), 1))
+        is_wild = (np.abs(risk.VaR[:, 0]) / widening).max(axis=1) > BEYOND_HISTORY * origins.largest_moves(engine)
+        risk.status[is_wild & (risk.status == OK)] = IMPLAUSIBLE
         return risk
 
     def _predict(

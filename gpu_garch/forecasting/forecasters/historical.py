@@ -18,7 +18,7 @@ from gpu_garch.forecasting.request import ForecastRequest, sign_of
 from gpu_garch.forecasting.risk import NextDay, Risk
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import split_to_fit
-from gpu_garch.statuses import CONSTANT, EXPLODED, OK, STALE
+from gpu_garch.statuses import CONSTANT, EXPLODED, OK
 
 EWMA = np.array([0.0, 0.06, 0.94])
 """RiskMetrics is GARCH with these values of omega, alpha and beta, and normal errors."""
@@ -70,7 +70,7 @@ class BaselineFits(NamedTuple):
         risk = Risk.blank(len(origins.window), replace(request, keep_draws=0), CONSTANT, engine.size, engine.fields)
         if len(rows := np.flatnonzero(~engine.summary.constant)):
             risk.fill(rows, self.baseline.next_day(engine, rows, risk), origins.select(rows), request)
-            risk.status[rows] = np.where(engine.summary.stale[rows], STALE, OK)
+            risk.status[rows] = OK
             risk.status[rows[~risk.is_complete[rows]]] = EXPLODED
         return risk
 

@@ -10,11 +10,13 @@ import pandas as pd
 
 from gpu_garch.data import column_kinds
 from gpu_garch.errors import InputError, listed, one_of, quoted, suggestion
+from gpu_garch.readers.columns.blocks import joined_by_date
 from gpu_garch.readers.columns.header import find_table
 from gpu_garch.readers.formats.detect import to_grid
+from gpu_garch.readers.formats.grid import Grid
 from gpu_garch.readers.formats.sources import fetch
 from gpu_garch.readers.parsing import dates
-from gpu_garch.readers.parsing.numbers import LETTER, is_missing, parse_numbers, proven_marks
+from gpu_garch.readers.parsing.numbers import LETTER, is_missing, looks_like_number, parse_numbers, proven_marks
 
 NONE = "none"
 """As the name of a column in an option, this says that the file has no such column."""
@@ -34,6 +36,8 @@ class Format:
     series: str | None = None
     is_companion: bool = False
     """Whether it is a separate file of x, which may serve all the series and name none."""
+    takes_all: bool = False
+    """Whether every series of a long file is wanted, so that its column of tickers need not be named."""
 
     def for_companion(self) -> "Format":
         return Format(self.date_order, self.decimal, ticker=self.ticker, series=self.series, is_companion=True)
@@ -50,8 +54,17 @@ class Columns:
             if value is not None:
                 one_of(option, value, choices)
         self.source, content = source, fetch(source)
-        grid = to_grid(content, options.encoding, options.separator, options.sheet)
-        self.name, self.options, self.separator = content.name, options, grid.separator
+        self.name, self.options = content.name, options
+        self.grid = to_grid(content, options.encoding, options.separator, options.sheet)
+        grid, self.other_dates = (self.grid, []) if options.date_column else joined_by_date(self.grid)
+        self.is_reshaped = grid is not self.grid
+        """Whether evidence in the file has changed any row's date from the one in its first column of dates."""
+        self._lay_out(grid)
+        if self.is_reshaped:
+            self.notes.append("each series by its own column of dates")
+
+    def _lay_out(self, grid: Grid) -> None:
+        self.separator = grid.separator
         self.notes, self.warnings = [grid.note], list(grid.warnings)
         self.layout = find_table(grid, self.name)
         self.names = [name or f"column {place + 1}" for place, name in enumerate(self.layout.names)]
@@ -65,8 +78,18 @@ class Columns:
     def cells(self, place: int) -> list[str]:
         return [row[place] for row in self.layout.rows]
 
+    def field(self, place: int) -> str:
+        """A column's heading, without any ticker from another row of the header."""
+        return self.layout.owners.get(place, ("", self.names[place]))[1]
+
     def is_named(self, place: int, headings: frozenset[str]) -> bool:
-        return column_kinds.named(self.names[place], headings)
+        return column_kinds.named(self.field(place), headings)
+
+    def is_like(self, place: int, headings: frozenset[str]) -> bool:
+        """As `is_named`, but the heading may be decorated."""
+        return self.is_named(place, headings) or column_kinds.named(
+            column_kinds.undecorated(self.field(place)), headings
+        )
 
     def where(self, place: int, row: int) -> str:
         """The file, line and column of a cell, to begin a message."""
@@ -83,9 +106,8 @@ class Columns:
                 raise InputError(f"{self.name} has {len(matches)} columns named {quoted(name)}. Rename all but one.")
         if name in self.roles:
             return self.roles[name]
-        translated = [
-            place for place in among if column_kinds.plain(self.names[place]) in column_kinds.EXTREMES.get(name, ())
-        ]
+        fields = {column_kinds.plain(name), *column_kinds.EXTREMES.get(name, ())} - {""}
+        translated = [place for place in among if column_kinds.plain(self.field(place)) in fields]
         if len(translated) == 1:
             return translated[0]
         names = [self.names[place] for place in among]
@@ -118,7 +140,11 @@ class Columns:
         try:
             return self.numbers(place)
         except InputError:
-            return pd.to_numeric(pd.Series(self.cells(place)), errors="coerce").to_numpy(float)
+            cells = [cell if looks_like_number(cell) else "" for cell in self.cells(place)]
+        try:
+            return self._parsed(place, cells)
+        except InputError:
+            return pd.to_numeric(pd.Series(cells), errors="coerce").to_numpy(float)
 
     def _parsed(self, place: int, cells: list[str]) -> np.ndarray:
         def hint() -> str | None:

@@ -1,12 +1,13 @@
 """Finds the date of each row of a table, from a column that is recognised by its values, and any column of times."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data import column_kinds
-from gpu_garch.data.frequency import is_intraday, period
+from gpu_garch.data.frequency import is_intraday, local_dates, period
 from gpu_garch.data.series import in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Columns
@@ -190,3 +191,35 @@ def _with_times(table: Columns, days: Timeline) -> Timeline:
         if named or (width > 2 and stamps.is_unique and is_intraday(stamps) and period(stamps).even):
             return Timeline(stamps, [*days.places, place])
     return days
+
+
+CENTURY = pd.DateOffset(years=100)
+
+
+def in_their_centuries(stamps: pd.DatetimeIndex, series_rows: Iterable[np.ndarray]) -> pd.DatetimeIndex:
+    """Move back the two-digit years that the order of each series' rows shows to be of the century before."""
+    years, is_early = stamps.year.to_numpy(), np.zeros(len(stamps), bool)
+    if np.ptp(years) < 90:
+        return stamps
+    for rows in series_rows:
+        steps = np.diff(stamps.asi8[rows])
+        rows = rows if (steps > 0).sum() >= (steps < 0).sum() else rows[::-1]
+        falls = np.flatnonzero(np.diff(stamps.asi8[rows]) < 0)
+        if len(falls) == 1 and 90 <= years[rows[falls[0]]] - years[rows[falls[0] + 1]] <= 99:
+            is_early[rows[: falls[0] + 1]] = True
+    if not is_early.any():
+        return stamps
+    is_early |= np.asarray(stamps > pd.Timestamp.today())  # a series that ended before the turn
+    return in_usual_unit(stamps.where(~is_early, stamps - CENTURY))
+
+
+def on_local_dates(stamps: pd.DatetimeIndex, series_rows: Iterable[np.ndarray]) -> pd.DatetimeIndex:
+    """Drop the times if no series has several rows a day, so that only their different clocks interleave them."""
+    if not is_intraday(stamps):
+        return stamps
+    dates = stamps.normalize().to_numpy().copy()
+    for rows in series_rows:
+        if (own := local_dates(stamps[rows])).nunique() < stamps[rows].nunique():
+            return stamps
+        dates[rows] = own
+    return in_usual_unit(pd.DatetimeIndex(dates))

@@ -1,9 +1,10 @@
 """Finds the table inside a grid: its header, its rows, and which columns hold dates and numbers."""
 
 from collections import Counter
+from itertools import accumulate
 from typing import NamedTuple
 
-from gpu_garch.data.column_kinds import KNOWN, named
+from gpu_garch.data.column_kinds import KNOWN, named, undecorated
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.formats.grid import Grid
 from gpu_garch.readers.parsing.dates import looks_like_date
@@ -21,6 +22,8 @@ class Layout(NamedTuple):
     numeric: list[int]
     outside: list[tuple[int, list[str]]]
     """The header, titles, footers and repeated headers, each with its line."""
+    owners: dict[int, tuple[str, str]]
+    """The ticker and the field of each column of numbers, if the header has a row of each."""
 
     @property
     def skipped(self) -> int:
@@ -62,7 +65,9 @@ def find_table(grid: Grid, name: str) -> Layout:
     if not dated and first > 1 and has_number(rows[first - 1]) and rows[first - 2][numeric[-1]]:
         first -= 1  # below the header, so a row with a damaged cell
     last = len(rows) - inside[::-1].index(True)
-    names = _header(rows[:first], numeric, width)
+    names, owners = _header(rows[:first], numeric, width), _owners(rows[:first], numeric)
+    if len({names[place] for place in owners}) < len(owners):
+        names = [" ".join(owners[place][::-1]) if place in owners else name for place, name in enumerate(names)]
 
     headers = {tuple(row) for row in rows[:first]}
     outside = [k for k in range(first, last) if not inside[k]]
@@ -79,7 +84,7 @@ def find_table(grid: Grid, name: str) -> Layout:
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
     left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
-    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, left_out)
+    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, left_out, owners)
 
 
 def _is_remark(cell: str) -> bool:
@@ -117,6 +122,27 @@ def _header(above: list[list[str]], numeric: list[int], width: int) -> list[str]
         if row[0] and not any(row[1:]) and above.index(row) > above.index(main):
             names[0] = row[0]
     return names
+
+
+def _owners(above: list[list[str]], numeric: list[int]) -> dict[int, tuple[str, str]]:
+    """Read a header in which several tickers each have the same fields. A ticker may stand only over its first."""
+    known = [sum(named(undecorated(row[place]), KNOWN) for place in numeric) for row in above[-6:]]
+    if 2 * max(known, default=0) < len(numeric):
+        return {}
+    field_row = max(zip(known, range(len(known))))[1]
+    fields = [above[-6:][field_row][place] for place in numeric]
+    if len(set(fields)) == len(fields):
+        return {}
+    for row in above[-6:]:
+        carried = list(accumulate((" ".join(cell.split()) for cell in row), _or_last))
+        pairs = [(carried[place], field) for place, field in zip(numeric, fields)]
+        if len(set(pairs)) == len(pairs) and all(ticker for ticker, _ in pairs):
+            return dict(zip(numeric, pairs))
+    return {}
+
+
+def _or_last(last: str, cell: str) -> str:
+    return cell or last
 
 
 def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) -> None:

@@ -31,15 +31,17 @@ def find_tickers(table: Columns, stamps: pd.DatetimeIndex | None) -> tuple[int |
         ticker, place = None, _naming_column(table, stamps, 1 if must_name else 2)
     else:
         place = table.find(ticker, table.places)
+    if ticker is None and place is not None and (series is None or str(series) not in table.cells(place)):
+        place = _lasting_code(table, place, stamps, must_name)
     if place is None:
-        if must_name:
+        if must_name and not table.layout.owners:
             raise InputError(
                 f"series (--series) needs the column of {table.name} that names it. Set ticker (--ticker)."
             )
         return None, whole
     cells = pd.Series(table.cells(place))
     series_rows: RowsByTicker = dict(cells.groupby(cells, sort=False).indices)
-    if ticker is None and series is None:
+    if ticker is None and series is None and not table.options.takes_all:
         raise several_series(table, place, series_rows)
     if "" in series_rows:
         raise InputError(f"{table.where(place, int(series_rows[''][0]))} is blank. Give every row its ticker.")
@@ -84,6 +86,36 @@ def _naming_column(table: Columns, stamps: pd.DatetimeIndex | None, fewest: int)
                     " the rows were read as one series. If it names several, give it as ticker (--ticker)."
                 )
     return by_values
+
+
+NOT_OF_A_COMPANY = frozenset({"currency", "exchange", "country", "market", "sector", "industry", "share"})
+
+
+def _lasting_code(table: Columns, naming: int, stamps: pd.DatetimeIndex | None, must_name: bool) -> int | None:
+    """The column of codes under which the names in the column `naming` merely change, or else that column itself.
+
+    It is None if the file has only one code.
+    """
+    if stamps is None or table.is_named(naming, column_kinds.PERMANENT):
+        return naming
+    is_code = table.is_named(naming, column_kinds.IDENTIFIERS)
+    for headings in (column_kinds.PERMANENT, *([] if is_code else [column_kinds.IDENTIFIERS])):
+        for place in table.places:
+            if (
+                not table.is_named(place, headings)
+                or column_kinds.beside(table.names[place], NOT_OF_A_COMPANY) is not None
+            ):
+                continue
+            rows = pd.DataFrame(
+                {"code": table.cells(place), "name": table.cells(naming), "date": stamps}
+            ).drop_duplicates()
+            codes, names = rows["code"].nunique(), len(rows.drop_duplicates(["code", "name"]))
+            is_fit = rows["code"].ne("").all() and not rows.duplicated(["code", "date"]).any()
+            if is_fit and codes < names <= len(rows) / 2:
+                table.notes.append(f"one series for each {quoted(table.names[place])}, whatever its name")
+                table.numeric = [other for other in table.numeric if other != place]
+                return place if codes > 1 or must_name else None
+    return naming
 
 
 def _is_a_time(label: str) -> bool:

@@ -17,7 +17,11 @@ from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.model import limits
 
 EXAMPLES = ("sp500", "nasdaq", "wti")
-COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+COMPRESSIONS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 FORMATS = {
     "xlsx": rb"PK\x03\x04",
     "xls": rb"\xd0\xcf\x11\xe0",
@@ -38,7 +42,7 @@ UNREAD_FORMATS = {
     "an SQLite database": rb"SQLite format",
     "a 7-Zip, RAR or Zstandard archive": rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd",
 }
-"""Formats that are recognised only to be refused. Both tables give the pattern of a file's first bytes."""
+"""Formats that are recognised only to be refused. Each table has the pattern of a file's first bytes."""
 UNPACKING_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -125,7 +129,7 @@ def _example(name: str) -> Path:
 
 def _unpack(name: str, data: bytes) -> bytes | None:
     for mark, opener in COMPRESSIONS.items():
-        if data.startswith(mark):
+        if re.match(mark, data):
             with opener(io.BytesIO(data)) as stream:
                 # A first pass that keeps nothing, so that a small file cannot fill the memory.
                 check_size(name, stream.seek(limits.MAX_FILE_BYTES + 1))

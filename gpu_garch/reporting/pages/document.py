@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gpu_garch.reporting.doubts import Doubts, as_table, lead
 from gpu_garch.reporting.text import Cell, as_text, cell_text, is_numeric, printable
 from gpu_garch.statuses import OK
 from gpu_garch.version import __version__
@@ -45,9 +46,29 @@ class Document:
     """The command or call that repeats the result."""
     table: pd.DataFrame | None = None
     """The table for other programs, if the result is itself a table with fewer columns."""
+    doubts: Doubts = field(default_factory=dict)
+
+    @property
+    def opening(self) -> list[str]:
+        """The findings, after any material doubts about them."""
+        return [*lead(self.doubts), *self.findings]
+
+    @property
+    def tone(self) -> str:
+        """The colour of the page's banner, which is never green over a doubt."""
+        if not self.good or any(self.doubts.values()):
+            return ""
+        return "doubted" if self.doubts else "passed"
+
+    @property
+    def doubts_section(self) -> Section:
+        table = as_table(self.doubts).sort_values("material", ascending=False, kind="stable").drop(columns="message")
+        table["material"] = table["material"].map({True: Cell("yes", "bad"), False: "no"})
+        note = "A material doubt could move a forecast by about 10% or more. The warnings below say what was found."
+        return Section("Doubts", table.rename(columns={"first": "from", "last": "to"}), note)
 
     def text(self, warnings: bool = True) -> str:
-        opening = [self.title, *(["", *self.findings, ""] if self.findings else []), self.status]
+        opening = [self.title, *(["", *self.opening, ""] if self.opening else []), self.status]
         parts = ["\n".join(map(_wrapped, opening))]
         for title, table, note in self.sections:
             parts += ["\n".join(filter(None, [_wrapped(title), as_text(table)])), _wrapped(note)]

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gpu_garch.data.provenance import origin_of
 from gpu_garch.errors import InputError
-from gpu_garch.files import as_path, check_writable, creating
+from gpu_garch.files import as_path, check_not_input, check_writable, creating
 from gpu_garch.reporting import text
+from gpu_garch.reporting.doubts import as_table, in_brief
 from gpu_garch.reporting.labels import in_words
 from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reporting.text import as_csv, printable
@@ -19,18 +20,19 @@ SHEET_ROWS = 1_048_575
 """The most rows below a sheet's header. A longer table goes on in further sheets."""
 
 
-def _write_csv(table: pd.DataFrame, stream: BinaryIO) -> None:
+def _write_csv(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
     stream.write(f"{as_csv(table)}\n".encode())
 
 
-def _write_parquet(table: pd.DataFrame, stream: BinaryIO) -> None:
+def _write_parquet(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
     try:
         table.to_parquet(stream, index=False)
     except ImportError:
         raise InputError("Writing Parquet needs pyarrow. Install it, or write CSV.") from None
 
 
-def _write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
+def _write_workbook(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
+    """The table, and then a sheet each for the doubts and the warnings, if there are any."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -46,11 +48,12 @@ def _write_workbook(table: pd.DataFrame, stream: BinaryIO) -> None:
         return text
 
     book = Workbook(write_only=True)
-    for first in range(0, max(len(table), 1), SHEET_ROWS):
-        sheet = book.create_sheet()
+    sheets = [(None, table[first : first + SHEET_ROWS]) for first in range(0, max(len(table), 1), SHEET_ROWS)]
+    notes = {"Doubts": as_table(document.doubts), "Warnings": pd.DataFrame({"warning": document.warnings})}
+    for title, part in (*sheets, *((title, part) for title, part in notes.items() if len(part))):
+        sheet = book.create_sheet(title)
         sheet.freeze_panes = "A2"
-        rows = table[first : first + SHEET_ROWS].to_dict("split")["data"]
-        for row in (table.columns, *rows):
+        for row in (part.columns, *part.to_dict("split")["data"]):
             sheet.append([cell(sheet, value) for value in row])
     book.save(stream)
 
@@ -90,6 +93,18 @@ def names_table(path: Any) -> bool:
     return Path(path).suffix.lower() in WRITERS
 
 
-def write_table(table: pd.DataFrame, path: str, force: bool) -> None:
+def check_apart(path: str, inputs: list[Any], may_be_saved: bool) -> None:
+    import h5py
+
+    if not (may_be_saved and not names_table(path) and h5py.is_hdf5(path)):
+        check_not_input(as_path(path), inputs)
+
+
+def with_doubts(table: pd.DataFrame, document: Document) -> pd.DataFrame:
+    """Give a table that is not of forecasts their column `doubts` too, if its result has any."""
+    return table if "doubts" in table or not document.doubts else table.assign(doubts=in_brief(document.doubts))
+
+
+def write_table(table: pd.DataFrame, document: Document, path: str, force: bool) -> None:
     with creating(path, force) as stream:
-        WRITERS[Path(path).suffix.lower()](table, stream)
+        WRITERS[Path(path).suffix.lower()](with_doubts(table, document), document, stream)

@@ -1,17 +1,22 @@
-"""Keeps compiled kernels on disk, in a folder that can be written, and removes those that are no longer used."""
+"""Keeps compiled kernels on disk, in a folder that can be written, and removes those that are damaged or unused."""
 
 import atexit
+import hashlib
+import io
 import os
 import re
 import time
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from itertools import count, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from garch_kernels.folders import can_write
 
 MONTH = 31 * 86_400
+CHECKSUM_BYTES = 16
 
 OUR_FILE = re.compile(r"(c\w+_compiler\.\w+_[0-9a-f]{12}-\d+\.py\w+)(?:\.\d+\.nbc|\.nbi)")
 """A kernel has an index and its machine code, whose names begin alike."""
@@ -39,9 +44,41 @@ def enable_caching(dispatcher: Any, config: Any) -> None:
     finally:
         config.CACHE_DIR = chosen
     if index := index_file(dispatcher):
+        files = dispatcher._cache._cache_file
+        files._open_for_write = partial(_with_checksum, files._open_for_write)
+        try:
+            _discard_if_damaged(index)
+        except OSError:  # another user's, which can be neither checked nor removed
+            dispatcher._cache.disable()
         with suppress(OSError):
             os.utime(index)
         _prune_at_exit(index.parent, is_shared=bool(folder))
+
+
+def _checksum(content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()[:CHECKSUM_BYTES]
+
+
+@contextmanager
+def _with_checksum(open_for_write: Callable[[str], Any], path: str) -> Iterator[BinaryIO]:
+    """Write one of numba's files with a checksum at its end, which unpickling never reaches."""
+    yield (buffer := io.BytesIO())
+    with open_for_write(path) as stream:
+        stream.write(buffer.getvalue() + _checksum(buffer.getvalue()))
+
+
+def _discard_if_damaged(index: Path) -> None:
+    """Remove a kernel's index unless it and its code match their checksums, so that the kernel is compiled again.
+
+    numba checks nothing, and would run whatever a crash or a full disk had left there.
+    """
+    codes = takewhile(Path.exists, (index.with_suffix(f".{number}.nbc") for number in count(1)))
+    for path in (index, *codes):
+        with suppress(FileNotFoundError):
+            content = path.read_bytes()
+            if content[-CHECKSUM_BYTES:] != _checksum(content[:-CHECKSUM_BYTES]):
+                path.unlink()
+                index.unlink()
 
 
 def index_file(dispatcher: Any) -> Path | None:

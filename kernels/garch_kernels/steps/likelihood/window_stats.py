@@ -11,20 +11,7 @@ from garch_kernels.jit.teams import is_leader, shared, team_max, team_sum, team_
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.order_statistics import order_statistic
 
-RETURN_FIELDS = ("lowest", "highest", "zeros", "longest_run", "tick")
-
-
-@formula
-def longest_run(returns: Pointer, days: int) -> float:
-    """The length of the longest run of zeros. The team member that finds where one begins follows it to its end."""
-    longest = 0
-    for first in shared(days):
-        if returns[first] == 0 and (first == 0 or returns[first - 1] != 0):
-            last = first
-            while last < days and returns[last] == 0:
-                last += 1
-            longest = max(longest, last - first)
-    return team_max(float(longest))
+RETURN_FIELDS = ("lowest", "highest", "tick")
 
 
 @formula
@@ -55,15 +42,14 @@ def summarise_window(
         total, squares = team_sum(total), team_sum(squares)
         if is_leader():
             at(moments, window, column)[0], at(moments, window, column)[1] = total / days, squares / days
-    minus_lowest, highest, zeros, sizes = -math.inf, -math.inf, 0, at(scratch, 1)
+    minus_lowest, highest, sizes = -math.inf, -math.inf, at(scratch, 1)
     for day in shared(days):
         value = values[day]
         minus_lowest, highest = greater_in_any_order(minus_lowest, -value), greater_in_any_order(highest, value)
-        zeros, sizes[day] = zeros + (value == 0), abs(value)
+        sizes[day] = abs(value)
     team_wait()
-    lowest, highest, zeros = -team_max(minus_lowest), team_max(highest), team_sum(zeros)
-    run = longest_run(values, days) if zeros else 0.0
+    lowest, highest = -team_max(minus_lowest), team_max(highest)
     tick = half_tick(sizes, days, zero_share * math.sqrt(squares / days)) if zero_share else 0.0
     if is_leader():
         fields = at(out, window)
-        fields[0], fields[1], fields[2], fields[3], fields[4] = lowest, highest, zeros, run, tick
+        fields[0], fields[1], fields[2] = lowest, highest, tick

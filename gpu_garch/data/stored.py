@@ -1,0 +1,73 @@
+"""Makes newly read data go on from a saved series: with the column, the dates and the x that it stored.
+
+The reader's rules improve between releases, and a saved run or fit must not be stopped by that.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpu_garch.data.doubts import MISSING, OF_X, STORED_BAR, Doubt, wall_clock
+from gpu_garch.data.provenance import origin_of, other_reading, with_warnings
+from gpu_garch.data.quality import BAR_MEMORY, with_doubts
+from gpu_garch.data.series import ReturnSeries, day_text
+from gpu_garch.errors import quoted
+
+
+def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, Any]:
+    """Returns the reading of a file that a saved series was made from, and no bars if that had none."""
+    if stored is None:
+        return returns, x
+    notes = []
+    other = other_reading(returns)
+    if other is not None and _likeness(other, stored) > _likeness(returns, stored):
+        returns = other
+        notes.append(f"{quoted(stored.name)} is read as it was when it was saved. Start afresh to read it better.")
+    if not stored.x_names and "first_bar" in origin_of(x):
+        returns, x = returns.copy(), None
+        notes.append(f"{quoted(stored.name)} was saved with no x, so its bars are not used. Start afresh to use them.")
+    return (with_warnings(returns, notes) if notes else returns), x
+
+
+def _likeness(reading: pd.Series, stored: ReturnSeries) -> tuple[bool, int]:
+    """Whether a reading is of the stored column, and on how many of the stored days it has the stored return."""
+    column = origin_of(reading)["source"].removeprefix(origin_of(reading)["file"] + ": ").partition('" as ')[0]
+    values = reading.dropna()
+    on_stored_days = values.set_axis(wall_clock(values.index)).reindex(wall_clock(stored.index))
+    return f'{column}" as ' in stored.source, int(np.isclose(on_stored_days, stored.returns).sum())
+
+
+def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doubt]) -> ReturnSeries:
+    """Keep the stored x on the days of any of these doubts about bars, since the saved estimates rest on it."""
+    if not now.x_names or stored.x.shape[1] != now.x.shape[1]:
+        return now
+    x, labels, kept = now.x.copy(), wall_clock(now.index), {}
+    for doubt in doubts:
+        if doubt.kind not in OF_X:
+            continue
+        first, last = doubt.rows(labels)
+        places = stored.index.get_indexer(now.index[first : last + 1])
+        rows, places = first + np.flatnonzero(places >= 0), places[places >= 0]
+        if not np.allclose(x[rows], stored.x[places], rtol=1e-9, atol=0):
+            x[rows] = stored.x[places]
+            message = (
+                f"The saved result keeps the x that it stored for {quoted(now.name)} at {day_text(doubt.first)}, where"
+                " the bar is doubted. Start afresh to replace it."
+            )
+            kept[doubt] = (
+                doubt if doubt in stored.doubts else doubt._replace(kind=STORED_BAR, message=message, tested=BAR_MEMORY)
+            )
+    if not kept:
+        return now
+    others = (doubt for doubt in now.doubts if doubt not in kept)
+    return with_doubts(replace(now, x=x, doubts=(*others, *kept.values())))
+
+
+def settled_days(series: ReturnSeries) -> int:
+    """The number of days before the first of the last ones, on which some holding's price had not come."""
+    labels = wall_clock(series.index)
+    awaited = [doubt for doubt in series.doubts if doubt.kind == MISSING and doubt.last == labels[-1]]
+    return min((doubt.rows(labels)[0] for doubt in awaited), default=len(series))
