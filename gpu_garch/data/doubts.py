@@ -21,10 +21,10 @@ SPLIT, JUMP, BAD_TICK, BAD_CLOSE = "split", "jump", "bad tick", "close outside i
 NEW_SCALE, WRONG_UNITS, LEFT_OUT = "change of scale", "units", "rows left out"
 UNCHANGED, OFTEN_UNCHANGED, MISSING, CALENDAR = "unchanged prices", "often unchanged", "missing prices", "calendar"
 REPLACED_BAR, UNLIKELY_BAR, STORED_BAR, NO_BARS = "replaced bar", "unlikely bar", "stored bar", "bars not used"
-IMPLAUSIBLE_VAR = "implausible VaR"
+COPIED, IMPLAUSIBLE_VAR = "copied row", "implausible VaR"
 SIGN, NO_VAR, BAD_PITS = "sign", "missing VaR", "PITs"
 
-OF_STALENESS = (UNCHANGED, OFTEN_UNCHANGED, MISSING)
+OF_STALENESS = (UNCHANGED, COPIED, OFTEN_UNCHANGED, MISSING)
 OF_X = (REPLACED_BAR, UNLIKELY_BAR, STORED_BAR)
 """The kinds that bear only on a model that reads x."""
 
@@ -130,7 +130,7 @@ class Bearing(NamedTuple):
     def statuses(self, material: np.ndarray) -> np.ndarray:
         """[window]: the status that the doubts marked in material[doubt, window] give. It is empty if none is."""
         is_stale = np.array([doubt.status == STALE for doubt in self.doubts], bool)
-        return np.select([material[~is_stale].any(axis=0), material.any(axis=0)], [DOUBTFUL, STALE], "")
+        return np.select([material[is_stale].any(axis=0), material.any(axis=0)], [STALE, DOUBTFUL], "")
 
     def material(self, statuses: np.ndarray) -> np.ndarray:
         """[doubt, window]: the doubts that are to blame for the windows' statuses."""

@@ -29,7 +29,7 @@ SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
 """The limits of a plausible daily root mean square return, in percent and as a decimal."""
 LARGEST_PERCENT = 15
 """Values of unknown units whose median size is above this are not percent returns."""
-FEWEST_BEFORE, WEEK, YEAR = 20, 5, 250
+FEWEST_BEFORE, WEEK, QUARTER, YEAR = 20, 5, 60, 250
 FOUND_HERE = {kinds.SPLIT, kinds.JUMP, kinds.BAD_TICK, kinds.NEW_SCALE, kinds.UNLIKELY_BAR}
 FOUND_HERE |= {kinds.UNCHANGED, kinds.OFTEN_UNCHANGED}
 
@@ -57,8 +57,12 @@ class _Days(NamedTuple):
 def sudden_faults(name: str, index: pd.Index, returns: np.ndarray, units: str | None) -> list[Doubt]:
     """The doubts about particular returns: splits, jumps, bad ticks, changes of scale and runs of zeros."""
     days = _Days(name, index, returns, np.abs(returns))
-    ticks = list(_bad_ticks(days))
-    return [*ticks, *_jumps(days, units, ticks), *_new_scales(days), *_unchanged(days)]
+    jumps, ticks = {jump.first: jump for jump in _jumps(days, units)}, []
+    for tick in _bad_ticks(days):
+        jumps.pop(tick.last, None)
+        # One that was a jump on its own day has been doubted since then.
+        ticks.append(tick._replace(delay=0, tested=ALWAYS) if jumps.pop(tick.first, None) else tick)
+    return [*ticks, *jumps.values(), *_new_scales(days), *_unchanged(days)]
 
 
 def with_doubts(series: ReturnSeries) -> ReturnSeries:
@@ -75,44 +79,49 @@ def with_doubts(series: ReturnSeries) -> ReturnSeries:
 # Jumps
 
 SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
-"""The usual ratios of a split, in either direction. Three for two is common too, and is never reversed."""
-THREE_FOR_TWO = np.log(1.5)
+"""The usual ratios of a split, in either direction. Three for two and four for three are never reversed.
+
+Five for four is left out, since that is just how far the S&P 500 fell on 19 October 1987.
+"""
+THREE_FOR_TWO, FOUR_FOR_THREE = np.log([3 / 2, 4 / 3])
 SURE_AFTER_JUMP = 3
 WILD_AFTER_CRASH = 4
 """The days after a crash move this many times as much as usual, and those after a split do not."""
 
 
 def _bad_ticks(days: _Days) -> Iterator[Doubt]:
-    """A move of 15 times the usual, out of a calm week, that the next return takes back."""
+    """A move of 15 times the usual, out of a calm week, that the next return takes back.
+
+    One of under 30 times may be real, so it is held against the forecasts of the next quarter only.
+    """
     returns, sizes = days.returns, days.sizes
     is_undone = (np.abs(returns[:-1] + returns[1:]) < 0.15 * sizes[:-1]) & (sizes[:-1] > 4 * _means(sizes, 20)[:-1])
     for day in np.flatnonzero(is_undone).tolist():
         if sizes[day] > max(15 * days.usual(day), 4 * sizes[max(day - WEEK, 0) : day].max(initial=0)):
-            text = f"has a return of {returns[day]:.4g} on {days.date(day)}, which the next one takes back. It may be"
+            text = f"has a return of {returns[day]:.4g} on {days.date(day)} that the next one takes back. It may be"
             text += " a bad tick: check that price."
-            yield days.doubt(kinds.BAD_TICK, day, day + 1, text, delay=1, sure=SURE_AFTER_JUMP, tested=ALWAYS)
+            tested = ALWAYS if sizes[day] > 30 * days.usual(day) else QUARTER
+            yield days.doubt(kinds.BAD_TICK, day, day + 1, text, delay=1, sure=SURE_AFTER_JUMP - 2, tested=tested)
 
 
-def _jumps(days: _Days, units: str | None, ticks: list[Doubt]) -> Iterator[Doubt]:
+def _jumps(days: _Days, units: str | None) -> Iterator[Doubt]:
     if not (moves := days.sizes[days.sizes > 0]).size:
         return
     if units is None and (typical := np.median(moves)) < LARGEST_PERCENT:
         units = "decimal" if typical < SMALLEST_PERCENT else "percent"
-    returns_of_ticks = {doubt.last for doubt in ticks}
-    for doubt in _price_jumps(days, days.returns / WHOLE[units]) if units in WHOLE else _level_jumps(days):
-        if doubt.first not in returns_of_ticks:
-            yield doubt
+    yield from _price_jumps(days, days.returns / WHOLE[units]) if units in WHOLE else _level_jumps(days)
 
 
 def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
     """A split has a round ratio, give or take a day's move, after a calm week. Any other jump must be far larger."""
     sizes, calm = np.abs(logs), np.abs(logs)
-    for day in np.flatnonzero(sizes > 0.35).tolist():
+    for day in np.flatnonzero(sizes > 0.25).tolist():
         size, times = sizes[day], days.sizes[day] / days.usual(day)
         over_week = size / max(calm[max(day - WEEK, 0) : day].max(initial=0), 1e-9)
         leeway = 0.03 + 3 * size / max(times, 1)
         is_split = (np.abs(size - SPLITS) < np.minimum(0.15 * SPLITS, leeway)).any() and times > 10 and over_week > 3
         is_split |= abs(logs[day] + THREE_FOR_TWO) < 0.032 and times > 20 and over_week > 6
+        is_split |= abs(logs[day] + FOUR_FOR_THREE) < 2.5 * size / max(times, 1) and times > 25 and over_week > 6
         if is_split:
             kind, date = kinds.SPLIT, days.date(day)
             text = f"{'falls' if logs[day] < 0 else 'rises'} by a factor of {np.exp(size):.3g} on {date}, like an"
@@ -123,7 +132,11 @@ def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
             continue
         calm[day], after = 0, days.sizes[day + 1 : day + 1 + SURE_AFTER_JUMP]
         was_crash = size < 1 and len(after) == SURE_AFTER_JUMP and np.median(after) > WILD_AFTER_CRASH * days.usual(day)
-        yield days.doubt(kind, day, day, text, sure=SURE_AFTER_JUMP - 1, tested=NEVER if was_crash else ALWAYS)
+        if was_crash:
+            kind, text = kinds.JUMP, f"has a return of {days.returns[day]:.4g} on {days.date(day)}. It looks real,"
+            text += " since the days after it were wild too, but that could not be known at the time."
+        tested = ALWAYS if size > 0.35 else QUARTER  # stocks do fall by a quarter
+        yield days.doubt(kind, day, day, text, sure=SURE_AFTER_JUMP - 1, tested=NEVER if was_crash else tested)
 
 
 def _level_jumps(days: _Days) -> Iterator[Doubt]:
@@ -154,9 +167,9 @@ def _new_scales(days: _Days) -> Iterator[Doubt]:
     """A week of returns 40 times larger or smaller than usual, as when percent and decimals are joined."""
     sizes, quiet_until = days.sizes, FEWEST_BEFORE
     week = _means(np.r_[sizes, 0], WEEK)[WEEK:]
-    before = _means(sizes, 50)[: len(week)]
+    before = _means(sizes, 20)[: len(week)]
     for day in np.flatnonzero((week > 10 * before) | (10 * week < before)).tolist():
-        moves, usual = sizes[day : day + WEEK], days.usual(day, 100)
+        moves, usual = sizes[day : day + WEEK], max(days.usual(day, 100), days.usual(day, 10))
         is_new = np.median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
         if day >= quiet_until and is_new and np.count_nonzero(moves) >= WEEK - 1:
             text = f"moves {np.median(moves) / usual:.2g} times as much as before from about {days.date(day)} on. Its"
@@ -169,6 +182,8 @@ def _new_scales(days: _Days) -> Iterator[Doubt]:
 
 SHORT_RUN, LONG_RUN = 3, 5
 """A run of zeros this long is stale: the first where zeros are rare, and the second anywhere."""
+HALT = 20
+"""A run this long distorts any fit whose window has it."""
 RARE, MANY, TOO_MANY = 0.02, 0.1, 0.3
 """Shares of a year's returns that are 0."""
 
@@ -181,7 +196,10 @@ def _unchanged(days: _Days) -> Iterator[Doubt]:
         if length >= needed:
             text = f"is unchanged for {period(days.index).counted(length)} in a row, up to {days.date(last)}. The"
             text += " prices may be stale."
-            yield days.doubt(kinds.UNCHANGED, first, last, text, delay=needed - 1, sure=0, tested=max(60, 50 * length))
+            felt = 50 * length  # for as long as it can be 2% of a window
+            yield days.doubt(
+                kinds.UNCHANGED, first, last, text, delay=needed - 1, sure=felt if length >= HALT else 0, tested=felt
+            )
 
 
 def _often_unchanged(days: _Days) -> Iterator[Doubt]:
@@ -206,8 +224,7 @@ def _often_unchanged(days: _Days) -> Iterator[Doubt]:
 # Bars and units
 
 UNLIKELY, IMPOSSIBLE = 7, 20
-"""A day's volatility that stands out so many times is doubted, and replaced. October 2008 stayed under the first."""
-BAR_MEMORY = 60
+"""A day's volatility that stands out so many times is doubted, and replaced."""
 
 
 def standouts(volatility: np.ndarray, returns: np.ndarray) -> dict[int, float]:
@@ -231,7 +248,7 @@ def _unlikely_bars(days: _Days, x: np.ndarray) -> Iterator[Doubt]:
     for day, times in standouts(x[:, 0], days.returns).items():
         text = f"has a volatility (x) of {x[day, 0]:.3g} on {days.date(day)}, {times:.0f} times what its return and the"
         text += " days before suggest. Check that day's high and low."
-        yield days.doubt(kinds.UNLIKELY_BAR, day, day, text, tested=BAR_MEMORY)
+        yield days.doubt(kinds.UNLIKELY_BAR, day, day, text, tested=QUARTER)
 
 
 def unit_doubts(returns: pd.Series, units: str | None) -> list[Doubt]:

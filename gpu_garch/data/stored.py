@@ -12,7 +12,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import MISSING, OF_X, STORED_BAR, Doubt, wall_clock
 from gpu_garch.data.provenance import origin_of, other_reading, with_warnings
-from gpu_garch.data.quality import BAR_MEMORY, with_doubts
+from gpu_garch.data.quality import QUARTER, with_doubts
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
 
@@ -44,7 +44,7 @@ def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doub
     """Keep the stored x on the days of any of these doubts about bars, since the saved estimates rest on it."""
     if not now.x_names or stored.x.shape[1] != now.x.shape[1]:
         return now
-    x, labels, kept = now.x.copy(), wall_clock(now.index), {}
+    x, labels, kept, notes = now.x.copy(), wall_clock(now.index), {}, []
     for doubt in doubts:
         if doubt.kind not in OF_X:
             continue
@@ -57,13 +57,17 @@ def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doub
                 f"The saved result keeps the x that it stored for {quoted(now.name)} at {day_text(doubt.first)}, where"
                 " the bar is doubted. Start afresh to replace it."
             )
+            notes.append(message)
             kept[doubt] = (
-                doubt if doubt in stored.doubts else doubt._replace(kind=STORED_BAR, message=message, tested=BAR_MEMORY)
+                doubt if doubt in stored.doubts else doubt._replace(kind=STORED_BAR, message=message, tested=QUARTER)
             )
     if not kept:
         return now
     others = (doubt for doubt in now.doubts if doubt not in kept)
-    return with_doubts(replace(now, x=x, doubts=(*others, *kept.values())))
+    now = with_doubts(replace(now, x=x, doubts=tuple(others)))
+    seen = {doubt.first for doubt in now.doubts if doubt.kind in OF_X}
+    unseen = (doubt for doubt in kept.values() if doubt.first not in seen)
+    return replace(now, doubts=(*now.doubts, *unseen), warnings=(*now.warnings, *notes))
 
 
 def settled_days(series: ReturnSeries) -> int:

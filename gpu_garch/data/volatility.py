@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.doubts import ALWAYS, BAD_CLOSE, NEVER, REPLACED_BAR, Doubt
+from gpu_garch.data.doubts import ALWAYS, BAD_CLOSE, COPIED, NEVER, REPLACED_BAR, Doubt
 from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import runs
 from gpu_garch.data.ohlc import ROLES
@@ -128,7 +128,12 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
     strays = np.flatnonzero(
         (reasons == OUTSIDE) & is_near_last & (last.abs() > 3 * usual) & is_sound.shift(fill_value=False)
     )
-    doubts = [*_replacements(days, reasons, name), *_stray_closes(days, strays, name), *_rangeless(has_range, name)]
+    doubts = [
+        *_replacements(days, reasons, name),
+        *_stray_closes(days, strays, name),
+        *_rangeless(has_range, last.abs() < usual, name),
+    ]
+    doubts += _copied_rows((reasons == REPEATED) & (last == 0), name)
     return _finished(volatility.rename(OF_BARS), bars, doubts)
 
 
@@ -164,11 +169,19 @@ def _stray_closes(days: pd.DataFrame, rows: np.ndarray, name: str) -> Iterator[D
         yield Doubt.at(BAD_CLOSE, name, days.index, row, min(row + 1, len(days) - 1), message, tested=ALWAYS)
 
 
-def _rangeless(has_range: pd.Series, name: str) -> Iterator[Doubt]:
+def _copied_rows(is_copy: pd.Series, name: str) -> Iterator[Doubt]:
+    for first, last in runs(is_copy.to_numpy()):
+        span = " to ".join(dict.fromkeys(map(day_text, is_copy.index[[first, last]])))
+        message = f"The prices{_of(name)} at {span} are all copies of the day before. They may be stale."
+        yield Doubt.at(COPIED, name, is_copy.index, first, last, message, sure=0, tested=NO_RANGE_MEMORY)
+
+
+def _rangeless(has_range: pd.Series, is_small: pd.Series, name: str) -> Iterator[Doubt]:
+    """A doubt for each run of days with no range. A return that `is_small` may stand for far too little."""
     for first, last in runs(~has_range.to_numpy()):
         span = " to ".join(dict.fromkeys(map(day_text, has_range.index[[first, last]])))
         message = f"The bars{_of(name)} at {span} have no range. The size of the return stands for it."
-        reach = _reach_of_run(first, last, NO_RANGE_MEMORY)
+        reach = _reach_of_run(first, last, NO_RANGE_MEMORY if is_small.iloc[first : last + 1].any() else NEVER)
         yield Doubt.at(REPLACED_BAR, name, has_range.index, first, last, message, **reach)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import ALWAYS, CALENDAR, MISSING, Doubt, wall_clock, within
 from gpu_garch.data.frequency import DAY, local_dates, period, runs
-from gpu_garch.data.quality import BAR_MEMORY, unit_doubts
+from gpu_garch.data.quality import QUARTER, unit_doubts
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text, in_usual_unit
 from gpu_garch.data.stored import settled_days
 from gpu_garch.errors import InputError, quoted
@@ -149,7 +149,7 @@ def _gaps(series: ReturnSeries, days: pd.Index, sales: Sales) -> Iterator[Doubt]
             f"{quoted(series.name)} has no price for {last - first + 1:,} rows, from {day_text(days[first])} to"
             f" {day_text(days[last])}, and counts as unchanged."
         )
-        yield Doubt.at(MISSING, series.name, days, first, last, message, sure=0, tested=BAR_MEMORY)
+        yield Doubt.at(MISSING, series.name, days, first, last, message, sure=0, tested=QUARTER)
 
 
 def _carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt]) -> ReturnSeries:

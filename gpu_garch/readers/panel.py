@@ -72,7 +72,10 @@ def one_member(table: Table, column: str | None) -> Member:
         return Member(table, default_column(table) if column is None else table.find(column), rows, "", column is None)
     members = dict(_members_of(table, "", [] if column is None else [column]))
     if len(members) > 1:
-        raise InputError(f"{table.name} holds the series {listed(members, 6)}. Choose one with series (--series).")
+        columns = listed((table.names[member.place] for member in members.values()), 6)
+        raise InputError(
+            f"{table.name} holds the series {listed(members, 6)}, in {columns}. Choose one with series (--series)."
+        )
     return next(iter(members.values()))
 
 

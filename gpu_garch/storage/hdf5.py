@@ -97,7 +97,7 @@ def reading(source: Path) -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
+    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, SystemError) as error:
         raise InputError(f"{source} is cut short or damaged ({error}). Copy it again, or repeat the run.") from None
 
 

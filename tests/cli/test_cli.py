@@ -251,3 +251,54 @@ def test_csv_is_utf_8_on_any_console(tmp_path, monkeypatch):
     TABLE[["Close"]].set_axis(["日経é"], axis=1).to_csv(tmp_path / "a.csv")
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     assert "日経é" in cli("describe", tmp_path / "a.csv", "--format", "csv", errors="replace").stdout
+
+
+def test_a_material_doubt_exits_with_3_and_reaches_every_output(run, tmp_path):
+    TABLE.mul(np.where(DAYS[-3] > DAYS, 100, 1), axis=0).to_csv("pence.csv")
+    doubt = f"split in Close, {DAYS[-3].date()}"
+    for command in ("forecast pence.csv ewma", "backtest pence.csv ewma --windows 9", "fit pence.csv garch+t"):
+        code, out, _ = run(f"{command} --format json --out out.xlsx --report page.html --force")
+        assert code == 3 and {row["doubts"] for row in json.loads(out)} == {doubt}
+        assert list(openpyxl.load_workbook("out.xlsx")["Doubts"].values)[1][0] == "split"
+        assert (
+            f'<div class="verdict">\n<p>Check before using these figures: {doubt}.'
+            in (tmp_path / "page.html").read_text()
+        )
+
+
+def test_a_doubt_that_is_not_material_exits_with_0_under_a_banner_that_is_not_green(run, tmp_path):
+    TABLE.mul(np.where(DAYS[30] > DAYS, 2, 1), axis=0).to_csv("old.csv")
+    code, out, _ = run("forecast old.csv ewma --format csv --report page.html")
+    assert code == 0 and "(not material)" in out and 'class="verdict doubted"' in (tmp_path / "page.html").read_text()
+
+
+def test_every_repeated_var_and_level_is_tested(run):
+    pd.DataFrame({"pnl": RETURNS, "wide": -2.0, "narrow": -1.0}).to_csv("desk.csv")
+    flags = "--var narrow --level 0.05 --var wide --level 0.01 --format json"
+    expected = [[0.05, (RETURNS < -1).sum()], [0.01, (RETURNS < -2).sum()]]
+    code, out, _ = run(f"validate desk.csv --realized pnl {flags}")
+    assert code == 0 and [[row["level"], row["breaches"]] for row in json.loads(out)] == expected
+    rows = json.loads(run(f"backtest prices.csv ewma --against desk.csv {flags}")[1])
+    assert [row["mean_VaR"] for row in rows if row["model"] == "own"] == [-1, -2]
+    rows = json.loads(run("forecast prices.csv ewma --horizon 1 --horizon 10 --level 0.01 --format json")[1])
+    assert [row["horizon"] for row in rows] == [1, 10]
+
+
+@pytest.mark.parametrize("flags", ["--seed 1 --seed=2", "--start 2020 --start 2021", "--x-bars --no-x-bars"])
+def test_no_repeated_option_is_dropped(run, flags):
+    code, _, error = run(f"forecast prices.csv ewma {flags}")
+    assert code == 2 and "more than once" in error
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "forecast prices.csv ewma --out ./prices.csv",
+        "backtest example:sp500 ewma --against prices.csv --out prices.csv",
+        "forecast example:sp500 ewma --weights prices.csv --report prices.csv",
+        "validate prices.csv --realized Close --var rv --level 0.01 --out prices.csv",
+    ],
+)
+def test_force_never_overwrites_an_input(run, line, tmp_path):
+    code, _, error = run(f"{line} --force")
+    assert code == 2 and "is an input" in error and (tmp_path / "prices.csv").read_text() == TABLE.to_csv()

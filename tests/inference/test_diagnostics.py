@@ -178,9 +178,10 @@ def test_the_summary_of_each_window_matches_numpy(backend):
     start, stop = np.array([(0, 200), (0, 300), (101, 200), (250, 400), (500, 600), (810, 880), (0, 790)]).T
     windows = Windows(parse("garch+x+reg+returns:tukey"), data, start, stop, np.arange(7))
     actual = summarise_data(backend, windows, backend.upload(data))
-    assert list(np.flatnonzero(actual.stale)) == [0, 4, 5] and list(np.flatnonzero(actual.constant)) == [5]
+    assert list(np.flatnonzero(actual.constant)) == [5]
     for window in np.flatnonzero(~actual.constant):
         days = data[start[window] : stop[window]]
+        assert actual.largest[window] == np.abs(days[:, 0]).max()
         roots, moves = np.sqrt((days**2).mean(axis=0)), np.sort(np.abs(days[days[:, 0] != 0, 0]))
         tick = moves[int(np.ceil(len(moves) / 100)) - 1] / 2
         expected = [roots[0] ** 2, days[:, 0].mean(), 1e-6 * roots[0], tick, days[:, 1].mean()]

@@ -109,8 +109,9 @@ def test_a_split_is_warned_of(ratio):
 
 @pytest.mark.parametrize("ratios", [(1 / 1.59,), (1.59,), (1.5,), (1 / 2.23,), (2.23,), (2, 0.5), (0.5, 1.4, 0.8)])
 def test_other_jumps_are_not_called_splits(ratios):
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="always", record=True) as caught:
         assert len(read(jumped(*ratios))) == 69
+    assert ["split" in str(warning.message) for warning in caught] == [False] * (not 0.6 < ratios[0] < 1.6)
 
 
 def test_a_return_that_no_market_could_have_is_warned_of_by_date():

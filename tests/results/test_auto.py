@@ -162,3 +162,10 @@ def test_a_backtest_of_many_days_sees_no_later_x(data):
     calm, changed = (gg.backtest(data["returns"], x=x, **options).forecasts for x in (data["x"], wild))
     pd.testing.assert_frame_equal(calm, changed)
     assert calm["VaR"].notna().all()
+
+
+def test_a_fit_names_the_users_own_priors(sp500):
+    fit = gg.fit(sp500[-300:], priors={"beta": stats.beta(20, 2)})
+    assert (
+        fit.prior.startswith("beta ~ beta(a=20") and fit.prior.endswith("otherwise markets") and fit.prior in fit.auto
+    )

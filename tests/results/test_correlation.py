@@ -109,7 +109,15 @@ def test_a_portfolios_risk_matches_simulation(option):
 
 
 def test_one_series_held_whole_keeps_its_own_distribution(joint):
-    nu, sigma = joint.params["nu"], np.sqrt(joint.matrix("covariance").loc["s1", "s1"])
+    alone = gg.backtest(
+        pd.concat([PANEL, PANEL[-1:].shift(freq="B")]),
+        "dcc:garch+t",
+        weights={"s1": 1},
+        windows=1,
+        estimator="ml",
+        units="percent",
+    )
+    nu, sigma = alone.parameters()["estimate"].iloc[-1], np.sqrt(joint.matrix("covariance").loc["s1", "s1"])
     (actual,) = joint.forecast({"s1": 1}, levels=0.01).itertuples()
     assert (actual.VaR, actual.diversification) == pytest.approx(
         (sigma * stats.t.ppf(0.01, nu) * np.sqrt(1 - 2 / nu), 0)

@@ -115,3 +115,77 @@ def test_diebold_mariano_keeps_its_size_where_periods_overlap():
         np.mean([ranking.diebold_mariano(total, horizon)[1] < 0.05 for total in totals]) for horizon in (10, 1)
     )
     assert allowed <= stats.binom.ppf(0.999, 2000, 0.05) / 2000 < ignored
+
+
+def breaches(result):
+    return result.summary()[["breaches", "forecasts"]].to_numpy().tolist()
+
+
+def test_a_column_of_losses_is_positive_for_a_loss_if_its_var_is(desk):
+    count, losses = (desk["realized"] < desk["VaR"]).sum(), -desk["realized"].rename("Daily Loss")
+    result = gg.validate(losses, -desk["VaR"], 0.05)
+    assert breaches(result) == [[count, 300]] and not result.doubts["material"].any()
+    assert gg.validate(losses, desk["VaR"], 0.05).doubts["material"].all()
+    for name in ("Profit/Loss", "gain_loss"):
+        assert gg.validate(-losses.rename(name), -desk["VaR"], 0.05).forecasts["breach"].sum() == count
+
+
+def own(given):
+    """The summary's row and the doubts, from `validate` and from `against`."""
+    run = gg.backtest(RETURNS, "ewma", windows=300, levels=0.05, against=given)
+    result = gg.validate(RETURNS[-300:], given["VaR"], 0.05, given.get("ES"), given.get("pit"))
+    return [(each.summary().iloc[-1], each.doubts, each.forecasts.query("model == 'own'")) for each in (run, result)]
+
+
+def test_a_var_of_0_is_no_forecast(desk):
+    count = (desk["realized"] < desk["VaR"])[100:].sum()
+    for row, doubts, _ in own(desk[["VaR", "ES"]].mul(np.arange(300) >= 100, axis=0)):
+        assert (row["breaches"], row["forecasts"], list(doubts["material"])) == (count, 200, [False])
+
+
+def test_pits_of_the_loss_are_turned_and_those_that_contradict_the_breaches_are_not_used(desk):
+    given = desk[["VaR", "ES", "pit"]]
+    (right, *_), _ = own(given)
+    for row, doubts, _ in own(given.assign(pit=1 - desk["pit"])):
+        assert row["depth_p"] == pytest.approx(right["depth_p"]) and not doubts["material"].any()
+    for row, doubts, days in own(given.assign(pit=np.roll(desk["pit"], 1))):
+        assert "PIT" in row["untested"] and doubts["material"].all() and set(days["status"]) == {"doubtful data"}
+
+
+def test_vars_that_are_blank_on_the_worst_days_do_not_pass(desk):
+    narrow = 0.6 * desk[["VaR"]]
+    worst = (desk["realized"] - narrow["VaR"]).nsmallest(25).index
+    for row, doubts, _ in own(narrow.mask(narrow.index.isin(worst)[:, None])):
+        assert row["verdict"] == "too many breaches" and list(doubts["material"]) == [True]
+    assert all(doubts.empty for _, doubts, _ in own(narrow.mask(np.arange(300)[:, None] % 12 == 5)))
+
+
+def test_every_column_of_a_table_is_tested_and_saved(desk, tmp_path):
+    table = pd.DataFrame({"hs_99": 1.5, "hs_95": 1.0, "garch_99": 1.3, "garch_95": 0.8}, desk.index).mul(
+        desk["VaR"], axis=0
+    )
+    result = gg.validate(desk["realized"], table, [0.01, 0.05] * 2)
+    summary = result.summary()
+    assert list(summary["breaches"]) == list(table.gt(desk["realized"], axis=0).sum())
+    assert list(summary["model"]) == ["hs", "hs", "garch", "garch"] and list(summary["column"]) == list(table)
+    assert sorted(summary["rank"]) == [1, 1, 2, 2]
+    result.save(tmp_path / "own.h5")
+    gg.load(tmp_path / "own.h5").report(tmp_path / "own.html")
+    assert gg.load(tmp_path / "own.h5").summary().equals(summary)
+    assert list(gg.validate(desk["realized"], table.iloc[:, 1::2], 0.05).summary()["model"]) == ["hs_95", "garch_95"]
+    with pytest.raises(gg.InputError, match="one for each"):
+        gg.validate(desk["realized"], table, [0.01, 0.05])
+
+
+@pytest.mark.parametrize("name", ["VaR_5", "var5", "VaR 5pct", "VaR_05", "VaR95", "alpha(5%)", "q5"])
+def test_a_column_is_never_tested_at_another_level_than_its_names(desk, name):
+    column = desk["VaR"].rename(name)
+    with pytest.raises(gg.InputError, match=r"level 0\.05"):
+        gg.validate(desk["realized"], column, 0.01)
+    with pytest.raises(gg.InputError, match=r"no level 0\.05"):
+        gg.backtest(RETURNS, "ewma", levels=0.01, against=column)
+
+
+@pytest.mark.parametrize("name", ["VaR_1d", "VaR_1_day", "VaR_250", "VaR_1", "prices_1"])
+def test_other_numbers_in_a_name_are_not_levels(desk, name):
+    assert breaches(gg.validate(desk["realized"], desk["VaR"].rename(name), 0.05))[0][1] == 300

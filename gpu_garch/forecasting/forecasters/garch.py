@@ -42,7 +42,7 @@ from gpu_garch.statuses import CONSTANT, EXPLODED, IMPLAUSIBLE, INVALID_MEAN, NO
 CREDIBILITY = 0.95
 """The probability of the credible interval of VaR."""
 
-BEYOND_HISTORY = 5
+BEYOND_HISTORY = 3
 """A day's VaR at 1% is implausible if it is so many times the largest move in its window."""
 
 _parsed = cache(parse)

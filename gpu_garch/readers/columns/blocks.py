@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from gpu_garch.data.column_kinds import SURE_DATES, named, plain
+from gpu_garch.data.column_kinds import SURE_DATES, beside, plain
 from gpu_garch.readers.formats.grid import Grid, is_value
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
@@ -60,7 +60,7 @@ def _holds_numbers(column: tuple[str, ...]) -> bool:
 
 def _holds_dates(column: tuple[str, ...]) -> bool:
     """Whether it has a new date on most rows: written out, or as a number under a heading that says so."""
-    is_headed = any(named(cell, SURE_DATES) for cell in column[:6] if not looks_like_number(cell))
+    is_headed = any(beside(cell, SURE_DATES) is not None for cell in column[:6])
     dates = {cell for cell in column if looks_like_date(cell) or (is_headed and looks_like_number(cell))}
     return len(dates) >= max(3, len(list(filter(None, column))) / 2)
 
