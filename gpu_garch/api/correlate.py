@@ -1,5 +1,7 @@
 """`correlate`: how several series move together."""
 
+from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 from garch_kernels.backend import Recipe
@@ -9,9 +11,10 @@ from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, read_seed
 from gpu_garch.arguments.levels import read_levels
 from gpu_garch.arguments.sampling import check_estimator, read_sampling
-from gpu_garch.arguments.series import check_distinct, check_margins, from_files, read_assets
+from gpu_garch.arguments.series import check_distinct, check_margins, check_shared_days, from_files, read_assets
 from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
 from gpu_garch.commands import command
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.correlations import Estimation
@@ -74,11 +77,15 @@ def correlate(
     holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
     check_margins([name])
     returns, x, _, _ = from_files(returns, x, None, units, [name], are_many=True)
-    own_days = read_assets(returns, x, units, missing_x, [name], None, wanted=holdings.names if holdings else ())
-    assets, warnings = assets_of(own_days)
-    if len(assets) < 2:
-        raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
-    check_distinct(assets)
+    read = partial(read_assets, returns, x, units, missing_x, [name])
+    try:
+        own_days = read(None, wanted=holdings.names if holdings else ())
+        assets, warnings = _together(own_days)
+    except InputError as error:
+        if not holdings or len(own_days := read(holdings)) < 2:
+            raise
+        assets, warnings = _together(own_days)
+        warnings.insert(0, f"The matrix has only the series that are held, since it cannot have them all: {error}")
     if holdings:
         holdings.check_names([asset.name for asset in assets])
     one_of("estimator", estimator, ESTIMATORS)
@@ -115,3 +122,13 @@ def correlate(
         levels=levels,
     )
     return Correlation(dcc_fit, assets, about, holdings, Source(own_days, estimation))
+
+
+def _together(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
+    """Put the series on one calendar, and check that they can have a correlation there."""
+    if len(series_list) < 2:
+        raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
+    assets, warnings = assets_of(series_list)
+    check_shared_days(assets, warnings)
+    check_distinct(assets)
+    return assets, warnings

@@ -49,7 +49,7 @@ def load(path: File, *, kind: type[Result] = Result) -> Result:
     """
     with hdf5.reading(as_path(path)) as file:
         hdf5.verify(file)
-        name = file.attrs["kind"]
+        name = hdf5.header(file, "kind")
         result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
     if not isinstance(result, kind):
         raise InputError(f"{path} holds a {name}, and not the {kind.__name__} that was asked for.")

@@ -94,7 +94,7 @@ def _for_each(values: list[Any], names: list[str], what: str, may_share: bool = 
     if len(values) == len(names) or (len(values) == 1 and may_share):
         return values * (len(names) // len(values))
     raise InputError(
-        f"There are {len(values)} of {what} for the VaR in {listed(names)}. Give"
+        f"{what} is given {len(values)} times, for the VaR in {listed(names)}. Give"
         f" {'one for all of them, or ' if may_share else ''}one for each, in the same order."
     )
 

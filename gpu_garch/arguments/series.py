@@ -12,7 +12,7 @@ from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
 from gpu_garch.arguments.plan import Panel, Stored
 from gpu_garch.data.coerce import as_series, matched
-from gpu_garch.data.doubts import within
+from gpu_garch.data.doubts import MISSING, within
 from gpu_garch.data.frames import as_pandas, labelled
 from gpu_garch.data.provenance import doubts_of, warnings_of
 from gpu_garch.data.series import ReturnSeries
@@ -103,6 +103,15 @@ def check_distinct(assets: Sequence[ReturnSeries]) -> None:
         )
 
 
+def check_shared_days(assets: Sequence[ReturnSeries], warnings: Sequence[str]) -> None:
+    if len(assets[0]) < fewest_days(parse("garch")):
+        causes = [
+            *warnings[-2:],
+            *(doubt.message for asset in assets for doubt in asset.doubts if doubt.kind == MISSING),
+        ]
+        raise InputError(f"The series share only {len(assets[0])} returns, which is too few. {' '.join(causes[:4])}")
+
+
 def check_margins(margins: Sequence[str]) -> None:
     if needy := [name for name in margins if "+reg" in name and parse(name).reg]:
         raise InputError(f"{needy[0]} needs regressors, which a correlation model does not take. Drop +reg.")
@@ -127,8 +136,7 @@ def _portfolio(
     assets, warnings = assets_of(own_days, holdings.sales_among(own_days) if is_history else {}, stored)
     if margins:
         check_distinct(assets)
-    if len(assets[0]) < fewest_days(parse("garch")):
-        raise InputError(f"The series that are held share only {len(assets[0])} returns. {' '.join(warnings[-2:])}")
+    check_shared_days(assets, warnings)
     held = portfolio(assets, warnings, holdings, is_history)
     given = labelled(portfolio_x, "x", held.index), labelled(regressors, "regressors", held.index)
     exogenous, gaps = matched(*given, held.index, missing_x)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.column_kinds import looks_like_levels, looks_like_prices
-from gpu_garch.data.doubts import within
+from gpu_garch.data.doubts import LEFT_OUT, within
 from gpu_garch.data.frames import as_frame, has_labels, labelled, refuse_non_finite
 from gpu_garch.data.provenance import ORIGIN, doubts_of, origin_of, quote_at, warnings_of, without_attrs
 from gpu_garch.data.quality import is_constant, unit_doubts, with_doubts
@@ -57,6 +57,8 @@ def as_series(
     doubts = [doubt._replace(series=series.name) for doubt in doubts_of(series, x, regressors)]
     if units is not None or (known and origin.get("kind") == "returns"):
         doubts += unit_doubts(series, known if units is None else one_of("units", units, UNITS))
+    kept = within(doubts, series.index)
+    warnings += [doubt.message for doubt in doubts if doubt.kind == LEFT_OUT and doubt not in kept]
     _, last_quote = quote_at(origin, series, "last") or (None, None)
     checked = ReturnSeries(
         series.name,
@@ -68,7 +70,7 @@ def as_series(
         last_quote=last_quote,
         file=origin.get("file", ""),
         label=origin.get("labels", {}).get(series.name, ""),
-        doubts=within(doubts, series.index),
+        doubts=kept,
         **exogenous.fields,
     )
     return with_doubts(checked)

@@ -17,7 +17,8 @@ NEVER, ALWAYS = -1, 10**9
 """The extremes of a doubt's `sure` and `tested`."""
 
 # The kinds are saved in files, so their text never changes.
-SPLIT, JUMP, BAD_TICK, BAD_CLOSE = "split", "jump", "bad tick", "close outside its bar"
+SPLIT, NEW_UNITS, JUMP = "split", "change of units", "jump"
+BAD_TICK, BAD_CLOSE = "bad tick", "close outside its bar"
 NEW_SCALE, WRONG_UNITS, LEFT_OUT = "change of scale", "units", "rows left out"
 UNCHANGED, OFTEN_UNCHANGED, MISSING, CALENDAR = "unchanged prices", "often unchanged", "missing prices", "calendar"
 REPLACED_BAR, UNLIKELY_BAR, STORED_BAR, NO_BARS = "replaced bar", "unlikely bar", "stored bar", "bars not used"

@@ -30,7 +30,7 @@ SMALLEST_PERCENT, LARGEST_DECIMAL = 0.08, 0.15
 LARGEST_PERCENT = 15
 """Values of unknown units whose median size is above this are not percent returns."""
 FEWEST_BEFORE, WEEK, QUARTER, YEAR = 20, 5, 60, 250
-FOUND_HERE = {kinds.SPLIT, kinds.JUMP, kinds.BAD_TICK, kinds.NEW_SCALE, kinds.UNLIKELY_BAR}
+FOUND_HERE = {kinds.SPLIT, kinds.NEW_UNITS, kinds.JUMP, kinds.BAD_TICK, kinds.NEW_SCALE, kinds.UNLIKELY_BAR}
 FOUND_HERE |= {kinds.UNCHANGED, kinds.OFTEN_UNCHANGED}
 
 
@@ -123,7 +123,7 @@ def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
         is_split |= abs(logs[day] + THREE_FOR_TWO) < 0.032 and times > 20 and over_week > 6
         is_split |= abs(logs[day] + FOUR_FOR_THREE) < 2.5 * size / max(times, 1) and times > 25 and over_week > 6
         if is_split:
-            kind, date = kinds.SPLIT, days.date(day)
+            kind, date = kinds.SPLIT if size < np.log(70) else kinds.NEW_UNITS, days.date(day)
             text = f"{'falls' if logs[day] < 0 else 'rises'} by a factor of {np.exp(size):.3g} on {date}, like an"
             text += " unadjusted split or a change of units. If it is one, use adjusted prices."
         elif (size > 2 or over_week > 3) and ((size >= 0.9 and times > 15) or (size > 0.55 and times > 25)):

@@ -40,15 +40,15 @@ BLOCK_BYTES = 32 << 20
 
 def earlier_plan(path: Path) -> Plan:
     with hdf5.reading(path) as file:
-        if file.attrs["kind"] != "backtest":
-            raise InputError(f"{path} holds a {file.attrs['kind']}, and only a backtest can be extended.")
+        if (kind := hdf5.header(file, "kind")) != "backtest":
+            raise InputError(f"{path} holds a {kind}, and only a backtest can be extended.")
         hdf5.verify(file)
         return read_plan(file)
 
 
 def stored_series(path: Path) -> list[ReturnSeries]:
     with hdf5.reading(path) as file:
-        return hdf5.read_series_list(file) if file.attrs["kind"] == "backtest" else []
+        return hdf5.read_series_list(file) if hdf5.header(file, "kind") == "backtest" else []
 
 
 def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: set[Key], progress: bool) -> Plan:

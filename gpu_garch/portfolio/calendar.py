@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.doubts import ALWAYS, CALENDAR, MISSING, Doubt, wall_clock, within
-from gpu_garch.data.frequency import DAY, local_dates, period, runs
+from gpu_garch.data.frequency import DAY, local_dates, runs
 from gpu_garch.data.quality import QUARTER, unit_doubts
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text, in_usual_unit
 from gpu_garch.data.stored import settled_days
@@ -33,23 +33,19 @@ def on_one_calendar(
     matched, weekend_notes = without_weekends(dated)
     notes = clock_notes + weekend_notes
     days = union([_while_held(series, sales) for series in matched])
-    may_differ = stored is not None and _are_alike(given) and not _continues(days, stored)
-    if (
-        stored is not None
-        and may_differ
-        and _continues(as_stamped := union([series.index for series in given]), stored)
-    ):
+    as_stamped = _stored_calendar(given, days, stored) if stored else None
+    if stored and as_stamped is not None:
         has_quiet_days = len(as_stamped) > 1.05 * len(days)
         matched, days, notes = _keeping(given, stored, as_stamped) if has_quiet_days else given, as_stamped, []
     every, (days, span_notes) = days, _shared_span(matched, days, sales)
-    assets = [
-        _carried(series, days, [*_ends(series, every, days, sales), *_gaps(series, days, sales)]) for series in matched
-    ]
-    return _with_mixed_periods(matched, assets), notes + span_notes + _holiday_notes(matched, days)
+    assets = []
+    for series in matched:
+        gaps = _gaps(series, days, sales) if as_stamped is None else []
+        assets.append(_carried(series, days, [*_ends(series, every, days, sales), *gaps]))
+    return assets, notes + span_notes + _holiday_notes(matched, days)
 
 
-def _are_alike(series_list: Sequence[ReturnSeries]) -> bool:
-    indexes = [series.index for series in series_list]
+def _are_alike(indexes: Sequence[pd.Index]) -> bool:
     return len({(isinstance(index, pd.DatetimeIndex), getattr(index, "tz", None) is None) for index in indexes}) == 1
 
 
@@ -65,7 +61,7 @@ def _on_local_dates(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[Retur
         if not has_one_clock and all(local_dates(index).is_unique for index in indexes):
             note = "The series are stamped at different hours or in different zones, and were matched by local date."
             return [_redated(series, in_usual_unit(local_dates(series.index))) for series in series_list], [note]
-    if not _are_alike(series_list):
+    if not _are_alike(indexes):
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
     return series_list, []
 
@@ -84,8 +80,16 @@ def _while_held(series: ReturnSeries, sales: Sales) -> pd.Index:
     return series.index[_is_held(series, series.index, sales)]
 
 
+def _stored_calendar(series_list: Sequence[ReturnSeries], days: pd.Index, stored: ReturnSeries) -> pd.Index | None:
+    """Every day of every series as it was stamped, if those go on from the stored days, and `days` do not."""
+    indexes = [series.index for series in series_list]
+    if _continues(days, stored) or not _are_alike(indexes):
+        return None
+    return as_stamped if _continues(as_stamped := union(indexes), stored) else None
+
+
 def _continues(days: pd.Index, stored: ReturnSeries) -> bool:
-    if not _are_alike([stored, replace(stored, index=days)]):
+    if not _are_alike([stored.index, days]):
         return False
     settled = stored.index[: settled_days(stored)]
     since = days[days >= settled[0]][: len(settled)]
@@ -141,9 +145,18 @@ def _ends(series: ReturnSeries, every: pd.Index, days: pd.Index, sales: Sales) -
 
 
 def _gaps(series: ReturnSeries, days: pd.Index, sales: Sales) -> Iterator[Doubt]:
+    """Doubt a series that has no price for longer than a holiday, or on half the days, as a weekly one may."""
     if series.index.equals(days):
         return
-    is_closed = ~days.isin(series.index) & (days < series.index[-1]) & _is_held(series, days, sales)
+    is_due = (days < series.index[-1]) & _is_held(series, days, sales)
+    is_closed = is_due & ~days.isin(series.index)
+    if len(runs(is_closed)) > LONGEST_HOLIDAY and is_closed.sum() > 0.4 * is_due.sum():
+        message = (
+            f"{quoted(series.name)} has no price in {is_closed.sum() / is_due.sum():.0%} of the rows, and counts as"
+            " unchanged in them. Give all the series one frequency, with the same dates."
+        )
+        yield Doubt.at(CALENDAR, series.name, days, 0, -1, message, sure=ALWAYS)
+        return
     for first, last in runs(is_closed, LONGEST_HOLIDAY + 1):
         message = (
             f"{quoted(series.name)} has no price for {last - first + 1:,} rows, from {day_text(days[first])} to"
@@ -163,20 +176,6 @@ def _carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt]) -> R
     last = series.index.get_indexer(days, method="ffill")
     returns = np.where(days.isin(series.index), series.returns[last], 0.0)
     return replace(series, index=days, returns=returns, x=series.x[last], regressors=series.regressors[last])
-
-
-def _with_mixed_periods(series_list: Sequence[ReturnSeries], assets: list[ReturnSeries]) -> list[ReturnSeries]:
-    """Doubt each asset that has far fewer rows than another, such as a weekly one among daily ones."""
-    days = assets[0].index
-    if all(len(series) == len(days) for series in series_list):
-        return assets
-    steps = [period(series.index).seconds for series in series_list]
-    for place, asset in enumerate(assets):
-        if steps[place] > 3 * min(steps):
-            message = f"{quoted(asset.name)} has far fewer rows than the others, and counts as unchanged between them."
-            doubt = Doubt.at(CALENDAR, asset.name, days, 0, -1, f"{message} Give them all one frequency.", sure=ALWAYS)
-            assets[place] = replace(asset, doubts=(*asset.doubts, doubt))
-    return assets
 
 
 def _holiday_notes(series_list: Sequence[ReturnSeries], days: pd.Index) -> list[str]:

@@ -70,7 +70,7 @@ def writing(
     try:
         with h5py.File(forgiving, "w", libver=CHECKED_LAYOUT) as file:
             file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, kind=kind)
-            _write_about(file, about)
+            _write_about(file, about | {"format": FORMAT, "kind": kind})
             write_series_list(file, series_list)
             yield file
     finally:
@@ -101,8 +101,18 @@ def reading(source: Path) -> Iterator[h5py.File]:
         raise InputError(f"{source} is cut short or damaged ({error}). Copy it again, or repeat the run.") from None
 
 
+def header(file: h5py.File, name: str) -> str:
+    """The file's "format" or "kind".
+
+    The copy in `about` is read if there is one. HDF5 has no checksum for the attribute itself, and can hang on a
+    damaged one.
+    """
+    is_ours = {"about", "format_version"} <= file.attrs.keys()
+    return str((is_ours and read_about(file).get(name)) or file.attrs.get(name))
+
+
 def _check(file: h5py.File, source: Path) -> None:
-    if str(file.attrs.get("format")) != FORMAT:
+    if header(file, "format") != FORMAT:
         raise InputError(f"{source} is not a gpu-garch file: it is HDF5 from another program.")
     if file.attrs["format_version"] > FORMAT_VERSION:
         raise InputError(

@@ -255,11 +255,11 @@ def test_csv_is_utf_8_on_any_console(tmp_path, monkeypatch):
 
 def test_a_material_doubt_exits_with_3_and_reaches_every_output(run, tmp_path):
     TABLE.mul(np.where(DAYS[-3] > DAYS, 100, 1), axis=0).to_csv("pence.csv")
-    doubt = f"split in Close, {DAYS[-3].date()}"
+    doubt = f"change of units in Close, {DAYS[-3].date()}"
     for command in ("forecast pence.csv ewma", "backtest pence.csv ewma --windows 9", "fit pence.csv garch+t"):
         code, out, _ = run(f"{command} --format json --out out.xlsx --report page.html --force")
         assert code == 3 and {row["doubts"] for row in json.loads(out)} == {doubt}
-        assert list(openpyxl.load_workbook("out.xlsx")["Doubts"].values)[1][0] == "split"
+        assert list(openpyxl.load_workbook("out.xlsx")["Doubts"].values)[1][0] == "change of units"
         assert (
             f'<div class="verdict">\n<p>Check before using these figures: {doubt}.'
             in (tmp_path / "page.html").read_text()

@@ -79,9 +79,10 @@ def test_a_book_that_all_trades_at_weekends_keeps_them_and_one_that_ends_on_a_su
     assert (sunday["origin"][0], sunday["status"][0]) == (pd.Timestamp("2022-03-18"), "ok")
 
 
-def test_a_weekly_series_among_daily_ones_is_not_ok():
-    weekly = returns_of({"A": PRICES["A"], "B": PRICES["B"][4::5]})
-    assert set(gg.forecast(weekly, "ewma", weights=HALVES)["status"]) == {"doubtful data"}
+@pytest.mark.parametrize("step", [1, 5], ids=["daily", "weekly on another day"])
+def test_a_weekly_series_among_others_is_not_ok(step):
+    weekly = returns_of({"A": PRICES["A"][::step], "B": PRICES["B"][4::5]})
+    assert list(gg.forecast(weekly, "ewma", weights=HALVES).doubts.query("material")["kind"])[-1] == "calendar"
 
 
 @pytest.mark.parametrize("late", [1, 4, 30])
@@ -118,6 +119,11 @@ def test_series_that_are_not_held_have_no_effect_on_correlates_book(weights, tmp
     assert_same(given.contributions()[:2], alone.contributions())
     assert list(given.matrix()) == ["A", "B", "C"] and (given.status, plain.status) == ("ok", "stale prices")
     assert "as of 2021-10-11" in repr(given)
+
+
+def test_nor_does_one_that_no_matrix_can_have():
+    joint = gg.correlate(RETURNS | {"C": RETURNS["C"][-9:]}, weights=HALVES, **ML)
+    assert joint.series == ["A", "B"] and joint.status == "ok" and "only the series that are held" in joint.warnings[0]
 
 
 @pytest.mark.parametrize("model", ["ewma", "dcc:garch+t"])

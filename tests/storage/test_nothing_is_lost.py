@@ -85,6 +85,15 @@ def test_a_wiped_chunk_is_refused_though_its_fletcher_checksum_is_right(run, tmp
         gg.load(path)
 
 
+def test_text_that_hdf5_cannot_check_is_never_read(run, tmp_path):
+    """HDF5 loops for ever on this damage to its heap of text."""
+    run.save(path := tmp_path / "run.h5")
+    content = path.read_bytes()
+    first = content.index(b"GCOL") + 16
+    path.write_bytes(content[:first] + bytes(512) + content[first + 512 :])
+    assert python(f"import gpu_garch as gg; print(len(gg.load({str(path)!r}).forecasts))") == "300\n"
+
+
 def test_a_file_that_h5py_has_open_is_not_called_damaged(run, tmp_path):
     options = {"models": "ewma", "windows": 5, "out": tmp_path / "run.h5"}
     gg.backtest(garch_returns(500)[:-9], **options)
