@@ -15,7 +15,7 @@ from gpu_garch.results.maximum import Maximum
 from gpu_garch.results.result import Result
 from gpu_garch.results.validation import Validation
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.backtests import SavedRun
+from gpu_garch.storage.backtests import SavedRun, check_draws
 
 Saved = TypeVar("Saved", bound=Result)
 KINDS: dict[str, Any] = {
@@ -48,8 +48,9 @@ def load(path: File, *, kind: type[Result] = Result) -> Result:
     'garch+t'
     """
     with hdf5.reading(as_path(path)) as file:
-        hdf5.verify(file)
         name = hdf5.header(file, "kind")
+        if name == "backtest":
+            check_draws(file)
         result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
     if not isinstance(result, kind):
         raise InputError(f"{path} holds a {name}, and not the {kind.__name__} that was asked for.")

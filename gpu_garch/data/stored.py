@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.doubts import MISSING, OF_X, STORED_BAR, Doubt, wall_clock
+from gpu_garch.data.doubts import ALWAYS, CALENDAR, MISSING, OF_X, STORED_BAR, Doubt, wall_clock
 from gpu_garch.data.provenance import origin_of, other_reading, with_warnings
 from gpu_garch.data.quality import QUARTER, with_doubts
 from gpu_garch.data.series import ReturnSeries, day_text
@@ -21,23 +21,38 @@ def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, A
     """Returns the reading of a file that a saved series was made from, and no bars if that had none."""
     if stored is None:
         return returns, x
-    notes = []
+    notes, doubts = [], []
     other = other_reading(returns)
     if other is not None and _likeness(other, stored) > _likeness(returns, stored):
-        returns = other
+        returns, doubts = other, _misdated(other, returns, stored)
         notes.append(f"{quoted(stored.name)} is read as it was when it was saved. Start afresh to read it better.")
     if not stored.x_names and "first_bar" in origin_of(x):
         returns, x = returns.copy(), None
         notes.append(f"{quoted(stored.name)} was saved with no x, so its bars are not used. Start afresh to use them.")
-    return (with_warnings(returns, notes) if notes else returns), x
+    return (with_warnings(returns, notes, doubts) if notes else returns), x
 
 
-def _likeness(reading: pd.Series, stored: ReturnSeries) -> tuple[bool, int]:
-    """Whether a reading is of the stored column, and on how many of the stored days it has the stored return."""
-    column = origin_of(reading)["source"].removeprefix(origin_of(reading)["file"] + ": ").partition('" as ')[0]
+def _likeness(reading: pd.Series, stored: ReturnSeries) -> tuple[bool, int, bool]:
+    """Whether a reading is of the stored column, how many stored returns it has, and whether it starts with them."""
     values = reading.dropna()
     on_stored_days = values.set_axis(wall_clock(values.index)).reindex(wall_clock(stored.index))
-    return f'{column}" as ' in stored.source, int(np.isclose(on_stored_days, stored.returns).sum())
+    starts_alike = wall_clock(values.index)[0] == wall_clock(stored.index)[0]
+    return (
+        f": {quoted(origin_of(reading)['column'])} as " in stored.source,
+        int(np.isclose(on_stored_days, stored.returns).sum()),
+        starts_alike,
+    )
+
+
+def _misdated(kept: pd.Series, better: pd.Series, stored: ReturnSeries) -> list[Doubt]:
+    """Doubt the new days of a reading that has the right column under another series' dates."""
+    right = better.dropna().reindex(kept.index.normalize())
+    is_wrong = np.flatnonzero(~np.isclose(kept, right))
+    if origin_of(kept)["column"] != origin_of(better)["column"] or not len(is_wrong):
+        return []
+    message = f"{quoted(stored.name)} keeps the dates that were saved, which are not its own. Start afresh."
+    delay = int(kept.index.searchsorted(wall_clock(stored.index)[-1])) - int(is_wrong[0])
+    return [Doubt.at(CALENDAR, stored.name, kept.index, is_wrong[0], -1, message, delay=max(delay, 0), sure=ALWAYS)]
 
 
 def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doubt]) -> ReturnSeries:

@@ -14,7 +14,7 @@ from gpu_garch.data.stored import settled_days
 from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.tasks import Runner
-from gpu_garch.files import check_writable, parts_folder, replacing
+from gpu_garch.files import cannot_write, check_writable, parts_folder, replacing
 from gpu_garch.forecasting.pipeline import forecast_risk
 from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
@@ -42,7 +42,6 @@ def earlier_plan(path: Path) -> Plan:
     with hdf5.reading(path) as file:
         if (kind := hdf5.header(file, "kind")) != "backtest":
             raise InputError(f"{path} holds a {kind}, and only a backtest can be extended.")
-        hdf5.verify(file)
         return read_plan(file)
 
 
@@ -92,9 +91,13 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
                 if key not in kept:
                     return parts[key]
                 dtype = record_type(plan.forecasters[series_id][model], plan.settings)
-                return read_records(old, kept[key], model, plan.groups[key], dtype)
+                with hdf5.blaming(path):
+                    return read_records(old, kept[key], model, plan.groups[key], dtype)
 
-            write_run(stream, plan, _blocks(plan, records))
+            try:
+                write_run(stream, plan, _blocks(plan, records))
+            except OSError as error:  # which is no fault of the old file's
+                raise cannot_write(path, error) from None
     except BaseException as error:
         if not parts.places:
             parts.discard()

@@ -116,7 +116,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
         "size": root_mean_square(returns.to_numpy()) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
         "warnings": (*warnings, *(f"{title} {text}" for text in more)),
-        "column": table.names[place],
+        "column": returns.name,
     }
     return with_warnings(returns, (), doubts)
 

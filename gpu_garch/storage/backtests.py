@@ -234,6 +234,17 @@ def read_records(file: h5py.File, series_id: int, model: int, windows: np.ndarra
     return records
 
 
+LARGEST_CHECKED = 200 << 20
+
+
+def check_draws(file: h5py.File) -> None:
+    """Test the checksums of the fields that are otherwise read only when asked for, unless the file is large."""
+    if file.id.get_filesize() < LARGEST_CHECKED:
+        for model in (model for series in file["results"].values() for model in series.values()):
+            for name in ("point", "draws", "nu_near_2"):
+                model[name][()]
+
+
 Fields = Callable[[int, int, str], np.ndarray]
 """Takes the numbers of a series and a model and a field's name, and returns that field in every window."""
 

@@ -28,7 +28,7 @@ from gpu_garch.version import __version__
 FORMAT, FORMAT_VERSION = "gpu-garch", 3
 CHECKED_LAYOUT = ("v110", "v110")
 """The first layout of HDF5 in which the headers, and the indexes of chunks, all have checksums."""
-CHUNK_BYTES, LARGEST_VERIFIED = 1 << 19, 200 << 20
+CHUNK_BYTES = 1 << 19
 SERIES_ARRAYS = ("returns", "x", "regressors")
 SERIES_TEXTS = ("name", "x_names", "regressor_names", "units", "source", "warnings", "last_quote", "file", "label")
 
@@ -90,11 +90,17 @@ def reading(source: Path) -> Iterator[h5py.File]:
         raise InputError(f"{source} cannot be read: {error.strerror}. {cure}") from None
     if signature != b"\x89HDF":
         raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
+    # Given a stream, HDF5 takes no lock, and does not mind how else this process has the file open.
+    with blaming(source), source.open("rb") as stream, h5py.File(stream, "r") as file:
+        _check(file, source)
+        yield file
+
+
+@contextmanager
+def blaming(source: Path) -> Iterator[None]:
+    """Take whatever goes wrong in reading a file, such as a checksum that fails, for damage to it."""
     try:
-        # Given a stream, HDF5 takes no lock, and does not mind how else this process has the file open.
-        with source.open("rb") as stream, h5py.File(stream, "r") as file:
-            _check(file, source)
-            yield file
+        yield
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, SystemError) as error:
@@ -136,17 +142,6 @@ def _check(file: h5py.File, source: Path) -> None:
         raise InputError(
             f"{source} refers outside itself at {quoted(name)}. gpu-garch never writes that, and will not follow it."
         )
-
-
-def verify(file: h5py.File) -> None:
-    """Read a file through, so that its checksums are tested. A large one's are tested only as each part is used."""
-
-    def read(_: str, item: Any) -> None:
-        if isinstance(item, h5py.Dataset) and item.fletcher32:
-            item[()]
-
-    if file.id.get_filesize() < LARGEST_VERIFIED:
-        file.visititems(read)
 
 
 def new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.Dataset:

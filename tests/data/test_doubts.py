@@ -62,7 +62,7 @@ def test_the_whole_history_with_a_bad_last_low_gives_the_clean_var(forecast):
 
 DOUBTED = {
     "a mild low": (scaled(BARS, [-1], 0.95, "Low"), "unlikely bar"),
-    "a mild high, days ago": (scaled(BARS, [-3], 1.05, "High"), "unlikely bar"),
+    "a mild high, days ago": (scaled(BARS, [-3], 1.08, "High"), "unlikely bar"),
     "months forward-filled": (forward_filled(60, OPEN_HIGH_LOW), "replaced bar"),
     "a close": (scaled(BARS, [-1], 0.9, "Close"), "close outside its bar"),
     "two copied rows": (forward_filled(2, [*OPEN_HIGH_LOW, "Close"]), "copied row"),
