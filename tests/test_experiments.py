@@ -281,3 +281,8 @@ def test_the_gpu_hosts_share_ends_with_its_four_figures(program):
 def test_the_samplers_are_calibrated_and_planted_faults_are_not():
     importance, mixture, arwm, *faulty = calibration.check("garch+t", 252, 400, calibration.SOUND + calibration.FAULTY)
     assert min(importance, mixture, arwm) > 1e-3 > max(faulty)
+
+
+def test_the_count_of_doubts_has_every_window_of_autumn_2008():
+    days = gg.read_returns("example:nasdaq", start="2006", end="2008")
+    assert after(run("doubts"), "all") == [len(days) - 500, 0, 0, 0, 0, len(days["2008-09":]) - 1, 0, 0, 0]

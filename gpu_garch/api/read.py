@@ -108,7 +108,7 @@ def read_returns(
 ) -> pd.Series:
     """One column of a file as returns, oldest first. Prices give percent log returns, and returns are kept as they are.
 
-    A likely split, or a long run of unchanged prices, raises a UserWarning.
+    A likely split or bad tick, or a run of unchanged prices, raises a UserWarning.
 
     Examples
     --------

@@ -27,8 +27,8 @@ def range_volatility(
 
     From `high` and `low` alone it is Parkinson's (1980) estimate: 100·log(high/low) / √(4·log 2). With `open` and
     `close` it is the root of the night's gap, squared, plus Garman and Klass's (1980) variance. That has a value for
-    each return, so none for the first day. A range that cannot be right gives way to the median of the 20 before it,
-    with a UserWarning.
+    each return, so none for the first day. A bar that cannot be right gives way to the median range of the 20
+    before it, with a UserWarning.
 
     Examples
     --------

@@ -160,22 +160,24 @@ def _means(values: np.ndarray, days: int) -> np.ndarray:
     return (totals[stop] - totals[start]) / np.maximum(stop - start, 1)
 
 
-SCALE_FACTOR = 40
+SCALE_FACTOR = 50
 
 
 def _new_scales(days: _Days) -> Iterator[Doubt]:
-    """A week of returns 40 times larger or smaller than usual, as when percent and decimals are joined."""
-    sizes, quiet_until = days.sizes, FEWEST_BEFORE
+    """Weeks of returns 50 times larger or smaller than usual, as when percent and decimals are joined."""
+    sizes, last = days.sizes, FEWEST_BEFORE
     week = _means(np.r_[sizes, 0], WEEK)[WEEK:]
     before = _means(sizes, 20)[: len(week)]
     for day in np.flatnonzero((week > 10 * before) | (10 * week < before)).tolist():
-        moves, usual = sizes[day : day + WEEK], max(days.usual(day, 100), days.usual(day, 10))
+        moves, usual = sizes[day : day + WEEK], max(days.usual(day, 100), days.usual(day, 20))
         is_new = np.median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
-        if day >= quiet_until and is_new and np.count_nonzero(moves) >= WEEK - 1:
+        if day > last and is_new and np.count_nonzero(moves) >= WEEK - 1:
+            is_back = (week[day:] < 5 * usual) & (usual < 5 * week[day:])
+            last = day + WEEK - 2 + (int(is_back.argmax()) if is_back.any() else len(is_back))
             text = f"moves {np.median(moves) / usual:.2g} times as much as before from about {days.date(day)} on. Its"
             text += " units may have changed, or its prices may be stale."
-            quiet_until = day + YEAR
-            yield days.doubt(kinds.NEW_SCALE, day, day + WEEK - 1, text, delay=WEEK - 1, sure=ALWAYS)
+            yield days.doubt(kinds.NEW_SCALE, day, last, text, delay=WEEK - 1, sure=0, tested=ALWAYS)
+            last += FEWEST_BEFORE
 
 
 # Stale prices

@@ -19,7 +19,7 @@ from gpu_garch.errors import quoted
 
 def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, Any]:
     """Returns the reading of a file that a saved series was made from, and no bars if that had none."""
-    if stored is None:
+    if stored is None or not isinstance(returns, pd.Series):
         return returns, x
     notes, doubts = [], []
     other = other_reading(returns)

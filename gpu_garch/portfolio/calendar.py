@@ -53,11 +53,8 @@ def _on_local_dates(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[Retur
     """Drop the times and zones of series with a row a day, if they are not all stamped alike."""
     indexes = [series.index for series in series_list]
     if all(isinstance(index, pd.DatetimeIndex) for index in indexes):
-        clocks = [wall_clock(index).as_unit("s").asi8 for index in indexes]
-        days = np.unique(np.concatenate(clocks) // DAY)
-        has_one_clock = len({str(index.tz) for index in indexes}) == 1 and len(
-            np.unique(np.concatenate(clocks))
-        ) == len(days)
+        stamps = np.unique(np.concatenate([wall_clock(index).as_unit("s").asi8 for index in indexes]))
+        has_one_clock = len({str(index.tz) for index in indexes}) == 1 and np.diff(stamps // DAY).all()
         if not has_one_clock and all(local_dates(index).is_unique for index in indexes):
             note = "The series are stamped at different hours or in different zones, and were matched by local date."
             return [_redated(series, in_usual_unit(local_dates(series.index))) for series in series_list], [note]

@@ -106,10 +106,10 @@ def _members_of(table: Table, stem: str, columns: list[str]) -> Iterator[tuple[s
     named = [table.find(name) for name in columns] or (series_columns(table) if is_wide else [])
     places = named or [default_column(table)]
     for dates in table.other_dates:
-        if min(places) < dates < max(places):
+        if min(places) < dates < max(places) or 1 < len(places) == len(table.other_dates):
             raise InputError(
-                f"In {table.name}, {quoted(table.names[dates])} is a second column of dates. If it dates the columns"
-                " after it, give it the same heading as the first. If not, name the dates of all the columns with"
+                f"In {table.name}, {quoted(table.names[dates])} is a second column of dates. If each series has its"
+                ' own, put those just before it under the heading "Date". If not, name the dates of all with'
                 " date_column (--date-column)."
             )
     for ticker, rows in table.series_rows.items():

@@ -153,7 +153,8 @@ def test_options_are_keyword_only():
             assert all(option.kind is option.KEYWORD_ONLY or option.name in data for option in optional), name
 
 
-HEAVY = "arch cupy dask matplotlib numba numba_cuda openpyxl pyarrow.parquet scipy.optimize scipy.stats statsmodels"
+HEAVY = "arch cupy dask distributed matplotlib numba numba_cuda openpyxl pyarrow.parquet"
+HEAVY += " scipy.optimize scipy.stats statsmodels"
 JOBS = {
     "returns.mean()": "",
     "repr(gg.validate(returns, 0 * returns - 2, level=0.01))": "",

@@ -83,6 +83,9 @@ def test_a_second_date_that_may_be_either_is_asked_about():
     content = side_by_side("traded,A,settled,B", [closes(1), closes(2).shift(2, freq="B")])
     with pytest.raises(gg.InputError, match=r'"settled" is a second column of dates.*--date-column'):
         gg.read_panel(stream(content))
+    after = pd.read_csv(stream(content))[["A", "traded", "B", "settled"]].set_axis(["A", "Date", "B", "Date"], axis=1)
+    with pytest.raises(gg.InputError, match="second column of dates"):
+        gg.read_panel(stream(after, index=False))
     assert gg.read_panel(stream(content), date_column="traded").notna().all(axis=None)
 
 
@@ -95,6 +98,13 @@ def test_rows_that_are_in_order_settle_the_century(form, step, first_year):
     returns = pd.Series(np.random.default_rng(0).normal(0, 0.05, len(months)).round(5), months, name="ret")
     actual = read(returns[::step].to_csv(date_format=form))
     assert list(actual.index) == list(months) and list(actual) == list(returns)
+
+
+@pytest.mark.parametrize("first", ["2012-06-01", "2016-01-05"])
+def test_excels_days_are_not_taken_for_month_day_and_year(first):
+    days = pd.bdate_range(first, periods=320)
+    serials = (days - pd.Timestamp("1899-12-30")).days.rename("Date")
+    assert list(read(closes(1).set_axis(serials).to_csv()).index) == list(days[1:])
 
 
 @pytest.mark.parametrize("written", [lambda r: r, lambda r: 100 * r, np.log1p], ids=["decimal", "percent", "log"])

@@ -169,6 +169,7 @@ class GarchFits:
             for rows in split_to_fit(served, engine.backend.budget, refiltered_bytes):
                 self._predict(risk, rows, origins.select(rows), summaries, request)
         widening = np.sqrt(request.horizons[0] * np.maximum(0.01 / np.array(request.levels), 1))
+        widening *= 2 if engine.spec.exog else 1  # a day's range may rightly be far beyond any close's move
         is_wild = (np.abs(risk.VaR[:, 0]) / widening).max(axis=1) > BEYOND_HISTORY * origins.largest_moves(engine)
         risk.status[is_wild & (risk.status == OK)] = IMPLAUSIBLE
         return risk

@@ -23,15 +23,19 @@ def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
     starts = [place for place, column in enumerate(columns) if _holds_dates(column)]
     numeric = [place for place, column in enumerate(columns) if _holds_numbers(column) and place not in starts]
     blocks = [[place for place in numeric if start < place < stop] for start, stop in pairwise([*starts, width])]
-    if len(starts) < 2 or not all(blocks):
-        return grid, []
-    first = next(
+    dated = [
         k for k, row in enumerate(top) if any(is_value(row[start]) for start in starts) and _has_data(row, numeric)
-    )
+    ]
+    if len(starts) < 2 or not dated or any(any(row[width:]) for row in grid.rows):
+        return grid, []
+    first = dated[0]
     rows = [row + [""] * (width - len(row)) for row in grid.rows[first:]]
+    headings = top[first - 1] if first else [""] * width
     if all(len({row[start] for start in starts}) == 1 for row in rows):
         return grid, []
-    if not _lead_blocks(top[first - 1] if first else [""] * width, rows, starts, blocks):
+    if not all(blocks):
+        return grid, starts if _are_alike(headings, starts) else []
+    if not _lead_blocks(headings, rows, starts, blocks):
         return grid, starts[1:]
     new_rows, lines = top[:first], grid.lines[:first]
     for start in starts[1:] if first else []:
@@ -65,13 +69,16 @@ def _holds_dates(column: tuple[str, ...]) -> bool:
     return len(dates) >= max(3, len(list(filter(None, column))) / 2)
 
 
+def _are_alike(headings: list[str], starts: list[int]) -> bool:
+    return len({re.sub(r"\d", "", plain(headings[start])) for start in starts}) == 1
+
+
 def _lead_blocks(headings: list[str], rows: list[list[str]], starts: list[int], blocks: list[list[int]]) -> bool:
     """Whether the layout shows that each column of dates is that of the numbers after it."""
 
     def words(place: int) -> set[str]:
         return set(map(plain, re.findall(r"[^\W_]+", headings[place])))
 
-    are_alike = len({re.sub(r"\d", "", plain(headings[start])) for start in starts}) == 1
     name_their_series = all(words(start) & words(block[0]) for start, block in zip(starts, blocks))
     are_apart = all(not any(row[start - 1] for row in rows) for start in starts[1:])
     end_apart = any(
@@ -79,4 +86,4 @@ def _lead_blocks(headings: list[str], rows: list[list[str]], starts: list[int], 
         for row in rows[-3:]
         for start, stop in pairwise([*starts, None])
     )
-    return are_alike or name_their_series or are_apart or end_apart
+    return _are_alike(headings, starts) or name_their_series or are_apart or end_apart

@@ -24,11 +24,18 @@ class Reading(NamedTuple):
 
 def read_dates(values: np.ndarray, order: str | None) -> Reading | None:
     """The best reading of a column as dates. `order` is that of day, month and year, if the user gave it."""
-    for readings in (_coded(values, order), _counted(values)):  # few other numbers make a calendar's digits by chance
-        fitting = [reading for reading in readings if reading.stamps.notna().mean() >= MOSTLY]
-        if fitting:
-            return min(fitting, key=_implausibility)
-    return None
+    coded, counted = (
+        min((each for each in readings if each.stamps.notna().mean() >= MOSTLY), key=_implausibility, default=None)
+        for readings in (_coded(values, order), _counted(values))
+    )
+    # Few other numbers make a calendar's digits by chance. Excel's days of 2012 to 2018 do, spread over a century.
+    if coded and counted and counted.form == "Excel" and _span(counted) < _span(coded):
+        return counted
+    return coded or counted
+
+
+def _span(reading: Reading) -> pd.Timedelta:
+    return reading.stamps.max() - reading.stamps.min()
 
 
 def _implausibility(reading: Reading) -> tuple[int, bool, pd.Timedelta]:
@@ -36,7 +43,7 @@ def _implausibility(reading: Reading) -> tuple[int, bool, pd.Timedelta]:
     stamps = reading.stamps.dropna()
     between = np.diff(np.unique(12 * stamps.year + stamps.month))
     evenly = len(between) > 0 and any((between == months).mean() >= 0.95 for months in (1, 3))
-    return -len(stamps), not (reading.form == "yyyymm" and evenly), stamps.max() - stamps.min()
+    return -len(stamps), not (reading.form == "yyyymm" and evenly), _span(reading)
 
 
 def _stamps(days: np.ndarray, valid: np.ndarray, seconds: np.ndarray | float = 0.0) -> pd.DatetimeIndex:
