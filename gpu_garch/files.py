@@ -2,6 +2,7 @@
 
 import errno
 import os
+import secrets
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -68,27 +69,42 @@ def check_writable(path: Path, force: bool) -> None:
         raise cannot_write(path, error) from None
 
 
+def _locked(path: Path) -> Any:
+    """A lock on a file, or None if another process has it or the file system has no locks."""
+    from filelock import FileLock, Timeout
+
+    try:
+        return FileLock(path, blocking=False).acquire().lock
+    except (Timeout, NotImplementedError):
+        return None
+    except OSError as error:
+        if error.errno in NO_LOCKS:
+            return None
+        raise cannot_write(path, error) from None
+
+
+def _release(lock: Any, path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+    if lock:
+        lock.release()
+
+
 @contextmanager
 def claimed(path: Path) -> Iterator[None]:
     """Keep other processes off a path. The system frees the lock when this process ends, however it ends."""
-    from filelock import FileLock, Timeout
-
     check_writable(path, force=True)
-    lock = FileLock(beside(path, ".lock"), blocking=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another process is writing {path}. Wait for it, or choose another path.") from None
-    except (OSError, NotImplementedError) as error:
-        if isinstance(error, OSError) and error.errno not in NO_LOCKS:
-            raise cannot_write(path, error) from None
+    lock_file, probe_file = beside(path, ".lock"), beside(path, f".{secrets.token_hex(4)}")
+    if not (lock := _locked(lock_file)):
+        # Older versions of filelock report every failure as contention, which a file of our own cannot have.
+        _release(probe := _locked(probe_file), probe_file)
+        if probe:
+            raise InputError(f"Another process is writing {path}. Wait for it, or choose another path.")
         warnings.warn(f"The file system of {path} has no locks, so let no other process write it now.", stacklevel=3)
     try:
         yield
     finally:
-        with suppress(OSError):
-            Path(lock.lock_file).unlink()
-        lock.release()
+        _release(lock, lock_file)
 
 
 @contextmanager

@@ -87,6 +87,8 @@ def _columns(given: Any, what: str) -> tuple[list[str], list[Any]]:
         raise InputError(
             f"{what} needs a column for each forecast, each with its own name. It has {listed(frame) or 'none'}."
         )
+    if frame.shape[1] > 1 and not any(isinstance(name, str) for name in getattr(given, "columns", ())):
+        frame = frame.set_axis([f"column {place + 1}" for place in range(frame.shape[1])], axis=1)
     return list(frame), [column if has_labels(given) else column.to_numpy() for _, column in frame.items()]
 
 

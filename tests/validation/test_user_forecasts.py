@@ -189,3 +189,8 @@ def test_a_column_is_never_tested_at_another_level_than_its_names(desk, name):
 @pytest.mark.parametrize("name", ["VaR_1d", "VaR_1_day", "VaR_250", "VaR_1", "prices_1"])
 def test_other_numbers_in_a_name_are_not_levels(desk, name):
     assert breaches(gg.validate(desk["realized"], desk["VaR"].rename(name), 0.05))[0][1] == 300
+
+
+def test_the_columns_of_an_array_name_no_level(desk):
+    summary = gg.validate(desk["realized"], np.outer(desk["VaR"], [1, 2, 3, 4, 5]), 0.01).summary()
+    assert list(summary["model"]) == [f"column {place}" for place in range(1, 6)]

@@ -32,8 +32,8 @@ from gpu_garch.statuses import CONSTANT, IMPLAUSIBLE, NO_VALID, OK
 
 CORRELATIONS = ("dcc", "ccc")
 """The two are one forecaster, and differ only in which parameters are fixed."""
-OFF_HISTORY = 2
-"""A volatility this many times beyond a book's own is implausible."""
+OFF_HISTORY = 2.5
+"""A volatility this many times beyond a book's own is implausible. Ordinary long–short books reach about 2."""
 
 
 def composite_warnings(assets: int, days: int) -> list[str]:
