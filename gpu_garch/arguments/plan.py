@@ -86,10 +86,8 @@ def split_panel(
     A series that is stored or `wanted` under the heading of its column takes that as its name.
     """
     members, skipped = panel_members(returns)
-    x, regressors = (
-        by_series(x, "x", list(members), skipped),
-        by_series(regressors, "regressors", list(members), skipped),
-    )
+    x = by_series(x, "x", list(members), skipped)
+    regressors = by_series(regressors, "regressors", list(members), skipped)
     headings = {name: origin_of(values).get("column", name) for name, values in members.items()}
     other_names = {*stored, *wanted} - members.keys()
     other_names &= {heading for heading, count in Counter(headings.values()).items() if count == 1}

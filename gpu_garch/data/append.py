@@ -34,9 +34,8 @@ def append_or_replace(
         returns, x = linked, with_first_day(x, linked[:1])
     new = _like(history, as_series(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
-    new = (
-        new if obstacle else with_stored_x(history, new, [doubt for doubt in new.doubts if doubt.kind == REPLACED_BAR])
-    )
+    if not obstacle:
+        new = with_stored_x(history, new, [doubt for doubt in new.doubts if doubt.kind == REPLACED_BAR])
     is_later = not obstacle and new.index[-1] > history.index[-1]
     if len(new) >= MIN_ALONE and not is_later:
         check_values(new.returns, new.name)

@@ -1,7 +1,7 @@
 """Finds the doubts that a series' own numbers raise: splits, bad ticks, stale prices, wrong units and unlikely bars.
 
 Each rule judges a day by the days before it, so a backtest's windows are judged as they would have been at the time.
-The thresholds lie beyond what real markets have done: `experiments/doubts.py` counts how often they are passed.
+Real markets seldom pass the thresholds: `experiments/doubts.py` counts how often they do.
 """
 
 from collections.abc import Iterator

@@ -162,6 +162,11 @@ def in_usual_unit(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return dates
 
 
+def days_text(first: Any, last: Any) -> str:
+    """Names a run of days by its ends, or by its only day."""
+    return " to ".join(dict.fromkeys(map(day_text, (first, last))))
+
+
 def day_text(label: Any) -> str:
     """A label of the index, as it would be written in a message."""
     if isinstance(label, pd.Timestamp):

@@ -214,12 +214,12 @@ def _with_worst_days(
         f"{quoted(name)} is missing on {is_blank.sum():,} days, and {len(hidden):,} of those lost more than the last"
         f" VaR, which chance does not explain. That VaR was tested instead, for up to {LONGEST_CARRIED} days running."
     )
-    carried = (
-        pd.Series(values).ffill(limit=LONGEST_CARRIED, limit_area="inside").to_numpy() for values in forecasts[:2]
-    )
-    return Forecasts(next(carried), next(carried), forecasts.pit), [
-        Doubt.at(NO_VAR, name, days, hidden[0], hidden[-1], message, sure=0)
-    ]
+    doubt = Doubt.at(NO_VAR, name, days, hidden[0], hidden[-1], message, sure=0)
+    return Forecasts(_carried(forecasts.VaR), _carried(forecasts.ES), forecasts.pit), [doubt]
+
+
+def _carried(values: np.ndarray) -> np.ndarray:
+    return np.asarray(pd.Series(values).ffill(limit=LONGEST_CARRIED, limit_area="inside"))
 
 
 def of_own_days(doubts: Sequence[Doubt], days: pd.Index) -> Bearing:

@@ -16,7 +16,7 @@ from gpu_garch.data.frequency import runs
 from gpu_garch.data.ohlc import ROLES
 from gpu_garch.data.provenance import doubts_of, origin_of, warnings_of, with_warnings, without_attrs
 from gpu_garch.data.quality import IMPOSSIBLE, standouts
-from gpu_garch.data.series import day_text
+from gpu_garch.data.series import day_text, days_text
 from gpu_garch.errors import InputError, quoted
 
 OF_EXTREMES, OF_BARS = "range volatility", "range and gap"
@@ -31,11 +31,11 @@ def _logs(prices: Any) -> Any:
     return 100 * np.log(prices)
 
 
-def _parkinson(high: Any, low: Any) -> Any:
-    return (_logs(high) - _logs(low)) / np.sqrt(4 * np.log(2))
+def _parkinson(log_range: Any) -> Any:
+    return log_range / np.sqrt(4 * np.log(2))
 
 
-DOUBLING = _parkinson(2, 1)
+DOUBLING = _parkinson(_logs(2))
 """The estimate for a day on which the price doubles. A smaller range can be judged only beside its return."""
 LONG_REPLACEMENT = 3
 """From so many bars in a row on, what stands for them may move a forecast materially."""
@@ -47,7 +47,7 @@ def _is_impossible(high: pd.Series, low: pd.Series) -> pd.Series:
     if (high < low).sum() > len(high) / 2:
         raise InputError("The high is below the low on most days. Swap them.")
     is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
-    volatility = _parkinson(high.where(is_possible), low.where(is_possible))
+    volatility = _parkinson(_logs(high.where(is_possible)) - _logs(low.where(is_possible)))
     return ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * _usual(volatility)))
 
 
@@ -95,7 +95,7 @@ def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
     """Parkinson's estimate, from a column of highs and one of lows."""
     days = without_attrs(bars).dropna().set_axis(["high", "low"], axis=1)
     is_bad = _is_impossible(days["high"], days["low"])
-    volatility = _parkinson(days["high"].mask(is_bad), days["low"].mask(is_bad))
+    volatility = _parkinson(_logs(days["high"].mask(is_bad)) - _logs(days["low"].mask(is_bad)))
     doubts = _replacements(days, is_bad.map({True: NO_PRICES, False: ""}), name)
     return _finished(volatility.fillna(_usual(volatility)).reindex(bars.index).rename(OF_EXTREMES), bars, doubts)
 
@@ -120,7 +120,7 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
     wide = standouts(volatility.to_numpy()[known], returns.to_numpy()[known])
     reasons.iloc[known[[day for day, times in wide.items() if times > IMPOSSIBLE]]] = TOO_WIDE
     is_sound = has_range & (reasons == "")
-    usual = _usual(((high - low) / np.sqrt(4 * np.log(2))).where(is_sound))
+    usual = _usual(_parkinson(high - low).where(is_sound))
     volatility = volatility.where(is_sound, np.maximum(usual.where(has_range, 0), last.abs()))
 
     # Where the rest of the bar agrees with the day before, it is the close that has strayed.
@@ -132,8 +132,8 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
         *_replacements(days, reasons, name),
         *_stray_closes(days, strays, name),
         *_rangeless(has_range, last.abs() < usual, name),
+        *_copied_rows((reasons == REPEATED) & (last == 0), name),
     ]
-    doubts += _copied_rows((reasons == REPEATED) & (last == 0), name)
     return _finished(volatility.rename(OF_BARS), bars, doubts)
 
 
@@ -171,7 +171,7 @@ def _stray_closes(days: pd.DataFrame, rows: np.ndarray, name: str) -> Iterator[D
 
 def _copied_rows(is_copy: pd.Series, name: str) -> Iterator[Doubt]:
     for first, last in runs(is_copy.to_numpy()):
-        span = " to ".join(dict.fromkeys(map(day_text, is_copy.index[[first, last]])))
+        span = days_text(is_copy.index[first], is_copy.index[last])
         message = f"The prices{_of(name)} at {span} are all copies of the day before. They may be stale."
         yield Doubt.at(COPIED, name, is_copy.index, first, last, message, sure=0, tested=NO_RANGE_MEMORY)
 
@@ -179,7 +179,7 @@ def _copied_rows(is_copy: pd.Series, name: str) -> Iterator[Doubt]:
 def _rangeless(has_range: pd.Series, is_small: pd.Series, name: str) -> Iterator[Doubt]:
     """A doubt for each run of days with no range. A return that `is_small` may stand for far too little."""
     for first, last in runs(~has_range.to_numpy()):
-        span = " to ".join(dict.fromkeys(map(day_text, has_range.index[[first, last]])))
+        span = days_text(has_range.index[first], has_range.index[last])
         message = f"The bars{_of(name)} at {span} have no range. The size of the return stands for it."
         reach = _reach_of_run(first, last, NO_RANGE_MEMORY if is_small.iloc[first : last + 1].any() else NEVER)
         yield Doubt.at(REPLACED_BAR, name, has_range.index, first, last, message, **reach)

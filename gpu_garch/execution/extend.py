@@ -79,7 +79,8 @@ def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries
     if not isinstance(now, Portfolio) or len(before.assets) != len(now.assets):
         return with_stored_x(before, now, (*now.doubts, *before.doubts))
     assets = list(map(_with_stored_ranges, before.assets, now.assets))
-    own = [doubt for doubt in now.doubts if doubt not in held_doubts(now.assets, now.held)] if now.x_names else []
+    of_assets = set(held_doubts(now.assets, now.held))
+    own = [doubt for doubt in now.doubts if doubt not in of_assets] if now.x_names else []
     return replace(now, assets=assets, doubts=(*held_doubts(assets, now.held), *own))
 
 

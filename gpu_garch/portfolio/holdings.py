@@ -42,7 +42,7 @@ class Holdings(NamedTuple):
 
     def sales_among(self, series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
         """The day at whose close each series that is no longer held was sold."""
-        self.at_closes(series_list[0].index[:1], [])  # which refuses dates of another kind
+        self._check_dates(series_list[0].index)
         dates, is_held = wall_clock(self.table.index), self.table[self.names] != 0
         return {name: dates[np.flatnonzero(held)[-1] + 1] for name, held in is_held.items() if not held.iloc[-1]}
 
@@ -65,15 +65,18 @@ class Holdings(NamedTuple):
                 f" {listed(known, 12)}."
             )
 
+    def _check_dates(self, index: pd.Index) -> None:
+        if self.is_dated and isinstance(index, pd.DatetimeIndex) != isinstance(self.table.index, pd.DatetimeIndex):
+            raise InputError(
+                f"Only one of the returns and the {self.option} has dates. Give both the same kind of index."
+            )
+
     def at_closes(self, index: pd.Index, names: list[str]) -> np.ndarray:
         """[day, series]: what is held as each day ends. It is NaN before the first dated row."""
         table = self.table.reindex(columns=names, fill_value=0.0)
         if not self.is_dated:
             return np.tile(table.to_numpy(), (len(index), 1))
-        if isinstance(index, pd.DatetimeIndex) != isinstance(table.index, pd.DatetimeIndex):
-            raise InputError(
-                f"Only one of the returns and the {self.option} has dates. Give both the same kind of index."
-            )
+        self._check_dates(index)
         if isinstance(index, pd.DatetimeIndex) and (index.tz is None) != (table.index.tz is None):
             table, index = table.tz_localize(None), index.tz_localize(None)
         return table.reindex(index, method="ffill").to_numpy()

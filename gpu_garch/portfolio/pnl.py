@@ -41,6 +41,10 @@ class Portfolio(ReturnSeries):
         """[day]: the last day, up to this one, on which the holdings were new."""
         return _last_changes(self.held)
 
+    @cached_property
+    def _changes_of_assets(self) -> np.ndarray:
+        return _last_changes(self.held != 0)
+
     def outcomes(self, amounts: np.ndarray, days: slice = slice(None)) -> np.ndarray:
         """The outcome on some days of holding amounts[asset], or amounts[day, asset]."""
         gains = (self._simple_returns[days] * amounts).sum(axis=1)
@@ -69,7 +73,7 @@ class Portfolio(ReturnSeries):
 
     def same_assets_since(self, days: np.ndarray) -> np.ndarray:
         """For each of some days, the first day since which the same assets have been held, in whatever amounts."""
-        return _last_changes(self.held != 0).take(days, mode="clip")
+        return self._changes_of_assets.take(days, mode="clip")
 
     @cached_property
     def mended(self) -> Self:
@@ -93,9 +97,8 @@ def assets_of(
     assets, notes = on_one_calendar(series_list, sales or {}, stored)
     units, unit_notes = shared_units(assets)
     asset_warnings = [warning for asset in assets for warning in asset.warnings]
-    return [replace(asset, units=units) for asset in assets], list(
-        dict.fromkeys((*asset_warnings, *notes, *unit_notes))
-    )
+    warnings = list(dict.fromkeys((*asset_warnings, *notes, *unit_notes)))
+    return [replace(asset, units=units) for asset in assets], warnings
 
 
 def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import IMPLAUSIBLE_VAR, Bearing, Doubt
 from gpu_garch.data.frequency import runs
-from gpu_garch.data.series import day_text
+from gpu_garch.data.series import day_text, days_text
 from gpu_garch.errors import quoted
 from gpu_garch.statuses import IMPLAUSIBLE
 
@@ -19,8 +19,7 @@ MOST_MINOR, MOST_LEADING = 3, 6
 
 
 def label(doubt: Doubt) -> str:
-    days = " to ".join(dict.fromkeys(map(day_text, (doubt.first, doubt.last))))
-    return f"{doubt.kind} in {doubt.series}, {days}"
+    return f"{doubt.kind} in {doubt.series}, {days_text(doubt.first, doubt.last)}"
 
 
 def in_brief(doubts: Doubts) -> str:

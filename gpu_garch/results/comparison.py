@@ -1,17 +1,15 @@
 """The result of `compare`: many models on one series, ranked by information criteria."""
 
-from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any, BinaryIO, ClassVar, Self
 
 import h5py
 import pandas as pd
 
-from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.problem import Problem
 from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.pages.document import Document, Plot, Section
-from gpu_garch.results.result import Result
+from gpu_garch.results.result import ProblemResult
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import sampling_from
@@ -21,7 +19,7 @@ MAX_BARS = 60
 COLUMNS = ["loglik", "mean_loglik", *CRITERIA, "parameters", "lr", "lr_p", "status"]
 
 
-class Comparison(pd.DataFrame, Result):
+class Comparison(pd.DataFrame, ProblemResult):
     """A DataFrame that can also be saved and reported. Tables made from it are plain DataFrames."""
 
     _metadata: ClassVar[list[str]] = ["_problem", "_about"]
@@ -45,10 +43,6 @@ class Comparison(pd.DataFrame, Result):
     @property
     def _doubts(self) -> Doubts:
         return self._problem.doubts(self["status"], reads_x=bool(self._problem.series.x_names))
-
-    @property
-    def _series_list(self) -> Sequence[ReturnSeries]:
-        return [self._problem.series]
 
     def plot(self) -> Any:
         """A matplotlib figure of how far each model is behind the best."""

@@ -1,28 +1,25 @@
 """The result of `converge`: R-hat and the other diagnostics of many chains, as their length doubles."""
 
-from collections.abc import Sequence
 from typing import Any, BinaryIO, Self
 
 import h5py
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.problem import Problem
 from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.samplers.burn_in import Study, enough_burn_in
-from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.labels import in_words
 from gpu_garch.reporting.pages.document import Document, Plot, Section
-from gpu_garch.results.result import Result
+from gpu_garch.results.result import ProblemResult
 from gpu_garch.statuses import OK, status_of
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json, sampling_from
 
 
-class Convergence(Result):
+class Convergence(ProblemResult):
     """A convergence study. `burn_in` is the number of sweeps that it shows to be enough, or None."""
 
     def __init__(self, problem: Problem, sampling: Sampling, study: Study) -> None:
@@ -33,14 +30,6 @@ class Convergence(Result):
         self.status = problem.given_data(status_of(self.burn_in is not None), None)
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
-
-    @property
-    def _doubts(self) -> Doubts:
-        return self._problem.doubts([self.status])
-
-    @property
-    def _series_list(self) -> Sequence[ReturnSeries]:
-        return [self._problem.series]
 
     def summary(self) -> pd.DataFrame:
         """A row for each parameter in each stretch of sweeps, which runs from `after` (exclusive) to `sweep`."""

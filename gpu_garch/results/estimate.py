@@ -2,7 +2,7 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -22,7 +22,6 @@ from gpu_garch.commands import command
 from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
 from gpu_garch.data.quality import unit_doubts
-from gpu_garch.data.series import ReturnSeries
 from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
@@ -36,11 +35,10 @@ from gpu_garch.model.distributions import ErrorDistributions
 from gpu_garch.model.persistence import persistence
 from gpu_garch.readers.read import Selection
 from gpu_garch.reporting.captions import auto_text, request_text
-from gpu_garch.reporting.doubts import Doubts
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.forecast import LABELS, Forecast, ForecastContext, risk_warnings
-from gpu_garch.results.result import Result
+from gpu_garch.results.result import ProblemResult
 from gpu_garch.statuses import INVALID_MEAN, OK
 
 
@@ -59,7 +57,7 @@ def _for_a_page(tests: pd.DataFrame) -> pd.DataFrame:
     return in_words(tests.assign(p=marked(tests["p"])).reset_index())
 
 
-class Estimate(Result):
+class Estimate(ProblemResult):
     _sampling: Sampling | None = None
     """The sampler's settings. A maximum has none."""
 
@@ -73,14 +71,6 @@ class Estimate(Result):
         """Whether x is the volatility of each day's whole bar."""
         self.auto = auto_text([(problem.series, [problem.forecaster])], has_prior=self._sampling is not None)
         """The model and prior that `auto` stood for, in words. It is empty if a model was named."""
-
-    @property
-    def _doubts(self) -> Doubts:
-        return self._problem.doubts([self.status])
-
-    @property
-    def _series_list(self) -> Sequence[ReturnSeries]:
-        return [self._problem.series]
 
     @property
     def _data_warnings(self) -> list[str]:

@@ -3,7 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pandas as pd
 
@@ -13,6 +13,9 @@ from gpu_garch.files import creating
 from gpu_garch.reporting.doubts import Doubts, as_table
 from gpu_garch.reporting.pages.document import Document, as_fragment, as_page
 from gpu_garch.reporting.tables.export import names_table
+
+if TYPE_CHECKING:  # it brings numba, which `validate` does not need
+    from gpu_garch.execution.problem import Problem
 
 
 class Displayable(ABC):
@@ -61,6 +64,21 @@ class Result(Displayable):
         with creating(path, force, files_of(self._series_list)) as stream:
             self._write(stream)
         warn_if_misnamed(path)
+
+
+class ProblemResult(Result):
+    """A result about the one series of a `Problem`."""
+
+    _problem: "Problem"
+    status: str
+
+    @property
+    def _doubts(self) -> Doubts:
+        return self._problem.doubts([self.status])
+
+    @property
+    def _series_list(self) -> Sequence[ReturnSeries]:
+        return [self._problem.series]
 
 
 def warn_if_misnamed(path: Any) -> None:

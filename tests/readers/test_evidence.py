@@ -2,6 +2,7 @@
 
 import bz2
 import io
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -57,8 +58,8 @@ def test_holdings_choose_their_columns_from_one_file_by_ticker_or_by_heading(tmp
 
 def side_by_side(header, prices, form="{:%Y-%m-%d}", gap=""):
     columns = [[f"{form.format(day)},{price}" for day, price in series.items()] for series in prices]
-    rows = pd.DataFrame(columns).fillna(",").T
-    return "\n".join([header, *(f"{first},{gap}{second}" for first, second in rows.to_numpy())]) + "\n"
+    rows = zip_longest(*columns, fillvalue=",")
+    return "\n".join([header, *(f"{first},{gap}{second}" for first, second in rows)]) + "\n"
 
 
 @pytest.mark.parametrize(

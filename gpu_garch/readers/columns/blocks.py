@@ -21,12 +21,14 @@ def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
     top = [row + [""] * (width - len(row)) for row in grid.rows[:FIRST_ROWS]]
     columns = list(zip(*top))
     starts = [place for place, column in enumerate(columns) if _holds_dates(column)]
+    if len(starts) < 2:
+        return grid, []
     numeric = [place for place, column in enumerate(columns) if _holds_numbers(column) and place not in starts]
     blocks = [[place for place in numeric if start < place < stop] for start, stop in pairwise([*starts, width])]
     dated = [
         k for k, row in enumerate(top) if any(is_value(row[start]) for start in starts) and _has_data(row, numeric)
     ]
-    if len(starts) < 2 or not dated or any(any(row[width:]) for row in grid.rows):
+    if not dated or any(any(row[width:]) for row in grid.rows):
         return grid, []
     first = dated[0]
     rows = [row + [""] * (width - len(row)) for row in grid.rows[first:]]
