@@ -67,7 +67,7 @@ def table_of(result: Any) -> Any:
 
 
 def with_doubts(table: Any, result: Any) -> Any:
-    return _export().with_doubts(table, _export().document_of(result))
+    return _export().with_doubts(table, result)
 
 
 def present(result: Any, table: Any, format_: str) -> None:
@@ -77,7 +77,7 @@ def present(result: Any, table: Any, format_: str) -> None:
         say(document.text(warnings=False))
     else:
         note(document.status)
-        show(_export().with_doubts(table, document), format_)
+        show(with_doubts(table, result), format_)
 
 
 def finish(
@@ -92,7 +92,7 @@ def finish(
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
         if names_table(output.out):
-            _export().write_table(table, _export().document_of(result), output.out, output.force)
+            _export().write_table(table, result, output.out, output.force)
         else:
             (result if kept is None else kept).save(output.out, force=output.force)
     if output.report is not None:

@@ -11,7 +11,7 @@ from gpu_garch.data.provenance import origin_of
 from gpu_garch.errors import InputError
 from gpu_garch.files import as_path, check_not_input, check_writable, creating
 from gpu_garch.reporting import text
-from gpu_garch.reporting.doubts import as_table, in_brief
+from gpu_garch.reporting.doubts import Doubts, as_table, in_brief
 from gpu_garch.reporting.labels import in_words
 from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reporting.text import as_csv, printable
@@ -20,18 +20,25 @@ SHEET_ROWS = 1_048_575
 """The most rows below a sheet's header. A longer table goes on in further sheets."""
 
 
-def _write_csv(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
+class Documented(Protocol):
+    def _document(self, whole: bool) -> Document: ...
+
+    @property
+    def _doubts(self) -> Doubts: ...
+
+
+def _write_csv(table: pd.DataFrame, result: Documented, stream: BinaryIO) -> None:
     stream.write(f"{as_csv(table)}\n".encode())
 
 
-def _write_parquet(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
+def _write_parquet(table: pd.DataFrame, result: Documented, stream: BinaryIO) -> None:
     try:
         table.to_parquet(stream, index=False)
     except ImportError:
         raise InputError("Writing Parquet needs pyarrow. Install it, or write CSV.") from None
 
 
-def _write_workbook(table: pd.DataFrame, document: Document, stream: BinaryIO) -> None:
+def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -> None:
     """The table, and then a sheet each for the doubts and the warnings, if there are any."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
@@ -49,6 +56,7 @@ def _write_workbook(table: pd.DataFrame, document: Document, stream: BinaryIO) -
 
     book = Workbook(write_only=True)
     sheets = [(None, table[first : first + SHEET_ROWS]) for first in range(0, max(len(table), 1), SHEET_ROWS)]
+    document = document_of(result)
     notes = {"Doubts": as_table(document.doubts), "Warnings": pd.DataFrame({"warning": document.warnings})}
     for title, part in (*sheets, *((title, part) for title, part in notes.items() if len(part))):
         sheet = book.create_sheet(title)
@@ -59,10 +67,6 @@ def _write_workbook(table: pd.DataFrame, document: Document, stream: BinaryIO) -
 
 
 WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
-
-
-class Documented(Protocol):
-    def _document(self, whole: bool) -> Document: ...
 
 
 def document_of(result: Documented) -> Document:
@@ -100,11 +104,13 @@ def check_apart(path: str, inputs: list[Any], may_be_saved: bool) -> None:
         check_not_input(as_path(path), inputs)
 
 
-def with_doubts(table: pd.DataFrame, document: Document) -> pd.DataFrame:
+def with_doubts(table: pd.DataFrame, result: Documented) -> pd.DataFrame:
     """Give a table that is not of forecasts their column `doubts` too, if its result has any."""
-    return table if "doubts" in table or not document.doubts else table.assign(doubts=in_brief(document.doubts))
+    if "doubts" in table or not (doubts := result._doubts):
+        return table
+    return table.assign(doubts=in_brief(doubts))
 
 
-def write_table(table: pd.DataFrame, document: Document, path: str, force: bool) -> None:
+def write_table(table: pd.DataFrame, result: Documented, path: str, force: bool) -> None:
     with creating(path, force) as stream:
-        WRITERS[Path(path).suffix.lower()](with_doubts(table, document), document, stream)
+        WRITERS[Path(path).suffix.lower()](with_doubts(table, result), result, stream)
