@@ -245,7 +245,10 @@ def standouts(volatility: np.ndarray, returns: np.ndarray) -> dict[int, float]:
 
 def _unlikely_bars(days: _Days, x: np.ndarray) -> Iterator[Doubt]:
     """Only an x that can be the returns' own volatility is judged: one column, of their size and seldom 0."""
-    if x.shape[1] != 1 or (x < 0).any() or not np.median(days.sizes) / 4 < np.median(x) < 6 * np.median(days.sizes):
+    if x.shape[1] != 1 or (x < 0).any():
+        return
+    typical = np.median(days.sizes)
+    if not typical / 4 < np.median(x) < 6 * typical:
         return
     for day, times in standouts(x[:, 0], days.returns).items():
         text = f"has a volatility (x) of {x[day, 0]:.3g} on {days.date(day)}, {times:.0f} times what its return and the"

@@ -199,9 +199,8 @@ def status_given_data(
     (doubted,) = bearing.statuses(bearing.sure)
     if bearing.tested.any():
         request = replace(request, levels=USUAL_LEVELS, detailed=False)
-        (doubted,) = _doubted(
-            backend, forecaster, [window], request, _fit_and_predict(backend, forecaster, [window], request)
-        )
+        risk = _fit_and_predict(backend, forecaster, [window], request)
+        (doubted,) = _doubted(backend, forecaster, [window], request, risk)
     return str(doubted) or status
 
 

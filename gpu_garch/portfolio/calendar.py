@@ -55,9 +55,10 @@ def _on_local_dates(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[Retur
     if all(isinstance(index, pd.DatetimeIndex) for index in indexes):
         stamps = np.unique(np.concatenate([wall_clock(index).as_unit("s").asi8 for index in indexes]))
         has_one_clock = len({str(index.tz) for index in indexes}) == 1 and np.diff(stamps // DAY).all()
-        if not has_one_clock and all(local_dates(index).is_unique for index in indexes):
+        dates = [] if has_one_clock else list(map(local_dates, indexes))
+        if dates and all(days.is_unique for days in dates):
             note = "The series are stamped at different hours or in different zones, and were matched by local date."
-            return [_redated(series, in_usual_unit(local_dates(series.index))) for series in series_list], [note]
+            return [_redated(series, in_usual_unit(days)) for series, days in zip(series_list, dates)], [note]
     if not _are_alike(indexes):
         raise InputError("Only some of the series have dates, or a time zone. Give them all the same kind of index.")
     return series_list, []

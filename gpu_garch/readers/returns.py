@@ -81,9 +81,9 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
         warnings.append(
             f"{title} is negative in {count:,} of its rows, which its returns show to be bid-ask midpoints."
         )
-    is_code = coded(values.to_numpy())
-    left_out = table.code_warnings(place, all_rows, values[is_code].to_numpy())
-    coded_days = table.labels(table.in_time(np.r_[rows[is_code], table.lettered(place, all_rows)]))
+    is_code, lettered = coded(values.to_numpy()), table.lettered(place, all_rows)
+    left_out = table.code_warnings(place, lettered, values[is_code].to_numpy())
+    coded_days = table.labels(table.in_time(np.r_[rows[is_code], lettered]))
     values, rows = values[~is_code], rows[~is_code]
     if len(values) < 2:
         raise InputError(f"{title} has {len(values)} values, too few to use.")

@@ -123,9 +123,9 @@ class Table(Columns):
         blank = rows[np.isnan(self.numbers(place)[rows])]
         return blank[np.array([bool(LETTER.fullmatch(self.layout.rows[row][place])) for row in blank], bool)]
 
-    def code_warnings(self, place: int, rows: np.ndarray, codes: np.ndarray) -> list[str]:
-        """Warn of the letters among `rows`, and the numbers `codes`, that stand for missing values."""
-        letters = [self.layout.rows[row][place] for row in self.lettered(place, rows)]
+    def code_warnings(self, place: int, lettered: np.ndarray, codes: np.ndarray) -> list[str]:
+        """Warn of the letters in the rows `lettered`, and the numbers `codes`, that stand for missing values."""
+        letters = [self.layout.rows[row][place] for row in lettered]
         texts = [*(f"{code:.12g}" for code in codes), *letters]
         if not texts:
             return []
@@ -139,7 +139,8 @@ class Table(Columns):
         for place in places:
             values = self.column(place, self.ordered(place, rows))
             is_code = coded(values.to_numpy())
-            columns.append(with_warnings(values[~is_code], self.code_warnings(place, rows, values[is_code].to_numpy())))
+            warnings = self.code_warnings(place, self.lettered(place, rows), values[is_code].to_numpy())
+            columns.append(with_warnings(values[~is_code], warnings))
         return with_warnings(column_table(columns), self.warnings)
 
     def only_series(self) -> np.ndarray:

@@ -170,9 +170,7 @@ class Correlation(Result):
         return holdings
 
     def _book(self, holdings: Holdings) -> Book:
-        names = tuple(self.series)
-        if self._source:
-            names = tuple(holdings.held_after(self._source.series_list))
+        names = tuple(holdings.held_after(self._source.series_list) if self._source else self.series)
         if self._source and names not in self._fits:
             held = [series for series in self._source.series_list if series.name in names]
             assets, warnings = assets_of([replace(series, units=self._dcc.units) for series in held])
