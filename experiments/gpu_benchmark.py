@@ -24,7 +24,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -39,6 +38,7 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec
+from replay import plugged_in_fake
 from timing import process, processor, seconds
 
 LONGEST_RUN = 8.0
@@ -259,14 +259,6 @@ def widths(job: Job, on_cpu: Job, device: Any) -> None:
 def kernel_name(mangled: str) -> str:
     """From a name that numba has mangled, or a plain one."""
     return short_name(re.sub(r"^.*cuda_compiler\d+|_[0-9a-f]{12}B.*", "", mangled))
-
-
-def plugged_in_fake() -> Any:
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    from fake_gpu import fake_gpu
-
-    fake_gpu().plug_in(multiprocessors=132, memory_bytes=80 << 30, single_to_double=1)  # an H100's size and rate
-    return fake_gpu()
 
 
 def main(arguments: list[str]) -> None:

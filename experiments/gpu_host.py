@@ -21,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 import gpu_garch as gg
-from gpu_benchmark import kernel_name, plugged_in_fake
+from gpu_benchmark import kernel_name
+from replay import plugged_in_fake
 
 Job = Callable[[str], np.ndarray]
 """From a backend's name to the job's results."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
-from gpu_garch.arguments.checks import check_estimable
+from gpu_garch.arguments.checks import check_estimable, check_fixed_values
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import read_series
@@ -33,7 +33,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.forecasts import risk_of_each, run_in_batches, work_of_series
 from gpu_garch.execution.precompile import prepare_forecasts
 from gpu_garch.forecasting.models import estimated, read_names
-from gpu_garch.forecasting.pipeline import WindowGroup
+from gpu_garch.forecasting.pipeline import SeriesWindows
 from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.portfolio.holdings import read_holdings
@@ -114,21 +114,24 @@ def forecast(
     names = [series.name for series in panel.series_list]
     x_ahead = plan.by_series(future_x, "future_x", names, panel.skipped)
     regressors_ahead = plan.by_series(future_regressors, "future_regressors", names, panel.skipped)
-    windows, skipped = [], dict(panel.skipped)
+    jobs, skipped = [], dict(panel.skipped)
     for series in panel.series_list:
         try:
-            for model in model_list.on(series):
-                check_estimable(model.spec, series, model.prior_spec, model.name)
+            own_models = model_list.on(series)
+            for model in own_models:
+                check_estimable(model.spec, series, None, model.name)
             ahead = (request.horizons[-1], x_ahead.get(series.name), regressors_ahead.get(series.name))
-            future = read_future(series, estimated(model_list.on(series)), *ahead)
-            windows.append(WindowGroup.whole(series, future, read_rate(position, side, None, series)))
+            future = read_future(series, estimated(own_models), *ahead)
+            window = SeriesWindows.whole(series, future, read_rate(position, side, None, series))
+            jobs += [(model, window) for model in own_models]
         except InputError as error:
             skipped[series.name] = str(error)
-    series_list = plan.Panel([window.series for window in windows], skipped).checked().series_list
+    series_list = plan.Panel([window.series for _, window in jobs[:: len(model_names)]], skipped).checked().series_list
+    for model in forecasters:
+        check_fixed_values(model.spec, model.prior_spec)
 
     chosen = select_backend(backend, work_of_series(model_list.on(series_list[0]), series_list, request))
     prepare_forecasts(chosen, forecasters, request, progress)
-    jobs = [(model, window) for window in windows for model in model_list.on(window.series)]
     with bars.progress(progress, len(jobs), "forecasts") as tick:
         risks = run_in_batches(chosen, jobs, request, risk_of_each, tick)
 
@@ -140,7 +143,7 @@ def forecast(
         backend=chosen.name,
         warnings=model_list.warnings(series_list, sampling),
         settings=partial(settings_text, series_list, model_list.prior_spec, request.sampling, about, model_list.auto),
-        auto=auto_text([(series, model_list.on(series)) for series in series_list], has_prior=estimator == "bayes"),
+        auto=auto_text(((window.series, [model]) for model, window in jobs), has_prior=estimator == "bayes"),
         command=call,
         skipped=skipped,
     )

@@ -54,6 +54,8 @@ def with_inputs(specs: Sequence[ModelSpec], series: ReturnSeries) -> list[ModelS
 
 
 def check_x(spec: ModelSpec, series: ReturnSeries) -> None:
+    if not spec.exog:
+        return
     equation, x, name = spec.variance_equation, series.x[:, : spec.exog], canonical(spec)
     if equation.measurement:
         if spec.exog > 1:
@@ -83,7 +85,12 @@ def check_estimable(spec: ModelSpec, series: ReturnSeries, prior_spec: PriorSpec
             f" {name or canonical(spec)} needs at least {fewest_days(spec)}. Use a longer series; 250 or more"
             " are better."
         )
-    if prior_spec and not len((support := prior_spec.support(spec)).free):
+    if prior_spec:
+        check_fixed_values(spec, prior_spec)
+
+
+def check_fixed_values(spec: ModelSpec, prior_spec: PriorSpec) -> None:
+    if not len((support := prior_spec.support(spec)).free):
         check_inside(support, spec, support.bounds[:, 0])
 
 

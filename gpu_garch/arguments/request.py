@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.arguments.checks import check_x, read_seed
 from gpu_garch.arguments.levels import read_horizon, read_levels
-from gpu_garch.data.frames import as_frame
+from gpu_garch.data.frames import Column, as_frame
 from gpu_garch.data.frequency import period
 from gpu_garch.data.quality import unit_doubts
 from gpu_garch.data.series import LEVELS, MONEY, UNITS, ReturnSeries
@@ -64,7 +65,7 @@ def read_rate(position: float | None, side: str, units: str | None, series: Retu
             'A loss in money needs the units of the returns, which are not known. Set units (--units) to "percent" or'
             ' "decimal".'
         )
-    for doubt in unit_doubts(series.to_pandas(), units):
+    for doubt in unit_doubts(Column(series.name, series.index, series.returns, {}), units):
         warnings.warn(doubt.message, stacklevel=4)
     return loss_rate(side, units)
 
@@ -94,6 +95,11 @@ def _ahead(
     return values
 
 
+@cache
+def _days_ahead(days: int) -> pd.Index:
+    return pd.RangeIndex(1, days + 1)
+
+
 def read_future(series: ReturnSeries, specs: Sequence[ModelSpec], days: int, x: Any, regressors: Any) -> ReturnSeries:
     """The days ahead as a series, with returns of 0, and NaN for what is not given.
 
@@ -103,8 +109,8 @@ def read_future(series: ReturnSeries, specs: Sequence[ModelSpec], days: int, x: 
     x = _ahead(x, "future_x", series.x_names, days - 1, list(map(canonical, with_x)), series)
     users = [canonical(spec) for spec in specs if spec.reg]
     regressors = _ahead(regressors, "future_regressors", series.regressor_names, days, users, series)
-    x = np.r_[x, np.ones((1, x.shape[1]))]
-    future = ReturnSeries("future", pd.RangeIndex(1, days + 1), np.zeros(days), x, regressors, series.x_names)
+    x = np.concatenate([x, np.ones((1, x.shape[1]))])
+    future = ReturnSeries("future", _days_ahead(days), np.zeros(days), x, regressors, series.x_names)
     for spec in specs:
         check_x(spec, future)
     return future

@@ -114,23 +114,26 @@ def named(name: str, words: frozenset[str]) -> bool:
 
 def _autocorrelation(values: np.ndarray) -> float:
     """The rank autocorrelation at lag 1. Ranks are used so that a bad tick or a split does not hide it."""
-    ranks = np.searchsorted(np.sort(values), values).astype(float)
-    ranks -= ranks.mean()
+    order, ranks = values.argsort(), np.empty(len(values))
+    ranks[order] = (in_order := values[order]).searchsorted(in_order)
+    ranks -= ranks.sum() / len(ranks)
     return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
 
 
 def looks_like_prices(values: np.ndarray) -> bool:
-    if len(values) < 20:
+    if len(values) < 20 or np.count_nonzero(values > 0) < 0.9 * len(values):
         return False
-    positive = values[values > 0]
-    steady = len(positive) > 1 and np.median(np.abs(np.diff(np.log(positive)))) < 0.2
-    if len(positive) < 0.9 * len(values):
-        return False
-    return _autocorrelation(values) > 0.5 or bool(steady and abs(np.median(values) - 1) > 0.05)
+    if _autocorrelation(values) > 0.5:
+        return True
+    is_steady = np.median(np.abs(np.diff(np.log(values[values > 0])))) < 0.2
+    return bool(is_steady and abs(np.median(values) - 1) > 0.05)
 
 
 def looks_like_levels(values: np.ndarray) -> bool:
-    return len(values) >= 20 and _autocorrelation(values) > 0.9
+    """Values that change sign on two days in five cannot be so persistent, and then no ranks are needed."""
+    is_positive = values > 0
+    turns = np.count_nonzero(is_positive[1:] != is_positive[:-1])
+    return len(values) >= 20 and turns < 0.4 * len(values) and _autocorrelation(values) > 0.9
 
 
 def looks_like_returns(values: np.ndarray) -> bool:

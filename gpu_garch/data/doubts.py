@@ -135,7 +135,7 @@ class Bearing(NamedTuple):
 
     def material(self, statuses: np.ndarray) -> np.ndarray:
         """[doubt, window]: the doubts that are to blame for the windows' statuses."""
-        return self.sure | (self.tested & np.isin(statuses, (DOUBTFUL, STALE)))
+        return self.sure | (self.tested & np.isin(statuses, (DOUBTFUL, STALE))) if self.tested.any() else self.sure
 
 
 def mended(values: np.ndarray, doubts: Iterable[Doubt], index: pd.Index) -> np.ndarray:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ def as_pandas(given: Any) -> Any:
             return _from_xarray(given)
         given = given.to_pandas() if hasattr(given, "columns") or hasattr(given, "iloc") else given
     if isinstance(given, pd.DataFrame) and given.shape[1] > 1 and given.index.dtype.kind in "iu":
-        dated = [name for name, column in given.items() if _holds_dates(column)]
+        dated = [name for name, column in given.select_dtypes(exclude=float).items() if _holds_dates(column)]
         if len(dated) == 1 and given.columns.is_unique:
             return given.set_index(dated[0])
     return given
@@ -129,6 +129,42 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
     if isinstance(frame.columns, pd.RangeIndex):
         names = [f"{what}_{k + 1}" if k else what for k in range(frame.shape[1])]
     return pd.DataFrame(values.to_numpy(float, na_value=np.nan), plain_index(frame.index, what), names)
+
+
+class Column(NamedTuple):
+    """One series of floats with a checked index, outside pandas, which takes longer over a series than its fit does."""
+
+    name: str
+    index: pd.Index
+    values: np.ndarray
+    attrs: dict[str, Any]
+
+    def select(self, rows: np.ndarray) -> Self:
+        """The rows with these places, or these marks. If all are marked, it keeps the index that others share."""
+        if rows.dtype == bool and rows.all():
+            return self
+        return self._replace(index=self.index[rows], values=self.values[rows])
+
+    def to_pandas(self) -> pd.Series:
+        series = pd.Series(self.values, self.index, name=self.name, copy=True)
+        series.attrs = self.attrs
+        return series
+
+
+def as_column(given: Any) -> Column:
+    """Convert one series of returns, in the order given."""
+    if isinstance(given, Column):
+        return given
+    attrs = getattr(given, "attrs", {})
+    if isinstance(given, pd.Series) and given.dtype == float and 0 < len(given) <= MAX_DAYS:
+        name = "returns" if given.name is None else str(given.name)
+        return Column(name, plain_index(given.index, "returns"), given.to_numpy(copy=True), attrs)
+    frame = as_frame(given, "returns")
+    if frame.shape[1] != 1 or not len(frame):
+        raise InputError(
+            f"One series of returns is needed, and this has {len(frame):,} rows in {frame.shape[1]} columns."
+        )
+    return Column(frame.columns[0], frame.index, frame.to_numpy().ravel().copy(), attrs)
 
 
 def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:

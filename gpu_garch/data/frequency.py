@@ -1,6 +1,7 @@
 """Works out the frequency of a series from its dates, and the word for one of its periods."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,17 @@ class Period(NamedTuple):
 
 
 def period(index: pd.Index) -> Period:
-    stamps = index.unique().sort_values()
-    if not isinstance(stamps, pd.DatetimeIndex) or len(stamps) < 2:
+    if not isinstance(index, pd.DatetimeIndex):
         return Period(STEP, DAY, False)
-    steps = (stamps[1:] - stamps[:-1]).total_seconds().to_numpy()
+    return _period_of(index.values.tobytes(), index.values.dtype)
+
+
+@lru_cache(maxsize=8)
+def _period_of(dates: bytes, dtype: np.dtype) -> Period:
+    """It is remembered, since the series of a panel mostly have the same dates."""
+    steps = np.diff(np.sort(np.frombuffer(dates, dtype))) / np.timedelta64(1, "s")
+    if not len(steps := steps[steps > 0]):
+        return Period(STEP, DAY, False)
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
     name = next((name for name, seconds in NAMED_STEPS.items() if _near(usual, seconds)), STEP)
     common = name != STEP or any(_near(usual, seconds) for seconds in OTHER_STEPS)
@@ -60,6 +68,8 @@ def _near(steps: np.ndarray | float, seconds: float) -> np.ndarray:
 
 
 def is_intraday(stamps: pd.DatetimeIndex) -> bool:
+    if len(stamps) > 1 and np.diff(wall_clock(stamps).values).min() >= np.timedelta64(1, "D"):
+        return False
     return stamps.nunique() > 1.5 * stamps.normalize().nunique()
 
 
@@ -74,6 +84,8 @@ def periods_a_year(index: pd.Index) -> float:
 
 def runs(marked: np.ndarray, shortest: int = 1) -> list[tuple[int, int]]:
     """The first and last day of each run of at least so many marked days."""
+    if np.count_nonzero(marked) < shortest:
+        return []
     first, stop = np.flatnonzero(np.diff(np.r_[False, marked, False])).reshape(-1, 2).T
     is_long = stop - first >= shortest
     return list(zip(first[is_long].tolist(), (stop[is_long] - 1).tolist()))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.doubts import Doubt, messages, wall_clock
+from gpu_garch.data.frames import Column
 from gpu_garch.data.series import in_usual_unit
 
 ORIGIN = "gpu_garch"
@@ -24,7 +25,7 @@ def warnings_of(*parts: Any) -> tuple[str, ...]:
 
 
 def doubts_of(*parts: Any) -> tuple[Doubt, ...]:
-    saved = (doubt for part in parts for doubt in json.loads(origin_of(part).get("doubts", "[]")))
+    saved = (doubt for part in parts if (text := origin_of(part).get("doubts")) for doubt in json.loads(text))
     return tuple(dict.fromkeys(map(Doubt.from_json, saved)))
 
 
@@ -49,25 +50,26 @@ def warned(data: Any, more: Iterable[Doubt] = ()) -> Any:
     return data
 
 
-def end_quotes(quotes: pd.Series, changes: pd.Series) -> dict[str, Any]:
+def end_quotes(quotes: Column, changes: Column) -> dict[str, Any]:
     """The first and last price or level, each with the change beside it.
 
     They are JSON values, so pandas can save them.
     """
     return {
-        name: [quotes.index[end].isoformat(), float(quotes.iloc[end]), _mark(changes, end)]
+        name: [quotes.index[end].isoformat(), float(quotes.values[end]), _mark(changes, end)]
         for name, end in (("first", 0), ("last", -1))
     }
 
 
-def _mark(changes: pd.Series, place: int) -> str:
-    return f"{pd.Timestamp(changes.index[place]).isoformat()} {float(changes.iloc[place])!r}"
+def _mark(changes: Column | pd.Series, place: int) -> str:
+    return f"{pd.Timestamp(changes.index[place]).isoformat()} {float(changes.values[place])!r}"
 
 
-def quote_at(origin: dict[str, Any], changes: pd.Series, end: str) -> tuple[pd.Timestamp, float] | None:
+def quote_at(origin: dict[str, Any], changes: Column | pd.Series, end: str) -> tuple[pd.Timestamp, float] | None:
     """The "first" or "last" quote with its date, unless that end of the changes has been cut or altered since."""
     date, quote, mark = (origin.get("quotes") or {}).get(end, (None,) * 3)
-    is_intact = isinstance(changes.index, pd.DatetimeIndex) and mark == _mark(changes, 0 if end == "first" else -1)
+    is_dated = isinstance(changes.index, pd.DatetimeIndex)
+    is_intact = mark and is_dated and mark == _mark(changes, 0 if end == "first" else -1)
     return (pd.Timestamp(date), quote) if is_intact else None
 
 

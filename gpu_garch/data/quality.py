@@ -4,15 +4,17 @@ Each rule judges a day by the days before it, so a backtest's windows are judged
 Real markets seldom pass the thresholds: `experiments/doubts.py` counts how often they do.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.data import doubts as kinds
 from gpu_garch.data.doubts import ALWAYS, NEVER, Doubt
+from gpu_garch.data.frames import Column
 from gpu_garch.data.frequency import DAY, period, runs
 from gpu_garch.data.series import UNITS, WHOLE, ReturnSeries, day_text
 from gpu_garch.errors import quoted
@@ -41,11 +43,17 @@ class _Days(NamedTuple):
     index: pd.Index
     returns: np.ndarray
     sizes: np.ndarray
+    month: np.ndarray
+    """[day]: the mean size of the 20 returns before it."""
+
+    @classmethod
+    def of(cls, name: str, index: pd.Index, returns: np.ndarray) -> Self:
+        return cls(name, index, returns, sizes := np.abs(returns), _means(sizes, 20)[:-1])
 
     def usual(self, day: int, days: int = 40) -> float:
         """The median size of the moves before a day. The first days of a series are judged by each other."""
         sizes = self.sizes[max(day - days, 0) : max(day, FEWEST_BEFORE)]
-        return float(np.median(sizes[sizes > 0])) if sizes.any() else np.inf
+        return _median(moves) if len(moves := sizes[sizes > 0]) else np.inf
 
     def date(self, day: int) -> str:
         return day_text(self.index[day])
@@ -56,7 +64,10 @@ class _Days(NamedTuple):
 
 def sudden_faults(name: str, index: pd.Index, returns: np.ndarray, units: str | None) -> list[Doubt]:
     """The doubts about particular returns: splits, jumps, bad ticks, changes of scale and runs of zeros."""
-    days = _Days(name, index, returns, np.abs(returns))
+    return _sudden_faults(_Days.of(name, index, returns), units)
+
+
+def _sudden_faults(days: _Days, units: str | None) -> list[Doubt]:
     jumps, ticks = {jump.first: jump for jump in _jumps(days, units)}, []
     for tick in _bad_ticks(days):
         jumps.pop(tick.last, None)
@@ -67,9 +78,8 @@ def sudden_faults(name: str, index: pd.Index, returns: np.ndarray, units: str | 
 
 def with_doubts(series: ReturnSeries) -> ReturnSeries:
     """Judge a series afresh. It keeps the doubts that came from the reader, which its own numbers cannot show."""
-    days = _Days(series.name, series.index, series.returns, np.abs(series.returns))
-    found = sudden_faults(series.name, series.index, series.returns, series.units)
-    found += [*_often_unchanged(days), *_unlikely_bars(days, series.x)]
+    days = _Days.of(series.name, series.index, series.returns)
+    found = [*_sudden_faults(days, series.units), *_often_unchanged(days), *_unlikely_bars(days, series.x)]
     explained = {doubt.first for doubt in found}
     kept = [doubt for doubt in series.doubts if doubt.kind not in FOUND_HERE]
     kept = [doubt for doubt in kept if doubt.kind != kinds.BAD_CLOSE or doubt.first not in explained]
@@ -95,9 +105,9 @@ def _bad_ticks(days: _Days) -> Iterator[Doubt]:
     One of under 30 times may be real, so it is held against the forecasts of the next quarter only.
     """
     returns, sizes = days.returns, days.sizes
-    is_undone = (np.abs(returns[:-1] + returns[1:]) < 0.15 * sizes[:-1]) & (sizes[:-1] > 4 * _means(sizes, 20)[:-1])
-    for day in np.flatnonzero(is_undone).tolist():
-        if sizes[day] > max(15 * days.usual(day), 4 * sizes[max(day - WEEK, 0) : day].max(initial=0)):
+    is_undone = (np.abs(returns[:-1] + returns[1:]) < 0.15 * sizes[:-1]) & (sizes[:-1] > 4 * days.month[:-1])
+    for day in _marked(is_undone):
+        if sizes[day] > 4 * sizes[max(day - WEEK, 0) : day].max(initial=0) and sizes[day] > 15 * days.usual(day):
             text = f"has a return of {returns[day]:.4g} on {days.date(day)} that the next one takes back. It may be"
             text += " a bad tick: check that price."
             tested = ALWAYS if sizes[day] > 30 * days.usual(day) else QUARTER
@@ -107,7 +117,7 @@ def _bad_ticks(days: _Days) -> Iterator[Doubt]:
 def _jumps(days: _Days, units: str | None) -> Iterator[Doubt]:
     if not (moves := days.sizes[days.sizes > 0]).size:
         return
-    if units is None and (typical := np.median(moves)) < LARGEST_PERCENT:
+    if units is None and (typical := _median(moves)) < LARGEST_PERCENT:
         units = "decimal" if typical < SMALLEST_PERCENT else "percent"
     yield from _price_jumps(days, days.returns / WHOLE[units]) if units in WHOLE else _level_jumps(days)
 
@@ -115,7 +125,7 @@ def _jumps(days: _Days, units: str | None) -> Iterator[Doubt]:
 def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
     """A split has a round ratio, give or take a day's move, after a calm week. Any other jump must be far larger."""
     sizes, calm = np.abs(logs), np.abs(logs)
-    for day in np.flatnonzero(sizes > 0.25).tolist():
+    for day in _marked(sizes > 0.25):
         size, times = sizes[day], days.sizes[day] / days.usual(day)
         over_week = size / max(calm[max(day - WEEK, 0) : day].max(initial=0), 1e-9)
         leeway = 0.03 + 3 * size / max(times, 1)
@@ -141,7 +151,7 @@ def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
 
 def _level_jumps(days: _Days) -> Iterator[Doubt]:
     """Changes in levels have no natural bound, so a jump is 20 times the largest change in the year before it."""
-    for day in np.flatnonzero(days.sizes > 20 * _means(days.sizes, YEAR)).tolist():
+    for day in _marked(days.sizes > 20 * _means(days.sizes, YEAR)[:-1]):
         if day >= FEWEST_BEFORE and days.sizes[day] > 20 * days.sizes[max(day - YEAR, 0) : day].max() > 0:
             yield days.doubt(kinds.JUMP, day, day, _jump_text(days, day), sure=SURE_AFTER_JUMP - 1, tested=ALWAYS)
 
@@ -154,10 +164,24 @@ def _jump_text(days: _Days, day: int) -> str:
 
 
 def _means(values: np.ndarray, days: int) -> np.ndarray:
-    """[day]: the mean of up to so many values before it. It is 0 on the first day."""
-    totals, stop = np.r_[0, np.cumsum(values)], np.arange(len(values))
-    start = np.maximum(stop - days, 0)
-    return (totals[stop] - totals[start]) / np.maximum(stop - start, 1)
+    """[day]: the mean of up to so many values before it, for one more day than there are. It is 0 on the first."""
+    totals, means = values.cumsum(), np.zeros(len(values) + 1)
+    first = totals[:days]
+    means[1 : days + 1], means[days + 1 :] = (
+        first / np.arange(1, len(first) + 1),
+        (totals[days:] - totals[:-days]) / days,
+    )
+    return means
+
+
+def _median(values: np.ndarray) -> float:
+    """NumPy's own takes ten times as long over a few numbers, and a panel needs thousands."""
+    in_order = np.sort(values)
+    return float(in_order[(len(values) - 1) // 2] + in_order[len(values) // 2]) / 2
+
+
+def _marked(marks: np.ndarray) -> list[int]:
+    return marks.nonzero()[0].tolist()
 
 
 SCALE_FACTOR = 50
@@ -166,12 +190,14 @@ SCALE_FACTOR = 50
 def _new_scales(days: _Days) -> Iterator[Doubt]:
     """Weeks of returns 50 times larger or smaller than usual, as when percent and decimals are joined."""
     sizes, last = days.sizes, FEWEST_BEFORE
-    week = _means(np.r_[sizes, 0], WEEK)[WEEK:]
-    before = _means(sizes, 20)[: len(week)]
-    for day in np.flatnonzero((week > 10 * before) | (10 * week < before)).tolist():
+    week = _means(sizes, WEEK)[WEEK:]
+    before = days.month[: len(week)]
+    for day in _marked((week > 10 * before) | (10 * week < before)):
+        if day <= last:
+            continue
         moves, usual = sizes[day : day + WEEK], max(days.usual(day, 100), days.usual(day, 20))
         is_new = np.median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
-        if day > last and is_new and np.count_nonzero(moves) >= WEEK - 1:
+        if is_new and np.count_nonzero(moves) >= WEEK - 1:
             is_back = (week[day:] < 5 * usual) & (usual < 5 * week[day:])
             last = day + WEEK - 2 + (int(is_back.argmax()) if is_back.any() else len(is_back))
             text = f"moves {np.median(moves) / usual:.2g} times as much as before from about {days.date(day)} on. Its"
@@ -206,10 +232,11 @@ def _unchanged(days: _Days) -> Iterator[Doubt]:
 
 def _often_unchanged(days: _Days) -> Iterator[Doubt]:
     """Years with more scattered zeros than the size of a tick explains, as when closed days are filled in."""
-    is_zero = days.sizes == 0
+    if np.count_nonzero(is_zero := days.sizes == 0) <= 2 * LONG_RUN - 1:
+        return
     for first, last in runs(is_zero, LONG_RUN):
         is_zero[first + LONG_RUN - 1 : last + 1] = False
-    shares = _means(np.r_[is_zero, 0], YEAR)[1:]
+    shares = _means(is_zero, YEAR)[1:]
     rows = np.minimum(np.arange(1, len(shares) + 1), YEAR)
     if not (is_many := (shares > MANY) & (shares * rows > 2 * LONG_RUN)).any():
         return
@@ -235,8 +262,8 @@ def standouts(volatility: np.ndarray, returns: np.ndarray) -> dict[int, float]:
     A crash has a large return beside its large range, and a bad high or low has none.
     """
     sound, found = volatility.copy(), {}
-    for day in np.flatnonzero(volatility > np.maximum(UNLIKELY * np.abs(returns), 2 * _means(volatility, 20))).tolist():
-        if day >= WEEK and (usual := np.median(sound[max(day - 20, 0) : day])) > 0:
+    for day in _marked(volatility > np.maximum(UNLIKELY * np.abs(returns), 2 * _means(volatility, 20)[:-1])):
+        if day >= WEEK and (usual := _median(sound[max(day - 20, 0) : day])) > 0:
             times = volatility[day] / max(usual, abs(returns[day]), sound[day - 3 : day].max() / 1.5)
             if times > UNLIKELY:
                 found[day], sound[day] = float(times), usual
@@ -247,8 +274,8 @@ def _unlikely_bars(days: _Days, x: np.ndarray) -> Iterator[Doubt]:
     """Only an x that can be the returns' own volatility is judged: one column, of their size and seldom 0."""
     if x.shape[1] != 1 or (x < 0).any():
         return
-    typical = np.median(days.sizes)
-    if not typical / 4 < np.median(x) < 6 * typical:
+    typical = _median(days.sizes)
+    if not typical / 4 < _median(x[:, 0]) < 6 * typical:
         return
     for day, times in standouts(x[:, 0], days.returns).items():
         text = f"has a volatility (x) of {x[day, 0]:.3g} on {days.date(day)}, {times:.0f} times what its return and the"
@@ -256,12 +283,13 @@ def _unlikely_bars(days: _Days, x: np.ndarray) -> Iterator[Doubt]:
         yield days.doubt(kinds.UNLIKELY_BAR, day, day, text, tested=QUARTER)
 
 
-def unit_doubts(returns: pd.Series, units: str | None) -> list[Doubt]:
+def unit_doubts(returns: Column | pd.Series, units: str | None) -> list[Doubt]:
     """Doubt returns that are too small to be percent, or too large to be decimals. Only money depends on it."""
-    sizes = np.abs(returns.to_numpy())
-    if units not in UNITS or not sizes.any():
+    if units not in UNITS or not (sizes := np.abs(returns.values)).any():
         return []
-    size = float(np.sqrt(np.mean(np.minimum(sizes, np.quantile(sizes[sizes > 0], 0.99)) ** 2)))
+    moves = np.sort(sizes[sizes > 0])
+    largest = np.interp(0.99 * (len(moves) - 1), np.arange(len(moves)), moves)
+    size = math.sqrt(np.square(np.minimum(sizes, largest)).sum() / len(sizes))
     daily = size / np.sqrt(period(returns.index).seconds / DAY)
     beyond = SMALLEST_PERCENT / daily if units == "percent" else daily / LARGEST_DECIMAL
     if beyond <= 1:

@@ -96,7 +96,7 @@ class ReturnSeries:
     def sized(self, spec: "ModelSpec") -> "ModelSpec":
         """Give a model a parameter for each column of x and of the regressors, if it has those parts."""
         exog, reg = spec.exog and self.x.shape[1], spec.reg and self.regressors.shape[1]
-        return spec._replace(exog=exog, reg=reg)
+        return spec if (exog, reg) == (spec.exog, spec.reg) else spec._replace(exog=exog, reg=reg)
 
     @property
     def first_held(self) -> int:

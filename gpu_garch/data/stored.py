@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.doubts import ALWAYS, CALENDAR, MISSING, OF_X, STORED_BAR, Doubt, wall_clock
+from gpu_garch.data.frames import Column
 from gpu_garch.data.provenance import origin_of, other_reading, with_warnings
 from gpu_garch.data.quality import QUARTER, with_doubts
 from gpu_garch.data.series import ReturnSeries, day_text
@@ -19,8 +20,9 @@ from gpu_garch.errors import quoted
 
 def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, Any]:
     """Returns the reading of a file that a saved series was made from, and no bars if that had none."""
-    if stored is None or not isinstance(returns, pd.Series):
+    if stored is None or not isinstance(returns, pd.Series | Column):
         return returns, x
+    returns = returns.to_pandas() if isinstance(returns, Column) else returns
     notes, doubts = [], []
     other = other_reading(returns)
     if other is not None and _likeness(other, stored) > _likeness(returns, stored):

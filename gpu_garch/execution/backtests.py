@@ -1,9 +1,10 @@
-"""Carries out a backtest's plan: computes the groups that are missing, checkpoints them, and assembles the run file."""
+"""Carries out a backtest's plan: computes the missing windows, checkpoints them, and assembles the run file."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from gpu_garch.storage.backtests import (
     SavedRun,
     UnsavedRun,
     backend_text,
+    by_series_and_model,
     from_records,
     read_plan,
     read_records,
@@ -32,7 +34,7 @@ from gpu_garch.storage.backtests import (
     to_records,
     write_run,
 )
-from gpu_garch.storage.checkpoints import Checkpoints, InMemory, Key
+from gpu_garch.storage.checkpoints import Checkpoints, InMemory, Span
 
 logger = logging.getLogger("gpu_garch")
 BLOCK_BYTES = 32 << 20
@@ -50,17 +52,16 @@ def stored_series(path: Path) -> list[ReturnSeries]:
         return hdf5.read_series_list(file) if hdf5.header(file, "kind") == "backtest" else []
 
 
-def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: set[Key], progress: bool) -> Plan:
-    """Compute every group that neither the store nor an earlier run has.
+def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: Iterable[Span], progress: bool) -> Plan:
+    """Compute every window that neither the store nor an earlier run has.
 
     Returns the plan, naming the backends that ran.
     """
-    done = {key for key in plan.groups if key in store or key in kept}
-    total, finished = plan.windows, sum(len(plan.groups[key]) for key in done)
-    if finished:
+    spans, total = plan.missing([*store, *kept]), plan.windows
+    if finished := total - sum(span.windows for span in spans):
         logger.info("%s of %s windows are already done.", f"{finished:,}", f"{total:,}")
     runner.prepare(plan, progress)
-    with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, done, tick)) as results:
+    with bars.progress(progress, total, "windows", finished) as tick, closing(runner.run(plan, spans, tick)) as results:
         for records, backend in results:
             store.add(records, backend)
     return replace(plan, backend=backend_text([plan.backend, *store.backends]))
@@ -68,8 +69,8 @@ def _compute(plan: Plan, runner: Runner, store: Checkpoints | InMemory, kept: se
 
 def run_in_memory(plan: Plan, runner: Runner, progress: bool) -> RunStore:
     store = InMemory()
-    plan = _compute(plan, runner, store, set(), progress)
-    return UnsavedRun(plan, _blocks(plan, store.pop))
+    plan = _compute(plan, runner, store, (), progress)
+    return UnsavedRun(plan, _blocks(plan, list(store), store.pop))
 
 
 def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: bool, earlier: Plan | None) -> RunStore:
@@ -82,20 +83,19 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
     logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
     parts, kept = Checkpoints(path, identity, force), _reusable(plan, earlier)
     try:
-        plan = _compute(plan, runner, parts, set(kept), progress)
+        plan = _compute(plan, runner, parts, kept, progress)
         with replacing(path) as stream, ExitStack() as stack:
             old = stack.enter_context(hdf5.reading(path)) if kept else None
 
-            def records(key: Key) -> np.ndarray:
-                series_id, model, _ = key
-                if key not in kept:
-                    return parts[key]
-                dtype = record_type(plan.forecasters[series_id][model], plan.settings)
+            def records(span: Span) -> np.ndarray:
+                if span not in kept:
+                    return parts[span]
+                dtype = record_type(plan.forecasters[span.series_id][span.model], plan.settings)
                 with hdf5.blaming(path):
-                    return read_records(old, kept[key], model, plan.groups[key], dtype)
+                    return read_records(old, span._replace(series_id=kept[span]), dtype)
 
             try:
-                write_run(stream, plan, _blocks(plan, records))
+                write_run(stream, plan, _blocks(plan, [*parts, *kept], records))
             except OSError as error:  # which is no fault of the old file's
                 raise cannot_write(path, error) from None
     except BaseException as error:
@@ -122,31 +122,51 @@ def _holds(path: Path, identity: dict[str, Any]) -> bool:
         return False
 
 
-def _reusable(plan: Plan, earlier: Plan | None) -> dict[Key, int]:
-    """Maps each group that an earlier run has in full to the number of its series in that run."""
+def _block_size(plan: Plan, series_id: int) -> int:
+    """The most windows of a series to hold at once. They are whole groups."""
+    group_size = plan.schedules[series_id].group_size
+    return group_size * max(1, BLOCK_BYTES // (plan.window_bytes(series_id) * group_size))
+
+
+def _reusable(plan: Plan, earlier: Plan | None) -> dict[Span, int]:
+    """Maps the groups that an earlier run has in full, a block at a time, to the number of their series in that run."""
     if earlier is None:
         return {}
-    old_ids = {series.name: series_id for series_id, series in enumerate(earlier.series_list)}
-    old = {key: old_ids[name] for key in plan.groups if (name := plan.series_list[key[0]].name) in old_ids}
-    settled = [
-        min(schedule.count, settled_days(series) - schedule.first_target)
-        for series, schedule in zip(earlier.series_list, earlier.schedules)
-    ]
-    return {key: old_id for key, old_id in old.items() if plan.groups[key][-1] < settled[old_id]}
-
-
-def _blocks(plan: Plan, read: Callable[[Key], np.ndarray]) -> Iterator[Block]:
-    """Every model's records, and then their average's, a few groups at a time. `read(key)` gives one group's."""
-    request, models = plan.settings.request, range(len(plan.models))
+    old_ids, kept = {series.name: series_id for series_id, series in enumerate(earlier.series_list)}, {}
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
-        average = plan.average(series_id)
-        step = max(1, BLOCK_BYTES // (plan.window_bytes(series_id) * schedule.group_size))
-        for group in schedule.groups[::step]:
-            groups, first = schedule.groups[group : group + step], group * schedule.group_size
-            blocks = [np.concatenate([read((series_id, model, k)) for k in groups]) for model in models]
+        if (old_id := old_ids.get(series.name)) is not None:
+            old, step = earlier.schedules[old_id], _block_size(plan, series_id)
+            settled = min(old.count, settled_days(earlier.series_list[old_id]) - old.first_target)
+            stop = schedule.count if settled >= schedule.count else settled - settled % schedule.group_size
+            for model, first in product(range(len(plan.models)), range(0, stop, step)):
+                kept[Span(series_id, model, first, min(first + step, stop))] = old_id
+    return kept
+
+
+def _in_blocks(spans: Sequence[Span], read: Callable[[Span], np.ndarray], size: int) -> Iterator[np.ndarray]:
+    """The records of one series and model, so many windows at a time. The spans are in order, and may overlap."""
+    held: list[np.ndarray] = []
+    reached = 0
+    for span in spans:
+        records, reached = read(span)[reached - span.first :], max(reached, span.stop)
+        while len(records) >= (wanted := size - sum(map(len, held))):
+            yield np.concatenate([*held, records[:wanted]])
+            held, records = [], records[wanted:]
+        held += [records] if len(records) else []
+    if held:
+        yield np.concatenate(held) if len(held) > 1 else held[0]
+
+
+def _blocks(plan: Plan, spans: Iterable[Span], read: Callable[[Span], np.ndarray]) -> Iterator[Block]:
+    """Every model's records, and then their average's, a block at a time. `read(span)` gives one span's."""
+    request, finished = plan.settings.request, by_series_and_model(spans)
+    for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
+        average, size = plan.average(series_id), _block_size(plan, series_id)
+        by_model = [_in_blocks(finished[series_id, model], read, size) for model in range(len(plan.models))]
+        for first, *blocks in zip(range(0, schedule.count, size), *by_model):
             if plan.settings.average:
                 members = [from_records(blocks[plan.models.index(model.name)], request) for model in average.members]
-                windows = schedule.windows(series, first + np.arange(len(blocks[0])))
+                windows = schedule.windows(series, first, first + len(blocks[0]))
                 risk = forecast_risk(select_backend("cpu"), average, [windows], request, others=members)
                 blocks.append(to_records(risk, record_type(average, plan.settings)))
             yield from ((series_id, model, first, block) for model, block in enumerate(blocks))

@@ -7,9 +7,9 @@ from garch_kernels.backend import Backend
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed
 from gpu_garch.execution.forecasts import run_in_batches
-from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_margins
+from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_correlations, fit_margins
 from gpu_garch.forecasting.forecasters.garch import Garch
-from gpu_garch.forecasting.pipeline import WindowGroup
+from gpu_garch.forecasting.pipeline import SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference.dcc import DccSpec
 from gpu_garch.inference.samplers.base import Sampling
@@ -39,13 +39,13 @@ class Estimation(NamedTuple):
         self, backend: Backend, dcc_spec: DccSpec, assets: Sequence[ReturnSeries], progress: bool = False
     ) -> tuple[list[Margin], DccFit]:
         """Fit each asset's model and then their correlation, or say why that failed."""
-        jobs = [(self.on(asset), WindowGroup.whole(asset)) for asset in assets]
+        jobs = [(self.on(asset), SeriesWindows.whole(asset)) for asset in assets]
         with bars.progress(progress, len(assets), "series") as tick:
             margins = run_in_batches(backend, jobs, self.request, fit_margins, tick)
         if failed := {asset.name: margin.status for asset, margin in zip(assets, margins) if not margin.parameters}:
             reason = next(iter(failed.values()))
             raise InputError(f"{self.model} has no fit to {listed(failed, 6)}: {reason}. Try another model.")
-        dcc_fit = DccFit.fitted(backend, dcc_spec, margins, jobs[0][1], self.request)
+        (dcc_fit,) = fit_correlations(backend, dcc_spec, [margins], [jobs[0][1]], self.request)
         if not dcc_fit.theta.size:
             raise InputError(
                 "Some of the series are an exact mix of others, so no correlation model fits. Leave one out."

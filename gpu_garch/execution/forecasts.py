@@ -8,7 +8,7 @@ from garch_kernels.backend import Backend
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.execution.tasks import run_concurrently, windows_at_once
 from gpu_garch.forecasting.models import estimated
-from gpu_garch.forecasting.pipeline import Forecaster, WindowGroup, forecast_risk
+from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows, forecast_risk
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.cost import Work, of_maxima, of_posteriors, total
@@ -32,9 +32,9 @@ def work_of_series(models: Sequence[Forecaster], series_list: Sequence[ReturnSer
 
 def run_in_batches(
     backend: Backend,
-    jobs: Sequence[tuple[Model, WindowGroup]],
+    jobs: Sequence[tuple[Model, SeriesWindows]],
     request: ForecastRequest,
-    run: Callable[[Backend, Model, Sequence[WindowGroup], ForecastRequest], Sequence[Result]],
+    run: Callable[[Backend, Model, Sequence[SeriesWindows], ForecastRequest], Sequence[Result]],
     tick: Tick,
 ) -> list[Result]:
     """A result for each pair of a model and a window, in order. `run` is given batches of windows with one model.
@@ -44,11 +44,12 @@ def run_in_batches(
     places_by_model, batches = defaultdict(list), []
     for place, (model, _) in enumerate(jobs):
         places_by_model[model.name, model.spec].append(place)
-    most = SERIES_ON_A_CORE if backend.name == "cpu" else len(jobs)
-    if request.sampling:
-        models = [jobs[places[0]][0] for places in places_by_model.values()]
-        most = min(most, windows_at_once(models, request.sampling, backend.name, backend.budget))
     for places in places_by_model.values():
+        most = SERIES_ON_A_CORE if backend.name == "cpu" else len(jobs)
+        if sampling := request.sampling:
+            model = jobs[places[0]][0]
+            most = min(most, windows_at_once(model, sampling, backend.name, backend.budget))
+            most = min(most, max(1, backend.budget // sampling.bytes_per_window(model.spec)))
         size = min(most, -(-len(places) // backend.threads))
         batches += [places[first : first + size] for first in range(0, len(places), size)]
 
@@ -63,7 +64,7 @@ def run_in_batches(
 
 
 def risk_of_each(
-    backend: Backend, model: Forecaster, windows: Sequence[WindowGroup], request: ForecastRequest
+    backend: Backend, model: Forecaster, windows: Sequence[SeriesWindows], request: ForecastRequest
 ) -> list[Risk]:
     """A record with one row, for the end of each window."""
     risk = forecast_risk(backend, model, windows, request)

@@ -17,7 +17,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.forecasting.forecasters.garch import EstimatedGarch, Garch
 from gpu_garch.forecasting.model_warnings import model_warnings
 from gpu_garch.forecasting.origins import Origins, filter_draws
-from gpu_garch.forecasting.pipeline import WindowGroup, status_given_data
+from gpu_garch.forecasting.pipeline import SeriesWindows, status_given_data
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
@@ -110,7 +110,7 @@ class Problem:
 
     def doubts(self, statuses: Iterable[str], reads_x: bool = False) -> Doubts:
         """The doubts about the series, for some estimates that have these statuses."""
-        window = WindowGroup.whole(self.series)
+        window = SeriesWindows.whole(self.series)
         bearing = window.bearing(reads_x or self.forecaster.reads_x)
         return merged(account(bearing, np.array([status])).doubts for status in statuses)
 

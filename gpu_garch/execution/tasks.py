@@ -1,6 +1,6 @@
 """Cuts a backtest into tasks, and runs tasks on this machine's cores or on a GPU's streams."""
 
-from collections.abc import Callable, Container, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from functools import partial
 from itertools import islice
@@ -20,7 +20,7 @@ from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.storage.backtests import Plan, record_type, to_records
-from gpu_garch.storage.checkpoints import Key
+from gpu_garch.storage.checkpoints import Records, Span
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -63,11 +63,14 @@ def run_concurrently(
 
 FILTERED_PER_FIT = 8
 """About how many windows are filtered forward in the time that one is fitted."""
-MIN_ON_GPU, MAX_ON_GPU = 4096, 16_384
+SMALL_ON_A_CORE, MAX_ON_A_CORE = 128, 1024
+"""The range of fits in a CPU's task. Its Python takes as long as a dozen fits, and holds the lock meanwhile."""
+LONGEST_TASK = 4.0
+"""In estimated seconds on a core. A task with slow fits has fewer, so that a crash loses little."""
+MIN_ON_GPU, MAX_ON_GPU = 4096, 32_768
 """The range of windows in a GPU's task. Fewer would leave it idle, and more would be too much to lose in a crash."""
-GPU_TASKS = 6
-"""A large job has at least this many tasks, so that several are in flight for most of its time."""
-Records = dict[Key, np.ndarray]
+FEWEST_ON_A_CORE, FEWEST_ON_GPU = 6, 3
+"""The fewest tasks in a large job: enough to save as it goes, and one for each of a GPU's streams."""
 
 
 class Finished(NamedTuple):
@@ -81,51 +84,72 @@ class Task(NamedTuple):
     """Some groups of windows, from any series, that one model forecasts with shared launches."""
 
     model: Forecaster
-    keys: list[Key]
+    spans: list[Span]
     schedules: list[Schedule]
 
     @property
     def windows(self) -> int:
-        return sum(len(schedule.numbers(group)) for (_, _, group), schedule in zip(self.keys, self.schedules))
+        return sum(span.windows for span in self.spans)
+
+    def cut(self, windows: int) -> tuple["Task", "Task"]:
+        """The first groups, which have up to this many windows or are one group, and the rest."""
+        head = Task(self.model, [], [])
+        for place, (span, schedule) in enumerate(zip(self.spans, self.schedules)):
+            groups = max(windows // schedule.group_size, not head.spans)
+            stop = span.stop if span.windows <= windows else min(span.stop, span.first + groups * schedule.group_size)
+            if stop > span.first:
+                head.spans.append(span._replace(stop=stop))
+                head.schedules.append(schedule)
+            if stop < span.stop:
+                rest = [span._replace(first=stop), *self.spans[place + 1 :]]
+                return head, Task(self.model, rest, self.schedules[place:])
+            windows = max(0, windows - span.windows)
+        return head, Task(self.model, [], [])
 
 
-def cut_into_tasks(plan: Plan, done: Container[Key], most_windows: int, workers: int) -> list[Task]:
-    """Cut the work into tasks of up to `most_windows`, or fewer if workers would be idle.
+def cut_into_tasks(plan: Plan, spans: Sequence[Span], size_of: Callable[[Forecaster], int], workers: int) -> list[Task]:
+    """Cut some spans into tasks, none with more windows than the `size_of` its model. Their size changes no result.
 
-    Their size changes no result.
+    Tasks shrink towards the end, so that the workers finish together.
     """
-    size, tasks = most_windows if workers == 1 else min(most_windows, plan.windows // (8 * workers)), []
+    left, tasks = sum(span.windows for span in spans), []
+    least = min(2 * SMALL_ON_A_CORE, -(-left // workers))
     for model in plan.distinct:
-        number, filled = plan.models.index(model.name), size
-        for series_id, schedule in enumerate(plan.schedules):
-            groups = schedule.groups if plan.forecasters[series_id][number].spec == model.spec else []
-            for key in [(series_id, number, group) for group in groups if (series_id, number, group) not in done]:
-                if filled + schedule.group_size > size:
-                    tasks.append(Task(model, [], []))
-                    filled = 0
-                tasks[-1].keys.append(key)
-                tasks[-1].schedules.append(schedule)
-                filled += schedule.group_size
+        number, most = plan.models.index(model.name), size_of(model)
+        own = [span for span in spans if span.model == number]
+        own = [span for span in own if plan.forecasters[span.series_id][number].spec == model.spec]
+        rest = Task(model, own, [plan.schedules[span.series_id] for span in own])
+        while rest.spans:
+            task, rest = rest.cut(most if workers == 1 else min(most, max(least, left // (2 * workers))))
+            tasks.append(task)
+            left -= task.windows
     return tasks
 
 
-def windows_at_once(models: Sequence[Forecaster], sampling: Sampling, backend: str, budget: int) -> int:
-    """How many windows to fit together: under a second's work on the CPU, and what memory holds on a GPU."""
-    on_a_core = 128 if sampling.uses_proposals else 2
-    most = on_a_core if backend == "cpu" else MAX_ON_GPU
-    return max(1, min(most, budget // max(sampling.bytes_per_window(model.spec) for model in models)))
+def windows_at_once(model: Forecaster, sampling: Sampling, backend: str, budget: int) -> int:
+    """How many windows to fit together, given the backend's memory budget."""
+    if backend != "cpu":
+        return max(1, min(MAX_ON_GPU, budget // sampling.bytes_per_window(model.spec)))
+    if not sampling.uses_proposals:
+        return 2
+    # The sampler cuts its own work to fit. What must fit whole is the draws that each window's forecast mixes.
+    return max(1, min(MAX_ON_A_CORE, budget // sampling.forecast_bytes(model.spec)))
 
 
-def task_size(plan: Plan, backend: str, budget: int) -> int:
-    """The number of windows in a task. Those that are not fitted cost little, unless they have paths."""
+def task_size(plan: Plan, backend: str, budget: int, model: Forecaster) -> int:
+    """The number of windows in a model's tasks. Those that are not fitted cost little, unless they have paths."""
     settings = plan.settings
-    fitted = windows_at_once(plan.distinct, settings.sampling, backend, budget)
+    fitted = windows_at_once(model, settings.sampling, backend, budget)
     size = fitted * min(settings.refit_every, FILTERED_PER_FIT if settings.horizon == 1 else 1)
-    return size if backend == "cpu" else min(size, max(MIN_ON_GPU, plan.windows // GPU_TASKS))
+    if backend != "cpu":
+        return min(size, max(MIN_ON_GPU, plan.windows // FEWEST_ON_GPU + plan.schedules[0].group_size))
+    seconds = work_of(plan, [model]).seconds * max(1, len(plan.series_list[0].assets) * model.uses_assets) ** 2
+    in_time = int(LONGEST_TASK * plan.windows / len(plan.models) / seconds) if seconds else size
+    return min(size, in_time, max(SMALL_ON_A_CORE, plan.windows // FEWEST_ON_A_CORE))
 
 
-def work_of(plan: Plan) -> cost.Work:
-    """Roughly the work of a plan, as if every series had the first one's models. Baselines cost too little to count."""
+def work_of(plan: Plan, models: Sequence[Forecaster] = ()) -> cost.Work:
+    """Roughly the work of these models on every series, by default the first series'. Baselines count as none."""
     count = sum(schedule.count for schedule in plan.schedules)
     days = (
         sum(schedule.count * (schedule.size + schedule.expanding * schedule.count // 2) for schedule in plan.schedules)
@@ -133,7 +157,7 @@ def work_of(plan: Plan) -> cost.Work:
     )
     settings, parts = plan.settings, []
     fitted = -(-count // settings.refit_every)
-    for spec in estimated(plan.forecasters[0]):
+    for spec in estimated(models or plan.forecasters[0]):
         if settings.estimator == "ml":
             parts.append(cost.of_maxima(spec, days, fitted * BACKTEST_STARTS))
         else:
@@ -149,7 +173,7 @@ def run_task(
     settings: BacktestSettings,
     tick: Tick,
 ) -> Records:
-    """Forecast a task's windows, and return each group's records. If memory runs out, it tries again in two halves."""
+    """Forecast a task's windows, and return each span's records. If memory runs out, it tries again in two halves."""
     counted = 0
 
     def count(windows: int) -> None:
@@ -157,25 +181,21 @@ def run_task(
         counted += windows
         tick(windows)
 
-    groups = [
-        schedule.windows(series_list[series_id], schedule.numbers(group))
-        for (series_id, _, group), schedule in zip(task.keys, task.schedules)
+    parts = [
+        schedule.windows(series_list[span.series_id], span.first, span.stop)
+        for span, schedule in zip(task.spans, task.schedules)
     ]
     try:
-        risk = forecast_risk(backend, task.model, groups, settings.request, count)
+        risk = forecast_risk(backend, task.model, parts, settings.request, count)
         records = to_records(risk, record_type(task.model, settings))
-        return dict(zip(task.keys, np.split(records, np.cumsum([len(group.stop) for group in groups]))))
+        return dict(zip(task.spans, np.split(records, np.cumsum([span.windows for span in task.spans]))))
     except MemoryError:
         if not backend.shrink():
             raise
     tick(-counted)
-    half = -(-len(groups) // 2)
-    halves = [Task(task.model, task.keys[part], task.schedules[part]) for part in (slice(half), slice(half, None))]
+    halves = [half for half in task.cut(-(-task.windows // 2)) if half.spans]
     return {
-        key: records
-        for part in halves
-        if part.keys
-        for key, records in run_task(backend, part, series_list, settings, tick).items()
+        span: rows for half in halves for span, rows in run_task(backend, half, series_list, settings, tick).items()
     }
 
 
@@ -187,8 +207,8 @@ class Runner(Protocol):
     def prepare(self, plan: Plan, progress: bool) -> None:
         """Compile what the plan needs, where that can be done beforehand."""
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
-        """Yields the records of every group that is not `done`, a task at a time."""
+    def run(self, plan: Plan, spans: Sequence[Span], tick: Tick) -> Generator[Finished, None, None]:
+        """Yields the records of these windows, a task at a time."""
 
 
 class Local:
@@ -200,9 +220,9 @@ class Local:
     def prepare(self, plan: Plan, progress: bool) -> None:
         prepare_forecasts(self.backend, plan.distinct, plan.settings.request, progress)
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+    def run(self, plan: Plan, spans: Sequence[Span], tick: Tick) -> Generator[Finished, None, None]:
         backend = self.backend
-        tasks = cut_into_tasks(plan, done, task_size(plan, backend.name, backend.budget), backend.threads)
+        tasks = cut_into_tasks(plan, spans, partial(task_size, plan, backend.name, backend.budget), backend.threads)
         run = partial(run_task, backend, series_list=plan.series_list, settings=plan.settings, tick=tick)
         for _, records in run_concurrently(backend, run, tasks):
             yield Finished(records, backend.name)

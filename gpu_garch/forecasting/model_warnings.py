@@ -19,6 +19,8 @@ def _looks_like_percent(series: ReturnSeries) -> bool:
 
 
 def model_warnings(spec: ModelSpec, series: ReturnSeries) -> list[str]:
+    if not spec.transformed:
+        return []
     notes, name = [], canonical(spec)
     depends_on_units = spec.lag or spec.variance or spec.returns in ("exp", "modulus", "yj")
     if depends_on_units and not _looks_like_percent(series):

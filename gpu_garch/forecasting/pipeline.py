@@ -6,7 +6,6 @@ one origin and no outcome.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, cast
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from garch_kernels.backend import Backend, Recipe
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.data.doubts import Bearing
+from gpu_garch.data.frequency import runs
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.request import ForecastRequest, sign_of
@@ -26,7 +26,7 @@ from gpu_garch.model.priors import PriorSpec
 USUAL_LEVELS = (0.01, 0.05)
 
 
-class WindowGroup(NamedTuple):
+class SeriesWindows(NamedTuple):
     """Consecutive, overlapping windows of one series. Each array has an entry for each window."""
 
     series: ReturnSeries
@@ -40,52 +40,71 @@ class WindowGroup(NamedTuple):
     future: ReturnSeries | None = None
     """The x and the regressors of the days after the series ends."""
     loss_rate: float = 0.0
+    group_size: int = 1
+    """Their numbers are cut into groups of this size, which may share a proposal."""
 
     @classmethod
     def whole(cls, series: ReturnSeries, future: ReturnSeries | None = None, loss_rate: float = 0.0) -> Self:
         """The whole series as one window, for a forecast of the days after it."""
         return cls(series, np.array([0]), np.array([len(series)]), np.array([0]), np.array([1]), future, loss_rate)
 
-    def select(self, rows: np.ndarray) -> Self:
+    @property
+    def group(self) -> np.ndarray:
+        return self.number // self.group_size
+
+    def select(self, rows: np.ndarray | slice) -> Self:
         return self._replace(
             start=self.start[rows], stop=self.stop[rows], number=self.number[rows], served=self.served[rows]
         )
 
     def refitted(self, ages: np.ndarray) -> list[Self]:
-        """The windows whose age is 0, which are those to fit. A new group begins wherever the holdings change."""
-        fits, served = np.flatnonzero(ages == 0), np.zeros_like(ages)
-        served[fits] = np.bincount(np.cumsum(ages == 0) - 1)
-        group = self._replace(served=served)
-        return [group.select(fits[rows]) for rows in self.series.same_holdings(self.stop[fits])]
+        """The windows whose age is 0, which are those to fit, cut wherever the holdings change."""
+        fits = self
+        if ages.any():
+            fits = self.select(ages == 0)._replace(served=np.bincount(np.cumsum(ages == 0) - 1))
+        parts = self.series.same_holdings(fits.stop)
+        return [fits] if len(parts) == 1 else list(map(fits.select, parts))
 
     def bearing(self, reads_x: bool) -> Bearing:
         """How the series' doubts bear on a forecast from each window."""
         doubts = self.series.doubts_for(reads_x, in_money=bool(self.loss_rate))
         return Bearing.on(doubts, self.series.index, self.start, self.stop)
 
-    def windows(self, spec: ModelSpec, horizon: int) -> Windows:
-        """With the columns that a model reads, up to the last day that these windows forecast and no further."""
-        first, stop = self.start[0], self.stop[-1] + self.served[-1] - 1 + horizon
-        data = self.series.data(spec, first, stop, held_on=min(self.stop[0], len(self.series) - 1))
+    def data(self, spec: ModelSpec, horizon: int) -> np.ndarray:
+        """The columns that a model reads, from the first window's first day to the last that is forecast."""
+        stop = int(self.stop[-1] + self.served[-1]) - 1 + horizon
+        data = self.series.data(spec, int(self.start[0]), stop, held_on=min(self.stop[0], len(self.series) - 1))
         if self.future is not None:
             data[-horizon:] = self.future.data(spec, 0, horizon)
-        return Windows(spec, data, self.start - first, self.stop - first, self.number)
+        return data
+
+
+def each_window(parts: Sequence[SeriesWindows], field: str) -> np.ndarray:
+    """One field of every window of some parts, in order."""
+    return np.concatenate([getattr(part, field) for part in parts])
 
 
 class Batch(NamedTuple):
-    """Groups of windows that are fitted together. They share kernel launches, and never affect each other's numbers."""
+    """Windows of any series that are fitted together. Groups share launches, and never affect each other's numbers."""
 
     backend: Backend
-    groups: Sequence[WindowGroup]
+    parts: Sequence[SeriesWindows]
     tick: Callable[[np.ndarray], None] = lambda windows: None
     """A slow forecaster calls this with the windows that it has just fitted, to move the progress bar."""
     others: Sequence[Risk] = ()
     """The forecasts that an average combines, at the same origins."""
 
     def engine(self, spec: ModelSpec, prior_spec: PriorSpec, request: ForecastRequest) -> Engine:
-        """Upload the data of every window, ready for a model's likelihood."""
-        windows = Windows.joined([group.windows(spec, request.horizons[-1]) for group in self.groups])
-        windows = windows if request.share_proposals else replace(windows, group=None)
+        """Upload each part's days once, ready for a model's likelihood. A window is only a range of their rows."""
+        parts, days = self.parts, [part.data(spec, request.horizons[-1]) for part in self.parts]
+        start, stop, number = (each_window(parts, field) for field in ("start", "stop", "number"))
+        counts, lengths = np.array([(len(part.stop), len(rows)) for part, rows in zip(parts, days)]).T
+        firsts = counts.cumsum() - counts
+        shift = np.repeat(lengths.cumsum() - lengths - start[firsts], counts)
+        is_leader = np.diff(number // np.repeat([part.group_size for part in parts], counts), prepend=0) != 0
+        is_leader[firsts] = True
+        groups = is_leader.cumsum() if request.share_proposals else None
+        windows = Windows(spec, np.concatenate(days), start + shift, stop + shift, number, groups)
         return Engine(self.backend, windows, prior_spec, request.seed)
 
 
@@ -134,9 +153,9 @@ class Forecaster(Protocol):
         """Each GARCH model that it estimates, with the series that the model is fitted to."""
         return []
 
-    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
+    def ages(self, windows: SeriesWindows, refit_every: int) -> np.ndarray:
         """For each window, the number of days since the fit that it uses. A window of age 0 is fitted."""
-        return np.zeros_like(group.number)
+        return np.zeros(len(windows.number), int)
 
     def check(self, request: ForecastRequest) -> None:
         """Raise an `InputError` if it cannot answer this request."""
@@ -158,7 +177,7 @@ class Forecaster(Protocol):
 def forecast_risk(
     backend: Backend,
     forecaster: Forecaster,
-    groups: Sequence[WindowGroup],
+    parts: Sequence[SeriesWindows],
     request: ForecastRequest,
     tick: Callable[[int], None] = lambda origins: None,
     others: Sequence[Risk] = (),
@@ -168,33 +187,41 @@ def forecast_risk(
     `tick` is told how many more origins are finished. `others` are the forecasts that an average combines, and
     it has their statuses. Any other forecast has the status of the doubts that are material to it.
     """
-    risk = _fit_and_predict(backend, forecaster, groups, request, tick, others)
-    if not others and any(group.series.doubts for group in groups):
-        statuses = _doubted(backend, forecaster, groups, request, risk)
+    risk = _fit_and_predict(backend, forecaster, parts, request, tick, others)
+    if not others and any(part.series.doubts for part in parts):
+        statuses = _doubted(backend, forecaster, parts, request, risk)
         is_doubted = (statuses != "") & risk.is_complete
         risk.status[is_doubted] = statuses[is_doubted]
     return risk
 
 
 def _doubted(
-    backend: Backend, forecaster: Forecaster, groups: Sequence[WindowGroup], request: ForecastRequest, risk: Risk
+    backend: Backend, forecaster: Forecaster, parts: Sequence[SeriesWindows], request: ForecastRequest, risk: Risk
 ) -> np.ndarray:
     """[origin]: the status that the doubts give, if any. Where their effect is not sure, mended data measure it."""
-    bearings = [group.bearing(forecaster.reads_x) for group in groups]
-    sizes, is_tested = [len(group.stop) for group in groups], [bearing.tested.any() for bearing in bearings]
-    has_moved = np.zeros(len(risk.status), bool)
-    if mended := [group._replace(series=group.series.mended) for group in compress(groups, is_tested)]:
-        rows = np.repeat(is_tested, sizes)
-        has_moved[rows] = risk.select(rows).differs_from(_fit_and_predict(backend, forecaster, mended, request))
-    parts = zip(bearings, np.split(has_moved, np.cumsum(sizes)))
-    return np.concatenate([bearing.statuses(bearing.sure | (bearing.tested & moved)) for bearing, moved in parts])
+    ends = np.cumsum([len(part.stop) for part in parts]).tolist()
+    doubted = [(part, slice(end - len(part.stop), end)) for part, end in zip(parts, ends) if part.series.doubts]
+    bearings, mended = [part.bearing(forecaster.reads_x) for part, _ in doubted], []
+    is_redone, has_moved = np.zeros((2, ends[-1]), bool)
+    for (part, rows), bearing in zip(doubted, bearings):
+        is_redone[rows] = np.isin(part.group, part.group[bearing.tested.any(axis=0)])  # whole groups, as in the run
+        for first, last in runs(is_redone[rows]):
+            mended.append(part.select(slice(first, last + 1))._replace(series=part.series.mended))
+    if mended:
+        has_moved[is_redone] = risk.select(is_redone).differs_from(
+            _fit_and_predict(backend, forecaster, mended, request)
+        )
+    statuses = np.full(ends[-1], "", object)
+    for (_, rows), bearing in zip(doubted, bearings):
+        statuses[rows] = bearing.statuses(bearing.sure | (bearing.tested & has_moved[rows]))
+    return statuses
 
 
 def status_given_data(
     status: str, backend: Backend, forecaster: Forecaster, series: ReturnSeries, request: ForecastRequest
 ) -> str:
     """The status of an estimate, unless a doubt is material to its forecast of the day after the series."""
-    window = WindowGroup.whole(series, future=series)  # any regressors will do, if both forecasts have the same
+    window = SeriesWindows.whole(series, future=series)  # any regressors will do, if both forecasts have the same
     bearing = window.bearing(forecaster.reads_x)
     (doubted,) = bearing.statuses(bearing.sure)
     if bearing.tested.any():
@@ -207,27 +234,27 @@ def status_given_data(
 def _fit_and_predict(
     backend: Backend,
     forecaster: Forecaster,
-    groups: Sequence[WindowGroup],
+    parts: Sequence[SeriesWindows],
     request: ForecastRequest,
     tick: Callable[[int], None] = lambda origins: None,
     others: Sequence[Risk] = (),
 ) -> Risk:
-    ages = [forecaster.ages(group, request.refit_every) for group in groups]
-    origins = _origins(groups, np.concatenate(ages), request)
+    ages = [forecaster.ages(part, request.refit_every) for part in parts]
+    origins = _origins(parts, np.concatenate(ages), request)
     unfinished = np.bincount(origins.window)
 
     def finish(windows: np.ndarray | slice) -> None:
         tick(int(unfinished[windows].sum()))
         unfinished[windows] = 0
 
-    refitted = [part for group, age in zip(groups, ages) for part in group.refitted(age)]
+    refitted = [fits for part, age in zip(parts, ages) for fits in part.refitted(age)]
     risk = forecaster.fit(Batch(backend, refitted, finish, others), request).predict(origins, request)
     finish(slice(None))
     return risk
 
 
-def _origins(groups: Sequence[WindowGroup], ages: np.ndarray, request: ForecastRequest) -> Origins:
-    lengths = np.concatenate([group.stop - group.start for group in groups])
-    outcomes = np.concatenate([group.series.realized(group.stop, request.horizons[-1]) for group in groups])
-    rates = np.repeat([group.loss_rate for group in groups], [len(group.stop) for group in groups])
+def _origins(parts: Sequence[SeriesWindows], ages: np.ndarray, request: ForecastRequest) -> Origins:
+    lengths = each_window(parts, "stop") - each_window(parts, "start")
+    outcomes = np.concatenate([part.series.realized(part.stop, request.horizons[-1]) for part in parts])
+    rates = np.repeat([part.loss_rate for part in parts], [len(part.stop) for part in parts])
     return Origins(np.cumsum(ages == 0) - 1, ages, lengths, sign_of(request.side) * outcomes, rates)

@@ -10,6 +10,7 @@ from gpu_garch.data.doubts import MATERIAL
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.predictive import Measures
 from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.inference.samplers.base import repeated
 from gpu_garch.statuses import OK
 
 
@@ -64,7 +65,7 @@ class Risk(NamedTuple):
         """A record with no figures yet. It has space for this many parameters, and fields of their report."""
         figures, fields = (len(request.horizons), len(request.levels)), parameters + reported
         shapes = [*[figures] * 8, *[()] * 6, (fields,), (parameters, len(BAND)), (fields, request.keep_draws)]
-        return cls._make([*(np.full((origins, *shape), np.nan) for shape in shapes), np.full(origins, status, object)])
+        return cls._make([*(np.full((origins, *shape), np.nan) for shape in shapes), repeated(status, origins)])
 
     def select(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(values[rows] for values in self))

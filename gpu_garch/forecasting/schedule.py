@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_garch.data.series import TARGETS, Bound, ReturnSeries, between, day_text, rolling_sums
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.forecasting.pipeline import WindowGroup
+from gpu_garch.forecasting.pipeline import SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Sampling
@@ -78,10 +78,6 @@ class Schedule:
     horizon: int = 1
 
     @property
-    def groups(self) -> range:
-        return range(-(-self.count // self.group_size))
-
-    @property
     def targets(self) -> slice:
         return slice(self.first_target, self.first_target + self.count)
 
@@ -90,14 +86,11 @@ class Schedule:
         """Each window's last day."""
         return slice(self.first_target - self.horizon, self.first_target - self.horizon + self.count)
 
-    def numbers(self, group: int) -> np.ndarray:
-        return np.arange(group * self.group_size, min((group + 1) * self.group_size, self.count))
-
-    def windows(self, series: ReturnSeries, numbers: np.ndarray | None = None) -> WindowGroup:
-        """Some consecutive windows of the series, or all of them."""
-        numbers, first_stop = np.arange(self.count) if numbers is None else numbers, self.origins.start + 1
-        starts = first_stop - self.size + numbers * (not self.expanding)
-        return WindowGroup(series, starts, first_stop + numbers, numbers, np.ones_like(numbers))
+    def windows(self, series: ReturnSeries, first: int = 0, stop: int | None = None) -> SeriesWindows:
+        """The windows from the number `first` to just before `stop`, or all of them."""
+        numbers, first_stop = np.arange(first, self.count if stop is None else stop), self.origins.start + 1
+        starts, served = first_stop - self.size + numbers * (not self.expanding), np.ones_like(numbers)
+        return SeriesWindows(series, starts, first_stop + numbers, numbers, served, group_size=self.group_size)
 
     def realized(self, series: ReturnSeries) -> np.ndarray:
         """[window]: the total return over the days that it forecasts, of what was held at its origin."""

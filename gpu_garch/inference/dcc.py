@@ -9,7 +9,7 @@ from garch_kernels.backend import Backend, Launch
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.recursion import SUMMARIES
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.steps.dcc.likelihood import A, B, block_likelihood, sum_blocks, work_size
+from garch_kernels.steps.dcc.likelihood import A, B, block_likelihood_kernel, sum_blocks, thread_lanes, work_size
 from gpu_garch.inference.engine import Engine, Evaluator
 from gpu_garch.inference.windows import DataSummary, Windows
 from gpu_garch.model.parameters import Scales
@@ -45,26 +45,30 @@ def is_composite(series: int, days: int) -> bool:
 
 
 class DccEngine(Engine):
-    """An engine whose likelihood is the correlation's. Its data are the standardised residuals z[series, day]."""
+    """An engine whose likelihood is the correlation's. Its data are the standardised residuals z[series, day].
+
+    Each window has residuals of its own, from its own margins, and they follow one another along the days.
+    """
+
+    shares_days = False
 
     @classmethod
-    def over(cls, backend: Backend, model: DccSpec, z: np.ndarray, days: int, number: int, seed: int) -> "DccEngine":
+    def over(cls, backend: Backend, model: DccSpec, z: np.ndarray, days: int) -> "DccEngine":
         """An engine with one window, which is the first `days` of the residuals."""
-        windows = Windows(model.spec, z, np.array([0]), np.array([days]), np.array([number]))
-        return cls(backend, windows, model.prior_spec, seed)
+        return cls(backend, Windows.whole(model.spec, z, days), model.prior_spec)
 
     @property
     def is_composite(self) -> bool:
-        return is_composite(len(self.windows.data), int(self.windows.stop[0]))
+        return is_composite(len(self.windows.data), int(self.windows.stop[0] - self.windows.start[0]))
 
     @cached_property
     def summary(self) -> DataSummary:
-        nothing, no = np.empty((1, 0)), np.zeros(1, bool)
-        return DataSummary(Scales(np.ones(1), nothing, nothing, nothing), np.zeros((1, SUMMARIES)), no, no)
+        count = len(self.windows)
+        nothing, no = np.empty((count, 0)), np.zeros(count, bool)
+        return DataSummary(Scales(np.ones(count), nothing, nothing, nothing), np.zeros((count, SUMMARIES)), no, no)
 
-    @cached_property
-    def start(self) -> tuple[np.ndarray, np.ndarray]:
-        centre, spread = super().start
+    def start_for(self, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
+        centre, spread = super().start_for(scales)
         if A in self.free:
             centre[:, [A, B]], spread[:, [A, B]] = TYPICAL, SPREAD
         return centre, spread
@@ -73,11 +77,13 @@ class DccEngine(Engine):
         backend, jobs, lanes, series = self.backend, evaluator.jobs, theta.shape[2], len(self.windows.data)
         size = 2 if self.is_composite else series
         subwarp = min(backend.warp, 1 << (size - 1).bit_length())  # a thread for each row, and a power of 2
-        seats, tile_lanes = backend.warp // subwarp, min(backend.width, lanes)
+        seats, each = backend.warp // subwarp, thread_lanes(backend.width)
         blocks = backend.empty(len(jobs), series - size + 1, lanes)
-        items = len(jobs) * blocks.shape[1] * -(-lanes // (seats * backend.width))
-        cost, scratch = evaluator.days * seats * tile_lanes * (12 + size**3 / 10), seats * work_size(size, tile_lanes)
+        items = len(jobs) * blocks.shape[1] * -(-lanes // (seats * each))
+        cost, scratch = evaluator.days * seats * each * (12 + size**3 / 40), seats * work_size(size, each)
         return [
-            Launch(block_likelihood, items, (self.data, size, subwarp, jobs, theta, blocks), cost, scratch),
+            Launch(
+                block_likelihood_kernel(each), items, (self.data, size, subwarp, jobs, theta, blocks), cost, scratch
+            ),
             Launch(sum_blocks, len(jobs) * lanes, (jobs, blocks, out), cost=5.0 + blocks.shape[1]),
         ]

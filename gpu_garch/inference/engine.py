@@ -18,7 +18,7 @@ from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.windows import DataSummary, Windows, summarise_data
 from gpu_garch.model.names import canonical
-from gpu_garch.model.parameters import constant_power, power_place
+from gpu_garch.model.parameters import Scales, constant_power, power_place
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.starts import typical_start
 
@@ -48,6 +48,9 @@ class Evaluator:
 
 
 class Engine:
+    shares_days = True
+    """Whether overlapping windows read the same data on the days that they share."""
+
     def __init__(self, backend: Backend, windows: Windows, prior_spec: PriorSpec, seed: int = 0) -> None:
         self.backend, self.windows, self.prior_spec, self.seed = backend, windows, prior_spec, seed
         self.spec = windows.spec
@@ -74,7 +77,11 @@ class Engine:
     @cached_property
     def start(self) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the spread of the starting points, each as [window, parameter]."""
-        return typical_start(self.spec, self.prior_spec, self.summary.scales)
+        return self.start_for(self.summary.scales)
+
+    def start_for(self, scales: Scales) -> tuple[np.ndarray, np.ndarray]:
+        """As `start`, for the windows that have these scales."""
+        return typical_start(self.spec, self.prior_spec, scales)
 
     @cached_property
     def target(self) -> Target:

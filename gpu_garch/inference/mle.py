@@ -106,7 +106,7 @@ class Optimizer:
             *of_probes.launches(probes, probed),
             Launch(optimize.plan_step, rows, planning, cost=(50.0 * size + days) * size**2),
         ]
-        return backend.cycle(turn)
+        return backend.cycle(turn, parts=rows)
 
     def derivatives(self, theta: np.ndarray, scale: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray]:
         """The first window's gradient, and minus its Hessian ("newton") or its scores' outer product ("bhhh")."""

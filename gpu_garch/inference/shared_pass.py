@@ -24,7 +24,7 @@ def _leads(engine: Engine, leaders: np.ndarray) -> np.ndarray:
     spec, windows = engine.spec, engine.windows
     # A singular Jacobian differs from window to window.
     can_meet = spec.variance_equation.forgets and not TRANSFORMS[spec.returns].singular_at_zero
-    return can_meet & (windows.stop[leaders] - windows.start[leaders] >= SHORTEST_SHARED)
+    return (engine.shares_days and can_meet) & (windows.stop[leaders] - windows.start[leaders] >= SHORTEST_SHARED)
 
 
 def trail_bytes(engine: Engine, window_ids: np.ndarray, leaders: np.ndarray) -> int:

@@ -1,6 +1,5 @@
 """A batch of windows into one shared array of days, and the summary of each window's data."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -30,19 +29,6 @@ class Windows:
     @classmethod
     def whole(cls, spec: ModelSpec, data: np.ndarray, days: int) -> Self:
         return cls(spec, data, np.array([0]), np.array([days]), np.array([0]))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """Join some parts into one batch, in which each part is a group."""
-        offsets = np.cumsum([0, *(len(part.data) for part in parts)])
-        return cls(
-            parts[0].spec,
-            np.concatenate([part.data for part in parts]),
-            np.concatenate([part.start + offset for part, offset in zip(parts, offsets)]),
-            np.concatenate([part.stop + offset for part, offset in zip(parts, offsets)]),
-            np.concatenate([part.number for part in parts]),
-            np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
-        )
 
     def __len__(self) -> int:
         return len(self.start)

@@ -1,5 +1,6 @@
 """Limits on the size of a job. They are far above real use, and exist so that a slip is refused at once."""
 
+from garch_kernels.machine import free_memory
 from gpu_garch.errors import InputError
 
 MAX_FILE_BYTES = 1 << 29
@@ -13,10 +14,7 @@ MAX_NAME_LENGTH = 2000
 
 def check_memory(needed: float, what: str, cure: str) -> None:
     """Refuse, before allocating, work that would not fit in the memory that is free now."""
-    import psutil
-
-    free = psutil.virtual_memory().available
-    if needed > free:
+    if needed > (free := free_memory()):
         raise InputError(
             f"{what} would need about {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {cure}"
         )

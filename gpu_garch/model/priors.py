@@ -39,6 +39,9 @@ def markets() -> LearntPrior:
     return LearntPrior(json.loads(MARKETS_FILE.read_text()))
 
 
+_parsed = cache(parse)
+
+
 def _variance_part(spec: ModelSpec) -> ModelSpec:
     return spec._replace(errors="", const=False, ar=0, ma=0, inmean=False, reg=0, returns_only=False)
 
@@ -46,7 +49,7 @@ def _variance_part(spec: ModelSpec) -> ModelSpec:
 def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
     """The densities learnt with this variance equation, for parameters that mean the same in both models."""
     for model, learnt in rows.items():
-        if _variance_part(taught := parse(model)) == _variance_part(spec):
+        if _variance_part(taught := _parsed(model)) == _variance_part(spec):
             shared = [name for name in learnt if spec.table.get(name) == taught.table[name]]
             return {name: Density(int(learnt[name][0]), *learnt[name][1:]) for name in shared}
     return {}

@@ -1,7 +1,8 @@
 """The result of `backtest`: its table of forecasts, their summary, and each window's parameters."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
+from itertools import compress
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -29,8 +30,16 @@ from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reserved import AVERAGE, OWN
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import OK
-from gpu_garch.storage.backtests import Fields, RunStore
-from gpu_garch.validation.summary import DAILY, across_series, model_ranking, summarise, tested_table
+from gpu_garch.storage.backtests import Fields, RunStore, status_texts
+from gpu_garch.validation.summary import (
+    DAILY,
+    ModelForecasts,
+    across_series,
+    forecasts_table,
+    model_ranking,
+    statuses_of_own,
+    summarise,
+)
 
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 
@@ -53,9 +62,13 @@ class Backtest(Result):
         self.auto = auto_text(zip(plan.series_list, plan.forecasters), has_prior=plan.settings.estimator == "bayes")
         """The model and prior that `auto` stood for, in words. It is empty if `auto` was not among the models."""
         with store.fields() as field:
-            tables = [table for series_id in range(len(self.series)) for table in self._tables(field, series_id)]
+            self._parts = [part for number in range(len(self.series)) for part in self._forecasts_of(field, number)]
             self.warnings: list[str] = self._warnings(field)
-        self.forecasts: pd.DataFrame = pd.concat(tables, ignore_index=True)
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each series, model, target day and level. The table is built when it is first asked for."""
+        return forecasts_table(self._parts)
 
     @property
     def _doubts(self) -> Doubts:
@@ -65,40 +78,41 @@ class Backtest(Result):
     def _series_list(self) -> Sequence[ReturnSeries]:
         return self._plan.series_list
 
-    def _table(
+    def _described(
         self, series_id: int, model: str, fields: Mapping[str, np.ndarray], ages: np.ndarray, bearing: Bearing
-    ) -> pd.DataFrame:
+    ) -> ModelForecasts:
+        """One model's forecasts of one series, with their dates, outcomes and doubts."""
         series, schedule = self._plan.series_list[series_id], self._plan.schedules[series_id]
-        settings = self._plan.settings
+        settings, more = self._plan.settings, dict[str, Any]()
         origins, realized = series.index[schedule.origins], sign_of(settings.side) * schedule.realized(series)
         labels = {"series": series.name, "model": model, "origin": origins, "target": series.index[schedule.targets]}
-        table = tested_table(labels, self.levels, realized, fields, bearing.is_sure)
-        windows = np.arange(schedule.count).repeat(len(self.levels))
         if settings.horizon > 1:
-            table["horizon"] = settings.horizon
+            more["horizon"] = np.full(schedule.count, settings.horizon)
         if settings.refit_every > 1:
-            table["fitted"] = origins[windows - ages[windows]]
+            more["fitted"] = origins[np.arange(schedule.count) - ages]
         if "proxy" in self._plan.given_kinds:
-            table["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))[windows]
-        table["pareto_k"] = fields["pareto_k"][windows] if "pareto_k" in fields else np.nan
-        statuses = table["status"].to_numpy()[:: len(self.levels)]
+            more["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))
+        statuses = fields["status"].reshape(schedule.count, -1)[:, 0]
         known = with_implausible(account(bearing, statuses), statuses, series.name, model, origins)
         self._accounts[series.name, model] = known.doubts
-        table["doubts"] = known.texts[windows]
-        return table
+        more |= {"pareto_k": fields.get("pareto_k", np.full(schedule.count, np.nan)), "doubts": known.texts}
+        return ModelForecasts(labels, self.levels, realized, fields, more)
 
-    def _tables(self, field: Fields, series_id: int) -> Iterator[pd.DataFrame]:
+    def _forecasts_of(self, field: Fields, series_id: int) -> Iterator[ModelForecasts]:
         plan, forecasters = self._plan, [*self._plan.forecasters[series_id], self._plan.average(series_id)]
         windows = plan.schedules[series_id].windows(plan.series_list[series_id])
         for number, (name, model) in enumerate(zip(plan.names, forecasters)):
             fields = {column: field(series_id, number, column) for column in TABLE_FIELDS}
-            ages = model.ages(windows, plan.settings.refit_every)
-            yield self._table(series_id, name, fields, ages, windows.bearing(model.reads_x))
+            fields["status"], ages = status_texts(fields["status"]), model.ages(windows, plan.settings.refit_every)
+            yield self._described(series_id, name, fields, ages, windows.bearing(model.reads_x))
         if "VaR" in (given := plan.given.get(series_id, {})):
             targets = windows.series.index[plan.schedules[series_id].targets]
             bearing = of_own_days(plan.given_doubts.get(series_id, ()), targets)
-            table = self._table(series_id, OWN, given, np.zeros_like(windows.number), bearing)
-            yield table[table["VaR"].notna().groupby(table["level"]).transform("any")]
+            fields = given | {"status": statuses_of_own(given["VaR"], bearing.is_sure)}
+            own = self._described(series_id, OWN, fields, np.zeros_like(windows.number), bearing)
+            if (is_given := ~np.isnan(given["VaR"]).all(axis=0)).any():
+                fields = {name: values[:, is_given] if values.ndim > 1 else values for name, values in fields.items()}
+                yield own._replace(levels=list(compress(self.levels, is_given)), fields=fields)
 
     def _warnings(self, field: Fields) -> list[str]:
         plan, settings = self._plan, self._plan.settings
@@ -118,7 +132,8 @@ class Backtest(Result):
     def _fit_warnings(self, field: Fields, series_id: int) -> Iterator[str]:
         """About each model's fit to a series' last window, and about plug-in forecasts from a misleading mean."""
         plan, request = self._plan, self._plan.settings.request
-        windows = plan.schedules[series_id].windows(series := plan.series_list[series_id])
+        schedule, series = plan.schedules[series_id], plan.series_list[series_id]
+        windows = schedule.windows(series, schedule.count - 1)
         for number, model in enumerate(plan.forecasters[series_id]):
             medians = field(series_id, number, "band")[-1, :, MEDIAN]
             yield from model.fit_warnings(series, medians, slice(windows.start[-1], windows.stop[-1]))
@@ -157,7 +172,7 @@ class Backtest(Result):
         if model not in self._estimated:
             raise InputError(f"{model} has no estimated parameters. Choose one of the models with model=.")
         with self._store.fields() as field:
-            values = field(number, self.models.index(model), name)
+            values = field(number, self.models.index(model), name).copy()
         return values, self._plan.forecasters[number][self.models.index(model)].parameters, number
 
     def draws(self, model: str | None = None, *, series: Hashable = None) -> dict[str, np.ndarray]:

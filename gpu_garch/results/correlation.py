@@ -21,9 +21,11 @@ from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError, one_of
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.correlations import Estimation
-from gpu_garch.forecasting.dcc_fit import DccFit, euler_contributions, standalone_risk
+from gpu_garch.forecasting import dcc_fit
+from gpu_garch.forecasting.dcc_fit import DccFit
+from gpu_garch.forecasting.dcc_risk import euler_contributions, standalone_risk
 from gpu_garch.forecasting.forecasters.dcc import Dcc, EstimatedDcc
-from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk, status_given_data
+from gpu_garch.forecasting.pipeline import SeriesWindows, forecast_risk, status_given_data
 from gpu_garch.forecasting.request import SIDES
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec
@@ -120,7 +122,7 @@ class Correlation(Result):
     def _doubts_beside(self, forecast: Forecast | None) -> Doubts:
         """The doubts about every series. Beside a portfolio's forecast, only those that move it are material."""
         of_matrix = merged(
-            account(WindowGroup.whole(asset).bearing(reads_x=True), np.array([status])).doubts
+            account(SeriesWindows.whole(asset).bearing(reads_x=True), np.array([status])).doubts
             for asset, status in zip(self._assets, self.margins["status"])
         )
         return of_matrix if forecast is None else merged([forecast._doubts, dict.fromkeys(of_matrix, False)])
@@ -160,7 +162,7 @@ class Correlation(Result):
     def history(self, first: str, second: str) -> pd.Series:
         """The correlation of two series on each day of the data, as the days before it gave it."""
         pair = [self.series.index(one_of("The series", str(name), self.series)) for name in (first, second)]
-        values = self._dcc.correlations(np.array([pair]), 0)[:-1, 0]
+        values = dcc_fit.correlations([self._dcc], np.array([pair]), whole=True)[:-1, 0]
         return pd.Series(values, self._assets[0].index, name=f"{first} and {second}")
 
     def _held(self, weights: Any, positions: Any) -> Holdings:
@@ -200,7 +202,7 @@ class Correlation(Result):
         (held, dcc), about = self._book(holdings), self._about
         levels = about.levels if levels is None else levels
         request = read_request(levels, horizon=1, method="predictive", side=side, paths=DEFAULT_PATHS, seed=0)
-        window = WindowGroup.whole(held, loss_rate=read_rate(position, side, None, held))
+        window = SeriesWindows.whole(held, loss_rate=read_rate(position, side, None, held))
         name, status = f"{dcc.model.correlation}:{self.model}", dcc.status
         if self._source:
             how = self._source.estimation

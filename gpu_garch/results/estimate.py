@@ -26,7 +26,7 @@ from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
 from gpu_garch.forecasting.forecasters.garch import EstimatedGarch
-from gpu_garch.forecasting.pipeline import WindowGroup, forecast_risk
+from gpu_garch.forecasting.pipeline import SeriesWindows, forecast_risk
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.diagnostics.residuals import residual_checks
 from gpu_garch.inference.diagnostics.stability import stability
@@ -139,7 +139,7 @@ class Estimate(ProblemResult):
         days = read_future(series, [problem.spec], request.horizons[-1], future_x, future_regressors)
         if units and not series.units:
             series = replace(series, units=units, doubts=(*series.doubts, *unit_doubts(series.to_pandas(), units)))
-        window = WindowGroup.whole(series, days, rate)
+        window = SeriesWindows.whole(series, days, rate)
         model = EstimatedGarch(self.model, problem.spec, problem.prior_spec, theta=self._theta, status=self.status)
         request = replace(request, sampling=self._sampling)
         risk = forecast_risk(problem.backend, model, [window], request)

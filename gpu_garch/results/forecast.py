@@ -14,7 +14,7 @@ from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.pipeline import Forecaster, WindowGroup
+from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
@@ -24,7 +24,7 @@ from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts
 from gpu_garch.results.result import Displayable
-from gpu_garch.statuses import EXPLODED, OK
+from gpu_garch.statuses import EXPLODED, IMPLAUSIBLE, OK
 
 LABELS = ["series", "model", "origin", "side", "status"]
 
@@ -36,40 +36,57 @@ class Entry(NamedTuple):
     model: str
     risk: Risk
     origin: object = None
-    rate: float = 0.0
     periods_a_year: float = np.nan
+    rate: float = 0.0
     doubts: str = ""
 
-    @classmethod
-    def of(cls, model: Forecaster, window: WindowGroup, risk: Risk, doubts: str) -> "Entry":
-        name, index = window.series.name, window.series.index
-        return cls(name, model.name, risk, index[-1], window.loss_rate, periods_a_year(index), doubts)
+
+def _entries(results: Sequence[tuple[Forecaster, SeriesWindows, Risk]], accounts: Sequence[Account]) -> list[Entry]:
+    """The series of a panel mostly share one index, whose dates are then read once."""
+    indexes = {id(window.series.index): window.series.index for _, window, _ in results}
+    dates = {key: (index[-1], periods_a_year(index)) for key, index in indexes.items()}
+    return [
+        Entry(window.series.name, model.name, risk, *dates[id(window.series.index)], window.loss_rate, known.texts[0])
+        for (model, window, risk), known in zip(results, accounts)
+    ]
 
 
-def _account(model: Forecaster, window: WindowGroup, risk: Risk) -> Account:
-    known, series = account(window.bearing(model.reads_x), risk.status), window.series
+def _account(model: Forecaster, window: SeriesWindows, risk: Risk) -> Account:
+    series = window.series
+    known = (
+        account(window.bearing(model.reads_x), risk.status) if series.doubts else Account(np.array([""], object), {})
+    )
+    if risk.status[0] != IMPLAUSIBLE:
+        return known
     return with_implausible(known, risk.status, series.name, model.name, series.index[-1:])
 
 
+FIGURES = ("volatility", "VaR", "ES", "VaR_low", "VaR_high", "exploded")
+
+
 def forecast_table(entries: Sequence[Entry], request: ForecastRequest, position: float | None) -> pd.DataFrame:
-    each = len(request.horizons) * len(request.levels)
-    about = pd.DataFrame(entries).drop(columns="risk").assign(status=[entry.risk.status[0] for entry in entries])
-    about = about.loc[about.index.repeat(each)].reset_index(drop=True)
-    figures = Risk._make(np.concatenate(values, axis=None) for values in zip(*(entry.risk for entry in entries)))
+    by_entry = dict(zip(Entry._fields, map(list, zip(*entries))))
+    risks, rows = by_entry.pop("risk"), np.arange(len(entries)).repeat(len(request.horizons) * len(request.levels))
+    about = pd.DataFrame(by_entry | {"status": [risk.status[0] for risk in risks]}).take(rows).reset_index(drop=True)
+    figures = {
+        name: np.concatenate([getattr(risk, name) for risk in risks]).ravel()
+        for name in (*FIGURES, "mean_loss", "volatility_day")
+    }
     horizons = np.tile(np.repeat(request.horizons, len(request.levels)), len(entries))
     columns = {
         "side": request.side,
         "horizon": horizons,
         "level": np.resize(request.levels, len(about)),
-        **{name: getattr(figures, name) for name in ("volatility", "VaR", "ES", "VaR_low", "VaR_high", "exploded")},
+        **{name: figures[name] for name in FIGURES},
     }
     if position:
-        shares = {"VaR": elementwise(loss_share, figures.VaR, about["rate"]), "ES": figures.mean_loss}
+        shares = {"VaR": elementwise(loss_share, figures["VaR"], about["rate"]), "ES": figures["mean_loss"]}
         columns |= {f"{name}_money": position * share for name, share in shares.items()}
         columns |= {f"{name}_percent": 100 * share for name, share in shares.items()}
-    annual = figures.volatility * np.sqrt(about["periods_a_year"] / horizons)
-    columns |= {"volatility_day": figures.volatility_day, "volatility_annual": annual, "status": about["status"]}
-    return about[["series", "model", "origin"]].assign(**columns, doubts=about["doubts"])
+    annual = figures["volatility"] * np.sqrt(about["periods_a_year"] / horizons)
+    columns |= {"volatility_day": figures["volatility_day"], "volatility_annual": annual}
+    first, last = ({name: about[name] for name in names} for names in (LABELS[:3], ("status", "doubts")))
+    return pd.DataFrame(first | columns | last)
 
 
 MAX_FANS, MIN_PAST = 6, 5
@@ -91,7 +108,7 @@ class ForecastContext(NamedTuple):
     """Maps the name of each skipped series to the reason that it was skipped."""
 
 
-def risk_warnings(model: Forecaster, window: WindowGroup, risk: Risk, request: ForecastRequest) -> list[str]:
+def risk_warnings(model: Forecaster, window: SeriesWindows, risk: Risk, request: ForecastRequest) -> list[str]:
     """What the user should know about one model's figures for one series."""
     notes, series = model.fit_warnings(window.series, risk.band[0, :, MEDIAN]), quoted(window.series.name)
     if request.method == "plugin" and request.sampling and risk.nu_near_2[0] > MAX_NEAR_2:
@@ -123,7 +140,7 @@ class _Made(NamedTuple):
     rows: pd.DataFrame
     """The table as it was made, with its hidden columns."""
     context: ForecastContext
-    windows: dict[str, WindowGroup]
+    windows: dict[str, SeriesWindows]
     risk_warnings: list[str]
     horizon_notes: list[str]
     doubts: Doubts
@@ -137,7 +154,7 @@ class Forecast(Displayable, pd.DataFrame):
     @classmethod
     def _of(
         cls,
-        results: Sequence[tuple[Forecaster, WindowGroup, Risk]],
+        results: Sequence[tuple[Forecaster, SeriesWindows, Risk]],
         context: ForecastContext,
         hidden: Sequence[str] = (),
         more: Mapping[str, Any] | None = None,
@@ -145,7 +162,7 @@ class Forecast(Displayable, pd.DataFrame):
         """From a record for each series and model. Only the text and the page show `hidden` columns."""
         request, models = context.request, {model.name: model for model, _, _ in results}
         accounts = [_account(*result) for result in results]
-        entries = [Entry.of(*result, known.texts[0]) for result, known in zip(results, accounts)]
+        entries = _entries(results, accounts)
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
         rows = forecast_table(entries, request, context.position).assign(**more or {})

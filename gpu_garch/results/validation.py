@@ -23,7 +23,7 @@ from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reserved import OWN
 from gpu_garch.results.result import Result
 from gpu_garch.storage import hdf5
-from gpu_garch.validation.summary import summarise, tested_table
+from gpu_garch.validation.summary import ModelForecasts, forecasts_table, statuses_of_own, summarise
 
 
 class Tested(NamedTuple):
@@ -44,18 +44,19 @@ class Validation(Result):
         self.level = tested[0].level
         """The first column's level."""
         self._accounts: list[Doubts] = []
-        self._table = pd.concat(map(self._table_of, tested), ignore_index=True)
+        self._table = forecasts_table(list(map(self._forecasts_of, tested)))
         self.warnings: list[str] = [*series.warnings, *messages(self._doubts)]
         self.forecasts: pd.DataFrame = self._table.drop(columns=["volatility", "ess", "rhat", "log_score"])
 
-    def _table_of(self, tested: Tested) -> pd.DataFrame:
+    def _forecasts_of(self, tested: Tested) -> ModelForecasts:
         series = self._series
         labels = {"series": series.name, "model": tested.model, "target": series.index}
         bearing = of_own_days(tested.doubts, series.index)
-        table = tested_table(labels, [tested.level], series.returns, tested.forecasts._asdict(), bearing.is_sure)
-        texts, doubts = account(bearing, table["status"].to_numpy())
+        statuses = statuses_of_own(tested.forecasts.VaR, bearing.is_sure)[:, 0]
+        texts, doubts = account(bearing, statuses)
         self._accounts.append(doubts)
-        return table.assign(doubts=texts)
+        fields = tested.forecasts._asdict() | {"status": statuses}
+        return ModelForecasts(labels, [tested.level], series.returns, fields, {"doubts": texts})
 
     @property
     def _doubts(self) -> Doubts:

@@ -28,8 +28,9 @@ from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.reserved import AVERAGE
+from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.checkpoints import BACKEND, Key
+from gpu_garch.storage.checkpoints import BACKEND, Span
 from gpu_garch.storage.settings import as_json, settings_from
 
 SCALARS = ("pit", "log_score", "ess", "rhat", "pareto_k", "nu_near_2")
@@ -49,7 +50,9 @@ def to_records(risk: Risk, dtype: np.dtype) -> np.ndarray:
     records = np.empty(len(risk.status), dtype)
     records["volatility"] = np.fmax.reduce(risk.volatility[:, 0], axis=1)  # it is NaN at a level that has no VaR
     records["VaR"], records["ES"] = risk.VaR[:, 0], risk.ES[:, 0]
-    for name in ("status", *SCALARS):
+    others = risk.status != OK
+    records["status"], records["status"][others] = OK.encode(), risk.status[others]
+    for name in SCALARS:
         records[name] = getattr(risk, name)
     for name in ("point", "band", "draws"):
         size = getattr(risk, name).shape[1]
@@ -57,12 +60,19 @@ def to_records(risk: Risk, dtype: np.dtype) -> np.ndarray:
     return records
 
 
+def status_texts(saved: np.ndarray) -> np.ndarray:
+    """Saved statuses as text. Nearly all are ok, and those share one object."""
+    texts, others = np.empty(len(saved), object), saved != OK.encode()
+    texts[:], texts[others] = OK, saved[others].astype(str)
+    return texts
+
+
 def from_records(records: np.ndarray, request: ForecastRequest) -> Risk:
     """The risk record again, as far as it was kept."""
     risk = Risk.blank(len(records), request)
     risk.volatility[:, 0], risk.VaR[:, 0], risk.ES[:, 0] = records["volatility"][:, None], records["VaR"], records["ES"]
     kept = {name: records[name] for name in (*SCALARS, "point", "band", "draws")}
-    return risk._replace(status=records["status"].astype(str), **kept)
+    return risk._replace(status=status_texts(records["status"]), **kept)
 
 
 Block = tuple[int, int, int, np.ndarray]
@@ -109,18 +119,22 @@ class Plan:
     def schedules_by_name(self) -> dict[str, Schedule]:
         return {series.name: schedule for series, schedule in zip(self.series_list, self.schedules)}
 
-    @cached_property
-    def groups(self) -> dict[Key, np.ndarray]:
-        """The numbers of the windows in each group, of every series and model."""
-        numbers = [list(map(schedule.numbers, schedule.groups)) for schedule in self.schedules]
-        pairs = product(range(len(numbers)), range(len(self.models)))
-        return {(k, model, group): windows for k, model in pairs for group, windows in enumerate(numbers[k])}
+    def missing(self, done: Iterable[Span]) -> list[Span]:
+        """The windows that are not among those `done`, in order of model and then of series."""
+        finished, spans = by_series_and_model(done), []
+        for model, (series_id, schedule) in product(range(len(self.models)), enumerate(self.schedules)):
+            first = 0
+            for span in [*finished[series_id, model], Span(series_id, model, schedule.count, schedule.count)]:
+                if span.first > first:
+                    spans.append(span._replace(first=first, stop=span.first))
+                first = max(first, span.stop)
+        return spans
 
     def average(self, series_id: int) -> Average:
         """A new average of those forecasters of a series that have a density."""
         return Average([model for model in self.forecasters[series_id] if model.has_density])
 
-    @property
+    @cached_property
     def given_kinds(self) -> set[str]:
         """Which of the options `against` and `proxy` were given."""
         return {"proxy" if name == "proxy" else "against" for arrays in self.given.values() for name in arrays}
@@ -164,6 +178,14 @@ class Plan:
             "the first target": [schedule.first_target for schedule in self.schedules],
             **self.maker,
         }
+
+
+def by_series_and_model(spans: Iterable[Span]) -> dict[tuple[int, int], list[Span]]:
+    """Each series' and model's spans, in order. The list of any other is empty."""
+    grouped = defaultdict(list)
+    for span in sorted(spans):
+        grouped[span.series_id, span.model].append(span)
+    return grouped
 
 
 def backend_text(names: Iterable[str]) -> str:
@@ -226,11 +248,10 @@ def read_field(file: h5py.File, series_id: int, model: int, name: str) -> np.nda
     return hdf5.read_array(_stored(file, series_id, model, name))
 
 
-def read_records(file: h5py.File, series_id: int, model: int, windows: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """The records of some consecutive windows."""
-    records = np.empty(len(windows), dtype)
+def read_records(file: h5py.File, span: Span, dtype: np.dtype) -> np.ndarray:
+    records = np.empty(span.windows, dtype)
     for name in dtype.names or ():
-        records[name] = _stored(file, series_id, model, name)[windows[0] : windows[-1] + 1]
+        records[name] = _stored(file, span.series_id, span.model, name)[span.first : span.stop]
     return records
 
 
@@ -246,7 +267,7 @@ def check_draws(file: h5py.File) -> None:
 
 
 Fields = Callable[[int, int, str], np.ndarray]
-"""Takes the numbers of a series and a model and a field's name, and returns that field in every window."""
+"""Takes the numbers of a series and a model and a field's name, and returns that field in every window, to read."""
 
 
 class RunStore(Protocol):
@@ -287,7 +308,8 @@ class UnsavedRun:
             self.blocks[block[:2]].append(block)
 
     def _field(self, series_id: int, model: int, name: str) -> np.ndarray:
-        return np.concatenate([records[name] for *_, records in self.blocks[series_id, model]])
+        parts = [records[name] for *_, records in self.blocks[series_id, model]]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def fields(self) -> AbstractContextManager[Fields]:
         return nullcontext(self._field)

@@ -1,4 +1,4 @@
-"""Holds a backtest's finished groups: in memory, or in a folder from which the run can resume.
+"""Holds a backtest's finished windows: in memory, or in a folder from which the run can resume.
 
 HDF5 written in place does not survive a kill, so each task's records go to a file of their own, renamed into place
 once whole. The run file is assembled from them at the end.
@@ -7,8 +7,9 @@ once whole. The run file is assembled from them at the end.
 import json
 import shutil
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,25 @@ from gpu_garch.errors import InputError
 from gpu_garch.files import cannot_write, parts_folder, replacing
 from gpu_garch.storage.settings import differences
 
-Key = tuple[int, int, int]
-"""The numbers of a series, a model and a group."""
 BACKEND = "the backend"
 """The key of the backend in a run's identity."""
 MANIFEST = "identity.json"
+
+
+class Span(NamedTuple):
+    """Some consecutive windows of one series and one model, by their numbers. They are whole groups."""
+
+    series_id: int
+    model: int
+    first: int
+    stop: int
+
+    @property
+    def windows(self) -> int:
+        return self.stop - self.first
+
+
+Records = dict[Span, np.ndarray]
 
 
 def unfinished_backend(out: Path) -> str | None:
@@ -32,11 +47,11 @@ def unfinished_backend(out: Path) -> str | None:
         return None
 
 
-class InMemory(dict[Key, np.ndarray]):
+class InMemory(Records):
     def __init__(self) -> None:
         self.backends: set[str] = set()
 
-    def add(self, records: dict[Key, np.ndarray], backend: str) -> None:
+    def add(self, records: Records, backend: str) -> None:
         self.update(records)
         self.backends.add(backend)
 
@@ -45,7 +60,7 @@ class Checkpoints:
     def __init__(self, out: Path, identity: dict[str, Any], force: bool) -> None:
         """Take up an earlier run's checkpoints if its identity is the same. With `force`, any others are discarded."""
         self.folder = parts_folder(out)
-        self.places: dict[Key, Path] = {}
+        self.places: dict[Span, Path] = {}
         self.backends: set[str] = set()
         """The backends that made the checkpoints."""
         manifest = self.folder / MANIFEST
@@ -75,24 +90,24 @@ class Checkpoints:
         try:
             with zipfile.ZipFile(file) as archive:
                 names = [] if archive.testzip() else archive.namelist()
-        except zipfile.BadZipFile:  # damaged, so its groups are computed again
-            names = []
-        for name in names:
-            series_id, model, group = map(int, name.removesuffix(".npy").split("-"))
-            self.places[series_id, model, group] = file
+            spans = [Span._make(map(int, name.removesuffix(".npy").split("-"))) for name in names]
+        except (zipfile.BadZipFile, TypeError, ValueError):  # damaged, so its windows are computed again
+            spans = []
+        for span in spans:
+            self.places[span] = file
             self.backends.add(file.stem.partition("-on-")[2])
 
-    def __contains__(self, key: object) -> bool:
-        return key in self.places
+    def __iter__(self) -> Iterator[Span]:
+        return iter(self.places)
 
-    def __getitem__(self, key: Key) -> np.ndarray:
-        with np.load(self.places[key], allow_pickle=False) as archive:
-            return archive[_name(key)]
+    def __getitem__(self, span: Span) -> np.ndarray:
+        with np.load(self.places[span], allow_pickle=False) as archive:
+            return archive[_name(span)]
 
-    def add(self, records: dict[Key, np.ndarray], backend: str) -> None:
+    def add(self, records: Records, backend: str) -> None:
         file = self.folder / f"{_name(next(iter(records)))}-on-{backend}.npz"
         with replacing(file) as stream:
-            arrays: dict[str, Any] = {_name(key): value for key, value in records.items()}
+            arrays: dict[str, Any] = {_name(span): value for span, value in records.items()}
             np.savez(stream, **arrays)
         self.places |= dict.fromkeys(records, file)
         self.backends.add(backend)
@@ -101,5 +116,5 @@ class Checkpoints:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
-def _name(key: Key) -> str:
-    return "-".join(map(str, key))
+def _name(span: Span) -> str:
+    return "-".join(map(str, span))

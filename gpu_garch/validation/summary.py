@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,34 +19,68 @@ NO_FORECAST = "no forecast"
 DAILY = ("volatility", "ess", "rhat", "status", "pit", "log_score")
 
 
-def tested_table(
-    labels: Mapping[str, Any],
-    levels: Sequence[float],
-    realized: np.ndarray,
-    fields: Mapping[str, np.ndarray],
-    is_doubted: np.ndarray,
-) -> pd.DataFrame:
-    """The table of one series and model, with a row for each target and level.
+class ModelForecasts(NamedTuple):
+    """One model's forecasts of one series. Each array has a row for each window."""
 
-    A label is one text, or has an entry for each window. `fields` has VaR and ES as [window,
-    level], and any of `DAILY`. Forecasts with no status of their own have that of doubtful data where `is_doubted`.
-    """
-    count, value_at_risk = len(levels), fields["VaR"].ravel()
-    daily = {name: np.repeat(fields.get(name, np.full(len(realized), np.nan)), count) for name in DAILY}
-    known, hits = np.isfinite(value_at_risk), realized[:, None] < value_at_risk.reshape(-1, count)
-    of_others = np.select([is_doubted.repeat(count), known], [DOUBTFUL, OK], NO_FORECAST)
-    daily["status"] = daily["status"].astype(str) if "status" in fields else of_others
+    labels: Mapping[str, Any]
+    """The table's first columns. Each is one text, or an index."""
+    levels: Sequence[float]
+    realized: np.ndarray
+    fields: Mapping[str, np.ndarray]
+    """VaR and ES as [window, level], the status, and any others of `DAILY`."""
+    more: Mapping[str, Any]
+    """The table's last columns."""
+
+
+def statuses_of_own(value_at_risk: np.ndarray, is_doubted: np.ndarray) -> np.ndarray:
+    """[window, level]: the statuses of forecasts that have none of their own."""
+    known = np.isfinite(value_at_risk).reshape(len(is_doubted), -1)
+    return np.select([is_doubted[:, None], known], [DOUBTFUL, OK], NO_FORECAST).astype(object)
+
+
+def _selected(values: np.ndarray, rows: np.ndarray | slice) -> Any:
+    """Some rows of a column. A column of text has few distinct values, and pandas converts only those."""
+    if values.dtype != object:
+        return values[rows]
+    codes, texts = pd.factorize(values)
+    return pd.Index(texts).take(codes[rows])
+
+
+def forecasts_table(parts: Sequence[ModelForecasts]) -> pd.DataFrame:
+    """The table of some forecasts, with a row for each target and level. It is built a whole column at a time."""
+    windows, counts = np.array([(len(part.realized), len(part.levels)) for part in parts]).T
+    rows = np.arange(windows.sum()).repeat(counts.repeat(windows))
+
+    def by_window(values: list[Any]) -> Any:
+        if isinstance(values[0], str):
+            return pd.Index(values).repeat(windows * counts)
+        if isinstance(values[0], pd.Index):
+            return values[0].append(values[1:])[rows]
+        return _selected(np.concatenate(values), rows)
+
+    def by_level(name: str) -> np.ndarray:
+        fields = (part.fields.get(name, np.full(size, np.nan)).reshape(size, -1) for part, size in zip(parts, windows))
+        return np.concatenate([np.repeat(field, count // field.shape[1]) for field, count in zip(fields, counts)])
+
+    realized, value_at_risk = by_window([part.realized for part in parts]), by_level("VaR")
+    hits, known, ends = realized < value_at_risk, np.isfinite(value_at_risk), (windows * counts).cumsum()
+    in_year = np.empty(len(rows), int)
+    for first, end, count in zip(ends - windows * counts, ends, counts):
+        for level in (slice(first + place, end, count) for place in range(count)):
+            in_year[level] = rolling_count(hits[level], known[level])
     columns = {
-        **{name: label if isinstance(label, str) else label.repeat(count) for name, label in labels.items()},
-        "level": np.tile(levels, len(realized)),
-        "realized": realized.repeat(count),
-        "volatility": daily.pop("volatility"),
+        **{name: by_window([part.labels[name] for part in parts]) for name in parts[0].labels},
+        "level": np.concatenate([np.tile(part.levels, size) for part, size in zip(parts, windows)]),
+        "realized": realized,
+        "volatility": by_level("volatility"),
         "VaR": value_at_risk,
-        "ES": fields["ES"].ravel(),
-        "breach": pd.arrays.BooleanArray(hits.ravel(), ~known),
+        "ES": by_level("ES"),
+        "breach": pd.arrays.BooleanArray(hits, ~known),
+        **{name: _selected(by_level(name), slice(None)) for name in DAILY[1:]},
+        "breaches_250": in_year,
+        **{name: by_window([part.more[name] for part in parts]) for name in parts[0].more},
     }
-    counts = [rolling_count(*at_level) for at_level in zip(hits.T, known.reshape(-1, count).T)]
-    return pd.DataFrame(columns | daily | {"breaches_250": np.ravel(counts, order="F")})
+    return pd.DataFrame(columns, copy=False)
 
 
 SCORES = ["quantile_loss", "joint_loss", "log_score", "rank", "dm", "dm_p", "mcs_p"]

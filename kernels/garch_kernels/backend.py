@@ -126,8 +126,11 @@ class Backend(ABC):
     def run(self, *launches: Launch) -> None: ...
 
     @abstractmethod
-    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
-        """Returns a function that repeats these launches, in order, a given number of times."""
+    def cycle(self, launches: Sequence[Launch], parts: int) -> Callable[[int], None]:
+        """Returns a function that repeats these launches, in order, a given number of times.
+
+        Every launch's items fall into this many equal `parts`, and no part reads what another writes.
+        """
 
     def launch(
         self, kernel: Kernel, items: int, *arguments: Any, cost: float, scratch: tuple[int, int] | None = None

@@ -98,7 +98,8 @@ class FakeGpu:
 
         started = time.thread_time()
         view = partial(_view, shape=shape)
-        view(order, np.int64)[...] = view(values, dtype).argsort(kind="stable")
+        if not self.switches.idle:
+            view(order, np.int64)[...] = view(values, dtype).argsort(kind="stable")
         seconds = time.thread_time() - started
         self.operations.append(Operation("sort", math.prod(shape), cupy.cuda.get_current_stream().ptr, seconds))
         self.counts.launches += 1

@@ -14,6 +14,7 @@ struct Code {
 
 struct Switches {
     long devices, multiprocessors, reverse_threads, watchdog, single_to_double;
+    long idle;  // it takes launches and runs none, for timing the host
     size_t memory_bytes;
     void (*translate)(const char* name, Code* out);  // Python makes a kernel's code
     void (*note)(const char* name, long threads, long stream, double seconds);  // and hears of all that runs

@@ -74,6 +74,7 @@ int load(void** module, const char* image) {
 }
 
 int run(Node& node, Stream* stream) {
+    if (fake_switches.idle) return CUDA_SUCCESS;
     std::vector<void*> parameters;
     for (auto& value : node.values) parameters.push_back(&value);
     const double began = Stopwatch::now();
@@ -278,6 +279,7 @@ CUresult cuDeviceGetAttribute(int* out, CUdevice_attribute which, CUdevice) { re
 CUresult cuGetExportTable(const void** out, const CUuuid*) { return *out = nullptr, CUDA_ERROR_NOT_SUPPORTED; }
 
 #define EXPORT(name) asm(".globl " #name "\n.set " #name ", fake_" #name);
+EXPORT(cuDeviceGetCount) EXPORT(cuDeviceGetUuid)
 EXPORT(cuInit) EXPORT(cuDeviceGet) EXPORT(cuDriverGetVersion) EXPORT(cuGetErrorName) EXPORT(cuGetErrorString)
 EXPORT(cuCtxGetCurrent) EXPORT(cuCtxSetCurrent) EXPORT(cuCtxGetDevice) EXPORT(cuStreamGetCtx)
 EXPORT(cuModuleLoadData) EXPORT(cuModuleGetFunction) EXPORT(cuModuleUnload) EXPORT(cuFuncGetAttribute) EXPORT(cuLaunchKernel)

@@ -27,7 +27,7 @@ Listener = ctypes.CFUNCTYPE(None, ctypes.c_char_p, ctypes.c_long, ctypes.c_long,
 class Switches(ctypes.Structure):
     _fields_ = (
         *((name, ctypes.c_long) for name in ("devices", "multiprocessors", "reverse_threads")),
-        *((name, ctypes.c_long) for name in ("watchdog", "single_to_double", "memory_bytes")),
+        *((name, ctypes.c_long) for name in ("watchdog", "single_to_double", "idle", "memory_bytes")),
         ("translate", Translator),
         ("note", Listener),
     )

@@ -302,7 +302,7 @@ def test_the_joint_likelihood_matches_the_cpu_and_is_spread_over_pairs_and_rows(
     z = np.random.default_rng(0).normal(size=(series + 1, 90))
     theta = np.linspace([1, 0.01, 0.95, 5], [1, 0.05, 0.8, 20], 19).T[None]
     actual, expected = (
-        DccEngine.over(backends.select_backend(name), DccSpec("dcc", "t"), z[1:] + z[0], 89, 0, 0).reports(
+        DccEngine.over(backends.select_backend(name), DccSpec("dcc", "t"), z[1:] + z[0], 89).reports(
             np.array([0]), theta
         )
         for name in ("cuda", "cpu")

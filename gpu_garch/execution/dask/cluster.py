@@ -5,17 +5,18 @@ import threading
 import time
 import uuid
 from collections import deque
-from collections.abc import Container, Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.tasks import Finished, Task, cut_into_tasks, task_size
+from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.inference.cost import Work
 from gpu_garch.reporting.progress import Tick
 from gpu_garch.storage.backtests import Plan, backend_text
-from gpu_garch.storage.checkpoints import Key
+from gpu_garch.storage.checkpoints import Span
 from gpu_garch.version import __version__
 
 try:
@@ -113,10 +114,14 @@ class Cluster:
     def prepare(self, plan: Plan, progress: bool) -> None:
         """Do nothing, since each worker compiles for itself."""
 
-    def run(self, plan: Plan, done: Container[Key], tick: Tick) -> Generator[Finished, None, None]:
+    def run(self, plan: Plan, spans: Sequence[Span], tick: Tick) -> Generator[Finished, None, None]:
         client, pool, run = self.client, self.pool, uuid.uuid4().hex
-        size = min(task_size(plan, worker.name, worker.budget) for worker in pool.working.values())
-        waiting = deque(cut_into_tasks(plan, done, size, sum(pool.threads[address] for address in pool.working)))
+        kinds = {(worker.name, worker.budget) for worker in pool.working.values()}
+
+        def size_of(model: Forecaster) -> int:
+            return min(task_size(plan, *kind, model) for kind in kinds)
+
+        waiting = deque(cut_into_tasks(plan, spans, size_of, sum(pool.threads[address] for address in pool.working)))
         shared_series = [
             client.submit(on_worker.keep, series, key=f"series-{run}-{number}")
             for number, series in enumerate(plan.series_list)
@@ -129,7 +134,7 @@ class Cluster:
             backends = {address: worker.backend for address, worker in pool.working.items()}
             while waiting and len(running) < 4 * sum(pool.threads.values()) + 64:
                 task = waiting.popleft()
-                needed = {number: shared_series[number] for number, _, _ in task.keys}
+                needed = {span.series_id: shared_series[span.series_id] for span in task.spans}
                 arguments = (__version__, backends, task, plan.settings, needed)
                 allowed = list(backends) if pool.only_gpus else None
                 running[future := client.submit(on_worker.work, *arguments, workers=allowed, pure=False)] = task

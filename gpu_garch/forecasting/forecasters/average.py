@@ -12,7 +12,7 @@ from scipy.special import softmax
 
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.forecasting.origins import Origins
-from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster, WindowGroup
+from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster, SeriesWindows
 from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
@@ -41,8 +41,8 @@ class Average(Forecaster):
     def reads_x(self) -> bool:
         return any(member.reads_x for member in self.members)
 
-    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
-        return np.max([member.ages(group, refit_every) for member in self.members], axis=0)
+    def ages(self, windows: SeriesWindows, refit_every: int) -> np.ndarray:
+        return np.max([member.ages(windows, refit_every) for member in self.members], axis=0)
 
     def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
         log_scores = np.array([risk.log_score for risk in batch.others])

@@ -24,7 +24,7 @@ from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, listed
 from gpu_garch.forecasting.model_warnings import model_warnings, prior_warnings
 from gpu_garch.forecasting.origins import Origins, filter_draws
-from gpu_garch.forecasting.pipeline import Batch, Forecaster, WindowGroup
+from gpu_garch.forecasting.pipeline import Batch, Forecaster, SeriesWindows
 from gpu_garch.forecasting.predictive import Predictive, kind_of
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
@@ -84,9 +84,9 @@ class Garch(Forecaster):
     def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, Forecaster]]:
         return [(series, self)]
 
-    def ages(self, group: WindowGroup, refit_every: int) -> np.ndarray:
+    def ages(self, windows: SeriesWindows, refit_every: int) -> np.ndarray:
         """New holdings make a portfolio a new series, which is fitted afresh."""
-        return np.minimum(group.number % refit_every, group.stop - group.series.unchanged_since(group.stop))
+        return np.minimum(windows.number % refit_every, windows.stop - windows.series.unchanged_since(windows.stop))
 
     def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
         recipes, kind = [], kind_of(self.spec)
@@ -133,7 +133,7 @@ class GarchFits:
     def __init__(self, engine: Engine, request: ForecastRequest) -> None:
         self.engine = engine
         self.record = Risk.blank(len(engine.windows), request, CONSTANT, engine.size, engine.fields)
-        """Each window's status and diagnostics. Only a window of constant returns is never added."""
+        """Each window's status and diagnostics, which `predict` fills out. A constant window is never added."""
         self.summaries: dict[int, Summaries] = {}
         """Keyed by the number of draws that they mix, which is larger for a window that was slow to converge."""
         self.counts, self.rows = np.zeros((2, len(engine.windows)), int)
@@ -162,7 +162,7 @@ class GarchFits:
         return Summaries(*(self.engine.backend.empty(windows, *shape) for shape in shapes))
 
     def predict(self, origins: Origins, request: ForecastRequest) -> Risk:
-        engine, risk = self.engine, self.record.select(origins.window)
+        engine, risk = self.engine, self.record.select(origins.window) if origins.age.any() else self.record
         for count, summaries in self.summaries.items():
             refiltered_bytes = 8 * (engine.size + 2 * engine.fields) * (count + request.keep_draws) * request.refilter
             served = np.flatnonzero(self.counts[origins.window] == count)

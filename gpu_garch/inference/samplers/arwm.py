@@ -104,7 +104,7 @@ class RandomWalkChains:
         """Run `burn_in` sweeps, and then keep `count` draws, one every `thin` sweeps."""
         engine, backend, chains, published = self.engine, self.engine.backend, self.chains, self.sampling.published
         rows, size, free = len(self.window_ids), engine.size, len(engine.free)
-        lanes, items = self.sampling.chains * count, rows * self.sampling.chains
+        lanes, tiles = self.sampling.chains * count, rows * backend.tiles(self.sampling.chains)
         picks, source = backend.empty(rows, self.sampling.chains, count, dtype=int), backend.upload(np.arange(rows))
         draws = Draws(backend.empty(rows, size, lanes), source, backend.empty(rows, engine.fields, lanes), picks)
 
@@ -115,11 +115,12 @@ class RandomWalkChains:
         likelihood = evaluator.launches(chains.candidate, chains.candidate_report)
         rows_of = backend.upload(self.window_ids), backend.upload(self.places)
         arguments = (engine.target, *rows_of, rule, chains, thinning, draws)
-        take_steps = backend.cycle([*likelihood, Launch(arwm_step, items, arguments, cost=120.0)])
+        take_steps = backend.cycle([*likelihood, Launch(arwm_step, tiles * backend.width, arguments, 120.0)], tiles)
 
         sweeps = burn_in + count * thin
         engine.tick(0, sweeps)
         sweep_cost = free * sum(launch.items * launch.cost for launch in likelihood) / backend.speed
+        sweep_cost /= min(backend.threads, tiles)
         at_once, start = int(np.clip(TICK_COST / sweep_cost, 1, TICK_SWEEPS)), int(not self.sweeps)
         for done in range(0, sweeps, at_once):
             now = min(at_once, sweeps - done)

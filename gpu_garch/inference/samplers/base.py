@@ -96,6 +96,10 @@ class Sampling:
         wanted = int(first_growth * count) if count < (2 - first_growth) * self.draws - 1 else count
         return min(wanted, (self.draws << self.doublings) - count)
 
+    def forecast_bytes(self, spec: ModelSpec) -> int:
+        """The memory for the draws that one window's forecast mixes."""
+        return 8 * (len(spec.kinds) + report_fields(spec)) * self.forecast_draws
+
     def bytes_per_window(self, spec: ModelSpec, draws: int | None = None) -> int:
         """The memory for one window's draws, the proposals behind them, and the copies made on the way."""
         count = self.chains * draws if draws else self.first_draws
@@ -151,6 +155,11 @@ class Sampler(Protocol):
 
     def doubts(self, ess: np.ndarray, draws: int) -> tuple[np.ndarray, np.ndarray]:
         """Mark the rows that cannot be trusted whatever their R-hat, and those on which more draws would be wasted."""
+
+
+def repeated(status: str, count: int) -> np.ndarray:
+    """An array of one status. Its entries are one object, where `np.full` would make a string for each."""
+    return np.array([status], object).repeat(count)
 
 
 def _appended(backend: Backend, earlier: Array, rows: np.ndarray, later: Array) -> Array:

@@ -19,7 +19,7 @@ from garch_kernels.steps.sampling.psis import pareto_scratch, tail_size
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import independence
-from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined
+from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined, repeated
 from gpu_garch.inference.samplers.proposal import (
     PARETO_LIMIT,
     Attempt,
@@ -94,7 +94,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
     if len(rows := np.flatnonzero(settled)):
         draws = _resampled(attempt, pool, weights, rows, sampling.forecast_draws)
         yield Posteriors(
-            attempt.window_ids[rows], ess[rows], rhat[rows], pareto_k[rows], np.full(len(rows), OK), rows, draws
+            attempt.window_ids[rows], ess[rows], rhat[rows], pareto_k[rows], repeated(OK, len(rows)), rows, draws
         )
     more = trusted & ~settled & (lanes < MAX_GROWTH * sampling.first_lanes)
     left = attempt.window_ids[~settled & ~more].tolist()

@@ -24,24 +24,25 @@ LONGEST_TAIL = 400
 
 @dataclass
 class IndependenceChains:
-    """The chains of some windows. Their arrays have a row for every window of the batch, so `select` copies none."""
+    """The chains of some windows. `select` copies none of their state, and notes only which rows it has."""
 
     attempt: Attempt
     sampling: Sampling
+    state_rows: np.ndarray
     state: ChainState
     largest: Array
-    """[window]: the largest log weights so far."""
+    """[state row]: the largest log weights so far."""
     lanes: int = 0
     """The number of proposals that each window has tried."""
     pareto_k: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def started(cls, attempt: Attempt, sampling: Sampling) -> Self:
-        upload, count = attempt.engine.backend.upload, len(attempt.engine.windows)
+        upload, count = attempt.engine.backend.upload, len(attempt.window_ids)
         total, shape = sampling.chains * sampling.draws, (count, sampling.chains)
         tail = max(3, int(min(total / 5, 3 * np.sqrt(total), LONGEST_TAIL))) + 1
         state = ChainState(upload(np.zeros(shape, int)), upload(np.full(shape, -np.inf)))
-        return cls(attempt, sampling, state, upload(np.full((count, tail), -np.inf)))
+        return cls(attempt, sampling, np.arange(count), state, upload(np.full((count, tail), -np.inf)))
 
     @property
     def window_ids(self) -> np.ndarray:
@@ -52,7 +53,7 @@ class IndependenceChains:
         return self.attempt.stage.first_growth
 
     def select(self, rows: np.ndarray) -> Self:
-        return replace(self, attempt=self.attempt.select(rows))
+        return replace(self, attempt=self.attempt.select(rows), state_rows=self.state_rows[rows])
 
     def split_to_fit(self, rows: np.ndarray, count: int) -> list[np.ndarray]:
         return self.attempt.split_to_fit(rows, (self.sampling.warmup + count) * self.sampling.chains)
@@ -65,16 +66,16 @@ class IndependenceChains:
         engine, backend, chains = self.attempt.engine, self.attempt.engine.backend, self.sampling.chains
         steps = count + (0 if self.lanes else self.sampling.warmup)
         engine.tick(0, steps)
-        window_ids, lanes = backend.upload(self.window_ids), steps * chains
+        state_rows, lanes = backend.upload(self.state_rows), steps * chains
         (theta, source, reports, weights), turns, thresholds = self.attempt.weighed(self.lanes, lanes)
         weights = weights.reshape(-1, lanes)
 
-        picks = backend.empty(len(window_ids), chains, count, dtype=int)
-        arguments = (window_ids, source, turns, thresholds, weights, self.lanes, self.state, picks)
-        backend.launch(independence.accept, len(window_ids) * chains, *arguments, cost=4.0 * steps)
-        shapes, scratch = backend.empty(len(window_ids)), psis.pareto_scratch(lanes, self.largest.shape[1])
-        fitting = (window_ids, weights, self.largest, shapes)
-        backend.launch(psis.pareto_k, len(window_ids), *fitting, cost=1e4 + 4 * lanes, scratch=scratch)
+        picks = backend.empty(len(state_rows), chains, count, dtype=int)
+        arguments = (state_rows, source, turns, thresholds, weights, self.lanes, self.state, picks)
+        backend.launch(independence.accept, len(state_rows) * chains, *arguments, cost=4.0 * steps)
+        shapes, scratch = backend.empty(len(state_rows)), psis.pareto_scratch(lanes, self.largest.shape[1])
+        fitting = (state_rows, weights, self.largest, shapes)
+        backend.launch(psis.pareto_k, len(state_rows), *fitting, cost=1e4 + 4 * lanes, scratch=scratch)
         self.lanes, self.pareto_k = self.lanes + lanes, backend.download(shapes)
         engine.tick(steps, 0)
         return Draws(theta, source, reports, picks)

@@ -23,13 +23,15 @@ from garch_kernels.steps.sampling.t_mixture import COMPONENTS, WIDE, WIDE_SHARE,
 from gpu_garch.inference import shared_pass
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
+from gpu_garch.model.parameters import Scales
 
 MAX_ROUNDS = 40
 
 
 def restart(engine: Engine, window_ids: np.ndarray, mixtures: Mixtures) -> None:
     """Give each of these windows a first mixture, centred on a typical model."""
-    centre, spread = (values[window_ids] for values in engine.coordinates.around(*engine.start, engine.summary.scales))
+    scales = Scales(*(values[window_ids] for values in engine.summary.scales))
+    centre, spread = engine.coordinates.around(*engine.start_for(scales), scales)
     share = np.tile([*[(1 - WIDE_SHARE) / WIDE] * WIDE, WIDE_SHARE], (len(window_ids), 1))
     spreads = spread[:, None] * np.array([*np.linspace(0.5, 1, WIDE), WIDENING])[:, None]
     root = spreads[..., None] * np.eye(len(engine.free))

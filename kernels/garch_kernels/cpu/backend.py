@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from garch_kernels.backend import Backend, Launch, Recipe
+from garch_kernels.backend import Backend, Kernel, Launch, Recipe
 from garch_kernels.jit.cpu_compiler import (
+    address,
     compile_ahead,
     compiled,
     cores,
     is_compiled,
     is_shareable,
-    unchecked,
     vector_bits,
 )
-from garch_kernels.jit.intrinsics import CPU_TILE
+from garch_kernels.jit.decorators import formula_for
+from garch_kernels.jit.intrinsics import CPU_TILE, call_in_turn
 from garch_kernels.jit.precompile import compile_all
+from garch_kernels.machine import free_memory
 
-BUDGET = 128 << 20
+BUDGET, LEAST_BUDGET = 128 << 20, 8 << 20
+"""The range of one thread's memory budget. All the threads' together are a quarter of the free memory at most."""
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
 """The least and the most work to give a thread at once, in nanoseconds.
 
@@ -40,8 +43,16 @@ def _thread_arguments(launch: Launch) -> tuple[Any, ...]:
     return launch.arguments if launch.scratch is None else (np.empty(launch.scratch), *launch.arguments)
 
 
-def _is_brief(launch: Launch) -> bool:
-    return launch.items * launch.cost < 2 * SHORTEST_SHARE
+@cache
+def _cycle_kernel(names: tuple[str, ...]) -> Kernel:
+    """The kernel whose item is one part of a cycle. It is compiled once for these steps, whatever their model."""
+
+    @formula_for("_".join(names))
+    def cycle(part: int, turns: int, calls: tuple[Any, ...]) -> None:
+        for _ in range(turns):
+            call_in_turn(calls, part)
+
+    return cycle
 
 
 class CpuBackend(Backend):
@@ -52,7 +63,8 @@ class CpuBackend(Backend):
     warp, speed = 1, 1.0
 
     def __init__(self, threads: int | None = None) -> None:
-        super().__init__(BUDGET, threads or cores())
+        threads = threads or cores()
+        super().__init__(min(BUDGET, max(LEAST_BUDGET, free_memory() // (4 * threads))), threads)
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
         return [recipe for recipe in recipes if not is_compiled(recipe.kernel())]
@@ -75,12 +87,15 @@ class CpuBackend(Backend):
 
     def run(self, *launches: Launch) -> None:
         for launch in launches:
-            self._run(launch)
+            self._share_out(launch.kernel, launch.items, launch.cost, partial(_thread_arguments, launch))
 
-    def _run(self, launch: Launch) -> None:
-        items, cost, arguments = launch.items, launch.cost, _thread_arguments(launch)
-        loop = compiled(launch.kernel, arguments)
-        threads = 1 if _is_brief(launch) else min(self.threads, items, int(items * cost / SHORTEST_SHARE))
+    def _threads_for(self, items: int, cost: float) -> int:
+        return max(1, min(self.threads, items, int(items * cost / SHORTEST_SHARE)))
+
+    def _share_out(self, kernel: Kernel, items: int, cost: float, arguments_of: Callable[[], tuple[Any, ...]]) -> None:
+        """Run a kernel's items on this thread and any others that are worth waking. Each gets its own arguments."""
+        arguments, threads = arguments_of(), self._threads_for(items, cost)
+        loop = compiled(kernel, arguments)
         share = max(1, int(min(LONGEST_SHARE / cost, items if threads == 1 else items / (4 * threads))))
         firsts = iter(range(0, items, share))
 
@@ -89,7 +104,7 @@ class CpuBackend(Backend):
                 self.check_cancelled()
                 loop(first, min(first + share, items), thread_arguments)
 
-        others = [_pool(os.getpid()).submit(work, _thread_arguments(launch)) for _ in range(threads - 1)]
+        others = [_pool(os.getpid()).submit(work, arguments_of()) for _ in range(threads - 1)]
         try:
             work(arguments)
         finally:
@@ -98,20 +113,23 @@ class CpuBackend(Backend):
         for other in others:
             other.result()
 
-    def _prepared(self, launch: Launch) -> Callable[[], None]:
-        """A call of the launch that skips numba's check of types, which takes half as long as a step of ARWM."""
-        if not _is_brief(launch):
-            return partial(self._run, launch)
-        arguments = _thread_arguments(launch)
-        return partial(unchecked(launch.kernel, arguments), 0, launch.items, arguments)
+    def cycle(self, launches: Sequence[Launch], parts: int) -> Callable[[int], None]:
+        """A thread takes a part through many turns in one compiled call, so it waits for no other and takes no lock."""
+        kernel = _cycle_kernel(tuple(launch.kernel.__code__.co_name for launch in launches))
+        addresses = [address(launch.kernel, _thread_arguments(launch)) for launch in launches]
+        cost = sum(launch.items * launch.cost for launch in launches) / parts
 
-    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
-        calls = [self._prepared(launch) for launch in launches]
+        def arguments_of(turns: int) -> tuple[Any, ...]:
+            calls = ((launch.items // parts, _thread_arguments(launch)) for launch in launches)
+            return turns, tuple((loop, *call) for loop, call in zip(addresses, calls))
 
         def repeat(times: int) -> None:
-            for _ in range(times):
-                self.check_cancelled()
-                for call in calls:
-                    call()
+            # A few large parts would leave cores idle, or delay Ctrl-C, so then each launch is shared out by itself.
+            if cost > LONGEST_SHARE or (parts < self.threads and cost > 4 * len(launches) * SHORTEST_SHARE):
+                self.run(*[*launches] * times)
+                return
+            most = int(LONGEST_SHARE / cost)
+            for turns in (min(most, times - done) for done in range(0, times, most)):
+                self._share_out(kernel, parts, turns * cost, partial(arguments_of, turns))
 
         return repeat

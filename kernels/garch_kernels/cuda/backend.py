@@ -173,7 +173,7 @@ class CudaBackend(Backend):
     def run(self, *launches: Launch) -> None:
         self._make(self._calls(launches))
 
-    def cycle(self, launches: Sequence[Launch]) -> Callable[[int], None]:
+    def cycle(self, launches: Sequence[Launch], parts: int) -> Callable[[int], None]:
         """Records many turns as one CUDA graph, which the device then replays with no help from Python."""
         calls, work = self._calls(launches), sum(launch.items * launch.cost for launch in launches)
         longest = LONGEST_LAUNCH * (1 if self.hardware.has_watchdog else self.speed)
@@ -239,7 +239,7 @@ class CudaBackend(Backend):
     def _team_size(self, items: int) -> int:
         """The threads in a team. Teams are larger when there are fewer items, so as to fill the device."""
         affordable = max(1, RESIDENT_THREADS * self.hardware.multiprocessors // items)
-        return int(np.clip(1 << (affordable.bit_length() - 1), WARP, LARGEST_TEAM))
+        return min(max(1 << (affordable.bit_length() - 1), WARP), LARGEST_TEAM)
 
     def _numba_call(self, launch: Launch, first: int, last: int) -> Call:
         items, scratch = last - first, launch.scratch

@@ -2,6 +2,7 @@
 
 import ctypes
 import sys
+from functools import partial
 from typing import NamedTuple
 
 CLOCK_KILOHERTZ, MULTIPROCESSORS, KERNEL_TIMEOUT, MAJOR, MINOR, SINGLE_TO_DOUBLE = 13, 16, 17, 75, 76, 87
@@ -30,16 +31,16 @@ class Hardware(NamedTuple):
         return H100_SPEED * self.double_rate / H100_RATE
 
 
+def _answer(library: ctypes.CDLL, call: str, *arguments: int) -> int:
+    value = ctypes.c_int()
+    if status := getattr(library, call)(ctypes.byref(value), *arguments):
+        raise OSError(f"the driver's {call} gave error {status}")
+    return value.value
+
+
 def hardware(number: int) -> Hardware:
     """The properties of a device. The driver must have started, and an OSError is raised if it does not answer."""
-    library = driver_library()
-
-    def answer(call: str, *arguments: int) -> int:
-        value = ctypes.c_int()
-        if status := getattr(library, call)(ctypes.byref(value), *arguments):
-            raise OSError(f"the driver's {call} gave error {status}")
-        return value.value
-
+    answer = partial(_answer, driver_library())
     device = answer("cuDeviceGet", number)
     kilohertz, multiprocessors, timeout, major, minor, ratio = (
         answer("cuDeviceGetAttribute", attribute, device)
@@ -59,3 +60,19 @@ def device_speed(number: int) -> float:
         return hardware(number).speed
     except OSError:
         return H100_SPEED
+
+
+def device_uuids() -> list[str]:
+    """The UUID of each device that this process sees, in order of number. The driver must have started.
+
+    A number means nothing outside its process, since a scheduler shows each job only its own devices, from 0.
+    """
+    library, uuids = driver_library(), []
+    # The second version of the call tells apart the instances of a partitioned GPU.
+    read_uuid = getattr(library, "cuDeviceGetUuid_v2", library.cuDeviceGetUuid)
+    for number in range(_answer(library, "cuDeviceGetCount")):
+        uuid = ctypes.create_string_buffer(16)
+        if status := read_uuid(uuid, _answer(library, "cuDeviceGet", number)):
+            raise OSError(f"the driver's cuDeviceGetUuid gave error {status}")
+        uuids.append(uuid.raw.hex())
+    return uuids

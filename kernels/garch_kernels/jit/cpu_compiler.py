@@ -1,6 +1,7 @@
 """Compiles a kernel with numba into a loop over items for the CPU, and caches that on disk."""
 
 import logging
+import os
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -17,6 +18,7 @@ from garch_kernels.errors import InputError
 from garch_kernels.jit import teams
 from garch_kernels.jit.cache import enable_caching, index_file, is_cached
 from garch_kernels.jit.decorators import bound_copy, implement
+from garch_kernels.machine import within_quota
 from garch_kernels.numerics import elementary, polynomials
 
 TESTED_NUMBA = ("0.61", "0.62", "0.63", "0.64", "0.65", "0.66", "0.67", "0.68")
@@ -84,10 +86,12 @@ def is_shareable(body: Callable[..., None]) -> bool:
     return index_file(_dispatcher(body)) is not None
 
 
-def unchecked(body: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-    """As `compiled`, but it checks the types of these arguments only, and trusts later ones to have the same."""
+def address(body: Callable[..., None], arguments: tuple[Any, ...]) -> int:
+    """Where the machine code of a kernel's loop is, for `call_in_turn`. These arguments must have its types."""
     loop: Any = compiled(body, arguments)
-    return loop.get_overload((typeof(0), typeof(0), typeof(arguments)))
+    loop(0, 0, arguments)  # numba checks the types, which a call by address cannot
+    (code,) = loop.overloads.values()
+    return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
 
 
 def for_each(body: Callable[..., None], items: int, *arguments: Any) -> None:
@@ -143,4 +147,4 @@ def vector_bits() -> int:
 
 def cores() -> int:
     """The number of cores that this process may use, or NUMBA_NUM_THREADS if that is set."""
-    return config.NUMBA_NUM_THREADS
+    return config.NUMBA_NUM_THREADS if "NUMBA_NUM_THREADS" in os.environ else within_quota(config.NUMBA_NUM_THREADS)

@@ -253,8 +253,9 @@ def packed(arguments: tuple[Any, ...], words: list[int | float]) -> list[int | f
     for argument in arguments:
         if isinstance(argument, tuple):
             packed(argument, words)
-        elif isinstance(argument, int | float):
+        elif type(argument) in (int, float, bool, np.float64):
             words.append(argument)
         else:  # an array. Its first two fields are for memory that numba owns
-            words += (0, 0, argument.size, argument.itemsize, argument.data.ptr, *argument.shape, *argument.strides)
+            words += (0, 0, argument.size, argument.itemsize, argument.data.ptr)
+            words += argument.shape + argument.strides
     return words

@@ -343,3 +343,23 @@ def tile_span(tile: int, lanes: int) -> tuple[int, int]:
     """A tile's first lane, and how many it has. The GPU's compiler is told that it is one, and drops the loops."""
     first = tile * tile_width()
     return first, 1 if tile_width() == 1 else min(tile_width(), lanes - first)
+
+
+@intrinsic
+def call_in_turn(_: Any, calls: Any, part: Any) -> Any:
+    """Run one part of each of some compiled loops, on the CPU. Each call is (address, items in a part, arguments)."""
+
+    def emit(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        for call, (_, _, arguments_type) in zip(cgutils.unpack_tuple(builder, given[0]), calls):
+            (address, items, arguments), kinds = (
+                cgutils.unpack_tuple(builder, call),
+                [types.intp] * 2 + [arguments_type],
+            )
+            loop = builder.inttoptr(address, context.call_conv.get_function_type(types.none, kinds).as_pointer())
+            first = builder.mul(given[1], items)
+            context.call_conv.call_function(
+                builder, loop, types.none, kinds, [first, builder.add(first, items), arguments]
+            )
+        return context.get_dummy_value()
+
+    return types.none(calls, types.intp), emit

@@ -16,11 +16,14 @@ from contextlib import suppress
 from numba import config
 
 from garch_kernels.backend import Recipe
+from garch_kernels.machine import free_memory
 
 Compiler = Callable[[Recipe], None]
 
 MIN_SHARED, MAX_HELPERS = 3, 15
-"""The fewest kernels worth sharing, and the most helpers. Each helper takes a second or two, and 200 to 300 MB."""
+"""The fewest kernels worth sharing, and the most helpers. Each helper takes a second or two to start."""
+HELPER_BYTES = 400 << 20
+"""The memory to allow for a process that compiles. It takes 200 to 300 MB."""
 SERVE = """
 import gc, sys
 gc.set_threshold(100_000)
@@ -76,7 +79,7 @@ def compile_all(
     has_interpreter = sys.executable and not hasattr(sys, "frozen")
     if has_interpreter and len(recipes) >= MIN_SHARED:
         with suppress(OSError):
-            for _ in range(min(cores - 1, len(recipes) - 1, MAX_HELPERS)):
+            for _ in range(min(cores - 1, len(recipes) - 1, MAX_HELPERS, free_memory() // HELPER_BYTES - 1)):
                 helpers.append(_start_helper())
     feeders = [
         threading.Thread(target=_feed, args=(helper, elsewhere, waiting, tick), daemon=True) for helper in helpers

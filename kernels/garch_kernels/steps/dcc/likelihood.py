@@ -11,11 +11,23 @@ of its matrices and keep them in shared memory.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
-from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, Vector, formula
-from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, select, tile_scratch, tile_width
+from garch_kernels.jit.decorators import Cube, IntMatrix, Matrix, Vector, formula, formula_for
+from garch_kernels.jit.intrinsics import (
+    Pointer,
+    add_in_any_order,
+    at,
+    prefer_wide_vectors,
+    select,
+    tile_row,
+    tile_scratch,
+    tile_width,
+)
 from garch_kernels.jit.teams import team_rank, team_size, team_wait
+from garch_kernels.jit.vectors import VECTOR_LANES, as_floats, as_vectors, greatest
 from garch_kernels.numerics.elementary import log, log1p
 from garch_kernels.steps.likelihood.jobs import LOGLIK, job_at
 
@@ -47,97 +59,113 @@ def triangle(row: int, column: int) -> int:
 SINGULAR = 1e10
 """A series that the others explain to within one part in this many has no density."""
 
+Lanes = Any
+"""A number for each of a thread's lanes: a vector on the CPU, and a float on the GPU."""
 
-class Tile(NamedTuple):
-    """One thread's lanes. Each entry of their matrices is a row of lanes."""
 
-    lanes: int
+class Matrices(NamedTuple):
+    """One thread's matrices, each stored as a triangle of `Lanes`."""
+
     size: int
     levels: Pointer
-    """Q̄, which is the same for every lane."""
+    """Q̄, which is the same for every lane, and so is plain floats."""
     q: Pointer
+    """Q, and under it one more row with the day's residuals on Q's scale."""
     factor: Pointer
-    """The Cholesky factor of Q, with its diagonal squared. One more row holds the solve for the day's residuals."""
+    """L·D, where Q = L·D·L′ and L has a unit diagonal. Its last row is the solve for the residuals."""
+    inverses: Pointer
+    """The inverse of each entry of D."""
+    weights: Pointer
+    """The row of L that the current column needs."""
     rank: int
     subwarp: int
 
 
+def thread_lanes(width: int) -> int:
+    """The lanes that one thread runs, on a backend with tiles this wide. A whole tile's would not fit in the cache."""
+    return min(width, VECTOR_LANES)
+
+
 @formula
 def work_size(size: int, lanes: int) -> int:
-    """The scratch words that a tile of this many lanes needs, for matrices of this size."""
-    return triangle(size, 0) * (1 + lanes) + triangle(size + 1, 0) * lanes
+    """The scratch words that a thread with this many lanes needs, for matrices of this size."""
+    return triangle(size, 0) + (2 * triangle(size + 1, 0) + 2 * size + 1) * lanes
 
 
 @formula
-def entry(tile: Tile, matrix: Pointer, row: int, column: int) -> Pointer:
-    return at(matrix, triangle(row, column) * tile.lanes)
-
-
-@formula
-def thread_rows(tile: Tile, first: int, last: int) -> range:
+def thread_rows(matrices: Matrices, first: int, last: int) -> range:
     """This thread's share of the rows from `first` to `last`."""
-    return range(first + tile.rank, last, tile.subwarp)
+    return range(first + matrices.rank, last, matrices.subwarp)
 
 
 @formula
-def begin(tile: Tile, z: Pointer, stride: int, days: int) -> None:
-    for row in thread_rows(tile, 0, tile.size):
+def begin(matrices: Matrices, z: Pointer, stride: int, days: int, zero: Lanes) -> None:
+    for row in thread_rows(matrices, 0, matrices.size):
         for column in range(row + 1):
-            level = tile.levels[triangle(row, column)] = covariance(at(z, row * stride), at(z, column * stride), days)
-            for i in range(tile.lanes):
-                entry(tile, tile.q, row, column)[i] = level
+            level = covariance(at(z, row * stride), at(z, column * stride), days)
+            matrices.levels[triangle(row, column)], matrices.q[triangle(row, column)] = level, zero + level
 
 
 @formula
-def move_on(tile: Tile, z: Pointer, stride: int, has_news: bool, a: Pointer, b: Pointer) -> None:
-    """Take Q on to the day that `z` points at. `factor` becomes a copy of it, above that day's scaled residuals."""
-    for row in thread_rows(tile, 0, tile.size):
+def move_on(matrices: Matrices, z: Pointer, stride: int, has_news: bool, a: Lanes, b: Lanes) -> None:
+    """Take Q on to the day that `z` points at, and put that day's residuals under it."""
+    size, levels, q = matrices.size, matrices.levels, matrices.q
+    for row in thread_rows(matrices, 0, size):
+        first, news = triangle(row, 0), z[row * stride - 1] if has_news else 0.0
         for column in range(row + 1):
-            level = tile.levels[triangle(row, column)]
-            product = z[row * stride - 1] * z[column * stride - 1] if has_news else 0.0
-            entries, copy = entry(tile, tile.q, row, column), entry(tile, tile.factor, row, column)
-            for i in range(tile.lanes):
-                entries[i] = copy[i] = next_entry(entries[i], level, product, a[i], b[i])
-        variance, solved = entry(tile, tile.q, row, row), entry(tile, tile.factor, tile.size, row)
-        residual = z[row * stride]
-        for i in range(tile.lanes):
-            solved[i] = math.sqrt(variance[i]) * residual
+            product, entry = news * z[column * stride - has_news], first + column
+            q[entry] = next_entry(q[entry], levels[entry], product, a, b)
+        q[triangle(size, row)] = math.sqrt(q[first + row]) * z[row * stride]
     team_wait()
 
 
 @formula
-def eliminate(tile: Tile, column: int, pivots: Pointer) -> None:
-    """Finish one column of `factor`, given those before it. `pivots` get the inverse of its diagonal entry."""
-    for row in thread_rows(tile, column, tile.size + 1):
-        entries = entry(tile, tile.factor, row, column)
-        for k in range(column):
-            left, above = entry(tile, tile.factor, row, k), entry(tile, tile.factor, column, k)
-            for i in range(tile.lanes):
-                entries[i] -= left[i] * above[i]
+def eliminate(matrices: Matrices, column: int) -> Lanes:
+    """Finish one column of `factor`, given those before it. Returns the inverse of its diagonal entry.
+
+    A thread with several rows takes four at a time, whose sums stay in registers and share their loads. Rows beyond
+    the last repeat it.
+    """
+    size, _, q, factor, inverses, weights, rank, step = matrices
+    for k in thread_rows(matrices, 0, column):
+        weights[k] = factor[triangle(column, 0) + k] * inverses[k]
     team_wait()
-    for i in range(tile.lanes):
-        pivots[i] = 1 / math.sqrt(entry(tile, tile.factor, column, column)[i])
-    for row in thread_rows(tile, column + 1, tile.size + 1):
-        entries = entry(tile, tile.factor, row, column)
-        for i in range(tile.lanes):
-            entries[i] *= pivots[i]
+    for row in range(column + rank, size + 1, 4 * step):
+        first, last = triangle(row, 0), size - (size - row) % step
+        w = q[first + column]
+        if row == last:
+            for k in range(column):
+                w = w - factor[first + k] * weights[k]
+        else:
+            second, third = triangle(row + step, 0), triangle(min(row + 2 * step, last), 0)
+            fourth = triangle(min(row + 3 * step, last), 0)
+            x, y, z = q[second + column], q[third + column], q[fourth + column]
+            for k in range(column):
+                w, x = w - factor[first + k] * weights[k], x - factor[second + k] * weights[k]
+                y, z = y - factor[third + k] * weights[k], z - factor[fourth + k] * weights[k]
+            factor[second + column], factor[third + column], factor[fourth + column] = x, y, z
+        factor[first + column] = w
     team_wait()
+    inverse = 1 / factor[triangle(column, column)]
+    if column % step == rank:
+        inverses[column] = inverse
+    return inverse
 
 
 @formula
-def one_day(tile: Tile, precision: Pointer, distance: Pointer) -> None:
-    """Compute 1/det R and z′R⁻¹z for each lane, by factorising Q."""
-    pivots = tile_scratch(1)
-    for i in range(tile.lanes):
-        precision[i], distance[i] = 1.0, 0.0
-    for column in range(tile.size):
-        eliminate(tile, column, pivots)
-        variance, solved = entry(tile, tile.q, column, column), entry(tile, tile.factor, tile.size, column)
-        for i in range(tile.lanes):
-            inflation = variance[i] * pivots[i] * pivots[i]
-            precision[i] *= select(inflation < SINGULAR, inflation, math.nan)
-            distance[i] += solved[i] * solved[i]
+def one_day(matrices: Matrices, zero: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Factorise Q. Returns 1/det R, z′R⁻¹z, and a number that is `SINGULAR` or more unless R is positive definite."""
+    precision, distance, worst = zero + 1, zero, zero
+    for column in range(matrices.size):
+        inverse = eliminate(matrices, column)
+        inflation, solved = (
+            matrices.q[triangle(column, column)] * inverse,
+            matrices.factor[triangle(matrices.size, column)],
+        )
+        precision, distance = precision * inflation, distance + solved * solved * inverse
+        worst = greatest(greatest(worst, inflation), -SINGULAR * inflation)
     team_wait()
+    return precision, distance, worst
 
 
 @formula
@@ -147,42 +175,66 @@ def log_peak(nu: float, size: int) -> float:
 
 
 @formula
-def block_likelihood(
-    item: int, scratch: Vector, z: Matrix, size: int, threads_a_lane: int, jobs: IntMatrix, theta: Cube, out: Cube
-) -> None:
-    """Reads theta[source, parameter, lane], and writes out[job, block, lane]. Without nu, z is normal.
-
-    The scratch has the `work_size` of each of the team's tiles. Subwarps that have no lane of their
-    own repeat the last.
-    """
-    (_, blocks, n_lanes), stride, is_t = out.shape, z.shape[1], theta.shape[1] > NU
-    subwarp = 1 if team_size() == 1 else threads_a_lane
-    (seat, rank), team_lanes = divmod(team_rank(), subwarp), tile_width() * (team_size() // subwarp)
-    task, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
-    (number, block), first = divmod(task, blocks), min(place * team_lanes + seat, n_lanes - 1)
-    job, count = job_at(jobs, number), 1 if tile_width() == 1 else min(tile_width(), n_lanes - first)
-    days, entries, work = job.stop - job.start, triangle(size, 0), at(scratch, seat * work_size(size, count))
-    if days <= 0:
-        return
-    a, b, nu = at(theta, job.source, A, first), at(theta, job.source, B, first), at(theta, job.source, NU * is_t, first)
-    tile = Tile(count, size, work, at(work, entries), at(work, entries * (1 + count)), rank, subwarp)
-    precision, distance, total = tile_scratch(1), tile_scratch(1), tile_scratch(1)
-    for i in range(count):
-        total[i] = days * (log_peak(nu[i], size) if is_t else -size / 2 * math.log(math.tau))
-    begin(tile, at(z, block, job.start), stride, days)
-    for day in range(job.start, job.stop):
-        move_on(tile, at(z, block, day), stride, day > job.start, a, b)
-        one_day(tile, precision, distance)
-        if is_t:
-            for i in range(count):
-                total[i] += (log(precision[i]) - (nu[i] + size) * log1p(distance[i] / (nu[i] - 2))) / 2
-        else:
-            for i in range(count):
-                total[i] += (log(precision[i]) - distance[i]) / 2
+def add_terms(total: Pointer, terms: Pointer, count: int, nu: Pointer, is_t: bool, size: int) -> None:
+    """Add log densities to a tile of totals, from three rows of a tile that hold what `one_day` gave."""
+    precision, distance, worst = tile_row(terms, 0), tile_row(terms, 1), tile_row(terms, 2)
+    if is_t:
         for i in range(count):
-            total[i] = select(precision[i] > 0, total[i], -math.inf)
-    for i in range(count if rank == 0 else 0):
-        at(out, number, block, first)[i] = total[i]
+            total[i] += (log(precision[i]) - (nu[i] + size) * log1p(distance[i] / (nu[i] - 2))) / 2
+    else:
+        for i in range(count):
+            total[i] += (log(precision[i]) - distance[i]) / 2
+    for i in range(count):
+        total[i] = select((precision[i] > 0) & (worst[i] < SINGULAR), total[i], -math.inf)
+
+
+@cache
+def block_likelihood_kernel(lanes: int) -> Callable[..., None]:
+    """Returns the kernel for threads that run this many lanes.
+
+    It reads theta[source, parameter, lane], and writes out[job, block, lane]. Without nu, z is normal. The scratch has
+    the `work_size` of each of the team's subwarps. Lanes beyond the last repeat it.
+    """
+    as_lanes = as_vectors if lanes > 1 else as_floats
+
+    @formula_for(str(lanes))
+    def block_likelihood(
+        item: int, scratch: Vector, z: Matrix, size: int, threads_a_lane: int, jobs: IntMatrix, theta: Cube, out: Cube
+    ) -> None:
+        prefer_wide_vectors()
+        (_, blocks, n_lanes), stride, is_t = out.shape, z.shape[1], theta.shape[1] > NU
+        subwarp = 1 if team_size() == 1 else threads_a_lane
+        (seat, rank), team_lanes = divmod(team_rank(), subwarp), lanes * (team_size() // subwarp)
+        task, place = divmod(item, (n_lanes + team_lanes - 1) // team_lanes)
+        (number, block), first = divmod(task, blocks), min(place * team_lanes + seat, n_lanes - 1)
+        job, levels = job_at(jobs, number), at(scratch, seat * work_size(size, lanes))
+        if job.stop <= job.start:
+            return
+        q = as_lanes(at(levels, triangle(size, 0)))
+        factor, inverses = at(q, triangle(size + 1, 0)), at(q, 2 * triangle(size + 1, 0))
+        matrices = Matrices(size, levels, q, factor, inverses, at(inverses, size), rank, subwarp)
+
+        # The logarithms are taken for a whole tile at once, which on the CPU is the same lanes on several days.
+        terms, nu, total, span = as_lanes(tile_scratch(4)), tile_scratch(1), tile_scratch(1), tile_width() // lanes
+        for i in range(tile_width()):
+            lane = at(theta, job.source, 0, min(first + i % lanes, n_lanes - 1))
+            tile_row(as_floats(terms), 0)[i], tile_row(as_floats(terms), 1)[i] = lane[A * n_lanes], lane[B * n_lanes]
+            tile_row(as_floats(terms), 2)[i], nu[i], total[i] = 0.0, lane[NU * is_t * n_lanes], 0.0
+        a, b, zero = terms[0], terms[span], terms[2 * span]
+        begin(matrices, at(z, block, job.start), stride, job.stop - job.start, zero)
+        for first_day in range(job.start, job.stop, span):
+            days = min(span, job.stop - first_day)
+            for k in range(days):
+                move_on(matrices, at(z, block, first_day + k), stride, first_day + k > job.start, a, b)
+                terms[k], terms[span + k], terms[2 * span + k] = one_day(matrices, zero)
+            add_terms(total, as_floats(terms), 1 if span == 1 else days * lanes, nu, is_t, size)
+        for i in range(min(lanes, n_lanes - first) if rank == 0 else 0):
+            loglik = (job.stop - job.start) * (log_peak(nu[i], size) if is_t else -size / 2 * math.log(math.tau))
+            for k in range(span):
+                loglik += total[k * lanes + i]
+            at(out, number, block, first)[i] = loglik
+
+    return block_likelihood
 
 
 @formula

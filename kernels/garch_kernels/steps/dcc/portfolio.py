@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.jit.decorators import Array, formula, formula_for
-from garch_kernels.jit.intrinsics import add_in_any_order, at, take
+from garch_kernels.jit.decorators import Array, Cube, IntMatrix, Matrix, formula, formula_for
+from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, take, tile_count, tile_scratch, tile_span
 from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
@@ -57,26 +57,47 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
 
 
 @formula
-def correlations(item: int, z: Array, pairs: Array, span: Array, theta: Array, out: Array) -> None:
-    """Write one pair's correlation on each day to out[day, pair], averaged over theta[parameter, draw].
+def add_correlations(
+    x: Pointer, y: Pointer, span: Pointer, a: Pointer, b: Pointer, count: int, out: Pointer, stride: int
+) -> None:
+    """Add one pair's correlations at a tile of draws to out[::stride], which has an entry for each day wanted."""
+    start, days, first, last = span[0], span[1] - span[0], span[2], span[3]
+    x_level, y_level = covariance(at(x, start), at(x, start), days), covariance(at(y, start), at(y, start), days)
+    level, x_last, y_last = covariance(at(x, start), at(y, start), days), 0.0, 0.0
+    xx, yy, xy = tile_scratch(1), tile_scratch(1), tile_scratch(1)
+    for i in range(count):
+        xx[i], yy[i], xy[i] = x_level, y_level, level
+    for day in range(start, last):
+        for i in range(count):
+            xx[i] = next_entry(xx[i], x_level, x_last * x_last, a[i], b[i])
+            yy[i] = next_entry(yy[i], y_level, y_last * y_last, a[i], b[i])
+            xy[i] = next_entry(xy[i], level, x_last * y_last, a[i], b[i])
+        x_last, y_last = x[day], y[day]
+        for i in range(count if day >= first else 0):
+            out[(day - first) * stride] += xy[i] / math.sqrt(xx[i] * yy[i])
 
-    `span` has a fit's first day and the day after its last, and then the first day that is wanted.
+
+@formula
+def correlations(item: int, z: Matrix, pairs: IntMatrix, spans: IntMatrix, theta: Cube, out: Matrix) -> None:
+    """Write one pair's correlations under one fit to out[row, pair], averaged over theta[fit, parameter, draw].
+
+    spans[fit] has the first day of its window and the day after the last, the same two of the days that are wanted,
+    and the row for the first of those.
     """
-    start, stop, first = span[0], span[1], span[2]
-    x, y, draws = at(z, pairs[item, 0]), at(z, pairs[item, 1]), theta.shape[1]
-    x_level = covariance(at(x, start), at(x, start), stop - start)
-    y_level = covariance(at(y, start), at(y, start), stop - start)
-    level = covariance(at(x, start), at(y, start), stop - start)
-    for day in range(out.shape[0]):
-        out[day, item] = 0.0
-    for draw in range(draws):
-        a, b = theta[A, draw], theta[B, draw]
-        xx, yy, xy, x_last, y_last = x_level, y_level, level, 0.0, 0.0
-        for day in range(start, first + out.shape[0]):
-            xx, yy = next_entry(xx, x_level, x_last * x_last, a, b), next_entry(yy, y_level, y_last * y_last, a, b)
-            xy, x_last, y_last = next_entry(xy, level, x_last * y_last, a, b), x[day], y[day]
-            if day >= first:
-                out[day - first, item] += xy / math.sqrt(xx * yy) / draws
+    (fit, pair), draws, stride = divmod(item, pairs.shape[0]), theta.shape[2], out.shape[1]
+    x, y, span = at(z, pairs[pair, 0]), at(z, pairs[pair, 1]), at(spans, fit)
+    totals = at(out, span[4], pair)
+    for day in range(span[3] - span[2]):
+        totals[day * stride] = 0.0
+    for tile in range(tile_count(draws)):
+        first, count = tile_span(tile, draws)
+        a, b = at(theta, fit, A, first), at(theta, fit, B, first)
+        if count == 1:  # compiled apart, so that a maximum's one recursion stays in registers
+            add_correlations(x, y, span, a, b, 1, totals, stride)
+        else:
+            add_correlations(x, y, span, a, b, count, totals, stride)
+    for day in range(span[3] - span[2]):
+        totals[day * stride] /= draws
 
 
 class AssetForecasts(NamedTuple):
@@ -96,7 +117,7 @@ def portfolio_distribution(
     days: Array,
     amounts: Array,
     is_logged: bool,
-    nu: float,
+    nu: Array,
     out: Array,
 ) -> None:
     """Write the `OUTCOME_FIELDS` of the P&L of amounts[item] on days[item], or with `is_logged` of log(1 + P&L).
@@ -117,5 +138,5 @@ def portfolio_distribution(
     curvature = team_sum(curvature) / variance
     mean = team_sum(mean) - curvature / 2
     if is_leader():
-        out[item, OUTCOME_NU, 0], out[item, OUTCOME_MEAN, 0], out[item, OUTCOME_VARIANCE, 0] = nu, mean, variance
+        out[item, OUTCOME_NU, 0], out[item, OUTCOME_MEAN, 0], out[item, OUTCOME_VARIANCE, 0] = nu[item], mean, variance
         out[item, OUTCOME_BEND, 0] = is_logged - curvature / variance

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
-from garch_kernels.jit.intrinsics import at, tile_scratch
+from garch_kernels.jit.intrinsics import at, tile_count, tile_scratch, tile_width
 from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.model.target import Target, add_log_prior, in_support
 from garch_kernels.numerics.elementary import exp, greater, lesser, log, raised
@@ -93,9 +93,12 @@ def arwm_step(
 ) -> None:
     """Accept or reject a chain's candidate, keep its state if that is due, and propose the next.
 
-    Row r of `out` is window `window_ids[r]`, whose chains are at `places[r]`.
+    Row r of `out` is window `window_ids[r]`, whose chains are at `places[r]`. Each row's items are whole tiles, as the
+    likelihood's are.
     """
-    row, chain = divmod(item, chains.log_post.shape[1])
+    row, chain = divmod(item, tile_count(chains.log_post.shape[1]) * tile_width())
+    if chain >= chains.log_post.shape[1]:
+        return
     place, size, free = places[row], chains.theta.shape[1], target.free.shape[0]
     step, log_post = chains.steps[place, chain], candidate_log_post(target, window_ids[row], chains, place, chain)
     gain = log_post - chains.log_post[place, chain] if log_post > -math.inf else -math.inf

@@ -54,7 +54,7 @@ class Proposals(NamedTuple):
 
 
 class ChainState(NamedTuple):
-    """The lane that each chain is on, and its log weight. Both arrays are indexed [window, chain]."""
+    """The lane that each chain is on, and its log weight. Both arrays are indexed [state row, chain]."""
 
     lane: IntMatrix
     weight: Matrix
@@ -142,7 +142,7 @@ def weigh(
 @formula
 def accept(
     item: int,
-    window_ids: IntVector,
+    state_rows: IntVector,
     source: IntVector,
     turns: IntMatrix,
     thresholds: Matrix,
@@ -156,7 +156,7 @@ def accept(
     row, chain = divmod(item, chains)
     steps, weights, chain_picks = turns.shape[1] // chains, at(all_weights, row), at(picks, row, chain)
     chain_turns, chain_thresholds = at(turns, source[row], chain), at(thresholds, source[row], chain)
-    lane, weight = state.lane[window_ids[row], chain] - skipped, state.weight[window_ids[row], chain]
+    lane, weight = state.lane[state_rows[row], chain] - skipped, state.weight[state_rows[row], chain]
     for step in range(steps):  # start at the first valid proposal, so that no kept draw is invalid
         if weight > -math.inf:
             break
@@ -167,4 +167,4 @@ def accept(
         moves = weights[offered] - chain_thresholds[step * chains] > weight
         lane, weight = select(moves, offered, lane), select(moves, weights[offered], weight)
         chain_picks[max(step - (steps - kept), 0)] = skipped + lane
-    state.lane[window_ids[row], chain], state.weight[window_ids[row], chain] = skipped + lane, weight
+    state.lane[state_rows[row], chain], state.weight[state_rows[row], chain] = skipped + lane, weight

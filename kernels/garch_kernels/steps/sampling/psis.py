@@ -109,13 +109,13 @@ def smooth(scratch: Matrix, log_weights: Pointer, lanes: int, tail: int, weights
 
 @formula
 def pareto_k(
-    row: int, scratch: Matrix, window_ids: IntVector, log_weights: Matrix, largest: Matrix, out: Vector
+    row: int, scratch: Matrix, state_rows: IntVector, log_weights: Matrix, largest: Matrix, out: Vector
 ) -> None:
     """out[row] is k for chains, which do not keep their weights. It is never NaN.
 
-    `largest[window]` holds the largest log weights so far, with the smallest of them last, and takes in these.
+    `largest[state_rows[row]]` holds the largest log weights so far, the smallest of them last, and takes in these.
     """
-    lanes, kept, so_far = log_weights.shape[1], largest.shape[1], at(largest, window_ids[row])
+    lanes, kept, so_far = log_weights.shape[1], largest.shape[1], at(largest, state_rows[row])
     values, places = at(scratch, EXCESS), as_integers(at(scratch, PLACES))
     for lane in shared(lanes):
         values[lane] = at(log_weights, row)[lane]
