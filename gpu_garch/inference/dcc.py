@@ -50,7 +50,7 @@ class DccEngine(Engine):
     Each window has residuals of its own, from its own margins, and they follow one another along the days.
     """
 
-    shares_days = False
+    shares_days, has_costly_lanes = False, True
 
     @classmethod
     def over(cls, backend: Backend, model: DccSpec, z: np.ndarray, days: int) -> "DccEngine":

@@ -50,6 +50,8 @@ class Evaluator:
 class Engine:
     shares_days = True
     """Whether overlapping windows read the same data on the days that they share."""
+    has_costly_lanes = False
+    """Whether a lane's likelihood costs so much that it is worth many more launches to evaluate fewer."""
 
     def __init__(self, backend: Backend, windows: Windows, prior_spec: PriorSpec, seed: int = 0) -> None:
         self.backend, self.windows, self.prior_spec, self.seed = backend, windows, prior_spec, seed

@@ -19,7 +19,7 @@ from garch_kernels.steps.sampling.psis import pareto_scratch, tail_size
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers import independence
-from gpu_garch.inference.samplers.base import Posteriors, Sampling, joined, repeated
+from gpu_garch.inference.samplers.base import LANE_STEP, MIN_LANES, Posteriors, Sampling, joined, repeated
 from gpu_garch.inference.samplers.proposal import (
     PARETO_LIMIT,
     Attempt,
@@ -85,6 +85,17 @@ def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.nd
     return Draws(pool.theta, pool.source, pool.reports, picks)
 
 
+def _growth(sampling: Sampling, engine: Engine) -> tuple[int, int]:
+    """The lanes in a first pool, and those added to one that falls a little short.
+
+    Where lanes are costly, it begins with as few as the best of proposals would need, and grows in small steps.
+    """
+    if not engine.has_costly_lanes:
+        return sampling.first_lanes, sampling.first_lanes // 2
+    step = max(sampling.first_lanes // 16 // LANE_STEP, 1) * LANE_STEP
+    return max(MIN_LANES, -(-5 * sampling.ess // (4 * step)) * step), step
+
+
 def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> Settling:
     """Yield the windows whose weights are good enough, and add proposals for those that only lack ESS."""
     rule, lanes = rule_for(attempt.engine.spec), pool.theta.shape[2]
@@ -98,7 +109,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
         )
     more = trusted & ~settled & (lanes < MAX_GROWTH * sampling.first_lanes)
     left = attempt.window_ids[~settled & ~more].tolist()
-    added = sampling.first_lanes // 2 if lanes < 2 * sampling.first_lanes else lanes
+    added = _growth(sampling, attempt.engine)[1] if lanes < 2 * sampling.first_lanes else lanes
     for rows in attempt.split_to_fit(np.flatnonzero(more), lanes + added):
         rest = attempt.select(rows)
         larger = joined(attempt.engine.backend, pool, rows, rest.weighed(lanes, added)[0])
@@ -108,9 +119,10 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
 
 def settle(sampling: Sampling, attempt: Attempt) -> Settling:
     left: list[int] = []
-    for rows in attempt.split_to_fit(np.arange(len(attempt.window_ids)), sampling.first_lanes):
+    lanes, _ = _growth(sampling, attempt.engine)
+    for rows in attempt.split_to_fit(np.arange(len(attempt.window_ids)), lanes):
         piece = attempt.select(rows)
-        left += yield from _until_settled(sampling, piece, piece.weighed(0, sampling.first_lanes)[0])
+        left += yield from _until_settled(sampling, piece, piece.weighed(0, lanes)[0])
     return left
 
 

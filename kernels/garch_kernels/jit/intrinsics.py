@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, partial, wraps
 from typing import Any, NamedTuple
 
-from llvmlite.ir import FunctionType, InlineAsm
+from llvmlite.ir import FunctionType, InlineAsm, VoidType
 from numba import extending, types
 from numba.core import cgutils
 
@@ -118,6 +118,18 @@ def prefer_wide_vectors(_: Any) -> Any:
         if not on_gpu(builder):
             # llvmlite refuses to add an attribute that it does not know, but prints whatever is in its set.
             set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return types.none(), emit
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """Stop the CPU's compiler from unrolling the loop that this is in. A short loop would be mostly its remainder."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        if not on_gpu(builder):  # LLVM leaves a loop alone if it holds assembly, even none
+            builder.call(InlineAsm(FunctionType(VoidType(), []), "", "", side_effect=True), [])
         return context.get_dummy_value()
 
     return types.none(), emit

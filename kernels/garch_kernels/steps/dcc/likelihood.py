@@ -20,6 +20,7 @@ from garch_kernels.jit.intrinsics import (
     Pointer,
     add_in_any_order,
     at,
+    keep_rolled,
     prefer_wide_vectors,
     select,
     tile_row,
@@ -36,9 +37,9 @@ A, B, NU = 1, 2, 3
 
 
 @formula
-def next_entry(entry: float, level: float, product: float, a: float, b: float) -> float:
-    """One day's step of one entry of Q. `level` is that entry of Q̄, and `product` that of z·z′."""
-    return (1 - a - b) * level + a * product + b * entry
+def next_entry(entry: float, level: float, x: float, y: float, a: float, b: float) -> float:
+    """One day's step of one entry of Q. `level` is that entry of Q̄, and x·y that of z·z′."""
+    return (1 - a - b) * level + a * x * y + b * entry
 
 
 @formula
@@ -113,8 +114,9 @@ def move_on(matrices: Matrices, z: Pointer, stride: int, has_news: bool, a: Lane
     for row in thread_rows(matrices, 0, size):
         first, news = triangle(row, 0), z[row * stride - 1] if has_news else 0.0
         for column in range(row + 1):
-            product, entry = news * z[column * stride - has_news], first + column
-            q[entry] = next_entry(q[entry], levels[entry], product, a, b)
+            keep_rolled()
+            entry = first + column
+            q[entry] = next_entry(q[entry], levels[entry], news, z[column * stride - has_news], a, b)
         q[triangle(size, row)] = math.sqrt(q[first + row]) * z[row * stride]
     team_wait()
 
@@ -128,6 +130,7 @@ def eliminate(matrices: Matrices, column: int) -> Lanes:
     """
     size, _, q, factor, inverses, weights, rank, step = matrices
     for k in thread_rows(matrices, 0, column):
+        keep_rolled()
         weights[k] = factor[triangle(column, 0) + k] * inverses[k]
     team_wait()
     for row in range(column + rank, size + 1, 4 * step):
@@ -135,12 +138,14 @@ def eliminate(matrices: Matrices, column: int) -> Lanes:
         w = q[first + column]
         if row == last:
             for k in range(column):
+                keep_rolled()
                 w = w - factor[first + k] * weights[k]
         else:
             second, third = triangle(row + step, 0), triangle(min(row + 2 * step, last), 0)
             fourth = triangle(min(row + 3 * step, last), 0)
             x, y, z = q[second + column], q[third + column], q[fourth + column]
             for k in range(column):
+                keep_rolled()
                 w, x = w - factor[first + k] * weights[k], x - factor[second + k] * weights[k]
                 y, z = y - factor[third + k] * weights[k], z - factor[fourth + k] * weights[k]
             factor[second + column], factor[third + column], factor[fourth + column] = x, y, z

@@ -69,9 +69,9 @@ def add_correlations(
         xx[i], yy[i], xy[i] = x_level, y_level, level
     for day in range(start, last):
         for i in range(count):
-            xx[i] = next_entry(xx[i], x_level, x_last * x_last, a[i], b[i])
-            yy[i] = next_entry(yy[i], y_level, y_last * y_last, a[i], b[i])
-            xy[i] = next_entry(xy[i], level, x_last * y_last, a[i], b[i])
+            xx[i] = next_entry(xx[i], x_level, x_last, x_last, a[i], b[i])
+            yy[i] = next_entry(yy[i], y_level, y_last, y_last, a[i], b[i])
+            xy[i] = next_entry(xy[i], level, x_last, y_last, a[i], b[i])
         x_last, y_last = x[day], y[day]
         for i in range(count if day >= first else 0):
             out[(day - first) * stride] += xy[i] / math.sqrt(xx[i] * yy[i])
