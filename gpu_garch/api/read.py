@@ -10,7 +10,7 @@ from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Numbers, Source, Sources, Units
 from gpu_garch.data.coerce import panel_members
 from gpu_garch.data.doubts import Doubt
-from gpu_garch.data.frames import as_frame
+from gpu_garch.data.frames import as_column, as_frame
 from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, warned
 from gpu_garch.data.quality import sudden_faults, unit_doubts
 from gpu_garch.data.series import between
@@ -217,8 +217,9 @@ def _faults(returns: pd.Series | pd.DataFrame) -> Iterator[Doubt]:
     """The doubts that a job would have about some returns that have just been read, to warn of them at once."""
     members = panel_members(returns)[0] if isinstance(returns, pd.DataFrame) else {returns.name: returns}
     for name, column in members.items():
-        origin, series = origin_of(column), column.dropna()
-        yield from sudden_faults(name, series.index, series.to_numpy(), origin["units"])
+        origin, series = origin_of(column), as_column(column)
+        series = series.select(~np.isnan(series.values))
+        yield from sudden_faults(name, series.index, series.values, origin["units"])
         yield from unit_doubts(series, origin["units"] if origin["kind"] == "returns" else None)
 
 

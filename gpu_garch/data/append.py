@@ -12,7 +12,7 @@ from gpu_garch.data.frames import as_frame
 from gpu_garch.data.frequency import DAY, SATURDAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
 from gpu_garch.data.quality import with_doubts
-from gpu_garch.data.series import LEVELS, ReturnSeries, change, day_text
+from gpu_garch.data.series import LEVELS, ReturnSeries, changes_of, day_text
 from gpu_garch.data.stored import as_stored, with_stored_x
 from gpu_garch.data.volatility import with_first_day
 from gpu_garch.errors import InputError, listed, quoted
@@ -64,7 +64,7 @@ def _with_first_change(history: ReturnSeries, returns: Any) -> tuple[Any, list[s
     (date, quote), last = first, day_text(history.index[-1])
     if history.last_quote is None or origin["units"] != history.units:
         return returns, [f"{day_text(date)} has no return, for want of the price at {last}. Start the file with that."]
-    link = change(pd.Series([history.last_quote, quote]), history.units).set_axis([date])
+    link = pd.Series(changes_of(np.array([history.last_quote, quote]), history.units), [date])
     series = pd.concat([link, series]).rename(series.name)
     series.attrs = returns.attrs
     return series, [

@@ -104,7 +104,7 @@ def matched(x: pd.DataFrame, regressors: pd.DataFrame, days: pd.Index, missing_x
 
     Also returns a warning of any gap.
     """
-    parts, warnings = [x, regressors], []
+    parts, warnings = [x, regressors], list[str]()
     if all(part.index.equals(days) and np.isfinite(part.to_numpy(float)).all() for part in parts):
         return Matched(*parts), warnings
     gaps = np.any([part.reindex(days).isna().any(axis=1) for part in parts], axis=0)

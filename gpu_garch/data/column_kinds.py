@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -75,8 +76,8 @@ MAX_WORDS = 12
 KNOWN = ADJUSTED | CLOSE | LAST | RETURNS | OTHER | DATES
 
 
-def _parts(name: str) -> list[str]:
-    return [plain(part) for part in re.split(r"[\W_]+", name) if plain(part)]
+def _parts(name: str) -> tuple[str, ...]:
+    return tuple(filter(None, map(plain, re.split(r"[\W_]+", name))))
 
 
 _NUMBERING, _NEW_WORD = r"^\W*\d{1,2}[a-z]?[.)]\s", r"(?<=[a-z])(?=[A-Z])"
@@ -84,11 +85,13 @@ _IN_BRACKETS = r"\([^)]*\)|\[[^\]]*\]"
 ADJUSTING = frozenset({"adj", "adjusted"})
 
 
+@lru_cache(maxsize=1 << 14)
 def undecorated(name: str) -> str:
     """A heading without its number or a unit in brackets, and with its words apart: `4a. ClosePx (USD)` is Close Px."""
     return re.sub(f"{_NUMBERING}|{_IN_BRACKETS}|{_NEW_WORD}", " ", name)
 
 
+@lru_cache(maxsize=1 << 16)
 def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
     """The words of a column's name beside one of `words`, such as a ticker or a unit.
 
@@ -104,38 +107,54 @@ def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
     return frozenset(parts[:start] + parts[stop:]) - LAST - CLOSE
 
 
+@lru_cache(maxsize=1 << 14)
+def _readings(name: str) -> tuple[str, ...]:
+    parts = _parts(name)
+    if len(parts) > 1 and not NOT_ITSELF.isdisjoint(parts):
+        return (plain(name),)
+    return tuple(map("".join, (parts, parts[1:], parts[:-1], parts[2:])))
+
+
 def named(name: str, words: frozenset[str]) -> bool:
     """Whether a column is one of `words`, perhaps with a ticker, a number or a unit: `SPY.Close`, `Close (USD)`."""
-    parts = _parts(name)
-    if NOT_ITSELF & set(parts) and len(parts) > 1:
-        return plain(name) in words
-    return any("".join(some) in words for some in (parts, parts[1:], parts[:-1], parts[2:]))
+    return not words.isdisjoint(_readings(name))
 
 
-def _autocorrelation(values: np.ndarray) -> float:
-    """The rank autocorrelation at lag 1. Ranks are used so that a bad tick or a split does not hide it."""
+STEADY_MOVE = np.exp(0.2)
+"""On most days a price changes by less than this factor."""
+
+
+def _is_persistent(values: np.ndarray, least: float) -> bool:
+    """Whether the rank autocorrelation at lag 1 is over `least`. With ranks, a bad tick or a split does not hide it.
+
+    Values that change sign on two days in five, as returns do, are taken not to be, and need no ranks.
+    """
+    is_positive = values > 0
+    if np.count_nonzero(is_positive[1:] != is_positive[:-1]) >= 0.4 * len(values) >= 40:
+        return False
     order, ranks = values.argsort(), np.empty(len(values))
     ranks[order] = (in_order := values[order]).searchsorted(in_order)
-    ranks -= ranks.sum() / len(ranks)
-    return float(ranks[1:] @ ranks[:-1] / max(ranks @ ranks, 1))
+    ranks -= ranks.mean()
+    return bool(ranks[1:] @ ranks[:-1] > least * max(float(ranks @ ranks), 1))
 
 
 def looks_like_prices(values: np.ndarray) -> bool:
-    if len(values) < 20 or np.count_nonzero(values > 0) < 0.9 * len(values):
+    if len(values) < 20 or np.count_nonzero(is_positive := values > 0) < 0.9 * len(values):
         return False
-    if _autocorrelation(values) > 0.5:
-        return True
-    is_steady = np.median(np.abs(np.diff(np.log(values[values > 0])))) < 0.2
-    return bool(is_steady and abs(np.median(values) - 1) > 0.05)
+    positive = values if is_positive.all() else values[is_positive]
+    with np.errstate(over="ignore"):
+        ratios = positive[1:] / positive[:-1]
+    is_steady = 2 * np.count_nonzero((ratios > 1 / STEADY_MOVE) & (ratios < STEADY_MOVE)) > len(ratios)
+    is_far_from_1 = 2 * max(np.count_nonzero(values > 1.05), np.count_nonzero(values < 0.95)) > len(values)
+    return bool(is_steady and is_far_from_1) or _is_persistent(values, 0.5)
 
 
 def looks_like_levels(values: np.ndarray) -> bool:
-    """Values that change sign on two days in five cannot be so persistent, and then no ranks are needed."""
-    is_positive = values > 0
-    turns = np.count_nonzero(is_positive[1:] != is_positive[:-1])
-    return len(values) >= 20 and turns < 0.4 * len(values) and _autocorrelation(values) > 0.9
+    return len(values) >= 20 and _is_persistent(values, 0.9)
 
 
 def looks_like_returns(values: np.ndarray) -> bool:
-    moves = values[values != 0]
-    return len(moves) > 1 and 0.15 <= (moves < 0).mean() <= 0.85 and _autocorrelation(moves) < 0.7
+    moves = np.count_nonzero(values)
+    if moves < 2 or not 0.15 <= np.count_nonzero(values < 0) / moves <= 0.85:
+        return False
+    return not _is_persistent(values[values != 0], 0.7)

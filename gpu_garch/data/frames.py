@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import day_text, in_usual_unit
+from gpu_garch.data.series import changes_of, day_text, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.model.limits import MAX_DAYS
 
@@ -141,9 +141,17 @@ class Column(NamedTuple):
 
     def select(self, rows: np.ndarray) -> Self:
         """The rows with these places, or these marks. If all are marked, it keeps the index that others share."""
-        if rows.dtype == bool and rows.all():
-            return self
+        if rows.dtype == bool:
+            first, count = int(rows.argmax()) if len(rows) else 0, np.count_nonzero(rows)
+            if count == len(rows):
+                return self
+            if rows[first : first + count].all():  # a series that began late or ended early, which is quick to cut
+                return self._replace(index=self.index[first : first + count], values=self.values[first : first + count])
         return self._replace(index=self.index[rows], values=self.values[rows])
+
+    def changes(self, units: str | None) -> Self:
+        """The returns of these prices, or the changes of these levels."""
+        return type(self)(self.name, self.index[1:], changes_of(self.values, units), {})
 
     def to_pandas(self) -> pd.Series:
         series = pd.Series(self.values, self.index, name=self.name, copy=True)

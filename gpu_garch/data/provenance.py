@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import Doubt, messages, wall_clock
 from gpu_garch.data.frames import Column
-from gpu_garch.data.series import in_usual_unit
+from gpu_garch.data.series import in_usual_unit, label_at
 
 ORIGIN = "gpu_garch"
 """The key under which it is kept in `attrs`."""
@@ -56,13 +56,13 @@ def end_quotes(quotes: Column, changes: Column) -> dict[str, Any]:
     They are JSON values, so pandas can save them.
     """
     return {
-        name: [quotes.index[end].isoformat(), float(quotes.values[end]), _mark(changes, end)]
+        name: [label_at(quotes.index, end).isoformat(), float(quotes.values[end]), _mark(changes, end)]
         for name, end in (("first", 0), ("last", -1))
     }
 
 
 def _mark(changes: Column | pd.Series, place: int) -> str:
-    return f"{pd.Timestamp(changes.index[place]).isoformat()} {float(changes.values[place])!r}"
+    return f"{label_at(changes.index, place).isoformat()} {float(changes.values[place])!r}"
 
 
 def quote_at(origin: dict[str, Any], changes: Column | pd.Series, end: str) -> tuple[pd.Timestamp, float] | None:
@@ -80,10 +80,10 @@ def without_attrs(frame: pd.DataFrame) -> pd.DataFrame:
     return bare
 
 
-def keep_other_reading(returns: pd.Series, other: pd.Series) -> None:
+def keep_other_reading(returns: Column, other: Column) -> None:
     """Note how else the reader could have read some dated returns, in case a saved run read them so."""
     if isinstance(other.index, pd.DatetimeIndex):
-        days = {"dates": other.index.as_unit("us").asi8.tolist(), "values": other.tolist()}
+        days = {"dates": other.index.as_unit("us").asi8.tolist(), "values": other.values.tolist()}
         returns.attrs[ORIGIN]["other"] = json.dumps({"name": other.name, "origin": origin_of(other), **days})
 
 

@@ -43,12 +43,14 @@ class _Days(NamedTuple):
     index: pd.Index
     returns: np.ndarray
     sizes: np.ndarray
+    week: np.ndarray
     month: np.ndarray
-    """[day]: the mean size of the 20 returns before it."""
+    """[day]: the mean size of the 5 and the 20 returns before it."""
 
     @classmethod
     def of(cls, name: str, index: pd.Index, returns: np.ndarray) -> Self:
-        return cls(name, index, returns, sizes := np.abs(returns), _means(sizes, 20)[:-1])
+        totals = (sizes := np.abs(returns)).cumsum()
+        return cls(name, index, returns, sizes, _means_from(totals, WEEK), _means_from(totals, 20)[:-1])
 
     def usual(self, day: int, days: int = 40) -> float:
         """The median size of the moves before a day. The first days of a series are judged by each other."""
@@ -94,6 +96,8 @@ SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 1000])
 Five for four is left out, since that is just how far the S&P 500 fell on 19 October 1987.
 """
 THREE_FOR_TWO, FOUR_FOR_THREE = np.log([3 / 2, 4 / 3])
+SMALLEST_JUMP = 0.25
+"""As a log return."""
 SURE_AFTER_JUMP = 3
 WILD_AFTER_CRASH = 4
 """The days after a crash move this many times as much as usual, and those after a split do not."""
@@ -105,8 +109,8 @@ def _bad_ticks(days: _Days) -> Iterator[Doubt]:
     One of under 30 times may be real, so it is held against the forecasts of the next quarter only.
     """
     returns, sizes = days.returns, days.sizes
-    is_undone = (np.abs(returns[:-1] + returns[1:]) < 0.15 * sizes[:-1]) & (sizes[:-1] > 4 * days.month[:-1])
-    for day in _marked(is_undone):
+    large = (sizes[:-1] > 4 * days.month[:-1]).nonzero()[0]
+    for day in large[np.abs(returns[large] + returns[large + 1]) < 0.15 * sizes[large]].tolist():
         if sizes[day] > 4 * sizes[max(day - WEEK, 0) : day].max(initial=0) and sizes[day] > 15 * days.usual(day):
             text = f"has a return of {returns[day]:.4g} on {days.date(day)} that the next one takes back. It may be"
             text += " a bad tick: check that price."
@@ -115,17 +119,20 @@ def _bad_ticks(days: _Days) -> Iterator[Doubt]:
 
 
 def _jumps(days: _Days, units: str | None) -> Iterator[Doubt]:
-    if not (moves := days.sizes[days.sizes > 0]).size:
+    if not (largest := days.sizes.max(initial=0)):
         return
-    if units is None and (typical := _median(moves)) < LARGEST_PERCENT:
+    if units is None and (typical := _median(days.sizes[days.sizes > 0])) < LARGEST_PERCENT:
         units = "decimal" if typical < SMALLEST_PERCENT else "percent"
-    yield from _price_jumps(days, days.returns / WHOLE[units]) if units in WHOLE else _level_jumps(days)
+    if units not in WHOLE:
+        yield from _level_jumps(days)
+    elif largest / WHOLE[units] > SMALLEST_JUMP:
+        yield from _price_jumps(days, days.returns / WHOLE[units])
 
 
 def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
     """A split has a round ratio, give or take a day's move, after a calm week. Any other jump must be far larger."""
     sizes, calm = np.abs(logs), np.abs(logs)
-    for day in _marked(sizes > 0.25):
+    for day in _marked(sizes > SMALLEST_JUMP):
         size, times = sizes[day], days.sizes[day] / days.usual(day)
         over_week = size / max(calm[max(day - WEEK, 0) : day].max(initial=0), 1e-9)
         leeway = 0.03 + 3 * size / max(times, 1)
@@ -165,8 +172,11 @@ def _jump_text(days: _Days, day: int) -> str:
 
 def _means(values: np.ndarray, days: int) -> np.ndarray:
     """[day]: the mean of up to so many values before it, for one more day than there are. It is 0 on the first."""
-    totals, means = values.cumsum(), np.zeros(len(values) + 1)
-    first = totals[:days]
+    return _means_from(values.cumsum(), days)
+
+
+def _means_from(totals: np.ndarray, days: int) -> np.ndarray:
+    means, first = np.zeros(len(totals) + 1), totals[:days]
     means[1 : days + 1], means[days + 1 :] = (
         first / np.arange(1, len(first) + 1),
         (totals[days:] - totals[:-days]) / days,
@@ -190,7 +200,7 @@ SCALE_FACTOR = 50
 def _new_scales(days: _Days) -> Iterator[Doubt]:
     """Weeks of returns 50 times larger or smaller than usual, as when percent and decimals are joined."""
     sizes, last = days.sizes, FEWEST_BEFORE
-    week = _means(sizes, WEEK)[WEEK:]
+    week = days.week[WEEK:]
     before = days.month[: len(week)]
     for day in _marked((week > 10 * before) | (10 * week < before)):
         if day <= last:

@@ -167,10 +167,15 @@ def days_text(first: Any, last: Any) -> str:
     return " to ".join(dict.fromkeys(map(day_text, (first, last))))
 
 
+def label_at(index: pd.Index, place: int) -> Any:
+    """`index[place]`, which for dates with no time zone takes pandas several times as long."""
+    return pd.Timestamp(index.values[place]) if isinstance(index.dtype, np.dtypes.DateTime64DType) else index[place]
+
+
 def day_text(label: Any) -> str:
     """A label of the index, as it would be written in a message."""
     if isinstance(label, pd.Timestamp):
-        return str(label.date()) if label == label.normalize() else str(label)
+        return str(label) if label.hour or label.minute or label.second or label.microsecond else str(label.date())
     return f"position {label}" if isinstance(label, int | np.integer) else str(label)
 
 
@@ -221,6 +226,10 @@ def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[s
     return kept
 
 
-def change(quotes: pd.Series, units: str | None) -> pd.Series:
+def changes_of(quotes: np.ndarray, units: str | None) -> np.ndarray:
     """The differences of levels, or the percent log returns of prices."""
-    return (quotes.diff() if units == LEVELS else 100 * np.log(quotes).diff()).iloc[1:]
+    if units == LEVELS:
+        with np.errstate(over="ignore"):
+            return np.diff(quotes)
+    logs = np.log(quotes)
+    return 100 * (logs[1:] - logs[:-1])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from functools import partial
 from itertools import islice
 from typing import NamedTuple, Protocol, TypeVar
@@ -34,11 +35,18 @@ def run_concurrently(
     On the CPU each core takes whole tasks, so that one's Python overlaps another's kernels. The cores go to the
     kernels themselves only when there are fewer tasks than cores. On a GPU each task has a stream of its own.
     """
+    with backend.many_tasks() if len(tasks) > 1 else nullcontext():
+        if backend.tasks_at_once > 1 and len(tasks) > 1:
+            yield from _on_threads(backend, work, tasks)
+        else:
+            with backend.alone():
+                yield from ((task, work(task)) for task in tasks)
+
+
+def _on_threads(
+    backend: Backend, work: Callable[[Item], Result], tasks: Sequence[Item]
+) -> Iterator[tuple[Item, Result]]:
     cores, at_once, waiting = backend.threads, backend.tasks_at_once, iter(tasks)
-    if at_once == 1 or len(tasks) == 1:
-        with backend.alone():
-            yield from ((task, work(task)) for task in tasks)
-        return
 
     def apart(task: Item) -> Result:
         with backend.task():

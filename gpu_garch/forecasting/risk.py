@@ -91,11 +91,12 @@ class Risk(NamedTuple):
         """
         levels, side, scales = request.levels, request.side, unit * np.sqrt(request.horizons)
         measures = distribution.measures(levels, side, origins.outcome / scales[-1])
-        self.pit[rows], self.log_score[rows] = measures.pit, measures.log_score - np.log(scales[-1])
+        at: np.ndarray | slice = slice(None) if len(rows) == len(self.pit) else rows  # a slice copies sooner
+        self.pit[at], self.log_score[at] = measures.pit, measures.log_score - np.log(scales[-1])
         for column, scale in enumerate(scales):
-            self.VaR[rows, column], self.ES[rows, column] = scale * measures.VaR, scale * measures.ES
-            self.volatility[rows, column] = scale * measures.volatility[:, None]
-            self.volatility_day[rows, column], self.exploded[rows, column] = unit * measures.volatility[:, None], 0.0
+            self.VaR[at, column], self.ES[at, column] = scale * measures.VaR, scale * measures.ES
+            self.volatility[at, column] = scale * measures.volatility[:, None]
+            self.volatility_day[at, column], self.exploded[at, column] = unit * measures.volatility[:, None], 0.0
             if origins.loss_rate.any():
-                self.mean_loss[rows, column] = distribution.mean_loss(levels, side, scale * origins.loss_rate)
+                self.mean_loss[at, column] = distribution.mean_loss(levels, side, scale * origins.loss_rate)
         return measures

@@ -135,7 +135,7 @@ class Engine:
         columns = plain_job(start, self.windows.stop[window_ids], np.arange(len(window_ids)))._replace(**changes)
         for place, column in enumerate(columns):
             jobs[:, place] = column
-        window_stats = self.backend.upload(self.summary.window_stats[window_ids])
+        window_stats = self.backend.upload(self.summary.window_stats.take(window_ids, axis=0))
         days = int((columns.stop - start).max())
         plain = changes.keys() <= {"source", "row"}
         return Evaluator(self, window_stats, self.backend.upload(jobs), days, (rows, fields or self.fields), plain)

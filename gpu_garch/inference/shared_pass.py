@@ -48,7 +48,7 @@ def group_evaluator(
     origin, dense, last = start[leaders], stop[leaders], stop[leaders].copy()
     np.maximum.at(last, source, stop[window_ids])
     marks = np.searchsorted(MARKS, dense - origin) * shared
-    rows = np.cumsum([0, *(marks + last - dense + 1)])
+    rows = np.concatenate(([0], marks + last - dense + 1)).cumsum()
     fields = trail_fields(engine.spec)
     lead = engine.prepared(leaders, int(rows[-1]), fields, stop=last, row=rows[:-1], dense=dense, marks=marks)
     origin, dense, marks, rows = origin[source], dense[source], marks[source], rows[source]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data import column_kinds
+from gpu_garch.data.frames import Column
 from gpu_garch.data.provenance import ORIGIN, doubts_of, keep_other_reading, with_warnings
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.readers.columns.cells import Format
@@ -27,6 +28,9 @@ class Member(NamedTuple):
     """Whether the column was chosen by the reader, and not by the user."""
 
     def returns(self, choice: Choice) -> pd.Series:
+        return self.column(choice).to_pandas()
+
+    def column(self, choice: Choice) -> Column:
         returns = to_returns(self.table, self.place, choice, self.rows, self.is_default)
         with suppress(InputError):
             plain = self._plain()
@@ -51,7 +55,7 @@ class Members(NamedTuple):
         columns, skipped = {}, dict(self.skipped)
         for name, member in self.by_name.items():
             try:
-                columns[name] = member.returns(choice)
+                columns[name] = member.column(choice)
             except InputError as error:
                 skipped[name] = str(error)
         if not columns:
@@ -61,9 +65,28 @@ class Members(NamedTuple):
         origins = {name: column.attrs[ORIGIN] for name, column in columns.items()}
         warnings = [warning for origin in origins.values() for warning in origin["warnings"]]
         warnings += [f"{quoted(name)} was left out: {reason}" for name, reason in skipped.items()]
-        panel = pd.concat(columns, axis=1, sort=True)
+        panel = _side_by_side(columns)
         panel.attrs = {ORIGIN: {"series": origins, "skipped": skipped, "warnings": tuple(dict.fromkeys(warnings))}}
         return with_warnings(panel, (), doubts_of(*columns.values()))
+
+
+def _run_within(whole: pd.Index, part: pd.Index) -> slice | None:
+    """The place of some labels among others, if they are a run of those with no gap."""
+    first = whole.values.searchsorted(part.values[0])
+    run = slice(first, first + len(part))
+    return run if np.array_equal(whole.values[run], part.values) else None
+
+
+def _side_by_side(columns: dict[str, Column]) -> pd.DataFrame:
+    """A table on every label that any of the columns has, with NaN where one lacks it. Each is in order already."""
+    index = max((column.index for column in columns.values()), key=len)
+    if None in (places := [_run_within(index, column.index) for column in columns.values()]):
+        index = index.append([column.index for column in columns.values()]).unique().sort_values()
+        places = [index.get_indexer(column.index) for column in columns.values()]
+    values = np.full((len(columns), len(index)), np.nan)
+    for row, place, column in zip(values, places, columns.values()):
+        row[place] = column.values
+    return pd.DataFrame(values.T, index, list(columns), copy=False)
 
 
 def one_member(table: Table, column: str | None) -> Member:

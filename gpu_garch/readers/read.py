@@ -60,7 +60,8 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
     for name, member in by_name.items():
         logger.info("Read %s%s.", f"{name} from " if member.ticker else "", origins[name]["source"])
     parts = wanted.exogenous.read(by_name, layout)
-    for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items():
+    may_have_bars = wanted.bars or wanted.bars_if_any
+    for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items() if may_have_bars else ():
         if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
             try:
                 other_x = parts["x"].get(name)

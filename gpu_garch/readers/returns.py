@@ -10,9 +10,10 @@ import pandas as pd
 from gpu_garch.data import column_kinds
 from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.doubts import LEFT_OUT, Doubt
+from gpu_garch.data.frames import Column
 from gpu_garch.data.frequency import is_intraday, period
 from gpu_garch.data.provenance import ORIGIN, end_quotes, with_warnings
-from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, change, day_text
+from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, day_text, label_at
 from gpu_garch.errors import InputError, one_of, quoted
 from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.table import Table
@@ -33,13 +34,13 @@ class Choice:
 
 
 class _Reading(NamedTuple):
-    returns: pd.Series
+    returns: Column
     units: str | None
     how: str
     """Says what was made of the column, with a place for the count of returns."""
     rows_used: int
     warnings: list[str]
-    quotes: pd.Series | None = None
+    quotes: Column | None = None
     """The prices or levels, of which the returns are the changes."""
     idle: pd.Index | None = None
     """The days whose price of 0 was left out."""
@@ -67,7 +68,7 @@ def _plainly_levels(table: Table, place: int) -> InputError:
     return InputError(f"{table.title(place)} holds levels, not returns: each value is near the last. {LEVELS_CURE}")
 
 
-def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, is_default: bool = False) -> pd.Series:
+def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, is_default: bool = False) -> Column:
     """Percent log returns of prices, changes of levels, or the column's own returns.
 
     `attrs` records how they were read. A price that the user did not choose gives way to better returns beside it.
@@ -75,22 +76,24 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     if choice.units is not None:
         one_of("units", choice.units, UNITS)
     rows, title = table.ordered(place, all_rows), table.title(place)
-    values, warnings = table.column(place, rows), list(table.warnings)
-    if choice.kind in (None, "prices") and has_midpoints(table, place, rows):
-        count, values = (values < 0).sum(), values.abs()
+    column, warnings = table.column(place, rows), list(table.warnings)
+    if choice.kind in (None, "prices") and has_midpoints(table, place, rows, column.values):
+        count, column = (column.values < 0).sum(), column._replace(values=np.abs(column.values))
         warnings.append(
             f"{title} is negative in {count:,} of its rows, which its returns show to be bid-ask midpoints."
         )
-    is_code, lettered = coded(values.to_numpy()), table.lettered(place, all_rows)
-    left_out = table.code_warnings(place, lettered, values[is_code].to_numpy())
-    coded_days = table.labels(table.in_time(np.r_[rows[is_code], lettered]))
-    values, rows = values[~is_code], rows[~is_code]
-    if len(values) < 2:
-        raise InputError(f"{title} has {len(values)} values, too few to use.")
-    kind = _kind(table, place, values.to_numpy(), choice)
-    returns, units, how, rows_used, more, quotes, idle = KINDS[kind](table, place, rows, values, choice)
-    doubts = [Doubt.at(LEFT_OUT, "", coded_days, 0, -1, text) for text in left_out]
-    if idle is not None and len(idle):
+    is_code, lettered = coded(column.values), table.lettered(place, all_rows)
+    doubts = [
+        Doubt.at(LEFT_OUT, "", table.labels(table.in_time(np.r_[rows[is_code], lettered])), 0, -1, text)
+        for text in table.code_warnings(place, lettered, column.values[is_code])
+    ]
+    if is_code.any():
+        column, rows = column.select(~is_code), rows[~is_code]
+    if len(rows) < 2:
+        raise InputError(f"{title} has {len(rows)} values, too few to use.")
+    kind = _kind(table, place, column.values, choice)
+    returns, units, how, rows_used, more, quotes, idle = KINDS[kind](table, place, rows, column, choice)
+    if idle is not None:
         text = f"{title} is 0 in {len(idle):,} of its rows, which were left out as times without trading."
         doubts.append(Doubt.at(LEFT_OUT, "", idle, 0, -1, text))
     if (
@@ -101,11 +104,16 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     ):
         returns, how, more = better[0], "{:,} percent log returns", [*more, better[1]]
     dated = isinstance(returns.index, pd.DatetimeIndex)
-    first, last = day_text(returns.index[0]), day_text(returns.index[-1])
+    first, last = (day_text(label_at(returns.index, end)) for end in (0, -1))
     span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
     skipped = table.layout.skipped + len(all_rows) - rows_used
-    notes = [f"{quoted(returns.name)} as {how.format(len(returns))}", span, f"{skipped:,} rows skipped", *table.notes]
-    if dated and is_intraday(returns.index):
+    notes = [
+        f"{quoted(returns.name)} as {how.format(len(returns.values))}",
+        span,
+        f"{skipped:,} rows skipped",
+        *table.notes,
+    ]
+    if table.has_times and is_intraday(returns.index):
         more.append(f"has several rows a day, so each forecast is for one {period(returns.index).name} ahead.")
     returns.attrs[ORIGIN] = {
         "source": f"{table.name}: {', '.join(filter(None, notes))}",
@@ -113,7 +121,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
         "file": table.name,
         "labels": {returns.name: table.label(place)},
         "units": units,
-        "size": root_mean_square(returns.to_numpy()) or 1.0,
+        "size": root_mean_square(returns.values) or 1.0,
         "quotes": end_quotes(quotes, returns) if dated and quotes is not None else None,
         "warnings": (*warnings, *(f"{title} {text}" for text in more)),
         "column": returns.name,
@@ -121,75 +129,75 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     return with_warnings(returns, (), doubts)
 
 
-def _with_the_one_before(table: Table, place: int, values: pd.Series, choice: Choice) -> np.ndarray:
+def _with_the_one_before(table: Table, place: int, column: Column, choice: Choice) -> np.ndarray:
     """Mark the values that the changes from `start` to `end` need, which include the one before `start`."""
-    kept = between(values.index, choice.start, choice.end, table.name)
+    kept = between(column.index, choice.start, choice.end, table.name)
     kept[max(int(kept.argmax()) - 1, 0)] = True
-    if kept.sum() < 2:
+    if np.count_nonzero(kept) < 2:
         raise InputError(f"{table.title(place)} has only one value between start and end, and a return needs two.")
     return kept
 
 
-def _of_prices(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+def _of_prices(table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice) -> _Reading:
     if choice.simple or choice.units == "decimal":
         raise InputError(
             f"{table.title(place)} holds prices, which always give percent log returns. Drop simple (--simple) and"
             " units (--units)."
         )
-    warnings, is_idle = [], suspended(table, place, rows)
-    idle, values, rows = values.index[is_idle], values[~is_idle], rows[~is_idle]
-    kept = _with_the_one_before(table, place, values, choice)
-    for row in rows[kept & (values <= 0).to_numpy()]:
+    warnings, idle = [], None
+    if (is_idle := suspended(table, place, rows, column.values)).any():
+        idle, column, rows = column.index[is_idle], column.select(~is_idle), rows[~is_idle]
+    kept = _with_the_one_before(table, place, column, choice)
+    for row in rows[kept & (column.values <= 0)]:
         raise InputError(
             f"{table.where(place, row)} is {table.numbers(place)[row]:g}, and a return needs a positive price. If that"
             f" is a fault, remove the row. {LEVELS_CURE}"
         )
     if choice.kind is None and table.is_named(place, column_kinds.LEVELS):
         warnings.append(f"was read as prices. {LEVELS_CURE}")
-    returns = change(values[kept], "percent")
-    how = "prices, giving {:,} percent log returns"
-    return _Reading(returns, "percent", how, len(rows), warnings, values[kept], idle)
+    prices, how = column.select(kept), "prices, giving {:,} percent log returns"
+    return _Reading(prices.changes("percent"), "percent", how, len(rows), warnings, prices, idle)
 
 
-def _of_levels(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
+def _of_levels(table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice) -> _Reading:
     if choice.simple or choice.units:
         raise InputError("Changes in levels keep the data's own units. Drop simple (--simple) and units (--units).")
-    levels = values[_with_the_one_before(table, place, values, choice)]
-    changes = change(levels, LEVELS)
-    if not np.isfinite(changes).all():
+    levels = column.select(_with_the_one_before(table, place, column, choice))
+    changes = levels.changes(LEVELS)
+    if not np.isfinite(changes.values).all():
         raise InputError(f"{table.title(place)} has values too large to subtract. Check the column.")
     return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [], levels)
 
 
-def _of_returns(table: Table, place: int, rows: np.ndarray, values: pd.Series, choice: Choice) -> _Reading:
-    if column_kinds.looks_like_levels(values.to_numpy()):
+def _of_returns(table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice) -> _Reading:
+    if column_kinds.looks_like_levels(column.values):
         raise _plainly_levels(table, place)
-    kept, units = between(values.index, choice.start, choice.end, table.name), choice.units
-    if any(cell.endswith("%") for cell in table.cells(place)):
+    kept, units = between(column.index, choice.start, choice.end, table.name), choice.units
+    if not table.is_plain(place) and any(cell.endswith("%") for cell in table.cells(place)):
         if units == "decimal":
             raise InputError(f"{table.title(place)} has percent signs, and units is decimal. Drop units (--units).")
         units = "percent"
     if not choice.simple:
-        return _Reading(values[kept], units, "{:,} returns", len(rows), [])
-    returns = _from_simple(values[kept], table.lines[rows[kept]], units, table.name)
+        return _Reading(column.select(kept), units, "{:,} returns", len(rows), [])
+    returns = _from_simple(column.select(kept), table.lines[rows[kept]], units, table.name)
     return _Reading(returns, units, "{:,} simple returns, made log returns", len(rows), [])
 
 
 KINDS = {"prices": _of_prices, "returns": _of_returns, LEVELS: _of_levels}
 
 
-def _from_simple(returns: pd.Series, lines: np.ndarray, units: str | None, name: str) -> pd.Series:
+def _from_simple(returns: Column, lines: np.ndarray, units: str | None, name: str) -> Column:
     if units is None:
         raise InputError(
             'Turning simple returns into log returns needs their units. Set units (--units) to "percent" or "decimal".'
         )
     whole = WHOLE[units]
-    for row in np.flatnonzero(returns <= -whole):
+    for row in np.flatnonzero(returns.values <= -whole):
         raise InputError(
-            f"{name}, line {lines[row]}: a simple return of {returns.iloc[row]:g} in {units} loses everything. Check"
+            f"{name}, line {lines[row]}: a simple return of {returns.values[row]:g} in {units} loses everything. Check"
             " the row and the units."
         )
-    return whole * np.log1p(returns / whole)
+    return returns._replace(values=whole * np.log1p(returns.values / whole))
 
 
 AGREEMENT = 0.0006
@@ -200,13 +208,14 @@ SMALLEST_SPLIT = 9
 """In percent, as a log return. That of eleven shares for ten is 9.5."""
 
 
-def _better_returns(table: Table, place: int, rows: np.ndarray, changes: pd.Series) -> tuple[pd.Series, str] | None:
+def _better_returns(table: Table, place: int, rows: np.ndarray, of_price: Column) -> tuple[Column, str] | None:
     """A column of returns that follows a raw price except where that jumps, as percent log returns, with a warning.
 
     The price shows their units, and whether they are simple. It stands in on any day that has no return.
     """
     others = [other for other in table.beside(place) if table.is_named(other, column_kinds.RETURNS) and other != place]
     for other in [] if table.is_like(place, column_kinds.ADJUSTED) else others:
+        changes = of_price.to_pandas()
         published = pd.Series(table.numbers_if_any(other)[rows], table.labels(rows)).reindex(changes.index)
         published = published.mask(coded(published.to_numpy()))
         with np.errstate(all="ignore"):
@@ -218,19 +227,21 @@ def _better_returns(table: Table, place: int, rows: np.ndarray, changes: pd.Seri
         if is_split.any() and ((logs - changes).abs() < 100 * AGREEMENT).mean() >= 0.7:
             name = table.names[other]
             warning = f"jumps at {day_text(is_split.idxmax())}, where {quoted(name)} does not, as at a split. So"
-            return logs.fillna(changes).rename(name), f"{warning} {quoted(name)} was read in its place."
+            return Column(
+                name, changes.index, logs.fillna(changes).to_numpy(), {}
+            ), f"{warning} {quoted(name)} was read in its place."
     return None
 
 
-def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:
+def has_midpoints(table: Table, place: int, rows: np.ndarray, prices: np.ndarray) -> bool:
     """Whether the negative prices are bid-ask midpoints: a column of returns follows the prices without their signs."""
-    prices = table.numbers(place)[rows]
-    touches_negative = (prices[1:] < 0) | (prices[:-1] < 0)
-    if not touches_negative.any():
+    if len(prices) < 2 or prices.min() >= 0:
         return False
     with np.errstate(all="ignore"):
         ratios = np.abs(prices[1:] / prices[:-1])
-        changes = ratios - 1, np.log(ratios)
+        if 2 * np.count_nonzero((ratios > 0.6) & (ratios < 1.6)) < len(ratios):  # no price moves so, and returns do
+            return False
+        changes, touches_negative = (ratios - 1, np.log(ratios)), (prices[1:] < 0) | (prices[:-1] < 0)
     for other in set(table.numeric) - {place}:
         published = table.numbers_if_any(other)[rows[1:]]
         known = np.isfinite(published)
@@ -242,15 +253,15 @@ def has_midpoints(table: Table, place: int, rows: np.ndarray) -> bool:
     return False
 
 
-def suspended(table: Table, place: int, rows: np.ndarray) -> np.ndarray:
+def suspended(table: Table, place: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     """Mark the prices of zero that stand for no trading.
 
     The prices around them are far from zero, and they are several, or another column is empty or zero just there.
     """
-    prices = pd.Series(table.numbers(place)[rows])
-    zero, traded = (prices == 0).to_numpy(), prices[prices > 0]
-    if not zero.any() or traded.empty:
+    if not (zero := values == 0).any() or not (values > 0).any():
         return np.zeros(len(rows), bool)
+    prices = pd.Series(values)
+    traded = prices[prices > 0]
     moves = traded.diff().abs().replace(0, np.nan).rolling(21, center=True, min_periods=1).median()
     clear_of_zero = (traded > 5 * moves).astype(float).reindex(prices.index).ffill().bfill().to_numpy(bool)
     confirmed = zero.sum() > 1

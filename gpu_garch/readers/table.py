@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data import column_kinds
+from gpu_garch.data.frames import Column
 from gpu_garch.data.ohlc import find_bars
 from gpu_garch.data.provenance import column_table, with_warnings
 from gpu_garch.data.series import day_text
@@ -33,6 +34,14 @@ class Table(Columns):
         if (dates := self.dates) is not None:
             self.dates = on_local_dates(in_their_centuries(dates, self._filled_rows()), self._filled_rows())
             self.is_reshaped |= self.dates is not dates
+        self._index_rows()
+
+    def _index_rows(self) -> None:
+        """Work out once what every column of a wide table needs to know of the dates."""
+        dates = self.dates
+        self._labels = pd.Index(np.arange(len(self.lines))) if dates is None else dates.rename("date")
+        self._is_in_order = self._labels.is_monotonic_increasing and self._labels.is_unique
+        self.has_times = dates is not None and not dates.is_normalized
 
     def _filled_rows(self) -> Iterator[np.ndarray]:
         """For each series and column, the rows that have a value."""
@@ -63,6 +72,7 @@ class Table(Columns):
             table._find_series()
         except InputError:
             return self
+        table._index_rows()
         return table
 
     @cached_property
@@ -79,15 +89,18 @@ class Table(Columns):
         return self.tickers[self.layout.owners[place][0]] if self.tickers else self.numeric
 
     def in_time(self, rows: np.ndarray) -> np.ndarray:
-        return rows if self.dates is None else rows[np.argsort(self.dates[rows], kind="stable")]
+        return rows if self.dates is None else rows[self.dates.values[rows].argsort(kind="stable")]
 
     def ordered(self, place: int, rows: np.ndarray) -> np.ndarray:
         """The rows that have a value in this column, oldest first, with one for each date."""
         values = self.numbers(place)
-        rows = self.in_time(rows[~np.isnan(values[rows])])
-        if self.dates is None:
+        if (is_blank := np.isnan(values)).any():
+            rows = rows[~is_blank[rows]]
+        if self.dates is None or self._is_in_order:
             return rows
-        repeats = np.flatnonzero(self.dates[rows[1:]] == self.dates[rows[:-1]])
+        rows = self.in_time(rows)
+        if not len(repeats := (np.diff(self.dates.asi8[rows]) == 0).nonzero()[0]):
+            return rows
         for k in repeats[~np.isclose(values[rows[repeats]], values[rows[repeats + 1]], SAME_VALUE, 0)]:
             a, b = rows[k : k + 2]
             raise InputError(
@@ -98,10 +111,13 @@ class Table(Columns):
         return np.delete(rows, repeats + 1)
 
     def labels(self, rows: np.ndarray) -> pd.Index:
-        return pd.Index(rows) if self.dates is None else self.dates[rows].rename("date")
+        """The dates of some rows that are oldest first, or else their numbers."""
+        if self._is_in_order and len(rows) and rows[-1] - rows[0] + 1 == len(rows):
+            return self._labels if len(rows) == len(self._labels) else self._labels[rows[0] : rows[-1] + 1]
+        return self._labels[rows]
 
-    def column(self, place: int, rows: np.ndarray) -> pd.Series:
-        return pd.Series(self.numbers(place)[rows], self.labels(rows), name=self.names[place])
+    def column(self, place: int, rows: np.ndarray) -> Column:
+        return Column(self.names[place], self.labels(rows), self.numbers(place).take(rows), {})
 
     def title(self, place: int) -> str:
         return f"{quoted(self.names[place])} in {self.name}"
@@ -120,12 +136,12 @@ class Table(Columns):
 
     def lettered(self, place: int, rows: np.ndarray) -> np.ndarray:
         """Those rows in which a letter stands for a missing value."""
-        blank = rows[np.isnan(self.numbers(place)[rows])]
-        return blank[np.array([bool(LETTER.fullmatch(self.layout.rows[row][place])) for row in blank], bool)]
+        blank = rows[:0] if self.is_plain(place) else rows[np.isnan(self.numbers(place)[rows])]
+        return blank[np.array([bool(LETTER.fullmatch(self.cells(place)[row])) for row in blank], bool)]
 
     def code_warnings(self, place: int, lettered: np.ndarray, codes: np.ndarray) -> list[str]:
         """Warn of the letters in the rows `lettered`, and the numbers `codes`, that stand for missing values."""
-        letters = [self.layout.rows[row][place] for row in lettered]
+        letters = [self.cells(place)[row] for row in lettered]
         texts = [*(f"{code:.12g}" for code in codes), *letters]
         if not texts:
             return []
@@ -137,10 +153,10 @@ class Table(Columns):
     def frame(self, places: list[int], rows: np.ndarray) -> pd.DataFrame:
         columns = []
         for place in places:
-            values = self.column(place, self.ordered(place, rows))
-            is_code = coded(values.to_numpy())
-            warnings = self.code_warnings(place, self.lettered(place, rows), values[is_code].to_numpy())
-            columns.append(with_warnings(values[~is_code], warnings))
+            column = self.column(place, self.ordered(place, rows))
+            is_code = coded(column.values)
+            warnings = self.code_warnings(place, self.lettered(place, rows), column.values[is_code])
+            columns.append(with_warnings(column.select(~is_code).to_pandas(), warnings))
         return with_warnings(column_table(columns), self.warnings)
 
     def only_series(self) -> np.ndarray:
@@ -183,10 +199,13 @@ def default_column(table: Table, among: list[int] | None = None, decorated: bool
 
 def series_columns(table: Table) -> list[int]:
     """The numeric columns, but for any that only counts the rows."""
-    counts = [[str(first + row) for row in range(len(table.lines))] for first in (0, 1)]
-    return [
-        place for place in table.numeric if table.cells(place) not in counts and table.cells(place)[::-1] not in counts
-    ]
+    return [place for place in table.numeric if not _counts_rows(table, place)]
+
+
+def _counts_rows(table: Table, place: int) -> bool:
+    rows, first = len(table.lines), table.layout.first_row[place]
+    counts = [range(rows), range(1, rows + 1), range(rows - 1, -1, -1), range(rows, 0, -1)]
+    return any(first == str(count[0]) and table.cells(place) == list(map(str, count)) for count in counts)
 
 
 def _is_another_thing(table: Table, place: int) -> bool:

@@ -58,9 +58,12 @@ def forecasts_table(parts: Sequence[ModelForecasts]) -> pd.DataFrame:
             return values[0].append(values[1:])[rows]
         return _selected(np.concatenate(values), rows)
 
-    def by_level(name: str) -> np.ndarray:
-        fields = (part.fields.get(name, np.full(size, np.nan)).reshape(size, -1) for part, size in zip(parts, windows))
-        return np.concatenate([np.repeat(field, count // field.shape[1]) for field, count in zip(fields, counts)])
+    def by_level(name: str) -> Any:
+        fields = [part.fields[name] if name in part.fields else np.full(len(part.realized), np.nan) for part in parts]
+        if all(field.ndim == 1 for field in fields):
+            return by_window(fields)
+        fields = [field if field.ndim > 1 else field.repeat(count) for field, count in zip(fields, counts)]
+        return _selected(np.concatenate(fields, axis=None), slice(None))
 
     realized, value_at_risk = by_window([part.realized for part in parts]), by_level("VaR")
     hits, known, ends = realized < value_at_risk, np.isfinite(value_at_risk), (windows * counts).cumsum()
@@ -76,7 +79,7 @@ def forecasts_table(parts: Sequence[ModelForecasts]) -> pd.DataFrame:
         "VaR": value_at_risk,
         "ES": by_level("ES"),
         "breach": pd.arrays.BooleanArray(hits, ~known),
-        **{name: _selected(by_level(name), slice(None)) for name in DAILY[1:]},
+        **{name: by_level(name) for name in DAILY[1:]},
         "breaches_250": in_year,
         **{name: by_window([part.more[name] for part in parts]) for name in parts[0].more},
     }

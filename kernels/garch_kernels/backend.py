@@ -74,6 +74,10 @@ class Backend(ABC):
     def tasks_at_once(self) -> int:
         return self.threads
 
+    def many_tasks(self) -> AbstractContextManager[None]:
+        """The context for a job of several tasks, in which the memory that one frees is kept for the next."""
+        return nullcontext()
+
     def alone(self) -> AbstractContextManager[None]:
         """The context for a task that has no others beside it, and so may use their memory."""
         return nullcontext()

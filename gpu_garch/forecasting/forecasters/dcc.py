@@ -65,18 +65,14 @@ def _in_pieces(batch: Batch) -> Iterator[tuple[np.ndarray, list[SeriesWindows]]]
     """
     for _, of_series in groupby(batch.parts, lambda part: id(part.series)):
         parts = list(of_series)
-        windows = parts[0]._replace(
-            **{name: each_window(parts, name) for name in ("start", "stop", "number", "served")}
-        )
-        is_held, days = (
-            cast(Portfolio, windows.series).held.take(windows.stop, 0, mode="clip") != 0,
-            windows.stop - windows.start,
-        )
+        start, stop, number, served = (each_window(parts, name) for name in ("start", "stop", "number", "served"))
+        windows, days = parts[0]._replace(start=start, stop=stop, number=number, served=served), stop - start
+        is_held = cast(Portfolio, windows.series).held.take(stop, axis=0, mode="clip") != 0
         is_held[~is_held.any(axis=1)] = True
         kinds = np.c_[is_held, list(map(is_composite, is_held.sum(axis=1), days))]
-        for first, stop in _runs_of(kinds):
+        for first, last in _runs_of(kinds):
             held, groups = np.flatnonzero(is_held[first]), list[SeriesWindows]()
-            for low, high in first + _runs_of(windows.group[first:stop, None]):
+            for low, high in first + _runs_of(windows.group[first:last, None]):
                 most = 1 << max(int(GROUP_RESIDUALS // (len(held) * days[low])).bit_length() - 1, 0)
                 groups += [windows.select(slice(row, min(row + most, high))) for row in range(low, high, most)]
             sizes = [

@@ -209,7 +209,8 @@ class GarchFits:
         Returns the draws to mix, each origin's row in them, and whether any draw is still valid at that origin.
         """
         engine, download, source = self.engine, self.engine.backend.download, self.rows[origins.window]
-        risk.band[rows], risk.nu_near_2[rows] = download(summaries.band)[source], download(summaries.near_2)[source]
+        risk.band[rows] = download(summaries.band).take(source, axis=0)
+        risk.nu_near_2[rows] = download(summaries.near_2)[source]
         if not request.refilter:
             reports = engine.evaluator(origins.window, source)(summaries.mean)
             risk.point[rows] = np.concatenate([download(summaries.mean)[source], download(reports)], axis=1)[..., 0]

@@ -215,7 +215,8 @@ def split_to_fit(rows: np.ndarray, budget: int, sizes: np.ndarray | int) -> list
     """Cut `rows` into pieces whose sizes in bytes fit a budget. A piece has at least one row."""
     ends, cuts = np.zeros(len(rows) + 1), [0]
     ends[1:] = sizes
-    ends = ends.cumsum()
+    if (ends := ends.cumsum())[-1] <= budget:
+        return [rows] if len(rows) else []
     while cuts[-1] < len(rows):
         cuts.append(max(cuts[-1] + 1, int(ends.searchsorted(ends[cuts[-1]] + budget, "right")) - 1))
     return [rows[first:last] for first, last in pairwise(cuts)]

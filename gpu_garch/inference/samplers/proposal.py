@@ -177,7 +177,7 @@ class Attempt:
     stage: Stage
     window_ids: np.ndarray
     owner: np.ndarray
-    """[row]: the window whose mixture it uses."""
+    """[row]: the window whose mixture it uses. Like `window_ids`, it is in order."""
     mixtures: Mixtures
 
     @property
@@ -195,7 +195,8 @@ class Attempt:
         trail = shared_pass.trail_bytes(engine, self.window_ids[rows], owner) if self._shares else 0
         pool = lanes * (POOL_COPIES * lane_bytes(engine) + trail)
         row_bytes = 2 * 8 * (engine.fields + 2)  # a report, weight and pick, and their copies when draws are doubled
-        new_pool = np.r_[False, owner[1:] != owner[:-1]]
+        new_pool = _changes(owner)
+        new_pool[0] = False
         # Any piece needs its first pool. Were there then no room for windows, each would redo the leader's work.
         budget = max(engine.backend.budget - pool, engine.backend.budget // 4)
         return split_to_fit(rows, budget, lanes * row_bytes + pool * new_pool)
@@ -207,7 +208,8 @@ class Attempt:
         of a uniform number for each.
         """
         engine, upload = self.engine, self.engine.backend.upload
-        owners, sources = np.unique(self.owner, return_inverse=True)
+        is_first = _changes(self.owner)
+        owners, sources = self.owner[is_first], is_first.cumsum() - 1
         drawn = draw(engine, upload(owners), self.mixtures, self.stage.stream, skipped, lanes)
         (pool, turns), source = in_order_of_memory(engine, drawn), upload(sources)
         if self._shares:
@@ -218,10 +220,15 @@ class Attempt:
         return WeightedPool(pool.theta, source, reports, log_weights.reshape(-1, 1, lanes)), turns, drawn.threshold
 
 
+def _changes(labels: np.ndarray) -> np.ndarray:
+    """Mark the first row, and each whose label is not that of the row before."""
+    return np.concatenate(([True], labels[1:] != labels[:-1]))
+
+
 def _first_of_each(labels: np.ndarray) -> np.ndarray:
-    """For each row, the first with the same label."""
-    _, firsts, which = np.unique(labels, return_index=True, return_inverse=True)
-    return firsts[which]
+    """For each row, the first with the same label. The labels are in order."""
+    is_first = _changes(labels)
+    return is_first.nonzero()[0][is_first.cumsum() - 1]
 
 
 def stages_for(engine: Engine) -> list[Stage]:
@@ -242,15 +249,16 @@ def through_stages(engine: Engine, stages: list[Stage], settle: Callable[[Attemp
     owner = _first_of_each(groups)
     shapes = [(), (len(engine.free),), (len(engine.free),) * 2, ()]
     mixtures = Mixtures(*(engine.backend.empty(len(window_ids), COMPONENTS, *shape) for shape in shapes))
-    restart(engine, np.unique(owner), mixtures)
-    warm_up(engine, np.unique(owner), mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
+    restart(engine, owners := window_ids[_changes(owner)], mixtures)
+    warm_up(engine, owners, mixtures, SEARCH_STREAM, SEARCH_LANES * size, 1)
     for stage in stages:
         first = _first_of_each(groups[window_ids] if stage.shared else window_ids)
-        leaders = np.unique(first)
+        leaders = first[_changes(first)]
         copy(engine, mixtures, owner[leaders], mixtures, window_ids[leaders])
         warm_up(engine, window_ids[leaders], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
         owner = window_ids[first]
-        failed = np.isin(window_ids, (yield from settle(Attempt(engine, stage, window_ids, owner, mixtures))))
+        left = yield from settle(Attempt(engine, stage, window_ids, owner, mixtures))
+        failed = window_ids.searchsorted(sorted(left))
         window_ids, owner = window_ids[failed], owner[failed]
         if not len(window_ids):
             break

@@ -4,11 +4,9 @@ import re
 from itertools import pairwise
 
 from gpu_garch.data.column_kinds import SURE_DATES, beside, plain
-from gpu_garch.readers.formats.grid import Grid, is_value
+from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
-
-FIRST_ROWS = 30
 
 
 def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
@@ -20,9 +18,15 @@ def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
     width = max(map(len, grid.rows[:FIRST_ROWS]), default=0)
     top = [row + [""] * (width - len(row)) for row in grid.rows[:FIRST_ROWS]]
     columns = list(zip(*top))
-    starts = [place for place, column in enumerate(columns) if _holds_dates(column)]
+    numbers = {
+        place for place, cells in enumerate(grid.body.columns if grid.body else ()) if cells.is_filled is not None
+    }
+    starts = [place for place, column in enumerate(columns) if _holds_dates(column, place in numbers)]
     if len(starts) < 2:
         return grid, []
+    if grid.body:
+        joined, others = joined_by_date(whole := grid.in_full())
+        return (grid if joined is whole else joined), others
     numeric = [place for place, column in enumerate(columns) if _holds_numbers(column) and place not in starts]
     blocks = [[place for place in numeric if start < place < stop] for start, stop in pairwise([*starts, width])]
     dated = [
@@ -64,9 +68,11 @@ def _holds_numbers(column: tuple[str, ...]) -> bool:
     return 2 * sum(map(looks_like_number, filled)) > len(filled)
 
 
-def _holds_dates(column: tuple[str, ...]) -> bool:
+def _holds_dates(column: tuple[str, ...], is_numeric: bool) -> bool:
     """Whether it has a new date on most rows: written out, or as a number under a heading that says so."""
-    is_headed = any(beside(cell, SURE_DATES) is not None for cell in column[:6])
+    is_headed = any(beside(cell, SURE_DATES) is not None for cell in column[:6] if not looks_like_number(cell))
+    if is_numeric and not is_headed:
+        return False
     dates = {cell for cell in column if looks_like_date(cell) or (is_headed and looks_like_number(cell))}
     return len(dates) >= max(3, len(list(filter(None, column))) / 2)
 

@@ -76,7 +76,11 @@ class Columns:
         self._numbers: dict[int, np.ndarray] = {}
 
     def cells(self, place: int) -> list[str]:
-        return [row[place] for row in self.layout.rows]
+        return self.layout.columns[place].texts
+
+    def is_plain(self, place: int) -> bool:
+        """Whether a column is known to hold only plain numbers and blanks, with no letters and no percent signs."""
+        return self.layout.columns[place].numbers(self.options.decimal) is not None
 
     def field(self, place: int) -> str:
         """A column's heading, without any ticker from another row of the header."""
@@ -118,11 +122,13 @@ class Columns:
 
     @cached_property
     def _usual_mark(self) -> str | None:
-        marks = proven_marks(row[place] for row in self.layout.rows[:2000] for place in self.numeric)
+        marks = proven_marks(cell for place in self.numeric for cell in self.cells(place)[:2000])
         return marks.pop() if len(marks) == 1 else None
 
     def numbers(self, place: int) -> np.ndarray:
         """Parse a column as numbers, with NaN where a cell is missing."""
+        if (values := self.layout.columns[place].numbers(self.options.decimal)) is not None:
+            return values
         if place not in self._numbers:
             cells = self.cells(place)
             without_letters = ["" if len(cell) <= 2 and LETTER.fullmatch(cell) else cell for cell in cells]

@@ -16,6 +16,9 @@ from gpu_garch.readers.parsing import dates, numeric_dates
 STEADY = 0.9
 """The share of a date column's steps that must go one way. A long file starts again for each series."""
 MIN_TO_JUDGE = 4
+OF_COPIES = column_kinds.DATES - {"index", "data"}
+OF_VALUES = column_kinds.KNOWN - column_kinds.DATES
+"""The headings of numbers that repeat a written date, and of numbers that are not dates."""
 USE_ISO = "Use the form 2020-01-31."
 
 
@@ -68,14 +71,14 @@ def _written(table: Columns, place: int) -> Timeline:
     stamps, note = dates.parse_dates(cells, lambda row: table.where(place, row), table.options.date_order), ""
     if is_intraday(stamps):
         stamps, note = dates.on_one_clock(stamps, cells)
-    copies = [other for other in table.numeric if table.is_named(other, column_kinds.DATES - {"index", "data"})]
+    copies = [other for other in table.numeric if table.is_named(other, OF_COPIES)]
     return Timeline(stamps, [place, *copies], note)
 
 
 def _written_times(table: Columns, date: int) -> int | None:
     """The first column of times after the dates, or else before them."""
     others = [*table.places[date + 1 :], *table.places[:date]]
-    return next((place for place in others if dates.is_time(table.layout.rows[0][place])), None)
+    return next((place for place in others if dates.is_time(table.layout.first_row[place])), None)
 
 
 def _in_parts(table: Columns, *parts: str) -> Timeline | None:
@@ -110,7 +113,7 @@ class _Evidence(NamedTuple):
 def _weigh(table: Columns, place: int) -> _Evidence | None:
     name, values = table.names[place], table.numbers_if_any(place)
     named = column_kinds.named(name, column_kinds.SURE_DATES)
-    if not named and column_kinds.named(name, column_kinds.KNOWN - column_kinds.DATES):
+    if not named and column_kinds.named(name, OF_VALUES):
         return None
     reading = numeric_dates.read_dates(values, table.options.date_order)
     if reading is None:
@@ -177,10 +180,10 @@ def _with_times(table: Columns, days: Timeline) -> Timeline:
     if (clock := _written_times(table, days.places[0])) is not None and days.places[0] in table.numeric:
         cells = [f"{day:%Y-%m-%d} {time}".strip() for day, time in zip(days.stamps, table.cells(clock))]
         return days._replace(stamps=dates.parse_dates(cells, lambda row: table.where(clock, row), "ymd"))
+    known = column_kinds.KNOWN | column_kinds.IDENTIFIERS
     for place in table.numeric:
         named = table.is_named(place, column_kinds.TIMES)
-        is_known = table.is_named(place, column_kinds.KNOWN | column_kinds.IDENTIFIERS)
-        other = place == days.places[0] or is_known
+        other = place == days.places[0] or table.is_named(place, known)
         if not named and (other or days.stamps.is_unique):
             continue
         width = max(map(len, table.cells(place)))

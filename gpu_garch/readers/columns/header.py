@@ -1,12 +1,16 @@
 """Finds the table inside a grid: its header, its rows, and which columns hold dates and numbers."""
 
 from collections import Counter
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
+import numpy as np
+
 from gpu_garch.data.column_kinds import KNOWN, named, undecorated
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.readers.formats.grid import Grid
+from gpu_garch.readers.formats.cells import Cells
+from gpu_garch.readers.formats.grid import Body, Grid
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
 
@@ -14,9 +18,10 @@ from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
 class Layout(NamedTuple):
     names: list[str]
     """The heading of each column, which is empty if it has none."""
-    rows: list[list[str]]
-    """The rows of data, each as wide as the headings."""
-    lines: list[int]
+    columns: Sequence[Cells]
+    """The cells of the rows of data, under each heading."""
+    first_row: list[str]
+    lines: Sequence[int]
     dated: list[int]
     """The columns that hold dates written as text."""
     numeric: list[int]
@@ -37,11 +42,39 @@ def _filled(row: list[str]) -> int:
 
 
 def find_table(grid: Grid, name: str) -> Layout:
+    return (grid.body and _of_clean_table(grid, grid.body, name)) or _of_rows(grid.in_full(), name)
+
+
+def _of_clean_table(grid: Grid, body: Body, name: str) -> Layout | None:
+    """The layout of the first rows, if the whole body is sure to have it. Otherwise every row must be looked at."""
+    above, dated, numeric, is_plain = grid.rows[: body.first], list[int](), list[int](), True
+    for place, column in enumerate(body.columns):
+        if (is_filled := column.is_filled) is not None and np.count_nonzero(is_filled) > 2 * len(above):
+            numeric.append(place)
+        elif kind := _kind([*("".join(row[place : place + 1]) for row in above), *column.texts]):
+            (dated if kind == "dated" else numeric).append(place)
+            is_plain = False
+    if dated:
+        is_data = body.columns[dated[0]].is_dated
+    else:
+        is_data = is_plain and bool(numeric) and bool(np.all(body.columns[numeric[0]].is_filled))
+    if not is_data or max(map(_filled, grid.rows)) < len(body.columns):
+        return None
+    try:
+        layout = _of_rows(grid, name, (dated, numeric))
+    except InputError:
+        return None
+    if layout.lines != grid.lines[body.first :] or (any(layout.names) and not layout.names[-1]):
+        return None
+    return layout._replace(columns=body.columns, lines=range(layout.lines[0], layout.lines[0] + body.length))
+
+
+def _of_rows(grid: Grid, name: str, kinds: tuple[list[int], list[int]] | None = None) -> Layout:
     width = max(map(_filled, grid.rows), default=0)
     if width * len(grid.rows) > 20 * sum(map(len, grid.rows)) + 1000:
         raise InputError(f"{name} has a row of {width:,} cells, far more than the others. Check that it is a table.")
     rows = [row[:width] + [""] * (width - len(row)) for row in grid.rows]
-    dated, numeric = _column_kinds(rows)
+    dated, numeric = kinds or _column_kinds(rows)
     if not numeric:
         raise InputError(f"{name} has no column of numbers. Check that it is a table, or set separator (--separator).")
 
@@ -55,6 +88,7 @@ def find_table(grid: Grid, name: str) -> Layout:
         return 2 * sum(map(looks_like_number, values)) > len(values) or not any(not is_missing(cell) for cell in row)
 
     inside = list(map(belongs, rows))
+    inside[0] &= not grid.has_header
     first = next((k for k, row in enumerate(rows) if inside[k] and has_number(row)), None)
     if first is None:
         raise InputError(f"{name} has no row with both a date and a number.")
@@ -84,23 +118,27 @@ def find_table(grid: Grid, name: str) -> Layout:
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
     _check_widths(grid, name, kept, _filled(names))
     left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
-    return Layout(names, [rows[k] for k in kept], [grid.lines[k] for k in kept], dated, numeric, left_out, owners)
+    columns = [Cells(list(column)) for column in zip(*(rows[k] for k in kept))]
+    return Layout(names, columns, rows[kept[0]], [grid.lines[k] for k in kept], dated, numeric, left_out, owners)
 
 
 def _is_remark(cell: str) -> bool:
     return cell[:1].isalpha() or cell.startswith("#")
 
 
+def _kind(column: Sequence[str]) -> str:
+    """Whether a column is "dated" or "numeric", by a sample of its cells. It is empty if it is neither."""
+    cells = [cell for cell in column if not is_missing(cell)]
+    some = cells[:: max(1, len(cells) // 60)]
+    dates, numbers = sum(map(looks_like_date, some)), sum(map(looks_like_number, some))
+    if dates and 2 * dates >= len(some) and 2 * len(cells) > len(column):
+        return "dated"
+    return "numeric" if numbers and 2 * numbers >= len(some) else ""
+
+
 def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
-    dated, numeric = [], []
-    for place, column in enumerate(zip(*rows)):
-        cells = [cell for cell in column if not is_missing(cell)]
-        some = cells[:: max(1, len(cells) // 60)]
-        dates, numbers = sum(map(looks_like_date, some)), sum(map(looks_like_number, some))
-        if dates and 2 * dates >= len(some) and 2 * len(cells) > len(rows):
-            dated.append(place)
-        elif numbers and 2 * numbers >= len(some):
-            numeric.append(place)
+    kinds = list(map(_kind, zip(*rows)))
+    dated, numeric = ([place for place, kind in enumerate(kinds) if kind == wanted] for wanted in ("dated", "numeric"))
     return dated, numeric
 
 

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -10,7 +9,8 @@ from itertools import islice
 
 from gpu_garch.data.column_kinds import KNOWN, plain
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.readers.formats.grid import Grid, check_rows, is_value
+from gpu_garch.readers.formats.clean_csv import LONGEST_HEADER, clean_grid
+from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, check_rows, is_value
 from gpu_garch.readers.formats.sources import Content
 
 MARKS = {
@@ -61,8 +61,13 @@ def _code_page(data: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
+def _lines(text: str) -> Iterator[str]:
+    """Each line with its ending. They are found as they are asked for, since often only the first are wanted."""
+    return (match[0] for match in re.finditer(r"[^\r\n]+(?:\r\n?|\n)?|\r\n?|\n", text))
+
+
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    lines: Iterator[str] = io.StringIO(text, newline="")
+    lines = _lines(text)
     if separator == " ":
         lines = (re.sub(r"[ \t]+", " ", line.strip()) for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -72,28 +77,46 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield reader.line_num, cells
 
 
+SAMPLE_CELLS = 3000
+"""A wide table's separator is judged by fewer rows, which have about this many cells."""
+
+
 def _fitness(text: str, separator: str) -> tuple[float, bool]:
     """Score a separator by the share of characters that land in numbers and dates, and by the header's width."""
     try:
-        rows = [row for _, row in islice(_rows(text, separator), 300)]
+        numbered = _rows(text, separator)
+        rows = [row for _, row in islice(numbered, 10)]
+        widest = max(map(len, rows), default=1)
+        rows += [row for _, row in islice(numbered, min(290, max(10, SAMPLE_CELLS // widest)))]
     except csv.Error:
         return 0.0, False
-    kinds = [[is_value(cell) for cell in row] for row in rows]
-    body = slice(len(rows) // 2, len(rows) // 2 + 40)
-    sizes = [(len(cell), kind) for row, row_kinds in zip(rows[body], kinds[body]) for cell, kind in zip(row, row_kinds)]
-    share = sum(size for size, kind in sizes if kind) / max(sum(size for size, _ in sizes), 1)
+    sizes = [
+        (len(cell), is_value(cell))
+        for row in rows[len(rows) // 2 :][: min(40, 1 + SAMPLE_CELLS // 4 // widest)]
+        for cell in row
+    ]
+    share = sum(size for size, is_counted in sizes if is_counted) / max(sum(size for size, _ in sizes), 1)
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
-    return round(share, 2), any(len(row) == width and not any(kind) for row, kind in zip(rows, kinds))
+    return round(share, 2), any(len(row) == width and not any(map(is_value, row)) for row in rows)
+
+
+def _if_clean(text: str, blank: Grid) -> Grid | None:
+    def lines_after(line: int) -> str:
+        blank_end = len(text[-100:]) - len(text[-100:].rstrip("\r\n"))
+        return text[sum(map(len, islice(_lines(text), line))) : len(text) - blank_end]
+
+    top = list(islice(_rows(text, blank.separator), LONGEST_HEADER + FIRST_ROWS))
+    return clean_grid(blank._replace(rows=[row for _, row in top], lines=[line for line, _ in top]), lines_after)
 
 
 def split(name: str, text: str, note: str, separator: str | None) -> Grid:
     if "\x00" in text:
         raise InputError(f"{name} is not text, a workbook, Parquet or Stata. Save the data as one of those.")
-    if text.lstrip()[:200].lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
+    if text[:1000].lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
         raise InputError(
             f"{name} is a web page or XML. If it is a download, it may have failed; if not, save it as CSV."
         )
-    check_rows(name, max(text.count("\n"), text.count("\r")))
+    check_rows(name, max(text.count("\n"), text.count("\r") if "\r" in text else 0))
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}.get(separator or "", separator)
@@ -103,7 +126,10 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
         separator = max(present, key=lambda mark: _fitness(head, mark))
     if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise InputError(f'separator is {quoted(separator)}, and must be one character, "tab", "space" or "none".')
+    blank = Grid([], [], separator, note, not text.endswith(("\n", "\r")))
     try:
+        if grid := _if_clean(text, blank):
+            return grid
         numbered = list(_rows(text, separator))
     except csv.Error as error:
         raise InputError(
@@ -116,7 +142,7 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
             )
     lines, rows = [line for line, _ in numbered], [row for _, row in numbered]
     rows = _spaces_as_tabs(rows) if separator == "\t" else rows
-    return Grid(rows, lines, separator, note, not text.endswith(("\n", "\r")))
+    return blank._replace(rows=rows, lines=lines)
 
 
 def _spaces_as_tabs(rows: list[list[str]]) -> list[list[str]]:

@@ -9,7 +9,9 @@ from typing import Any
 import pandas as pd
 
 from gpu_garch.errors import InputError, listed, one_of, quoted
-from gpu_garch.readers.formats.grid import CELL_BYTES, Grid, check_rows, from_typed
+from gpu_garch.model import limits
+from gpu_garch.readers.formats.cells import TypedCells, typed_texts
+from gpu_garch.readers.formats.grid import CELL_BYTES, FIRST_ROWS, Body, Grid, check_rows, from_typed
 from gpu_garch.readers.formats.sources import Content, check_size
 from gpu_garch.readers.parsing.numbers import looks_like_number
 
@@ -77,7 +79,11 @@ def parquet(content: Content) -> Grid:
     check_rows(content.name, file.metadata.num_rows)
     table = file.read()
     names = [re.sub(r"^__index_level_\d+__$", "index", name) for name in table.column_names]
-    return from_typed([names, *zip(*(column.to_pylist() for column in table.columns))], content.name)
+    arrays = [column.combine_chunks() for column in table.columns]
+    top = from_typed([names, *zip(*(typed_texts(array[:FIRST_ROWS]) for array in arrays))], content.name)
+    is_plain = len(top.rows) > FIRST_ROWS and table.nbytes <= limits.MAX_FILE_BYTES
+    grid = top.with_body(Body(1, list(map(TypedCells, arrays)), len(table))) if is_plain else None
+    return (grid or from_typed([names, *zip(*map(typed_texts, arrays))], content.name))._replace(has_header=True)
 
 
 def stata(content: Content) -> Grid:
@@ -89,4 +95,4 @@ def stata(content: Content) -> Grid:
 
     # Its warnings are about the order of categories and the encoding of labels.
     with warnings.catch_warnings(action="ignore"), pd.read_stata(io.BytesIO(content.data), chunksize=20_000) as chunks:
-        return from_typed(rows(chunks), content.name)
+        return from_typed(rows(chunks), content.name)._replace(has_header=True)

@@ -1,21 +1,29 @@
 """The grid: rows of text cells, which every format of file becomes. A file with several tables gives several grids."""
 
-import datetime
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import Any, NamedTuple, Self
 
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.model import limits
+from gpu_garch.readers.formats.cells import Cells, cell_text
 from gpu_garch.readers.formats.sources import check_size
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import looks_like_number
 
 CELL_BYTES = 8
 """The least that a cell counts for against the limit on a file's size."""
+FIRST_ROWS = 30
+"""So many rows are enough to show a table's layout."""
+
+
+class Body(NamedTuple):
+    """The rows under a header, by column. They are on consecutive lines, and all have the same number of cells."""
+
+    first: int
+    """The number of rows above them."""
+    columns: Sequence[Cells]
+    length: int
 
 
 class Grid(NamedTuple):
@@ -28,6 +36,29 @@ class Grid(NamedTuple):
     cut: bool = False
     """Whether the text stops with no line ending."""
     warnings: tuple[str, ...] = ()
+    body: Body | None = None
+    """With this, `rows` and `lines` have only the header and the body's `FIRST_ROWS`."""
+    has_header: bool = False
+    """Whether the format says that the first row holds the names, whatever they look like."""
+
+    def in_full(self) -> Self:
+        """The same grid, with every row in `rows`."""
+        if self.body is None:
+            return self
+        first, cells = self.body.first, zip(*(column.texts for column in self.body.columns))
+        filled = [(line, list(row)) for line, row in enumerate(cells, self.lines[first]) if any(row)]
+        rows, lines = self.rows[:first] + [row for _, row in filled], self.lines[:first] + [line for line, _ in filled]
+        return self._replace(rows=rows, lines=lines, body=None)
+
+    def with_body(self, body: Body) -> Self | None:
+        """This grid of first rows with the body that they begin, if the body has a date or a number in every row.
+
+        That must be in one of its first columns, or its last. Then no row is a title, a footer or another header.
+        """
+        for column in (*body.columns[:3], body.columns[-1]):
+            if column.is_dated if column.is_filled is None else column.is_filled.all():
+                return self._replace(body=body)
+        return None
 
 
 def is_value(cell: str) -> bool:
@@ -39,28 +70,11 @@ def check_rows(name: str, count: int) -> None:
         raise InputError(f"{name} has over {limits.MAX_DAYS:,} rows, which is the limit. Split it.")
 
 
-def _float_text(value: float) -> str:
-    """A fraction gets an exponent, so that it can never be read as having a thousands mark."""
-    if math.isnan(value):
-        return ""
-    if value.is_integer():
-        return str(int(value))
-    return repr(value) if "e" in repr(value) else f"{value!r}e0"
-
-
-def _text(cell: Any) -> str:
-    if cell is None or cell is pd.NaT or cell is pd.NA:
-        return ""
-    if isinstance(cell, float):
-        return _float_text(cell)
-    return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell).strip()
-
-
 def from_typed(rows: Iterable[Iterable[Any]], name: str, note: str = "") -> Grid:
     """Make a grid from typed cells. Limits are checked row by row, since a small file can stand for very many cells."""
     grid, size = Grid([], [], note=note), 0
     for line, row in enumerate(rows, 1):
-        cells = list(map(_text, row))
+        cells = list(map(cell_text, row))
         size += sum(max(len(cell), CELL_BYTES) for cell in cells)
         check_rows(name, line)
         check_size(name, size)
@@ -77,6 +91,8 @@ SMALL_SHARE = 0.1
 
 def titled_tables(grid: Grid) -> list[tuple[str, Grid]]:
     """Split a grid into its tables, each with its title. A later table begins with a new title, and then a header."""
+    if grid.body:
+        return [("", grid)]
     wordy = [not any(map(is_value, row)) for row in grid.rows]
     stretches = [list(rows) for _, rows in groupby(range(len(wordy)), wordy.__getitem__)]
     starts: list[int] = []

@@ -5,8 +5,9 @@ General date parsers decide each cell alone, and so read 03/04 and 13/04 of one 
 
 import datetime
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -61,6 +62,11 @@ _FILLERS = re.compile(r"(?<=[0-9])(?:st|nd|rd|th|er)\b|\b(?:de|del|of)\b|[年月
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
 _COMPACT = re.compile(r"^([0-9]{8})[ T_-]([0-9]{2})([0-9]{2})([0-9]{2})")
 _NUMERIC = re.compile(r"[0-9]{1,4}([-/.]) ?[0-9]{1,2}\1 ?[0-9]{1,4}\.?")
+_PLAIN = re.compile(
+    r"^([0-9]{1,4})([-/.])([0-9]{1,2})\2([0-9]{1,4})(?:[T ]([0-9]{2}):([0-9]{2})(?::([0-9]{2}))?)?$", re.M
+)
+"""Three numbers and perhaps a time, which is how most files write a date. A whole column of those is read at once."""
+_DECIMAL = re.compile(r"-?[0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?")
 
 
 def _without_time(cell: str) -> tuple[str, re.Match[str] | None]:
@@ -71,8 +77,10 @@ def _without_time(cell: str) -> tuple[str, re.Match[str] | None]:
 
 def looks_like_date(cell: str) -> bool:
     """Whether a cell has the shape of a date. Dates that are plain numbers are left to `numeric_dates.py`."""
-    if not 6 <= len(cell) <= 70:
+    if not 6 <= len(cell) <= 70 or _DECIMAL.fullmatch(cell):
         return False
+    if _PLAIN.fullmatch(cell):
+        return True
     date, time = _without_time(cell)
     is_month_alone = re.fullmatch(r"[12][0-9]{3}[-/][01][0-9]", date)
     if _NUMERIC.fullmatch(date) or is_month_alone or (time and re.fullmatch("[0-9]{8}", date)):
@@ -88,6 +96,10 @@ def looks_like_date(cell: str) -> bool:
     if len(numbers) == 3:
         return not words or (len(words) == 1 and bool(re.search(r"[0-9][-/.][0-9]+[-/.][0-9]|[年년]", date)))
     return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(is_month, words))
+
+
+def are_dates(cells: Iterable[str]) -> bool:
+    return all((len(cell) >= 6 and _PLAIN.fullmatch(cell)) or looks_like_date(cell) for cell in set(cells))
 
 
 def _month_numbers(tokens: list[list[str]], cells: Sequence[str], where: Callable[[int], str]) -> list[int]:
@@ -127,9 +139,32 @@ def _in_order(dates: np.ndarray) -> bool:
     return bool(max((steps > 0).sum(), (steps < 0).sum()) >= len(steps) - len(steps) // 200)
 
 
-def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str]) -> dict[str, np.ndarray]:
-    """Read the column in each possible order of day, month and year."""
-    dates = [f"{date[:4]} {date[4:6]} {date[6:]}" if len(date) == 8 and date.isdigit() else date for date in dates]
+class _Fields(NamedTuple):
+    """A column's dates, before the order of day, month and year is known."""
+
+    numbers: np.ndarray
+    """[place, row]: the three numbers, as they are written."""
+    is_named: np.ndarray
+    """[row]: whether the month is a word."""
+    microseconds: np.ndarray
+
+
+def _plain_fields(cells: Sequence[str]) -> _Fields | None:
+    codes, distinct = pd.factorize(np.array(cells, object))
+    matches = _PLAIN.findall(text := "\n".join(distinct))
+    if not len(matches) == len(distinct) == text.count("\n") + 1:
+        return None
+    first, _, second, third, *clock = zip(*matches)
+    numbers = np.array([list(map(int, column)) for column in (first, second, third)])
+    seconds = np.zeros(len(distinct), int)
+    for unit, column in zip((3600, 60, 1), clock):
+        seconds += unit * np.array([int(text or 0) for text in column]) if set(column) - {"", "00"} else 0
+    return _Fields(numbers[:, codes], np.zeros(len(cells), bool), 1_000_000 * seconds[codes])
+
+
+def _fields(cells: Sequence[str], where: Callable[[int], str]) -> _Fields:
+    written, times = zip(*map(_without_time, cells))
+    dates = [f"{date[:4]} {date[4:6]} {date[6:]}" if len(date) == 8 and date.isdigit() else date for date in written]
     tokens = [_TOKENS.findall(date if _NUMERIC.fullmatch(date) else _FILLERS.sub(" ", date)) for date in dates]
     fields = [
         [int(token) for token in token if token.isascii() and token.isdigit() and len(token) < 5] for token in tokens
@@ -142,8 +177,13 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
     for row, field in enumerate(fields):
         if len(field) != 3:
             raise not_a_date(row, cells, where)
-    a, b, c = np.array(fields).T
-    named = np.isin(np.arange(len(cells)), spelled)
+    is_named = np.isin(np.arange(len(cells)), spelled)
+    return _Fields(np.array(fields).T, is_named, np.array(list(map(_microseconds, times))))
+
+
+def _readings(fields: _Fields) -> dict[str, np.ndarray]:
+    """Read the column in each possible order of day, month and year."""
+    (a, b, c), named, _ = fields
     ymd, dmy = assemble(a, b, c), assemble(c, b, a)
     # A four-digit year in front, or a month's name, means the same in any order.
     mdy = np.where(named, dmy, assemble(c, a, b))
@@ -153,8 +193,7 @@ def _readings(cells: Sequence[str], dates: list[str], where: Callable[[int], str
 
 def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | None) -> pd.DatetimeIndex:
     """Parse a column of dates and times as they are written, with no time zone. An ambiguous order is an error."""
-    dates, times = zip(*map(_without_time, cells))
-    readings = _readings(cells, list(dates), where)
+    readings = _readings(fields := _plain_fields(cells) or _fields(cells, where))
     if order is not None:
         readings = {order: readings.get(order, readings["dmy"])}
     valid = {name: days for name, days in readings.items() if not np.isnat(days).any()}
@@ -169,8 +208,7 @@ def parse_dates(cells: Sequence[str], where: Callable[[int], str], order: str | 
                 f"{where(row)} is {quoted(cells[row])}, which could be {first[row]} or {other[row]}, and the other rows"
                 f" do not settle it. Set date_order (--date-order) to {' or '.join(valid)}."
             )
-    clocks = np.array(list(map(_microseconds, times)), "timedelta64[us]")
-    return pd.DatetimeIndex(first.astype("datetime64[us]") + clocks)
+    return pd.DatetimeIndex(first.astype("datetime64[us]") + fields.microseconds.astype("timedelta64[us]"))
 
 
 def _microseconds(time: re.Match[str] | None) -> int:

@@ -107,7 +107,7 @@ def parse_numbers(
 LETTER = re.compile(r"\.?[A-Za-z]")
 """A letter that gives the reason for a missing return, as CRSP, SAS and Stata write one."""
 _NINES = [float(f"{'9' * whole}.{'9' * fraction}0") for whole in range(2, 10) for fraction in range(7)]
-CODES = np.array([*_NINES, *(-code for code in _NINES), -66, -77, -88])
+CODES = frozenset([*_NINES, *(-code for code in _NINES), -66, -77, -88])
 
 
 def coded(values: np.ndarray) -> np.ndarray:
@@ -115,9 +115,11 @@ def coded(values: np.ndarray) -> np.ndarray:
 
     One within reach of the others is a value: -99 can be a day's P&L.
     """
-    suspect = np.isin(values, CODES)
-    others, is_missing_code = values[~suspect & np.isfinite(values)], np.zeros(len(values), bool)
-    if not suspect.any() or len(others) < 3:
+    is_missing_code = np.zeros(len(values), bool)
+    if CODES.isdisjoint((np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf))):
+        return is_missing_code
+    suspect = np.isin(values, list(CODES))
+    if len(others := values[~suspect & np.isfinite(values)]) < 3:
         return is_missing_code
     for code, count in zip(*np.unique(values[suspect], return_counts=True)):
         far = abs(code - np.median(others)) > (4 if count > 1 else 8) * others.std()

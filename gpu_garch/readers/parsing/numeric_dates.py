@@ -11,7 +11,7 @@ from gpu_garch.data.frequency import DAY
 from gpu_garch.readers.parsing.dates import assemble
 
 NOT_A_TIME = np.datetime64("NaT", "us")
-EXCEL_DAYS_TO_1970 = 25_569
+FIRST_SERIAL, EXCEL_DAYS_TO_1970 = 7000, 25_569
 MOSTLY = 0.8
 """A form must fit this share of a column. The other rows then count as faults, and not as evidence against it."""
 
@@ -24,6 +24,9 @@ class Reading(NamedTuple):
 
 def read_dates(values: np.ndarray, order: str | None) -> Reading | None:
     """The best reading of a column as dates. `order` is that of day, month and year, if the user gave it."""
+    could_be = (values == np.floor(values)) | (values > FIRST_SERIAL)
+    if np.count_nonzero(could_be) < MOSTLY * len(values) and not (np.abs(values) >= 1e8).any():
+        return None
     coded, counted = (
         min((each for each in readings if each.stamps.notna().mean() >= MOSTLY), key=_implausibility, default=None)
         for readings in (_coded(values, order), _counted(values))
@@ -93,7 +96,7 @@ def _counted(values: np.ndarray) -> Iterator[Reading]:
     years = (whole >= 1600) & (whole <= datetime.date.today().year + 1)
     if years.all() and len(np.unique(whole)) == len(whole):
         yield Reading("year", _stamps(assemble(whole, *np.ones((2, len(whole)), int)), years))
-    is_serial = (values > 7000) & (values < 80_000)
+    is_serial = (values > FIRST_SERIAL) & (values < 80_000)
     yield Reading("Excel", _stamps(epoch, is_serial, np.round((values - EXCEL_DAYS_TO_1970) * DAY)))
     # Some vendors change unit part way through a file, so each value is judged by its own size.
     seconds = values / 1000.0 ** np.digitize(np.abs(values), [1e10, 1e13, 1e16])

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from garch_kernels.backend import Backend, Kernel, Launch, Recipe
+from garch_kernels.cpu.memory import MemoryPool
 from garch_kernels.jit.cpu_compiler import (
     address,
     compile_ahead,
@@ -23,8 +25,8 @@ from garch_kernels.jit.intrinsics import CPU_TILE, call_in_turn
 from garch_kernels.jit.precompile import compile_all
 from garch_kernels.machine import free_memory
 
-BUDGET, LEAST_BUDGET = 128 << 20, 8 << 20
-"""The range of one thread's memory budget. All the threads' together are a quarter of the free memory at most."""
+BUDGET, LEAST_BUDGET = 256 << 20, 8 << 20
+"""The range of one thread's memory budget. All the threads' together are an eighth of the free memory at most."""
 SHORTEST_SHARE, LONGEST_SHARE = 1.5e5, 1e8
 """The least and the most work to give a thread at once, in nanoseconds.
 
@@ -64,7 +66,11 @@ class CpuBackend(Backend):
 
     def __init__(self, threads: int | None = None) -> None:
         threads = threads or cores()
-        super().__init__(min(BUDGET, max(LEAST_BUDGET, free_memory() // (4 * threads))), threads)
+        super().__init__(min(BUDGET, max(LEAST_BUDGET, free_memory() // (8 * threads))), threads)
+        self._memory = MemoryPool()
+
+    def many_tasks(self) -> AbstractContextManager[None]:
+        return self._memory.open()
 
     def uncompiled(self, recipes: Sequence[Recipe]) -> list[Recipe]:
         return [recipe for recipe in recipes if not is_compiled(recipe.kernel())]
@@ -74,7 +80,7 @@ class CpuBackend(Backend):
         compile_all(recipes, compile_ahead, compile_ahead, processes, tick)
 
     def empty(self, *shape: int, dtype: type = float) -> np.ndarray:
-        return np.empty(shape, dtype)
+        return self._memory.empty(shape, dtype)
 
     def upload(self, array: np.ndarray) -> np.ndarray:
         return np.array(array, order="C")

@@ -40,10 +40,7 @@ class ModelSpec(NamedTuple):
     @property
     def variance_equation(self) -> Equation:
         """The variance equation, at this order and with any regimes."""
-        equation = EQUATIONS[self.equation]
-        if self.regimes:
-            return with_regimes(equation, self.errors)
-        return equation.of_order(self.shock_lags, self.variance_lags) if equation.of_order else equation
+        return _variance_equation(self)
 
     @property
     def table(self) -> Mapping[str, Parameter]:
@@ -115,6 +112,14 @@ class ModelSpec(NamedTuple):
     def label(self) -> str:
         """A unique identifier, which names the model's compiled functions."""
         return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in self)
+
+
+@cache
+def _variance_equation(spec: ModelSpec) -> Equation:
+    equation = EQUATIONS[spec.equation]
+    if spec.regimes:
+        return with_regimes(equation, spec.errors)
+    return equation.of_order(spec.shock_lags, spec.variance_lags) if equation.of_order else equation
 
 
 @cache
