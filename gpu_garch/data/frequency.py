@@ -41,13 +41,13 @@ class Period(NamedTuple):
 def period(index: pd.Index) -> Period:
     if not isinstance(index, pd.DatetimeIndex):
         return Period(STEP, DAY, False)
-    return _period_of(index.values.tobytes(), index.values.dtype)
+    return _period_of(index.asi8.tobytes(), index.unit)
 
 
 @lru_cache(maxsize=8)
-def _period_of(dates: bytes, dtype: np.dtype) -> Period:
+def _period_of(dates: bytes, unit: str) -> Period:
     """It is remembered, since the series of a panel mostly have the same dates."""
-    steps = np.diff(np.sort(np.frombuffer(dates, dtype))) / np.timedelta64(1, "s")
+    steps = np.diff(np.sort(np.frombuffer(dates, f"datetime64[{unit}]"))) / np.timedelta64(1, "s")
     if not len(steps := steps[steps > 0]):
         return Period(STEP, DAY, False)
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])

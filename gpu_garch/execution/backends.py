@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from garch_kernels.backend import Backend
 from garch_kernels.cpu.backend import CpuBackend
-from garch_kernels.cuda import Unavailable, has_gpu, open_device
+from garch_kernels.cuda import Unavailable, has_gpu, open_device, visible_gpus
 from garch_kernels.cuda.hardware import H100_SPEED, device_speed
 from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.errors import InputError, quoted
@@ -19,10 +19,10 @@ logger = logging.getLogger("gpu_garch")
 START_SECONDS = 5.0
 """The time that a GPU must save to be worth starting, once its kernels are compiled."""
 THREAD_GAIN = 0.73
-"""n threads are about n to this power times as fast as one: 1.6 times on 2 cores, and 7.6 times on 16."""
+"""n threads count as n to this power times one: 7.6 times on 16 cores, which is the most that has been measured."""
 LANES_A_CORE = 80
 """A GPU counts as at most one core for this many lanes. An H100 takes as long for one lane as for 16,000."""
-HOST_SHARE = 0.01
+HOST_SHARE = 0.005
 """The share of a job's time on one core that stays with the host when a GPU runs it."""
 NO_WORK = Work()
 
@@ -32,6 +32,10 @@ class Choice(NamedTuple):
     number: int | None
     """The number of threads on the CPU, or the number of the device."""
     kernel: str | None
+
+    def on_device(self, number: int) -> str:
+        """The name of this GPU backend, on the device with this number."""
+        return f"cuda:{number}" + (f"+{self.kernel}" if self.kernel else "")
 
 
 def read_backend(name: Any) -> Choice:
@@ -65,7 +69,7 @@ def _automatic(work: Work, threads: int, earlier: str | None) -> Choice:
     """
     if preferred(work, threads, earlier) != "cpu" and has_gpu():
         choice = read_backend(preferred(work, threads, earlier, device_speed(0)))
-        if choice.kind == "cuda" and gpu_works(os.getpid()):
+        if choice.kind == "cuda" and gpu_works(os.getpid(), choice.number or 0):
             return choice
     return read_backend("cpu")
 
@@ -83,11 +87,16 @@ def select_backend(name: Any, work: Work = NO_WORK, earlier: str | None = None, 
         raise InputError(f"The backend {quoted(name)} cannot run: {error}") from None
 
 
+def gpus_here() -> list[str]:
+    """The UUID of the GPU that "cuda:0" would open in this process, then that of "cuda:1", and so on."""
+    return visible_gpus()
+
+
 @cache
-def gpu_works(process: int) -> bool:
-    """Try the GPU once in each process, and log the reason if it fails. A forked child must not inherit the answer."""
+def gpu_works(process: int, number: int) -> bool:
+    """Try a GPU once in each process, and log the reason if it fails. A forked child must not inherit the answer."""
     try:
-        open_device(0, None)
+        open_device(number, None)
     except Unavailable as error:
         logger.warning("There is a GPU, but the CPU will be used: %s", error)
         return False

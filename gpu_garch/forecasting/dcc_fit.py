@@ -131,9 +131,11 @@ def fit_correlations(
 ) -> list[DccFit]:
     """The second step: fit the correlation in every window of `parts`, given each window's margins.
 
-    A part is one group. A composite likelihood has no posterior, so it is maximised whatever the request says.
+    A part is one group, of the portfolio or of any asset. A composite likelihood has no posterior, so it is
+    maximised whatever the request says.
     """
-    days, units = each_window(parts, "stop") - each_window(parts, "start"), str(parts[0].series.units)
+    days, series = each_window(parts, "stop") - each_window(parts, "start"), parts[0].series
+    units = str((series.assets or [series])[0].units)
     no_draws, fits, usable = np.empty((len(model.spec.kinds), 0, 0)), [], []
     for window, own in enumerate(margins):
         failed = [margin.status for margin in own if not margin.parameters]

@@ -108,7 +108,8 @@ class Backtest(Result):
         if "VaR" in (given := plan.given.get(series_id, {})):
             targets = windows.series.index[plan.schedules[series_id].targets]
             bearing = of_own_days(plan.given_doubts.get(series_id, ()), targets)
-            fields = given | {"status": statuses_of_own(given["VaR"], bearing.is_sure)}
+            fields = {name: values if name in ("VaR", "ES") else values.ravel() for name, values in given.items()}
+            fields["status"] = statuses_of_own(given["VaR"], bearing.is_sure)
             own = self._described(series_id, OWN, fields, np.zeros_like(windows.number), bearing)
             if (is_given := ~np.isnan(given["VaR"]).all(axis=0)).any():
                 fields = {name: values[:, is_given] if values.ndim > 1 else values for name, values in fields.items()}

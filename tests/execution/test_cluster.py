@@ -135,11 +135,11 @@ def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, mo
 
 @pytest.fixture
 def openings(fake, monkeypatch):
-    """The worker and the thread of each opening of the GPU, which `auto` now takes for any job."""
+    """The worker, the thread and the device of each opening of the GPU, which `auto` now takes for any job."""
     seen = []
 
     def noted(*arguments, open_device=backends.open_device):
-        seen.append((get_worker().address, threading.current_thread().name))
+        seen.append((get_worker().address, threading.current_thread().name, arguments[0]))
         return open_device(*arguments)
 
     monkeypatch.setattr(backends, "open_device", noted)
@@ -150,8 +150,27 @@ def openings(fake, monkeypatch):
 @pytest.mark.parametrize(("backend", "name"), [("auto", "cpu and cuda"), ("cuda", "cuda")])
 def test_one_worker_opens_each_gpu_and_not_on_its_event_loop(openings, threaded, sp500, backend, name):
     run = gg.backtest(sp500, "historical", windows=64, window_size=100, client=threaded, backend=backend)
-    addresses, threads = map(set, zip(*openings))
-    assert run.backend == name and len(addresses) == 1 and all("Dask-Default" in thread for thread in threads)
+    devices = {(address, number) for address, _, number in openings}
+    assert run.backend == name and all("Dask-Default" in thread for _, thread, _ in openings)
+    assert len(dict(devices)) == 2 and sorted(number for _, number in devices) == [0, 1]  # three workers see two
+
+
+@pytest.mark.parametrize(("uuids", "used"), [("abc", 3), ("aab", 2), ("aaa", 1)])
+def test_workers_that_each_see_a_gpu_as_number_0_are_told_apart_by_its_uuid(
+    openings, threaded, sp500, monkeypatch, uuids, used
+):
+    """As under Slurm, where each job on a machine is shown only its own device."""
+    shown = dict(zip(threaded.nthreads(), uuids))
+    monkeypatch.setattr("garch_kernels.cuda.device_uuids", lambda: [shown[get_worker().address]])
+    gg.backtest(sp500, "historical", windows=64, window_size=100, client=threaded, backend="cuda")
+    addresses, _, numbers = map(set, zip(*openings))
+    assert len(addresses) == len({shown[address] for address in addresses}) == used and numbers == {0}
+
+
+def test_a_named_device_is_the_only_one_opened(openings, threaded, sp500):
+    gg.backtest(sp500, "historical", windows=64, window_size=100, client=threaded, backend="cuda:1")
+    addresses, _, numbers = map(set, zip(*openings))
+    assert len(addresses) == 1 and numbers == {1}
 
 
 def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, monkeypatch, tmp_path):
@@ -159,7 +178,7 @@ def test_a_gpu_that_joins_late_is_used_and_recorded(openings, threaded, sp500, m
     while len(threaded.nthreads()) > 1:
         time.sleep(0.05)
     (first,), joined = threaded.nthreads(), threading.Event()
-    monkeypatch.setattr(backends, "gpu_works", lambda _: get_worker().address != first)
+    monkeypatch.setattr(backends, "gpu_works", lambda *_: get_worker().address != first)
 
     def slow_without_a_gpu(backend, *arguments, run_task=on_worker.run_task):
         if not joined.is_set():

@@ -87,9 +87,7 @@ def _columns(body: str, separator: str, top: list[list[str]]) -> tuple[list[Cell
 
 
 def clean_grid(top: Grid, lines_after: Callable[[int], str]) -> Grid | None:
-    """The grid of a clean file, or None. `top` has its first rows, and `lines_after(n)` gives its lines after line n."""
-    from pyarrow import ArrowInvalid
-
+    """The grid of a clean file, or None. `top` has its first rows, and `lines_after(n)` gives the text after line n."""
     headings = (not any(map(is_value, row if place else row[:1])) for place, row in enumerate(top.rows))
     first, separator = sum(takewhile(bool, headings)), top.separator
     if separator not in ",;|\t" or first > LONGEST_HEADER or len(top.rows) < first + FIRST_ROWS:
@@ -103,6 +101,6 @@ def clean_grid(top: Grid, lines_after: Callable[[int], str]) -> Grid | None:
         return None
     try:
         columns, length = _columns(body, separator, rows[first:])
-    except (ArrowInvalid, UnicodeError):
+    except (ValueError, ImportError):  # Arrow cannot split or convert some row, or does not load
         return None
     return top._replace(rows=rows, lines=lines).with_body(Body(first, columns, length))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from garch_kernels.backend import Backend
-from garch_kernels.cuda.hardware import driver_library
+from garch_kernels.cuda.hardware import device_uuids, driver_library
 from garch_kernels.folders import can_write
 from garch_kernels.jit.cpu_compiler import check_compiler
 
@@ -41,6 +41,14 @@ def has_gpu() -> bool:
     """Whether the machine has an NVIDIA GPU at all, usable or not."""
     status = driver().status
     return Path("/dev/nvidia0").exists() if status in (None, STUB_LIBRARY) else status != NO_DEVICE
+
+
+def visible_gpus() -> list[str]:
+    """The UUIDs of the devices that this process can open, in order of number. It opens none of them."""
+    try:
+        return device_uuids() if driver() == (0, os.getpid()) else []
+    except OSError:
+        return []
 
 
 def _check_driver() -> None:
