@@ -21,6 +21,7 @@ from gpu_garch.reporting import progress as bars
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.backtests import (
     Block,
+    Known,
     Plan,
     RunStore,
     SavedRun,
@@ -28,6 +29,7 @@ from gpu_garch.storage.backtests import (
     backend_text,
     by_series_and_model,
     from_records,
+    noting,
     read_plan,
     read_records,
     record_type,
@@ -78,10 +80,12 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
     # A run killed just after its file was renamed into place has left its parts, and is complete.
     if not earlier and path.exists() and parts_folder(path).exists() and _holds(path, identity):
         Checkpoints(path, identity, force).discard()
-        return _saved(path)
+        with hdf5.reading(path) as file:
+            return SavedRun(path, file)
     check_writable(path, force or earlier is not None)
     logger.info("%s will be about %s MB.", path, f"{plan.file_bytes / 1e6:,.1f}")
     parts, kept = Checkpoints(path, identity, force), _reusable(plan, earlier)
+    known: Known = {}
     try:
         plan = _compute(plan, runner, parts, kept, progress)
         with replacing(path) as stream, ExitStack() as stack:
@@ -95,7 +99,7 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
                     return read_records(old, span._replace(series_id=kept[span]), dtype)
 
             try:
-                write_run(stream, plan, _blocks(plan, [*parts, *kept], records))
+                write_run(stream, plan, noting(_blocks(plan, [*parts, *kept], records), known))
             except OSError as error:  # which is no fault of the old file's
                 raise cannot_write(path, error) from None
     except BaseException as error:
@@ -107,12 +111,8 @@ def run_to_file(plan: Plan, runner: Runner, progress: bool, path: Path, force: b
             ) from None
         raise
     parts.discard()
-    return _saved(path)
-
-
-def _saved(path: Path) -> SavedRun:
-    with hdf5.reading(path) as file:
-        return SavedRun(path, file)
+    with hdf5.reading(path, checked=path.stat()) as file:
+        return SavedRun(path, file, plan, known)
 
 
 def _holds(path: Path, identity: dict[str, Any]) -> bool:

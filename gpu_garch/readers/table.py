@@ -39,7 +39,9 @@ class Table(Columns):
     def _index_rows(self) -> None:
         """Work out once what every column of a wide table needs to know of the dates."""
         dates = self.dates
-        self._labels = pd.Index(np.arange(len(self.lines))) if dates is None else dates.rename("date")
+        self._labels = (
+            pd.Index(np.arange(len(self.lines))) if dates is None else pd.DatetimeIndex(dates.values, name="date")
+        )
         self._is_in_order = self._labels.is_monotonic_increasing and self._labels.is_unique
         self.has_times = dates is not None and not dates.is_normalized
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
@@ -209,10 +209,7 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
             if first == 0 and model < len(plan.models):
                 group.attrs["parameters"] = " ".join(plan.forecasters[series_id][model].parameters)
             for name in records.dtype.names or ():
-                values = records[name]
-                shape = (plan.schedules[series_id].count, *values.shape[1:])
-                dataset = group[name] if first else hdf5.new_dataset(group, name, shape, values.dtype)
-                dataset[first : first + len(values)] = values
+                hdf5.write_rows(group, name, records[name], first, plan.schedules[series_id].count)
 
 
 def read_plan(file: h5py.File) -> Plan:
@@ -281,17 +278,40 @@ class RunStore(Protocol):
         """Write the run file to a stream."""
 
 
+Known = dict[tuple[int, int, str], list[np.ndarray]]
+"""Some fields that are in memory, a block at a time, by series, model and name."""
+LEFT_IN_FILE = ("point", "draws")
+
+
+def noting(blocks: Iterable[Block], known: Known) -> Iterator[Block]:
+    """Pass blocks on to be written, and keep what a result reads at once, which is quicker than reading it back."""
+    for block in blocks:
+        series_id, model, _, records = block
+        for name in set(records.dtype.names or ()).difference(LEFT_IN_FILE):
+            known.setdefault((series_id, model, name), []).append(records[name].copy())
+        yield block
+
+
+def _joined(blocks: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+
+
 class SavedRun:
-    def __init__(self, path: Path, file: h5py.File) -> None:
-        """`file` is the open file at that path."""
-        self.path, self.header, self.plan = path.absolute(), file.attrs["about"], read_plan(file)
+    def __init__(self, path: Path, file: h5py.File, plan: Plan | None = None, known: Known | None = None) -> None:
+        """`file` is open at that path. The run that has just written it gives its `plan` and what is `known`."""
+        self.path, self.header, self.plan = path.absolute(), file.attrs["about"], plan or read_plan(file)
+        self._checked, self._known = path.stat(), known or {}
 
     @contextmanager
     def fields(self) -> Iterator[Fields]:
-        with hdf5.reading(self.path) as file:
+        def field(*key: Any) -> np.ndarray:
+            return _joined(self._known.pop(key)) if key in self._known else read_field(file, *key)
+
+        with hdf5.reading(self.path, self._checked) as file:
             if file.attrs["about"] != self.header:
                 raise InputError(f"{self.path} has been replaced since this run was read. Load it again.")
-            yield partial(read_field, file)
+            yield field
+        self._known = {}
 
     def write(self, stream: BinaryIO) -> None:
         with self.fields():
@@ -308,8 +328,7 @@ class UnsavedRun:
             self.blocks[block[:2]].append(block)
 
     def _field(self, series_id: int, model: int, name: str) -> np.ndarray:
-        parts = [records[name] for *_, records in self.blocks[series_id, model]]
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return _joined([records[name] for *_, records in self.blocks[series_id, model]])
 
     def fields(self) -> AbstractContextManager[Fields]:
         return nullcontext(self._field)

@@ -2,11 +2,13 @@
 
 import json
 import math
+import os
 import platform
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import timedelta, timezone
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -47,18 +49,16 @@ class _Forgiving:
     """A stream that remembers a failed write and hides it from HDF5, which can crash when one fails."""
 
     def __init__(self, stream: BinaryIO) -> None:
-        self.stream = stream
         self.error: OSError | None = None
+        for name in ("read", "readinto", "write", "seek", "tell", "truncate", "flush"):
+            setattr(self, name, partial(self._call, getattr(stream, name)))
 
-    def __getattr__(self, name: str) -> Any:
-        def call(*arguments: Any) -> Any:
-            try:
-                return 0 if self.error else getattr(self.stream, name)(*arguments)
-            except OSError as error:
-                self.error = error
-                return 0
-
-        return call
+    def _call(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return 0 if self.error else method(*arguments)
+        except OSError as error:
+            self.error = error
+            return 0
 
 
 @contextmanager
@@ -78,8 +78,13 @@ def writing(
             raise forgiving.error
 
 
+def _stamp(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 @contextmanager
-def reading(source: Path) -> Iterator[h5py.File]:
+def reading(source: Path, checked: os.stat_result | None = None) -> Iterator[h5py.File]:
+    """Open a file, and check all that is in it, unless it is unchanged since it was `checked` or written."""
     try:
         with source.open("rb") as stream:
             signature = stream.read(4)
@@ -92,7 +97,8 @@ def reading(source: Path) -> Iterator[h5py.File]:
         raise InputError(f"{source} is not a gpu-garch file: it is {'not HDF5' if signature else 'empty'}.")
     # Given a stream, HDF5 takes no lock, and does not mind how else this process has the file open.
     with blaming(source), source.open("rb") as stream, h5py.File(stream, "r") as file:
-        _check(file, source)
+        if not checked or _stamp(checked) != _stamp(os.fstat(stream.fileno())):
+            _check(file, source)
         yield file
 
 
@@ -144,24 +150,27 @@ def _check(file: h5py.File, source: Path) -> None:
         )
 
 
-def new_dataset(group: h5py.Group, name: str, shape: tuple[int, ...], dtype: np.dtype) -> h5py.Dataset:
-    """A dataset with checksums, in chunks of whole rows.
+def write_rows(group: h5py.Group, name: str, values: np.ndarray, first: int, length: int) -> None:
+    """Write some rows of a dataset with this many. The first rows make it, with checksums, in chunks of whole rows.
 
     Fletcher's checksum of zeros is 0, so alone it would pass a chunk that had been wiped. Level 0 of gzip compresses
     nothing, and adds a header and a checksum that zeros fail.
     """
-    if not math.prod(shape):
-        return group.create_dataset(name, shape, dtype)
-    rows = min(shape[0], max(1, CHUNK_BYTES // (math.prod(shape[1:]) * dtype.itemsize)))
-    chunks = (-(-shape[0] // -(-shape[0] // rows)), *shape[1:])
-    return group.create_dataset(
-        name, shape, dtype, chunks=chunks, fletcher32=True, compression="gzip", compression_opts=0
-    )
+    shape, options = (length, *values.shape[1:]), dict[str, Any]()
+    if math.prod(shape):
+        rows = min(length, max(1, CHUNK_BYTES // (math.prod(shape[1:]) * values.itemsize)))
+        chunks = (-(-length // -(-length // rows)), *shape[1:])
+        options = {"chunks": chunks, "fletcher32": True, "compression": "gzip", "compression_opts": 0}
+    if len(values) == length:
+        group.create_dataset(name, data=values, **options)
+    else:
+        dataset = group[name] if first else group.create_dataset(name, shape, values.dtype, **options)
+        dataset[first : first + len(values)] = values
 
 
 def write_arrays(group: h5py.Group, arrays: Mapping[str, np.ndarray]) -> None:
     for name, values in arrays.items():
-        new_dataset(group, name, values.shape, values.dtype)[...] = values
+        write_rows(group, name, values, 0, len(values))
 
 
 def _write_about(group: h5py.Group, about: dict[str, Any]) -> None:
