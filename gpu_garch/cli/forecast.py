@@ -99,7 +99,7 @@ def forecast(
         )
     else:
         result = fit.forecast(**request, **given(units=file.units, seed=assumed.seed))
-    out.present(result, table := out.table_of(result), format_)
+    table = out.present(result, None, format_)
     out.finish(result, table, (table["status"] == OK).all(), output, kept=fit)
 
 
@@ -135,5 +135,5 @@ def correlate(
         **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
         **reading.many_series(data, file, panel, exog, models=models) | held.keywords | assumed.keywords,
     )
-    out.present(result, table := out.table_of(result), format_)
+    table = out.present(result, None, format_)
     out.finish(result, table, result.status == OK, output)

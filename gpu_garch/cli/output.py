@@ -62,22 +62,20 @@ def show_turned(table: Any, returns: Any) -> None:
     say(_export().turned(table, returns))
 
 
-def table_of(result: Any) -> Any:
-    return _export().document_of(result).table
-
-
 def with_doubts(table: Any, result: Any) -> Any:
     return _export().with_doubts(table, result)
 
 
-def present(result: Any, table: Any, format_: str) -> None:
-    """Print a result in words, or as a table in a format for other programs."""
+def present(result: Any, table: Any, format_: str) -> Any:
+    """Print a result in words, or as a table in a format for other programs. Returns the table, by default its own."""
     document = _export().document_of(result)
+    table = document.table if table is None else table
     if format_ == "table":
         say(document.text(warnings=False))
     else:
         note(document.status)
         show(with_doubts(table, result), format_)
+    return table
 
 
 def finish(

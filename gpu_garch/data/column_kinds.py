@@ -91,13 +91,17 @@ def undecorated(name: str) -> str:
     return re.sub(f"{_NUMBERING}|{_IN_BRACKETS}|{_NEW_WORD}", " ", name)
 
 
-@lru_cache(maxsize=1 << 16)
+@lru_cache(maxsize=1 << 14)
+def _words_in(name: str) -> tuple[str, ...]:
+    return _parts(re.sub(f"{_NUMBERING}|{_NEW_WORD}", " ", name))[:MAX_WORDS]
+
+
 def beside(name: str, words: frozenset[str]) -> frozenset[str] | None:
     """The words of a column's name beside one of `words`, such as a ticker or a unit.
 
     It is None if it has none of them.
     """
-    parts = _parts(re.sub(f"{_NUMBERING}|{_NEW_WORD}", " ", name))[:MAX_WORDS]
+    parts = _words_in(name)
     runs = [
         (start, stop) for start, stop in combinations(range(len(parts) + 1), 2) if "".join(parts[start:stop]) in words
     ]

@@ -107,6 +107,10 @@ def _from_text(texts: pd.Index) -> pd.DatetimeIndex | None:
     return written.tz_localize(None) if is_in_order else instants
 
 
+def _is_float_series(given: Any) -> bool:
+    return isinstance(given, pd.Series) and given.dtype == float and 0 < len(given) <= MAX_DAYS
+
+
 def as_frame(given: Any, what: str) -> pd.DataFrame:
     """Convert to floats, in the order given. A list or an array is indexed from 0. `what` names it in messages."""
     given = as_pandas(given)
@@ -118,6 +122,9 @@ def as_frame(given: Any, what: str) -> pd.DataFrame:
         raise InputError(f"{what} is a {type(given).__name__}, and must be a Series, an array or a list of numbers.")
     if len(given) > MAX_DAYS:
         raise InputError(f"{what} has {len(given):,} rows, and the limit is {MAX_DAYS:,}.")
+    if _is_float_series(given):
+        name = what if given.name is None else str(given.name)
+        return pd.DataFrame(given.to_numpy(copy=True)[:, None], plain_index(given.index, what), [name], copy=False)
     try:
         frame = pd.DataFrame(given)
         if any(dtype.kind in "mMc" for dtype in frame.dtypes):
@@ -164,7 +171,7 @@ def as_column(given: Any) -> Column:
     if isinstance(given, Column):
         return given
     attrs = getattr(given, "attrs", {})
-    if isinstance(given, pd.Series) and given.dtype == float and 0 < len(given) <= MAX_DAYS:
+    if _is_float_series(given):
         name = "returns" if given.name is None else str(given.name)
         return Column(name, plain_index(given.index, "returns"), given.to_numpy(copy=True), attrs)
     frame = as_frame(given, "returns")
@@ -181,7 +188,7 @@ def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
     A pandas object keeps its labels, and a list or an array takes these.
     """
     if given is None:
-        return pd.DataFrame(index=index)
+        return pd.DataFrame(np.empty((len(index), 0)), index, copy=False)
     frame = as_frame(given, what)
     if not has_labels(given):
         if len(frame) != len(index):
@@ -196,7 +203,7 @@ def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:
         )
     elif isinstance(index, pd.DatetimeIndex) and (index.tz is None) != (frame.index.tz is None):
         raise InputError(f"Only one of the returns and {what} has a time zone. Remove it with tz_localize(None).")
-    return frame.sort_index()
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
 
 def refuse_non_finite(frame: pd.DataFrame, cure: str) -> None:

@@ -77,7 +77,12 @@ def periods_a_year(index: pd.Index) -> float:
     """The number of rows in a year, by the dates and ignoring long gaps. It is NaN if there are no dates."""
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 2:
         return np.nan
-    steps = np.diff(index.as_unit("us").asi8) / 1e6
+    return _periods_a_year(index.asi8.tobytes(), index.unit)
+
+
+@lru_cache(maxsize=8)
+def _periods_a_year(dates: bytes, unit: str) -> float:
+    steps = np.diff(np.frombuffer(dates, f"datetime64[{unit}]")) / np.timedelta64(1, "s")
     steps = steps[steps <= max(LONGEST_HOLIDAY, 3 * np.median(steps))]
     return float(max(1, round(YEAR / steps.mean())))
 

@@ -1,5 +1,6 @@
 """Recognises the open, high, low and close (OHLC) columns of a file by their names, or else by their values."""
 
+from collections import defaultdict
 from itertools import permutations
 
 import numpy as np
@@ -8,28 +9,37 @@ from gpu_garch.data import column_kinds
 
 MIN_BARS = 5
 ROLES = ("open", "high", "low", "close")
+CLOSING = column_kinds.CLOSE | column_kinds.LAST
 
 
-def bar_places(names: dict[int, str], chosen: int) -> dict[str, int]:
-    """The columns of the bar whose close or adjusted close is the chosen column. It may lack an open, or be empty."""
-    closing = column_kinds.CLOSE | column_kinds.LAST
-    owner = column_kinds.beside(names[chosen], column_kinds.ADJUSTED)
-    if owner is None and (owner := column_kinds.beside(names[chosen], closing)) is None:
-        return {}
-    places = {"close": chosen}
-    for role, words in ({"open": column_kinds.OPEN, "close": closing} | column_kinds.EXTREMES).items():
-        rests = {place: rest for place, name in names.items() if (rest := column_kinds.beside(name, words)) is not None}
-        # Numbers may be a ticker's, or only count the columns, as in "2. high".
-        same = [place for place, rest in rests.items() if rest == owner]
-        same = same or [place for place, rest in rests.items() if _unnumbered(rest) == _unnumbered(owner)]
-        same = same or [place for place, rest in rests.items() if rest - column_kinds.ADJUSTING == owner]
-        if len(same) == 1:
-            places[role] = same[0]
-    return places if places.keys() >= column_kinds.EXTREMES.keys() else {}
+class BarColumns:
+    """Finds the bar of any close among some named columns. They are sorted out once, as a wide file has thousands."""
+
+    def __init__(self, names: dict[int, str]) -> None:
+        self._names, self._owned = names, defaultdict[tuple[str, int, frozenset[str]], list[int]](list)
+        """The columns of each role, by each of the ways to read the other words in their names."""
+        for role, words in ({"open": column_kinds.OPEN, "close": CLOSING} | column_kinds.EXTREMES).items():
+            for place, name in names.items():
+                if (rest := column_kinds.beside(name, words)) is not None:
+                    for way, owner in enumerate((rest, _unnumbered(rest), rest - column_kinds.ADJUSTING)):
+                        self._owned[role, way, owner].append(place)
+
+    def around(self, chosen: int) -> dict[str, int]:
+        """The columns of the bar whose close or adjusted close is this one. It may lack an open, or be empty."""
+        owner = column_kinds.beside(self._names[chosen], column_kinds.ADJUSTED)
+        if owner is None and (owner := column_kinds.beside(self._names[chosen], CLOSING)) is None:
+            return {}
+        places = {"close": chosen}
+        for role in ("open", "close", *column_kinds.EXTREMES):
+            # Numbers may be a ticker's, or only count the columns, as in "2. high".
+            ways = (self._owned.get((role, *way)) for way in enumerate((owner, _unnumbered(owner), owner)))
+            if len(same := next(filter(None, ways), [])) == 1:
+                places[role] = same[0]
+        return places if places.keys() >= column_kinds.EXTREMES.keys() else {}
 
 
-def _unnumbered(words: frozenset[str]) -> set[str]:
-    return {word for word in words if not word.isdecimal()}
+def _unnumbered(words: frozenset[str]) -> frozenset[str]:
+    return frozenset(word for word in words if not word.isdecimal())
 
 
 def find_bars(columns: dict[int, np.ndarray]) -> dict[str, int]:

@@ -42,32 +42,42 @@ LONG_REPLACEMENT = 3
 NO_RANGE_MEMORY = 10
 
 
-def _is_impossible(high: pd.Series, low: pd.Series) -> pd.Series:
+def _is_impossible(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     """Mark the ranges that cannot be right, whatever the close. Days with no range must be left out."""
-    if (high < low).sum() > len(high) / 2:
+    if np.count_nonzero(high < low) > len(high) / 2:
         raise InputError("The high is below the low on most days. Swap them.")
-    is_possible = (low > 0) & (low <= high) & (high < WIDEST_RATIO * low)
-    volatility = _parkinson(_logs(high.where(is_possible)) - _logs(low.where(is_possible)))
-    return ~is_possible | ((volatility > DOUBLING) & (volatility > 25 * _usual(volatility)))
+    is_possible = (low > 0) & (low <= high) & (high / WIDEST_RATIO < low)
+    volatility = _parkinson(_logs(_where(is_possible, high)) - _logs(_where(is_possible, low)))
+    is_wide = volatility > DOUBLING
+    return ~is_possible | (is_wide & (volatility > 25 * _usual(volatility)) if is_wide.any() else is_wide)
 
 
-def _usual(volatility: pd.Series) -> pd.Series:
+def _where(is_kept: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.where(is_kept, values, np.nan)
+
+
+def _day_before(values: np.ndarray, first: Any) -> np.ndarray:
+    return np.concatenate([[first], values[:-1]])[: len(values)]
+
+
+def _usual(volatility: np.ndarray) -> np.ndarray:
     """The median of the 20 known values before each day, or 0 if there are none."""
-    medians = volatility.dropna().rolling(20, min_periods=1).median()
-    return medians.reindex(volatility.index).shift().ffill().fillna(0)
+    is_known = ~np.isnan(volatility)
+    medians = pd.Series(volatility[is_known]).rolling(20, min_periods=1).median()
+    return np.concatenate([[0.0], medians])[is_known.cumsum() - is_known]
 
 
 def _of(name: str) -> str:
     return f" of {quoted(name)}" if name else ""
 
 
-def _replacements(bars: pd.DataFrame, reasons: pd.Series, name: str) -> Iterator[Doubt]:
+def _replacements(bars: pd.DataFrame, reasons: np.ndarray, name: str) -> Iterator[Doubt]:
     """A doubt for each run of bars that were replaced. `reasons` is empty on the other days."""
-    for first, last in runs((reasons != "").to_numpy()):
+    for first, last in runs(reasons != ""):
         bar, more = bars.iloc[first], last - first
         message = (
             f"The range{_of(name)} at {day_text(bars.index[first])}, from {bar['low']:g} to {bar['high']:g}, cannot be"
-            f" right, since {reasons.iloc[first]}. It was replaced by the median of those before it."
+            f" right, since {reasons[first]}. It was replaced by the median of those before it."
         )
         message += f" So were the next {more:,}, up to {day_text(bars.index[last])}." if more else ""
         yield Doubt.at(REPLACED_BAR, name, bars.index, first, last, message, **_reach_of_run(first, last, NEVER))
@@ -94,10 +104,12 @@ REPEATED, OUTSIDE, INCOMPLETE = "it repeats the day before", "the close is outsi
 def from_extremes(bars: pd.DataFrame, name: str) -> pd.Series:
     """Parkinson's estimate, from a column of highs and one of lows."""
     days = without_attrs(bars).dropna().set_axis(["high", "low"], axis=1)
-    is_bad = _is_impossible(days["high"], days["low"])
-    volatility = _parkinson(_logs(days["high"].mask(is_bad)) - _logs(days["low"].mask(is_bad)))
-    doubts = _replacements(days, is_bad.map({True: NO_PRICES, False: ""}), name)
-    return _finished(volatility.fillna(_usual(volatility)).reindex(bars.index).rename(OF_EXTREMES), bars, doubts)
+    high, low = days.to_numpy(float).T
+    is_bad = _is_impossible(high, low)
+    volatility = _parkinson(_logs(_where(~is_bad, high)) - _logs(_where(~is_bad, low)))
+    doubts = _replacements(days, np.where(is_bad, NO_PRICES, ""), name)
+    filled = pd.Series(np.where(is_bad, _usual(volatility), volatility), days.index, name=OF_EXTREMES)
+    return _finished(filled.reindex(bars.index), bars, doubts)
 
 
 def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
@@ -106,44 +118,47 @@ def from_bars(bars: pd.DataFrame, returns: pd.Series, name: str) -> pd.Series:
     `bars` has the columns open, high, low and close. Only their ratios within a day are used, and the gap is what the
     return leaves over, so they need no adjusting for splits and dividends.
     """
-    days, last = without_attrs(bars).reindex(returns.index), -pd.Series(returns.to_numpy(), returns.index)
-    first, high, low = (_logs((days[part] / days["close"]).where(days[part] / days["close"] > 0)) for part in ROLES[:3])
-    has_range = days[["high", "low"]].notna().any(axis=1) & (days["high"] != days["low"]) & (days["close"] > 0)
-    reasons = _faults(days, has_range, is_outside=(low > ROUNDING) | (high < -ROUNDING), name=name)
-    top, bottom = high.clip(lower=0), low.clip(upper=0)
-    # An open outside the range is a bad tick or a copy of the last close. The range's nearer end then stands for it.
-    first = first.where(first.between(bottom, top), last.clip(bottom, top))
-    variance = (first - last) ** 2 + (top - bottom) ** 2 / 2 - (2 * np.log(2) - 1) * first**2
-    volatility = np.sqrt(variance.where(has_range & (reasons == "")))
+    days, last = without_attrs(bars).reindex(returns.index), -returns.to_numpy()
+    prices = dict(zip(days.columns, days.to_numpy(float).T))
+    with np.errstate(all="ignore"):  # a price may be 0, negative or huge
+        ratios = (prices[role] / prices["close"] for role in ROLES[:3])
+        first, high, low = (_logs(_where(ratio > 0, ratio)) for ratio in ratios)
+        has_range = ~(np.isnan(prices["high"]) & np.isnan(prices["low"]))
+        has_range &= (prices["high"] != prices["low"]) & (prices["close"] > 0)
+        reasons = _faults(prices, has_range, is_outside=(low > ROUNDING) | (high < -ROUNDING), name=name)
+        top, bottom = np.maximum(high, 0), np.minimum(low, 0)
+        # An open outside the range is a bad tick or a copy of the last close. The range's nearer end stands for it.
+        first = np.where((first >= bottom) & (first <= top), first, np.clip(last, bottom, top))
+        variance = (first - last) ** 2 + (top - bottom) ** 2 / 2 - (2 * np.log(2) - 1) * first**2
+        volatility, ranges = np.sqrt(_where(has_range & (reasons == ""), variance)), _parkinson(high - low)
 
-    known = np.flatnonzero(volatility.notna())
-    wide = standouts(volatility.to_numpy()[known], returns.to_numpy()[known])
-    reasons.iloc[known[[day for day, times in wide.items() if times > IMPOSSIBLE]]] = TOO_WIDE
+    known = np.flatnonzero(~np.isnan(volatility))
+    wide = standouts(volatility[known], last[known])
+    reasons[known[[day for day, times in wide.items() if times > IMPOSSIBLE]]] = TOO_WIDE
     is_sound = has_range & (reasons == "")
-    usual = _usual(_parkinson(high - low).where(is_sound))
-    volatility = volatility.where(is_sound, np.maximum(usual.where(has_range, 0), last.abs()))
+    usual = _usual(_where(is_sound, ranges))
+    volatility = np.where(is_sound, volatility, np.maximum(usual * has_range, np.abs(last)))
 
     # Where the rest of the bar agrees with the day before, it is the close that has strayed.
-    is_near_last = last.between(low - 3 * usual, high + 3 * usual)
-    strays = np.flatnonzero(
-        (reasons == OUTSIDE) & is_near_last & (last.abs() > 3 * usual) & is_sound.shift(fill_value=False)
-    )
+    is_near_last = (last >= low - 3 * usual) & (last <= high + 3 * usual)
+    is_stray = (reasons == OUTSIDE) & is_near_last & (np.abs(last) > 3 * usual) & _day_before(is_sound, False)
     doubts = [
         *_replacements(days, reasons, name),
-        *_stray_closes(days, strays, name),
-        *_rangeless(has_range, last.abs() < usual, name),
-        *_copied_rows((reasons == REPEATED) & (last == 0), name),
+        *_stray_closes(days, np.flatnonzero(is_stray), name),
+        *_rangeless(days.index, has_range, np.abs(last) < usual, name),
+        *_copied_rows(days.index, (reasons == REPEATED) & (last == 0), name),
     ]
-    return _finished(volatility.rename(OF_BARS), bars, doubts)
+    return _finished(pd.Series(volatility, days.index, name=OF_BARS), bars, doubts)
 
 
-def _faults(days: pd.DataFrame, has_range: pd.Series, is_outside: pd.Series, name: str) -> pd.Series:
+def _faults(prices: dict[str, np.ndarray], has_range: np.ndarray, is_outside: np.ndarray, name: str) -> np.ndarray:
     """Why each day's bar cannot be right, by itself or beside the last. It is empty where it can."""
-    is_whole = has_range & days[["high", "low"]].notna().all(axis=1)
-    is_impossible = _is_impossible(days["high"][is_whole], days["low"][is_whole]).reindex(days.index, fill_value=False)
-    same = days == days.shift()
+    is_whole = has_range & ~np.isnan(prices["high"]) & ~np.isnan(prices["low"])
+    is_impossible = np.zeros(len(is_whole), bool)
+    is_impossible[is_whole] = _is_impossible(prices["high"][is_whole], prices["low"][is_whole])
+    same = {role: values == _day_before(values, np.nan) for role, values in prices.items()}
     has_same_range = same["high"] & same["low"]
-    is_repeated = has_same_range & (same["open"] | (days["open"].isna() & has_same_range.shift(fill_value=False)))
+    is_repeated = has_same_range & (same["open"] | (np.isnan(prices["open"]) & _day_before(has_same_range, False)))
     if (is_outside & is_whole & ~is_impossible & ~is_repeated).sum() > is_whole.sum() / 2:
         raise InputError(
             f"The close{_of(name)} is often outside the day's range, as it is when only one of them is adjusted. Give"
@@ -156,7 +171,7 @@ def _faults(days: pd.DataFrame, has_range: pd.Series, is_outside: pd.Series, nam
         REPEATED: is_repeated,
         OUTSIDE: is_outside,
     }
-    return pd.Series(np.select(list(faults.values()), list(faults), ""), days.index, object)
+    return np.array([*faults, ""], object)[np.select(list(faults.values()), range(len(faults)), len(faults))]
 
 
 def _stray_closes(days: pd.DataFrame, rows: np.ndarray, name: str) -> Iterator[Doubt]:
@@ -169,20 +184,20 @@ def _stray_closes(days: pd.DataFrame, rows: np.ndarray, name: str) -> Iterator[D
         yield Doubt.at(BAD_CLOSE, name, days.index, row, min(row + 1, len(days) - 1), message, tested=ALWAYS)
 
 
-def _copied_rows(is_copy: pd.Series, name: str) -> Iterator[Doubt]:
-    for first, last in runs(is_copy.to_numpy()):
-        span = days_text(is_copy.index[first], is_copy.index[last])
+def _copied_rows(index: pd.Index, is_copy: np.ndarray, name: str) -> Iterator[Doubt]:
+    for first, last in runs(is_copy):
+        span = days_text(index[first], index[last])
         message = f"The prices{_of(name)} at {span} are all copies of the day before. They may be stale."
-        yield Doubt.at(COPIED, name, is_copy.index, first, last, message, sure=0, tested=NO_RANGE_MEMORY)
+        yield Doubt.at(COPIED, name, index, first, last, message, sure=0, tested=NO_RANGE_MEMORY)
 
 
-def _rangeless(has_range: pd.Series, is_small: pd.Series, name: str) -> Iterator[Doubt]:
+def _rangeless(index: pd.Index, has_range: np.ndarray, is_small: np.ndarray, name: str) -> Iterator[Doubt]:
     """A doubt for each run of days with no range. A return that `is_small` may stand for far too little."""
-    for first, last in runs(~has_range.to_numpy()):
-        span = days_text(has_range.index[first], has_range.index[last])
+    for first, last in runs(~has_range):
+        span = days_text(index[first], index[last])
         message = f"The bars{_of(name)} at {span} have no range. The size of the return stands for it."
-        reach = _reach_of_run(first, last, NO_RANGE_MEMORY if is_small.iloc[first : last + 1].any() else NEVER)
-        yield Doubt.at(REPLACED_BAR, name, has_range.index, first, last, message, **reach)
+        reach = _reach_of_run(first, last, NO_RANGE_MEMORY if is_small[first : last + 1].any() else NEVER)
+        yield Doubt.at(REPLACED_BAR, name, index, first, last, message, **reach)
 
 
 def first_bar(bars: pd.DataFrame, returns: pd.Series) -> dict[str, list[float]]:

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.coerce import panel_members
 from gpu_garch.data.doubts import NO_BARS, Doubt
-from gpu_garch.data.ohlc import ROLES, bar_places
-from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warnings, without_attrs
+from gpu_garch.data.frames import as_column
+from gpu_garch.data.ohlc import ROLES
+from gpu_garch.data.provenance import ORIGIN, column_table, origin_of, with_warnings
 from gpu_garch.data.volatility import first_bar, from_bars
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
@@ -37,7 +39,7 @@ class Selection(NamedTuple):
 
 def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) -> dict[str, Any]:
     """Returns `returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series."""
-    columns, all_columns = list(wanted.columns), wanted.all_columns
+    columns, all_columns, members = list(wanted.columns), wanted.all_columns, None
     split = isinstance(sources, list | tuple) or (layout.ticker not in (None, NONE) and layout.series is None)
     if all_columns and (columns or split):
         raise InputError(
@@ -45,12 +47,12 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
         )
     if not isinstance(sources, list | tuple):
         sources = Table(sources, replace(layout, takes_all=all_columns))
-        split |= (
-            bool(sources.tickers) and layout.series is None and len(all_members(sources, layout, columns).by_name) > 1
-        )
+        if sources.tickers and layout.series is None:
+            members = all_members(sources, layout, columns)
+            split |= len(members.by_name) > 1
     is_panel = split or all_columns or len(columns) > 1
     if is_panel:
-        members = all_members(sources, layout, columns)
+        members = members or all_members(sources, layout, columns)
         returns = members.returns(choice)
         by_name, origins = {name: members.by_name[name] for name in returns}, origin_of(returns)["series"]
     else:
@@ -60,17 +62,18 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
     for name, member in by_name.items():
         logger.info("Read %s%s.", f"{name} from " if member.ticker else "", origins[name]["source"])
     parts = wanted.exogenous.read(by_name, layout)
-    may_have_bars = wanted.bars or wanted.bars_if_any
-    for name, changes in without_attrs(returns if is_panel else returns.to_frame()).items() if may_have_bars else ():
-        if wanted.bars or (wanted.bars_if_any and name not in parts["x"]):
+    columns_read = panel_members(returns)[0] if is_panel else {returns.name: returns}
+    for name, member in by_name.items():
+        if wanted.bars or (wanted.bars_if_any and name not in parts["x"] and member.table.bar_places(member.place)):
+            changes = as_column(columns_read[name]).to_pandas().dropna()
+            changes.attrs = {}
             try:
-                other_x = parts["x"].get(name)
-                parts["x"] |= _with_bars(other_x, by_name[name], changes.dropna(), origins[name], wanted.bars)
+                parts["x"] |= _with_bars(parts["x"].get(name), member, changes, origins[name], wanted.bars)
             except InputError as error:
                 if wanted.bars:
                     raise
                 message = f"The range of {quoted(name)} was not used. {error}"
-                doubt = Doubt.at(NO_BARS, name, changes.dropna().index, 0, -1, message)
+                doubt = Doubt.at(NO_BARS, name, changes.index, 0, -1, message)
                 changes.attrs = {ORIGIN: origins[name]}
                 origins[name].update(origin_of(with_warnings(changes, (), [doubt])))
                 with_warnings(returns, (), [doubt])
@@ -86,9 +89,7 @@ def _with_bars(
     Returns that x under the series' name, or nothing if it has no bars.
     """
     table, name = member.table, returns.name
-    fields = {place: table.field(place) for place in table.beside(member.place)}
-    places = table.roles if table.roles.get("close") == member.place else bar_places(fields, member.place)
-    if places and origin["kind"] == "prices":
+    if (places := table.bar_places(member.place)) and origin["kind"] == "prices":
         bars = _bars(table, places, table.ordered(member.place, member.rows))
         if (bars["high"] - bars["low"]).any():
             with_bars = column_table([*([] if x is None else [x]), from_bars(bars, returns, name)])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpu_garch.data import column_kinds
 from gpu_garch.data.frames import Column
-from gpu_garch.data.ohlc import find_bars
+from gpu_garch.data.ohlc import BarColumns, find_bars
 from gpu_garch.data.provenance import column_table, with_warnings
 from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, listed, quoted
@@ -89,6 +89,18 @@ class Table(Columns):
     def beside(self, place: int) -> list[int]:
         """The columns of numbers that are of the same ticker as this one."""
         return self.tickers[self.layout.owners[place][0]] if self.tickers else self.numeric
+
+    def bar_places(self, close: int) -> dict[str, int]:
+        """The columns of the bar whose close or adjusted close is this one. It may lack an open, or be empty."""
+        if self.roles.get("close") == close:
+            return self.roles
+        if self.tickers:
+            return BarColumns({place: self.field(place) for place in self.beside(close)}).around(close)
+        return self._bar_columns.around(close)
+
+    @cached_property
+    def _bar_columns(self) -> BarColumns:
+        return BarColumns({place: self.field(place) for place in self.numeric})
 
     def in_time(self, rows: np.ndarray) -> np.ndarray:
         return rows if self.dates is None else rows[self.dates.values[rows].argsort(kind="stable")]

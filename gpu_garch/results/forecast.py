@@ -12,7 +12,7 @@ from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
-from gpu_garch.data.series import ReturnSeries, day_text
+from gpu_garch.data.series import ReturnSeries, day_text, label_at
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
@@ -40,15 +40,10 @@ class Entry(NamedTuple):
     rate: float = 0.0
     doubts: str = ""
 
-
-def _entries(results: Sequence[tuple[Forecaster, SeriesWindows, Risk]], accounts: Sequence[Account]) -> list[Entry]:
-    """The series of a panel mostly share one index, whose dates are then read once."""
-    indexes = {id(window.series.index): window.series.index for _, window, _ in results}
-    dates = {key: (index[-1], periods_a_year(index)) for key, index in indexes.items()}
-    return [
-        Entry(window.series.name, model.name, risk, *dates[id(window.series.index)], window.loss_rate, known.texts[0])
-        for (model, window, risk), known in zip(results, accounts)
-    ]
+    @classmethod
+    def of(cls, model: Forecaster, window: SeriesWindows, risk: Risk, doubts: str) -> "Entry":
+        name, index = window.series.name, window.series.index
+        return cls(name, model.name, risk, label_at(index, -1), periods_a_year(index), window.loss_rate, doubts)
 
 
 def _account(model: Forecaster, window: SeriesWindows, risk: Risk) -> Account:
@@ -162,7 +157,7 @@ class Forecast(Displayable, pd.DataFrame):
         """From a record for each series and model. Only the text and the page show `hidden` columns."""
         request, models = context.request, {model.name: model for model, _, _ in results}
         accounts = [_account(*result) for result in results]
-        entries = _entries(results, accounts)
+        entries = [Entry.of(*result, known.texts[0]) for result, known in zip(results, accounts)]
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
         rows = forecast_table(entries, request, context.position).assign(**more or {})
