@@ -139,6 +139,7 @@ def serve() -> None:
 
 
 Request = Sequence[Any]
+Figure = Callable[[], float]
 
 
 class Server:
@@ -176,8 +177,9 @@ class Benchmark:
         self.repeats = 1 if options.small else options.repeats
         self.windows = 64 if options.small else 3500
 
-    def ratio(self, label: str, above: Callable[[], float], below: Callable[[], float], unit: str = "s") -> None:
-        figures = np.array([(above(), below()) for _ in range(self.repeats)])
+    def ratio(self, label: str, above: Figure, below: Figure, unit: str = "s", more: int = 1) -> None:
+        """A brief job is repeated `more` times as often."""
+        figures = np.array([(above(), below()) for _ in range(self.repeats * more)])
         first, second = np.median(figures, axis=0)
         print(f"{label}: {spread(figures[:, 0] / figures[:, 1])}; {first:.3g} {unit} / {second:.3g} {unit}", flush=True)
 
@@ -238,7 +240,7 @@ class Benchmark:
                     ours, theirs = partial(gg.read_panel, path), partial(pd.read_csv, text)
                     ours(), theirs()
                     name = f"read_panel of {path.suffix} / pandas.read_csv, {label}"
-                    self.ratio(name, partial(seconds, ours), partial(seconds, theirs))
+                    self.ratio(name, partial(seconds, ours), partial(seconds, theirs), more=5)
 
     def dcc(self) -> None:
         series, windows = (2, 2) if self.small else (20, 64)

@@ -73,7 +73,7 @@ def as_series(
     checked = ReturnSeries(
         column.name,
         column.index,
-        column.values,
+        column.values.copy(),
         units=units or known,
         source=origin.get("source", "") if is_unscaled else "",
         warnings=tuple(dict.fromkeys(warnings)),
@@ -179,7 +179,7 @@ def _columns(panel: pd.DataFrame) -> list[Column | pd.Series]:
     """
     if 0 < len(panel) <= MAX_DAYS and set(panel.dtypes) == {np.dtype(float)}:
         with suppress(InputError):
-            index, values = plain_index(panel.index, "returns"), np.array(panel.to_numpy().T, order="C")
+            index, values = plain_index(panel.index, "returns"), np.ascontiguousarray(panel.to_numpy().T)
             return [Column(str(name), index, row, {}) for name, row in zip(panel.columns.tolist(), values)]
     return [column for _, column in without_attrs(panel).items()]
 

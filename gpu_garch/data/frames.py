@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.series import changes_of, day_text, in_usual_unit
+from gpu_garch.data.series import day_text, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.model.limits import MAX_DAYS
 
@@ -144,6 +144,7 @@ class Column(NamedTuple):
     name: str
     index: pd.Index
     values: np.ndarray
+    """It may be the caller's own memory, so it is never written to."""
     attrs: dict[str, Any]
 
     def select(self, rows: np.ndarray) -> Self:
@@ -155,10 +156,6 @@ class Column(NamedTuple):
             if rows[first : first + count].all():  # a series that began late or ended early, which is quick to cut
                 return self._replace(index=self.index[first : first + count], values=self.values[first : first + count])
         return self._replace(index=self.index[rows], values=self.values[rows])
-
-    def changes(self, units: str | None) -> Self:
-        """The returns of these prices, or the changes of these levels."""
-        return type(self)(self.name, self.index[1:], changes_of(self.values, units), {})
 
     def to_pandas(self) -> pd.Series:
         series = pd.Series(self.values, self.index, name=self.name, copy=True)
@@ -173,13 +170,13 @@ def as_column(given: Any) -> Column:
     attrs = getattr(given, "attrs", {})
     if _is_float_series(given):
         name = "returns" if given.name is None else str(given.name)
-        return Column(name, plain_index(given.index, "returns"), given.to_numpy(copy=True), attrs)
+        return Column(name, plain_index(given.index, "returns"), given.to_numpy(), attrs)
     frame = as_frame(given, "returns")
     if frame.shape[1] != 1 or not len(frame):
         raise InputError(
             f"One series of returns is needed, and this has {len(frame):,} rows in {frame.shape[1]} columns."
         )
-    return Column(frame.columns[0], frame.index, frame.to_numpy().ravel().copy(), attrs)
+    return Column(frame.columns[0], frame.index, frame.to_numpy().ravel(), attrs)
 
 
 def labelled(given: Any, what: str, index: pd.Index) -> pd.DataFrame:

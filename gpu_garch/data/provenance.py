@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import Doubt, messages, wall_clock
 from gpu_garch.data.frames import Column
-from gpu_garch.data.series import in_usual_unit, label_at
+from gpu_garch.data.series import in_usual_unit
 
 ORIGIN = "gpu_garch"
 """The key under which it is kept in `attrs`."""
@@ -56,13 +56,13 @@ def end_quotes(quotes: Column, changes: Column) -> dict[str, Any]:
     They are JSON values, so pandas can save them.
     """
     return {
-        name: [label_at(quotes.index, end).isoformat(), float(quotes.values[end]), _mark(changes, end)]
+        name: [quotes.index[end].isoformat(), float(quotes.values[end]), _mark(changes, end)]
         for name, end in (("first", 0), ("last", -1))
     }
 
 
 def _mark(changes: Column | pd.Series, place: int) -> str:
-    return f"{label_at(changes.index, place).isoformat()} {float(changes.values[place])!r}"
+    return f"{changes.index[place].isoformat()} {float(changes.values[place])!r}"
 
 
 def quote_at(origin: dict[str, Any], changes: Column | pd.Series, end: str) -> tuple[pd.Timestamp, float] | None:

@@ -206,7 +206,7 @@ def _new_scales(days: _Days) -> Iterator[Doubt]:
         if day <= last:
             continue
         moves, usual = sizes[day : day + WEEK], max(days.usual(day, 100), days.usual(day, 20))
-        is_new = np.median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
+        is_new = _median(moves) > SCALE_FACTOR * usual or SCALE_FACTOR * moves.mean() < usual < np.inf
         if is_new and np.count_nonzero(moves) >= WEEK - 1:
             is_back = (week[day:] < 5 * usual) & (usual < 5 * week[day:])
             last = day + WEEK - 2 + (int(is_back.argmax()) if is_back.any() else len(is_back))

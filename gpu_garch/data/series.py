@@ -167,11 +167,6 @@ def days_text(first: Any, last: Any) -> str:
     return " to ".join(dict.fromkeys(map(day_text, (first, last))))
 
 
-def label_at(index: pd.Index, place: int) -> Any:
-    """`index[place]`, which for dates with no time zone takes pandas several times as long."""
-    return pd.Timestamp(index.values[place]) if isinstance(index.dtype, np.dtypes.DateTime64DType) else index[place]
-
-
 def day_text(label: Any) -> str:
     """A label of the index, as it would be written in a message."""
     if isinstance(label, pd.Timestamp):

@@ -72,6 +72,8 @@ class Members(NamedTuple):
 
 def _run_within(whole: pd.Index, part: pd.Index) -> slice | None:
     """The place of some labels among others, if they are a run of those with no gap."""
+    if part is whole:
+        return slice(None)
     first = whole.values.searchsorted(part.values[0])
     run = slice(first, first + len(part))
     return run if np.array_equal(whole.values[run], part.values) else None

@@ -13,7 +13,7 @@ from gpu_garch.data.doubts import LEFT_OUT, Doubt
 from gpu_garch.data.frames import Column
 from gpu_garch.data.frequency import is_intraday, period
 from gpu_garch.data.provenance import ORIGIN, end_quotes, with_warnings
-from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, day_text, label_at
+from gpu_garch.data.series import LEVELS, UNITS, WHOLE, between, changes_of, day_text
 from gpu_garch.errors import InputError, one_of, quoted
 from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.table import Table
@@ -104,7 +104,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     ):
         returns, how, more = better[0], "{:,} percent log returns", [*more, better[1]]
     dated = isinstance(returns.index, pd.DatetimeIndex)
-    first, last = (day_text(label_at(returns.index, end)) for end in (0, -1))
+    first, last = day_text(returns.index[0]), day_text(returns.index[-1])
     span = f"{first} to {last}" if dated else "no dates, taken as oldest first"
     skipped = table.layout.skipped + len(all_rows) - rows_used
     notes = [
@@ -129,13 +129,21 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     return with_warnings(returns, (), doubts)
 
 
-def _with_the_one_before(table: Table, place: int, column: Column, choice: Choice) -> np.ndarray:
-    """Mark the values that the changes from `start` to `end` need, which include the one before `start`."""
-    kept = between(column.index, choice.start, choice.end, table.name)
-    kept[max(int(kept.argmax()) - 1, 0)] = True
-    if np.count_nonzero(kept) < 2:
+def _with_the_one_before(
+    table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice
+) -> tuple[np.ndarray, Column]:
+    """The rows and the values that the changes from `start` to `end` need, which include the one before `start`."""
+    if choice.start is not None or choice.end is not None:
+        kept = between(column.index, choice.start, choice.end, table.name)
+        kept[max(int(kept.argmax()) - 1, 0)] = True
+        rows, column = rows[kept], column.select(kept)
+    if len(rows) < 2:
         raise InputError(f"{table.title(place)} has only one value between start and end, and a return needs two.")
-    return kept
+    return rows, column
+
+
+def _changes(table: Table, rows: np.ndarray, quotes: Column, units: str) -> Column:
+    return Column(quotes.name, table.labels(rows[1:]), changes_of(quotes.values, units), {})
 
 
 def _of_prices(table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice) -> _Reading:
@@ -147,23 +155,23 @@ def _of_prices(table: Table, place: int, rows: np.ndarray, column: Column, choic
     warnings, idle = [], None
     if (is_idle := suspended(table, place, rows, column.values)).any():
         idle, column, rows = column.index[is_idle], column.select(~is_idle), rows[~is_idle]
-    kept = _with_the_one_before(table, place, column, choice)
-    for row in rows[kept & (column.values <= 0)]:
+    kept, prices = _with_the_one_before(table, place, rows, column, choice)
+    for row in kept[prices.values <= 0]:
         raise InputError(
             f"{table.where(place, row)} is {table.numbers(place)[row]:g}, and a return needs a positive price. If that"
             f" is a fault, remove the row. {LEVELS_CURE}"
         )
     if choice.kind is None and table.is_named(place, column_kinds.LEVELS):
         warnings.append(f"was read as prices. {LEVELS_CURE}")
-    prices, how = column.select(kept), "prices, giving {:,} percent log returns"
-    return _Reading(prices.changes("percent"), "percent", how, len(rows), warnings, prices, idle)
+    how = "prices, giving {:,} percent log returns"
+    return _Reading(_changes(table, kept, prices, "percent"), "percent", how, len(rows), warnings, prices, idle)
 
 
 def _of_levels(table: Table, place: int, rows: np.ndarray, column: Column, choice: Choice) -> _Reading:
     if choice.simple or choice.units:
         raise InputError("Changes in levels keep the data's own units. Drop simple (--simple) and units (--units).")
-    levels = column.select(_with_the_one_before(table, place, column, choice))
-    changes = levels.changes(LEVELS)
+    kept, levels = _with_the_one_before(table, place, rows, column, choice)
+    changes = _changes(table, kept, levels, LEVELS)
     if not np.isfinite(changes.values).all():
         raise InputError(f"{table.title(place)} has values too large to subtract. Check the column.")
     return _Reading(changes, LEVELS, "levels, giving {:,} changes in their own units", len(rows), [], levels)

@@ -43,6 +43,8 @@ class Table(Columns):
             pd.Index(np.arange(len(self.lines))) if dates is None else pd.DatetimeIndex(dates.values, name="date")
         )
         self._is_in_order = self._labels.is_monotonic_increasing and self._labels.is_unique
+        self._runs: dict[tuple[int, int], pd.Index] = {}
+        """The labels of runs of rows, which a wide table's columns mostly share."""
         self.has_times = dates is not None and not dates.is_normalized
 
     def _filled_rows(self) -> Iterator[np.ndarray]:
@@ -126,9 +128,11 @@ class Table(Columns):
 
     def labels(self, rows: np.ndarray) -> pd.Index:
         """The dates of some rows that are oldest first, or else their numbers."""
-        if self._is_in_order and len(rows) and rows[-1] - rows[0] + 1 == len(rows):
-            return self._labels if len(rows) == len(self._labels) else self._labels[rows[0] : rows[-1] + 1]
-        return self._labels[rows]
+        if not (self._is_in_order and len(rows) and rows[-1] - rows[0] + 1 == len(rows)):
+            return self._labels[rows]
+        if (run := (int(rows[0]), int(rows[-1]) + 1)) not in self._runs:
+            self._runs[run] = self._labels[slice(*run)]
+        return self._runs[run]
 
     def column(self, place: int, rows: np.ndarray) -> Column:
         return Column(self.names[place], self.labels(rows), self.numbers(place).take(rows), {})

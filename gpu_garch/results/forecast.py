@@ -12,7 +12,7 @@ from garch_kernels.steps.forecast.path_risk import loss_share
 from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
-from gpu_garch.data.series import ReturnSeries, day_text, label_at
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
@@ -43,7 +43,7 @@ class Entry(NamedTuple):
     @classmethod
     def of(cls, model: Forecaster, window: SeriesWindows, risk: Risk, doubts: str) -> "Entry":
         name, index = window.series.name, window.series.index
-        return cls(name, model.name, risk, label_at(index, -1), periods_a_year(index), window.loss_rate, doubts)
+        return cls(name, model.name, risk, index[-1], periods_a_year(index), window.loss_rate, doubts)
 
 
 def _account(model: Forecaster, window: SeriesWindows, risk: Risk) -> Account:

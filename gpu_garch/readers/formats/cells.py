@@ -22,17 +22,17 @@ def _float_text(value: float) -> str:
         return ""
     if value.is_integer():
         return str(int(value))
-    return repr(value) if "e" in repr(value) else f"{value!r}e0"
+    return text if "e" in (text := repr(value)) else f"{text}e0"
 
 
 def cell_text(cell: Any) -> str:
     """A typed cell as text that can be read in only one way."""
+    if isinstance(cell, float):
+        return _float_text(cell)
     if cell is None or cell is pd.NaT or cell is pd.NA:
         return ""
-    if isinstance(cell, float) or (isinstance(cell, decimal.Decimal) and cell != cell.to_integral_value()):
-        return _float_text(float(cell))
-    if isinstance(cell, decimal.Decimal):
-        return str(int(cell))
+    if isinstance(cell, decimal.Decimal):  # a whole one may be a code, with more digits than a float has
+        return str(int(cell)) if cell == cell.to_integral_value() else _float_text(float(cell))
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell).strip()
 
 
@@ -59,7 +59,7 @@ class Cells:
 
 
 class TypedCells(Cells):
-    """An Arrow array from a file whose columns have types."""
+    """An Arrow column from a file whose columns have types."""
 
     def __init__(self, array: Any) -> None:
         self.array = array
@@ -80,7 +80,7 @@ class TypedCells(Cells):
             array = array.cast("string").cast("float64")  # a direct cast can miss the nearest float
         if not (types.is_floating(array.type) or types.is_integer(array.type)):
             return None
-        values = array.to_numpy(zero_copy_only=False).astype(float) + 0.0
+        values = np.add(array.to_numpy(), 0.0, dtype=float)  # and so no zero has a sign
         return None if np.isinf(values).any() else values
 
 

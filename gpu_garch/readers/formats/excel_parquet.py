@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.model import limits
-from gpu_garch.readers.formats.cells import TypedCells, typed_texts
+from gpu_garch.readers.formats.cells import TypedCells, cell_text, typed_texts
 from gpu_garch.readers.formats.grid import CELL_BYTES, FIRST_ROWS, Body, Grid, check_rows, from_typed
 from gpu_garch.readers.formats.sources import Content, check_size
 from gpu_garch.readers.parsing.numbers import looks_like_number
@@ -79,11 +79,15 @@ def parquet(content: Content) -> Grid:
     check_rows(content.name, file.metadata.num_rows)
     table = file.read()
     names = [re.sub(r"^__index_level_\d+__$", "index", name) for name in table.column_names]
-    arrays = [column.combine_chunks() for column in table.columns]
-    top = from_typed([names, *zip(*(typed_texts(array[:FIRST_ROWS]) for array in arrays))], content.name)
-    is_plain = len(top.rows) > FIRST_ROWS and table.nbytes <= limits.MAX_FILE_BYTES
-    grid = top.with_body(Body(1, list(map(TypedCells, arrays)), len(table))) if is_plain else None
-    return (grid or from_typed([names, *zip(*map(typed_texts, arrays))], content.name))._replace(has_header=True)
+    rows = [
+        list(map(cell_text, names)),
+        *map(list, zip(*(typed_texts(column[:FIRST_ROWS]) for column in table.columns))),
+    ]
+    top = Grid(rows, list(range(1, len(rows) + 1)), has_header=True)
+    may_be_clean = len(table) >= FIRST_ROWS and table.nbytes <= limits.MAX_FILE_BYTES
+    if may_be_clean and (grid := top.with_body(Body(1, list(map(TypedCells, table.columns)), len(table)))):
+        return grid
+    return from_typed([names, *zip(*map(typed_texts, table.columns))], content.name)._replace(has_header=True)
 
 
 def stata(content: Content) -> Grid:
