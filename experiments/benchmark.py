@@ -15,12 +15,9 @@ import compileall
 import resource
 import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -34,7 +31,7 @@ import releases
 from garch_kernels.cpu import backend as cpu
 from monte_carlo_error import YEAR
 from side_by_side import data_file, parser
-from timing import Job, peak_gigabytes, process, processor, seconds, timed
+from timing import Job, peak_gigabytes, process, processor, seconds, seconds_by_kernel
 
 EVERY_KIND = [
     "auto",
@@ -276,57 +273,13 @@ class Benchmark:
         )
 
     def arwm(self) -> None:
-        """A whole fit on one core, diagnostics included, over the time that the same run spends in the likelihood."""
+        """A whole fit on one core, diagnostics included, over the time of its likelihoods when they run by themselves."""
         fit = partial(
             gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
         )
         fit(draws=4, warmup=0)
-        ratios = [1 / self._share_in_kernels(fit, "likelihood") for _ in range(self.repeats)]
+        ratios = [seconds(fit) / seconds_by_kernel(fit)["likelihood"] for _ in range(self.repeats)]
         print(f"arwm / its likelihoods alone: {np.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})")
-
-    @staticmethod
-    def _share_in_kernels(job: Job, name: str = "") -> float:
-        """In the compiled loops of the kernels whose names begin so. Sorts, and a launch's Python, are outside."""
-        inside: list[float] = []
-
-        def watched(find: Callable[..., Callable[..., None]]) -> Callable[..., Callable[..., None]]:
-            def loop(kernel: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
-                loop = find(kernel, arguments)
-                return timed(loop, inside) if kernel.__name__.startswith(name) else loop
-
-            return loop
-
-        with mock.patch.multiple(cpu, compiled=watched(cpu.compiled), unchecked=watched(cpu.unchecked)):
-            whole = seconds(job)
-        return sum(inside) / whole
-
-    def threads(self) -> None:
-        run = partial(gg.backtest, self.series, "garch+t", windows=4 * self.windows)
-        self.ratio("one thread / two", partial(run, backend="cpu:1"), partial(run, backend="cpu:2"))
-        lanes = {"omega": 0.02, "alpha": 0.1, "beta": np.linspace(0.8, 0.89, 1 << 19), "nu": 7.0}
-        alone = partial(gg.log_likelihood, self.returns, "garch+t", lanes)
-        self.ratio(
-            "  the same for the likelihood alone", partial(alone, backend="cpu:1"), partial(alone, backend="cpu:2")
-        )
-
-    def outside(self) -> None:
-        run = partial(gg.backtest, self.series, "garch+t", backend="cpu:1")
-        for size, windows in ((self.days - 252, 252), (1000, "all"), (252, "all")):
-            job = partial(run, windows=windows, window_size=size)
-            job()
-            shares = np.median([self._shares_outside(job) for _ in range(self.repeats)], axis=0)
-            print(
-                f"one thread's time outside the backend's launches, {windows} windows of {size} days: {shares[0]:.1%};"
-                f" with its sorts too, {shares[1]:.1%}"
-            )
-
-    def _shares_outside(self, job: Job) -> tuple[float, float]:
-        """Of the compiled loops and the backend's sorts, and of the loops alone."""
-        sorts: list[float] = []
-        whole: list[float] = []
-        with mock.patch.object(cpu.CpuBackend, "argsort", timed(cpu.CpuBackend.argsort, sorts)):
-            outside = 1 - self._share_in_kernels(timed(job, whole))
-        return outside - sum(sorts) / sum(whole), outside
 
     def start_up(self) -> None:
         """Whole processes. Our Python has its bytecode, as it does once installed, and as arch's has."""
@@ -455,8 +408,6 @@ USUAL = [
     "horizon",
     "nuts",
     "arwm",
-    "threads",
-    "outside",
     "start_up",
     "new_models",
     "scaling",

@@ -31,7 +31,6 @@ import numpy as np
 import pandas as pd
 
 import gpu_garch as gg
-from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
@@ -39,7 +38,7 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec
 from replay import plugged_in_fake
-from timing import process, processor, seconds
+from timing import process, processor, seconds, seconds_by_kernel
 
 LONGEST_RUN = 8.0
 """A job is made smaller where it would take more seconds than this."""
@@ -83,6 +82,19 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
         data, options = simulated_panel(series, window + targets).iloc[:, :count], {"windows": "all", "keep_draws": 0}
         return partial(gg.backtest, data, "gjr+t", window_size=window, backend=backend, **options)
 
+    def saved(backend: str, count: int) -> Callable[[], Any]:
+        """The panel's series are taken in turn. A fit does not know that another series has the same returns."""
+        data = (
+            simulated_panel(series, window + targets).iloc[:, np.arange(count) % series].set_axis(range(count), axis=1)
+        )
+
+        def run() -> None:
+            with tempfile.TemporaryDirectory() as folder:
+                options = {"windows": "all", "keep_draws": 0, "out": Path(folder, "run.h5")}
+                gg.backtest(data, "gjr+t", window_size=window, backend=backend, **options)
+
+        return run
+
     def likelihood(backend: str, count: int) -> Callable[[], Any]:
         """The kernel alone: the lanes are on the backend already, and only one result comes back."""
         windows = Windows.whole(parse("garch+t"), returns.to_numpy()[:, None], days)
@@ -104,9 +116,10 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
     def readme(backend: str, count: int) -> Callable[[], Any]:
         return partial(gg.backtest, "example:sp500", windows=count, backend=backend)
 
-    windows = series * targets
+    windows, many = series * targets, series if small or short else 286
     return {
         "panel": Job(f"gjr+t, {windows:,} windows of {window} days", series, panel, 50, 1, (windows, "windows")),
+        "saved": Job(f"the same, {many * targets:,} windows, saved", many, saved, 900, 1, (many * targets, "windows")),
         "likelihood": Job(f"garch+t, {lanes:,} lanes", lanes, likelihood, 2, 1, (lanes * days, "lane-days")),
         "converge": Job(f"converge, {chains} chains of {sweeps} sweeps", chains, converge, 70, 32),
         "arwm": Job(f"ARWM backtest, {year} windows of {days} days", year, arwm, 1300, 2),
@@ -133,7 +146,7 @@ def scaled_time(job: Job, backend: str, size: int) -> tuple[float, str]:
 
 def short_name(kernel: str) -> str:
     """Without the model that it was compiled for."""
-    return re.sub(r"_(garch|gjr|tarch|t|hst|normal)_.*", "", kernel)
+    return re.sub(r"_((garch|gjr|tarch|t|hst|normal)_.*|\d+$)", "", kernel)
 
 
 class Span(NamedTuple):
@@ -164,7 +177,7 @@ def gpu_profile() -> Iterator[list[Span]]:
         for call in calls:
             between_events(short_name(call.name), call.threads, call.make)
 
-    def cycle(backend: CudaBackend, launches: list[Any]) -> Callable[[int], None]:
+    def cycle(backend: CudaBackend, launches: list[Any], parts: int) -> Callable[[int], None]:
         calls = backend._calls(launches)
         return lambda times: make(backend, calls * times)
 
@@ -219,16 +232,10 @@ def first_run(gpu: str) -> None:
 
 def cpu_shares(job: Job) -> dict[str, float]:
     """Each kernel's share of a job's time on one core."""
-    spent, launch = defaultdict[str, float](float), CpuBackend._run
-
-    def timed(backend: CpuBackend, step: Any) -> None:
-        spent[short_name(step.kernel.__name__)] += seconds(partial(launch, backend, step))
-
     run = job.ready("cpu:1", affordable(job, 1))
     run()
-    with mock.patch.multiple(CpuBackend, _run=timed, _prepared=lambda backend, step: partial(timed, backend, step)):
-        whole = seconds(run)
-    return {kernel: kernel_seconds / whole for kernel, kernel_seconds in spent.items()}
+    whole = seconds(run)
+    return {kernel: kernel_seconds / whole for kernel, kernel_seconds in seconds_by_kernel(run).items()}
 
 
 def widths(job: Job, on_cpu: Job, device: Any) -> None:

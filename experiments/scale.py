@@ -1,7 +1,8 @@
 """How well a job uses many cores, what it costs a GPU's host, and how quickly files are read.
 
 Each job runs in a process of its own, once to compile and then timed. The two sides of a ratio alternate. The sections
-`lock` and `host` need Linux, and `host` needs g++ and the extra `dev` too, for the tests' fake driver.
+`lock` and `host` need Linux, and `host` needs g++ and the extra `dev` too, for the tests' fake driver. The panel is
+series of 3500 windows of 1000 days, by `gjr+t`.
 """
 
 import os
@@ -183,12 +184,19 @@ class Benchmark:
         first, second = np.median(figures, axis=0)
         print(f"{label}: {spread(figures[:, 0] / figures[:, 1])}; {first:.3g} {unit} / {second:.3g} {unit}", flush=True)
 
-    def gain(self, label: str, request: Request, warm_up: Request, factor: float = 1, unit: str = "s") -> None:
-        """The earlier revision's figure over this one's."""
-        with server(self.earlier()) as theirs, server() as ours:
-            theirs(*warm_up), ours(*warm_up)
-            sides = (lambda: factor * theirs(*request), lambda: factor * ours(*request))
-            self.ratio(f"{label}, {self.against} / this", *sides, unit)
+    def gain(self, label: str, job: Request, warm_up: Request, factor: float, unit: str, more: int = 1) -> None:
+        """A job's figure, and how many times as large it is at the revision `against`, if there is one."""
+        with server() as ours:
+            ours(*warm_up)
+            if self.against is None:
+                print(
+                    f"{label}: {spread([factor * ours(*job) for _ in range(self.repeats * more)])} {unit}", flush=True
+                )
+                return
+            with server(self.earlier()) as theirs:
+                theirs(*warm_up)
+                sides = (lambda: factor * theirs(*job), lambda: factor * ours(*job))
+                self.ratio(f"{label}, {self.against} / this", *sides, unit, more)
 
     def lock(self) -> None:
         with server() as ours:
@@ -222,12 +230,12 @@ class Benchmark:
                 self.ratio(f"speed of {count} cores / one, on the panel, {estimator}", one, every)
 
     def host(self) -> None:
-        """The fake device takes 10 ms a window, so the panel is cut to one task of the size that an H100 is given."""
-        series, listed = (2, 10) if self.small else (3, 500)
-        job, warm_up = (("host_seconds", "panel", "cuda", *size) for size in ((series, self.windows), (1, 256)))
-        self.gain("the host's time for a window of the panel", job, warm_up, 1e6 / (series * self.windows), "µs")
-        job, warm_up = (("host_seconds", "watch_list", "cuda", count) for count in (listed, 10))
-        self.gain(f"the host's time for a series of a list of {listed}", job, warm_up, 1e3 / listed, "ms")
+        """`replay.py` says how it is measured. The first run of a job records it."""
+        series, listed = (2, 10) if self.small else (16, 500)
+        job = ("host_seconds", "panel", "cuda", series, self.windows)
+        self.gain("the host's time for a window of the panel", job, job, 1e6 / (series * self.windows), "µs", more=5)
+        job = ("host_seconds", "watch_list", "cuda", listed)
+        self.gain(f"the host's time for a series of a list of {listed}", job, job, 1e3 / listed, "ms", more=5)
 
     def reader(self) -> None:
         returns = simulated(*((5, 100) if self.small else (200, 2500)))
@@ -245,10 +253,12 @@ class Benchmark:
     def dcc(self) -> None:
         series, windows = (2, 2) if self.small else (20, 64)
         job, warm_up = (("seconds", "dcc_backtest", "cpu", *size) for size in ((series, windows), (3, 8)))
-        self.gain(f"dcc:auto, {windows} windows of {series} assets", job, warm_up)
+        self.gain(
+            f"a window of dcc:auto on {series} assets, in a backtest of {windows}", job, warm_up, 1 / windows, "s"
+        )
         with server() as ours:
-            ours("seconds", "correlation", "cpu", 31), ours("seconds", "correlation", "cpu", 3)
             full, composite = (partial(ours, "seconds", "correlation", "cpu", count) for count in (30, 31))
+            full(), composite()
             self.ratio("correlate, 30 series / 31", full, composite)
 
     def growth(self) -> None:
@@ -268,7 +278,7 @@ SECTIONS = ("lock", "threads", "cores", "host", "reader", "dcc", "growth")
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
-    parser.add_argument("--against", default="572dfc3", help="a git revision or a checkout's folder; this one is 0.3.0")
+    parser.add_argument("--against", help="a git revision, or a checkout's folder, to compare in `host` and `dcc`")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--small", action="store_true", help="tiny jobs, to try the script")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
@@ -278,7 +288,7 @@ def main(arguments: Sequence[str]) -> None:
         return
     print(processor())
     with ExitStack() as stack:
-        folder = Path(options.against).resolve()
+        folder = Path(options.against or ROOT).resolve()
         earlier = cache(lambda: folder if folder.is_dir() else stack.enter_context(checked_out(options.against)))
         benchmark = Benchmark(options, earlier)
         for section in options.only:

@@ -5,10 +5,12 @@ import platform
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 Job = Callable[[], Any]
 
@@ -19,16 +21,26 @@ def seconds(job: Job) -> float:
     return time.perf_counter() - start
 
 
-def timed(function: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
-    """`function`, which now adds the time of each call to `spent`."""
+def seconds_by_kernel(job: Job) -> dict[str, float]:
+    """The time that a job on one CPU thread spends in each kernel. The steps of its cycles are launched one by one."""
+    from garch_kernels.cpu import backend as cpu
 
-    def call(*arguments: Any) -> Any:
-        start = time.perf_counter()
-        result = function(*arguments)
-        spent.append(time.perf_counter() - start)
-        return result
+    spent, compiled = defaultdict[str, float](float), cpu.compiled
 
-    return call
+    def timed(kernel: Callable[..., None], arguments: tuple[Any, ...]) -> Callable[..., None]:
+        loop = compiled(kernel, arguments)
+
+        def call(*given: Any) -> None:
+            spent[kernel.__code__.co_name] += seconds(partial(loop, *given))
+
+        return call
+
+    def cycle(backend: cpu.CpuBackend, launches: list[Any], parts: int) -> Callable[[int], None]:
+        return lambda turns: backend.run(*launches * turns)
+
+    with mock.patch.object(cpu, "compiled", timed), mock.patch.object(cpu.CpuBackend, "cycle", cycle):
+        job()
+    return spent
 
 
 def process(*arguments: str, **environment: str) -> Job:
