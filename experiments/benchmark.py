@@ -273,7 +273,7 @@ class Benchmark:
         )
 
     def arwm(self) -> None:
-        """A whole fit on one core, diagnostics included, over the time of its likelihoods when they run by themselves."""
+        """A whole fit on one core, diagnostics included, over the time of its likelihoods alone."""
         fit = partial(
             gg.fit, self.series, "garch+t", sampler="arwm", chains=64, warmup=1000, draws=5000, backend="cpu:1"
         )
