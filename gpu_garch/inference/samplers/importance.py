@@ -85,15 +85,18 @@ def _resampled(attempt: Attempt, pool: WeightedPool, weights: Array, rows: np.nd
     return Draws(pool.theta, pool.source, pool.reports, picks)
 
 
-def _growth(sampling: Sampling, engine: Engine) -> tuple[int, int]:
-    """The lanes in a first pool, and those added to one that falls a little short.
+def _next_lanes(sampling: Sampling, engine: Engine, lanes: int) -> int:
+    """The lanes to add to a pool that has this many, or to begin one with.
 
-    Where lanes are costly, it begins with as few as the best of proposals would need, and grows in small steps.
+    Where lanes are costly, a pool begins with as few as a well-fitted proposal needs, and its first steps are small.
     """
-    if not engine.has_costly_lanes:
-        return sampling.first_lanes, sampling.first_lanes // 2
-    step = max(sampling.first_lanes // 16 // LANE_STEP, 1) * LANE_STEP
-    return max(MIN_LANES, -(-5 * sampling.ess // (4 * step)) * step), step
+    if engine.has_costly_lanes:
+        step = LANE_STEP // 2
+        first = max(MIN_LANES, -(-9 * sampling.ess // (8 * step)) * step)
+        return max(step, lanes - first) if lanes else first
+    if lanes >= 2 * sampling.first_lanes:
+        return lanes
+    return sampling.first_lanes // 2 if lanes else sampling.first_lanes
 
 
 def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> Settling:
@@ -109,7 +112,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
         )
     more = trusted & ~settled & (lanes < MAX_GROWTH * sampling.first_lanes)
     left = attempt.window_ids[~settled & ~more].tolist()
-    added = _growth(sampling, attempt.engine)[1] if lanes < 2 * sampling.first_lanes else lanes
+    added = _next_lanes(sampling, attempt.engine, lanes)
     for rows in attempt.split_to_fit(np.flatnonzero(more), lanes + added):
         rest = attempt.select(rows)
         larger = joined(attempt.engine.backend, pool, rows, rest.weighed(lanes, added)[0])
@@ -119,7 +122,7 @@ def _until_settled(sampling: Sampling, attempt: Attempt, pool: WeightedPool) -> 
 
 def settle(sampling: Sampling, attempt: Attempt) -> Settling:
     left: list[int] = []
-    lanes, _ = _growth(sampling, attempt.engine)
+    lanes = _next_lanes(sampling, attempt.engine, 0)
     for rows in attempt.split_to_fit(np.arange(len(attempt.window_ids)), lanes):
         piece = attempt.select(rows)
         left += yield from _until_settled(sampling, piece, piece.weighed(0, lanes)[0])

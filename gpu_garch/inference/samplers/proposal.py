@@ -231,6 +231,24 @@ def _first_of_each(labels: np.ndarray) -> np.ndarray:
     return is_first.nonzero()[0][is_first.cumsum() - 1]
 
 
+RELAY, RELAY_LANES = 4, 160
+"""The windows that share one step of a relay, and the lanes for each parameter in that step's refit."""
+
+
+def _relayed(engine: Engine, leader: np.ndarray, mixtures: Mixtures, stream: int, lanes: int) -> np.ndarray:
+    """Hand each group's proposal along it, refitting every few windows. Returns each window's new owner.
+
+    A proposal fits less well as the windows move on. Where lanes are costly, these refits take fewer than they save.
+    """
+    window_ids = np.arange(len(leader))
+    places = window_ids - leader
+    for place in range(RELAY, places.max() + 1, RELAY):
+        takers = window_ids[places == place]
+        copy(engine, mixtures, takers - RELAY, mixtures, takers)
+        warm_up(engine, takers, mixtures, stream, lanes, good_rounds=1)
+    return window_ids - places % RELAY
+
+
 def stages_for(engine: Engine) -> list[Stage]:
     """The stages for a model.
 
@@ -257,6 +275,8 @@ def through_stages(engine: Engine, stages: list[Stage], settle: Callable[[Attemp
         copy(engine, mixtures, owner[leaders], mixtures, window_ids[leaders])
         warm_up(engine, window_ids[leaders], mixtures, stage.stream + 1, stage.lanes * size, stage.good_rounds)
         owner = window_ids[first]
+        if engine.has_costly_lanes and stage is stages[0]:
+            owner = _relayed(engine, owner, mixtures, stage.stream + 1, RELAY_LANES * size)
         left = yield from settle(Attempt(engine, stage, window_ids, owner, mixtures))
         failed = window_ids.searchsorted(sorted(left))
         window_ids, owner = window_ids[failed], owner[failed]
