@@ -286,3 +286,10 @@ def test_the_samplers_are_calibrated_and_planted_faults_are_not():
 def test_the_count_of_doubts_has_every_window_of_autumn_2008():
     days = gg.read_returns("example:nasdaq", start="2006", end="2008")
     assert after(run("doubts"), "all") == [len(days) - 500, 0, 0, 0, 0, len(days["2008-09":]) - 1, 0, 0, 0]
+
+
+def test_the_scale_benchmark_gives_shares_and_the_ratios_of_its_times():
+    printed = run("scale", "--only", "lock", "reader", "--small")
+    assert 0 < after(printed, "lock held, bayes:")[0] < 100
+    ratio, lowest, highest, ours, theirs = after(printed, "returns in full:")
+    assert lowest <= min(ratio, 1.01 * ours / theirs) and highest >= max(ratio, 0.99 * ours / theirs)

@@ -30,6 +30,7 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.names import parse
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.storage.backtests import record_type
+from replay import replayed
 
 RETURNS, LONG = garch_returns(700), garch_returns(5400)
 SCANNED = [model for model in EVERY_PART if scan.serves(parse(model))] + ["tarch+t+x"]
@@ -423,6 +424,13 @@ def test_running_out_of_memory_halves_the_batch_and_changes_nothing(fake, monkey
     ).forecasts  # smaller batches have larger teams, which round apart
     pd.testing.assert_frame_equal(actual, expected, rtol=1e-12, atol=0)
     assert fake.counts.refused_allocations >= 1
+
+
+def test_the_host_launches_by_its_downloads_alone_so_a_job_can_be_replayed_over_an_idle_device(fake):
+    tables, options = [], {"windows": 20, "window_size": 150}
+    replay = replayed(lambda: tables.append(gg.backtest(RETURNS, "garch+t", **options).forecasts))
+    assert replay() > 0 and fake.counts.launches > 20 and set(fake.launched) == {"sort"}
+    assert tables[-1].equals(gg.backtest(RETURNS, "garch+t", backend="cpu", **options).forecasts)
 
 
 def test_under_cupy_14_0_a_sort_with_no_room_for_its_workspace_is_never_started(fake, monkeypatch):
