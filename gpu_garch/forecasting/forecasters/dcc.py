@@ -36,7 +36,7 @@ CORRELATIONS = ("dcc", "ccc")
 """The two are one forecaster, and differ only in which parameters are fixed."""
 OFF_HISTORY = 2.5
 """A volatility this many times beyond a book's own is implausible. Ordinary long–short books reach about 2."""
-GROUP_RESIDUALS, RESIDUAL_BYTES = 1 << 20, 128
+GROUP_RESIDUALS, RESIDUAL_BYTES = 3 << 19, 128
 """The most residuals in the windows of a group, and the memory that each takes while they are fitted."""
 
 

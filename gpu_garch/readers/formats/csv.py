@@ -9,6 +9,7 @@ from itertools import islice
 
 from gpu_garch.data.column_kinds import KNOWN, plain
 from gpu_garch.errors import InputError, quoted
+from gpu_garch.model import limits
 from gpu_garch.readers.formats.clean_csv import LONGEST_HEADER, clean_grid
 from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, check_rows, is_value
 from gpu_garch.readers.formats.sources import Content
@@ -116,7 +117,8 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
         raise InputError(
             f"{name} is a web page or XML. If it is a download, it may have failed; if not, save it as CSV."
         )
-    check_rows(name, max(text.count("\n"), text.count("\r") if "\r" in text else 0))
+    if len(text) > limits.MAX_DAYS:  # a shorter text cannot have too many rows
+        check_rows(name, max(text.count("\n"), text.count("\r")))
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}.get(separator or "", separator)

@@ -66,7 +66,7 @@ def fetch(source: Any) -> Content:
         if unpacked is None:
             break
         data = unpacked
-    if not data.strip():
+    if not data or data.isspace():
         raise InputError(f"{name} is empty.")
     if unread := _format(data, UNREAD_FORMATS):
         raise InputError(f"{name} is {unread}, which is not read. Save the data as CSV, xlsx or Parquet.")

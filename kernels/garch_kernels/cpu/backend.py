@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,16 @@ def _pool(process: int) -> ThreadPoolExecutor:
 def _thread_arguments(launch: Launch) -> tuple[Any, ...]:
     """One thread's arguments. It reuses one scratch array for all its items, so that stays in the processor's cache."""
     return launch.arguments if launch.scratch is None else (np.empty(launch.scratch), *launch.arguments)
+
+
+def _shares(items: int, cost: float, threads: int) -> list[tuple[int, int]]:
+    """Ranges of items for threads to take in turn. They shrink towards the end, so that the threads finish together."""
+    least, most = max(SHORTEST_SHARE / cost, items / (256 * threads)), LONGEST_SHARE / cost
+    ends = [0]
+    while left := items - ends[-1]:
+        wanted = left if threads == 1 else max(least, left / (2 * threads))
+        ends.append(ends[-1] + max(1, int(min(left, wanted, most))))
+    return list(pairwise(ends))
 
 
 @cache
@@ -102,19 +113,18 @@ class CpuBackend(Backend):
         """Run a kernel's items on this thread and any others that are worth waking. Each gets its own arguments."""
         arguments, threads = arguments_of(), self._threads_for(items, cost)
         loop = compiled(kernel, arguments)
-        share = max(1, int(min(LONGEST_SHARE / cost, items if threads == 1 else items / (4 * threads))))
-        firsts = iter(range(0, items, share))
+        shares = iter(_shares(items, cost, threads))
 
         def work(thread_arguments: tuple[Any, ...]) -> None:
-            for first in firsts:
+            for first, last in shares:
                 self.check_cancelled()
-                loop(first, min(first + share, items), thread_arguments)
+                loop(first, last, thread_arguments)
 
         others = [_pool(os.getpid()).submit(work, arguments_of()) for _ in range(threads - 1)]
         try:
             work(arguments)
         finally:
-            for _ in firsts:  # after Ctrl-C, leave the other threads nothing to take
+            for _ in shares:  # after Ctrl-C, leave the other threads nothing to take
                 pass
         for other in others:
             other.result()
