@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 AUTO = "auto"
 AVERAGE = "average"
+FHS = "fhs"
+"""The method of a book's `risk`, which comes before a colon."""
 OWN = "own"
 """The forecasts that the user supplied."""
 
@@ -12,6 +14,11 @@ def asset_model_of(name: str) -> str:
     """The model that is fitted to each asset, from a canonical name such as `dcc:gjr+t`. Other names give ""."""
     method, _, model = name.partition(":")
     return "" if "+" in method else model
+
+
+def method_of(name: str) -> str:
+    """What comes before the asset model in such a name. Other names give ""."""
+    return name.partition(":")[0] if asset_model_of(name) else ""
 
 
 def asset_models_of(names: Iterable[str]) -> list[str]:

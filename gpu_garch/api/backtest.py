@@ -14,7 +14,7 @@ from gpu_garch.arguments.levels import read_horizon, read_levels
 from gpu_garch.arguments.plan import read_model_list, with_schedules
 from gpu_garch.arguments.request import read_paths
 from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_backtest_sampling
-from gpu_garch.arguments.series import read_series
+from gpu_garch.arguments.series import read_book, read_series
 from gpu_garch.arguments.types import (
     Amounts,
     BacktestSampler,
@@ -31,6 +31,7 @@ from gpu_garch.arguments.types import (
     Priors,
     Side,
     Units,
+    Unpriced,
     Values,
 )
 from gpu_garch.arguments.user_forecasts import with_user_inputs
@@ -49,7 +50,6 @@ from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.forecasting.simulation import WINDOW_PATHS, path_bytes
 from gpu_garch.model.limits import MAX_DAYS, check_memory
 from gpu_garch.model.names import canonical
-from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
@@ -91,6 +91,8 @@ def backtest(
     *,
     weights: Amounts | None = None,
     positions: Amounts | None = None,
+    base: str | None = None,
+    unpriced: Unpriced = "error",
     x: BySeries | None = None,
     regressors: BySeries | None = None,
     missing_x: Missing = "error",
@@ -141,12 +143,12 @@ def backtest(
     """
     call = command(backtest, locals())
     names = read_names(models)
-    holdings = read_holdings(weights, positions)
+    book = read_book(weights, positions, base, unpriced)
     path = None if out is None else as_path(out)
     if extend and path is None:
         raise InputError("extend adds to an earlier run. Name its file with out (--out).")
     stored = stored_series(path) if extend and path else []
-    panel = read_series(returns, x, regressors, units, missing_x, names, holdings, is_history=True, stored=stored)
+    panel = read_series(returns, x, regressors, units, missing_x, names, book, is_history=True, stored=stored)
     model_list = read_model_list(names, panel.series_list, priors, fixed, stationary, estimator)
     forecasters = model_list.over(panel.series_list)
     specs = estimated(forecasters)
@@ -175,7 +177,7 @@ def backtest(
     _check_together(settings, forecasters, extend)
     _check_horizon(settings, specs)
     if path is not None and not extend:
-        check_not_input(path, [*files_of(panel.series_list), weights, positions])
+        check_not_input(path, [*files_of(panel.series_list), book and book.listing.file])
         warn_if_misnamed(path)
 
     with ExitStack() as stack:

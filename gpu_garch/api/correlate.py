@@ -1,7 +1,6 @@
 """`correlate`: how several series move together."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Literal
 
 from garch_kernels.backend import Recipe
@@ -11,8 +10,26 @@ from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, read_seed
 from gpu_garch.arguments.levels import read_levels
 from gpu_garch.arguments.sampling import check_estimator, read_sampling
-from gpu_garch.arguments.series import check_distinct, check_margins, check_shared_days, from_files, read_assets
-from gpu_garch.arguments.types import Amounts, BySeries, Estimator, Levels, ManyData, Missing, Priors, Units, Values
+from gpu_garch.arguments.series import (
+    assets_from_files,
+    check_distinct,
+    check_margins,
+    check_shared_days,
+    read_book,
+    read_market,
+)
+from gpu_garch.arguments.types import (
+    Amounts,
+    BySeries,
+    Estimator,
+    Levels,
+    ManyData,
+    Missing,
+    Priors,
+    Units,
+    Unpriced,
+    Values,
+)
 from gpu_garch.commands import command
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, one_of
@@ -25,8 +42,7 @@ from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.forecasting.pipeline import status_given_data
 from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.inference.dcc import DccSpec
-from gpu_garch.portfolio.holdings import read_holdings
-from gpu_garch.portfolio.pnl import assets_of
+from gpu_garch.portfolio.build import assets_of
 from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.correlation import About, Correlation, Source
@@ -49,6 +65,8 @@ def correlate(
     estimator: Estimator = "bayes",
     weights: Amounts | None = None,
     positions: Amounts | None = None,
+    base: str | None = None,
+    unpriced: Unpriced = "error",
     levels: Levels = (0.01, 0.05),
     x: BySeries | None = None,
     missing_x: Missing = "error",
@@ -74,20 +92,19 @@ def correlate(
     """
     call, name = command(correlate, locals()), read_garch_name(model)
     dcc_spec = DccSpec(one_of("correlation", correlation, CORRELATIONS), one_of("errors", errors, ("t", "normal")))
-    holdings, levels, seed = read_holdings(weights, positions), read_levels(levels), read_seed(seed)
+    book, levels, seed = read_book(weights, positions, base, unpriced), read_levels(levels), read_seed(seed)
     check_margins([name])
-    returns, x, _, _ = from_files(returns, x, None, units, [name], are_many=True)
-    read = partial(read_assets, returns, x, units, missing_x, [name])
+    returns, x, book = assets_from_files(returns, x, units, [name], book)
+    market = read_market(returns, x, units, missing_x, [name], book)
+    holdings = book and market.holdings(book)
     try:
-        own_days = read(None, wanted=holdings.names if holdings else ())
+        own_days = list(map(market.series, market.names))
         assets, warnings = _together(own_days)
     except InputError as error:
-        if not holdings or len(own_days := read(holdings)) < 2:
+        if not holdings or len(own_days := list(map(market.series, holdings.series_names))) < 2:
             raise
         assets, warnings = _together(own_days)
         warnings.insert(0, f"The matrix has only the series that are held, since it cannot have them all: {error}")
-    if holdings:
-        holdings.check_names([asset.name for asset in assets])
     one_of("estimator", estimator, ESTIMATORS)
     model_list = plan.read_model_list([name], assets, priors, fixed, stationary, estimator)
     sampling = read_sampling([], ess=ess)
@@ -121,14 +138,14 @@ def correlate(
         margins=[{"status": status, **margin.parameters} for margin, status in zip(margins, statuses)],
         levels=levels,
     )
-    return Correlation(dcc_fit, assets, about, holdings, Source(own_days, estimation))
+    return Correlation(dcc_fit, assets, about, holdings, Source(own_days, estimation, market.closes))
 
 
 def _together(series_list: Sequence[ReturnSeries]) -> tuple[list[ReturnSeries], list[str]]:
     """Put the series on one calendar, and check that they can have a correlation there."""
     if len(series_list) < 2:
         raise InputError("correlate needs at least two series. Give several files, or a file with a column for each.")
-    assets, warnings = assets_of(series_list)
+    assets, _, warnings = assets_of(series_list)
     check_shared_days(assets, warnings)
     check_distinct(assets)
     return assets, warnings

@@ -16,11 +16,14 @@ SHARED = {
     "missing_x": 'For a day with no x or regressor: "error", "drop" the day, or "fill" it with the last value.',
     "units": 'The units of the returns, "percent" or "decimal". Money and portfolios need them. Price files give them.',
     "weights": "A portfolio of the series, in fractions of its value: a mapping, a table by date, or a file.",
-    "positions": "As `weights`, but in money, so that the portfolio's series is profit and loss.",
+    "positions": "As `weights`, but in money, so that the portfolio's series is profit and loss. A file may have"
+    " quantities and currencies, if the data are files of prices.",
+    "base": 'The currency to report in, such as "USD". It is needed only if the holdings are in several.',
+    "unpriced": 'For a holding that has no prices: "error", or "skip" to leave it out and say what share it was.',
     # Models
     "model": 'A name such as "gjr+t": a variance equation, errors and other parts, joined by +. "auto" forecasts best.',
     "models": 'A name, a pattern such as "{garch,gjr}+t", or a list of them. "auto" forecasts best. The baselines are'
-    ' "historical", "ewma" and "filtered-historical", and a portfolio can have "dcc:gjr+t".',
+    ' "historical", "ewma" and "filtered-historical", and a portfolio can have "fhs:auto" or "dcc:gjr+t".',
     "priors": 'A preset ("default", "weak", "markets" or "study-2023"), or frozen SciPy distributions by parameter.',
     "fixed": 'Parameters to fix, with their values, such as {"nu": 8}.',
     "stationary": "Whether persistence must be under 1.",
@@ -48,7 +51,7 @@ SHARED = {
     "horizon": "Each outcome is the total of so many days, and overlaps those beside it.",
     # Files
     "source": 'A path, an open file, "-" for standard input, or "example:sp500", "example:nasdaq" or "example:wti".',
-    "sources": "A file, or a list of them with a series in each.",
+    "sources": "A file, or a list or a folder of them with a series in each.",
     "columns": "The names of the columns to read.",
     "ticker": 'In a long file, the column that names each row\'s series. "none" joins them into one.',
     "series": "In a long file, the one series to read.",

@@ -10,7 +10,7 @@ from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, check_fixed_values
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.sampling import check_estimator, check_sampling_fits, read_sampling
-from gpu_garch.arguments.series import read_series
+from gpu_garch.arguments.series import read_book, read_series
 from gpu_garch.arguments.types import (
     Amounts,
     BySeries,
@@ -25,6 +25,7 @@ from gpu_garch.arguments.types import (
     Sampler,
     Side,
     Units,
+    Unpriced,
     Values,
 )
 from gpu_garch.commands import command
@@ -36,7 +37,6 @@ from gpu_garch.forecasting.models import estimated, read_names
 from gpu_garch.forecasting.pipeline import SeriesWindows
 from gpu_garch.forecasting.request import ESTIMATORS
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
-from gpu_garch.portfolio.holdings import read_holdings
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import auto_text, request_text, settings_text
 from gpu_garch.reserved import AUTO
@@ -58,6 +58,8 @@ def forecast(
     *,
     weights: Amounts | None = None,
     positions: Amounts | None = None,
+    base: str | None = None,
+    unpriced: Unpriced = "error",
     x: BySeries | None = None,
     levels: Levels = (0.01, 0.05),
     horizon: Horizons = 1,
@@ -99,8 +101,8 @@ def forecast(
     request = read_request(levels, horizon, method, side, paths, seed)
     position = read_position(position)
     model_names = read_names(models)
-    holdings = read_holdings(weights, positions)
-    panel = read_series(returns, x, regressors, units, missing_x, model_names, holdings, is_history=False)
+    book = read_book(weights, positions, base, unpriced)
+    panel = read_series(returns, x, regressors, units, missing_x, model_names, book, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
     model_list = plan.read_model_list(model_names, panel.series_list, priors, fixed, stationary, estimator)
     forecasters = model_list.over(panel.series_list)
@@ -121,9 +123,9 @@ def forecast(
             for model in own_models:
                 check_estimable(model.spec, series, None, model.name)
             ahead = (request.horizons[-1], x_ahead.get(series.name), regressors_ahead.get(series.name))
-            future = read_future(series, estimated(own_models), *ahead)
+            future = read_future(series, estimated(model for model in own_models if not model.uses_assets), *ahead)
             window = SeriesWindows.whole(series, future, read_rate(position, side, None, series))
-            jobs += [(model, window) for model in own_models]
+            jobs += [(model, window.at_most(model.longest_window)) for model in own_models]
         except InputError as error:
             skipped[series.name] = str(error)
     series_list = plan.Panel([window.series for _, window in jobs[:: len(model_names)]], skipped).checked().series_list

@@ -7,7 +7,19 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.types import DateOrder, Day, DecimalMark, Kind, Models, Names, Numbers, Source, Sources, Units
+from gpu_garch.arguments.types import (
+    Amounts,
+    DateOrder,
+    Day,
+    DecimalMark,
+    Kind,
+    Models,
+    Names,
+    Numbers,
+    Source,
+    Sources,
+    Units,
+)
 from gpu_garch.data.coerce import panel_members
 from gpu_garch.data.doubts import Doubt
 from gpu_garch.data.frames import as_column, as_frame
@@ -18,7 +30,9 @@ from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.diagnostics import residuals
 from gpu_garch.readers.columns.cells import Format, as_names
 from gpu_garch.readers.exogenous import ExogenousSource
+from gpu_garch.readers.holdings.read import read_holdings
 from gpu_garch.readers.panel import all_members, one_member
+from gpu_garch.readers.prices import with_folders_opened
 from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import Choice
 from gpu_garch.readers.table import Table
@@ -35,6 +49,7 @@ from gpu_garch.readers.table import Table
     x_bars="Whether to add to x the volatility from each day's whole bar, with the overnight gap.",
     x_intraday="A file of intraday prices, whose realized volatility is added to x.",
     x_interval='How often to sample the intraday prices, "10min" by default.',
+    weights="Holdings to read with the same `date_order` and `decimal`, and to value at these files' closes.",
 )
 def read_inputs(
     sources: Sources,
@@ -63,10 +78,12 @@ def read_inputs(
     encoding: str | None = None,
     sheet: str | None = None,
     date_column: str | None = None,
+    weights: Amounts | None = None,
+    positions: Amounts | None = None,
 ) -> dict[str, Any]:
     """`returns`, and any `x`, `regressors` and `proxy`, from one reading of the files, as arguments for a job.
 
-    A list of files, several `columns`, `all_columns` or `ticker` give many series, as `read_panel` does.
+    A list of files, several `columns`, `all_columns`, `ticker` or holdings give many series, as `read_panel` does.
 
     Examples
     --------
@@ -79,12 +96,14 @@ def read_inputs(
     columns_of = {"x": as_names(x), "regressors": as_names(regressors), "proxy": as_names(proxy)}
     exogenous = ExogenousSource(**columns_of, file=x_file, ranges=x_range, intraday=x_intraday, interval=x_interval)
     is_for_auto = x_bars is None and models is not None and _only_auto_reads_x(models)
-    wanted = Selection(as_names(columns), all_columns, exogenous, bool(x_bars), is_for_auto)
+    listing = read_holdings(weights, positions, layout)
+    wanted = Selection(as_names(columns), all_columns, exogenous, bool(x_bars), is_for_auto, listing)
     inputs = read_files(sources, layout, Choice(kind, simple, units, start, end), wanted)
+    held = inputs.pop("held", None)
     for name, part in inputs.items():
         for frame in part.values() if isinstance(part, dict) else [part]:
             warned(frame, _faults(frame) if name == "returns" else ())
-    return inputs
+    return inputs | ({held.option: held} if held else {})
 
 
 @explained(column="The column to read. By default an adjusted close, and then a close.")
@@ -151,7 +170,8 @@ def read_panel(
     ['sp500', 'nasdaq']
     """
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker, series)
-    panel = all_members(sources, layout, as_names(columns)).returns(Choice(kind, simple, units, start, end))
+    members = all_members(with_folders_opened(sources), layout, as_names(columns))
+    panel = members.returns(Choice(kind, simple, units, start, end))
     return warned(panel, _faults(panel))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -11,20 +12,25 @@ import pandas as pd
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
 from gpu_garch.arguments.plan import Panel, Stored
-from gpu_garch.data.coerce import as_series, matched
+from gpu_garch.data.coerce import as_series, check_values, matched, panel_members
+from gpu_garch.data.currencies import pair_named
 from gpu_garch.data.doubts import MISSING, within
 from gpu_garch.data.frames import as_pandas, labelled
-from gpu_garch.data.provenance import doubts_of, warnings_of
+from gpu_garch.data.provenance import doubts_of, origin_of, warnings_of
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.models import only_auto_reads_x
 from gpu_garch.model.names import parse
-from gpu_garch.portfolio.holdings import Holdings
-from gpu_garch.portfolio.pnl import PORTFOLIO, assets_of, portfolio
+from gpu_garch.portfolio.build import held_assets, portfolio
+from gpu_garch.portfolio.market import Market
+from gpu_garch.portfolio.matching import Book
+from gpu_garch.portfolio.pnl import PORTFOLIO
 from gpu_garch.readers.columns.cells import Format
+from gpu_garch.readers.holdings.read import read_holdings
+from gpu_garch.readers.prices import is_folder
 from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import Choice
-from gpu_garch.reserved import asset_model_of, asset_models_of
+from gpu_garch.reserved import FHS, asset_model_of, asset_models_of, method_of
 
 
 def names_files(given: Any) -> bool:
@@ -38,59 +44,62 @@ def read_source(source: Any, units: str | None, wanted: Selection) -> dict[str, 
 
 
 def from_files(
-    returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str], are_many: bool = False
+    returns: Any, x: Any, regressors: Any, units: str | None, models: Sequence[str]
 ) -> tuple[Any, Any, Any, str | None]:
-    """Returns the same four arguments, with any files read.
-
-    `auto` takes its x from the bars of a file that has them. If they `are_many`, one file gives all its series.
-    """
+    """Returns the same four arguments, with any files read. `auto` takes its x from the bars of a file with them."""
     if not names_files(returns):
         return returns, x, regressors, units
-    all_columns = are_many and not isinstance(returns, list | tuple)
-    wanted = Selection(all_columns=all_columns, bars_if_any=x is None and only_auto_reads_x(models))
-    inputs = read_source(returns, units, wanted)
+    inputs = read_source(returns, units, Selection(bars_if_any=x is None and only_auto_reads_x(models)))
     return inputs["returns"], inputs.get("x", x), regressors, units
 
 
-TWIN_CORRELATION = 1 - 1e-9
+def assets_from_files(
+    returns: Any, x: Any, units: str | None, margins: Sequence[str], book: Book | None
+) -> tuple[Any, Any, Book | None]:
+    """Returns the returns, x and the book, with every series of any files read, and their closes in the book."""
+    if not names_files(returns):
+        return returns, x, book
+    is_one_file = not (isinstance(returns, list | tuple) or is_folder(returns))
+    has_bars, listing = x is None and only_auto_reads_x(margins), book.listing if book else None
+    inputs = read_source(returns, units, Selection((), is_one_file and not book, bars_if_any=has_bars, held=listing))
+    return inputs["returns"], inputs.get("x", x), book and book._replace(listing=inputs["held"])
 
 
-def read_assets(
+def read_book(weights: Any, positions: Any, base: Any = None, unpriced: Any = "error") -> Book | None:
+    return Book.of(read_holdings(weights, positions), base, unpriced)
+
+
+def read_market(
     returns: Any,
     x: Any,
     units: str | None,
     missing_x: str,
     margins: Sequence[str],
-    holdings: Holdings | None,
-    is_history: bool = True,
+    book: Book | None,
     stored: Stored | None = None,
-    wanted: Sequence[str] = (),
-) -> list[ReturnSeries]:
-    """Read the series that are ever held, or without `is_history` those that still are, each on its own days.
-
-    With no holdings it reads all of them. One that cannot be used is an error.
-    """
+) -> Market:
+    """`margins` are the models that will be fitted to each asset, and `stored` the assets of a run that is extended."""
     returns = as_pandas(returns)
     if isinstance(returns, pd.Series):
         returns = {returns.name: returns}
     if not isinstance(returns, pd.DataFrame | Mapping):
         raise InputError("This needs several named series: a DataFrame, a mapping by name, or a list of files.")
-    members, skipped = plan.split_panel(returns, x, None, stored or {}, holdings.names if holdings else wanted)
-    names, usable = [*members, *skipped], {}
-    if holdings:
-        holdings.check_names(names)
-        names = holdings.names
-    for name in names:
-        try:
-            if name not in skipped:
-                usable[name] = plan.check_inputs(margins, as_series(*members[name], units, missing_x, name))
-        except InputError as error:
-            skipped[name] = str(error)
-    names = holdings.held_after(list(usable.values())) if holdings and not is_history else names
-    for name in names:
-        if name in skipped:
-            raise InputError(f"{quoted(name)} cannot be used: {skipped[name]}")
-    return [usable[name] for name in names]
+    headings = {name: origin_of(values).get("column", name) for name, values in panel_members(returns)[0].items()}
+    pairs = [heading for name, heading in headings.items() if pair_named(heading) and not pair_named(name)]
+    members, skipped = plan.split_panel(returns, x, None, stored or {}, [*book.listing.names, *pairs] if book else [])
+    closes = book.listing.closes if book else {}
+    return Market(
+        {name: partial(_asset, name, inputs, units, missing_x, margins) for name, inputs in members.items()},
+        skipped,
+        {known_as: closes[name] for name, known_as in zip(headings, members) if name in closes},
+    )
+
+
+def _asset(name: str, inputs: plan.Inputs, units: str | None, missing_x: str, margins: Sequence[str]) -> ReturnSeries:
+    return plan.check_inputs(margins, as_series(*inputs, units, missing_x, name))
+
+
+TWIN_CORRELATION = 1 - 1e-9
 
 
 def check_distinct(assets: Sequence[ReturnSeries]) -> None:
@@ -114,14 +123,14 @@ def check_shared_days(assets: Sequence[ReturnSeries], warnings: Sequence[str]) -
 
 def check_margins(margins: Sequence[str]) -> None:
     if needy := [name for name in margins if "+reg" in name and parse(name).reg]:
-        raise InputError(f"{needy[0]} needs regressors, which a correlation model does not take. Drop +reg.")
+        raise InputError(f"{needy[0]} needs regressors, which a portfolio's assets do not have. Drop +reg.")
 
 
 def _portfolio(
     inputs: tuple[Any, Any, Any, str | None],
     missing_x: str,
     names: list[str],
-    holdings: Holdings,
+    book: Book,
     is_history: bool,
     stored: ReturnSeries | None,
 ) -> ReturnSeries:
@@ -129,15 +138,19 @@ def _portfolio(
     returns, x, regressors, units = inputs
     margins = asset_models_of(names)
     check_margins(margins)
+    returns, x, book = assets_from_files(returns, x, units, margins, book)
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
     portfolio_x = by_name.pop(PORTFOLIO, None)
     stored_assets = {asset.name: asset for asset in stored.assets} if stored else {}
-    own_days = read_assets(returns, by_name, units, missing_x, margins, holdings, is_history, stored_assets)
-    assets, warnings = assets_of(own_days, holdings.sales_among(own_days) if is_history else {}, stored)
-    if margins:
-        check_distinct(assets)
-    check_shared_days(assets, warnings)
-    held = portfolio(assets, warnings, holdings, is_history)
+    market = read_market(returns, by_name, units, missing_x, margins, book, stored_assets)
+    holdings, methods = market.holdings(book), set(map(method_of, names))
+    calendar = held_assets(market.series, holdings, is_history, fills=FHS in methods, stored=stored)
+    if methods - {FHS, ""}:
+        check_distinct(calendar.assets)
+    check_shared_days(calendar.assets, calendar.notes)
+    held = portfolio(calendar, holdings, is_history)[0]
+    if methods != {FHS}:
+        check_values(held.returns, PORTFOLIO)
     given = labelled(portfolio_x, "x", held.index), labelled(regressors, "regressors", held.index)
     exogenous, gaps = matched(*given, held.index, missing_x)
     if len(exogenous.x) < len(held):
@@ -154,7 +167,7 @@ def read_series(
     units: str | None,
     missing_x: str,
     names: list[str],
-    holdings: Holdings | None,
+    book: Book | None,
     is_history: bool,
     stored: Sequence[ReturnSeries] = (),
 ) -> Panel:
@@ -163,12 +176,13 @@ def read_series(
     `stored` are the series of a run that is being extended.
     """
     margins, by_name = asset_models_of(names), {series.name: series for series in stored}
-    if holdings is None:
+    if book is None:
         if margins:
             raise InputError(
                 f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights"
                 " (--weights) or positions (--positions)."
             )
         return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names, by_name)
-    inputs = from_files(returns, x, regressors, units, margins, are_many=True)
-    return Panel([_portfolio(inputs, missing_x, names, holdings, is_history, by_name.get(PORTFOLIO))], {})
+    return Panel(
+        [_portfolio((returns, x, regressors, units), missing_x, names, book, is_history, by_name.get(PORTFOLIO))], {}
+    )

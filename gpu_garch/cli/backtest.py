@@ -83,7 +83,7 @@ def backtest(
     run = gg.backtest(
         models=models,
         against=reading.user_forecasts(
-            against, user, file, risk.level, is_panel=inputs["returns"].ndim > 1 and not held.keywords
+            against, user, file, risk.level, is_panel=inputs["returns"].ndim > 1 and not held.amounts
         ),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         **given(windows=count, estimator=estimator),

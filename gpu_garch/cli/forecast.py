@@ -87,7 +87,7 @@ def forecast(
         names = gg.model_names(models)
         inputs = reading.for_models(data, file, panel, exog, names, held) | assumed.keywords
         if output.out is not None and not out.names_table(output.out):
-            if len(names) > 1 or inputs["returns"].ndim > 1 or held.keywords:
+            if len(names) > 1 or inputs["returns"].ndim > 1 or held.amounts:
                 raise gg.InputError(
                     f"--out {output.out} would save a fit, which needs one series and one model."
                     " For the table, end the name in .csv, .parquet or .xlsx."
@@ -127,13 +127,14 @@ def correlate(
     data, models = reading.split_words(words)
     if len(models) > 1 or exog.regressor:
         raise gg.InputError("correlate takes one model for all the series, and no --regressor.")
-    if level and not held.keywords:
+    if level and not held.amounts:
         raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
+    read = reading.any_series if held.amounts else reading.many_series
     result = gg.correlate(
         model=models[0],
         progress=True,
         **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
-        **reading.many_series(data, file, panel, exog, models=models) | held.keywords | assumed.keywords,
+        **read(data, file, panel, exog, models=models, **held.amounts) | held.keywords | assumed.keywords,
     )
     table = out.present(result, None, format_)
     out.finish(result, table, result.status == OK, output)

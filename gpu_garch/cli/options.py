@@ -81,11 +81,21 @@ class HoldingOptions:
     weights: Annotated[
         Texts, flag("A portfolio, in fractions of its value: AAPL=0.6,TLT=0.4 or a file.", "NAME=W|FILE")
     ] = None
-    positions: Annotated[Texts, flag("The same in money, which gives P&L.", "NAME=AMOUNT|FILE")] = None
+    positions: Annotated[Texts, flag("The same in money or quantities, which gives P&L.", "NAME=AMOUNT|FILE")] = None
+    base: Annotated[Text, flag("The currency to report in, if the holdings are in several.", "CODE")] = None
+    unpriced: Annotated[Text, flag("What to do with a holding that has no prices. Default: error.", "error|skip")] = (
+        None
+    )
+
+    @property
+    def amounts(self) -> dict[str, Any]:
+        texts = given(weights=self.weights, positions=self.positions)
+        return {name: amounts_of(f"--{name}", parts) for name, parts in texts.items()}
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {name: amounts_of(f"--{name}", texts) for name, texts in given(**vars(self)).items()}
+        """The arguments that say how to match the amounts with prices."""
+        return given(base=self.base, unpriced=self.unpriced)
 
 
 @dataclass(frozen=True)

@@ -41,17 +41,17 @@ def for_models(
 
     A portfolio's assets have their bars read only if a model is fitted to each asset.
     """
-    if not held.keywords:
-        return any_series(data, file, panel, exog, models=names, **more)
+    if not held.amounts:
+        return any_series(data, file, panel, exog, models=names, **more) | held.keywords
     through_assets = list(filter(asset_model_of, names))
-    return many_series(data, file, panel, exog, **given(models=through_assets), **more) | held.keywords
+    return any_series(data, file, panel, exog, **given(models=through_assets), **held.amounts, **more) | held.keywords
 
 
 def many_series(
     data: list[str], file: FileOptions, panel: PanelOptions, exog: ExogenousOptions, **more: Any
 ) -> dict[str, Any]:
     """Read several series. One file, with no flag that chooses a series, gives all that it has."""
-    is_wide = len(data) == 1 and not (file.column or file.ticker or file.series)
+    is_wide = len(data) == 1 and not (file.column or file.ticker or file.series or Path(data[0]).is_dir())
     return any_series(data, file, PanelOptions(panel.all_columns or is_wide), exog, **more)
 
 

@@ -23,6 +23,7 @@ NEW_SCALE, WRONG_UNITS, LEFT_OUT = "change of scale", "units", "rows left out"
 UNCHANGED, OFTEN_UNCHANGED, MISSING, CALENDAR = "unchanged prices", "often unchanged", "missing prices", "calendar"
 REPLACED_BAR, UNLIKELY_BAR, STORED_BAR, NO_BARS = "replaced bar", "unlikely bar", "stored bar", "bars not used"
 COPIED, IMPLAUSIBLE_VAR = "copied row", "implausible VaR"
+FILLED, SHORT_HISTORY, HOLDINGS = "filled history", "short history", "holdings"
 SIGN, NO_VAR, BAD_PITS = "sign", "missing VaR", "PITs"
 
 OF_STALENESS = (UNCHANGED, COPIED, OFTEN_UNCHANGED, MISSING)

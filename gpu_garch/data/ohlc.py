@@ -26,6 +26,11 @@ class BarColumns:
 
     def around(self, chosen: int) -> dict[str, int]:
         """The columns of the bar whose close or adjusted close is this one. It may lack an open, or be empty."""
+        places = self.beside(chosen)
+        return places if places.keys() >= column_kinds.EXTREMES.keys() else {}
+
+    def beside(self, chosen: int) -> dict[str, int]:
+        """As many of those columns as there are."""
         owner = column_kinds.beside(self._names[chosen], column_kinds.ADJUSTED)
         if owner is None and (owner := column_kinds.beside(self._names[chosen], CLOSING)) is None:
             return {}
@@ -35,7 +40,7 @@ class BarColumns:
             ways = (self._owned.get((role, *way)) for way in enumerate((owner, _unnumbered(owner), owner)))
             if len(same := next(filter(None, ways), [])) == 1:
                 places[role] = same[0]
-        return places if places.keys() >= column_kinds.EXTREMES.keys() else {}
+        return places
 
 
 def _unnumbered(words: frozenset[str]) -> frozenset[str]:

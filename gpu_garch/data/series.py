@@ -103,6 +103,11 @@ class ReturnSeries:
         """The first day whose holdings are known."""
         return 0
 
+    @property
+    def held_at_first(self) -> set[str]:
+        """The names of the assets that were held on that day."""
+        return set()
+
     def replayed(self, day: int, days: slice) -> np.ndarray:
         """The returns on some days of what was held through `day`. Only a portfolio's depend on that day."""
         return self.returns[days]

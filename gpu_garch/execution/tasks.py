@@ -151,7 +151,7 @@ def task_size(plan: Plan, backend: str, budget: int, model: Forecaster) -> int:
     size = fitted * min(settings.refit_every, FILTERED_PER_FIT if settings.horizon == 1 else 1)
     if backend != "cpu":
         return min(size, max(MIN_ON_GPU, plan.windows // FEWEST_ON_GPU + plan.schedules[0].group_size))
-    seconds = work_of(plan, [model]).seconds * max(1, len(plan.series_list[0].assets) * model.uses_assets) ** 2
+    seconds = work_of(plan, [model]).seconds * max(1, len(plan.series_list[0].assets)) ** model.cost_in_assets
     in_time = int(LONGEST_TASK * plan.windows / len(plan.models) / seconds) if seconds else size
     return min(size, in_time, max(SMALL_ON_A_CORE, plan.windows // FEWEST_ON_A_CORE))
 

@@ -20,7 +20,6 @@ from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.inference import posterior
 from gpu_garch.inference.dcc import DccEngine, DccSpec
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import thinned
 from gpu_garch.inference.windows import Windows
 from gpu_garch.statuses import INVALID_MEAN, NO_VALID, OK
@@ -44,12 +43,12 @@ def fit_margins(
     backend: Backend, model: Garch, parts: Sequence[SeriesWindows], request: ForecastRequest
 ) -> list[Margin]:
     """The first step: fit one model to every window of some assets, and standardise their returns."""
-    fits = model.fit(Batch(backend, parts), replace(request, starts=BACKTEST_STARTS, draws=1, keep_draws=0))
+    fits, points = model.point_estimates(Batch(backend, parts), request)
     days = each_window(parts, "stop") + each_window(parts, "served") - each_window(parts, "start")
     no_days = np.full((len(kernels.FIELDS), days.max()), np.nan)
     margins = [Margin(status, {}, no_days[:, :count]) for status, count in zip(fits.record.status, days)]
     if len(fitted := np.flatnonzero(fits.counts)):
-        theta, names = backend.download(fits.summaries[1].mean)[fits.rows[fitted]], model.parameters
+        theta, names = points[fitted, :, None], model.parameters
         for window, point, residuals, is_valid in zip(
             fitted, theta, *_residuals(fits.engine, fitted, theta, days[fitted])
         ):

@@ -7,6 +7,7 @@ from garch_kernels.model.spec import ModelSpec
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.forecasting.forecasters.dcc import Dcc
+from gpu_garch.forecasting.forecasters.fhs import Fhs
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.forecasters.historical import Ewma, FilteredHistorical, Historical
 from gpu_garch.forecasting.model_warnings import sampler_warnings
@@ -15,12 +16,13 @@ from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical, expand, parse
 from gpu_garch.model.priors import PriorSpec
-from gpu_garch.reserved import AUTO, asset_models_of
+from gpu_garch.reserved import AUTO, FHS, asset_models_of
 
 FORECASTERS: dict[str, type[Forecaster]] = {
     "historical": Historical,
     "ewma": Ewma,
     "filtered-historical": FilteredHistorical,
+    FHS: Fhs,
     "dcc": Dcc,
     "ccc": Dcc,
 }

@@ -21,6 +21,7 @@ from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto
+from gpu_garch.model.limits import MAX_DAYS
 from gpu_garch.model.priors import PriorSpec
 
 USUAL_LEVELS = (0.01, 0.05)
@@ -47,6 +48,9 @@ class SeriesWindows(NamedTuple):
     def whole(cls, series: ReturnSeries, future: ReturnSeries | None = None, loss_rate: float = 0.0) -> Self:
         """The whole series as one window, for a forecast of the days after it."""
         return cls(series, np.array([0]), np.array([len(series)]), np.array([0]), np.array([1]), future, loss_rate)
+
+    def at_most(self, days: int) -> Self:
+        return self._replace(start=np.maximum(self.start, self.stop - days))
 
     @property
     def group(self) -> np.ndarray:
@@ -127,6 +131,10 @@ class Forecaster(Protocol):
     prior_spec: PriorSpec = PriorSpec()
     uses_assets: ClassVar[bool] = False
     """Whether it fits a model to each asset of a portfolio. That model follows a colon in its name."""
+    cost_in_assets: ClassVar[int] = 0
+    """The power of the number of a portfolio's assets by which its work grows."""
+    longest_window: ClassVar[int] = MAX_DAYS
+    """A single forecast uses no more than this many of the last days."""
     is_estimated: ClassVar[bool] = False
     """Whether it has parameters to estimate."""
     has_density: ClassVar[bool] = False

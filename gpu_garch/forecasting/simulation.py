@@ -28,7 +28,7 @@ STEP_COST = 30.0
 """Rough CPU nanoseconds for one day of one path."""
 
 
-def _shape(request: ForecastRequest) -> tuple[int, int, int]:
+def path_shape(request: ForecastRequest) -> tuple[int, int, int]:
     """The fields, horizons and paths of one origin. The paths are rounded up to a whole number for each lane."""
     fields = 1 + (SQUARE if request.detailed else TOTAL)
     return fields, len(request.horizons), -(-request.paths // PATH_LANES) * PATH_LANES
@@ -36,7 +36,7 @@ def _shape(request: ForecastRequest) -> tuple[int, int, int]:
 
 def path_bytes(request: ForecastRequest) -> int:
     """The memory for one origin's paths, their order, and the sort's workspace."""
-    return 3 * 8 * math.prod(_shape(request))
+    return 3 * 8 * math.prod(path_shape(request))
 
 
 def one_path(
@@ -56,7 +56,7 @@ def simulate_paths(
     engine: Engine, origins: Origins, draws: Array, source: np.ndarray, request: ForecastRequest
 ) -> Array:
     """[field, origin, horizon, path] on the backend, where origin r has the parameters of draws[source[r]]."""
-    backend, rows, (fields, horizons, count) = engine.backend, len(source), _shape(request)
+    backend, rows, (fields, horizons, count) = engine.backend, len(source), path_shape(request)
     jobs = engine.prepared(origins.window, rows, source=source, stop=origins.stop(engine))
     numbers = backend.upload(PATH_NUMBERS + engine.windows.number[origins.window] + origins.age)
     ahead = backend.upload(np.array(request.horizons))
@@ -95,7 +95,14 @@ def fill_from_paths(
     """
     for part in split_to_fit(np.arange(len(rows)), engine.backend.budget, path_bytes(request)):
         values = simulate_paths(engine, origins.select(part), draws, source[part], request)
-        figures = measure_paths(engine.backend, values, request.levels, origins.loss_rate[part], origins.outcome[part])
-        risk.pit[rows[part]], risk.log_score[rows[part]] = figures.pit[:, -1, 0], np.nan
-        for name in set(figures._fields) - {"pit"}:
-            getattr(risk, name)[rows[part], -len(request.horizons) :] = getattr(figures, name)
+        fill_from(risk, rows[part], engine.backend, values, origins.select(part), request)
+
+
+def fill_from(
+    risk: Risk, rows: np.ndarray, backend: Backend, values: Array, origins: Origins, request: ForecastRequest
+) -> None:
+    """Fill in the request's horizons from the paths of these rows' origins."""
+    figures = measure_paths(backend, values, request.levels, origins.loss_rate, origins.outcome)
+    risk.pit[rows], risk.log_score[rows] = figures.pit[:, -1, 0], np.nan
+    for name in set(figures._fields) - {"pit"}:
+        getattr(risk, name)[rows, -len(request.horizons) :] = getattr(figures, name)

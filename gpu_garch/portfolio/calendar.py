@@ -1,8 +1,9 @@
 """Puts several series on one calendar and in one unit, so that they can be held together."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from gpu_garch.data.quality import QUARTER, unit_doubts
 from gpu_garch.data.series import LEVELS, UNITS, ReturnSeries, day_text, in_usual_unit
 from gpu_garch.data.stored import settled_days
 from gpu_garch.errors import InputError, quoted
-from gpu_garch.portfolio.weekends import union, without_weekends
+from gpu_garch.portfolio.weekends import folded, union, without_weekends
 
 LONGEST_HOLIDAY = 10
 """The most rows that a holiday lasts. A series that stops for longer has ended, or has a gap."""
@@ -21,28 +22,74 @@ Sales = Mapping[str, Any]
 """The last day on which each series that has been sold was held, with no time zone."""
 
 
-def on_one_calendar(
-    series_list: Sequence[ReturnSeries], sales: Sales, stored: ReturnSeries | None
-) -> tuple[list[ReturnSeries], list[str]]:
-    """Put the series on the same days, in order of name. Also returns what the user should be told.
+class Terms(NamedTuple):
+    """What each series has to say in a calendar."""
 
-    A `stored` portfolio that has every day of every series, as they were stamped, keeps that calendar.
+    sales: Sales = MappingProxyType({})
+    followers: Collection[str] = ()
+    """Exchange rates and proxies, which add no days. A move on any other day is part of the next one's."""
+    fills: bool = False
+    """Whether a series that starts late leaves the others their earlier days."""
+    forerunners: Collection[str] = ()
+    """Followers that do add their days from before any other series starts."""
+
+
+class Calendar(NamedTuple):
+    assets: list[ReturnSeries]
+    """On the same days, in order of name."""
+    starts: np.ndarray
+    """[asset]: its first day. Before that its returns are 0."""
+    notes: list[str]
+    """What the user should be told."""
+
+
+def on_one_calendar(series_list: Sequence[ReturnSeries], terms: Terms, stored: ReturnSeries | None) -> Calendar:
+    """Put the series on the same days.
+
+    A `stored` portfolio that has every day of every series, as they were stamped, keeps that calendar. So does one
+    that has since bought a series with other days.
     """
-    given = sorted(series_list, key=lambda series: series.name)
+    given, sales = sorted(series_list, key=lambda series: series.name), terms.sales
     dated, clock_notes = _on_local_dates(given)
-    matched, weekend_notes = without_weekends(dated)
-    notes = clock_notes + weekend_notes
-    days = union([_while_held(series, sales) for series in matched])
-    as_stamped = _stored_calendar(given, days, stored) if stored else None
+    leaders, weekend_notes = without_weekends([one for one in dated if one.name not in terms.followers] or dated)
+    notes, by_name = clock_notes + weekend_notes, {series.name: series for series in leaders}
+    days = union([_while_held(series, sales) for series in leaders])
+    days = union([days, *(one.index[one.index < days[0]] for one in dated if one.name in terms.forerunners)])
+    as_stamped = _stored_calendar(given, days, stored) if stored and len(leaders) == len(given) else None
+    bought = _bought_later(given, stored) if stored and as_stamped is None and _are_alike([days, stored.index]) else []
+    if stored and bought:
+        settled = stored.index[: settled_days(stored)]
+        days = settled.append(days[days > settled[-1]])
+    matched: Sequence[ReturnSeries] = [
+        by_name[one.name] if one.name in by_name and one.name not in bought else following(one, days) for one in dated
+    ]
     if stored and as_stamped is not None:
         has_quiet_days = len(as_stamped) > 1.05 * len(days)
         matched, days, notes = _keeping(given, stored, as_stamped) if has_quiet_days else given, as_stamped, []
-    every, (days, span_notes) = days, _shared_span(matched, days, sales)
+    every, (days, span_notes) = days, _shared_span(matched, days, sales, terms.fills or bool(bought))
     assets = []
     for series in matched:
         gaps = _gaps(series, days, sales) if as_stamped is None else []
-        assets.append(_carried(series, days, [*_ends(series, every, days, sales), *gaps]))
-    return assets, notes + span_notes + _holiday_notes(matched, days)
+        assets.append(carried(series, days, [*_ends(series, every, days, sales), *gaps]))
+    starts = np.array([0 if series.index is days else days.searchsorted(series.index[0]) for series in matched])
+    return Calendar(assets, starts, notes + span_notes + _holiday_notes(matched, days))
+
+
+def _bought_later(series_list: Sequence[ReturnSeries], stored: ReturnSeries) -> list[str]:
+    """The names of the series that a stored portfolio did not hold at first."""
+    at_first = stored.held_at_first
+    return [series.name for series in series_list if series.name not in at_first] if at_first else []
+
+
+def following(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
+    """A series on some of these days, with each move on any other day added to the next one's."""
+    if not (is_kept := (series.index >= days[0]) & (series.index <= days[-1])).any():
+        raise InputError(
+            f"{quoted(series.name)} has no return from {day_text(days[0])} to {day_text(days[-1])}, where the holdings"
+            " have theirs."
+        )
+    arrays = {part: getattr(series, part)[is_kept] for part in ("index", "returns", "x", "regressors")}
+    return folded(replace(series, **arrays), days)
 
 
 def _are_alike(indexes: Sequence[pd.Index]) -> bool:
@@ -75,7 +122,7 @@ def _is_held(series: ReturnSeries, days: pd.Index, sales: Sales) -> np.ndarray:
 
 
 def _while_held(series: ReturnSeries, sales: Sales) -> pd.Index:
-    return series.index[_is_held(series, series.index, sales)]
+    return series.index[_is_held(series, series.index, sales)] if series.name in sales else series.index
 
 
 def _stored_calendar(series_list: Sequence[ReturnSeries], days: pd.Index, stored: ReturnSeries) -> pd.Index | None:
@@ -106,9 +153,12 @@ def _keeping(series_list: Sequence[ReturnSeries], stored: ReturnSeries, days: pd
     return [replace(series, doubts=(*series.doubts, doubt)) for series in series_list]
 
 
-def _shared_span(series_list: Sequence[ReturnSeries], days: pd.Index, sales: Sales) -> tuple[pd.Index, list[str]]:
-    """Cut the days to those from the start of the latest series to the end of the earliest that is still held."""
-    held = [series for series in series_list if _is_held(series, days[-1:], sales)[0]] or series_list
+def _shared_span(
+    series_list: Sequence[ReturnSeries], days: pd.Index, sales: Sales, fills: bool
+) -> tuple[pd.Index, list[str]]:
+    """End the days with the earliest series that is still held, and unless it `fills`, start them with the latest."""
+    last = days[-1:]
+    held = [series for series in series_list if _is_held(series, last, sales)[0]] or series_list
     late = max(series_list, key=lambda series: series.index[0])
     early, notes = min(held, key=lambda series: series.index[-1]), []
     if late.index[0] > early.index[-1]:
@@ -116,11 +166,11 @@ def _shared_span(series_list: Sequence[ReturnSeries], days: pd.Index, sales: Sal
             f"{quoted(early.name)} ends at {day_text(early.index[-1])}, before {quoted(late.name)} starts at"
             f" {day_text(late.index[0])}. Leave one of them out."
         )
-    if before := int((days < late.index[0]).sum()):
+    if not fills and (before := int((days < late.index[0]).sum())):
         days = days[before:]
         notes.append(
             f"{quoted(late.name)} starts late, at {day_text(late.index[0])}, so the others' {before:,} earlier returns"
-            " are left out."
+            " are left out. fhs:auto would keep them."
         )
     after = int((days > early.index[-1]).sum())
     return days[:-after] if after > LONGEST_HOLIDAY else days, notes
@@ -129,6 +179,8 @@ def _shared_span(series_list: Sequence[ReturnSeries], days: pd.Index, sales: Sal
 def _ends(series: ReturnSeries, every: pd.Index, days: pd.Index, sales: Sales) -> Iterator[Doubt]:
     """Doubt a series that is held after its last price: for a few days, or for so long that the days were cut."""
     end, name = series.index[-1], quoted(series.name)
+    if end == every[-1]:
+        return
     if len(awaited := np.flatnonzero((days > end) & _is_held(series, days, sales))):
         moves = f"next {len(awaited):,} moves are" if len(awaited) > 1 else "next move is"
         message = f"{name} has no price after {day_text(end)}, so its {moves} not known, and taken as 0."
@@ -146,7 +198,7 @@ def _gaps(series: ReturnSeries, days: pd.Index, sales: Sales) -> Iterator[Doubt]
     """Doubt a series that has no price for longer than a holiday, or on half the days, as a weekly one may."""
     if series.index.equals(days):
         return
-    is_due = (days < series.index[-1]) & _is_held(series, days, sales)
+    is_due = (days >= series.index[0]) & (days < series.index[-1]) & _is_held(series, days, sales)
     is_closed = is_due & ~days.isin(series.index)
     if len(runs(is_closed)) > LONGEST_HOLIDAY and is_closed.sum() > 0.4 * is_due.sum():
         message = (
@@ -163,7 +215,7 @@ def _gaps(series: ReturnSeries, days: pd.Index, sales: Sales) -> Iterator[Doubt]
         yield Doubt.at(MISSING, series.name, days, first, last, message, sure=0, tested=QUARTER)
 
 
-def _carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt]) -> ReturnSeries:
+def carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt] = ()) -> ReturnSeries:
     """Put a series on these days, with more doubts.
 
     A day without a return keeps the last price and x, and the next return has the whole move.
@@ -171,14 +223,14 @@ def _carried(series: ReturnSeries, days: pd.Index, doubts: Sequence[Doubt]) -> R
     series = replace(series, doubts=within((*series.doubts, *doubts), days))
     if series.index.equals(days):
         return series
-    last = series.index.get_indexer(days, method="ffill")
+    last = np.maximum(series.index.get_indexer(days, method="ffill"), 0)
     returns = np.where(days.isin(series.index), series.returns[last], 0.0)
     return replace(series, index=days, returns=returns, x=series.x[last], regressors=series.regressors[last])
 
 
 def _holiday_notes(series_list: Sequence[ReturnSeries], days: pd.Index) -> list[str]:
     closed = {
-        series.name: int((~days.isin(series.index) & (days < series.index[-1])).sum())
+        series.name: int((~days.isin(series.index) & (days > series.index[0]) & (days < series.index[-1])).sum())
         for series in series_list
         if not series.index.equals(days)
     }

@@ -4,50 +4,120 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gpu_garch.data.coerce import check_values
 from gpu_garch.data.doubts import CALENDAR, MATERIAL, MISSING, NEVER, NEW_SCALE, WRONG_UNITS, Doubt, mended, wall_clock
 from gpu_garch.data.series import MONEY, WHOLE, ReturnSeries, day_text
 from gpu_garch.errors import InputError
-from gpu_garch.portfolio.calendar import Sales, on_one_calendar, shared_units
-from gpu_garch.portfolio.holdings import Holdings
+from gpu_garch.portfolio.short_history import LEARNT_FROM, USUAL_WINDOW, Fill, best_fill, filled
 
 PORTFOLIO = "portfolio"
 OF_ANY_SIZE = (MISSING, CALENDAR, NEW_SCALE, WRONG_UNITS)
 """The kinds of doubt that are material however little is held."""
 
 
-def _last_changes(rows: np.ndarray) -> np.ndarray:
+def last_changes(rows: np.ndarray) -> np.ndarray:
+    """[row]: the last row, up to this one, that differs from the one before it."""
     is_new = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]
     return np.maximum.accumulate(np.arange(len(is_new)) * is_new)
+
+
+class Links(NamedTuple):
+    """What a portfolio knows of each asset beside its returns. Each array has an entry for each, and −1 means none."""
+
+    starts: np.ndarray
+    """Its first day."""
+    quoted_in: np.ndarray
+    """The place of the asset that is the currency of its price."""
+    proxies: np.ndarray
+    """The place of the asset that the user named to stand for it before it starts."""
+
+    @classmethod
+    def none(cls, assets: int) -> Self:
+        return cls(np.zeros(assets, int), np.full(assets, -1), np.full(assets, -1))
+
+    def in_base(self, simple_returns: np.ndarray) -> np.ndarray:
+        """[..., asset]: the gain on an exposure of 1, in the base currency. The currency's own gain is not in it."""
+        if (self.quoted_in < 0).all():
+            return simple_returns
+        return simple_returns * (1 + np.where(self.quoted_in < 0, 0.0, simple_returns[..., self.quoted_in]))
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio(ReturnSeries):
     """A portfolio that is rebalanced every day. Its returns are log returns in the assets' units, or P&L in money."""
 
-    held: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
+    held: np.ndarray = field(kw_only=True)
     """[day, asset]: the amounts held through each day, as set by the close before it. NaN before there are any."""
+    links: Links = field(kw_only=True)
 
     @cached_property
-    def _simple_returns(self) -> np.ndarray:
-        return np.column_stack([np.expm1(asset.returns / WHOLE[str(asset.units)]) for asset in self.assets])
+    def _log_returns(self) -> np.ndarray:
+        """[asset, day], as decimals."""
+        return np.array([asset.returns / WHOLE[str(asset.units)] for asset in self.assets])
+
+    @cached_property
+    def _gains(self) -> np.ndarray:
+        return self.links.in_base(np.expm1(self._log_returns.T, order="C"))
 
     @cached_property
     def _changes(self) -> np.ndarray:
-        """[day]: the last day, up to this one, on which the holdings were new."""
-        return _last_changes(self.held)
+        """[day]: the last day, up to this one, on which the holdings were new, or more was learnt of a short one."""
+        late = np.flatnonzero(self.links.starts)
+        learnt = np.clip(np.arange(len(self))[:, None] - self.links.starts[late], 0, LEARNT_FROM)
+        return np.maximum(last_changes(self.held), last_changes(learnt * self.needed(slice(None))[:, late]))
 
     @cached_property
     def _changes_of_assets(self) -> np.ndarray:
-        return _last_changes(self.held != 0)
+        return last_changes(self.needed(slice(None)))
 
-    def outcomes(self, amounts: np.ndarray, days: slice = slice(None)) -> np.ndarray:
+    def needed(self, days: np.ndarray | slice) -> np.ndarray:
+        """[day, asset]: whether it is held, or is the currency of something that is."""
+        is_needed = (self.held[days] if isinstance(days, slice) else self.held.take(days, axis=0, mode="clip")) != 0
+        for currency in set(self.links.quoted_in.tolist()) - {-1}:
+            is_needed[:, currency] |= is_needed[:, self.links.quoted_in == currency].any(axis=1)
+        return is_needed
+
+    def fill(self, place: int, stop: int) -> Fill:
+        """How the days before an asset's start are filled, from what is known and held before the day `stop`."""
+        starts, _, proxies = self.links
+        start, is_held = int(starts[place]), self.held[min(stop, len(self) - 1)] != 0
+        candidates = (is_held | np.isin(np.arange(len(starts)), proxies[is_held])) & (starts < start)
+        if proxies[place] >= 0 and starts[proxies[place]] < start:
+            candidates = np.arange(len(starts)) == proxies[place]
+        elif candidates.any():
+            candidates &= starts <= max(starts[candidates].min(), start - USUAL_WINDOW)
+        else:
+            candidates = starts == 0
+        own = slice(start, max(start + 1, min(stop, start + LEARNT_FROM)))
+        return best_fill(self._log_returns, place, candidates, own)
+
+    def fill_marks(self, place: int, stops: np.ndarray) -> np.ndarray:
+        """[stop, mark]: numbers that stay the same for as long as an asset's `filled_asset` does."""
+        late = self.links.starts[(self.links.starts > 0) & (self.links.starts <= self.links.starts[place])]
+        return np.c_[np.clip(stops[:, None] - late, 0, LEARNT_FROM), self.same_assets_since(stops)]
+
+    def filled_asset(self, place: int, stop: int) -> ReturnSeries:
+        """An asset with a return on every day, as it would be made before the day `stop`."""
+        if not self.links.starts[place]:
+            return self.assets[place]
+        fill = self.fill(place, stop)
+        return filled(self.assets[place], self.filled_asset(fill.donor, stop), fill)
+
+    def log_returns(self, days: slice, stop: int, is_wanted: np.ndarray | bool = True) -> np.ndarray:
+        """[day, asset], as decimals. The assets that are wanted are filled as they would be before the day `stop`."""
+        returns = self._log_returns[:, days].T.copy()
+        for place in np.flatnonzero(is_wanted & (self.links.starts > (days.start or 0))):
+            returns[:, place] = self.filled_asset(place, stop).returns[days] / WHOLE[str(self.assets[place].units)]
+        return returns
+
+    def outcomes(
+        self, amounts: np.ndarray, days: slice = slice(None), unit_gains: np.ndarray | None = None
+    ) -> np.ndarray:
         """The outcome on some days of holding amounts[asset], or amounts[day, asset]."""
-        gains = (self._simple_returns[days] * amounts).sum(axis=1)
+        gains = ((self._gains[days] if unit_gains is None else unit_gains) * amounts).sum(axis=1)
         if self.units == MONEY:
             return gains
         for day in self.index[days][gains <= -1]:
@@ -61,8 +131,16 @@ class Portfolio(ReturnSeries):
     def first_held(self) -> int:
         return int(np.isfinite(self.held[:, 0]).argmax())
 
+    @property
+    def held_at_first(self) -> set[str]:
+        return {asset.name for asset, amount in zip(self.assets, self.held[self.first_held]) if amount}
+
     def replayed(self, day: int, days: slice) -> np.ndarray:
-        return self.outcomes(self.held[day], days)
+        if self.links.starts.max() <= (days.start or 0):
+            return self.outcomes(self.held[day], days)
+        day %= len(self)
+        returns = self.log_returns(days, day, self.needed(np.array([day]))[0])
+        return self.outcomes(self.held[day], days, self.links.in_base(np.expm1(returns)))
 
     def unchanged_since(self, days: np.ndarray) -> np.ndarray:
         return self._changes.take(days, mode="clip")  # the day after the data has the last day's holdings
@@ -90,50 +168,14 @@ class Portfolio(ReturnSeries):
         return {"holdings": np.nan_to_num(self.held), "assets": data} | super().contents()
 
 
-def assets_of(
-    series_list: Sequence[ReturnSeries], sales: Sales | None = None, stored: ReturnSeries | None = None
-) -> tuple[list[ReturnSeries], list[str]]:
-    """Put some series on one calendar and in known units. Also returns all that the user should be told of them."""
-    assets, notes = on_one_calendar(series_list, sales or {}, stored)
-    units, unit_notes = shared_units(assets)
-    asset_warnings = [warning for asset in assets for warning in asset.warnings]
-    warnings = list(dict.fromkeys((*asset_warnings, *notes, *unit_notes)))
-    return [replace(asset, units=units) for asset in assets], warnings
-
-
-def amounts_now(holdings: Holdings, assets: Sequence[ReturnSeries]) -> np.ndarray:
-    """[asset]: what is held as the data end."""
-    index = assets[0].index[-1:]
-    (amounts,) = holdings.at_closes(index, [asset.name for asset in assets])
-    if not np.nan_to_num(amounts).any():
-        raise InputError(f"By its {holdings.option}, nothing is held at {day_text(index[0])}, where the data end.")
-    return amounts
-
-
-def portfolio(
-    assets: Sequence[ReturnSeries], warnings: Sequence[str], holdings: Holdings, is_history: bool
-) -> Portfolio:
-    """Build a portfolio as it was held each day, or without `is_history` as if its last holdings never changed."""
-    index, names = assets[0].index, [asset.name for asset in assets]
-    if is_history and holdings.is_dated:
-        held = np.r_[np.full((1, len(names)), np.nan), holdings.at_closes(index[:-1], names)]
-    else:
-        held = np.tile(amounts_now(holdings, assets), (len(index), 1))
-    if not np.isfinite(held[:, 0]).any():
-        raise InputError(f"The {holdings.option} begin after the data end, at {day_text(holdings.table.index[0])}.")
-    nothing, units = np.empty((len(index), 0)), MONEY if holdings.is_money else assets[0].units
-    blank = Portfolio(PORTFOLIO, index, nothing, nothing, nothing, units=units, assets=assets, held=held)
-    check_values(returns := blank.history(), PORTFOLIO)
-    return replace(blank, returns=returns, warnings=(*warnings, *holdings.warnings), doubts=held_doubts(assets, held))
-
-
 def held_doubts(assets: Sequence[ReturnSeries], held: np.ndarray) -> tuple[Doubt, ...]:
     """The assets' doubts, as a portfolio's. One about a small holding is not taken to be material, but is measured."""
     labels, sizes, doubts = wall_clock(assets[0].index), np.abs(np.nan_to_num(held)), []
+    gross = sizes.sum(axis=1)
     for place, asset in enumerate(assets):
         for doubt in asset.doubts:
             first, last = doubt.rows(labels)
-            days = sizes[first : max(last, first) + 2]
-            is_large = (days[:, place] > MATERIAL * days.sum(axis=1)).any()
+            days = slice(first, max(last, first) + 2)
+            is_large = (sizes[days, place] > MATERIAL * gross[days]).any()
             doubts.append(doubt if is_large or doubt.kind in OF_ANY_SIZE else doubt._replace(sure=NEVER))
     return tuple(dict.fromkeys(doubts))

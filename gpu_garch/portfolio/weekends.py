@@ -55,7 +55,7 @@ def without_weekends(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[Retu
         f"Not every series trades at weekends, so {len(every) - len(days):,} weekend days and holidays are left out,"
         " and their moves are part of the next trading day's."
     )
-    return [_folded(series, days) for series in series_list], [note]
+    return [folded(series, days) for series in series_list], [note]
 
 
 def _open_days(series_list: Sequence[ReturnSeries], days: pd.Index, closed: pd.Index) -> pd.Index:
@@ -71,7 +71,7 @@ def _open_days(series_list: Sequence[ReturnSeries], days: pd.Index, closed: pd.I
     return days[is_open | _is_weekend(days) | (days < known[0]) | (days > known[-1])]
 
 
-def _folded(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
+def folded(series: ReturnSeries, days: pd.Index) -> ReturnSeries:
     """Add each move on another day to that of the next of these days. Those after the last have no day yet."""
     if (is_open := series.index.isin(days)).all():
         return series

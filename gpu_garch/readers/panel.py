@@ -13,7 +13,7 @@ from gpu_garch.data.provenance import ORIGIN, doubts_of, keep_other_reading, wit
 from gpu_garch.errors import InputError, listed, one_of, quoted
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.formats.sources import series_name
-from gpu_garch.readers.returns import Choice, to_returns
+from gpu_garch.readers.returns import PRICES, Choice, to_returns
 from gpu_garch.readers.table import Table, default_column, series_columns
 
 
@@ -104,14 +104,18 @@ def one_member(table: Table, column: str | None) -> Member:
     return next(iter(members.values()))
 
 
-def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
-    """Find every series in some files. If there are several files, one that cannot be read is skipped."""
+def all_members(sources: Any, layout: Format, columns: list[str], may_be_wide: bool = False) -> Members:
+    """Find every series in some files. If there are several files, one that cannot be read is skipped.
+
+    Each of several gives one series, or each of its tickers. If it `may_be_wide`, one with no clear price gives all.
+    """
     several = isinstance(sources, list | tuple)
     members, sources = Members({}, {}), sources if several else [sources]
     for source in sources:
-        stem = series_name(source) if several else ""
+        stem = series_name(getattr(source, "source", source)) if several else ""
         try:
-            in_file = list(_members_of(source if isinstance(source, Table) else Table(source, layout), stem, columns))
+            table = source if isinstance(source, Table) else Table(source, layout)
+            in_file = list(_members_of(table, "" if may_be_wide and not columns and _is_wide(table) else stem, columns))
         except InputError as error:
             if not several:
                 raise
@@ -121,6 +125,17 @@ def all_members(sources: Any, layout: Format, columns: list[str]) -> Members:
                 raise InputError(f"Two series would both be named {quoted(name)}. Rename a file or a column.")
             members.by_name[name] = member
     return members
+
+
+def _is_wide(table: Table) -> bool:
+    """Whether several columns hold numbers, and none is headed as a price or a return would be."""
+    is_field = (table.is_named(place, PRICES | column_kinds.RETURNS) for place in table.numeric)
+    if len(table.numeric) < 2 or any(is_field):
+        return False
+    with suppress(InputError):
+        default_column(table)
+        return False
+    return True
 
 
 def _members_of(table: Table, stem: str, columns: list[str]) -> Iterator[tuple[str, Member]]:

@@ -17,8 +17,10 @@ from gpu_garch.data.volatility import first_bar, from_bars
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.columns.cells import NONE, Format
 from gpu_garch.readers.exogenous import ExogenousSource
+from gpu_garch.readers.holdings.listing import Listing
 from gpu_garch.readers.panel import Member, all_members, one_member
 from gpu_garch.readers.parsing.numbers import coded
+from gpu_garch.readers.prices import closes_of, is_of_one_asset, with_folders_opened
 from gpu_garch.readers.returns import Choice
 from gpu_garch.readers.table import Table
 
@@ -35,24 +37,34 @@ class Selection(NamedTuple):
     """Whether each series' x must include the volatility of its bars."""
     bars_if_any: bool = False
     """Whether a series with no other x takes the volatility of its bars, if its file has them."""
+    held: Listing | None = None
+    """The holdings that the series are for. Every series of every file is then read, with its unadjusted closes."""
 
 
 def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) -> dict[str, Any]:
-    """Returns `returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series."""
-    columns, all_columns, members = list(wanted.columns), wanted.all_columns, None
+    """Returns `returns`, and any of `x`, `regressors` and `proxy`. For a panel, these three are mappings by series.
+
+    For holdings it also returns those, with the closes, as `held`.
+    """
+    columns, all_columns, members, held = list(wanted.columns), wanted.all_columns, None, wanted.held
+    sources = with_folders_opened(sources, but=held.file if held else "")
+    if held and not (isinstance(sources, list | tuple) or columns or layout.ticker or layout.series):
+        sources, all_columns = Table(sources, replace(layout, takes_all=True)), True
+        if is_of_one_asset(sources, set(held.names)):
+            sources, all_columns = [sources], False
     split = isinstance(sources, list | tuple) or (layout.ticker not in (None, NONE) and layout.series is None)
     if all_columns and (columns or split):
         raise InputError(
             "all_columns (--all-columns) is for one wide file. Leave out --column, --ticker and the other files."
         )
     if not isinstance(sources, list | tuple):
-        sources = Table(sources, replace(layout, takes_all=all_columns))
+        sources = sources if isinstance(sources, Table) else Table(sources, replace(layout, takes_all=all_columns))
         if sources.tickers and layout.series is None:
             members = all_members(sources, layout, columns)
             split |= len(members.by_name) > 1
     is_panel = split or all_columns or len(columns) > 1
     if is_panel:
-        members = members or all_members(sources, layout, columns)
+        members = members or all_members(sources, layout, columns, may_be_wide=bool(held))
         returns = members.returns(choice)
         by_name, origins = {name: members.by_name[name] for name in returns}, origin_of(returns)["series"]
     else:
@@ -78,7 +90,16 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
                 origins[name].update(origin_of(with_warnings(changes, (), [doubt])))
                 with_warnings(returns, (), [doubt])
     parts = {part: frames for part, frames in parts.items() if frames}
-    return {"returns": returns} | {part: frames if is_panel else frames[returns.name] for part, frames in parts.items()}
+    inputs = {part: frames if is_panel else frames[returns.name] for part, frames in parts.items()}
+    if held:
+        ends = {name: _last_day(columns_read[name]) for name in by_name if origins[name]["kind"] == "prices"}
+        inputs["held"] = held._replace(closes={name: closes_of(by_name[name], end) for name, end in ends.items()})
+    return {"returns": returns} | inputs
+
+
+def _last_day(returns: Any) -> Any:
+    column = as_column(returns)
+    return column.index[np.flatnonzero(~np.isnan(column.values))[-1]]
 
 
 def _with_bars(

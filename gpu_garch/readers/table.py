@@ -96,9 +96,16 @@ class Table(Columns):
         """The columns of the bar whose close or adjusted close is this one. It may lack an open, or be empty."""
         if self.roles.get("close") == close:
             return self.roles
+        return self._bars_beside(close).around(close)
+
+    def unadjusted(self, adjusted: int) -> int:
+        """The plain close that stands beside an adjusted one, or else that one."""
+        return self._bars_beside(adjusted).beside(adjusted).get("close", adjusted)
+
+    def _bars_beside(self, close: int) -> BarColumns:
         if self.tickers:
-            return BarColumns({place: self.field(place) for place in self.beside(close)}).around(close)
-        return self._bar_columns.around(close)
+            return BarColumns({place: self.field(place) for place in self.beside(close)})
+        return self._bar_columns
 
     @cached_property
     def _bar_columns(self) -> BarColumns:

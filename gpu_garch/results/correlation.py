@@ -14,6 +14,7 @@ from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.arguments.levels import read_level
 from gpu_garch.arguments.request import read_position, read_rate, read_request
+from gpu_garch.arguments.series import read_book
 from gpu_garch.arguments.types import Amounts, File, Levels, Side
 from gpu_garch.commands import command
 from gpu_garch.data.doubts import messages
@@ -29,8 +30,11 @@ from gpu_garch.forecasting.pipeline import SeriesWindows, forecast_risk, status_
 from gpu_garch.forecasting.request import SIDES
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.inference.dcc import DccSpec
-from gpu_garch.portfolio.holdings import Holdings, read_holdings
-from gpu_garch.portfolio.pnl import Portfolio, assets_of, portfolio
+from gpu_garch.portfolio.build import held_assets, portfolio
+from gpu_garch.portfolio.calendar import Calendar
+from gpu_garch.portfolio.exchange_rates import Closes
+from gpu_garch.portfolio.holdings import Holdings
+from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reporting.captions import request_text
 from gpu_garch.reporting.data_captions import data_text, files_text, span_text
 from gpu_garch.reporting.doubts import Doubts, account, merged
@@ -62,12 +66,15 @@ class Source(NamedTuple):
     series_list: Sequence[ReturnSeries]
     """Each on its own days."""
     estimation: Estimation
+    closes: Closes
 
 
-class Book(NamedTuple):
+class Modelled(NamedTuple):
     """A portfolio, with the model of the series that it holds."""
 
     portfolio: Portfolio
+    holdings: Holdings
+    """As they are at its end."""
     dcc: DccFit
 
 
@@ -87,8 +94,8 @@ class Correlation(Result):
     ) -> None:
         self._dcc, self._assets, self._about, self._holdings, self._source = dcc, assets, about, holdings, source
         self.series = [asset.name for asset in assets]
-        self._fits = {tuple(self.series): (assets, about.warnings, dcc)}
-        """The assets, the warnings and the fit of each set of series that has been asked about."""
+        self._fits = {_marks(assets): dcc}
+        """The fit of each set of series that has been asked about."""
         self.model, self.auto, self.backend = about.model, about.auto, about.backend
         self.composite = dcc.engine.is_composite
         self.params = pd.Series(dcc.point[A:], dcc.model.parameters, name="estimate", copy=True)
@@ -166,20 +173,24 @@ class Correlation(Result):
         return pd.Series(values, self._assets[0].index, name=f"{first} and {second}")
 
     def _held(self, weights: Any, positions: Any) -> Holdings:
-        if not (holdings := read_holdings(weights, positions) or self._holdings):
+        if book := read_book(weights, positions):
+            book = book._replace(base=self._holdings.base or None) if self._holdings else book
+            return book.matched(self.series, {}, self._source.closes if self._source else {})
+        if not self._holdings:
             raise InputError('Portfolio risk needs holdings. Pass weights, such as {"AAPL": 0.6}, or positions.')
-        holdings.check_names(self.series)
-        return holdings
+        return self._holdings
 
-    def _book(self, holdings: Holdings) -> Book:
-        names = tuple(holdings.held_after(self._source.series_list) if self._source else self.series)
-        if self._source and names not in self._fits:
-            held = [series for series in self._source.series_list if series.name in names]
-            assets, warnings = assets_of([replace(series, units=self._dcc.units) for series in held])
-            _, dcc = self._source.estimation.fit(self._dcc.backend, self._dcc.model, assets)
-            self._fits[names] = assets, warnings, dcc
-        fitted, warnings, dcc = self._fits[names]
-        return Book(portfolio(fitted, warnings, holdings, is_history=False), dcc)
+    def _book(self, holdings: Holdings) -> Modelled:
+        if not (source := self._source):
+            whole = Calendar(list(self._assets), np.zeros(len(self.series), int), self._about.warnings)
+            return Modelled(*portfolio(whole, holdings, is_history=False), self._dcc)
+        own_days = {series.name: replace(series, units=self._dcc.units) for series in source.series_list}
+        calendar = held_assets(own_days.__getitem__, holdings, is_history=False, fills=False)
+        held, last = portfolio(calendar, holdings, is_history=False)
+        assets = [held.filled_asset(place, len(held)) for place in range(len(held.assets))]
+        if (marks := _marks(assets)) not in self._fits:
+            self._fits[marks] = source.estimation.fit(self._dcc.backend, self._dcc.model, assets)[1]
+        return Modelled(held, last, self._fits[marks])
 
     def forecast(
         self,
@@ -199,7 +210,7 @@ class Correlation(Result):
         return self._forecast(self._held(weights, positions), levels, side, read_position(position), call)
 
     def _forecast(self, holdings: Holdings, levels: Any, side: str, position: float | None, call: str) -> Forecast:
-        (held, dcc), about = self._book(holdings), self._about
+        (held, _, dcc), about = self._book(holdings), self._about
         levels = about.levels if levels is None else levels
         request = read_request(levels, horizon=1, method="predictive", side=side, paths=DEFAULT_PATHS, seed=0)
         window = SeriesWindows.whole(held, loss_rate=read_rate(position, side, None, held))
@@ -235,7 +246,7 @@ class Correlation(Result):
         return self._contributions(self._held(weights, positions), read_level(level, "contributions"), side)
 
     def _contributions(self, holdings: Holdings, level: float, side: str) -> pd.DataFrame:
-        held, dcc = self._book(holdings)
+        held, _, dcc = self._book(holdings)
         amounts, names = held.held[-1], [asset.name for asset in held.assets]
         arguments = (dcc, amounts, holdings.is_money, [level], one_of("side", side, SIDES))
         (value_at_risk, shortfall), alone = euler_contributions(*arguments), standalone_risk(*arguments).VaR
@@ -247,7 +258,8 @@ class Correlation(Result):
         }
         # Adding zero keeps a series that is not held from printing as -0.
         table = pd.DataFrame({name: column[:, 0] + 0.0 for name, column in columns.items()}, names)
-        return table.assign(**{holdings.option.removesuffix("s"): amounts}).reindex(self.margins.index, fill_value=0.0)
+        rows = self.margins.index.append(pd.Index([name for name in names if name not in self.series], name="series"))
+        return table.assign(**{holdings.option.removesuffix("s"): amounts}).reindex(rows, fill_value=0.0)
 
     def plot(self) -> Any:
         """A matplotlib figure of the correlation matrix."""
@@ -303,12 +315,10 @@ class Correlation(Result):
 
     def _write(self, stream: BinaryIO) -> None:
         dcc, holdings = self._dcc, self._holdings
-        held = None
-        if holdings:
-            book = self._book(holdings).portfolio
-            held = {holdings.option: {asset.name: amount for asset, amount in zip(book.assets, book.held[-1])}}
+        held = holdings and self._book(holdings).holdings.as_json()
         outcome = {name: getattr(dcc, name) for name in ("days", "units", "status", "ess", "rhat")}
-        about = {"about": self._about._asdict(), "dependence": dcc.model._asdict(), "outcome": outcome, "held": held}
+        about = {"about": self._about._asdict(), "dependence": dcc.model._asdict(), "outcome": outcome}
+        about |= {"holdings": held}
         estimation = self._source and self._source.estimation.as_json()
         with hdf5.writing(stream, "correlation", about | {"estimation": estimation}, self._assets) as file:
             hdf5.write_arrays(file, {"margins": dcc.margins, "theta": dcc.theta})
@@ -320,11 +330,17 @@ class Correlation(Result):
         about = hdf5.read_about(file)
         arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
         dcc = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
-        holdings = read_holdings(**{"weights": None, "positions": None} | (about["held"] or {}))
-        source = None
+        assets, holdings, source = hdf5.read_series_list(file), about.get("holdings"), None
+        holdings = holdings and Holdings.from_json(holdings)
+        if book := read_book(**{"weights": None, "positions": None} | (about.get("held") or {})):  # as format 2 has it
+            holdings = book.matched([asset.name for asset in assets], {}, {})
         if about.get("estimation"):
-            source = Source(hdf5.read_series_list(file["source"]), Estimation.from_json(about["estimation"]))
-        return cls(dcc, hdf5.read_series_list(file), About(**about["about"]), holdings, source)
+            source = Source(hdf5.read_series_list(file["source"]), Estimation.from_json(about["estimation"]), {})
+        return cls(dcc, assets, About(**about["about"]), holdings, source)
+
+
+def _marks(assets: Sequence[ReturnSeries]) -> tuple[tuple[str, str], ...]:
+    return tuple((asset.name, asset.fingerprint()) for asset in assets)
 
 
 def _on_cpu(fields: dict[str, Any], *rest: Any) -> Correlation:

@@ -38,7 +38,8 @@ SCALARS = ("pit", "log_score", "ess", "rhat", "pareto_k", "nu_near_2")
 
 def record_type(forecaster: Forecaster, settings: BacktestSettings) -> np.dtype:
     parameters, levels = len(forecaster.parameters), (len(settings.levels),)
-    fields, draws = parameters + report_fields(forecaster.spec), settings.request.keep_draws * forecaster.is_estimated
+    fields = parameters + report_fields(forecaster.spec)
+    draws = settings.request.keep_draws if forecaster.is_estimated and parameters else 0
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("volatility", *SCALARS), ())
     shapes |= dict.fromkeys(("VaR", "ES"), levels)
     shapes |= {"point": (fields,), "band": (parameters, len(BAND)), "draws": (fields, draws)}

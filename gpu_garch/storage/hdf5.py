@@ -24,7 +24,7 @@ from gpu_garch.data.series import ReturnSeries, in_usual_unit
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.files import parts_folder
 from gpu_garch.model.limits import check_memory
-from gpu_garch.portfolio.pnl import Portfolio
+from gpu_garch.portfolio.pnl import Links, Portfolio
 from gpu_garch.version import __version__
 
 FORMAT, FORMAT_VERSION = "gpu-garch", 3
@@ -204,7 +204,7 @@ def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
     _write_about(group, about | {"index_name": None if index.name is None else str(index.name)})
     write_arrays(group, {"index": series.labels, **{name: getattr(series, name) for name in SERIES_ARRAYS}})
     if isinstance(series, Portfolio):
-        write_arrays(group, {"held": series.held})
+        write_arrays(group, {"held": series.held, "links": np.array(series.links)})
         write_series_list(group, series.assets)
 
 
@@ -237,7 +237,9 @@ def _read_series(group: h5py.Group) -> ReturnSeries:
     fields |= {name: read_array(group[name]) for name in SERIES_ARRAYS}
     fields["doubts"] = tuple(map(Doubt.from_json, about.get("doubts", ())))
     if "held" in group:
-        return Portfolio(index=index, assets=read_series_list(group), held=read_array(group["held"]), **fields)
+        assets = read_series_list(group)
+        links = Links(*read_array(group["links"])) if "links" in group else Links.none(len(assets))
+        return Portfolio(index=index, assets=assets, held=read_array(group["held"]), links=links, **fields)
     series = ReturnSeries(index=index, **fields)
     return series if "doubts" in about else with_doubts(series)
 

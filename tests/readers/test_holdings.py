@@ -1,18 +1,24 @@
 """Files of weights and positions."""
 
+import pandas as pd
 import pytest
 
 import gpu_garch as gg
-from gpu_garch.portfolio.holdings import read_holdings
+from gpu_garch.arguments.series import read_book
 
 SERIES = ["A", "B", "C"]
 
 
+def by_series(holdings):
+    days = pd.RangeIndex(1) if holdings.dates is None else holdings.dates
+    return dict(zip(holdings.names, holdings.at_closes(days, holdings.names).T.tolist()))
+
+
 @pytest.fixture
 def read(tmp_path):
-    def of(text, option="weights"):
+    def of(text, option="weights", names=SERIES):
         (path := tmp_path / "book.csv").write_text(text)
-        return read_holdings(**{"weights": None, "positions": None, option: path})
+        return read_book(**{"weights": None, "positions": None, option: path}).matched(names, {}, {})
 
     return of
 
@@ -27,13 +33,13 @@ def read(tmp_path):
     ],
 )
 def test_each_layout_gives_the_same_weights(read, text):
-    (holdings := read(text)).check_names(SERIES)
-    assert holdings.table.to_dict("records") == [{"A": 0.5, "B": 0.25}] and not holdings.is_dated
+    holdings = read(text)
+    assert by_series(holdings) == {"A": [0.5], "B": [0.25]} and holdings.dates is None
 
 
 @pytest.mark.parametrize("names", [("7203.T", "9984.T"), ("000001", "600519")])
 def test_a_ticker_may_be_digits(read, names):
-    assert read("ticker,weight\n{},0.5\n{},0.25\n".format(*names)).names == list(names)
+    assert read("ticker,weight\n{},0.5\n{},0.25\n".format(*names), names=names).names == list(names)
 
 
 @pytest.mark.parametrize(
@@ -46,9 +52,9 @@ def test_a_ticker_may_be_digits(read, names):
     ],
 )
 def test_each_dated_layout_gives_the_same_weights(read, text):
-    table = read(text).table
-    assert list(table.index.strftime("%F")) == ["2020-01-13", "2020-02-14"]
-    assert table.to_dict("list") == {"A": [0.5, 0], "B": [0.25, 0.75]}
+    holdings = read(text)
+    assert list(holdings.dates.strftime("%F")) == ["2020-01-13", "2020-02-14"]
+    assert by_series(holdings) == {"A": [0.5, 0], "B": [0.25, 0.75]}
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "#REF!", "about 0.5"])
@@ -58,7 +64,7 @@ def test_each_dated_layout_gives_the_same_weights(read, text):
 def test_no_holding_is_lost_with_its_amount(read, cell, row, header, date):
     rows = [f"{date}{name},{cell if place == row else 0.25}\n" for place, name in enumerate(SERIES)]
     with pytest.raises(gg.InputError, match=f"line {1 + row + bool(header)}"):
-        read("date," * bool(date and header) + header + "".join(rows)).check_names(SERIES)
+        read("date," * bool(date and header) + header + "".join(rows))
 
 
 @pytest.mark.parametrize("last", ["2020-03-16,,\n", "2020-03-16,0.5,\n"])
@@ -70,4 +76,4 @@ def test_a_blank_in_a_table_by_date_is_refused(read, last):
 def test_an_amount_is_never_a_code_for_a_missing_value(read):
     amounts = [100, 120, 110, 9999, 90]
     text = "date,A\n" + "".join(f"2020-01-{13 + day},{amount}\n" for day, amount in enumerate(amounts))
-    assert read(text, "positions").table["A"].tolist() == amounts
+    assert by_series(read(text, "positions"))["A"] == amounts

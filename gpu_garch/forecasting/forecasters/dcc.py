@@ -5,37 +5,30 @@ The correlation is dynamic (Engle, 2002) or constant (Bollerslev, 1990). `dcc_fi
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import compress, groupby, pairwise
-from typing import NamedTuple, Self, cast
+from itertools import compress
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from garch_kernels.backend import Backend, Recipe
-from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.dcc.likelihood import A
 from garch_kernels.steps.sampling.draws import BAND, summarise
-from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.series import MONEY, ReturnSeries
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.dcc_fit import DccFit, Margin, fit_correlations, fit_margins
 from gpu_garch.forecasting.dcc_risk import predictive
-from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.forecasters.of_assets import OfAssets, asset_windows, in_pieces, is_implausible
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster, SeriesWindows, each_window
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.inference.dcc import DccSpec, is_composite
-from gpu_garch.inference.samplers.base import split_to_fit, thinned
-from gpu_garch.model.auto import Auto
-from gpu_garch.model.priors import PriorSpec
+from gpu_garch.inference.samplers.base import thinned
 from gpu_garch.portfolio.pnl import Portfolio
-from gpu_garch.reserved import asset_model_of
 from gpu_garch.statuses import CONSTANT, IMPLAUSIBLE, NO_VALID, OK
 
 CORRELATIONS = ("dcc", "ccc")
 """The two are one forecaster, and differ only in which parameters are fixed."""
-OFF_HISTORY = 2.5
-"""A volatility this many times beyond a book's own is implausible. Ordinary long–short books reach about 2."""
 GROUP_RESIDUALS, RESIDUAL_BYTES = 3 << 19, 128
 """The most residuals in the windows of a group, and the memory that each takes while they are fitted."""
 
@@ -57,53 +50,18 @@ class Piece(NamedTuple):
     fits: Sequence[DccFit]
 
 
-def _in_pieces(batch: Batch) -> Iterator[tuple[np.ndarray, list[SeriesWindows]]]:
-    """Cut a batch into pieces that fit in memory and hold the same assets. Yields those assets' places, and the groups.
-
-    A change of amounts does not end a group here, since the fit is of the assets. Every window has residuals of its
-    own, so a large book's groups are made smaller, by a rule that does not depend on the batch.
-    """
-    for _, of_series in groupby(batch.parts, lambda part: id(part.series)):
-        parts = list(of_series)
-        start, stop, number, served = (each_window(parts, name) for name in ("start", "stop", "number", "served"))
-        windows, days = parts[0]._replace(start=start, stop=stop, number=number, served=served), stop - start
-        is_held = cast(Portfolio, windows.series).held.take(stop, axis=0, mode="clip") != 0
-        is_held[~is_held.any(axis=1)] = True
-        kinds = np.c_[is_held, list(map(is_composite, is_held.sum(axis=1), days))]
-        for first, last in _runs_of(kinds):
-            held, groups = np.flatnonzero(is_held[first]), list[SeriesWindows]()
-            for low, high in first + _runs_of(windows.group[first:last, None]):
-                most = 1 << max(int(GROUP_RESIDUALS // (len(held) * days[low])).bit_length() - 1, 0)
-                groups += [windows.select(slice(row, min(row + most, high))) for row in range(low, high, most)]
-            sizes = [
-                len(held) * (RESIDUAL_BYTES * (part.stop - part.start) + 32 * len(held) * part.served).sum()
-                for part in groups
-            ]
-            for places in split_to_fit(np.arange(len(groups)), batch.backend.budget, np.array(sizes)):
-                yield held, [groups[place] for place in places]
+def _most_windows(assets: int, days: int) -> int:
+    """Every window has residuals of its own, so a large book's groups are made smaller."""
+    return GROUP_RESIDUALS // (assets * days)
 
 
-def _runs_of(rows: np.ndarray) -> np.ndarray:
-    """[run]: the first row of each run of equal rows, and the one after its last."""
-    return np.array(list(pairwise([0, *(1 + np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1))), len(rows)])))
+def _bytes(assets: int, group: SeriesWindows) -> int:
+    return assets * int((RESIDUAL_BYTES * (group.stop - group.start) + 32 * assets * group.served).sum())
 
 
 @dataclass(frozen=True)
-class Dcc(Forecaster):
-    name: str
-    spec: ModelSpec
-    """The largest of the assets' models."""
-    prior_spec: PriorSpec
-    asset_models: Sequence[Garch] = ()
-    """One for each asset. Under `auto` they differ where only some assets have an x."""
-
-    uses_assets = is_estimated = True
-
-    @classmethod
-    def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:
-        models = [Garch.for_series(asset_model_of(name), asset, prior_spec, auto) for asset in series.assets]
-        largest = max(models, key=lambda model: len(model.parameters))
-        return cls(name, largest.spec, largest.prior_spec, models)
+class Dcc(OfAssets):
+    cost_in_assets = 2
 
     @property
     def dcc_spec(self) -> DccSpec:
@@ -117,7 +75,7 @@ class Dcc(Forecaster):
     def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
         def pieces() -> Iterator[Piece]:
             done = 0
-            for held, groups in _in_pieces(batch):
+            for held, groups in in_pieces(batch, is_composite, _most_windows, _bytes):
                 yield Piece(groups, held, fits := self._fit_piece(batch.backend, groups, held, request))
                 batch.tick(np.arange(done, done := done + len(fits)))
 
@@ -127,27 +85,17 @@ class Dcc(Forecaster):
         self, backend: Backend, groups: Sequence[SeriesWindows], held: np.ndarray, request: ForecastRequest
     ) -> list[DccFit]:
         """Both steps of the estimate, in every window. The assets that have the same model share launches."""
-        assets, count, margins = groups[0].series.assets, len(each_window(groups, "stop")), dict[int, list[Margin]]()
-        for model in {self.asset_models[place].spec: self.asset_models[place] for place in held}.values():
-            places = [place for place in held if self.asset_models[place].spec == model.spec]
-            parts = [group._replace(series=assets[place], future=None) for place in places for group in groups]
-            fitted = fit_margins(backend, model, parts, request)
+        count, margins = len(each_window(groups, "stop")), dict[int, list[Margin]]()
+        for model, places in self.by_model(held):
+            fitted = fit_margins(backend, model, asset_windows(groups, places), request)
             margins |= {place: fitted[k * count : (k + 1) * count] for k, place in enumerate(places)}
         return fit_correlations(backend, self.dcc_spec, zip(*(margins[place] for place in held)), groups, request)
-
-    def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, Forecaster]]:
-        return list(zip(series.assets, self.asset_models))
-
-    def ages(self, windows: SeriesWindows, refit_every: int) -> np.ndarray:
-        """The fit is of the assets, so it outlasts any change in their amounts."""
-        since = cast(Portfolio, windows.series).same_assets_since(windows.stop)
-        return np.minimum(windows.number % refit_every, windows.stop - since)
 
     def check(self, request: ForecastRequest) -> None:
         if request.horizons[-1] > 1 or request.method != "predictive":
             raise InputError(
                 f"{self.name} forecasts one day, and only by the predictive method. Leave out horizon (--horizon) and"
-                " method (--method), or use a model of the portfolio's own series."
+                " method (--method), or use fhs:auto."
             )
 
     def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
@@ -209,15 +157,5 @@ def _fill(risk: Risk, rows: np.ndarray, origins: Origins, piece: Piece, request:
     risk.fill(rows, next_day, origins, request, fits[0].scale(is_money))
     risk.status[rows[~risk.is_complete[rows]]] = NO_VALID
     for row, day, length in zip(rows, stop[is_wanted], origins.length):
-        history = portfolio.replayed(min(day, len(portfolio) - 1), slice(day - length, day))
-        if risk.status[row] == OK and _is_implausible(risk.volatility[row, 0, 0], history):
+        if risk.status[row] == OK and is_implausible(portfolio, day, length, risk.volatility[row, 0, 0]):
             risk.status[row] = IMPLAUSIBLE
-
-
-def _is_implausible(volatility: float, history: np.ndarray) -> bool:
-    """Whether a book's volatility is far outside all that its own last week, month, quarter and window suggest.
-
-    A hedged book's risk is a small difference of large terms, which the margins' separate errors can swamp.
-    """
-    measures = [root_mean_square(history[-days:]) for days in (5, 21, 63, 0)]
-    return not min(measures) / OFF_HISTORY < volatility < OFF_HISTORY * max(measures)

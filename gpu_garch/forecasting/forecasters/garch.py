@@ -31,6 +31,7 @@ from gpu_garch.forecasting.risk import Risk
 from gpu_garch.forecasting.simulation import fill_from_paths
 from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
+from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit, thinned
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import parse
@@ -80,6 +81,14 @@ class Garch(Forecaster):
                 fits.add(posteriors._replace(windows=varying[posteriors.windows]), request)
                 batch.tick(varying[posteriors.windows])
         return fits
+
+    def point_estimates(self, batch: Batch, request: ForecastRequest) -> tuple["GarchFits", np.ndarray]:
+        """Also returns theta[window, parameter]: the posterior mean or the maximum, or NaN where there is no fit."""
+        fits = self.fit(batch, replace(request, horizons=[1], starts=BACKTEST_STARTS, draws=1, keep_draws=0))
+        theta = np.full((len(fits.counts), fits.engine.size), np.nan)
+        if len(fitted := np.flatnonzero(fits.counts)):
+            theta[fitted] = batch.backend.download(fits.summaries[1].mean)[fits.rows[fitted], :, 0]
+        return fits, theta
 
     def garch_models(self, series: ReturnSeries) -> Sequence[tuple[ReturnSeries, Forecaster]]:
         return [(series, self)]

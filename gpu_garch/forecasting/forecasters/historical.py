@@ -4,20 +4,19 @@ They are historical simulation, the same with returns rescaled by an EWMA volati
 EWMA of RiskMetrics (J. P. Morgan and Reuters, 1996).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from garch_kernels.steps.forecast.historical import historical
+from garch_kernels.jit.decorators import Array
+from gpu_garch.forecasting.empirical import Empirical
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.pipeline import Batch, Fitted, Forecaster
-from gpu_garch.forecasting.predictive import Measures, Predictive, empty_measures
-from gpu_garch.forecasting.request import ForecastRequest, sign_of
+from gpu_garch.forecasting.predictive import Predictive
+from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import NextDay, Risk
 from gpu_garch.inference.engine import Engine
-from gpu_garch.inference.samplers.base import split_to_fit
 from gpu_garch.statuses import CONSTANT, EXPLODED, OK
 
 EWMA = np.array([0.0, 0.06, 0.94])
@@ -37,14 +36,14 @@ class Historical(Forecaster):
 
     def next_day(self, engine: Engine, windows: np.ndarray, risk: Risk) -> NextDay:
         """The distribution after each of some windows, whose rows of the record it may add to."""
-        return Scenarios(engine, windows, filtered=False)
+        return _scenarios(engine, windows, filtered=False)
 
 
 class FilteredHistorical(Historical):
     """Each of the window's returns is first rescaled from its own day's EWMA volatility to the next day's."""
 
     def next_day(self, engine: Engine, windows: np.ndarray, risk: Risk) -> NextDay:
-        return Scenarios(engine, windows, filtered=True)
+        return _scenarios(engine, windows, filtered=True)
 
 
 class Ewma(Historical):
@@ -75,32 +74,11 @@ class BaselineFits(NamedTuple):
         return risk
 
 
-class Scenarios(NamedTuple):
-    """The empirical distribution of the returns in some of an engine's windows."""
+def _scenarios(engine: Engine, windows: np.ndarray, filtered: bool) -> Empirical:
+    """The returns in some of an engine's windows."""
 
-    engine: Engine
-    windows: np.ndarray
-    filtered: bool
+    def variances(rows: np.ndarray) -> Array:
+        return engine.path_evaluator(windows[rows], shared_lanes=True)(engine.backend.upload(EWMA[None, :, None]))
 
-    def measures(self, levels: Sequence[float], side: str, realized: np.ndarray) -> Measures:
-        return Measures.of(self._tables(levels, side, realized, np.zeros(len(realized)))[0])
-
-    def mean_loss(self, levels: Sequence[float], side: str, rates: np.ndarray) -> np.ndarray:
-        return self._tables(levels, side, np.zeros(len(rates)), rates)[1]
-
-    def _tables(self, levels: Sequence[float], side: str, realized: np.ndarray, rates: np.ndarray) -> list[np.ndarray]:
-        """Run the kernel, and return its table of measures and its table of mean losses."""
-        engine, backend, upload = self.engine, self.engine.backend, self.engine.backend.upload
-        start, stop, parts = engine.windows.start[self.windows], engine.windows.stop[self.windows], []
-        returns, lengths = upload(sign_of(side) * engine.windows.data[:, 0]), stop - start + 1
-        for rows in split_to_fit(np.arange(len(start)), backend.budget, 8 * engine.fields * lengths):
-            paths, days = backend.empty(1, 1, 1), int(lengths[rows].max())
-            if self.filtered:
-                paths = engine.path_evaluator(self.windows[rows], shared_lanes=True)(upload(EWMA[None, :, None]))
-            spans = upload(np.c_[start[rows], stop[rows], lengths[rows].cumsum() - lengths[rows]])
-            inputs = map(upload, (np.array(levels), realized[rows], rates[rows]))
-            outputs = empty_measures(backend, len(rows), levels), backend.empty(len(rows), len(levels))
-            arguments = (returns, spans, paths, self.filtered, *inputs, *outputs)
-            backend.launch(historical, len(rows), *arguments, cost=10.0 * days * len(levels), scratch=(1, days))
-            parts.append([backend.download(output) for output in outputs])
-        return [np.concatenate(tables) for tables in zip(*parts)]
+    days = engine.windows[windows]
+    return Empirical(engine.backend, days.data[:, 0], days.start, days.stop, variances if filtered else None)

@@ -1,7 +1,7 @@
 """A file's table as named columns of text cells, in the file's own order of rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +11,10 @@ import pandas as pd
 from gpu_garch.data import column_kinds
 from gpu_garch.errors import InputError, listed, one_of, quoted, suggestion
 from gpu_garch.readers.columns.blocks import joined_by_date
-from gpu_garch.readers.columns.header import find_table
+from gpu_garch.readers.columns.header import Layout, find_table
 from gpu_garch.readers.formats.detect import to_grid
 from gpu_garch.readers.formats.grid import Grid
-from gpu_garch.readers.formats.sources import fetch
+from gpu_garch.readers.formats.sources import Content, fetch
 from gpu_garch.readers.parsing import dates
 from gpu_garch.readers.parsing.numbers import LETTER, is_missing, looks_like_number, parse_numbers, proven_marks
 
@@ -38,6 +38,11 @@ class Format:
     """Whether it is a separate file of x, which may serve all the series and name none."""
     takes_all: bool = False
     """Whether every series of a long file is wanted, so that its column of tickers need not be named."""
+    is_shared: bool = False
+    """Whether `decimal` and `date_order` are for both prices and holdings, and so give way to a file's own evidence."""
+
+    def for_holdings(self) -> "Format":
+        return Format(self.date_order, self.decimal, is_shared=True)
 
     def for_companion(self) -> "Format":
         return Format(self.date_order, self.decimal, ticker=self.ticker, series=self.series, is_companion=True)
@@ -55,6 +60,14 @@ class Columns:
                 one_of(option, value, choices)
         self.source, content = source, fetch(source)
         self.name, self.options = content.name, options
+        self._read(content)
+        if options.is_shared and options.decimal:
+            cells = (cell for row in self.grid.rows[:60] for cell in row[:60])
+            if proven_marks(cells) == {".", ","} - {options.decimal}:
+                self.options = replace(options, decimal=None)
+
+    def _read(self, content: Content) -> None:
+        options = self.options
         self.grid = to_grid(content, options.encoding, options.separator, options.sheet)
         grid, self.other_dates = (self.grid, []) if options.date_column else joined_by_date(self.grid)
         self.is_reshaped = grid is not self.grid
@@ -66,7 +79,13 @@ class Columns:
     def _lay_out(self, grid: Grid) -> None:
         self.separator = grid.separator
         self.notes, self.warnings = [grid.note], list(grid.warnings)
-        self.layout = find_table(grid, self.name)
+        self._take(self._find_table(grid))
+
+    def _find_table(self, grid: Grid) -> Layout:
+        return find_table(grid, self.name)
+
+    def _take(self, layout: Layout) -> None:
+        self.layout = layout
         self.names = [name or f"column {place + 1}" for place, name in enumerate(self.layout.names)]
         self.places = list(range(len(self.names)))
         self.numeric = list(self.layout.numeric)

@@ -1,6 +1,7 @@
 """Finds the date of each row of a table, from a column that is recognised by its values, and any column of times."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,13 @@ def _written(table: Columns, place: int) -> Timeline:
     clock = _written_times(table, place) if ":" not in cells[0] else None
     if clock is not None:
         cells = [f"{date} {time}".strip() for date, time in zip(cells, table.cells(clock))]
-    stamps, note = dates.parse_dates(cells, lambda row: table.where(place, row), table.options.date_order), ""
+    parse, note = partial(dates.parse_dates, cells, lambda row: table.where(place, row)), ""
+    try:
+        stamps = parse(table.options.date_order)
+    except InputError:
+        if not table.options.is_shared:
+            raise
+        stamps = parse(None)
     if is_intraday(stamps):
         stamps, note = dates.on_one_clock(stamps, cells)
     copies = [other for other in table.numeric if table.is_named(other, OF_COPIES)]

@@ -51,7 +51,7 @@ def _of_clean_table(grid: Grid, body: Body, name: str) -> Layout | None:
     for place, column in enumerate(body.columns):
         if (is_filled := column.is_filled) is not None and np.count_nonzero(is_filled) > 2 * len(above):
             numeric.append(place)
-        elif kind := _kind([*("".join(row[place : place + 1]) for row in above), *column.texts]):
+        elif kind := column_kind([*("".join(row[place : place + 1]) for row in above), *column.texts]):
             (dated if kind == "dated" else numeric).append(place)
             is_plain = False
     if dated:
@@ -116,7 +116,7 @@ def _of_rows(grid: Grid, name: str, kinds: tuple[list[int], list[int]] | None = 
                 f"{name}, line {grid.lines[k]}: {quoted(rows[k][dated[0]])} is not a date. Correct or remove the row."
             )
     kept = sorted([*(k for k in range(first, last) if inside[k]), *strays])
-    _check_widths(grid, name, kept, _filled(names))
+    check_widths(grid, name, kept, _filled(names))
     left_out = [(grid.lines[k], rows[k]) for k in sorted(set(range(len(rows))) - set(kept))]
     columns = [Cells(list(column)) for column in zip(*(rows[k] for k in kept))]
     return Layout(names, columns, rows[kept[0]], [grid.lines[k] for k in kept], dated, numeric, left_out, owners)
@@ -126,7 +126,7 @@ def _is_remark(cell: str) -> bool:
     return cell[:1].isalpha() or cell.startswith("#")
 
 
-def _kind(column: Sequence[str]) -> str:
+def column_kind(column: Sequence[str]) -> str:
     """Whether a column is "dated" or "numeric", by a sample of its cells. It is empty if it is neither."""
     cells = [cell for cell in column if not is_missing(cell)]
     some = cells[:: max(1, len(cells) // 60)]
@@ -137,7 +137,7 @@ def _kind(column: Sequence[str]) -> str:
 
 
 def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
-    kinds = list(map(_kind, zip(*rows)))
+    kinds = list(map(column_kind, zip(*rows)))
     dated, numeric = ([place for place, kind in enumerate(kinds) if kind == wanted] for wanted in ("dated", "numeric"))
     return dated, numeric
 
@@ -183,7 +183,7 @@ def _or_last(last: str, cell: str) -> str:
     return cell or last
 
 
-def _check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) -> None:
+def check_widths(grid: Grid, name: str, kept: list[int], named_columns: int) -> None:
     """Refuse a row with too many or too few cells, which would put its numbers under the wrong names."""
     if not grid.separator:
         return

@@ -137,8 +137,11 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
         raise InputError(
             f"{name} cannot be split into cells: {error}. Look for a quote that is never closed."
         ) from None
-    for line, row in numbered:
-        if any(cell.count("\n") + cell.count("\r") > 4 for cell in row if len(cell) > 40):
+    # A legal notice may fill the last rows, in one quoted cell of many lines.
+    is_notice = text.count('"') % 2 == 0
+    for line, row in reversed(numbered):
+        is_notice &= sum(map(bool, row)) == 1 and not is_value(re.split(r"[,;|\s]", row[0])[0])
+        if not is_notice and any(cell.count("\n") + cell.count("\r") > 4 for cell in row if len(cell) > 40):
             raise InputError(
                 f"{name}, line {line}: a cell runs over many lines. Look above it for a quote that is never closed."
             )

@@ -9,7 +9,10 @@ WORKBOOKS = {"xlsx": excel_parquet.xlsx, "xls": excel_parquet.xls}
 SINGLE_TABLES = {"parquet": excel_parquet.parquet, "Stata": excel_parquet.stata}
 
 
-def to_grid(content: Content, encoding: str | None, separator: str | None, sheet: str | None) -> Grid:
+def to_grid(
+    content: Content, encoding: str | None, separator: str | None, sheet: str | None, whole: bool = False
+) -> Grid:
+    """With `whole`, a text file of several tables is one grid."""
     name = content.name
     if content.format != "text":
         _refuse_unused(name, content.format, encoding=encoding, separator=separator)
@@ -19,7 +22,8 @@ def to_grid(content: Content, encoding: str | None, separator: str | None, sheet
     if json.is_json(text):
         _refuse_unused(name, "JSON", separator=separator)
         return grid.choose(name, json.tables(name, text), sheet)
-    return grid.choose(name, grid.titled_tables(csv.split(name, text, note, separator)), sheet)
+    cells = csv.split(name, text, note, separator)
+    return grid.choose(name, [("", cells)] if whole else grid.titled_tables(cells), sheet)
 
 
 def _refuse_unused(name: str, format_: str, **options: str | None) -> None:

@@ -17,6 +17,8 @@ from garch_kernels.model.spec import ModelSpec
 
 SUMMARIES = 4
 """The number of columns of a window's statistics that come before the means of x."""
+REACH = 2.0
+"""Under a transform, a return's scale is that of the returns which lie so many σ either side of the centre."""
 
 
 class Day(NamedTuple):
@@ -62,6 +64,8 @@ class Mean(NamedTuple):
     first_past: Callable[[Floats, WindowStats], Past]
     plain: Callable[[Floats, Past, Day], float]
     """Gives the conditional mean, without any risk premium."""
+    return_scale: Callable[[Floats, float, float], float]
+    """Gives the scale of the return, from the mean and the σ of its transform."""
 
 
 class Recursion(NamedTuple):
@@ -132,7 +136,13 @@ def mean_equation(spec: ModelSpec) -> Mean:
         total = add_products(add_products(theta[mu], theta[ar:ar_end], past.ys), theta[coef:coef_end], day.regressors)
         return add_products(total, theta[ma:ma_end], past.shocks)
 
-    return Mean(transformed, untransformed, log_jacobian, first_past, plain)
+    @part
+    def return_scale(theta: Floats, mean: float, sigma: float) -> float:
+        if not has_jacobian:
+            return sigma
+        return (untransformed(theta, mean + REACH * sigma) - untransformed(theta, mean - REACH * sigma)) / (2 * REACH)
+
+    return Mean(transformed, untransformed, log_jacobian, first_past, plain, return_scale)
 
 
 def _scale(spec: ModelSpec) -> Scale:

@@ -15,8 +15,6 @@ from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
 
 RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)
 """The fields of one series on one day: z, the centre and the scale of its return, and log dz/dR."""
-REACH = 2.0
-"""Under a transform, the scale is that of the returns which lie so many σ either side of the centre."""
 OUTCOME_NU, OUTCOME_MEAN, OUTCOME_VARIANCE, OUTCOME_BEND = OUTCOME_FIELDS = range(4)
 """A portfolio's outcome is log(1 + bend·y)/bend, where y is normal or t with this mean and variance."""
 
@@ -28,7 +26,7 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
     It writes out[field, row] from reports[row], for a theta with one lane.
     """
     read_day, read_stats = recursion(spec).read_day, recursion(spec).read_stats
-    transformed, untransformed, log_jacobian, _, _ = mean_equation(spec)
+    transformed, untransformed, log_jacobian, _, _, return_scale = mean_equation(spec)
     size = len(spec.kinds)
 
     @formula_for(spec.label)
@@ -49,8 +47,7 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
             mean, sigma = reports[row, MEAN, 0], math.sqrt(reports[row, VARIANCE, 0])
             out[RESIDUAL, row] = (transformed(point, value) - mean) / sigma
             out[CENTRE, row] = untransformed(point, mean)
-            span = untransformed(point, mean + REACH * sigma) - untransformed(point, mean - REACH * sigma)
-            out[SIGMA, row] = span / (2 * REACH)
+            out[SIGMA, row] = return_scale(point, mean, sigma)
             out[LOG_SLOPE, row] = log_jacobian(point, value, stats) - math.log(sigma)
 
     return residuals

@@ -53,7 +53,7 @@ def scoring(spec: ModelSpec) -> Family:
 def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Returns the formula that fills in each lane's mean squared shock, where that depends on the parameters."""
     allocate, put, get = lane_storage(width)
-    read_day, (transformed, _, _, first_past, mean) = recursion(spec).read_day, mean_equation(spec)
+    read_day, (transformed, _, _, first_past, mean, _) = recursion(spec).read_day, mean_equation(spec)
     mu = spec.place("mu")
 
     @formula_for(f"{spec.label}_{width}")
@@ -109,7 +109,7 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
     allocate, put, get = lane_storage(width)
     read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     read_day = _staged_days(spec)[1] if staged else read_day
-    transformed, _, log_jacobian, _, _ = mean_equation(spec)
+    transformed, _, log_jacobian, _, _, _ = mean_equation(spec)
     terms = scoring(spec).terms
     extra_term = no_term if spec.returns_only else spec.variance_equation.dynamics.extra_term
     unrolled = spec.unrolled and (width > 1 or spec.variance_equation.dynamics.size <= LARGEST_UNROLLED)

@@ -1,0 +1,1 @@
+"""Reads files of holdings, as brokers, custodians and fund managers export them."""
