@@ -21,10 +21,12 @@ if TYPE_CHECKING:
     from gpu_garch.api.load import load
     from gpu_garch.api.model_names import model_names
     from gpu_garch.api.read import describe, read_inputs, read_panel, read_returns, read_table
+    from gpu_garch.api.risk import risk
     from gpu_garch.api.simulate import log_likelihood, simulate
     from gpu_garch.api.validate import validate
     from gpu_garch.api.volatility import range_volatility, realized_volatility
     from gpu_garch.results.backtest import Backtest
+    from gpu_garch.results.book_risk import BookRisk
     from gpu_garch.results.comparison import Comparison
     from gpu_garch.results.convergence import Convergence
     from gpu_garch.results.correlation import Correlation
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Backtest",
+    "BookRisk",
     "Comparison",
     "Convergence",
     "Correlation",
@@ -65,12 +68,14 @@ __all__ = [
     "read_returns",
     "read_table",
     "realized_volatility",
+    "risk",
     "simulate",
     "validate",
 ]
 
 _SHARED_MODULES = {
     **dict.fromkeys(("read_inputs", "read_panel", "read_returns", "read_table", "describe"), "read"),
+    "BookRisk": "book_risk",
     "maximize": "fit",
     "log_likelihood": "simulate",
     **dict.fromkeys(("coverage_tests", "lm_test", "lr_test"), "hypothesis_tests"),

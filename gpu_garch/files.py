@@ -1,6 +1,7 @@
 """Writes files so that a crash, a full disk or a second process never leaves half of one."""
 
 import errno
+import io
 import os
 import secrets
 import warnings
@@ -26,6 +27,15 @@ def beside(path: Path, suffix: str) -> Path:
 def parts_folder(path: Path) -> Path:
     """The folder in which an unfinished backtest keeps its checkpoints."""
     return beside(path, ".parts")
+
+
+def is_sqlite(path: Path) -> bool:
+    """Whether a file is an SQLite database, as a ledger is. A pipe is not, and loses nothing to this."""
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as stream:
+            return stream.read(16) == b"SQLite format 3\0"
+    except OSError:
+        return False
 
 
 NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -62,6 +72,8 @@ def check_writable(path: Path, force: bool) -> None:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is a folder or a device. Give the name of a file.")
+        if is_sqlite(path):
+            raise InputError(f"{path} is a ledger or another database, which is never replaced. Choose another name.")
         if path.exists() and not force:
             raise InputError(f"{path} already exists. Choose another name, or replace it with force=True (--force).")
         try_writing(path.parent)

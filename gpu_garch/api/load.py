@@ -1,12 +1,15 @@
 """`load`: any saved result."""
 
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar, cast, overload
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.api.ledger import tested_ledger
 from gpu_garch.arguments.types import File
+from gpu_garch.commands import command
 from gpu_garch.errors import InputError
-from gpu_garch.files import as_path
+from gpu_garch.files import as_path, is_sqlite
 from gpu_garch.results.backtest import Backtest
+from gpu_garch.results.book_risk import BookRisk
 from gpu_garch.results.comparison import Comparison
 from gpu_garch.results.convergence import Convergence
 from gpu_garch.results.correlation import Correlation
@@ -21,6 +24,7 @@ Saved = TypeVar("Saved", bound=Result)
 KINDS: dict[str, Any] = {
     "fit": Fit,
     "maximum": Maximum,
+    "book": BookRisk,
     "comparison": Comparison,
     "convergence": Convergence,
     "correlation": Correlation,
@@ -36,7 +40,10 @@ def load(path: File) -> Any: ...
 def load(path: File, *, kind: type[Saved]) -> Saved: ...
 
 
-@explained(path="The HDF5 file.", kind="The class that it must be, such as `Fit`, which a type checker then knows.")
+@explained(
+    path="The HDF5 file, or a ledger, which gives its `Validation`.",
+    kind="The class that it must be, such as `Fit`, which a type checker then knows.",
+)
 def load(path: File, *, kind: type[Result] = Result) -> Result:
     """A result that was saved. Loading runs no code from the file, and follows no link out of it.
 
@@ -47,11 +54,14 @@ def load(path: File, *, kind: type[Result] = Result) -> Result:
     >>> gg.load("fit.h5", kind=gg.Maximum).model
     'garch+t'
     """
-    with hdf5.reading(as_path(path)) as file:
-        name = hdf5.header(file, "kind")
-        if name == "backtest":
-            check_draws(file)
-        result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
+    if is_sqlite(as_path(path)):
+        name, result = "ledger", cast(Result, tested_ledger(as_path(path), None, command(load, locals())))
+    else:
+        with hdf5.reading(as_path(path)) as file:
+            name = hdf5.header(file, "kind")
+            if name == "backtest":
+                check_draws(file)
+            result = Backtest(SavedRun(as_path(path), file)) if name == "backtest" else KINDS[name]._read(file)
     if not isinstance(result, kind):
         raise InputError(f"{path} holds a {name}, and not the {kind.__name__} that was asked for.")
     return result

@@ -1,14 +1,16 @@
 """`validate`: a backtest's verdict, plot and page, for anyone's forecasts."""
 
 import re
+from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.levels import read_horizon, read_level
-from gpu_garch.arguments.types import Levels, Numbers
+from gpu_garch.api.ledger import tested_ledger
+from gpu_garch.arguments.levels import read_horizon, read_level, read_levels
+from gpu_garch.arguments.types import File, Levels, Numbers
 from gpu_garch.commands import command
 from gpu_garch.data import user_forecasts
 from gpu_garch.data.doubts import WRONG_UNITS, Doubt, within
@@ -17,26 +19,28 @@ from gpu_garch.data.provenance import doubts_of, origin_of, warnings_of
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.data.user_forecasts import Forecasts, lined_up, named_level
 from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.files import as_path
 from gpu_garch.reserved import OWN
 from gpu_garch.results.validation import Tested, Validation
 
 
 @explained(
+    realized="Each day's return or P&L, negative for a loss. Or a ledger made by `risk`, which needs nothing more.",
     value_at_risk="The VaR that was forecast for that day, or NaN for none. A table has a column for each VaR to test.",
     level="The VaR's tail probability, 0.01 for a 99% VaR: one for all the columns, or one for each.",
     expected_shortfall="The same day's forecast of the mean loss beyond VaR, with a column for each VaR.",
     pit="The chance that each forecast gave of an outcome as low as the real one: one column, or one for each VaR.",
 )
 def validate(
-    realized: Numbers,
-    value_at_risk: Numbers | float,
-    level: Levels,
+    realized: Numbers | File,
+    value_at_risk: Numbers | float | None = None,
+    level: Levels | None = None,
     expected_shortfall: Numbers | float | None = None,
     pit: Numbers | None = None,
     *,
     horizon: int = 1,
 ) -> Validation:
-    """Test forecasts that were made elsewhere, as `backtest` tests its own.
+    """Test forecasts that were made elsewhere, or those in a ledger, as `backtest` tests its own.
 
     VaR and ES are in the units of the outcomes, and may be written as positive losses. So may the outcomes, if they
     are named "loss".
@@ -49,6 +53,12 @@ def validate(
     'too many breaches'
     """
     call = command(validate, locals())
+    if isinstance(realized, str | PathLike) and value_at_risk is None:
+        if expected_shortfall is not None or pit is not None or horizon != 1:
+            raise InputError("A ledger has its own forecasts, of one day each. Give only the ledger, and any level.")
+        return tested_ledger(as_path(realized), None if level is None else read_levels(level), call)
+    if value_at_risk is None or level is None:
+        raise InputError("validate needs value_at_risk and its level beside the outcomes, or else a ledger's name.")
     horizon, outcomes = read_horizon(horizon), user_forecasts.read_outcomes(realized, "validate")
     days = outcomes.dropna().index.sort_values()
     if not len(days):

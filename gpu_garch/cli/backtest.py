@@ -1,6 +1,6 @@
 """The commands `backtest` and `validate`, which test this package's forecasts and the user's own."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
@@ -108,18 +108,40 @@ def backtest(
 
 @with_groups
 def validate(
-    data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and the forecast for it.")],
-    realized: Annotated[str, flag("The column of P&L or returns, negative for a loss.", "NAME")],
-    level: Annotated[list[float], flag("The tail probability, 0.01 for a 99% VaR: one, or one for each --var.", "P")],
+    data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and its forecast. Or a ledger.")],
     user: UserForecastOptions,
     file: TableOptions,
     output: OutputOptions,
+    realized: Annotated[Text, flag("The column of P&L or returns, negative for a loss.", "NAME")] = None,
+    level: Annotated[
+        list[float] | None, flag("The tail probability, 0.01 for a 99% VaR: one, or one for each --var.", "P")
+    ] = None,
     horizon: Annotated[Count, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
     forecasts: EachDay = False,
     format_: Format = "table",
 ) -> None:
-    """Test your own VaR and ES."""
+    """Test your own VaR and ES, or those in a ledger."""
     out.check(format_, output)
+    if not reading.is_ledger(data):
+        result = gg.validate(*_own_forecasts(data, realized, level, user, file), **given(horizon=horizon))
+    elif unused := given(realized=realized, **vars(user) | vars(file)):
+        flags = ", ".join("--" + name.replace("_", "-") for name in unused)
+        raise gg.InputError(f"{data} is a ledger, which has its own forecasts and outcomes. Leave out {flags}.")
+    else:
+        result = gg.validate(data, **given(level=level, horizon=horizon))
+    if forecasts:
+        out.show(table := result.forecasts, format_)
+    else:
+        out.present(result, table := result.summary(), format_)
+    out.finish(result, table, not result.doubts["material"].any(), output)
+
+
+def _own_forecasts(
+    data: str, realized: str | None, level: list[float] | None, user: UserForecastOptions, file: TableOptions
+) -> tuple[Any, Any, Any, Any, Any]:
+    """The outcomes, VaR, levels, ES and PITs in a user's file."""
+    if realized is None or not level:
+        raise gg.InputError(f"{data} is not a ledger, so validate needs --realized, --var and --level.")
     if user.var is None:
         raise gg.InputError("validate needs the column of VaR. Name it with --var.")
     columns = [realized, *(name for names in user.columns.values() for name in names)]
@@ -130,11 +152,4 @@ def validate(
     if table.columns.nlevels > 1:
         raise gg.InputError("validate takes one series. Choose it with --series, beside --ticker.")
     parts = {role: table.iloc[:, [columns.index(name) for name in names]] for role, names in user.columns.items()}
-    result = gg.validate(
-        table.iloc[:, 0], parts["VaR"], level, parts.get("ES"), parts.get("pit"), **given(horizon=horizon)
-    )
-    if forecasts:
-        out.show(table := result.forecasts, format_)
-    else:
-        out.present(result, table := result.summary(), format_)
-    out.finish(result, table, not result.doubts["material"].any(), output)
+    return table.iloc[:, 0], parts["VaR"], level, parts.get("ES"), parts.get("pit")

@@ -14,16 +14,17 @@ from gpu_garch.cli import output as out
 from gpu_garch.cli.backtest import backtest, validate
 from gpu_garch.cli.estimate import compare, converge, fit
 from gpu_garch.cli.forecast import correlate, forecast
+from gpu_garch.cli.risk import risk
 from gpu_garch.cli.tools import describe, doctor, report, simulate
 
 GROUPS = {
     "What to forecast": "level side horizon position method paths future_x future_regressor",
     "Which days": "windows first last window_size expanding refit_every",
     "Comparing": "benchmark average proxy against var es pit",
-    "Portfolios": "weights positions",
+    "Portfolios": "weights positions base unpriced value by trade replay shock limit ledger",
     "Which data": "column all_columns ticker series start end kind units simple",
     "Other inputs to a model": "x x_file x_bars x_range x_intraday x_interval regressor missing_x",
-    "Estimating": "estimator prior fix no_stationary optimizer starts sampler ess chains draws warmup arwm seed",
+    "Estimating": "model estimator prior fix no_stationary optimizer starts sampler ess chains draws warmup arwm seed",
     "Output": "format_ forecasts out report force extend keep_draws",
     "Where it runs": "backend scheduler",
     "If the file is misread": "date_column date_order decimal separator encoding sheet",
@@ -32,6 +33,7 @@ COMMON_FLAGS = {
     "fit": "column estimator checks out report",
     "backtest": "level windows window_size weights out report",
     "forecast": "level horizon position weights out report",
+    "risk": "positions base by replay shock trade limit ledger report out",
     "correlate": "weights positions ticker report",
     "validate": "realized var es level report",
     "compare": "column rank_by report",
@@ -48,8 +50,12 @@ EXAMPLES = {
         "prices.csv --window-size 1000 --out run.h5 --report run.html",
     ],
     "forecast": ["example:sp500 --horizon 10 --position 1000000", "book.csv --all-columns --out var.xlsx"],
+    "risk": [
+        "example:sp500 example:nasdaq --positions sp500=1000000,nasdaq=-400000",
+        "prices/ --positions holdings.csv --base USD --by Sector --report risk.html",
+    ],
     "correlate": ["example:sp500 example:wti --weights sp500=0.6,wti=0.4"],
-    "validate": ["desk.csv --realized PnL --var VaR99 --level 0.01"],
+    "validate": ["desk.csv --realized PnL --var VaR99 --level 0.01", "ledger.db"],
     "compare": ["example:sp500 '{garch,gjr}+{normal,t}'"],
     "converge": ["example:sp500 garch+t --chains 256"],
     "describe": ["example:sp500"],
@@ -128,5 +134,18 @@ def about(
     """Bayesian GARCH models and value-at-risk backtests. Try: gpu-garch backtest example:sp500"""
 
 
-for command in (fit, backtest, forecast, correlate, validate, compare, converge, describe, simulate, report, doctor):
+for command in (
+    fit,
+    backtest,
+    forecast,
+    risk,
+    correlate,
+    validate,
+    compare,
+    converge,
+    describe,
+    simulate,
+    report,
+    doctor,
+):
     app.command(cls=GroupedCommand)(command)

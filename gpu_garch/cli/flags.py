@@ -105,7 +105,9 @@ def amounts_of(option: str, texts: list[str]) -> Any:
         name, _, amount = (part.strip() for part in text.rpartition("="))
         _check_new(option, name, amounts)
         try:
-            amounts[name] = float(amount)
+            amounts[name] = (
+                float(amount[:-1]) / 100 if amount.endswith("%") and option != "--positions" else float(amount)
+            )
         except ValueError:
             raise InputError(
                 f"{option} has {quoted(text)}, and must look like AAPL=0.6, with a plain number."

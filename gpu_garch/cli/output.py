@@ -10,7 +10,7 @@ from typer import Exit
 from gpu_garch.cli.options import OutputOptions
 from gpu_garch.errors import InputError, one_of
 
-BAD_INPUT, NOT_OK, INTERRUPTED = 2, 3, 130
+BAD_INPUT, NOT_OK, OVER_LIMIT, INTERRUPTED = 2, 3, 4, 130
 _said: set[str] = set()
 
 
@@ -79,7 +79,14 @@ def present(result: Any, table: Any, format_: str) -> Any:
 
 
 def finish(
-    result: Any, table: Any, ok: bool, output: OutputOptions, saved: bool = False, kept: Any = None, **page: Any
+    result: Any,
+    table: Any,
+    ok: bool,
+    output: OutputOptions,
+    saved: bool = False,
+    kept: Any = None,
+    over_limit: bool = False,
+    **page: Any,
 ) -> None:
     """Print the warnings, write the files that were asked for, and exit with the right status.
 
@@ -97,4 +104,4 @@ def finish(
         result.report(output.report, force=output.force, **page)
     for path in filter(None, (output.out, output.report)):
         note(f"Wrote {path}.")
-    raise Exit(0 if ok else NOT_OK)
+    raise Exit(OVER_LIMIT if over_limit else 0 if ok else NOT_OK)

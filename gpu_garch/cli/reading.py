@@ -108,3 +108,9 @@ def is_saved(name: str) -> bool:
     import h5py
 
     return name.endswith(".h5") or h5py.is_hdf5(name)
+
+
+def is_ledger(name: str) -> bool:
+    from gpu_garch.reporting.tables.export import names_ledger
+
+    return names_ledger(name)

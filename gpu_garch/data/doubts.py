@@ -24,7 +24,7 @@ UNCHANGED, OFTEN_UNCHANGED, MISSING, CALENDAR = "unchanged prices", "often uncha
 REPLACED_BAR, UNLIKELY_BAR, STORED_BAR, NO_BARS = "replaced bar", "unlikely bar", "stored bar", "bars not used"
 COPIED, IMPLAUSIBLE_VAR = "copied row", "implausible VaR"
 FILLED, SHORT_HISTORY, HOLDINGS = "filled history", "short history", "holdings"
-SIGN, NO_VAR, BAD_PITS = "sign", "missing VaR", "PITs"
+SIGN, NO_VAR, BAD_PITS, NIGHT = "sign", "missing VaR", "PITs", "night not ok"
 
 OF_STALENESS = (UNCHANGED, COPIED, OFTEN_UNCHANGED, MISSING)
 OF_X = (REPLACED_BAR, UNLIKELY_BAR, STORED_BAR)

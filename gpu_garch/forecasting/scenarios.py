@@ -12,6 +12,7 @@ from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.forecast import fhs as kernels
 from garch_kernels.steps.forecast.fhs import Exposures, Standardised, Totals
 from gpu_garch.data.series import MONEY, WHOLE
+from gpu_garch.forecasting.empirical import Empirical
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.forecasters.of_assets import asset_windows
 from gpu_garch.forecasting.pipeline import Batch, SeriesWindows
@@ -116,6 +117,11 @@ class Scenarios:
         (drawn, gains, _), out = self._one_day, self.backend.empty(1, *self.each_day.shape)
         self._add_up(gains, drawn, [1], 1.0, 0, out)
         return self.backend.download(out)[0, :, 0]
+
+    def next_day(self) -> Empirical:
+        """A scenario that loses the whole of some weights has no log return, and counts here as 0."""
+        start = self.each_day.shape[2] * np.arange(len(self.lengths))
+        return Empirical(self.backend, np.nan_to_num(self.outcomes()).ravel(), start, start + self.lengths)
 
     def drawn(self, request: ForecastRequest) -> Iterator[tuple[int, Array]]:
         """Yields blocks of paths, each as the number of its first and its days[origin, day ahead, path]."""

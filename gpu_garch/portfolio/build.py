@@ -66,10 +66,12 @@ def held_assets(
     return assets_of([*held, *proxies], terms, stored)
 
 
-def portfolio(calendar: Calendar, holdings: Holdings, is_history: bool) -> tuple[Portfolio, Holdings]:
+def portfolio(
+    calendar: Calendar, holdings: Holdings, is_history: bool, as_pnl: bool = False
+) -> tuple[Portfolio, Holdings]:
     """Build a portfolio as it was held each day, or without `is_history` as if its last holdings never changed.
 
-    Also returns those last holdings.
+    Also returns those last holdings. With `as_pnl`, weights give simple returns in percent, as a book of 100 would.
     """
     assets, starts, warnings = calendar
     index, names = assets[0].index, [asset.name for asset in assets]
@@ -80,7 +82,9 @@ def portfolio(calendar: Calendar, holdings: Holdings, is_history: bool) -> tuple
         held = holdings.at_closes(index[:-1], names, starts)
         held = np.r_[held[:1] * (1 if holdings.dates is None else np.nan), held]
     else:
-        held = np.broadcast_to(last.at_closes(index[-1:], names), (len(index), len(names)))
+        held = np.broadcast_to(
+            last.at_closes(index[-1:], names) * (last.scale if as_pnl else 1), (len(index), len(names))
+        )
     places = pd.Index(names)
     linked = (
         places.get_indexer([links.get(name, "") for name in names]) for links in (holdings.quoted_in, holdings.proxies)
@@ -89,7 +93,7 @@ def portfolio(calendar: Calendar, holdings: Holdings, is_history: bool) -> tuple
         _with_short_history(asset, start) if start and (is_history or len(index) - start < FEWEST_DAYS) else asset
         for asset, start in zip(assets, starts)
     ]
-    nothing, units = np.empty((len(index), 0)), MONEY if holdings.is_money else assets[0].units
+    nothing, units = np.empty((len(index), 0)), MONEY if holdings.is_money or as_pnl else assets[0].units
     blank = Portfolio(
         PORTFOLIO,
         index,

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import MATERIAL, wall_clock
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.errors import InputError, listed, quoted, suggestion
 from gpu_garch.portfolio.exchange_rates import Closes, ExchangeRate, close_on
 from gpu_garch.readers.holdings.listing import POSITIONS, WEIGHTS
 
@@ -35,6 +35,15 @@ MATERIAL_GAP = 0.02
 """Gaps between stated and computed values are material if they add up to this share of the gross exposure."""
 
 
+def _places(rows: pd.DataFrame, assets: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the two assets that each row is exposed to: its series and its currency. −1 means none.
+
+    A future is not paid for, so only its gain is in its currency.
+    """
+    series, currencies = rows["series"].where(~rows["is_cash"], ""), rows["rate"].where(~rows["is_future"], "")
+    return assets.get_indexer(series), assets.get_indexer(currencies)
+
+
 @dataclass(frozen=True, eq=False)
 class Holdings:
     rows: pd.DataFrame
@@ -49,6 +58,7 @@ class Holdings:
     """The file's own columns, under the labels of `rows`."""
     left_out: Mapping[str, float] = field(default_factory=dict)
     """The holdings that have no prices, each with its value, which is NaN if it is not known."""
+    file: str = ""
     origin: str = ""
     """Says which file and columns they were read from."""
     warnings: tuple[str, ...] = ()
@@ -167,8 +177,7 @@ class Holdings:
         amounts = np.zeros((len(self._is_held), len(legs)))
         np.add.at(amounts, (self._date_numbers(rows), numbers), rows["amount"].to_numpy())
         values, places = np.nan_to_num(amounts[in_force] * self._worth(legs, days)), pd.Index(names)
-        own = places.get_indexer(legs["series"].where(~legs["is_cash"], ""))
-        currency = places.get_indexer(legs["rate"].where(~legs["is_future"], ""))
+        own, currency = _places(legs, places)
         if starts is not None:
             values *= np.arange(len(days))[:, None] >= np.maximum(*np.r_[starts, 0][[own, currency]])
         exposures = np.zeros((len(names) + 1, len(days)))
@@ -222,13 +231,60 @@ class Holdings:
             )
             yield message, is_material
 
+    def worth(self, value: float) -> Self:
+        """Weights as money, in a book of this value."""
+        left_out = {name: value * weight for name, weight in self.left_out.items()}
+        return replace(
+            self, rows=self.rows.assign(amount=value * self.rows["amount"]), is_money=True, left_out=left_out
+        )
+
     # Of holdings that are fixed
 
-    def with_rows(self, rows: pd.DataFrame) -> Self:
-        """The same holdings and some more, which need only the columns that differ from the defaults."""
-        first = self.rows.index.max() + 1 if self.columns is None else len(self.columns) + len(self.rows)
-        added = pd.DataFrame(ROW | rows.to_dict("list")).set_axis(range(first, first + len(rows)))
-        return replace(self, rows=pd.concat([self.rows, added]))
+    @property
+    def scale(self) -> float:
+        """The factor from its amounts to the units of its P&L, which for weights are percent."""
+        return 1.0 if self.is_money else 100.0
+
+    def gains(self, assets: Sequence[str], unit_gains: np.ndarray) -> np.ndarray:
+        """[row, column]: what each row makes, given what an exposure of 1 makes in unit_gains[asset, column]."""
+        padded = np.r_[unit_gains, np.zeros((1, unit_gains.shape[1]))]
+        own, currency = _places(self.rows, pd.Index(assets))
+        return np.asarray(self.scale * self.rows["amount"].to_numpy()[:, None] * (padded[own] + padded[currency]))
+
+    @property
+    def _own_columns(self) -> pd.DataFrame:
+        return pd.DataFrame(index=self.rows.index) if self.columns is None else self.columns.reindex(self.rows.index)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows as a user sees them, with those of the file's columns that say something more."""
+        ours = self.rows[["series", "quantity", "price", "currency"]].assign(exposure=self.exposures * self.scale)
+        theirs = self._own_columns
+        theirs = theirs.loc[
+            :, [not ours["series"].eq(column)[~self.rows["is_cash"]].all() for _, column in theirs.items()]
+        ]
+        theirs = theirs.drop(columns=[name for name in theirs if name.lower() in ("quantity", "currency")])
+        return ours.join(
+            theirs.rename(columns=lambda name: f"{name} (file)" if name.lower() in ours else name)
+        ).reset_index(drop=True)
+
+    def heading(self, name: str) -> str:
+        """That of the column which has this name, in any case."""
+        headings = [*self._own_columns, "currency", "series"]
+        for heading in sorted(headings, key=lambda heading: heading != name):
+            if heading.casefold() == str(name).casefold():
+                return str(heading)
+        raise InputError(
+            f"The holdings have no column {quoted(name)}.{suggestion(name, headings)} They have {listed(headings)}."
+        )
+
+    def groups(self, by: str | None) -> pd.Series:
+        """Each row's series, or its value in the column `by`."""
+        if by is None:
+            return self.rows["series"]
+        heading = self.heading(by)
+        values = self.rows[heading.lower()] if heading.lower() in ("currency", "series") else self._own_columns[heading]
+        return values.astype(object).fillna("").map(str).replace("", "(blank)").rename("group")
 
     @property
     def exposures(self) -> pd.Series:
@@ -285,7 +341,10 @@ class Holdings:
         )
 
     def as_json(self) -> dict[str, Any]:
-        plain = {name: getattr(self, name) for name in ("is_money", "base", "left_out", "origin", "warnings", "doubts")}
+        plain = {
+            name: getattr(self, name)
+            for name in ("is_money", "base", "left_out", "file", "origin", "warnings", "doubts")
+        }
         columns = None if self.columns is None else self.columns.reindex(self.rows.index).to_dict("list")
         rates = {currency: rate.legs for currency, rate in self.rates.items()}
         return plain | {"rows": self.rows.to_dict("list"), "columns": columns, "rates": rates}

@@ -24,6 +24,11 @@ class Market:
     def of(cls, series_list: Iterable[ReturnSeries]) -> Self:
         return cls({series.name: series for series in series_list}, {}, {})
 
+    @property
+    def used(self) -> list[ReturnSeries]:
+        """The series that have been wanted so far."""
+        return [series for series in self._given.values() if isinstance(series, ReturnSeries)]
+
     def series(self, name: str) -> ReturnSeries:
         """One series on its own days. It is an error if it cannot be used."""
         if name in self._skipped:

@@ -67,6 +67,7 @@ class Book(NamedTuple):
             closes,
             listing.columns,
             _values(rows[is_unpriced & (rows["amount"] != 0)], rates, closes),
+            file=listing.file,
             origin=listing.file and f"Read from {listing.file}, with {reading}",
             warnings=(*listing.warnings, *_weight_warnings(kept, listing.is_money)),
             doubts=dict.fromkeys(listing.doubts, True),

@@ -1,6 +1,7 @@
 """Describes a job's data in words: their files, dates, units and holdings."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,10 @@ from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reporting.labels import joined
+from gpu_garch.reserved import AVERAGE, FHS, OWN, method_of
+
+BOOK_METHODS = {"": "the portfolio's own returns, as one series", FHS: "filtered historical simulation of the holdings"}
+POINTER = " Methods differ. For a book's VaR with contributions and stresses, use risk (gpu-garch risk)."
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:
@@ -38,7 +43,7 @@ def data_text(series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
             if names:
                 details.append(f"{what}: {', '.join(names)}")
         details.append(f"fingerprint {series.fingerprint()}")
-        if series.source:
+        if series.source and not series.assets:
             details.append(f"read from {series.source}")
         lines[f"series {series.title if len(series_list) == 1 else series.name}"] = "; ".join(details)
         if isinstance(series, Portfolio):
@@ -49,3 +54,15 @@ def data_text(series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
 def held_text(portfolio: Portfolio) -> str:
     amounts = zip(portfolio.assets, portfolio.held[-1])
     return ", ".join(f"{asset.name} {amount:,.10g}" for asset, amount in amounts if amount)
+
+
+def book_text(series_list: Sequence[ReturnSeries], models: Iterable[str]) -> str:
+    """What a portfolio holds, and the method by which each model forecasts it. It is empty for other series."""
+    if not series_list[0].assets:
+        return ""
+    methods = defaultdict(list)
+    for name in (name for name in models if name not in (OWN, AVERAGE)):
+        methods[BOOK_METHODS.get(method_of(name), "a correlation model of the holdings")].append(name)
+    parts = [f"{joined(names)} {'use' if names[1:] else 'uses'} {method}" for method, names in methods.items()]
+    pointer = "" if list(methods) == [BOOK_METHODS[FHS]] else POINTER
+    return f"{series_list[0].source} Method: {'; '.join(parts)}.{pointer}".strip()

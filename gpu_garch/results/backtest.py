@@ -20,7 +20,7 @@ from gpu_garch.forecasting.request import sign_of
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting import captions
 from gpu_garch.reporting.captions import auto_text
-from gpu_garch.reporting.data_captions import files_text
+from gpu_garch.reporting.data_captions import book_text, files_text
 from gpu_garch.reporting.doubts import Doubts, account, in_brief, merged, with_implausible
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
@@ -245,9 +245,10 @@ class Backtest(Result):
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
         method = captions.method(plan.schedules, plan.settings, step)
         settings = partial(captions.settings, plan.series_list, plan.settings, self.models, plan.backend, plan.versions)
+        about = " ".join(filter(None, [self.auto, book_text(plan.series_list, self.models)]))
         return Document(
             title=captions.title(plan.series_list, plan.schedules, plan.settings, step),
-            status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {self.auto}".strip(),
+            status=f"{tally(summary, statuses, step.row)} {method} Backend: {plan.backend}. {about}".strip(),
             good=is_good(summary) and list(statuses.index) == [OK] and not plan.skipped,
             sections=backtest_layout.sections(view, proxy, whole),
             warnings=self.warnings,

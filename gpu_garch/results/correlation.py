@@ -36,7 +36,7 @@ from gpu_garch.portfolio.exchange_rates import Closes
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reporting.captions import request_text
-from gpu_garch.reporting.data_captions import data_text, files_text, span_text
+from gpu_garch.reporting.data_captions import book_text, data_text, files_text, span_text
 from gpu_garch.reporting.doubts import Doubts, account, merged
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.reporting.tables import correlations
@@ -311,7 +311,8 @@ class Correlation(Result):
         if forecast["origin"].iloc[0] != index[-1]:
             ending = f"They are as of {day_text(index[-1])}, the last day that all {len(self.series):,} series share."
             document = replace(document, findings=[*document.findings, ending])
-        return replace(document, good=risk.good, warnings=warnings, doubts=doubts)
+        book = book_text(forecast._series_list, forecast["model"].unique())
+        return replace(document, status=f"{document.status} {book}", good=risk.good, warnings=warnings, doubts=doubts)
 
     def _write(self, stream: BinaryIO) -> None:
         dcc, holdings = self._dcc, self._holdings

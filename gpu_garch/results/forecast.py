@@ -18,7 +18,7 @@ from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
-from gpu_garch.reporting.data_captions import files_text
+from gpu_garch.reporting.data_captions import book_text, files_text
 from gpu_garch.reporting.doubts import Account, Doubts, account, merged, with_implausible
 from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
@@ -46,7 +46,7 @@ class Entry(NamedTuple):
         return cls(name, model.name, risk, index[-1], periods_a_year(index), window.loss_rate, doubts)
 
 
-def _account(model: Forecaster, window: SeriesWindows, risk: Risk) -> Account:
+def account_of(model: Forecaster, window: SeriesWindows, risk: Risk) -> Account:
     series = window.series
     known = (
         account(window.bearing(model.reads_x), risk.status) if series.doubts else Account(np.array([""], object), {})
@@ -156,7 +156,7 @@ class Forecast(Displayable, pd.DataFrame):
     ) -> Self:
         """From a record for each series and model. Only the text and the page show `hidden` columns."""
         request, models = context.request, {model.name: model for model, _, _ in results}
-        accounts = [_account(*result) for result in results]
+        accounts = [account_of(*result) for result in results]
         entries = [Entry.of(*result, known.texts[0]) for result, known in zip(results, accounts)]
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
@@ -250,9 +250,10 @@ class Forecast(Displayable, pd.DataFrame):
         legend = forecasts.legend(rows, units, context.position, per_year, step)
         if rows["horizon"].max() > 1:
             legend = " ".join([legend, *self._made.horizon_notes])
+        about = " ".join(filter(None, [context.auto, book_text(series_list, rows["model"].unique())]))
         return Document(
             title=forecasts.title(rows, context.position, series_list[0].title),
-            status=f"{status}, on the {context.backend} backend. {legend} {context.auto}".strip(),
+            status=f"{status}, on the {context.backend} backend. {legend} {about}".strip(),
             good=list(statuses) == [OK],
             sections=forecasts.sections(rows, context.position, step),
             warnings=self.warnings,

@@ -179,6 +179,15 @@ def _write_about(group: h5py.Group, about: dict[str, Any]) -> None:
     group.attrs.create("about", text, dtype=h5py.string_dtype("ascii", len(text)))
 
 
+def write_json(group: h5py.Group, name: str, value: Any) -> None:
+    """For what is too long to be an attribute."""
+    write_arrays(group, {name: np.frombuffer(json.dumps(value).encode(), np.uint8)})
+
+
+def read_json(group: h5py.Group, name: str) -> Any:
+    return json.loads(read_array(group[name]).tobytes())
+
+
 def read_array(dataset: h5py.Dataset) -> np.ndarray:
     if dataset.nbytes > 1e8:
         check_memory(dataset.nbytes, f"Reading {dataset.name}", "Open the file with h5py, and read it in pieces.")

@@ -18,7 +18,6 @@ from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.doubts import MATERIAL
 from gpu_garch.data.series import MONEY, WHOLE, ReturnSeries
 from gpu_garch.errors import InputError
-from gpu_garch.forecasting.empirical import Empirical
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.forecasters.of_assets import OfAssets, asset_windows, in_pieces, is_implausible
 from gpu_garch.forecasting.origins import Origins
@@ -165,9 +164,7 @@ def _fill(
 ) -> None:
     """Fill in these rows of the record. statuses[origin, asset] are those of the assets' own fits."""
     backend, outcomes, portfolio = scenarios.backend, scenarios.outcomes(), scenarios.portfolio
-    start = outcomes.shape[1] * np.arange(len(rows))
-    next_day = Empirical(backend, np.nan_to_num(outcomes).ravel(), start, start + scenarios.lengths)
-    volatility = risk.fill(rows, next_day, origins, replace(request, horizons=[1])).volatility
+    volatility = risk.fill(rows, scenarios.next_day(), origins, replace(request, horizons=[1])).volatility
     if request.horizons[-1] > 1:
         fill_from(risk, rows, backend, scenarios.paths(request.beyond_one_day), origins, request.beyond_one_day)
     is_ruined = np.isnan(outcomes).any(axis=1)

@@ -47,6 +47,8 @@ class Document:
     table: pd.DataFrame | None = None
     """The table for other programs, if the result is itself a table with fewer columns."""
     doubts: Doubts = field(default_factory=dict)
+    sheets: Callable[[], dict[str, pd.DataFrame]] | None = None
+    """Gives the tables of its workbook by name, if that has more than the one."""
 
     @property
     def opening(self) -> list[str]:

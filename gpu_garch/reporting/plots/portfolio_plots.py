@@ -1,11 +1,22 @@
 """Plots of correlations, and of where a portfolio's risk comes from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from gpu_garch.reporting.plots.figures import BLUE, ORANGE, PALETTE, Figure, add_legend, single, time_axis
+from gpu_garch.reporting.plots.figures import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALETTE,
+    RED,
+    Figure,
+    add_legend,
+    group_thousands,
+    single,
+    time_axis,
+)
 from gpu_garch.reporting.text import printable
 
 MAX_NAMES, MAX_NUMBERS, LONGEST_NAME = 20, 6, 14
@@ -49,4 +60,16 @@ def shares(parts: pd.Series, name: str) -> Figure:
     axes.set_yticks(range(len(parts)), list(map(_label, parts.index)))
     axes.set_ylim(len(parts) - 0.4, -0.6)
     axes.margins(x=0.25)
+    return figure
+
+
+def scenarios(outcomes: np.ndarray, values_at_risk: Mapping[str, float], unit: str) -> Figure:
+    """A histogram of P&L, with a line at each VaR, which is keyed by its confidence."""
+    figure, axes = single("", f"P&L, in {unit}", "scenarios", 2.8)
+    axes.hist(outcomes[np.isfinite(outcomes)], 60, color=INK)
+    for (name, value), colour in zip(values_at_risk.items(), (RED, *PALETTE)):
+        axes.axvline(value, color=colour, linewidth=1.2, label=f"{name} VaR")
+    group_thousands(axes.xaxis)
+    if values_at_risk:
+        add_legend(figure)
     return figure

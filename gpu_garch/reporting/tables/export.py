@@ -1,6 +1,7 @@
 """Sends a table to standard output, or to a CSV, Parquet or Excel file."""
 
 import math
+import re
 import sys
 from pathlib import Path
 from typing import Any, BinaryIO, Protocol
@@ -9,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.provenance import origin_of
 from gpu_garch.errors import InputError
-from gpu_garch.files import as_path, check_not_input, check_writable, creating
+from gpu_garch.files import as_path, check_not_input, check_writable, creating, is_sqlite
 from gpu_garch.reporting import text
 from gpu_garch.reporting.doubts import Doubts, as_table, in_brief
 from gpu_garch.reporting.labels import in_words
@@ -18,6 +19,8 @@ from gpu_garch.reporting.text import as_csv, printable
 
 SHEET_ROWS = 1_048_575
 """The most rows below a sheet's header. A longer table goes on in further sheets."""
+LONGEST_TITLE, WIDEST = 28, 120
+"""In letters: a sheet's name, with room for a number after it, and a column."""
 
 
 class Documented(Protocol):
@@ -39,31 +42,50 @@ def _write_parquet(table: pd.DataFrame, result: Documented, stream: BinaryIO) ->
 
 
 def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -> None:
-    """The table, and then a sheet each for the doubts and the warnings, if there are any."""
+    """The table, or the result's own sheets, and then a sheet each for the doubts and the warnings, if there are any."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
-    def cell(sheet: Any, value: Any) -> Any:
+    def cell(sheet: Any, value: Any, number_format: str = "") -> Any:
         if pd.isna(value):
             return None
         if isinstance(value, pd.Timestamp) and value.tz is None and value.year >= 1900:
             return value.date() if value == value.normalize() else value
         if isinstance(value, int | float) and math.isfinite(value):
+            if number_format:
+                value = WriteOnlyCell(sheet, value)
+                value.number_format = number_format
             return value
         text = WriteOnlyCell(sheet, printable(value))
         text.data_type = "s"  # never a formula or an error code
         return text
 
     book = Workbook(write_only=True)
-    sheets = [(None, table[first : first + SHEET_ROWS]) for first in range(0, max(len(table), 1), SHEET_ROWS)]
     document = document_of(result)
+    sheets = [(None, table[first : first + SHEET_ROWS]) for first in range(0, max(len(table), 1), SHEET_ROWS)]
     notes = {"Doubts": as_table(document.doubts), "Warnings": pd.DataFrame({"warning": document.warnings})}
-    for title, part in (*sheets, *((title, part) for title, part in notes.items() if len(part))):
-        sheet = book.create_sheet(title)
+    own = document.sheets().items() if document.sheets else sheets
+    for title, part in (*own, *((title, part) for title, part in notes.items() if len(part))):
+        sheet = book.create_sheet(title and re.sub(r"[][\\/?*:']", " ", printable(title))[:LONGEST_TITLE])
         sheet.freeze_panes = "A2"
-        for row in (part.columns, *part.to_dict("split")["data"]):
-            sheet.append([cell(sheet, value) for value in row])
+        formats = [_number_format(column) if document.sheets else "" for _, column in part.items()]
+        for place, (name, column) in enumerate(part.head(200).items()):
+            width = max(len(str(name)), *(len(text.cell_text(value)) for value in column), 8)
+            sheet.column_dimensions[get_column_letter(place + 1)].width = min(width, WIDEST) + 3
+        sheet.append([cell(sheet, name) for name in part.columns])
+        for row in part.to_dict("split")["data"]:
+            sheet.append([cell(sheet, *pair) for pair in zip(row, formats)])
     book.save(stream)
+
+
+def _number_format(column: pd.Series) -> str:
+    """How a column of a report's numbers is shown. Its cells keep every digit."""
+    if column.dtype.kind != "f" or column.name in ("level", "quantity", "price"):
+        return ""
+    if column.name in ("share", "move"):
+        return "0.0%"
+    return "#,##0" if column.abs().max() >= 1000 else "#,##0.00"
 
 
 WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
@@ -95,6 +117,10 @@ def check_destination(path: str, force: bool) -> None:
 
 def names_table(path: Any) -> bool:
     return Path(path).suffix.lower() in WRITERS
+
+
+def names_ledger(path: str) -> bool:
+    return is_sqlite(Path(path).expanduser())
 
 
 def check_apart(path: str, inputs: list[Any], may_be_saved: bool) -> None:
