@@ -125,10 +125,12 @@ def with_schedules(
             f"window_size is {settings.window_size}, too few returns: these models need at least {fewest}."
         )
     before = earlier.schedules_by_name if earlier else {}
+    stored = {series.name: series for series in earlier.series_list} if earlier else {}
     series_list, schedules, skipped = [], [], dict(panel.skipped)
     for series in panel.series_list:
         try:
             old = before.get(series.name)
+            old = old and _on_same_day(old, stored[series.name], series)
             end = allowed_targets(series, settings).stop
             schedules.append(replace(old, count=end - old.first_target) if old else schedule(series, fewest, settings))
             series_list.append(series)
@@ -139,3 +141,9 @@ def with_schedules(
         if model.is_estimated:
             check_estimable(model.spec, series_list[0], model.prior_spec)
     return panel, schedules
+
+
+def _on_same_day(old: Schedule, before: ReturnSeries, now: ReturnSeries) -> Schedule:
+    """A saved schedule, from the same first target, though a corrected row may have come or gone before it."""
+    first_target = int(now.labels.searchsorted(before.labels[old.first_target]))
+    return replace(old, first_target=max(first_target, old.size)) if first_target < len(now) else old

@@ -175,12 +175,13 @@ def read_series(
 
     `stored` are the series of a run that is being extended.
     """
-    margins, by_name = asset_models_of(names), {series.name: series for series in stored}
+    by_name = {series.name: series for series in stored}
     if book is None:
-        if margins:
+        for name in filter(asset_model_of, names):
+            hint = ' Did you mean "filtered-historical", which is for one series?' * (method_of(name) == FHS)
             raise InputError(
-                f"{next(filter(asset_model_of, names))} forecasts a portfolio. Say what it holds with weights"
-                " (--weights) or positions (--positions)."
+                f"{name} forecasts a portfolio. Say what it holds with weights (--weights) or positions"
+                f" (--positions).{hint}"
             )
         return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names, by_name)
     return Panel(

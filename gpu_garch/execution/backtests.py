@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.data.stored import settled_days
 from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.revisions import revision
 from gpu_garch.execution.tasks import Runner
 from gpu_garch.files import cannot_write, check_writable, parts_folder, replacing
 from gpu_garch.forecasting.pipeline import forecast_risk
@@ -136,7 +136,8 @@ def _reusable(plan: Plan, earlier: Plan | None) -> dict[Span, int]:
     for series_id, (series, schedule) in enumerate(zip(plan.series_list, plan.schedules)):
         if (old_id := old_ids.get(series.name)) is not None:
             old, step = earlier.schedules[old_id], _block_size(plan, series_id)
-            settled = min(old.count, settled_days(earlier.series_list[old_id]) - old.first_target)
+            kept_days = revision(earlier.series_list[old_id], series).kept_days
+            settled = min(old.count, kept_days - old.first_target)
             stop = schedule.count if settled >= schedule.count else settled - settled % schedule.group_size
             for model, first in product(range(len(plan.models)), range(0, stop, step)):
                 kept[Span(series_id, model, first, min(first + step, stop))] = old_id

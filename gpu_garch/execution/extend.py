@@ -3,15 +3,15 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from gpu_garch.data.doubts import OF_X, STORED_BAR
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.data.stored import settled_days, with_stored_x
+from gpu_garch.data.stored import with_stored_x
 from gpu_garch.errors import InputError, quoted
+from gpu_garch.execution.revisions import revision
 from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
 from gpu_garch.portfolio.pnl import Portfolio, held_doubts
 from gpu_garch.storage.backtests import Plan
-from gpu_garch.storage.settings import ROUNDING, as_json, differences
+from gpu_garch.storage.settings import as_json, differences
 
 
 def with_saved_choices(settings: BacktestSettings, earlier: BacktestSettings) -> BacktestSettings:
@@ -38,7 +38,7 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         if series.name in old_schedules
     ]
     same_first = new.first is None or all(
-        allowed_targets(series, new).start == before.first_target for series, _, before in continued
+        allowed_targets(series, new).start == now.first_target for series, now, _ in continued
     )
     same_windows |= new.windows is None
     new = replace(
@@ -49,15 +49,17 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     )
     was = as_json(replace(old, last=new.last)) | {"models": earlier.names}
     changes = differences(was, as_json(new) | {"models": plan.names})
-    series_list = {series.name: series for series in plan.series_list}
+    series_list, corrections = {series.name: series for series in plan.series_list}, list[str]()
     for before in earlier.series_list:
         if now := series_list.get(before.name):
             now = series_list[before.name] = _with_stored_ranges(before, now)
-            changes += _revisions(before, now)
+            refusal, kept_days, is_corrected = revision(before, now)
+            changes += filter(None, [refusal])
+            corrections += [f"{quoted(now.name)} at {day_text(before.index[kept_days])}"] if is_corrected else []
         else:
             reason = plan.skipped.get(before.name, "")
             changes.append(f"the series {quoted(before.name)} is missing. {reason}".strip(" ."))
-    if any(now.count < before.count for _, now, before in continued) and not changes:
+    if any(now.count < before.count for _, now, before in continued) and not changes and not corrections:
         changes.append(f"it already goes past last, which is {new.last}")
     changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]
     if changes:
@@ -71,31 +73,22 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         f"When the run was extended past {last}, {change}. It agrees with a fresh run within Monte Carlo error only."
         for change in made
     ]
+    notes += [
+        f"When the run was extended past {last}, a doubted price of {where} had been corrected. The forecasts from then"
+        " on were made again."
+        for where in corrections
+    ]
     return replace(plan, series_list=list(series_list.values()), settings=new, notes=(*earlier.notes, *notes))
 
 
 def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries:
-    """Keep the x that a run stored for each doubted bar, of the series or of its assets."""
-    if not isinstance(now, Portfolio) or len(before.assets) != len(now.assets):
-        return with_stored_x(before, now, (*now.doubts, *before.doubts))
-    assets = list(map(_with_stored_ranges, before.assets, now.assets))
+    """Keep the x that a run stored for each bar that is still doubted, of the series or of its assets."""
+    if not isinstance(now, Portfolio):
+        bars = {doubt.first for doubt in now.doubts if doubt.kind in OF_X}
+        standing = [doubt for doubt in before.doubts if doubt.kind == STORED_BAR or doubt.first in bars]
+        return with_stored_x(before, now, (*now.doubts, *standing))
+    stored = {asset.name: asset for asset in before.assets}
+    assets = [_with_stored_ranges(stored[asset.name], asset) if asset.name in stored else asset for asset in now.assets]
     of_assets = set(held_doubts(now.assets, now.held))
-    own = [doubt for doubt in now.doubts if doubt not in of_assets] if now.x_names else []
+    own = [doubt for doubt in now.doubts if doubt not in of_assets]
     return replace(now, assets=assets, doubts=(*held_doubts(assets, now.held), *own))
-
-
-def _revisions(before: ReturnSeries, now: ReturnSeries) -> list[str]:
-    """What has changed in a series' history. Prices that had not come may have come since."""
-    if len(now) < (days := settled_days(before)):
-        return [f"{quoted(now.name)} had {len(before):,} returns and now has {len(now):,}"]
-    for (part, old), new in zip(before.contents().items(), now.contents().values()):
-        if old.shape[1:] != new.shape[1:]:
-            return [f"{quoted(now.name)} has another number of columns of {part}"]
-        rounding = 0 if part == "dates" else ROUNDING * np.abs(old).max(axis=0)
-        changed = np.argwhere(np.abs(old[:days] - new[:days]) > rounding)
-        if len(changed):
-            return [
-                f"the history of {quoted(now.name)} was revised: its {part} first differ at"
-                f" {day_text(before.index[changed[0, 0]])}"
-            ]
-    return []

@@ -27,7 +27,7 @@ _THEIRS = {
     "regimes": "ms msgarch markov switching",
     "ewma": "riskmetrics ewmavariance",
     "historical": "hs hist historicalsimulation",
-    "filtered-historical": "fhs filteredhs filteredhistorical filteredhistoricalsimulation",
+    "filtered-historical": "filteredhs filteredhistorical filteredhistoricalsimulation",
 }
 OUR_NAMES = {theirs: ours for ours, names in _THEIRS.items() for theirs in names.split()}
 """Maps other packages' names for a part to ours, for the hint after an unknown name."""

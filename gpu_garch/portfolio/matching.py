@@ -55,7 +55,7 @@ class Book(NamedTuple):
             )  # an unusable series is an error only on the days that it is held
         rates = _rates(rows, ~is_unpriced & (rows["amount"] != 0), base, names, closes)
         assets = {currency: rate.name for currency, rate in rates.items() if not rate.is_pegged(closes)}
-        rows = rows.assign(rate=rows["major"].map(assets).fillna(""))
+        rows = rows.assign(rate=rows["major"].map(lambda currency: assets.get(currency, "")))
         kept = rows[~is_unpriced][["series", *ROW, *(["date"] if "date" in rows else [])]]
         reading = ", ".join([*([f"names from {quoted(heading)}"] if heading else []), *listing.reading])
         holdings = Holdings(
@@ -111,7 +111,7 @@ def _in_currencies(rows: pd.DataFrame, base: str | None) -> tuple[pd.DataFrame, 
     """Settle the base currency, and each row's. `major` and `stated_in` are empty where they are the base."""
     is_cash, currency = rows["is_cash"], rows["currency"]
     named = rows["series"][is_cash].map(lambda name: currency_in(name) if name.isupper() or CASH.search(name) else "")
-    named = named.reindex(rows.index, fill_value="")
+    named = named.astype(object).reindex(rows.index, fill_value="")
     currency = currency.where((currency != "") | (named == ""), named)
     stated = rows["value_currency"].where(rows["value_currency"] != "", currency)
     major = currency.replace(HUNDREDTHS)

@@ -26,6 +26,9 @@ from gpu_garch.readers.table import Table
 
 logger = logging.getLogger("gpu_garch")
 
+MOST_TOLD = 10
+"""A book may have thousands of series, so the reading of only the first few is described."""
+
 
 class Selection(NamedTuple):
     """What to take from the files."""
@@ -71,8 +74,11 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
         member = one_member(sources, columns[0] if columns else None)
         returns = member.returns(choice)
         by_name, origins = {returns.name: member}, {returns.name: origin_of(returns)}
-    for name, member in by_name.items():
-        logger.info("Read %s%s.", f"{name} from " if member.ticker else "", origins[name]["source"])
+    told = list(by_name)[: MOST_TOLD if held else None]
+    for name in told:
+        logger.info("Read %s%s.", f"{name} from " if by_name[name].ticker else "", origins[name]["source"])
+    if len(told) < len(by_name):
+        logger.info("Read %s more series.", f"{len(by_name) - len(told):,}")
     parts = wanted.exogenous.read(by_name, layout)
     columns_read = panel_members(returns)[0] if is_panel else {returns.name: returns}
     for name, member in by_name.items():

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpu_garch.data.series import day_text
 
-_FIGURE = re.compile(r"(-|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|")
+_FIGURE = re.compile(r"([-+]|<\.)?\d[^a-z]*(e.*| to .*)?|n/a|")
 """Matches a number, a range of two, or nothing."""
 
 

@@ -55,7 +55,7 @@ class Backtest(Result):
         plan = self._plan
         self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
         self.models = [*plan.names, OWN] if "against" in plan.given_kinds else plan.names
-        self._estimated = [model.name for model in plan.forecasters[0] if model.is_estimated]
+        self._estimated = [model.name for model in plan.forecasters[0] if model.is_estimated and model.parameters]
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
         """Maps the name of each skipped series to the reason that it was skipped."""
@@ -122,7 +122,7 @@ class Backtest(Result):
         for series_id in range(len(plan.series_list)):
             notes += self._fit_warnings(field, series_id)
         notes += [*plan.given_notes, *messages(self._doubts)]
-        if settings.refit_every > 1 and not self._estimated:
+        if settings.refit_every > 1 and not any(model.is_estimated for model in self._plan.forecasters[0]):
             notes.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
             )

@@ -161,9 +161,8 @@ class BookRisk(Result):
         notes = [[moves.notes.get(name, ""), moves.notes.get(rates[name], "")] for name in table["series"]]
         table["move"] = table["pnl"] / table["exposure"].where(table["exposure"] != 0)
         table["note"] = ["; ".join(filter(None, [own, of_rate and f"currency {of_rate}"])) for own, of_rate in notes]
-        return table[
-            table["exposure"].ne(0) | ~table["series"].isin(holdings.rows["series"][holdings.rows["is_cash"]])
-        ].sort_values("pnl", kind="stable", ignore_index=True)
+        is_idle = table["series"].isin(holdings.rows["series"][holdings.rows["is_cash"]]) & (table["exposure"] == 0)
+        return table[~is_idle].sort_values("pnl", kind="stable", ignore_index=True)
 
     def replay(self, first: Day, last: Day) -> pd.DataFrame:
         """Each series' `pnl`, had today's exposures been bought at the close of `first` and kept until that of `last`.
@@ -230,13 +229,11 @@ class BookRisk(Result):
         portfolio = self._job.portfolio
         if not isinstance(portfolio.index, pd.DatetimeIndex) or not portfolio.index.normalize().is_unique:
             return {}
-        spans, step = zip(WORST_SPANS, stress.worst_spans(portfolio, WORST_SPANS)), period(portfolio.index)
-        return {
-            f"Worst {step.counted(days) if days > 1 else step.name}, {day_text(first)} to {day_text(last)}": self.replay(
-                first, last
-            )
-            for days, (first, last) in spans
-        }
+        step, tables = period(portfolio.index), {}
+        for days, (first, last) in zip(WORST_SPANS, stress.worst_spans(portfolio, WORST_SPANS)):
+            span = step.counted(days) if days > 1 else step.name
+            tables[f"Worst {span}, {day_text(first)} to {day_text(last)}"] = self.replay(first, last)
+        return tables
 
     @property
     def _words(self) -> books.Wording:

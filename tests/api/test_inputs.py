@@ -142,7 +142,7 @@ def test_results_warn_of_units_and_zeros():
 
 
 def test_options_are_keyword_only():
-    data = {"expected_shortfall", "pit", "open", "close", "adjusted_close", "model", "models"}
+    data = {"value_at_risk", "level", "expected_shortfall", "pit", "open", "close", "adjusted_close", "model", "models"}
     for name in gg.__all__:
         if inspect.isfunction(function := getattr(gg, name)):
             optional = [

@@ -1,5 +1,6 @@
 """A real Dask scheduler and worker processes, on loopback."""
 
+import itertools
 import logging
 import os
 import signal
@@ -121,8 +122,13 @@ def test_a_worker_that_dies_as_it_is_set_up_is_left_out(client, sp500):
 
 
 def test_losing_every_worker_is_an_error_that_keeps_the_work(threaded, sp500, monkeypatch, tmp_path):
+    started = itertools.count()
+
     def close_all_after_a_task(*arguments, run_task=on_worker.run_task):
-        if list(tmp_path.glob("*.parts/*.npz")):
+        if next(started):
+            deadline = time.monotonic() + 10
+            while not list(tmp_path.glob("*.parts/*.npz")) and time.monotonic() < deadline:
+                time.sleep(0.01)
             threaded.loop.add_callback(get_worker().close, executor_wait=False)
             time.sleep(1)
         return run_task(*arguments)

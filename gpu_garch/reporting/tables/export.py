@@ -42,7 +42,7 @@ def _write_parquet(table: pd.DataFrame, result: Documented, stream: BinaryIO) ->
 
 
 def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -> None:
-    """The table, or the result's own sheets, and then a sheet each for the doubts and the warnings, if there are any."""
+    """The table, or the result's own sheets, and then a sheet each for any doubts and warnings."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
