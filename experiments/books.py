@@ -56,6 +56,12 @@ def small_books() -> Iterator[tuple[str, pd.Series]]:
     yield "long-short 1", pd.Series({"sp500": 2e6, "nasdaq": -1e6})
 
 
+def averaged(forecasts: pd.DataFrame, model: str) -> pd.DataFrame:
+    """The mean of a model's VaR and ES with those of `auto` on the single series."""
+    first, second = (forecasts[forecasts["model"] == name].reset_index(drop=True) for name in (model, "auto"))
+    return first.assign(**{name: (first[name] + second[name]) / 2 for name in ("VaR", "ES")})
+
+
 if __name__ == "__main__":
     arguments = parser(__doc__)
     arguments.add_argument("--half", choices=["choosing", "reporting"], default="reporting")
@@ -68,7 +74,9 @@ if __name__ == "__main__":
     for title, held in small_books() if options.small else books(data, options.half == "reporting"):
         x = {name: data.x[name] for name in held.index}
         run = gg.backtest(data.returns, ["auto", *options.models], positions=held, x=x, keep_draws=0, **how)
-        parts[title] = losses(run).assign(series=title)
+        parts[title] = pd.concat([losses(run), losses(averaged(run.forecasts, options.models[0]), "average")]).assign(
+            series=title
+        )
     kinds = {"all books": list(parts.values())}
     for title, part in parts.items():
         kinds.setdefault(title.rpartition(" ")[0], []).append(part)

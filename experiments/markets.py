@@ -70,9 +70,9 @@ def halves(options: argparse.Namespace) -> tuple[Markets, Markets]:
     return markets.only(tickers[::2] + others[::2]), markets.only(tickers[1::2] + others[1::2])
 
 
-def losses(run: gg.Backtest, label: str = "") -> pd.DataFrame:
+def losses(run: gg.Backtest | pd.DataFrame, label: str = "") -> pd.DataFrame:
     """Each forecast's breach, quantile loss, and Fissler and Ziegel's joint loss of VaR and ES."""
-    table = run.forecasts
+    table = run if isinstance(run, pd.DataFrame) else run.forecasts
     level, realized, value_at_risk, shortfall = (table[name] for name in ("level", "realized", "VaR", "ES"))
     breach = (realized < value_at_risk).astype(float).where(value_at_risk.notna())
     joint = breach * (realized - value_at_risk) / (level * shortfall) + value_at_risk / shortfall - 1

@@ -18,7 +18,7 @@ from gpu_garch.data.series import between, changes_of, day_text
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.execution.books import BookJob, BookSettings, with_thin_tail
 from gpu_garch.forecasting.forecasters.fhs import AssetFit
-from gpu_garch.forecasting.models import only_auto_reads_x
+from gpu_garch.model.names import parse
 from gpu_garch.portfolio.build import held_assets, portfolio
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.market import Market
@@ -27,6 +27,7 @@ from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.prices import daily_closes
 from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import PRICES, Choice
+from gpu_garch.reserved import AUTO
 
 
 def read_prices(prices: Any, book: Book, model: str, layout: Format, choice: Choice, columns: Sequence[str]) -> Market:
@@ -40,8 +41,7 @@ def read_prices(prices: Any, book: Book, model: str, layout: Format, choice: Cho
             return read_market(returns, None, "percent", "error", [model], _with_closes(book, closes))
         prices = io.StringIO(table.to_csv(index=table.index.dtype.kind not in "iu"))
         prices.name, layout = "the table of prices", replace(layout, decimal=".", separator=",")
-    has_x = "+x" in model or "realized" in model
-    wanted = Selection(columns, bars_if_any=only_auto_reads_x([model]) or has_x, held=book.listing)
+    wanted = Selection(columns, bars_if_any=model == AUTO or bool(parse(model).exog), held=book.listing)
     inputs = read_files(prices, layout, choice, wanted)
     return read_market(
         inputs["returns"], inputs.get("x"), None, "error", [model], _with_closes(book, inputs["held"].closes)

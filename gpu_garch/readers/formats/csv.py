@@ -101,6 +101,16 @@ def _fitness(text: str, separator: str) -> tuple[float, bool]:
     return round(share, 2), any(len(row) == width and not any(map(is_value, row)) for row in rows)
 
 
+def _fittest(text: str) -> str:
+    """The first of the separators with the best score. None is tried after one that has a perfect score."""
+    scores = {}
+    for mark in (mark for mark in SEPARATORS if mark in text or mark == NO_SEPARATOR):
+        scores[mark] = _fitness(text, mark)
+        if scores[mark] == (1.0, True):
+            break
+    return max(scores, key=scores.__getitem__)
+
+
 def _if_clean(text: str, blank: Grid) -> Grid | None:
     def lines_after(line: int) -> str:
         blank_end = len(text[-100:]) - len(text[-100:].rstrip("\r\n"))
@@ -123,9 +133,7 @@ def split(name: str, text: str, note: str, separator: str | None) -> Grid:
         separator, text = separator or declared[1], text[declared.end() :]
     separator = {"tab": "\t", "\\t": "\t", "space": " ", "none": NO_SEPARATOR}.get(separator or "", separator)
     if separator is None:
-        head = text[:200_000]
-        present = [mark for mark in SEPARATORS if mark in head or mark == NO_SEPARATOR]
-        separator = max(present, key=lambda mark: _fitness(head, mark))
+        separator = _fittest(text[:200_000])
     if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
         raise InputError(f'separator is {quoted(separator)}, and must be one character, "tab", "space" or "none".')
     blank = Grid([], [], separator, note, not text.endswith(("\n", "\r")))

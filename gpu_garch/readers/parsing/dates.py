@@ -5,9 +5,9 @@ General date parsers decide each cell alone, and so read 03/04 and 13/04 of one 
 
 import datetime
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -98,7 +98,18 @@ def looks_like_date(cell: str) -> bool:
     return len(words) <= 2 and (len(numbers) == 2 or len(numbers[0]) == 4) and any(map(is_month, words))
 
 
-def are_dates(cells: Iterable[str]) -> bool:
+Answer = TypeVar("Answer")
+LONGEST_REMEMBERED = 20_000
+
+
+def _remembering(function: Callable[[Sequence[str]], Answer]) -> Callable[[Sequence[str]], Answer]:
+    """Keep the answer for the last short column, since the files of a folder mostly have the same dates."""
+    cached = lru_cache(maxsize=1)(function)
+    return lambda cells: cached(tuple(cells)) if len(cells) <= LONGEST_REMEMBERED else function(cells)
+
+
+@_remembering
+def are_dates(cells: Sequence[str]) -> bool:
     return all((len(cell) >= 6 and _PLAIN.fullmatch(cell)) or looks_like_date(cell) for cell in set(cells))
 
 
@@ -149,6 +160,7 @@ class _Fields(NamedTuple):
     microseconds: np.ndarray
 
 
+@_remembering
 def _plain_fields(cells: Sequence[str]) -> _Fields | None:
     codes, distinct = pd.factorize(np.array(cells, object))
     matches = _PLAIN.findall(text := "\n".join(distinct))
