@@ -106,7 +106,9 @@ def amounts_of(option: str, texts: list[str]) -> Any:
         _check_new(option, name, amounts)
         try:
             amounts[name] = (
-                float(amount[:-1]) / 100 if amount.endswith("%") and option != "--positions" else float(amount)
+                float(amount[:-1]) / 100
+                if amount.endswith("%") and option in ("--weights", "--shock")
+                else float(amount)
             )
         except ValueError:
             raise InputError(

@@ -16,7 +16,7 @@ from gpu_garch.arguments.types import Day, File, Names
 from gpu_garch.commands import command
 from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import period
-from gpu_garch.data.series import ReturnSeries, day_text, files_of
+from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import InputError
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.books import BookJob, BookSettings
@@ -98,6 +98,10 @@ class BookRisk(Result):
     @property
     def _series_list(self) -> Sequence[ReturnSeries]:
         return [self._job.portfolio]
+
+    @property
+    def _inputs(self) -> list[str]:
+        return [*super()._inputs, self._job.holdings.file]
 
     @property
     def warnings(self) -> list[str]:
@@ -294,8 +298,8 @@ class BookRisk(Result):
 
     def report(self, path: File, *, force: bool = False) -> None:
         """Write one self-contained HTML page, or a workbook of the same tables if the name ends in .xlsx."""
-        check_not_input(as_path(path), [*files_of(self._series_list), self._job.holdings.file])
         if as_path(path).suffix.lower() == ".xlsx":
+            check_not_input(as_path(path), self._inputs)
             export.write_table(self.summary(), self, str(path), force)
         else:
             super().report(path, force=force)

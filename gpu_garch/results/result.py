@@ -33,6 +33,11 @@ class Displayable(ABC):
         """The series that it was made from."""
 
     @property
+    def _inputs(self) -> list[str]:
+        """The files that must not be written over."""
+        return files_of(self._series_list)
+
+    @property
     def doubts(self) -> pd.DataFrame:
         """A row for each doubt about the data: its kind, series, first and last day, `material`, and a message.
 
@@ -41,7 +46,7 @@ class Displayable(ABC):
         return as_table(self._doubts)
 
     def _write_page(self, document: Document, path: Any, force: bool) -> None:
-        with creating(path, force, files_of(self._series_list)) as stream:
+        with creating(path, force, self._inputs) as stream:
             stream.write(as_page(document).encode())
 
     def report(self, path: File, *, force: bool = False) -> None:
@@ -61,7 +66,7 @@ class Result(Displayable):
 
     def save(self, path: File, *, force: bool = False) -> None:
         """Write an HDF5 file that `load` reads. An existing file is replaced only with `force`."""
-        with creating(path, force, files_of(self._series_list)) as stream:
+        with creating(path, force, self._inputs) as stream:
             self._write(stream)
         warn_if_misnamed(path)
 

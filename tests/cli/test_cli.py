@@ -7,6 +7,7 @@ import shlex
 import signal
 import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -16,6 +17,7 @@ from scipy import stats
 
 import gpu_garch as gg
 from cases import cli, garch_returns, python
+from fund import LAST, QUICK, write_fund
 from gpu_garch.cli import main, output
 
 DAYS = pd.bdate_range("2020-01-01", periods=400, name="Date")
@@ -302,3 +304,71 @@ def test_no_repeated_option_is_dropped(run, flags):
 def test_force_never_overwrites_an_input(run, line, tmp_path):
     code, _, error = run(f"{line} --force")
     assert code == 2 and "is an input" in error and (tmp_path / "prices.csv").read_text() == TABLE.to_csv()
+
+
+RISK = "risk fund/prices.csv --positions fund/fund.csv --base USD --model fhs:garch+t --estimator ml --horizon 1"
+
+
+@pytest.fixture
+def fund(tmp_path):
+    (tmp_path / "fund").mkdir()
+    return write_fund(tmp_path / "fund")
+
+
+def test_risk_shows_its_groups_trades_and_stresses(run, fund):
+    book = gg.risk(*fund, base="USD", **QUICK)
+    more = "--by sector --trade AAA=-1000000 --replay 2021-06-01:2021-06-15 --shock INDEX=-20%,JPY=0.1"
+    status, out, err = run(f"{RISK} {more} --out risk.h5 --report risk.xlsx".replace("fund/prices.csv", "fund"))
+    totals = [
+        book.contributions("Sector", 0.01)["VaR"][0],
+        book.with_trades({"AAA": -1e6}).summary()["VaR"][0],
+        book.replay("2021-06-01", "2021-06-15")["pnl"].sum(),
+        book.shock({"INDEX": -0.2, "JPY": 0.1})["pnl"].sum(),
+    ]
+    assert status == 0 and all(f"{total:,.0f}" in out for total in totals) and "its proxy" in err
+    assert run("report risk.h5")[0] == 0 and "Shock: INDEX -20%, JPY +10%" in Path("risk.html").read_text()
+
+
+def test_a_book_over_its_limit_exits_with_4_even_if_it_is_not_ok(run, fund):
+    loss = -table(run, RISK)["VaR"][0]
+    assert [run(f"{RISK} --limit {factor * loss}")[0] for factor in (0.99, 1.01)] == [4, 0]
+    assert run(f"{RISK} --limit {1.01 * loss} --trade AAA=5000000")[0] == 4
+    assert [run(f"{RISK} --end 2022-05-04 --limit {limit}")[0] for limit in (1, 1e9)] == [4, 3]
+
+
+def test_validate_reads_a_ledger(run, fund):
+    for end in ("2022-08-10", "2022-08-11", "2022-08-12"):
+        assert run(f"{RISK} --ledger book.db --end {end}")[0] == 0
+    assert table(run, "validate book.db")["forecasts"].tolist() == [2, 2]
+    for line, cause in {
+        "validate book.db --var VaR": "Leave out --var",
+        "validate book.db --level 0.05": "no VaR at the level 0.05",
+        "validate prices.csv": "needs --realized",
+        f"{RISK} --out book.db --force": "never replaced",
+        f"{RISK} --ledger new.db --report new.db": "the same file",
+        f"{RISK} --replay 2021": "must look like",
+        f"{RISK} --trade AAA": "must look like",
+        f"{RISK} --trade AAA=5%": "plain number",
+        "risk prices.csv": "--positions or --weights",
+        "forecast prices.csv --base USD": "are for holdings",
+    }.items():
+        status, _, err = run(line)
+        assert status == 2 and cause in err, line
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "risk fund --horizon 1",
+        "forecast fund ewma",
+        "backtest fund ewma --windows 5",
+        "correlate fund/prices.csv garch+t",
+    ],
+)
+def test_every_command_reads_holdings_with_the_marks_that_it_is_given(run, fund, command):
+    Path("held.csv").write_text(
+        "date;ticker;shares\n01/02/2022;AAA;1,500\n01/03/2022;AAA;2,500\n01/03/2022;BBB;1,000\n"
+    )
+    assert run(f"{command} --positions held.csv")[0] == 2
+    status, out, err = run(f"{command} --positions held.csv --date-order dmy --decimal , --estimator ml")
+    assert status == 0 and f"long {2.5 * LAST['AAA'] + LAST['BBB']:.4g}," in " ".join(out.split()), err
