@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,8 @@ from gpu_garch.readers.read import Selection, read_files
 from gpu_garch.readers.returns import Choice
 from gpu_garch.reserved import FHS, asset_model_of, asset_models_of, method_of
 
+AnyBook = TypeVar("AnyBook", Book, Book | None)
+
 
 def names_files(given: Any) -> bool:
     sources = given if isinstance(given, list | tuple) else [given]
@@ -54,8 +56,8 @@ def from_files(
 
 
 def assets_from_files(
-    returns: Any, x: Any, units: str | None, margins: Sequence[str], book: Book | None
-) -> tuple[Any, Any, Book | None]:
+    returns: Any, x: Any, units: str | None, margins: Sequence[str], book: AnyBook
+) -> tuple[Any, Any, AnyBook]:
     """Returns the returns, x and the book, with every series of any files read, and their closes in the book."""
     if not names_files(returns):
         return returns, x, book

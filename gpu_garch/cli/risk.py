@@ -69,7 +69,7 @@ def risk(
     replays = list(map(_days, replay or []))
     book = gg.risk(
         data if len(data) > 1 else data[0],
-        *held.amounts.values(),
+        next(iter(held.amounts.values())),
         progress=True,
         **given(model=model, value=value, levels=level, horizon=horizon, window_size=window_size, paths=paths),
         **given(limit=limit, ledger=ledger, as_weights=bool(held.weights), estimator=estimator, column=column),

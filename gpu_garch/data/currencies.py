@@ -19,7 +19,16 @@ SIGNS = {
     DOLLAR: DOLLAR,
 }
 """A sign comes before any shorter one that it ends with."""
-PER_DOLLAR = {"JPY": 120, "KRW": 1100, "INR": 60, "IDR": 12_000, "HUF": 280, "TWD": 31, "THB": 34, "MXN": 15}
+PER_DOLLAR: dict[str, float] = {
+    "JPY": 120,
+    "KRW": 1100,
+    "INR": 60,
+    "IDR": 12_000,
+    "HUF": 280,
+    "TWD": 31,
+    "THB": 34,
+    "MXN": 15,
+}
 PER_DOLLAR |= {"ZAR": 12, "CZK": 22, "HKD": 7.8, "CNY": 7, "CNH": 7, "SEK": 8, "NOK": 8, "DKK": 6.4, "CLP": 650}
 """Roughly what a US dollar has bought of some currencies this century, which shows a rate that is named upside down."""
 

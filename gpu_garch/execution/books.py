@@ -53,7 +53,7 @@ class BookSettings(NamedTuple):
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Self:
-        return cls(**saved | {"estimation": Estimation.from_json(saved["estimation"])})
+        return cls(**saved)._replace(estimation=Estimation.from_json(saved["estimation"]))
 
 
 class BookJob(NamedTuple):

@@ -79,9 +79,8 @@ class Scenarios:
         currencies = np.searchsorted(np.r_[-1, self._currencies], self.portfolio.links.quoted_in)
         for spec, places, assets in self.assets:
             if held := int(amounts[:, places].any(axis=0).sum()):
-                exposures = Exposures(
-                    *map(upload, (amounts[:, places], currencies[places], targets[places])), self._whole
-                )
+                links = upload(currencies[places]), upload(targets[places])
+                exposures = Exposures(upload(amounts[:, places]), *links, self._whole)
                 kernel, cost = kernels.revalue_kernel(spec, backend.width), STEP_COST * backend.width * held * days
                 backend.launch(kernel, origins * backend.tiles(paths), assets, exposures, drawn, moves, out, cost=cost)
         return out

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import MATERIAL, wall_clock
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.errors import InputError, listed, quoted, suggestion
+from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.portfolio.exchange_rates import Closes, ExchangeRate, close_on
 from gpu_garch.readers.holdings.listing import POSITIONS, WEIGHTS
 
@@ -252,41 +252,6 @@ class Holdings:
         return np.asarray(self.scale * self.rows["amount"].to_numpy()[:, None] * (padded[own] + padded[currency]))
 
     @property
-    def _own_columns(self) -> pd.DataFrame:
-        return pd.DataFrame(index=self.rows.index) if self.columns is None else self.columns.reindex(self.rows.index)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The rows as a user sees them, with those of the file's columns that say something more."""
-        ours = self.rows[["series", "quantity", "price", "currency"]].assign(exposure=self.exposures * self.scale)
-        theirs = self._own_columns
-        theirs = theirs.loc[
-            :, [not ours["series"].eq(column)[~self.rows["is_cash"]].all() for _, column in theirs.items()]
-        ]
-        theirs = theirs.drop(columns=[name for name in theirs if name.lower() in ("quantity", "currency")])
-        return ours.join(
-            theirs.rename(columns=lambda name: f"{name} (file)" if name.lower() in ours else name)
-        ).reset_index(drop=True)
-
-    def heading(self, name: str) -> str:
-        """That of the column which has this name, in any case."""
-        headings = [*self._own_columns, "currency", "series"]
-        for heading in sorted(headings, key=lambda heading: heading != name):
-            if heading.casefold() == str(name).casefold():
-                return str(heading)
-        raise InputError(
-            f"The holdings have no column {quoted(name)}.{suggestion(name, headings)} They have {listed(headings)}."
-        )
-
-    def groups(self, by: str | None) -> pd.Series:
-        """Each row's series, or its value in the column `by`."""
-        if by is None:
-            return self.rows["series"]
-        heading = self.heading(by)
-        values = self.rows[heading.lower()] if heading.lower() in ("currency", "series") else self._own_columns[heading]
-        return values.astype(object).fillna("").map(str).replace("", "(blank)").rename("group")
-
-    @property
     def exposures(self) -> pd.Series:
         """Each row's amount, but for cash that has no risk."""
         return self.rows["amount"].mask(self.rows["is_cash"] & (self.rows["rate"] == ""), 0.0)
@@ -353,5 +318,6 @@ class Holdings:
     def from_json(cls, saved: dict[str, Any]) -> Self:
         rates = {currency: ExchangeRate(currency, saved["base"], legs) for currency, legs in saved["rates"].items()}
         columns = saved["columns"] and pd.DataFrame(saved["columns"])
-        made = {"rows": pd.DataFrame(saved["rows"]), "columns": columns, "rates": rates}
-        return cls(**saved | made | {"warnings": tuple(saved["warnings"])})
+        made: dict[str, Any] = {"rows": pd.DataFrame(saved["rows"]), "columns": columns, "rates": rates}
+        made["warnings"] = tuple(saved["warnings"])
+        return cls(**saved | made)

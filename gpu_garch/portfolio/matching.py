@@ -12,11 +12,8 @@ from gpu_garch.errors import InputError, listed, one_of, quoted, suggestion
 from gpu_garch.portfolio.exchange_rates import Closes, ExchangeRate
 from gpu_garch.portfolio.holdings import ROW, Holdings
 from gpu_garch.readers.holdings.headings import BASE
-from gpu_garch.readers.holdings.listing import NOT_HELD, Listing
+from gpu_garch.readers.holdings.listing import MAX_GROSS, NOT_HELD, USUAL_GROSS, Listing
 from gpu_garch.readers.holdings.marks import CASH
-
-MAX_GROSS, USUAL_GROSS = 20, 4
-"""The limits on the gross exposure of weights: one that is refused, and one that gets a warning."""
 
 
 class Book(NamedTuple):

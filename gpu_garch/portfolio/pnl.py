@@ -109,7 +109,7 @@ class Portfolio(ReturnSeries):
     def log_returns(self, days: slice, stop: int, is_wanted: np.ndarray | bool = True) -> np.ndarray:
         """[day, asset], as decimals. The assets that are wanted are filled as they would be before the day `stop`."""
         returns = self._log_returns[:, days].T.copy()
-        for place in np.flatnonzero(is_wanted & (self.links.starts > (days.start or 0))):
+        for place in np.flatnonzero(is_wanted & (self.links.starts > (days.start or 0))).tolist():
             returns[:, place] = self.filled_asset(place, stop).returns[days] / WHOLE[str(self.assets[place].units)]
         return returns
 

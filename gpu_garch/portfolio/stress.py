@@ -54,7 +54,7 @@ def _days_between(portfolio: Portfolio, first: Any, last: Any) -> slice:
 
 
 def replay(portfolio: Portfolio, first: Any, last: Any) -> Stress:
-    days, notes, labels = _days_between(portfolio, first, last), {}, wall_clock(portfolio.index)
+    days, notes, labels = _days_between(portfolio, first, last), dict[str, str](), wall_clock(portfolio.index)
     for place, asset in enumerate(portfolio.assets):
         found = [
             f"doubt: {doubt.kind}, {days_text(doubt.first, doubt.last)}"

@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_garch.errors import InputError, finite_number, listed, quoted
 from gpu_garch.portfolio.holdings import ROW, Holdings
 from gpu_garch.portfolio.market import Market
-from gpu_garch.portfolio.matching import MAX_GROSS
+from gpu_garch.readers.holdings.listing import MAX_GROSS
 
 KEPT = ["currency", "rate", "is_future", "is_cash", "proxy", "price"]
 """What a trade in a series that is held has in common with its rows."""

@@ -24,7 +24,7 @@ from gpu_garch.files import as_path, check_not_input
 from gpu_garch.forecasting.contributions import unit_contributions
 from gpu_garch.forecasting.forecasters.fhs import AssetFit
 from gpu_garch.forecasting.risk import Risk
-from gpu_garch.portfolio import stress
+from gpu_garch.portfolio import columns, stress
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.market import Market
 from gpu_garch.portfolio.pnl import Portfolio
@@ -113,7 +113,7 @@ class BookRisk(Result):
     @property
     def holdings(self) -> pd.DataFrame:
         """A row for each of the file's: series, quantity, price, currency, exposure, and the file's other columns."""
-        return self._job.holdings.table
+        return columns.as_table(self._job.holdings)
 
     @property
     def over_limit(self) -> bool:
@@ -141,7 +141,7 @@ class BookRisk(Result):
         `share` is its part of the VaR, and is negative for a hedge. The largest comes first.
         """
         job, at = self._job, (read_level(level, "contributions"), read_horizon(horizon))
-        groups = job.holdings.groups(by)
+        groups = columns.groups(job.holdings, by)
         if at not in self._contributions:
             job.model.check(request := job.settings._replace(horizons=at[1:]).request)
             self._contributions[at] = unit_contributions(job.scenarios(self._backend), request, *at)
@@ -160,7 +160,7 @@ class BookRisk(Result):
 
     def _stressed(self, moves: stress.Stress) -> pd.DataFrame:
         holdings, links = self._job.holdings, self._job.portfolio.links
-        table = self._by(holdings.groups(None), links.in_base(moves.moves)[:, None], ["pnl"])
+        table = self._by(holdings.rows["series"], links.in_base(moves.moves)[:, None], ["pnl"])
         rates = holdings.rows.drop_duplicates("series").set_index("series")["rate"]
         notes = [[moves.notes.get(name, ""), moves.notes.get(rates[name], "")] for name in table["series"]]
         table["move"] = table["pnl"] / table["exposure"].where(table["exposure"] != 0)
@@ -209,12 +209,12 @@ class BookRisk(Result):
         That is its contributions `by` some columns, its risk before and after some `trades`, and its P&L in some
         `replays`, each a first and a last day, and `shocks`.
         """
-        if not all(np.shape(days) == (2,) for days in replays):
+        if not all(isinstance(days, tuple | list) and len(days) == 2 for days in replays):
             raise InputError('replays is a list of pairs of days, such as [("2008-09-12", "2008-11-20")].')
         book, shocks = copy(self), [shocks] if isinstance(shocks, Mapping) else shocks
         book._after = None if trades is None else self.with_trades(trades)
         book._shown = Shown(
-            [str(self._job.holdings.heading(name)) for name in as_names(by)],
+            [columns.heading(self._job.holdings, name) for name in as_names(by)],
             None if trades is None else read_trades(trades, self._job.holdings.is_money),
             [[day_text(day) for day in days] for days in replays],
             [{str(name): move for name, move in moves.items()} for moves in shocks],

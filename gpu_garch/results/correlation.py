@@ -108,7 +108,7 @@ class Correlation(Result):
 
     @cached_property
     def _own_forecast(self) -> Forecast | None:
-        return self._holdings and self._forecast(self._holdings, None, "long", None, "")
+        return self._forecast(self._holdings, None, "long", None, "") if self._holdings else None
 
     @property
     def status(self) -> str:
@@ -316,12 +316,13 @@ class Correlation(Result):
 
     def _write(self, stream: BinaryIO) -> None:
         dcc, holdings = self._dcc, self._holdings
-        held = holdings and self._book(holdings).holdings.as_json()
+        held = self._book(holdings).holdings.as_json() if holdings else None
         outcome = {name: getattr(dcc, name) for name in ("days", "units", "status", "ess", "rhat")}
         about = {"about": self._about._asdict(), "dependence": dcc.model._asdict(), "outcome": outcome}
-        about |= {"holdings": held}
         estimation = self._source and self._source.estimation.as_json()
-        with hdf5.writing(stream, "correlation", about | {"estimation": estimation}, self._assets) as file:
+        with hdf5.writing(
+            stream, "correlation", about | {"estimation": estimation, "holdings": held}, self._assets
+        ) as file:
             hdf5.write_arrays(file, {"margins": dcc.margins, "theta": dcc.theta})
             if self._source:
                 hdf5.write_series_list(file.create_group("source"), self._source.series_list)

@@ -333,7 +333,7 @@ def test_a_book_over_its_limit_exits_with_4_even_if_it_is_not_ok(run, fund):
     loss = -table(run, RISK)["VaR"][0]
     assert [run(f"{RISK} --limit {factor * loss}")[0] for factor in (0.99, 1.01)] == [4, 0]
     assert run(f"{RISK} --limit {1.01 * loss} --trade AAA=5000000")[0] == 4
-    assert [run(f"{RISK} --end 2022-05-04 --limit {limit}")[0] for limit in (1, 1e9)] == [4, 3]
+    assert [run(f"{RISK} --window-size 80 --limit {limit}")[0] for limit in (1, 1e9)] == [4, 3]
 
 
 def test_validate_reads_a_ledger(run, fund):

@@ -76,6 +76,6 @@ def test_a_bar_that_was_screened_out_may_be_corrected(tmp_path):
     spread = np.random.default_rng(0).uniform(1.005, 1.02, len(DAYS))
     bars = pd.DataFrame({"Close": PRICES["AAA"], "High": PRICES["AAA"] * spread, "Low": PRICES["AAA"] / spread})
     first, longer = extended_and_fresh(
-        tmp_path, bars.assign(Low=bars["Low"].where(DAYS != DAYS[400], 0.01))[:-5], bars, "auto"
+        tmp_path, bars.assign(Low=bars["Low"].where(DAYS[400] != DAYS, 0.01))[:-5], bars, "auto"
     )
     assert "replaced bar" in first["doubts"].iloc[-1] and longer.doubts.empty

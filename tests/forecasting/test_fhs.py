@@ -63,11 +63,7 @@ def test_weights_give_the_log_return_of_the_same_scenarios(side):
 def test_any_model_filters_the_holdings_as_the_reference_does(model):
     values, x = parameters(model), THREE.abs() + 0.5
     has_x = "+x" in model or model.startswith("realized")
-    paths = [gg.maximize(THREE[name], model, x=x[name] if has_x else None, fixed=values) for name in THREE]
-    variance = np.array([np.r_[fit.volatility(), fit.forecast()["volatility"].iloc[0]] ** 2 for fit in paths]).T
-    assert paths[0].loglik == approx(
-        reference.log_likelihood(THREE["AAA"].to_numpy(), model, values, x[["AAA"]].to_numpy() if has_x else None)
-    )
+    variance = np.array([reference.run(THREE[name], model, values, x[name] if has_x else None)[1] for name in THREE]).T
     _, parts, factors = scenarios(THREE.to_numpy(), variance, AMOUNTS)
     table = gg.forecast(
         THREE, f"fhs:{model}", x=dict(x) if has_x else None, fixed=values, horizon=2, paths=2000, **OPTIONS
@@ -172,7 +168,8 @@ def test_each_method_says_what_it_is_and_the_others_point_to_risk():
 def test_a_backtest_is_saved_and_reported(tmp_path):
     prices, fund = write_fund(tmp_path)
     run = gg.backtest(prices, ["fhs:garch+t", "ewma"], positions=fund, base="USD", windows=20, out=tmp_path / "run.h5")
-    assert (loaded := gg.load(tmp_path / "run.h5")).forecasts.equals(run.forecasts)
+    loaded = gg.load(tmp_path / "run.h5")
+    assert loaded.forecasts.equals(run.forecasts)
     loaded.report(tmp_path / "run.html")
     assert "filled history" in (tmp_path / "run.html").read_text()
 

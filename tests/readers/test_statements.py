@@ -9,6 +9,7 @@ from pytest import approx
 import gpu_garch as gg
 from gpu_garch.arguments.series import read_book
 from gpu_garch.data.frames import Column
+from gpu_garch.portfolio.columns import as_table
 from gpu_garch.portfolio.matching import Book
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.holdings.read import read_listing
@@ -30,7 +31,7 @@ def held(text, base=None, option="holdings", **layout):
 
 
 def exposures(holdings):
-    return {name: total for name, total in holdings.table.groupby("series")["exposure"].sum().items() if total}
+    return {name: total for name, total in as_table(holdings).groupby("series")["exposure"].sum().items() if total}
 
 
 STATEMENTS = {
@@ -67,6 +68,8 @@ STATEMENTS = {
     "by date, with cash": ("date,AAA,BBB,cash\n2024-03-01,1,2,3\n2024-03-08,50000,12000,900\n", LONG),
     "percent signs": ("ticker,weight\nAAA,2%\nBBB,1.5%\n", {"AAA": 2, "BBB": 1.5}),
     "percent in the heading": ("Ticker,Weight (%)\nAAA,7.1\nBBB,6.3\n", {"AAA": 7.1, "BBB": 6.3}),
+    "fractions by date": ("date,AAA,BBB\n2024-03-01,0.5,0.5\n2024-03-08,0.9,0.1\n", {"AAA": 90, "BBB": 10}),
+    "tabs": ("Held on 3/8/2024\nSymbol\tName\tQuantity\nAAA\tA 1 2\t200\nBBB\tB 3 4\t300\n", LONG),
     "semicolons": ("Symbol;Market Value\nAAA;50.000,00\nBBB;-12.000,00\n", SHORT),
 }
 
@@ -119,6 +122,7 @@ def test_amounts_that_may_be_misread_are_doubted(cause, text):
         ('"BBB" is an option', "Symbol,Quantity,Strike\nAAA,200,\nBBB,3,45\n"),
         ('"AAA 240621C00250000" is an option', "Symbol,Quantity\nAAA,200\nAAA 240621C00250000,3\n"),
         ('"IDX" is a future', "Symbol,Asset Class,Quantity,Market Value\nAAA,Equity,200,50000\nIDX,Future,2,0\n"),
+        ('"IDX" has a multiplier that', "Symbol,Quantity,Multiplier\nAAA,200,1\nIDX,2,#REF!\nBBB,3,1\n"),
         ("is marked long, and has a negative", "Symbol,Side,Quantity\nAAA,Long,-200\nBBB,Short,3\n"),
         ('not "long" or "short"', "Symbol,Side,Quantity\nAAA,Long,200\nBBB,Flat?,3\n"),
         ('"GONE"', "Symbol,Quantity\nAAA,200\nGONE,3\n"),

@@ -202,7 +202,7 @@ def test_a_holding_with_no_prices_is_refused_or_left_out_with_its_share():
 
 def test_a_folder_of_bars_is_valued_at_its_unadjusted_closes(tmp_path):
     for name in PLAIN:
-        close = PRICES[name] * np.where(DAYS < DAYS[200], 2, 1) * 1.1
+        close = PRICES[name] * np.where(DAYS[200] > DAYS, 2, 1) * 1.1
         pd.DataFrame({"Close": close, "Adj Close": PRICES[name], "Volume": 5}).to_csv(tmp_path / f"{name}.csv")
     PRICES[["NIPPON", "USDJPY"]].to_csv(tmp_path / "others.csv")
     (tmp_path / "notes.md").write_text("not data")
@@ -220,7 +220,7 @@ def test_a_long_table_of_prices_is_read_as_its_file_would_be():
 
 
 def test_doubts_reach_the_status_the_replay_and_the_page(tmp_path):
-    split = PRICES.assign(AAA=PRICES["AAA"] / np.where(DAYS >= DAYS[-3], 2, 1))
+    split = PRICES.assign(AAA=PRICES["AAA"] / np.where(DAYS[-3] <= DAYS, 2, 1))
     book = gg.risk(split, PLAIN, **QUICK)
     assert book.status == "doubtful data" and "split in AAA" in book.summary()["doubts"][0]
     assert "split" in book.replay(DAYS[-5], DAYS[-1]).set_index("series")["note"]["AAA"]

@@ -50,7 +50,7 @@ def test_each_night_gains_what_its_own_holdings_made_and_past_rows_never_change(
     forecasts, before = [], None
     for day, held in enumerate(books, -4):
         revised = (
-            PRICES.assign(AAA=PRICES["AAA"].where(DAYS >= DAYS[-2], 0.97 * PRICES["AAA"])) if day == -1 else PRICES
+            PRICES.assign(AAA=PRICES["AAA"].where(DAYS[-2] <= DAYS, 0.97 * PRICES["AAA"])) if day == -1 else PRICES
         )
         forecasts.append(night(path, day, held, revised).summary()["VaR"][0])
         now = rows(path)
@@ -108,7 +108,7 @@ def test_an_outcome_waits_for_its_prices(path, lacking):
 
 
 def test_a_doubted_outcome_is_not_ok_until_its_price_is_corrected(path):
-    night(path, -3), night(path, -2, prices=PRICES.assign(AAA=PRICES["AAA"] / np.where(DAYS >= DAYS[-2], 2, 1)))
+    night(path, -3), night(path, -2, prices=PRICES.assign(AAA=PRICES["AAA"] / np.where(DAYS[-2] <= DAYS, 2, 1)))
     assert tested(path)["status"].tolist() == ["doubtful data"] and gg.validate(path).doubts["material"].any()
     night(path, -2)
     assert tested(path)[["status", "realized"]].iloc[0].tolist() == ["ok", approx(made(PLAIN, -2))]

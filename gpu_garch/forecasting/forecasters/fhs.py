@@ -174,7 +174,7 @@ def _fill(
     risk.status[rows[~risk.is_complete[rows]]] = EXPLODED
     risk.status[rows[is_flat]] = CONSTANT
     statuses = np.where((statuses == OK) & scenarios.unfiltered, INVALID_MEAN, statuses)
-    for origin in np.flatnonzero(risk.status[rows] == OK):
+    for origin in np.flatnonzero(risk.status[rows] == OK).tolist():
         risk.status[rows[origin]] = _status(scenarios, origin, statuses[origin], volatility[origin])
 
 
@@ -186,7 +186,7 @@ def _status(scenarios: Scenarios, origin: int, statuses: np.ndarray, volatility:
         return OK
     sizes = {
         place: amounts[place] * _size(portfolio.filled_asset(place, stop), slice(stop - length, stop), portfolio)
-        for place in np.flatnonzero(statuses != OK)
+        for place in np.flatnonzero(statuses != OK).tolist()
     }
     if sum(sizes.values()) > MATERIAL * volatility:
         return str(statuses[max(sizes, key=sizes.__getitem__)])

@@ -10,6 +10,8 @@ from gpu_garch.data.frames import Column
 
 WEIGHTS, POSITIONS, EITHER = "weights", "positions", "holdings"
 """The arguments that holdings are passed as. With the last, the file says whether they are money or weights."""
+MAX_GROSS, USUAL_GROSS = 20, 4
+"""The limits on the gross exposure of weights: one that is refused, and one that gets a warning."""
 NOT_HELD = "Write 0 for a series that is not held."
 
 ROW = {

@@ -14,7 +14,7 @@ from gpu_garch.data.series import day_text
 from gpu_garch.errors import InputError, finite_number, quoted
 from gpu_garch.readers.columns.cells import Format
 from gpu_garch.readers.columns.date_column import find_timeline
-from gpu_garch.readers.holdings.listing import EITHER, NOT_HELD, POSITIONS, WEIGHTS, Listing, as_rows
+from gpu_garch.readers.holdings.listing import EITHER, NOT_HELD, POSITIONS, USUAL_GROSS, WEIGHTS, Listing, as_rows
 from gpu_garch.readers.holdings.rows import RowReader, naming_columns
 from gpu_garch.readers.holdings.statement import Statement
 
@@ -54,7 +54,13 @@ def read_listing(given: Any, option: str, layout: Format | None = None) -> Listi
         )
     if option == EITHER and len(table) == 1 and not isinstance(table.index, pd.DatetimeIndex):
         return read_listing(table.iloc[0], option)
-    return _by_date(table, option != WEIGHTS)
+    are_fractions = option == EITHER and _are_fractions(table.to_numpy())
+    return _by_date(table, option != WEIGHTS and not are_fractions)
+
+
+def _are_fractions(amounts: np.ndarray) -> bool:
+    """Whether amounts[date, series], which nothing else marks as money or as weights, are too small for money."""
+    return bool(np.abs(amounts).sum(axis=1).max(initial=0) <= USUAL_GROSS and (amounts % 1).any())
 
 
 def _holds_words(values: Any) -> bool:
@@ -109,7 +115,8 @@ def _from_file(source: Any, option: str, layout: Format) -> Listing:
     has_sign = np.array([[cell.endswith("%") for cell in table.cells(place)] for place in places]).T
     for row, column in np.argwhere(has_sign.any() & ~has_sign & (amounts != 0)):
         raise InputError(f"{table.where(places[column], row)} has no percent sign, and other cells have. Give all one.")
+    are_weights = has_sign.any() or (option == EITHER and _are_fractions(amounts))
     frame = pd.DataFrame(amounts / 100 if has_sign.any() else amounts, timeline and timeline.stamps, names)
-    listing = read_listing(frame if timeline else frame.iloc[0], WEIGHTS if has_sign.any() else option)
+    listing = read_listing(frame if timeline else frame.iloc[0], WEIGHTS if are_weights else option)
     reading = (f"{'money' if listing.is_money else 'weights'} from a column for each series",)
     return listing._replace(file=table.name, reading=reading, warnings=tuple(table.warnings))

@@ -90,11 +90,12 @@ class RowReader:
         stated = np.where(np.isnan(notional), value, notional)
         if (is_blank := self.names == "").any():  # a total may have no label, and is known by its sum
             self.is_total |= is_blank & np.isclose(stated, np.nancumsum(stated * ~self.is_total) - stated, rtol=1e-3)
-            for row in np.flatnonzero(is_blank & ~self.is_total):
+            for row in np.flatnonzero(is_blank & ~self.is_total).tolist():
                 raise InputError(f"{table.where(self.naming[0], row)} is blank. Give every row its series' name.")
         self._refuse_options_and_closed()
         self._refuse(np.isnan(quantity) & np.isnan(stated), f"has no amount. {NOT_HELD}")
-        self._refuse(multiplier <= 0, "has a multiplier that is not positive. Correct it, or leave it blank.")
+        is_wrong = (multiplier <= 0) | self._marked(self._with(roles.MULTIPLIER), re.compile("^#"))
+        self._refuse(is_wrong, "has a multiplier that is not a positive number. Correct it, or leave it blank.")
         is_future = self._marked(self.words, marks.FUTURE, sections=True)
         is_future |= (multiplier > 1) & ~(np.abs(value) > np.abs(quantity * np.fmax(price, 0) * multiplier) / 2)
         is_future |= (value == 0) & (np.abs(notional) > 0)

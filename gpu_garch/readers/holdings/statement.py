@@ -49,7 +49,8 @@ class Statement(Columns):
     def _read(self, content: Content) -> None:
         options, grid = self.options, None
         # The usual rule chooses the separator that gives the most numbers, and a statement is mostly words.
-        for separator in (None, ",", ";", "\t", "|") if content.format == "text" and not options.separator else ():
+        separators = [*["\t"] * (b"\t" in content.data), None, ",", ";", "|"]
+        for separator in separators if content.format == "text" and not options.separator else ():
             with suppress(InputError):
                 if _has_header(tried := to_grid(content, options.encoding, separator, options.sheet, whole=True)):
                     grid = tried
@@ -78,7 +79,7 @@ class Statement(Columns):
             names, kept = [" ".join(cell.split()) for cell in grid.rows[header]], _holding_rows(grid, header, stop)
             keys = [(name, names[:place].count(name)) for place, name in enumerate(names)]
             if kept:
-                check_widths(grid, self.name, kept, max(place + 1 for place, name in enumerate(names) if name))
+                check_widths(grid, self.name, list(kept), max(place + 1 for place, name in enumerate(names) if name))
             title = _alone(grid.rows[header - 1]) if header and len(headers) > 1 else ""
             for k in range(header + 1, stop):
                 if k in kept:
