@@ -293,3 +293,19 @@ def test_the_scale_benchmark_gives_shares_and_the_ratios_of_its_times():
     assert 0 < after(printed, "lock held, bayes:")[0] < 100
     ratio, lowest, highest, ours, theirs = after(printed, "returns in full:")
     assert lowest <= min(ratio, 1.01 * ours / theirs) and highest >= max(ratio, 0.99 * ours / theirs)
+
+
+def test_books_scores_the_breaches_of_a_long_short_book():
+    returns = gg.read_panel(["example:sp500", "example:nasdaq"])[-1099:]
+    pnl = np.expm1(returns / 100) @ pd.Series({"sp500": 2e6, "nasdaq": -1e6})
+    breaches = [100 * (pnl < pnl.rolling(1000).quantile(level).shift())[1000:].mean() for level in LEVELS]
+    printed = run("books")
+    assert after(printed, "historical")[:3] == approx(breaches, abs=0.005) and after(printed, "auto")[3] == 0
+
+
+def test_the_benchmark_of_a_book_gives_the_ratios_of_its_times():
+    printed = run("book_speed", "--holdings", "2", "--times", "2", "--repeats", "1", "--layouts", "folder of bars")
+    few, arch, ratio, status, _ = after(printed, "folder of bars, 2 holdings:")
+    assert few / (arch + 0.006) <= ratio <= few / (arch - 0.006) and status == 0
+    many, growth, *_ = after(printed, "folder of bars, 4 holdings:")
+    assert growth == approx(many / few, abs=0.02)

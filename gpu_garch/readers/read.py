@@ -50,10 +50,10 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
     For holdings it also returns those, with the closes, as `held`.
     """
     columns, all_columns, members, held = list(wanted.columns), wanted.all_columns, None, wanted.held
-    layout = replace(layout, is_shared=bool(held and held.file))
+    layout = replace(layout, is_shared=bool(held and held.file), takes_all=bool(held))
     sources = with_folders_opened(sources, but=held.file if held else "")
     if held and not (isinstance(sources, list | tuple) or columns or layout.ticker or layout.series):
-        sources, all_columns = Table(sources, replace(layout, takes_all=True)), True
+        sources, all_columns = Table(sources, layout), True
         if is_of_one_asset(sources, set(held.names)):
             sources, all_columns = [sources], False
     split = isinstance(sources, list | tuple) or (layout.ticker not in (None, NONE) and layout.series is None)

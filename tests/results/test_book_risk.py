@@ -214,9 +214,12 @@ def test_a_folder_of_bars_is_valued_at_its_unadjusted_closes(tmp_path):
     assert early.holdings["exposure"][0] == approx(220 * PRICES["AAA"].iloc[199])
 
 
-def test_a_long_table_of_prices_is_read_as_its_file_would_be():
+def test_long_prices_may_be_a_table_or_several_files(tmp_path):
     long = PRICES[list(PLAIN)].reset_index().melt("date", var_name="ticker", value_name="close")
-    np.testing.assert_allclose(*(figures(gg.risk(prices, PLAIN, **QUICK)) for prices in (long, PRICES)))
+    long[long["ticker"] != "CCC"].to_csv(tmp_path / "banks.csv", index=False)
+    PRICES[["CCC", "INDEX"]].to_csv(tmp_path / "others.csv")
+    for prices in (long, tmp_path):
+        np.testing.assert_allclose(*(figures(gg.risk(given, PLAIN, **QUICK)) for given in (prices, PRICES)))
 
 
 def test_doubts_reach_the_status_the_replay_and_the_page(tmp_path):

@@ -128,10 +128,10 @@ def _contributions(tables: Tables, by: str, words: Wording, most: int) -> Sectio
     table = _with_total(_largest(tables.contributions[by], "VaR", most))
     texts = {name: table[name].map(words.amount) for name in ("exposure", "VaR", "ES")}
     shown = table.assign(**texts, share=table["share"].map("{:.1%}".format).replace("nan%", "n/a"))
-    note = "A negative share is a hedge. A foreign holding's figures include its currency's part."
-    note = note if words.holdings.currencies else note.partition(" A foreign")[0]
+    notes = ["A negative share is a hedge."] * bool((table["share"] < 0).any())
+    notes += ["A foreign holding's figures include its currency's part."] * bool(words.holdings.currencies)
     title = f"Contributions to the {words.measure(tables.summary.iloc[0])}, by {by or 'holding'}"
-    return Section(title, shown.rename(columns={"group": by, "share": "share\nof VaR"}), "" if by else note)
+    return Section(title, shown.rename(columns={"group": by, "share": "share\nof VaR"}), "" if by else " ".join(notes))
 
 
 def _stress_totals(stresses: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
