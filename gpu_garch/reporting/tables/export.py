@@ -45,6 +45,7 @@ def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -
     """The table, or the result's own sheets, and then a sheet each for any doubts and warnings."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
+    from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Any, number_format: str = "") -> Any:
@@ -73,7 +74,10 @@ def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -
         for place, (name, column) in enumerate(part.head(200).items()):
             width = max(len(str(name)), *(len(text.cell_text(value)) for value in column), 8)
             sheet.column_dimensions[get_column_letter(place + 1)].width = min(width, WIDEST) + 3
-        sheet.append([cell(sheet, name) for name in part.columns])
+        headings = [cell(sheet, str(name)) for name in part.columns]
+        for heading, kind in zip(headings, part.dtypes):
+            heading.font, heading.alignment = Font(bold=True), Alignment("right" if kind.kind in "iufbM" else "left")
+        sheet.append(headings)
         for row in part.to_dict("split")["data"]:
             sheet.append([cell(sheet, *pair) for pair in zip(row, formats)])
     book.save(stream)
@@ -85,7 +89,7 @@ def _number_format(column: pd.Series) -> str:
         return ""
     if column.name in ("share", "move"):
         return "0.0%"
-    return "#,##0" if column.abs().max() >= 1000 else "#,##0.00"
+    return "#,##0_)" if column.abs().max() >= 1000 else "#,##0.00_)"
 
 
 WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
