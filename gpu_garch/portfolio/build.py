@@ -78,6 +78,8 @@ def portfolio(
     if is_history and holdings.dates is not None and not np.isfinite(holdings.at_closes(index[-2:-1], names)).any():
         raise InputError(f"The {holdings.option} begin after the data end, at {day_text(holdings.dates[0])}.")
     last = holdings.fixed_at(index[-1:])
+    if not is_history and last.rows.empty:
+        raise InputError(f"By its {holdings.option}, nothing is held at {day_text(index[-1])}, where the data end.")
     if is_history:
         held = holdings.at_closes(index[:-1], names, starts)
         held = np.r_[held[:1] * (1 if holdings.dates is None else np.nan), held]

@@ -145,9 +145,8 @@ class Holdings:
         """[day, row]: the close of each row's series, or NaN if that is not known."""
         codes, names = pd.factorize(rows["series"].where(~rows["is_cash"], ""))
         unknown = np.full(len(days), np.nan)
-        return np.array([close_on(self.closes[name], days) if name in self.closes else unknown for name in names]).T[
-            :, codes
-        ]
+        closes = [close_on(self.closes[name], days) if name in self.closes else unknown for name in names]
+        return np.reshape(closes, (-1, len(days))).T[:, codes]
 
     def _rates(self, currencies: pd.Series, days: pd.Index) -> np.ndarray:
         """[day, row]: the value of one unit of each of some currencies, or NaN if that is not known."""
@@ -157,7 +156,7 @@ class Holdings:
             known[name].on(days, self.closes) if name in known else np.full(len(days), np.nan if name else 1.0)
             for name in names
         ]
-        return np.array(rates).T[:, codes]
+        return np.reshape(rates, (-1, len(days))).T[:, codes]
 
     def _worth(self, rows: pd.DataFrame, days: pd.Index) -> np.ndarray:
         """[day, row]: what an amount of 1 is worth in the base currency. It is NaN before there is a price."""
@@ -205,8 +204,6 @@ class Holdings:
                 )
             else:
                 warnings.append(f"The holdings are dated {day_text(held_from[0])}, and are taken as held from {date}.")
-        if rows.empty:
-            raise InputError(f"By its {self.option}, nothing is held at {day_text(day[0])}, where the data end.")
         amounts = np.where(rows["amount"] == 0, 0.0, rows["amount"] * self._worth(rows, day)[0])
         if len(unknown := rows["series"][np.isnan(amounts)]):
             raise InputError(f"{listed(unknown.unique(), 10)} has no price or exchange rate up to {day_text(day[0])}.")

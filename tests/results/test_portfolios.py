@@ -150,3 +150,12 @@ def test_a_page_counts_the_files_of_a_portfolio_that_it_does_not_name(tmp_path, 
     files = [f"{name}.csv" for name in "abcdef"]
     gg.forecast(files, "historical", weights=dict.fromkeys("abcdef", 0.1)).report("page.html")
     assert "a.csv, b.csv, c.csv and 3 more" in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize("model", ["historical", "dcc:garch+t", "fhs:garch+t"])
+def test_a_book_that_ends_with_nothing_has_a_backtest_up_to_its_sale_and_no_forecast(model):
+    sold = pd.DataFrame([WEIGHTS, dict.fromkeys(WEIGHTS, 0.0)], DAYS[[0, -5]])
+    table = gg.backtest(PANEL, model, weights=sold, **FEW).forecasts
+    same(table, gg.backtest(PANEL[: DAYS[-5]], model, weights=WEIGHTS, **FEW).forecasts)
+    with pytest.raises(gg.InputError, match="nothing is held"):
+        gg.forecast(PANEL, model, weights=sold, units="percent")
