@@ -125,11 +125,12 @@ def risk(
 
     chosen = select_backend(backend, job.work)
     figures, warnings = job.run(chosen, progress)
-    about = About(chosen.name, call, warnings, hdf5.versions())
-    result = BookRisk(job, figures, market, about, chosen.name if backend == "auto" else backend)
-    if ledger is not None:
-        warnings += nights.enter(as_path(ledger), chosen, job, result.summary(), market)
-    return result
+    about, backend = About(chosen.name, call, warnings, hdf5.versions()), chosen.name if backend == "auto" else backend
+    result = BookRisk(job, figures, market, about, backend)
+    if ledger is None:
+        return result
+    overdue = nights.enter(as_path(ledger), chosen, job, result.summary(), market)
+    return BookRisk(job, figures, market, about._replace(warnings=[*warnings, *overdue]), backend)
 
 
 def _asset_model(model: Any) -> str:

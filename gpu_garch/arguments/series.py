@@ -63,7 +63,7 @@ def assets_from_files(
         return returns, x, book
     is_one_file = not (isinstance(returns, list | tuple) or is_folder(returns))
     has_bars, listing = x is None and only_auto_reads_x(margins), book.listing if book else None
-    inputs = read_source(returns, units, Selection((), is_one_file and not book, bars_if_any=has_bars, held=listing))
+    inputs = read_source(returns, units, Selection((), is_one_file, bars_if_any=has_bars, held=listing))
     return inputs["returns"], inputs.get("x", x), book and book._replace(listing=inputs["held"])
 
 

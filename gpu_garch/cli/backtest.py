@@ -7,7 +7,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import Count, Text, flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, as_flags, flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     ExogenousOptions,
@@ -125,7 +125,7 @@ def validate(
     if not reading.is_ledger(data):
         result = gg.validate(*_own_forecasts(data, realized, level, user, file), **given(horizon=horizon))
     elif unused := given(realized=realized, **vars(user) | vars(file)):
-        flags = ", ".join("--" + name.replace("_", "-") for name in unused)
+        flags = as_flags(unused)
         raise gg.InputError(f"{data} is a ledger, which has its own forecasts and outcomes. Leave out {flags}.")
     else:
         result = gg.validate(data, **given(level=level, horizon=horizon))

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterable
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -53,6 +53,10 @@ def given(**values: Any) -> dict[str, Any]:
         for name, value in values.items()
         if value is not None and value is not False and not (isinstance(value, list) and not value)
     }
+
+
+def as_flags(names: Iterable[str]) -> str:
+    return ", ".join("--" + name.replace("_", "-") for name in names)
 
 
 def _check_new(option: str, name: str, seen: Container[str]) -> None:

@@ -8,7 +8,7 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.estimate import estimate
-from gpu_garch.cli.flags import Count, Text, flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, as_flags, flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     ExogenousOptions,
@@ -29,8 +29,7 @@ def _saved_fit(words: list[str], file: FileOptions, exog: ExogenousOptions, unus
     saved, *data = words
     unused |= {} if data else given(**vars(file) | vars(exog) | {"units": None})
     if unused or len(data) > 1:
-        options = ", ".join("--" + name.replace("_", "-") for name in unused)
-        cure = f"Leave out {options}." if unused else "Give at most one file of new data after it."
+        cure = f"Leave out {as_flags(unused)}." if unused else "Give at most one file of new data after it."
         raise gg.InputError(f"{saved} is a saved fit, which is not fitted again. {cure}")
     fit = gg.load(saved)
     if not isinstance(fit, gg.Fit | gg.Maximum):
@@ -129,12 +128,13 @@ def correlate(
         raise gg.InputError("correlate takes one model for all the series, and no --regressor.")
     if level and not held.amounts:
         raise gg.InputError("--level is for a portfolio. Say what it holds with --weights or --positions.")
-    read = reading.any_series if held.amounts else reading.many_series
     result = gg.correlate(
         model=models[0],
         progress=True,
         **given(estimator=estimator, correlation=correlation, errors=errors, levels=level, priors=prior, ess=ess),
-        **read(data, file, panel, exog, models=models, **held.amounts) | held.keywords | assumed.keywords,
+        **reading.many_series(data, file, panel, exog, models=models, **held.amounts)
+        | held.keywords
+        | assumed.keywords,
     )
     table = out.present(result, None, format_)
     out.finish(result, table, result.status == OK, output)

@@ -14,61 +14,61 @@ def plain(name: str) -> str:
     return "".join(letter for letter in letters if letter.isalnum())
 
 
-def _words(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(map(plain, text.split()))
 
 
-ADJUSTED = _words(
+ADJUSTED = word_set(
     "adjclose adjustedclose closeadj closeadjusted adjusted adjprice adjustedprice adjustedclosingprice adjcloseprice "
     "adjustedcloseprice cierreajustado cloturejustee clotureajustee coursdeclotureajuste fechamentoajustado "
     "berschluss bereinigterschlusskurs chiusuraaggiustata 調整後終値 수정종가"
 )
-CLOSE = _words(
+CLOSE = word_set(
     "close closing closeprice closingprice closelast closevalue closingvalue closingindexvalue pxlast pxclose "
     "schluss schlusskurs cierre preciodecierre clôture coursdeclôture fermeture chiusura fechamento fecho slot "
     "slotkoers zamknięcie kurszamknięcia kapanış stängningskurs slutkurs lukkekurs sluttkurs penutupan záróár "
     "закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가"
 )
-LAST = _words(
+LAST = word_set(
     "last lastprice price prices prc settle settlement nav último dernier zuletzt letzter laatste ostatnio senaste "
     "terakhir şimdi kurs koers cours precio preço prezzo preis цена"
 )
-RETURNS = _words(
+RETURNS = word_set(
     "return returns ret rets rtn logreturn logreturns logret dailyreturn dailyreturns returnpct pctreturn simplereturn "
     "pctchange rendite rendement rendimiento retorno rendimento"
 )
 EXTREMES = {
-    "high": _words(
+    "high": word_set(
         "high pxhigh máximo máxima hoch haut plushaut massimo hoog najwyższy tertinggi максимум 最高 高値 고가"
     ),
-    "low": _words("low pxlow mínimo mínima tief bas plusbas minimo laag najniższy terendah минимум 最低 安値 저가"),
+    "low": word_set("low pxlow mínimo mínima tief bas plusbas minimo laag najniższy terendah минимум 最低 安値 저가"),
 }
-OPEN = _words(
+OPEN = word_set(
     "open pxopen apertura abertura eröffnung erster ouverture ouv otwarcie pembukaan açılış открытие 开盘 始値 시가"
 )
 OTHER = (
     EXTREMES["high"]
     | EXTREMES["low"]
     | OPEN
-    | _words("volume vol openint openinterest turnover tickvol spread change chg dividends volumen")
+    | word_set("volume vol openint openinterest turnover tickvol spread change chg dividends volumen")
 )
-DATES = _words(
+DATES = word_set(
     "date dates datetime time timestamp day tradedate tradingday observationdate opentime unix epoch index period "
     "datum fecha data dato tanggal tarih dátum päivä дата 日期 日付 날짜 일자"
 )
 SURE_DATES = DATES - {"index", "data", "day", "period", "time"}
-TIMES = _words("time hour hhmm hhmmss uhrzeit zeit hora heure ora tijd czas saat время 时间 時刻 시간")
-IDENTIFIERS = _words(
+TIMES = word_set("time hour hhmm hhmmss uhrzeit zeit hora heure ora tijd czas saat время 时间 時刻 시간")
+IDENTIFIERS = word_set(
     "id code ticker symbol permno permco gvkey cusip sedol isin ric figi wkn cik 代码 股票代码 证券代码 コード 종목코드"
 )
-PERMANENT = _words("permno permco gvkey cusip sedol isin figi wkn cik")
+PERMANENT = word_set("permno permco gvkey cusip sedol isin figi wkn cik")
 """The identifiers that outlast a change of ticker."""
-NAMES = _words(
+NAMES = word_set(
     "name series asset instrument security stock company fund pair contract currency coin country market item variable"
     " ativo titre wertpapier 名称 股票名称 銘柄"
 )
 """Headings of a column that names each row's series, if it holds text. `IDENTIFIERS` may hold numbers too."""
-LEVELS = _words("yield yld spread pnl")
+LEVELS = word_set("yield yld spread pnl")
 """Headings of columns that are seldom prices, though they may be positive."""
 NOT_ITSELF = {"pre", "prev", "previous", "prior", "change", "chg", "time", "date", "volume", "open", "high", "low"}
 """Words that change the meaning of the word beside them, as in "previous close"."""

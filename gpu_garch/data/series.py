@@ -184,7 +184,7 @@ DATA, TARGETS = ("start", "end"), ("first", "last")
 """The two pairs of options that bound a span of days: those of the data, and those of a backtest's targets."""
 
 
-def _stamp(option: str, given: Any, is_lower: bool) -> pd.Timestamp:
+def read_stamp(option: str, given: Any, is_lower: bool) -> pd.Timestamp:
     """Read one bound as a timestamp. A year or a month given as text stands for all of it."""
     try:
         if isinstance(given, str) and given[:4].isdigit():
@@ -205,7 +205,7 @@ def read_bound(option: str, given: Any) -> Bound:
         return given
     if isinstance(given, numbers.Integral) and not isinstance(given, bool):
         return int(given)
-    return _stamp(option, given, option == TARGETS[0]).as_unit("us").isoformat()
+    return read_stamp(option, given, option == TARGETS[0]).as_unit("us").isoformat()
 
 
 def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[str, str] = DATA) -> np.ndarray:
@@ -215,7 +215,7 @@ def between(index: pd.Index, lower: Any, upper: Any, name: str, options: tuple[s
         if bound is None:
             continue
         if isinstance(index, pd.DatetimeIndex):
-            labels, bound = index.tz_localize(None), _stamp(option, bound, option == options[0])
+            labels, bound = index.tz_localize(None), read_stamp(option, bound, option == options[0])
         elif options == TARGETS and isinstance(bound, int):
             labels = index
         else:

@@ -12,7 +12,7 @@ from gpu_garch.errors import listed
 from gpu_garch.execution.correlations import Estimation
 from gpu_garch.execution.forecasts import run_in_batches, work_of_series
 from gpu_garch.execution.precompile import prepare_forecasts
-from gpu_garch.forecasting.forecasters.fhs import AssetFit, Fhs, fit_assets, fit_key
+from gpu_garch.forecasting.forecasters.fhs import AssetFit, Fhs, FitJob, fit_assets
 from gpu_garch.forecasting.forecasters.of_assets import asset_windows
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.pipeline import SeriesWindows, forecast_risk
@@ -94,13 +94,14 @@ class BookJob(NamedTuple):
         """Also returns the warnings about the assets' fits."""
         model, request, places = self.model, self.settings.request, self._places
         prepare_forecasts(backend, [model], request, progress)
-        jobs = list(zip((model.asset_models[place] for place in places), asset_windows([self.window], places)))
-        keys = [fit_key(*job) for job in jobs]
-        if new := {key: job for key, job in zip(keys, jobs) if key not in model.known}:
+
+        def fit(new: list[FitJob]) -> list[AssetFit]:
             with bars.progress(progress, len(new), "series") as tick:
-                model.known.update(zip(new, run_in_batches(backend, list(new.values()), request, fit_assets, tick)))
-        statuses = {window.series.name: model.known[key].status for key, (_, window) in zip(keys, jobs)}
-        doubted = [f"{name} ({status})" for name, status in statuses.items() if status != OK]
+                return run_in_batches(backend, new, request, fit_assets, tick)
+
+        jobs = list(zip((model.asset_models[place] for place in places), asset_windows([self.window], places)))
+        fits = zip(jobs, model.known_fits(jobs, fit))
+        doubted = [f"{window.series.name} ({status})" for (_, window), (status, _) in fits if status != OK]
         notes = [f"These series' own fits are not ok: {listed(doubted, 10)}."] if doubted else []
         return forecast_risk(backend, model, [self.window], request), notes
 

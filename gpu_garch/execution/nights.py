@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.backend import Backend
-from gpu_garch.data.doubts import MATERIAL, NEVER, OF_X, SHORT_HISTORY, wall_clock
+from gpu_garch.data.doubts import MATERIAL, NEVER, OF_X, SHORT_HISTORY, wall_clock, within
 from gpu_garch.data.series import WHOLE, day_text
 from gpu_garch.errors import InputError
 from gpu_garch.execution.books import BookJob
@@ -41,7 +41,7 @@ def check_ledger(path: Path, job: BookJob) -> None:
 
 def enter(path: Path, backend: Backend, job: BookJob, summary: pd.DataFrame, market: Market) -> list[str]:
     """`summary` has the night's forecasts. Returns a warning for each outcome that is overdue."""
-    night, warnings = _night(job, summary, job.scenarios(backend).outcomes()[0]), []
+    night, warnings = _night(job, summary, job.scenarios(backend).outcomes[0]), []
     with opened(path, writing=True) as ledger:
         version, nights, added = ledger.add_night(night), ledger.nights(), 0
         nights = nights[nights["night"] < night.about["night"]]
@@ -98,8 +98,8 @@ def _outcome(ledger: Ledger, backend: Backend, night: Any, market: Market) -> di
     sizes = dict(zip(moves, np.abs(book.held[-1] * list(moves.values()))))
     doubts = {
         doubt: doubt.sure != NEVER or sizes.get(doubt.series, 0.0) > MATERIAL * 2 * measures.volatility[0]
-        for doubt in book.doubts
-        if doubt.first <= days[day] <= doubt.last and doubt.kind not in (*OF_X, SHORT_HISTORY)
+        for doubt in within(book.doubts, days[day : day + 1])
+        if doubt.kind not in (*OF_X, SHORT_HISTORY)
     }
     status = next((doubt.status for doubt, is_material in doubts.items() if is_material), OK)
     figures = {"pnl": float(pnl[0]), "pit": float(measures.pit[0])}

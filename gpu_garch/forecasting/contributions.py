@@ -19,7 +19,7 @@ def unit_contributions(scenarios: Scenarios, request: ForecastRequest, level: fl
     """[asset, 2]: what an exposure of 1 adds to the VaR and to the ES. The book's own exposures add up to both."""
     backend, amounts, none = scenarios.backend, scenarios.amounts[0], np.zeros(1)
     if horizon == 1:
-        outcomes, drawn = scenarios.outcomes()[0], scenarios.each_day[0]
+        outcomes, drawn = scenarios.outcomes[0], scenarios.each_day[0]
         measures = scenarios.next_day().measures([level], "long", none)
         totals, tail = np.r_[measures.VaR[0], measures.ES[0]], slice(int((outcomes <= measures.VaR[0]).sum()))
     else:

@@ -111,6 +111,7 @@ class Scenarios:
         )
         self.backend.launch(kernels.add_up, items, gains, drawn, self._one_day[2], totals, out, cost=5.0 * horizons[-1])
 
+    @cached_property
     def outcomes(self) -> np.ndarray:
         """[origin, scenario]: the next day's outcomes. A shorter window repeats its last to fill the row."""
         (drawn, gains, _), out = self._one_day, self.backend.empty(1, *self.each_day.shape)
@@ -120,7 +121,7 @@ class Scenarios:
     def next_day(self) -> Empirical:
         """A scenario that loses the whole of some weights has no log return, and counts here as 0."""
         start = self.each_day.shape[2] * np.arange(len(self.lengths))
-        return Empirical(self.backend, np.nan_to_num(self.outcomes()).ravel(), start, start + self.lengths)
+        return Empirical(self.backend, np.nan_to_num(self.outcomes).ravel(), start, start + self.lengths)
 
     def drawn(self, request: ForecastRequest) -> Iterator[tuple[int, Array]]:
         """Yields blocks of paths, each as the number of its first and its days[origin, day ahead, path]."""

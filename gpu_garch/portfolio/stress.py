@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.currencies import pair_named
-from gpu_garch.data.doubts import FILLED, OF_X, SHORT_HISTORY, wall_clock
-from gpu_garch.data.series import WHOLE, between, day_text, days_text
+from gpu_garch.data.doubts import FILLED, OF_X, SHORT_HISTORY, wall_clock, within
+from gpu_garch.data.series import WHOLE, day_text, days_text, read_stamp
 from gpu_garch.errors import InputError, finite_number, quoted
 from gpu_garch.portfolio.calendar import carried, following
 from gpu_garch.portfolio.holdings import Holdings
@@ -34,15 +34,14 @@ def _all_days(portfolio: Portfolio, days: slice) -> np.ndarray:
 
 def _days_between(portfolio: Portfolio, first: Any, last: Any) -> slice:
     """The rows of the returns from the close of one day to that of another. A day with no close has the one before."""
-    index, options = wall_clock(portfolio.index), ("first", "last")
+    index = wall_clock(portfolio.index)
     if first is None or last is None or not isinstance(index, pd.DatetimeIndex):
         raise InputError("A replay needs prices with dates, and its first and last day.")
     later = pd.DatetimeIndex([index[0] - pd.offsets.BDay(), *index, index[-1] + pd.offsets.BDay()]).normalize()
     span = f"The book's returns run from {day_text(index[0])} to {day_text(index[-1])}."
-    try:
-        start, stop = (int(between(later, None, day, "", options).sum()) - 1 for day in (first, last))
-    except InputError as error:
-        raise InputError(f"The replay starts too early. {span}") if "no row" in str(error) else error from None
+    start, stop = (int(later.searchsorted(read_stamp("last", day, False), "right")) - 1 for day in (first, last))
+    if min(start, stop) < 0:
+        raise InputError(f"The replay starts too early. {span}")
     if stop > len(index):
         raise InputError(f"The replay ends at {day_text(last)}, after the prices do. {span}")
     if stop <= start:
@@ -54,14 +53,13 @@ def _days_between(portfolio: Portfolio, first: Any, last: Any) -> slice:
 
 
 def replay(portfolio: Portfolio, first: Any, last: Any) -> Stress:
-    days, notes, labels = _days_between(portfolio, first, last), dict[str, str](), wall_clock(portfolio.index)
+    days, notes = _days_between(portfolio, first, last), dict[str, str]()
+    replayed = portfolio.index[days]
     for place, asset in enumerate(portfolio.assets):
         found = [
             f"doubt: {doubt.kind}, {days_text(doubt.first, doubt.last)}"
-            for doubt in asset.doubts
+            for doubt in within(asset.doubts, replayed)
             if doubt.kind not in (*OF_X, FILLED, SHORT_HISTORY)
-            and doubt.first <= labels[days.stop - 1]
-            and doubt.last >= labels[days.start]
         ]
         if portfolio.links.starts[place] > days.start:
             found.insert(0, f"filled from {portfolio.assets[portfolio.fill(place, len(portfolio)).donor].name}")

@@ -16,7 +16,8 @@ from gpu_garch.readers.parsing.numbers import coded
 from gpu_garch.readers.returns import PRICES
 from gpu_garch.readers.table import Table
 
-SUFFIXES = frozenset(".csv .tsv .txt .dat .json .jsonl .xlsx .xls .parquet .dta .gz .bz2 .xz .zip".split())
+SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".xlsx", ".xls", ".parquet", ".dta"}
+SUFFIXES |= {".gz", ".bz2", ".xz", ".zip"}
 
 
 def is_folder(source: Any) -> bool:

@@ -73,6 +73,8 @@ class BookRisk(Result):
         self._job, self._risk, self._market, self._about, self._backend_name = job, risk, market, about, backend
         self._shown, self._contributions = Shown(), dict[tuple[float, int], np.ndarray]()
         self._after: BookRisk | None = None
+        self._asked: dict[str, pd.DataFrame] = {}
+        """The P&L of each replay and shock that is shown, under its title."""
         self.model, self.backend, self.limit = job.settings.model, about.backend, job.settings.limit
         self.status = str(risk.status[0])
         self.date = job.portfolio.index[-1]
@@ -219,7 +221,7 @@ class BookRisk(Result):
             [[day_text(day) for day in days] for days in replays],
             [{str(name): move for name, move in moves.items()} for moves in shocks],
         )
-        book._stresses()
+        book._asked = book._stresses()
         return book
 
     def _stresses(self) -> dict[str, pd.DataFrame]:
@@ -249,7 +251,7 @@ class BookRisk(Result):
         parts = {by: self.contributions(by or None, *at) for by in ("", *shown.by)}
         trades = {name: scale * amount for name, amount in (shown.trades or {}).items()}
         return books.Tables(
-            summary, self.holdings, parts, trades, self._stresses() | (self._worst_replays() if whole else {})
+            summary, self.holdings, parts, trades, self._asked | (self._worst_replays() if whole else {})
         )
 
     def _method(self) -> str:
@@ -278,7 +280,7 @@ class BookRisk(Result):
 
     def _document(self, whole: bool) -> Document:
         job, tables, words = self._job, self._tables(whole), self._words
-        asked = [title for title in tables.stresses if not title.startswith("Worst")]
+        asked = list(self._asked)
         is_over = self.over_limit or bool(self._after and self._after.over_limit)
         return Document(
             title=f"Risk of the book from the close of {day_text(self.date)}",
@@ -286,7 +288,7 @@ class BookRisk(Result):
             good=self.status == OK and not is_over and not job.holdings.left_out,
             sections=books.sections(tables, words, whole),
             warnings=self.warnings,
-            page=books.page(tables, words, asked, lambda: job.scenarios(self._backend).outcomes()[0]) if whole else [],
+            page=books.page(tables, words, asked, lambda: job.scenarios(self._backend).outcomes[0]) if whole else [],
             settings=self._settings() if whole else {},
             findings=books.findings(tables, words) + [f"Status: {self.status}."] * (self.status != OK),
             data=files_text(self._series_list),

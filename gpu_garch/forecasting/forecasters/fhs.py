@@ -4,7 +4,7 @@
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
 
@@ -36,6 +36,9 @@ GROUP_FITS, FIT_BYTES, DAY_BYTES = 1 << 15, 4096, 64
 """The most fits in a group, the memory of each, and that of an asset's day in a window."""
 NO_RISK = 1e-7
 """A volatility below this share of the gross exposure is only rounding, as in a perfect hedge."""
+
+
+FitJob = tuple[Garch, SeriesWindows]
 
 
 class AssetFit(NamedTuple):
@@ -98,23 +101,24 @@ class Fhs(OfAssets):
     def fit_piece(
         self, backend: Backend, groups: Sequence[SeriesWindows], held: np.ndarray, request: ForecastRequest
     ) -> Piece:
+        def fit(jobs: list[FitJob]) -> list[AssetFit]:
+            return fit_assets(backend, jobs[0][0], [part for _, part in jobs], request)
+
         count, fits = len(each_window(groups, "stop")), []
         statuses = np.full((count, len(self.asset_models)), OK, object)
         for model, places in self.by_model(held):
-            parts = asset_windows(groups, places)
-            is_single = count == 1 and not request.share_proposals
-            own = (self._known_fits if is_single else fit_assets)(backend, model, parts, request)
+            jobs = [(model, part) for part in asset_windows(groups, places)]
+            own = self.known_fits(jobs, fit) if count == 1 and not request.share_proposals else fit(jobs)
             statuses[:, places] = np.reshape(np.array([fit.status for fit in own], object), (-1, count)).T
             theta = np.reshape([fit.theta for fit in own], (len(places), count, -1)).swapaxes(0, 1)
             fits.append((model, places, theta))
         return Piece(groups, fits, statuses)
 
-    def _known_fits(
-        self, backend: Backend, model: Garch, parts: Sequence[SeriesWindows], request: ForecastRequest
-    ) -> list[AssetFit]:
-        keys = [fit_key(model, part) for part in parts]
-        if new := {key: part for key, part in zip(keys, parts) if key not in self.known}:
-            self.known.update(zip(new, fit_assets(backend, model, list(new.values()), request)))
+    def known_fits(self, jobs: Sequence[FitJob], fit: Callable[[list[FitJob]], list[AssetFit]]) -> list[AssetFit]:
+        """The fit of each asset's one window. Only those that are not yet known are given to `fit`."""
+        keys = [fit_key(*job) for job in jobs]
+        if new := {key: job for key, job in zip(keys, jobs) if key not in self.known}:
+            self.known.update(zip(new, fit(list(new.values()))))
         return [self.known[key] for key in keys]
 
     def check(self, request: ForecastRequest) -> None:
@@ -163,7 +167,7 @@ def _fill(
     risk: Risk, rows: np.ndarray, origins: Origins, scenarios: Scenarios, statuses: np.ndarray, request: ForecastRequest
 ) -> None:
     """Fill in these rows of the record. statuses[origin, asset] are those of the assets' own fits."""
-    backend, outcomes, portfolio = scenarios.backend, scenarios.outcomes(), scenarios.portfolio
+    backend, outcomes, portfolio = scenarios.backend, scenarios.outcomes, scenarios.portfolio
     volatility = risk.fill(rows, scenarios.next_day(), origins, replace(request, horizons=[1])).volatility
     if request.horizons[-1] > 1:
         fill_from(risk, rows, backend, scenarios.paths(request.beyond_one_day), origins, request.beyond_one_day)

@@ -1,7 +1,7 @@
 """Finds the table inside a grid: its header, its rows, and which columns hold dates and numbers."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -51,7 +51,7 @@ def _of_clean_table(grid: Grid, body: Body, name: str) -> Layout | None:
     for place, column in enumerate(body.columns):
         if (is_filled := column.is_filled) is not None and np.count_nonzero(is_filled) > 2 * len(above):
             numeric.append(place)
-        elif kind := column_kind([*("".join(row[place : place + 1]) for row in above), *column.texts]):
+        elif kind := _kind([*("".join(row[place : place + 1]) for row in above), *column.texts]):
             (dated if kind == "dated" else numeric).append(place)
             is_plain = False
     if dated:
@@ -74,7 +74,7 @@ def _of_rows(grid: Grid, name: str, kinds: tuple[list[int], list[int]] | None = 
     if width * len(grid.rows) > 20 * sum(map(len, grid.rows)) + 1000:
         raise InputError(f"{name} has a row of {width:,} cells, far more than the others. Check that it is a table.")
     rows = [row[:width] + [""] * (width - len(row)) for row in grid.rows]
-    dated, numeric = kinds or _column_kinds(rows)
+    dated, numeric = kinds or dated_and_numeric(zip(*rows))
     if not numeric:
         raise InputError(f"{name} has no column of numbers. Check that it is a table, or set separator (--separator).")
 
@@ -126,7 +126,7 @@ def _is_remark(cell: str) -> bool:
     return cell[:1].isalpha() or cell.startswith("#")
 
 
-def column_kind(column: Sequence[str]) -> str:
+def _kind(column: Sequence[str]) -> str:
     """Whether a column is "dated" or "numeric", by a sample of its cells. It is empty if it is neither."""
     cells = [cell for cell in column if not is_missing(cell)]
     some = cells[:: max(1, len(cells) // 60)]
@@ -136,8 +136,8 @@ def column_kind(column: Sequence[str]) -> str:
     return "numeric" if numbers and 2 * numbers >= len(some) else ""
 
 
-def _column_kinds(rows: list[list[str]]) -> tuple[list[int], list[int]]:
-    kinds = list(map(column_kind, zip(*rows)))
+def dated_and_numeric(columns: Iterable[Sequence[str]]) -> tuple[list[int], list[int]]:
+    kinds = list(map(_kind, columns))
     dated, numeric = ([place for place, kind in enumerate(kinds) if kind == wanted] for wanted in ("dated", "numeric"))
     return dated, numeric
 

@@ -46,15 +46,15 @@ _HEADINGS = {
     STATE: "status state",
 }
 _ROLES = {column_kinds.plain(word): role for role, words in _HEADINGS.items() for word in words.split()}
-_WHOLES = frozenset("account acct portfolio assets fund nav aum book holdings value marketvalue position".split())
+_WHOLES = column_kinds.word_set("account acct portfolio assets fund nav aum book holdings value marketvalue position")
 """What a weight in percent may be a share of, as in "% of net assets"."""
 _SCALES = {"000": 1e3, "000s": 1e3, "thousands": 1e3, "k": 1e3, "bn": 1e9, "billions": 1e9}
 _SCALES |= dict.fromkeys(("m", "mm", "mn", "mio", "million", "millions"), 1e6)
 _SHARES = dict.fromkeys(("pct", "perc", "percent", "percentage"), 0.01) | {"bp": 1e-4, "bps": 1e-4}
-_FILLERS = frozenset("in of the total current ending net base reporting local signed us".split())
-_ANOTHER_THING = frozenset(
+_FILLERS = column_kinds.word_set("in of the total current ending net base reporting local signed us")
+_ANOTHER_THING = column_kinds.word_set(
     "cost change chg gain loss avg average previous prior available outstanding unrealized unrealised day purchase"
-    " beginning benchmark active".split()
+    " beginning benchmark active"
 )
 _OF_A_LOT = re.compile(r"purchas|acqui|bought|buy|entry|open|since|matur|expir|settle|dividend|coupon|price|kauf|achat")
 _OF_A_PERIOD = re.compile(r"term|period|gain|duration|matur|tax|horizon|tenor")

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_garch.errors import InputError
 from gpu_garch.readers.columns.cells import Columns
-from gpu_garch.readers.columns.header import Layout, check_widths, column_kind, find_table
+from gpu_garch.readers.columns.header import Layout, check_widths, dated_and_numeric, find_table
 from gpu_garch.readers.formats.cells import Cells
 from gpu_garch.readers.formats.detect import to_grid
 from gpu_garch.readers.formats.grid import Grid, is_value
@@ -98,8 +98,7 @@ class Statement(Columns):
 def _laid_out(
     names: list[str], columns: list[list[str]], lines: list[int], outside: list[tuple[int, list[str]]]
 ) -> Layout:
-    kinds = list(map(column_kind, columns))
-    dated, numeric = ([k for k, kind in enumerate(kinds) if kind == wanted] for wanted in ("dated", "numeric"))
+    dated, numeric = dated_and_numeric(columns)
     return Layout(names, list(map(Cells, columns)), [cells[0] for cells in columns], lines, dated, numeric, outside, {})
 
 
