@@ -4,6 +4,7 @@ OK, NOT_CONVERGED, STALE = "ok", "not converged", "stale prices"
 CONSTANT, NO_VALID = "constant returns", "no valid parameters"
 INVALID_MEAN, EXPLODED = "invalid posterior mean", "paths exploded"
 DOUBTFUL, IMPLAUSIBLE = "doubtful data", "implausible VaR"
+FEW_EVENTS = "too few events"
 
 
 def status_of(has_converged: bool) -> str:

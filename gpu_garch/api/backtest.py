@@ -22,6 +22,7 @@ from gpu_garch.arguments.types import (
     Client,
     Day,
     Estimator,
+    EventDates,
     File,
     Levels,
     ManyData,
@@ -49,7 +50,7 @@ from gpu_garch.forecasting.request import ESTIMATORS, METHODS, SIDES
 from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.forecasting.simulation import WINDOW_PATHS, path_bytes
 from gpu_garch.model.limits import MAX_DAYS, check_memory
-from gpu_garch.model.names import canonical
+from gpu_garch.model.names import canonical, dummy_advice
 from gpu_garch.reserved import AUTO
 from gpu_garch.results.backtest import Backtest
 from gpu_garch.results.result import warn_if_misnamed
@@ -95,6 +96,7 @@ def backtest(
     unpriced: Unpriced = "error",
     x: BySeries | None = None,
     regressors: BySeries | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
     windows: int | Literal["all"] | None = None,
@@ -148,7 +150,7 @@ def backtest(
     if extend and path is None:
         raise InputError("extend adds to an earlier run. Name its file with out (--out).")
     stored = stored_series(path) if extend and path else []
-    panel = read_series(returns, x, regressors, units, missing_x, names, book, is_history=True, stored=stored)
+    panel = read_series(returns, x, regressors, units, missing_x, names, book, events, is_history=True, stored=stored)
     model_list = read_model_list(names, panel.series_list, priors, fixed, stationary, estimator)
     forecasters = model_list.over(panel.series_list)
     specs = estimated(forecasters)
@@ -226,10 +228,11 @@ def _check_horizon(settings: BacktestSettings, specs: list[ModelSpec]) -> None:
         return
     if settings.average:
         raise InputError("average weighs models by their densities, which only a horizon of 1 has. Leave out one.")
-    if needy := [canonical(spec) for spec in specs if spec.needs_future_x]:
+    if needy := [spec for spec in specs if spec.needs_future_x]:
+        advice = dummy_advice(needy[0]) or " Drop +x, or use a model that simulates its own x, as auto does."
         raise InputError(
-            f"{needy[0]} needs x on the days ahead, which no window knows, so it has no backtest at a horizon above 1."
-            " Drop +x, or use a model that simulates its own x, as auto does."
+            f"{canonical(needy[0])} needs x on the days ahead, which no window knows, so it has no backtest at a"
+            f" horizon above 1.{advice}"
         )
     check_memory(path_bytes(settings.request), f"{settings.paths:,} paths", "Lower paths.")
 

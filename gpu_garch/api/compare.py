@@ -9,9 +9,10 @@ import pandas as pd
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_estimable
+from gpu_garch.arguments.events import with_events
 from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
-from gpu_garch.arguments.types import Missing, Models, Numbers, Priors, Sampler, Values
+from gpu_garch.arguments.types import EventDates, Missing, Models, Numbers, Priors, Sampler, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import InputError, one_of
@@ -43,6 +44,7 @@ def compare(
     rank_by: Literal["aic", "bic", "dic", "waic"] = "aic",
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     sampler: Sampler = "mixture",
     ess: int = 1000,
@@ -71,7 +73,7 @@ def compare(
     """
     call = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
-    series = as_series(returns, x, regressors, missing_x=missing_x)
+    series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, expand(models))
     problems = read_problems(series, expand(models), priors, fixed, stationary, seed)
     specs = [problem.spec for problem in problems]
     sampling = read_sampling(specs, sampler, ess, chains, draws, warmup, arwm)

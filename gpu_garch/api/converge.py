@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_something_is_free
+from gpu_garch.arguments.events import with_events
 from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import read_sampling
-from gpu_garch.arguments.types import Missing, Numbers, Priors, Values
+from gpu_garch.arguments.types import EventDates, Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
 from gpu_garch.errors import one_of, whole_number
@@ -33,6 +34,7 @@ def converge(
     sampler: Literal["arwm", "arwm-published"] = "arwm",
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     arwm: Mapping[str, Any] | None = None,
     priors: Priors | None = None,
@@ -54,7 +56,7 @@ def converge(
     'not converged'
     """
     call = command(converge, locals())
-    series = as_series(returns, x, regressors, missing_x=missing_x)
+    series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
     (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
     check_something_is_free(problem.spec, problem.prior_spec)
     chains, sweeps = whole_number("chains", chains, 4, MAX_CHAINS), whole_number("sweeps", sweeps, 16, MAX_DRAWS)

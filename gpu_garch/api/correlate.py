@@ -8,6 +8,7 @@ from garch_kernels.steps.sampling.draws import summarise
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import check_estimable, read_seed
+from gpu_garch.arguments.events import EventSource
 from gpu_garch.arguments.levels import read_levels
 from gpu_garch.arguments.sampling import check_estimator, read_sampling
 from gpu_garch.arguments.series import (
@@ -22,6 +23,7 @@ from gpu_garch.arguments.types import (
     Amounts,
     BySeries,
     Estimator,
+    EventDates,
     Levels,
     ManyData,
     Missing,
@@ -37,6 +39,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.correlations import Estimation
 from gpu_garch.execution.forecasts import work_of_series
 from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.forecasters.dcc import CORRELATIONS, composite_warnings
 from gpu_garch.forecasting.models import read_garch_name
 from gpu_garch.forecasting.pipeline import status_given_data
@@ -69,6 +72,7 @@ def correlate(
     unpriced: Unpriced = "error",
     levels: Levels = (0.01, 0.05),
     x: BySeries | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
     ess: int = 1000,
@@ -95,7 +99,7 @@ def correlate(
     book, levels, seed = read_book(weights, positions, base, unpriced), read_levels(levels), read_seed(seed)
     check_margins([name])
     returns, x, book = assets_from_files(returns, x, units, [name], book)
-    market = read_market(returns, x, units, missing_x, [name], book)
+    market = read_market(returns, x, units, missing_x, [name], book, EventSource.read(events, [name]))
     holdings = book and market.holdings(book)
     try:
         own_days = list(map(market.series, market.names))
@@ -123,7 +127,7 @@ def correlate(
         for margin, garch, asset in zip(margins, models, assets)
     ]
 
-    warnings += composite_warnings(len(assets), len(assets[0]))
+    warnings += composite_warnings(len(assets), len(assets[0])) + calendar_warnings(assets, 1)
     if doubted := [f"{asset.name} ({status})" for asset, status in zip(assets, statuses) if status != OK]:
         warnings.append(f"These series' own fits are not ok: {', '.join(doubted)}.")
     options = {"model": name, "correlation": correlation, "errors": errors, "estimator": estimator, "seed": seed}

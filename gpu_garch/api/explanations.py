@@ -13,6 +13,9 @@ SHARED = {
     "returns": "Log returns, as a Series, an array or a list. Percent is usual.",
     "x": "What moves the next day's variance in a model with +x, dated by the day on which it is seen.",
     "regressors": "What moves the same day's mean in a model with +reg.",
+    "events": "Days that are known in advance to move more, such as those of earnings, for `auto` or a model with"
+    " +events. They are dates, a mapping of them by series, or a table or a file with the columns date and any of"
+    " ticker, time and kind. Include those that are still to come.",
     "missing_x": 'For a day with no x or regressor: "error", "drop" the day, or "fill" it with the last value.',
     "units": 'The units of the returns, "percent" or "decimal". Money and portfolios need them. Price files give them.',
     "weights": "A portfolio of the series, in fractions of its value: a mapping, a table by date, or a file.",

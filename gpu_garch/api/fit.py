@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.events import with_events
 from gpu_garch.arguments.problems import on_backend, read_problems
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import from_files
-from gpu_garch.arguments.types import Data, Missing, Numbers, Priors, Sampler, Units, Values
+from gpu_garch.arguments.types import Data, EventDates, Missing, Numbers, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
 from gpu_garch.data.coerce import as_series
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import one_of, whole_number
 from gpu_garch.execution.precompile import Need, prepare
 from gpu_garch.forecasting.models import read_garch_name
@@ -25,6 +27,13 @@ from gpu_garch.results.maximum import ERROR_KINDS, Maximum
 from gpu_garch.statuses import NO_VALID, status_of
 
 
+def _read_series(
+    returns: Any, x: Any, regressors: Any, events: Any, units: str | None, missing_x: str, model: str
+) -> ReturnSeries:
+    inputs = from_files(returns, x, regressors, units, [read_garch_name(model)])
+    return with_events(as_series(*inputs, missing_x), events, [model])
+
+
 @explained(returns="Log returns, or a file of prices or returns. `auto` takes the range from a file that has one.")
 def fit(
     returns: Data,
@@ -32,6 +41,7 @@ def fit(
     *,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
     sampler: Sampler = "mixture",
@@ -58,7 +68,7 @@ def fit(
     >>> tomorrow = fit.forecast(position=1_000_000)
     """
     call = command(fit, locals())
-    series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
+    series = _read_series(returns, x, regressors, events, units, missing_x, model)
     (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
     sampling = read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.spec], sampling)
@@ -78,6 +88,7 @@ def maximize(
     *,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
     method: Literal["newton", "bhhh"] = "newton",
@@ -97,7 +108,7 @@ def maximize(
     (-6853.6, 6.8)
     """
     call = command(maximize, locals())
-    series = as_series(*from_files(returns, x, regressors, units, [read_garch_name(model)]), missing_x)
+    series = _read_series(returns, x, regressors, events, units, missing_x, model)
     (problem,) = read_problems(series, [model], "default", fixed, stationary, seed)
     settings = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
     (problem,) = on_backend([problem], backend, cost.of_maxima, starts, command=call)

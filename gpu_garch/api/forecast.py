@@ -15,6 +15,7 @@ from gpu_garch.arguments.types import (
     Amounts,
     BySeries,
     Estimator,
+    EventDates,
     Horizons,
     Levels,
     ManyData,
@@ -71,6 +72,7 @@ def forecast(
     future_regressors: BySeries | float | None = None,
     paths: int = DEFAULT_PATHS,
     regressors: BySeries | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     units: Units | None = None,
     sampler: Sampler = "mixture",
@@ -102,7 +104,7 @@ def forecast(
     position = read_position(position)
     model_names = read_names(models)
     book = read_book(weights, positions, base, unpriced)
-    panel = read_series(returns, x, regressors, units, missing_x, model_names, book, is_history=False)
+    panel = read_series(returns, x, regressors, units, missing_x, model_names, book, events, is_history=False)
     one_of("estimator", estimator, ESTIMATORS)
     model_list = plan.read_model_list(model_names, panel.series_list, priors, fixed, stationary, estimator)
     forecasters = model_list.over(panel.series_list)

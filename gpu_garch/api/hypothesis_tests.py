@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.api.explanations import explained
+from gpu_garch.arguments.events import with_events
 from gpu_garch.arguments.levels import read_horizon, read_level
 from gpu_garch.arguments.problems import on_backend, read_problems
-from gpu_garch.arguments.types import Missing, Numbers, Values
+from gpu_garch.arguments.types import EventDates, Missing, Numbers, Values
 from gpu_garch.data.coerce import as_series
 from gpu_garch.data.user_forecasts import lined_up, read_outcomes
 from gpu_garch.errors import InputError
@@ -29,6 +30,7 @@ def lm_test(
     *,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     fixed: Values | None = None,
     stationary: bool = True,
@@ -44,7 +46,7 @@ def lm_test(
     >>> bool(gg.lm_test(returns, "garch+returns:tukey")["p"] < 0.01)
     True
     """
-    series = as_series(returns, x, regressors, missing_x=missing_x)
+    series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
     (wide,) = read_problems(series, [model], None, fixed, stationary, seed)
     powers = [name for name in wide.spec.parameters if name.startswith("lambda")]
     needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
@@ -85,6 +87,7 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     if small.fitted_to or large.fitted_to:
         raise InputError("A filtered estimate is not the maximum of its data. Give lr_test results of maximize itself.")
     used = {"dates": True, "returns": True, "x": small.spec.exog, "regressors": small.spec.reg}
+    used |= {"events": bool(small.spec.events)}
     shared = [part for part, is_used in used.items() if is_used]
     if small.series.fingerprint(*shared) != large.series.fingerprint(*shared):
         raise InputError("The two maxima are of different data. Fit both to the same days.")

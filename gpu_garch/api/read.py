@@ -12,6 +12,7 @@ from gpu_garch.arguments.types import (
     DateOrder,
     Day,
     DecimalMark,
+    EventDates,
     Kind,
     Models,
     Names,
@@ -29,6 +30,7 @@ from gpu_garch.data.series import between
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.inference.diagnostics import residuals
 from gpu_garch.readers.columns.cells import Format, as_names
+from gpu_garch.readers.events import read_events
 from gpu_garch.readers.exogenous import ExogenousSource
 from gpu_garch.readers.holdings.read import read_holdings
 from gpu_garch.readers.panel import all_members, one_member
@@ -43,6 +45,7 @@ from gpu_garch.readers.table import Table
     all_columns="Whether to read every series of one file: each column, or each ticker.",
     x="Columns to use as x.",
     regressors="Columns to use as regressors.",
+    events="The dates of events, to read with the same `date_order`.",
     proxy="A column of realized volatility to score a backtest by.",
     x_file="Another file with those columns, matched by date.",
     x_range="Whether to add to x the volatility from each day's high and low.",
@@ -59,6 +62,7 @@ def read_inputs(
     all_columns: bool = False,
     x: Names | None = None,
     regressors: Names | None = None,
+    events: EventDates | None = None,
     x_file: Source | None = None,
     x_range: bool = False,
     x_bars: bool | None = None,
@@ -81,7 +85,7 @@ def read_inputs(
     weights: Amounts | None = None,
     positions: Amounts | None = None,
 ) -> dict[str, Any]:
-    """`returns`, and any `x`, `regressors` and `proxy`, from one reading of the files, as arguments for a job.
+    """`returns`, and any `x`, `regressors`, `events` and `proxy`, read from files once, as arguments for a job.
 
     A list of files, several `columns`, `all_columns`, `ticker` or holdings give many series, as `read_panel` does.
 
@@ -103,6 +107,7 @@ def read_inputs(
     for name, part in inputs.items():
         for frame in part.values() if isinstance(part, dict) else [part]:
             warned(frame, _faults(frame) if name == "returns" else ())
+    inputs |= {} if events is None else {"events": read_events(events, date_order)}
     return inputs | ({held.option: held} if held else {})
 
 

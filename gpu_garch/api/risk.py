@@ -7,6 +7,7 @@ import numpy as np
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.books import book_job, read_prices
 from gpu_garch.arguments.checks import fewest_days
+from gpu_garch.arguments.events import EventSource
 from gpu_garch.arguments.levels import read_horizon
 from gpu_garch.arguments.request import read_request
 from gpu_garch.arguments.sampling import read_sampling
@@ -17,6 +18,7 @@ from gpu_garch.arguments.types import (
     Day,
     DecimalMark,
     Estimator,
+    EventDates,
     File,
     Horizons,
     Levels,
@@ -70,6 +72,7 @@ def risk(
     levels: Levels = (0.01, 0.025),
     horizon: Horizons = (1, 10),
     window_size: int = USUAL_WINDOW,
+    events: EventDates | None = None,
     unpriced: Unpriced = "error",
     limit: float | None = None,
     ledger: File | None = None,
@@ -117,7 +120,8 @@ def risk(
     listing = read_listing(holdings, WEIGHTS if as_weights or value else EITHER, layout)
     book = Book.of(listing, base, unpriced)
     assert book is not None
-    market = read_prices(prices, book, name, layout, Choice(start=start, end=end), as_names(column))
+    source = EventSource.read(events, [name], date_order)
+    market = read_prices(prices, book, name, source, layout, Choice(start=start, end=end), as_names(column))
     held = market.holdings(book)
     job = book_job(market, held.worth(value) if value else held, settings, known={})
     if ledger is not None:

@@ -12,7 +12,8 @@ from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import read_model, read_seed, with_inputs
-from gpu_garch.arguments.types import Missing, Numbers, Shaped, Values
+from gpu_garch.arguments.events import EventSource, with_events, with_own_days
+from gpu_garch.arguments.types import EventDates, Missing, Numbers, Shaped, Values
 from gpu_garch.data.coerce import as_series, exogenous_only
 from gpu_garch.errors import InputError, whole_number
 from gpu_garch.execution.backends import select_backend
@@ -33,7 +34,9 @@ from gpu_garch.model.support import check_inside, narrowed, support
     params="A number for each parameter.",
     n="How many returns.",
     x="A row for each return, for a model with +x. It lends them its index.",
-    warmup="How many days to drop first. On those, x and the regressors are at their means.",
+    warmup="How many days to drop first. On those, x and the regressors are at their means, and there are no events.",
+    events="For a model with +events, the returns' positions, or marks of 0 and 1, or dates. If nothing else dates the"
+    " returns, they are the weekdays from the first of those.",
 )
 def simulate(
     model: str,
@@ -42,6 +45,7 @@ def simulate(
     *,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     warmup: int = 500,
     stationary: bool = True,
     seed: int = 0,
@@ -58,7 +62,8 @@ def simulate(
     (500,)
     """
     n, warmup = whole_number("n", n, 1, MAX_DAYS), whole_number("warmup", warmup, 0, MAX_DAYS)
-    series, spec = exogenous_only(n, x, regressors), read_model(model)
+    spec = read_model(model)
+    series = with_own_days(exogenous_only(n, x, regressors), EventSource.read(events, [canonical(spec)]))
     if measurement := spec.variance_equation.measurement:
         if x is not None:
             raise InputError(f"{canonical(spec)} simulates its own x. Leave out x (--x).")
@@ -67,7 +72,7 @@ def simulate(
     theta = read_parameters(spec, params)
     _check_inside(spec, theta, stationary)
     data = series.data(spec, 0, n)
-    means = data.mean(axis=0)
+    means = data.mean(axis=0) * (np.arange(spec.columns) < spec.columns - len(spec.events))
     window_stats = _typical_stats(spec, theta, means[1 : 1 + spec.exog])
     data = np.r_[np.tile(means, (warmup, 1)), data]
     values, *simulated_x = one_path(select_backend(backend), spec, data, window_stats, theta, read_seed(seed))
@@ -104,6 +109,7 @@ def log_likelihood(
     *,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
+    events: EventDates | None = None,
     missing_x: Missing = "error",
     stationary: bool = True,
     backend: str = "auto",
@@ -117,7 +123,7 @@ def log_likelihood(
     >>> round(gg.log_likelihood(returns, "garch", {"omega": 0.02, "alpha": 0.1, "beta": 0.88}))
     -6955
     """
-    series = as_series(returns, x, regressors, missing_x=missing_x)
+    series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
     (spec,) = with_inputs([read_model(model)], series)
     theta, windows = read_parameters(spec, params), Windows.whole(spec, series.data(spec), len(series))
     lanes = theta.reshape(len(theta), -1)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.arguments.checks import check_estimable
+from gpu_garch.arguments.events import EventSource
 from gpu_garch.arguments.series import check_shared_days, names_files, read_market
 from gpu_garch.data import column_kinds
 from gpu_garch.data.doubts import wall_clock
@@ -30,7 +31,15 @@ from gpu_garch.readers.returns import PRICES, Choice
 from gpu_garch.reserved import AUTO
 
 
-def read_prices(prices: Any, book: Book, model: str, layout: Format, choice: Choice, columns: Sequence[str]) -> Market:
+def read_prices(
+    prices: Any,
+    book: Book,
+    model: str,
+    events: EventSource | None,
+    layout: Format,
+    choice: Choice,
+    columns: Sequence[str],
+) -> Market:
     """From files, or from a table. One that is more than a column for each series is read as its file would be."""
     if not names_files(prices) and not hasattr(prices, "read"):
         table = as_pandas(pd.DataFrame(prices) if isinstance(prices, Mapping | pd.Series) else prices)
@@ -38,13 +47,13 @@ def read_prices(prices: Any, book: Book, model: str, layout: Format, choice: Cho
             raise InputError("prices must be files, a folder, or a DataFrame with a column for each series.")
         if _is_a_column_for_each(table) and not columns:
             returns, closes = _from_table(as_frame(table, "prices").sort_index(), choice)
-            return read_market(returns, None, "percent", "error", [model], _with_closes(book, closes))
+            return read_market(returns, None, "percent", "error", [model], _with_closes(book, closes), events)
         prices = io.StringIO(table.to_csv(index=table.index.dtype.kind not in "iu"))
         prices.name, layout = "the table of prices", replace(layout, decimal=".", separator=",")
     wanted = Selection(columns, bars_if_any=model == AUTO or bool(parse(model).exog), held=book.listing)
     inputs = read_files(prices, layout, choice, wanted)
     return read_market(
-        inputs["returns"], inputs.get("x"), None, "error", [model], _with_closes(book, inputs["held"].closes)
+        inputs["returns"], inputs.get("x"), None, "error", [model], _with_closes(book, inputs["held"].closes), events
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpu_garch.arguments.checks import check_estimable, fewest_days, with_inputs
+from gpu_garch.arguments.events import EventSource
 from gpu_garch.data.coerce import as_series, panel_members
 from gpu_garch.data.frames import as_pandas, has_labels
 from gpu_garch.data.provenance import origin_of
@@ -98,18 +99,35 @@ def split_panel(
     return inputs, skipped
 
 
+def checked_member(
+    name: str, inputs: Inputs, units: str | None, missing_x: str, models: Sequence[str], events: EventSource | None
+) -> ReturnSeries:
+    series = as_series(*inputs, units, missing_x, name)
+    return check_inputs(models, events.on(series) if events else series)
+
+
 def read_panel(
-    returns: Any, x: Any, regressors: Any, units: str | None, missing_x: str, models: list[str], stored: Stored
+    returns: Any,
+    x: Any,
+    regressors: Any,
+    units: str | None,
+    missing_x: str,
+    models: list[str],
+    stored: Stored,
+    events: EventSource | None,
 ) -> Panel:
     returns = as_pandas(returns)
     if not isinstance(returns, pd.DataFrame | Mapping):
         returns, x = as_stored(returns, x, next(iter(stored.values()), None))
-        return Panel([check_inputs(models, as_series(returns, x, regressors, units, missing_x))], {})
+        series = as_series(returns, x, regressors, units, missing_x)
+        return Panel([check_inputs(models, events.on_one(series) if events else series)], {})
     members, skipped = split_panel(returns, x, regressors, stored)
     series_list = []
+    if events:
+        events.check_names([*members, *skipped])
     for name, inputs in members.items():
         try:
-            series_list.append(check_inputs(models, as_series(*inputs, units, missing_x, name)))
+            series_list.append(checked_member(name, inputs, units, missing_x, models, events))
         except InputError as error:
             skipped[name] = str(error)
     return Panel(series_list, skipped).checked()

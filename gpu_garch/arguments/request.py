@@ -19,7 +19,7 @@ from gpu_garch.errors import InputError, finite_number, listed, one_of, whole_nu
 from gpu_garch.forecasting.request import METHODS, SIDES, ForecastRequest, loss_rate
 from gpu_garch.forecasting.simulation import MAX_PATHS, MIN_PATHS, path_bytes
 from gpu_garch.model.limits import check_memory
-from gpu_garch.model.names import canonical
+from gpu_garch.model.names import canonical, dummy_advice
 
 
 def read_request(levels: Any, horizon: Any, method: str, side: str, paths: int, seed: int) -> ForecastRequest:
@@ -29,7 +29,7 @@ def read_request(levels: Any, horizon: Any, method: str, side: str, paths: int, 
         horizons = sorted(set(map(read_horizon, horizon)))
     options = (one_of("method", method, METHODS), one_of("side", side, SIDES), read_paths(paths), read_seed(seed))
     request = ForecastRequest(read_levels(levels), horizons, *options)
-    check_memory(path_bytes(request.beyond_one_day), f"{paths:,} paths at {len(horizons)} horizons", "Lower paths.")
+    check_memory(path_bytes(request.beyond_one_day), f"{paths:,} paths", "Lower paths.")
     return request
 
 
@@ -71,7 +71,7 @@ def read_rate(position: float | None, side: str, units: str | None, series: Retu
 
 
 def _ahead(
-    given: Any, option: str, names: tuple[str, ...], days: int, users: list[str], series: ReturnSeries
+    given: Any, option: str, names: tuple[str, ...], days: int, users: list[ModelSpec], series: ReturnSeries
 ) -> np.ndarray:
     """[day, column] for the days after the data, where the models `users` need them."""
     flag = f"{option} (--{option.replace('_', '-').removesuffix('s')})"
@@ -81,7 +81,10 @@ def _ahead(
         return np.full((days, len(names)), np.nan)
     ahead = period(series.index).counted(days)
     if given is None:
-        raise InputError(f"This forecast of {users[0]} needs {listed(names)} for the next {ahead}. Pass {flag}.")
+        advice = dummy_advice(users[0]) if option == "future_x" else ""
+        raise InputError(
+            f"This forecast of {canonical(users[0])} needs {listed(names)} for the next {ahead}. Pass {flag}.{advice}"
+        )
     frame = as_frame([[given] * len(names)] * days if np.isscalar(given) else given, option).sort_index()
     if isinstance(frame.index, pd.DatetimeIndex) and isinstance(series.index, pd.DatetimeIndex):
         frame = frame[frame.index.tz_localize(None) > series.index[-1].tz_localize(None)]
@@ -106,8 +109,8 @@ def read_future(series: ReturnSeries, specs: Sequence[ModelSpec], days: int, x: 
     A day's x moves the next day, so the last day's is never needed.
     """
     with_x = [spec for spec in specs if spec.needs_future_x or (spec.reads_future_x and x is not None)]
-    x = _ahead(x, "future_x", series.x_names, days - 1, list(map(canonical, with_x)), series)
-    users = [canonical(spec) for spec in specs if spec.reg]
+    x = _ahead(x, "future_x", series.x_names, days - 1, with_x, series)
+    users = [spec for spec in specs if spec.reg]
     regressors = _ahead(regressors, "future_regressors", series.regressor_names, days, users, series)
     x = np.concatenate([x, np.ones((1, x.shape[1]))])
     future = ReturnSeries("future", _days_ahead(days), np.zeros(days), x, regressors, series.x_names)

@@ -11,8 +11,9 @@ import pandas as pd
 
 from gpu_garch.arguments import plan
 from gpu_garch.arguments.checks import fewest_days
+from gpu_garch.arguments.events import EventSource
 from gpu_garch.arguments.plan import Panel, Stored
-from gpu_garch.data.coerce import as_series, check_values, matched, panel_members
+from gpu_garch.data.coerce import check_values, matched, panel_members
 from gpu_garch.data.currencies import pair_named
 from gpu_garch.data.doubts import MISSING, within
 from gpu_garch.data.frames import as_pandas, labelled
@@ -78,6 +79,7 @@ def read_market(
     missing_x: str,
     margins: Sequence[str],
     book: Book | None,
+    events: EventSource | None,
     stored: Stored | None = None,
 ) -> Market:
     """`margins` are the models that will be fitted to each asset, and `stored` the assets of a run that is extended."""
@@ -90,15 +92,14 @@ def read_market(
     pairs = [heading for name, heading in headings.items() if pair_named(heading) and not pair_named(name)]
     members, skipped = plan.split_panel(returns, x, None, stored or {}, [*book.listing.names, *pairs] if book else [])
     closes = book.listing.closes if book else {}
+    if events:
+        events.check_names([*members, *skipped, PORTFOLIO] if PORTFOLIO in events.tickers else [*members, *skipped])
+    checked = partial(plan.checked_member, units=units, missing_x=missing_x, models=margins, events=events)
     return Market(
-        {name: partial(_asset, name, inputs, units, missing_x, margins) for name, inputs in members.items()},
+        {name: partial(checked, name, inputs) for name, inputs in members.items()},
         skipped,
         {known_as: closes[name] for name, known_as in zip(headings, members) if name in closes},
     )
-
-
-def _asset(name: str, inputs: plan.Inputs, units: str | None, missing_x: str, margins: Sequence[str]) -> ReturnSeries:
-    return plan.check_inputs(margins, as_series(*inputs, units, missing_x, name))
 
 
 TWIN_CORRELATION = 1 - 1e-9
@@ -133,10 +134,14 @@ def _portfolio(
     missing_x: str,
     names: list[str],
     book: Book,
+    events: EventSource | None,
     is_history: bool,
     stored: ReturnSeries | None,
 ) -> ReturnSeries:
-    """Build the portfolio. An x for each series goes to the assets' models, and one for all to the portfolio's own."""
+    """Build the portfolio. An x for each series goes to the assets' models, and one for all to the portfolio's own.
+
+    So do events, except that those for all go to both.
+    """
     returns, x, regressors, units = inputs
     margins = asset_models_of(names)
     check_margins(margins)
@@ -144,7 +149,7 @@ def _portfolio(
     by_name = dict(x.items()) if isinstance(x, Mapping) or (margins and isinstance(x, pd.DataFrame)) else {PORTFOLIO: x}
     portfolio_x = by_name.pop(PORTFOLIO, None)
     stored_assets = {asset.name: asset for asset in stored.assets} if stored else {}
-    market = read_market(returns, by_name, units, missing_x, margins, book, stored_assets)
+    market = read_market(returns, by_name, units, missing_x, margins, book, events, stored_assets)
     holdings, methods = market.holdings(book), set(map(method_of, names))
     calendar = held_assets(market.series, holdings, is_history, fills=FHS in methods, stored=stored)
     if methods - {FHS, ""}:
@@ -159,7 +164,8 @@ def _portfolio(
         raise InputError('A portfolio keeps every day, so its x cannot be dropped. Use missing_x="fill".')
     held = replace(held, warnings=(*held.warnings, *warnings_of(portfolio_x, regressors), *gaps), **exogenous.fields)
     doubts = within(doubts_of(portfolio_x, regressors), held.index)
-    return plan.check_inputs(names, replace(held, doubts=(*held.doubts, *doubts)))
+    held = replace(held, doubts=(*held.doubts, *doubts))
+    return plan.check_inputs(names, events.on_portfolio(held, names) if events else held)
 
 
 def read_series(
@@ -170,6 +176,7 @@ def read_series(
     missing_x: str,
     names: list[str],
     book: Book | None,
+    events: Any,
     is_history: bool,
     stored: Sequence[ReturnSeries] = (),
 ) -> Panel:
@@ -177,7 +184,7 @@ def read_series(
 
     `stored` are the series of a run that is being extended.
     """
-    by_name = {series.name: series for series in stored}
+    by_name, source = {series.name: series for series in stored}, EventSource.read(events, names)
     if book is None:
         for name in filter(asset_model_of, names):
             hint = ' Did you mean "filtered-historical", which is for one series?' * (method_of(name) == FHS)
@@ -185,7 +192,6 @@ def read_series(
                 f"{name} forecasts a portfolio. Say what it holds with weights (--weights) or positions"
                 f" (--positions).{hint}"
             )
-        return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names, by_name)
-    return Panel(
-        [_portfolio((returns, x, regressors, units), missing_x, names, book, is_history, by_name.get(PORTFOLIO))], {}
-    )
+        return plan.read_panel(*from_files(returns, x, regressors, units, names), missing_x, names, by_name, source)
+    inputs = returns, x, regressors, units
+    return Panel([_portfolio(inputs, missing_x, names, book, source, is_history, by_name.get(PORTFOLIO))], {})

@@ -45,6 +45,7 @@ Values = Mapping[str, SupportsFloat] | Shaped
 """A number for each parameter, as a mapping or a Series."""
 Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, FrozenDistribution]
 Amounts = Mapping[Any, float] | Shaped | File
+EventDates = Source | Day | Iterable[Any] | Mapping[Any, Any] | Shaped
 
 Side = Literal["long", "short"]
 Method = Literal["predictive", "plugin"]

@@ -27,7 +27,7 @@ from gpu_garch.statuses import OK
 def _saved_fit(words: list[str], file: FileOptions, exog: ExogenousOptions, unused: dict[str, Any]) -> Any:
     """Load the fit that the first word names, and filter it over the data in the second word, if there is one."""
     saved, *data = words
-    unused |= {} if data else given(**vars(file) | vars(exog) | {"units": None})
+    unused |= {} if data else given(**vars(file) | vars(exog) | {"units": None, "events": None})
     if unused or len(data) > 1:
         cure = f"Leave out {as_flags(unused)}." if unused else "Give at most one file of new data after it."
         raise gg.InputError(f"{saved} is a saved fit, which is not fitted again. {cure}")
@@ -37,7 +37,9 @@ def _saved_fit(words: list[str], file: FileOptions, exog: ExogenousOptions, unus
             f"{saved} holds a {type(fit).__name__.lower()}, and a forecast needs a fit. Save one with: gpu-garch fit"
             " --out"
         )
-    return fit.filter(**reading.one_series(data[0], file, exog, x_bars=fit.x_bars)) if data else fit
+    if data:
+        return fit.filter(**reading.one_series(data[0], file, exog, x_bars=fit.x_bars))
+    return fit.filter(events=exog.events) if exog.events else fit
 
 
 @with_groups

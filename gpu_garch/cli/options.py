@@ -41,6 +41,11 @@ class FileOptions(TableOptions):
         return given(columns=options.pop("column", None), **options)
 
 
+Events = Annotated[
+    Text, flag("Dates of earnings or other events, past and to come, for auto or +events. A list or a table.", "FILE")
+]
+
+
 @dataclass(frozen=True)
 class ExogenousOptions:
     x: Annotated[Texts, flag("A column that moves the next day's variance, for +x. Repeatable.", "NAME", "--x")] = None
@@ -59,6 +64,7 @@ class ExogenousOptions:
     )
     x_interval: Annotated[Text, flag("The interval for --x-intraday. Default: 10min.", "TIME")] = None
     regressor: Annotated[Texts, flag("A column in the same day's mean, for +reg. Repeatable.", "NAME")] = None
+    events: Events = None
     missing_x: Annotated[Text, flag("What to do with a day that has no x. Default: error.", "error|drop|fill")] = None
 
     @property
@@ -66,7 +72,7 @@ class ExogenousOptions:
         """The arguments that these flags give to `read_inputs`."""
         columns = given(x=self.x, regressors=self.regressor, x_file=self.x_file, x_range=self.x_range)
         columns |= {} if self.x_bars is None else {"x_bars": self.x_bars}
-        return columns | given(x_intraday=self.x_intraday, x_interval=self.x_interval)
+        return columns | given(x_intraday=self.x_intraday, x_interval=self.x_interval, events=self.events)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli.flags import Count, Text, Texts, amounts_of, flag, given, with_groups
-from gpu_garch.cli.options import Estimator, Format, HoldingOptions, OutputOptions, TableOptions
+from gpu_garch.cli.options import Estimator, Events, Format, HoldingOptions, OutputOptions, TableOptions
 from gpu_garch.errors import quoted
 from gpu_garch.statuses import OK
 
@@ -46,6 +46,7 @@ def risk(
         float | None, flag("Exit with 4 if the first VaR is a larger loss, before or after any trades.", "AMOUNT")
     ] = None,
     ledger: Annotated[Text, flag("Add this night to an SQLite file, which validate reads.", "FILE")] = None,
+    events: Events = None,
     level: Annotated[list[float] | None, flag("A tail probability. Repeatable. Default: 0.01 and 0.025.", "P")] = None,
     horizon: Annotated[list[int] | None, flag("A number of days. Repeatable. Default: 1 and 10.", "N")] = None,
     model: Annotated[Text, flag("fhs: and then the model of each series. Default: fhs:auto.", "NAME")] = None,
@@ -73,7 +74,7 @@ def risk(
         progress=True,
         **given(model=model, value=value, levels=level, horizon=horizon, window_size=window_size, paths=paths),
         **given(limit=limit, ledger=ledger, as_weights=bool(held.weights), estimator=estimator, column=column),
-        **given(seed=seed, backend=backend) | held.keywords | file.keywords,
+        **given(events=events, seed=seed, backend=backend) | held.keywords | file.keywords,
     ).showing(by=by or (), trades=trades or None, replays=replays, shocks=shocks)
     table = out.present(book, None, format_)
     is_over = book.over_limit or (bool(trades) and limit is not None and -table["VaR_after"].iloc[0] > limit)

@@ -37,6 +37,9 @@ def simulate(
     x_file: Annotated[Text, flag("A file with a row for each day, for --x and --regressor.", "FILE")] = None,
     x: Annotated[Texts, flag("A column of --x-file, for +x. Repeatable.", "NAME", "--x")] = None,
     regressor: Annotated[Texts, flag("A column of --x-file, for +reg. Repeatable.", "NAME")] = None,
+    events: Annotated[
+        Text, flag("Dates for +events. The returns start at the first, unless dated by --x-file.", "FILE")
+    ] = None,
     no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False,
     seed: Annotated[Count, flag("Default: 0.", "N")] = None,
     backend: Annotated[Text, flag("As for fit.", "NAME")] = None,
@@ -52,7 +55,7 @@ def simulate(
         columns = gg.read_table(x_file, columns=[*(x or []), *(regressor or [])])
         parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
         inputs = {part: frame for part, frame in parts.items() if frame.shape[1]}
-    options = given(warmup=warmup, seed=seed, backend=backend)
+    options = given(events=events, warmup=warmup, seed=seed, backend=backend)
     table = gg.simulate(model, pairs("--param", param) or {}, days, stationary=not no_stationary, **inputs, **options)
     table = table.to_frame() if table.ndim == 1 else table
     table = table.join(list(inputs.values())) if inputs else table

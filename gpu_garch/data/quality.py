@@ -46,6 +46,7 @@ class _Days(NamedTuple):
     week: np.ndarray
     month: np.ndarray
     """[day]: the mean size of the 5 and the 20 returns before it."""
+    with_events: frozenset[int] = frozenset()
 
     @classmethod
     def of(cls, name: str, index: pd.Index, returns: np.ndarray) -> Self:
@@ -81,6 +82,8 @@ def _sudden_faults(days: _Days, units: str | None) -> list[Doubt]:
 def with_doubts(series: ReturnSeries) -> ReturnSeries:
     """Judge a series afresh. It keeps the doubts that came from the reader, which its own numbers cannot show."""
     days = _Days.of(series.name, series.index, series.returns)
+    if series.events.kinds:
+        days = days._replace(with_events=frozenset(_marked(series.marks().sum(axis=1) > 0)))
     found = [*_sudden_faults(days, series.units), *_often_unchanged(days), *_unlikely_bars(days, series.x)]
     explained = {doubt.first for doubt in found}
     kept = [doubt for doubt in series.doubts if doubt.kind not in FOUND_HERE]
@@ -137,8 +140,9 @@ def _price_jumps(days: _Days, logs: np.ndarray) -> Iterator[Doubt]:
         over_week = size / max(calm[max(day - WEEK, 0) : day].max(initial=0), 1e-9)
         leeway = 0.03 + 3 * size / max(times, 1)
         is_split = (np.abs(size - SPLITS) < np.minimum(0.15 * SPLITS, leeway)).any() and times > 10 and over_week > 3
-        is_split |= abs(logs[day] + THREE_FOR_TWO) < 0.032 and times > 20 and over_week > 6
-        is_split |= abs(logs[day] + FOUR_FOR_THREE) < 2.5 * size / max(times, 1) and times > 25 and over_week > 6
+        if day not in days.with_events:  # news can take a third off a price far more often than a split does
+            is_split |= abs(logs[day] + THREE_FOR_TWO) < 0.032 and times > 20 and over_week > 6
+            is_split |= abs(logs[day] + FOUR_FOR_THREE) < 2.5 * size / max(times, 1) and times > 25 and over_week > 6
         if is_split:
             kind, date = kinds.SPLIT if size < np.log(70) else kinds.NEW_UNITS, days.date(day)
             text = f"{'falls' if logs[day] < 0 else 'rises'} by a factor of {np.exp(size):.3g} on {date}, like an"

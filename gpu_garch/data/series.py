@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.doubts import OF_X, WRONG_UNITS, Doubt, mended, messages
+from gpu_garch.data.events import Events
+from gpu_garch.data.trading_days import day_numbers, days_after
 from gpu_garch.errors import InputError, quoted
 
 if TYPE_CHECKING:  # it brings numba, which reading a file does not need
@@ -23,11 +25,12 @@ LEVELS = "levels"
 MONEY = "money"
 """The units of a portfolio's P&L."""
 WHOLE = {"percent": 100.0, "decimal": 1.0}
+NO_EVENTS = Events()
 
 
 @dataclass(frozen=True, eq=False)
 class ReturnSeries:
-    """One series of returns, with its x and regressors, checked and ready to fit."""
+    """One series of returns, with its x, regressors and events, checked and ready to fit."""
 
     name: str
     index: pd.Index
@@ -49,6 +52,7 @@ class ReturnSeries:
     """Its ticker or its file's name, if its own name is only that of a column such as Close."""
     doubts: tuple[Doubt, ...] = ()
     """A portfolio's include those of its assets."""
+    events: Events = NO_EVENTS
 
     assets: Sequence["ReturnSeries"] = ()
     """The series that a portfolio holds, in order of name and on its days. Any other series has none."""
@@ -85,18 +89,44 @@ class ReturnSeries:
         return self.index.as_unit("us").asi8 if isinstance(self.index, pd.DatetimeIndex) else self.index.to_numpy()
 
     def contents(self) -> dict[str, np.ndarray]:
-        """Every number that a result can depend on, by day."""
-        return {"dates": self.labels, "returns": self.returns, "x": self.x, "regressors": self.regressors}
+        """Every number that a result can depend on."""
+        events = {"events": self.events.dates} if self.events.kinds else {}
+        return {"dates": self.labels, "returns": self.returns, "x": self.x, "regressors": self.regressors} | events
 
     def fingerprint(self, *parts: str) -> str:
         """A short hash of some of the contents, or of all."""
         arrays = [values for part, values in self.contents().items() if part in parts or not parts]
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
+    @cached_property
+    def x_is_dummy(self) -> bool:
+        """Whether its one x is no volatility, since it has only a few values or is nearly always 0."""
+        return self.x.shape[1] == 1 and bool((self.x == 0).mean() > 0.8 or len(pd.unique(self.x[:, 0])) <= 5)
+
     def sized(self, spec: "ModelSpec") -> "ModelSpec":
-        """Give a model a parameter for each column of x and of the regressors, if it has those parts."""
-        exog, reg = spec.exog and self.x.shape[1], spec.reg and self.regressors.shape[1]
-        return spec if (exog, reg) == (spec.exog, spec.reg) else spec._replace(exog=exog, reg=reg)
+        """Give a model a parameter for each column of x, each regressor and each kind of event, if it has those."""
+        sized = spec._replace(
+            exog=spec.exog and self.x.shape[1],
+            reg=spec.reg and self.regressors.shape[1],
+            events=spec.events and self.events.kinds,
+        )
+        return sized._replace(x_is_dummy=True) if sized.draws_x and self.x_is_dummy else sized
+
+    def marks(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """[day, kind]: 1 on the days of its events, and otherwise 0. They may reach past the end of the data."""
+        days, stop = day_numbers(self.index), len(self) if stop is None else stop
+        if stop > len(self):
+            days = np.r_[days, days_after(self.index, stop - len(self))]
+        return self.events.marks(days)[start:stop]
+
+    def event_days(self) -> dict[str, np.ndarray]:
+        """Marks the days of each kind of event. A portfolio's include those of the assets that it then held."""
+        return dict(zip(self.events.kinds, self.marks().T > 0)) if self.events.kinds else {}
+
+    @property
+    def with_held(self) -> list["ReturnSeries"]:
+        """Itself, and any assets that it holds at the end, other than currencies."""
+        return [self]
 
     @property
     def first_held(self) -> int:
@@ -107,6 +137,10 @@ class ReturnSeries:
     def held_at_first(self) -> set[str]:
         """The names of the assets that were held on that day."""
         return set()
+
+    def shares(self, days: np.ndarray) -> np.ndarray:
+        """[day, asset]: the size of each holding, as a share of all their sizes."""
+        return np.empty((len(days), 0))
 
     def replayed(self, day: int, days: slice) -> np.ndarray:
         """The returns on some days of what was held through `day`. Only a portfolio's depend on that day."""
@@ -132,16 +166,18 @@ class ReturnSeries:
         return np.concatenate([rolling_sums(values, horizon) for values in returns])
 
     def data(self, spec: "ModelSpec", start: int = 0, stop: int | None = None, held_on: int = -1) -> np.ndarray:
-        """[day, column]: the return, x and the regressors, as far as a model reads them.
+        """[day, column]: the return, x, the regressors and the marks of events, as far as a model reads them.
 
-        Days after the series ends are NaN. By default there is one, which stands for the unknown next day. A
-        portfolio's returns are those of the holdings on the day `held_on`.
+        Days after the series ends have only their marks, and are otherwise NaN. By default there is one, which stands
+        for the next day. A portfolio's returns are those of the holdings on the day `held_on`.
         """
         days, measurement = slice(start, len(self) + 1 if stop is None else stop), spec.variance_equation.measurement
-        x, data = self.x[days, : spec.exog], np.full((days.stop - start, 1 + spec.exog + spec.reg), np.nan)
+        x, data = self.x[days, : spec.exog], np.full((days.stop - start, spec.columns), np.nan)
         data[: len(x), 0] = self.replayed(held_on, days)
         data[: len(x), 1 : 1 + spec.exog] = measurement.to_data(x) if measurement else x
-        data[: len(x), 1 + spec.exog :] = self.regressors[days, : spec.reg]
+        data[: len(x), 1 + spec.exog : 1 + spec.exog + spec.reg] = self.regressors[days, : spec.reg]
+        if spec.events:
+            data[:, -len(spec.events) :] = self.marks(start, days.stop)
         return data
 
 

@@ -53,9 +53,15 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     for before in earlier.series_list:
         if now := series_list.get(before.name):
             now = series_list[before.name] = _with_stored_ranges(before, now)
-            refusal, kept_days, is_corrected = revision(before, now)
+            refusal, kept_days, corrected = revision(before, now)
             changes += filter(None, [refusal])
-            corrections += [f"{quoted(now.name)} at {day_text(before.index[kept_days])}"] if is_corrected else []
+            if corrected:
+                what = (
+                    "an event of {} had been added or moved"
+                    if corrected == "events"
+                    else "a doubted price of {} had been corrected"
+                )
+                corrections.append(what.format(f"{quoted(now.name)} at {day_text(before.index[kept_days])}"))
         else:
             reason = plan.skipped.get(before.name, "")
             changes.append(f"the series {quoted(before.name)} is missing. {reason}".strip(" ."))
@@ -74,9 +80,8 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         for change in made
     ]
     notes += [
-        f"When the run was extended past {last}, a doubted price of {where} had been corrected. The forecasts from then"
-        " on were made again."
-        for where in corrections
+        f"When the run was extended past {last}, {correction}. The forecasts from then on were made again."
+        for correction in corrections
     ]
     return replace(plan, series_list=list(series_list.values()), settings=new, notes=(*earlier.notes, *notes))
 

@@ -24,7 +24,7 @@ def unit_contributions(scenarios: Scenarios, request: ForecastRequest, level: fl
         totals, tail = np.r_[measures.VaR[0], measures.ES[0]], slice(int((outcomes <= measures.VaR[0]).sum()))
     else:
         request = replace(request, horizons=[horizon], detailed=False)
-        figures = measure_paths(backend, paths := scenarios.paths(request), [level], none, none)
+        figures = measure_paths(backend, paths := scenarios.paths(request)[0], [level], none, none)
         outcomes, totals = backend.download(paths)[0, 0, 0], np.r_[figures.VaR[0, 0], figures.ES[0, 0]]
         drawn = np.concatenate([backend.download(days)[0] for _, days in scenarios.drawn(request)], axis=1)
         tail = slice(int(level * TRIMMED_SHARE * len(outcomes)), math.ceil(level * len(outcomes)))

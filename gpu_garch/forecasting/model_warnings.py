@@ -1,13 +1,18 @@
 """Warnings about a model or a prior that does not suit its data."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.event_kinds import parameter_name
 from garch_kernels.model.spec import ModelSpec
 from gpu_garch.data.coerce import root_mean_square
+from gpu_garch.data.events import kind_text
 from gpu_garch.data.quality import ZERO_SHARE
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import quoted
+from gpu_garch.forecasting.events import FEWEST_EVENTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import Scales, natural_units
@@ -18,10 +23,19 @@ def _looks_like_percent(series: ReturnSeries) -> bool:
     return 0.1 <= series.returns.std() <= 10
 
 
+def _rare_events(series: ReturnSeries) -> Iterator[str]:
+    for kind, count in zip(series.events.kinds, series.marks().sum(axis=0)):
+        if count < FEWEST_EVENTS:
+            yield (
+                f"The data of {quoted(series.title)} cover {count:.0f} of its {kind_text(kind)} dates, too few to say"
+                f" how much such a day moves ({parameter_name(kind)}). Add earlier dates."
+            )
+
+
 def model_warnings(spec: ModelSpec, series: ReturnSeries) -> list[str]:
+    notes, name = list(_rare_events(series)) if spec.events else [], canonical(spec)
     if not spec.transformed:
-        return []
-    notes, name = [], canonical(spec)
+        return notes
     depends_on_units = spec.lag or spec.variance or spec.returns in ("exp", "modulus", "yj")
     if depends_on_units and not _looks_like_percent(series):
         notes.append(

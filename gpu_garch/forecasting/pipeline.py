@@ -12,9 +12,10 @@ import numpy as np
 
 from garch_kernels.backend import Backend, Recipe
 from garch_kernels.model.spec import ModelSpec
-from gpu_garch.data.doubts import Bearing
+from gpu_garch.data.doubts import MATERIAL, Bearing
 from gpu_garch.data.frequency import runs
 from gpu_garch.data.series import ReturnSeries
+from gpu_garch.forecasting.events import is_unlearnt, vague_kinds
 from gpu_garch.forecasting.origins import Origins
 from gpu_garch.forecasting.request import ForecastRequest, sign_of
 from gpu_garch.forecasting.risk import Risk
@@ -23,6 +24,7 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.limits import MAX_DAYS
 from gpu_garch.model.priors import PriorSpec
+from gpu_garch.statuses import FEW_EVENTS, OK
 
 USUAL_LEVELS = (0.01, 0.05)
 
@@ -79,7 +81,8 @@ class SeriesWindows(NamedTuple):
         stop = int(self.stop[-1] + self.served[-1]) - 1 + horizon
         data = self.series.data(spec, int(self.start[0]), stop, held_on=min(self.stop[0], len(self.series) - 1))
         if self.future is not None:
-            data[-horizon:] = self.future.data(spec, 0, horizon)
+            given = self.future.data(spec._replace(events=()), 0, horizon)
+            data[-horizon:, : given.shape[1]] = given
         return data
 
 
@@ -196,11 +199,24 @@ def forecast_risk(
     it has their statuses. Any other forecast has the status of the doubts that are material to it.
     """
     risk = _fit_and_predict(backend, forecaster, parts, request, tick, others)
+    if any(model.spec.events for part in parts for _, model in forecaster.garch_models(part.series)):
+        is_blind = np.concatenate([_lacks_events(forecaster, part, request) for part in parts])
+        risk.status[is_blind & (risk.status == OK)] = FEW_EVENTS
     if not others and any(part.series.doubts for part in parts):
         statuses = _doubted(backend, forecaster, parts, request, risk)
         is_doubted = (statuses != "") & risk.is_complete
         risk.status[is_doubted] = statuses[is_doubted]
     return risk
+
+
+def _lacks_events(forecaster: Forecaster, part: SeriesWindows, request: ForecastRequest) -> np.ndarray:
+    """[origin]: whether an event of unknown size lies ahead of the series, or of a material share of its holdings."""
+    ages, shares = forecaster.ages(part, request.refit_every), np.zeros(len(part.stop))
+    held = part.series.shares(part.stop) if forecaster.uses_assets else np.ones((len(part.stop), 1))
+    for (series, model), share in zip(forecaster.garch_models(part.series), held.T):
+        if (is_vague := vague_kinds(model.spec, model.prior_spec, has_prior=bool(request.sampling))).any():
+            shares += share * is_unlearnt(series, is_vague, part.start, part.stop, ages, request.horizons[-1])
+    return shares > MATERIAL
 
 
 def _doubted(

@@ -17,7 +17,7 @@ from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.forecasters.of_assets import asset_windows
 from gpu_garch.forecasting.pipeline import Batch, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, sign_of
-from gpu_garch.forecasting.simulation import PATH_NUMBERS, path_shape
+from gpu_garch.forecasting.simulation import PATH_NUMBERS, blocks_of_horizons, path_shape
 from gpu_garch.portfolio.pnl import Portfolio
 
 STEP_COST = 4.0
@@ -63,6 +63,7 @@ class Scenarios:
         """[origin, 1, scenario]: the paths of one day that take each day of the window in turn."""
         self._whole = WHOLE[str(portfolio.assets[0].units)]
         self._currencies = np.setdiff1d(portfolio.links.quoted_in, -1)
+        self._events: dict[tuple[ModelSpec, int], Array] = {}
 
     @property
     def unfiltered(self) -> np.ndarray:
@@ -72,6 +73,15 @@ class Scenarios:
             marks[:, places] = self.backend.download(assets.ends)[:, kernels.FLAT_SIGMA].reshape(len(marks), -1) > 0
         return marks
 
+    def _marks(self, spec: ModelSpec, places: np.ndarray, days: int) -> Array:
+        """[origin, asset, day ahead, kind] on the backend: the marks of some assets' events."""
+        if (spec, days) not in self._events:
+            rows, marks = self.windows.stop[:, None] + np.arange(days), np.zeros((1, 1, 1, 1))
+            if spec.events:
+                marks = np.stack([self.portfolio.assets[place].marks(0, rows.max() + 1)[rows] for place in places], 1)
+            self._events[spec, days] = self.backend.upload(marks)
+        return self._events[spec, days]
+
     def _revalue(self, drawn: Array, amounts: np.ndarray, targets: np.ndarray, moves: Array, rows: int) -> Array:
         """[origin, target, day ahead, path]: the P&L of amounts[origin, asset], added up by targets[asset]."""
         backend, upload, (origins, days, paths) = self.backend, self.backend.upload, drawn.shape
@@ -80,7 +90,7 @@ class Scenarios:
         for spec, places, assets in self.assets:
             if held := int(amounts[:, places].any(axis=0).sum()):
                 links = upload(currencies[places]), upload(targets[places])
-                exposures = Exposures(upload(amounts[:, places]), *links, self._whole)
+                exposures = Exposures(upload(amounts[:, places]), *links, self._whole, self._marks(spec, places, days))
                 kernel, cost = kernels.revalue_kernel(spec, backend.width), STEP_COST * backend.width * held * days
                 backend.launch(kernel, origins * backend.tiles(paths), assets, exposures, drawn, moves, out, cost=cost)
         return out
@@ -136,13 +146,15 @@ class Scenarios:
             )
             yield first, out
 
-    def paths(self, request: ForecastRequest) -> Array:
-        """[field, origin, horizon, path] on the backend, as `measure_paths` takes them."""
-        fields, horizons, paths = path_shape(request)
-        out = self.backend.empty(fields, len(self.lengths), horizons, paths)
+    def paths(self, request: ForecastRequest) -> list[Array]:
+        """[field, origin, horizon, path] on the backend, for each of the `blocks_of_horizons`."""
+        (fields, _, paths), blocks = path_shape(request), [block.horizons for block in blocks_of_horizons(request)]
+        outs = [self.backend.empty(fields, len(self.lengths), len(horizons), paths) for horizons in blocks]
         for first, drawn in self.drawn(request):
-            self._add_up(self._gains(drawn, self.amounts), drawn, request.horizons, sign_of(request.side), first, out)
-        return out
+            gains = self._gains(drawn, self.amounts)
+            for horizons, out in zip(blocks, outs):
+                self._add_up(gains, drawn, horizons, sign_of(request.side), first, out)
+        return outs
 
     def unit_gains(self, drawn: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """[asset, sum]: sums, by weights[path, sum], of the P&L of 1 in each asset along drawn[day ahead, path].

@@ -1,7 +1,9 @@
 """Monte Carlo forecasts beyond one day: simulates paths from some origins, and measures their cumulative returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,6 +28,8 @@ PATH_NUMBERS = 1 << 31
 """Added to a window's number, so that its paths share no random number with its sampler."""
 STEP_COST = 30.0
 """Rough CPU nanoseconds for one day of one path."""
+BLOCK_BYTES = 96 << 20
+"""Horizons are measured a block at a time, whose paths from one origin take about this much memory."""
 
 
 def path_shape(request: ForecastRequest) -> tuple[int, int, int]:
@@ -34,9 +38,15 @@ def path_shape(request: ForecastRequest) -> tuple[int, int, int]:
     return fields, len(request.horizons), -(-request.paths // PATH_LANES) * PATH_LANES
 
 
+def blocks_of_horizons(request: ForecastRequest) -> list[ForecastRequest]:
+    fields, count, paths = path_shape(request)
+    size = max(1, BLOCK_BYTES // max(3 * 8 * fields * paths, 1))
+    return [replace(request, horizons=request.horizons[first : first + size]) for first in range(0, count, size)]
+
+
 def path_bytes(request: ForecastRequest) -> int:
-    """The memory for one origin's paths, their order, and the sort's workspace."""
-    return 3 * 8 * math.prod(path_shape(request))
+    """The memory for one block of one origin's paths, their order, and the sort's workspace."""
+    return max((3 * 8 * math.prod(path_shape(block)) for block in blocks_of_horizons(request)), default=0)
 
 
 def one_path(
@@ -91,18 +101,21 @@ def fill_from_paths(
 ) -> None:
     """Simulate the request's horizons, which are the last of the record's, and fill them in for some of its rows.
 
-    It takes as many origins at a time as memory holds. Paths have no density, so they give no log score.
+    It takes as many origins at a time as memory holds. Each block of horizons draws the same paths again, which costs
+    less than sorting them does.
     """
     for part in split_to_fit(np.arange(len(rows)), engine.backend.budget, path_bytes(request)):
-        values = simulate_paths(engine, origins.select(part), draws, source[part], request)
-        fill_from(risk, rows[part], engine.backend, values, origins.select(part), request)
+        own = origins.select(part)
+        blocks = (simulate_paths(engine, own, draws, source[part], block) for block in blocks_of_horizons(request))
+        fill_from(risk, rows[part], engine.backend, blocks, own, request)
 
 
 def fill_from(
-    risk: Risk, rows: np.ndarray, backend: Backend, values: Array, origins: Origins, request: ForecastRequest
+    risk: Risk, rows: np.ndarray, backend: Backend, blocks: Iterable[Array], origins: Origins, request: ForecastRequest
 ) -> None:
-    """Fill in the request's horizons from the paths of these rows' origins."""
-    figures = measure_paths(backend, values, request.levels, origins.loss_rate, origins.outcome)
+    """Fill in the request's horizons from the paths of these rows' origins, which give no density and no log score."""
+    measure = partial(measure_paths, backend, levels=request.levels, rates=origins.loss_rate, realized=origins.outcome)
+    figures = Outcomes(*(np.concatenate(parts, axis=1) for parts in zip(*map(measure, blocks))))
     risk.pit[rows], risk.log_score[rows] = figures.pit[:, -1, 0], np.nan
     for name in set(figures._fields) - {"pit"}:
         getattr(risk, name)[rows, -len(request.horizons) :] = getattr(figures, name)

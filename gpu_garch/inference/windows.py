@@ -18,7 +18,7 @@ from gpu_garch.model.parameters import Scales
 class Windows:
     spec: ModelSpec
     data: np.ndarray
-    """[day]: the return, then x, then the regressors. There is always a row after a window's last."""
+    """[day]: the return, then x, the regressors and the events' marks. There is always a row after a window's last."""
     start: np.ndarray
     stop: np.ndarray
     number: np.ndarray
@@ -62,7 +62,7 @@ def summarise_data(backend: Backend, windows: Windows, data: Array) -> DataSumma
     means, squares = backend.download(moments).transpose(2, 0, 1)
     (lowest, highest, tick), roots = backend.download(out).T, np.sqrt(squares)
     return DataSummary(
-        scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split:], means[:, 1:split]),
+        scales=Scales(roots[:, 0], roots[:, 1:split], roots[:, split : split + windows.spec.reg], means[:, 1:split]),
         window_stats=np.column_stack([squares[:, 0], means[:, 0], ZERO_SHARE * roots[:, 0], tick, means[:, 1:split]]),
         constant=is_constant(lowest, highest),
         largest=np.maximum(-lowest, highest),

@@ -16,8 +16,8 @@ class Auto:
     """Its preset prior. It is empty if the user has named one, or the estimator takes none."""
     learnt: Rows = field(default_factory=dict)
 
-    def model(self, has_x: bool) -> str:
-        return self.with_x if has_x else self.without_x
+    def model(self, has_x: bool, has_events: bool = False) -> str:
+        return (self.with_x if has_x else self.without_x) + "+events" * has_events
 
     def prior_spec(self, users: PriorSpec) -> PriorSpec:
         return replace(users, preset=self.preset, learnt=self.learnt) if self.preset else users

@@ -8,6 +8,7 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations import EQUATIONS
 from garch_kernels.equations.equation import Equation
 from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.event_kinds import NO_KIND
 from garch_kernels.model.spec import PLACES, ModelSpec
 from gpu_garch.errors import InputError, quoted, suggestion
 from gpu_garch.model.limits import MAX_LAGS, MAX_MODELS, MAX_NAME_LENGTH
@@ -25,6 +26,7 @@ _THEIRS = {
     "ma(1)": "ma1",
     "inmean": "archm garchm archinmean garchinmean",
     "regimes": "ms msgarch markov switching",
+    "events": "event earnings announcements",
     "ewma": "riskmetrics ewmavariance",
     "historical": "hs hist historicalsimulation",
     "filtered-historical": "filteredhs filteredhistorical filteredhistoricalsimulation",
@@ -49,6 +51,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "inmean": {"inmean": True, "const": True},
     "reg": {"reg": 1, "const": True},
     "regimes": {"regimes": True},
+    "events": {"events": (NO_KIND,)},
 }
 KNOWN_PARTS = [*EQUATIONS, *(f"{name}(p,q)" for name in WITH_ORDERS), *(f"{name}(p)" for name in MEMORYLESS), *ERRORS]
 KNOWN_PARTS += [*SWITCHES, "ar(k)", "ma(k)", *TRANSFORM_PARTS]
@@ -97,7 +100,7 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
 
 
 def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
-    """Parse one model's name. It gets one column each of `x` and regressors if it has those parts.
+    """Parse one model's name. It gets one column of `x`, one regressor and one kind of event if it has those parts.
 
     `others` are further names that the caller accepts, to suggest after a misspelling.
     """
@@ -170,6 +173,7 @@ def canonical(spec: ModelSpec) -> str:
         "inmean" if spec.inmean else "",
         "reg" if spec.reg else "",
         "regimes" if spec.regimes else "",
+        "events" if spec.events else "",
         *(f"{place}:{getattr(spec, place)}" for place in PLACES if getattr(spec, place)),
     ]
     return "+".join(filter(None, parts))
@@ -214,3 +218,13 @@ def _conflict_with_regimes(spec: ModelSpec) -> str:
     if spec.exog or spec.lag or spec.variance:
         return "regimes are told apart by their long-run variances, which x, lag: and variance: leave undefined"
     return ""
+
+
+def dummy_advice(spec: ModelSpec) -> str:
+    """The end of a message about a model that needs x on the days ahead, if that is because x is no volatility."""
+    if not spec.x_is_dummy:
+        return ""
+    return (
+        " This x marks some days, and is no volatility that paths could simulate. For days that are known in advance,"
+        " give their dates as events (--events) in its place."
+    )

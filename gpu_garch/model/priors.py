@@ -43,7 +43,8 @@ _parsed = cache(parse)
 
 
 def _variance_part(spec: ModelSpec) -> ModelSpec:
-    return spec._replace(errors="", const=False, ar=0, ma=0, inmean=False, reg=0, returns_only=False)
+    without_mean = spec._replace(const=False, ar=0, ma=0, inmean=False, reg=0)
+    return without_mean._replace(errors="", returns_only=False, x_is_dummy=False, events=())
 
 
 def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:

@@ -74,5 +74,7 @@ class ExchangeRate(NamedTuple):
         start, end = max(leg.index[0] for leg in legs), min(leg.index[-1] for leg in legs)
         total = moves[0].add(moves[1], fill_value=0.0).loc[start:end]
         nothing, doubts = np.empty((len(total), 0)), tuple(doubt for leg in legs for doubt in leg.doubts)
-        cross = ReturnSeries(self.name, total.index, total.to_numpy(), nothing, nothing, doubts=doubts)
+        cross = ReturnSeries(
+            self.name, total.index, total.to_numpy(), nothing, nothing, doubts=doubts, events=first.events
+        )
         return with_doubts(replace(cross, units=first.units, file=first.file))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -135,6 +135,10 @@ class Portfolio(ReturnSeries):
     def held_at_first(self) -> set[str]:
         return {asset.name for asset, amount in zip(self.assets, self.held[self.first_held]) if amount}
 
+    def shares(self, days: np.ndarray) -> np.ndarray:
+        sizes = np.abs(self.held.take(days, axis=0, mode="clip"))
+        return np.asarray(sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300))
+
     def replayed(self, day: int, days: slice) -> np.ndarray:
         if self.links.starts.max() <= (days.start or 0):
             return self.outcomes(self.held[day], days)
@@ -165,7 +169,23 @@ class Portfolio(ReturnSeries):
 
     def contents(self) -> dict[str, np.ndarray]:
         data = np.column_stack([column for asset in self.assets for column in (asset.returns, asset.x)])
-        return {"holdings": np.nan_to_num(self.held), "assets": data} | super().contents()
+        events = np.concatenate(
+            [np.c_[asset.events.dates, 0 * asset.events.days + place] for place, asset in enumerate(self.assets)]
+        )
+        of_assets = {"holdings": np.nan_to_num(self.held), "assets": data}
+        return of_assets | ({"assets' events": events} if len(events) else {}) | super().contents()
+
+    def event_days(self) -> dict[str, np.ndarray]:
+        marks = super().event_days()
+        for asset, is_held in zip(self.assets, self.held.T != 0):
+            for kind, days in asset.event_days().items():
+                marks[kind] = marks.get(kind, False) | (days & is_held)
+        return marks
+
+    @property
+    def with_held(self) -> list[ReturnSeries]:
+        is_wanted = (self.held[-1] != 0) & ~np.isin(np.arange(len(self.assets)), self.links.quoted_in)
+        return [self, *compress(self.assets, is_wanted)]
 
 
 def held_doubts(assets: Sequence[ReturnSeries], held: np.ndarray) -> tuple[Doubt, ...]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from gpu_garch.data.events import kind_text
 from gpu_garch.data.frequency import period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
@@ -42,6 +43,8 @@ def data_text(series_list: Sequence[ReturnSeries]) -> dict[str, Any]:
         for what, names in (("x", series.x_names), ("regressors", series.regressor_names)):
             if names:
                 details.append(f"{what}: {', '.join(names)}")
+        if counts := [f"{kind_text(kind)} ({len(series.events.days_of(kind)):,})" for kind in series.events.kinds]:
+            details.append(f"events: {', '.join(counts)}")
         details.append(f"fingerprint {series.fingerprint()}")
         if series.source and not series.assets:
             details.append(f"read from {series.source}")

@@ -11,10 +11,12 @@ import pandas as pd
 from garch_kernels.steps.sampling.draws import MEDIAN
 from gpu_garch.arguments.types import File
 from gpu_garch.data.doubts import Bearing, messages
+from gpu_garch.data.events import kind_text
 from gpu_garch.data.frequency import shared_period
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.data.user_forecasts import of_own_days
 from gpu_garch.errors import InputError, listed, one_of, quoted
+from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.models import read_names
 from gpu_garch.forecasting.request import sign_of
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
@@ -78,6 +80,19 @@ class Backtest(Result):
     def _series_list(self) -> Sequence[ReturnSeries]:
         return self._plan.series_list
 
+    @cached_property
+    def _has_events(self) -> bool:
+        return any(own.events.kinds for series in self._plan.series_list for own in (series, *series.assets))
+
+    def _event_texts(self, series_id: int) -> np.ndarray:
+        """[window]: the kinds of event on the days that it forecasts."""
+        schedule = self._plan.schedules[series_id]
+        texts = np.full(schedule.count, "", object)
+        for kind, marks in self._plan.series_list[series_id].event_days().items():
+            rows = np.flatnonzero(schedule.totals(marks.astype(int)))
+            texts[rows] = [", ".join(filter(None, [text, kind_text(kind)])) for text in texts[rows]]
+        return texts
+
     def _described(
         self, series_id: int, model: str, fields: Mapping[str, np.ndarray], ages: np.ndarray, bearing: Bearing
     ) -> ModelForecasts:
@@ -92,6 +107,8 @@ class Backtest(Result):
             more["fitted"] = origins[np.arange(schedule.count) - ages]
         if "proxy" in self._plan.given_kinds:
             more["proxy"] = np.sqrt(self._plan.given.get(series_id, {}).get("proxy", realized**2))
+        if self._has_events:
+            more["events"] = self._event_texts(series_id)
         statuses = fields["status"].reshape(schedule.count, -1)[:, 0]
         known = with_implausible(account(bearing, statuses), statuses, series.name, model, origins)
         self._accounts[series.name, model] = known.doubts
@@ -121,7 +138,7 @@ class Backtest(Result):
         notes += plan.model_list.warnings(plan.series_list, settings.sampling, plan.schedules[0].size)
         for series_id in range(len(plan.series_list)):
             notes += self._fit_warnings(field, series_id)
-        notes += [*plan.given_notes, *messages(self._doubts)]
+        notes += [*calendar_warnings(plan.series_list, 0), *plan.given_notes, *messages(self._doubts)]
         if settings.refit_every > 1 and not any(model.is_estimated for model in self._plan.forecasters[0]):
             notes.append(
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."

@@ -22,6 +22,7 @@ from gpu_garch.execution.backends import select_backend
 from gpu_garch.execution.books import BookJob, BookSettings
 from gpu_garch.files import as_path, check_not_input
 from gpu_garch.forecasting.contributions import unit_contributions
+from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.forecasters.fhs import AssetFit
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.portfolio import columns, stress
@@ -33,6 +34,7 @@ from gpu_garch.readers.columns.cells import as_names
 from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reporting.data_captions import files_text, span_text
 from gpu_garch.reporting.doubts import Account, Doubts, merged
+from gpu_garch.reporting.events import event_findings, events_by_horizon
 from gpu_garch.reporting.pages.document import Document
 from gpu_garch.reporting.tables import books, export
 from gpu_garch.results.forecast import account_of
@@ -106,10 +108,19 @@ class BookRisk(Result):
         return [*super()._inputs, self._job.holdings.file]
 
     @property
+    def _calendar_warnings(self) -> list[str]:
+        return calendar_warnings(self._series_list, max(self._job.settings.horizons))
+
+    def _findings(self, tables: books.Tables) -> list[str]:
+        return books.findings(tables, self._words) + event_findings(self._series_list, max(self._job.settings.horizons))
+
+    @property
     def warnings(self) -> list[str]:
         of_trades = self._after._job.holdings.warnings if self._after else ()
+        portfolio = self._job.portfolio
+        calendar = [*self._calendar_warnings, *(self._after._calendar_warnings if self._after else ())]
         return list(
-            dict.fromkeys((*self._job.portfolio.warnings, *of_trades, *self._about.warnings, *messages(self._doubts)))
+            dict.fromkeys((*portfolio.warnings, *of_trades, *self._about.warnings, *calendar, *messages(self._doubts)))
         )
 
     @property
@@ -135,6 +146,8 @@ class BookRisk(Result):
             table["limit"] = np.where(table.index == 0, self.limit, np.nan)
         if self._after:
             table = table.join(self._after.summary()[["VaR", "ES", "status"]].add_suffix("_after"))
+        if any(asset.events.kinds for asset in self._job.portfolio.assets):
+            table["events"] = table["horizon"].map(events_by_horizon(self._job.portfolio, settings.horizons))
         return table.assign(doubts=self._account.texts[0])
 
     def contributions(self, by: str | None = None, level: float = 0.025, horizon: int = 1) -> pd.DataFrame:
@@ -274,7 +287,7 @@ class BookRisk(Result):
 
     def _sheets(self) -> dict[str, pd.DataFrame]:
         tables, words = self._tables(whole=True), self._words
-        about = {"findings": " ".join(books.findings(tables, words)), "holdings": self._job.holdings.understood}
+        about = {"findings": " ".join(self._findings(tables)), "holdings": self._job.holdings.understood}
         about |= {"method": self._method(), "data": files_text(self._series_list), "command": self._about.command}
         return books.sheets(tables, words, about | self._settings())
 
@@ -290,7 +303,7 @@ class BookRisk(Result):
             warnings=self.warnings,
             page=books.page(tables, words, asked, lambda: job.scenarios(self._backend).outcomes[0]) if whole else [],
             settings=self._settings() if whole else {},
-            findings=books.findings(tables, words) + [f"Status: {self.status}."] * (self.status != OK),
+            findings=self._findings(tables) + [f"Status: {self.status}."] * (self.status != OK),
             data=files_text(self._series_list),
             command=self._about.command,
             table=tables.summary,

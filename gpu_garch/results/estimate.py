@@ -15,9 +15,21 @@ from garch_kernels.host import elementwise
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.likelihood.jobs import LOGLIK, MEAN, VARIANCE
 from gpu_garch.arguments.checks import check_x
+from gpu_garch.arguments.events import carried_on
 from gpu_garch.arguments.request import read_future, read_position, read_rate, read_request
 from gpu_garch.arguments.series import names_files, read_source
-from gpu_garch.arguments.types import BySeries, Data, Horizons, Levels, Method, Missing, Numbers, Side, Units
+from gpu_garch.arguments.types import (
+    BySeries,
+    Data,
+    EventDates,
+    Horizons,
+    Levels,
+    Method,
+    Missing,
+    Numbers,
+    Side,
+    Units,
+)
 from gpu_garch.commands import command
 from gpu_garch.data.append import append_or_replace
 from gpu_garch.data.frequency import period
@@ -25,6 +37,7 @@ from gpu_garch.data.quality import unit_doubts
 from gpu_garch.data.volatility import OF_BARS
 from gpu_garch.errors import InputError, finite_number
 from gpu_garch.execution.problem import Problem, filtered
+from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.forecasters.garch import EstimatedGarch
 from gpu_garch.forecasting.pipeline import SeriesWindows, forecast_risk
 from gpu_garch.forecasting.simulation import DEFAULT_PATHS
@@ -148,11 +161,11 @@ class Estimate(ProblemResult):
                 "The posterior mean gives an invalid variance, so there is no plug-in forecast. Use"
                 ' method="predictive".'
             )
-        for note in risk_warnings(model, window, risk, request):
+        for note in [*risk_warnings(model, window, risk, request), *calendar_warnings([series], request.horizons[-1])]:
             warnings.warn(note, stacklevel=2)
         settings = partial(self._settings, **request_text(request, position))
         context = ForecastContext(request, position, self.backend, self._data_warnings, settings, self.auto, call)
-        # The table is all numbers, unless there is a doubt to carry.
+        # The table is all numbers, unless there are doubts or events to carry.
         return Forecast._of([(model, window, risk)], context, hidden=[*LABELS, *([] if series.doubts else ["doubts"])])
 
     @abstractmethod
@@ -161,23 +174,30 @@ class Estimate(ProblemResult):
 
     def filter(
         self,
-        returns: Data,
+        returns: Data | None = None,
         x: Numbers | None = None,
         *,
         regressors: Numbers | None = None,
+        events: EventDates | None = None,
         missing_x: Missing = "error",
         units: Units | None = None,
     ) -> Self:
         """The same draws, or the same maximum, run over other data, or a file of them, with no refit.
 
         Days that follow on from the fitted ones are appended to them, so a few new days are enough for the next
-        forecast. Other data stand alone, and need at least 100 days.
+        forecast. Other data stand alone, and need at least 100 days. The fit keeps its `events`, and any that are given
+        here, with or without new returns, are added to them.
         """
         problem = replace(self._problem, command=command(self.filter, locals(), self._problem.command))
         if names_files(returns):
             inputs = read_source(returns, units, Selection(bars=self.x_bars and x is None))
             returns, x = inputs["returns"], inputs.get("x", x)
-        series = append_or_replace(self._problem.series, returns, x, regressors, units, missing_x)
+        history = series = problem.series
+        if returns is not None:
+            series = append_or_replace(history, returns, x, regressors, units, missing_x)
+        elif events is None or x is not None or regressors is not None:
+            raise InputError("filter needs returns, unless it is given only events.")
+        series = carried_on(history, series, events)
         check_x(problem.spec, series)
         return self._over(*filtered(problem, self._theta, self.status, series))
 

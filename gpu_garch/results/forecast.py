@@ -14,12 +14,14 @@ from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
+from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting.data_captions import book_text, files_text
 from gpu_garch.reporting.doubts import Account, Doubts, account, merged, with_implausible
+from gpu_garch.reporting.events import event_findings, events_by_horizon
 from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts
@@ -156,16 +158,21 @@ class Forecast(Displayable, pd.DataFrame):
     ) -> Self:
         """From a record for each series and model. Only the text and the page show `hidden` columns."""
         request, models = context.request, {model.name: model for model, _, _ in results}
+        windows = {window.series.name: window for _, window, _ in results}
+        series_list = [window.series for window in windows.values()]
         accounts = [account_of(*result) for result in results]
         entries = [Entry.of(*result, known.texts[0]) for result, known in zip(results, accounts)]
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
         rows = forecast_table(entries, request, context.position).assign(**more or {})
+        if any(own.events.kinds for series in series_list for own in series.with_held):
+            texts = {series.name: events_by_horizon(series, request.horizons) for series in series_list}
+            rows["events"] = [texts.get(name, {}).get(days, "") for name, days in zip(rows["series"], rows["horizon"])]
         forecast = cls(rows.drop(columns=list(hidden)))
         forecast._made = _Made(
             rows,
             context,
-            windows={window.series.name: window for _, window, _ in results},
+            windows,
             risk_warnings=[note for result in results for note in risk_warnings(*result, request)],
             horizon_notes=list(dict.fromkeys(model.horizon_note for model in models.values() if model.horizon_note)),
             doubts=merged(known.doubts for known in accounts),
@@ -206,7 +213,8 @@ class Forecast(Displayable, pd.DataFrame):
         context = self._made.context
         skipped = [f"{quoted(name)} was not run: {reason}" for name, reason in context.skipped.items()]
         late, doubts = _late(self._series_list), messages(self._doubts)
-        return list(dict.fromkeys((*skipped, *context.warnings, *doubts, *late, *self._made.risk_warnings)))
+        calendar = calendar_warnings(self._series_list, context.request.horizons[-1])
+        return list(dict.fromkeys((*skipped, *context.warnings, *doubts, *late, *calendar, *self._made.risk_warnings)))
 
     @property
     def _is_as_made(self) -> bool:
@@ -260,6 +268,7 @@ class Forecast(Displayable, pd.DataFrame):
             page=self._fans(rows, step) if whole else [],
             settings=context.settings() if whole else {},
             findings=forecasts.findings(rows, context.position, units, step)
+            + event_findings(series_list, context.request.horizons[-1])
             + ([] if list(statuses) == [OK] else [f"{status}."]),
             data=files_text(series_list),
             command=context.command,

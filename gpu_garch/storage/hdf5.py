@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from gpu_garch.data.doubts import Doubt
+from gpu_garch.data.events import Events
 from gpu_garch.data.quality import with_doubts
 from gpu_garch.data.series import ReturnSeries, in_usual_unit
 from gpu_garch.errors import InputError, quoted
@@ -210,6 +211,9 @@ def _write_series(group: h5py.Group, series: ReturnSeries) -> None:
     offset = zone.utcoffset(None) if zone else None
     about |= {"dated": dated, "time_zone": offset.total_seconds() if offset is not None else zone and _zone_name(zone)}
     about["doubts"] = [doubt.as_json() for doubt in series.doubts]
+    if series.events.kinds or series.events.is_unlisted:
+        about["events"] = {"kinds": series.events.kinds, "is_unlisted": series.events.is_unlisted}
+        write_arrays(group, {"events": series.events.dates})
     _write_about(group, about | {"index_name": None if index.name is None else str(index.name)})
     write_arrays(group, {"index": series.labels, **{name: getattr(series, name) for name in SERIES_ARRAYS}})
     if isinstance(series, Portfolio):
@@ -245,6 +249,8 @@ def _read_series(group: h5py.Group) -> ReturnSeries:
     }
     fields |= {name: read_array(group[name]) for name in SERIES_ARRAYS}
     fields["doubts"] = tuple(map(Doubt.from_json, about.get("doubts", ())))
+    if events := about.get("events"):
+        fields["events"] = Events(tuple(events["kinds"]), read_array(group["events"]), events["is_unlisted"])
     if "held" in group:
         assets = read_series_list(group)
         links = Links(*read_array(group["links"])) if "links" in group else Links.none(len(assets))

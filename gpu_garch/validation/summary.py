@@ -96,6 +96,8 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
     columns = {name: forecasts[name].to_numpy() for name in ("realized", "VaR", "ES", "pit", "log_score", "volatility")}
     columns["proxy"] = forecasts.get("proxy", forecasts["realized"]).to_numpy()
     columns["not_ok"] = (forecasts["status"] != OK).to_numpy()
+    if "events" in forecasts:
+        columns["has_event"] = (forecasts["events"] != "").to_numpy()
     groups = forecasts.groupby(["series", "model", "level"], sort=False).indices
     keys = sorted(groups, key=lambda key: groups[key][0])
     contests: dict[tuple[str, float], list[str]] = defaultdict(list)
@@ -111,7 +113,18 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
             tests = run_tests(Record(days["realized"], days["VaR"], level, days["ES"], days["pit"], horizon))
             labels = {"series": series, "model": name, "level": level}
             rows[series, name, level] = labels | tests | {"not_ok": int(days["not_ok"].sum())} | scores[name]
+            rows[series, name, level] |= _by_event(days) if "has_event" in days else {}
     return pd.DataFrame([rows[key] for key in keys])
+
+
+def _by_event(days: Columns) -> dict[str, int]:
+    """The forecasts and the breaches on the days with an event, and on the others."""
+    is_known, is_breach = np.isfinite(days["VaR"]), days["realized"] < days["VaR"]
+    return {
+        f"{which}_{what}": int((marks & counted).sum())
+        for which, marks in (("event", days["has_event"]), ("other", ~days["has_event"]))
+        for what, counted in (("forecasts", is_known), ("breaches", is_breach))
+    }
 
 
 def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, float]]:

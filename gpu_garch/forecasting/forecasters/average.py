@@ -17,7 +17,7 @@ from gpu_garch.forecasting.predictive import Predictive
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.reserved import AVERAGE
-from gpu_garch.statuses import DOUBTFUL, IMPLAUSIBLE, NOT_CONVERGED, OK, STALE
+from gpu_garch.statuses import DOUBTFUL, FEW_EVENTS, IMPLAUSIBLE, NOT_CONVERGED, OK, STALE
 
 NO_MEMBER = "no model had a forecast"
 FORGETTING = 0.99
@@ -65,7 +65,7 @@ class WeightedMembers(NamedTuple):
         members, risk = self.batch.others, Risk.blank(len(origins.window), replace(request, keep_draws=0), NO_MEMBER)
         rows = np.flatnonzero(self.weights.any(axis=0))
         risk.status[rows], weights = OK, self.weights[:, rows]
-        for status in (NOT_CONVERGED, IMPLAUSIBLE, STALE, DOUBTFUL):
+        for status in (NOT_CONVERGED, FEW_EVENTS, IMPLAUSIBLE, STALE, DOUBTFUL):
             risk.status[np.any([member.status == status for member in members], axis=0)] = status
         if len(rows):
             mixes_draws = request.method == "predictive"

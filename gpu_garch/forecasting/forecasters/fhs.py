@@ -4,6 +4,7 @@
 """
 
 import hashlib
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, cast
@@ -25,9 +26,9 @@ from gpu_garch.forecasting.pipeline import Batch, Fitted, SeriesWindows, each_wi
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.forecasting.scenarios import Scenarios, standardised
-from gpu_garch.forecasting.simulation import fill_from, path_bytes
+from gpu_garch.forecasting.simulation import fill_from, path_bytes, path_shape
 from gpu_garch.inference.samplers.base import split_to_fit
-from gpu_garch.model.names import canonical
+from gpu_garch.model.names import canonical, dummy_advice
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.portfolio.short_history import USUAL_WINDOW
 from gpu_garch.statuses import CONSTANT, EXPLODED, IMPLAUSIBLE, INVALID_MEAN, OK
@@ -56,7 +57,10 @@ def fit_assets(
 
 def fit_key(model: Garch, window: SeriesWindows) -> str:
     """Names the one window of an asset by its data, so that a fit is found again whatever else the book holds."""
-    return hashlib.sha256(window.data(model.spec, 1).tobytes()).hexdigest()[:24]
+    data = window.data(model.spec, 1)
+    if kinds := model.spec.events:
+        data[-1, -len(kinds) :] = 0  # tomorrow's events have no part in the fit
+    return hashlib.sha256(data.tobytes() + " ".join(kinds).encode()).hexdigest()[:24]
 
 
 class Piece(NamedTuple):
@@ -127,7 +131,7 @@ class Fhs(OfAssets):
         if request.horizons[-1] > 1 and (needy := [model for model in self.asset_models if model.spec.needs_future_x]):
             raise InputError(
                 f"{canonical(needy[0].spec)} needs x on the days ahead, which a book's paths do not have. Forecast one"
-                " day, drop +x, or use fhs:auto."
+                f" day, drop +x, or use fhs:auto.{dummy_advice(needy[0].spec)}"
             )
 
     def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
@@ -154,7 +158,8 @@ class BookFits(NamedTuple):
         for piece in self.pieces:
             rows = np.arange(*origins.window.searchsorted([done, done + len(piece.statuses)]))
             assets = sum(len(places) for _, places, _ in piece.fits)
-            sizes = 16 * assets * origins.length[rows] + path_bytes(request.beyond_one_day)
+            paths = request.beyond_one_day
+            sizes = 16 * assets * origins.length[rows] + path_bytes(paths) + 8 * math.prod(path_shape(paths))
             for part in split_to_fit(rows, self.backend.budget // 2, sizes):
                 own = origins.select(part)
                 own = own._replace(window=own.window - done)

@@ -50,7 +50,7 @@ _parsed = cache(parse)
 
 
 def named_spec(name: str, series: ReturnSeries, auto: Auto | None) -> ModelSpec:
-    """The model that a name stands for, whether or not the series has the x and the regressors that it needs."""
+    """The model that a name stands for, whether or not the series has the data that it needs."""
     if name != AUTO or auto is None:
         return _parsed(name)
     if len(series.x_names) > 1:
@@ -58,7 +58,7 @@ def named_spec(name: str, series: ReturnSeries, auto: Auto | None) -> ModelSpec:
             f"auto takes one x, which is each day's volatility, and x has {listed(series.x_names)}. Keep one, or name a"
             " model."
         )
-    return _parsed(auto.model(has_x=bool(series.x_names)))
+    return _parsed(auto.model(bool(series.x_names), bool(series.events.kinds)))
 
 
 @dataclass(frozen=True)

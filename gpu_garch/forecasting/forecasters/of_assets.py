@@ -29,17 +29,18 @@ class OfAssets(Forecaster):
     """The largest of the assets' models."""
     prior_spec: PriorSpec
     asset_models: Sequence[Garch] = ()
-    """One for each asset. Under `auto` they differ where only some assets have an x."""
+    """One for each asset. Under `auto` they differ where only some assets have an x or events."""
 
     uses_assets = is_estimated = True
     cost_in_assets = 1
 
     @classmethod
     def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:
-        kinds = {asset.x_names: asset for asset in series.assets}
-        models = {kind: Garch.for_series(asset_model_of(name), one, prior_spec, auto) for kind, one in kinds.items()}
+        kinds = [(asset.x_names, asset.x_is_dummy, asset.events.kinds) for asset in series.assets]
+        examples = dict(zip(kinds, series.assets)).items()
+        models = {kind: Garch.for_series(asset_model_of(name), one, prior_spec, auto) for kind, one in examples}
         largest = max(models.values(), key=lambda model: len(model.parameters))
-        return cls(name, largest.spec, largest.prior_spec, [models[asset.x_names] for asset in series.assets])
+        return cls(name, largest.spec, largest.prior_spec, [models[kind] for kind in kinds])
 
     def by_model(self, places: np.ndarray) -> list[tuple[Garch, np.ndarray]]:
         """Some assets' places, sorted by the model that they have. Those with the same can share launches."""

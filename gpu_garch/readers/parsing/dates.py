@@ -234,6 +234,15 @@ def is_time(cell: str) -> bool:
     return bool(_TIME.fullmatch(cell))
 
 
+def time_of_day(cell: str, alone: bool = False) -> tuple[float, float] | None:
+    """The minutes after midnight of the time in a cell, or that is `alone` in it, and its offset from UTC or NaN."""
+    time = _TIME.fullmatch(cell) if alone else _without_time(cell)[1]
+    if time is None or int(time["hour"]) > 23 or int(time["minute"]) > 59:
+        return None
+    has_offset = time["sign"] or re.search(r"(?<![A-Za-z])(?:Z|UTC|GMT)\b", time[0])
+    return _microseconds(time) / 6e7, _offset(cell) if has_offset else np.nan
+
+
 def on_one_clock(stamps: pd.DatetimeIndex, cells: Sequence[str]) -> tuple[pd.DatetimeIndex, str]:
     """If the clocks go back and times repeat, put every row on the earliest row's clock, and return a note of that."""
     if not any(map(_offset, cells[:: max(1, len(cells) // 500)])):

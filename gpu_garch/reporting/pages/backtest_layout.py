@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from gpu_garch.reporting.events import event_sections
 from gpu_garch.reporting.findings import failures
 from gpu_garch.reporting.labels import confidence
 from gpu_garch.reporting.pages.document import Plot, Section
@@ -41,12 +42,14 @@ class BacktestView(NamedTuple):
 def sections(view: BacktestView, proxy: str, whole: bool) -> list[Section]:
     """The tables that the terminal shows too. A page has some of them further down."""
     summary, row = view.summary, view.row
+    events = event_sections(summary, view.horizon)
     if not view.is_panel:
-        verdicts = backtests.verdict_sections(summary, row, view.horizon)
+        verdicts = [*backtests.verdict_sections(summary, row, view.horizon), *events]
         return verdicts if whole else [*verdicts, *backtests.size_sections(summary, proxy)]
     is_small = summary["series"].nunique() <= MAX_PRINTED_SERIES and summary["model"].nunique() <= 3
     overview = [backtests.grid_section(summary, row)] if is_small and not whole else []
-    return [*backtests.failure_sections(summary, row, view.horizon), backtests.across_section(summary), *overview]
+    failed = backtests.failure_sections(summary, row, view.horizon)
+    return [*failed, backtests.across_section(summary), *events, *overview]
 
 
 def page(view: BacktestView, proxy: str) -> list[Section | Plot]:
@@ -124,6 +127,8 @@ def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> lis
     shown = realized.nsmallest(MAX_BREACHES).sort_index()
     label = "date" if isinstance(shown.index, pd.DatetimeIndex) else "position"
     table = pd.DataFrame({label: shown.index, "outcome": shown})
+    if "events" in hits:
+        table["event"] = hits.groupby("target")["events"].first()
     for model, forecasts in days.set_index("target").loc[shown.index].groupby("model", sort=False):
         table[f"{model}\nVaR"] = list(map(_var_cell, forecasts["VaR"].reindex(shown.index), shown))
     title = "Breaches" if len(shown) == len(realized) else f"The largest {len(shown)} of {len(realized):,} breaches"

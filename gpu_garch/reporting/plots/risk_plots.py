@@ -50,6 +50,8 @@ def breaches(days: pd.DataFrame, title: str, unit: str) -> Figure:
     if days["ES"].notna().any():
         axes.plot(days["ES"], color=ORANGE, linewidth=1, label="ES")
     axes.plot(hits["realized"], "o", color=RED, markersize=4, label=f"breach ({len(hits)})")
+    if "events" in days and (has_event := days["events"] != "").any() and "horizon" not in days:
+        axes.plot(days["realized"][has_event], "kD", fillstyle="none", markersize=6, label=f"event ({has_event.sum()})")
     if len(doubted := days.index[days["status"] != OK]):
         axes.plot(doubted, np.zeros(len(doubted)), "kx", markersize=4, label="not ok")
     group_thousands(axes.yaxis)

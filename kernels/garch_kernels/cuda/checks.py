@@ -15,7 +15,7 @@ TOLERANCE = 1e-9
 
 
 def _example_data(columns: int) -> np.ndarray:
-    """Made-up days: a column of returns, and then positive columns that can serve as x or as regressors."""
+    """Made-up days: a column of returns, and then positive columns that can serve as a model's other data."""
     waves = np.sin(np.outer(np.arange(1.0, DAYS + 2), np.arange(1, columns + 1)))
     return np.where(np.arange(columns) == 0, 1.4 * waves, 1 + waves / 2)
 
@@ -46,7 +46,7 @@ def summary_fault(backend: Backend) -> str:
 
 def typical_report(backend: Backend, spec: ModelSpec) -> np.ndarray:
     """The likelihood's report of a model at its typical parameters, on made-up days."""
-    data = _example_data(1 + spec.exog + spec.reg)
+    data = _example_data(spec.columns)
     stats = np.ones((1, SUMMARIES + spec.exog))
     stats[0, :SUMMARIES] = np.square(data[:DAYS, 0]).mean(), data[:DAYS, 0].mean(), 0.0, 0.0
     theta = np.array([parameter.centre for parameter in spec.table.values()], float).reshape(1, -1, 1)

@@ -31,7 +31,7 @@ def serves(spec: ModelSpec) -> bool:
     return (
         spec.variance_equation.linear
         and spec.errors in ("normal", "t")
-        and not (spec.const or spec.returns or spec.lag)
+        and not (spec.const or spec.returns or spec.lag or spec.events)
     )
 
 

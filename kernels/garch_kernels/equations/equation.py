@@ -25,10 +25,17 @@ class Lane(NamedTuple):
     dist: Distribution
     mean_square: float
     derived: Floats
+    drops: Floats
+    """One for each kind of event. See `events.py`."""
+
+
+@formula
+def with_mean_square(lane: Lane, mean_square: float) -> Lane:
+    return Lane(lane.theta, lane.dist, mean_square, lane.derived, lane.drops)
 
 
 class News(NamedTuple):
-    """What one day adds to the variance equation."""
+    """What one day adds to the variance equation. The effect of any event has been taken out."""
 
     shock: float
     square: float
@@ -162,7 +169,7 @@ class Equation:
     exog: Parameter | None = None
     """The coefficient of each column of x, or None if the equation takes no x."""
     x_is_volatility: bool = False
-    """Whether x is in the units of σ, so that paths can draw it as a multiple of σ."""
+    """Whether x is in the units of σ, so that paths can make it from their own σ."""
     measurement: Measurement | None = None
     transforms: tuple[str, ...] = ()
     """Which of the transforms `lag` and `variance` it takes."""

@@ -85,7 +85,7 @@ def _dynamics(equation: Equation, errors: str) -> Dynamics:
 
     @part
     def next_variance(lane: Lane, theta: Floats, variance: float, news: News) -> float:
-        regime = Lane(theta, lane.dist, lane.mean_square, lane.derived)
+        regime = Lane(theta, lane.dist, lane.mean_square, lane.derived, lane.drops)
         regime_news = News(news.shock, news.square, variance, math.sqrt(variance), theta[0], ())
         return single_step(regime, (variance,), regime_news)[0]
 

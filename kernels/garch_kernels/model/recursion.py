@@ -1,4 +1,4 @@
-"""Assembles one day of a model from its mean, transforms and variance equation.
+"""Assembles one day of a model from its mean, transforms, events and variance equation.
 
 A part that it lacks compiles to nothing.
 """
@@ -9,10 +9,12 @@ from functools import cache
 from typing import NamedTuple
 
 from garch_kernels.distributions.errors import ERRORS, TAIL_KINDS
+from garch_kernels.equations import events
 from garch_kernels.equations.equation import VARIANCE_RANGE, Lane, News, Scale
 from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.event_kinds import EVENT
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
-from garch_kernels.jit.intrinsics import add_products, repeated, take
+from garch_kernels.jit.intrinsics import add_products, pairwise, repeated, take
 from garch_kernels.model.spec import ModelSpec
 
 SUMMARIES = 4
@@ -28,6 +30,8 @@ class Day(NamedTuple):
     square: float
     x: Floats
     regressors: Floats
+    events: Floats
+    """For each kind of event, 1 if the day has one and otherwise 0."""
 
 
 class WindowStats(NamedTuple):
@@ -76,11 +80,24 @@ class Recursion(NamedTuple):
     lane: Callable[[Floats, float], Lane]
     """Builds a lane from its parameters and its mean squared shock."""
     variance: Callable[[Lane, Memory], float]
+    """Gives the equation's own variance, which leaves out the day's events."""
     mean: Callable[[Lane, Memory, float, Day], float]
-    news: Callable[[Lane, float, float, float, Floats], News]
-    """Builds a day's news from h, the shock, its variance and x."""
+    news: Callable[[Lane, float, float, float, Day], News]
+    """Builds a day's news from h, the shock and the equation's own variance."""
     first_memory: Callable[[Lane, WindowStats], Memory]
-    next_memory: Callable[[Lane, Memory, float, News], Memory]
+    next_memory: Callable[[Lane, Memory, float, float, News], Memory]
+    """Takes the day's transformed return, its whole shock, and its news."""
+
+
+class EventEffects(NamedTuple):
+    """The formulas of a model's events. Each takes a lane and a day's marks."""
+
+    damping: Callable[[Lane, Floats], float]
+    log_damping: Callable[[Lane, Floats], float]
+    without_events: Callable[[Lane, Floats, Floats], Floats]
+    """Also takes the day's x, and gives what it would have been on an ordinary day."""
+    with_events: Callable[[Lane, Floats, Floats], Floats]
+    """The reverse."""
 
 
 @formula
@@ -145,6 +162,41 @@ def mean_equation(spec: ModelSpec) -> Mean:
     return Mean(transformed, untransformed, log_jacobian, first_past, plain, return_scale)
 
 
+@formula
+def times(value: float, same: float, factor: float) -> float:
+    return value * factor
+
+
+@formula
+def plus(value: float, same: float, term: float) -> float:
+    return value + term
+
+
+@cache
+def event_effects(spec: ModelSpec) -> EventEffects:
+    part, damping_of, (first, end) = formula_for(spec.label), events.damping(len(spec.events)), spec.span(EVENT)
+    x_is_logged = bool(spec.variance_equation.measurement and spec.events)  # as log x²
+    each_x = pairwise(plus if x_is_logged else times, spec.exog)
+
+    @part
+    def damping(lane: Lane, marks: Floats) -> float:
+        return damping_of(lane.drops, marks)
+
+    @part
+    def log_damping(lane: Lane, marks: Floats) -> float:
+        return -add_products(0.0, lane.theta[first:end], marks)
+
+    @part
+    def without_events(lane: Lane, marks: Floats, x: Floats) -> Floats:
+        return each_x(x, x, 2 * log_damping(lane, marks) if x_is_logged else damping(lane, marks))
+
+    @part
+    def with_events(lane: Lane, marks: Floats, x: Floats) -> Floats:
+        return each_x(x, x, -2 * log_damping(lane, marks) if x_is_logged else 1 / damping(lane, marks))
+
+    return EventEffects(damping, log_damping, without_events, with_events)
+
+
 def _scale(spec: ModelSpec) -> Scale:
     if not spec.variance:
         return spec.variance_equation.scale
@@ -162,13 +214,16 @@ def recursion(spec: ModelSpec) -> Recursion:
 
     (exog, exog_end), tail = spec.span("exog"), spec.place(*TAIL_KINDS)
     skew, premium, power, lambda_lag = map(spec.place, ("skew", "premium", str(scale.power), "lambda_lag"))
-    n_x, n_reg, has_premium = spec.exog, spec.reg, spec.inmean
+    n_x, n_reg, n_events, columns, has_premium = spec.exog, spec.reg, len(spec.events), spec.columns, spec.inmean
+    (event, event_end), drops = spec.span(EVENT), events.drops(n_events)
+    damping, _, without_events, _ = event_effects(spec)
 
     @part
     def read_day(data: Array, day: int) -> Day:
-        row = day * (1 + n_x + n_reg)
+        row = day * columns
         (value,) = take(data, row, 1, 1)
-        return Day(value, value * value, take(data, row + 1, 1, n_x), take(data, row + 1 + n_x, 1, n_reg))
+        x, regressors = take(data, row + 1, 1, n_x), take(data, row + 1 + n_x, 1, n_reg)
+        return Day(value, value * value, x, regressors, take(data, row + 1 + n_x + n_reg, 1, n_events))
 
     @part
     def read_stats(table: Array, window: int) -> WindowStats:
@@ -178,7 +233,7 @@ def recursion(spec: ModelSpec) -> Recursion:
 
     @part
     def lane_of(theta: Floats, mean_square: float) -> Lane:
-        return Lane(theta, dist(theta[tail], theta[skew]), mean_square, derive(theta))
+        return Lane(theta, dist(theta[tail], theta[skew]), mean_square, derive(theta), drops(theta[event:event_end]))
 
     @part
     def variance_of(lane: Lane, memory: Memory) -> float:
@@ -187,24 +242,31 @@ def recursion(spec: ModelSpec) -> Recursion:
     @part
     def mean(lane: Lane, memory: Memory, variance: float, day: Day) -> float:
         plain = plain_mean(lane.theta, memory.past, day)
-        return plain + lane.theta[premium] * sigma_of(memory.state[0], variance) if has_premium else plain
+        if not has_premium:
+            return plain
+        return plain + lane.theta[premium] * (sigma_of(memory.state[0], variance) / damping(lane, day.events))
 
     @part
-    def news_of(lane: Lane, h: float, shock: float, variance: float, x: Floats) -> News:
+    def ordinary_news(lane: Lane, h: float, shock: float, variance: float, x: Floats) -> News:
         base = add_products(lane.theta[0], lane.theta[exog:exog_end], x)
         return News(shock, shock * shock, variance, sigma_of(h, variance), base, x)
 
     @part
-    def next_memory(lane: Lane, memory: Memory, y: float, news: News) -> Memory:
+    def news_of(lane: Lane, h: float, shock: float, variance: float, day: Day) -> News:
+        x = without_events(lane, day.events, day.x)
+        return ordinary_news(lane, h, shock * damping(lane, day.events), variance, x)
+
+    @part
+    def next_memory(lane: Lane, memory: Memory, y: float, shock: float, news: News) -> Memory:
         lagged = (on_lag(memory.state[0], lane.theta[lambda_lag]),) + memory.state[1:]
-        return Memory(step(lane, lagged, news), next_past(memory.past, y, news.shock))
+        return Memory(step(lane, lagged, news), next_past(memory.past, y, shock))
 
     @part
     def first_memory(lane: Lane, stats: WindowStats) -> Memory:
         h, shock = to_h(lane.mean_square, lane.theta[power]), math.sqrt(lane.mean_square)
         before = steady(lane, on_lag(h, lane.theta[lambda_lag]))
-        good = step(lane, before, news_of(lane, h, shock, lane.mean_square, stats.x))
-        bad = step(lane, before, news_of(lane, h, -shock, lane.mean_square, stats.x))
+        good = step(lane, before, ordinary_news(lane, h, shock, lane.mean_square, stats.x))
+        bad = step(lane, before, ordinary_news(lane, h, -shock, lane.mean_square, stats.x))
         return Memory(first(lane, good, bad), first_past(lane.theta, stats))
 
     return Recursion(read_day, read_stats, lane_of, variance_of, mean, news_of, first_memory, next_memory)

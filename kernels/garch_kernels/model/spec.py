@@ -8,9 +8,11 @@ from typing import NamedTuple
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations import EQUATIONS
 from garch_kernels.equations.equation import Equation
+from garch_kernels.equations.events import event_parameters
 from garch_kernels.equations.means import AR, COEF, MA, MU, PREMIUM, invertibility
 from garch_kernels.equations.regimes import with_regimes
 from garch_kernels.equations.transforms import power_parameter
+from garch_kernels.event_kinds import EVENT
 from garch_kernels.parameters import Limit, Parameter, lagged, numbered
 
 PLACES = ("returns", "lag", "variance")
@@ -36,6 +38,15 @@ class ModelSpec(NamedTuple):
     variance: str = ""
     returns_only: bool = False
     """Whether log L leaves out the part that models x."""
+    x_is_dummy: bool = False
+    """Whether x only marks some days, where the equation would otherwise take it for a volatility."""
+    events: tuple[str, ...] = ()
+    """The kinds of event. Only their number changes the compiled code."""
+
+    @property
+    def columns(self) -> int:
+        """The width of a row of its data: the return, then x, the regressors, and a mark for each kind of event."""
+        return 1 + self.exog + self.reg + len(self.events)
 
     @property
     def variance_equation(self) -> Equation:
@@ -92,8 +103,8 @@ class ModelSpec(NamedTuple):
 
     @property
     def draws_x(self) -> bool:
-        """Whether paths can do without the x of the days ahead, by drawing it as a multiple of σ."""
-        return self.exog == 1 and self.variance_equation.x_is_volatility
+        """Whether paths can do without the x of the days ahead, by making it from their own σ."""
+        return self.exog == 1 and self.variance_equation.x_is_volatility and not self.x_is_dummy
 
     @property
     def needs_future_x(self) -> bool:
@@ -110,8 +121,9 @@ class ModelSpec(NamedTuple):
 
     @property
     def label(self) -> str:
-        """A unique identifier, which names the model's compiled functions."""
-        return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in self)
+        """An identifier that is unique to the model's compiled functions, and names them."""
+        parts = (*self[:-1], len(self.events))
+        return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in parts)
 
 
 @cache
@@ -136,10 +148,12 @@ def _table(spec: ModelSpec) -> dict[str, Parameter]:
     ):
         if parameter and count:
             table |= lagged(kind, parameter, count)
+    table |= event_parameters(spec.events)
     transforms = {place: getattr(spec, place) for place in PLACES}
     return table | {f"lambda_{place}": power_parameter(place, name) for place, name in transforms.items() if name}
 
 
 @cache
 def _kinds(spec: ModelSpec) -> tuple[str, ...]:
-    return tuple(re.sub(r"_\d+$", "", name) for name in spec.table)
+    events = event_parameters(spec.events)
+    return tuple(EVENT if name in events else re.sub(r"_\d+$", "", name) for name in spec.table)

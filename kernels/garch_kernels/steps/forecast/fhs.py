@@ -9,10 +9,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.equations.equation import Lane
+from garch_kernels.equations.equation import Lane, News
 from garch_kernels.jit.decorators import (
     Cube,
     Cubes,
+    Floats,
     IntCube,
     IntMatrix,
     IntVector,
@@ -32,10 +33,11 @@ from garch_kernels.jit.intrinsics import (
     tile_scratch,
     tile_span,
 )
-from garch_kernels.model.recursion import Day, Memory, Past, in_range, mean_equation, recursion
+from garch_kernels.model.recursion import Day, Memory, Past, event_effects, in_range, mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import expm1, log1p, squared
 from garch_kernels.numerics.random import Address, uniforms
+from garch_kernels.steps.forecast.future_x import no_days, offset_of, with_day
 from garch_kernels.steps.forecast.simulation import SQUARE, TOTAL
 from garch_kernels.steps.likelihood.day_loop import mean_squares
 
@@ -43,8 +45,11 @@ NEWS, MEMORY = 0.02, 0.96
 """The weights of the last day and of the last variance in the filter of a book's P&L. The rest is its mean square's."""
 RESIDUAL, X_RATIO = range(2)
 """The fields of an asset's day: its return and its x, each with that day's σ taken out."""
-FLAT_SIGMA, MEAN_SQUARE, STATE = range(3)
-"""The fields of an asset's end. The first is 0 if it has a valid model, and otherwise the σ of all its days."""
+FLAT_SIGMA, MEAN_SQUARE, X_OFFSET, STATE = range(4)
+"""The fields of an asset's end. The first is 0 if it has a valid model, and otherwise the σ of all its days.
+
+Its x is in proportion to σ plus the offset.
+"""
 
 
 def end_fields(spec: ModelSpec) -> int:
@@ -71,6 +76,8 @@ class Exposures(NamedTuple):
     """[asset]: the row of the output that its P&L is added to."""
     whole: float
     """A log return of 1, in the units of the returns."""
+    events: Cubes
+    """[origin, asset, day ahead, kind]: the marks of the assets' events."""
 
 
 @formula
@@ -85,24 +92,25 @@ def times_in_logs(value: float, sigma: float) -> float:
 
 
 @cache
-def _day_formulas(spec: ModelSpec) -> tuple[Callable[..., float], Callable[..., Memory]]:
+def _day_formulas(spec: ModelSpec) -> tuple[Callable[..., float], Callable[..., tuple[Memory, News]]]:
     """Returns the formulas of the next day's σ, in the units of the returns, and of the step through that day."""
     _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     transformed, return_scale = mean_equation(spec).transformed, mean_equation(spec).return_scale
-    part = formula_for(spec.label)
+    part, damping = formula_for(spec.label), event_effects(spec).damping
 
     @part
     def next_sigma(lane: Lane, memory: Memory, day: Day) -> float:
         variance = variance_of(lane, memory)
-        sigma = news_of(lane, memory.state[0], 0.0, variance, day.x).sigma
+        sigma = news_of(lane, memory.state[0], 0.0, variance, day).sigma / damping(lane, day.events)
         scale = return_scale(lane.theta, mean(lane, memory, variance, day), sigma)
         return select(in_range(variance, variance, lane.mean_square), scale, math.nan)
 
     @part
-    def stepped(lane: Lane, memory: Memory, day: Day) -> Memory:
+    def stepped(lane: Lane, memory: Memory, day: Day) -> tuple[Memory, News]:
         variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
-        news = news_of(lane, memory.state[0], y - mean(lane, memory, variance, day), variance, day.x)
-        return next_memory(lane, memory, y, news)
+        shock = y - mean(lane, memory, variance, day)
+        news = news_of(lane, memory.state[0], shock, variance, day)
+        return next_memory(lane, memory, y, shock, news), news
 
     return next_sigma, stepped
 
@@ -116,8 +124,9 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
     allocate, put, get = lane_storage(1)
     read_day, read_stats, lane_of, _, _, _, first_memory, _ = recursion(spec)
     (next_sigma, stepped), measure = _day_formulas(spec), mean_squares(spec, 1)
-    size, shocks_vary, has_x = len(spec.kinds), spec.shocks_vary, bool(spec.exog)
+    size, shocks_vary, draws_x = len(spec.kinds), spec.shocks_vary, spec.draws_x
     scaled = times_in_logs if spec.variance_equation.measurement else times
+    damping, _, without_events, _ = event_effects(spec)
 
     @formula_for(spec.label)
     def standardise(row: int, data: Matrix, window_stats: Matrix, spans: IntMatrix, out: Standardised) -> None:
@@ -128,20 +137,24 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
         if shocks_vary:
             measure(lanes, 1, data, start, start + days, stats)
         lane, residuals, ratios = get(lanes, 0), at(out.days, row, RESIDUAL), at(out.days, row, X_RATIO)
-        memory, squares = first_memory(lane, stats), 0.0
+        memory, squares, sums = first_memory(lane, stats), 0.0, no_days()
         for t in range(days):
             day = read_day(data, start + t)
-            precision = 1 / next_sigma(lane, memory, day)
-            residuals[t], memory = day.value * precision, stepped(lane, memory, day)
-            ratios[t] = scaled((day.x + (0.0,))[0], precision) if has_x else 0.0
+            sigma = next_sigma(lane, memory, day)
+            memory, news = stepped(lane, memory, day)
+            residuals[t], ratios[t] = day.value * (1 / sigma), sigma * damping(lane, day.events)
             squares += squared(residuals[t])
+            if draws_x:
+                sums = with_day(sums, news.shock, ratios[t], (news.x + (0.0,))[0])
         is_valid = 0 < squares * next_sigma(lane, memory, read_day(data, start)) < math.inf
-        flat = 0.0 if is_valid else math.sqrt(stats.mean_square) + 1e-300
-        factor = math.sqrt(days / squares)
+        flat, factor = 0.0 if is_valid else math.sqrt(stats.mean_square) + 1e-300, math.sqrt(days / squares)
+        offset = offset_of(sums, float(days)) if draws_x else 0.0
         for t in range(days):
-            residuals[t] = residuals[t] * factor if is_valid else data[start + t, 0] / flat
-            ratios[t] = scaled(ratios[t], factor)
-        give(at(out.ends, row), 1, (flat, lane.mean_square) + memory.state + memory.past.ys + memory.past.shocks)
+            day = read_day(data, start + t)
+            residuals[t] = residuals[t] * factor if is_valid else day.value / flat
+            ratios[t] = scaled((without_events(lane, day.events, day.x) + (0.0,))[0], 1 / (ratios[t] + offset))
+        state = memory.state + memory.past.ys + memory.past.shocks
+        give(at(out.ends, row), 1, (flat, lane.mean_square, offset) + state)
 
     return standardise
 
@@ -160,16 +173,18 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Adds some assets' P&L to out[origin, target, day ahead, path], along the paths drawn[origin, day ahead, path].
 
     moves[origin, currency, day ahead, path] are the currencies' simple returns. A path's x is that of the day that
-    it drew, in proportion to σ.
+    it drew, moved to the path's own σ.
     """
     (allocate, put, get), lane_of = lane_storage(width), recursion(spec).lane
     next_sigma, stepped = _day_formulas(spec)
     size, n_x, n_state, n_ar, n_ma = len(spec.kinds), spec.exog, spec.variance_equation.dynamics.size, spec.ar, spec.ma
     scaled, part = times_in_logs if spec.variance_equation.measurement else times, formula_for(f"{spec.label}_{width}")
 
+    n_events, (damping, _, _, with_events) = len(spec.events), event_effects(spec)
+
     @part
-    def as_day(value: float, x: float) -> Day:
-        return Day(value, value * value, repeated(x, n_x), repeated(0.0, 0))
+    def as_day(lane: Lane, value: float, ordinary_x: float, marks: Floats) -> Day:
+        return Day(value, value * value, with_events(lane, marks, repeated(ordinary_x, n_x)), repeated(0.0, 0), marks)
 
     @part
     def memory_at(ends: Matrix, row: int) -> Memory:
@@ -190,16 +205,19 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
             lane = lane_of(take(assets.theta, row * size, 1, size), assets.ends[row, MEAN_SQUARE])
             flat, start, unit = assets.ends[row, FLAT_SIGMA], memory_at(assets.ends, row), 1 / held.whole
             residuals, ratios = at(assets.days, row, RESIDUAL), at(assets.days, row, X_RATIO)
+            offset = assets.ends[row, X_OFFSET]
             for i in range(count):
                 put(memories, i, start)
             for ahead in range(drawn.shape[1]):
                 days = at(drawn, origin, ahead, first)
+                marks = take(held.events, (row * drawn.shape[1] + ahead) * n_events, 1, n_events)
                 for i in range(count):
                     values[i], xs[i] = residuals[days[i]], ratios[days[i]]
                 for i in range(count):
                     memory = get(memories, i)
-                    sigma = select(flat > 0, flat, next_sigma(lane, memory, as_day(0.0, 0.0)))
-                    put(memories, i, stepped(lane, memory, as_day(values[i] * sigma, scaled(xs[i], sigma))))
+                    sigma = select(flat > 0, flat, next_sigma(lane, memory, as_day(lane, 0.0, 0.0, marks)))
+                    x = scaled(xs[i], sigma * damping(lane, marks) + offset)
+                    put(memories, i, stepped(lane, memory, as_day(lane, values[i] * sigma, x, marks))[0])
                     values[i] = amount * expm1(values[i] * sigma * unit)
                 currency = at(moves, origin, held.currencies[asset], ahead, first)
                 gains = at(out, origin, held.targets[asset], ahead, first)

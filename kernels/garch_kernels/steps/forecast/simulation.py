@@ -1,8 +1,4 @@
-"""The kernel that simulates paths. It filters a tile of lanes through a window, and then runs them forward.
-
-Where x is a day's volatility, paths draw their own, as a multiple of σ: x/σ = (floor + slope·|z|)·u, where u is
-lognormal with mean 1. The three numbers match the window's moments.
-"""
+"""The kernel that simulates paths. It filters a tile of lanes through a window, and then runs them forward."""
 
 import math
 from collections.abc import Callable
@@ -14,68 +10,28 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula, formula_for
 from garch_kernels.jit.intrinsics import at, give, lane_storage, prefer_wide_vectors, select, take
-from garch_kernels.model.recursion import Day, Memory, WindowStats, in_range, mean_equation, recursion
+from garch_kernels.model.recursion import Day, Memory, WindowStats, event_effects, in_range, mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.numerics.elementary import exp, greater, lesser, log, squared
+from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.random import Address, normal_pair, uniforms
+from garch_kernels.steps.forecast.future_x import Sums, XLine, drawn, fitted_line, no_days, with_day
 from garch_kernels.steps.likelihood.day_loop import State, mean_squares, stepper
 from garch_kernels.steps.likelihood.jobs import job_at
 
 
-class Sums(NamedTuple):
-    """Sums over a window's days of |z|, of the ratio x/σ, and of their squares and product."""
-
-    size: float
-    size_square: float
-    ratio: float
-    ratio_square: float
-    product: float
-
-
-class Ratio(NamedTuple):
-    floor: float
-    slope: float
-    spread: float
-    """The standard deviation of log u."""
+@formula
+def drawn_if_unknown(line: XLine, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
+    return (select((blind == 0) & (x[0] >= 0), x[0], drawn(line, sigma, z, noise)),)
 
 
 @formula
-def with_day(sums: Sums, size: float, ratio: float) -> Sums:
-    return Sums(
-        sums.size + size,
-        sums.size_square + size * size,
-        sums.ratio + ratio,
-        sums.ratio_square + ratio * ratio,
-        sums.product + size * ratio,
-    )
-
-
-@formula
-def fitted_ratio(sums: Sums, days: float) -> Ratio:
-    """Fit the line by least squares, constrained to be nowhere negative, and then the spread about it."""
-    size, size_square, ratio = sums.size / days, sums.size_square / days, sums.ratio / days
-    slope = (sums.product / days - size * ratio) / (size_square - size * size)
-    slope = lesser(greater(0.0, slope), ratio / size)
-    floor = ratio - slope * size
-    line_square = floor * floor + 2 * floor * slope * size + slope * slope * size_square
-    return Ratio(floor, slope, math.sqrt(log(greater(1.0, sums.ratio_square / days / line_square))))
-
-
-@formula
-def drawn_if_unknown(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
-    factor = exp(ratio.spread * noise - squared(ratio.spread) / 2)
-    drawn = sigma * (ratio.floor + ratio.slope * abs(z)) * factor
-    return (select((blind == 0) & (x[0] >= 0), x[0], drawn),)
-
-
-@formula
-def never_drawn(ratio: Ratio, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
+def never_drawn(line: XLine, sigma: float, z: float, noise: float, x: Floats, blind: int) -> Floats:
     return x
 
 
 @cache
-def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
-    """Returns the formula that takes a tile through a window, and fits each lane's `Ratio` if the model draws its x."""
+def line_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
+    """Returns the formula that takes a tile through a window, and fits each lane's `XLine` if the model draws its x."""
     part = formula_for(f"{spec.label}_{width}")
     if not spec.draws_x:
         advance = stepper(spec, width)
@@ -84,7 +40,7 @@ def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
         def only_advance(
             lanes: Array,
             states: Array,
-            ratios: Array,
+            lines: Array,
             count: int,
             data: Array,
             start: int,
@@ -102,16 +58,16 @@ def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
     @part
     def step(lane: Lane, memory: Memory, sums: Sums, day: Day) -> tuple[Memory, Sums]:
         variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
-        news = news_of(lane, memory.state[0], y - mean(lane, memory, variance, day), variance, day.x)
-        precision = 1 / news.sigma
-        return next_memory(lane, memory, y, news), with_day(sums, abs(news.shock) * precision, day.x[0] * precision)
+        shock = y - mean(lane, memory, variance, day)
+        news = news_of(lane, memory.state[0], shock, variance, day)
+        return next_memory(lane, memory, y, shock, news), with_day(sums, news.shock, news.sigma, news.x[0])
 
     @part
     def learn(
-        lanes: Array, states: Array, ratios: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats
+        lanes: Array, states: Array, lines: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats
     ) -> None:
         prefer_wide_vectors()
-        nothing = Sums(0.0, 0.0, 0.0, 0.0, 0.0)
+        nothing = no_days()
         running = allocate((get(states, 0).memory, nothing))
         for i in range(count):
             put(running, i, (get(states, i).memory, nothing))
@@ -123,7 +79,7 @@ def ratio_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
         for i in range(count):
             (memory, sums), state = get(running, i), get(states, i)
             put(states, i, State(memory, state.sums, state.lowest, state.highest))
-            put(ratios, i, fitted_ratio(sums, float(stop - start)))
+            put(lines, i, fitted_line(sums, float(stop - start)))
 
     return learn
 
@@ -161,32 +117,36 @@ class PathState(NamedTuple):
 
 
 @cache
-def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, PathState, Day, int, Address], PathState]:
+def _next_day(spec: ModelSpec) -> Callable[[Lane, XLine, PathState, Day, int, Address], PathState]:
     _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     untransformed, draw = mean_equation(spec).untransformed, ERRORS[spec.errors].family.draw
     dynamics = spec.variance_equation.dynamics
     drawn_variance, drawn_x = dynamics.drawn_variance, dynamics.drawn_x
     transformed, unknown_x = bool(spec.returns), drawn_if_unknown if spec.draws_x else never_drawn
-    attempts = ATTEMPTS if transformed else 1
+    attempts, (damping, _, without_events, with_events) = ATTEMPTS if transformed else 1, event_effects(spec)
 
     @formula_for(spec.label)
-    def next_day(lane: Lane, ratio: Ratio, walk: PathState, day: Day, blind: int, address: Address) -> PathState:
+    def next_day(lane: Lane, line: XLine, walk: PathState, day: Day, blind: int, address: Address) -> PathState:
         memory, (pick, radial, angular, _) = walk.memory, uniforms(address, 0)
         variance = variance_of(lane, memory)
         centre, sigma = mean(lane, memory, variance, day), math.sqrt(drawn_variance(memory.state, variance, pick))
+        boost = 1 / damping(lane, day.events)
         value, z, block, valid = math.nan, 0.0, 0, in_range(variance, variance, lane.mean_square)
         for _ in range(attempts):
             z, block = draw(lane.dist, address, block)
-            value = untransformed(lane.theta, centre + sigma * z)
+            value = untransformed(lane.theta, centre + sigma * boost * z)
             if transformed and (abs(value) < math.inf or not valid):
                 break
         value = select(valid & (abs(walk.total + value) < math.inf), value, math.nan)
         # Under a transform the variance is not the return's, so the return's own square stands for it.
-        square = squared(value - untransformed(lane.theta, centre)) if transformed else variance + 0 * value
+        square = (
+            squared(value - untransformed(lane.theta, centre)) if transformed else variance * boost * boost + 0 * value
+        )
         noise = normal_pair(radial, angular)[0]
-        x = unknown_x(ratio, sigma, z, noise, drawn_x(lane, memory.state, z, noise, day.x), blind)
-        news = news_of(lane, memory.state[0], sigma * z, variance, x)
-        return PathState(next_memory(lane, memory, centre + news.shock, news), walk.total + value, square, value, x)
+        x = drawn_x(lane, memory.state, z, noise, without_events(lane, day.events, day.x))
+        x, shock = with_events(lane, day.events, unknown_x(line, sigma, z, noise, x, blind)), sigma * boost * z
+        news = news_of(lane, memory.state[0], shock, variance, Day(value, square, x, day.regressors, day.events))
+        return PathState(next_memory(lane, memory, centre + shock, shock, news), walk.total + value, square, value, x)
 
     return next_day
 
@@ -195,12 +155,12 @@ def _next_day(spec: ModelSpec) -> Callable[[Lane, Ratio, PathState, Day, int, Ad
 def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Reads theta[source, parameter, draw], and writes out[field, job, horizon, path] for as many fields as it has.
 
-    The rows of the data from a job's `stop` on hold the future x and regressors. A job with no days starts from the
-    mean square in `window_stats`.
+    The rows of the data from a job's `stop` on hold the future x, regressors and events. A job with no days starts
+    from the mean square in `window_stats`.
     """
     allocate, put, get = lane_storage(width)
     read_day, read_stats, lane_of, _, _, _, first_memory, _ = recursion(spec)
-    measure, learn, next_day = mean_squares(spec, width), ratio_fitter(spec, width), _next_day(spec)
+    measure, learn, next_day = mean_squares(spec, width), line_fitter(spec, width), _next_day(spec)
     size, shocks_vary = len(spec.kinds), spec.shocks_vary
 
     @formula_for(f"{spec.label}_{width}")
@@ -224,8 +184,8 @@ def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
             measure(lanes, count, data, job.start, job.measured, stats)
         for i in range(count):
             put(states, i, State(first_memory(get(lanes, i), stats), empty_sums(), 0.0, 0.0))
-        ratios = allocate(Ratio(0.0, 0.0, 0.0))
-        learn(lanes, states, ratios, count, data, job.start, job.stop, stats)
+        lines = allocate(XLine(0.0, 0.0, 0.0, 0.0))
+        learn(lanes, states, lines, count, data, job.start, job.stop, stats)
 
         window, field_size = paths.numbers[number], out.size // out.shape[0]
         for path in range(first, out.shape[3], paths.lanes):
@@ -236,7 +196,7 @@ def simulation_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
                     day = read_day(data, job.stop + ahead)
                     for i in range(count):
                         address = Address(paths.seed, window, path + i, ahead)
-                        put(walks, i, next_day(get(lanes, i), get(ratios, i), get(walks, i), day, paths.blind, address))
+                        put(walks, i, next_day(get(lanes, i), get(lines, i), get(walks, i), day, paths.blind, address))
                 for i in range(count):
                     walk, cell = get(walks, i), at(out, TOTAL, number, place, path + i)
                     cell[0] = paths.sign * walk.total

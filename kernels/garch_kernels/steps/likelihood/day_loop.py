@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from garch_kernels.distributions.distribution import Distribution, Family, LogSums, rescaled, with_day
 from garch_kernels.distributions.errors import ERRORS
-from garch_kernels.equations.equation import Lane, News, no_term
+from garch_kernels.equations.equation import Lane, News, no_term, with_mean_square
 from garch_kernels.jit.decorators import Array, Floats, formula, formula_for
 from garch_kernels.jit.intrinsics import at, give, lane_storage, prefer_wide_vectors, take, widened
 from garch_kernels.jit.teams import shared, team_wait
-from garch_kernels.model.recursion import Day, Memory, WindowStats, mean_equation, next_past, recursion
+from garch_kernels.model.recursion import Day, Memory, WindowStats, event_effects, mean_equation, next_past, recursion
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import greater, squared
 
@@ -63,7 +63,7 @@ def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
         for i in range(count):
             lane = get(lanes, i)
             mean_square = variance + squared(stats.mean - lane.theta[mu])
-            put(lanes, i, Lane(lane.theta, lane.dist, mean_square, lane.derived))
+            put(lanes, i, with_mean_square(lane, mean_square))
 
     @formula_for(f"{spec.label}_{width}")
     def measure(lanes: Array, count: int, data: Array, start: int, stop: int, stats: WindowStats) -> None:
@@ -79,8 +79,7 @@ def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
                 shock = y - mean(theta, past, day)
                 put(running, i, (total + shock * shock, next_past(past, y, shock)))
         for i in range(count):
-            lane = get(lanes, i)
-            put(lanes, i, Lane(lane.theta, lane.dist, get(running, i)[0] / (stop - start), lane.derived))
+            put(lanes, i, with_mean_square(get(lanes, i), get(running, i)[0] / (stop - start)))
 
     return measure if spec.returns or spec.ar or spec.ma or spec.reg else shift
 
@@ -88,13 +87,14 @@ def mean_squares(spec: ModelSpec, width: int) -> Callable[..., None]:
 @cache
 def _staged_days(spec: ModelSpec) -> tuple[int, Callable[[Array, int], Day]]:
     """The words of a `Day` in shared memory, and a function that reads one from there."""
-    n_x, n_reg = spec.exog, spec.reg
-    words = 2 + n_x + n_reg
+    n_x, n_reg, n_events, words = spec.exog, spec.reg, len(spec.events), 1 + spec.columns
 
     @formula_for(spec.label)
     def read_staged(stage: Array, day: int) -> Day:
-        value, square = take(stage, day * words, 1, 2)
-        return Day(value, square, take(stage, day * words + 2, 1, n_x), take(stage, day * words + 2 + n_x, 1, n_reg))
+        row = day * words
+        value, square = take(stage, row, 1, 2)
+        x, regressors = take(stage, row + 2, 1, n_x), take(stage, row + 2 + n_x, 1, n_reg)
+        return Day(value, square, x, regressors, take(stage, row + 2 + n_x + n_reg, 1, n_events))
 
     return words, read_staged
 
@@ -110,11 +110,11 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
     read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
     read_day = _staged_days(spec)[1] if staged else read_day
     transformed, _, log_jacobian, _, _, _ = mean_equation(spec)
-    terms = scoring(spec).terms
+    terms, log_damping = scoring(spec).terms, event_effects(spec).log_damping
     extra_term = no_term if spec.returns_only else spec.variance_equation.dynamics.extra_term
     unrolled = spec.unrolled and (width > 1 or spec.variance_equation.dynamics.size <= LARGEST_UNROLLED)
-    shock_is_return = not (spec.shocks_vary or spec.inmean)
-    common = 0 if spec.shocks_vary else spec.variance_equation.dynamics.common
+    shock_is_return = not (spec.shocks_vary or spec.inmean or spec.events)
+    common = 0 if spec.shocks_vary or spec.events else spec.variance_equation.dynamics.common
     per_lane = spec.variance_equation.dynamics.size - common
 
     @part
@@ -126,22 +126,24 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
     @part
     def news_on(lane: Lane, state: State, seen: Floats, day: Day) -> News:
         variance, _, shock = seen
-        news = news_of(lane, state.memory.state[0], shock, variance, day.x)
-        return News(shock, day.square if shock_is_return else news.square, variance, news.sigma, news.base, news.x)
+        news = news_of(lane, state.memory.state[0], shock, variance, day)
+        square = day.square if shock_is_return else news.square
+        return News(news.shock, square, variance, news.sigma, news.base, news.x)
 
     @part
     def scored(lane: Lane, state: State, seen: Floats, day: Day, stats: WindowStats) -> State:
         shock, square, variance, sigma, _, _ = news_on(lane, state, seen, day)
         tail, term = terms(shock, square, variance, sigma, lane.dist)
-        sums = with_day(state.sums, variance, tail, term + log_jacobian(lane.theta, day.value, stats))
+        term += log_jacobian(lane.theta, day.value, stats) + log_damping(lane, day.events)
+        sums = with_day(state.sums, variance, tail, term)
         return State(state.memory, sums, *widened(state.lowest, state.highest, variance))
 
     @part
     def moved_on(lane: Lane, state: State, seen: Floats, day: Day) -> State:
-        y, memory, news = seen[1], state.memory, news_on(lane, state, seen, day)
+        (_, y, shock), memory, news = seen, state.memory, news_on(lane, state, seen, day)
         # An equation's own term shares work with its step, and the compiler sees that only within one loop.
         sums = with_day(state.sums, 1.0, 1.0, extra_term(lane, memory.state, news))
-        return State(next_memory(lane, memory, y, news), sums, state.lowest, state.highest)
+        return State(next_memory(lane, memory, y, shock, news), sums, state.lowest, state.highest)
 
     @part
     def step(lane: Lane, state: State, day: Day, stats: WindowStats) -> State:
@@ -163,8 +165,7 @@ def stepper(spec: ModelSpec, width: int, staged: bool = False) -> Callable[..., 
         if not common:
             return lane, state
         memory = Memory(state.memory.state[:per_lane] + first.memory.state[per_lane:], state.memory.past)
-        same = Lane(lane.theta, lane.dist, stats.mean_square, lane.derived)
-        return same, State(memory, state.sums, state.lowest, state.highest)
+        return with_mean_square(lane, stats.mean_square), State(memory, state.sums, state.lowest, state.highest)
 
     @part
     def advance(
@@ -219,7 +220,7 @@ def staged_stepper(spec: ModelSpec) -> Callable[..., None]:
             days = min(stretch, stop - first)
             for t in shared(days):
                 day = read_day(data, first + t)
-                give(at(stage, t * words), 1, (day.value, day.square) + day.x + day.regressors)
+                give(at(stage, t * words), 1, (day.value, day.square) + day.x + day.regressors + day.events)
             team_wait()
             advance(lanes, states, 1, stage, 0, days, stats)
             team_wait()

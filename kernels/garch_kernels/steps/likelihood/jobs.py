@@ -15,8 +15,8 @@ from garch_kernels.model.spec import ModelSpec
 LOGLIK, VARIANCE, MEAN, HIDDEN = range(4)
 """The fields of a report.
 
-The variance and mean are the next day's. From `HIDDEN` on comes as much of the rest of the recursion's memory as a
-forecast needs. A trail has all of that memory, and then its own fields.
+The variance and mean are the next day's, with its events. From `HIDDEN` on comes as much of the rest of the
+recursion's memory as a forecast needs. A trail has all of that memory, and then its own fields.
 """
 TRAIL_ONLY = 3
 """The number of fields that only a trail has: log L before its check, and the lowest and highest variance so far."""

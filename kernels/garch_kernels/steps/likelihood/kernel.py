@@ -18,16 +18,18 @@ from garch_kernels.jit.intrinsics import (
     lane_storage,
     pairwise,
     prefer_wide_vectors,
+    repeated,
     select,
     take,
 )
 from garch_kernels.jit.teams import team_rank, team_size, team_sum
-from garch_kernels.model.recursion import hidden, in_range, recursion
+from garch_kernels.model.recursion import event_effects, hidden, in_range, recursion, times
 from garch_kernels.model.spec import ModelSpec
-from garch_kernels.numerics.elementary import greater, lesser
+from garch_kernels.numerics.elementary import greater, lesser, squared
 from garch_kernels.steps.likelihood.day_loop import State, mean_squares, scoring, staged_stepper, stepper
 from garch_kernels.steps.likelihood.jobs import (
     HIDDEN,
+    HIGH_CHANCE,
     LOGLIK,
     TRAIL_ONLY,
     hidden_fields,
@@ -118,7 +120,8 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
     read_day, read_stats, lane_of, variance_of, mean, _, first_memory, _ = recursion(spec)
     log_likelihood, shown = scoring(spec).log_likelihood, report_fields(spec) - HIDDEN
     trail_report, write_trail, has_met = _trails(kept := hidden_fields(spec))
-    derive = spec.variance_equation.dynamics.derive
+    derive, damping, n_events = spec.variance_equation.dynamics.derive, event_effects(spec).damping, len(spec.events)
+    each_variance = pairwise(times, variances := min(shown, HIGH_CHANCE - HIDDEN))
     measure, advance = mean_squares(spec, width), stepper(spec, width)
     staged, advance_staged = width == 1, staged_stepper(spec)
     size, shocks_vary = len(spec.kinds), spec.shocks_vary
@@ -154,11 +157,12 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
 
         base = job.source * theta.shape[1] * n_lanes + first
         first_theta = take(theta, base, n_lanes, size)
-        example = Lane(first_theta, Distribution(0.0, 0.0, 0.0, 0.0, 0.0), stats.mean_square, derive(first_theta))
+        no_dist, no_drops = Distribution(0.0, 0.0, 0.0, 0.0, 0.0), repeated(0.0, n_events)
+        example = Lane(first_theta, no_dist, stats.mean_square, derive(first_theta), no_drops)
         lanes = allocate(example)
         for i in range(used):
             lane_theta = take(theta, base + i, n_lanes, size)
-            put(lanes, i, Lane(lane_theta, example.dist, stats.mean_square, example.derived))
+            put(lanes, i, Lane(lane_theta, example.dist, stats.mean_square, example.derived, no_drops))
         for i in range(used, count):
             put(lanes, i, example)
         if shocks_vary:
@@ -192,12 +196,16 @@ def likelihood_kernel(spec: ModelSpec, width: int, vector: int) -> Callable[...,
             for i in range(used if joining else 0):
                 met, end = trail_report(trail, mark, first + i), trail_report(trail, job.trail_end, first + i)
                 put(reports, i, joined(get(reports, i), met, end))
-            row = job.row if follows else job.row + k
+            row, leads = job.row if follows else job.row + k, out.shape[1] > HIDDEN + shown
+            marks = read_day(data, job.stop if follows else today).events
             for i in range(used):
-                report = get(reports, i)
-                fields = (checked_loglik(report, get(lanes, i).mean_square), report.variance, report.mean)
-                give(at(out, row, LOGLIK, first + i), n_lanes, fields + report.hidden[:shown])
-            for i in range(used if out.shape[1] > HIDDEN + shown else 0):
+                lane, report = get(lanes, i), get(reports, i)
+                # A trail keeps the equation's own variance, which is what its followers must meet.
+                factor, rest = 1.0 if leads else 1 / squared(damping(lane, marks)), report.hidden[:shown]
+                fields = (checked_loglik(report, lane.mean_square), report.variance * factor, report.mean)
+                rest = each_variance(rest[:variances], rest[:variances], factor) + rest[variances:]
+                give(at(out, row, LOGLIK, first + i), n_lanes, fields + rest)
+            for i in range(used if leads else 0):
                 write_trail(get(reports, i), out, row, first + i)
             if follows:
                 break
