@@ -48,25 +48,31 @@ def _from_bars(bars: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     return 100 * np.log(bars["close"]).diff().dropna(), x
 
 
-def _from_example(name: str) -> Markets:
-    returns, x = _from_bars(gg.read_table(f"example:{name}")[-1100:].rename(columns=str.lower))
+def from_example(name: str, days: int = 1100) -> Markets:
+    returns, x = _from_bars(gg.read_table(f"example:{name}")[-days:].rename(columns=str.lower))
     return Markets({name: returns}, {name: x})
+
+
+def from_file(options: argparse.Namespace, name: str) -> Markets:
+    """A long file of bars: ticker, date, open, high, low and close."""
+    markets, prices = Markets({}, {}), pd.read_csv(data_file(options, name), index_col="date", parse_dates=True)
+    for ticker, bars in prices.groupby("ticker"):
+        markets.returns[ticker], markets.x[ticker] = _from_bars(bars)
+    return markets
 
 
 def halves(options: argparse.Namespace) -> tuple[Markets, Markets]:
     """For choosing, and for reporting. The tickers alternate in alphabetical order, and so do the indices."""
     if options.small:
-        return _from_example("nasdaq"), _from_example("sp500")
-    markets = Markets({}, {})
-    prices = pd.read_csv(data_file(options, "markets.csv"), index_col="date", parse_dates=True)
-    for name, bars in prices.groupby("ticker"):
-        markets.returns[name], markets.x[name] = _from_bars(bars)
+        return from_example("nasdaq"), from_example("sp500")
+    markets = from_file(options, "markets.csv")
+    tickers = sorted(markets.returns)
     for name, file in REALIZED.items():
         table = gg.read_table(data_file(options, file))
         markets.returns[name], markets.x[name] = table["return"], table["rv5"]
     indices = gg.read_table(data_file(options, "31-indices-2000-2021.csv")).drop(columns=["sp500", *REALIZED])
     markets.returns.update({name: index.dropna() for name, index in indices.items()})
-    tickers, others = sorted(set(prices["ticker"])), sorted([*indices, *REALIZED])
+    others = sorted([*indices, *REALIZED])
     return markets.only(tickers[::2] + others[::2]), markets.only(tickers[1::2] + others[1::2])
 
 

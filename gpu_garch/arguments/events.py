@@ -206,7 +206,10 @@ def carried_on(history: ReturnSeries, series: ReturnSeries, given: Any) -> Retur
     if not old.kinds:
         return series
     shared = history.index.intersection(series.index)
-    is_same = len(shared) and np.corrcoef(history.to_pandas()[shared], series.to_pandas()[shared])[0, 1] > 0.99
+    is_same = (
+        len(shared) > FEWEST_TO_JUDGE
+        and np.corrcoef(history.to_pandas()[shared], series.to_pandas()[shared])[0, 1] > 0.99
+    )
     if not source and not is_same:
         raise InputError(f"These data are not the fit's own, so they need their own dates. Pass {FLAG}.")
     new = source.on_one(series) if source else replace(series, events=Events())
@@ -218,5 +221,5 @@ def carried_on(history: ReturnSeries, series: ReturnSeries, given: Any) -> Retur
     renewed = [old.kinds.index(kind) for kind in new.events.kinds]
     stands = (old.days <= day_numbers(history.index)[-1]) | ~np.isin(old.dates[:, 1], renewed)
     added = np.c_[new.events.days, np.array(renewed, np.int64)[new.events.dates[:, 1]]]
-    dates = np.unique(np.r_[old.dates[stands & bool(is_same)], added], axis=0)
+    dates = np.unique(np.r_[old.dates[stands & is_same], added], axis=0)
     return with_doubts(replace(new, events=Events(old.kinds, dates)))

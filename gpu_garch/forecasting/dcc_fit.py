@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.event_kinds import EARNINGS
 from garch_kernels.steps.dcc import portfolio as kernels
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.data.series import WHOLE
@@ -70,7 +71,8 @@ def _residuals(
     jobs = engine.prepared(windows, rows, row=first_rows, dense=start, stop=start + days - 1)
     points, out = backend.upload(theta), backend.empty(len(kernels.FIELDS), rows)
     reports, kernel = jobs(points), kernels.residuals_kernel(engine.spec)
-    arguments = (engine.data, jobs.window_stats, jobs.jobs, points, reports, out)
+    earnings = engine.spec.events.index(EARNINGS) if EARNINGS in engine.spec.events else -1
+    arguments = (engine.data, jobs.window_stats, jobs.jobs, points, reports, earnings, out)
     backend.launch(kernel, len(windows), *arguments, cost=20.0 * jobs.days, scratch=(1, 1))
     logliks = backend.download(reports)[first_rows + engine.windows.stop[windows] - start, LOGLIK, 0]
     return np.split(backend.download(out), first_rows[1:], axis=1), np.isfinite(logliks)
@@ -185,5 +187,7 @@ def asset_forecasts(fits: Sequence[DccFit]) -> kernels.AssetForecasts:
     centres, sigmas = (ahead[field].T / WHOLE[fits[0].units] for field in (kernels.CENTRE, kernels.SIGMA))
     (rows, columns), matrices = np.tril_indices(size, -1), np.ones((len(sigmas), size, size))
     if len(rows):
-        matrices[:, rows, columns] = matrices[:, columns, rows] = correlations(fits, np.c_[rows, columns], whole=False)
+        usual = ahead[kernels.USUAL_SHARE].T
+        pairs = correlations(fits, np.c_[rows, columns], whole=False) * usual[:, rows] * usual[:, columns]
+        matrices[:, rows, columns] = matrices[:, columns, rows] = pairs
     return kernels.AssetForecasts(centres, sigmas, matrices)

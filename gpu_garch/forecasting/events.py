@@ -65,7 +65,7 @@ def calendar_warnings(series_list: Sequence[ReturnSeries], horizon: int) -> list
             " date is added to events (--events)."
         )
     if unlisted := [series.title for series in members if series.events.is_unlisted]:
-        warnings.append(f"events (--events) has no dates of their own for {listed(unlisted, 10)}.")
+        warnings.append(f"There are no dates for {listed(unlisted, 10)} in events (--events).")
     return warnings
 
 

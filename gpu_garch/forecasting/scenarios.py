@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from garch_kernels.backend import Backend
+from garch_kernels.event_kinds import EARNINGS
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.forecast import fhs as kernels
@@ -63,7 +64,7 @@ class Scenarios:
         """[origin, 1, scenario]: the paths of one day that take each day of the window in turn."""
         self._whole = WHOLE[str(portfolio.assets[0].units)]
         self._currencies = np.setdiff1d(portfolio.links.quoted_in, -1)
-        self._events: dict[tuple[ModelSpec, int], Array] = {}
+        self._events: dict[tuple[ModelSpec, int], np.ndarray] = {}
 
     @property
     def unfiltered(self) -> np.ndarray:
@@ -73,16 +74,19 @@ class Scenarios:
             marks[:, places] = self.backend.download(assets.ends)[:, kernels.FLAT_SIGMA].reshape(len(marks), -1) > 0
         return marks
 
-    def _marks(self, spec: ModelSpec, places: np.ndarray, days: int) -> Array:
-        """[origin, asset, day ahead, kind] on the backend: the marks of some assets' events."""
+    def _marks(self, spec: ModelSpec, places: np.ndarray, days: int) -> np.ndarray:
+        """[origin, asset, day ahead, mark]: some assets' events, as `Exposures` has them."""
+        if not spec.events:
+            return np.zeros((1, 1, 1, 1))
         if (spec, days) not in self._events:
-            rows, marks = self.windows.stop[:, None] + np.arange(days), np.zeros((1, 1, 1, 1))
-            if spec.events:
-                marks = np.stack([self.portfolio.assets[place].marks(0, rows.max() + 1)[rows] for place in places], 1)
-            self._events[spec, days] = self.backend.upload(marks)
+            rows = self.windows.stop[:, None] + np.arange(days)
+            marks = np.stack([self.portfolio.assets[place].marks(0, rows.max() + 1)[rows] for place in places], axis=1)
+            self._events[spec, days] = np.concatenate([marks, marks * (np.array(spec.events) == EARNINGS)], axis=3)
         return self._events[spec, days]
 
-    def _revalue(self, drawn: Array, amounts: np.ndarray, targets: np.ndarray, moves: Array, rows: int) -> Array:
+    def _revalue(
+        self, drawn: Array, amounts: np.ndarray, targets: np.ndarray, moves: Array, rows: int, events: bool
+    ) -> Array:
         """[origin, target, day ahead, path]: the P&L of amounts[origin, asset], added up by targets[asset]."""
         backend, upload, (origins, days, paths) = self.backend, self.backend.upload, drawn.shape
         out = upload(np.zeros((origins, rows, days, paths)))
@@ -90,27 +94,30 @@ class Scenarios:
         for spec, places, assets in self.assets:
             if held := int(amounts[:, places].any(axis=0).sum()):
                 links = upload(currencies[places]), upload(targets[places])
-                exposures = Exposures(upload(amounts[:, places]), *links, self._whole, self._marks(spec, places, days))
+                marks = upload(self._marks(spec, places, days) * events)
+                exposures = Exposures(upload(amounts[:, places]), *links, self._whole, marks)
                 kernel, cost = kernels.revalue_kernel(spec, backend.width), STEP_COST * backend.width * held * days
                 backend.launch(kernel, origins * backend.tiles(paths), assets, exposures, drawn, moves, out, cost=cost)
         return out
 
-    def _gains(self, drawn: Array, amounts: np.ndarray, apart: bool = False) -> Array:
+    def _gains(self, drawn: Array, amounts: np.ndarray, apart: bool = False, events: bool = True) -> Array:
         """[origin, 1, day ahead, path]: the P&L before it is rescaled. If they are `apart`, each asset has its own."""
         places, rows = np.arange(amounts.shape[1]), 1 + len(self._currencies)
         moves = self.backend.upload(np.zeros((drawn.shape[0], 1, *drawn.shape[1:])))
         if rows > 1:
             units = np.tile(np.isin(places, self._currencies).astype(float), (len(amounts), 1))
-            moves = self._revalue(drawn, units, 1 + np.searchsorted(self._currencies, places), moves, rows)
-        return self._revalue(drawn, amounts, places * apart, moves, len(places) if apart else 1)
+            moves = self._revalue(drawn, units, 1 + np.searchsorted(self._currencies, places), moves, rows, events)
+        return self._revalue(drawn, amounts, places * apart, moves, len(places) if apart else 1, events)
 
     @cached_property
     def _one_day(self) -> tuple[Array, Array, Array]:
-        """The days, the P&L and the factor of each scenario."""
+        """The days, the P&L and the factor of each scenario. The factors are those of a day with no event."""
         backend, (origins, _, days) = self.backend, self.each_day.shape
         drawn, factors = backend.upload(self.each_day), backend.empty(origins, days)
-        gains = self._gains(drawn, self.amounts)
-        backend.launch(kernels.rescale, origins, gains, backend.upload(self.lengths), factors, cost=10.0 * days)
+        gains = ordinary = self._gains(drawn, self.amounts)
+        if any(assets.spec.events for assets in self.assets):
+            ordinary = self._gains(drawn, self.amounts, events=False)
+        backend.launch(kernels.rescale, origins, ordinary, backend.upload(self.lengths), factors, cost=10.0 * days)
         return drawn, gains, factors
 
     def _add_up(self, gains: Array, drawn: Array, horizons: Sequence[int], sign: float, first: int, out: Array) -> None:

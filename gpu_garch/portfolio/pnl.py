@@ -135,6 +135,10 @@ class Portfolio(ReturnSeries):
     def held_at_first(self) -> set[str]:
         return {asset.name for asset, amount in zip(self.assets, self.held[self.first_held]) if amount}
 
+    def unit_of(self, asset: ReturnSeries) -> float:
+        """An amount times an asset's return, over this, is roughly the portfolio's outcome."""
+        return WHOLE[str(asset.units)] if self.units == MONEY else 1.0
+
     def shares(self, days: np.ndarray) -> np.ndarray:
         sizes = np.abs(self.held.take(days, axis=0, mode="clip"))
         return np.asarray(sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300))

@@ -64,10 +64,13 @@ def auto_text(jobs: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_pri
     for series, model in fitted:
         if model.name == AUTO:
             basis = f"with {quoted(series.x_names[0])} as x" if series.x_names else "from the returns alone"
-            basis = "with no x" if model.spec.events and not series.x_names else basis
+            basis = "from the returns and the dates of events" if model.spec.events and not series.x_names else basis
             served[f"{canonical(model.spec)}, {basis}"].append(series.name)
             preset = model.prior_spec.name(model.spec)
-    parts = [f"{model}, for {listed(names, 5)}" if len(served) > 1 else model for model, names in served.items()]
+    parts = [
+        f"{model}, for {listed(dict.fromkeys(names), 5)}" if len(served) > 1 else model
+        for model, names in served.items()
+    ]
     prior = f" Its prior is {preset}." if has_prior else ""
     return f"auto is {'; and '.join(parts)}.{prior}" if parts else ""
 

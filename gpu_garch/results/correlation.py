@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.dcc.likelihood import A
-from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA
+from garch_kernels.steps.dcc.portfolio import LOG_SLOPE, SIGMA, USUAL_SHARE
 from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.arguments.levels import read_level
 from gpu_garch.arguments.request import read_position, read_rate, read_request
@@ -331,6 +331,8 @@ class Correlation(Result):
     def _read(cls, file: h5py.File) -> Self:
         about = hdf5.read_about(file)
         arrays: dict[str, Any] = {name: hdf5.read_array(file[name]) for name in ("margins", "theta")}
+        if len(margins := arrays["margins"]) == USUAL_SHARE:  # format 2 has no events
+            arrays["margins"] = np.r_[margins, np.ones_like(margins[:1])]
         dcc = DccFit(select_backend("cpu"), DccSpec(**about["dependence"]), **arrays, **about["outcome"])
         assets, holdings, source = hdf5.read_series_list(file), about.get("holdings"), None
         holdings = holdings and Holdings.from_json(holdings)

@@ -14,7 +14,7 @@ from gpu_garch.data.doubts import messages
 from gpu_garch.data.frequency import periods_a_year, shared_period
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import listed, quoted
-from gpu_garch.forecasting.events import calendar_warnings
+from gpu_garch.forecasting.events import FEWEST_EVENTS, calendar_warnings
 from gpu_garch.forecasting.pipeline import Forecaster, SeriesWindows
 from gpu_garch.forecasting.request import ForecastRequest, money_lost, sign_of
 from gpu_garch.forecasting.risk import Risk
@@ -26,7 +26,7 @@ from gpu_garch.reporting.labels import unit_name
 from gpu_garch.reporting.pages.document import Document, Plot
 from gpu_garch.reporting.tables import forecasts
 from gpu_garch.results.result import Displayable
-from gpu_garch.statuses import EXPLODED, IMPLAUSIBLE, OK
+from gpu_garch.statuses import EXPLODED, FEW_EVENTS, IMPLAUSIBLE, OK
 
 LABELS = ["series", "model", "origin", "side", "status"]
 
@@ -110,6 +110,11 @@ def risk_warnings(model: Forecaster, window: SeriesWindows, risk: Risk, request:
     notes, series = model.fit_warnings(window.series, risk.band[0, :, MEDIAN]), quoted(window.series.name)
     if request.method == "plugin" and request.sampling and risk.nu_near_2[0] > MAX_NEAR_2:
         notes.append(f'For {series}, {model.name} {NEAR_2}. Use method="predictive".')
+    if risk.status[0] == FEW_EVENTS:
+        notes.append(
+            f"For {series}, {model.name} has an event ahead of a kind that it saw under {FEWEST_EVENTS} times, so how"
+            " much that day moves is a guess."
+        )
     if risk.status[0] == EXPLODED:
         first = np.isnan(risk.VaR[0]).any(axis=1).argmax()
         notes.append(

@@ -17,7 +17,7 @@ from garch_kernels.steps.forecast.path_risk import path_measures
 from garch_kernels.steps.sampling.draws import summarise
 from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.doubts import MATERIAL
-from gpu_garch.data.series import MONEY, WHOLE, ReturnSeries
+from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import InputError
 from gpu_garch.forecasting.forecasters.garch import Garch
 from gpu_garch.forecasting.forecasters.of_assets import OfAssets, asset_windows, in_pieces, is_implausible
@@ -204,5 +204,5 @@ def _status(scenarios: Scenarios, origin: int, statuses: np.ndarray, volatility:
 
 def _size(asset: ReturnSeries, days: slice, portfolio: Portfolio) -> float:
     """The typical outcome of holding 1 of an asset, in its window or its last month, whichever is larger."""
-    returns = asset.returns[days] / (WHOLE[str(asset.units)] if portfolio.units == MONEY else 1)
+    returns = asset.returns[days] / portfolio.unit_of(asset)
     return max(root_mean_square(returns), root_mean_square(returns[-21:]))

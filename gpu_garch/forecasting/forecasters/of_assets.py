@@ -113,4 +113,17 @@ def is_implausible(portfolio: Portfolio, stop: int, length: int, volatility: flo
     """
     history = portfolio.replayed(min(stop, len(portfolio) - 1), slice(stop - length, stop))
     measures = [root_mean_square(history[-days:]) for days in (5, 21, 63, 0)]
-    return not min(measures) / OFF_HISTORY < volatility < OFF_HISTORY * max(measures)
+    highest = OFF_HISTORY * max(measures)
+    if volatility >= highest:
+        highest += _room_for_events(portfolio, stop, length)
+    return not min(measures) / OFF_HISTORY < volatility < highest
+
+
+def _room_for_events(portfolio: Portfolio, stop: int, length: int) -> float:
+    """What the holdings that have an event on the day `stop` would make on their largest days of the window."""
+    amounts = np.abs(portfolio.held[min(stop, len(portfolio) - 1)])
+    return sum(
+        amount * np.abs(asset.returns[stop - length : stop]).max() / portfolio.unit_of(asset)
+        for asset, amount in zip(portfolio.assets, amounts)
+        if asset.events.kinds and asset.marks(stop, stop + 1).any()
+    )

@@ -5,16 +5,21 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+from garch_kernels.event_kinds import EVENT
 from garch_kernels.jit.decorators import Array, Cube, IntMatrix, Matrix, formula, formula_for
 from garch_kernels.jit.intrinsics import Pointer, add_in_any_order, at, take, tile_count, tile_scratch, tile_span
 from garch_kernels.jit.teams import is_leader, shared, team_sum
 from garch_kernels.model.recursion import mean_equation, recursion
 from garch_kernels.model.spec import ModelSpec
+from garch_kernels.numerics.elementary import greater
 from garch_kernels.steps.dcc.likelihood import A, B, covariance, next_entry
 from garch_kernels.steps.likelihood.jobs import MEAN, VARIANCE, job_at
 
-RESIDUAL, CENTRE, SIGMA, LOG_SLOPE = FIELDS = range(4)
-"""The fields of one series on one day: z, the centre and the scale of its return, and log dz/dR."""
+RESIDUAL, CENTRE, SIGMA, LOG_SLOPE, USUAL_SHARE = FIELDS = range(5)
+"""The fields of one series on one day: z, the centre and the scale of its return, and log dz/dR.
+
+The last is the share of that scale which is not added by its earnings. Only that share moves with the other series.
+"""
 OUTCOME_NU, OUTCOME_MEAN, OUTCOME_VARIANCE, OUTCOME_BEND = OUTCOME_FIELDS = range(4)
 """A portfolio's outcome is log(1 + bend·y)/bend, where y is normal or t with this mean and variance."""
 
@@ -23,11 +28,12 @@ OUTCOME_NU, OUTCOME_MEAN, OUTCOME_VARIANCE, OUTCOME_BEND = OUTCOME_FIELDS = rang
 def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
     """Returns the kernel that standardises returns.
 
-    It writes out[field, row] from reports[row], for a theta with one lane.
+    It writes out[field, row] from reports[row], for a theta with one lane. `earnings` is the place of those among
+    the kinds of event, or −1.
     """
     read_day, read_stats = recursion(spec).read_day, recursion(spec).read_stats
     transformed, untransformed, log_jacobian, _, _, return_scale = mean_equation(spec)
-    size = len(spec.kinds)
+    size, first_k, first_mark = len(spec.kinds), spec.place(EVENT), spec.columns - len(spec.events)
 
     @formula_for(spec.label)
     def residuals(
@@ -38,6 +44,7 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
         jobs: Array,
         theta: Array,
         reports: Array,
+        earnings: int,
         out: Array,
     ) -> None:
         job, stats = job_at(jobs, item), read_stats(window_stats, item)
@@ -49,6 +56,9 @@ def residuals_kernel(spec: ModelSpec) -> Callable[..., None]:
             out[CENTRE, row] = untransformed(point, mean)
             out[SIGMA, row] = return_scale(point, mean, sigma)
             out[LOG_SLOPE, row] = log_jacobian(point, value, stats) - math.log(sigma)
+            out[USUAL_SHARE, row] = 1.0
+            if earnings >= 0 and data[job.start + day, first_mark + earnings]:
+                out[USUAL_SHARE, row] = math.exp(-greater(0.0, theta[job.source, first_k + earnings, 0]))
 
     return residuals
 

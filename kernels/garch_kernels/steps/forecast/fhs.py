@@ -2,6 +2,9 @@
 
 Each asset's returns are divided by its own σ. A path then draws whole days, so that the assets move together as they
 did, and runs each asset's recursion along them. One day's scenarios are the paths of one day that take each day once.
+
+What earnings add to a day is the company's own news. So that part is the residual of another day, and does not move
+with the other assets. Otherwise a large book's market risk would grow with every holding that reports.
 """
 
 import math
@@ -22,6 +25,7 @@ from garch_kernels.jit.decorators import (
     formula_for,
 )
 from garch_kernels.jit.intrinsics import (
+    add_products,
     at,
     give,
     lane_storage,
@@ -45,10 +49,11 @@ NEWS, MEMORY = 0.02, 0.96
 """The weights of the last day and of the last variance in the filter of a book's P&L. The rest is its mean square's."""
 RESIDUAL, X_RATIO = range(2)
 """The fields of an asset's day: its return and its x, each with that day's σ taken out."""
-FLAT_SIGMA, MEAN_SQUARE, X_OFFSET, STATE = range(4)
+FLAT_SIGMA, MEAN_SQUARE, X_OFFSET, DAYS, OTHER_DAY, STATE = range(6)
 """The fields of an asset's end. The first is 0 if it has a valid model, and otherwise the σ of all its days.
 
-Its x is in proportion to σ plus the offset.
+Its x is in proportion to σ plus the offset. Its window has `DAYS` days, and its own news on one of them is the residual
+of the day that is `OTHER_DAY` later, counting round.
 """
 
 
@@ -77,7 +82,7 @@ class Exposures(NamedTuple):
     whole: float
     """A log return of 1, in the units of the returns."""
     events: Cubes
-    """[origin, asset, day ahead, kind]: the marks of the assets' events."""
+    """[origin, asset, day ahead, mark]: the marks of an asset's events, and then again with only its own news."""
 
 
 @formula
@@ -137,13 +142,15 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
         if shocks_vary:
             measure(lanes, 1, data, start, start + days, stats)
         lane, residuals, ratios = get(lanes, 0), at(out.days, row, RESIDUAL), at(out.days, row, X_RATIO)
-        memory, squares, sums = first_memory(lane, stats), 0.0, no_days()
+        memory, squares, sums, of_events, of_signs = first_memory(lane, stats), 0.0, no_days(), 0, 0
         for t in range(days):
             day = read_day(data, start + t)
             sigma = next_sigma(lane, memory, day)
             memory, news = stepped(lane, memory, day)
             residuals[t], ratios[t] = day.value * (1 / sigma), sigma * damping(lane, day.events)
             squares += squared(residuals[t])
+            of_events += t * t * (add_products(0.0, day.events, day.events) > 0) * (1 + (day.value > 0))
+            of_signs += t * (day.value > 0)
             if draws_x:
                 sums = with_day(sums, news.shock, ratios[t], (news.x + (0.0,))[0])
         is_valid = 0 < squares * next_sigma(lane, memory, read_day(data, start)) < math.inf
@@ -154,7 +161,9 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
             residuals[t] = residuals[t] * factor if is_valid else day.value / flat
             ratios[t] = scaled((without_events(lane, day.events, day.x) + (0.0,))[0], 1 / (ratios[t] + offset))
         state = memory.state + memory.past.ys + memory.past.shocks
-        give(at(out.ends, row), 1, (flat, lane.mean_square, offset) + state)
+        # Two classes of one company's shares move the same way on the same dates, and so get the same news.
+        other_day = 1 + (of_events if of_events else of_signs) % (days - 1)
+        give(at(out.ends, row), 1, (flat, lane.mean_square, offset, float(days), float(other_day)) + state)
 
     return standardise
 
@@ -205,14 +214,19 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
             lane = lane_of(take(assets.theta, row * size, 1, size), assets.ends[row, MEAN_SQUARE])
             flat, start, unit = assets.ends[row, FLAT_SIGMA], memory_at(assets.ends, row), 1 / held.whole
             residuals, ratios = at(assets.days, row, RESIDUAL), at(assets.days, row, X_RATIO)
-            offset = assets.ends[row, X_OFFSET]
+            offset, length, other_day = take(assets.ends, row * assets.ends.shape[1] + X_OFFSET, 1, 3)
             for i in range(count):
                 put(memories, i, start)
             for ahead in range(drawn.shape[1]):
                 days = at(drawn, origin, ahead, first)
-                marks = take(held.events, (row * drawn.shape[1] + ahead) * n_events, 1, n_events)
+                place = 2 * n_events * (row * drawn.shape[1] + ahead)
+                marks, own = take(held.events, place, 1, n_events), take(held.events, place + n_events, 1, n_events)
                 for i in range(count):
                     values[i], xs[i] = residuals[days[i]], ratios[days[i]]
+                usual = damping(lane, own)
+                for i in range(count if usual < 1 else 0):
+                    news = residuals[(days[i] + int(other_day)) % int(length)]
+                    values[i] = usual * values[i] + math.sqrt(1 - usual * usual) * news
                 for i in range(count):
                     memory = get(memories, i)
                     sigma = select(flat > 0, flat, next_sigma(lane, memory, as_day(lane, 0.0, 0.0, marks)))
