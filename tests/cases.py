@@ -30,6 +30,7 @@ EVERY_PART = [
     "egarch+sged+returns:modulus+lag:modulus",
     "gjr(2,2)+normal+ar(2)+returns:boxcox",
     "arch(3)+normal",
+    "gjr+t+x+events",
     "tarch+jsu+x+ma(2)+inmean",
     "aparch+normal",
     "ngarch+normal",
@@ -43,7 +44,7 @@ EVERY_PART = [
 """Between them these use every part. A new part needs a place here."""
 
 VALUES = {"omega": 0.06, "alpha": 0.08, "gamma": 0.06, "beta": 0.8, "nu": 7.0, "kappa": 1.4, "skew": -0.2, "exog": 0.05}
-VALUES |= {"mu": 0.04, "ar": 0.1, "coef": 0.2, "ma": -0.2, "premium": 0.1, "shape": 1.8, "delta": 1.4}
+VALUES |= {"mu": 0.04, "ar": 0.1, "coef": 0.2, "ma": -0.2, "premium": 0.1, "shape": 1.8, "delta": 1.4, "event": 0.9}
 EQUATION_VALUES = {
     "egarch": {"omega": -0.1, "alpha": 0.15, "gamma": -0.1, "beta": 0.9},
     "arch": {"omega": 0.5, "alpha": 0.45},
@@ -86,20 +87,22 @@ def garch_returns(days, seed=0):
 
 
 def inputs(model, days):
-    """The x and regressors that a model needs, as keywords."""
+    """The x, regressors and events that a model needs, as keywords."""
     parts, keywords = model.split("+"), {}
     if "x" in parts or "realized" in parts:
         keywords["x"] = np.random.default_rng(1).lognormal(0, 0.7, days)
     if "reg" in parts:
         keywords["regressors"] = (np.arange(days) % 5 == 0).astype(float)
+    if "events" in parts:
+        keywords["events"] = np.arange(days) % 21 == 1
     return keywords
 
 
 def simulated(model, days, values=None, **options):
     """Returns, and the x and regressors that go with them."""
-    exogenous = {} if "realized" in model else inputs(model, days)
+    exogenous = {name: part for name, part in inputs(model, days).items() if (name, "realized" in model) != ("x", True)}
     returns = gg.simulate(model, values or parameters(model), days, **exogenous, **options)
-    return (returns["return"], {"x": returns["x"]}) if "realized" in model else (returns, exogenous)
+    return (returns["return"], exogenous | {"x": returns["x"]}) if "realized" in model else (returns, exogenous)
 
 
 def loglik_tolerance(model):

@@ -175,13 +175,18 @@ class Run(NamedTuple):
     """For each day and the next, each regime's chance and variance."""
 
 
-def run(returns, model, p, x=None, w=None):
-    """None if a variance is invalid."""
+def run(returns, model, p, x=None, w=None, events=None):
+    """None if a variance is invalid. `events` has a column of marks for each kind, and may have the next day's."""
     r, n = [float(value) for value in returns], len(returns)
     on = dict(part.split(":") for part in model.split("+") if ":" in part)
     x, w = (np.zeros((n, 0)) if columns is None else np.reshape(np.asarray(columns), (n, -1)) for columns in (x, w))
     x, ars, mas = np.log(x**2) if "realized" in model else x, lags(p, "ar"), lags(p, "ma")
-    pushes, pulls = (x @ np.array(lags(p, "exog"))).tolist(), (w @ np.array(lags(p, "coef"))).tolist()
+    ks = np.array([value for name, value in p.items() if name.startswith("event")])
+    boosts = [1.0] * n if events is None else np.exp(np.reshape(events, (len(events), -1)) @ ks).tolist()
+    mean_push, pulls = (x @ np.array(lags(p, "exog"))).mean().item(), (w @ np.array(lags(p, "coef"))).tolist()
+    boosts, column = [*boosts, 1.0], np.array(boosts[:n])[:, None]
+    x = x - 2 * np.log(column) if "realized" in model else x / column
+    pushes = (x @ np.array(lags(p, "exog"))).tolist()
     y = [transform(on.get("returns"), value, p.get("lambda_returns")) for value in [np.mean(r).item()] * len(ars) + r]
 
     def residual(t, earlier):
@@ -195,7 +200,7 @@ def run(returns, model, p, x=None, w=None):
     sizes = sorted(abs(v) for v in r if abs(v) >= floor)
     tick, errors = sizes[math.ceil(len(sizes) / 100) - 1] / 2, errors_of(model)
 
-    each, moves = recursions(model, on, p, s2, sum(pushes) / n)
+    each, moves = recursions(model, on, p, s2, mean_push)
     states = [next(recursion) for recursion in each]
     chances = [1.0] if len(each) == 1 else [moves[1 - k][k] / (moves[0][1] + moves[1][0]) for k in (0, 1)]
     terms, measured, variances, e, regimes = [], [], [], [], []
@@ -203,18 +208,19 @@ def run(returns, model, p, x=None, w=None):
         v = sum(chance * variance for chance, variance in zip(chances, states))
         if not (1e-8 * s2 <= min(states) and v <= 1e8 * s2):
             return None
-        variances.append(v)
-        regimes.append(list(zip(chances, states)))
+        variances.append(v * boosts[t] ** 2)
+        whole = [variance * boosts[t] ** 2 for variance in states]
+        regimes.append(list(zip(chances, whole)))
         if t == n:
             return Run(np.add(terms, measured), np.array(variances), np.array(e), np.array(terms), regimes)
-        e.append(residual(t, e) - p.get("premium", 0) * math.sqrt(v))
-        logs = [log_density(errors, e[t] / math.sqrt(variance), p) - math.log(variance) / 2 for variance in states]
+        e.append(residual(t, e) - p.get("premium", 0) * math.sqrt(variances[t]))
+        logs = [log_density(errors, e[t] / math.sqrt(variance), p) - math.log(variance) / 2 for variance in whole]
         joint = [chance * math.exp(value - max(logs)) for chance, value in zip(chances, logs)]
         value = tick if on.get("returns") in ("tukey", "boxcox") and abs(r[t]) < floor else r[t]
         terms.append(max(logs) + math.log(sum(joint)) + log_slope(on.get("returns"), value, p.get("lambda_returns")))
-        measured.append(measurement(p, x[t, 0], v, e[t] / math.sqrt(v)) if "realized" in model else 0.0)
+        measured.append(measurement(p, x[t, 0], v, e[t] / math.sqrt(variances[t])) if "realized" in model else 0.0)
         chances = [sum(weight * move for weight, move in zip(joint, into)) / sum(joint) for into in zip(*moves)]
-        states = [recursion.send((e[t], pushes[t])) for recursion in each]
+        states = [recursion.send((e[t] / boosts[t], pushes[t])) for recursion in each]
 
 
 def measurement(p, m, variance, z):
@@ -222,10 +228,10 @@ def measurement(p, m, variance, z):
     return log_density("normal", u / p["sigma_u"], p) - math.log(p["sigma_u"])
 
 
-def log_likelihood(returns, model, p, x=None, w=None):
+def log_likelihood(returns, model, p, x=None, w=None, events=None):
     """For parameters inside the support."""
     try:
-        result = run(returns, model, {name: float(value) for name, value in p.items()}, x, w)
+        result = run(returns, model, {name: float(value) for name, value in p.items()}, x, w, events)
     except (OverflowError, ValueError):
         return -math.inf
     return -math.inf if result is None else math.fsum(result.terms)

@@ -15,8 +15,8 @@ from gpu_garch.data import column_kinds
 from gpu_garch.data.column_kinds import plain, word_set
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.readers.formats.detect import to_grid
-from gpu_garch.readers.formats.grid import is_value
-from gpu_garch.readers.formats.sources import fetch
+from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value
+from gpu_garch.readers.formats.sources import Content, fetch
 from gpu_garch.readers.parsing import dates, numeric_dates
 from gpu_garch.readers.parsing.numbers import looks_like_number
 
@@ -39,6 +39,7 @@ TIME_HEADINGS = column_kinds.TIMES | word_set(
 KIND_HEADINGS = word_set("kind type event events eventtype eventkind eventname category")
 _OF_A_PERIOD = re.compile("fiscal|period|quarter|updated|asof")
 _EARNINGS = re.compile(r"(?:q[1-4]_|quarterly_|annual_)?earnings?(?:_(?:release|announcement|report|call|date))?")
+WEEKDAYS = word_set("mon tue wed thu fri sat sun")
 LONGEST_KIND = 40
 A_TABLE = 'A table of events has the headings "date" and any of "ticker", "time" and "kind".'
 
@@ -103,7 +104,7 @@ def _read(given: Any, name: str, order: str | None) -> EventList:
 
 def _are_marks(values: pd.Series | pd.DataFrame) -> bool:
     kinds = {dtype.kind for dtype in (values.dtypes if values.ndim > 1 else [values.dtype])}
-    return len(values) > 2 and kinds <= set("biuf") and bool(values.isin([0, 1]).all(axis=None))
+    return kinds == {"b"} or (len(values) > 2 and kinds <= set("biuf") and bool(values.isin([0, 1]).all(axis=None)))
 
 
 def _from_days(days: pd.Series, name: str, order: str | None) -> EventList:
@@ -139,16 +140,14 @@ def _from_frame(table: pd.DataFrame, name: str, order: str | None) -> EventList:
 
 def _from_file(source: Any, order: str | None) -> EventList:
     content = fetch(source)
-    grid, name = to_grid(content, None, None, None, whole=True).in_full(), content.name
+    grid, name = _grid(content).in_full(), content.name
     numbered = [(line, row) for line, row in zip(grid.lines, grid.rows) if not row[0].startswith("#")]
     width = Counter(len(row) for _, row in numbered).most_common(1)[0][0] if numbered else 0
-    first = next((k for k, (_, row) in enumerate(numbered) if len(row) >= width and any(map(_has_value, row))), None)
-    if first is None:
+    first = _first_row([row for _, row in numbered], width)
+    headings = numbered[first - 1][1] if first else []
+    if not (numbered := [(line, row) for line, row in numbered[first:] if row != headings]):
         raise InputError(f"{name} holds no dates. {A_TABLE}")
-    while first > 1 and not any(map(_names_dates, numbered[first - 1][1])) and len(numbered[first - 2][1]) >= width > 1:
-        first -= 1  # a row whose date is damaged is not the header
-    headings, (lines, rows) = numbered[first - 1][1] if first else [], zip(*numbered[first:])
-    width = max(width, len(headings))
+    (lines, rows), width = zip(*numbered), max(width, len(headings))
     for line, row in zip(lines, rows):
         if any(row[width:]):
             raise InputError(f"{name}, line {line}: there are {len(row)} cells, and other rows have {width}.")
@@ -156,8 +155,35 @@ def _from_file(source: Any, order: str | None) -> EventList:
     return _from_cells(headings, list(map(list, zip(*rows_))), name, lambda row: f"{name}, line {lines[row]}", order)
 
 
-def _has_value(cell: str) -> bool:
-    return is_value(_without_words(cell)[0])
+def _grid(content: Content) -> Grid:
+    """The usual rule chooses the separator that gives the most numbers, and these rows are mostly words."""
+    if content.format != "text" or content.data.lstrip()[:1] in b"[{":
+        return to_grid(content, None, None, None)
+    for separator in "\t;|,":
+        rows = (grid := to_grid(content, None, separator, None, whole=True)).rows[:FIRST_ROWS]
+        if 2 * sum(len(row) > 1 and any(map(_is_day, row)) for row in rows) >= len(rows):
+            return grid
+    return to_grid(content, None, "none", None, whole=True)
+
+
+def _is_day(cell: str) -> bool:
+    """Whether a cell is a date, or has the digits of one. A word before a date of numbers may be only its weekday."""
+    if (match := re.match(r"([^\W\d]+)[ ,]+[0-9]+[-/.]", cell)) and match[1][:3].lower() not in WEEKDAYS:
+        return False
+    is_month = re.fullmatch(r"[0-9]{4}[-/][0-9]{2}", cell)
+    return bool(re.fullmatch("[0-9]{5,}", cell) or dates.looks_like_date(_without_words(cell)[0])) and not is_month
+
+
+def _first_row(rows: list[list[str]], width: int) -> int:
+    """The row after a header that names the dates, or else the first that has a date or a number."""
+    has_value = [any(is_value(_without_words(cell)[0]) for cell in row) for row in rows[:FIRST_ROWS]]
+    is_header = [
+        len(row) >= width and not valued and any(map(_names_dates, row)) for row, valued in zip(rows, has_value)
+    ]
+    first = is_header.index(True) if True in is_header else None
+    if first is not None and sum(has_value[:first]) <= sum(len(row) < width for row in rows[:first]):
+        return next((row for row in range(first, len(is_header)) if not is_header[row]), len(is_header))
+    return has_value.index(True) if True in has_value else min(len(rows), 1)
 
 
 def _names_dates(heading: str) -> bool:
@@ -212,7 +238,7 @@ def _dates(cells: Sequence[str], where: Where, order: str | None) -> pd.Datetime
         if reading and reading.form not in ("year", "yyyymm") and not reading.stamps.hasnans:
             return reading.stamps
     for row, cell in enumerate(cells):
-        if not dates.looks_like_date(cell) or re.fullmatch(r"[0-9]{4}[-/][0-9]{2}", cell):
+        if cell.isdigit() or not _is_day(cell):
             raise InputError(f"{where(row)} is {quoted(cell)}, which names no day. Use the form 2020-01-31.")
     with suppress(InputError):
         return dates.parse_dates(cells, where, order)

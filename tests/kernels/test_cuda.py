@@ -87,7 +87,7 @@ def test_thread_kernel_matches_the_cpu(device, model):
     assert_same_reports(*(engine(model, name, [5], [90]).paths(0, theta[0]) for name in ("cuda+thread", "cpu")))
 
 
-@pytest.mark.parametrize("model", ["garch+t", "egarch+hst+x+lag:yj", "component+normal"])
+@pytest.mark.parametrize("model", ["garch+t", "egarch+hst+x+lag:yj", "component+normal", "gjr+t+x+events"])
 def test_followers_on_the_device_match_full_passes_on_the_cpu(device, model):
     start, stop, theta = np.arange(5) * 9, 600 + np.arange(5) * 9, scattered(model, 1, 37)
     gpu, window_ids, source = engine(model, "cuda+thread", start, stop), np.arange(5), np.zeros(5, int)

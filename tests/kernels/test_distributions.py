@@ -130,7 +130,7 @@ def test_inverse_and_jacobian_match_numerical_ones(name, power):
 def test_simulated_returns_have_the_models_errors(model):
     """The reference recovers z from the returns, so this checks the recursion and the random draws together."""
     values, (returns, exogenous) = parameters(model), simulated(model, 20_000)
-    actual = reference.run(returns, model, values, exogenous.get("x"), exogenous.get("regressors"))
+    actual = reference.run(returns, model, values, *map(exogenous.get, ("x", "regressors", "events")))
     tail = next((values[name] for name in ("nu", "kappa", "shape") if name in values), 0)
     distribution = distributions(reference.errors_of(model), tail, values.get("skew", 0))
     uniforms = [

@@ -33,7 +33,7 @@ OTHER_PATHS = ["figarch+t+ma(1)", "ngarch+hst+x+inmean", "garch+normal+const+reg
 
 def assert_matches(returns, model, values, finite=True):
     given_inputs = inputs(model, len(returns))
-    expected = reference.log_likelihood(returns, model, values, given_inputs.get("x"), given_inputs.get("regressors"))
+    expected = reference.log_likelihood(returns, model, values, *map(given_inputs.get, ("x", "regressors", "events")))
     assert math.isfinite(expected) or not finite
     actual = gg.log_likelihood(returns, model, values, **given_inputs)
     assert actual == pytest.approx(expected, abs=loglik_tolerance(model), rel=1e-13)

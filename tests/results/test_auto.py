@@ -155,6 +155,46 @@ def test_a_drawn_x_has_the_mean_and_spread_of_the_windows_ratios():
     assert persistence == pytest.approx(beta + exog * ratios.mean(), abs=0.01)
 
 
+def test_a_drawn_x_keeps_a_part_that_does_not_follow_sigma():
+    omega, beta, exog, rng = 0.02, 0.55, 0.5, np.random.default_rng(0)
+    errors, noises, sigma, x = rng.standard_normal(20_000), rng.lognormal(-0.08, 0.4, 20_000), [1.0], []
+    noises[-3:] = 4
+    for error, noise in zip(errors, noises):
+        x.append((0.3 + sigma[-1] * (0.3 + 0.4 * abs(error))) * noise)
+        sigma.append(omega + beta * sigma[-1] + exog * x[-1])
+    fixed = {"omega": omega, "alpha": 0, "gamma": 0, "beta": beta, "exog": exog, "nu": 500, "skew": 0, "mu": 0}
+    table = gg.forecast(sigma[:-1] * errors, WITH_X, x=x, fixed=fixed, horizon=[1, 250], levels=0.01, paths=20_000)
+    level = np.sqrt(np.mean(np.square(sigma)))
+    assert sigma[-1] > 3 * level and table["volatility_day"].tolist() == pytest.approx([sigma[-1], level], rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["sp500", "nasdaq"])
+def test_a_years_paths_settle_near_the_samples_volatility(name):
+    table = gg.forecast(f"example:{name}", horizon=[250], levels=0.01, paths=10_000)
+    assert table["volatility_day"][0] == pytest.approx(gg.read_returns(f"example:{name}").std(), rel=0.2)
+
+
+def test_horizons_give_the_same_figures_in_any_blocks(data, monkeypatch):
+    fit = gg.fit(data["returns"], x=data["x"])
+    whole = fit.forecast(horizon=12, paths=2000)
+    monkeypatch.setattr("gpu_garch.forecasting.simulation.BLOCK_BYTES", 4 * 48 * 2000)
+    pd.testing.assert_frame_equal(pd.DataFrame(fit.forecast(horizon=12, paths=2000)), pd.DataFrame(whole))
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_an_x_that_marks_days_is_not_simulated(data, size):
+    returns, values = data["returns"], {"omega": 0.1, "alpha": 0, "gamma": 0, "beta": 0.5, "exog": 2 / size}
+    options = {"x": size * (np.arange(len(returns)) % 20 == 0), "fixed": values | {"nu": 7, "skew": 0, "mu": 0}}
+    with pytest.raises(gg.InputError, match=r"Pass future_x .* events \(--events\)"):
+        gg.forecast(returns, WITH_X, horizon=3, **options)
+    with pytest.raises(gg.InputError, match=r"no backtest at a horizon .* events \(--events\)"):
+        gg.backtest(returns, WITH_X, horizon=3, **options)
+    first, second, third = gg.forecast(returns, WITH_X, horizon=3, future_x=[size, 0], levels=0.01, **options)[
+        "volatility_day"
+    ]
+    assert (second, third) == pytest.approx((2.1 + first / 2, 0.1 + second / 2))
+
+
 def test_a_backtest_of_many_days_sees_no_later_x(data):
     wild = data["x"].copy()
     wild.iloc[-5:] *= 5
