@@ -309,3 +309,22 @@ def test_the_benchmark_of_a_book_gives_the_ratios_of_its_times():
     assert few / (arch + 0.006) <= ratio <= few / (arch - 0.006) and status == 0
     many, growth, *_ = after(printed, "folder of bars, 4 holdings:")
     assert growth == approx(many / few, abs=0.02)
+
+
+def test_earnings():
+    returns = gg.read_returns("example:sp500")[-1099:]
+    is_event = np.arange(1099) % 63 == 0
+    how = {"windows": 99, "window_size": 1000, "refit_every": 21, "levels": LEVELS, "estimator": "ml"}
+    table = gg.backtest(returns * np.where(is_event, 3, 1), "gjr+hst+const", **how).forecasts
+    breaches = (table["realized"] < table["VaR"])[table["level"] == 0.01].to_numpy()
+    expected = [100 * breaches[days].mean() for days in (is_event[1000:], ~is_event[1000:])]
+    printed = run("earnings")
+    assert after(printed[printed.index("Percent of breaches") :], "gjr+hst+const")[:2] == approx(expected, abs=0.005)
+
+
+def test_long_horizons():
+    inputs = gg.read_inputs("example:sp500", models="auto")
+    returns = inputs["returns"][-1099:]
+    table = gg.forecast(returns, x=inputs["x"][-1099:], horizon=[250], levels=0.01, paths=2000)
+    printed = run("long_horizons", "--small", "--horizons", "10")
+    assert after(printed, "sp500")[0] == approx(table["volatility_day"][0] / returns.std(), abs=0.01)

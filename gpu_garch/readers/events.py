@@ -1,6 +1,7 @@
 """Reads the dates of events as people keep them: a list, a mapping by series, marks of 0 and 1, or a table."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -247,7 +248,7 @@ def _dates(cells: Sequence[str], where: Where, order: str | None) -> pd.Datetime
 
 def _kind(cell: str) -> str:
     """A kind as it stands in the name of its parameter."""
-    kind = re.sub(r"[\W_]+", "_", cell.casefold())[:LONGEST_KIND].strip("_")
+    kind = re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", cell).casefold())[:LONGEST_KIND].strip("_")
     return EARNINGS if _EARNINGS.fullmatch(kind) else kind
 
 
