@@ -73,17 +73,24 @@ def test_any_model_filters_the_holdings_as_the_reference_does(model):
 
 
 def test_many_days_match_a_numpy_simulation_that_runs_each_recursion():
-    returns, count = THREE.to_numpy(), 200_000
+    returns, count = THREE.to_numpy() + 0.2, 200_000
     path = variances(returns, **FIXED)
     z, _, factors = scenarios(returns, path, AMOUNTS)
     variance, total = path[-1], np.zeros(count)
-    for days in np.random.default_rng(0).integers(len(z), size=(10, count)):
-        today = z[days] * np.sqrt(variance)
-        total += factors[days] * (np.expm1(today / 100) @ AMOUNTS)
+    for ahead, days in enumerate(np.random.default_rng(0).integers(len(z), size=(10, count))):
+        today, drift = z[days] * np.sqrt(variance), z.mean(axis=0) * np.sqrt(variance) * (ahead > 0)
+        total += factors[days] * (np.expm1((today - drift) / 100) @ AMOUNTS)
         variance = FIXED["omega"] + FIXED["alpha"] * today**2 + FIXED["beta"] * variance
-    table = gg.forecast(THREE, "fhs:garch+t", fixed=FIXED, horizon=[10], paths=count, **OPTIONS)
+    table = gg.forecast(THREE + 0.2, "fhs:garch+t", fixed=FIXED, horizon=[10], paths=count, **OPTIONS)
     for level, value_at_risk in zip(table["level"], table["VaR"]):
         assert (total < value_at_risk).mean() == approx(level, abs=4.5 * np.sqrt(2 * level / count))
+
+
+def test_a_books_paths_settle_though_its_holdings_have_ranges():
+    files, held = ["example:sp500", "example:nasdaq"], {"sp500": 100.0}
+    table = gg.forecast(files, "fhs:auto", positions=held, horizon=[1, 250], levels=0.01, paths=5000)
+    first, last = table["volatility_day"] / gg.read_returns(files[0])[-1000:].std()
+    assert first > 2 and last == approx(1, abs=0.3)
 
 
 def test_risk_forecast_and_backtest_give_one_number(tmp_path):

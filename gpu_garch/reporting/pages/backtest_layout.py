@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gpu_garch.reporting.events import event_sections
 from gpu_garch.reporting.findings import failures
 from gpu_garch.reporting.labels import confidence
 from gpu_garch.reporting.pages.document import Plot, Section
@@ -42,7 +41,7 @@ class BacktestView(NamedTuple):
 def sections(view: BacktestView, proxy: str, whole: bool) -> list[Section]:
     """The tables that the terminal shows too. A page has some of them further down."""
     summary, row = view.summary, view.row
-    events = event_sections(summary, view.horizon)
+    events = backtests.event_sections(summary, view.horizon)
     if not view.is_panel:
         verdicts = [*backtests.verdict_sections(summary, row, view.horizon), *events]
         return verdicts if whole else [*verdicts, *backtests.size_sections(summary, proxy)]

@@ -88,6 +88,24 @@ def verdict_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Sect
     return [*sections, last._replace(note=legend(summary, horizon) + ranks)]
 
 
+def event_sections(summary: pd.DataFrame, horizon: int) -> list[Section]:
+    """The table of breaches on the days with an event and on the others, over all the series."""
+    if "event_forecasts" not in summary:
+        return []
+    totals = summary.groupby(["level", "model"], sort=False).sum(numeric_only=True).reset_index()
+    totals = totals.sort_values("level", kind="stable")
+    table = pd.DataFrame({"model": totals["model"], "VaR": totals["level"].map(confidence)})
+    titles = ("event days", "other days") if horizon == 1 else ("periods with\nan event", "other periods")
+    for which, title in zip(("event", "other"), titles):
+        breaches, forecasts = totals[f"{which}_breaches"], totals[f"{which}_forecasts"]
+        table[title] = [
+            f"{hits:,}/{count:,}" + (f" ({hits / count:.1%})" if count else "")
+            for hits, count in zip(breaches, forecasts)
+        ]
+    note = "A right VaR is breached as often with an event as without. Events are few, so their rate is the less sure."
+    return [Section("Breaches with and without an event", table, note)]
+
+
 def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
     """The table of one series' mean forecasts, which set the cost in capital, and of the scores of its volatility."""
     by_model = summary.groupby("model", sort=False)

@@ -49,11 +49,11 @@ NEWS, MEMORY = 0.02, 0.96
 """The weights of the last day and of the last variance in the filter of a book's P&L. The rest is its mean square's."""
 RESIDUAL, X_RATIO = range(2)
 """The fields of an asset's day: its return and its x, each with that day's σ taken out."""
-FLAT_SIGMA, MEAN_SQUARE, X_OFFSET, DAYS, OTHER_DAY, STATE = range(6)
+FLAT_SIGMA, MEAN_SQUARE, X_OFFSET, DRIFT, DAYS, OTHER_DAY, STATE = range(7)
 """The fields of an asset's end. The first is 0 if it has a valid model, and otherwise the σ of all its days.
 
-Its x is in proportion to σ plus the offset. Its window has `DAYS` days, and its own news on one of them is the residual
-of the day that is `OTHER_DAY` later, counting round.
+Its x is in proportion to σ plus the offset, and `DRIFT` is its mean residual. Its window has `DAYS` days, and its own
+news on one of them is the residual of the day that is `OTHER_DAY` later, counting round.
 """
 
 
@@ -155,15 +155,16 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
                 sums = with_day(sums, news.shock, ratios[t], (news.x + (0.0,))[0])
         is_valid = 0 < squares * next_sigma(lane, memory, read_day(data, start)) < math.inf
         flat, factor = 0.0 if is_valid else math.sqrt(stats.mean_square) + 1e-300, math.sqrt(days / squares)
-        offset = offset_of(sums, float(days)) if draws_x else 0.0
+        offset, drift = offset_of(sums, float(days)) if draws_x else 0.0, 0.0
         for t in range(days):
             day = read_day(data, start + t)
             residuals[t] = residuals[t] * factor if is_valid else day.value / flat
+            drift += residuals[t] / days
             ratios[t] = scaled((without_events(lane, day.events, day.x) + (0.0,))[0], 1 / (ratios[t] + offset))
         state = memory.state + memory.past.ys + memory.past.shocks
         # Two classes of one company's shares move the same way on the same dates, and so get the same news.
         other_day = 1 + (of_events if of_events else of_signs) % (days - 1)
-        give(at(out.ends, row), 1, (flat, lane.mean_square, offset, float(days), float(other_day)) + state)
+        give(at(out.ends, row), 1, (flat, lane.mean_square, offset, drift, float(days), float(other_day)) + state)
 
     return standardise
 
@@ -182,7 +183,8 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     """Adds some assets' P&L to out[origin, target, day ahead, path], along the paths drawn[origin, day ahead, path].
 
     moves[origin, currency, day ahead, path] are the currencies' simple returns. A path's x is that of the day that
-    it drew, moved to the path's own σ.
+    it drew, moved to the path's own σ. After the first day, the P&L leaves out the window's drift. That is mostly
+    luck, and over months it would outweigh much of the risk.
     """
     (allocate, put, get), lane_of = lane_storage(width), recursion(spec).lane
     next_sigma, stepped = _day_formulas(spec)
@@ -214,7 +216,7 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
             lane = lane_of(take(assets.theta, row * size, 1, size), assets.ends[row, MEAN_SQUARE])
             flat, start, unit = assets.ends[row, FLAT_SIGMA], memory_at(assets.ends, row), 1 / held.whole
             residuals, ratios = at(assets.days, row, RESIDUAL), at(assets.days, row, X_RATIO)
-            offset, length, other_day = take(assets.ends, row * assets.ends.shape[1] + X_OFFSET, 1, 3)
+            offset, drift, length, other_day = take(assets.ends, row * assets.ends.shape[1] + X_OFFSET, 1, 4)
             for i in range(count):
                 put(memories, i, start)
             for ahead in range(drawn.shape[1]):
@@ -224,15 +226,16 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
                 for i in range(count):
                     values[i], xs[i] = residuals[days[i]], ratios[days[i]]
                 usual = damping(lane, own)
+                unearned = drift * min(usual, 1.0) if ahead else 0.0
                 for i in range(count if usual < 1 else 0):
-                    news = residuals[(days[i] + int(other_day)) % int(length)]
+                    news = residuals[(days[i] + int(other_day)) % int(length)] - drift
                     values[i] = usual * values[i] + math.sqrt(1 - usual * usual) * news
                 for i in range(count):
                     memory = get(memories, i)
                     sigma = select(flat > 0, flat, next_sigma(lane, memory, as_day(lane, 0.0, 0.0, marks)))
                     x = scaled(xs[i], sigma * damping(lane, marks) + offset)
                     put(memories, i, stepped(lane, memory, as_day(lane, values[i] * sigma, x, marks))[0])
-                    values[i] = amount * expm1(values[i] * sigma * unit)
+                    values[i] = amount * expm1((values[i] - unearned) * sigma * unit)
                 currency = at(moves, origin, held.currencies[asset], ahead, first)
                 gains = at(out, origin, held.targets[asset], ahead, first)
                 for i in range(count):
