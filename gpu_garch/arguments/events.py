@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.column_kinds import plain
+from gpu_garch.data.column_kinds import KNOWN, plain
 from gpu_garch.data.events import Events, kind_text
 from gpu_garch.data.frames import plain_index
 from gpu_garch.data.frequency import SATURDAY, SUNDAY, period
@@ -73,8 +73,8 @@ class EventSource:
         return next(filter(None, (self._loosely.get(plain(name)) for name in names if name)), [])
 
     def check_names(self, names: Sequence[str]) -> None:
-        """Raise an error if the list has tickers, and none is among these names of series."""
-        if self.tickers and not any(map(self._tickers_of, names)):
+        """Raise an error if every date has a ticker, and none of those is among these names of series."""
+        if "" not in self._rows_by_ticker and not any(map(self._tickers_of, names)):
             raise InputError(
                 f"{self.name} has dates for {listed(self.tickers, 6)}, and none for {listed(names, 6)}."
                 f"{suggestion(names[0], self.tickers)} Name the series by their tickers. Dates that are for every"
@@ -82,9 +82,9 @@ class EventSource:
             )
 
     def on_one(self, series: ReturnSeries) -> ReturnSeries:
-        """The only series of a job. If it has no name of a ticker's form, a list with one ticker is about it."""
+        """The only series of a job. If it has only a name such as "returns", a list with one ticker is about it."""
         tickers = self._tickers_of(series.name, series.label)
-        if not tickers and len(self.tickers) == 1 and not series.title.isupper():
+        if not tickers and len(self.tickers) == 1 and plain(series.title) in KNOWN:
             warning = f"The dates of {quoted(self.tickers[0])} in {self.name} are taken for {quoted(series.title)}."
             series, tickers = replace(series, warnings=(*series.warnings, warning)), self.tickers
         elif not tickers:
@@ -115,12 +115,14 @@ class EventSource:
         self._check_index(series)
         days, notes = _first_days_moved(rows, series.index, self.name)
         is_kept = days >= day_numbers(series.index[:1])[0]
-        events = Events.of(days[is_kept], rows["kind"].to_numpy(str)[is_kept], is_unlisted or not is_kept.any())
+        events = Events.of(days[is_kept], rows["kind"].to_numpy(str)[is_kept], is_unlisted)
         if len(events.kinds) > MAX_KINDS:
             raise InputError(
                 f"{self.name} has {len(events.kinds)} kinds of event for {quoted(series.title)}, and the limit is"
                 f" {MAX_KINDS}: {listed(events.kinds, 6)}. Each has a parameter, so give like events the same kind."
             )
+        if not is_kept.any():
+            notes.append(f"Every date of {quoted(series.title)} in {self.name} is before its data begin.")
         series = replace(series, events=events)
         notes = [*self.list.warnings, *notes, *_misdated(series, is_timed=bool(rows["time"].notna().all()))]
         series = replace(series, warnings=tuple(dict.fromkeys((*series.warnings, *notes))))

@@ -1,6 +1,6 @@
 """What a forecast says of events: which lie ahead, which may be missing, and which it cannot know the size of."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -25,25 +25,34 @@ class Upcoming(NamedTuple):
     step: int
     """The day of the horizon whose return includes it, from 1."""
     series: str
+    """It is empty for an event that all of several series have."""
     kind: str
     day: str
 
     def text(self, named: bool) -> str:
-        return f"{self.series} " * named + f"{kind_text(self.kind)} on day {self.step} ({self.day})"
+        return (
+            f"{self.series} " * (named and bool(self.series))
+            + f"{kind_text(self.kind)} on day {self.step} ({self.day})"
+        )
 
 
 def _day_text(series: ReturnSeries, day: int) -> str:
     return day_text(pd.Timestamp(day, unit="D") if isinstance(series.index, pd.DatetimeIndex) else int(day))
 
 
-def upcoming(series: ReturnSeries, horizon: int) -> list[Upcoming]:
-    """The events of a series, and of what it holds, in the days after its data. The soonest is first."""
-    return sorted(
+def upcoming(series_list: Sequence[ReturnSeries], horizon: int) -> list[Upcoming]:
+    """The events of some series, and of what they hold, in the days after their data. The soonest is first."""
+    members = [own for series in series_list for own in series.with_held if own.events.kinds]
+    events = [
         Upcoming(int(step) + 1, own.title, own.events.kinds[kind], _day_text(own, days_after(own.index, horizon)[step]))
-        for own in series.with_held
-        if own.events.kinds
+        for own in members
         for step, kind in np.argwhere(own.marks(len(own), len(own) + horizon))
-    )
+    ]
+    unnamed = [event._replace(series="") for event in events]
+    shared = {
+        event for event, count in Counter(unnamed).items() if count == len(members) > 1 and event.kind != EARNINGS
+    }
+    return sorted({common if common in shared else event for event, common in zip(events, unnamed)})
 
 
 def calendar_warnings(series_list: Sequence[ReturnSeries], horizon: int) -> list[str]:
@@ -65,7 +74,7 @@ def calendar_warnings(series_list: Sequence[ReturnSeries], horizon: int) -> list
             " date is added to events (--events)."
         )
     if unlisted := [series.title for series in members if series.events.is_unlisted]:
-        warnings.append(f"There are no dates for {listed(unlisted, 10)} in events (--events).")
+        warnings.append(f"No date in events (--events) has the ticker {listed(unlisted, 10)}.")
     return warnings
 
 

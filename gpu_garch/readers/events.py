@@ -121,6 +121,8 @@ def _rows(days: np.ndarray, **others: Any) -> pd.DataFrame:
 def _by_series(given: Any, order: str | None) -> EventList:
     parts = {str(ticker): _read(own, f"events of {quoted(ticker)}", order) for ticker, own in given.items()}
     parts = {ticker: part for ticker, part in parts.items() if len(part.rows)}
+    if mixed := [ticker for ticker, part in parts.items() if part.rows["ticker"].nunique() > 1]:
+        raise InputError(f"The events of {quoted(mixed[0])} have several tickers. Pass that table alone as events.")
     if len(are_dated := {part.is_dated for part in parts.values()}) > 1:
         raise InputError("events has dates for some series and positions for others. Give all of them dates.")
     rows = [part.rows.assign(ticker=ticker) for ticker, part in parts.items()] or [_rows(np.empty(0, np.int64))]

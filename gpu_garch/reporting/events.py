@@ -9,12 +9,12 @@ from gpu_garch.reporting.labels import joined
 
 def events_by_horizon(series: ReturnSeries, horizons: Sequence[int]) -> dict[int, str]:
     """For a table: every event within each horizon."""
-    ahead, named = upcoming(series, max(horizons)), bool(series.assets)
+    ahead, named = upcoming([series], max(horizons)), bool(series.assets)
     return {days: "; ".join(event.text(named) for event in ahead if event.step <= days) for days in horizons}
 
 
 def event_findings(series_list: Sequence[ReturnSeries], horizon: int) -> list[str]:
     """One sentence on the events within the horizon, if there are any."""
-    ahead = sorted(event for series in series_list for event in upcoming(series, horizon))
+    ahead = upcoming(series_list, horizon)
     named = len(series_list) > 1 or bool(series_list[0].assets)
     return [f"Within the horizon: {joined([event.text(named) for event in ahead])}."] if ahead else []

@@ -89,6 +89,12 @@ def test_a_row_with_no_ticker_is_for_every_series_and_unused_columns_are_named()
     assert [warning for warning in read(text).warnings if 'not used: "eps"' in warning]
 
 
+def test_one_tickers_dates_go_only_to_a_series_with_no_name_of_its_own():
+    assert marked(TABLE, RETURNS.rename(None)) == {"earnings": MOVED}
+    with pytest.raises(gg.InputError, match='none for "msft"'):
+        read(TABLE, RETURNS.rename("msft"))
+
+
 def test_times_follow_the_market():
     tokyo = RETURNS.tz_localize("Asia/Tokyo")
     assert marked(["2024-04-25T23:30:00Z", "2024-07-26T08:00:00Z"], tokyo) == {"": MOVED[1:]}
@@ -109,6 +115,7 @@ def test_it_warns_if_the_days_beside_the_events_move_far_more(shift, expected):
     ("events", "message"),
     [
         ([], "holds no dates"),
+        ({"BRK-B": TABLE.assign(ticker=list("ABC"))}, "several tickers"),
         (["2024-01-16", "soon"], 'Row 2 of events: the date is "soon"'),
         (["2024-01"], "names no day"),
         (TABLE.assign(time="lunch"), '"lunch" is not a known time'),

@@ -206,7 +206,12 @@ def test_each_series_of_a_panel_has_its_own_dates():
     alone = gg.forecast(RETURNS, MODEL, events=earnings("2018-01-16"), levels=0.01, estimator="ml")
     plain = gg.forecast(panel["FUND"], "gjr+t", levels=0.01, estimator="ml")
     assert table["VaR"].tolist() == [alone["VaR"][0], plain["VaR"][0]]
-    assert 'There are no dates for "FUND" in events (--events).' in table.warnings
+    assert 'No date in events (--events) has the ticker "FUND".' in table.warnings
+    meetings = pd.DataFrame({"date": [*DAYS[::40], pd.Timestamp("2018-01-16")], "kind": "fomc"})
+    events = pd.concat([earnings("2018-01-16"), meetings])
+    both, fund = (gg.forecast(returns, MODEL, events=events, estimator="ml") for returns in (panel, panel["FUND"]))
+    assert "Within the horizon: fomc on day 1 (2018-01-16) and ABC earnings on day 1 (2018-01-16)." in repr(both)
+    assert fund["events"][0] == "fomc on day 1 (2018-01-16)"
 
 
 @pytest.mark.parametrize(
