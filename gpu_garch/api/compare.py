@@ -73,8 +73,9 @@ def compare(
     """
     call = command(compare, locals())
     one_of("rank_by", rank_by, CRITERIA)
-    series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, expand(models))
-    problems = read_problems(series, expand(models), priors, fixed, stationary, seed)
+    series, models = as_series(returns, x, regressors, missing_x=missing_x), expand(models)
+    series = with_events(series, events, models)
+    problems = read_problems(series, models, priors, fixed, stationary, seed)
     specs = [problem.spec for problem in problems]
     sampling = read_sampling(specs, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(specs, sampling)

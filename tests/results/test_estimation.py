@@ -208,3 +208,8 @@ def test_range_volatility_estimates_a_brownian_motions():
     paths = np.random.default_rng(0).normal(0, 0.02 / 100, (500, 10_000)).cumsum(axis=1)
     squares = gg.range_volatility(np.exp(paths.max(axis=1)), np.exp(paths.min(axis=1))) ** 2
     assert abs(squares.mean() - 4) < 4 * squares.sem()
+
+
+def test_the_models_to_compare_may_be_an_iterator():
+    returns, models = gg.read_returns("example:sp500")[-500:], ["garch+normal", "garch+t"]
+    assert sorted(gg.compare(returns, iter(models), draws=20).index) == models
