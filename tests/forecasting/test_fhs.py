@@ -192,3 +192,9 @@ def test_a_backtest_is_saved_and_reported(tmp_path):
 def test_what_it_cannot_do_is_refused(cause, model, options):
     with pytest.raises(gg.InputError, match=cause):
         gg.forecast(THREE, model, **OPTIONS, **options)
+
+
+def test_paths_are_refused_if_all_their_days_do_not_fit_in_memory(monkeypatch):
+    monkeypatch.setattr("gpu_garch.model.limits.free_memory", lambda: 2e8)
+    with pytest.raises(gg.InputError, match=r"100,000 paths would need about 0\.5 GB"):
+        gg.forecast(THREE, "fhs:garch+t", fixed=FIXED, horizon=250, paths=100_000, **OPTIONS)

@@ -28,6 +28,7 @@ from gpu_garch.forecasting.risk import Risk
 from gpu_garch.forecasting.scenarios import Scenarios, standardised
 from gpu_garch.forecasting.simulation import fill_from, path_bytes, path_shape
 from gpu_garch.inference.samplers.base import split_to_fit
+from gpu_garch.model.limits import check_memory
 from gpu_garch.model.names import canonical, dummy_advice
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.portfolio.short_history import USUAL_WINDOW
@@ -133,6 +134,7 @@ class Fhs(OfAssets):
                 f"{canonical(needy[0].spec)} needs x on the days ahead, which a book's paths do not have. Forecast one"
                 f" day, drop +x, or use fhs:auto.{dummy_advice(needy[0].spec)}"
             )
+        check_memory(_path_bytes(request), f"{request.paths:,} paths", "Lower paths.")
 
     def recipes(self, backend: Backend, request: ForecastRequest) -> list[Recipe]:
         recipes = [Recipe(summarise), Recipe(kernels.rescale), Recipe(kernels.add_up)]
@@ -149,6 +151,11 @@ def _bytes(assets: int, group: SeriesWindows) -> int:
     return assets * int(FIT_BYTES * len(group.stop) + DAY_BYTES * (group.stop[-1] - group.start[0]))
 
 
+def _path_bytes(request: ForecastRequest) -> int:
+    """A book's paths are drawn once, and so all the blocks of horizons are kept while each is measured."""
+    return path_bytes(paths := request.beyond_one_day) + 8 * math.prod(path_shape(paths))
+
+
 class BookFits(NamedTuple):
     backend: Backend
     pieces: Iterable[Piece]
@@ -158,8 +165,7 @@ class BookFits(NamedTuple):
         for piece in self.pieces:
             rows = np.arange(*origins.window.searchsorted([done, done + len(piece.statuses)]))
             assets = sum(len(places) for _, places, _ in piece.fits)
-            paths = request.beyond_one_day
-            sizes = 16 * assets * origins.length[rows] + path_bytes(paths) + 8 * math.prod(path_shape(paths))
+            sizes = 16 * assets * origins.length[rows] + _path_bytes(request)
             for part in split_to_fit(rows, self.backend.budget // 2, sizes):
                 own = origins.select(part)
                 own = own._replace(window=own.window - done)
