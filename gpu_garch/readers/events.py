@@ -15,6 +15,7 @@ from garch_kernels.event_kinds import EARNINGS, NO_KIND
 from gpu_garch.data import column_kinds
 from gpu_garch.data.column_kinds import plain, word_set
 from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.readers.formats import csv, json
 from gpu_garch.readers.formats.detect import to_grid
 from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value
 from gpu_garch.readers.formats.sources import Content, fetch
@@ -160,7 +161,7 @@ def _from_file(source: Any, order: str | None) -> EventList:
 
 def _grid(content: Content) -> Grid:
     """The usual rule chooses the separator that gives the most numbers, and these rows are mostly words."""
-    if content.format != "text" or content.data.lstrip()[:1] in b"[{":
+    if content.format != "text" or json.is_json(csv.decode(content, None)[0].lstrip("\ufeff")):
         return to_grid(content, None, None, None)
     for separator in "\t;|,":
         rows = (grid := to_grid(content, None, separator, None, whole=True)).rows[:FIRST_ROWS]

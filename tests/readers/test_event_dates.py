@@ -64,6 +64,7 @@ def test_dates_alone_are_of_no_kind(events):
         TABLE.to_csv(index=False),
         "ticker,date\nBRKB,16/01/2024\nBRKB,26/04/2024\nBRKB,29/07/2024\nKO,01/05/2024\n",
         TABLE.to_json(orient="records", indent=1),
+        "\ufeff" + TABLE.to_json(orient="records", indent=1),
         TABLE.to_csv(index=False, header=False, sep="\t"),
         "Symbol,Earnings Date,Earnings Call Time\nBRK.B,1/12/2024,time-after-hours\nBRK.B,4/26/2024,7am\n"
         "KO,5/1/2024,BMO\nBRK.B,7/26/2024,4:30 PM ET\n",
