@@ -9,8 +9,7 @@ import argparse
 import numpy as np
 import pandas as pd
 
-import gpu_garch as gg
-from markets import KEYS, LEVELS, Markets, from_example, from_file, losses, scores
+from markets import KEYS, Markets, from_example, from_file, losses, scores
 from side_by_side import data_file, parser
 
 RIVAL = "gjr+hst+const"
@@ -56,16 +55,15 @@ def of_stocks(markets: Markets, earnings: pd.DataFrame, how: dict[str, int], wee
 def of_books(markets: Markets, earnings: pd.DataFrame, how: dict[str, int], weeks: int) -> None:
     names = sorted(markets.returns)
     kinds = {
-        "Books of three stocks": [dict.fromkeys(names[first::5], 1e6) for first in range(5)],
+        "Books of three stocks": [dict.fromkeys(names[first::5], 1e6) for first in range(min(5, len(names)))],
         "A long book of all": [dict.fromkeys(names, 1e6)],
         "A long-short book of all": [dict(zip(names, np.resize([1e6, -1e6], len(names))))],
     }
-    how = how | {"windows": "all", "window_size": WINDOW, "refit_every": 21, "levels": LEVELS, "units": "percent"}
     for title, books in kinds.items():
         with_dates, without = (
             pd.concat(
-                gg.backtest(
-                    markets.returns, "fhs:auto", positions=held, x=markets.x, events=events, **how
+                markets.backtest(
+                    "fhs:auto", WINDOW, positions=held, events=events, units="percent", **how
                 ).forecasts.assign(series=number)
                 for number, held in enumerate(books)
             )
