@@ -138,10 +138,6 @@ class ReturnSeries:
         """The names of the assets that were held on that day."""
         return set()
 
-    def shares(self, days: np.ndarray) -> np.ndarray:
-        """[day, asset]: the size of each holding, as a share of all their sizes."""
-        return np.empty((len(days), 0))
-
     def replayed(self, day: int, days: slice) -> np.ndarray:
         """The returns on some days of what was held through `day`. Only a portfolio's depend on that day."""
         return self.returns[days]

@@ -9,6 +9,8 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from gpu_garch.data.doubts import wall_clock
+
 YEARS_BACK = 12
 """Long enough for a date to have fallen on every day of the week."""
 FEWEST_CLOSURES, ALIKE_FOR = 2, 4
@@ -22,7 +24,7 @@ def day_numbers(index: pd.Index) -> np.ndarray:
     """The days since 1970 of a daily series' dates, on their own clock. Any other labels are returned as they are."""
     if not isinstance(index, pd.DatetimeIndex):
         return np.asarray(index)
-    return (index if index.tz is None else index.tz_localize(None)).to_numpy().astype("datetime64[D]").astype(np.int64)
+    return wall_clock(index).to_numpy().astype("datetime64[D]").astype(np.int64)
 
 
 def days_after(index: pd.Index, count: int) -> np.ndarray:

@@ -33,9 +33,10 @@ def _rare_events(series: ReturnSeries) -> Iterator[str]:
 
 
 def model_warnings(spec: ModelSpec, series: ReturnSeries) -> list[str]:
-    notes, name = list(_rare_events(series)) if spec.events else [], canonical(spec)
+    notes = list(_rare_events(series)) if spec.events else []
     if not spec.transformed:
         return notes
+    name = canonical(spec)
     depends_on_units = spec.lag or spec.variance or spec.returns in ("exp", "modulus", "yj")
     if depends_on_units and not _looks_like_percent(series):
         notes.append(

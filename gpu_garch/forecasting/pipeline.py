@@ -24,6 +24,7 @@ from gpu_garch.inference.windows import Windows
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.limits import MAX_DAYS
 from gpu_garch.model.priors import PriorSpec
+from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.statuses import FEW_EVENTS, OK
 
 USUAL_LEVELS = (0.01, 0.05)
@@ -212,7 +213,7 @@ def forecast_risk(
 def _lacks_events(forecaster: Forecaster, part: SeriesWindows, request: ForecastRequest) -> np.ndarray:
     """[origin]: whether an event of unknown size lies ahead of the series, or of a material share of its holdings."""
     ages, shares = forecaster.ages(part, request.refit_every), np.zeros(len(part.stop))
-    held = part.series.shares(part.stop) if forecaster.uses_assets else np.ones((len(part.stop), 1))
+    held = cast(Portfolio, part.series).shares(part.stop) if forecaster.uses_assets else np.ones((len(part.stop), 1))
     for (series, model), share in zip(forecaster.garch_models(part.series), held.T):
         if (is_vague := vague_kinds(model.spec, model.prior_spec, has_prior=bool(request.sampling))).any():
             shares += share * is_unlearnt(series, is_vague, part.start, part.stop, ages, request.horizons[-1])

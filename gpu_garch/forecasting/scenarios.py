@@ -115,7 +115,7 @@ class Scenarios:
         backend, (origins, _, days) = self.backend, self.each_day.shape
         drawn, factors = backend.upload(self.each_day), backend.empty(origins, days)
         gains = ordinary = self._gains(drawn, self.amounts)
-        if any(assets.spec.events for assets in self.assets):
+        if any(self._marks(spec, places, 1).any() for spec, places, _ in self.assets):
             ordinary = self._gains(drawn, self.amounts, events=False)
         backend.launch(kernels.rescale, origins, ordinary, backend.upload(self.lengths), factors, cost=10.0 * days)
         return drawn, gains, factors

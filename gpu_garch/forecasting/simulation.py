@@ -101,8 +101,8 @@ def fill_from_paths(
 ) -> None:
     """Simulate the request's horizons, which are the last of the record's, and fill them in for some of its rows.
 
-    It takes as many origins at a time as memory holds. Each block of horizons draws the same paths again, which costs
-    less than sorting them does.
+    It takes as many origins at a time as memory holds. Each block of horizons draws the same paths again, so that
+    only one block is held at once.
     """
     for part in split_to_fit(np.arange(len(rows)), engine.backend.budget, path_bytes(request)):
         own = origins.select(part)

@@ -140,6 +140,7 @@ class Portfolio(ReturnSeries):
         return WHOLE[str(asset.units)] if self.units == MONEY else 1.0
 
     def shares(self, days: np.ndarray) -> np.ndarray:
+        """[day, asset]: the size of each holding, as a share of all their sizes."""
         sizes = np.abs(self.held.take(days, axis=0, mode="clip"))
         return np.asarray(sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1e-300))
 

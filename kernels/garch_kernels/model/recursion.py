@@ -270,3 +270,19 @@ def recursion(spec: ModelSpec) -> Recursion:
         return Memory(first(lane, good, bad), first_past(lane.theta, stats))
 
     return Recursion(read_day, read_stats, lane_of, variance_of, mean, news_of, first_memory, next_memory)
+
+
+@cache
+def one_day(spec: ModelSpec) -> Callable[[Lane, Memory, Day], tuple[Memory, News]]:
+    """Returns the formula that takes a lane through a day, without scoring it."""
+    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
+    transformed = mean_equation(spec).transformed
+
+    @formula_for(spec.label)
+    def stepped(lane: Lane, memory: Memory, day: Day) -> tuple[Memory, News]:
+        variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
+        shock = y - mean(lane, memory, variance, day)
+        news = news_of(lane, memory.state[0], shock, variance, day)
+        return next_memory(lane, memory, y, shock, news), news
+
+    return stepped

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
-from garch_kernels.equations.equation import Lane, News
+from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import (
     Cube,
     Cubes,
@@ -37,7 +37,7 @@ from garch_kernels.jit.intrinsics import (
     tile_scratch,
     tile_span,
 )
-from garch_kernels.model.recursion import Day, Memory, Past, event_effects, in_range, mean_equation, recursion
+from garch_kernels.model.recursion import Day, Memory, Past, event_effects, in_range, mean_equation, one_day, recursion
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import expm1, log1p, squared
 from garch_kernels.numerics.random import Address, uniforms
@@ -97,27 +97,19 @@ def times_in_logs(value: float, sigma: float) -> float:
 
 
 @cache
-def _day_formulas(spec: ModelSpec) -> tuple[Callable[..., float], Callable[..., tuple[Memory, News]]]:
-    """Returns the formulas of the next day's σ, in the units of the returns, and of the step through that day."""
-    _, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
-    transformed, return_scale = mean_equation(spec).transformed, mean_equation(spec).return_scale
-    part, damping = formula_for(spec.label), event_effects(spec).damping
+def _next_sigma(spec: ModelSpec) -> Callable[[Lane, Memory, Day], float]:
+    """Returns the formula of the next day's σ, in the units of the returns."""
+    _, _, _, variance_of, mean, news_of, _, _ = recursion(spec)
+    return_scale, damping = mean_equation(spec).return_scale, event_effects(spec).damping
 
-    @part
+    @formula_for(spec.label)
     def next_sigma(lane: Lane, memory: Memory, day: Day) -> float:
         variance = variance_of(lane, memory)
         sigma = news_of(lane, memory.state[0], 0.0, variance, day).sigma / damping(lane, day.events)
         scale = return_scale(lane.theta, mean(lane, memory, variance, day), sigma)
         return select(in_range(variance, variance, lane.mean_square), scale, math.nan)
 
-    @part
-    def stepped(lane: Lane, memory: Memory, day: Day) -> tuple[Memory, News]:
-        variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
-        shock = y - mean(lane, memory, variance, day)
-        news = news_of(lane, memory.state[0], shock, variance, day)
-        return next_memory(lane, memory, y, shock, news), news
-
-    return next_sigma, stepped
+    return next_sigma
 
 
 @cache
@@ -128,7 +120,7 @@ def standardise_kernel(spec: ModelSpec) -> Callable[..., None]:
     """
     allocate, put, get = lane_storage(1)
     read_day, read_stats, lane_of, _, _, _, first_memory, _ = recursion(spec)
-    (next_sigma, stepped), measure = _day_formulas(spec), mean_squares(spec, 1)
+    next_sigma, stepped, measure = _next_sigma(spec), one_day(spec), mean_squares(spec, 1)
     size, shocks_vary, draws_x = len(spec.kinds), spec.shocks_vary, spec.draws_x
     scaled = times_in_logs if spec.variance_equation.measurement else times
     damping, _, without_events, _ = event_effects(spec)
@@ -187,7 +179,7 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
     luck, and over months it would outweigh much of the risk.
     """
     (allocate, put, get), lane_of = lane_storage(width), recursion(spec).lane
-    next_sigma, stepped = _day_formulas(spec)
+    next_sigma, stepped = _next_sigma(spec), one_day(spec)
     size, n_x, n_state, n_ar, n_ma = len(spec.kinds), spec.exog, spec.variance_equation.dynamics.size, spec.ar, spec.ma
     scaled, part = times_in_logs if spec.variance_equation.measurement else times, formula_for(f"{spec.label}_{width}")
 

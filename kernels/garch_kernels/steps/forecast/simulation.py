@@ -10,11 +10,20 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations.equation import Lane
 from garch_kernels.jit.decorators import Array, Cube, Cubes, Floats, IntMatrix, IntVector, Matrix, formula, formula_for
 from garch_kernels.jit.intrinsics import at, give, lane_storage, prefer_wide_vectors, select, take
-from garch_kernels.model.recursion import Day, Memory, WindowStats, event_effects, in_range, mean_equation, recursion
+from garch_kernels.model.recursion import (
+    Day,
+    Memory,
+    WindowStats,
+    event_effects,
+    in_range,
+    mean_equation,
+    one_day,
+    recursion,
+)
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.numerics.elementary import squared
 from garch_kernels.numerics.random import Address, normal_pair, uniforms
-from garch_kernels.steps.forecast.future_x import Sums, XLine, drawn, fitted_line, no_days, with_day
+from garch_kernels.steps.forecast.future_x import XLine, drawn, fitted_line, no_days, with_day
 from garch_kernels.steps.likelihood.day_loop import State, mean_squares, stepper
 from garch_kernels.steps.likelihood.jobs import job_at
 
@@ -52,15 +61,7 @@ def line_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
         return only_advance
 
     allocate, put, get = lane_storage(width)
-    read_day, _, _, variance_of, mean, news_of, _, next_memory = recursion(spec)
-    transformed = mean_equation(spec).transformed
-
-    @part
-    def step(lane: Lane, memory: Memory, sums: Sums, day: Day) -> tuple[Memory, Sums]:
-        variance, y = variance_of(lane, memory), transformed(lane.theta, day.value)
-        shock = y - mean(lane, memory, variance, day)
-        news = news_of(lane, memory.state[0], shock, variance, day)
-        return next_memory(lane, memory, y, shock, news), with_day(sums, news.shock, news.sigma, news.x[0])
+    read_day, stepped = recursion(spec).read_day, one_day(spec)
 
     @part
     def learn(
@@ -75,7 +76,8 @@ def line_fitter(spec: ModelSpec, width: int) -> Callable[..., None]:
             day = read_day(data, t)
             for i in range(count):
                 memory, sums = get(running, i)
-                put(running, i, step(get(lanes, i), memory, sums, day))
+                memory, news = stepped(get(lanes, i), memory, day)
+                put(running, i, (memory, with_day(sums, news.shock, news.sigma, news.x[0])))
         for i in range(count):
             (memory, sums), state = get(running, i), get(states, i)
             put(states, i, State(memory, state.sums, state.lowest, state.highest))
