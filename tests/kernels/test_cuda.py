@@ -470,10 +470,14 @@ def test_a_lone_task_has_the_memory_that_several_would_share(fake):
 
 
 @pytest.mark.parametrize(("free", "streams"), [(600 << 20, 1), (78 << 30, 3)])
-def test_a_workers_threads_run_no_more_tasks_than_its_memory_was_shared_among(fake, free, streams):
+def test_a_workers_threads_run_no_more_tasks_than_its_memory_was_shared_among(fake, free, streams, monkeypatch):
     """As on a Dask worker, each task opens the device for itself, and has all of the budget."""
     fake.plug_in(memory_bytes=fake.counts.live_bytes + free)
     opened = [backends.select_backend("cuda") for _ in range(4)]
+    module = sys.modules[type(opened[0]).__module__]
+    make = module._idle_streams.__wrapped__
+    # The streams are not yet made, and all the threads arrive while they are being made.
+    monkeypatch.setattr(module, "_idle_streams", cache(lambda *key: time.sleep(0.1) or make(*key)))
 
     def stream_of_task(backend):
         with backend.task():

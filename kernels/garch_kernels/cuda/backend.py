@@ -1,6 +1,7 @@
 """The GPU backend. CuPy owns the memory, and only a download, a sort or a cycle waits for the device."""
 
 import math
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
@@ -57,6 +58,10 @@ def _scan_kernel(spec: ModelSpec) -> Any:
     return cupy.RawKernel(scan.source(spec), scan.ENTRY)
 
 
+_making_streams = threading.Lock()
+"""`cache` alone lets threads that arrive together each make streams of their own."""
+
+
 @cache
 def _idle_streams(number: int, count: int) -> "LifoQueue[Any]":
     """The device's free streams. Each task waits for one, so at most `count` run however many threads there are.
@@ -109,7 +114,8 @@ class CudaBackend(Backend):
     @contextmanager
     def task(self) -> Iterator[None]:
         self.device.use()
-        idle = _idle_streams(self.device.id, self._streams)
+        with _making_streams:
+            idle = _idle_streams(self.device.id, self._streams)
         stream = idle.get()
         try:
             with stream:
