@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.converge import converge
     from gpu_garch.api.correlate import correlate
     from gpu_garch.api.doctor import doctor
+    from gpu_garch.api.equation import equation
     from gpu_garch.api.fit import fit, maximize
     from gpu_garch.api.forecast import forecast
     from gpu_garch.api.hypothesis_tests import coverage_tests, lm_test, lr_test
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from gpu_garch.api.simulate import log_likelihood, simulate
     from gpu_garch.api.validate import validate
     from gpu_garch.api.volatility import range_volatility, realized_volatility
+    from gpu_garch.arguments.equations.declarations import Parameter
     from gpu_garch.results.backtest import Backtest
     from gpu_garch.results.book_risk import BookRisk
     from gpu_garch.results.comparison import Comparison
@@ -45,6 +47,7 @@ __all__ = [
     "Forecast",
     "InputError",
     "Maximum",
+    "Parameter",
     "Validation",
     "__version__",
     "backtest",
@@ -54,6 +57,7 @@ __all__ = [
     "coverage_tests",
     "describe",
     "doctor",
+    "equation",
     "fit",
     "forecast",
     "lm_test",
@@ -77,6 +81,7 @@ _SHARED_MODULES = {
     **dict.fromkeys(("read_inputs", "read_panel", "read_returns", "read_table", "describe"), "read"),
     "BookRisk": "book_risk",
     "maximize": "fit",
+    "Parameter": "equation",
     "log_likelihood": "simulate",
     **dict.fromkeys(("coverage_tests", "lm_test", "lr_test"), "hypothesis_tests"),
     **dict.fromkeys(("range_volatility", "realized_volatility"), "volatility"),
@@ -88,7 +93,7 @@ def _on_first_use(name: str) -> Any:
     """Import a public name when it is first used, so that `gpu-garch --help` loads neither numba nor pandas."""
     if name not in __all__:
         raise AttributeError(f"module 'gpu_garch' has no attribute {name!r}")
-    package = "results" if name[0].isupper() else "api"
+    package = "results" if name[0].isupper() and name != "Parameter" else "api"
     return getattr(import_module(f"gpu_garch.{package}.{_SHARED_MODULES.get(name, name.lower())}"), name)
 
 

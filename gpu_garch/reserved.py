@@ -7,7 +7,11 @@ AVERAGE = "average"
 FHS = "fhs"
 """The method of a book's `risk`, which comes before a colon."""
 OWN = "own"
-"""The forecasts that the user supplied."""
+"""The forecasts that the user supplied. If there are several models of them, each name begins with this."""
+
+
+def is_own(name: str) -> bool:
+    return name.partition("_")[0] == OWN
 
 
 def asset_model_of(name: str) -> str:

@@ -27,7 +27,8 @@ SHARED = {
     "model": 'A name such as "gjr+t": a variance equation, errors and other parts, joined by +. "auto" forecasts best.',
     "models": 'A name, a pattern such as "{garch,gjr}+t", or a list of them. "auto" forecasts best. The baselines are'
     ' "historical", "ewma" and "filtered-historical", and a portfolio can have "fhs:auto" or "dcc:gjr+t".',
-    "priors": 'A preset ("default", "weak", "markets" or "study-2023"), or frozen SciPy distributions by parameter.',
+    "priors": 'A preset ("default", "weak", "markets" or "study-2023"), or frozen SciPy distributions by parameter, or'
+    " a list of a preset and then those.",
     "fixed": 'Parameters to fix, with their values, such as {"nu": 8}.',
     "stationary": "Whether persistence must be under 1.",
     # Estimating

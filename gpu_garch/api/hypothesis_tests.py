@@ -48,7 +48,7 @@ def lm_test(
     """
     series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
     (wide,) = read_problems(series, [model], None, fixed, stationary, seed)
-    powers = [name for name in wide.spec.parameters if name.startswith("lambda")]
+    powers = wide.spec.powers
     needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
     if not powers or needed & set(wide.prior_spec.fixed):
         raise InputError(

@@ -129,7 +129,7 @@ def log_likelihood(
     lanes = theta.reshape(len(theta), -1)
     chosen = select_backend(backend, cost.of_likelihood(spec, len(series), lanes.shape[1]))
     engine = Engine(chosen, windows, PriorSpec(stationary=stationary))
-    values, inside = np.full(lanes.shape[1], -np.inf), engine.support.contains(lanes.T)
+    values, inside = np.full(lanes.shape[1], -np.inf), engine.allows(np.array([0]), lanes.T[None])[0]
     if inside.any():
         values[inside] = engine.reports(np.array([0]), lanes[None, :, inside])[0, LOGLIK]
     return values.reshape(theta.shape[1:]) if theta.ndim > 1 else float(values[0])

@@ -57,6 +57,8 @@ def check_x(spec: ModelSpec, series: ReturnSeries) -> None:
     if not spec.exog:
         return
     equation, x, name = spec.variance_equation, series.x[:, : spec.exog], canonical(spec)
+    if equation.needs_x and spec.exog > 1:
+        raise InputError(f"The equation {spec.equation} takes one x, and x has {listed(series.x_names)}. Keep one.")
     if equation.measurement:
         if spec.exog > 1:
             raise InputError(f"{name} models one measure of volatility, and x has {listed(series.x_names)}. Keep one.")

@@ -63,7 +63,7 @@ def by_series(given: Any, what: str, names: list[str], skipped: Mapping[str, str
 
 
 def check_inputs(names: Sequence[str], series: ReturnSeries) -> ReturnSeries:
-    with_inputs([named_spec(name, series, Auto()) for name in garch_names(names)], series)
+    with_inputs([named_spec(name, series, Auto(), {}) for name in garch_names(names)], series)
     return series
 
 

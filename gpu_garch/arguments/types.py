@@ -43,7 +43,9 @@ Horizons = SupportsIndex | Sequence[int] | Shaped
 Day = str | date | int | ArrayLike
 Values = Mapping[str, SupportsFloat] | Shaped
 """A number for each parameter, as a mapping or a Series."""
-Priors = Literal["default", "weak", "markets", "study-2023"] | Mapping[str, FrozenDistribution]
+Preset = Literal["default", "weak", "markets", "study-2023"]
+Priors = Preset | Mapping[str, FrozenDistribution] | Sequence[Preset | Mapping[str, FrozenDistribution]]
+Loss = Literal["quantile", "joint", "qlike", "squared_error", "log_score"]
 Amounts = Mapping[Any, float] | Shaped | File
 EventDates = Source | Day | Iterable[Any] | Mapping[Any, Any] | Shaped
 

@@ -101,6 +101,8 @@ def prepare(
     """Compile the kernels that estimate these models, those for the job's other `needs`, and any `more`."""
     if not (models := [model for model in models if model.is_estimated]):
         return
+    if any(model.spec.definition and not model.spec.definition.program for model in models):
+        return  # an equation from a saved file, which the engine will match with the user's own
     needs = _with_estimator(needs, models, sampling)
     slow = [Recipe(kernel) for kernel, need in SLOW_STEPS.items() if need & needs]
     quick = [Recipe(kernel) for kernel, need in QUICK_STEPS.items() if need & needs]

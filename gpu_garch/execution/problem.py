@@ -23,7 +23,7 @@ from gpu_garch.inference import posterior
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.names import canonical
+from gpu_garch.model.names import canonical, parse_canonical
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reporting import progress as bars
 from gpu_garch.reporting.captions import settings_text
@@ -32,7 +32,7 @@ from gpu_garch.reporting.doubts import Doubts, account, merged
 from gpu_garch.reserved import AUTO
 from gpu_garch.statuses import DOUBTFUL, NO_VALID, STALE
 from gpu_garch.storage import hdf5
-from gpu_garch.storage.settings import as_json, prior_spec_from, spec_from
+from gpu_garch.storage.settings import as_json, prior_spec_from
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.series.notes, *model_warnings(self.spec, self.series)]
+        return [*self.series.notes, *model_warnings(self.spec, self.prior_spec, self.series)]
 
     def of_returns(self) -> Self:
         """The same problem with a log L of the returns alone, which is what other models can be ranked against."""
@@ -134,10 +134,11 @@ class Problem:
     def read(cls, file: h5py.File) -> Self:
         about, (series,) = hdf5.read_about(file), hdf5.read_series_list(file)
         origin = {name: about[name] for name in ("backend", "versions")}
+        prior_spec = prior_spec_from(about["assumptions"])
         return cls(
             series,
-            spec_from(about["model"], series),
-            prior_spec_from(about["assumptions"]),
+            series.sized(parse_canonical(about["model"], prior_spec.equations)),
+            prior_spec,
             about["seed"],
             select_backend("cpu"),
             origin,

@@ -11,7 +11,7 @@ from gpu_garch.data.coerce import root_mean_square
 from gpu_garch.data.events import kind_text
 from gpu_garch.data.quality import ZERO_SHARE
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.errors import quoted
+from gpu_garch.errors import listed, quoted
 from gpu_garch.forecasting.events import FEWEST_EVENTS
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.names import canonical
@@ -32,8 +32,13 @@ def _rare_events(series: ReturnSeries) -> Iterator[str]:
             )
 
 
-def model_warnings(spec: ModelSpec, series: ReturnSeries) -> list[str]:
+def model_warnings(spec: ModelSpec, prior_spec: PriorSpec, series: ReturnSeries) -> list[str]:
     notes = list(_rare_events(series)) if spec.events else []
+    if spec.definition and spec.definition.limits and not prior_spec.stationary:
+        notes.append(
+            f"stationary=False (--no-stationary) does not lift the limits of your own equation {spec.equation}. To lift"
+            " one, remove it from the equation."
+        )
     if not spec.transformed:
         return notes
     name = canonical(spec)
@@ -77,6 +82,10 @@ def prior_warnings(
     spec: ModelSpec, prior_spec: PriorSpec, series: ReturnSeries, medians: np.ndarray, days: slice = slice(None)
 ) -> list[str]:
     """Warn if the posterior medians of a fit to these days conflict with the prior `markets`."""
+    if spec.definition and prior_spec.preset in ("weak", MARKETS):
+        vague = [name for name in prior_spec.vague(spec) if name in spec.named_equation.parameters]
+        note = f"The preset {prior_spec.preset} does not know {spec.equation}, so it keeps the default prior of"
+        return [f"{note} {listed(vague)}."] if vague else []
     if prior_spec.preset != MARKETS:
         return []
     if not (learnt := densities(prior_spec.learnt, spec)):

@@ -39,8 +39,8 @@ def standardised(
     backend: Backend, model: Garch, windows: SeriesWindows, places: np.ndarray, theta: np.ndarray
 ) -> Assets:
     """Filter some assets through a portfolio's windows, at theta[window, asset, parameter]."""
-    spec, count, days = model.spec, len(windows.stop), int((windows.stop - windows.start).max())
-    engine = Batch(backend, asset_windows([windows], places)).engine(spec, model.prior_spec, ForecastRequest())
+    engine = Batch(backend, asset_windows([windows], places)).engine(model.spec, model.prior_spec, ForecastRequest())
+    spec, count, days = engine.spec, len(windows.stop), int((windows.stop - windows.start).max())
     rows, upload = np.arange(len(places) * count).reshape(-1, count).T.ravel(), backend.upload
     spans = np.c_[engine.windows.start, engine.windows.stop][rows]
     ends = backend.empty(len(rows), kernels.end_fields(spec))

@@ -18,9 +18,11 @@ from gpu_garch.errors import InputError
 from gpu_garch.inference.coordinates import Coordinates
 from gpu_garch.inference.windows import DataSummary, Windows, summarise_data
 from gpu_garch.model.names import canonical
-from gpu_garch.model.parameters import Scales, constant_power, power_place
+from gpu_garch.model.parameters import Scales, constant_power, natural_units, power_place
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.starts import typical_start
+from gpu_garch.model.support import scaled_limits, within
+from gpu_garch.model.user_equations import runnable
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Engine:
 
     def __init__(self, backend: Backend, windows: Windows, prior_spec: PriorSpec, seed: int = 0) -> None:
         self.backend, self.windows, self.prior_spec, self.seed = backend, windows, prior_spec, seed
-        self.spec = windows.spec
+        self.spec = runnable(windows.spec)
         self.size = len(self.spec.kinds)
         """The number of parameters, fixed ones included."""
         self.support = prior_spec.support(self.spec)
@@ -86,6 +88,15 @@ class Engine:
         return typical_start(self.spec, self.prior_spec, scales)
 
     @cached_property
+    def scaled_limits(self) -> np.ndarray:
+        """[window, limit]: the linear limits that differ from window to window. Only a user's equation has any."""
+        return scaled_limits(self.spec, natural_units(self.spec, self.summary.scales))
+
+    def allows(self, window_ids: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """Whether each theta[row, point, parameter] is in the support, and within the limits of its row's window."""
+        return self.support.contains(theta) & within(self.scaled_limits[window_ids, None], theta)
+
+    @cached_property
     def target(self) -> Target:
         spec, scales, upload = self.spec, self.summary.scales, self.backend.upload
         spare = [(0, 1), (0, 0)]  # the limit 0 <= 0, since an empty array has no device address
@@ -94,6 +105,7 @@ class Engine:
             bounds=upload(self.support.bounds),
             limits=upload(np.pad(self.support.limits, spare)),
             forms=upload(np.pad(self.coordinates.forms, spare, constant_values=-1)),
+            scaled_limits=upload(np.pad(self.scaled_limits, [(0, 0), *spare])),
             free=upload(self.free),
             roles=upload(self.coordinates.roles),
             numbers=upload(self.windows.number),

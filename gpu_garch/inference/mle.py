@@ -18,6 +18,7 @@ from garch_kernels.steps.sampling.draws import Draws
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit
 from gpu_garch.inference.starts import starting_points
+from gpu_garch.model.support import within
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 METHODS = ("newton", "bhhh")
@@ -47,17 +48,27 @@ class Optimizer:
         largest = np.array([parameter.largest for parameter in table])
         self.low, self.high = low, np.where(low < largest, np.minimum(high, largest), high)
         units, support, names = np.eye(len(low))[self.free], engine.support, engine.spec.parameters
-        rows = np.r_[-units, units, support.limits[:, :-1]]
+        by_window = engine.scaled_limits - np.r_[np.zeros(len(low)), optimize.CLEARANCE]
+        rows = np.r_[-units, units, support.limits[:, :-1], by_window[0, :, :-1]]
         most = np.r_[-low[self.free], self.high[self.free], support.limits[:, -1] - optimize.CLEARANCE]
-        labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *support.rules])
+        most = np.r_[most, by_window[0, :, -1]]
+        rules = [*support.rules, *(limit.rule for limit in engine.spec.variance_equation.scaled_limits)]
+        labels = np.array([*(names[place] for place in np.tile(self.free, 2)), *rules])
         curved = np.full(len(most), -1)
         curved[2 * len(units) + support.curved] = support.curved
         binding = np.isfinite(most) & (rows[:, self.free].any(axis=1) | (curved >= 0))
         self.rows, self.limits = rows[binding], most[binding]
+        """The constraints of the first window."""
         self.labels, self.curved = labels[binding], curved[binding]
         floors = [parameter.low if parameter.coordinate == LOGARITHMIC else -np.inf for parameter in table]
-        box, constraints = np.c_[self.low, self.high, floors], np.c_[self.rows, self.limits]
-        self.region = Region(*map(engine.backend.upload, (self.free, box, constraints, self.curved)))
+        constraints = np.tile(np.c_[rows, most], (len(by_window), 1, 1))
+        constraints[:, len(most) - by_window.shape[1] :] = by_window
+        # An array with no constraints would have no device address, so it gets the constraint 0 <= 0.
+        spare = int(not binding.any())
+        constraints = np.pad(constraints[:, binding], [(0, 0), (0, spare), (0, 0)])
+        curved = np.pad(self.curved, (0, spare), constant_values=-1)
+        arrays = (self.free, np.c_[self.low, self.high, floors], constraints, curved)
+        self._region, self._constraints = tuple(map(engine.backend.upload, arrays)), len(curved)
 
     def slack(self, theta: np.ndarray) -> np.ndarray:
         """[..., constraint]: how far theta[..., parameter] is inside each constraint."""
@@ -97,9 +108,10 @@ class Optimizer:
         lanes = optimize.probe_count(size, by_days)
         probes, probed = backend.empty(rows, engine.size, lanes), backend.empty(*of_probes.shape, lanes)
 
-        days, work = of_probes.days * by_days, backend.empty(rows, optimize.work_size(size, len(self.limits)))
-        taking = (engine.target, self.region, trials, tried, iterates, probes, (of_trials.jobs, of_probes.jobs))
-        planning = (engine.target, self.region, probed, days, iterates, work, trials)
+        days, work = of_probes.days * by_days, backend.empty(rows, optimize.work_size(size, self._constraints))
+        region = Region._make([*self._region, backend.upload(window_ids)])
+        taking = (engine.target, region, trials, tried, iterates, probes, (of_trials.jobs, of_probes.jobs))
+        planning = (engine.target, region, probed, days, iterates, work, trials)
         turn = [
             *of_trials.launches(trials, tried),
             Launch(optimize.take_step, rows, taking, cost=2.0 * size * lanes + 200),
@@ -120,7 +132,7 @@ class Optimizer:
         size, windows, by_days = len(self.free), self.engine.windows, method == "bhhh"
         reports = self.engine.fields * (int((windows.stop - windows.start).max()) + 1 if by_days else 1)
         lanes = optimize.probe_count(size, by_days) + len(FRACTIONS)
-        return 8 * (lanes * (len(self.low) + reports) + 2 * optimize.work_size(size, len(self.limits)))
+        return 8 * (lanes * (len(self.low) + reports) + 2 * optimize.work_size(size, self._constraints))
 
 
 def optimize_from(optimizer: Optimizer, window_ids: np.ndarray, theta: np.ndarray, method: str) -> Maxima:
@@ -144,6 +156,7 @@ def _as_fixed(engine: Engine) -> Maxima:
     window_ids = np.arange(len(engine.windows))
     theta = np.tile(engine.support.bounds[:, 0], (len(window_ids), 1))
     loglik = engine.reports(window_ids, theta[..., None])[:, LOGLIK, 0]
+    loglik[~within(engine.scaled_limits, theta)] = -np.inf
     return Maxima(theta, loglik, np.isfinite(loglik), theta[:, :0])
 
 

@@ -30,6 +30,6 @@ def starting_points(engine: Engine, count: int) -> np.ndarray:
     scattered = dispersed_starts(engine, np.arange(len(typical)), count)
     for start, point in zip(range(count), restarts(engine.spec, typical, engine.summary.scales)):
         point = np.clip(point, *engine.support.bounds.T)
-        inside = engine.support.contains(point)
+        inside = engine.allows(np.arange(len(point)), point[:, None])[:, 0]
         scattered[inside, :, start] = point[inside]
     return scattered

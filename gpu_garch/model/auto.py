@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gpu_garch.model.priors import MARKETS, PriorSpec, Rows, is_preset, markets
+from gpu_garch.model.priors import MARKETS, PriorSpec, Rows, markets, split_priors
 
 
 @dataclass(frozen=True)
@@ -24,4 +24,5 @@ class Auto:
 
 
 def read_auto(priors: Any, estimator: str) -> Auto:
-    return Auto() if is_preset(priors) or estimator == "ml" else Auto(preset=MARKETS, learnt=markets().rows)
+    has_preset = split_priors(priors)[0] is not None
+    return Auto() if has_preset or estimator == "ml" else Auto(preset=MARKETS, learnt=markets().rows)

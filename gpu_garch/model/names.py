@@ -1,17 +1,20 @@
 """Parses a name such as `gjr+t+x` into a `ModelSpec`, and gives each specification its one canonical name."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.equations import EQUATIONS
 from garch_kernels.equations.equation import Equation
 from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.equations.user_defined import Definition
 from garch_kernels.event_kinds import NO_KIND
 from garch_kernels.model.spec import PLACES, ModelSpec
 from gpu_garch.errors import InputError, quoted, suggestion
 from gpu_garch.model.limits import MAX_LAGS, MAX_MODELS, MAX_NAME_LENGTH
+from gpu_garch.model.user_equations import DEFINED
 
 _THEIRS = {
     **{name: " ".join(equation.peers) for name, equation in EQUATIONS.items()},
@@ -99,10 +102,10 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
     raise InputError(f"The braces in {quoted(pattern)} do not pair up. A pattern looks like garch+{{normal,t}}.")
 
 
-def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
+def parse(name: str, others: Iterable[str] = (), own: Mapping[str, Definition] = DEFINED) -> ModelSpec:
     """Parse one model's name. It gets one column of `x`, one regressor and one kind of event if it has those parts.
 
-    `others` are further names that the caller accepts, to suggest after a misspelling.
+    `others` are further names that the caller accepts, to suggest after a misspelling. `own` are the user's equations.
     """
     names = expand([name])
     if len(names) > 1:
@@ -110,7 +113,7 @@ def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
     fields: dict[str, Any] = {}
     given: dict[str, str] = {}
     for part in names[0].split("+"):
-        settings = _read_part(part, name, others)
+        settings = _read_part(part, name, others, own)
         role = next(iter(settings))
         if role in given:
             raise InputError(f"{quoted(name)} has both {quoted(given[role])} and {quoted(part)}. Keep one of them.")
@@ -118,7 +121,7 @@ def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
         fields |= settings
     if "equation" not in fields:
         raise InputError(f"{quoted(name)} has no variance equation. Add one of {', '.join(EQUATIONS)}, as in garch+t.")
-    equation = EQUATIONS[fields["equation"]]
+    equation = ModelSpec(**fields).named_equation
     implied: dict[str, Any] = {"errors": equation.errors or "normal", "exog": int(bool(equation.measurement))}
     spec = ModelSpec(**implied | fields)
     if reason := conflict(spec):
@@ -126,10 +129,23 @@ def parse(name: str, others: Iterable[str] = ()) -> ModelSpec:
     return spec
 
 
-def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
+def parse_canonical(name: str, own: Mapping[str, Definition]) -> ModelSpec:
+    """As `parse`, for a canonical name that is read often. `own` equations come before those that are defined now."""
+    equation = name.partition("+")[0]
+    return _parse_with(name, own.get(equation) or DEFINED.get(equation))
+
+
+@cache
+def _parse_with(name: str, definition: Definition | None) -> ModelSpec:
+    return parse(name, own={definition.name: definition} if definition else {})
+
+
+def _read_part(part: str, name: str, others: Iterable[str], own: Mapping[str, Definition]) -> dict[str, Any]:
     """The fields that a part sets. The first is its role, which no other part may share."""
     if part in EQUATIONS:
         return {"equation": part}
+    if part in own:
+        return {"equation": part, "definition": own[part]}
     if part in ERRORS:
         return {"errors": part}
     if part in TRANSFORM_PARTS:
@@ -149,8 +165,12 @@ def _read_part(part: str, name: str, others: Iterable[str]) -> dict[str, Any]:
             return {"equation": equation}
         raise InputError(f"{quoted(part)} is not offered: {equation} has one lag of each kind. Write {equation}.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
-    hint = f" Did you mean {quoted(ours)}?" if (ours := our_name(part)) else suggestion(part, [*KNOWN_PARTS, *others])
-    raise InputError(f"The model {quoted(name)} has {problem}.{hint} The parts are {', '.join(KNOWN_PARTS)}.")
+    parts = [*own, *KNOWN_PARTS]
+    hint = f" Did you mean {quoted(ours)}?" if (ours := our_name(part)) else suggestion(part, [*parts, *others])
+    raise InputError(
+        f"The model {quoted(name)} has {problem}.{hint} The parts are {', '.join(parts)}. An equation of your own must"
+        " first be defined, with @gg.equation or --equations."
+    )
 
 
 def _lags(digits: str, part: str, least: int) -> int:
@@ -160,7 +180,7 @@ def _lags(digits: str, part: str, least: int) -> int:
 
 
 def canonical(spec: ModelSpec) -> str:
-    p, q, record = spec.shock_lags, spec.variance_lags, EQUATIONS[spec.equation]
+    p, q, record = spec.shock_lags, spec.variance_lags, spec.named_equation
     equation = spec.equation + ("" if (p, q) == (1, 1) else f"({p},{q})")
     implied = spec.ar or spec.ma or spec.inmean or spec.reg or spec.returns == "boxcox"
     parts = [
@@ -191,10 +211,14 @@ def those_that(test: Callable[[Equation], Any]) -> str:
 
 def conflict(spec: ModelSpec) -> str:
     """Says why a model's parts cannot be combined, and what to do. It is empty if they can."""
-    name, equation = spec.equation, EQUATIONS[spec.equation]
+    name, equation = spec.equation, spec.named_equation
     if equation.errors not in ("", spec.errors):
         return f"{name} is built on {equation.errors} errors, and takes no others. Drop {spec.errors}"
-    if spec.exog and not (equation.exog or equation.measurement):
+    if equation.needs_x and not spec.exog:
+        return f"{name} takes x as its fourth argument. Add +x"
+    if spec.definition and spec.exog and not equation.needs_x:
+        return f"{name} has no term for x. Give its function a fourth argument, x, or drop +x"
+    if spec.exog and not (equation.exog or equation.measurement or equation.needs_x):
         return f"{name} has no term for x. Use x with {those_that(lambda other: other.exog or other.measurement)}"
     if spec.variance and equation.scale.power == 0 and "lag" in equation.transforms:
         takers = those_that(lambda other: "variance" in other.transforms)
@@ -211,7 +235,7 @@ def conflict(spec: ModelSpec) -> str:
 
 
 def _conflict_with_regimes(spec: ModelSpec) -> str:
-    if not EQUATIONS[spec.equation].takes_regimes or (spec.shock_lags, spec.variance_lags) != (1, 1):
+    if not spec.named_equation.takes_regimes or (spec.shock_lags, spec.variance_lags) != (1, 1):
         return f"regimes needs {those_that(lambda other: other.takes_regimes)} of order (1,1)"
     if spec.inmean:
         return "both regimes share one mean, and inmean would give each its own. Keep one of them"

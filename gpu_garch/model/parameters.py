@@ -76,4 +76,5 @@ def natural_units(spec: ModelSpec, scales: Scales) -> np.ndarray:
     for name, unit in (("h", h), ("h/x", h / x), ("return", size), ("return/regressor", size / regressors)):
         if name in names:
             units[:, names == name] = unit
-    return units
+    powers = [parameter.power for parameter in spec.table.values()]
+    return units * size**powers if any(powers) else units

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from garch_kernels import host
+from garch_kernels.model.recursion import SUMMARIES
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.parameters import Values, numbered
 from gpu_garch.model.distributions import ErrorDistributions, RoughMoments
@@ -28,6 +30,7 @@ def _half_life(phi: np.ndarray) -> np.ndarray:
 def persistence(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> dict[str, np.ndarray]:
     """Each draw's persistence, and any half-life and long-run variance, from theta[parameter, draw]."""
     equation, errors, figures = spec.variance_equation, ErrorDistributions.of(spec, theta), {}
+    assert equation.persistence
     for ending, values in by_regime(spec, theta).items():
         phi = figures[f"persistence{ending}"] = np.broadcast_to(equation.persistence(values, errors), theta.shape[1:])
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -44,9 +47,20 @@ def persistence(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> dict
     return figures
 
 
+def _settled_variance(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> float:
+    """The lowest variance above which a typical day no longer raises it, or 1 if there is none."""
+    levels = np.geomspace(1e-24, 1e24, 2001)
+    window_stats = np.c_[levels, np.tile([*np.zeros(SUMMARIES - 1), *x_means], (len(levels), 1))]
+    after = host.first_variances(spec, theta, window_stats)
+    (crossings,) = np.nonzero((after[:-1] > levels[:-1]) & (after[1:] <= levels[1:]) & (after[1:] > 0))
+    return float(levels[crossings[0]]) if len(crossings) else 1.0
+
+
 def typical_variance(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> float:
     """Roughly the variance at which one parameter vector settles, ignoring any transform. A simulation starts there."""
     equation, values = spec.variance_equation, by_regime(spec, theta)[""]
+    if equation.persistence is None:
+        return _settled_variance(spec, theta, x_means)
     gap = max(1 - equation.persistence(values, RoughMoments()), 0.005)
     given_x = x_means[:0] if equation.measurement else x_means
     h = (pushed_intercept(spec, values, given_x) + equation.drift(values)) / gap

@@ -15,10 +15,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from garch_kernels import priors as families
+from garch_kernels.equations.user_defined import Definition
 from garch_kernels.model.spec import ModelSpec
+from garch_kernels.parameters import VAGUE, Parameter
 from garch_kernels.priors import LOG_LOGISTIC, Density
 from gpu_garch.errors import InputError, finite_number, listed, one_of, quoted, suggestion
-from gpu_garch.model.names import parse
+from gpu_garch.model.names import parse_canonical
 from gpu_garch.model.parameters import Scales, natural_units
 from gpu_garch.model.support import Support, narrowed, support
 
@@ -39,9 +41,6 @@ def markets() -> LearntPrior:
     return LearntPrior(json.loads(MARKETS_FILE.read_text()))
 
 
-_parsed = cache(parse)
-
-
 def _variance_part(spec: ModelSpec) -> ModelSpec:
     without_mean = spec._replace(const=False, ar=0, ma=0, inmean=False, reg=0)
     return without_mean._replace(errors="", returns_only=False, x_is_dummy=False, events=())
@@ -50,7 +49,7 @@ def _variance_part(spec: ModelSpec) -> ModelSpec:
 def densities(rows: Rows, spec: ModelSpec) -> dict[str, Density]:
     """The densities learnt with this variance equation, for parameters that mean the same in both models."""
     for model, learnt in rows.items():
-        if _variance_part(taught := _parsed(model)) == _variance_part(spec):
+        if _variance_part(taught := parse_canonical(model, {})) == _variance_part(spec):
             shared = [name for name in learnt if spec.table.get(name) == taught.table[name]]
             return {name: Density(int(learnt[name][0]), *learnt[name][1:]) for name in shared}
     return {}
@@ -105,7 +104,7 @@ PRESETS = ("default", "weak", MARKETS, "study-2023")
 
 @dataclass(frozen=True)
 class PriorSpec:
-    """The priors, fixed values and stationarity that a user asked for.
+    """The priors, fixed values, stationarity and equations of their own that a user asked for.
 
     A model takes the entries for its own parameters.
     """
@@ -116,6 +115,8 @@ class PriorSpec:
     stationary: bool = True
     learnt: Rows = field(default_factory=dict)
     """The numbers of the preset `markets`. A result keeps them, so that it does not depend on a later release's."""
+    equations: Mapping[str, Definition] = field(default_factory=dict)
+    """The user's own equations among the models. A result keeps them, so that it outlasts their being defined again."""
 
     def under(self, preset: str | LearntPrior) -> Self:
         """The same, with another preset."""
@@ -140,7 +141,7 @@ class PriorSpec:
         units, is_study = natural_units(spec, scales), self.preset == "study-2023"
         table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
-        table[..., 2] = math.sqrt(10) if is_study else math.sqrt(1000) * np.maximum(units, float(spec.transformed))
+        table[..., 2] = math.sqrt(10) if is_study else VAGUE * np.maximum(units, float(spec.transformed))
         learnt, is_informed = densities(self.learnt, spec), self.preset in ("weak", MARKETS)
         for place, (name, parameter) in enumerate(spec.table.items()):
             if name in self.priors:
@@ -149,6 +150,19 @@ class PriorSpec:
                 table[:, place] = density
                 table[:, place, 1:3] *= units[:, place, None]
         return table
+
+    def vague(self, spec: ModelSpec) -> list[str]:
+        """The free parameters whose priors are arbitrarily wide: those that are not the user's, learnt or weak."""
+        is_informed, known = (
+            self.preset in ("weak", MARKETS),
+            {*self.priors, *self.fixed, *densities(self.learnt, spec)},
+        )
+
+        def is_vague(parameter: Parameter) -> bool:
+            density = (is_informed and parameter.weak) or parameter.prior
+            return not density or density.scale >= VAGUE
+
+        return [name for name, parameter in spec.table.items() if name not in known and is_vague(parameter)]
 
     def log_scale(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
         """[window]: if h's power is a parameter, omega's prior is in some scale to that power.
@@ -161,13 +175,30 @@ class PriorSpec:
         return np.maximum(log_size, 0) if spec.transformed and self.preset == "default" else log_size
 
 
-def is_preset(priors: Any) -> bool:
-    return isinstance(priors, str | LearntPrior)
+def split_priors(priors: Any) -> tuple[str | LearntPrior | None, Any]:
+    """Split the `priors=` argument into its preset and its priors by parameter. Either may be None."""
+    if isinstance(priors, str | LearntPrior):
+        return priors, None
+    if not isinstance(priors, list | tuple):
+        return None, priors
+    preset = priors[0] if priors and isinstance(priors[0], str | LearntPrior) else None
+    overrides, merged = priors[preset is not None :], dict[str, Any]()
+    if not priors or not all(hasattr(override, "keys") for override in overrides):
+        raise InputError(
+            'As a list, priors is one preset and then priors by parameter, as in ["weak", {"beta":'
+            " scipy.stats.beta(20, 2)}]."
+        )
+    for override in map(dict, overrides):
+        if twice := merged.keys() & override.keys():
+            raise InputError(f"priors gives {listed(twice)} twice. Keep one.")
+        merged |= override
+    return preset, merged
 
 
 def read_prior_spec(priors: Any, fixed: Any, stationary: bool, specs: list[ModelSpec]) -> PriorSpec:
     """Check the `priors=` and `fixed=` arguments against the models that they are for."""
-    by_name = _by_parameter("priors", None if is_preset(priors) else priors, specs)
+    preset, overrides = split_priors(priors)
+    by_name = _by_parameter("priors", overrides, specs)
     values = _by_parameter("fixed", fixed, specs)
     if both := by_name.keys() & values.keys():
         raise InputError(f"{listed(both)} has both a prior and a fixed value. Give one of them.")
@@ -176,8 +207,9 @@ def read_prior_spec(priors: Any, fixed: Any, stationary: bool, specs: list[Model
         {name: _read_prior(name, prior) for name, prior in by_name.items()},
         {name: finite_number(f"The fixed value of {name}", value) for name, value in values.items()},
         bool(stationary),
+        equations={spec.equation: spec.definition for spec in specs if spec.definition},
     )
-    return prior_spec.under(priors) if is_preset(priors) else prior_spec
+    return prior_spec if preset is None else prior_spec.under(preset)
 
 
 def _by_parameter(option: str, given: Any, specs: list[ModelSpec]) -> dict[str, Any]:

@@ -20,6 +20,8 @@ MARGINS = (1e-2, 1e-4, 1e-8)
 def _intercepts(spec: ModelSpec, theta: np.ndarray, scales: Scales) -> np.ndarray:
     """[window, parameter]: the intercepts that would hold each window's h at its own level, and 0 elsewhere."""
     equation, names, intercepts = spec.variance_equation, spec.parameters, np.zeros_like(theta)
+    if equation.persistence is None:
+        return intercepts
     for ending, regime in by_regime(spec, theta.T).items():
         values, power = dict(regime), regime.get(str(equation.scale.power), equation.scale.power)
         h = 2 * np.log(scales.returns) if equation.scale.power == 0 else scales.returns**power

@@ -65,6 +65,19 @@ def support(spec: ModelSpec, stationary: bool = True) -> Support:
     return Support(np.array(bounds, float), weights, forms, tuple(limit.rule for limit in limits))
 
 
+def scaled_limits(spec: ModelSpec, units: np.ndarray) -> np.ndarray:
+    """[window, limit]: the limits that depend on units[window, parameter], in the form of `Support.limits`."""
+    limits, names = spec.variance_equation.scaled_limits, spec.parameters
+    rows = np.array([[*(limit.weights.get(name, 0) for name in names), limit.most] for limit in limits], float)
+    return rows.reshape(len(limits), len(names) + 1) / np.c_[units, np.ones(len(units))][:, None]
+
+
+def within(limits: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """Whether each theta[..., parameter] meets some linear limits[..., limit], with which it broadcasts."""
+    with np.errstate(invalid="ignore"):
+        return ((theta[..., None, :] * limits[..., :-1]).sum(axis=-1) <= limits[..., -1]).all(axis=-1)
+
+
 def narrowed(whole: Support, spec: ModelSpec, ranges: Mapping[str, tuple[float, float]]) -> Support:
     """The support cut down to the range of each user's prior, or to a fixed value."""
     bounds = whole.bounds.copy()

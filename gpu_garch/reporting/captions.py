@@ -18,7 +18,7 @@ from gpu_garch.model.names import canonical
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reporting.data_captions import data_text, span_text
 from gpu_garch.reporting.labels import joined, span_name
-from gpu_garch.reporting.text import money_text
+from gpu_garch.reporting.text import Code, money_text
 from gpu_garch.reserved import AUTO
 from gpu_garch.statuses import OK
 
@@ -53,6 +53,7 @@ def settings_text(
         preset = prior_spec.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
         lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in prior_spec.priors.items())])
         lines["sampler"] = _sampler_text(sampling)
+    lines |= {f"equation {name}": Code(definition.source) for name, definition in prior_spec.equations.items()}
     lines |= {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
     return lines | data_text(series_list)
 

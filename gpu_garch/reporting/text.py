@@ -27,6 +27,20 @@ class Cell:
         return self.text
 
 
+@dataclass(frozen=True)
+class Code:
+    """Text whose lines and indents a page keeps."""
+
+    text: str
+
+    @property
+    def lines(self) -> list[str]:
+        return self.text.expandtabs(4).splitlines()
+
+    def __str__(self) -> str:
+        return self.text
+
+
 def printable(text: Any) -> str:
     """The text, with every control character written out as its escape."""
     if (text := str(text)).isprintable():

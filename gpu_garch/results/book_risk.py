@@ -25,6 +25,7 @@ from gpu_garch.forecasting.contributions import unit_contributions
 from gpu_garch.forecasting.events import calendar_warnings
 from gpu_garch.forecasting.forecasters.fhs import AssetFit
 from gpu_garch.forecasting.risk import Risk
+from gpu_garch.model.user_equations import why_not_runnable
 from gpu_garch.portfolio import columns, stress
 from gpu_garch.portfolio.holdings import Holdings
 from gpu_garch.portfolio.market import Market
@@ -35,7 +36,7 @@ from gpu_garch.reporting.captions import auto_text, settings_text
 from gpu_garch.reporting.data_captions import files_text, span_text
 from gpu_garch.reporting.doubts import Account, Doubts, merged
 from gpu_garch.reporting.events import event_findings, events_by_horizon
-from gpu_garch.reporting.pages.document import Document
+from gpu_garch.reporting.pages.document import Document, Section
 from gpu_garch.reporting.tables import books, export
 from gpu_garch.results.forecast import account_of
 from gpu_garch.results.result import Result
@@ -291,12 +292,22 @@ class BookRisk(Result):
         about |= {"method": self._method(), "data": files_text(self._series_list), "command": self._about.command}
         return books.sheets(tables, words, about | self._settings())
 
+    @property
+    def _missing_equation(self) -> str:
+        """Says why a loaded book cannot run its scenarios, if its model is an equation that has not been defined."""
+        return why_not_runnable([self._job.model.spec.definition])
+
     def _document(self, whole: bool) -> Document:
+        title = f"Risk of the book from the close of {day_text(self.date)}"
+        if reason := self._missing_equation:
+            figures, warnings = self.summary(), [*self.warnings, f"Only the saved figures are shown. {reason}"]
+            about: dict[str, Any] = {"settings": self._settings(), "table": figures, "doubts": self._doubts}
+            return Document(title, self._method(), False, [Section("", figures)], warnings, **about)
         job, tables, words = self._job, self._tables(whole), self._words
         asked = list(self._asked)
         is_over = self.over_limit or bool(self._after and self._after.over_limit)
         return Document(
-            title=f"Risk of the book from the close of {day_text(self.date)}",
+            title=title,
             status=f"{job.holdings.understood} {self._method()}",
             good=self.status == OK and not is_over and not job.holdings.left_out,
             sections=books.sections(tables, words, whole),
@@ -342,4 +353,7 @@ class BookRisk(Result):
         risk = risk._replace(**{name: hdf5.read_array(file[name])[None] for name in FIGURES})
         market = Market.of(hdf5.read_series_list(file["source"]))
         book = cls(BookJob.of(portfolio, holdings, settings, known), risk, market, About(**saved["about"]), "cpu")
+        if book._missing_equation:
+            book._shown = Shown(**saved["shown"])
+            return book
         return book.showing(**saved["shown"])

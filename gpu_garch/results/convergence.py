@@ -22,12 +22,12 @@ from gpu_garch.storage.settings import as_json, sampling_from
 class Convergence(ProblemResult):
     """A convergence study. `burn_in` is the number of sweeps that it shows to be enough, or None."""
 
-    def __init__(self, problem: Problem, sampling: Sampling, study: Study) -> None:
+    def __init__(self, problem: Problem, sampling: Sampling, study: Study, status: str = "") -> None:
         self._problem, self._sampling, self._table = problem, sampling, study.table
         self._statistic = "nested_rhat" if sampling.nested else "rhat"
         self.model, self.seed, self.backend = problem.model, problem.seed, problem.origin["backend"]
         self.burn_in = enough_burn_in(study.table, self._statistic)
-        self.status = problem.given_data(status_of(self.burn_in is not None), None)
+        self.status = status or problem.given_data(status_of(self.burn_in is not None), None)
         self.draws: dict[str, np.ndarray] = dict(zip(study.table["parameter"].unique(), study.draws))
         """Each free parameter's draws in the second half, [chain, draw], thinned to about a million."""
 
@@ -78,7 +78,7 @@ class Convergence(ProblemResult):
         )
 
     def _write(self, stream: BinaryIO) -> None:
-        with self._problem.writing(stream, "convergence", sampling=as_json(self._sampling)) as file:
+        with self._problem.writing(stream, "convergence", sampling=as_json(self._sampling), status=self.status) as file:
             hdf5.write_table(file, "stretches", self._table)
             hdf5.write_draws(file, "posterior", self.draws)
 
@@ -86,4 +86,5 @@ class Convergence(ProblemResult):
     def _read(cls, file: h5py.File) -> Self:
         table = hdf5.read_table(file, "stretches")
         draws = np.array([hdf5.read_array(file["posterior"][name]) for name in table["parameter"].unique()])
-        return cls(Problem.read(file), sampling_from(hdf5.read_about(file)["sampling"]), Study(table, draws))
+        about = hdf5.read_about(file)
+        return cls(Problem.read(file), sampling_from(about["sampling"]), Study(table, draws), about.get("status", ""))

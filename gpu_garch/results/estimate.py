@@ -46,6 +46,7 @@ from gpu_garch.inference.diagnostics.stability import stability
 from gpu_garch.inference.samplers.base import Sampling, thinned
 from gpu_garch.model.distributions import ErrorDistributions
 from gpu_garch.model.persistence import persistence
+from gpu_garch.model.user_equations import why_not_runnable
 from gpu_garch.readers.read import Selection
 from gpu_garch.reporting.captions import auto_text, request_text
 from gpu_garch.reporting.labels import in_words, marked, size_name, unit_name
@@ -231,6 +232,11 @@ class Estimate(ProblemResult):
         Under `lag:` and `variance:` they are not properties of the model; `nominal=True` gives the formulas anyway.
         """
         spec, tail = self._problem.spec, (1 - read_probability(probability)) / 2
+        if spec.variance_equation.persistence is None:
+            raise InputError(
+                f"{spec.equation} is your own equation, so its persistence, half-life and long-run variance are not"
+                " known. Work them out from its draws, or see how a forecast of many days settles."
+            )
         is_nominal = bool(spec.lag or spec.variance)
         if is_nominal and not nominal:
             raise InputError(
@@ -284,7 +290,7 @@ class Estimate(ProblemResult):
         if not spec.reg:
             tomorrow = self.forecast()._document(whole=False)
             yield Section(f"The next {step}", tomorrow.sections[0].table, tomorrow.status)
-        if not (spec.lag or spec.variance):
+        if spec.variance_equation.persistence and not (spec.lag or spec.variance):
             table = self.persistence().drop(columns="nominal").reset_index()
             yield Section("Persistence", in_words(table), f"The half-life is in {step}s.")
         note = (
@@ -297,14 +303,18 @@ class Estimate(ProblemResult):
             yield Section("Stability", _for_a_page(self.stability()), note)
 
     def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
-        page: list[Section | Plot] = [*self._plots(), *self._details()] if whole and self._all_theta.size else []
+        page, warnings = list[Section | Plot](), self.warnings
+        if whole and (reason := why_not_runnable([self._problem.spec.definition])):
+            warnings = [*warnings, f"This page has no plots, forecast or checks. {reason}"]
+        elif whole and self._all_theta.size:
+            page = [*self._plots(), *self._details()]
         status, about = f"{status} {self.auto}".strip(), self._problem.provenance
         return Document(
             title,
             status,
             self.status == OK,
             sections,
-            self.warnings,
+            warnings,
             page,
             self._settings(),
             doubts=self._doubts,

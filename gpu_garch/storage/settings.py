@@ -5,12 +5,10 @@ import math
 from dataclasses import asdict, replace
 from typing import Any
 
-from garch_kernels.model.spec import ModelSpec
-from gpu_garch.data.series import ReturnSeries
+from garch_kernels.equations.user_defined import Declared, Definition, Inequality
 from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.inference.samplers.base import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
-from gpu_garch.model.names import parse
 from gpu_garch.model.priors import Prior, PriorSpec
 
 SAVED_NAMES = {"prior_spec": "assumptions"}
@@ -21,7 +19,13 @@ ROUNDING = 1e-10
 
 def as_json(record: Any) -> Any:
     """A dataclass as plain JSON values, under the names that saved files use."""
-    return {SAVED_NAMES.get(name, name): value for name, value in json.loads(json.dumps(asdict(record))).items()}
+    return dict(json.loads(json.dumps(asdict(record, dict_factory=_saved_fields))))
+
+
+def _saved_fields(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An equation's program is never saved, so that nothing in a file can be run."""
+    kept = [(name, value) for name, value in fields if name != "program" and (name, value) != ("equations", {})]
+    return {SAVED_NAMES.get(name, name): value for name, value in kept}
 
 
 def sampling_from(saved: dict[str, Any]) -> Sampling:
@@ -33,7 +37,16 @@ def prior_spec_from(saved: dict[str, Any]) -> PriorSpec:
         name: Prior(text, tuple(row), low, high, tuple(quartiles))
         for name, (text, row, low, high, quartiles) in saved["priors"].items()
     }
-    return replace(PriorSpec(**saved), priors=priors)
+    equations = {name: _definition_from(definition) for name, definition in saved.get("equations", {}).items()}
+    return replace(PriorSpec(**saved), priors=priors, equations=equations)
+
+
+def _definition_from(saved: dict[str, Any]) -> Definition:
+    return Definition(
+        parameters=tuple(map(Declared._make, saved["parameters"])),
+        limits=tuple(Inequality(rule, tuple(weights), most) for rule, weights, most in saved["limits"]),
+        **{name: saved[name] for name in ("name", "takes_x", "slowest", "fingerprint", "source")},
+    )
 
 
 def settings_from(saved: dict[str, Any]) -> BacktestSettings:
@@ -45,14 +58,13 @@ def settings_from(saved: dict[str, Any]) -> BacktestSettings:
     return BacktestSettings(**saved)
 
 
-def spec_from(name: str, series: ReturnSeries) -> ModelSpec:
-    return series.sized(parse(name))
-
-
 def differences(old: Any, new: Any, name: str = "") -> list[str]:
     """Describe in words what changed between two JSON values."""
     if name == "learnt":
         return ["the numbers of the prior markets have changed"] if old and new and old != new else []
+    if name == "equations":
+        both = (old or {}).keys() & (new or {}).keys()
+        return [f"the equation {key} has changed" for key in both if old[key]["fingerprint"] != new[key]["fingerprint"]]
     if isinstance(old, dict) or isinstance(new, dict):
         old, new = old or {}, new or {}
         return [change for key in old | new for change in differences(old.get(key), new.get(key), key)]

@@ -11,6 +11,8 @@ from garch_kernels.distributions.errors import ERRORS
 from garch_kernels.jit.cpu_compiler import for_each
 from garch_kernels.jit.decorators import formula, formula_for
 from garch_kernels.jit.intrinsics import at, take
+from garch_kernels.model.recursion import recursion
+from garch_kernels.model.spec import ModelSpec
 from garch_kernels.model.target import curve
 
 
@@ -65,6 +67,27 @@ def _moment_kernel(family: Family) -> Callable[..., None]:
 @formula
 def _curves(item: int, form: np.ndarray, theta: np.ndarray, out: np.ndarray) -> None:
     out[item] = curve(at(form, 0), at(theta, item), 1)
+
+
+@cache
+def _first_variance_kernel(spec: ModelSpec) -> Callable[..., None]:
+    _, read_stats, lane_of, variance_of, _, _, first_memory, _ = recursion(spec)
+    size = len(spec.kinds)
+
+    @formula_for(spec.label)
+    def first_variances(item: int, theta: np.ndarray, window_stats: np.ndarray, out: np.ndarray) -> None:
+        stats = read_stats(window_stats, item)
+        lane = lane_of(take(theta, 0, 1, size), stats.mean_square)
+        out[item] = variance_of(lane, first_memory(lane, stats))
+
+    return first_variances
+
+
+def first_variances(spec: ModelSpec, theta: np.ndarray, window_stats: np.ndarray) -> np.ndarray:
+    """The first day's variance at one parameter vector, for each row of `WindowStats`."""
+    out = np.empty(len(window_stats))
+    for_each(_first_variance_kernel(spec), len(out), np.array(theta), np.array(window_stats, order="C"), out)
+    return out
 
 
 def elementwise(function: Callable[[float, float], float], value: Any, power: Any) -> np.ndarray:

@@ -8,6 +8,8 @@ from garch_kernels.jit.intrinsics import Pointer
 from garch_kernels.priors import Density
 
 ABOVE_ZERO, BELOW_ONE = 1e-300, math.nextafter(1, 0)
+VAGUE = math.sqrt(1000)
+"""The standard deviation of a default prior, in the parameter's unit."""
 
 PLAIN, FROM_ZERO, FROM_ONE, LOGARITHMIC = range(4)
 """The mixture sampler's coordinate for a parameter: itself; the square root of its distance from 0 or from 1, for one
@@ -39,6 +41,8 @@ class Parameter(NamedTuple):
     """Its starting value in the published sampler, if the published studies had it."""
     largest: float = math.inf
     """The search for a maximum stops here, since the likelihood can rise for ever."""
+    power: float = 0.0
+    """Its `unit` is multiplied by the returns' root mean square to this power."""
 
 
 def positive(centre: float, spread: float, **more: Any) -> Parameter:

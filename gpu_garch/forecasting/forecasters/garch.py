@@ -4,15 +4,15 @@ The next day's distribution is a mixture over the draws, and is evaluated exactl
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 from typing import Self
 
 import numpy as np
 
 from garch_kernels.backend import Backend, Recipe
 from garch_kernels.equations.transforms import TRANSFORMS
+from garch_kernels.equations.user_defined import Definition
 from garch_kernels.jit.decorators import Array
 from garch_kernels.model.spec import ModelSpec
 from garch_kernels.steps.forecast.path_risk import path_measures
@@ -34,7 +34,7 @@ from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.mle import BACKTEST_STARTS
 from gpu_garch.inference.samplers.base import Posteriors, split_to_fit, thinned
 from gpu_garch.model.auto import Auto
-from gpu_garch.model.names import parse
+from gpu_garch.model.names import parse_canonical
 from gpu_garch.model.parameters import share_near_2
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.reserved import AUTO
@@ -46,19 +46,17 @@ CREDIBILITY = 0.95
 BEYOND_HISTORY = 3
 """A day's VaR at 1% is implausible if it is so many times the largest move in its window."""
 
-_parsed = cache(parse)
 
-
-def named_spec(name: str, series: ReturnSeries, auto: Auto | None) -> ModelSpec:
+def named_spec(name: str, series: ReturnSeries, auto: Auto | None, own: Mapping[str, Definition]) -> ModelSpec:
     """The model that a name stands for, whether or not the series has the data that it needs."""
     if name != AUTO or auto is None:
-        return _parsed(name)
+        return parse_canonical(name, own)
     if len(series.x_names) > 1:
         raise InputError(
             f"auto takes one x, which is each day's volatility, and x has {listed(series.x_names)}. Keep one, or name a"
             " model."
         )
-    return _parsed(auto.model(bool(series.x_names), bool(series.events.kinds)))
+    return parse_canonical(auto.model(bool(series.x_names), bool(series.events.kinds)), own)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,7 @@ class Garch(Forecaster):
     @classmethod
     def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:
         prior_spec = auto.prior_spec(prior_spec) if auto and name == AUTO else prior_spec
-        return cls(name, series.sized(named_spec(name, series, auto)), prior_spec)
+        return cls(name, series.sized(named_spec(name, series, auto, prior_spec.equations)), prior_spec)
 
     def fit(self, batch: Batch, request: ForecastRequest) -> "GarchFits":
         fits = GarchFits(batch.engine(self.spec, self.prior_spec, request), request)
@@ -108,7 +106,7 @@ class Garch(Forecaster):
         return recipes + [Recipe(summarise), *([Recipe(with_reports)] if request.refilter else [])]
 
     def data_warnings(self, series: ReturnSeries, window_size: int) -> list[str]:
-        return model_warnings(self.spec, series)
+        return model_warnings(self.spec, self.prior_spec, series)
 
     def fit_warnings(self, series: ReturnSeries, medians: np.ndarray, days: slice = slice(None)) -> list[str]:
         return prior_warnings(self.spec, self.prior_spec, series, medians, days)

@@ -30,11 +30,11 @@ def published_start(engine: Engine, window_ids: np.ndarray, sampling: Sampling) 
     for place, (name, parameter) in enumerate(spec.table.items()):
         if name in chosen or parameter.published is not None:
             points[..., place] = chosen.get(name, parameter.published)
-        elif name.startswith("lambda"):
+        elif name in spec.powers:
             points[..., place] = 0.5, parameter.centre
     low, high = engine.support.bounds.T
     points = np.where(low == high, low, points)
-    inside, tried = engine.support.contains(points), points.swapaxes(1, 2)
+    inside, tried = engine.allows(window_ids, points), points.swapaxes(1, 2)
     if not inside.any():
         start = dict(zip(spec.parameters, points[0, 1].tolist()))
         raise InputError(

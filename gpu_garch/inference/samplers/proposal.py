@@ -18,7 +18,7 @@ import numpy as np
 
 from garch_kernels.jit.decorators import Array
 from garch_kernels.steps.sampling import adaptation, independence
-from garch_kernels.steps.sampling.independence import Pool, Proposals
+from garch_kernels.steps.sampling.independence import ATTEMPTS, Pool, Proposals
 from garch_kernels.steps.sampling.t_mixture import COMPONENTS, WIDE, WIDE_SHARE, WIDENING, Mixtures
 from gpu_garch.inference import shared_pass
 from gpu_garch.inference.engine import Engine
@@ -54,13 +54,15 @@ def _empty_pool(engine: Engine, sources: int, lanes: int) -> Pool:
     return Pool(engine.backend.empty(sources, engine.size, lanes), engine.backend.empty(sources, lanes))
 
 
-def draw(engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int) -> Proposals:
+def draw(
+    engine: Engine, owners: Array, mixtures: Mixtures, stream: int, skipped: int, lanes: int, attempts: int = ATTEMPTS
+) -> Proposals:
     """Draw lanes from each owner's mixture, with that owner's random numbers in a stream, after the `skipped` ones."""
     backend, sources, size = engine.backend, len(owners), len(engine.free)
     points, threshold, memory = (backend.empty(sources, *shape, lanes) for shape in ((size,), (), ()))
     out = Proposals(_empty_pool(engine, sources, lanes), points, threshold, memory)
     slowest = engine.spec.place(engine.spec.variance_equation.slowest)
-    arguments = (engine.target, owners, mixtures, stream, skipped, slowest, out)
+    arguments = (engine.target, owners, mixtures, stream, skipped, slowest, attempts, out)
     backend.launch(independence.propose, sources * backend.tiles(lanes), *arguments, cost=30.0 * size * backend.width)
     return out
 

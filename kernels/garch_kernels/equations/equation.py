@@ -1,7 +1,7 @@
 """The record that defines a variance equation: its parameters, constraints, daily step and persistence.
 
-An equation's parameters come first in theta, and the first of them is omega. Its *state* is a tuple that begins with h,
-the quantity that it models, such as σ², σ or log σ².
+An equation's parameters come first in theta, and a built-in equation's first is omega. Its *state* is a tuple that
+begins with h, the quantity that it models, such as σ², σ or log σ².
 """
 
 import math
@@ -158,7 +158,10 @@ class Equation:
     parameters: Mapping[str, Parameter]
     limits: tuple[Limit, ...]
     dynamics: Dynamics
-    persistence: Callable[[Values, Moments], Any]
+    persistence: Callable[[Values, Moments], Any] | None
+    """It is None for a user's equation, of which nothing is known but its step."""
+    scaled_limits: tuple[Limit, ...] = ()
+    """Linear constraints on parameters that have units. They apply to each parameter over its unit in the window."""
     scale: Scale = VARIANCE_SCALE
     drift: Callable[[Values], Any] = lambda _: 0.0
     """Where h is a logarithm, roughly what the news adds to it on an average day."""
@@ -168,6 +171,8 @@ class Equation:
     """Further starting points, as factors on the typical parameters. They lead to the likelihood's other modes."""
     exog: Parameter | None = None
     """The coefficient of each column of x, or None if the equation takes no x."""
+    needs_x: bool = False
+    """Whether its step reads one column of x itself, in place of having a coefficient for each."""
     x_is_volatility: bool = False
     """Whether x is in the units of σ, so that paths can make it from their own σ."""
     measurement: Measurement | None = None

@@ -12,6 +12,7 @@ from garch_kernels.equations.events import event_parameters
 from garch_kernels.equations.means import AR, COEF, MA, MU, PREMIUM, invertibility
 from garch_kernels.equations.regimes import with_regimes
 from garch_kernels.equations.transforms import power_parameter
+from garch_kernels.equations.user_defined import Definition, user_equation
 from garch_kernels.event_kinds import EVENT
 from garch_kernels.parameters import Limit, Parameter, lagged, numbered
 
@@ -42,11 +43,18 @@ class ModelSpec(NamedTuple):
     """Whether x only marks some days, where the equation would otherwise take it for a volatility."""
     events: tuple[str, ...] = ()
     """The kinds of event. Only their number changes the compiled code."""
+    definition: Definition | None = None
+    """The equation itself, if it is a user's own."""
 
     @property
     def columns(self) -> int:
         """The width of a row of its data: the return, then x, the regressors, and a mark for each kind of event."""
         return 1 + self.exog + self.reg + len(self.events)
+
+    @property
+    def named_equation(self) -> Equation:
+        """The equation that has its name, before any order or regimes."""
+        return user_equation(self.definition) if self.definition else EQUATIONS[self.equation]
 
     @property
     def variance_equation(self) -> Equation:
@@ -115,6 +123,11 @@ class ModelSpec(NamedTuple):
         return bool(self.returns or self.lag or self.variance)
 
     @property
+    def powers(self) -> list[str]:
+        """The parameters of its transforms."""
+        return [f"lambda_{place}" for place in PLACES if getattr(self, place)]
+
+    @property
     def day_cost(self) -> float:
         """Rough CPU nanoseconds for one day of one lane, used only to size launches."""
         return max(self.variance_equation.day_cost, 5.0 * (self.transformed or self.inmean))
@@ -122,13 +135,13 @@ class ModelSpec(NamedTuple):
     @property
     def label(self) -> str:
         """An identifier that is unique to the model's compiled functions, and names them."""
-        parts = (*self[:-1], len(self.events))
+        parts = (self.definition.label if self.definition else self.equation, *self[1:-2], len(self.events))
         return "_".join(str(int(part) if isinstance(part, bool) else part).replace("-", "") for part in parts)
 
 
 @cache
 def _variance_equation(spec: ModelSpec) -> Equation:
-    equation = EQUATIONS[spec.equation]
+    equation = spec.named_equation
     if spec.regimes:
         return with_regimes(equation, spec.errors)
     return equation.of_order(spec.shock_lags, spec.variance_lags) if equation.of_order else equation
@@ -155,5 +168,9 @@ def _table(spec: ModelSpec) -> dict[str, Parameter]:
 
 @cache
 def _kinds(spec: ModelSpec) -> tuple[str, ...]:
-    events = event_parameters(spec.events)
-    return tuple(EVENT if name in events else re.sub(r"_\d+$", "", name) for name in spec.table)
+    kinds = {name: re.sub(r"_\d+$", "", name) for name in spec.table} | dict.fromkeys(
+        event_parameters(spec.events), EVENT
+    )
+    if spec.definition:  # a user's numbered names are not lags
+        kinds |= {name: name for name in spec.named_equation.parameters}
+    return tuple(kinds.values())

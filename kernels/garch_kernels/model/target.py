@@ -3,6 +3,7 @@
 Parameter p of lane i is theta[p * stride + i].
 """
 
+import math
 from typing import NamedTuple
 
 from garch_kernels.equations import EQUATIONS
@@ -47,6 +48,11 @@ class Target(NamedTuple):
     """[limit]: a weight for each parameter, then the most that their weighted sum and its curve may be."""
     forms: IntMatrix
     """[limit]: its form, with the fields from `RIDGE` on."""
+    scaled_limits: Cube
+    """[window, limit]: as `limits`, for those that depend on the window's units. The last is never read.
+
+    Windows share their proposals, so these count as part of the prior, and not of the support that is drawn from.
+    """
     free: IntVector
     """The indices of the parameters that are not fixed."""
     roles: Matrix
@@ -90,9 +96,23 @@ def in_support(target: Target, theta: Pointer, stride: int) -> bool:
 
 
 @formula
+def within_scaled_limits(target: Target, window: int, theta: Pointer, stride: int) -> bool:
+    size, inside = target.bounds.shape[0], True
+    for limit in range(target.scaled_limits.shape[1] - 1):
+        weights, total = at(target.scaled_limits, window, limit), 0.0
+        for p in range(size):
+            total += weights[p] * theta[p * stride]
+        inside &= total <= weights[size]
+    return inside
+
+
+@formula
 def add_log_prior(target: Target, window: int, theta: Pointer, stride: int, count: int, totals: Pointer) -> None:
     """Add the log prior, up to a constant, to the totals of a tile's lanes. They must be in the support."""
     rescaled = tile_scratch(1)
+    for i in range(count if target.scaled_limits.shape[1] > 1 else 0):
+        if not within_scaled_limits(target, window, at(theta, i), stride):
+            totals[i] = -math.inf
     for d in range(target.free.shape[0]):
         values, prior = at(theta, target.free[d] * stride), at(target.priors, window, target.free[d])
         family, location, precision, a, b = prior[0], prior[1], 1 / prior[2], prior[3], prior[4]

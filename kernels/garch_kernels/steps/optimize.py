@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from garch_kernels.jit.decorators import Array, Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.jit.intrinsics import Pointer, at, tile_scratch
-from garch_kernels.model.target import Target, in_support, slack
+from garch_kernels.model.target import Target, in_support, slack, within_scaled_limits
 from garch_kernels.numerics.elementary import TINY, greater, lesser
 from garch_kernels.numerics.linear_algebra import MAX_PARAMETERS, diagonalise, dot, nearest_inside
 from garch_kernels.steps.likelihood.jobs import LOGLIK, Job
@@ -53,10 +53,12 @@ class Region(NamedTuple):
     free: IntVector
     box: Matrix
     """[parameter]: the lowest and highest value, and one that a finite difference must stay above."""
-    constraints: Matrix
-    """[constraint]: a weight for each parameter, then the most that their weighted sum may be."""
+    constraints: Cube
+    """[window, constraint]: a weight for each parameter, then the most that their weighted sum may be."""
     curved: IntVector
     """[constraint]: the target's limit that it stands for, if that has a curve too, and otherwise −1."""
+    window_ids: IntVector
+    """[start]: its window."""
 
 
 def probe_count(size: int, by_days: bool) -> int:
@@ -112,7 +114,9 @@ def take_step(
     if state[OUTCOME] != RUNNING:
         return
     for lane in range(trials.shape[2]):
-        if logliks[lane] > highest and in_support(target, at(trials, row, 0, lane), trials.shape[2]):
+        trial, lanes, window = at(trials, row, 0, lane), trials.shape[2], region.window_ids[row]
+        is_better = logliks[lane] > highest and in_support(target, trial, lanes)
+        if is_better and within_scaled_limits(target, window, trial, lanes):
             best, highest = lane, logliks[lane]
     gain, promised = highest - state[BEST_LOGLIK], state[PROMISED]
     if gain > 0:
@@ -206,7 +210,7 @@ def pull_inside(target: Target, region: Region, limit: int, iterates: Iterates, 
 @formula
 def best_step(target: Target, iterates: Iterates, row: int, region: Region, work: Pointer, step: Pointer) -> None:
     """Maximise the quadratic model within the region, after turning any upward curvature in it down."""
-    size, constraints, parameters = region.free.shape[0], region.constraints.shape[0], iterates.theta.shape[1]
+    size, constraints, parameters = region.free.shape[0], region.constraints.shape[1], iterates.theta.shape[1]
     scale, curvature = at(iterates.local, row, SCALE), at(iterates.local, row, CURVATURE)
     matrix, axes, normals = work, at(work, 2 * size * size), at(work, 3 * size * size)
     gaps, peak, vector = at(normals, constraints * size), tile_scratch(MAX_PARAMETERS), tile_scratch(MAX_PARAMETERS)
@@ -219,7 +223,7 @@ def best_step(target: Target, iterates: Iterates, row: int, region: Region, work
             axis[d] *= scale[d] * length
         peak[j] = dot(axis, at(iterates.local, row, GRADIENT), size)
     for constraint in range(constraints):
-        weights, normal = at(region.constraints, constraint), at(normals, constraint * size)
+        weights, normal = at(region.constraints, region.window_ids[row], constraint), at(normals, constraint * size)
         theta = at(iterates.theta, row)
         gap = weights[parameters] - dot(weights, theta, parameters)
         for d in range(size):
@@ -270,6 +274,6 @@ def plan_step(
         p = region.free[d]
         for lane in range(len(FRACTIONS)):
             at(trials, row, p)[lane] = boxed(theta[p] + FRACTIONS[lane] * step[d], region, p)
-    for constraint in range(region.constraints.shape[0]):
+    for constraint in range(region.constraints.shape[1]):
         if region.curved[constraint] >= 0:
             pull_inside(target, region, region.curved[constraint], iterates, row, trials)

@@ -27,7 +27,7 @@ from garch_kernels.steps.sampling.coordinates import to_parameters
 from garch_kernels.steps.sampling.t_mixture import COMPONENTS, Densities, Mixtures, draw_points, fill_densities
 
 ATTEMPTS = 200
-"""A proposal outside the support is redrawn this often, and then counts as rejected."""
+"""A sampler draws a proposal up to this many times, until it falls in the support. After that it counts as rejected."""
 
 
 class Pool(NamedTuple):
@@ -37,8 +37,9 @@ class Pool(NamedTuple):
     """
 
     theta: Cube
-    """Omega is NaN in a lane for which no draw fell in the support."""
+    """The first parameter is NaN in a lane for which no draw fell in the support."""
     log_density: Matrix
+    """It is NaN in such a lane too."""
 
 
 class Proposals(NamedTuple):
@@ -70,6 +71,7 @@ def propose(
     stream: int,
     skipped: int,
     slow: int,
+    attempts: int,
     out: Proposals,
 ) -> None:
     """Draw one tile of proposals.
@@ -88,7 +90,7 @@ def propose(
         pending[i] = skipped + first + i
         at(out.threshold, source, first)[i] = log(uniforms(in_lane(address, pending[i]), 0)[0])
     waiting, block = count, 1
-    for _ in range(ATTEMPTS):
+    for _ in range(attempts):
         block = draw_points(mixtures, owner, address, block, pending, waiting, points)
         to_parameters(target, owner, points, waiting, theta, log_jacobians)
         drawn, waiting = waiting, 0
@@ -103,7 +105,7 @@ def propose(
         if waiting == 0:
             break
     for i in range(waiting):
-        at(out.pool.theta, source, 0)[pending[i] - skipped] = math.nan
+        at(out.pool.theta, source, 0)[pending[i] - skipped] = log_density[pending[i] - skipped] = math.nan
 
     densities = Densities(tile_scratch(COMPONENTS), tile_scratch(COMPONENTS), tile_scratch(1), tile_scratch(1))
     fill_densities(mixtures, owner, at(out.points, source, 0, first), lanes, count, densities)

@@ -4,7 +4,7 @@ import math
 
 from garch_kernels.jit.decorators import Cube, IntMatrix, IntVector, Matrix, formula
 from garch_kernels.jit.intrinsics import at
-from garch_kernels.model.target import Target, in_support
+from garch_kernels.model.target import Target, in_support, within_scaled_limits
 from garch_kernels.numerics.elementary import raised
 from garch_kernels.numerics.random import Address, normal_pair, uniforms
 from garch_kernels.steps.likelihood.jobs import LOGLIK
@@ -43,5 +43,6 @@ def scatter_start(
         for d in range(target.free.shape[0]):
             a, b, _, _ = uniforms(address, d)
             out[row, target.free[d], lane] += reach * spread[row, target.free[d]] * normal_pair(a, b)[0]
-        if in_support(target, at(out, row, 0, lane), lanes):
+        start = at(out, row, 0, lane)
+        if in_support(target, start, lanes) and within_scaled_limits(target, window_ids[row], start, lanes):
             return
