@@ -1,6 +1,6 @@
 """Names that can stand among the models of a job, and are not the name of a forecaster or a GARCH model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 AUTO = "auto"
 AVERAGE = "average"
@@ -8,6 +8,13 @@ FHS = "fhs"
 """The method of a book's `risk`, which comes before a colon."""
 OWN = "own"
 """The forecasts that the user supplied. If there are several models of them, each name begins with this."""
+
+
+def own_names(labels: Sequence[str]) -> tuple[str, ...]:
+    """The names of the user's models. Several are numbered, unless each has a label of its own."""
+    if not all(labels) or len(set(labels)) < len(labels):
+        labels = [str(number + 1) for number in range(len(labels))]
+    return (OWN,) if len(labels) == 1 else tuple(f"{OWN}_{label}" for label in labels)
 
 
 def is_own(name: str) -> bool:

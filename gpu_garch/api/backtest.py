@@ -1,6 +1,6 @@
 """`backtest`: refit in every window, and forecast the days after it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -74,7 +74,8 @@ ROW_BYTES = 400
     refit_every="Fit only every so many windows, and carry the draws on between.",
     horizon="Forecast the total return of so many days.",
     average="Whether to add the models' average, weighted by their past log scores.",
-    against="Your own VaR, and any ES and PITs, to rank among the models.",
+    against="Your own VaR, with any ES, PITs, volatility and log scores, to rank among the models. A list is several"
+    " models.",
     proxy="A realized volatility to score the models' volatility by.",
     sampler='"importance" weighs proposals, "mixture" runs chains through them, "arwm" is a far slower check, and '
     '"arwm-published" repeats the studies. "auto" is "importance", or "mixture" if `chains`, `draws` or `warmup` is '
@@ -112,7 +113,7 @@ def backtest(
     side: Side = "long",
     estimator: Estimator = "bayes",
     average: bool = False,
-    against: BySeries | None = None,
+    against: BySeries | Sequence[BySeries] | None = None,
     proxy: BySeries | None = None,
     sampler: BacktestSampler = "auto",
     ess: int = 1000,

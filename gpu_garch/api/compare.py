@@ -1,51 +1,63 @@
-"""`compare`: many models on one series, ranked."""
+"""`compare`: many models on one series or on many, ranked."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from garch_kernels.steps.likelihood.jobs import LOGLIK
 from gpu_garch.api.explanations import explained
-from gpu_garch.arguments.checks import check_estimable
-from gpu_garch.arguments.events import with_events
-from gpu_garch.arguments.problems import on_backend, read_problems
+from gpu_garch.arguments.checks import check_estimable, read_seed
+from gpu_garch.arguments.events import EventSource
+from gpu_garch.arguments.plan import Panel, one_series, read_model_list, read_panel
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
-from gpu_garch.arguments.types import EventDates, Missing, Models, Numbers, Priors, Sampler, Values
+from gpu_garch.arguments.series import from_files
+from gpu_garch.arguments.types import BySeries, EventDates, ManyData, Missing, Models, Priors, Sampler, Units, Values
 from gpu_garch.commands import command
-from gpu_garch.data.coerce import as_series
-from gpu_garch.errors import InputError, one_of
-from gpu_garch.execution.precompile import Need, prepare
+from gpu_garch.data.frames import as_pandas
+from gpu_garch.data.provenance import origin_of
+from gpu_garch.data.series import ReturnSeries
+from gpu_garch.errors import InputError, listed, one_of, quoted
+from gpu_garch.execution import comparisons
+from gpu_garch.execution.backends import select_backend
+from gpu_garch.execution.comparisons import CRITERIA, Entry
+from gpu_garch.execution.forecasts import work_of_series
 from gpu_garch.execution.problem import Problem
-from gpu_garch.execution.tasks import run_concurrently
-from gpu_garch.forecasting.model_warnings import sampler_warnings
-from gpu_garch.inference import cost
-from gpu_garch.inference.diagnostics import criteria
-from gpu_garch.inference.mle import maximise
-from gpu_garch.inference.samplers.base import Sampling, thinned
-from gpu_garch.model.names import canonical, expand, untransformed
-from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2, share_near_2
-from gpu_garch.reporting import progress as bars
+from gpu_garch.forecasting.forecasters.garch import Garch
+from gpu_garch.forecasting.models import read_garch_name
+from gpu_garch.forecasting.request import ForecastRequest
+from gpu_garch.inference.comparison.assessment import Assessment
+from gpu_garch.model.limits import check_memory
+from gpu_garch.model.names import expand
+from gpu_garch.model.parameters import MAX_NEAR_2, NEAR_2
 from gpu_garch.reporting.captions import auto_text
-from gpu_garch.results.comparison import COLUMNS, CRITERIA, Comparison
-from gpu_garch.statuses import NOT_CONVERGED, OK
+from gpu_garch.reporting.labels import joined
+from gpu_garch.reporting.tables.comparisons import EVIDENCE, ordered
+from gpu_garch.reserved import AUTO
+from gpu_garch.results.comparison import Comparison
+from gpu_garch.storage import hdf5
 from gpu_garch.storage.settings import as_json
+
+FITS_OF_WORK = 2
+"""An entry takes about as long as this many posteriors, with its maximum, its WAIC and its evidence."""
 
 
 @explained(
+    returns="One series of log returns, a DataFrame or a mapping of many, or the files to read. With many, `x` is a"
+    " mapping by series.",
     models='A pattern such as "{garch,gjr}+{normal,t}", or a list of names or patterns.',
-    rank_by='The criterion: "aic", "bic", "dic" or "waic".',
+    rank_by='The criterion: "aic", "bic", "dic", "waic" or "log_evidence".',
 )
 def compare(
-    returns: Numbers,
+    returns: ManyData,
     models: Models,
     *,
-    rank_by: Literal["aic", "bic", "dic", "waic"] = "aic",
-    x: Numbers | None = None,
-    regressors: Numbers | None = None,
+    rank_by: Literal["aic", "bic", "dic", "waic", "log_evidence"] = "aic",
+    x: BySeries | None = None,
+    regressors: BySeries | None = None,
     events: EventDates | None = None,
     missing_x: Missing = "error",
+    units: Units | None = None,
     sampler: Sampler = "mixture",
     ess: int = 1000,
     chains: int | None = None,
@@ -59,10 +71,10 @@ def compare(
     backend: str = "auto",
     progress: bool = False,
 ) -> Comparison:
-    """A table with a row for each model, best first.
+    """A table with a row for each model, best first. With many series, it is indexed by series and model.
 
     `lr` and `lr_p` test a model against itself without transforms, where that is in the list. A model that fails keeps
-    its row, with the reason as its status.
+    its row, with the reason as its status. `estimates()` has every model's posterior means.
 
     Examples
     --------
@@ -72,72 +84,89 @@ def compare(
     ['garch+t', 'garch+normal']
     """
     call = command(compare, locals())
-    one_of("rank_by", rank_by, CRITERIA)
-    series, models = as_series(returns, x, regressors, missing_x=missing_x), expand(models)
-    series = with_events(series, events, models)
-    problems = read_problems(series, models, priors, fixed, stationary, seed)
-    specs = [problem.spec for problem in problems]
+    one_of("rank_by", rank_by, (*CRITERIA, EVIDENCE))
+    names = list(dict.fromkeys(map(read_garch_name, expand(models))))
+    series_list, skipped = _read_panel(from_files(returns, x, regressors, units, names), missing_x, names, events)
+    model_list = read_model_list(names, series_list, priors, fixed, stationary, "bayes")
+    pairs = [
+        (series, Garch.for_series(name, series, model_list.prior_spec, model_list.auto))
+        for series in series_list
+        for name in names
+    ]
+    entries = [Entry(series, model, Assessment(_refusal(series, model))) for series, model in pairs]
+    if len(entries) == 1 and not skipped and entries[0].assessment.status:
+        raise InputError(entries[0].assessment.status)
+    specs = [model.spec for model in model_list.over(series_list)]
     sampling = read_sampling(specs, sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits(specs, sampling)
-    problems, rows = on_backend(problems, backend, cost.of_posteriors, sampling, command=call), {}
-    chosen, forecasters = problems[0].backend, [problem.forecaster for problem in problems]
-    prepare(chosen, forecasters, sampling, Need.DRAWS | Need.MAXIMUM, progress)
-    with bars.progress(progress, len(problems), "models") as tick:
-        for problem, row in run_concurrently(chosen, lambda problem: assess(problem, sampling), problems):
-            rows[problem.forecaster.name] = row
-            tick(1)
-    names = pd.Index([model.name for model in forecasters], name="model")
-    table = pd.DataFrame([rows[name] for name in names], names, COLUMNS)
-    for name, spec in zip(names, specs):
-        if spec.transformed and (plain := canonical(untransformed(spec))) in rows:
-            gain, extra = table.loc[name, ["loglik", "parameters"]] - table.loc[plain, ["loglik", "parameters"]]
-            if extra > 0:
-                table.loc[name, ["lr", "lr_p"]] = 2 * gain, criteria.chi_squared(2 * gain, extra)["p"]
-    warnings = [warning for problem in problems for warning in problem.warnings] + sampler_warnings(sampling, series)
-    warnings += [f"{name} {NEAR_2}, so its DIC is unreliable." for name in names if rows[name].get("near_2")]
-    warnings += [
-        f"{name} also models x. Its figures are of the returns alone, without the parameters of that part."
-        for name, spec in zip(names, specs)
-        if spec.variance_equation.measurement
-    ]
+    days = sum(len(entry.series) for entry in entries)
+    check_memory(8.0 * days, f"{len(entries):,} fits", "Compare fewer series or models at a time.")
+    request, first_models = (
+        ForecastRequest(seed=read_seed(seed), sampling=sampling),
+        [pair[1] for pair in pairs[: len(names)]],
+    )
+    chosen = select_backend(backend, work_of_series(first_models * FITS_OF_WORK, series_list, request))
+    entries = comparisons.run(chosen, entries, request, progress)
+
+    table, estimates = comparisons.tables(entries, skipped)
+    warnings = [f"{quoted(name)} was not run: {reason}" for name, reason in skipped.items()]
+    warnings += [*model_list.warnings(series_list, sampling), *_warnings(entries, len(series_list) > 1)]
     about = {
-        "models": list(names),
+        "models": names,
         "rank_by": rank_by,
-        "auto": auto_text([(series, forecasters)], has_prior=True),
+        "auto": auto_text([(series, [model]) for series, model in pairs], has_prior=True),
         "sampling": as_json(sampling),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    widest = max(problems, key=lambda problem: (not problem.is_auto, len(problem.spec.kinds)))
-    return Comparison._of(table.sort_values(rank_by, kind="stable"), widest, about)
+    widest = max(first_models, key=lambda model: (model.name != AUTO, len(model.parameters)))
+    origin = {"backend": chosen.name, "versions": hdf5.versions()}
+    problem = Problem(
+        series_list[0], widest.spec, widest.prior_spec, request.seed, chosen, origin, "", widest.name == AUTO, call
+    )
+    table = ordered(table, rank_by)
+    table = table if len(series_list) + len(skipped) > 1 else table.droplevel("series")
+    return Comparison._of(table, problem, about, series_list[1:], estimates)
 
 
-WAIC_DRAWS = 512
+def _read_panel(inputs: tuple[Any, Any, Any, str | None], missing_x: str, names: list[str], events: Any) -> Panel:
+    """A table with one column is one series, in which a blank is an error and not a day without trading."""
+    source, frame = EventSource.read(events, names), as_pandas(inputs[0])
+    is_one_column = isinstance(frame, pd.DataFrame) and frame.shape[1] == 1 and not origin_of(frame).get("skipped")
+    if is_one_column and not isinstance(inputs[1], Mapping):
+        return one_series(*inputs, missing_x, names, source)
+    return read_panel(*inputs, missing_x, names, {}, source)
 
 
-def assess(problem: Problem, sampling: Sampling) -> dict[str, Any]:
-    """Sample one model, and return its row of criteria. A model that fails gets only a status."""
+def _refusal(series: ReturnSeries, model: Garch) -> str:
     try:
-        check_estimable(problem.spec, problem.series, problem.prior_spec)
-        draws, logliks, status = problem.posterior(sampling)
-    except (InputError, MemoryError) as error:
-        return {"status": str(error) or "out of memory"}
-    if not logliks.size:
-        return {"status": status}
-    engine, theta = problem.engine(), draws.reshape(len(draws), -1)
-    maxima = maximise(engine, starts=1, given=theta[None, :, logliks.argmax()])
-    ranked, measurement = problem.of_returns(), problem.spec.variance_equation.measurement
-    loglik, at_mean = ranked.reports(np.c_[maxima.theta[0], theta.mean(axis=1)])[LOGLIK]
-    mean_loglik = (ranked.reports(theta)[LOGLIK] if measurement else logliks).mean()
-    free = {problem.spec.parameters[place] for place in engine.free}
-    count = len(free.difference(measurement.parameters if measurement else ()))
-    return {
-        "loglik": loglik,
-        "mean_loglik": mean_loglik,
-        "aic": criteria.aic(loglik, count),
-        "bic": criteria.bic(loglik, count, len(problem.series)),
-        "dic": -4 * mean_loglik + 2 * at_mean if np.isfinite(at_mean) else np.nan,
-        "waic": criteria.waic(ranked.engine(), thinned(draws, min(WAIC_DRAWS, theta.shape[1]))),
-        "parameters": count,
-        "status": NOT_CONVERGED if status == OK and not maxima.converged[0] else status,
-        "near_2": share_near_2(problem.spec, theta) > MAX_NEAR_2,
-    }
+        check_estimable(model.spec, series, model.prior_spec)
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
+    """What a reader should know about the criteria."""
+
+    def where(chosen: list[Entry]) -> str:
+        return f"On {listed([entry.series.name for entry in chosen], 5)}, " if is_panel else ""
+
+    fitted, vague = [entry for entry in entries if entry.assessment.figures], dict[str, None]()
+    for name, model in {entry.model.name: entry.model for entry in fitted}.items():
+        own = [entry for entry in fitted if entry.model.name == name]
+        if near_2 := [entry for entry in own if entry.assessment.near_2 > MAX_NEAR_2]:
+            yield f"{where(near_2)}{name} {NEAR_2}, so its DIC is unreliable."
+        if model.spec.variance_equation.measurement:
+            yield (
+                f"{name} also models x. Its figures are of the returns alone, without the parameters of that part, and"
+                " it has no log evidence."
+            )
+            continue
+        vague |= dict.fromkeys(model.prior_spec.vague(model.spec))
+        if unknown := [entry for entry in own if np.isnan(entry.assessment.figures[EVIDENCE])]:
+            yield f"{where(unknown)}{name} has no log evidence, since its importance weights are too uneven to trust."
+    if vague:
+        yield (
+            f"The log evidence depends on the priors, and those of {joined(list(vague), 8)} are vague, so how much it"
+            " penalises each parameter is arbitrary. Before you choose a model by it, give priors that you believe."
+        )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.checks import check_something_is_free
 from gpu_garch.arguments.events import with_events
-from gpu_garch.arguments.problems import on_backend, read_problems
+from gpu_garch.arguments.problems import on_backend, read_problem
 from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.arguments.types import EventDates, Missing, Numbers, Priors, Values
 from gpu_garch.commands import command
@@ -57,13 +57,13 @@ def converge(
     """
     call = command(converge, locals())
     series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
-    (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
+    problem = read_problem(series, model, priors, fixed, stationary, seed)
     check_something_is_free(problem.spec, problem.prior_spec)
     chains, sweeps = whole_number("chains", chains, 4, MAX_CHAINS), whole_number("sweeps", sweeps, 16, MAX_DRAWS)
     one_of("sampler", sampler, ("arwm", "arwm-published"))
     sampling = read_sampling([problem.spec], sampler, chains=chains, rule=arwm)
     sampling = replace(sampling, warmup=sweeps // 2, draws=sweeps - sweeps // 2, doublings=0)
-    (problem,) = on_backend([problem], backend, cost.of_posteriors, sampling, command=call)
+    problem = on_backend(problem, backend, cost.of_posteriors, sampling, command=call)
     prepare(problem.backend, [problem.forecaster], sampling, Need.STUDY, progress)
     with bars.progress(progress, sweeps, "sweeps") as tick:
         engine = problem.engine()

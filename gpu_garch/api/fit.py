@@ -8,7 +8,7 @@ import pandas as pd
 
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.events import with_events
-from gpu_garch.arguments.problems import on_backend, read_problems
+from gpu_garch.arguments.problems import on_backend, read_problem
 from gpu_garch.arguments.sampling import check_sampling_fits, read_sampling
 from gpu_garch.arguments.series import from_files
 from gpu_garch.arguments.types import Data, EventDates, Missing, Numbers, Priors, Sampler, Units, Values
@@ -69,10 +69,10 @@ def fit(
     """
     call = command(fit, locals())
     series = _read_series(returns, x, regressors, events, units, missing_x, model)
-    (problem,) = read_problems(series, [model], priors, fixed, stationary, seed)
+    problem = read_problem(series, model, priors, fixed, stationary, seed)
     sampling = read_sampling([problem.spec], sampler, ess, chains, draws, warmup, arwm)
     check_sampling_fits([problem.spec], sampling)
-    (problem,) = on_backend([problem], backend, cost.of_posteriors, sampling, command=call)
+    problem = on_backend(problem, backend, cost.of_posteriors, sampling, command=call)
     prepare(problem.backend, [problem.forecaster], sampling, Need.DRAWS | Need.DIAGNOSTICS, progress)
     return Fit(problem, sampling, *problem.posterior(sampling, progress))
 
@@ -109,9 +109,9 @@ def maximize(
     """
     call = command(maximize, locals())
     series = _read_series(returns, x, regressors, events, units, missing_x, model)
-    (problem,) = read_problems(series, [model], "default", fixed, stationary, seed)
+    problem = read_problem(series, model, "default", fixed, stationary, seed)
     settings = {"method": one_of("method", method, METHODS), "starts": whole_number("starts", starts, 1, 10_000)}
-    (problem,) = on_backend([problem], backend, cost.of_maxima, starts, command=call)
+    problem = on_backend(problem, backend, cost.of_maxima, starts, command=call)
     prepare(problem.backend, [problem.forecaster], None, Need.MAXIMUM, progress=False)
     engine, names = problem.engine(), pd.Index(problem.spec.parameters, name="parameter")
     theta, loglik, converged, scale = (field[0] for field in maximise(engine, method, starts))

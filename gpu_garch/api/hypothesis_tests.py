@@ -9,7 +9,7 @@ import pandas as pd
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.events import with_events
 from gpu_garch.arguments.levels import read_horizon, read_level
-from gpu_garch.arguments.problems import on_backend, read_problems
+from gpu_garch.arguments.problems import on_backend, read_problem
 from gpu_garch.arguments.types import EventDates, Missing, Numbers, Values
 from gpu_garch.data.coerce import as_series
 from gpu_garch.data.user_forecasts import lined_up, read_outcomes
@@ -47,7 +47,7 @@ def lm_test(
     True
     """
     series = with_events(as_series(returns, x, regressors, missing_x=missing_x), events, [model])
-    (wide,) = read_problems(series, [model], None, fixed, stationary, seed)
+    wide = read_problem(series, model, None, fixed, stationary, seed)
     powers = wide.spec.powers
     needed = {*powers, "mu"} if wide.spec.returns == "boxcox" else set(powers)
     if not powers or needed & set(wide.prior_spec.fixed):
@@ -55,7 +55,7 @@ def lm_test(
             f"{wide.model} has no free transform to test. Name the wider model, such as garch+returns:tukey, and leave"
             " its power free."
         )
-    (wide,) = on_backend([wide], backend, cost.of_maxima, BACKTEST_STARTS)
+    wide = on_backend(wide, backend, cost.of_maxima, BACKTEST_STARTS)
     narrow = replace(wide, spec=untransformed(wide.spec))
     maxima, engine = maximise(narrow.engine()), wide.engine()
     if not maxima.converged[0]:

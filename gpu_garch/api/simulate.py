@@ -17,22 +17,25 @@ from gpu_garch.arguments.types import EventDates, Missing, Numbers, Shaped, Valu
 from gpu_garch.data.coerce import as_series, exogenous_only
 from gpu_garch.errors import InputError, whole_number
 from gpu_garch.execution.backends import select_backend
-from gpu_garch.forecasting.simulation import one_path
+from gpu_garch.forecasting.simulation import STEP_COST, whole_paths
 from gpu_garch.inference import cost
 from gpu_garch.inference.engine import Engine
 from gpu_garch.inference.windows import Windows
-from gpu_garch.model.limits import MAX_DAYS
+from gpu_garch.model.limits import MAX_DAYS, check_memory
 from gpu_garch.model.names import canonical
 from gpu_garch.model.parameters import read_parameters
 from gpu_garch.model.persistence import typical_variance
 from gpu_garch.model.priors import PriorSpec
 from gpu_garch.model.support import check_inside, narrowed, support
 
+MAX_SERIES = 1_000_000
+
 
 @explained(
     model='A name such as "gjr+t".',
     params="A number for each parameter.",
     n="How many returns.",
+    series="How many independent series to make. They are the columns of a table, which `compare` takes as it is.",
     x="A row for each return, for a model with +x. It lends them its index.",
     warmup="How many days to drop first. On those, x and the regressors are at their means, and there are no events.",
     events="For a model with +events, the returns' positions, or marks of 0 and 1, or dates. If nothing else dates the"
@@ -43,6 +46,7 @@ def simulate(
     params: Values,
     n: int,
     *,
+    series: int | None = None,
     x: Numbers | None = None,
     regressors: Numbers | None = None,
     events: EventDates | None = None,
@@ -53,7 +57,8 @@ def simulate(
 ) -> pd.Series | pd.DataFrame:
     """Returns from a model at given parameters. A variance that explodes is an error.
 
-    An equation that models its own x takes none, and gives a table of `return` and `x`.
+    An equation that models its own x takes none, and gives a table of `return` and `x`. With `series`, each of
+    those is a table.
 
     Examples
     --------
@@ -62,28 +67,45 @@ def simulate(
     (500,)
     """
     n, warmup = whole_number("n", n, 1, MAX_DAYS), whole_number("warmup", warmup, 0, MAX_DAYS)
-    spec = read_model(model)
-    series = with_own_days(exogenous_only(n, x, regressors), EventSource.read(events, [canonical(spec)]))
+    spec, count = read_model(model), 1 if series is None else whole_number("series", series, 1, MAX_SERIES)
+    days = with_own_days(exogenous_only(n, x, regressors), EventSource.read(events, [canonical(spec)]))
     if measurement := spec.variance_equation.measurement:
         if x is not None:
             raise InputError(f"{canonical(spec)} simulates its own x. Leave out x (--x).")
-        series = replace(series, x=np.ones((n, 1)), x_names=("x",))
-    (spec,) = with_inputs([spec], series)
+        days = replace(days, x=np.ones((n, 1)), x_names=("x",))
+    (spec,) = with_inputs([spec], days)
     theta = read_parameters(spec, params)
     _check_inside(spec, theta, stationary)
-    data = series.data(spec, 0, n)
+    check_memory(24.0 * (3 + spec.exog) * (warmup + n) * count, f"{count:,} series", "Make fewer, or shorter ones.")
+    data = days.data(spec, 0, n)
     means = data.mean(axis=0) * (np.arange(spec.columns) < spec.columns - len(spec.events))
     window_stats = _typical_stats(spec, theta, means[1 : 1 + spec.exog])
     data = np.r_[np.tile(means, (warmup, 1)), data]
-    values, *simulated_x = one_path(select_backend(backend), spec, data, window_stats, theta, read_seed(seed))
-    if np.isnan(values).any():
-        day = int(np.isnan(values).argmax()) + 1
-        when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
-        raise InputError(
-            f"The variance of {canonical(spec)} left its valid range on {when}. These parameters are explosive."
+    chosen = select_backend(backend, cost.Work(1e-9 * STEP_COST * len(data) * count, count))
+    values, *simulated_x = whole_paths(chosen, spec, data, window_stats, theta, read_seed(seed), count)
+    _check_valid(spec, values, warmup)
+    parts = {"return": values} | ({"x": measurement.from_data(simulated_x[0])} if measurement else {})
+    if series is None:
+        table = pd.DataFrame({name: part[warmup:, 0] for name, part in parts.items()}, days.index)
+    else:
+        names = [f"series_{number + 1}" for number in range(count)]
+        table = pd.concat(
+            {name: pd.DataFrame(part[warmup:], days.index, names) for name, part in parts.items()}, axis=1
         )
-    returns = pd.Series(values[warmup:], series.index, name="return")
-    return returns.to_frame().assign(x=measurement.from_data(simulated_x[0][warmup:])) if measurement else returns
+    return table if measurement else table["return"]
+
+
+def _check_valid(spec: ModelSpec, values: np.ndarray, warmup: int) -> None:
+    """values[day, series] are NaN from the day on which a variance left its valid range."""
+    if not (is_lost := np.isnan(values[-1])).any():
+        return
+    day = int(np.isnan(values).any(axis=1).argmax()) + 1
+    when = f"day {day - warmup:,}" if day > warmup else f"day {day:,} of the warm-up"
+    where = f"in {is_lost.sum():,} of the {len(is_lost):,} series, first " if len(is_lost) > 1 else ""
+    cause = "make it negative or undefined, or let it explode" if spec.definition else "are explosive"
+    raise InputError(
+        f"The variance of {canonical(spec)} left its valid range {where}on {when}. These parameters {cause}."
+    )
 
 
 def _typical_stats(spec: ModelSpec, theta: np.ndarray, x_means: np.ndarray) -> np.ndarray:

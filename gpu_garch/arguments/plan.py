@@ -106,6 +106,19 @@ def checked_member(
     return check_inputs(models, events.on(series) if events else series)
 
 
+def one_series(
+    returns: Any,
+    x: Any,
+    regressors: Any,
+    units: str | None,
+    missing_x: str,
+    models: list[str],
+    events: EventSource | None,
+) -> Panel:
+    series = as_series(returns, x, regressors, units, missing_x)
+    return Panel([check_inputs(models, events.on_one(series) if events else series)], {})
+
+
 def read_panel(
     returns: Any,
     x: Any,
@@ -119,8 +132,7 @@ def read_panel(
     returns = as_pandas(returns)
     if not isinstance(returns, pd.DataFrame | Mapping):
         returns, x = as_stored(returns, x, next(iter(stored.values()), None))
-        series = as_series(returns, x, regressors, units, missing_x)
-        return Panel([check_inputs(models, events.on_one(series) if events else series)], {})
+        return one_series(returns, x, regressors, units, missing_x, models, events)
     members, skipped = split_panel(returns, x, regressors, stored)
     series_list = []
     if events:

@@ -1,6 +1,6 @@
-"""Turns the arguments of `fit`, `maximize`, `compare` and `converge` into problems, and chooses their backend."""
+"""Turns the arguments of `fit`, `maximize` and `converge` into a problem, and chooses its backend."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -15,30 +15,19 @@ from gpu_garch.reserved import AUTO
 from gpu_garch.storage import hdf5
 
 
-def read_problems(
-    series: ReturnSeries, models: Sequence[str], priors: Any, fixed: Any, stationary: bool, seed: int
-) -> list[Problem]:
-    """A problem for each distinct model, on the CPU until `on_backend` moves it.
-
-    A single model is checked against the series here. If there are several, each is checked as it runs.
-    """
-    names = list(dict.fromkeys(map(read_garch_name, models)))
-    forecasters = read_model_list(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
-    if len(forecasters) == 1:
-        check_estimable(forecasters[0].spec, series, forecasters[0].prior_spec)
+def read_problem(series: ReturnSeries, model: str, priors: Any, fixed: Any, stationary: bool, seed: int) -> Problem:
+    """The problem is on the CPU until `on_backend` moves it."""
+    names = [read_garch_name(model)]
+    (forecaster,) = read_model_list(names, [check_inputs(names, series)], priors, fixed, stationary, "bayes").on(series)
+    check_estimable(forecaster.spec, series, forecaster.prior_spec)
     seed, cpu = read_seed(seed), select_backend("cpu")
     origin = {"backend": cpu.name, "versions": hdf5.versions()}
-    return [
-        Problem(series, model.spec, model.prior_spec, seed, cpu, origin, is_auto=model.name == AUTO)
-        for model in forecasters
-    ]
+    return Problem(series, forecaster.spec, forecaster.prior_spec, seed, cpu, origin, is_auto=forecaster.name == AUTO)
 
 
 def on_backend(
-    problems: Sequence[Problem], backend: str, size: Callable[..., cost.Work], *settings: Any, command: str = ""
-) -> list[Problem]:
-    """Move the problems to the backend that suits their total work. Each one's is `size(spec, days, *settings)`."""
-    work = cost.total(size(problem.spec, len(problem.series), *settings) for problem in problems)
-    chosen = select_backend(backend, work)
-    origin = problems[0].origin | {"backend": chosen.name}
-    return [replace(problem, backend=chosen, origin=origin, command=command) for problem in problems]
+    problem: Problem, backend: str, size: Callable[..., cost.Work], *settings: Any, command: str = ""
+) -> Problem:
+    """Move a problem to the backend that suits its work, which is `size(spec, days, *settings)`."""
+    chosen = select_backend(backend, size(problem.spec, len(problem.series), *settings))
+    return replace(problem, backend=chosen, origin=problem.origin | {"backend": chosen.name}, command=command)

@@ -1,5 +1,6 @@
 """The commands `backtest` and `validate`, which test this package's forecasts and the user's own."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument
@@ -7,7 +8,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import Count, Text, as_flags, flag, given, with_groups
+from gpu_garch.cli.flags import Count, Text, Texts, as_flags, flag, given, with_groups
 from gpu_garch.cli.options import (
     Estimator,
     ExogenousOptions,
@@ -23,7 +24,7 @@ from gpu_garch.cli.options import (
     UserForecastOptions,
 )
 from gpu_garch.errors import one_of
-from gpu_garch.reserved import AVERAGE, OWN
+from gpu_garch.reserved import AVERAGE, is_own, own_names
 from gpu_garch.statuses import DOUBTFUL, OK
 
 EachDay = Annotated[bool, flag("Print each day's forecast in place of the summary.", "", "--forecasts")]
@@ -58,11 +59,16 @@ def backtest(
     refit_every: Annotated[Count, flag("Fit every K days, and keep the draws between. Default: 1.", "K")] = None,
     horizon: Annotated[Count, flag("Forecast the total return of H days. Default: 1.", "H")] = None,
     paths: Annotated[Count, flag("Simulated paths in each window, beyond one day. Default: 20000.", "N")] = None,
-    against: Annotated[Text, flag("Rank your own VaR, from this file, among the models.", "FILE")] = None,
+    against: Annotated[Texts, flag("Rank your own VaR, from this file, among the models. Repeatable.", "FILE")] = None,
+    volatility: Annotated[Text, flag("The column of your own forecast of the volatility.", "NAME")] = None,
+    log_score: Annotated[Text, flag("The column of each forecast's log density at the outcome.", "NAME")] = None,
     proxy: Annotated[Text, flag("A column of realized volatility to score the models by.", "NAME")] = None,
     estimator: Estimator = "bayes",
     average: Annotated[bool, flag("Add the models' average, weighted by past log scores.", "", "--average")] = False,
     benchmark: Annotated[Text, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")] = None,
+    loss: Annotated[
+        str, flag("What ranks the models: quantile (the default), joint, qlike, squared_error or log_score.", "NAME")
+    ] = "quantile",
     forecasts: EachDay = False,
     keep_draws: Annotated[Count, flag("Draws to keep from each window. Default: 100.", "N")] = None,
     extend: Annotated[bool, flag("Add the new days to the run in --out.", "", "--extend")] = False,
@@ -76,14 +82,22 @@ def backtest(
     out.check(format_, output, out_is_checked=is_run_file)
     data, models = reading.split_words(words)
     names = gg.model_names(models)
-    if benchmark is not None and benchmark not in ([AVERAGE] if average else []) + ([OWN] if against else []):
+    _check_loss(loss, horizon, has_own=bool(against))
+    own_models = own_names([Path(path).stem for path in against or []])
+    if benchmark is not None and benchmark not in [*([AVERAGE] if average else []), *own_models]:
+        if is_own(benchmark):
+            one_of("--benchmark", benchmark, [*names, *own_models])
         one_of("--benchmark", gg.model_names(benchmark)[0], names)
     inputs = reading.for_models(data, file, panel, exog, names, held, **given(proxy=proxy))
     count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
     run = gg.backtest(
         models=models,
         against=reading.user_forecasts(
-            against, user, file, risk.level, is_panel=inputs["returns"].ndim > 1 and not held.amounts
+            against,
+            user.columns | given(volatility=volatility and [volatility], log_score=log_score and [log_score]),
+            file,
+            risk.level,
+            is_panel=inputs["returns"].ndim > 1 and not held.amounts,
         ),
         **given(first=first, last=last, refit_every=refit_every, horizon=horizon, paths=paths),
         **given(windows=count, estimator=estimator),
@@ -92,18 +106,28 @@ def backtest(
         **given(out=output.out if is_run_file else None, force=output.force, extend=extend, client=scheduler),
         **inputs | risk.keywords | assumed.keywords | sampling.keywords,
     )
-    table = run.forecasts if forecasts else run.summary(benchmark=benchmark)
+    ranking: dict[str, Any] = {"benchmark": benchmark, "loss": loss}
+    table = run.forecasts if forecasts else run.summary(**ranking)
     if forecasts:
         out.note(f"Backend: {run.backend}.")
         out.show(table, format_)
     else:
-        out.present(run, table, format_)
+        out.present(run, table, format_, **ranking)
         if benchmark is not None and format_ == "table":
-            out.say(f"\nDiebold-Mariano tests of quantile loss against {benchmark}; negative is better.")
+            out.say(f"\nDiebold-Mariano tests of {out.loss_words(loss)} against {benchmark}; negative is better.")
             out.show(table[["series", "model", "level", "dm", "dm_p"]], format_)
-    statuses, is_own = run.forecasts["status"], run.forecasts["model"] == OWN
-    is_ok = ((statuses == OK) | (is_own & (statuses != DOUBTFUL))).all() and not run.skipped
-    out.finish(run, table, is_ok, output, saved=is_run_file, benchmark=benchmark)
+    statuses, are_own = run.forecasts["status"], run.forecasts["model"].isin(own_models)
+    is_ok = ((statuses == OK) | (are_own & (statuses != DOUBTFUL))).all() and not run.skipped
+    out.finish(run, table, is_ok, output, saved=is_run_file, is_plain=forecasts, **ranking)
+
+
+def _check_loss(loss: str, horizon: int | None, has_own: bool) -> None:
+    """Check --loss before the work starts."""
+    out.loss_words(loss)
+    if loss == "log_score" and (horizon or 1) > 1 and not has_own:
+        raise gg.InputError(
+            "Forecasts of more than one day have no density, and so no log score. Choose another --loss."
+        )
 
 
 @with_groups
@@ -133,7 +157,7 @@ def validate(
         out.show(table := result.forecasts, format_)
     else:
         out.present(result, table := result.summary(), format_)
-    out.finish(result, table, not result.doubts["material"].any(), output)
+    out.finish(result, table, not result.doubts["material"].any(), output, is_plain=forecasts)
 
 
 def _own_forecasts(

@@ -11,6 +11,7 @@ from typer.core import TyperCommand
 
 import gpu_garch as gg
 from gpu_garch.cli import output as out
+from gpu_garch.cli import reading
 from gpu_garch.cli.backtest import backtest, validate
 from gpu_garch.cli.estimate import compare, converge, fit
 from gpu_garch.cli.forecast import correlate, forecast
@@ -20,12 +21,13 @@ from gpu_garch.cli.tools import describe, doctor, report, simulate
 GROUPS = {
     "What to forecast": "level side horizon position method paths future_x future_regressor",
     "Which days": "windows first last window_size expanding refit_every",
-    "Comparing": "benchmark average proxy against var es pit",
+    "Comparing": "benchmark loss average proxy against var es pit volatility log_score",
     "Portfolios": "weights positions base unpriced value by trade replay shock limit ledger",
     "Which data": "column all_columns ticker series start end kind units simple",
     "Other inputs to a model": "x x_file x_bars x_range x_intraday x_interval regressor events missing_x",
     "Estimating": "model estimator prior fix no_stationary optimizer starts sampler ess chains draws warmup arwm seed",
-    "Output": "format_ forecasts out report force extend keep_draws",
+    "Your own equations": "equations",
+    "Output": "format_ forecasts estimates out report force extend keep_draws",
     "Where it runs": "backend scheduler",
     "If the file is misread": "date_column date_order decimal separator encoding sheet",
 }
@@ -36,10 +38,10 @@ COMMON_FLAGS = {
     "risk": "positions base by replay shock trade limit ledger report out",
     "correlate": "weights positions ticker report",
     "validate": "realized var es level report",
-    "compare": "column rank_by report",
+    "compare": "column all_columns rank_by format_ out report",
     "converge": "chains sweeps report",
     "describe": "column ticker start end",
-    "simulate": "param days seed",
+    "simulate": "param days series seed",
     "report": "page force",
     "doctor": "backend",
 }
@@ -56,7 +58,10 @@ EXAMPLES = {
     ],
     "correlate": ["example:sp500 example:wti --weights sp500=0.6,wti=0.4"],
     "validate": ["desk.csv --realized PnL --var VaR99 --level 0.01", "ledger.db"],
-    "compare": ["example:sp500 '{garch,gjr}+{normal,t}'"],
+    "compare": [
+        "example:sp500 '{garch,gjr}+{normal,t}'",
+        "example:sp500 example:nasdaq gjr+t mine+t --equations mine.py --out table.tex",
+    ],
     "converge": ["example:sp500 garch+t --chains 256"],
     "describe": ["example:sp500"],
     "simulate": ["garch --param omega=0.05 --param alpha=0.1 --param beta=0.85 -n 500"],
@@ -73,6 +78,7 @@ NAMING_FILES = (
     "x_file",
     "x_intraday",
     "events",
+    "equations",
     "against",
     "weights",
     "positions",
@@ -98,6 +104,8 @@ class GroupedCommand(TyperCommand):
         for name in OUTPUTS:
             if ctx.params.get(name):
                 out.check_apart(ctx.params[name], inputs, may_be_saved=name == "out")
+        for path in ctx.params.get("equations") or ():
+            reading.define_equations(path)
         return super().invoke(ctx)
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:

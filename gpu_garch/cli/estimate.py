@@ -1,6 +1,8 @@
-"""The commands `fit`, `compare` and `converge`, which estimate models on one series."""
+"""The commands `fit`, `compare` and `converge`, which estimate models on whole series."""
 
 from typing import Annotated, Any
+
+from typer import Argument
 
 import gpu_garch as gg
 from gpu_garch.cli import output as out
@@ -15,8 +17,8 @@ from gpu_garch.cli.options import (
     Format,
     Model,
     ModelOptions,
-    Models,
     OutputOptions,
+    PanelOptions,
     SamplerOptions,
 )
 from gpu_garch.errors import one_of
@@ -65,27 +67,40 @@ def fit(
     else:
         wanted = format_ != "table" or out.names_table(output.out)  # a result with no fit has words, and no table
         out.present(result, table := result.summary().reset_index() if wanted else None, format_)
-    out.finish(result, table, result.status == OK, output)
+    out.finish(result, table, result.status == OK, output, is_plain=checks)
 
 
 @with_groups
 def compare(
-    data: Data,
-    models: Models,
+    words: Annotated[
+        list[str],
+        Argument(metavar="DATA... MODEL...", help="Files, and then models or patterns, such as '{garch,gjr}+t'."),
+    ],
     file: FileOptions,
+    panel: PanelOptions,
     exog: ExogenousOptions,
     assumed: ModelOptions,
     sampling: SamplerOptions,
     output: OutputOptions,
-    rank_by: Annotated[str, flag("Default: aic.", "aic|bic|dic|waic")] = "aic",
+    rank_by: Annotated[str, flag("Default: aic.", "aic|bic|dic|waic|log_evidence")] = "aic",
+    estimates: Annotated[
+        bool, flag("Print each model's estimates in place of its criteria.", "", "--estimates")
+    ] = False,
     format_: Format = "table",
 ) -> None:
-    """Rank models by information criteria."""
+    """Rank models on one series or many, by information criteria."""
     out.check(format_, output)
-    arguments = reading.one_series(data, file, exog, models=models) | assumed.keywords | sampling.keywords
+    data, models = reading.split_words(words)
+    if len(data) == len(words):
+        raise gg.InputError("compare needs models after the data, such as '{garch,gjr}+t'.")
+    arguments = reading.any_series(data, file, panel, exog, models=models) | assumed.keywords | sampling.keywords
     table = gg.compare(models=models, progress=True, **given(rank_by=rank_by), **arguments)
-    out.present(table, table.reset_index(), format_)
-    out.finish(table, table.reset_index(), (table["status"] == OK).all(), output)
+    shown = table.estimates() if estimates else table.reset_index()
+    if estimates:
+        out.show(shown := out.with_doubts(shown, table), format_)
+    else:
+        out.present(table, shown, format_)
+    out.finish(table, shown, (table["status"] == OK).all(), output, is_plain=estimates)
 
 
 @with_groups

@@ -81,7 +81,7 @@ def forecast(
     fit = None
     if reading.is_saved(words[0]):
         fitting = vars(panel) | vars(held) | vars(assumed) | vars(sampling)
-        fitting |= {"seed": None, "estimator": estimator != "bayes"}
+        fitting |= {"seed": None, "equations": None, "estimator": estimator != "bayes"}
         fit = _saved_fit(words, file, exog, given(**fitting))
     else:
         data, models = reading.split_words(words)
@@ -91,7 +91,7 @@ def forecast(
             if len(names) > 1 or inputs["returns"].ndim > 1 or held.amounts:
                 raise gg.InputError(
                     f"--out {output.out} would save a fit, which needs one series and one model."
-                    " For the table, end the name in .csv, .parquet or .xlsx."
+                    " For the table, end the name in .csv, .parquet, .xlsx or .tex."
                 )
             fit = estimate(estimator, sampling, {}, model=names[0], **inputs)
     if fit is None:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 from gpu_garch.cli.flags import Count, Text, Texts, amounts_of, distribution, flag, given, pairs
+from gpu_garch.errors import InputError, listed
 
 
 @dataclass(frozen=True)
@@ -104,8 +105,13 @@ class HoldingOptions:
         return given(base=self.base, unpriced=self.unpriced)
 
 
+Equations = Annotated[Texts, flag("Run this Python file, which defines your own equations. Repeatable.", "FILE.py")]
+"""The command's class acts on this flag, before the command itself runs."""
+
+
 @dataclass(frozen=True)
 class ModelOptions:
+    equations: Equations = None
     fix: Annotated[Texts, flag("Fix a parameter, as in nu=8. Repeatable.", "NAME=VALUE")] = None
     no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False
     seed: Annotated[Count, flag("Default: 0.", "N")] = None
@@ -128,15 +134,22 @@ class ChainOptions:
         ),
     ] = None
     chains: Annotated[Count, flag("How many chains in each window.", "N")] = None
-    prior: Annotated[Texts, flag("A preset's name, or a prior such as 'beta=beta(20,2)'. Repeatable.", "PRIOR")] = None
+    prior: Annotated[
+        Texts, flag("A preset's name, a prior such as 'beta=beta(20,2)', or both. Repeatable.", "PRIOR")
+    ] = None
     arwm: Annotated[
         Texts, flag("For arwm-published: step, step_min, step_max, eta, or a parameter's start.", "NAME=VALUE")
     ] = None
 
     @property
     def keywords(self) -> dict[str, Any]:
-        preset = self.prior and len(self.prior) == 1 and "=" not in self.prior[0]
-        priors = self.prior[0] if self.prior and preset else pairs("--prior", self.prior, distribution)
+        presets = [text for text in self.prior or [] if "=" not in text]
+        if len(presets) > 1:
+            raise InputError(
+                f"--prior names one preset at most, and has {listed(presets)}. Write a prior as in beta=beta(20,2)."
+            )
+        overrides = pairs("--prior", [text for text in self.prior or [] if "=" in text], distribution)
+        priors = [*presets, overrides] if presets and overrides else overrides or next(iter(presets), None)
         rule = pairs("--arwm", self.arwm)
         if rule:
             rule["start"] = {
@@ -182,16 +195,17 @@ class UserForecastOptions:
 class OutputOptions:
     out: Annotated[
         Text,
-        flag("Write the table, if FILE ends in .csv, .parquet or .xlsx. Otherwise save the result as HDF5.", "FILE"),
+        flag(
+            "Write the table, if FILE ends in .csv, .parquet, .xlsx or .tex. Otherwise save the result as HDF5.", "FILE"
+        ),
     ] = None
     report: Annotated[Text, flag("Write a self-contained HTML page.", "FILE")] = None
     force: Annotated[bool, flag("Replace existing files.", "", "--force")] = False
 
 
-Format = Annotated[str, flag("How to print the result. Default: table.", "table|csv|json", "--format")]
+Format = Annotated[str, flag("How to print the result. Default: table.", "table|csv|json|latex", "--format")]
 Estimator = Annotated[str, flag("The posterior (the default), or maximum likelihood.", "bayes|ml")]
 Data = Annotated[
     str, Argument(metavar="DATA", help="A file of prices or returns, - for standard input, or example:sp500.")
 ]
 Model = Annotated[str, Argument(metavar="MODEL", help="auto, or parts joined by +, such as garch+t or gjr+hst+x.")]
-Models = Annotated[list[str], Argument(metavar="MODEL...", help="Models or patterns, such as '{garch,gjr}+t'.")]

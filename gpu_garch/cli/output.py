@@ -37,7 +37,7 @@ def _export() -> Any:
 
 def check(format_: str, output: OutputOptions, out_is_checked: bool = False) -> None:
     """Check the output options before the work starts, so that none is wasted."""
-    one_of("--format", format_, ("table", "csv", "json"))
+    one_of("--format", format_, ("table", "csv", "json", "latex"))
     if output.out and output.report and Path(output.out).resolve() == Path(output.report).resolve():
         raise InputError("--out and --report name the same file. Give each its own.")
     for path in (output.report, None if out_is_checked else output.out):
@@ -54,6 +54,12 @@ def names_table(path: str | None) -> bool:
     return path is not None and _export().names_table(path)
 
 
+def loss_words(loss: str) -> str:
+    from gpu_garch.reporting.labels import loss_name
+
+    return loss_name(loss)
+
+
 def show(table: Any, format_: str) -> None:
     _export().print_table(table, format_)
 
@@ -66,12 +72,15 @@ def with_doubts(table: Any, result: Any) -> Any:
     return _export().with_doubts(table, result)
 
 
-def present(result: Any, table: Any, format_: str) -> Any:
+def present(result: Any, table: Any, format_: str, **options: Any) -> Any:
     """Print a result in words, or as a table in a format for other programs. Returns the table, by default its own."""
-    document = _export().document_of(result)
+    document = _export().document_of(result, **options)
     table = document.table if table is None else table
     if format_ == "table":
         say(document.text(warnings=False))
+    elif format_ == "latex":
+        note(document.status)
+        _export().print_latex(document)
     else:
         note(document.status)
         show(with_doubts(table, result), format_)
@@ -86,17 +95,21 @@ def finish(
     saved: bool = False,
     kept: Any = None,
     over_limit: bool = False,
+    is_plain: bool = False,
     **page: Any,
 ) -> None:
     """Print the warnings, write the files that were asked for, and exit with the right status.
 
-    `table` is the one that was shown. If `kept` is given, it is saved in place of the result.
-    `page` holds the options of the report.
+    `table` is the one that was shown, and `is_plain` says that it stood in place of the result's own tables. If `kept`
+    is given, it is saved in place of the result. `page` holds the options of the report.
     """
     for warning in result.warnings:
         note(f"Warning: {warning}")
     if output.out is not None and not saved:
-        if names_table(output.out):
+        if _export().names_latex(output.out):
+            document = _export().document_of(result, **page)
+            _export().write_latex(document, table if is_plain else None, output.out, output.force)
+        elif names_table(output.out):
             _export().write_table(table, result, output.out, output.force)
         else:
             (result if kept is None else kept).save(output.out, force=output.force)

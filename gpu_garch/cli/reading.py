@@ -1,11 +1,15 @@
 """Turns the flags that describe the data into arguments for the API."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
+from traceback import extract_tb
+from types import ModuleType
 from typing import Any
 
 import gpu_garch as gg
-from gpu_garch.cli.flags import given
-from gpu_garch.cli.options import ExogenousOptions, FileOptions, HoldingOptions, PanelOptions, UserForecastOptions
+from gpu_garch.cli.flags import as_flags, given
+from gpu_garch.cli.options import ExogenousOptions, FileOptions, HoldingOptions, PanelOptions
 from gpu_garch.reserved import AUTO, asset_model_of
 
 
@@ -17,6 +21,30 @@ def split_words(words: list[str]) -> tuple[list[str], list[str]]:
     is_data = [word.startswith("example:") or "." in word or Path(word).name != word for word in words]
     count = next((place for place in range(1, len(words)) if not is_data[place]), len(words))
     return words[:count], words[count:] or [AUTO]
+
+
+def define_equations(path: str) -> None:
+    """Run a user's file of equations, as Python would import it. What it prints goes to standard error."""
+    file = Path(path).expanduser().absolute()
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise gg.InputError(f"{path} cannot be read: {error.strerror}. Check the path of --equations.") from None
+    module = sys.modules[f"equations of {file}"] = ModuleType(f"equations of {file}")
+    module.__file__ = str(file)
+    sys.path.append(str(file.parent))
+    try:
+        with redirect_stdout(sys.stderr):
+            exec(compile(source, file, "exec"), vars(module))
+    except gg.InputError as error:
+        raise gg.InputError(f"In {path}: {error}") from None
+    except SyntaxError as error:
+        where = f" See line {error.lineno}: {error.text.strip()}" if error.text else ""
+        raise gg.InputError(f"{path} is not valid Python: {error.msg}.{where}") from None
+    except (Exception, SystemExit) as error:
+        lines = [frame for frame in extract_tb(error.__traceback__) if frame.filename == str(file)]
+        where = f" See line {lines[-1].lineno}: {lines[-1].line}" if lines else ""
+        raise gg.InputError(f"{path} stopped with {type(error).__name__}: {error}.{where}") from None
 
 
 def any_series(
@@ -77,23 +105,36 @@ def future(text: str | None, file: FileOptions) -> Any:
 
 
 def user_forecasts(
-    path: str | None, user: UserForecastOptions, file: FileOptions, levels: list[float] | None, is_panel: bool
+    paths: list[str] | None,
+    columns: dict[str, list[str]],
+    file: FileOptions,
+    levels: list[float] | None,
+    is_panel: bool,
 ) -> Any:
-    """Read the table for `against`. With many series it is a long file, which gives a table for each."""
-    if path is None:
-        if user.columns:
-            raise gg.InputError("--var, --es and --pit name columns of the file in --against, which was not given.")
+    """Read a model for `against` from each file. `columns` are the names that flags gave, by role."""
+    if not paths:
+        if columns:
+            raise gg.InputError(
+                f"{as_flags(map(str.lower, columns))} names a column of the file in --against, which was not given."
+            )
         return None
-    if user.columns and user.var is None:
-        raise gg.InputError("--es and --pit go with --var. Name the column of VaR too.")
+    if columns and "VaR" not in columns:
+        raise gg.InputError("--es, --pit, --volatility and --log-score go with --var. Name the column of VaR too.")
     if is_panel and file.ticker is None:
         raise gg.InputError("With many series, --against is a long file. Name its column of series with --ticker.")
+    return [_one_model(path, columns, file, levels or [], is_panel) for path in paths]
+
+
+def _one_model(path: str, columns: dict[str, list[str]], file: FileOptions, levels: list[float], is_panel: bool) -> Any:
+    """With many series it is a long file, which gives a table for each."""
     layout = given(date_order=file.date_order, decimal=file.decimal, ticker=file.ticker if is_panel else None)
-    table = gg.read_table(path, **given(columns=[name for names in user.columns.values() for name in names]), **layout)
+    table = gg.read_table(path, **given(columns=[name for names in columns.values() for name in names]), **layout)
     parts = {name: table[name] for name in table.columns.unique(0)} if is_panel else {"": table}
-    if user.columns:
-        headings = [heading for role, names in user.columns.items() for heading in _headings(role, names, levels or [])]
+    if columns:
+        headings = [heading for role, names in columns.items() for heading in _headings(role, names, levels)]
         parts = {name: part.set_axis(headings, axis=1) for name, part in parts.items()}
+    for part in parts.values():
+        part.attrs["name"] = Path(path).stem
     return parts if is_panel else parts[""]
 
 

@@ -8,7 +8,7 @@ from typer import Argument
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli.flags import Count, Text, Texts, amounts_of, flag, given, with_groups
-from gpu_garch.cli.options import Estimator, Events, Format, HoldingOptions, OutputOptions, TableOptions
+from gpu_garch.cli.options import Equations, Estimator, Events, Format, HoldingOptions, OutputOptions, TableOptions
 from gpu_garch.errors import quoted
 from gpu_garch.statuses import OK
 
@@ -47,6 +47,7 @@ def risk(
     ] = None,
     ledger: Annotated[Text, flag("Add this night to an SQLite file, which validate reads.", "FILE")] = None,
     events: Events = None,
+    equations: Equations = None,
     level: Annotated[list[float] | None, flag("A tail probability. Repeatable. Default: 0.01 and 0.025.", "P")] = None,
     horizon: Annotated[list[int] | None, flag("A number of days. Repeatable. Default: 1 and 10.", "N")] = None,
     model: Annotated[Text, flag("fhs: and then the model of each series. Default: fhs:auto.", "NAME")] = None,

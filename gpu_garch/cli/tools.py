@@ -9,7 +9,7 @@ import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.flags import Count, Text, Texts, flag, given, pairs, with_groups
-from gpu_garch.cli.options import FileOptions, Format, Model, OutputOptions, PanelOptions
+from gpu_garch.cli.options import Equations, FileOptions, Format, Model, OutputOptions, PanelOptions
 
 
 @with_groups
@@ -33,6 +33,8 @@ def simulate(
     model: Model,
     param: Annotated[list[str], flag("A parameter's value, as in omega=0.05. One for each.", "NAME=VALUE")],
     days: Annotated[int, flag("How many returns. Default: 1000.", "N", "--days", "-n")] = 1000,
+    series: Annotated[Count, flag("Make this many series, with a column for each.", "N")] = None,
+    equations: Equations = None,
     warmup: Annotated[Count, flag("Days to drop first. Default: 500.", "N")] = None,
     x_file: Annotated[Text, flag("A file with a row for each day, for --x and --regressor.", "FILE")] = None,
     x: Annotated[Texts, flag("A column of --x-file, for +x. Repeatable.", "NAME", "--x")] = None,
@@ -43,7 +45,7 @@ def simulate(
     no_stationary: Annotated[bool, flag("Lift the stationarity bound.", "", "--no-stationary")] = False,
     seed: Annotated[Count, flag("Default: 0.", "N")] = None,
     backend: Annotated[Text, flag("As for fit.", "NAME")] = None,
-    format_: Annotated[str, flag("Default: csv.", "table|csv|json", "--format")] = "csv",
+    format_: Annotated[str, flag("Default: csv.", "table|csv|json|latex", "--format")] = "csv",
 ) -> None:
     """Print returns simulated from a model."""
     out.check(format_, OutputOptions())
@@ -55,17 +57,27 @@ def simulate(
         columns = gg.read_table(x_file, columns=[*(x or []), *(regressor or [])])
         parts = {"x": columns.iloc[:, :count], "regressors": columns.iloc[:, count:]}
         inputs = {part: frame for part, frame in parts.items() if frame.shape[1]}
-    options = given(events=events, warmup=warmup, seed=seed, backend=backend)
+    options = given(series=series, events=events, warmup=warmup, seed=seed, backend=backend)
     table = gg.simulate(model, pairs("--param", param) or {}, days, stationary=not no_stationary, **inputs, **options)
     table = table.to_frame() if table.ndim == 1 else table
+    if table.columns.nlevels > 1:
+        table.columns = [name if part == "return" else f"{part}_{name}" for part, name in table.columns]
     table = table.join(list(inputs.values())) if inputs else table
     out.show(table.reset_index(drop=table.index.name is None), format_)
 
 
 def report(
     saved: Annotated[str, Argument(metavar="FILE", help="Any saved result, such as a backtest or a fit.")],
-    page: Annotated[Text, flag("The page to write. Default: the same name, ending in .html.", "FILE", "--out")] = None,
+    page: Annotated[
+        Text,
+        flag(
+            "The page to write, or LaTeX tables if it ends in .tex. Default: the same name, ending in .html.",
+            "FILE",
+            "--out",
+        ),
+    ] = None,
     force: Annotated[bool, flag("Replace an existing page.", "", "--force")] = False,
+    equations: Equations = None,
 ) -> None:
     """Write a saved result as one self-contained HTML page."""
     result, page = gg.load(saved), str(Path(saved).with_suffix(".html")) if page is None else page

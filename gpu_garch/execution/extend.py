@@ -6,7 +6,7 @@ from typing import Any
 from gpu_garch.data.doubts import OF_X, STORED_BAR
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.data.stored import with_stored_x
-from gpu_garch.errors import InputError, quoted
+from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.execution.revisions import revision
 from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
 from gpu_garch.portfolio.pnl import Portfolio, held_doubts
@@ -68,6 +68,8 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
     if any(now.count < before.count for _, now, before in continued) and not changes and not corrections:
         changes.append(f"it already goes past last, which is {new.last}")
     changes += [f"it had {what}, which is not given now" for what in earlier.given_kinds - plan.given_kinds]
+    if plan.own_models and (dropped := [name for name in earlier.own_models if name not in plan.own_models]):
+        changes.append(f"it had your own {listed(dropped)}, which against does not give now")
     if changes:
         raise InputError(
             f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"

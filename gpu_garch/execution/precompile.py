@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from enum import Flag, auto
 
 from garch_kernels.backend import Backend, Kernel, Recipe
-from garch_kernels.steps import optimize
+from garch_kernels.steps import criteria, optimize
 from garch_kernels.steps.forecast.risk_measures import shortest_span
 from garch_kernels.steps.likelihood.window_stats import summarise_window
 from garch_kernels.steps.sampling import (
@@ -44,6 +44,8 @@ class Need(Flag):
     DRAWS = auto()
     """Keeping every draw."""
     DIAGNOSTICS = auto()
+    CRITERIA = auto()
+    """What a comparison takes from the draws."""
 
 
 PROPOSALS, CHAINS = Need.IMPORTANCE | Need.MIXTURE, Need.MIXTURE | Need.ARWM
@@ -65,7 +67,10 @@ QUICK_STEPS: dict[Kernel, Need] = {
     arwm.describe_steps: Need.STUDY,
     importance.resample: Need.IMPORTANCE,
     draws.thin: Need.DRAWS,
-    shortest_span: Need.DIAGNOSTICS,
+    criteria.describe: Need.CRITERIA,
+    shortest_span: Need.DIAGNOSTICS | Need.CRITERIA,
+    criteria.add_day: Need.CRITERIA,
+    criteria.sum_weights: Need.CRITERIA,
     independence.accept: Need.MIXTURE,
     diagnostics.group_moments: Need.DIAGNOSTICS | Need.ARWM,
     diagnostics.gather: CHAINS,

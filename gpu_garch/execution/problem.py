@@ -1,6 +1,6 @@
 """One series and one model, checked and ready for an estimator. `Fit`, `Maximum` and their like are built on this."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO, Self
@@ -124,15 +124,18 @@ class Problem:
         """The data and the command, as arguments for a result's `Document`."""
         return {"data": files_text([self.series]), "command": self.command}
 
-    def writing(self, stream: BinaryIO, kind: str, **about: Any) -> AbstractContextManager[h5py.File]:
-        """Open a result's file, and write into it what `read` needs."""
+    def writing(
+        self, stream: BinaryIO, kind: str, others: Sequence[ReturnSeries] = (), **about: Any
+    ) -> AbstractContextManager[h5py.File]:
+        """Open a result's file, and write into it what `read` needs, and any `others` after its own series."""
         header = {"model": self.model, "assumptions": as_json(self.prior_spec), "seed": self.seed, **self.origin}
         header |= {"fitted_to": self.fitted_to, "auto": self.is_auto, "command": self.command}
-        return hdf5.writing(stream, kind, header | about, [self.series])
+        return hdf5.writing(stream, kind, header | about, [self.series, *others])
 
     @classmethod
-    def read(cls, file: h5py.File) -> Self:
-        about, (series,) = hdf5.read_about(file), hdf5.read_series_list(file)
+    def read(cls, file: h5py.File, series: ReturnSeries | None = None) -> Self:
+        """`series` is the file's first, if that has been read already."""
+        about, series = hdf5.read_about(file), series or hdf5.read_series_list(file)[0]
         origin = {name: about[name] for name in ("backend", "versions")}
         prior_spec = prior_spec_from(about["assumptions"])
         return cls(

@@ -49,17 +49,26 @@ def path_bytes(request: ForecastRequest) -> int:
     return max((3 * 8 * math.prod(path_shape(block)) for block in blocks_of_horizons(request)), default=0)
 
 
-def one_path(
-    backend: Backend, spec: ModelSpec, data: np.ndarray, window_stats: np.ndarray, theta: np.ndarray, seed: int
+def whole_paths(
+    backend: Backend,
+    spec: ModelSpec,
+    data: np.ndarray,
+    window_stats: np.ndarray,
+    theta: np.ndarray,
+    seed: int,
+    count: int,
 ) -> np.ndarray:
-    """[column, day]: one simulated path of the return and then x, with a day for each row of `data`."""
-    upload, out = backend.upload, backend.empty(X + spec.exog, 1, len(data), 1)
+    """[column, day, path]: simulated returns and then x, with a day for each row of `data`.
+
+    A path is the same however many others there are.
+    """
+    upload, out = backend.upload, backend.empty(X + spec.exog, 1, len(data), count)
     job = np.array([plain_job(0, 0)], np.int64)
     every_day = upload(np.arange(1, len(data) + 1))
-    paths = Paths(every_day, upload(np.zeros(1, int)), seed, lanes=1, sign=1.0, blind=0)
+    paths = Paths(every_day, upload(np.zeros(1, int)), seed, lanes=count, sign=1.0, blind=0)
     arguments = (upload(data), upload(window_stats[None]), upload(job), upload(theta[None, :, None]), paths, out)
-    backend.launch(simulation_kernel(spec, 1), 1, *arguments, cost=3 * STEP_COST * len(data))
-    return backend.download(out)[RETURN:, 0, :, 0]
+    backend.launch(simulation_kernel(spec, 1), count, *arguments, cost=3 * STEP_COST * len(data))
+    return backend.download(out)[RETURN:, 0]
 
 
 def simulate_paths(

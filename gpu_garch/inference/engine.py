@@ -131,10 +131,13 @@ class Engine:
         """Evaluate theta[row, parameter, lane] from the host, and return reports[row, field, lane] there."""
         return self.backend.download(self.evaluator(window_ids)(self.backend.upload(theta)))
 
-    def path_evaluator(self, window_ids: np.ndarray, shared_lanes: bool = False) -> Evaluator:
-        """An evaluator that reports before each day and after the last, for one window after another."""
+    def path_evaluator(self, window_ids: np.ndarray, source: np.ndarray | None = None) -> Evaluator:
+        """An evaluator that reports before each day and after the last, for one window after another.
+
+        `source` is as for `evaluator`.
+        """
         start, stop = self.windows.start[window_ids], self.windows.stop[window_ids]
-        rows, source = np.cumsum([0, *(stop - start + 1)]), np.arange(len(window_ids)) * (not shared_lanes)
+        rows, source = np.cumsum([0, *(stop - start + 1)]), np.arange(len(window_ids)) if source is None else source
         return self.prepared(window_ids, int(rows[-1]), source=source, row=rows[:-1], dense=start)
 
     def paths(self, window: int, theta: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
 from gpu_garch.portfolio.pnl import Portfolio
 from gpu_garch.reporting.labels import joined
-from gpu_garch.reserved import AVERAGE, FHS, OWN, method_of
+from gpu_garch.reserved import AVERAGE, FHS, is_own, method_of
 
 BOOK_METHODS = {"": "the portfolio's own returns, as one series", FHS: "filtered historical simulation of the holdings"}
 POINTER = " Methods differ. For a book's VaR with contributions and stresses, use risk (gpu-garch risk)."
@@ -64,7 +64,7 @@ def book_text(series_list: Sequence[ReturnSeries], models: Iterable[str]) -> str
     if not series_list[0].assets:
         return ""
     methods = defaultdict(list)
-    for name in (name for name in models if name not in (OWN, AVERAGE)):
+    for name in (name for name in models if name != AVERAGE and not is_own(name)):
         methods[BOOK_METHODS.get(method_of(name), "a correlation model of the holdings")].append(name)
     parts = [f"{joined(names)} {'use' if names[1:] else 'uses'} {method}" for method, names in methods.items()]
     pointer = "" if list(methods) == [BOOK_METHODS[FHS]] else POINTER

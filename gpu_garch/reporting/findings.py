@@ -9,7 +9,7 @@ from gpu_garch.reporting.labels import confidence, joined
 from gpu_garch.reserved import OWN
 from gpu_garch.validation.basel import YEAR
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
-from gpu_garch.validation.summary import model_ranking
+from gpu_garch.validation.summary import loss_of, model_ranking
 from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE, TOO_FEW, TOO_MANY
 
 MAX_FAULTS = 3
@@ -25,21 +25,26 @@ def _sentence(text: str) -> str:
 
 
 def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
-    """Compare the first model's quantile loss with that of the best of the others."""
+    """Compare the first model's loss with that of the best of the others."""
     chosen, others = table.iloc[0], table.iloc[1:].dropna(subset="relative_loss")
     if others.empty or np.isnan(chosen["relative_loss"]):
         return ""
     rival = others.loc[others["relative_loss"].idxmin()]
-    gap = chosen["relative_loss"] / rival["relative_loss"] - 1
-    text = f" Its quantile loss is {abs(gap):.1%} {'above' if gap > 0 else 'below'} that of {_name(rival.name)}"
+    loss, (own, other) = loss_of(summary), (chosen["relative_loss"], rival["relative_loss"])
+    gap = own - other if loss.is_logarithmic else own / other - 1
+    size = f"{abs(gap):.2g}" if loss.is_logarithmic else f"{abs(gap):.1%}"
+    text = f" Its {loss.words} is {size} {'above' if loss.sign * gap > 0 else 'below'} that of {_name(rival.name)}"
     if summary["series"].nunique() > 1:
-        losses = summary.pivot_table("quantile_loss", ["series", "level"], "model")
+        losses = loss.sign * summary.pivot_table(loss.column, ["series", "level"], "model")
         lower = (losses[chosen.name] < losses[rival.name]).sum()
-        return f"{text} on average, and lower in {lower:,} of {len(losses):,} backtests."
+        better = "lower" if loss.sign > 0 else "higher"
+        return f"{text} on average, and {better} in {lower:,} of {len(losses):,} backtests."
     worse = summary[summary["model"] == (chosen.name if gap > 0 else rival.name)]
     if worse["mcs_p"].isna().all():
         return f"{text}, over too short a time to judge."
     clear = [confidence(level) for level in worse["level"][worse["mcs_p"] <= CONFIDENCE_SET_SIZE]]
+    if clear and loss.needs not in ("a VaR", "an ES"):
+        return f"{text}, which is more than chance."
     if clear:
         return f"{text}, which is more than chance for the {joined(clear)} VaR."
     return f"{text}, which could be chance."

@@ -69,9 +69,31 @@ def money_text(amount: float, position: float) -> str:
     return f"{amount:,.0f}" if position >= 10_000 else f"{amount:,.2f}"
 
 
+def _to_digits_of(error: float, value: float) -> str:
+    """A number, as far as the second digit of its error."""
+    if (decimals := max(0, 1 - math.floor(math.log10(error)))) <= 6:
+        return f"{value:.{decimals}f}"
+    return f"{value:.{max(0, decimals + math.floor(math.log10(abs(value) or error)))}e}"
+
+
+def with_error(value: float, error: float) -> str:
+    """An estimate, with its standard deviation or error in brackets if it has one."""
+    if not 0 < error < math.inf:
+        return "n/a" if math.isnan(value) else f"{value:.4g}"
+    return f"{_to_digits_of(error, value)} ({_to_digits_of(error, error)})"
+
+
+def interval_text(low: float, high: float, error: float) -> str:
+    return f"{_to_digits_of(error, low)} to {_to_digits_of(error, high)}" if 0 < error < math.inf else ""
+
+
+def is_figure(text: str) -> bool:
+    return bool(_FIGURE.fullmatch(text))
+
+
 def is_numeric(column: pd.Series) -> bool:
     """Whether a column holds figures, and so is aligned on the right."""
-    return column.dtype.kind in "iuf" or all(_FIGURE.fullmatch(cell_text(value)) for value in column)
+    return column.dtype.kind in "iuf" or all(is_figure(cell_text(value)) for value in column)
 
 
 def as_text(table: pd.DataFrame) -> str:

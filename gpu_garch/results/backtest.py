@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from garch_kernels.steps.sampling.draws import MEDIAN
-from gpu_garch.arguments.types import File
+from gpu_garch.arguments.types import File, Loss
 from gpu_garch.data.doubts import Bearing, messages
 from gpu_garch.data.events import kind_text
 from gpu_garch.data.frequency import shared_period
@@ -29,10 +29,11 @@ from gpu_garch.reporting.labels import level_name, unit_name
 from gpu_garch.reporting.pages import backtest_layout
 from gpu_garch.reporting.pages.backtest_layout import BacktestView
 from gpu_garch.reporting.pages.document import Document, Plot
-from gpu_garch.reserved import AVERAGE, OWN
+from gpu_garch.reserved import AVERAGE, is_own
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import OK
 from gpu_garch.storage.backtests import Fields, RunStore, status_texts
+from gpu_garch.validation.ranking import LOSSES
 from gpu_garch.validation.summary import (
     DAILY,
     ModelForecasts,
@@ -46,17 +47,32 @@ from gpu_garch.validation.summary import (
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
 
 
+def _check_ranked(summary: pd.DataFrame, loss: str, benchmark: str | None) -> None:
+    """Refuse a loss that no model has, or that the benchmark which the user chose lacks."""
+    ranked, needs = set(summary["model"][summary["rank"].notna()]), LOSSES[loss].needs
+    if loss == "quantile":
+        return
+    if not ranked:
+        raise InputError(
+            f"No model here has {needs} on every day, so none can be ranked by {loss}. Choose another loss."
+        )
+    if benchmark and benchmark not in ranked:
+        raise InputError(
+            f"The benchmark {benchmark} lacks {needs}, which {loss} needs. Choose from {listed(sorted(ranked))}."
+        )
+
+
 class Backtest(Result):
     """`forecasts` has a row for each series, model, target day and level. Draws stay in the file until asked for."""
 
     def __init__(self, store: RunStore) -> None:
         self._store, self._plan = store, store.plan
-        self._summaries: dict[str, pd.DataFrame] = {}
+        self._summaries: dict[tuple[str, str], pd.DataFrame] = {}
         self._accounts: dict[tuple[str, str], Doubts] = {}
         """The doubts about each series and model."""
         plan = self._plan
         self.series, self.levels = [series.name for series in plan.series_list], plan.settings.levels
-        self.models = [*plan.names, OWN] if "against" in plan.given_kinds else plan.names
+        self.models = [*plan.names, *plan.own_models]
         self._estimated = [model.name for model in plan.forecasters[0] if model.is_estimated and model.parameters]
         self.seed, self.backend = plan.settings.seed, plan.backend
         self.skipped: dict[str, str] = dict(plan.skipped)
@@ -122,14 +138,14 @@ class Backtest(Result):
             fields = {column: field(series_id, number, column) for column in TABLE_FIELDS}
             fields["status"], ages = status_texts(fields["status"]), model.ages(windows, plan.settings.refit_every)
             yield self._described(series_id, name, fields, ages, windows.bearing(model.reads_x))
-        if "VaR" in (given := plan.given.get(series_id, {})):
-            targets = windows.series.index[plan.schedules[series_id].targets]
-            bearing = of_own_days(plan.given_doubts.get(series_id, ()), targets)
-            fields = {name: values if name in ("VaR", "ES") else values.ravel() for name, values in given.items()}
+        targets = windows.series.index[plan.schedules[series_id].targets]
+        for name, given, doubts in plan.own_forecasts(series_id):
+            bearing = of_own_days(doubts, targets)
+            fields = {role: values if role in ("VaR", "ES") else values.ravel() for role, values in given.items()}
             fields["status"] = statuses_of_own(given["VaR"], bearing.is_sure)
-            own = self._described(series_id, OWN, fields, np.zeros_like(windows.number), bearing)
+            own = self._described(series_id, name, fields, np.zeros_like(windows.number), bearing)
             if (is_given := ~np.isnan(given["VaR"]).all(axis=0)).any():
-                fields = {name: values[:, is_given] if values.ndim > 1 else values for name, values in fields.items()}
+                fields = {role: values[:, is_given] if values.ndim > 1 else values for role, values in fields.items()}
                 yield own._replace(levels=list(compress(self.levels, is_given)), fields=fields)
 
     def _warnings(self, field: Fields) -> list[str]:
@@ -162,28 +178,30 @@ class Backtest(Result):
     def _model(self, name: str | None) -> str:
         if name is None or name in self.models:
             return name or self.models[0]
-        return one_of("model", name if name in (AVERAGE, OWN) else read_names(name)[0], self.models)
+        return one_of("model", name if name == AVERAGE or is_own(str(name)) else read_names(name)[0], self.models)
 
     def _series(self, name: Any) -> str:
         if name is None and len(self.series) > 1:
             raise InputError(f"This run has several series. Choose one with series=: {listed(self.series)}.")
         return self.series[0] if name is None else one_of("series", str(name), self.series)
 
-    def summary(self, *, benchmark: str | None = None) -> pd.DataFrame:
+    def summary(self, *, benchmark: str | None = None, loss: Loss = "quantile") -> pd.DataFrame:
         """A row for each series, model and level: the verdict, every test, and the scores that rank the models.
 
-        `dm` and `dm_p` test each model's quantile loss against that of `benchmark`, which is the first by default.
+        `loss` is what `rank`, `dm` and `mcs_p` go by: "quantile", "joint", "qlike", "squared_error" or "log_score". A
+        model that lacks it has no rank. `dm` tests each model against `benchmark`, which is the first by default.
         """
-        benchmark = self._model(benchmark)
-        if benchmark not in self._summaries:
-            summary = summarise(self.forecasts, benchmark, self._plan.settings.horizon)
-            doubts = [in_brief(self._accounts[key]) for key in zip(summary["series"], summary["model"])]
-            self._summaries[benchmark] = summary.assign(doubts=doubts)
-        return self._summaries[benchmark].copy()
+        key = self._model(benchmark), one_of("loss", loss, LOSSES)
+        if key not in self._summaries:
+            summary = summarise(self.forecasts, key[0], self._plan.settings.horizon, loss)
+            doubts = [in_brief(self._accounts[pair]) for pair in zip(summary["series"], summary["model"])]
+            self._summaries[key] = summary.assign(doubts=doubts)
+        _check_ranked(self._summaries[key], loss, benchmark and key[0])
+        return self._summaries[key].copy()
 
-    def ranking(self) -> pd.DataFrame:
-        """A row for each level and model, best first, over all the series."""
-        return across_series(self.summary())
+    def ranking(self, *, loss: Loss = "quantile") -> pd.DataFrame:
+        """A row for each level and model, best first by that `loss`, over all the series."""
+        return across_series(self.summary(loss=loss))
 
     def _field(self, name: str, model: str | None, series: Any) -> tuple[np.ndarray, list[str], int]:
         model, number = self._model(model), self.series.index(self._series(series))
@@ -234,9 +252,12 @@ class Backtest(Result):
 
         return fit_plots.parameters(self.parameters(model, series=series))
 
-    def report(self, path: File, *, force: bool = False, benchmark: str | None = None) -> None:
-        """Write one self-contained HTML page, where losses are set against those of `benchmark`, as in `summary`."""
-        self._write_page(self._document(whole=True, benchmark=benchmark), path, force)
+    def report(self, path: File, *, force: bool = False, benchmark: str | None = None, loss: Loss = "quantile") -> None:
+        """Write one self-contained HTML page, or LaTeX tables if the name ends in .tex.
+
+        `benchmark` and `loss` are as in `summary`.
+        """
+        self._report(path, force, benchmark=benchmark, loss=loss)
 
     def _parameter_plots(self, summary: pd.DataFrame) -> list[Plot]:
         """The plot of the best model's parameters, if the backtest has one series."""
@@ -246,9 +267,9 @@ class Backtest(Result):
         note = "The median and 95% interval in each window."
         return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
 
-    def _document(self, whole: bool, benchmark: str | None = None) -> Document:
-        plan, summary = self._plan, self.summary(benchmark=benchmark)
-        windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & (self.forecasts["model"] != OWN)]
+    def _document(self, whole: bool, benchmark: str | None = None, loss: Loss = "quantile") -> Document:
+        plan, summary = self._plan, self.summary(benchmark=benchmark, loss=loss)
+        windows = self.forecasts[(self.forecasts["level"] == self.levels[0]) & self.forecasts["model"].isin(plan.names)]
         statuses, step = windows["status"].value_counts(), shared_period(series.index for series in plan.series_list)
         view = BacktestView(
             forecasts=self.forecasts,
@@ -275,6 +296,7 @@ class Backtest(Result):
             data=files_text(plan.series_list),
             command=plan.command,
             doubts=self._doubts,
+            paper=partial(backtest_layout.paper, view),
         )
 
     def _write(self, stream: BinaryIO) -> None:

@@ -323,7 +323,7 @@ class BookRisk(Result):
         )
 
     def report(self, path: File, *, force: bool = False) -> None:
-        """Write one self-contained HTML page, or a workbook of the same tables if the name ends in .xlsx."""
+        """Write one HTML page, or the same tables as a workbook or LaTeX if the name ends in .xlsx or .tex."""
         if as_path(path).suffix.lower() == ".xlsx":
             check_not_input(as_path(path), self._inputs)
             export.write_table(self.summary(), self, str(path), force)

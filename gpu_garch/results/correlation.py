@@ -273,7 +273,7 @@ class Correlation(Result):
         """Write one self-contained HTML page, with the risk of a portfolio if there is one."""
         has_holdings = self._holdings or weights is not None or positions is not None
         holdings = self._held(weights, positions) if has_holdings else None
-        self._write_page(self._document(whole=True, holdings=holdings), path, force)
+        self._report(path, force, holdings=holdings)
 
     def _document(self, whole: bool, holdings: Holdings | None = None) -> Document:
         dcc, matrix, index = self._dcc, self.matrix(), self._assets[0].index

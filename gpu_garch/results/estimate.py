@@ -302,6 +302,10 @@ class Estimate(ProblemResult):
             note = "Nyblom's test. A small p means that the parameter has changed over these data."
             yield Section("Stability", _for_a_page(self.stability()), note)
 
+    @abstractmethod
+    def _paper(self) -> list[Section]:
+        """The table of its estimates, as a paper would print it."""
+
     def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
         page, warnings = list[Section | Plot](), self.warnings
         if whole and (reason := why_not_runnable([self._problem.spec.definition])):
@@ -318,6 +322,7 @@ class Estimate(ProblemResult):
             page,
             self._settings(),
             doubts=self._doubts,
+            paper=self._paper,
             **about,
         )
 

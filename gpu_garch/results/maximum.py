@@ -11,6 +11,7 @@ from gpu_garch.errors import listed
 from gpu_garch.execution.problem import Problem
 from gpu_garch.inference.diagnostics import criteria
 from gpu_garch.reporting.pages.document import Document, Section
+from gpu_garch.reporting.text import with_error
 from gpu_garch.results.estimate import Estimate
 from gpu_garch.storage import hdf5
 
@@ -67,6 +68,13 @@ class Maximum(Estimate):
         table = self._table.map(lambda value: f"{value:.6g}", na_action="ignore").rename(columns=names).reset_index()
         table = table.dropna(axis=1, how="all")
         return self._document_of(title, verdict, [Section("", table)], whole)
+
+    def _paper(self) -> list[Section]:
+        cells = dict(zip(self.params.index, map(with_error, self.params, self.standard_errors["robust"])))
+        criteria = {"log L": self.loglik, "AIC": self.aic, "BIC": self.bic}
+        rows = [*cells.items(), ("", ""), *((name, f"{value:.2f}") for name, value in criteria.items())]
+        note = "Robust standard errors are in brackets. A parameter that is fixed or on a bound has none."
+        return [Section("", pd.DataFrame(rows, columns=["parameter", "estimate (s.e.)"]), note)]
 
     def _settings(self, **more: Any) -> dict[str, Any]:
         search = {"optimizer": self._outcome["method"], "starts": self._outcome["starts"]}

@@ -9,10 +9,11 @@ import pandas as pd
 
 from gpu_garch.arguments.types import File
 from gpu_garch.data.series import ReturnSeries, files_of
-from gpu_garch.files import creating
+from gpu_garch.files import as_path, creating
 from gpu_garch.reporting.doubts import Doubts, as_table
 from gpu_garch.reporting.pages.document import Document, as_fragment, as_page
-from gpu_garch.reporting.tables.export import names_table
+from gpu_garch.reporting.tables.export import names_latex, names_table
+from gpu_garch.reporting.tables.latex import document_latex
 
 if TYPE_CHECKING:  # it brings numba, which `validate` does not need
     from gpu_garch.execution.problem import Problem
@@ -45,13 +46,18 @@ class Displayable(ABC):
         """
         return as_table(self._doubts)
 
-    def _write_page(self, document: Document, path: Any, force: bool) -> None:
+    def _report(self, path: Any, force: bool, **options: Any) -> None:
+        is_latex = names_latex(as_path(path))
+        document = self._document(whole=not is_latex, **options)
         with creating(path, force, self._inputs) as stream:
-            stream.write(as_page(document).encode())
+            stream.write((f"{document_latex(document)}\n" if is_latex else as_page(document)).encode())
 
     def report(self, path: File, *, force: bool = False) -> None:
-        """Write one self-contained HTML page. An existing file is replaced only with `force`."""
-        self._write_page(self._document(whole=True), path, force)
+        """Write one self-contained HTML page, or LaTeX tables if the name ends in .tex.
+
+        An existing file is replaced only with `force`.
+        """
+        self._report(path, force)
 
     def __repr__(self) -> str:
         return self._document(whole=False).text()
@@ -88,7 +94,5 @@ class ProblemResult(Result):
 
 def warn_if_misnamed(path: Any) -> None:
     if names_table(path):
-        warnings.warn(
-            f"{path} is an HDF5 file, whatever its name says. For a table, use pandas, as in summary().to_csv(path).",
-            stacklevel=3,
-        )
+        cure = "report(path)" if names_latex(path) else "pandas, as in summary().to_csv(path)"
+        warnings.warn(f"{path} is an HDF5 file, whatever its name says. For a table, use {cure}.", stacklevel=3)

@@ -1,7 +1,7 @@
 """The result of `validate`: the tests of forecasts that were made elsewhere."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Self
 
@@ -116,6 +116,7 @@ class Validation(Result):
             data=files_text([series]),
             command=self._command,
             doubts=self._doubts,
+            paper=partial(backtest_layout.paper, view),
         )
 
     def _write(self, stream: BinaryIO) -> None:

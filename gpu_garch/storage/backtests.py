@@ -27,7 +27,7 @@ from gpu_garch.forecasting.pipeline import Forecaster
 from gpu_garch.forecasting.request import ForecastRequest
 from gpu_garch.forecasting.risk import Risk
 from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
-from gpu_garch.reserved import AVERAGE
+from gpu_garch.reserved import AVERAGE, OWN
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
 from gpu_garch.storage.checkpoints import BACKEND, Span
@@ -80,6 +80,12 @@ Block = tuple[int, int, int, np.ndarray]
 """The numbers of a series, a model and a first window, and then the records from that window on."""
 FIRST_FORMATS = {"pareto_k": 3}
 """The format in which each later field of a record first appeared."""
+OWN_FIELDS = ("VaR", "ES", "pit", "volatility", "log_score")
+
+
+def own_key(stem: str | int, model: int) -> str:
+    """The key of something about one of the user's own models, which are numbered from 0."""
+    return f"{stem}_{model + 1}" if model else str(stem)
 
 
 @dataclass(frozen=True)
@@ -96,10 +102,15 @@ class Plan:
     """Maps the name of each skipped series to the reason that it was skipped."""
     notes: tuple[str, ...] = ()
     given: dict[int, dict[str, np.ndarray]] = field(default_factory=dict)
-    """The user's own VaR, ES and PITs, and the proxy of the variance, by series and with a row for each window."""
+    """The user's own forecasts, and the proxy of the variance, by series and with a row for each window.
+
+    The forecasts' keys are made by `own_key`, from each of the `OWN_FIELDS`.
+    """
     given_notes: tuple[str, ...] = ()
-    given_doubts: dict[int, list[Doubt]] = field(default_factory=dict)
-    """The doubts about the user's own forecasts of each series."""
+    given_doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+    """The doubts about the user's own forecasts. The keys are made by `own_key`, from the number of the series."""
+    own_models: tuple[str, ...] = ()
+    """The name of each model of the user's own forecasts."""
     command: str = ""
 
     @property
@@ -139,6 +150,13 @@ class Plan:
     def given_kinds(self) -> set[str]:
         """Which of the options `against` and `proxy` were given."""
         return {"proxy" if name == "proxy" else "against" for arrays in self.given.values() for name in arrays}
+
+    def own_forecasts(self, series_id: int) -> Iterator[tuple[str, dict[str, np.ndarray], list[Doubt]]]:
+        """Yields the name, the fields and the doubts of each of the user's models that forecasts a series."""
+        given = self.given.get(series_id, {})
+        for model, name in enumerate(self.own_models):
+            if fields := {role: given[key] for role in OWN_FIELDS if (key := own_key(role, model)) in given}:
+                yield name, fields, self.given_doubts.get(own_key(series_id, model), [])
 
     @property
     def names(self) -> list[str]:
@@ -200,6 +218,7 @@ def write_run(stream: BinaryIO, plan: Plan, blocks: Iterable[Block]) -> None:
         "settings": as_json(plan.settings),
         "schedules": [asdict(schedule) for schedule in plan.schedules],
         "given_doubts": {key: [doubt.as_json() for doubt in doubts] for key, doubts in plan.given_doubts.items()},
+        "own_models": plan.own_models,
         **{name: getattr(plan, name) for name in ("backend", "versions", "skipped", "notes", "given_notes", "command")},
     }
     with hdf5.writing(stream, "backtest", about, plan.series_list) as file:
@@ -226,9 +245,8 @@ def read_plan(file: h5py.File) -> Plan:
         notes=tuple(about["notes"]),
         given=given,
         given_notes=tuple(about.get("given_notes", ())),
-        given_doubts={
-            int(key): list(map(Doubt.from_json, doubts)) for key, doubts in about.get("given_doubts", {}).items()
-        },
+        given_doubts={key: list(map(Doubt.from_json, doubts)) for key, doubts in about.get("given_doubts", {}).items()},
+        own_models=tuple(about.get("own_models", [OWN] if any("VaR" in arrays for arrays in given.values()) else [])),
         command=about.get("command", ""),
         **{name: about[name] for name in ("models", "backend", "versions", "skipped")},
     )

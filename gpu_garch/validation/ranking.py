@@ -1,6 +1,7 @@
 """Losses that rank forecasters, and tests of whether their differences are more than chance."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -8,6 +9,29 @@ from scipy import special
 CONFIDENCE_SET_SIZE = 0.10
 MIN_DAYS = 10
 RESAMPLES = 1000
+
+
+class Loss(NamedTuple):
+    column: str
+    """Its column in a backtest's summary."""
+    words: str
+    needs: str
+    """What a forecast must have, to be scored by it."""
+    is_logarithmic: bool = False
+    """Whether the data's units shift it, so that two are compared by their difference and not their ratio."""
+    sign: float = 1.0
+    """It is −1 for a score, of which more is better."""
+
+
+QUANTILE = "quantile"
+LOSSES = {
+    QUANTILE: Loss("quantile_loss", "quantile loss", "a VaR"),
+    "joint": Loss("joint_loss", "joint VaR and ES loss", "an ES", is_logarithmic=True),
+    "qlike": Loss("qlike", "QLIKE", "a volatility", is_logarithmic=True),
+    "squared_error": Loss("squared_error", "squared error", "a volatility"),
+    "log_score": Loss("log_score", "log score", "a density", is_logarithmic=True, sign=-1.0),
+}
+"""The losses that can rank a backtest's models."""
 
 
 def quantile_loss(realized: np.ndarray, value_at_risk: np.ndarray, level: float) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpu_garch.statuses import DOUBTFUL, OK
 from gpu_garch.validation import ranking
 from gpu_garch.validation.basel import rolling_count
 from gpu_garch.validation.battery import run_tests
+from gpu_garch.validation.ranking import LOSSES, QUANTILE, Loss
 from gpu_garch.validation.record import Record
 from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE
 
@@ -91,7 +93,7 @@ SCORES += ["qlike", "squared_error", "mean_VaR", "mean_ES"]
 Columns = dict[str, np.ndarray]
 
 
-def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.DataFrame:
+def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1, loss: str = QUANTILE) -> pd.DataFrame:
     """A row for each series, model and level. Volatility is scored by the column `proxy`, or else squared returns."""
     columns = {name: forecasts[name].to_numpy() for name in ("realized", "VaR", "ES", "pit", "log_score", "volatility")}
     columns["proxy"] = forecasts.get("proxy", forecasts["realized"]).to_numpy()
@@ -108,13 +110,18 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1) -> pd.D
         models = {
             name: {part: column[groups[series, name, level]] for part, column in columns.items()} for name in names
         }
-        scores = _scores(models, level, benchmark, horizon)
+        scores = _scores(models, level, benchmark, horizon, LOSSES[loss])
         for name, days in models.items():
             tests = run_tests(Record(days["realized"], days["VaR"], level, days["ES"], days["pit"], horizon))
             labels = {"series": series, "model": name, "level": level}
             rows[series, name, level] = labels | tests | {"not_ok": int(days["not_ok"].sum())} | scores[name]
             rows[series, name, level] |= _by_event(days) if "has_event" in days else {}
-    return pd.DataFrame([rows[key] for key in keys])
+    return pd.DataFrame([rows[key] for key in keys]).assign(ranked_by=loss)
+
+
+def loss_of(summary: pd.DataFrame) -> Loss:
+    """The loss that a summary's ranks and tests are by."""
+    return LOSSES[summary["ranked_by"].iloc[0]]
 
 
 def _by_event(days: Columns) -> dict[str, int]:
@@ -127,8 +134,13 @@ def _by_event(days: Columns) -> dict[str, int]:
     }
 
 
-def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: int) -> dict[str, dict[str, float]]:
-    """Mean losses and ranks, on the days when every model that ever has a forecast has one."""
+def _scores(
+    models: dict[str, Columns], level: float, benchmark: str, horizon: int, loss: Loss
+) -> dict[str, dict[str, float]]:
+    """Mean losses and ranks, on the days when every model that ever has a forecast has one.
+
+    A model that lacks the `loss` on any of those days has no rank, and is left out of the tests.
+    """
     by_model = {name: dict.fromkeys(SCORES, np.nan) for name in models}
     names = [name for name, model in models.items() if np.isfinite(model["VaR"]).any()]
     if not names or not (shared := np.isfinite([models[name]["VaR"] for name in names]).all(axis=0)).any():
@@ -143,11 +155,18 @@ def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: i
     if (scored := np.isfinite(proxy[0])).any():
         variance, square = volatility[:, scored] ** 2, proxy[:, scored] ** 2
         daily |= {"qlike": ranking.qlike(variance, square), "squared_error": (square - variance) ** 2}
-    scores = {name: values.mean(axis=1) for name, values in daily.items()}
-    scores["rank"] = 1.0 + (scores["quantile_loss"][:, None] > scores["quantile_loss"]).sum(axis=1)
-    scores["mcs_p"] = ranking.confidence_set(losses.T, horizon)
+    for place, name in enumerate(names):
+        by_model[name] |= {score: float(values[place].mean()) for score, values in daily.items()}
+    losses = loss.sign * daily.get(loss.column, np.full_like(losses, np.nan))
+    is_ranked = ~np.isnan(losses).any(axis=1)
+    if not (names := list(compress(names, is_ranked))):
+        return by_model
+    losses = losses[is_ranked]
+    means = losses.mean(axis=1)
+    scores = {"rank": 1.0 + (means[:, None] > means).sum(axis=1), "mcs_p": ranking.confidence_set(losses.T, horizon)}
     if benchmark in names:
-        tests = [ranking.diebold_mariano(loss - losses[names.index(benchmark)], horizon) for loss in losses]
+        with np.errstate(invalid="ignore"):  # a day with a density of 0 has an infinite loss
+            tests = [ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses]
         scores["dm"], scores["dm_p"] = np.transpose(tests)
     for place, name in enumerate(names):
         by_model[name] |= {score: float(values[place]) for score, values in scores.items()}
@@ -156,12 +175,14 @@ def _scores(models: dict[str, Columns], level: float, benchmark: str, horizon: i
 
 def _compared(summary: pd.DataFrame) -> pd.DataFrame:
     """Add the columns that compare models. Losses are relative, so that no series or level outweighs the rest."""
-    best, verdict = summary.groupby(["series", "level"])["quantile_loss"].transform("min"), summary["verdict"]
+    loss, verdict = loss_of(summary), summary["verdict"]
+    losses = loss.sign * summary[loss.column]
+    best = losses.groupby([summary["series"], summary["level"]]).transform("min")
     return summary.assign(
         passed=verdict == PASS,
         failed=verdict.isin(FAULTS),
         chance_failures=SIGNIFICANCE * verdict.isin(JUDGED),
-        relative_loss=summary["quantile_loss"] / best,
+        relative_loss=losses - best if loss.is_logarithmic else losses / best,
     )
 
 

@@ -78,7 +78,9 @@ def _scenarios(engine: Engine, windows: np.ndarray, filtered: bool) -> Empirical
     """The returns in some of an engine's windows."""
 
     def variances(rows: np.ndarray) -> Array:
-        return engine.path_evaluator(windows[rows], shared_lanes=True)(engine.backend.upload(EWMA[None, :, None]))
+        return engine.path_evaluator(windows[rows], source=np.zeros_like(windows[rows]))(
+            engine.backend.upload(EWMA[None, :, None])
+        )
 
     days = engine.windows[windows]
     return Empirical(engine.backend, days.data[:, 0], days.start, days.stop, variances if filtered else None)

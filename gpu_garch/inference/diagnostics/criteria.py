@@ -98,16 +98,3 @@ def pointwise(engine: Engine, theta: np.ndarray) -> Iterator[np.ndarray]:
     step = max(1, min(64, 2_000_000 // days))
     for start in range(0, theta.shape[1], step):
         yield np.diff(engine.paths(0, theta[:, start : start + step])[:, LOGLIK], axis=0)
-
-
-def waic(engine: Engine, theta: np.ndarray) -> float:
-    """Watanabe's (2010) information criterion, on the deviance scale, from theta[parameter, draw]."""
-    count, first = theta.shape[1], next(pointwise(engine, theta[:, :1]))[:, 0]
-    density, total, squares = np.zeros((3, len(first)))
-    for terms in pointwise(engine, theta):
-        terms -= first[:, None]  # so that no sum overflows or cancels
-        density += np.exp(terms).sum(axis=1)
-        total += terms.sum(axis=1)
-        squares += (terms**2).sum(axis=1)
-    variance = (squares - total**2 / count) / max(count - 1, 1)
-    return float(-2 * (first + np.log(density / count) - variance).sum())

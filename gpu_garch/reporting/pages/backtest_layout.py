@@ -51,6 +51,15 @@ def sections(view: BacktestView, proxy: str, whole: bool) -> list[Section]:
     return [*failed, backtests.across_section(summary), *events, *overview]
 
 
+def paper(view: BacktestView) -> list[Section]:
+    """The tables of the verdicts, and then that of the losses, unless there are too many series to list."""
+    is_small = view.summary["series"].nunique() <= MAX_PRINTED_SERIES
+    return [
+        *sections(view, "", whole=True),
+        *([backtests.loss_section(view.summary, view.benchmark)] if is_small else []),
+    ]
+
+
 def page(view: BacktestView, proxy: str) -> list[Section | Plot]:
     """The tables and plots that only the page shows, after the `sections`."""
     summary = view.summary
@@ -88,7 +97,7 @@ def _of_one_series(view: BacktestView, judged: pd.DataFrame) -> list[Section | P
     if len(models) > 1 and view.benchmark in set(days["model"]):
         draw = partial(risk_plots.cumulative_losses, days, view.benchmark, view.unit)
         note = f"A line that falls is forecasting better than {view.benchmark}, and a step is usually a breach."
-        parts.append(Plot(f"Cumulative loss of {name} against {view.benchmark}", draw, note))
+        parts.append(Plot(f"Cumulative quantile loss of {name} against {view.benchmark}", draw, note))
     if days["pit"].notna().any():
         note = "A PIT is the chance that a forecast gave of an outcome so low, so right forecasts give level bars."
         note += " About 19 bars in 20 should end in the band." if view.horizon == 1 else ""

@@ -49,6 +49,8 @@ class Document:
     doubts: Doubts = field(default_factory=dict)
     sheets: Callable[[], dict[str, pd.DataFrame]] | None = None
     """Gives the tables of its workbook by name, if that has more than the one."""
+    paper: Callable[[], Sequence[Section]] | None = None
+    """Gives its tables as a paper would print them, if those are not its `sections`."""
 
     @property
     def opening(self) -> list[str]:

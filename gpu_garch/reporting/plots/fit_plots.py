@@ -81,9 +81,9 @@ def convergence(table: pd.DataFrame, statistic: str, limit: float) -> Figure:
     return figure
 
 
-def criteria(distances: pd.Series, name: str) -> Figure:
+def criteria(distances: pd.Series, label: str) -> Figure:
     """Bars of each model's distance from the best."""
-    figure, axes = single("", f"{name} above the best model's (lower is better)", "", 1 + 0.24 * len(distances))
+    figure, axes = single("", f"{label} (lower is better)", "", 1 + 0.24 * len(distances))
     axes.bar_label(axes.barh(distances.index, distances, color=BLUE), fmt="%.1f", padding=3, fontsize=9)
     axes.set_ylim(len(distances) - 0.4, -0.6)
     axes.margins(x=0.08)

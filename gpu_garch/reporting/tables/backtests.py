@@ -8,7 +8,7 @@ from gpu_garch.reporting.pages.document import Section
 from gpu_garch.reporting.text import Cell
 from gpu_garch.validation.basel import NO_ZONE, YEAR, ZONES
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
-from gpu_garch.validation.summary import across_series
+from gpu_garch.validation.summary import across_series, loss_of
 from gpu_garch.validation.verdict import FAULTS, PASS
 
 LEGEND = (
@@ -18,10 +18,17 @@ LEGEND = (
 )
 OVERLAP_LEGEND = " Periods overlap, so breaches come in runs even when forecasts are right. Every test allows for that."
 ASSUMED_TAIL_LEGEND = " Without PITs, the test of depth assumes the tail's shape, so its size is approximate."
-RANK_LEGEND = " Rank is by quantile loss; * marks the models that cannot be told from the best."
+RANK_LEGEND = " Rank is by {}; * marks the models that cannot be told from the best."
 TONES = dict(zip(ZONES, ("good", "doubtful", "bad"))) | {PASS: "good"} | dict.fromkeys(FAULTS, "bad")
 SHORT_FAULTS = dict(zip(FAULTS, ("too many", "too few", "clustered", "too deep")))
 MAX_FAILURES = 20
+LOSS_HEADINGS = {
+    "quantile_loss": "quantile\nloss",
+    "joint_loss": "joint VaR\nand ES loss",
+    "qlike": "QLIKE",
+    "squared_error": "squared\nerror",
+    "log_score": "log\nscore",
+}
 OTHER_TESTS = {
     "independence_p_mc": "Christoffersen\nindependence",
     "conditional_p_mc": "conditional\ncoverage",
@@ -84,7 +91,7 @@ def legend(summary: pd.DataFrame, horizon: int) -> str:
 def verdict_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
     """The tables of one series' verdicts, with a table for each level and a row for each model."""
     *sections, last = (_level_section(level, rows, row) for level, rows in summary.groupby("level", sort=False))
-    ranks = RANK_LEGEND if summary["model"].nunique() > 1 else ""
+    ranks = RANK_LEGEND.format(loss_of(summary).words) if summary["model"].nunique() > 1 else ""
     return [*sections, last._replace(note=legend(summary, horizon) + ranks)]
 
 
@@ -114,7 +121,7 @@ def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
         for level, rows in summary.groupby("level", sort=False)
         for name in ("VaR", "ES")
     }
-    columns |= {"QLIKE": by_model["qlike"].first(), "squared\nerror": by_model["squared_error"].first()}
+    columns |= {LOSS_HEADINGS[name]: by_model[name].first() for name in ("qlike", "squared_error")}
     table = pd.DataFrame(columns, summary["model"].unique()).dropna(axis=1, how="all")
     note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." if "QLIKE" in table else ""
     return [Section("Mean forecasts", table.rename_axis("model").reset_index(), note)] if table.shape[1] else []
@@ -126,17 +133,32 @@ def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Sec
     reasons = dict.fromkeys("; ".join(summary["untested"]).split("; "))
     untested = "; ".join(filter(None, reasons)).replace("day", row).replace("_", " ")
     p_values = summary[list(OTHER_TESTS)].apply(marked).rename(columns=OTHER_TESTS)
-    scores = {"quantile_loss": "quantile\nloss", "joint_loss": "joint VaR\nand ES loss", "log_score": "log\nscore"}
+    scores = {column: LOSS_HEADINGS[column] for column in ("quantile_loss", "joint_loss", "log_score")}
     losses, note = summary[list(scores)].rename(columns=scores), "Lower losses and higher log scores are better."
     if summary["model"].nunique() > 1:
         losses["Diebold-Mariano\np"], losses["confidence\nset p"] = (summary[p].map(p_text) for p in ("dm_p", "mcs_p"))
-        note += f" Diebold-Mariano is against {benchmark}."
+        note += f" The tests are of {loss_of(summary).words}, and Diebold-Mariano is against {benchmark}."
     caution = "Monte Carlo p-values. They are no part of the verdict, and among so many some fail by chance."
     caution += f" A test that is missing is not a pass: {untested}." if untested else ""
     return [
         Section("More tests", _without_blanks(keys.join(p_values)), caution),
         Section("Scores", _without_blanks(keys.join(losses)), note),
     ]
+
+
+def loss_section(summary: pd.DataFrame, benchmark: str) -> Section:
+    """Every mean loss of every backtest, for a paper, with the tests of the one that ranks them."""
+    loss, keys = loss_of(summary), ["series", "model"] if summary["series"].nunique() > 1 else ["model"]
+    table = summary[keys].assign(VaR=summary["level"].map(confidence))
+    table = table.assign(**{heading: summary[column] for column, heading in LOSS_HEADINGS.items()})
+    note = "Lower losses and higher log scores are better."
+    if summary["model"].nunique() > 1:
+        table["DM\np"], table["MCS\np"] = (summary[p].map(p_text) for p in ("dm_p", "mcs_p"))
+        note += (
+            f" DM is the Diebold-Mariano test against {benchmark}, and MCS the model confidence set, both of"
+            f" {loss.words}."
+        )
+    return Section("Mean losses", _without_blanks(table), note)
 
 
 def failure_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
@@ -157,10 +179,12 @@ def across_section(summary: pd.DataFrame) -> Section:
         "series\npassed": rows["passed"].astype(str) + "/" + rows["series"].astype(str),
         "failures\nby chance": rows["chance_failures"].map("{:.1f}".format),
         "breach\nrate": rows["breach_rate"].map("{:.2%}".format),
-        "mean\nrank": rows["mean_rank"].map("{:.2f}".format),
-        "loss over\nthe best": rows["relative_loss"].map("{:.3f}".format),
+        "mean\nrank": rows["mean_rank"].map("{:.2f}".format, na_action="ignore"),
+        "loss over\nthe best": rows["relative_loss"].map("{:.3f}".format, na_action="ignore"),
     }
-    note = "Ranks and losses are by quantile loss within each series."
+    loss = loss_of(summary)
+    note = f"Ranks and losses are by {loss.words} within each series."
+    note += " The last column is the mean distance from the best." if loss.is_logarithmic else ""
     return Section("Models across series", pd.DataFrame(columns), note)
 
 

@@ -1,4 +1,4 @@
-"""Sends a table to standard output, or to a CSV, Parquet or Excel file."""
+"""Sends a table to standard output, or to a CSV, Parquet, Excel or LaTeX file."""
 
 import math
 import re
@@ -14,7 +14,8 @@ from gpu_garch.files import as_path, check_not_input, check_writable, creating, 
 from gpu_garch.reporting import text
 from gpu_garch.reporting.doubts import Doubts, as_table, in_brief
 from gpu_garch.reporting.labels import in_words
-from gpu_garch.reporting.pages.document import Document
+from gpu_garch.reporting.pages.document import Document, Section
+from gpu_garch.reporting.tables.latex import as_latex, document_latex
 from gpu_garch.reporting.text import as_csv, printable
 
 SHEET_ROWS = 1_048_575
@@ -92,17 +93,33 @@ def _number_format(column: pd.Series) -> str:
     return "#,##0_)" if column.abs().max() >= 1000 else "#,##0.00_)"
 
 
+LATEX = ".tex"
 WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".xlsx": _write_workbook}
 
 
-def document_of(result: Documented) -> Document:
-    return result._document(whole=False)
+def document_of(result: Documented, **options: Any) -> Document:
+    return result._document(whole=False, **options)
+
+
+def _print_for_a_program(content: str) -> None:
+    """Print in UTF-8, whatever the console's code page."""
+    sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
+    print(content, flush=True)
 
 
 def print_table(table: pd.DataFrame, format_: str) -> None:
-    if format_ != "table":  # for a program, whatever the console's code page
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # type: ignore[union-attr]
-    print({"table": _for_a_reader, "csv": text.as_csv, "json": text.as_json}[format_](table), flush=True)
+    if format_ == "table":
+        print(_for_a_reader(table), flush=True)
+    else:
+        _print_for_a_program({"csv": text.as_csv, "json": text.as_json, "latex": _as_latex}[format_](table))
+
+
+def _as_latex(table: pd.DataFrame) -> str:
+    return as_latex([Section("", in_words(table))])
+
+
+def print_latex(document: Document) -> None:
+    _print_for_a_program(document_latex(document))
 
 
 def _for_a_reader(table: pd.DataFrame) -> str:
@@ -120,7 +137,11 @@ def check_destination(path: str, force: bool) -> None:
 
 
 def names_table(path: Any) -> bool:
-    return Path(path).suffix.lower() in WRITERS
+    return Path(path).suffix.lower() in WRITERS or names_latex(path)
+
+
+def names_latex(path: Any) -> bool:
+    return Path(path).suffix.lower() == LATEX
 
 
 def names_ledger(path: str) -> bool:
@@ -139,6 +160,12 @@ def with_doubts(table: pd.DataFrame, result: Documented) -> pd.DataFrame:
     if "doubts" in table or not (doubts := result._doubts):
         return table
     return table.assign(doubts=in_brief(doubts))
+
+
+def write_latex(document: Document, table: pd.DataFrame | None, path: str, force: bool) -> None:
+    """Write a result's own tables, or else one plain table."""
+    with creating(path, force) as stream:
+        stream.write(f"{document_latex(document, None if table is None else in_words(table))}\n".encode())
 
 
 def write_table(table: pd.DataFrame, result: Documented, path: str, force: bool) -> None:
