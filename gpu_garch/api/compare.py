@@ -151,7 +151,7 @@ def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
     def where(chosen: list[Entry]) -> str:
         return f"On {listed([entry.series.name for entry in chosen], 5)}, " if is_panel else ""
 
-    fitted, vague = [entry for entry in entries if entry.assessment.figures], dict[str, None]()
+    fitted, vague = [entry for entry in entries if entry.assessment.figures], dict[str, list[str]]()
     for name, model in {entry.model.name: entry.model for entry in fitted}.items():
         own = [entry for entry in fitted if entry.model.name == name]
         if near_2 := [entry for entry in own if entry.assessment.near_2 > MAX_NEAR_2]:
@@ -162,11 +162,12 @@ def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
                 " it has no log evidence."
             )
             continue
-        vague |= dict.fromkeys(model.prior_spec.vague(model.spec))
+        vague |= {name: parameters} if (parameters := model.prior_spec.vague(model.spec)) else {}
         if unknown := [entry for entry in own if np.isnan(entry.assessment.figures[EVIDENCE])]:
-            yield f"{where(unknown)}{name} has no log evidence, since its importance weights are too uneven to trust."
+            yield f"{where(unknown)}{name} has no log evidence, since its estimate could not be trusted."
     if vague:
+        parameters = list(dict.fromkeys(name for own in vague.values() for name in own))
         yield (
-            f"The log evidence depends on the priors, and those of {joined(list(vague), 8)} are vague, so how much it"
-            " penalises each parameter is arbitrary. Before you choose a model by it, give priors that you believe."
+            f"The log evidence depends on the priors. In {joined(list(vague))}, those of {joined(parameters, 8)} are"
+            " vague, so the penalty for each is arbitrary. To choose a model by it, give priors that you believe."
         )

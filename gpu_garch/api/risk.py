@@ -38,7 +38,7 @@ from gpu_garch.forecasting.simulation import DEFAULT_PATHS
 from gpu_garch.model.auto import Auto, read_auto
 from gpu_garch.model.limits import MAX_DAYS
 from gpu_garch.model.names import parse
-from gpu_garch.model.priors import PriorSpec
+from gpu_garch.model.priors import read_prior_spec
 from gpu_garch.portfolio.matching import Book
 from gpu_garch.portfolio.short_history import USUAL_WINDOW
 from gpu_garch.readers.columns.cells import Format, as_names
@@ -108,12 +108,12 @@ def risk(
     horizons = list(dict.fromkeys(map(read_horizon, np.atleast_1d(np.array(horizon, object)).tolist())))
     request = read_request(levels, horizons, "predictive", "long", paths, seed)
     sampling = read_sampling([]) if one_of("estimator", estimator, ESTIMATORS) == "bayes" else None
-    estimation = Estimation(
-        name, PriorSpec(), read_auto(None, estimator) if name == AUTO else None, sampling, request.seed
+    spec, auto = (
+        parse(Auto().model(True) if name == AUTO else name),
+        read_auto(None, estimator) if name == AUTO else None,
     )
-    window_size = whole_number(
-        "window_size", window_size, fewest_days(parse(Auto().model(True) if name == AUTO else name)), MAX_DAYS
-    )
+    estimation = Estimation(name, read_prior_spec(None, None, True, [spec]), auto, sampling, request.seed)
+    window_size = whole_number("window_size", window_size, fewest_days(spec), MAX_DAYS)
     settings = BookSettings(estimation, request.levels, horizons, request.paths, window_size, _positive("limit", limit))
 
     layout = Format(date_order, decimal, separator, encoding, sheet, date_column, ticker)

@@ -32,8 +32,9 @@ IN_SCIPY = {
     families.LOG_LOGISTIC: "fisk",
 }
 ROUNDS, ROUND_POINTS = 12, 4096
-BATCHES, BATCH_POINTS, WANTED_ERROR = 32, 32_768, 0.004
-FREEDOM = 8
+BATCHES, BATCH_POINTS, WANTED_ERROR = 32, 32_768, 0.005
+FREEDOM = 5
+"""The degrees of freedom of the proposal, which is a multivariate t."""
 
 
 @lru_cache(maxsize=256)
@@ -102,7 +103,7 @@ def _joint_log_mass(problem: str) -> tuple[float, float]:
                 continue
             weights = np.exp(np.minimum(logs - inside[-min(len(inside), 4 * len(mean) + 16)], 0))  # the largest are cut
             mean = np.average(points, axis=0, weights=weights)
-            shape = 0.7 * np.atleast_2d(np.cov(points.T, aweights=weights)) + 0.15 * shape
+            shape = 0.85 * np.atleast_2d(np.cov(points.T, aweights=weights)) + 0.15 * shape
         logs = np.empty(0)
         for _ in range(BATCHES):
             logs = np.r_[logs, weighed(BATCH_POINTS)[1]]

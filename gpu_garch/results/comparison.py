@@ -107,15 +107,9 @@ class Comparison(pd.DataFrame, ProblemResult):
         problem, table, is_panel, models = self._problem, self._by_series, self._is_panel, self._about["models"]
         estimates = pd.DataFrame(columns=ESTIMATE_COLUMNS) if self._estimates is None else self._estimates
         count = len(table.index.unique("series"))
-        is_small, summaries = count <= MAX_SERIES, list[Section]()
-        if is_panel:
-            summaries = [
-                comparisons.across_section(table, models),
-                comparisons.mean_estimates_section(estimates, models),
-            ]
-        if not is_small:
-            note = f"{summaries[-1].note} Each series' own figures are in the result's table and in its estimates."
-            summaries[-1] = summaries[-1]._replace(note=note)
+        is_small = count <= MAX_SERIES
+        summaries = [comparisons.across_section(table, models)] if is_panel else []
+        summaries += comparisons.mean_estimates_sections(estimates, models)
         is_listed = not is_panel or (is_small and (whole or len(table) <= MAX_PRINTED_ROWS))
         page: list[Section | Plot] = []
         if whole and table[self._about["rank_by"]].notna().any():

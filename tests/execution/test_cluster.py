@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 
@@ -44,6 +45,14 @@ def threaded():
     options = {"n_workers": 3, "processes": False, "protocol": "tcp://", "silence_logs": logging.CRITICAL}
     with LocalCluster(**options, **LOOPBACK) as cluster, Client(cluster, set_as_default=False) as opened:
         yield opened
+
+
+def test_workers_run_an_equation_that_only_the_client_has_defined(client, sp500):
+    import own_equations  # noqa: F401
+
+    expected = gg.backtest(sp500[:600], "qgarch+t", windows=70).forecasts
+    assert gg.backtest(sp500[:600], "qgarch+t", windows=70, client=client).forecasts.equals(expected)
+    assert not any(client.run(lambda: "own_equations" in sys.modules).values())
 
 
 def test_a_cluster_gives_the_in_process_result_even_if_a_worker_dies(client, sp500, tmp_path):

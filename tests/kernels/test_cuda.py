@@ -15,6 +15,7 @@ if sys.platform != "linux":
 
 import gpu_benchmark
 import gpu_garch as gg
+import own_equations  # noqa: F401
 from cases import EVERY_PART, LINEAR_MODELS, garch_returns, inputs, parameters, python, simulated
 from fake_gpu import assembler, library
 from fake_gpu.raw_kernels import parameter_types
@@ -235,8 +236,13 @@ def test_forecasts_of_a_list_match_the_cpu(device):
 
 def test_other_jobs_match_the_cpu(device):
     returns = RETURNS[:200]
-    actual, expected = (gg.compare(returns, "garch+t", draws=50, backend=name) for name in ("cuda+thread", "cpu"))
-    np.testing.assert_allclose(actual[["loglik", "dic", "waic"]], expected[["loglik", "dic", "waic"]], rtol=1e-6)
+    panel, figures = (
+        {"a": returns, "b": RETURNS[200:320]},
+        ["loglik", "dic", "waic", "log_evidence", "log_evidence_mcse"],
+    )
+    actual, expected = (gg.compare(panel, "garch+t", draws=50, backend=name) for name in ("cuda+thread", "cpu"))
+    np.testing.assert_allclose(actual[figures], expected[figures], rtol=1e-6)
+    np.testing.assert_allclose(*(table.estimates().select_dtypes("number") for table in (actual, expected)), rtol=1e-6)
     actual, expected = (gg.maximize(RETURNS, "garch+t", method="bhhh", backend=name) for name in ("cuda", "cpu"))
     np.testing.assert_allclose(actual.summary(), expected.summary(), rtol=1e-3)
 
@@ -260,6 +266,27 @@ def test_every_stage_runs_and_assembles_without_spills(fake, monkeypatch):
     gg.backtest(RETURNS[:400], "garch+t", windows=1, backend="cuda+thread")
     for name in set(fake.launched) & set(fake.libraries):
         assert assembler.numba_usage(fake.libraries[name], assembler.ARCHITECTURES[-1]).spilled_bytes == 0, name
+
+
+def test_a_comparison_takes_no_more_launches_or_transfers_for_more_series(fake):
+    def counts(series):
+        fake.reset_counts()
+        gg.compare(dict.fromkeys("abcd"[:series], RETURNS[:40]), "garch+t", draws=20, priors="weak", backend="cuda")
+        return fake.counts.launches, fake.counts.uploads, fake.counts.downloads
+
+    counts(1)  # the first checks the device
+    assert counts(1) == counts(4)
+
+
+def test_a_users_equation_matches_the_cpu_and_assembles_without_spills(device, request):
+    values = {"omega": 0.05, "alpha": 0.1, "beta": np.linspace(0.5, 0.85, 37), "speed": np.linspace(0, 3, 37)}
+    actual, expected = (gg.log_likelihood(RETURNS, "smooth", values, backend=name) for name in ("cuda", "cpu"))
+    assert np.isfinite(expected).all()
+    np.testing.assert_allclose(actual, expected, rtol=1e-9)
+    if "fake" in request.fixturenames:
+        fake = request.getfixturevalue("fake")
+        (name,) = set(likelihoods(fake))
+        assert assembler.numba_usage(fake.libraries[name], assembler.ARCHITECTURES[-1]).spilled_bytes == 0
 
 
 def counted(fake, **options):

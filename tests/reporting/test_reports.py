@@ -120,12 +120,20 @@ def test_tables_have_words_and_csv_has_identifiers():
     assert "Jarque-Bera p" in table and "_" not in table and "sp500" in table and "jarque_bera_p" in csv
 
 
-def test_a_plot_appears_in_a_fresh_notebook():
+def test_a_fresh_notebook_shows_a_plot_and_takes_an_equation():
     import nbclient
     import nbformat
 
     code = "import gpu_garch as gg\ngg.validate([0.5, -2.0, 1.0], -1.0, 0.05).plot()"
-    notebook = nbclient.execute(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)]))
+    equation = """
+@gg.equation(omega=gg.Parameter(0.5, low=0))
+def arch_like(p, variance, shock):
+    return p.omega + %s
+print(gg.model_names("arch_like+t"))"""
+    cells = list(map(nbformat.v4.new_code_cell, [code, equation % "shock**2", equation % "sum((shock, 1))"]))
+    notebook = nbclient.execute(nbformat.v4.new_notebook(cells=cells), allow_errors=True)
+    assert notebook.cells[1].outputs[-1]["text"] == "['arch_like+t']\n"
+    assert notebook.cells[2].outputs[-1]["evalue"].endswith("its cell or script: return p.omega + sum((shock, 1))")
     assert "image/png" in notebook.cells[0].outputs[-1]["data"]
 
 

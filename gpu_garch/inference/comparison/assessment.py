@@ -115,8 +115,10 @@ def assess(engine: Engine, sampling: Sampling) -> list[Assessment]:
     loglik, at_mean = ranked.reports(fitted, np.stack([maxima.theta, means], axis=2))[:, LOGLIK].T
     free = {spec.parameters[place] for place in engine.free}.difference(measurement.parameters if measurement else ())
     log_evidence, error = np.full((2, len(fitted)), np.nan) if measurement else (loglik, 0 * loglik)
+    converged = maxima.converged
     if evidence:
-        log_evidence, error = (values[fitted] for values in evidence.figures())
+        log_evidence, error, is_missed = (values[fitted] for values in evidence.figures())
+        converged = converged & ~is_missed
     daily, days = _daily_waic(ranked, fitted, sampled.thinned), (engine.windows.stop - engine.windows.start)[fitted]
     for row, window in enumerate(fitted):
         figures = {
@@ -130,7 +132,7 @@ def assess(engine: Engine, sampling: Sampling) -> list[Assessment]:
             "log_evidence": log_evidence[row],
             "log_evidence_mcse": error[row],
         }
-        status = NOT_CONVERGED if sampled.status[window] == OK and not maxima.converged[row] else sampled.status[window]
+        status = NOT_CONVERGED if sampled.status[window] == OK and not converged[row] else sampled.status[window]
         estimates = np.concatenate([sampled.figures[window, :size][:, [MEAN, SD]], sampled.intervals[window]], axis=1)
         assessments[window] = Assessment(str(status), figures, estimates, daily[row], sampled.near_2[window])
     return assessments

@@ -28,6 +28,10 @@ FIRST_LANES, MOST_LANES, WANTED_ERROR = 4096, 65_536, 0.0125
 """The proposals are doubled until the Monte Carlo error is this small, and Pareto k passes."""
 PILOT = Sampling("mixture", ess=1000, chains=4, draws=752, warmup=16, doublings=2)
 """The chains that choose the proposal, where the posterior itself comes from another sampler."""
+LARGEST_ERROR = 0.1
+"""Beyond this a few weights carry the sum, and the error is itself unsure."""
+SECOND_LOOKS = 4
+"""How many more proposals are fitted from other random numbers, for a model whose posterior often has several modes."""
 
 
 def _log_constant(engine: Engine) -> float:
@@ -40,8 +44,8 @@ def _log_constant(engine: Engine) -> float:
 class Evidence:
     """Samples an engine's posteriors, and weighs more proposals for each window as it finishes."""
 
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
+    def __init__(self, engine: Engine, most_lanes: int = MOST_LANES) -> None:
+        self.engine, self._most_lanes = engine, most_lanes
         self._log_mean, self._error, self._pareto_k = np.full((3, len(engine.windows)), np.nan)
 
     def posteriors(self, sampling: Sampling) -> Iterator[Posteriors]:
@@ -59,13 +63,18 @@ class Evidence:
 
         return proposal.through_stages(self.engine, proposal.stages_for(self.engine), settle)
 
+    def _only_weigh(self, attempt: Attempt) -> Settling:
+        self._weigh(attempt)
+        yield from ()
+        return []
+
     def _weigh(self, attempt: Attempt) -> None:
         engine, backend, upload = self.engine, self.engine.backend, self.engine.backend.upload
         if not len(rows := np.arange(len(attempt.window_ids))):
             return
         log_sums, tail, done = np.full((len(rows), 2), -np.inf), psis.tail_size(FIRST_LANES) + 1, 0
         largest = upload(np.full((len(rows), tail), -np.inf))
-        while len(rows) and done < MOST_LANES:
+        while len(rows) and done < self._most_lanes:
             lanes = done or FIRST_LANES
             for piece in attempt.split_to_fit(rows, lanes):
                 window_ids, count = attempt.window_ids[piece], len(piece)
@@ -85,10 +94,29 @@ class Evidence:
             self._log_mean[window_ids], self._error[window_ids] = total - math.log(done), error
             rows = rows[(error > WANTED_ERROR) | ((self._pareto_k[window_ids] > PARETO_LIMIT) & np.isfinite(total))]
 
-    def figures(self) -> tuple[np.ndarray, np.ndarray]:
-        """[window]: the log evidence and its Monte Carlo error. Both are NaN if the weights' tail is too heavy."""
-        engine, is_trusted = self.engine, self._pareto_k <= PARETO_LIMIT
+    def _with_other_modes(self, log_mean: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Look again. Returns the error, widened by any smaller mode that is found, and whether a larger one was."""
+        engine, is_missed, widest = self.engine, np.zeros(len(error), bool), np.zeros(len(error))
+        for look in range(1, 1 + SECOND_LOOKS):
+            other = Evidence(Engine(engine.backend, engine.windows, engine.prior_spec, engine.seed ^ look), FIRST_LANES)
+            deque(proposal.through_stages(other.engine, [proposal.STAGES[-1]], other._only_weigh), maxlen=0)
+            gap, by_chance = other._log_mean - log_mean, LARGEST_ERROR + 4 * np.hypot(error, other._error)
+            is_missed |= gap > by_chance
+            widest = np.maximum(widest, np.log1p(np.exp(np.where(gap < -by_chance, gap, -np.inf))))
+        return np.hypot(error, widest), is_missed
+
+    def figures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[window]: the log evidence, its Monte Carlo error, and whether the sampler missed the posterior's main mode.
+
+        The first two are NaN where they cannot be trusted.
+        """
+        engine, log_mean, error = self.engine, self._log_mean, self._error
+        is_missed = np.zeros(len(error), bool)
+        if engine.spec.regimes:
+            error, is_missed = self._with_other_modes(log_mean, error)
         log_mass, mass_error = log_prior_mass(engine.spec, engine.prior_spec, engine.summary.scales)
-        figures = self._log_mean + _log_constant(engine) - log_mass, np.hypot(self._error, mass_error)
-        log_evidence, error = np.where(is_trusted & np.isfinite(figures).all(axis=0), figures, np.nan)
-        return log_evidence, error
+        figures = log_mean + _log_constant(engine) - log_mass, np.hypot(error, mass_error)
+        is_trusted = (self._pareto_k <= PARETO_LIMIT) & (np.maximum(self._error, mass_error) <= LARGEST_ERROR)
+        is_trusted &= np.isfinite(figures).all(axis=0) & ~is_missed
+        log_evidence, error = np.where(is_trusted, figures, np.nan)
+        return log_evidence, error, is_missed

@@ -14,6 +14,8 @@ EVIDENCE = "log_evidence"
 NAMES = {"aic": "AIC", "bic": "BIC", "dic": "DIC", "waic": "WAIC", EVIDENCE: "log evidence"}
 MAX_SERIES = 40
 """With more series than this, a page or a paper has only the tables that sum them up."""
+FEWEST_TO_SUM_UP = 10
+ESTIMATE_LEGEND = "Posterior means, with standard deviations in brackets."
 LEGEND = (
     "Lower AIC, BIC, DIC and WAIC are better, and a higher log evidence. In brackets are the standard error of the"
     " difference in WAIC, and the Monte Carlo error of the log evidence, which depends on the priors."
@@ -81,17 +83,19 @@ def _by_parameter(estimates: pd.DataFrame, models: list[str]) -> pd.DataFrame:
     """mean (sd), with a row for each parameter and a column for each model."""
     cells = estimates.assign(cell=list(map(with_error, estimates["mean"], estimates["sd"])))
     table = cells.pivot(index="parameter", columns="model", values="cell")
-    return table.reindex(index=estimates["parameter"].unique(), columns=models).fillna("").rename_axis(columns=None)
+    places = estimates.groupby(list(estimates.columns.intersection(["series", "model"]))).cumcount()
+    order = places.groupby(estimates["parameter"], sort=False).max().sort_values(kind="stable").index
+    return table.reindex(index=order, columns=models).fillna("").rename_axis(columns=None)
 
 
-def mean_estimates_section(estimates: pd.DataFrame, models: list[str]) -> Section:
-    """The table of a Monte Carlo study."""
+def mean_estimates_sections(estimates: pd.DataFrame, models: list[str]) -> list[Section]:
+    """The table of a Monte Carlo study, if there are enough series for it to mean something."""
+    if (count := estimates["series"].nunique()) < FEWEST_TO_SUM_UP:
+        return []
     across = estimates.groupby(["model", "parameter"], sort=False)["mean"].agg(mean="mean", sd="std").reset_index()
     note = "The mean of the series' posterior means, and in brackets their standard deviation across the series."
-    return Section("Estimates across series", _by_parameter(across, models).reset_index(), note)
-
-
-ESTIMATE_LEGEND = "Posterior means, with standard deviations in brackets."
+    note += " The result's table and its estimates have each series' own figures." if count > MAX_SERIES else ""
+    return [Section("Estimates across series", _by_parameter(across, models).reset_index(), note)]
 
 
 def estimate_sections(estimates: pd.DataFrame, models: list[str], is_panel: bool) -> list[Section]:

@@ -5,7 +5,7 @@ A table that is too wide or too long for a page is cut into several, each with t
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import product, takewhile
 
 import pandas as pd
@@ -32,8 +32,8 @@ PLAIN_BEYOND_ASCII = "ßæÆøØœŒłŁ£€¥°·–—‘’“”"
 ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 NUMBER = re.compile(r"(?<![\w.:-])(-?)(\d[\d,]*\.?\d*)(?:e([-+]\d+))?(?![\w-])")
 ROW_NAMES = ("series", "model", "parameter", "level", "VaR", "horizon", "origin", "target", "after", "sweep")
-LINE_POINTS, LETTER_POINTS, GAP_POINTS = 345.0, 4.0, 6.0
-"""The width of a line in the class article, that of a typical letter in a table, and the gap between columns."""
+LINE_POINTS, LETTER_POINTS, GAP_POINTS = 400.0, 4.0, 6.0
+"""The widest table, which a page with usual margins holds, a typical letter's width, and the gap between columns."""
 LONGEST_CELL, MAX_ROWS, MAX_WAITING = 32, 45, 12
 """Longer text is wrapped, and a longer table is cut. LaTeX can hold only a few dozen tables that wait for a page."""
 
@@ -78,18 +78,17 @@ class Column:
         self.form = f"p{{{self.points:.0f}pt}}" if longest > LONGEST_CELL else "r" if has_figures else "l"
 
 
-def _side_by_side(table: pd.DataFrame) -> Iterator[list[Column]]:
-    """Groups of columns that fit on a line."""
+def _side_by_side(table: pd.DataFrame) -> list[list[Column]]:
+    """The fewest even groups of columns that each fit on a line."""
     columns = [Column(str(name), values) for name, values in table.items()]
     naming = takewhile(ROW_NAMES.__contains__, table.columns[:-1])
     keys = columns[: min(max(len(list(naming)), 1), 4)]
-    group = list(keys)
-    for column in columns[len(keys) :]:
-        if len(group) > len(keys) and sum(each.points for each in (*group, column)) > LINE_POINTS:
-            yield group
-            group = list(keys)
-        group.append(column)
-    yield group
+    others, room = columns[len(keys) :], LINE_POINTS - sum(column.points for column in keys)
+    for count in range(1, len(others) + 2):
+        groups = [others[k * len(others) // count : (k + 1) * len(others) // count] for k in range(count)]
+        if all(len(group) < 2 or sum(column.points for column in group) <= room for group in groups):
+            break
+    return [keys + group for group in groups]
 
 
 def _line(cells: Sequence[str]) -> str:
@@ -100,18 +99,22 @@ def _line(cells: Sequence[str]) -> str:
 def _table(columns: Sequence[Column], rows: slice, caption: str, note: str) -> str:
     depth = max(len(column.heading) for column in columns)
     headings = zip(*([""] * (depth - len(column.heading)) + list(map(escaped, column.heading)) for column in columns))
+    body = list(zip(*(column.cells[rows] for column in columns)))
+    if columns[0].heading == ["parameter"]:  # leave out a parameter that none of this part's models has
+        body = [cells for cells in body if any(cells[1:]) or not cells[0]]
     lines = [
         r"\begin{table}[htbp]",
         r"\centering",
         *([rf"\caption{{{escaped(caption)}}}", r"\smallskip"] if caption else []),
         rf"\footnotesize\setlength{{\tabcolsep}}{{{GAP_POINTS / 2:g}pt}}",
+        r"\makebox[\linewidth]{%",
         rf"\begin{{tabular}}{{{''.join(column.form for column in columns)}}}",
         r"\toprule",
         *(_line(cells) for cells in headings if any(cells)),
         r"\midrule",
-        *map(_line, zip(*(column.cells[rows] for column in columns))),
+        *map(_line, body),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
         *([rf"\par\smallskip\parbox{{\linewidth}}{{{escaped(note)}}}"] if note else []),
         r"\end{table}",
     ]
@@ -131,10 +134,10 @@ def as_latex(sections: Sequence[Section]) -> str:
 
 
 def document_latex(document: Document, table: pd.DataFrame | None = None) -> str:
-    """A result's tables, or one plain `table` in their place. Under the first stands whatever is not ok."""
+    """A result's tables, or one plain `table` in their place. Under the first stands its status, if that matters."""
     sections = [Section("", table)] if table is not None else document.paper() if document.paper else document.sections
     titled = [part._replace(title=". ".join(filter(None, [document.title, part.title]))) for part in sections]
-    cautions = [*lead(document.doubts), *([] if document.good else [document.status])]
+    cautions = [*lead(document.doubts), *([] if document.good and document.paper else [document.status])]
     first = [part._replace(note=" ".join(filter(None, [*cautions, part.note]))) for part in titled[:1]]
     comments = [document.status, *(f"Warning: {text}" for text in document.warnings)]
     return "\n".join([*(f"% {escaped(text)}" for text in comments), as_latex([*first, *titled[1:]])])

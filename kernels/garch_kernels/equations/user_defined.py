@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from garch_kernels.equations import program
 from garch_kernels.equations.equation import Equation
-from garch_kernels.equations.program import Program
+from garch_kernels.equations.program import CONSTANT, Program, Step
 from garch_kernels.parameters import FROM_ZERO, PLAIN, VAGUE, Limit, Parameter
 from garch_kernels.priors import normal_prior
 
@@ -97,7 +97,8 @@ def _with_ridge(limits: list[Limit], definition: Definition) -> tuple[Limit, ...
 
 @cache
 def user_equation(definition: Definition) -> Equation:
-    declared, slow = definition.parameters, program.slow_steps(definition.program)
+    steps = definition.program or (Step(CONSTANT, value=math.nan),)  # one that cannot be run has no valid variance
+    declared, slow = definition.parameters, program.slow_steps(steps)
     plain, scaled = list[Limit](), [limit for each in declared for limit in _scaled_bounds(each)]
     for rule, weights, most in definition.limits:
         terms = {each: weight for each, weight in zip(declared, weights) if weight}
@@ -107,13 +108,13 @@ def user_equation(definition: Definition) -> Equation:
         definition.name,
         {each.name: _parameter(each, each.name == definition.slowest) for each in declared},
         _with_ridge(plain, definition),
-        program.dynamics(definition.label, definition.program),
+        program.dynamics(definition.label, steps),
         persistence=None,
         scaled_limits=tuple(scaled),
         restarts=({definition.slowest: 0.05},),
         needs_x=definition.takes_x,
         slowest=definition.slowest,
         unrolled=not slow,
-        regular=program.is_linear(definition.program),
+        regular=program.is_linear(steps),
         day_cost=0.5 + 2.5 * slow,
     )
