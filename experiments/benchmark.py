@@ -28,6 +28,7 @@ import gpu_garch as gg
 import lagged_variance_2021
 import peers
 import releases
+import user_equations
 from garch_kernels.cpu import backend as cpu
 from monte_carlo_error import YEAR
 from side_by_side import data_file, parser
@@ -305,6 +306,40 @@ class Benchmark:
             eight = process(*job, "{gjr,egarch,tarch,ngarch}+{normal,t}", "--windows", "8", NUMBA_CACHE_DIR=folder)
             print(f"each of eight new models adds {(seconds(eight) - seconds(eight)) / 8:.2f} s")
 
+    def own_equation(self) -> None:
+        for windows, size in ((self.windows, None), ("all", 1000), ("all", 252)):
+            own, built_in = (
+                partial(self.backtest, self.series, model, windows=windows, window_size=size)
+                for model in ("my_gjr+t", "gjr+t")
+            )
+            own(), built_in()
+            self.ratio(f"a user's gjr / the built-in one, {windows} windows of {size or 'all the'} days", own, built_in)
+        values = {"omega": 0.02, "alpha": 0.1, "beta": np.linspace(0.5, 0.85, 8192), "nu": 7.0}
+        own, built_in = (
+            partial(gg.log_likelihood, self.returns, model, values | {power: 0.9}, backend=self.backend)
+            for model, power in (("my_tukey+t", "power"), ("garch+t+variance:tukey", "lambda_variance"))
+        )
+        own(), built_in()
+        self.ratio("the likelihood of a user's Tukey model / the built-in one's", own, built_in)
+        job = ("-m", "gpu_garch", "backtest", "example:sp500", "--backend", self.backend)
+        with tempfile.TemporaryDirectory() as folder:
+            process(*job, "gjr+t", NUMBA_CACHE_DIR=folder)()
+            for model in ("my_gjr+t", "smooth+t"):
+                first = process(*job, model, "--equations", user_equations.__file__, NUMBA_CACHE_DIR=folder)
+                print(f"the command's first backtest of {model}: {seconds(first):.3g} s, then {seconds(first):.3g} s")
+
+    def monte_carlo_study(self) -> None:
+        truth, count = {"omega": 0.05, "alpha": 0.1, "beta": 0.85, "nu": 7.0}, 8 if self.options.small else 1000
+        panel = gg.simulate("garch+t", truth, 1000, series=count)
+        compare = partial(gg.compare, models="garch+t", backend=self.backend)
+        table = compare(panel)
+        print(
+            f"{count} series: {table['status'].eq('ok').sum()} ok, {table['log_evidence'].count()} with a log evidence"
+        )
+        self.ratio(
+            "a loop of compare / one call", lambda: [compare(panel[name]) for name in panel], partial(compare, panel)
+        )
+
     def scaling(self) -> None:
         run = partial(self.backtest, models="garch+t", window_size=1000)
         last = self.series[-1128:]
@@ -410,6 +445,8 @@ USUAL = [
     "arwm",
     "start_up",
     "new_models",
+    "own_equation",
+    "monte_carlo_study",
     "scaling",
     "cluster",
 ]

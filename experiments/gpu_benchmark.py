@@ -1,6 +1,6 @@
 """The GPU beside all this machine's cores and one of them, on the example data and a simulated panel.
 
-It takes under eight minutes. For each job it prints the three times, and then the GPU's time in each kernel. A time
+It takes under ten minutes. For each job it prints the three times, and then the GPU's time in each kernel. A time
 marked * is scaled up from a smaller job, since the whole one would take too long there.
 
 The kernels are timed in a run of their own, one launch at a time, with no graphs and no overlapping tasks. A short
@@ -32,6 +32,7 @@ import numpy as np
 import pandas as pd
 
 import gpu_garch as gg
+import user_equations  # noqa: F401  (it defines my_gjr)
 from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
@@ -79,9 +80,9 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
     chains, sweeps, lanes, year, assets = (32, 32, 1024, 2, 32) if small else (4096, 2000, 1 << 20, 252, 100)
     days, steps = len(returns) - 252, {"warmup": 10, "draws": 20 if small else 100} if small or short else {}
 
-    def panel(backend: str, count: int) -> Callable[[], Any]:
+    def panel(backend: str, count: int, model: str = "gjr+t") -> Callable[[], Any]:
         data, options = simulated_panel(series, window + targets).iloc[:, :count], {"windows": "all", "keep_draws": 0}
-        return partial(gg.backtest, data, "gjr+t", window_size=window, backend=backend, **options)
+        return partial(gg.backtest, data, model, window_size=window, backend=backend, **options)
 
     def saved(backend: str, count: int) -> Callable[[], Any]:
         """The panel's series are taken in turn. A fit does not know that another series has the same returns."""
@@ -114,17 +115,25 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
     def correlate(backend: str, count: int) -> Callable[[], Any]:
         return partial(gg.correlate, simulated_panel(count, window), "gjr+t", units="percent", backend=backend)
 
+    def study(backend: str, count: int) -> Callable[[], Any]:
+        return partial(
+            gg.compare, gg.simulate("gjr+t", GJR, window, series=count, backend="cpu"), "gjr+t", backend=backend
+        )
+
     def readme(backend: str, count: int) -> Callable[[], Any]:
         return partial(gg.backtest, "example:sp500", windows=count, backend=backend)
 
     windows, many = series * targets, series if small or short else 286
+    own, simulated = partial(panel, model="my_gjr+t"), 2 if small else 32 if short else 1000
     return {
         "panel": Job(f"gjr+t, {windows:,} windows of {window} days", series, panel, 50, 1, (windows, "windows")),
-        "saved": Job(f"the same, {many * targets:,} windows, saved", many, saved, 900, 1, (many * targets, "windows")),
+        "equation": Job("the same, by a user's own gjr", series, own, 50, 1, (windows, "windows")),
+        "saved": Job(f"gjr+t, {many * targets:,} windows, saved", many, saved, 900, 1, (many * targets, "windows")),
         "likelihood": Job(f"garch+t, {lanes:,} lanes", lanes, likelihood, 2, 1, (lanes * days, "lane-days")),
         "converge": Job(f"converge, {chains} chains of {sweeps} sweeps", chains, converge, 70, 32),
         "arwm": Job(f"ARWM backtest, {year} windows of {days} days", year, arwm, 1300, 2),
         "correlate": Job(f"correlate, {assets} series", assets, correlate, 2),
+        "compare": Job(f"compare, {simulated} series of {window} days", simulated, study, 16, 2, (simulated, "series")),
         "readme": Job(f"the README's backtest, {year} windows", year, readme, 2),
     }
 
@@ -147,7 +156,7 @@ def scaled_time(job: Job, backend: str, size: int) -> tuple[float, str]:
 
 def short_name(kernel: str) -> str:
     """Without the model that it was compiled for."""
-    return re.sub(r"_((garch|gjr|tarch|t|hst|normal)_.*|\d+$)", "", kernel)
+    return re.sub(r"_((garch|gjr|tarch|user|t|hst|normal)_.*|\d+$)", "", kernel)
 
 
 class Span(NamedTuple):

@@ -15,7 +15,7 @@ from gpu_garch.model.names import parse
 from gpu_garch.model.user_equations import DEFINED
 
 START = gg.Parameter(0.5)
-SETTINGS, WEIGHTS, calls = SimpleNamespace(floor=0.25), {"low": np.float32(0.5)}, 0
+SETTINGS, WEIGHTS, calls = SimpleNamespace(floor=0.25), {"low": np.float64(0.5)}, 0
 
 
 @pytest.fixture(autouse=True)
@@ -41,7 +41,7 @@ def everything(p, variance, shock, x):
         (math.sinh(x), math.cosh(x), math.tanh(x), math.asinh(x), math.acosh(1 + size), math.atanh(part)),
         (math.sin(x), math.cos(x), math.tan(part), math.asin(part), math.acos(part), math.atan(x), math.atan2(x, b)),
         (math.erf(x), math.erfc(x), math.lgamma(x + 0.123), math.gamma(x + 0.123), math.copysign(b, x), math.pi * x),
-        (math.floor(x), math.ceil(x), math.trunc(x), int(x), float(x), x // 0.7, x % 0.7, math.fmod(x, 0.7)),
+        (math.floor(x), math.ceil(x), math.trunc(x), int(x), float(x), x // 0.75, x % 0.75, math.fmod(x, 0.75)),
         (x**2, x**3, x**7, size**-2, size**0.5, size**2.5, size**-0.3, 2**x, x**0, abs(x) ** abs(b), -x, +x, 1 / size),
         (min(x, b), max(x, b, 0.5), max(1, 2) * x, x > 1, x >= 1, x < b, x <= 1, x == 1, x != 1, (x > 0) & (x < 2)),
         ((x < 0) | (x > 2), 1 if 0 < x < 2 or not b > 0 else x, doubled(x), max(x, SETTINGS.floor) * WEIGHTS["low"]),

@@ -83,7 +83,7 @@ REFUSED = {
     "price ratios": lambda: gg.fit(np.exp(R / 100), "garch"),
     "more than once": lambda: gg.fit(pd.concat([R, R]), "garch"),
     "only numbers": lambda: gg.fit(["a", 1.0], "garch"),
-    "read_returns": lambda: gg.compare("prices.csv", "garch"),
+    "read_returns": lambda: gg.converge("prices.csv", "garch"),
     "prices.csv cannot be read": lambda: gg.fit("prices.csv"),
     "order in time is unknown": lambda: gg.fit(R.set_axis(R.index.strftime("%d/%m/%Y")), "garch"),
     'fixed names "nu"': lambda: gg.fit(R, "garch", fixed={"nu": 8}),

@@ -19,7 +19,7 @@ RETURNS = garch_returns(300)
 
 @pytest.fixture(scope="module")
 def table():
-    return gg.compare({HOSTILE: RETURNS, "small": RETURNS / 100, "short": RETURNS[:9]}, ["garch", "garch+t"])
+    return gg.compare({HOSTILE: RETURNS, "small": RETURNS / 1000, "short": RETURNS[:9]}, ["garch", "garch+t"])
 
 
 def rows_of(text):

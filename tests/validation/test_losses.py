@@ -35,7 +35,7 @@ def daily_losses(table):
     hit, y = Y.to_numpy() < value_at_risk, Y.to_numpy()
     return {
         "quantile": np.where(hit, 0.95, 0.05) * np.abs(y - value_at_risk),
-        "joint": -hit * (value_at_risk - y) / (0.05 * shortfall) + value_at_risk / shortfall + np.log(-shortfall) - 1,
+        "joint": hit * (y - value_at_risk) / (0.05 * shortfall) + value_at_risk / shortfall + np.log(-shortfall) - 1,
         "qlike": np.log(variance) + y**2 / variance,
         "squared_error": (y**2 - variance) ** 2,
         "log_score": -table["log_score"].to_numpy(),
