@@ -160,9 +160,9 @@ def _read_part(part: str, name: str, others: Iterable[str], own: Mapping[str, De
     if (match := re.fullmatch(r"([a-z]+)\(([0-9]+),([0-9]+)\)", part)) and match[1] in WITH_ORDERS:
         return {"equation": match[1], "shock_lags": _lags(match[2], part, 1), "variance_lags": _lags(match[3], part, 0)}
     equation, _, orders = part.partition("(")
-    if equation in EQUATIONS and equation not in WITH_ORDERS:
+    if equation in {*EQUATIONS, *own} - {*WITH_ORDERS}:
         if orders == "1,1)":
-            return {"equation": equation}
+            return _read_part(equation, name, others, own)
         raise InputError(f"{quoted(part)} is not offered: {equation} has one lag of each kind. Write {equation}.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
     parts = [*own, *KNOWN_PARTS]

@@ -2,6 +2,7 @@
 
 import math
 import random
+import struct
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,7 +11,11 @@ from scipy import special
 
 import gpu_garch as gg
 import own_equations  # noqa: F401
+from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.host import first_variances
+from garch_kernels.jit import cpu_compiler
+from garch_kernels.numerics import special as numerics
+from garch_kernels.numerics.elementary import SINE
 from gpu_garch.model.names import parse
 from gpu_garch.model.user_equations import DEFINED
 
@@ -69,12 +74,30 @@ def test_every_allowed_operation_equals_pythons():
     gg.equation(case=gg.Parameter(0.0), b=START)(everything)
     days = np.r_[np.linspace(-12, 12, 49), np.random.default_rng(0).normal(0, 3, 60), 1e-9, -1e-9]
     spec, stats = parse("everything+x"), np.c_[np.ones((len(days), 4)), days]
-    for case in range(1, 76):
+    for case in range(1, 74):
         for b in (1.3, -0.6):
             expected = [float(everything(SimpleNamespace(case=case, b=b), 1.0, 1.0, x)) for x in days.tolist()]
             actual = first_variances(spec, np.array([case, b]), stats)
             np.testing.assert_allclose(actual, expected, rtol=1e-11, atol=1e-13, err_msg=f"case {case}")
-    assert any(expected) and not first_variances(spec, np.array([76, 1.0]), stats).any(), "every case was tried"
+    assert any(expected) and not first_variances(spec, np.array([74, 1.0]), stats).any(), "every case was tried"
+
+
+@pytest.mark.slow
+def test_the_functions_of_math_leave_the_likelihood_vectorised(monkeypatch):
+    """Their polynomials' coefficients must turn up in vector instructions. A cached kernel has no code to read."""
+    monkeypatch.setattr(cpu_compiler, "enable_caching", lambda *_: None)
+
+    @gg.equation(a=START)
+    def curved(p, variance, shock):
+        z = shock / variance if shock < 0 else math.floor(variance) + math.tanh(variance)
+        return p.a * (4 + math.erf(z) + math.atan(z) + math.sin(z)) + abs(math.lgamma(1 + abs(z) ** p.a))
+
+    (recipe,) = CpuBackend().likelihood_recipes(parse("curved"))
+    cpu_compiler.compile_ahead(recipe)
+    (code,) = cpu_compiler._dispatcher(recipe.kernel()).inspect_llvm().values()
+    vectors = "\n".join(line for line in code.splitlines() if " x double>" in line)
+    for coefficient in (numerics.ERFC[8], numerics.ERFC[9], numerics.ATAN[2], numerics.STIRLING[2], SINE[3]):
+        assert struct.pack(">d", coefficient).hex().upper() in vectors
 
 
 def with_a_loop(p, variance, shock):

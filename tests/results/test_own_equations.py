@@ -86,6 +86,14 @@ def test_fitting_simulated_qgarch_recovers_its_parameters_in_any_units(scale):
     assert 0.3 < returns[:20].std() / scale < 3, "it starts from its own level"
 
 
+def test_a_likelihood_ratio_test_needs_the_same_equation_on_both_sides():
+    narrow, wide = (gg.maximize(RETURNS, "qgarch+t", fixed=fixed) for fixed in ({"psi": 0}, None))
+    garch = gg.maximize(RETURNS, "garch+t")
+    assert gg.lr_test(narrow, wide)["statistic"] == pytest.approx(2 * (wide.loglik - garch.loglik), abs=1e-6)
+    with pytest.raises(gg.InputError, match="cannot be known"):
+        gg.lr_test(garch, wide)
+
+
 def test_every_sampler_takes_it_with_priors_and_fixed_values():
     options = {"priors": ["weak", {"psi": stats.norm(-0.05, 0.01)}], "fixed": {"alpha": 0.1}}
     fits = [
@@ -222,6 +230,7 @@ def test_a_saved_book_shows_its_figures_without_its_equation(tmp_path):
         ("my_tukey+x", {"x": pd.DataFrame({"a": X, "b": X}, RETURNS.index)}, "takes one x"),
         ("qgarch+variance:tukey", {}, "variance: is not defined for qgarch"),
         ("qgarch+regimes", {}, "regimes needs"),
+        ("qgarch(2,1)", {}, "has one lag of each kind"),
         ("qgarh+t", {}, 'Did you mean "qgarch"'),
     ],
 )

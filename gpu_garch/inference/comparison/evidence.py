@@ -99,7 +99,7 @@ class Evidence:
         engine, is_missed, widest = self.engine, np.zeros(len(error), bool), np.zeros(len(error))
         for look in range(1, 1 + SECOND_LOOKS):
             other = Evidence(Engine(engine.backend, engine.windows, engine.prior_spec, engine.seed ^ look), FIRST_LANES)
-            deque(proposal.through_stages(other.engine, [proposal.STAGES[-1]], other._only_weigh), maxlen=0)
+            deque(proposal.through_stages(other.engine, [proposal.STAGES[0]], other._only_weigh), maxlen=0)
             gap, by_chance = other._log_mean - log_mean, LARGEST_ERROR + 4 * np.hypot(error, other._error)
             is_missed |= gap > by_chance
             widest = np.maximum(widest, np.log1p(np.exp(np.where(gap < -by_chance, gap, -np.inf))))

@@ -72,7 +72,6 @@ def is_nested(narrow: ModelSpec, wide: ModelSpec) -> bool:
     same_or_absent = all(getattr(narrow, part) in ("", getattr(wide, part)) for part in ("returns", "lag", "variance"))
     return (
         narrow.equation in (wide.equation, *SPECIAL_CASES.get(wide.equation, ()))
-        and narrow.definition == wide.definition
         and wide.errors in (narrow.errors, *WIDER_ERRORS.get(narrow.errors, ()))
         and set(narrow.parameters) - TAIL_KINDS <= set(wide.parameters)
         and same_or_absent

@@ -41,6 +41,8 @@ def _scaled_log_erfc(u: float) -> float:
 
 ERFC = tuple(map(float, cheb2poly(Chebyshev.interpolate(np.vectorize(_scaled_log_erfc), 23).coef)[::-1]))
 """erfc(x) is t·exp(P − x²), where P is this polynomial, highest power first, in t moved to the range −1 to 1."""
+ERFC_ODD, ERFC_EVEN = ERFC[::2], ERFC[1::2]
+"""Its odd and even terms. One loop over them all would be too long to unroll, and would then not be vectorised."""
 
 
 @formula
@@ -106,11 +108,13 @@ def atan2(rise: float, run: float) -> float:
 
 @formula
 def erfc(value: float) -> float:
-    t, series = 2 / (2 + abs(value)), 0.0
+    t, odd, even = 2 / (2 + abs(value)), 0.0, 0.0
     u = (greater(t, LOWEST_T) - LOWEST_T) * (2 / (1 - LOWEST_T)) - 1
-    for coefficient in ERFC:
-        series = series * u + coefficient
-    tail = t * exp(series - value * value)
+    for coefficient in ERFC_ODD:
+        odd = odd * (u * u) + coefficient
+    for coefficient in ERFC_EVEN:
+        even = even * (u * u) + coefficient
+    tail = t * exp(even + u * odd - value * value)
     return select(value < 0, 2 - tail, tail)
 
 
