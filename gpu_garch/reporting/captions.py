@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from garch_kernels.equations.user_defined import Definition
 from gpu_garch.data.frequency import Period
 from gpu_garch.data.series import ReturnSeries
 from gpu_garch.errors import listed, quoted
@@ -40,6 +41,15 @@ def _sampler_text(sampling: Sampling) -> str:
     )
 
 
+def _equation_text(definition: Definition) -> Code:
+    """Its source, and then the values of its parameters and limits, which the source may give only by name."""
+    lines = [
+        f"# {name}: start {start!r}, low {low!r}, high {high!r}, power {power:g}"
+        for name, start, low, high, power in definition.parameters
+    ]
+    return Code("\n".join([definition.source, "", *lines, *(f"# limit: {limit.rule}" for limit in definition.limits)]))
+
+
 def settings_text(
     series_list: Sequence[ReturnSeries],
     prior_spec: PriorSpec,
@@ -53,7 +63,7 @@ def settings_text(
         preset = prior_spec.preset + (f" ({auto.preset} for auto)" if auto and auto.preset else "")
         lines["priors"] = ", ".join([preset, *(f"{name} ~ {prior.text}" for name, prior in prior_spec.priors.items())])
         lines["sampler"] = _sampler_text(sampling)
-    lines |= {f"equation {name}": Code(definition.source) for name, definition in prior_spec.equations.items()}
+    lines |= {f"equation {name}": _equation_text(definition) for name, definition in prior_spec.equations.items()}
     lines |= {name: _pairs(value) if isinstance(value, dict) else value for name, value in about.items()}
     return lines | data_text(series_list)
 

@@ -129,7 +129,6 @@ class Comparison(pd.DataFrame, ProblemResult):
             data=files_text(self._series_list),
             command=problem.command,
             doubts=self._doubts,
-            sheets=lambda: {"Models": self.reset_index(), "Estimates": estimates},
             paper=lambda: [
                 *(comparisons.paper_sections(table, estimates, models, is_panel) if is_small else []),
                 *summaries,

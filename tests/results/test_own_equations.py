@@ -172,7 +172,8 @@ def test_a_saved_result_opens_without_its_equation_and_runs_only_with_the_same_o
     del DEFINED["qgarch"]
     for path in sorted(tmp_path.iterdir()):
         gg.load(path).report(path.with_suffix(".html"))
-        assert "p.psi * shock" in path.with_suffix(".html").read_text()
+        page = path.with_suffix(".html").read_text()
+        assert "p.psi * shock" in page and "# beta: start 0.87, low 0.0, high 1.0, power 0" in page
     loaded = gg.load(tmp_path / "fit.h5")
     assert loaded.summary().equals(fit.summary()) and set(gg.load(run).draws()) == set(QGARCH)
     with pytest.raises(gg.InputError, match="qgarch, which has not been defined here"):

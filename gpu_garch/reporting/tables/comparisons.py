@@ -61,7 +61,10 @@ def _legend(table: pd.DataFrame) -> str:
 
 
 def criteria_section(table: pd.DataFrame, is_panel: bool) -> Section:
-    texts = _criteria(table if is_panel else table.droplevel("series")).reset_index()
+    """With many series, the mean log L makes room for their names."""
+    texts = (
+        _criteria(table).drop(columns="mean\nlog L") if is_panel else _criteria(table.droplevel("series"))
+    ).reset_index()
     return Section("Each series" if is_panel else "", texts, _legend(table))
 
 
