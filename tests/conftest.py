@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, settings
 import garch_kernels.cuda
 import gpu_garch as gg
 from gpu_garch.execution import backends
+from gpu_garch.model.user_equations import DEFINED
 
 gc.set_threshold(100_000)  # the compilers leave millions of objects to walk
 settings.register_profile(
@@ -96,3 +97,12 @@ def no_command_line():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gpu_garch.commands._command_line", [])
         yield
+
+
+@pytest.fixture
+def definitions_are_restored():
+    """For a test that defines equations, or removes them."""
+    before = dict(DEFINED)
+    yield
+    DEFINED.clear()
+    DEFINED.update(before)

@@ -21,14 +21,7 @@ from gpu_garch.model.user_equations import DEFINED
 
 START = gg.Parameter(0.5)
 SETTINGS, WEIGHTS, calls = SimpleNamespace(floor=0.25), {"low": np.float64(0.5)}, 0
-
-
-@pytest.fixture(autouse=True)
-def nothing_stays_defined():
-    before = dict(DEFINED)
-    yield
-    DEFINED.clear()
-    DEFINED.update(before)
+pytestmark = pytest.mark.usefixtures("definitions_are_restored")
 
 
 def doubled(value, times=2):

@@ -25,14 +25,7 @@ X = np.random.default_rng(1).lognormal(0, 0.7, len(RETURNS))
 TWINS = {"my_gjr+t": ("gjr+t", {}), "my_tukey+t+x": ("garch+t+x+variance:tukey", {"x": X})}
 SAVED = Path(__file__).parents[1] / "saved" / "format-3" / "equation"
 Z = 4.5
-
-
-@pytest.fixture(autouse=True)
-def definitions_are_restored():
-    before = dict(DEFINED)
-    yield
-    DEFINED.clear()
-    DEFINED.update(before)
+pytestmark = pytest.mark.usefixtures("definitions_are_restored")
 
 
 def by_python(function, values, returns):
