@@ -310,21 +310,21 @@ class Benchmark:
         for windows, size in ((self.windows, None), ("all", 1000), ("all", 252)):
             own, built_in = (
                 partial(self.backtest, self.series, model, windows=windows, window_size=size)
-                for model in ("my_gjr+t", "gjr+t")
+                for model in ("user_gjr+t", "gjr+t")
             )
             own(), built_in()
             self.ratio(f"a user's gjr / the built-in one, {windows} windows of {size or 'all the'} days", own, built_in)
         values = {"omega": 0.02, "alpha": 0.1, "beta": np.linspace(0.5, 0.85, 8192), "nu": 7.0}
         own, built_in = (
             partial(gg.log_likelihood, self.returns, model, values | {power: 0.9}, backend=self.backend)
-            for model, power in (("my_tukey+t", "power"), ("garch+t+variance:tukey", "lambda_variance"))
+            for model, power in (("user_tukey+t", "power"), ("garch+t+variance:tukey", "lambda_variance"))
         )
         own(), built_in()
         self.ratio("the likelihood of a user's Tukey model / the built-in one's", own, built_in)
         job = ("-m", "gpu_garch", "backtest", "example:sp500", "--backend", self.backend)
         with tempfile.TemporaryDirectory() as folder:
             process(*job, "gjr+t", NUMBA_CACHE_DIR=folder)()
-            for model in ("my_gjr+t", "smooth+t"):
+            for model in ("user_gjr+t", "user_smooth+t"):
                 first = process(*job, model, "--equations", user_equations.__file__, NUMBA_CACHE_DIR=folder)
                 print(f"the command's first backtest of {model}: {seconds(first):.3g} s, then {seconds(first):.3g} s")
 

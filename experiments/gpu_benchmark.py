@@ -32,7 +32,7 @@ import numpy as np
 import pandas as pd
 
 import gpu_garch as gg
-import user_equations  # noqa: F401  (it defines my_gjr)
+import user_equations  # noqa: F401  (it defines user_gjr)
 from garch_kernels.jit.cpu_compiler import cores
 from gpu_garch.execution.backends import select_backend
 from gpu_garch.inference.engine import Engine
@@ -124,7 +124,7 @@ def jobs(small: bool, short: bool) -> dict[str, Job]:
         return partial(gg.backtest, "example:sp500", windows=count, backend=backend)
 
     windows, many = series * targets, series if small or short else 286
-    own, simulated = partial(panel, model="my_gjr+t"), 2 if small else 32 if short else 1000
+    own, simulated = partial(panel, model="user_gjr+t"), 2 if small else 32 if short else 1000
     return {
         "panel": Job(f"gjr+t, {windows:,} windows of {window} days", series, panel, 50, 1, (windows, "windows")),
         "equation": Job("the same, by a user's own gjr", series, own, 50, 1, (windows, "windows")),

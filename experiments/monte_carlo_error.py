@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import optimize, stats
 
 import gpu_garch as gg
-import user_equations  # noqa: F401  (it defines qgarch)
+import user_equations  # noqa: F401  (it defines user_qgarch)
 from garch_kernels.cpu.backend import CpuBackend
 from garch_kernels.steps.likelihood.jobs import VARIANCE
 from garch_kernels.steps.sampling.independence import Pool
@@ -29,8 +29,8 @@ CASES = [
     ("sp500", "auto", 1000, YEAR),
     ("sp500", "gjr+t", 252, YEAR),
     ("sp500", "auto", 252, YEAR),
-    ("sp500", "qgarch+t", 1000, YEAR),
-    ("sp500", "qgarch+t", 252, YEAR),
+    ("sp500", "user_qgarch+t", 1000, YEAR),
+    ("sp500", "user_qgarch+t", 252, YEAR),
     ("nasdaq", TUKEY, 252, AUTUMN),
     ("nasdaq", "garch+t+regimes", 252, AUTUMN),
     ("nasdaq", "egarch+sged+lag:yj", 252, AUTUMN),
