@@ -1,5 +1,6 @@
 """What a user's function may hold, what it compiles to, and what it is told about anything else."""
 
+import linecache
 import math
 import random
 import struct
@@ -280,7 +281,9 @@ def test_a_constant_is_part_of_the_equation_however_it_is_reached(monkeypatch):
     assert all(text in versions[-1].source for text in ("SETTINGS.floor = 0.3", "shift = 0.1", "def doubled("))
 
 
-def test_a_function_with_no_source_file_is_saved_as_its_steps():
+def test_a_function_with_no_source_file_is_saved_as_its_steps(monkeypatch):
+    """Python 3.13 keeps the text of `python -c` under the name that it gives every string of code."""
+    monkeypatch.setitem(linecache.cache, "<string>", (9, None, ["other = 1\n"], "<string>"))
     names = {"math": math}
     exec("def typed(p, variance, shock):\n    return p.a + math.exp(shock)", names)
     gg.equation(a=START)(names["typed"])

@@ -16,6 +16,7 @@ import textwrap
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from tokenize import TokenError
 from traceback import walk_tb
 from types import CellType, CodeType, FunctionType, SimpleNamespace
 from typing import Any, NoReturn
@@ -37,9 +38,18 @@ REFUSED_INSTRUCTIONS = {
 """Patterns for the names of bytecode instructions, each with what it stands for in the user's function."""
 
 
+def _source_of(code: CodeType) -> str:
+    """A function's text, or nothing. For code that came from a string, Python may offer the text of another string."""
+    with suppress(OSError, SyntaxError, TokenError):
+        text = textwrap.dedent(inspect.getsource(code)).strip()
+        if re.search(r"\blambda\b" if code.co_name == "<lambda>" else rf"\bdef\s+{re.escape(code.co_name)}\b", text):
+            return text
+    return ""
+
+
 def line_error(name: str, code: CodeType, line: int, problem: str) -> InputError:
     """An error about an equation, which quotes one of the user's lines if its text can be found."""
-    text = linecache.getline(code.co_filename, line).strip()
+    text = linecache.getline(code.co_filename, line).strip() if _source_of(code) else ""
     is_file = Path(code.co_filename).is_file()
     place = f"line {line} of {Path(code.co_filename).name if is_file else 'its cell or script'}"
     return InputError(f"The equation {name} {problem} See {place}" + (f": {text[:200]}" if text else "."))
@@ -206,9 +216,8 @@ class Tracer:
 
     def source(self, program: Program, parameters: Sequence[str]) -> str:
         """The text of its constants, of any functions that it calls, and of itself. Failing that, of its program."""
-        try:
-            texts = [textwrap.dedent(inspect.getsource(function)).strip() for function in reversed(self._copies)]
-        except (OSError, SyntaxError):
+        texts = [_source_of(function.__code__) for function in reversed(self._copies)]
+        if not all(texts):
             return "\n".join(f"v{place} = {_step_text(step, parameters)}" for place, step in enumerate(program))
         constants = "\n".join(f"{name} = {value!r}" for name, value in self.constants.items())
         return "\n\n".join(filter(None, [constants, *texts]))
