@@ -23,8 +23,11 @@ from gpu_garch.inference.samplers.base import Posteriors, Sampling, split_to_fit
 from gpu_garch.statuses import NO_VALID, NOT_CONVERGED, OK
 
 WAIC_DRAWS = 512
-PASS_LANES, PASS_VALUES = 64, 1 << 21
-"""WAIC takes this many draws through the days at once, or fewer if a window's paths would pass this many values."""
+PASS_VALUES = 1 << 21
+"""WAIC takes a tile of draws through the days at once on the CPU, and all of them on a GPU.
+
+It takes fewer if a window's paths would pass this many values.
+"""
 PROBABILITY = 0.95
 ESTIMATES = ("mean", "sd", "hpd_low", "hpd_high")
 
@@ -55,7 +58,7 @@ def _sampled(engine: Engine, ranked: Engine, finished: Iterable[Posteriors]) -> 
     """`ranked` gives the log L by which models are compared."""
     backend, count, size = engine.backend, len(engine.windows), engine.size
     days, nu = int((engine.windows.stop - engine.windows.start).max()), engine.spec.place("nu") or -1
-    lanes = min(PASS_LANES, 1 << max((PASS_VALUES // days).bit_length() - 1, 0))
+    lanes = min(backend.width if backend.width > 1 else WAIC_DRAWS, 1 << max((PASS_VALUES // days).bit_length() - 1, 0))
     shapes = [(size + 1, len(kernels.FIGURES)), (), (WAIC_DRAWS // lanes, size, lanes)]
     out = Described(*(backend.empty(count, *shape) for shape in shapes))
     status, intervals, mean_logliks = np.full(count, NO_VALID, object), np.zeros((count, size, 2)), np.zeros(count)
