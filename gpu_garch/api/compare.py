@@ -101,10 +101,8 @@ def compare(
     check_sampling_fits(specs, sampling)
     days = sum(len(entry.series) for entry in entries)
     check_memory(8.0 * days, f"{len(entries):,} fits", "Compare fewer series or models at a time.")
-    request, first_models = (
-        ForecastRequest(seed=read_seed(seed), sampling=sampling),
-        [pair[1] for pair in pairs[: len(names)]],
-    )
+    request = ForecastRequest(seed=read_seed(seed), sampling=sampling)
+    first_models = [entry.model for entry in entries[: len(names)]]
     chosen = select_backend(backend, work_of_series(first_models * FITS_OF_WORK, series_list, request))
     entries = comparisons.run(chosen, entries, request, progress)
 

@@ -136,30 +136,31 @@ class PriorSpec:
         known = {name: span for name, span in ranges.items() if name in spec.parameters}
         return narrowed(support(spec, self.stationary), spec, known)
 
+    def _preset_density(self, parameter: Parameter) -> Density | None:
+        """A parameter's prior under the preset, in its own unit. None stands for the preset's wide normal."""
+        return (self.preset in ("weak", MARKETS) and parameter.weak) or parameter.prior
+
     def table(self, spec: ModelSpec, scales: Scales) -> np.ndarray:
         """[window, parameter, field]: each prior's `Density`, scaled to each window's units."""
         units, is_study = natural_units(spec, scales), self.preset == "study-2023"
         table = np.zeros((*units.shape, len(Density._fields)))
         table[..., 0] = families.NORMAL
         table[..., 2] = math.sqrt(10) if is_study else VAGUE * np.maximum(units, float(spec.transformed))
-        learnt, is_informed = densities(self.learnt, spec), self.preset in ("weak", MARKETS)
+        learnt = densities(self.learnt, spec)
         for place, (name, parameter) in enumerate(spec.table.items()):
             if name in self.priors:
                 table[:, place] = self.priors[name].row
-            elif density := learnt.get(name) or (is_informed and parameter.weak) or parameter.prior:
+            elif density := learnt.get(name) or self._preset_density(parameter):
                 table[:, place] = density
                 table[:, place, 1:3] *= units[:, place, None]
         return table
 
     def vague(self, spec: ModelSpec) -> list[str]:
         """The free parameters whose priors are arbitrarily wide: those that are not the user's, learnt or weak."""
-        is_informed, known = (
-            self.preset in ("weak", MARKETS),
-            {*self.priors, *self.fixed, *densities(self.learnt, spec)},
-        )
+        known = {*self.priors, *self.fixed, *densities(self.learnt, spec)}
 
         def is_vague(parameter: Parameter) -> bool:
-            density = (is_informed and parameter.weak) or parameter.prior
+            density = self._preset_density(parameter)
             return not density or density.scale >= VAGUE
 
         return [name for name, parameter in spec.table.items() if name not in known and is_vague(parameter)]

@@ -295,7 +295,7 @@ class BookRisk(Result):
     @property
     def _missing_equation(self) -> str:
         """Says why a loaded book cannot run its scenarios, if its model is an equation that has not been defined."""
-        return why_not_runnable([self._job.model.spec.definition])
+        return why_not_runnable(self._job.model.spec)
 
     def _document(self, whole: bool) -> Document:
         title = f"Risk of the book from the close of {day_text(self.date)}"

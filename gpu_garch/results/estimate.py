@@ -308,7 +308,7 @@ class Estimate(ProblemResult):
 
     def _document_of(self, title: str, status: str, sections: list[Section], whole: bool) -> Document:
         page, warnings = list[Section | Plot](), self.warnings
-        if whole and (reason := why_not_runnable([self._problem.spec.definition])):
+        if whole and (reason := why_not_runnable(self._problem.spec)):
             warnings = [*warnings, f"This page has no plots, forecast or checks. {reason}"]
         elif whole and self._all_theta.size:
             page = [*self._plots(), *self._details()]
