@@ -1,7 +1,7 @@
 """Reads some files once, and returns their returns with any x, regressors and proxy."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ from gpu_garch.readers.table import Table
 logger = logging.getLogger("gpu_garch")
 
 MOST_TOLD = 10
-"""A book may have thousands of series, so the reading of only the first few is described."""
+"""A book or a panel may have thousands of series, so the reading of only the first few is always described."""
 
 
 class Selection(NamedTuple):
@@ -42,6 +42,21 @@ class Selection(NamedTuple):
     """Whether a series with no other x takes the volatility of its bars, if its file has them."""
     held: Listing | None = None
     """The holdings that the series are for. Every series of every file is then read, with its unadjusted closes."""
+
+
+def _tell(by_name: Mapping[Any, Member], origins: Mapping[Any, Any], is_book: bool) -> None:
+    """Say what was read. After the first few, a panel's series has a line only if it was read in some new way."""
+    ways, untold = set(), 0
+    for number, (name, member) in enumerate(by_name.items()):
+        source = origins[name]["source"]
+        way = source.replace(quoted(name), "")
+        if number < MOST_TOLD or not (is_book or way in ways):
+            logger.info("Read %s%s.", f"{name} from " if member.ticker else "", source)
+        else:
+            untold += 1
+        ways.add(way)
+    if untold:
+        logger.info("Read %s more series%s.", f"{untold:,}", "" if is_book else " in the same way")
 
 
 def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) -> dict[str, Any]:
@@ -75,11 +90,7 @@ def read_files(sources: Any, layout: Format, choice: Choice, wanted: Selection) 
         member = one_member(sources, columns[0] if columns else None)
         returns = member.returns(choice)
         by_name, origins = {returns.name: member}, {returns.name: origin_of(returns)}
-    told = list(by_name)[: MOST_TOLD if held else None]
-    for name in told:
-        logger.info("Read %s%s.", f"{name} from " if by_name[name].ticker else "", origins[name]["source"])
-    if len(told) < len(by_name):
-        logger.info("Read %s more series.", f"{len(by_name) - len(told):,}")
+    _tell(by_name, origins, is_book=bool(held))
     parts = wanted.exogenous.read(by_name, layout)
     columns_read = panel_members(returns)[0] if is_panel else {returns.name: returns}
     for name, member in by_name.items():

@@ -323,3 +323,13 @@ def test_any_bytes_give_returns_or_an_input_error(data):
         except gg.InputError:
             return
     assert np.isfinite(returns).all() and returns.index.is_monotonic_increasing and returns.index.is_unique
+
+
+def test_many_series_are_counted_except_those_read_in_a_new_way(tmp_path, caplog):
+    table = pd.DataFrame({f"s{number}": PRICES for number in range(15)}, pd.Index(DAYS, name="Date"))
+    table.iloc[:5, 13] = np.nan
+    table.to_csv(tmp_path / "wide.csv")
+    with caplog.at_level("INFO"):
+        gg.read_inputs(tmp_path / "wide.csv", all_columns=True)
+    assert [name for name in table if f'"{name}"' in caplog.text] == [*table.columns[:10], "s13"]
+    assert "Read 4 more series in the same way." in caplog.text
