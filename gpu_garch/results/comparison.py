@@ -1,5 +1,6 @@
 """The result of `compare`: many models on one series or on many, ranked by information criteria."""
 
+import html
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -18,6 +19,7 @@ from gpu_garch.reporting.doubts import Doubts, merged
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.reporting.tables import comparisons
 from gpu_garch.reporting.tables.comparisons import MAX_SERIES, NAMES
+from gpu_garch.reporting.text import printable
 from gpu_garch.results.result import ProblemResult
 from gpu_garch.statuses import OK
 from gpu_garch.storage import hdf5
@@ -51,6 +53,18 @@ class Comparison(pd.DataFrame, ProblemResult):
 
     def __deepcopy__(self, memo: Any = None) -> Self:
         return self._of(self.copy(), self._problem, deepcopy(self._about, memo), self._others, self._estimates)
+
+    @property
+    def _warning_lines(self) -> list[str]:
+        """There are none if this object was made from a bare table, and not by `compare`."""
+        return [printable(f"Warning: {text}") for text in self.warnings] if hasattr(self, "_about") else []
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self._warning_lines])
+
+    def _repr_html_(self) -> Any:
+        table = super()._repr_html_()
+        return table and "\n".join([table, *(f"<p>{html.escape(line)}</p>" for line in self._warning_lines)])
 
     def estimates(self) -> pd.DataFrame:
         """A row for each series, model and parameter: its posterior mean, sd and 95% HPD interval."""

@@ -112,6 +112,13 @@ def test_the_error_of_the_log_evidence_is_its_spread_over_seeds():
     assert stats.chi2.ppf(1e-4, 24) < 24 * ratio**2 < stats.chi2.isf(1e-4, 24)
 
 
+def test_a_printed_comparison_shows_its_warnings_as_text():
+    table = gg.compare({"one": RETURNS, "<b>": np.r_[RETURNS[:100], np.zeros(30), RETURNS[100:]]}, "garch", draws=20)
+    assert "<b>" in " ".join(table.warnings) and all(f"Warning: {text}" in repr(table) for text in table.warnings)
+    assert table._repr_html_().count("<p>Warning: ") == len(table.warnings) and "<b>" not in table._repr_html_()
+    assert repr(gg.Comparison(pd.DataFrame(table))) == repr(pd.DataFrame(table))
+
+
 def test_an_evidence_that_cannot_be_trusted_is_left_out(monkeypatch):
     monkeypatch.setattr(evidence, "PARETO_LIMIT", -np.inf)
     table = gg.compare(RETURNS, "garch")
