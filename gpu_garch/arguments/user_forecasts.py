@@ -162,11 +162,9 @@ def _user_forecasts(
     level = min(places, key=levels.__getitem__)
     sigma = np.abs(arrays["VaR"][:, level] / special.ndtri(levels[level]))
     scored = _scored({name: (role, aligned(name)) for name, role in roles.items() if role in SCORED_ROLES}, sigma)
-    unused = [name for name, role in roles.items() if role is None]
     notes += [f"In {whose}, {note}" for note in scored.notes]
-    notes += [f"In {whose}, {listed(unused, 6)} is not a name that says what it holds, so it is not used."] * bool(
-        unused
-    )
+    if unused := [name for name, role in roles.items() if role is None]:
+        notes.append(f"In {whose}, {listed(unused, 6)} is not a name that says what it holds, so it is not used.")
     return _Given(arrays | scored.arrays, notes, doubts)
 
 

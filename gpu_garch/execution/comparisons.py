@@ -37,7 +37,10 @@ class Entry(NamedTuple):
 def _assess_batch(
     backend: Backend, model: Garch, windows: Sequence[SeriesWindows], request: ForecastRequest
 ) -> list[Assessment]:
-    """A model that fails gets the reason as its status. If memory runs out, the batch is tried again in two halves."""
+    """A fit that fails gets the reason as its status.
+
+    A batch that is refused, or runs out of memory, is tried again in two halves, so that one series stops no other.
+    """
     assert request.sampling
     try:
         assessments = assess(Batch(backend, windows).engine(model.spec, model.prior_spec, request), request.sampling)

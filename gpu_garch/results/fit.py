@@ -16,6 +16,7 @@ from gpu_garch.model.limits import check_memory
 from gpu_garch.model.support import no_effect_values
 from gpu_garch.reporting.labels import word
 from gpu_garch.reporting.pages.document import Document, Plot, Section
+from gpu_garch.reporting.tables.comparisons import ESTIMATE_LEGEND
 from gpu_garch.reporting.text import interval_text, with_error
 from gpu_garch.results.estimate import Estimate, read_probability
 from gpu_garch.storage import hdf5
@@ -124,9 +125,7 @@ class Fit(Estimate):
             "ESS": rows["ess"].map("{:,.0f}".format, na_action="ignore").fillna(""),
         }
         table = pd.DataFrame({name: list(column) for name, column in columns.items()}, rows.index).reset_index()
-        return [
-            Section("", table, f"Posterior means, with standard deviations in brackets. The prior is {self.prior}.")
-        ]
+        return [Section("", table, f"{ESTIMATE_LEGEND} The prior is {self.prior}.")]
 
     def _plots(self) -> list[Plot]:
         traces = [Plot("Traces and densities", self.plot_traces)] if len(self._problem.free) else []

@@ -121,7 +121,8 @@ def paper_sections(table: pd.DataFrame, estimates: pd.DataFrame, models: list[st
         )
         below = below.drop("status") if (rows["status"] == OK).all() else below
         above = _by_parameter(estimates[estimates["series"] == name], models)
-        whole = pd.concat([above, pd.DataFrame("", [""] * bool(len(above)), models), below.rename_axis(columns=None)])
+        gap = pd.DataFrame("", [""] if len(above) else [], models)
+        whole = pd.concat([above, gap, below.rename_axis(columns=None)])
         note = f"{ESTIMATE_LEGEND} {_legend(rows)}"
         sections.append(Section(str(name) if is_panel else "", whole.rename_axis("parameter").reset_index(), note))
     return sections
