@@ -10,11 +10,13 @@ from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
 from gpu_garch.cli.flags import Count, Text, Texts, as_flags, flag, given, with_groups
 from gpu_garch.cli.options import (
+    Benchmark,
     Estimator,
     ExogenousOptions,
     FileOptions,
     Format,
     HoldingOptions,
+    Loss,
     ModelOptions,
     OutputOptions,
     PanelOptions,
@@ -65,10 +67,8 @@ def backtest(
     proxy: Annotated[Text, flag("A column of realized volatility to score the models by.", "NAME")] = None,
     estimator: Estimator = "bayes",
     average: Annotated[bool, flag("Add the models' average, weighted by past log scores.", "", "--average")] = False,
-    benchmark: Annotated[Text, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")] = None,
-    loss: Annotated[
-        str, flag("What ranks the models: quantile (the default), joint, qlike, squared_error or log_score.", "NAME")
-    ] = "quantile",
+    benchmark: Benchmark = None,
+    loss: Loss = None,
     forecasts: EachDay = False,
     keep_draws: Annotated[Count, flag("Draws to keep from each window. Default: 100.", "N")] = None,
     extend: Annotated[bool, flag("Add the new days to the run in --out.", "", "--extend")] = False,
@@ -82,12 +82,10 @@ def backtest(
     out.check(format_, output, out_is_checked=is_run_file)
     data, models = reading.split_words(words)
     names = gg.model_names(models)
-    _check_loss(loss, horizon, has_own=bool(against))
     own_models = own_names([Path(path).stem for path in against or []])
-    if benchmark is not None and benchmark not in [*([AVERAGE] if average else []), *own_models]:
-        if is_own(benchmark):
-            one_of("--benchmark", benchmark, [*names, *own_models])
-        one_of("--benchmark", gg.model_names(benchmark)[0], names)
+    others = [AVERAGE, *own_models] if average else list(own_models)
+    loss = "quantile" if loss is None else loss
+    out.check_loss(loss, names, others, horizon or 1, _canonical_benchmark(benchmark, names, others))
     inputs = reading.for_models(data, file, panel, exog, names, held, **given(proxy=proxy))
     count = int(windows) if windows and windows.isdecimal() and len(windows) < 20 else windows
     run = gg.backtest(
@@ -121,13 +119,12 @@ def backtest(
     out.finish(run, table, is_ok, output, saved=is_run_file, is_plain=forecasts, **ranking)
 
 
-def _check_loss(loss: str, horizon: int | None, has_own: bool) -> None:
-    """Check --loss before the work starts."""
-    out.loss_words(loss)
-    if loss == "log_score" and (horizon or 1) > 1 and not has_own:
-        raise gg.InputError(
-            "Forecasts of more than one day have no density, and so no log score. Choose another --loss."
-        )
+def _canonical_benchmark(benchmark: str | None, names: list[str], others: list[str]) -> str | None:
+    """The name by which the run will know the benchmark. It is refused now if the run will not have it."""
+    if benchmark is None or benchmark in others:
+        return benchmark
+    name = benchmark if is_own(benchmark) else gg.model_names(benchmark)[0]
+    return one_of("--benchmark", name, [*names, *others])
 
 
 @with_groups

@@ -204,6 +204,10 @@ class OutputOptions:
 
 
 Format = Annotated[str, flag("How to print the result. Default: table.", "table|csv|json|latex", "--format")]
+Benchmark = Annotated[Text, flag("The model for the Diebold-Mariano columns. Default: the first.", "MODEL")]
+Loss = Annotated[
+    Text, flag("What ranks the models: quantile (the default), joint, qlike, squared_error or log_score.", "NAME")
+]
 Estimator = Annotated[str, flag("The posterior (the default), or maximum likelihood.", "bayes|ml")]
 Data = Annotated[
     str, Argument(metavar="DATA", help="A file of prices or returns, - for standard input, or example:sp500.")

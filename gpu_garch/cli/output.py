@@ -55,9 +55,15 @@ def names_table(path: str | None) -> bool:
 
 
 def loss_words(loss: str) -> str:
-    from gpu_garch.reporting.labels import loss_name
+    from gpu_garch.reporting.losses import loss_name
 
     return loss_name(loss)
+
+
+def check_loss(loss: str, names: list[str], others: list[str], horizon: int, benchmark: str | None) -> None:
+    from gpu_garch.reporting.losses import check_before_run
+
+    check_before_run(loss, names, others, horizon, benchmark)
 
 
 def show(table: Any, format_: str) -> None:

@@ -8,8 +8,8 @@ from typer import Argument, Exit
 import gpu_garch as gg
 from gpu_garch.cli import output as out
 from gpu_garch.cli import reading
-from gpu_garch.cli.flags import Count, Text, Texts, flag, given, pairs, with_groups
-from gpu_garch.cli.options import Equations, FileOptions, Format, Model, OutputOptions, PanelOptions
+from gpu_garch.cli.flags import Count, Text, Texts, as_flags, flag, given, pairs, with_groups
+from gpu_garch.cli.options import Benchmark, Equations, FileOptions, Format, Loss, Model, OutputOptions, PanelOptions
 
 
 @with_groups
@@ -78,11 +78,16 @@ def report(
     ] = None,
     force: Annotated[bool, flag("Replace an existing page.", "", "--force")] = False,
     equations: Equations = None,
+    benchmark: Benchmark = None,
+    loss: Loss = None,
 ) -> None:
     """Write a saved result as one self-contained HTML page."""
     result, page = gg.load(saved), str(Path(saved).with_suffix(".html")) if page is None else page
     out.check("table", OutputOptions(saved, page, force), out_is_checked=True)
-    result.report(page, force=force)
+    ranking = given(benchmark=benchmark, loss=loss)
+    if ranking and not isinstance(result, gg.Backtest):
+        raise gg.InputError(f"{saved} is not a backtest, so it has no losses to rank. Leave out {as_flags(ranking)}.")
+    result.report(page, force=force, **ranking)
     out.note(f"Wrote {page}.")
 
 

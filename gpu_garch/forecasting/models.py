@@ -86,6 +86,10 @@ def garch_names(names: Iterable[str]) -> list[str]:
     return [name for name in names if _forecaster_class(name) is Garch]
 
 
+def has_log_score(name: str, horizon: int) -> bool:
+    return horizon <= _forecaster_class(name).scored_horizon
+
+
 def uses_auto(names: Sequence[str]) -> bool:
     return AUTO in (*names, *asset_models_of(names))
 

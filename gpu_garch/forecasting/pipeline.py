@@ -143,6 +143,8 @@ class Forecaster(Protocol):
     """Whether it has parameters to estimate."""
     has_density: ClassVar[bool] = False
     """Whether its record has a log score and the draws behind it, so that it can join an average."""
+    scored_horizon: ClassVar[float] = 0
+    """The longest horizon at which its forecast has a log score."""
     horizon_note: ClassVar[str] = ""
     """What a reader should know about its figures beyond one day."""
 

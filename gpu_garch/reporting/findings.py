@@ -43,7 +43,7 @@ def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
     if worse["mcs_p"].isna().all():
         return f"{text}, over too short a time to judge."
     clear = [confidence(level) for level in worse["level"][worse["mcs_p"] <= CONFIDENCE_SET_SIZE]]
-    if clear and loss.needs not in ("a VaR", "an ES"):
+    if clear and not loss.varies_by_level:
         return f"{text}, which is more than chance."
     if clear:
         return f"{text}, which is more than chance for the {joined(clear)} VaR."

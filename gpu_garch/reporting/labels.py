@@ -2,9 +2,7 @@
 
 import pandas as pd
 
-from gpu_garch.errors import one_of
 from gpu_garch.reporting.text import Cell
-from gpu_garch.validation.ranking import LOSSES
 from gpu_garch.validation.verdict import SIGNIFICANCE
 
 WORDS = {
@@ -68,10 +66,6 @@ def unit_name(units: str | None) -> str:
 def size_name(units: str | None) -> str:
     """The label of an axis of volatility."""
     return {"percent": "%", "decimal": "decimal"}.get(str(units), "the data's units")
-
-
-def loss_name(loss: str) -> str:
-    return LOSSES[one_of("loss (--loss)", loss, LOSSES)].words
 
 
 def confidence(level: float) -> str:

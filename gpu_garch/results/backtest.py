@@ -26,6 +26,7 @@ from gpu_garch.reporting.data_captions import book_text, files_text
 from gpu_garch.reporting.doubts import Doubts, account, in_brief, merged, with_implausible
 from gpu_garch.reporting.findings import findings, is_good, tally
 from gpu_garch.reporting.labels import level_name, unit_name
+from gpu_garch.reporting.losses import check_ranked
 from gpu_garch.reporting.pages import backtest_layout
 from gpu_garch.reporting.pages.backtest_layout import BacktestView
 from gpu_garch.reporting.pages.document import Document, Plot
@@ -33,7 +34,7 @@ from gpu_garch.reserved import AVERAGE, is_own
 from gpu_garch.results.result import Result
 from gpu_garch.statuses import OK
 from gpu_garch.storage.backtests import Fields, RunStore, status_texts
-from gpu_garch.validation.ranking import LOSSES
+from gpu_garch.validation.ranking import LOSSES, QUANTILE
 from gpu_garch.validation.summary import (
     DAILY,
     ModelForecasts,
@@ -45,21 +46,6 @@ from gpu_garch.validation.summary import (
 )
 
 TABLE_FIELDS = ("VaR", "ES", *DAILY, "pareto_k")
-
-
-def _check_ranked(summary: pd.DataFrame, loss: str, benchmark: str | None) -> None:
-    """Refuse a loss that no model has, or that the benchmark which the user chose lacks."""
-    ranked, needs = set(summary["model"][summary["rank"].notna()]), LOSSES[loss].needs
-    if loss == "quantile":
-        return
-    if not ranked:
-        raise InputError(
-            f"No model here has {needs} on every day, so none can be ranked by {loss}. Choose another loss."
-        )
-    if benchmark and benchmark not in ranked:
-        raise InputError(
-            f"The benchmark {benchmark} lacks {needs}, which {loss} needs. Choose from {listed(sorted(ranked))}."
-        )
 
 
 class Backtest(Result):
@@ -196,8 +182,10 @@ class Backtest(Result):
             summary = summarise(self.forecasts, key[0], self._plan.settings.horizon, loss)
             doubts = [in_brief(self._accounts[pair]) for pair in zip(summary["series"], summary["model"])]
             self._summaries[key] = summary.assign(doubts=doubts)
-        _check_ranked(self._summaries[key], loss, benchmark and key[0])
-        return self._summaries[key].copy()
+        summary = self._summaries[key]
+        if loss != QUANTILE:  # every model has a VaR, and its other tests are wanted even if no model can be ranked
+            check_ranked(loss, set(summary["model"][summary["rank"].notna()]), benchmark and key[0])
+        return summary.copy()
 
     def ranking(self, *, loss: Loss = "quantile") -> pd.DataFrame:
         """A row for each level and model, best first by that `loss`, over all the series."""

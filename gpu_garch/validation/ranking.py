@@ -17,6 +17,7 @@ class Loss(NamedTuple):
     words: str
     needs: str
     """What a forecast must have, to be scored by it."""
+    varies_by_level: bool = False
     is_logarithmic: bool = False
     """Whether the data's units shift it, so that two are compared by their difference and not their ratio."""
     sign: float = 1.0
@@ -25,8 +26,8 @@ class Loss(NamedTuple):
 
 QUANTILE = "quantile"
 LOSSES = {
-    QUANTILE: Loss("quantile_loss", "quantile loss", "a VaR"),
-    "joint": Loss("joint_loss", "joint VaR and ES loss", "an ES", is_logarithmic=True),
+    QUANTILE: Loss("quantile_loss", "quantile loss", "a VaR", varies_by_level=True),
+    "joint": Loss("joint_loss", "joint VaR and ES loss", "an ES", varies_by_level=True, is_logarithmic=True),
     "qlike": Loss("qlike", "QLIKE", "a volatility", is_logarithmic=True),
     "squared_error": Loss("squared_error", "squared error", "a volatility"),
     "log_score": Loss("log_score", "log score", "a density", is_logarithmic=True, sign=-1.0),

@@ -1,6 +1,7 @@
 """Ranking a backtest by each loss, with several outside models among the rest."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import stats
 
 import gpu_garch as gg
 from cases import cli, garch_returns
+from gpu_garch.forecasting.models import FORECASTERS, has_log_score
 
 RETURNS = pd.Series(garch_returns(700), pd.bdate_range("2019-01-01", periods=700, name="date"), name="return")
 OPTIONS = {"levels": 0.05, "windows": 300}
@@ -130,3 +132,42 @@ def test_the_command_line_takes_a_loss_and_several_files(run, tmp_path):
     )
     assert list(printed["model"][2:]) == ["own_quick", "own_slow"]
     np.testing.assert_allclose(printed[["rank", "dm", "qlike"]], expected[["rank", "dm", "qlike"]])
+
+
+@pytest.mark.parametrize(("horizon", "refused"), [(1, []), (3, ["dcc", "ccc"])])
+def test_each_forecaster_has_the_log_score_that_it_declares(horizon, refused):
+    assets = pd.DataFrame({"a": RETURNS, "b": 0.6 * RETURNS + RETURNS[::-1].to_numpy()})
+    kinds = {name: kind for name, kind in FORECASTERS.items() if name not in refused}
+    models = [f"{name}:garch" if kind.uses_assets else name for name, kind in kinds.items()]
+    options = {"levels": 0.05, "windows": 4, "horizon": horizon, "draws": 20}
+    summary = gg.backtest(assets, ["garch", *models], weights={"a": 0.5, "b": 0.5}, **options).summary()
+    assert list(summary["log_score"].notna()) == [has_log_score(name, horizon) for name in summary["model"]]
+    assert summary[["joint_loss", "qlike", "squared_error"]].notna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("garch --horizon 3", "only ewma has a density"),
+        ("historical", "No model here has a density"),
+        ("garch historical --benchmark historical", "historical lacks a density"),
+    ],
+)
+def test_a_loss_that_a_run_could_not_give_is_refused_before_its_data_are_read(flags, words):
+    done = cli("backtest", "example:absent", "--loss", "log_score", *flags.split())
+    assert done.returncode == 2 and words in done.stderr
+
+
+def test_a_saved_run_is_reported_by_any_loss_and_another_result_by_none(tmp_path):
+    RETURNS.to_csv(tmp_path / "returns.csv")
+    flags = "--horizon 3 --loss log_score --format json --out run.h5"
+    words = f"backtest returns.csv ewma historical {flags}".split()
+    assert [row["rank"] for row in json.loads(cli(*words, cwd=tmp_path).stdout)][::2] == [1, None]
+    cli("report", "run.h5", "--loss", "qlike", "--benchmark", "historical", cwd=tmp_path)
+    gg.load(tmp_path / "run.h5").report(tmp_path / "direct.html", loss="qlike", benchmark="historical")
+    tables = [
+        re.findall("<table.*?</table>", (tmp_path / name).read_text(), re.S) for name in ("run.html", "direct.html")
+    ]
+    assert tables[0] == tables[1] and "Rank is by QLIKE" in (tmp_path / "run.html").read_text()
+    gg.maximize(RETURNS, "garch").save(tmp_path / "fit.h5")
+    assert "Leave out --loss" in cli("report", "fit.h5", "--loss", "qlike", cwd=tmp_path).stderr

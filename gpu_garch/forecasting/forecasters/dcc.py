@@ -62,6 +62,7 @@ def _bytes(assets: int, group: SeriesWindows) -> int:
 @dataclass(frozen=True)
 class Dcc(OfAssets):
     cost_in_assets = 2
+    scored_horizon = 1
 
     @property
     def dcc_spec(self) -> DccSpec:

@@ -66,6 +66,7 @@ class Garch(Forecaster):
     prior_spec: PriorSpec
 
     is_estimated = has_density = True
+    scored_horizon = 1
 
     @classmethod
     def for_series(cls, name: str, series: ReturnSeries, prior_spec: PriorSpec, auto: Auto | None) -> Self:

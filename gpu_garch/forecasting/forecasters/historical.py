@@ -50,6 +50,7 @@ class Ewma(Historical):
     """The next day's return is normal, with an exponentially weighted variance."""
 
     has_density = True
+    scored_horizon = np.inf
 
     def next_day(self, engine: Engine, windows: np.ndarray, risk: Risk) -> NextDay:
         theta = np.tile(EWMA[:, None], (len(windows), 1, 1))
