@@ -13,7 +13,7 @@ from gpu_garch.data.frequency import DAY, SATURDAY, period
 from gpu_garch.data.provenance import origin_of, quote_at
 from gpu_garch.data.quality import with_doubts
 from gpu_garch.data.series import LEVELS, ReturnSeries, changes_of, day_text
-from gpu_garch.data.stored import as_stored, with_stored_x
+from gpu_garch.data.stored import as_stored, with_stored_values
 from gpu_garch.data.volatility import with_first_day
 from gpu_garch.errors import InputError, listed, quoted
 
@@ -35,7 +35,7 @@ def append_or_replace(
     new = _like(history, as_series(returns, x, regressors, units, missing_x, whole=False))
     obstacle = _obstacle(history, new)
     if not obstacle:
-        new = with_stored_x(history, new, [doubt for doubt in new.doubts if doubt.kind == REPLACED_BAR])
+        new = with_stored_values(history, new, [doubt for doubt in new.doubts if doubt.kind == REPLACED_BAR])
     is_later = not obstacle and new.index[-1] > history.index[-1]
     if len(new) >= MIN_ALONE and not is_later:
         check_values(new.returns, new.name)

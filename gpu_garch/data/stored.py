@@ -17,6 +17,9 @@ from gpu_garch.data.quality import QUARTER, with_doubts
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
 
+LAST_DIGITS = 1e-9
+"""Values within this relative distance are the same number. Processors differ in the last digits of a logarithm."""
+
 
 def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, Any]:
     """Returns the reading of a file that a saved series was made from, and no bars if that had none."""
@@ -57,8 +60,21 @@ def _misdated(kept: pd.Series, better: pd.Series, stored: ReturnSeries) -> list[
     return [Doubt.at(CALENDAR, stored.name, kept.index, is_wrong[0], -1, message, delay=max(delay, 0), sure=ALWAYS)]
 
 
-def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doubt]) -> ReturnSeries:
-    """Keep the stored x on the days of any of these doubts about bars, since the saved estimates rest on it."""
+def _with_stored_digits(stored: ReturnSeries, now: ReturnSeries) -> ReturnSeries:
+    """Take the stored return and x wherever the new ones differ from them only by rounding."""
+    places, changes = stored.index.get_indexer(now.index), dict[str, Any]()
+    rows = np.flatnonzero(places >= 0)
+    for part in ("returns", "x"):
+        old, new = getattr(stored, part)[places[rows]], getattr(now, part).copy()
+        if old.shape[1:] == new.shape[1:]:
+            new[rows] = np.where(np.isclose(new[rows], old, LAST_DIGITS, 0), old, new[rows])
+            changes[part] = new
+    return replace(now, **changes)
+
+
+def with_stored_values(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doubt]) -> ReturnSeries:
+    """Keep the stored digits, and the stored x on the days of these doubts about bars: the estimates rest on them."""
+    now = _with_stored_digits(stored, now)
     if not now.x_names or stored.x.shape[1] != now.x.shape[1]:
         return now
     x, labels, kept, notes = now.x.copy(), wall_clock(now.index), {}, []
@@ -68,7 +84,7 @@ def with_stored_x(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable[Doub
         first, last = doubt.rows(labels)
         places = stored.index.get_indexer(now.index[first : last + 1])
         rows, places = first + np.flatnonzero(places >= 0), places[places >= 0]
-        if not np.allclose(x[rows], stored.x[places], rtol=1e-9, atol=0):
+        if not np.array_equal(x[rows], stored.x[places]):
             x[rows] = stored.x[places]
             message = (
                 f"The saved result keeps the x that it stored for {quoted(now.name)} at {day_text(doubt.first)}, where"

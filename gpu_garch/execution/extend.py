@@ -5,7 +5,7 @@ from typing import Any
 
 from gpu_garch.data.doubts import OF_X, STORED_BAR
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.data.stored import with_stored_x
+from gpu_garch.data.stored import with_stored_values
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.execution.revisions import revision
 from gpu_garch.forecasting.schedule import BacktestSettings, allowed_targets
@@ -93,7 +93,7 @@ def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries
     if not isinstance(now, Portfolio):
         bars = {doubt.first for doubt in now.doubts if doubt.kind in OF_X}
         standing = [doubt for doubt in before.doubts if doubt.kind == STORED_BAR or doubt.first in bars]
-        return with_stored_x(before, now, (*now.doubts, *standing))
+        return with_stored_values(before, now, (*now.doubts, *standing))
     stored = {asset.name: asset for asset in before.assets}
     assets = [_with_stored_ranges(stored[asset.name], asset) if asset.name in stored else asset for asset in now.assets]
     of_assets = set(held_doubts(now.assets, now.held))

@@ -51,6 +51,22 @@ def test_a_released_fit_keeps_its_x_and_column(name, tmp_path):
     assert np.array_equal(new._problem.series.x[: len(old.returns)], old._problem.series.x)
 
 
+def test_saved_data_keep_their_last_digits_but_take_a_real_change(tmp_path):
+    """Another processor's logarithm can differ by one unit in the last place."""
+    returns = pd.Series(garch_returns(320), pd.bdate_range("2020-01-01", periods=320), name="return")
+    x = (returns.abs() + 0.5).rename("x")
+    options = {"models": "garch+x", "estimator": "ml", "windows": 4, "out": tmp_path / "run.h5"}
+    fit = gg.maximize(returns[:310], "garch+x", x=x[:310])
+    gg.backtest(returns[:310], x=x[:310], **options)
+    nudged_returns, nudged_x = np.nextafter(returns, np.inf), np.nextafter(x, np.inf)
+    extended = gg.backtest(nudged_returns, x=nudged_x, extend=True, **options)
+    for series in (fit.filter(nudged_returns, x=nudged_x)._problem.series, *extended._plan.series_list):
+        assert np.array_equal(series.returns, np.r_[returns[:310], nudged_returns[310:]])
+        assert np.array_equal(series.x[:, 0], np.r_[x[:310], nudged_x[310:]])
+    with pytest.raises(gg.InputError, match="was revised"):
+        gg.backtest(returns * (1 + 1e-7), x=x, extend=True, **options)
+
+
 @pytest.fixture(scope="module")
 def run():
     return gg.backtest(garch_returns(500), "ewma", windows=300, levels=0.05)
