@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from gpu_garch.errors import InputError, listed, one_of
+from gpu_garch.forecasting.models import has_log_score
 from gpu_garch.validation.ranking import LOSSES
 
 
@@ -25,8 +26,6 @@ def check_ranked(loss: str, ranked: Collection[str], benchmark: str | None) -> N
 
 def check_before_run(loss: str, names: list[str], others: list[str], horizon: int, benchmark: str | None) -> None:
     """Refuse a loss that the run could not give. `others` are the average and the user's models, which may have any."""
-    from gpu_garch.forecasting.models import has_log_score  # it brings numba, which `validate` does not need
-
     one_of("loss (--loss)", loss, LOSSES)
     if loss != "log_score":
         return
