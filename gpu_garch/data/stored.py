@@ -17,8 +17,8 @@ from gpu_garch.data.quality import QUARTER, with_doubts
 from gpu_garch.data.series import ReturnSeries, day_text
 from gpu_garch.errors import quoted
 
-LAST_DIGITS = 1e-9
-"""Values within this relative distance are the same number. Processors differ in the last digits of a logarithm."""
+ROUNDING = 1e-10
+"""A relative change this small is no change. Another SciPy moves a prior's quartiles, and another processor a log."""
 
 
 def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, Any]:
@@ -67,7 +67,7 @@ def _with_stored_digits(stored: ReturnSeries, now: ReturnSeries) -> ReturnSeries
     for part in ("returns", "x"):
         old, new = getattr(stored, part)[places[rows]], getattr(now, part).copy()
         if old.shape[1:] == new.shape[1:]:
-            new[rows] = np.where(np.isclose(new[rows], old, LAST_DIGITS, 0), old, new[rows])
+            new[rows] = np.where(np.isclose(new[rows], old, ROUNDING, 0), old, new[rows])
             changes[part] = new
     return replace(now, **changes)
 
@@ -84,7 +84,7 @@ def with_stored_values(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable
         first, last = doubt.rows(labels)
         places = stored.index.get_indexer(now.index[first : last + 1])
         rows, places = first + np.flatnonzero(places >= 0), places[places >= 0]
-        if not np.array_equal(x[rows], stored.x[places]):
+        if not np.allclose(x[rows], stored.x[places], rtol=1e-9, atol=0):
             x[rows] = stored.x[places]
             message = (
                 f"The saved result keeps the x that it stored for {quoted(now.name)} at {day_text(doubt.first)}, where"

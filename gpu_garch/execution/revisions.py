@@ -10,10 +10,9 @@ from gpu_garch.data import doubts as kinds
 from gpu_garch.data.doubts import Doubt, wall_clock
 from gpu_garch.data.events import kind_text
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.data.stored import settled_days
+from gpu_garch.data.stored import ROUNDING, settled_days
 from gpu_garch.errors import listed, quoted
 from gpu_garch.portfolio.pnl import Portfolio
-from gpu_garch.storage.settings import ROUNDING
 
 CORRECTABLE = (
     *(kinds.BAD_TICK, kinds.BAD_CLOSE, kinds.JUMP, kinds.SPLIT, kinds.NEW_UNITS),

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from garch_kernels.equations.user_defined import Declared, Definition, Inequality
+from gpu_garch.data.stored import ROUNDING
 from gpu_garch.forecasting.schedule import BacktestSettings
 from gpu_garch.inference.samplers.base import PublishedRule, Sampling
 from gpu_garch.model.auto import Auto
@@ -13,8 +14,6 @@ from gpu_garch.model.priors import Prior, PriorSpec
 
 SAVED_NAMES = {"prior_spec": "assumptions"}
 """Fields whose name in a saved file differs from their name in the code."""
-ROUNDING = 1e-10
-"""A relative change this small is no change. Another SciPy moves a prior's quartiles, and another processor a log."""
 
 
 def as_json(record: Any) -> Any:

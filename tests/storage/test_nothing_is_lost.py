@@ -63,8 +63,9 @@ def test_saved_data_keep_their_last_digits_but_take_a_real_change(tmp_path):
     for series in (fit.filter(nudged_returns, x=nudged_x)._problem.series, *extended._plan.series_list):
         assert np.array_equal(series.returns, np.r_[returns[:310], nudged_returns[310:]])
         assert np.array_equal(series.x[:, 0], np.r_[x[:310], nudged_x[310:]])
-    with pytest.raises(gg.InputError, match="was revised"):
-        gg.backtest(returns * (1 + 1e-7), x=x, extend=True, **options)
+    for change in (1e-7, 5e-10):
+        with pytest.raises(gg.InputError, match="was revised"):
+            gg.backtest(returns * (1 + change), x=x, extend=True, **options)
 
 
 @pytest.fixture(scope="module")
