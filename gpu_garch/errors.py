@@ -19,6 +19,10 @@ def listed(names: Iterable[Any], most: int = 45) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def suggestion(given: Any, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(given)[:200], list(choices), n=1, cutoff=0.5)
     return f" Did you mean {quoted(nearest[0])}?" if nearest else ""

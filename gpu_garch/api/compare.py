@@ -151,8 +151,8 @@ def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
 
     fitted, vague = [entry for entry in entries if entry.assessment.figures], dict[str, list[str]]()
     for name, model in {entry.model.name: entry.model for entry in fitted}.items():
-        own = [entry for entry in fitted if entry.model.name == name]
-        if near_2 := [entry for entry in own if entry.assessment.near_2 > MAX_NEAR_2]:
+        of_model = [entry for entry in fitted if entry.model.name == name]
+        if near_2 := [entry for entry in of_model if entry.assessment.near_2 > MAX_NEAR_2]:
             yield f"{where(near_2)}{name} {NEAR_2}, so its DIC is unreliable."
         if model.spec.variance_equation.measurement:
             yield (
@@ -161,10 +161,10 @@ def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
             )
             continue
         vague |= {name: parameters} if (parameters := model.prior_spec.vague(model.spec)) else {}
-        if unknown := [entry for entry in own if np.isnan(entry.assessment.figures[EVIDENCE])]:
+        if unknown := [entry for entry in of_model if np.isnan(entry.assessment.figures[EVIDENCE])]:
             yield f"{where(unknown)}{name} has no log evidence, since its estimate could not be trusted."
     if vague:
-        parameters = list(dict.fromkeys(name for own in vague.values() for name in own))
+        parameters = list(dict.fromkeys(name for of_model in vague.values() for name in of_model))
         yield (
             f"The log evidence depends on the priors. In {joined(list(vague))}, those of {joined(parameters, 8)} are"
             " vague, so the penalty for each is arbitrary. To choose a model by it, give priors that you believe."

@@ -94,7 +94,7 @@ def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     degrees = wide._estimated - narrow._estimated
     few, many = small.prior_spec, large.prior_spec
     freer = many.fixed.items() <= few.fixed.items() and many.stationary <= few.stationary
-    if len({own.spec.definition and own.spec.definition.fingerprint for own in (small, large)}) > 1:
+    if len({problem.spec.definition and problem.spec.definition.fingerprint for problem in (small, large)}) > 1:
         raise InputError(
             f"Whether {narrow.model} is nested in {wide.model} cannot be known, since an equation is your own. Get the"
             " narrower model by fixing parameters of the same equation, or rank them with compare."

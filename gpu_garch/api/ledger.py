@@ -27,15 +27,17 @@ def tested_ledger(path: Path, levels: Sequence[float] | None, command: str) -> V
     if absent := set(levels or ()) - set(known := forecasts["level"].unique().tolist()):
         raise InputError(f"{path} has no VaR at the level {min(absent):g}. Its levels are {listed(known)}.")
     days, models = in_usual_unit(pd.DatetimeIndex(nights["day"], name="date")), nights["model"].unique()
-    notes = [f"The ledger's forecasts are by {listed(models)}, and are tested as one."] * (len(models) > 1)
+    notes = []
+    if len(models) > 1:
+        notes.append(f"The ledger's forecasts were made by {listed(models)}, and are tested together as one model.")
     if len(waiting := every["night"].iloc[:-1][every["day"].iloc[:-1].isna()]):
         notes.append(
             f"{len(waiting):,} earlier nights have no outcome, since prices were missing: {listed(waiting, 5)}."
         )
     tested, doubts, model = [], _doubts(nights, days), models[0] if len(models) == 1 else "ledger"
     for level in levels or known:
-        own = forecasts[forecasts["level"] == level].set_index("night_id").reindex(nights["id"])
-        figures = Forecasts(own["VaR"].to_numpy(), own["ES"].to_numpy(), nights["pit"].to_numpy())
+        at_level = forecasts[forecasts["level"] == level].set_index("night_id").reindex(nights["id"])
+        figures = Forecasts(at_level["VaR"].to_numpy(), at_level["ES"].to_numpy(), nights["pit"].to_numpy())
         tested.append(Tested(f"VaR {level:g}", model, level, figures, doubts))
     nothing, units = np.empty((len(days), 0)), nights["units"].iloc[0]
     series = ReturnSeries(

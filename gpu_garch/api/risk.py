@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from gpu_garch.api.explanations import explained
 from gpu_garch.arguments.books import book_job, read_prices
 from gpu_garch.arguments.checks import fewest_days
 from gpu_garch.arguments.events import EventSource
-from gpu_garch.arguments.levels import read_horizon
+from gpu_garch.arguments.levels import read_horizon_list
 from gpu_garch.arguments.request import read_request
 from gpu_garch.arguments.sampling import read_sampling
 from gpu_garch.arguments.series import check_margins
@@ -105,7 +103,7 @@ def risk(
     1  nasdaq  -400000.0
     """
     call, name, value = command(risk, locals()), _asset_model(model), _positive("value", value)
-    horizons = list(dict.fromkeys(map(read_horizon, np.atleast_1d(np.array(horizon, object)).tolist())))
+    horizons = read_horizon_list(horizon)
     request = read_request(levels, horizons, "predictive", "long", paths, seed)
     sampling = read_sampling([]) if one_of("estimator", estimator, ESTIMATORS) == "bayes" else None
     spec, auto = (

@@ -75,13 +75,13 @@ def validate(
     doubts += within(doubts_of(realized), days)
 
     for name, model, at_level, column, forecasts in zip(names, _models(names, levels), levels, columns, given):
-        forecasts, changes, found = user_forecasts.checked(forecasts, returns, at_level, days, name)
+        forecasts, changes, new_doubts = user_forecasts.checked(forecasts, returns, at_level, days, name)
         if name != outcomes.name:
             notes += _check_level(name, at_level, horizon, returns, forecasts.VaR)
         if fault := user_forecasts.size_warning(forecasts.VaR, returns):
-            found.append(Doubt.at(WRONG_UNITS, name, days, 0, -1, fault, sure=0))
+            new_doubts.append(Doubt.at(WRONG_UNITS, name, days, 0, -1, fault, sure=0))
         notes += [*changes, *_untested_days(column, outcomes.index, days)]
-        tested.append(Tested(name, model, at_level, forecasts, [*doubts, *found]))
+        tested.append(Tested(name, model, at_level, forecasts, [*doubts, *new_doubts]))
     empty, origin = np.empty((len(days), 0)), origin_of(realized)
     read = {name: origin.get(name, "") for name in ("source", "file")}
     series = ReturnSeries(outcomes.name, days, returns, empty, empty, warnings=tuple(dict.fromkeys(notes)), **read)

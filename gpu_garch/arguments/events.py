@@ -86,7 +86,7 @@ class EventSource:
         tickers = self._tickers_of(series.name, series.label)
         if not tickers and len(self.tickers) == 1 and plain(series.title) in KNOWN:
             warning = f"The dates of {quoted(self.tickers[0])} in {self.name} are taken for {quoted(series.title)}."
-            series, tickers = replace(series, warnings=(*series.warnings, warning)), self.tickers
+            series, tickers = series.warned(warning), self.tickers
         elif not tickers:
             self.check_names([series.title])
         marked = self.on(series, tickers)
@@ -102,8 +102,8 @@ class EventSource:
         warning = f"A model of the portfolio as one series cannot use its holdings' dates in {self.name}."
         if not events.kinds and not _users(asset_models_of(models)):
             raise InputError(f"{warning} Use fhs:auto, or give dates with no ticker.")
-        notes = [*self.list.warnings, *[warning] * bool(set(self.tickers) - {portfolio.name})]
-        return replace(portfolio, events=events, warnings=tuple(dict.fromkeys((*portfolio.warnings, *notes))))
+        portfolio = replace(portfolio, events=events).warned(*self.list.warnings)
+        return portfolio.warned(warning) if set(self.tickers) - {portfolio.name} else portfolio
 
     def on(self, series: ReturnSeries, tickers: Sequence[str] | None = None) -> ReturnSeries:
         """A series with its own events and those of every series, from its first day on."""
@@ -124,8 +124,8 @@ class EventSource:
         if not is_kept.any():
             notes.append(f"Every date of {quoted(series.title)} in {self.name} is before its data begin.")
         series = replace(series, events=events)
-        notes = [*self.list.warnings, *notes, *_misdated(series, is_timed=bool(rows["time"].notna().all()))]
-        series = replace(series, warnings=tuple(dict.fromkeys((*series.warnings, *notes))))
+        notes += _misdated(series, is_timed=bool(rows["time"].notna().all()))
+        series = series.warned(*self.list.warnings, *notes)
         return with_doubts(series) if series.doubts else series
 
     def _check_index(self, series: ReturnSeries) -> None:
@@ -166,15 +166,15 @@ def _misdated(series: ReturnSeries, is_timed: bool) -> Iterator[str]:
         if len(rows := 1 + np.flatnonzero(marks[1:-1])) < FEWEST_TO_JUDGE:
             continue
         by_chance = sizes.mean() + 3 * sizes.std() / np.sqrt(len(rows))
-        before, own, after = (sizes[rows + step].mean() for step in (-1, 0, 1))
-        if max(before, after) > max(FAR_MORE * own, by_chance):
+        before, on_the_day, after = (sizes[rows + step].mean() for step in (-1, 0, 1))
+        if max(before, after) > max(FAR_MORE * on_the_day, by_chance):
             cure = "Check those dates and their times."
             if after > before and not is_timed:
                 cure = 'If they come after the close, say so in a column "time".'
             yield (
                 f"{quoted(series.title)} moves by {max(before, after):.3g} on average on the days"
-                f" {'after' if after > before else 'before'} its {kind_text(kind)} dates, and by only {own:.3g} on the"
-                f" days that the model takes for them. {cure}"
+                f" {'after' if after > before else 'before'} its {kind_text(kind)} dates, and by only {on_the_day:.3g}"
+                f" on the days that the model takes for them. {cure}"
             )
 
 

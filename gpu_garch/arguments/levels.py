@@ -16,9 +16,12 @@ def _meant_level(given: float) -> float:
     return min(given, 100 - given) / 100 if 1 <= given < 100 else 0.01
 
 
+def _one_or_many(given: Any) -> list[Any]:
+    return list(np.atleast_1d(np.array(given, dtype=object)).tolist())
+
+
 def read_levels(levels: Any) -> tuple[float, ...]:
-    given = np.atleast_1d(np.array(levels, dtype=object)).tolist()
-    values = tuple(dict.fromkeys(finite_number("A level", level) for level in given))
+    values = tuple(dict.fromkeys(finite_number("A level", level) for level in _one_or_many(levels)))
     if not values:
         raise InputError("No level was given. A level is a tail probability, such as 0.01 for a 99% VaR.")
     for level in values:
@@ -39,3 +42,8 @@ def read_level(level: Any, caller: str) -> float:
 
 def read_horizon(horizon: Any) -> int:
     return whole_number("horizon", horizon, 1, LONGEST_HORIZON)
+
+
+def read_horizon_list(horizons: Any) -> list[int]:
+    """One horizon or several, each once, in the order that they were given."""
+    return list(dict.fromkeys(map(read_horizon, _one_or_many(horizons))))

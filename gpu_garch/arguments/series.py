@@ -187,7 +187,7 @@ def read_series(
     by_name, source = {series.name: series for series in stored}, EventSource.read(events, names)
     if book is None:
         for name in filter(asset_model_of, names):
-            hint = ' Did you mean "filtered-historical", which is for one series?' * (method_of(name) == FHS)
+            hint = ' Did you mean "filtered-historical", which is for one series?' if method_of(name) == FHS else ""
             raise InputError(
                 f"{name} forecasts a portfolio. Say what it holds with weights (--weights) or positions"
                 f" (--positions).{hint}"

@@ -150,10 +150,10 @@ def _user_forecasts(
         if (np.nan_to_num(columns[0]) != 0).any() and (fault := size_warning(columns[0][columns[0] != 0], outcomes)):
             raise InputError(f"In against, {fault} Give it as a return, in the units of the backtest's data.")
         name = taken["VaR", place].removeprefix("VaR: ")
-        forecasts, changes, found = checked(Forecasts(*columns), outcomes, levels[place], days, name)
+        forecasts, changes, new_doubts = checked(Forecasts(*columns), outcomes, levels[place], days, name)
         for column, values in zip(columns, forecasts):
             column[:] = values
-        doubts += [doubt._replace(series=series.name) for doubt in found]
+        doubts += [doubt._replace(series=series.name) for doubt in new_doubts]
         notes += [f"In {whose}, {note}" for note in changes]
         if missing := int(np.isnan(forecasts.VaR).sum()):
             notes.append(

@@ -84,11 +84,11 @@ def with_doubts(series: ReturnSeries) -> ReturnSeries:
     days = _Days.of(series.name, series.index, series.returns)
     if series.events.kinds:
         days = days._replace(with_events=frozenset(_marked(series.marks().sum(axis=1) > 0)))
-    found = [*_sudden_faults(days, series.units), *_often_unchanged(days), *_unlikely_bars(days, series.x)]
-    explained = {doubt.first for doubt in found}
+    faults = [*_sudden_faults(days, series.units), *_often_unchanged(days), *_unlikely_bars(days, series.x)]
+    explained = {doubt.first for doubt in faults}
     kept = [doubt for doubt in series.doubts if doubt.kind not in FOUND_HERE]
     kept = [doubt for doubt in kept if doubt.kind != kinds.BAD_CLOSE or doubt.first not in explained]
-    return replace(series, doubts=(*kept, *found)) if found or series.doubts else series
+    return replace(series, doubts=(*kept, *faults)) if faults or series.doubts else series
 
 
 # Jumps

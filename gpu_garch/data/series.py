@@ -66,6 +66,10 @@ class ReturnSeries:
         """All that the user should be told of it: its warnings, and its doubts in words."""
         return [*self.warnings, *messages(self.doubts)]
 
+    def warned(self, *warnings: str) -> Self:
+        """The same series with these warnings added, unless it has them already."""
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *warnings))))
+
     def doubts_for(self, reads_x: bool, in_money: bool) -> list[Doubt]:
         """The doubts that can bear on a forecast, which may or may not read x, and be turned into money."""
         ignored = [*(() if reads_x else OF_X), *(() if in_money or self.units == MONEY else [WRONG_UNITS])]

@@ -100,7 +100,7 @@ def with_stored_values(stored: ReturnSeries, now: ReturnSeries, doubts: Iterable
     now = with_doubts(replace(now, x=x, doubts=tuple(others)))
     seen = {doubt.first for doubt in now.doubts if doubt.kind in OF_X}
     unseen = (doubt for doubt in kept.values() if doubt.first not in seen)
-    return replace(now, doubts=(*now.doubts, *unseen), warnings=(*now.warnings, *notes))
+    return replace(now, doubts=(*now.doubts, *unseen)).warned(*notes)
 
 
 def settled_days(series: ReturnSeries) -> int:

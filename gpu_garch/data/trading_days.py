@@ -57,7 +57,7 @@ def _days_after(dates: bytes, count: int) -> np.ndarray:
         rows = rows[rule[rows].argsort(kind="stable")]
         latest = rows[np.arange(len(rows)) - rule[rows].searchsorted(rule[rows]) < most]
         seen, closed = (
-            np.bincount(rule[own], minlength=rule.max() + 2) for own in (latest, latest[was_closed[latest]])
+            np.bincount(rule[counted], minlength=rule.max() + 2) for counted in (latest, latest[was_closed[latest]])
         )
         return np.asarray(((closed == seen) & (seen >= fewest))[rule])
 

@@ -28,6 +28,7 @@ from gpu_garch.storage.backtests import (
     UnsavedRun,
     backend_text,
     by_series_and_model,
+    concatenated,
     from_records,
     noting,
     read_plan,
@@ -155,7 +156,7 @@ def _in_blocks(spans: Sequence[Span], read: Callable[[Span], np.ndarray], size: 
             held, records = [], records[wanted:]
         held += [records] if len(records) else []
     if held:
-        yield np.concatenate(held) if len(held) > 1 else held[0]
+        yield concatenated(held)
 
 
 def _blocks(plan: Plan, spans: Iterable[Span], read: Callable[[Span], np.ndarray]) -> Iterator[Block]:

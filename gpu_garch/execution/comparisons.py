@@ -52,13 +52,13 @@ def _assess_batch(
             return [Assessment("out of memory")] * len(windows)
     else:
         return [
-            own._replace(status=status_given_data(own.status, backend, model, window.series, request))
-            if own.figures and window.series.doubts
-            else own
-            for own, window in zip(assessments, windows)
+            assessment._replace(status=status_given_data(assessment.status, backend, model, window.series, request))
+            if assessment.figures and window.series.doubts
+            else assessment
+            for assessment, window in zip(assessments, windows)
         ]
     halves = windows[: len(windows) // 2], windows[len(windows) // 2 :]
-    return [own for half in halves for own in _assess_batch(backend, model, half, request)]
+    return [assessment for half in halves for assessment in _assess_batch(backend, model, half, request)]
 
 
 def run(backend: Backend, entries: Sequence[Entry], request: ForecastRequest, progress: bool) -> list[Entry]:
@@ -73,16 +73,16 @@ def run(backend: Backend, entries: Sequence[Entry], request: ForecastRequest, pr
 
 def _rows_of_series(entries: Sequence[Entry]) -> dict[str, dict[str, Any]]:
     """One series' rows by model, with the figures that set one model against another."""
-    rows = {model.name: {**own.figures, "status": own.status} for _, model, own in entries}
-    ranked = [own for _, _, own in entries if np.isfinite(own.figures.get("waic", np.nan))]
-    best = min(ranked, key=lambda own: own.figures["waic"], default=None)
-    for _, model, own in entries:
+    rows = {model.name: {**assessment.figures, "status": assessment.status} for _, model, assessment in entries}
+    ranked = [assessment for _, _, assessment in entries if np.isfinite(assessment.figures.get("waic", np.nan))]
+    best = min(ranked, key=lambda assessment: assessment.figures["waic"], default=None)
+    for _, model, assessment in entries:
         row: dict[str, Any] = rows[model.name]
-        if best and own.figures:
-            gaps = own.daily_waic - best.daily_waic
+        if best and assessment.figures:
+            gaps = assessment.daily_waic - best.daily_waic
             row |= {"waic_difference": gaps.sum(), "waic_difference_se": np.sqrt(len(gaps) * gaps.var(ddof=1))}
         plain: dict[str, Any] = rows.get(canonical(untransformed(model.spec)), {}) if model.spec.transformed else {}
-        if own.figures and "loglik" in plain and (extra := row["parameters"] - plain["parameters"]) > 0:
+        if assessment.figures and "loglik" in plain and (extra := row["parameters"] - plain["parameters"]) > 0:
             row["lr"] = 2 * (row["loglik"] - plain["loglik"])
             row["lr_p"] = criteria.chi_squared(row["lr"], extra)["p"]
     return rows
@@ -93,7 +93,9 @@ def tables(entries: Sequence[Entry], skipped: Mapping[str, str]) -> tuple[pd.Dat
     by_series: dict[str, list[Entry]] = {}
     for entry in entries:
         by_series.setdefault(entry.series.name, []).append(entry)
-    rows = {(name, model): row for name, own in by_series.items() for model, row in _rows_of_series(own).items()}
+    rows = {
+        (name, model): row for name, of_series in by_series.items() for model, row in _rows_of_series(of_series).items()
+    }
     models = dict.fromkeys(entry.model.name for entry in entries)
     rows |= {(name, model): {"status": reason} for name, reason in skipped.items() for model in models}
     table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=["series", "model"]), COLUMNS)

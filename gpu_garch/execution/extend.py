@@ -97,5 +97,5 @@ def _with_stored_ranges(before: ReturnSeries, now: ReturnSeries) -> ReturnSeries
     stored = {asset.name: asset for asset in before.assets}
     assets = [_with_stored_ranges(stored[asset.name], asset) if asset.name in stored else asset for asset in now.assets]
     of_assets = set(held_doubts(now.assets, now.held))
-    own = [doubt for doubt in now.doubts if doubt not in of_assets]
-    return replace(now, assets=assets, doubts=(*held_doubts(assets, now.held), *own))
+    of_series = [doubt for doubt in now.doubts if doubt not in of_assets]
+    return replace(now, assets=assets, doubts=(*held_doubts(assets, now.held), *of_series))

@@ -12,7 +12,7 @@ import pandas as pd
 from garch_kernels.backend import Backend
 from gpu_garch.data.doubts import MATERIAL, NEVER, OF_X, SHORT_HISTORY, wall_clock, within
 from gpu_garch.data.series import WHOLE, day_text
-from gpu_garch.errors import InputError
+from gpu_garch.errors import InputError, counted
 from gpu_garch.execution.books import BookJob
 from gpu_garch.forecasting.empirical import Empirical
 from gpu_garch.portfolio.build import held_assets, portfolio
@@ -50,14 +50,17 @@ def enter(path: Path, backend: Backend, job: BookJob, summary: pd.DataFrame, mar
             try:
                 outcome = _outcome(ledger, backend, old, market)
             except InputError as error:
-                warnings += [f"The ledger has no outcome yet for the night of {old.night}: {error}"] * pd.isna(old.day)
+                if pd.isna(old.day):
+                    warnings.append(f"The ledger has no outcome yet for the night of {old.night}: {error}")
                 continue
             if outcome["status"] != old.outcome_status or not np.isclose(outcome["pnl"], old.pnl, rtol=1e-4, atol=0):
                 ledger.add_outcome(old.id, outcome)
                 added += 1
-    entry = f"version {version} of " * (version > 1) + f"the night of {night.about['night']}"
-    outcomes = f"{added:,} outcome{'s' * (added != 1)}"
-    logger.info("%s %s, and gains %s.", path, f"gains {entry}" if version else f"already has {entry}", outcomes)
+    entry = f"the night of {night.about['night']}"
+    if version > 1:
+        entry = f"version {version} of {entry}"
+    change = f"gains {entry}" if version else f"already has {entry}"
+    logger.info("%s %s, and gains %s.", path, change, counted(added, "outcome"))
     return warnings
 
 
@@ -82,7 +85,7 @@ def _night(job: BookJob, summary: pd.DataFrame, scenarios: np.ndarray) -> Night:
 def _outcome(ledger: Ledger, backend: Backend, night: Any, market: Market) -> dict[str, Any]:
     """What one night's holdings made on the next trading day. It is an error if the prices do not say."""
     rows, legs, scenarios = ledger.held(night.id)
-    rates = {currency: ExchangeRate(currency, night.base, own) for currency, own in json.loads(legs).items()}
+    rates = {currency: ExchangeRate(currency, night.base, of_rate) for currency, of_rate in json.loads(legs).items()}
     holdings = Holdings(pd.DataFrame(ROW | rows.to_dict("list")), True, base=night.base, rates=rates)
     book = portfolio(held_assets(market.series, holdings, is_history=False, fills=True), holdings, is_history=False)[0]
     days = wall_clock(book.index)

@@ -124,9 +124,9 @@ def cut_into_tasks(plan: Plan, spans: Sequence[Span], size_of: Callable[[Forecas
     least = min(2 * SMALL_ON_A_CORE, -(-left // workers))
     for model in plan.distinct:
         number, most = plan.models.index(model.name), size_of(model)
-        own = [span for span in spans if span.model == number]
-        own = [span for span in own if plan.forecasters[span.series_id][number].spec == model.spec]
-        rest = Task(model, own, [plan.schedules[span.series_id] for span in own])
+        of_model = [span for span in spans if span.model == number]
+        of_model = [span for span in of_model if plan.forecasters[span.series_id][number].spec == model.spec]
+        rest = Task(model, of_model, [plan.schedules[span.series_id] for span in of_model])
         while rest.spans:
             task, rest = rest.cut(most if workers == 1 else min(most, max(least, left // (2 * workers))))
             tasks.append(task)

@@ -138,10 +138,10 @@ def fit_correlations(
     days, series = each_window(parts, "stop") - each_window(parts, "start"), parts[0].series
     units = str((series.assets or [series])[0].units)
     no_draws, fits, usable = np.empty((len(model.spec.kinds), 0, 0)), [], []
-    for window, own in enumerate(margins):
-        failed = [margin.status for margin in own if not margin.parameters]
-        status = next((status for status in (*failed, *(margin.status for margin in own)) if status != OK), OK)
-        fields = np.stack([margin.days for margin in own], axis=1)
+    for window, of_window in enumerate(margins):
+        failed = [margin.status for margin in of_window if not margin.parameters]
+        status = next((status for status in (*failed, *(margin.status for margin in of_window)) if status != OK), OK)
+        fields = np.stack([margin.days for margin in of_window], axis=1)
         fits.append(DccFit(backend, model, fields, int(days[window]), units, no_draws, str(status)))
         usable += [] if failed else [window]
     if not usable:

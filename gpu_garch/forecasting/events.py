@@ -17,7 +17,7 @@ from gpu_garch.model.priors import PriorSpec
 
 FEWEST_EVENTS = 3
 """A window needs this many events of a kind to say how much they move, unless a prior says so."""
-QUARTER, LEEWAY = 91, 0.15
+DAYS_IN_QUARTER, LEEWAY = 91, 0.15
 """The usual days between earnings, and the share of its usual gap by which an event may be early or late."""
 
 
@@ -30,10 +30,8 @@ class Upcoming(NamedTuple):
     day: str
 
     def text(self, named: bool) -> str:
-        return (
-            f"{self.series} " * (named and bool(self.series))
-            + f"{kind_text(self.kind)} on day {self.step} ({self.day})"
-        )
+        event = f"{kind_text(self.kind)} on day {self.step} ({self.day})"
+        return f"{self.series} {event}" if named and self.series else event
 
 
 def _day_text(series: ReturnSeries, day: int) -> str:
@@ -42,11 +40,16 @@ def _day_text(series: ReturnSeries, day: int) -> str:
 
 def upcoming(series_list: Sequence[ReturnSeries], horizon: int) -> list[Upcoming]:
     """The events of some series, and of what they hold, in the days after their data. The soonest is first."""
-    members = [own for series in series_list for own in series.with_held if own.events.kinds]
+    members = [member for series in series_list for member in series.with_held if member.events.kinds]
     events = [
-        Upcoming(int(step) + 1, own.title, own.events.kinds[kind], _day_text(own, days_after(own.index, horizon)[step]))
-        for own in members
-        for step, kind in np.argwhere(own.marks(len(own), len(own) + horizon))
+        Upcoming(
+            int(step) + 1,
+            member.title,
+            member.events.kinds[kind],
+            _day_text(member, days_after(member.index, horizon)[step]),
+        )
+        for member in members
+        for step, kind in np.argwhere(member.marks(len(member), len(member) + horizon))
     ]
     unnamed = [event._replace(series="") for event in events]
     shared = {
@@ -60,7 +63,7 @@ def calendar_warnings(series_list: Sequence[ReturnSeries], horizon: int) -> list
 
     That is by the end of the `horizon`, or with a horizon of 0 well before the end of the data.
     """
-    members = [own for series in series_list for own in series.with_held]
+    members = [member for series in series_list for member in series.with_held]
     stopped = defaultdict(list)
     for series in members:
         for kind, *days in _due(series, horizon):
@@ -84,7 +87,7 @@ def _due(series: ReturnSeries, horizon: int) -> Iterator[tuple[str, int, int]]:
         days = series.events.days_of(kind)[-9:]
         if len(days) < FEWEST_EVENTS and not (kind == EARNINGS and len(days)):
             continue
-        gap = float(np.median(np.diff(days))) if len(days) >= FEWEST_EVENTS else QUARTER
+        gap = float(np.median(np.diff(days))) if len(days) >= FEWEST_EVENTS else DAYS_IN_QUARTER
         end = days_after(series.index, horizon)[-1] if horizon else day_numbers(series.index)[-1]
         if days[-1] + gap * (1 - LEEWAY if horizon else 1 + LEEWAY) <= end:
             yield kind, int(days[-1]), int(days[-1] + gap)

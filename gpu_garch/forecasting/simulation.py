@@ -114,9 +114,9 @@ def fill_from_paths(
     only one block is held at once.
     """
     for part in split_to_fit(np.arange(len(rows)), engine.backend.budget, path_bytes(request)):
-        own = origins.select(part)
-        blocks = (simulate_paths(engine, own, draws, source[part], block) for block in blocks_of_horizons(request))
-        fill_from(risk, rows[part], engine.backend, blocks, own, request)
+        selected = origins.select(part)
+        blocks = (simulate_paths(engine, selected, draws, source[part], block) for block in blocks_of_horizons(request))
+        fill_from(risk, rows[part], engine.backend, blocks, selected, request)
 
 
 def fill_from(

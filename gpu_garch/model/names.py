@@ -102,10 +102,11 @@ def _open_first_braces(name: str, pattern: str) -> list[str]:
     raise InputError(f"The braces in {quoted(pattern)} do not pair up. A pattern looks like garch+{{normal,t}}.")
 
 
-def parse(name: str, others: Iterable[str] = (), own: Mapping[str, Definition] = DEFINED) -> ModelSpec:
+def parse(name: str, others: Iterable[str] = (), definitions: Mapping[str, Definition] = DEFINED) -> ModelSpec:
     """Parse one model's name. It gets one column of `x`, one regressor and one kind of event if it has those parts.
 
-    `others` are further names that the caller accepts, to suggest after a misspelling. `own` are the user's equations.
+    `others` are further names that the caller accepts, to suggest after a misspelling. `definitions` are the
+    user's equations.
     """
     names = expand([name])
     if len(names) > 1:
@@ -113,7 +114,7 @@ def parse(name: str, others: Iterable[str] = (), own: Mapping[str, Definition] =
     fields: dict[str, Any] = {}
     given: dict[str, str] = {}
     for part in names[0].split("+"):
-        settings = _read_part(part, name, others, own)
+        settings = _read_part(part, name, others, definitions)
         role = next(iter(settings))
         if role in given:
             raise InputError(f"{quoted(name)} has both {quoted(given[role])} and {quoted(part)}. Keep one of them.")
@@ -129,23 +130,23 @@ def parse(name: str, others: Iterable[str] = (), own: Mapping[str, Definition] =
     return spec
 
 
-def parse_canonical(name: str, own: Mapping[str, Definition]) -> ModelSpec:
-    """As `parse`, for a canonical name that is read often. `own` equations come before those that are defined now."""
+def parse_canonical(name: str, definitions: Mapping[str, Definition]) -> ModelSpec:
+    """As `parse`, for a canonical name that is read often. `definitions` come before those that are defined now."""
     equation = name.partition("+")[0]
-    return _parse_with(name, own.get(equation) or DEFINED.get(equation))
+    return _parse_with(name, definitions.get(equation) or DEFINED.get(equation))
 
 
 @cache
 def _parse_with(name: str, definition: Definition | None) -> ModelSpec:
-    return parse(name, own={definition.name: definition} if definition else {})
+    return parse(name, definitions={definition.name: definition} if definition else {})
 
 
-def _read_part(part: str, name: str, others: Iterable[str], own: Mapping[str, Definition]) -> dict[str, Any]:
+def _read_part(part: str, name: str, others: Iterable[str], definitions: Mapping[str, Definition]) -> dict[str, Any]:
     """The fields that a part sets. The first is its role, which no other part may share."""
     if part in EQUATIONS:
         return {"equation": part}
-    if part in own:
-        return {"equation": part, "definition": own[part]}
+    if part in definitions:
+        return {"equation": part, "definition": definitions[part]}
     if part in ERRORS:
         return {"errors": part}
     if part in TRANSFORM_PARTS:
@@ -160,12 +161,12 @@ def _read_part(part: str, name: str, others: Iterable[str], own: Mapping[str, De
     if (match := re.fullmatch(r"([a-z]+)\(([0-9]+),([0-9]+)\)", part)) and match[1] in WITH_ORDERS:
         return {"equation": match[1], "shock_lags": _lags(match[2], part, 1), "variance_lags": _lags(match[3], part, 0)}
     equation, _, orders = part.partition("(")
-    if equation in {*EQUATIONS, *own} - {*WITH_ORDERS}:
+    if equation in {*EQUATIONS, *definitions} - {*WITH_ORDERS}:
         if orders == "1,1)":
-            return _read_part(equation, name, others, own)
+            return _read_part(equation, name, others, definitions)
         raise InputError(f"{quoted(part)} is not offered: {equation} has one lag of each kind. Write {equation}.")
     problem = f"an unknown part, {quoted(part)}" if part else "an empty part"
-    parts = [*own, *KNOWN_PARTS]
+    parts = [*definitions, *KNOWN_PARTS]
     hint = f" Did you mean {quoted(ours)}?" if (ours := our_name(part)) else suggestion(part, [*parts, *others])
     raise InputError(
         f"The model {quoted(name)} has {problem}.{hint} The parts are {', '.join(parts)}. An equation of your own must"

@@ -141,7 +141,9 @@ def log_prior_mass(spec: ModelSpec, prior_spec: PriorSpec, scales: Scales) -> tu
         rows = np.concatenate([table, np.tile(support.bounds, (len(table), 1, 1)), starts], axis=2)
         rows[..., [1, 2, 5, 6, 7, 8]] /= units[..., None]
         distinct, which = np.unique(rows[:, places].round(12) + 0.0, axis=0, return_inverse=True)
-        masses = [_joint_log_mass(json.dumps([own.tolist(), limits.tolist(), forms.tolist()])) for own in distinct]
+        masses = [
+            _joint_log_mass(json.dumps([problem.tolist(), limits.tolist(), forms.tolist()])) for problem in distinct
+        ]
         joint, error = np.array(masses)[which.ravel()].T
         total += joint
     return total, error

@@ -126,8 +126,8 @@ class PriorSpec:
 
     def name(self, spec: ModelSpec) -> str:
         """A model's prior in words: the preset's name, after any priors of the user's own."""
-        own = [f"{name} ~ {prior.text}" for name, prior in self.priors.items() if name in spec.parameters]
-        return f"{', '.join(own)}, and otherwise {self.preset}" if own else self.preset
+        overrides = [f"{name} ~ {prior.text}" for name, prior in self.priors.items() if name in spec.parameters]
+        return f"{', '.join(overrides)}, and otherwise {self.preset}" if overrides else self.preset
 
     def support(self, spec: ModelSpec) -> Support:
         """A model's support, narrowed by the fixed values and by the range of each prior."""

@@ -47,8 +47,8 @@ def held_assets(
     for name in holdings.names:
         with suppress(InputError):  # which is raised below, if the asset is wanted
             usable[name] = asset(name)
-    own = [series for name, series in usable.items() if name not in holdings.currencies]
-    names = holdings.names if is_history else holdings.held_after(own)
+    securities = [series for name, series in usable.items() if name not in holdings.currencies]
+    names = holdings.names if is_history else holdings.held_after(securities)
     held = [usable.get(name) or asset(name) for name in names]
     proxies = list(map(asset, sorted({holdings.proxies.get(name, name) for name in names} - set(names))))
     sales = holdings.sales_among(held) if is_history else {}

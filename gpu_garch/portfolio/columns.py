@@ -29,9 +29,9 @@ def as_table(holdings: Holdings) -> pd.DataFrame:
 def heading(holdings: Holdings, name: str) -> str:
     """That of the column which has this name, in any case."""
     headings = [*_of_file(holdings), *GROUPING]
-    for found in sorted(headings, key=lambda found: found != name):
-        if found.casefold() == str(name).casefold():
-            return str(found)
+    for candidate in sorted(headings, key=lambda candidate: candidate != name):
+        if candidate.casefold() == str(name).casefold():
+            return str(candidate)
     raise InputError(
         f"The holdings have no column {quoted(name)}.{suggestion(name, headings)} They have {listed(headings)}."
     )
@@ -41,6 +41,6 @@ def groups(holdings: Holdings, by: str | None) -> pd.Series:
     """Each row's series, or its value in the column `by`."""
     if by is None:
         return holdings.rows["series"]
-    found = heading(holdings, by)
-    values = holdings.rows[found.lower()] if found.lower() in GROUPING else _of_file(holdings)[found]
+    column = heading(holdings, by)
+    values = holdings.rows[column.lower()] if column.lower() in GROUPING else _of_file(holdings)[column]
     return values.astype(object).where(values.notna(), "").map(str).replace("", "(blank)").rename("group")

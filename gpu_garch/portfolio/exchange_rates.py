@@ -50,6 +50,9 @@ class ExchangeRate(NamedTuple):
     def on(self, days: pd.Index, closes: Closes) -> np.ndarray:
         return np.prod([close_on(closes[name], days) ** power for name, power in self.legs.items()], axis=0)
 
+    def latest(self, closes: Closes) -> float:
+        return float(np.prod([closes[name].values[-1] ** power for name, power in self.legs.items()]))
+
     def is_pegged(self, closes: Closes) -> bool:
         return all(name in closes and not np.ptp(closes[name].values) for name in self.legs)
 

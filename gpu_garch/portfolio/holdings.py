@@ -10,7 +10,7 @@ import pandas as pd
 
 from gpu_garch.data.doubts import MATERIAL, wall_clock
 from gpu_garch.data.series import ReturnSeries, day_text
-from gpu_garch.errors import InputError, listed, quoted
+from gpu_garch.errors import InputError, counted, listed, quoted
 from gpu_garch.portfolio.exchange_rates import Closes, ExchangeRate, close_on
 from gpu_garch.readers.holdings.listing import POSITIONS, WEIGHTS
 
@@ -176,11 +176,11 @@ class Holdings:
         amounts = np.zeros((len(self._is_held), len(legs)))
         np.add.at(amounts, (self._date_numbers(rows), numbers), rows["amount"].to_numpy())
         values, places = np.nan_to_num(amounts[in_force] * self._worth(legs, days)), pd.Index(names)
-        own, currency = _places(legs, places)
+        asset, currency = _places(legs, places)
         if starts is not None:
-            values *= np.arange(len(days))[:, None] >= np.maximum(*np.r_[starts, 0][[own, currency]])
+            values *= np.arange(len(days))[:, None] >= np.maximum(*np.r_[starts, 0][[asset, currency]])
         exposures = np.zeros((len(names) + 1, len(days)))
-        for assets in (own, currency):
+        for assets in (asset, currency):
             np.add.at(exposures, assets, values.T)
         return np.where(in_force[:, None] < 0, np.nan, exposures[:-1].T)
 
@@ -245,8 +245,8 @@ class Holdings:
     def gains(self, assets: Sequence[str], unit_gains: np.ndarray) -> np.ndarray:
         """[row, column]: what each row makes, given what an exposure of 1 makes in unit_gains[asset, column]."""
         padded = np.r_[unit_gains, np.zeros((1, unit_gains.shape[1]))]
-        own, currency = _places(self.rows, pd.Index(assets))
-        return np.asarray(self.scale * self.rows["amount"].to_numpy()[:, None] * (padded[own] + padded[currency]))
+        asset, currency = _places(self.rows, pd.Index(assets))
+        return np.asarray(self.scale * self.rows["amount"].to_numpy()[:, None] * (padded[asset] + padded[currency]))
 
     @property
     def exposures(self) -> pd.Series:
@@ -276,7 +276,7 @@ class Holdings:
     def understood(self) -> str:
         """What is held and how it was read, in sentences."""
         rows, count, totals = len(self.rows), len(self.quoted_in), self.totals
-        held = f"{count:,} holding{'s' * (count != 1)}" + (f" in {rows:,} rows" if rows != count else "")
+        held = counted(count, "holding") + (f" in {rows:,} rows" if rows != count else "")
         sums = ", ".join(f"{side} {self.text(totals[side])}" for side in ("long", "short", "net"))
         parts = [f"The book has {held}: {sums}{f' {self.base}' if self.base and self.is_money else ''}."]
         if totals["foreign cash"]:
@@ -295,7 +295,7 @@ class Holdings:
             [name for name, value in self.left_out.items() if value != value],
         )
         share = np.nansum(values) / (np.nansum(values) + self.exposures.abs().sum())
-        size = f"{'at least ' * bool(unknown)}{share:.1%} of the book's gross exposure"
+        size = f"{'at least ' if unknown else ''}{share:.1%} of the book's gross exposure"
         text = f"Left out for want of prices: {listed(self.left_out, 10)}"
         text += "." if len(unknown) == len(values) else f", which is {size}."
         return text + (

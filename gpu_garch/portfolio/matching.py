@@ -212,11 +212,7 @@ def _values(rows: pd.DataFrame, rates: Mapping[str, ExchangeRate], closes: Close
     """What the file says that each of some holdings is worth in the base currency, on the last date that it has it."""
     if "date" in rows and len(rows):
         rows = rows[rows["date"] == rows.groupby("series")["date"].transform("max")]
-    levels = {
-        currency: np.prod([closes[name].values[-1] ** power for name, power in rate.legs.items()])
-        for currency, rate in rates.items()
-        if rate.legs.keys() <= closes.keys()
-    }
+    levels = {currency: rate.latest(closes) for currency, rate in rates.items() if rate.legs.keys() <= closes.keys()}
     values = rows["stated"] * rows["stated_in"].map(levels | {"": 1.0}).astype(float)
     return values.groupby(rows["series"]).sum(min_count=1).astype(float).to_dict()
 

@@ -56,14 +56,14 @@ def replay(portfolio: Portfolio, first: Any, last: Any) -> Stress:
     days, notes = _days_between(portfolio, first, last), dict[str, str]()
     replayed = portfolio.index[days]
     for place, asset in enumerate(portfolio.assets):
-        found = [
+        remarks = [
             f"doubt: {doubt.kind}, {days_text(doubt.first, doubt.last)}"
             for doubt in within(asset.doubts, replayed)
             if doubt.kind not in (*OF_X, FILLED, SHORT_HISTORY)
         ]
         if portfolio.links.starts[place] > days.start:
-            found.insert(0, f"filled from {portfolio.assets[portfolio.fill(place, len(portfolio)).donor].name}")
-        notes |= {asset.name: "; ".join(found)} if found else {}
+            remarks.insert(0, f"filled from {portfolio.assets[portfolio.fill(place, len(portfolio)).donor].name}")
+        notes |= {asset.name: "; ".join(remarks)} if remarks else {}
     return Stress(np.expm1(_all_days(portfolio, days).sum(axis=0)), notes)
 
 

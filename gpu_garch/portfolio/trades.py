@@ -36,8 +36,8 @@ def traded(holdings: Holdings, market: Market, trades: Mapping[str, float]) -> H
         for name in (code, f"{code} cash")
     }
     for name, amount in trades.items():
-        if len(own := rows[rows["series"] == name]):
-            like = own.iloc[0][KEPT].to_dict()
+        if len(held := rows[rows["series"] == name]):
+            like = held.iloc[0][KEPT].to_dict()
         elif name in foreign_cash and name not in market.names:
             like = foreign_cash[name]
         else:
@@ -49,13 +49,15 @@ def traded(holdings: Holdings, market: Market, trades: Mapping[str, float]) -> H
         columns = columns.reindex(rows.index)
         shared = [_in_common(columns[rows["series"] == row["series"]]) for row in added]
         columns = pd.concat([columns, pd.DataFrame(shared, range(len(added)))], ignore_index=True)
-    note = f"{listed(new, 10)} is not in the book, and is taken to be priced in {holdings.base}."
+    warnings = list(holdings.warnings)
+    if new and holdings.rates:
+        warnings.append(f"{listed(new, 10)} is not in the book, and is taken to be priced in {holdings.base}.")
     return replace(
         holdings,
         rows=pd.concat([rows, pd.DataFrame(added)], ignore_index=True),
         columns=columns,
-        origin=f"{holdings.origin}. " * bool(holdings.origin) + f"It includes trades in {listed(trades, 10)}",
-        warnings=(*holdings.warnings, *[note] * bool(new and holdings.rates)),
+        origin=". ".join(filter(None, [holdings.origin, f"It includes trades in {listed(trades, 10)}"])),
+        warnings=tuple(warnings),
     )
 
 

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gpu_garch.data.doubts import wall_clock
 from gpu_garch.data.frequency import SATURDAY, period
 from gpu_garch.data.quality import with_doubts
 from gpu_garch.data.series import ReturnSeries
+from gpu_garch.data.trading_days import day_numbers
 from gpu_garch.data.volatility import OF_BARS, OF_EXTREMES
 
 WEEKS = 4
@@ -23,10 +23,6 @@ HABIT = 1 / 25
 
 def _is_weekend(index: pd.DatetimeIndex) -> np.ndarray:
     return np.asarray(index.day_of_week >= SATURDAY)
-
-
-def _day_numbers(index: pd.DatetimeIndex) -> np.ndarray:
-    return wall_clock(index).to_numpy().astype("datetime64[D]").astype(int)
 
 
 def union(indexes: Sequence[pd.Index]) -> pd.Index:
@@ -44,9 +40,9 @@ def without_weekends(series_list: Sequence[ReturnSeries]) -> tuple[Sequence[Retu
         return series_list, []
     if any(period(series.index).name != "day" for series in series_list):
         return series_list, []
-    lately = _day_numbers(every)[:, None] - 7 * np.arange(WEEKS)
+    lately = day_numbers(every)[:, None] - 7 * np.arange(WEEKS)
     all_trade = np.all(
-        [np.isin(lately, _day_numbers(series.index[series.returns != 0])).any(axis=1) for series in series_list], axis=0
+        [np.isin(lately, day_numbers(series.index[series.returns != 0])).any(axis=1) for series in series_list], axis=0
     )
     if not len(closed := every[_is_weekend(every) & ~all_trade]):
         return series_list, []

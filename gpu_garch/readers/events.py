@@ -17,7 +17,7 @@ from gpu_garch.data.column_kinds import plain, word_set
 from gpu_garch.errors import InputError, listed, quoted
 from gpu_garch.readers.formats import csv, json
 from gpu_garch.readers.formats.detect import to_grid
-from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value
+from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value, padded
 from gpu_garch.readers.formats.sources import Content, fetch
 from gpu_garch.readers.parsing import dates, numeric_dates
 from gpu_garch.readers.parsing.numbers import looks_like_number
@@ -120,7 +120,9 @@ def _rows(days: np.ndarray, **others: Any) -> pd.DataFrame:
 
 
 def _by_series(given: Any, order: str | None) -> EventList:
-    parts = {str(ticker): _read(own, f"events of {quoted(ticker)}", order) for ticker, own in given.items()}
+    parts = {
+        str(ticker): _read(dates_of_one, f"events of {quoted(ticker)}", order) for ticker, dates_of_one in given.items()
+    }
     parts = {ticker: part for ticker, part in parts.items() if len(part.rows)}
     if mixed := [ticker for ticker, part in parts.items() if part.rows["ticker"].nunique() > 1]:
         raise InputError(f"The events of {quoted(mixed[0])} have several tickers. Pass that table alone as events.")
@@ -155,7 +157,7 @@ def _from_file(source: Any, order: str | None) -> EventList:
     for line, row in zip(lines, rows):
         if any(row[width:]):
             raise InputError(f"{name}, line {line}: there are {len(row)} cells, and other rows have {width}.")
-    headings, *rows_ = ([*row, *[""] * width][:width] for row in (headings, *rows))
+    headings, *rows_ = (padded(row[:width], width) for row in (headings, *rows))
     return _from_cells(headings, list(map(list, zip(*rows_))), name, lambda row: f"{name}, line {lines[row]}", order)
 
 
@@ -222,9 +224,9 @@ def _from_cells(
                 f'{where(row)}: {quoted(cell)} is not a known time. Write one such as 16:30, "before open" (BMO) or'
                 ' "after close" (AMC), or leave it blank.'
             )
-    times, own = np.array([told[cell] for cell in cells]), np.array([clocks[cell] for cell in written])
+    times, in_dates = np.array([told[cell] for cell in cells]), np.array([clocks[cell] for cell in written])
     times = np.where(times[:, :1] != 0, times, np.nan)  # midnight is what a date with no time is written as
-    times = np.where(np.isnan(times[:, :1]) & (own[:, :1] != 0), own, times)
+    times = np.where(np.isnan(times[:, :1]) & (in_dates[:, :1] != 0), in_dates, times)
     rows = _rows(days.astype(np.int64), time=times[:, 0], offset=times[:, 1])
     if "ticker" in roles:
         rows["ticker"] = columns[roles["ticker"]]
@@ -273,8 +275,8 @@ def _roles(headings: Sequence[str], columns: Sequence[list[str]], name: str) -> 
         return lambda place: plain(headings[place]) in words
 
     def are_dates(place: int) -> bool:
-        found = sum(dates.looks_like_date(_without_words(cell)[0]) for cell in texts[place])
-        return 2 * found > len(texts[place]) and not _OF_A_PERIOD.search(plain(headings[place]))
+        count = sum(dates.looks_like_date(_without_words(cell)[0]) for cell in texts[place])
+        return 2 * count > len(texts[place]) and not _OF_A_PERIOD.search(plain(headings[place]))
 
     def are_times(place: int) -> bool:
         times = list(map(_time_of, texts[place]))

@@ -84,7 +84,7 @@ class Backtest(Result):
 
     @cached_property
     def _has_events(self) -> bool:
-        return any(own.events.kinds for series in self._plan.series_list for own in (series, *series.assets))
+        return any(member.events.kinds for series in self._plan.series_list for member in (series, *series.assets))
 
     def _event_texts(self, series_id: int) -> np.ndarray:
         """[window]: the kinds of event on the days that it forecasts."""

@@ -97,8 +97,8 @@ class BookRisk(Result):
         """Those about the days of its window, and about any series that the shown trades add."""
         bearing = self._job.window.bearing(self._job.model.reads_x)
         past = {doubt for doubt, bears in zip(bearing.doubts, bearing.bears) if not bears.any()}
-        own = {doubt: is_material for doubt, is_material in self._account.doubts.items() if doubt not in past}
-        return merged([own, self._after._doubts]) if self._after else own
+        in_window = {doubt: is_material for doubt, is_material in self._account.doubts.items() if doubt not in past}
+        return merged([in_window, self._after._doubts]) if self._after else in_window
 
     @property
     def _series_list(self) -> Sequence[ReturnSeries]:
@@ -180,7 +180,9 @@ class BookRisk(Result):
         rates = holdings.rows.drop_duplicates("series").set_index("series")["rate"]
         notes = [[moves.notes.get(name, ""), moves.notes.get(rates[name], "")] for name in table["series"]]
         table["move"] = table["pnl"] / table["exposure"].where(table["exposure"] != 0)
-        table["note"] = ["; ".join(filter(None, [own, of_rate and f"currency {of_rate}"])) for own, of_rate in notes]
+        table["note"] = [
+            "; ".join(filter(None, [of_series, of_rate and f"currency {of_rate}"])) for of_series, of_rate in notes
+        ]
         is_idle = table["series"].isin(holdings.rows["series"][holdings.rows["is_cash"]]) & (table["exposure"] == 0)
         return table[~is_idle].sort_values("pnl", kind="stable", ignore_index=True)
 
@@ -314,7 +316,7 @@ class BookRisk(Result):
             warnings=self.warnings,
             page=books.page(tables, words, asked, lambda: job.scenarios(self._backend).outcomes[0]) if whole else [],
             settings=self._settings() if whole else {},
-            findings=self._findings(tables) + [f"Status: {self.status}."] * (self.status != OK),
+            findings=self._findings(tables) + ([] if self.status == OK else [f"Status: {self.status}."]),
             data=files_text(self._series_list),
             command=self._about.command,
             table=tables.summary,

@@ -10,7 +10,7 @@ import h5py
 import pandas as pd
 
 from gpu_garch.data.series import ReturnSeries
-from gpu_garch.errors import InputError
+from gpu_garch.errors import InputError, counted
 from gpu_garch.execution.comparisons import COLUMNS, ESTIMATE_COLUMNS
 from gpu_garch.execution.problem import Problem
 from gpu_garch.reporting.captions import settings_text
@@ -133,7 +133,7 @@ class Comparison(pd.DataFrame, ProblemResult):
         about = {"models": " ".join(models), "seed": problem.seed, **problem.origin}
         sampling, subject = sampling_from(self._about["sampling"]), f"{count:,} series" if is_panel else problem.data
         return Document(
-            title=f"{len(models)} model{'s' * (len(models) > 1)} compared on {subject}",
+            title=f"{counted(len(models), 'model')} compared on {subject}",
             status=self._verdict(),
             good=bool((table["status"] == OK).all()),
             sections=[*summaries, *([comparisons.criteria_section(table, is_panel)] if is_listed else [])],

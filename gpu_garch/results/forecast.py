@@ -170,7 +170,7 @@ class Forecast(Displayable, pd.DataFrame):
         for name, reason in context.skipped.items():
             entries += [Entry(name, model, Risk.blank(1, request, f"not run: {reason}")) for model in models]
         rows = forecast_table(entries, request, context.position).assign(**more or {})
-        if any(own.events.kinds for series in series_list for own in series.with_held):
+        if any(member.events.kinds for series in series_list for member in series.with_held):
             texts = {series.name: events_by_horizon(series, request.horizons) for series in series_list}
             rows["events"] = [texts.get(name, {}).get(days, "") for name, days in zip(rows["series"], rows["horizon"])]
         forecast = cls(rows.drop(columns=list(hidden)))

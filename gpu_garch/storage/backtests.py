@@ -311,7 +311,8 @@ def noting(blocks: Iterable[Block], known: Known) -> Iterator[Block]:
         yield block
 
 
-def _joined(blocks: list[np.ndarray]) -> np.ndarray:
+def concatenated(blocks: list[np.ndarray]) -> np.ndarray:
+    """A single block is not copied."""
     return np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
 
 
@@ -324,7 +325,7 @@ class SavedRun:
     @contextmanager
     def fields(self) -> Iterator[Fields]:
         def field(*key: Any) -> np.ndarray:
-            return _joined(self._known.pop(key)) if key in self._known else read_field(file, *key)
+            return concatenated(self._known.pop(key)) if key in self._known else read_field(file, *key)
 
         with hdf5.reading(self.path, self._checked) as file:
             if file.attrs["about"] != self.header:
@@ -347,7 +348,7 @@ class UnsavedRun:
             self.blocks[block[:2]].append(block)
 
     def _field(self, series_id: int, model: int, name: str) -> np.ndarray:
-        return _joined([records[name] for *_, records in self.blocks[series_id, model]])
+        return concatenated([records[name] for *_, records in self.blocks[series_id, model]])
 
     def fields(self) -> AbstractContextManager[Fields]:
         return nullcontext(self._field)

@@ -11,7 +11,7 @@ MIN_DAYS = 10
 RESAMPLES = 1000
 
 
-class Loss(NamedTuple):
+class LossFunction(NamedTuple):
     column: str
     """Its column in a backtest's summary."""
     words: str
@@ -26,11 +26,11 @@ class Loss(NamedTuple):
 
 QUANTILE = "quantile"
 LOSSES = {
-    QUANTILE: Loss("quantile_loss", "quantile loss", "a VaR", varies_by_level=True),
-    "joint": Loss("joint_loss", "joint VaR and ES loss", "an ES", varies_by_level=True, is_logarithmic=True),
-    "qlike": Loss("qlike", "QLIKE", "a volatility", is_logarithmic=True),
-    "squared_error": Loss("squared_error", "squared error", "a volatility"),
-    "log_score": Loss("log_score", "log score", "a density", is_logarithmic=True, sign=-1.0),
+    QUANTILE: LossFunction("quantile_loss", "quantile loss", "a VaR", varies_by_level=True),
+    "joint": LossFunction("joint_loss", "joint VaR and ES loss", "an ES", varies_by_level=True, is_logarithmic=True),
+    "qlike": LossFunction("qlike", "QLIKE", "a volatility", is_logarithmic=True),
+    "squared_error": LossFunction("squared_error", "squared error", "a volatility"),
+    "log_score": LossFunction("log_score", "log score", "a density", is_logarithmic=True, sign=-1.0),
 }
 """The losses that can rank a backtest's models."""
 

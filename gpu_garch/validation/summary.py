@@ -13,7 +13,7 @@ from gpu_garch.statuses import DOUBTFUL, OK
 from gpu_garch.validation import ranking
 from gpu_garch.validation.basel import rolling_count
 from gpu_garch.validation.battery import run_tests
-from gpu_garch.validation.ranking import LOSSES, QUANTILE, Loss
+from gpu_garch.validation.ranking import LOSSES, QUANTILE, LossFunction
 from gpu_garch.validation.record import Record
 from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE
 
@@ -119,7 +119,7 @@ def summarise(forecasts: pd.DataFrame, benchmark: str, horizon: int = 1, loss: s
     return pd.DataFrame([rows[key] for key in keys]).assign(ranked_by=loss)
 
 
-def loss_of(summary: pd.DataFrame) -> Loss:
+def loss_of(summary: pd.DataFrame) -> LossFunction:
     """The loss that a summary's ranks and tests are by."""
     return LOSSES[summary["ranked_by"].iloc[0]]
 
@@ -135,7 +135,7 @@ def _by_event(days: Columns) -> dict[str, int]:
 
 
 def _scores(
-    models: dict[str, Columns], level: float, benchmark: str, horizon: int, loss: Loss
+    models: dict[str, Columns], level: float, benchmark: str, horizon: int, loss: LossFunction
 ) -> dict[str, dict[str, float]]:
     """Mean losses and ranks, on the days when every model that ever has a forecast has one.
 
@@ -166,7 +166,7 @@ def _scores(
     scores = {"rank": 1.0 + (means[:, None] > means).sum(axis=1), "mcs_p": ranking.confidence_set(losses.T, horizon)}
     if benchmark in names:
         with np.errstate(invalid="ignore"):  # a day with a density of 0 has an infinite loss
-            tests = [ranking.diebold_mariano(own - losses[names.index(benchmark)], horizon) for own in losses]
+            tests = [ranking.diebold_mariano(of_model - losses[names.index(benchmark)], horizon) for of_model in losses]
         scores["dm"], scores["dm_p"] = np.transpose(tests)
     for place, name in enumerate(names):
         by_model[name] |= {score: float(values[place]) for score, values in scores.items()}

@@ -45,7 +45,9 @@ def _nudged(declared: Declared) -> float:
 
 def _check_start(tracer: Tracer, parameters: Sequence[Declared], x: Sequence[float]) -> None:
     """Try some ordinary days. The starts are also nudged, since a power that starts at 2 will not stay whole."""
-    starts, nudged = ({each.name: value(each) for each in parameters} for value in (lambda own: own.start, _nudged))
+    starts, nudged = (
+        {each.name: value(each) for each in parameters} for value in (lambda declared: declared.start, _nudged)
+    )
     for values, shock in product((starts, nudged), ORDINARY_SHOCKS):
         _variance(tracer, values, (1.0, shock, *x))
 

@@ -87,7 +87,7 @@ def _remainder(first: Any, second: Any) -> "Symbol":
 
 def _both_ways(function: Callable[[Any, Any], Any]) -> tuple[Callable[..., Any], Callable[..., Any]]:
     """The method of an operator, and that of its reflection."""
-    return (lambda own, other: function(own, other)), (lambda own, other: function(other, own))
+    return (lambda symbol, other: function(symbol, other)), (lambda symbol, other: function(other, symbol))
 
 
 class Symbol:

@@ -136,8 +136,8 @@ class WorkerPool:
     def _ask(self, function: Callable[..., Any], arguments: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
         """Run a task on each of some workers, and return the answers of those that lived to give one."""
         futures = {
-            address: self.client.submit(function, *own, workers=[address], pure=False, priority=1)
-            for address, own in arguments.items()
+            address: self.client.submit(function, *of_worker, workers=[address], pure=False, priority=1)
+            for address, of_worker in arguments.items()
         }
         answers = {address: self._answer(address, future) for address, future in futures.items()}
         return {address: answer for address, answer in answers.items() if answer is not None}

@@ -132,8 +132,8 @@ class PortfolioFits(NamedTuple):
         risk, done = Risk.blank(len(origins.window), request, parameters=self.parameters), 0
         for piece in self.pieces:
             rows = np.arange(*origins.window.searchsorted([done, done + len(piece.fits)]))
-            own = origins.select(rows)
-            _fill(risk, rows, own._replace(window=own.window - done), piece, request)
+            selected = origins.select(rows)
+            _fill(risk, rows, selected._replace(window=selected.window - done), piece, request)
             done += len(piece.fits)
         return risk
 

@@ -113,9 +113,9 @@ class Fhs(OfAssets):
         statuses = np.full((count, len(self.asset_models)), OK, object)
         for model, places in self.by_model(held):
             jobs = [(model, part) for part in asset_windows(groups, places)]
-            own = self.known_fits(jobs, fit) if count == 1 and not request.share_proposals else fit(jobs)
-            statuses[:, places] = np.reshape(np.array([fit.status for fit in own], object), (-1, count)).T
-            theta = np.reshape([fit.theta for fit in own], (len(places), count, -1)).swapaxes(0, 1)
+            asset_fits = self.known_fits(jobs, fit) if count == 1 and not request.share_proposals else fit(jobs)
+            statuses[:, places] = np.reshape(np.array([fit.status for fit in asset_fits], object), (-1, count)).T
+            theta = np.reshape([fit.theta for fit in asset_fits], (len(places), count, -1)).swapaxes(0, 1)
             fits.append((model, places, theta))
         return Piece(groups, fits, statuses)
 
@@ -144,7 +144,9 @@ class Fhs(OfAssets):
                 Recipe(kernels.standardise_kernel, (spec,)),
             ]
             recipes += backend.likelihood_recipes(spec)
-        return recipes + [Recipe(kernels.draw_days), Recipe(path_measures)] * (request.horizons[-1] > 1)
+        if request.horizons[-1] > 1:
+            recipes += [Recipe(kernels.draw_days), Recipe(path_measures)]
+        return recipes
 
 
 def _bytes(assets: int, group: SeriesWindows) -> int:
@@ -167,9 +169,16 @@ class BookFits(NamedTuple):
             assets = sum(len(places) for _, places, _ in piece.fits)
             sizes = 16 * assets * origins.length[rows] + _path_bytes(request)
             for part in split_to_fit(rows, self.backend.budget // 2, sizes):
-                own = origins.select(part)
-                own = own._replace(window=own.window - done)
-                _fill(risk, part, own, piece.scenarios(self.backend, own), piece.statuses[own.window], request)
+                selected = origins.select(part)
+                selected = selected._replace(window=selected.window - done)
+                _fill(
+                    risk,
+                    part,
+                    selected,
+                    piece.scenarios(self.backend, selected),
+                    piece.statuses[selected.window],
+                    request,
+                )
             done += len(piece.statuses)
         return risk
 

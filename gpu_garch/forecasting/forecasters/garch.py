@@ -47,16 +47,16 @@ BEYOND_HISTORY = 3
 """A day's VaR at 1% is implausible if it is so many times the largest move in its window."""
 
 
-def named_spec(name: str, series: ReturnSeries, auto: Auto | None, own: Mapping[str, Definition]) -> ModelSpec:
+def named_spec(name: str, series: ReturnSeries, auto: Auto | None, definitions: Mapping[str, Definition]) -> ModelSpec:
     """The model that a name stands for, whether or not the series has the data that it needs."""
     if name != AUTO or auto is None:
-        return parse_canonical(name, own)
+        return parse_canonical(name, definitions)
     if len(series.x_names) > 1:
         raise InputError(
             f"auto takes one x, which is each day's volatility, and x has {listed(series.x_names)}. Keep one, or name a"
             " model."
         )
-    return parse_canonical(auto.model(bool(series.x_names), bool(series.events.kinds)), own)
+    return parse_canonical(auto.model(bool(series.x_names), bool(series.events.kinds)), definitions)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from gpu_garch.data.column_kinds import SURE_DATES, beside, plain
-from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value
+from gpu_garch.readers.formats.grid import FIRST_ROWS, Grid, is_value, padded
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
 
@@ -16,7 +16,7 @@ def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
     the day of settlement. Those are left as they are.
     """
     width = max(map(len, grid.rows[:FIRST_ROWS]), default=0)
-    top = [row + [""] * (width - len(row)) for row in grid.rows[:FIRST_ROWS]]
+    top = [padded(row, width) for row in grid.rows[:FIRST_ROWS]]
     columns = list(zip(*top))
     numbers = {
         place for place, cells in enumerate(grid.body.columns if grid.body else ()) if cells.is_filled is not None
@@ -35,7 +35,7 @@ def joined_by_date(grid: Grid) -> tuple[Grid, list[int]]:
     if not dated or any(any(row[width:]) for row in grid.rows):
         return grid, []
     first = dated[0]
-    rows = [row + [""] * (width - len(row)) for row in grid.rows[first:]]
+    rows = [padded(row, width) for row in grid.rows[first:]]
     headings = top[first - 1] if first else [""] * width
     if all(len({row[start] for start in starts}) == 1 for row in rows):
         return grid, []

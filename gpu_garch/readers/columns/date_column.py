@@ -229,7 +229,7 @@ def on_local_dates(stamps: pd.DatetimeIndex, series_rows: Iterable[np.ndarray]) 
         return stamps
     dates = stamps.normalize().to_numpy().copy()
     for rows in series_rows:
-        if (own := local_dates(stamps[rows])).nunique() < stamps[rows].nunique():
+        if (local := local_dates(stamps[rows])).nunique() < stamps[rows].nunique():
             return stamps
-        dates[rows] = own
+        dates[rows] = local
     return in_usual_unit(pd.DatetimeIndex(dates))

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_garch.data.column_kinds import KNOWN, named, undecorated
 from gpu_garch.errors import InputError, quoted
 from gpu_garch.readers.formats.cells import Cells
-from gpu_garch.readers.formats.grid import Body, Grid
+from gpu_garch.readers.formats.grid import Body, Grid, padded
 from gpu_garch.readers.parsing.dates import looks_like_date
 from gpu_garch.readers.parsing.numbers import is_missing, looks_like_number
 
@@ -73,7 +73,7 @@ def _of_rows(grid: Grid, name: str, kinds: tuple[list[int], list[int]] | None = 
     width = max(map(_filled, grid.rows), default=0)
     if width * len(grid.rows) > 20 * sum(map(len, grid.rows)) + 1000:
         raise InputError(f"{name} has a row of {width:,} cells, far more than the others. Check that it is a table.")
-    rows = [row[:width] + [""] * (width - len(row)) for row in grid.rows]
+    rows = [padded(row[:width], width) for row in grid.rows]
     dated, numeric = kinds or dated_and_numeric(zip(*rows))
     if not numeric:
         raise InputError(f"{name} has no column of numbers. Check that it is a table, or set separator (--separator).")

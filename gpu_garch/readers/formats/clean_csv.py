@@ -81,8 +81,10 @@ def _columns(body: str, separator: str, top: list[list[str]]) -> tuple[list[Cell
         if values is not None and np.count_nonzero(~np.isfinite(values)) > array.null_count:
             values = None
         is_sure = is_number and (is_shared or any(proven_marks([cell]) for cell in first_cells[place]))
-        own = partial(lambda place: strings().column(place), place) if is_number else partial(table.column, place)
-        columns.append(TextCells(own, values, [mark, None] if is_sure else [mark]))
+        text_column = (
+            partial(lambda place: strings().column(place), place) if is_number else partial(table.column, place)
+        )
+        columns.append(TextCells(text_column, values, [mark, None] if is_sure else [mark]))
     return columns, len(table)
 
 

@@ -157,3 +157,8 @@ def _find(name: str, titles: list[str], wanted: str) -> int:
             f"sheet is {quoted(wanted)}, and must be one table of {name}, by its title or its number: {listed(titles)}."
         )
     return matches[0]
+
+
+def padded(row: list[str], width: int) -> list[str]:
+    """The row, with blank cells added if it has fewer than this many."""
+    return row + [""] * (width - len(row))

@@ -41,6 +41,6 @@ def marked(columns: Iterable[list[str]], pattern: re.Pattern[str], rows: int) ->
     """[row]: whether the pattern is found in its cell of any of these columns."""
     is_marked = np.zeros(rows, bool)
     for cells in columns:
-        if found := [cell for cell in set(cells) if cell and pattern.search(cell)]:
-            is_marked |= pd.Index(cells).isin(found)
+        if matching := [cell for cell in set(cells) if cell and pattern.search(cell)]:
+            is_marked |= pd.Index(cells).isin(matching)
     return is_marked

@@ -49,7 +49,7 @@ class Statement(Columns):
     def _read(self, content: Content) -> None:
         options, grid = self.options, None
         # The usual rule chooses the separator that gives the most numbers, and a statement is mostly words.
-        separators = [*["\t"] * (b"\t" in content.data), None, ",", ";", "|"]
+        separators = [*(["\t"] if b"\t" in content.data else []), None, ",", ";", "|"]
         for separator in separators if content.format == "text" and not options.separator else ():
             with suppress(InputError):
                 if _has_header(tried := to_grid(content, options.encoding, separator, options.sheet, whole=True)):

@@ -51,7 +51,8 @@ class Wording(NamedTuple):
         return text
 
     def size(self, amount: float) -> str:
-        return f"{self.amount(amount)} {self.holdings.base * self.holdings.is_money}".strip()
+        currency = self.holdings.base if self.holdings.is_money else ""
+        return f"{self.amount(amount)} {currency}".strip()
 
     def loss(self, outcome: float) -> str:
         return f"a {'gain' if outcome > 0 else 'loss'} of {self.size(abs(outcome))}"
@@ -128,8 +129,9 @@ def _contributions(tables: Tables, by: str, words: Wording, most: int) -> Sectio
     table = _with_total(_largest(tables.contributions[by], "VaR", most))
     texts = {name: table[name].map(words.amount) for name in ("exposure", "VaR", "ES")}
     shown = table.assign(**texts, share=table["share"].map("{:.1%}".format).replace("nan%", "n/a"))
-    notes = ["A negative share is a hedge."] * bool((table["share"] < 0).any())
-    notes += ["A foreign holding's figures include its currency's part."] * bool(words.holdings.currencies)
+    notes = ["A negative share is a hedge."] if (table["share"] < 0).any() else []
+    if words.holdings.currencies:
+        notes.append("A foreign holding's figures include the risk of its currency.")
     title = f"Contributions to the {words.measure(tables.summary.iloc[0])}, by {by or 'holding'}"
     return Section(title, shown.rename(columns={"group": by, "share": "share\nof VaR"}), "" if by else " ".join(notes))
 

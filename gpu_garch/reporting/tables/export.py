@@ -67,8 +67,8 @@ def _write_workbook(table: pd.DataFrame, result: Documented, stream: BinaryIO) -
     document = document_of(result)
     sheets = [(None, table[first : first + SHEET_ROWS]) for first in range(0, max(len(table), 1), SHEET_ROWS)]
     notes = {"Doubts": as_table(document.doubts), "Warnings": pd.DataFrame({"warning": document.warnings})}
-    own = document.sheets().items() if document.sheets else sheets
-    for title, part in (*own, *((title, part) for title, part in notes.items() if len(part))):
+    tables = document.sheets().items() if document.sheets else sheets
+    for title, part in (*tables, *((title, part) for title, part in notes.items() if len(part))):
         sheet = book.create_sheet(title and re.sub(r"[][\\/?*:']", " ", printable(title))[:LONGEST_TITLE])
         sheet.freeze_panes = "A2"
         formats = [_number_format(column) if document.sheets else "" for _, column in part.items()]

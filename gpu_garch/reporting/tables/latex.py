@@ -56,7 +56,7 @@ def _figure(text: str) -> str:
 
     def written(match: re.Match[str]) -> str:
         power = rf"$\times10^{{{int(match[3])}}}$" if match[3] else ""
-        return "$-$" * bool(match[1]) + match[2] + power
+        return ("$-$" if match[1] else "") + match[2] + power
 
     return NUMBER.sub(written, escaped(text.strip()))
 

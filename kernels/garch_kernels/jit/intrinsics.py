@@ -33,7 +33,9 @@ def intrinsic(definition: Callable[..., Any], prefer_literal: bool = False) -> A
 literal_intrinsic = partial(intrinsic, prefer_literal=True)
 
 
-def _reinterpret(source: Any, target: Any) -> Any:
+def reinterpret(source: Any, target: Any) -> Any:
+    """The signature and the code of an intrinsic that takes the same bits as another type."""
+
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(target))
 
@@ -42,12 +44,12 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 @intrinsic
 def to_bits(_: Any, value: Any) -> Any:
-    return _reinterpret(types.float64, types.uint64)
+    return reinterpret(types.float64, types.uint64)
 
 
 @intrinsic
 def from_bits(_: Any, bits: Any) -> Any:
-    return _reinterpret(types.uint64, types.float64)
+    return reinterpret(types.uint64, types.float64)
 
 
 @intrinsic
@@ -307,12 +309,7 @@ def at(_: Any, memory: Any, *index: Any) -> Any:
 @intrinsic
 def as_integers(_: Any, pointer: Any) -> Any:
     """The same scratch memory, to hold integers."""
-    result = types.CPointer(types.int64)
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(result))
-
-    return result(pointer), emit
+    return reinterpret(pointer, types.CPointer(types.int64))
 
 
 def _width(builder: Any) -> int:

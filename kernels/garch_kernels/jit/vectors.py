@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing import templates
 
-from garch_kernels.jit.intrinsics import intrinsic
+from garch_kernels.jit.intrinsics import intrinsic, reinterpret
 
 VECTOR_LANES = 8
 _BYTES, _REGISTER = 8 * VECTOR_LANES, ir.VectorType(ir.DoubleType(), VECTOR_LANES)
@@ -81,12 +81,7 @@ def as_vectors(_: Any, pointer: Any) -> Any:
 @intrinsic
 def as_floats(_: Any, pointer: Any) -> Any:
     """The same memory as floats, with each vector's lanes in order."""
-    result = types.CPointer(types.float64)
-
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(result))
-
-    return result(pointer), emit
+    return reinterpret(pointer, types.CPointer(types.float64))
 
 
 @intrinsic

@@ -62,8 +62,8 @@ ORIGIN, DENSITY, TOTAL, SQUARES = DAY_SUMS = range(4)
 @formula
 def add_day(day: int, scratch: Matrix, paths: Cube, is_first_pass: int, sums: Matrix) -> None:
     """Add some draws' log densities of one day, which lie between two rows of their paths, to its `DAY_SUMS`."""
-    before, after, own = at(paths, day, LOGLIK), at(paths, day + 1, LOGLIK), at(sums, day)
-    origin, density, total, squares = after[0] - before[0] if is_first_pass else own[ORIGIN], 0.0, 0.0, 0.0
+    before, after, day_sums = at(paths, day, LOGLIK), at(paths, day + 1, LOGLIK), at(sums, day)
+    origin, density, total, squares = after[0] - before[0] if is_first_pass else day_sums[ORIGIN], 0.0, 0.0, 0.0
     for lane in shared(paths.shape[2]):
         gap = after[lane] - before[lane] - origin
         density, total = add_in_any_order(density, exp(gap)), add_in_any_order(total, gap)
@@ -71,8 +71,12 @@ def add_day(day: int, scratch: Matrix, paths: Cube, is_first_pass: int, sums: Ma
     density, total, squares = team_sum(density), team_sum(total), team_sum(squares)
     if is_leader():
         if is_first_pass:
-            own[ORIGIN], own[DENSITY], own[TOTAL], own[SQUARES] = origin, 0.0, 0.0, 0.0
-        own[DENSITY], own[TOTAL], own[SQUARES] = own[DENSITY] + density, own[TOTAL] + total, own[SQUARES] + squares
+            day_sums[ORIGIN], day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = origin, 0.0, 0.0, 0.0
+        day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = (
+            day_sums[DENSITY] + density,
+            day_sums[TOTAL] + total,
+            day_sums[SQUARES] + squares,
+        )
 
 
 @formula

@@ -214,10 +214,13 @@ def revalue_kernel(spec: ModelSpec, width: int) -> Callable[..., None]:
             for ahead in range(drawn.shape[1]):
                 days = at(drawn, origin, ahead, first)
                 place = 2 * n_events * (row * drawn.shape[1] + ahead)
-                marks, own = take(held.events, place, 1, n_events), take(held.events, place + n_events, 1, n_events)
+                marks, company_news = (
+                    take(held.events, place, 1, n_events),
+                    take(held.events, place + n_events, 1, n_events),
+                )
                 for i in range(count):
                     values[i], xs[i] = residuals[days[i]], ratios[days[i]]
-                usual = damping(lane, own)
+                usual = damping(lane, company_news)
                 unearned = drift * min(usual, 1.0) if ahead else 0.0
                 for i in range(count if usual < 1 else 0):
                     news = residuals[(days[i] + int(other_day)) % int(length)] - drift
