@@ -70,9 +70,9 @@ ROW_BYTES = 400
     first="The first day to forecast, in place of `windows`.",
     last="The last day to forecast.",
     window_size="The days in each window. By default, all those before the first forecast.",
-    expanding="Whether the windows grow, and do not roll.",
-    refit_every="Fit only every so many windows, and carry the draws on between.",
-    horizon="Forecast the total return of so many days.",
+    expanding="Whether every window starts on the same day, so that the windows grow.",
+    refit_every="The number of days between fits. On the days between, the last fit's draws are reused.",
+    horizon="The number of days whose total return is forecast.",
     average="Whether to add the models' average, weighted by their past log scores.",
     against="Your own VaR, with any ES, PITs, volatility and log scores, to rank among the models. A list is several"
     " models.",
@@ -228,12 +228,15 @@ def _check_horizon(settings: BacktestSettings, specs: list[ModelSpec]) -> None:
             raise InputError("One day's forecast is exact, so paths (--paths) needs a horizon (--horizon) above 1.")
         return
     if settings.average:
-        raise InputError("average weighs models by their densities, which only a horizon of 1 has. Leave out one.")
+        raise InputError(
+            "average weighs the models by their densities, and they have those only at a horizon of 1. Leave out"
+            " average or horizon."
+        )
     if needy := [spec for spec in specs if spec.needs_future_x]:
         advice = dummy_advice(needy[0]) or " Drop +x, or use a model that simulates its own x, as auto does."
         raise InputError(
-            f"{canonical(needy[0])} needs x on the days ahead, which no window knows, so it has no backtest at a"
-            f" horizon above 1.{advice}"
+            f"{canonical(needy[0])} needs x on the days ahead, which a backtest must not see, so it has no backtest at"
+            f" a horizon above 1.{advice}"
         )
     check_memory(path_bytes(settings.request), f"{settings.paths:,} paths", "Lower paths.")
 
@@ -243,7 +246,7 @@ def _check_together(settings: BacktestSettings, models: list[Forecaster], extend
         model.check(settings.request)
     if settings.windows == "all" and settings.window_size is None and not extend:
         raise InputError(
-            'windows="all" needs the number of returns in each. Set window_size (--window-size), such as 1000.'
+            'windows="all" needs the number of returns in each window. Set window_size (--window-size), such as 1000.'
         )
     if settings.average and len({model.name for model in models if model.has_density}) < 2:
         raise InputError("average needs at least two models with a density: GARCH models or ewma.")

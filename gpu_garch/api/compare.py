@@ -167,5 +167,6 @@ def _warnings(entries: Sequence[Entry], is_panel: bool) -> Iterator[str]:
         parameters = list(dict.fromkeys(name for of_model in vague.values() for name in of_model))
         yield (
             f"The log evidence depends on the priors. In {joined(list(vague))}, those of {joined(parameters, 8)} are"
-            " vague, so the penalty for each is arbitrary. To choose a model by it, give priors that you believe."
+            " vague, so the penalty for each of those parameters is arbitrary. To choose a model by its evidence, give"
+            " priors that you believe."
         )

@@ -11,8 +11,9 @@ EXAMPLES = "Examples\n--------"
 SHARED = {
     # Data
     "returns": "Log returns, as a Series, an array or a list. Percent is usual.",
-    "x": "What moves the next day's variance in a model with +x, dated by the day on which it is seen.",
-    "regressors": "What moves the same day's mean in a model with +reg.",
+    "x": "An outside variable that affects the next day's variance in a model with +x. Date it on the day that it is"
+    " observed.",
+    "regressors": "Variables that affect the same day's mean in a model with +reg.",
     "events": "Days that are known in advance to move more, such as those of earnings, for `auto` or a model with"
     " +events. They are dates, a mapping of them by series, or a table or a file with the columns date and any of"
     " ticker, time and kind. Include those that are still to come.",
@@ -45,22 +46,23 @@ SHARED = {
     # Forecasts
     "levels": "Tail probabilities: 0.01 for a 99% VaR.",
     "level": "The VaR's tail probability: 0.01 for a 99% VaR.",
-    "side": '"long", or "short" for figures of minus the return.',
+    "side": '"long", or "short" to reverse the sign of the returns.',
     "method": '"predictive" mixes the draws\' forecasts, and "plugin" takes the posterior mean as known.',
     "paths": "How many paths are simulated, for horizons beyond one day.",
     "realized": "Each day's return or P&L, negative for a loss.",
     "value_at_risk": "The VaR that was forecast for that day, or NaN for none. Series are matched by index.",
     "expected_shortfall": "The same day's forecast of the mean loss beyond VaR.",
-    "pit": "The chance that each forecast gave of an outcome as low as the real one.",
-    "horizon": "Each outcome is the total of so many days, and overlaps those beside it.",
+    "pit": "The probability that each forecast gave to an outcome as low as the real one.",
+    "horizon": "The number of days in each outcome. Above 1, neighbouring outcomes overlap.",
     # Files
     "source": 'A path, an open file, "-" for standard input, or "example:sp500", "example:nasdaq" or "example:wti".',
     "sources": "A file, or a list or a folder of them with a series in each.",
     "columns": "The names of the columns to read.",
     "ticker": 'In a long file, the column that names each row\'s series. "none" joins them into one.',
     "series": "In a long file, the one series to read.",
-    "kind": '"prices", "returns", or "levels" for the changes of a yield or a spread. It is found if it is clear.',
-    "simple": "Whether the returns are simple ones, to be made log returns.",
+    "kind": '"prices", "returns", or "levels" for the changes of a yield or a spread. By default it is detected, where'
+    " the data make it clear.",
+    "simple": "Whether the file holds simple returns, which are then converted to log returns.",
     "start": "The first day to use.",
     "end": "The last day to use.",
     "date_order": '"ymd", "dmy" or "mdy", where the file leaves a doubt.',

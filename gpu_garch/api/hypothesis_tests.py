@@ -69,7 +69,8 @@ def lm_test(
 
 
 @explained(
-    narrow="What `maximize` gave for the model with fewer parameters.", wide="The same for the model that nests it."
+    narrow="What `maximize` gave for the model with fewer parameters.",
+    wide="What `maximize` gave for the wider model, which nests the other.",
 )
 def lr_test(narrow: Maximum, wide: Maximum) -> pd.Series:
     """The likelihood-ratio test between two nested models on the same data: `statistic`, `df` and `p`.

@@ -55,8 +55,8 @@ from gpu_garch.storage import hdf5
     value="The money that weights are fractions of. With it, the holdings are read as weights.",
     horizon="A number of days, or a list of them.",
     window_size="How many of the last days the models are fitted to. Each is one scenario.",
-    limit="The largest loss that the VaR at the first level and horizon may be. See `over_limit`.",
-    ledger="An SQLite file to add this night to, with what earlier nights' holdings have since made.",
+    limit="A limit on the VaR at the first level and horizon, as a positive amount. See `over_limit`.",
+    ledger="An SQLite file that records tonight's forecast, and the P&L that followed earlier ones.",
     as_weights="Whether to read the holdings as weights where they could be money, as a mapping could.",
     column="The column of prices to read. By default an adjusted close, and then a close.",
 )

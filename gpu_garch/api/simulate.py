@@ -36,7 +36,7 @@ MAX_SERIES = 1_000_000
     params="A number for each parameter.",
     n="How many returns.",
     series="How many independent series to make. They are the columns of a table, which `compare` takes as it is.",
-    x="A row for each return, for a model with +x. It lends them its index.",
+    x="A row for each return, for a model with +x. The returns take its index.",
     warmup="How many days to drop first. On those, x and the regressors are at their means, and there are no events.",
     events="For a model with +events, the returns' positions, or marks of 0 and 1, or dates. If nothing else dates the"
     " returns, they are the weekdays from the first of those.",

@@ -29,7 +29,8 @@ from gpu_garch.results.validation import Tested, Validation
     value_at_risk="The VaR that was forecast for that day, or NaN for none. A table has a column for each VaR to test.",
     level="The VaR's tail probability, 0.01 for a 99% VaR: one for all the columns, or one for each.",
     expected_shortfall="The same day's forecast of the mean loss beyond VaR, with a column for each VaR.",
-    pit="The chance that each forecast gave of an outcome as low as the real one: one column, or one for each VaR.",
+    pit="The probability that each forecast gave to an outcome as low as the real one: one column, or one for each"
+    " VaR.",
 )
 def validate(
     realized: Numbers | File,

@@ -77,8 +77,8 @@ def _from_table(table: pd.DataFrame, choice: Choice) -> tuple[pd.DataFrame, dict
         rows = np.flatnonzero(~np.isnan(values))
         if len(wrong := rows[(values[rows] <= 0) | np.isinf(values[rows])]):
             skipped[name] = (
-                f"{quoted(name)} is {values[wrong[0]]:g} at {day_text(table.index[wrong[0]])}, which is no price. risk"
-                " takes prices, and not returns."
+                f"{quoted(name)} is {values[wrong[0]]:g} at {day_text(table.index[wrong[0]])}, which cannot be a"
+                " price. risk takes prices, and not returns."
             )
         elif len(rows) < 2:
             skipped[name] = f"{quoted(name)} has {len(rows)} prices, too few to use."

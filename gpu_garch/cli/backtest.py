@@ -58,7 +58,9 @@ def backtest(
     last: Annotated[Text, flag("The last day to forecast.", "YYYY-MM-DD")] = None,
     window_size: Annotated[Count, flag("Days in each window. Default: all before the first forecast.", "N")] = None,
     expanding: Annotated[bool, flag("Let the windows grow, not roll.", "", "--expanding")] = False,
-    refit_every: Annotated[Count, flag("Fit every K days, and keep the draws between. Default: 1.", "K")] = None,
+    refit_every: Annotated[
+        Count, flag("Refit every K days, and reuse the last fit in between. Default: 1.", "K")
+    ] = None,
     horizon: Annotated[Count, flag("Forecast the total return of H days. Default: 1.", "H")] = None,
     paths: Annotated[Count, flag("Simulated paths in each window, beyond one day. Default: 20000.", "N")] = None,
     against: Annotated[Texts, flag("Rank your own VaR, from this file, among the models. Repeatable.", "FILE")] = None,
@@ -129,7 +131,7 @@ def _canonical_benchmark(benchmark: str | None, names: list[str], others: list[s
 
 @with_groups
 def validate(
-    data: Annotated[str, Argument(metavar="FILE", help="A row a day, with its outcome and its forecast. Or a ledger.")],
+    data: Annotated[str, Argument(metavar="FILE", help="A file with each day's outcome and forecast, or a ledger.")],
     user: UserForecastOptions,
     file: TableOptions,
     output: OutputOptions,
@@ -137,7 +139,7 @@ def validate(
     level: Annotated[
         list[float] | None, flag("The tail probability, 0.01 for a 99% VaR: one, or one for each --var.", "P")
     ] = None,
-    horizon: Annotated[Count, flag("Each row is the total of H days, and overlaps others.", "H")] = None,
+    horizon: Annotated[Count, flag("Each row is the total of H days, so the rows overlap.", "H")] = None,
     forecasts: EachDay = False,
     format_: Format = "table",
 ) -> None:

@@ -60,7 +60,8 @@ def forecast(
     sampling: SamplerOptions,
     output: OutputOptions,
     horizon: Annotated[
-        list[int] | None, flag("Forecast each of 1 to N days ahead, or if repeated just those. Default: 1.", "N")
+        list[int] | None,
+        flag("Forecast each of 1 to N days ahead, or only the given days if it is repeated. Default: 1.", "N"),
     ] = None,
     position: Annotated[float | None, flag("The position's value, to give losses in money.", "AMOUNT")] = None,
     future_x: Annotated[Text, flag("x on the days ahead: one number, or a file.", "VALUE|FILE")] = None,
@@ -123,7 +124,7 @@ def correlate(
     estimator: Estimator = "bayes",
     format_: Format = "table",
 ) -> None:
-    """Tomorrow's correlations, and where a portfolio's risk comes from."""
+    """Forecast correlations, and the sources of a portfolio's risk."""
     out.check(format_, output)
     data, models = reading.split_words(words)
     if len(models) > 1 or exog.regressor:

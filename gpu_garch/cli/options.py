@@ -33,7 +33,7 @@ class FileOptions(TableOptions):
     kind: Annotated[
         Text, flag("What the column holds, if its name and values leave a doubt.", "prices|returns|levels")
     ] = None
-    simple: Annotated[bool, flag("The returns are simple ones; make them log returns.", "", "--simple")] = False
+    simple: Annotated[bool, flag("The file holds simple returns. Convert them to log returns.", "", "--simple")] = False
     units: Annotated[Text, flag("The units of a column of returns.", "percent|decimal")] = None
 
     @property
@@ -184,7 +184,7 @@ class RiskOptions:
 class UserForecastOptions:
     var: Annotated[Texts, flag("The column of your own VaR, for the day of its row. Repeatable.", "NAME")] = None
     es: Annotated[Texts, flag("The column of your own expected shortfall. One for each --var.", "NAME")] = None
-    pit: Annotated[Texts, flag("The column of each forecast's probability below the outcome.", "NAME")] = None
+    pit: Annotated[Texts, flag("The column of PITs: each forecast's probability of a lower outcome.", "NAME")] = None
 
     @property
     def columns(self) -> dict[str, list[str]]:

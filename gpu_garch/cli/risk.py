@@ -40,10 +40,11 @@ def risk(
     ] = None,
     replay: Annotated[Texts, flag("Replay the days from one close to another. Repeatable.", "FROM:TO")] = None,
     shock: Annotated[
-        Texts, flag("Move a series, and the others with it. Join moves with commas. Repeatable.", "NAME=-20%")
+        Texts,
+        flag("Shock a series, and let the others follow. Separate several moves with commas. Repeatable.", "NAME=-20%"),
     ] = None,
     limit: Annotated[
-        float | None, flag("Exit with 4 if the first VaR is a larger loss, before or after any trades.", "AMOUNT")
+        float | None, flag("Exit with status 4 if the first VaR exceeds this, before or after any trades.", "AMOUNT")
     ] = None,
     ledger: Annotated[Text, flag("Add this night to an SQLite file, which validate reads.", "FILE")] = None,
     events: Events = None,

@@ -63,7 +63,9 @@ def _with_first_change(history: ReturnSeries, returns: Any) -> tuple[Any, list[s
         return returns, []
     (date, quote), last = first, day_text(history.index[-1])
     if history.last_quote is None or origin["units"] != history.units:
-        return returns, [f"{day_text(date)} has no return, for want of the price at {last}. Start the file with that."]
+        return returns, [
+            f"{day_text(date)} has no return, because the file lacks the price at {last}. Start the file with that."
+        ]
     link = pd.Series(changes_of(np.array([history.last_quote, quote]), history.units), [date])
     series = pd.concat([link, series]).rename(series.name)
     series.attrs = returns.attrs
@@ -83,8 +85,8 @@ def _like(history: ReturnSeries, new: ReturnSeries) -> ReturnSeries:
     is_odd = ratio > SIZE_FACTOR or (len(new) >= 3 and 0 < ratio < 1 / SIZE_FACTOR)
     if is_odd and not (history.units == new.units and new.units not in (None, LEVELS)):
         raise InputError(
-            f"The new data are {ratio:.3g} times the size of those that were fitted, so they are in other units, or are"
-            " no returns. Give returns in the fit's units."
+            f"The new data are {ratio:.3g} times the size of those that were fitted, so they are in other units, or"
+            " are not returns. Give returns in the fit's units."
         )
     columns: dict[str, Any] = {}
     for part, names, flag in (("x", "x_names", "--x"), ("regressors", "regressor_names", "--regressor")):

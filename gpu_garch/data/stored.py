@@ -30,7 +30,10 @@ def as_stored(returns: Any, x: Any, stored: ReturnSeries | None) -> tuple[Any, A
     other = other_reading(returns)
     if other is not None and _likeness(other, stored) > _likeness(returns, stored):
         returns, doubts = other, _misdated(other, returns, stored)
-        notes.append(f"{quoted(stored.name)} is read as it was when it was saved. Start afresh to read it better.")
+        notes.append(
+            f"{quoted(stored.name)} is read as it was when it was saved, although this version would read the file"
+            " differently. Start afresh to use the new reading."
+        )
     if not stored.x_names and "first_bar" in origin_of(x):
         returns, x = returns.copy(), None
         notes.append(f"{quoted(stored.name)} was saved with no x, so its bars are not used. Start afresh to use them.")
@@ -55,7 +58,10 @@ def _misdated(kept: pd.Series, better: pd.Series, stored: ReturnSeries) -> list[
     is_wrong = np.flatnonzero(~np.isclose(kept, right))
     if origin_of(kept)["column"] != origin_of(better)["column"] or not len(is_wrong):
         return []
-    message = f"{quoted(stored.name)} keeps the dates that were saved, which are not its own. Start afresh."
+    message = (
+        f"{quoted(stored.name)} keeps the dates that were saved, which belong to another series in its file. Start"
+        " afresh."
+    )
     delay = int(kept.index.searchsorted(wall_clock(stored.index)[-1])) - int(is_wrong[0])
     return [Doubt.at(CALENDAR, stored.name, kept.index, is_wrong[0], -1, message, delay=max(delay, 0), sure=ALWAYS)]
 

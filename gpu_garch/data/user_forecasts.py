@@ -191,7 +191,7 @@ def _agreeing(
         return 1 - pit, [Doubt.at(BAD_PITS, name, days, 0, -1, message)]
     message = (
         f"The PITs contradict the breaches of {quoted(name)} on {count:,} days, so they were not used. A PIT is under"
-        f" {level:g} just when the VaR is breached: check that they are of the same model and the same days."
+        f" {level:g} exactly when the VaR is breached: check that they are of the same model and the same days."
     )
     return np.full(len(pit), np.nan), [Doubt.at(BAD_PITS, name, days, 0, -1, message, sure=0)]
 

@@ -195,7 +195,7 @@ def _rangeless(index: pd.Index, has_range: np.ndarray, is_small: np.ndarray, nam
     """A doubt for each run of days with no range. A return that `is_small` may stand for far too little."""
     for first, last in runs(~has_range):
         span = days_text(index[first], index[last])
-        message = f"The bars{_of(name)} at {span} have no range. The size of the return stands for it."
+        message = f"The bars{_of(name)} at {span} have no range. The size of the day's return is used instead."
         reach = _reach_of_run(first, last, NO_RANGE_MEMORY if is_small[first : last + 1].any() else NEVER)
         yield Doubt.at(REPLACED_BAR, name, index, first, last, message, **reach)
 

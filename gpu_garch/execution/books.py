@@ -117,8 +117,9 @@ def with_thin_tail(portfolio: Portfolio, settings: BookSettings) -> Portfolio:
     if days * level >= FEWEST_IN_TAIL:
         return portfolio
     message = (
-        f"The book has {days:,} days of scenarios, so about {days * level:.1f} of them lie beyond its VaR at {level:g}."
-        f" Give at least {FEWEST_IN_TAIL / level:,.0f} days of prices, and a window as long, or use a higher level."
+        f"The book has {days:,} days of scenarios, so about {days * level:.1f} of them lie beyond its VaR at the level"
+        f" {level:g}. Give at least {FEWEST_IN_TAIL / level:,.0f} days of prices, and a window as long, or use a"
+        " higher level."
     )
     doubt = Doubt.at(
         SHORT_HISTORY, PORTFOLIO, portfolio.index, -days, -1, message, sure=ALWAYS if days * level < 1 else NEVER

@@ -72,7 +72,7 @@ def as_extension(plan: Plan, earlier: Plan, path: Any) -> Plan:
         changes.append(f"it had your own {listed(dropped)}, which against does not give now")
     if changes:
         raise InputError(
-            f"{path} cannot be extended: {'; '.join(changes[:6])}. Restore that, or run afresh with force=True"
+            f"{path} cannot be extended: {'; '.join(changes[:6])}. Undo that change, or run afresh with force=True"
             " (--force) and no extend."
         )
     made = differences(earlier.maker, plan.maker)

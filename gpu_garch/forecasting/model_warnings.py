@@ -89,7 +89,7 @@ def prior_warnings(
     if prior_spec.preset != MARKETS:
         return []
     if not (learnt := densities(prior_spec.learnt, spec)):
-        return [f"The prior markets was not learnt for {canonical(spec)}, which has the prior weak in its place."]
+        return [f"The prior markets was not learnt for {canonical(spec)}, so it uses the prior weak instead."]
     units = _units(spec, series, days)
     odd = [
         f"{name} is {median:.3g}, where {centre(learnt[name]) * unit:.3g} is usual"
@@ -102,5 +102,5 @@ def prior_warnings(
     subject = quoted(series.name) if days == slice(None) else f"The last window of {quoted(series.name)}"
     return [
         f"{subject} conflicts with the prior markets, which was learnt from daily returns: {'; '.join(odd)}. The data"
-        ' have the last word, but check them, or compare with priors="weak" (--prior weak).'
+        ' can overrule the prior, but check them, or compare with priors="weak" (--prior weak).'
     ]

@@ -250,6 +250,6 @@ def dummy_advice(spec: ModelSpec) -> str:
     if not spec.x_is_dummy:
         return ""
     return (
-        " This x marks some days, and is no volatility that paths could simulate. For days that are known in advance,"
-        " give their dates as events (--events) in its place."
+        " This x marks certain days. It is not a volatility, so its future values cannot be simulated. For days that"
+        " are known in advance, give their dates as events (--events) in its place."
     )

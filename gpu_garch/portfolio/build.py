@@ -137,7 +137,7 @@ def _fills(held: Portfolio, is_history: bool) -> Iterator[Doubt]:
     for place in late[is_needed[:, late].any(axis=0)]:
         stop = 1 + np.flatnonzero(is_needed[:, place])[-1] if is_history else len(held)
         asset, fill, proxy = held.assets[place], held.fill(place, stop), held.links.proxies[place]
-        why = "its proxy" if fill.donor == proxy else "the holding that it follows best"
+        why = "its proxy" if fill.donor == proxy else "the holding most correlated with it"
         why += (
             f", since its proxy {quoted(held.assets[proxy].name)} is no older" if proxy not in (-1, fill.donor) else ""
         )

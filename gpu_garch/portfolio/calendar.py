@@ -255,5 +255,6 @@ def shared_units(series_list: Sequence[ReturnSeries]) -> tuple[str, list[str]]:
     if len(possible) != 1:
         raise InputError('A portfolio needs the units of the returns. Set units (--units) to "percent" or "decimal".')
     return possible[0], [
-        f"By their size, the returns were taken to be log returns in {possible[0]}. Set units (--units) to say so."
+        f"By their size, the returns were taken to be log returns in {possible[0]}. Set units (--units) to confirm"
+        " that."
     ]

@@ -223,8 +223,8 @@ class Holdings:
         for name, ours, theirs in zip(rows["series"][is_far], computed[is_far], stated[is_far]):
             message = (
                 f"{quoted(name)} is worth {self.text(ours)} at the close of {day_text(day[0])}, and"
-                f" {self.text(theirs)} by the file. The first was used. Check its quantity, multiplier and currency,"
-                " and for a split."
+                f" {self.text(theirs)} by the file. The value at the close was used. Check its quantity, multiplier"
+                " and currency, and whether it has split."
             )
             yield message, is_material
 
@@ -296,7 +296,7 @@ class Holdings:
         )
         share = np.nansum(values) / (np.nansum(values) + self.exposures.abs().sum())
         size = f"{'at least ' if unknown else ''}{share:.1%} of the book's gross exposure"
-        text = f"Left out for want of prices: {listed(self.left_out, 10)}"
+        text = f"Left out because they have no prices: {listed(self.left_out, 10)}"
         text += "." if len(unknown) == len(values) else f", which is {size}."
         return text + (
             f" The file gives no value for {listed(unknown, 10)}, so its share is not known." if unknown else ""

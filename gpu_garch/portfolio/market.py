@@ -35,7 +35,7 @@ class Market:
             raise InputError(f"{quoted(name)} cannot be used: {self._skipped[name]}")
         if name not in self._given:
             raise InputError(
-                f"{quoted(name)} is no series here.{suggestion(name, self.names)} The series are"
+                f"{quoted(name)} is not among the series.{suggestion(name, self.names)} The series are"
                 f" {listed(self.names, 12)}."
             )
         if not isinstance(series := self._given[name], ReturnSeries):

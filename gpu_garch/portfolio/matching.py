@@ -158,8 +158,8 @@ def _with_amounts(rows: pd.DataFrame, closes: Closes, known: set[str], file: str
         )
     if len(pence := rows["series"][rows["in_hundredths"] & ~is_quantity & is_priced]):
         raise InputError(
-            f"The value of {listed(pence.unique(), 6)} could be in pence or in pounds, or their like. Give its"
-            ' quantity, or name the currency in the heading, as in "Value (GBP)".'
+            f"The value of {listed(pence.unique(), 6)} could be in either unit of its currency, such as pence or"
+            ' pounds. Give its quantity, or name the currency in the heading, as in "Value (GBP)".'
         )
     # Brokers give such a value in either unit, so the price beside it is the better check.
     value = value.mask(rows["in_hundredths"] & is_quantity)
@@ -177,7 +177,7 @@ def _with_amounts(rows: pd.DataFrame, closes: Closes, known: set[str], file: str
 def _refuse_unpriced(names: Collection[str], listing: Listing, known: set[str]) -> None:
     if not (absent := sorted(set(names) - known)):
         return
-    which = "is no series here" if len(absent) == 1 else "are no series here"
+    which = "is not among the series" if len(absent) == 1 else "are not among the series"
     raise InputError(
         f"{listing.file or listing.option} names {listed(absent, 20)}, which {which}.{suggestion(absent[0], known)} The"
         f' series are {listed(sorted(known), 12)}. Add the prices, or leave it out with unpriced="skip" (--unpriced'

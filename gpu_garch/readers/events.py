@@ -245,7 +245,7 @@ def _dates(cells: Sequence[str], where: Where, order: str | None) -> pd.Datetime
             return reading.stamps
     for row, cell in enumerate(cells):
         if cell.isdigit() or not _is_day(cell):
-            raise InputError(f"{where(row)} is {quoted(cell)}, which names no day. Use the form 2020-01-31.")
+            raise InputError(f"{where(row)} is {quoted(cell)}, which is not a full date. Use the form 2020-01-31.")
     with suppress(InputError):
         return dates.parse_dates(cells, where, order)
     return dates.parse_dates(cells, where, None)
@@ -308,7 +308,7 @@ def _roles(headings: Sequence[str], columns: Sequence[list[str]], name: str) -> 
             find("ticker", are_words)
         elif "kind" not in roles or not all(headings):
             raise InputError(
-                f"It is unclear whether {quoted(names[unknown[0]])} in {name} holds tickers or kinds. {A_TABLE} Head"
-                " it so, or remove it."
+                f"It is unclear whether {quoted(names[unknown[0]])} in {name} holds tickers or kinds. {A_TABLE} Give"
+                " it one of those headings, or remove it."
             )
     return roles, [names[place] for place in left]

@@ -61,7 +61,7 @@ class Members(NamedTuple):
         if not columns:
             raise InputError(next(iter(skipped.values()), "No series was given."))
         if len({isinstance(column.index, pd.DatetimeIndex) for column in columns.values()}) > 1:
-            raise InputError("Some of the files have dates and some do not. Run the two kinds apart.")
+            raise InputError("Some of the files have dates and some do not. Run the two kinds separately.")
         origins = {name: column.attrs[ORIGIN] for name, column in columns.items()}
         warnings = [warning for origin in origins.values() for warning in origin["warnings"]]
         warnings += [f"{quoted(name)} was left out: {reason}" for name, reason in skipped.items()]

@@ -94,7 +94,7 @@ def to_returns(table: Table, place: int, choice: Choice, all_rows: np.ndarray, i
     kind = _kind(table, place, column.values, choice)
     returns, units, how, rows_used, more, quotes, idle = KINDS[kind](table, place, rows, column, choice)
     if idle is not None:
-        text = f"{title} is 0 in {len(idle):,} of its rows, which were left out as times without trading."
+        text = f"{title} is 0 in {len(idle):,} of its rows, which were taken as days without trading and left out."
         doubts.append(Doubt.at(LEFT_OUT, "", idle, 0, -1, text))
     if (
         is_default

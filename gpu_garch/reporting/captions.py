@@ -31,8 +31,8 @@ def _pairs(values: Any) -> str:
 def _sampler_text(sampling: Sampling) -> str:
     if sampling.sampler == "importance":
         return (
-            f"importance: {sampling.first_lanes} weighted proposals and more until ESS is {sampling.ess}; mixture for"
-            " any window that the weights cannot settle"
+            f"importance: {sampling.first_lanes} weighted proposals, and more until ESS is {sampling.ess}; mixture for"
+            " any window whose weights fail the checks"
         )
     return (
         f"{sampling.sampler}: {sampling.chains} chains, {sampling.warmup} warm-up steps, {sampling.draws} draws"
@@ -93,6 +93,7 @@ def request_text(request: ForecastRequest, position: float | None) -> dict[str, 
     return lines | ({"position": money_text(position, position)} if position else {})
 
 
+METHODS = {"predictive": "the full posterior", "plugin": "the posterior mean"}
 OPTIONS = ["windows", "first", "last", "window_size", "expanding", "refit_every", "horizon", "paths", "levels"]
 OPTIONS += ["method", "side", "estimator", "seed"]
 
@@ -107,10 +108,13 @@ def title(
 
 
 def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Period) -> str:
-    estimator = "Maximum likelihood" if options.estimator == "ml" else f"Bayesian {options.method}"
+    estimator = "maximum likelihood" if options.estimator == "ml" else METHODS[options.method]
     size = f"{schedules[0].size:,}-{step.row} " if len({schedule.size for schedule in schedules}) == 1 else ""
     refits = f", refitted every {options.refit_every:,} {step.name}s" if options.refit_every > 1 else ""
-    return f"{estimator}, {options.side}, {'expanding' if options.expanding else 'rolling'} {size}windows{refits}."
+    return (
+        f"The forecasts are for a {options.side} position, from {estimator} on"
+        f" {'expanding' if options.expanding else 'rolling'} {size}windows{refits}."
+    )
 
 
 def gaps(statuses: pd.Series, skipped: Mapping[str, str]) -> list[str]:

@@ -15,7 +15,9 @@ from gpu_garch.reporting.labels import joined
 from gpu_garch.reserved import AVERAGE, FHS, is_own, method_of
 
 BOOK_METHODS = {"": "the portfolio's own returns, as one series", FHS: "filtered historical simulation of the holdings"}
-POINTER = " Methods differ. For a book's VaR with contributions and stresses, use risk (gpu-garch risk)."
+POINTER = (
+    " Other methods give other figures. For a book's VaR with contributions and stresses, use risk (gpu-garch risk)."
+)
 
 
 def span_text(whole: pd.Index, part: slice = slice(None)) -> str:

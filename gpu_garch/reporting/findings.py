@@ -14,6 +14,7 @@ from gpu_garch.validation.verdict import FAULTS, JUDGED, PASS, SIGNIFICANCE, TOO
 
 MAX_FAULTS = 3
 FEW_BREACHES = 10
+SIGNIFICANT = f"By the model confidence set, that gap is significant at the {CONFIDENCE_SET_SIZE:.0%} level"
 
 
 def _name(model: str) -> str:
@@ -30,8 +31,8 @@ def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
     if others.empty or np.isnan(chosen["relative_loss"]):
         return ""
     rival = others.loc[others["relative_loss"].idxmin()]
-    loss, (own, other) = loss_of(summary), (chosen["relative_loss"], rival["relative_loss"])
-    gap = own - other if loss.is_logarithmic else own / other - 1
+    loss, (of_chosen, of_rival) = loss_of(summary), (chosen["relative_loss"], rival["relative_loss"])
+    gap = of_chosen - of_rival if loss.is_logarithmic else of_chosen / of_rival - 1
     size = f"{abs(gap):.2g}" if loss.is_logarithmic else f"{abs(gap):.1%}"
     text = f" Its {loss.words} is {size} {'above' if loss.sign * gap > 0 else 'below'} that of {_name(rival.name)}"
     if summary["series"].nunique() > 1:
@@ -41,13 +42,13 @@ def _evidence(summary: pd.DataFrame, table: pd.DataFrame) -> str:
         return f"{text} on average, and {better} in {lower:,} of {len(losses):,} backtests."
     worse = summary[summary["model"] == (chosen.name if gap > 0 else rival.name)]
     if worse["mcs_p"].isna().all():
-        return f"{text}, over too short a time to judge."
+        return f"{text}, but the backtest is too short to test that gap."
     clear = [confidence(level) for level in worse["level"][worse["mcs_p"] <= CONFIDENCE_SET_SIZE]]
     if clear and not loss.varies_by_level:
-        return f"{text}, which is more than chance."
+        return f"{text}. {SIGNIFICANT}."
     if clear:
-        return f"{text}, which is more than chance for the {joined(clear)} VaR."
-    return f"{text}, which could be chance."
+        return f"{text}. {SIGNIFICANT} for the {joined(clear)} VaR."
+    return f"{text}, but that gap could be due to chance."
 
 
 def _choice(summary: pd.DataFrame) -> str:
@@ -58,13 +59,17 @@ def _choice(summary: pd.DataFrame) -> str:
         record = f"{best['passed']:,.0f} of its {best['backtests']:,.0f} backtests"
         if len(table) == 1:
             return ""
-        lead = f"Use {name}: it passes {record}." if best["is_sound"] else f"No model holds up. {name} passes {record}."
+        lead = (
+            f"Use {name}: it passes {record}."
+            if best["is_sound"]
+            else f"Every model fails more often than chance explains. The best is {name}, which passes {record}."
+        )
     elif best["passed"] == best["backtests"]:
         lead = _sentence(f"{name} passes {where}.") if len(table) == 1 else f"Use {name}: it passes {where}."
     elif len(table) == 1:
         return ""
     else:
-        lead = f"No model passes {where}. The nearest is {name}."
+        lead = f"No model passes {where}. The best of them is {name}."
     return lead + _evidence(summary, table)
 
 
@@ -85,13 +90,13 @@ def _faults_of_models(failed: pd.DataFrame) -> list[str]:
 
 def _faults_of_panel(summary: pd.DataFrame, failed: pd.DataFrame) -> list[str]:
     tested = int(summary["verdict"].isin(JUDGED).sum())
-    chance = f"Chance alone would fail up to about {SIGNIFICANCE * tested:,.1f}."
+    chance = f"With correct forecasts, up to {SIGNIFICANCE * tested:,.1f} would fail on average."
     if failed.empty:
         return [f"None of the {tested:,} backtests fails. {chance}"] if tested else []
     worst = failed.iloc[0]
     return [
         f"{len(failed):,} of {tested:,} backtests fail, in {joined(list(failed['series'].unique()))}. {chance}",
-        f"The clearest is {_name(worst['model'])} on {worst['series']}, {_fault(worst)}.",
+        f"The clearest failure is {_name(worst['model'])} on {worst['series']}, {_fault(worst)}.",
     ]
 
 

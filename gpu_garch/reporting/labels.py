@@ -1,5 +1,7 @@
 """The words that a reader is shown in place of an identifier, a level or a unit. CSV and JSON keep the identifiers."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from gpu_garch.reporting.text import Cell
@@ -46,7 +48,7 @@ WORDS = {
 }
 NAMING_COLUMNS = ("test", "quantity")
 """Columns whose cells are identifiers too."""
-UNITS = {"percent": "log return, %", "decimal": "log return", "levels": "change, in the data's units", "money": "P&L"}
+UNITS = {"percent": "log return in %", "decimal": "log return", "levels": "change in the data's units", "money": "P&L"}
 
 
 def word(identifier: str) -> str:
@@ -60,7 +62,7 @@ def in_words(table: pd.DataFrame) -> pd.DataFrame:
 
 def unit_name(units: str | None) -> str:
     """The label of an axis of returns."""
-    return UNITS.get(str(units), "outcome, in the data's units")
+    return UNITS.get(str(units), "outcome in the data's units")
 
 
 def size_name(units: str | None) -> str:
@@ -78,6 +80,10 @@ def level_name(level: float) -> str:
 
 def span_name(horizon: int, step: str) -> str:
     return f"{'One' if horizon == 1 else horizon}-{step}"
+
+
+def gain_or_loss(outcome: float, size: Callable[[float], str]) -> str:
+    return f"a {'gain' if outcome > 0 else 'loss'} of {size(abs(outcome))}"
 
 
 def p_text(p: float) -> str:

@@ -4,9 +4,11 @@ import io
 import json
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gpu_garch.data.series import day_text
@@ -66,7 +68,29 @@ def cell_text(value: Any) -> str:
 
 def money_text(amount: float, position: float) -> str:
     """Format an amount of money, with cents only if the position is small."""
-    return f"{amount:,.0f}" if position >= 10_000 else f"{amount:,.2f}"
+    return f"{amount:z,.0f}" if position >= 10_000 else f"{amount:z,.2f}"
+
+
+def shared_format(amounts: Any) -> Callable[[float], str]:
+    """One format for amounts that stand together, such as a column of money. The largest shows four digits or more."""
+    sizes = np.abs(np.asarray(amounts, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0) or 1.0
+    decimals = 0 if largest >= 1000 else max(2, 3 - math.floor(math.log10(largest)))
+    form = f"z,.{decimals}f" if 1e-6 <= largest < 1e15 else ".3e"
+    return lambda amount: "n/a" if pd.isna(amount) else format(amount, form)
+
+
+def in_one_format(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """The table with these columns as text, in a format that they share. A name that it lacks is passed over."""
+    columns = table.filter(names)
+    return table.assign(**columns.map(shared_format(columns)))
+
+
+def in_full(values: pd.Series) -> pd.Series:
+    """A column of the user's own numbers, such as prices, with the fewest decimals that show seven digits of each."""
+    known = values.dropna().astype(float)
+    decimals = next((count for count in range(10) if np.allclose(known.round(count), known, 2e-7, 0)), 10)
+    return values.map(f"{{:z,.{decimals}f}}".format, na_action="ignore")
 
 
 def _to_digits_of(error: float, value: float) -> str:
@@ -85,6 +109,11 @@ def with_error(value: float, error: float) -> str:
 
 def interval_text(low: float, high: float, error: float) -> str:
     return f"{_to_digits_of(error, low)} to {_to_digits_of(error, high)}" if 0 < error < math.inf else ""
+
+
+def without_blanks(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the columns that have nothing to say."""
+    return table.loc[:, ~(table.isna() | table.eq("n/a") | table.eq("")).all()]
 
 
 def is_figure(text: str) -> bool:

@@ -146,7 +146,9 @@ class Backtest(Result):
                 "refit_every changes nothing here: a baseline has no fit to keep, and is made afresh each day."
             )
         if settings.average and (left_out := [model.name for model in plan.forecasters[0] if not model.has_density]):
-            notes.append(f"The average leaves out {listed(left_out)}, which it cannot mix.")
+            notes.append(
+                f"The average leaves out {listed(left_out)}, since it can mix only the models that keep a density."
+            )
         return list(dict.fromkeys(notes))
 
     def _fit_warnings(self, field: Fields, series_id: int) -> Iterator[str]:
@@ -252,7 +254,7 @@ class Backtest(Result):
         if len(self.series) != 1:
             return []
         best = [model for model in model_ranking(summary).index if model in self._estimated][:1]
-        note = "The median and 95% interval in each window."
+        note = "Each panel shows a parameter's posterior median and 95% interval in each window."
         return [Plot(f"Parameters of {model}", partial(self.plot_parameters, model), note) for model in best]
 
     def _document(self, whole: bool, benchmark: str | None = None, loss: Loss = "quantile") -> Document:

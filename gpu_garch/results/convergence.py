@@ -11,7 +11,7 @@ from gpu_garch.forecasting.model_warnings import sampler_warnings
 from gpu_garch.inference.diagnostics.convergence import RHAT_LIMIT
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.inference.samplers.burn_in import Study, enough_burn_in
-from gpu_garch.reporting.labels import in_words
+from gpu_garch.reporting.labels import in_words, word
 from gpu_garch.reporting.pages.document import Document, Plot, Section
 from gpu_garch.results.result import ProblemResult
 from gpu_garch.statuses import OK, status_of
@@ -41,8 +41,8 @@ class Convergence(ProblemResult):
         longest = self._table.tail(len(self.draws))["iact"].max()
         if self._sampling.draws < 50 * longest:
             notes.append(
-                f"The last stretch has {self._sampling.draws:,} sweeps, under 50 times the IACT of {longest:.0f}, so it"
-                " understates that."
+                f"The last stretch has {self._sampling.draws:,} sweeps, which is less than 50 times the"
+                f" autocorrelation time (IACT) of {longest:.0f}. The true IACT is probably longer."
             )
         return notes
 
@@ -52,19 +52,27 @@ class Convergence(ProblemResult):
 
         return fit_plots.convergence(self._table, self._statistic, RHAT_LIMIT)
 
+    def _finding(self) -> str:
+        statistic = word(self._statistic)
+        if self.burn_in is not None:
+            return (
+                f"A burn-in of {self.burn_in:,} sweeps is enough: after it, every parameter's {statistic} is at most"
+                f" {RHAT_LIMIT}."
+            )
+        return (
+            f"The chains have not mixed, since some parameter's {statistic} is still above {RHAT_LIMIT} in the last"
+            " stretch. Run more sweeps."
+        )
+
     def _document(self, whole: bool) -> Document:
         problem, sampling, stretches = self._problem, self._sampling, self._table.groupby(["after", "sweep"])
-        rule = f"{'nested R-hat' if sampling.nested else 'R-hat'} at most {RHAT_LIMIT}"
-        finding = "The chains have not mixed; run more sweeps"
-        if self.burn_in:
-            finding = f"A burn-in of {self.burn_in:,} sweeps is enough"
         columns = {"rhat": "largest\nR-hat", "nested_rhat": "largest\nnested R-hat", "iact": "largest\nIACT"}
         table = stretches[list(columns)].max().rename(columns=columns).assign(acceptance=stretches["acceptance"].mean())
         steps = self._table.pivot(index=["after", "sweep"], columns="parameter", values="step_size")[list(self.draws)]
         last = self._table.tail(len(self.draws)).drop(columns=["after", "sweep"]).round({"ess": 0})
         return Document(
             title=f"{sampling.chains:,} chains of {self.model} on {problem.data}",
-            status=f"Status: {self.status}. {finding}, by {rule}, on the {self.backend} backend.",
+            status=f"Status: {self.status}, on the {self.backend} backend. {self._finding()}",
             good=self.status == OK,
             sections=[
                 Section("Each stretch of sweeps", table.reset_index()),

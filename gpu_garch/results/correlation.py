@@ -277,8 +277,11 @@ class Correlation(Result):
 
     def _document(self, whole: bool, holdings: Holdings | None = None) -> Document:
         dcc, matrix, index = self._dcc, self.matrix(), self._assets[0].index
-        how = f"{dcc.model.correlation.upper()} with {dcc.model.errors} errors over {self.model}"
-        likelihood = f"{'Composite log' if self.composite else 'log'} L {self.loglik:.2f}"
+        how = (
+            f"Each series is fitted by {self.model}, and their correlation by {dcc.model.correlation.upper()} with"
+            f" {dcc.model.errors} errors, on the {self.backend} backend. The"
+            f" {'composite ' if self.composite else ''}log L is {self.loglik:.2f}."
+        )
         parameters = correlations.parameter_section(self.summary())
         page: list[Section | Plot] = [
             Plot("The next day's correlations", self.plot),
@@ -286,7 +289,7 @@ class Correlation(Result):
         ]
         document = Document(
             title=f"Correlation of {len(self.series):,} series, {span_text(index)}",
-            status=f"Status: {self.status}. {how}. {likelihood}, on the {self.backend} backend. {self.auto}".strip(),
+            status=f"Status: {self.status}. {how} {self.auto}".strip(),
             good=self.status == OK,
             sections=[parameters, *correlations.matrix_sections(matrix)],
             warnings=self.warnings,
@@ -309,7 +312,10 @@ class Correlation(Result):
         document = correlations.with_portfolio(document, risk, parts, level, self._assets[0].units)
         doubts, warnings = self._doubts_beside(forecast), list(dict.fromkeys((*forecast.warnings, *self.warnings)))
         if forecast["origin"].iloc[0] != index[-1]:
-            ending = f"They are as of {day_text(index[-1])}, the last day that all {len(self.series):,} series share."
+            ending = (
+                f"The correlations are as of {day_text(index[-1])}, the last day that all {len(self.series):,} series"
+                " share."
+            )
             document = replace(document, findings=[*document.findings, ending])
         book = book_text(forecast._series_list, forecast["model"].unique())
         return replace(document, status=f"{document.status} {book}", good=risk.good, warnings=warnings, doubts=doubts)

@@ -278,7 +278,7 @@ class Estimate(ProblemResult):
         return fit_plots.news_impact(curve, self.model, unit_name(self.units), size_name(self.units))
 
     def _plots(self) -> list[Plot]:
-        held = "That return's x is held as it was, though a large move would raise it too."
+        held = "The day's x is held at its actual value, although a large move would usually raise it too."
         return [
             Plot("Volatility", self.plot_volatility),
             Plot("Residuals against the error distribution", self.plot_qq),
@@ -294,12 +294,12 @@ class Estimate(ProblemResult):
             table = self.persistence().drop(columns="nominal").reset_index()
             yield Section("Persistence", in_words(table), f"The half-life is in {step}s.")
         note = (
-            "The first three test for normality, which only normal errors promise. A small p in the others means that"
-            " structure is left."
+            "The first three rows test for normality, so they matter only if the model has normal errors. A small"
+            " p-value in any other row means that the model has missed a pattern in the data."
         )
         yield Section("Residual checks", _for_a_page(self.residual_checks()), note)
         if len(self._problem.free):
-            note = "Nyblom's test. A small p means that the parameter has changed over these data."
+            note = "This is Nyblom's test. A small p-value means that the parameter changed during the sample."
             yield Section("Stability", _for_a_page(self.stability()), note)
 
     @abstractmethod

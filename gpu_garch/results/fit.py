@@ -94,8 +94,8 @@ class Fit(Estimate):
         longest = self._diagnostics["iact"].max() if self._all_theta.size else 0
         if self._all_theta.shape[-1] < 50 * longest:
             notes.append(
-                f"The chains have {self._all_theta.shape[-1]:,} draws, under 50 times the IACT of {longest:.0f}, so"
-                " they understate it."
+                f"The chains have {self._all_theta.shape[-1]:,} draws, which is less than 50 times the autocorrelation"
+                f" time (IACT) of {longest:.0f}. The true IACT is probably longer."
             )
         return notes
 
@@ -158,6 +158,10 @@ def _posterior_section(summary: pd.DataFrame) -> Section:
     findings = []
     for name, row in summary[summary.get("no_effect", summary["mean"] * np.nan).notna()].iterrows():
         widest = [percent for percent in EXCLUSION_LEVELS if row[f"excludes_{percent}"]]
-        finding = f"the {widest[-1]}% HPD interval excludes" if widest else "even the 90% HPD interval includes"
-        findings.append(f"{name}: {finding} {row['no_effect']:g}, the value with no effect.")
+        finding = (
+            f"The {widest[-1]}% HPD interval of {name} excludes"
+            if widest
+            else f"Even the 90% HPD interval of {name} includes"
+        )
+        findings.append(f"{finding} {row['no_effect']:g}, the value at which it has no effect.")
     return Section("", table, " ".join(findings))

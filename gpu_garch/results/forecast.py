@@ -112,14 +112,14 @@ def risk_warnings(model: Forecaster, window: SeriesWindows, risk: Risk, request:
         notes.append(f'For {series}, {model.name} {NEAR_2}. Use method="predictive".')
     if risk.status[0] == FEW_EVENTS:
         notes.append(
-            f"For {series}, {model.name} has an event ahead of a kind that it saw under {FEWEST_EVENTS} times, so how"
-            " much that day moves is a guess."
+            f"For {series}, {model.name} has an event ahead of a kind that it saw under {FEWEST_EVENTS} times, which"
+            " is too few to estimate how much that day moves."
         )
     if risk.status[0] == EXPLODED:
         first = np.isnan(risk.VaR[0]).any(axis=1).argmax()
         notes.append(
             f"By step {request.horizons[first]} the variance has exploded on {risk.exploded[0, first, 0]:.2%} of the"
-            f" paths of {model.name} for {series}, too many for a VaR at some level."
+            f" paths of {model.name} for {series}. That is too many to give a VaR at every level."
         )
     return notes
 
@@ -237,7 +237,7 @@ class Forecast(Displayable, pd.DataFrame):
 
         windows, (request, position, *_) = self._made.windows, self._made.context
         groups = list(rows.dropna(subset="VaR").groupby(["series", "model"], sort=False))
-        note = "Each band reaches down to a VaR."
+        note = "The lower edge of each band is the VaR at one level."
         if len(groups) > MAX_FANS:
             groups = sorted(groups, key=lambda group: group[1]["VaR"].min())[:MAX_FANS]
             note += f" These are the {MAX_FANS} largest."
@@ -268,7 +268,7 @@ class Forecast(Displayable, pd.DataFrame):
             title=forecasts.title(rows, context.position, series_list[0].title),
             status=f"{status}, on the {context.backend} backend. {legend} {about}".strip(),
             good=list(statuses) == [OK],
-            sections=forecasts.sections(rows, context.position, step),
+            sections=forecasts.sections(rows, context.position, units, step),
             warnings=self.warnings,
             page=self._fans(rows, step) if whole else [],
             settings=context.settings() if whole else {},

@@ -48,11 +48,11 @@ class Maximum(Estimate):
         notes = self._problem.warnings
         if self.on_bound:
             notes.append(
-                f"The maximum is on a bound: {listed(self.on_bound)}. The standard errors hold it there, and the usual"
-                " tests do not apply to it."
+                f"The maximum is on a bound: {listed(self.on_bound)}. The standard errors treat that bound as fixed,"
+                " and the usual tests do not apply to a parameter on it."
             )
         if not self.converged:
-            notes.append("The search did not converge. Try more starts, or the other method.")
+            notes.append("The search did not converge. Try more starts, or the other search method.")
         return notes
 
     def _document(self, whole: bool) -> Document:

@@ -128,8 +128,8 @@ def opened(path: Path, writing: bool = False) -> Iterator[Ledger]:
             connection.execute("COMMIT")
     except sqlite3.OperationalError as error:
         raise InputError(
-            f"The ledger {path} cannot be used: {error}. It is as it was. Check its folder, its permissions and the"
-            " free space, and close any program that is writing it."
+            f"The ledger {path} cannot be used: {error}. It has not been changed. Check its folder, its permissions"
+            " and the free space, and close any program that is writing it."
         ) from None
     except sqlite3.DatabaseError as error:
         raise InputError(f"The ledger {path} is cut short or damaged ({error}). Restore a copy of it.") from None

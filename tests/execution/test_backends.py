@@ -181,7 +181,7 @@ def test_what_is_missing_is_named(fake, monkeypatch):
     with pytest.raises(gg.InputError, match="warp kernel has only garch, gjr, tarch"):
         gg.fit(RETURNS, "egarch", backend="cuda+warp")
     monkeypatch.setitem(sys.modules, "garch_kernels.cuda.backend", None)
-    with pytest.raises(gg.InputError, match=r"CuPy or numba-cuda is missing.*pip install"):
+    with pytest.raises(gg.InputError, match=r"CuPy or numba-cuda is missing.*\[cuda12\]"):
         backends.select_backend("cuda")
     monkeypatch.setattr(garch_kernels.cuda, "driver", lambda: Driver(None, os.getpid()))
     with pytest.raises(gg.InputError, match=r"no NVIDIA driver.*cuda12"):

@@ -233,6 +233,9 @@ def test_a_convergence_study_finds_the_burn_in(monkeypatch):
     early, late = (gg.converge(returns, "garch+t", chains=512, sweeps=sweeps) for sweeps in (16, 1600))
     assert (early.status, early.burn_in) == ("not converged", None)
     assert late.status == "ok" and 16 < late.burn_in <= 800 and late.draws["beta"].size <= 50_000
+    said = [" ".join(repr(study).split()) for study in (early, late)]
+    assert "The chains have not mixed, since some parameter's nested R-hat is still above 1.01" in said[0]
+    assert f"A burn-in of {late.burn_in} sweeps is enough: after it, every parameter's nested R-hat is" in said[1]
     last, fitted = late.summary().tail(4).set_index("parameter"), gg.fit(returns, "garch+t", ess=10_000).summary()
     assert (abs(last["mean"] - fitted["mean"]) < Z * np.hypot(last["sd"] / np.sqrt(last["ess"]), fitted["mcse"]))[
         :3

@@ -118,7 +118,7 @@ def test_it_warns_if_the_days_beside_the_events_move_far_more(shift, expected):
         ([], "holds no dates"),
         ({"BRK-B": TABLE.assign(ticker=list("ABC"))}, "several tickers"),
         (["2024-01-16", "soon"], 'Row 2 of events: the date is "soon"'),
-        (["2024-01"], "names no day"),
+        (["2024-01"], "is not a full date"),
         (TABLE.assign(time="lunch"), '"lunch" is not a known time'),
         ("ticker,date\nBRK-B,TBD\nBRK-B,2024-04-26\nBRK-B,2024-07-26\n", 'line 2: the date is "TBD"'),
         ("KO 2024-04-26\nKO 2024-07-26\n", 'the date is "KO 2024-04-26"'),

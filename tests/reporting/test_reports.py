@@ -65,7 +65,7 @@ def test_a_panels_page_leads_with_its_failures(tmp_path):
     run.report(page := tmp_path / "page.html")
     words, failed = words_of(page), run.summary().query("verdict != 'pass'")
     assert list(failed["series"]) == [NAME] * 2 and "<script" not in page.read_text()
-    assert f"2 of 4 backtests fail, in {NAME}. Chance alone would fail up to about 0.2." in words
+    assert f"2 of 4 backtests fail, in {NAME}. With correct forecasts, up to 0.2 would fail on average." in words
     assert f"historical on {NAME} at" in words and "historical on calm" not in words
     assert f"{NAME} clustered clustered calm pass pass" in words[words.index("Overview by series") :]
     assert run.ranking()[["failed", "chance_failures"]].sum().tolist() == pytest.approx([2, 0.2])

@@ -156,7 +156,7 @@ def test_a_short_history_is_filled_keeps_its_own_noise_and_says_so(book):
     own = RETURNS[LISTED:]
     slope = (own["NEW"] * own["INDEX"]).sum() / (own["INDEX"] ** 2).sum()
     hedged = gg.risk(PRICES, {"NEW": 1e6, "INDEX": -slope * 1e6, "CCC": 1.0}, **QUICK)
-    assert 'returns of "INDEX" (the holding that it follows best)' in hedged.doubts["message"][0]
+    assert 'returns of "INDEX" (the holding most correlated with it)' in hedged.doubts["message"][0]
     noise = 1e4 * (own["NEW"] - slope * own["INDEX"]).std()
     assert 0.6 < hedged.summary()["volatility"][0] / noise < 1.6
 
@@ -301,7 +301,7 @@ def test_no_input_is_written_over(book, files):
         ("Give a fraction", lambda book: book.shock({"INDEX": -20})),
         ('Did you mean "INDEX"', lambda book: book.shock({"INDX": -0.2})),
         ("twice", lambda book: book.shock({"JPY": 0.1, "USDJPY": 0.1})),
-        ("no series here", lambda book: book.with_trades({"GONE": 1})),
+        ("not among the series", lambda book: book.with_trades({"GONE": 1})),
         ("The trade in", lambda book: book.with_trades({"AAA": np.nan})),
         ("pairs of days", lambda book: book.showing(replays=["2021-06-01"])),
         ("takes prices", lambda _: gg.risk(RETURNS, PLAIN)),

@@ -73,7 +73,7 @@ def test_a_forecast_reads_in_words(sp500, tmp_path):
     table.report(tmp_path / "page.html")
     page = re.sub('src="data:.*?"', "", (tmp_path / "page.html").read_text())  # an image's code can spell anything
     for text in (" ".join(repr(table).split()), page):
-        assert "log returns in percent" in text and "1,000,000" in text and "a year has 252 days" in text
+        assert "log returns in percent" in text and "1,000,000" in text and "252 days a year" in text
         assert f"{table['ES_money'][4]:,.0f}" in text and f"{table['VaR_money'][0] / 1e4:.2f}%" in text
         assert "exploded" not in text and "n/a" not in text
     assert max(map(len, repr(table).splitlines())) <= 100 and (table["exploded"] == 0).all()

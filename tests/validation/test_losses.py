@@ -87,7 +87,7 @@ def test_outside_models_keep_their_names_through_a_file_and_an_extension(tmp_pat
     assert loaded.models == ["ewma", "own_quick <b>", "own_caviar"]
     assert loaded.summary().equals(gg.backtest(RETURNS, "ewma", against=models, **OPTIONS).summary())
     loaded.report(tmp_path / "run.html", loss="qlike", benchmark="own_quick <b>")
-    assert "Rank is by QLIKE" in (page := (tmp_path / "run.html").read_text()) and "<b>" not in page
+    assert "ranked by QLIKE" in (page := (tmp_path / "run.html").read_text()) and "<b>" not in page
 
 
 def test_a_list_of_numbers_is_still_one_model_and_a_mapping_is_still_by_series():
@@ -168,6 +168,6 @@ def test_a_saved_run_is_reported_by_any_loss_and_another_result_by_none(tmp_path
     tables = [
         re.findall("<table.*?</table>", (tmp_path / name).read_text(), re.S) for name in ("run.html", "direct.html")
     ]
-    assert tables[0] == tables[1] and "Rank is by QLIKE" in (tmp_path / "run.html").read_text()
+    assert tables[0] == tables[1] and "ranked by QLIKE" in (tmp_path / "run.html").read_text()
     gg.maximize(RETURNS, "garch").save(tmp_path / "fit.h5")
     assert "Leave out --loss" in cli("report", "fit.h5", "--loss", "qlike", cwd=tmp_path).stderr

@@ -94,7 +94,9 @@ def _declared(name: str, given: Any) -> Declared:
     start, power = finite_number(f"start of {name}", given.start), finite_number(f"power of {name}", given.power)
     low, high = bound("low", given.low, -math.inf), bound("high", given.high, math.inf)
     if not low < high:
-        raise InputError(f"{name} has low={low:g} and high={high:g}. Put low under high. To hold it still, use fixed.")
+        raise InputError(
+            f"{name} has low={low:g} and high={high:g}. Put low under high. To hold it at one value, use fixed."
+        )
     if not low <= start <= high:
         raise InputError(f"{name} starts at {start:g}, which is outside its bounds of {low:g} and {high:g}.")
     if abs(power) > LARGEST_POWER:

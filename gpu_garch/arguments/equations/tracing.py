@@ -180,8 +180,8 @@ class Tracer:
             ways.append(error)
             if len(ways) > MAX_WAYS:
                 raise InputError(
-                    f"The equation {self.name} has over {MAX_WAYS} ways through its conditions. Write some as factors,"
-                    " as in p.gamma * (shock < 0)."
+                    f"The equation {self.name} has over {MAX_WAYS} possible paths through its conditions. Write some"
+                    " as factors, as in p.gamma * (shock < 0)."
                 )
             place, asked = trace.place_of(result), list(trace.answers.items())
             for count in range(len(asked) - 1, len(answers) - 1, -1):

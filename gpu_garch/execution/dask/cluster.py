@@ -22,7 +22,7 @@ from gpu_garch.version import __version__
 try:
     import distributed
 except ImportError:
-    raise InputError('A cluster needs Dask. From the project\'s folder, run: pip install ".[cluster]"') from None
+    raise InputError('A cluster needs Dask. Install it with: pip install "dask[distributed]"') from None
 
 from gpu_garch.execution.dask import worker as on_worker
 from gpu_garch.execution.dask.worker_pool import POLL_SECONDS, WorkerPool

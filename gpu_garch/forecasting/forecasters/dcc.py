@@ -38,7 +38,7 @@ def composite_warnings(assets: int, days: int) -> list[str]:
         return []
     return [
         f"With {assets:,} series, the correlation's parameters maximise the composite likelihood of neighbouring pairs,"
-        " in order of name. They have no posterior."
+        " in order of name. So they are point estimates, with no posterior."
     ]
 
 

@@ -29,7 +29,7 @@ class Historical(Forecaster):
 
     name: str
 
-    horizon_note = "Baselines grow with the square root of time."
+    horizon_note = "A baseline's figures are scaled by the square root of time."
 
     def fit(self, batch: Batch, request: ForecastRequest) -> Fitted:
         return BaselineFits(self, batch.engine(self.spec, self.prior_spec, request))

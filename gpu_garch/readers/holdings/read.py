@@ -114,7 +114,10 @@ def _from_file(source: Any, option: str, layout: Format) -> Listing:
         raise InputError(f"{table.where(places[column], row)} has no amount. {NOT_HELD}")
     has_sign = np.array([[cell.endswith("%") for cell in table.cells(place)] for place in places]).T
     for row, column in np.argwhere(has_sign.any() & ~has_sign & (amounts != 0)):
-        raise InputError(f"{table.where(places[column], row)} has no percent sign, and other cells have. Give all one.")
+        raise InputError(
+            f"{table.where(places[column], row)} has no percent sign, although other cells have one. Give every weight"
+            " a percent sign."
+        )
     are_weights = has_sign.any() or (option == EITHER and _are_fractions(amounts))
     frame = pd.DataFrame(amounts / 100 if has_sign.any() else amounts, timeline and timeline.stamps, names)
     listing = read_listing(frame if timeline else frame.iloc[0], WEIGHTS if are_weights else option)

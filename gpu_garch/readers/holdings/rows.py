@@ -207,7 +207,7 @@ class RowReader:
         if len(candidates) != 1 or likely[candidates[0]] == roles.PRICE:
             raise InputError(
                 f'It is unclear which column of {table.name} has the amounts. Call it "quantity", "value" or "weight".'
-                f" Those of numbers are {listed(table.names[place] for place in numeric) or 'none'}."
+                f" The columns of numbers are {listed(table.names[place] for place in numeric) or 'none'}."
             )
         (place,) = candidates
         self._recast([place], roles.WEIGHT if self._is_percent(place) else likely[place] or roles.VALUE)
@@ -247,8 +247,8 @@ class RowReader:
                 numbers = numbers * np.where([cell.endswith("%") for cell in cells], 0.01, heading.scale)
             elif role != roles.PRICE and any(cell.endswith("%") for cell in cells):
                 raise InputError(
-                    f"In {self.table.name}, {quoted(self.table.names[place])} has percent signs, so it is no {role}."
-                    ' Call it "weight".'
+                    f"In {self.table.name}, {quoted(self.table.names[place])} has percent signs, so it cannot be the"
+                    f' {role}. Call it "weight".'
                 )
             elif self.option == EITHER or self._with(roles.QUANTITY):  # otherwise the results keep the file's own unit
                 numbers = numbers * heading.scale
@@ -260,7 +260,10 @@ class RowReader:
         table, weights, place = self.table, self._numbers(roles.WEIGHT), self._places(roles.WEIGHT)[0]
         has_sign = np.array([cell.endswith("%") for cell in table.cells(place)])
         if has_sign.any() and not self.headings[place].is_share:
-            self._refuse(~has_sign & (np.abs(weights) > 0), "has no percent sign, and other rows have. Give all one.")
+            self._refuse(
+                ~has_sign & (np.abs(weights) > 0),
+                "has no percent sign, although other rows have one. Give every weight a percent sign.",
+            )
         days = len(set(table.cells(self.used["dates"][0]))) if "dates" in self.used else 1
         total = np.nansum(weights[~self.is_total]) / days
         if self.headings[place].is_share and not has_sign.any() and abs(100 * total - 1) < 0.005:
@@ -327,7 +330,7 @@ class RowReader:
         codes = {cell: cell if cell in HUNDREDTHS else currency_in(cell) or cell.upper() for cell in set(cells)}
         column = np.array([codes[cell] for cell in cells], object)
         is_code = marks.marked([list(column)], re.compile(r"^(?:[A-Za-z]{3}|\$)$"), self.count) | (column == "")
-        self._refuse(~is_code, f"has a {quoted(self.table.names[place])} that is no code such as USD or JPY.")
+        self._refuse(~is_code, f"has a {quoted(self.table.names[place])} that is not a code such as USD or JPY.")
         return column
 
     def _signs(self, role: str) -> np.ndarray:

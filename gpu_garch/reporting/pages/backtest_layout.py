@@ -10,7 +10,7 @@ from gpu_garch.reporting.findings import failures
 from gpu_garch.reporting.labels import confidence
 from gpu_garch.reporting.pages.document import Plot, Section
 from gpu_garch.reporting.tables import backtests
-from gpu_garch.reporting.text import Cell, cell_text
+from gpu_garch.reporting.text import Cell, shared_format
 from gpu_garch.validation import basel
 from gpu_garch.validation.summary import model_ranking
 
@@ -96,10 +96,16 @@ def _of_one_series(view: BacktestView, judged: pd.DataFrame) -> list[Section | P
         parts.append(Plot(f"The models' {name}", partial(risk_plots.values_at_risk, days, view.unit), some))
     if len(models) > 1 and view.benchmark in set(days["model"]):
         draw = partial(risk_plots.cumulative_losses, days, view.benchmark, view.unit)
-        note = f"A line that falls is forecasting better than {view.benchmark}, and a step is usually a breach."
+        note = (
+            f"Where a line falls, that model is forecasting better than {view.benchmark}. A sudden step is usually a"
+            " breach."
+        )
         parts.append(Plot(f"Cumulative quantile loss of {name} against {view.benchmark}", draw, note))
     if days["pit"].notna().any():
-        note = "A PIT is the chance that a forecast gave of an outcome so low, so right forecasts give level bars."
+        note = (
+            "A PIT is the probability that a forecast gave to an outcome as low as the real one. Correct forecasts"
+            " give bars of equal height."
+        )
         note += " About 19 bars in 20 should end in the band." if view.horizon == 1 else ""
         draw = partial(risk_plots.pit_histograms, days, rows, view.horizon == 1)
         parts.append(Plot("Histograms of the PITs", draw, note))
@@ -121,8 +127,8 @@ def _breach_plots(view: BacktestView, rows: pd.DataFrame) -> list[Plot]:
     ]
 
 
-def _var_cell(forecast: float, outcome: float) -> Cell | str:
-    text = cell_text(forecast)
+def _var_cell(form: Callable[[float], str], forecast: float, outcome: float) -> Cell | str:
+    text = form(forecast)
     return Cell(f"{text} ({outcome / forecast:.2f}x)", "bad") if outcome < forecast < 0 else text
 
 
@@ -134,10 +140,17 @@ def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> lis
     realized = hits.groupby("target")["realized"].first()
     shown = realized.nsmallest(MAX_BREACHES).sort_index()
     label = "date" if isinstance(shown.index, pd.DatetimeIndex) else "position"
-    table = pd.DataFrame({label: shown.index, "outcome": shown})
+    form = shared_format(shown)
+    table = pd.DataFrame({label: shown.index, "outcome": shown.map(form)})
     if "events" in hits:
         table["event"] = hits.groupby("target")["events"].first()
     for model, forecasts in days.set_index("target").loc[shown.index].groupby("model", sort=False):
-        table[f"{model}\nVaR"] = list(map(_var_cell, forecasts["VaR"].reindex(shown.index), shown))
+        table[f"{model}\nVaR"] = list(map(partial(_var_cell, form), forecasts["VaR"].reindex(shown.index), shown))
     title = "Breaches" if len(shown) == len(realized) else f"The largest {len(shown)} of {len(realized):,} breaches"
-    return [Section(f"{title} of {name}", table, f"Figures: {unit}. In brackets, each breach over its VaR.{more}")]
+    return [
+        Section(
+            f"{title} of {name}",
+            table,
+            f"The unit is {unit}. The figure in brackets is the loss as a multiple of the VaR.{more}",
+        )
+    ]

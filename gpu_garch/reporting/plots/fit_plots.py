@@ -67,7 +67,7 @@ def news_impact(curve: pd.DataFrame, title: str, unit: str, size: str) -> Figure
 def convergence(table: pd.DataFrame, statistic: str, limit: float) -> Figure:
     figure, axes = single(
         "",
-        "sweeps (the second half of them is judged)",
+        "sweeps (R-hat is computed on the second half)",
         f"{word(statistic)} − 1, or {SMALLEST_EXCESS:g} if that is more",
     )
     for parameter, rows in table.groupby("parameter", sort=False):

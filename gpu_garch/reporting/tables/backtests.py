@@ -5,20 +5,26 @@ import pandas as pd
 from gpu_garch.reporting.findings import failures
 from gpu_garch.reporting.labels import confidence, level_name, marked, p_text
 from gpu_garch.reporting.pages.document import Section
-from gpu_garch.reporting.text import Cell
+from gpu_garch.reporting.text import Cell, in_one_format, without_blanks
 from gpu_garch.validation.basel import NO_ZONE, YEAR, ZONES
 from gpu_garch.validation.ranking import CONFIDENCE_SET_SIZE
 from gpu_garch.validation.summary import across_series, loss_of
 from gpu_garch.validation.verdict import FAULTS, PASS
 
 LEGEND = (
-    "A breach is a loss beyond VaR. The verdict is one test, which fails 5% of right forecasts at most. It joins three:"
-    " of the count of breaches, of bursts of them, and of their depth against the expected shortfall (ES). ! marks a"
-    " p-value under 0.05; the verdict's allows for there being three. The zones are Basel's."
+    "A breach is a loss beyond the VaR. The verdict combines three tests: whether the breaches are too many or too few"
+    " (count), whether they come in clusters (bursts), and whether they are deeper than the expected shortfall (ES)"
+    " allows (depth). Its p-value is adjusted for the three, so it fails correct forecasts at most 5% of the time. A !"
+    " marks a p-value under 0.05. Green, yellow and red are Basel's zones."
 )
-OVERLAP_LEGEND = " Periods overlap, so breaches come in runs even when forecasts are right. Every test allows for that."
-ASSUMED_TAIL_LEGEND = " Without PITs, the test of depth assumes the tail's shape, so its size is approximate."
-RANK_LEGEND = " Rank is by {}; * marks the models that cannot be told from the best."
+OVERLAP_LEGEND = (
+    " The periods overlap, so breaches come in runs even when the forecasts are correct. Every test allows for that."
+)
+ASSUMED_TAIL_LEGEND = (
+    " No PITs were given, so the test of depth assumes a shape for the tail, and its p-value is approximate."
+)
+RANK_LEGEND = " Models are ranked by {}, and a * marks those that are not significantly worse than the best."
+SCORE_LEGEND = "Lower losses and higher log scores are better."
 TONES = dict(zip(ZONES, ("good", "doubtful", "bad"))) | {PASS: "good"} | dict.fromkeys(FAULTS, "bad")
 SHORT_FAULTS = dict(zip(FAULTS, ("too many", "too few", "clustered", "too deep")))
 MAX_FAILURES = 20
@@ -42,10 +48,6 @@ OTHER_TESTS = {
 
 def _toned(text: str, key: str) -> Cell:
     return Cell(text, TONES.get(key, "doubtful"))
-
-
-def _without_blanks(table: pd.DataFrame) -> pd.DataFrame:
-    return table.loc[:, ~(table.isna() | table.eq("n/a")).all()]
 
 
 def _zones(rows: pd.DataFrame) -> dict[str, list[Cell | str]]:
@@ -80,7 +82,7 @@ def _level_section(level: float, rows: pd.DataFrame, row: str) -> Section:
     if len(rows) > 1:
         stars = (rows["mcs_p"] > CONFIDENCE_SET_SIZE).map({True: "*", False: " "})
         table["rank"] = (rows["rank"].map("{:.0f}".format) + stars).where(rows["rank"].notna(), "n/a")
-    return Section(f"{level_name(level)}: {rows['expected'].max():.1f} breaches expected", _without_blanks(table))
+    return Section(f"{level_name(level)}: {rows['expected'].max():.1f} breaches expected", without_blanks(table))
 
 
 def legend(summary: pd.DataFrame, horizon: int) -> str:
@@ -109,7 +111,10 @@ def event_sections(summary: pd.DataFrame, horizon: int) -> list[Section]:
             f"{hits:,}/{count:,}" + (f" ({hits / count:.1%})" if count else "")
             for hits, count in zip(breaches, forecasts)
         ]
-    note = "A right VaR is breached as often with an event as without. Events are few, so their rate is the less sure."
+    note = (
+        "A correct VaR is breached as often with an event as without one. Events are few, so their rate is less"
+        " precise."
+    )
     return [Section("Breaches with and without an event", table, note)]
 
 
@@ -123,6 +128,7 @@ def size_sections(summary: pd.DataFrame, proxy: str) -> list[Section]:
     }
     columns |= {LOSS_HEADINGS[name]: by_model[name].first() for name in ("qlike", "squared_error")}
     table = pd.DataFrame(columns, summary["model"].unique()).dropna(axis=1, how="all")
+    table = in_one_format(in_one_format(table, *table.filter(like="mean")), LOSS_HEADINGS["squared_error"])
     note = f"QLIKE and squared error score the variance against {proxy}. Lower is better." if "QLIKE" in table else ""
     return [Section("Mean forecasts", table.rename_axis("model").reset_index(), note)] if table.shape[1] else []
 
@@ -134,15 +140,18 @@ def detail_sections(summary: pd.DataFrame, row: str, benchmark: str) -> list[Sec
     untested = "; ".join(filter(None, reasons)).replace("day", row).replace("_", " ")
     p_values = summary[list(OTHER_TESTS)].apply(marked).rename(columns=OTHER_TESTS)
     scores = {column: LOSS_HEADINGS[column] for column in ("quantile_loss", "joint_loss", "log_score")}
-    losses, note = summary[list(scores)].rename(columns=scores), "Lower losses and higher log scores are better."
+    losses, note = in_one_format(summary[list(scores)], "quantile_loss").rename(columns=scores), SCORE_LEGEND
     if summary["model"].nunique() > 1:
         losses["Diebold-Mariano\np"], losses["confidence\nset p"] = (summary[p].map(p_text) for p in ("dm_p", "mcs_p"))
-        note += f" The tests are of {loss_of(summary).words}, and Diebold-Mariano is against {benchmark}."
-    caution = "Monte Carlo p-values. They are no part of the verdict, and among so many some fail by chance."
-    caution += f" A test that is missing is not a pass: {untested}." if untested else ""
+        note += f" Both tests use {loss_of(summary).words}, and Diebold-Mariano compares each model with {benchmark}."
+    caution = (
+        "These p-values come from simulation. They do not affect the verdict, and among so many a few are small by"
+        " chance."
+    )
+    caution += f" Some tests could not be run, which does not count as a pass: {untested}." if untested else ""
     return [
-        Section("More tests", _without_blanks(keys.join(p_values)), caution),
-        Section("Scores", _without_blanks(keys.join(losses)), note),
+        Section("More tests", without_blanks(keys.join(p_values)), caution),
+        Section("Scores", without_blanks(keys.join(losses)), note),
     ]
 
 
@@ -150,15 +159,17 @@ def loss_section(summary: pd.DataFrame, benchmark: str) -> Section:
     """Every mean loss of every backtest, for a paper, with the tests of the one that ranks them."""
     loss, keys = loss_of(summary), ["series", "model"] if summary["series"].nunique() > 1 else ["model"]
     table = summary[keys].assign(VaR=summary["level"].map(confidence))
-    table = table.assign(**{heading: summary[column] for column, heading in LOSS_HEADINGS.items()})
-    note = "Lower losses and higher log scores are better."
+    losses = summary[list(LOSS_HEADINGS)]
+    if len(keys) == 1:  # several series may be in different units
+        losses = in_one_format(in_one_format(losses, "quantile_loss"), "squared_error")
+    table, note = table.join(losses.rename(columns=LOSS_HEADINGS)), SCORE_LEGEND
     if summary["model"].nunique() > 1:
         table["DM\np"], table["MCS\np"] = (summary[p].map(p_text) for p in ("dm_p", "mcs_p"))
         note += (
             f" DM is the Diebold-Mariano test against {benchmark}, and MCS the model confidence set, both of"
             f" {loss.words}."
         )
-    return Section("Mean losses", _without_blanks(table), note)
+    return Section("Mean losses", without_blanks(table), note)
 
 
 def failure_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Section]:
@@ -168,7 +179,7 @@ def failure_sections(summary: pd.DataFrame, row: str, horizon: int) -> list[Sect
     labels = {"series": rows["series"], "model": rows["model"], "VaR": rows["level"].map(confidence)}
     title = "Failures" if len(rows) == len(failed) else f"The clearest {len(rows)} of {len(failed):,} failures"
     note = legend(summary, horizon)
-    return [Section(title, _without_blanks(_verdicts(rows, labels, row)), note)] if len(rows) else []
+    return [Section(title, without_blanks(_verdicts(rows, labels, row)), note)] if len(rows) else []
 
 
 def across_section(summary: pd.DataFrame) -> Section:
@@ -183,7 +194,7 @@ def across_section(summary: pd.DataFrame) -> Section:
         "loss over\nthe best": rows["relative_loss"].map("{:.3f}".format, na_action="ignore"),
     }
     loss = loss_of(summary)
-    note = f"Ranks and losses are by {loss.words} within each series."
+    note = f"Within each series, the models are ranked and compared by {loss.words}."
     note += " The last column is the mean distance from the best." if loss.is_logarithmic else ""
     return Section("Models across series", pd.DataFrame(columns), note)
 
@@ -198,5 +209,7 @@ def grid_section(summary: pd.DataFrame, row: str) -> Section:
     )
     order = cells.groupby("series", sort=False)["failed"].sum().sort_values(ascending=False, kind="stable").index
     table = cells.pivot(index="series", columns="heading", values="cell").loc[order, cells["heading"].unique()]
-    note = "Each failure says what was wrong with the breaches. The series with the most failures come first."
+    note = (
+        "A cell that is not a pass says what was wrong with the breaches. The series with the most failures come first."
+    )
     return Section("Overview by series", table.rename_axis(columns=None).reset_index(), note)

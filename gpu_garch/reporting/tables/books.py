@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gpu_garch.portfolio.holdings import Holdings
-from gpu_garch.reporting.labels import confidence
+from gpu_garch.reporting.labels import confidence, gain_or_loss
 from gpu_garch.reporting.pages.document import Plot, Section
-from gpu_garch.reporting.text import Cell, money_text
+from gpu_garch.reporting.text import Cell, in_full, money_text, without_blanks
 from gpu_garch.statuses import OK
 
 MOST_PRINTED, MOST_ON_PAGE, MOST_STRESSED = 10, 20, 8
@@ -45,8 +45,7 @@ class Wording(NamedTuple):
         def text(amount: float) -> str:
             if amount != amount:
                 return "n/a"
-            written = money_text(amount, gross) if is_money else f"{amount:,.2f}%"
-            return written.removeprefix("-") if not written.strip("-0.%") else written
+            return money_text(amount, gross) if is_money else f"{amount:z,.2f}%"
 
         return text
 
@@ -55,7 +54,7 @@ class Wording(NamedTuple):
         return f"{self.amount(amount)} {currency}".strip()
 
     def loss(self, outcome: float) -> str:
-        return f"a {'gain' if outcome > 0 else 'loss'} of {self.size(abs(outcome))}"
+        return gain_or_loss(outcome, self.size)
 
     def measure(self, row: Any) -> str:
         return f"{row['horizon']}-{self.step} {confidence(row['level'])} VaR"
@@ -78,7 +77,7 @@ def findings(tables: Tables, words: Wording) -> list[str]:
     ]
     lines[0] += f" {words.against_limit(first['VaR'])}" if words.limit else ""
     if len(parts) > 1 and (most := parts.iloc[0])["share"] > 0:
-        lines.append(f"{most['series']} brings the most risk, {most['share']:.0%} of that VaR.")
+        lines.append(f"{most['series']} contributes the most risk: {most['share']:.0%} of that VaR.")
     if tables.trades:
         lines.append(f"With the trades, the VaR would be {words.loss(first['VaR_after'])}.")
         lines[-1] += f" {words.against_limit(first['VaR_after'])}" if words.limit else ""
@@ -154,7 +153,7 @@ def _stresses(tables: Tables, words: Wording) -> Section:
     doubts = table.pop("doubts").map(lambda count: Cell(f"in {count:,} series", "doubtful") if count else "")
     table = table.assign(**{name: table[name].map(words.amount) for name in ("pnl", "its pnl")})
     table = table.assign(**{"doubts": doubts} if (doubts != "").any() else {})
-    note = "A replay holds today's exposures from the first close to the last."
+    note = "A replay shows what today's holdings would have made between the closes of those two days."
     if any(title.startswith("Shock") for title in tables.stresses):
         note += " In a shock, the other series move as they usually do with the shocked ones."
     return Section("Stresses", table.rename(columns={"pnl": "P&L", "its pnl": "its P&L"}), note)
@@ -165,7 +164,7 @@ def _stress(title: str, table: pd.DataFrame, words: Wording) -> Section:
     moves = table["move"].map("{:+.1%}".format).where(table["note"].notna(), "")
     columns = {"series": table["series"], "exposure": table["exposure"].map(words.amount), "move": moves}
     columns |= {"P&L": table["pnl"].map(words.amount), "note": table["note"].fillna("")}
-    return Section(title, pd.DataFrame({name: values for name, values in columns.items() if (values != "").any()}))
+    return Section(title, without_blanks(pd.DataFrame(columns)))
 
 
 def _exposure_rows(holdings: Holdings) -> pd.DataFrame:
@@ -180,15 +179,15 @@ def _exposure_rows(holdings: Holdings) -> pd.DataFrame:
 def _exposures(words: Wording) -> Section:
     table = _exposure_rows(words.holdings)
     shown = table.assign(**{name: table[name].map(words.amount) for name in ("long", "short", "net", "gross")})
-    note = "Foreign cash is included, and futures count at their notional." if len(table) > 1 else ""
+    note = "Foreign cash is included, and futures count at their notional value." if len(table) > 1 else ""
     return Section("Exposures", shown, note)
 
 
 def _holdings(tables: Tables, words: Wording) -> Section:
     table = tables.holdings.loc[tables.holdings["exposure"].abs().sort_values(ascending=False, kind="stable").index]
-    figures = {name: table[name].map("{:,.10g}".format, na_action="ignore") for name in table.select_dtypes("number")}
+    figures = {name: in_full(table[name]) for name in table.select_dtypes("number")}
     table = table.assign(**figures | {"exposure": table["exposure"].map(words.amount)}).astype(object).fillna("")
-    return Section("Every holding", table.loc[:, (table != "").any()])
+    return Section("Every holding", without_blanks(table))
 
 
 def sections(tables: Tables, words: Wording, whole: bool) -> list[Section]:

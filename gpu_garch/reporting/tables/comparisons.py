@@ -17,8 +17,9 @@ MAX_SERIES = 40
 FEWEST_TO_SUM_UP = 10
 ESTIMATE_LEGEND = "Posterior means, with standard deviations in brackets."
 LEGEND = (
-    "Lower AIC, BIC, DIC and WAIC are better, and a higher log evidence. In brackets are the standard error of the"
-    " difference in WAIC, and the Monte Carlo error of the log evidence, which depends on the priors."
+    "Lower values of AIC, BIC, DIC and WAIC are better. A higher log evidence is better, but it depends on the priors."
+    " The figures in brackets are the standard error of the difference in WAIC, and the Monte Carlo error of the log"
+    " evidence."
 )
 LR_LEGEND = " LR p tests a transform against the same model without it."
 
@@ -96,8 +97,15 @@ def mean_estimates_sections(estimates: pd.DataFrame, models: list[str]) -> list[
     if (count := estimates["series"].nunique()) < FEWEST_TO_SUM_UP:
         return []
     across = estimates.groupby(["model", "parameter"], sort=False)["mean"].agg(mean="mean", sd="std").reset_index()
-    note = "The mean of the series' posterior means, and in brackets their standard deviation across the series."
-    note += " The result's table and its estimates have each series' own figures." if count > MAX_SERIES else ""
+    note = (
+        "Each figure is the average of the series' posterior means, with their standard deviation across the series in"
+        " brackets."
+    )
+    note += (
+        " For each series' own figures, use --format csv or --estimates, or the result's table in Python."
+        if count > MAX_SERIES
+        else ""
+    )
     return [Section("Estimates across series", _by_parameter(across, models).reset_index(), note)]
 
 

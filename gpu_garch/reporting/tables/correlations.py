@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpu_garch.reporting.labels import confidence, unit_name
 from gpu_garch.reporting.pages.document import Document, Plot, Section
+from gpu_garch.reporting.text import in_one_format
 
 MAX_PRINTED = 10
 """The most series for which the matrix is printed."""
@@ -25,20 +26,24 @@ def range_text(matrix: pd.DataFrame) -> str:
     pairs = _pairs(matrix)
     least, most = (f"{pairs.iloc[end]:.2f} ({' and '.join(pairs.index[end])})" for end in (0, -1))
     if len(pairs) == 1:
-        return f"The next correlation is {most}."
-    return f"The next correlations average {pairs.mean():.2f}, and run from {least} to {most}."
+        return f"The forecast correlation is {most}."
+    return f"The forecast correlations average {pairs.mean():.2f}, and run from {least} to {most}."
 
 
 def parameter_section(summary: pd.DataFrame) -> Section:
     table = summary.rename(columns={"low": "95% interval\nlow", "high": "95% interval\nhigh"}).reset_index()
-    return Section("Parameters", table, "a is the weight of the last day's moves, and b that of the last correlation.")
+    return Section(
+        "Parameters",
+        table,
+        "In the DCC equation, a is the weight on the latest returns, and b is the weight on the previous correlation.",
+    )
 
 
 def matrix_sections(matrix: pd.DataFrame) -> list[Section]:
     if len(matrix) > MAX_PRINTED:
         return []
     table = matrix.map("{:.2f}".format).rename_axis(" ").reset_index()
-    return [Section("The next correlations", table)]
+    return [Section("Forecast correlations", table)]
 
 
 def pair_plots(matrix: pd.DataFrame, history: Callable[[str, str], pd.Series]) -> list[Plot]:
@@ -70,9 +75,10 @@ def with_portfolio(
     gain = forecast.table.set_index("level")["diversification"][level]
     columns = {amount: held[amount], "VaR": held["VaR"], "ES": held["ES"], "share": held["share"].map("{:.1%}".format)}
     table = pd.DataFrame(columns | {"VaR\nalone": held["VaR_alone"]}).reset_index()
-    note = f"Figures: {unit_name('money' if amount == 'position' else units)}. A negative share is a hedge."
-    words = f"{held.index[0]} brings the most, {held['share'].iloc[0]:.0%}."
-    words += f" Diversification takes {gain:.0%} off the sum of the holdings' own VaRs."
+    table = in_one_format(in_one_format(table, amount), "VaR", "ES", "VaR\nalone")
+    note = f"The unit is {unit_name('money' if amount == 'position' else units)}. A negative share is a hedge."
+    words = f"{held.index[0]} contributes the most risk: {held['share'].iloc[0]:.0%} of the VaR."
+    words += f" Diversification makes the VaR {gain:.0%} smaller than the sum of the holdings' separate VaRs."
     risk = forecast.sections[0]._replace(title="The portfolio")
     return replace(
         document,

@@ -109,21 +109,26 @@ def _print_for_a_program(content: str) -> None:
 
 def print_table(table: pd.DataFrame, format_: str) -> None:
     if format_ == "table":
-        print(_for_a_reader(table), flush=True)
+        print(text.as_text(_for_a_reader(table)), flush=True)
     else:
         _print_for_a_program({"csv": text.as_csv, "json": text.as_json, "latex": _as_latex}[format_](table))
 
 
 def _as_latex(table: pd.DataFrame) -> str:
-    return as_latex([Section("", in_words(table))])
+    return as_latex([Section("", _for_a_reader(table))])
 
 
 def print_latex(document: Document) -> None:
     _print_for_a_program(document_latex(document))
 
 
-def _for_a_reader(table: pd.DataFrame) -> str:
-    return text.as_text(in_words(table))
+def _for_a_reader(table: pd.DataFrame) -> pd.DataFrame:
+    if {"series", "target"} <= set(table) and table[
+        "series"
+    ].nunique() == 1:  # a backtest's forecasts, which may be money
+        table = text.in_one_format(table, "realized", "volatility", "VaR", "ES")
+    levels = {"level": table["level"].map("{:g}".format)} if table.dtypes.get("level") == "float64" else {}
+    return in_words(table.assign(**levels))
 
 
 def turned(table: pd.DataFrame, returns: Any) -> str:
@@ -165,7 +170,7 @@ def with_doubts(table: pd.DataFrame, result: Documented) -> pd.DataFrame:
 def write_latex(document: Document, table: pd.DataFrame | None, path: str, force: bool) -> None:
     """Write a result's own tables, or else one plain table."""
     with creating(path, force) as stream:
-        stream.write(f"{document_latex(document, None if table is None else in_words(table))}\n".encode())
+        stream.write(f"{document_latex(document, None if table is None else _for_a_reader(table))}\n".encode())
 
 
 def write_table(table: pd.DataFrame, result: Documented, path: str, force: bool) -> None:

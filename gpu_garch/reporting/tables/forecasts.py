@@ -1,22 +1,30 @@
 """Turns a forecast's table into a risk analyst's words. `step` is the period of its data, such as "day"."""
 
+from collections.abc import Callable
+
 import pandas as pd
 
-from gpu_garch.data.series import day_text
-from gpu_garch.reporting.labels import confidence, level_name
+from gpu_garch.data.series import MONEY, day_text
+from gpu_garch.reporting.labels import confidence, gain_or_loss, level_name
 from gpu_garch.reporting.pages.document import Section
-from gpu_garch.reporting.text import cell_text, money_text
+from gpu_garch.reporting.text import cell_text, money_text, shared_format, without_blanks
 from gpu_garch.statuses import OK
 
 UNITS = {
     "percent": "log returns in percent",
     "decimal": "log returns, as decimals",
     "levels": "changes in the data's own units",
-    "money": "profit and loss, in the money of the positions",
+    "money": "profit and loss in money",
 }
+Form = Callable[[float], str]
 
 
-def _cells(values: pd.Series, form: object = cell_text) -> pd.Series:
+def _amount_form(rows: pd.DataFrame, units: set[str | None]) -> Form:
+    """Money has one format throughout. A return has four digits, since each series may be in other units."""
+    return shared_format(rows["VaR"]) if units == {MONEY} else cell_text
+
+
+def _cells(values: pd.Series, form: Form) -> pd.Series:
     """Format a column. A figure that does not apply is left blank."""
     return values.map(form, na_action="ignore").astype(object).fillna("")
 
@@ -27,17 +35,17 @@ def _labels(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
     return {name: values for name, values in columns.items() if values.nunique() > 1}
 
 
-def _volatilities(rows: pd.DataFrame, step: str) -> dict[str, pd.Series]:
-    last_day = {f"last {step}'s\nown": _cells(rows["volatility_day"])} if rows["horizon"].max() > 1 else {}
+def _volatilities(rows: pd.DataFrame, step: str, form: Form) -> dict[str, pd.Series]:
+    last_day = {f"last {step}\nalone": _cells(rows["volatility_day"], form)} if rows["horizon"].max() > 1 else {}
     name = "cumulative\nvolatility" if last_day else "volatility"
-    return {name: _cells(rows["volatility"]), **last_day, "annualised": _cells(rows["volatility_annual"])}
+    return {name: _cells(rows["volatility"], form), **last_day, "annualised": _cells(rows["volatility_annual"], form)}
 
 
-def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
-    interval = _cells(rows["VaR_low"]) + " to " + _cells(rows["VaR_high"])
+def _risks(rows: pd.DataFrame, position: float | None, form: Form) -> dict[str, pd.Series]:
+    interval = _cells(rows["VaR_low"], form) + " to " + _cells(rows["VaR_high"], form)
     columns = {
-        "VaR": _cells(rows["VaR"]),
-        "ES": _cells(rows["ES"]),
+        "VaR": _cells(rows["VaR"], form),
+        "ES": _cells(rows["ES"], form),
         "95% interval\nof VaR": interval.where(rows["VaR_low"].notna(), ""),
     }
     if position:
@@ -45,20 +53,21 @@ def _risks(rows: pd.DataFrame, position: float | None) -> dict[str, pd.Series]:
             columns[f"loss at\n{name}"] = _cells(rows[f"{name}_money"], lambda loss: money_text(loss, position))
             columns[f"{name} loss\nin %"] = _cells(rows[f"{name}_percent"], "{:.2f}%".format)
     if "diversification" in rows:
-        columns["VaR,\nundiversified"] = _cells(rows["VaR_undiversified"])
+        columns["VaR,\nundiversified"] = _cells(rows["VaR_undiversified"], form)
     if (rows["exploded"] > 0).any():
         columns["paths\nexploded"] = _cells(rows["exploded"], "{:.3%}".format)
     return columns | ({"status": rows["status"]} if (rows["status"] != OK).any() else {})
 
 
 def _section(title: str, columns: dict[str, pd.Series]) -> Section:
-    return Section(title, pd.DataFrame({name: values for name, values in columns.items() if (values != "").any()}))
+    return Section(title, without_blanks(pd.DataFrame(columns)))
 
 
-def sections(rows: pd.DataFrame, position: float | None, step: str) -> list[Section]:
+def sections(rows: pd.DataFrame, position: float | None, units: set[str | None], step: str) -> list[Section]:
     """One table if each level has one row. Otherwise there is one of volatility, and one for each level."""
     labels, levels = _labels(rows, step), rows.groupby("level", sort=False)
-    risks, volatilities = _risks(rows, position), _volatilities(rows, step)
+    form = _amount_form(rows, units)
+    risks, volatilities = _risks(rows, position, form), _volatilities(rows, step, form)
     if not labels:
         tables = [_section("", {"level": rows["level"].map("{:g}".format)} | volatilities | risks)]
     else:
@@ -74,14 +83,17 @@ def sections(rows: pd.DataFrame, position: float | None, step: str) -> list[Sect
 def legend(rows: pd.DataFrame, units: set[str | None], position: float | None, per_year: set[float], step: str) -> str:
     measure = UNITS.get(str(*units)) if len(units) == 1 else None
     measure = measure or "log returns in the units of the data"
-    span = ", of the whole period" if rows["horizon"].max() > 1 else ""
-    sign = "and" if rows["side"].iloc[0] == "long" else "with the sign turned:"
+    span = " over the whole horizon" if rows["horizon"].max() > 1 else ""
+    sign = "and" if rows["side"].iloc[0] == "long" else "with the sign reversed for a short position, so"
     words = [f"Volatility, VaR and expected shortfall (ES) are {measure}{span}, {sign} a loss is negative."]
     if position:
-        words.append(f"Losses are in money, and in percent of the position of {money_text(position, position)}.")
+        words.append(
+            "The last columns give the losses in money, and in percent of the position of"
+            f" {money_text(position, position)}."
+        )
     if years := sorted(count for count in per_year if count == count):
         count = f"{years[0]:,.0f}" + (f" to {years[-1]:,.0f}" if len(years) > 1 else "")
-        words.append(f"By the dates, a year has {count} {step}s.")
+        words.append(f"Volatility is annualised at {count} {step}s a year, as counted from the dates.")
     return " ".join(words)
 
 
@@ -103,6 +115,8 @@ def findings(rows: pd.DataFrame, position: float | None, units: set[str | None],
     worst = last.loc[last["VaR_money"].idxmax() if position else last["VaR"].idxmin()]
     if position:
         var, shortfall = (f"a loss of {money_text(worst[f'{name}_money'], position)}" for name in ("VaR", "ES"))
+    elif units == {MONEY}:
+        var, shortfall = (gain_or_loss(worst[name], _amount_form(rows, units)) for name in ("VaR", "ES"))
     else:
         var, shortfall = (cell_text(worst[name]) + ("%" if units == {"percent"} else "") for name in ("VaR", "ES"))
     span = f"the next {step}" if worst["horizon"] == 1 else f"the next {worst['horizon']} {step}s"

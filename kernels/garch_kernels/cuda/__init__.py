@@ -15,7 +15,7 @@ from garch_kernels.folders import can_write
 from garch_kernels.jit.cpu_compiler import check_compiler
 
 NO_DEVICE, STUB_LIBRARY = 100, 34
-INSTALL = 'from the project\'s folder, run: pip install ".[cuda12]" (or ".[cuda13]" with a CUDA 13 driver).'
+INSTALL = "install gpu-garch again with the extra [cuda12], or with [cuda13] if your CuPy is for CUDA 13."
 
 
 class Unavailable(Exception):
@@ -60,7 +60,7 @@ def _check_driver() -> None:
             NO_DEVICE: "the NVIDIA driver sees no GPU",
         }
         reason = problem.get(status, f"the NVIDIA driver failed to start (error {status}; see nvidia-smi)")
-        raise Unavailable(f"{reason}. It needs an NVIDIA GPU, its driver, and the CUDA extra: {INSTALL}")
+        raise Unavailable(f"{reason}. It needs an NVIDIA GPU, its driver, and the CUDA libraries. For those, {INSTALL}")
     if process != os.getpid():
         raise Unavailable(
             "this process was forked from one that had started CUDA, which does not survive a fork. To use the GPU"
@@ -95,9 +95,7 @@ def open_device(number: int, kernel: str | None) -> Backend:
     except Unavailable:
         raise
     except ImportError as error:
-        raise Unavailable(
-            f"CuPy or numba-cuda is missing or does not load ({error}). To install them, {INSTALL}"
-        ) from None
+        raise Unavailable(f"CuPy or numba-cuda is missing or does not load ({error}). To get them, {INSTALL}") from None
     except Exception as error:  # the driver, NVRTC, CuPy and numba-cuda each have their own kinds
         if isinstance(error, OSError) and error.filename:
             raise Unavailable(
@@ -105,7 +103,7 @@ def open_device(number: int, kernel: str | None) -> Backend:
                 " CUPY_CACHE_DIR to another."
             ) from None
         raise Unavailable(
-            f"device {number} failed ({type(error).__name__}: {error}). Check that the extra suits the driver:"
+            f"device {number} failed ({type(error).__name__}: {error}). If the CUDA libraries do not suit the driver,"
             f" {INSTALL}"
         ) from None
     return backend
