@@ -62,6 +62,44 @@ def test_the_readmes_python_runs():
     assert "VaR" in python(code)
 
 
+def notebook_cells():
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "docs" / "colab.ipynb", as_version=4)
+    return notebook.cells.pop(0), notebook
+
+
+@pytest.mark.slow
+def test_the_colab_notebook_runs_after_its_first_cell(tmp_path):
+    import nbclient
+
+    _, notebook = notebook_cells()
+    shown = {
+        cell.source.splitlines()[-1]: cell.outputs[-1].get("data", {})
+        for cell in nbclient.execute(notebook, cwd=tmp_path).cells
+        if cell.get("outputs")
+    }
+    assert gg.__version__ in shown["checks"]["text/html"] and "image/png" in shown['run.plot("auto")']
+    assert "Status: ok" in shown["fit"]["text/plain"] and "psi" in shown["fit"]["text/plain"]
+    for name in ("run", "study"):
+        assert "Windows: 2,000 ok" in " ".join(shown[name]["text/plain"].split())
+    assert "def qgarch" in (tmp_path / "study.html").read_text()
+
+
+@pytest.mark.parametrize(("program", "extra"), [(None, ""), ("nvidia-smi", r"\[cuda1[23]\]")])
+def test_the_colab_notebooks_first_cell_installs_from_its_source(program, extra, monkeypatch):
+    def requirement(source):
+        code = notebook_cells()[0].source.replace('SOURCE = ""', f"SOURCE = {source!r}")
+        exec(code.replace("%pip install -q ", "wanted = f"), names := {})
+        return names["wanted"]
+
+    monkeypatch.setattr("shutil.which", lambda _: program)
+    for source, address in (("git+file:///repository", "git+file:///repository"), (str(ROOT), ROOT.as_uri())):
+        assert re.fullmatch(f"gpu-garch{extra} @ {re.escape(address)}", requirement(source))
+    with pytest.raises(ValueError, match="Set SOURCE"):
+        requirement("")
+
+
 def test_ci_calls_the_readmes_test_command():
     (command,) = [line for block in blocks("README.md", "sh") for line in block.splitlines() if "pytest" in line]
     assert command in (ROOT / ".ci" / "run").read_text()

@@ -129,8 +129,8 @@ def test_such_a_run_extends_and_is_the_same_however_it_is_cut(more, tmp_path):
         ({"refit_every": 0}, "refit_every is 0"),
         ({"horizon": 251}, "horizon is 251"),
         ({"paths": 5000}, "needs a horizon"),
-        ({"horizon": 2, "average": True}, "only a horizon of 1"),
-        ({"horizon": 2, "models": "garch+x", "x": RETURNS.abs()}, "no window knows"),
+        ({"horizon": 2, "average": True}, "only at a horizon of 1"),
+        ({"horizon": 2, "models": "garch+x", "x": RETURNS.abs()}, "a backtest must not see"),
     ],
 )
 def test_options_that_cannot_go_together_are_refused(options, message):

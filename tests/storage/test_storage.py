@@ -90,7 +90,9 @@ def test_a_run_file_holds_what_a_run_in_memory_does(tmp_path):
 def test_files_of_every_released_format_open(version, tmp_path):
     """The files are never remade. Beside each is the table that it gave when it was written."""
     kinds = ["fit", "maximum", "comparison", "convergence", "backtest"]
-    for kind in kinds + ["filtered", "validation", "backtest-of-many-days"] * (version > 1) + ["book"] * (version > 2):
+    kinds += ["filtered", "validation", "backtest-of-many-days", "correlation"] if version > 1 else []
+    kinds += ["book"] if version > 2 else []
+    for kind in kinds:
         result = gg.load(SAVED / f"format-{version}" / f"{kind}.h5")
         table = result if kind == "comparison" else result.forecasts if "backtest" in kind else result.summary()
         expected = pd.read_csv(SAVED / f"format-{version}" / f"{kind}.csv")
