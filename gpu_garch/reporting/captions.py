@@ -16,7 +16,7 @@ from gpu_garch.forecasting.schedule import BacktestSettings, Schedule
 from gpu_garch.inference.samplers.base import Sampling
 from gpu_garch.model.auto import Auto
 from gpu_garch.model.names import canonical
-from gpu_garch.model.priors import PriorSpec
+from gpu_garch.model.priors import PRESETS, PriorSpec
 from gpu_garch.reporting.data_captions import data_text, span_text
 from gpu_garch.reporting.labels import joined, span_name
 from gpu_garch.reporting.text import Code, money_text
@@ -82,6 +82,7 @@ def auto_text(jobs: Iterable[tuple[ReturnSeries, Sequence[Forecaster]]], has_pri
         f"{model}, for {listed(dict.fromkeys(names), 5)}" if len(served) > 1 else model
         for model, names in served.items()
     ]
+    preset = f"the preset {quoted(preset)}" if preset in PRESETS else preset
     prior = f" Its prior is {preset}." if has_prior else ""
     return f"auto is {'; and '.join(parts)}.{prior}" if parts else ""
 
@@ -107,13 +108,15 @@ def title(
     return f"{span_name(options.horizon, step.name)} VaR backtest of {subject}{side}"
 
 
-def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Period) -> str:
+def method(schedules: Sequence[Schedule], options: BacktestSettings, step: Period, is_estimated: bool) -> str:
+    """A run of baselines alone is not estimated, and so names no estimator."""
     estimator = "maximum likelihood" if options.estimator == "ml" else METHODS[options.method]
+    basis = f"{estimator} on " if is_estimated else ""
     size = f"{schedules[0].size:,}-{step.row} " if len({schedule.size for schedule in schedules}) == 1 else ""
     refits = f", refitted every {options.refit_every:,} {step.name}s" if options.refit_every > 1 else ""
     return (
-        f"The forecasts are for a {options.side} position, from {estimator} on"
-        f" {'expanding' if options.expanding else 'rolling'} {size}windows{refits}."
+        f"The forecasts are for a {options.side} position, from"
+        f" {basis}{'expanding' if options.expanding else 'rolling'} {size}windows{refits}."
     )
 
 

@@ -271,7 +271,9 @@ class Backtest(Result):
             plot=lambda series, model, level: self.plot(model, series=series, level=level),
         )
         proxy = "the proxy" if "proxy" in plan.given_kinds else "squared returns"
-        method = captions.method(plan.schedules, plan.settings, step)
+        method = captions.method(
+            plan.schedules, plan.settings, step, any(model.is_estimated for model in plan.distinct)
+        )
         settings = partial(captions.settings, plan.series_list, plan.settings, self.models, plan.backend, plan.versions)
         about = " ".join(filter(None, [self.auto, book_text(plan.series_list, self.models)]))
         return Document(

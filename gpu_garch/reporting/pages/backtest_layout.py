@@ -151,6 +151,6 @@ def _breach_sections(days: pd.DataFrame, name: str, unit: str, more: str) -> lis
         Section(
             f"{title} of {name}",
             table,
-            f"The unit is {unit}. The figure in brackets is the loss as a multiple of the VaR.{more}",
+            f"Figures are given as {unit}. The figure in brackets is the loss as a multiple of the VaR.{more}",
         )
     ]

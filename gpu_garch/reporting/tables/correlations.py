@@ -76,7 +76,7 @@ def with_portfolio(
     columns = {amount: held[amount], "VaR": held["VaR"], "ES": held["ES"], "share": held["share"].map("{:.1%}".format)}
     table = pd.DataFrame(columns | {"VaR\nalone": held["VaR_alone"]}).reset_index()
     table = in_one_format(in_one_format(table, amount), "VaR", "ES", "VaR\nalone")
-    note = f"The unit is {unit_name('money' if amount == 'position' else units)}. A negative share is a hedge."
+    note = f"Figures are given as {unit_name('money' if amount == 'position' else units)}. A negative share is a hedge."
     words = f"{held.index[0]} contributes the most risk: {held['share'].iloc[0]:.0%} of the VaR."
     words += f" Diversification makes the VaR {gain:.0%} smaller than the sum of the holdings' separate VaRs."
     risk = forecast.sections[0]._replace(title="The portfolio")
