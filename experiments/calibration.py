@@ -37,12 +37,12 @@ MODELS = [
     "gas+t",
     "garch+t+regimes",
 ]
-BINS = 9
+BINS, ARWM_WARMUP = 9, 300
 NO_CHAINS = dict.fromkeys(("chains", "draws", "warmup"))
 SAMPLERS = {
     "importance": (NO_CHAINS, 11 * BINS - 1),
     "mixture": (NO_CHAINS, 11 * BINS - 1),
-    "arwm": ({"chains": BINS - 1, "warmup": 300, "draws": 4}, BINS - 1),
+    "arwm": ({"chains": BINS - 1, "warmup": ARWM_WARMUP, "draws": 4}, BINS - 1),
 }
 """Each sampler's options, and the draws to rank among. ARWM gives one from each independent chain."""
 
@@ -165,8 +165,10 @@ if __name__ == "__main__":
     arguments.add_argument("--days", type=int, nargs="+", default=[252, 2000])
     arguments.add_argument("--models", nargs="+", default=MODELS)
     arguments.add_argument("--samplers", nargs="+", default=list(SAMPLERS))
+    arguments.add_argument("--warmup", type=int, default=ARWM_WARMUP, help="ARWM's warm-up; that of a user's fit is 1000")
     options = arguments.parse_args()
+    SAMPLERS["arwm"][0]["warmup"] = options.warmup
     sound, faulty = ([case for case in cases if case[0] in options.samplers] for cases in (SOUND, FAULTY))
     for length in options.days:
         for name in options.models:
-            check(name, length, options.series, sound + faulty * ((name, length) == ("garch+t", 252)))
+            check(name, length, options.series, sound + (faulty if (name, length) == ("garch+t", 252) else []))
