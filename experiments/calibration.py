@@ -165,7 +165,9 @@ if __name__ == "__main__":
     arguments.add_argument("--days", type=int, nargs="+", default=[252, 2000])
     arguments.add_argument("--models", nargs="+", default=MODELS)
     arguments.add_argument("--samplers", nargs="+", default=list(SAMPLERS))
-    arguments.add_argument("--warmup", type=int, default=ARWM_WARMUP, help="ARWM's warm-up; that of a user's fit is 1000")
+    arguments.add_argument(
+        "--warmup", type=int, default=ARWM_WARMUP, help="ARWM's warm-up; that of a user's fit is 1000"
+    )
     options = arguments.parse_args()
     SAMPLERS["arwm"][0]["warmup"] = options.warmup
     sound, faulty = ([case for case in cases if case[0] in options.samplers] for cases in (SOUND, FAULTY))
