@@ -88,14 +88,13 @@ def _daily_waic(engine: Engine, window_ids: np.ndarray, thinned: Array) -> list[
     for piece in split_to_fit(window_ids, backend.budget, 8 * engine.fields * lanes * rows[window_ids]):
         ends = rows[piece].cumsum()
         paths, sums = backend.empty(ends[-1], engine.fields, lanes), backend.empty(ends[-1] - 1, len(kernels.DAY_SUMS))
+        waic = backend.empty(len(sums))
         for number in range(passes):
             evaluator = engine.path_evaluator(piece, source=piece * passes + number)
             backend.run(*evaluator.launches(thinned.reshape(-1, size, lanes), paths))
-            backend.launch(kernels.add_day, len(sums), paths, int(not number), sums, cost=2.0 * lanes, scratch=(1, 1))
-        origin, density, total, squares = backend.download(sums).T
-        with np.errstate(all="ignore"):  # the row between two windows is no day
-            variance = (squares - total**2 / WAIC_DRAWS) / (WAIC_DRAWS - 1)
-            daily = -2 * (origin + np.log(density / WAIC_DRAWS) - variance)
+            adding = (paths, number, passes, sums, waic)
+            backend.launch(kernels.add_day, len(sums), *adding, cost=2.0 * lanes, scratch=(1, 1))
+        daily = backend.download(waic)  # the row between two windows is no day
         terms += [daily[end - length : end - 1] for end, length in zip(ends, rows[piece])]
     return terms
 

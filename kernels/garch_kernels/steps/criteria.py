@@ -60,23 +60,25 @@ ORIGIN, DENSITY, TOTAL, SQUARES = DAY_SUMS = range(4)
 
 
 @formula
-def add_day(day: int, scratch: Matrix, paths: Cube, is_first_pass: int, sums: Matrix) -> None:
-    """Add some draws' log densities of one day, which lie between two rows of their paths, to its `DAY_SUMS`."""
+def add_day(day: int, scratch: Matrix, paths: Cube, number: int, passes: int, sums: Matrix, waic: Vector) -> None:
+    """Add some draws' log densities of one day, which lie between two rows of their paths, to its `DAY_SUMS`.
+
+    The draws come in several passes, of which this is one. The last writes the day's term of the WAIC.
+    """
     before, after, day_sums = at(paths, day, LOGLIK), at(paths, day + 1, LOGLIK), at(sums, day)
-    origin, density, total, squares = after[0] - before[0] if is_first_pass else day_sums[ORIGIN], 0.0, 0.0, 0.0
+    origin, density, total, squares = day_sums[ORIGIN] if number else after[0] - before[0], 0.0, 0.0, 0.0
     for lane in shared(paths.shape[2]):
         gap = after[lane] - before[lane] - origin
         density, total = add_in_any_order(density, exp(gap)), add_in_any_order(total, gap)
         squares = add_in_any_order(squares, gap * gap)
     density, total, squares = team_sum(density), team_sum(total), team_sum(squares)
     if is_leader():
-        if is_first_pass:
-            day_sums[ORIGIN], day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = origin, 0.0, 0.0, 0.0
-        day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = (
-            day_sums[DENSITY] + density,
-            day_sums[TOTAL] + total,
-            day_sums[SQUARES] + squares,
-        )
+        if number:
+            density, total, squares = day_sums[DENSITY] + density, day_sums[TOTAL] + total, day_sums[SQUARES] + squares
+        day_sums[ORIGIN], day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = origin, density, total, squares
+        if number == passes - 1:
+            draws = passes * paths.shape[2]
+            waic[day] = -2 * (origin + log(density / draws) - (squares - total * total / draws) / (draws - 1))
 
 
 @formula
