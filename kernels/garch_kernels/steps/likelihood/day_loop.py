@@ -22,8 +22,11 @@ RESCALE_DAYS = 8
 """Running products are rescaled this often, which lets each day's factor be anything from 1e-38 to 1e38."""
 LARGEST_UNROLLED = 8
 """With a larger state, eight days at once need more registers than a GPU's thread has."""
-STAGE_WORDS = 512
-"""The doubles of shared memory that a warp fills with days. It holds eight days of the widest data."""
+STAGE_WORDS = 1024
+"""The doubles of shared memory that a warp fills with days. It must hold eight days of the widest data.
+
+On an H100, half as many make the likelihood 1% slower, and twice as many gain nothing.
+"""
 
 
 class State(NamedTuple):
