@@ -94,7 +94,8 @@ def _daily_waic(engine: Engine, window_ids: np.ndarray, thinned: Array) -> list[
             backend.run(*evaluator.launches(thinned.reshape(-1, size, lanes), paths))
             adding = (paths, number, passes, sums, waic)
             backend.launch(kernels.add_day, len(sums), *adding, cost=2.0 * lanes, scratch=(1, 1))
-        daily = backend.download(waic)  # the row between two windows is no day
+        daily = backend.download(waic)
+        # The row between two windows is no day.
         terms += [daily[end - length : end - 1] for end, length in zip(ends, rows[piece])]
     return terms
 

@@ -28,6 +28,12 @@ class Described(NamedTuple):
 
 
 @formula
+def sample_variance(total: float, squares: float, count: int) -> float:
+    """The variance of `count` values, from the sum and the sum of squares of their gaps from any one origin."""
+    return (squares - total * total / count) / max(count - 1, 1)
+
+
+@formula
 def describe(row: int, scratch: Matrix, draws: Cube, window_ids: IntVector, nu: int, out: Described) -> None:
     """Describe draws[row], whose fields are the parameters and then log L. `nu` is that parameter's index, or −1."""
     window, size, count = window_ids[row], draws.shape[1] - 1, draws.shape[2]
@@ -46,7 +52,7 @@ def describe(row: int, scratch: Matrix, draws: Cube, window_ids: IntVector, nu: 
         if is_leader():
             figures = at(out.figures, window, field)
             figures[MEAN], figures[BEST] = values[0] + total / count, values[best]
-            figures[SD] = math.sqrt(greater(0.0, squares - total * total / count) / max(count - 1, 1))
+            figures[SD] = math.sqrt(greater(0.0, sample_variance(total, squares, count)))
     passes, lanes = out.thinned.shape[1], out.thinned.shape[3]
     for p in range(size):
         for k in shared(passes * lanes):
@@ -78,7 +84,7 @@ def add_day(day: int, scratch: Matrix, paths: Cube, number: int, passes: int, su
         day_sums[ORIGIN], day_sums[DENSITY], day_sums[TOTAL], day_sums[SQUARES] = origin, density, total, squares
         if number == passes - 1:
             draws = passes * paths.shape[2]
-            waic[day] = -2 * (origin + log(density / draws) - (squares - total * total / draws) / (draws - 1))
+            waic[day] = -2 * (origin + log(density / draws) - sample_variance(total, squares, draws))
 
 
 @formula
